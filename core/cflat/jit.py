@@ -1,0 +1,70 @@
+"""The one place that holds numba's options.
+
+Kernels take named bundles of arrays. With reference counting on, every call would count each
+array of each bundle atomically, which costs more than most kernels' work. So a kernel runs
+without it, and cannot allocate, unless it says `allocates=True`.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numpy.typing import NDArray
+
+from cflat.cache import cache_folder, drop_unused, mark_used
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+Bundle = TypeVar("Bundle", bound=tuple[Any, ...])
+
+
+def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Function], Function]:
+    """Compile a function on first use. It releases the GIL."""
+
+    def compile_lazily(function: Function) -> Function:
+        folder = _kernel_folder()
+        # numba reads the folder as it decorates. Other code in the process keeps its own.
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        try:
+            compiled = numba.njit(
+                nogil=True,
+                cache=folder is not None,
+                error_model="numpy",
+                forceinline=inline,
+                no_cfunc_wrapper=True,
+                _nrt=allocates,
+            )(function)
+        finally:
+            numba.config.CACHE_DIR = theirs
+        return cast(Function, compiled)
+
+    return compile_lazily
+
+
+def frozen(bundle: Bundle) -> Bundle:
+    """Make a bundle's arrays read-only, as mapped ones are, so that one compilation serves both."""
+    for field in bundle:
+        if hasattr(field, "setflags"):
+            field.setflags(write=False)
+    return bundle
+
+
+@cache
+def _kernel_folder() -> Path | None:
+    """Name the folder after all kernel sources: numba misses a change in a callee's file."""
+    kernels = cache_folder("kernels")
+    if kernels is None:
+        return None
+    digest = hashlib.sha256(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"from cflat.jit import" in source:
+            digest.update(source)
+    folder = kernels / digest.hexdigest()[:16]
+    mark_used(folder)
+    drop_unused(kernels)
+    return folder

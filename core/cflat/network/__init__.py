@@ -1,0 +1,1 @@
+"""The road network: as a file gives it, and as the searches need it."""

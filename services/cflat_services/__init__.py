@@ -1,0 +1,1 @@
+"""The processes, the Redis client and the command line."""
