@@ -1,0 +1,80 @@
+"""Finding a table's header, and with it the separator.
+
+Nothing is guessed from statistics. The header is the first line which, split at one of the
+separators, names every column that the caller needs.
+"""
+
+import csv
+import io
+import logging
+import re
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from cflat.errors import InputError
+from cflat.importers.text import malformed, quoted
+
+log = logging.getLogger(__name__)
+
+SEPARATORS = ",;\t|"
+SEARCHED_LINES = 100
+SEARCHED_CHARACTERS = 100_000  # below the csv module's limit on one cell
+
+_SEPARATOR_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\s]*', re.I)
+_BLANK_LINE = re.compile(r'[\s,;|"]*')
+_LINE_OF_NUMBERS = re.compile(r'[\s"]*[-+\d.]+([\s"]*[,;\t|][\s"]*[-+\d.]+){2,}[\s,;|"]*')
+
+
+class Header(NamedTuple):
+    line: int
+    separator: str
+    titles: list[str]  # as written, without the empty ones at the end
+
+
+def column_name(title: str) -> str:
+    """Return the name by which code knows a column: `Length (m)` is `length_m`."""
+    return "_".join(re.findall(r"[^\W_]+", title.casefold()))
+
+
+def find_header(path: Path, text: str, required: Sequence[str]) -> Header:
+    """Return the first line that names the `required` columns. Lines above it are reported."""
+    separators = SEPARATORS
+    above: dict[int, str] = {}
+    opening = io.StringIO(text[:SEARCHED_CHARACTERS], newline="")
+    for line, content in enumerate(islice(opening, SEARCHED_LINES), start=1):
+        if declared := _SEPARATOR_LINE.fullmatch(content):
+            separators = declared[1]
+            continue
+        for separator in separators:
+            titles = _split(content, separator)
+            if set(required) <= set(map(column_name, titles)):
+                _report_lines_above(path, above)
+                return Header(line, separator, titles)
+        if not _BLANK_LINE.fullmatch(content):
+            above[line] = content.strip()
+    raise _missing_header(path, above, required)
+
+
+def _split(content: str, separator: str) -> list[str]:
+    cells = next(csv.reader([content], delimiter=separator, skipinitialspace=True))
+    titles = [cell.strip() for cell in cells]
+    while titles and not titles[-1]:
+        titles.pop()
+    return titles
+
+
+def _report_lines_above(path: Path, above: dict[int, str]) -> None:
+    for line, content in above.items():
+        if _LINE_OF_NUMBERS.fullmatch(content):
+            raise malformed(path, line, "a row stands above the header; move the header to the top")
+        log.warning("%s, line %d: ignored %s above the header", path, line, quoted(content))
+
+
+def _missing_header(path: Path, seen: dict[int, str], required: Sequence[str]) -> InputError:
+    wanted = f"a header with the columns {','.join(required)}"
+    if not seen:
+        return InputError(f"{path}: the file is empty; it needs {wanted}, and rows")
+    closest = max(seen, key=lambda line: len({*required} & {*column_name(seen[line]).split("_")}))
+    return malformed(path, closest, f"expected {wanted}, but found {quoted(seen[closest])}")
