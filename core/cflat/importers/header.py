@@ -24,7 +24,7 @@ SEARCHED_CHARACTERS = 100_000  # below the csv module's limit on one cell
 
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\s]*', re.I)
 _BLANK_LINE = re.compile(r'[\s,;|"]*')
-_LINE_OF_NUMBERS = re.compile(r'[\s"]*[-+\d.]+([\s"]*[,;\t|][\s"]*[-+\d.]+){2,}[\s,;|"]*')
+_ROW_OF_NUMBERS = re.compile(r'([-+\d." ]+[,;\t|]){2}[ "]*[-+]?\d')
 
 
 class Header(NamedTuple):
@@ -67,7 +67,7 @@ def _split(content: str, separator: str) -> list[str]:
 
 def _report_lines_above(path: Path, above: dict[int, str]) -> None:
     for line, content in above.items():
-        if _LINE_OF_NUMBERS.fullmatch(content):
+        if _ROW_OF_NUMBERS.match(content):
             raise malformed(path, line, "a row stands above the header; move the header to the top")
         log.warning("%s, line %d: ignored %s above the header", path, line, quoted(content))
 

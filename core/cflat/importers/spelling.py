@@ -19,7 +19,7 @@ _NUMBER_BY_MARK = {
     for mark, grouping in (".,", ",.")
 }
 _ID = re.compile(r"([-+]?\d{1,40})|([-+]?\d{1,15})[.,]0+")
-_GROUPED_ID = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3}){1,6}|[-+]?[1-9]\d{0,2}(\.\d{3}){2,6}")
+_GROUPED_ID = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _TIME_OF_DAY = re.compile(r"(\d+)(?::(\d\d))?(?::(\d\d(?:\.\d+)?))?\s*(?:([ap])\.?\s?m\.?)?", re.I)
 
 
@@ -47,17 +47,22 @@ def parse_number(text: str, decimal_mark: str | None) -> float:
     elif reads_either_way(text):
         raise ValueError(
             "could have a decimal mark or a thousands separator; "
-            "write the numbers with decimal points and no thousands separators"
+            "save with commas between cells, decimal points and no thousands separators"
         )
     else:
         mark = marks[0]
     return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
 
 
-def parse_id(text: str) -> int:
+def may_have_three_decimals(ids: Iterable[str]) -> bool:
+    """Tell whether 1,000 could be 1 in this column. It can't be beside a plain 7 or 12,345."""
+    return all(text.endswith((".000", ",000")) for text in ids)
+
+
+def parse_id(text: str, three_decimals: bool) -> int:
     """Read a 64-bit id. `12.0` passes only with so few digits that a float has kept them all."""
     text = _plain(text)
-    if reads_either_way(text) and text.endswith("000"):
+    if three_decimals and reads_either_way(text):
         raise ValueError("could have a decimal mark or a thousands separator; write digits only")
     if _GROUPED_ID.fullmatch(text):
         text = re.sub("[.,]", "", text)

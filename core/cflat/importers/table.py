@@ -69,11 +69,14 @@ class Table:
 
     def ids(self, column: int) -> list[int]:
         """Return a column of 64-bit ids, signed or not."""
-        with suppress(ValueError):
-            ids = list(map(int, self.texts(column)))
-            if min(ids) >= spelling.MIN_ID and max(ids) <= spelling.MAX_ID:
-                return ids
-        return self.parse(column, spelling.parse_id)
+        texts = self.texts(column)
+        if not _has_underscore(self._cells[:, column]):
+            with suppress(ValueError):
+                ids = list(map(int, texts))
+                if min(ids) >= spelling.MIN_ID and max(ids) <= spelling.MAX_ID:
+                    return ids
+        three_decimals = spelling.may_have_three_decimals(texts)
+        return self.parse(column, partial(spelling.parse_id, three_decimals=three_decimals))
 
     def numbers(self, columns: Sequence[int]) -> Array:
         """Return floats by row and column. NaN and infinity are for the caller to judge.
@@ -82,7 +85,7 @@ class Table:
         """
         cells = self._cells[:, columns]
         # Where `;` separates, the decimal mark is often a comma, so even 1.234 is in doubt.
-        if self.header.separator != ";":
+        if self.header.separator != ";" and not _has_underscore(cells):
             with suppress(ValueError):
                 return cells.astype(np.float64)
         parse = partial(spelling.parse_number, decimal_mark=self._decimal_mark(cells))
@@ -127,12 +130,13 @@ class Table:
         texts = dict.fromkeys(cells.flat)
         if marks := spelling.decimal_marks(texts):
             return marks.pop() if len(marks) == 1 else None
-        doubtful = [text for text in texts if spelling.reads_either_way(text)]
-        marks = {"," if "," in text else "." for text in doubtful}
-        if len(marks) == 1 and self.header.separator == ";":
-            log.warning("%s: read %s as a decimal fraction", self.path, quoted(doubtful[0]))
-            return marks.pop()
-        return "." if marks == {"."} else None
+        commas_in_use = self.header.separator == ";" or any("," in text for text in texts)
+        return None if commas_in_use else "."
+
+
+def _has_underscore(cells: Array) -> bool:
+    """Python's own parsers are the fast path, but they would take 12_3 for 123."""
+    return bool((np.strings.find(cells, "_") >= 0).any())
 
 
 def _rows(path: Path, text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
@@ -146,21 +150,22 @@ def _rows(path: Path, text: str, header: Header) -> Iterator[tuple[int, list[str
     try:
         for cells in reader:
             if any(map(str.strip, cells)):
-                yield line, cells if len(cells) == width else _fit(path, line, cells, width)
+                yield line, cells if len(cells) == width else _fit(path, line, cells, header)
             line = header.line + reader.line_num + 1
     except csv.Error as error:
         raise malformed(path, line, f"the row is malformed ({error}); check its quotes") from None
 
 
-def _fit(path: Path, line: int, cells: list[str], width: int) -> list[str]:
+def _fit(path: Path, line: int, cells: list[str], header: Header) -> list[str]:
+    """Cut the empty cells off the end of a wide row, and refuse a row that still doesn't fit."""
+    width = len(header.titles)
     if len(cells) < width:
-        problem = f"the row has {len(cells)} of the header's {width} cells; is the file cut off?"
-        raise malformed(path, line, problem)
-    if any(map(str.strip, cells[width:])):
-        raise malformed(
-            path,
-            line,
-            f"the row has {len(cells)} cells, but the header has {width}; "
-            "name every column, and quote a cell that holds the separator or a decimal comma",
-        )
-    return cells[:width]
+        remedy = "complete or remove it, unless the file is cut off"
+    elif any(map(str.strip, cells[width:])):
+        remedy = "name every column, and quote a cell that holds the separator or a decimal comma"
+    else:
+        return cells[:width]
+    row = quoted(header.separator.join(cells))
+    raise malformed(
+        path, line, f"the header has {width} cells but {row} has {len(cells)}; {remedy}"
+    )
