@@ -1,0 +1,49 @@
+"""Names of landmark sets, as in the paper: a policy and a count, like `BC1K` or `BC8K+R8K`."""
+
+import re
+from typing import NamedTuple
+
+from cflat.errors import InputError
+
+POLICIES = ("R", "SR", "BC")
+DEFAULT_POLICY = "BC"
+
+
+class Quota(NamedTuple):
+    policy: str
+    landmarks: int
+
+
+def parse_name(name: str) -> list[Quota]:
+    quotas = []
+    for part in name.upper().split("+"):
+        match = re.fullmatch(r"\s*([A-Z]*)([0-9]{1,12})(K?)\s*", part)
+        if not match or match[1] not in ("", *POLICIES) or int(match[2]) == 0:
+            raise InputError(
+                f"{name!r} names no landmark set; give a policy ({', '.join(POLICIES)}) "
+                "and a count above 0, like BC1K, SR250 or BC8K+R8K"
+            )
+        quotas.append(Quota(match[1] or DEFAULT_POLICY, int(match[2]) * (1000 if match[3] else 1)))
+    return quotas
+
+
+def format_name(quotas: list[Quota]) -> str:
+    return "+".join(
+        f"{policy}{count}" if count % 1000 else f"{policy}{count // 1000}K"
+        for policy, count in quotas
+    )
+
+
+def total(quotas: list[Quota]) -> int:
+    return sum(quota.landmarks for quota in quotas)
+
+
+def shrink(quotas: list[Quota], most: int) -> list[Quota]:
+    """Cut a set down to a total, keeping its proportions."""
+    shrunk, asked, left = [], total(quotas), min(most, total(quotas))
+    for policy, count in quotas:
+        share = round(left * count / asked)
+        asked, left = asked - count, left - share
+        if share:
+            shrunk.append(Quota(policy, share))
+    return shrunk

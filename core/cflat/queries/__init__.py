@@ -1,0 +1,1 @@
+"""Answering trips: exactly by time-dependent Dijkstra, or fast by CFCA."""

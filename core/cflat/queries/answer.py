@@ -1,0 +1,135 @@
+"""The compiled loop over trips, with the guard that decides when CFCA's route is good enough."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.jit import Array, kernel
+from cflat.network.graph import Graph
+from cflat.queries.cfca import Oracle, cfca
+from cflat.queries.dijkstra import trace
+from cflat.queries.workspace import MET_NONE, MET_SUMMARIZED, Trip, Workspace
+from cflat.traffic.overlay import Driver, Overlay, cross, events_on, holds
+
+# How much longer than its undisrupted time a route may take before stale summaries are distrusted
+GUARD_TOLERANCE = 0.002
+
+QUESTION = np.dtype(
+    [
+        ("origin", np.int64),
+        ("destination", np.int64),
+        ("depart_s", np.float64),
+        ("clock_s", np.float64),
+        ("max_wait_s", np.float64),
+        ("landmarks", np.int64),  # 0 asks for the exact search
+        ("keep_path", np.bool_),
+    ],
+    align=True,
+)
+ANSWER = np.dtype(
+    [
+        ("duration_s", np.float64),
+        ("distance_m", np.float64),
+        ("wait_s", np.float64),
+        ("arc_count", np.int64),  # of those kept
+        ("met_count", np.int64),
+        ("exact", np.bool_),
+        ("patched", np.bool_),  # temporal summaries helped to find it
+    ],
+    align=True,
+)
+
+
+class Output(NamedTuple):
+    """The answers' parts of variable length, one after another."""
+
+    arcs: Array
+    met: Array  # a disruption for each event met
+
+
+@kernel()
+def answer_trips(
+    oracle: Oracle,
+    overlay: Overlay,
+    no_traffic: Overlay,
+    work: Workspace,
+    questions: Array,
+    answers: Array,
+    output: Output,
+) -> int:
+    """Answer questions for as long as the output is sure to have room. Return how many."""
+    arcs, met = output.arcs, output.met
+    for index in range(len(questions)):
+        if len(arcs) < len(work.labels) or len(met) < len(overlay.events):
+            return index
+        question, answer = questions[index], answers[index]
+        driver = Driver(question["depart_s"] - question["clock_s"], question["max_wait_s"])
+        trip = Trip(question["origin"], question["destination"], question["clock_s"], driver)
+
+        count = _route(oracle, overlay, no_traffic, work, trip, question["landmarks"], answer, arcs)
+        _describe(oracle.graph, overlay, trip, arcs[:count], answer, met)
+        answer["arc_count"] = count if question["keep_path"] else 0
+        arcs, met = arcs[answer["arc_count"] :], met[answer["met_count"] :]
+    return len(questions)
+
+
+@kernel(inline=True)
+def _route(
+    oracle: Oracle,
+    overlay: Overlay,
+    no_traffic: Overlay,
+    work: Workspace,
+    trip: Trip,
+    landmarks: int,
+    answer: Array,
+    arcs: Array,
+) -> int:
+    """Find a trip's route, write its arcs and return their count.
+
+    The base summaries know no detours. So where the search meets a disruption, it runs again with
+    the temporal summaries, if they cover all that it met. If they don't, its route stands only when
+    it takes hardly longer than without the disruptions. Whatever remains is searched exactly.
+    """
+    state = work.state[0]
+    arrival_s, exact = cfca(oracle, overlay, work, trip, landmarks, False)
+    patched = not exact and state["met"] == MET_SUMMARIZED
+    if patched:
+        arrival_s, exact = cfca(oracle, overlay, work, trip, landmarks, True)
+    count = trace(oracle.graph, work, trip, arcs) if arrival_s < np.inf else 0
+
+    trusted = arrival_s < np.inf
+    if trusted and not exact and state["met"] != (MET_SUMMARIZED if patched else MET_NONE):
+        usual_s = cfca(oracle, no_traffic, work, trip, landmarks, False)[0]
+        trusted = arrival_s - trip.clock_s <= (usual_s - trip.clock_s) * (1 + GUARD_TOLERANCE)
+    if not (exact or trusted):
+        arrival_s, exact = cfca(oracle, overlay, work, trip, 0, False)
+        count = trace(oracle.graph, work, trip, arcs) if arrival_s < np.inf else 0
+
+    answer["duration_s"] = arrival_s - trip.clock_s
+    answer["exact"], answer["patched"] = exact, patched and not exact
+    return count
+
+
+@kernel(inline=True)
+def _describe(
+    graph: Graph, overlay: Overlay, trip: Trip, arcs: Array, answer: Array, met: Array
+) -> None:
+    """Add a route's length, its waits and the disruptions that it meets."""
+    distance_m, until_last_event = 0.0, 0
+    for index, arc in enumerate(arcs):
+        distance_m += graph.arc_length_m[arc]
+        if len(overlay.events) > 2 and overlay.first_event[graph.arc_link[arc]] != 0:
+            until_last_event = index + 1
+
+    clock_s, wait_s, met_count = trip.clock_s, 0.0, 0
+    for arc in arcs[:until_last_event]:
+        arrival_s, enter_s, waited_s = cross(graph, overlay, trip.driver, arc, clock_s)
+        first, end = events_on(graph, overlay, arc)
+        for index in range(first, end):
+            event = overlay.events[index]
+            begins_meanwhile = clock_s < event["starts_s"] - trip.driver.clock_zero_s < enter_s
+            if holds(event, trip.driver, clock_s) or begins_meanwhile:
+                met[met_count] = event["disruption"]
+                met_count += 1
+        clock_s, wait_s = arrival_s, wait_s + waited_s
+    answer["distance_m"], answer["wait_s"], answer["met_count"] = distance_m, wait_s, met_count

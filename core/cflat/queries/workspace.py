@@ -1,0 +1,79 @@
+"""What one thread needs to answer trips. A query allocates nothing, and clears nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.heap import Heap, new_heap
+from cflat.jit import Array, kernel
+from cflat.network.network import Network
+from cflat.traffic.overlay import Driver
+
+MAX_SETTLED_LANDMARKS = 256
+LAST_GENERATION = 0xFFFF
+
+# What a search has met of the disruptions, from best to worst
+MET_NONE, MET_SUMMARIZED, MET_UNSUMMARIZED = range(3)
+
+# A field counts only while its stamp is the search's generation.
+LABEL = np.dtype([("clock_s", "f8"), ("last_arc", "i4"), ("reached", "u2"), ("marked", "u2")])
+STATE = np.dtype([("generation", "i8"), ("met", "i8"), ("landmarks", "i8"), ("settled", "i8")])
+
+
+class Trip(NamedTuple):
+    origin: int
+    destination: int
+    clock_s: float  # at departure
+    driver: Driver
+
+
+class Workspace(NamedTuple):
+    state: Array  # one element
+    labels: Array  # per node; of the nodes inside links, only the destination gets one
+    heap: Heap
+    queue: Array  # of junctions
+    # Per settled landmark
+    landmark: Array
+    landmark_clock_s: Array
+    landmark_phase_s: Array
+
+
+def new_workspace(network: Network) -> Workspace:
+    return Workspace(
+        state=np.zeros(1, STATE),
+        labels=np.zeros(network.node_count, LABEL),
+        heap=new_heap(len(network.graph.link_head) + 8),
+        queue=np.empty(network.junction_count, np.int32),
+        landmark=np.empty(MAX_SETTLED_LANDMARKS, np.int32),
+        landmark_clock_s=np.empty(MAX_SETTLED_LANDMARKS),
+        landmark_phase_s=np.empty(MAX_SETTLED_LANDMARKS),
+    )
+
+
+@kernel(inline=True)
+def reset(work: Workspace) -> None:
+    state = work.state[0]
+    if state["generation"] == LAST_GENERATION:
+        state["generation"] = 0
+        for node in range(len(work.labels)):
+            work.labels[node]["reached"] = work.labels[node]["marked"] = 0
+    state["generation"] += 1
+    state["met"] = MET_NONE
+    state["landmarks"] = state["settled"] = work.heap.size[0] = 0
+
+
+@kernel(inline=True)
+def clock_at(work: Workspace, node: int) -> float:
+    """Return the earliest arrival that the search knows of."""
+    label = work.labels[node]
+    return label["clock_s"] if label["reached"] == work.state[0]["generation"] else np.inf
+
+
+@kernel(inline=True)
+def is_marked(work: Workspace, node: int) -> bool:
+    return work.labels[node]["marked"] == work.state[0]["generation"]
+
+
+@kernel(inline=True)
+def mark(work: Workspace, node: int) -> None:
+    work.labels[node]["marked"] = work.state[0]["generation"]

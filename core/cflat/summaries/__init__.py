@@ -1,0 +1,1 @@
+"""CTRAP: the shortest-path trees from each landmark, over the whole period."""

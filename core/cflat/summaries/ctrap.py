@@ -1,0 +1,211 @@
+"""CTRAP's step 1: sample departures from a landmark ever more finely, until the error test holds.
+
+If travel times from the landmark change by at most `slope` seconds per second, then two samples
+`width` apart bound a junction's travel time D between them within a factor of 1 + epsilon once
+
+    min(D at either sample) >= (1 + 1/epsilon) * slope * width.
+
+Far junctions pass at once, and each halving concerns a smaller ball around the landmark. The first
+search carries the first three rounds for all junctions, since lanes are cheap. Later searches stop
+at the ball's edge. A junction keeps only the samples that its own test asked for.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint32
+
+from cflat.jit import Array, kernel
+from cflat.network.network import Network
+from cflat.network.roads import DAY_S
+from cflat.summaries.encode import Changes, encode
+from cflat.summaries.lanes import (
+    LANES,
+    NO_ROW,
+    SLOT_BITS,
+    SLOT_MASK,
+    UNITS_PER_S,
+    UNREACHED,
+    Trees,
+    grow_trees,
+    new_scratch,
+    new_trees,
+    travel_s,
+)
+from cflat.summaries.layout import TICK_S
+from cflat.traffic.disruption import Traffic
+from cflat.traffic.overlay import Driver
+
+DEFAULT_EPSILON = 0.25
+DAY_TICKS = DAY_S // TICK_S
+WIDEST_TICKS = 32  # the paper's first interval, 3200 s
+FIRST_SEARCH_TICKS = 8
+
+
+def _plan_searches() -> list[tuple[int, Array]]:
+    """Return a day's searches: the width of the intervals that each halves, and its ticks."""
+    searches = [(WIDEST_TICKS, np.arange(0, DAY_TICKS + 1, FIRST_SEARCH_TICKS))]
+    width = FIRST_SEARCH_TICKS
+    while width > 1:
+        midpoints = np.arange(width // 2, DAY_TICKS, width)
+        searches += [
+            (width, part) for part in np.array_split(midpoints, -(-len(midpoints) // LANES))
+        ]
+        width //= 2
+    return searches
+
+
+SEARCHES = _plan_searches()
+
+
+class Samples(NamedTuple):
+    """The trees of one day."""
+
+    search_of: Array  # per tick
+    lane_of: Array
+    radius_s: Array  # per search
+    row_of: Array  # search by junction
+    labels: Array  # search by row by lane
+
+
+class Ctrap:
+    """Summarizes one landmark after another in the same memory. Each thread needs its own."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._no_traffic = Traffic(network).overlay
+        self._scratch = new_scratch(network.junction_count)
+        shape = len(SEARCHES), network.junction_count
+        self._samples = Samples(
+            search_of=np.empty(DAY_TICKS + 1, np.int64),
+            lane_of=np.empty(DAY_TICKS + 1, np.int64),
+            radius_s=np.empty(len(SEARCHES)),
+            row_of=np.empty(shape, np.int32),
+            labels=np.empty((*shape, LANES), uint32),  # only the rows in use become resident
+        )
+        for search, (_, ticks) in enumerate(SEARCHES):
+            self._samples.search_of[ticks] = search
+            self._samples.lane_of[ticks] = np.arange(len(ticks))
+
+    def summarize(self, landmark: int, epsilon: float, slope: float) -> bytes:
+        needed_s_per_tick = (1 + 1 / epsilon) * slope * TICK_S
+        first_slot = np.empty(self._network.junction_count, np.uint8)
+        days = []
+        for day in self._days():
+            for search, (width, _) in enumerate(SEARCHES):
+                # A junction that fails the test at an end of an interval is this near in its middle.
+                ball_s = width * (needed_s_per_tick + slope * TICK_S / 2)
+                self._grow(landmark, day, search, ball_s if search else np.inf)
+            if day == 0:
+                _first_slots(self._samples, first_slot)
+            days.append(_find_changes(self._samples, needed_s_per_tick, day * DAY_TICKS))
+        junction, midpoint, slot = np.concatenate(days, axis=1)
+        order = np.argsort(junction, kind="stable")
+        return encode(first_slot, Changes(junction[order], midpoint[order], slot[order]))
+
+    def steepest_slope(self, roots: Iterable[int]) -> float:
+        """Estimate how fast travel times change, in seconds per second, from sampled trees."""
+        steps_s = [
+            _largest_step_s(self._grow(root, day, 0, np.inf))
+            for root in roots
+            for day in self._days()
+        ]
+        return max(steps_s) / (FIRST_SEARCH_TICKS * TICK_S)
+
+    def _days(self) -> range:
+        return range(round(self._network.graph.curves.period_s / DAY_S))
+
+    def _grow(self, root: int, day: int, search: int, radius_s: float) -> Trees:
+        graph, samples = self._network.graph, self._samples
+        depart_s = (day * DAY_S + SEARCHES[search][1] * TICK_S) % graph.curves.period_s
+        trees = new_trees(depart_s, samples.row_of[search], samples.labels[search])
+        samples.radius_s[search] = radius_s
+        grow_trees(graph, self._no_traffic, Driver(0.0, 0.0), self._scratch, trees, root, radius_s)
+        return trees
+
+
+@kernel(inline=True)
+def _label(samples: Samples, junction: int, tick: int) -> int:
+    """Return a junction's label at a tick, or UNREACHED where no search went that far."""
+    search = samples.search_of[tick]
+    row = samples.row_of[search, junction]
+    if row == NO_ROW:
+        return UNREACHED
+    label = samples.labels[search, row, samples.lane_of[tick]]
+    return label if travel_s(label) <= samples.radius_s[search] else UNREACHED
+
+
+@kernel()
+def _first_slots(samples: Samples, slots: Array) -> None:
+    for junction in range(len(slots)):
+        slots[junction] = _label(samples, junction, 0) & SLOT_MASK
+
+
+@kernel(inline=True)
+def _is_steady(samples: Samples, junction: int) -> bool:
+    """Tell quickly whether all samples agree on a junction's predecessor, as most do."""
+    first, differences = uint32(_label(samples, junction, 0)), uint32(0)
+    for search in range(len(samples.radius_s)):
+        row = samples.row_of[search, junction]
+        if row != NO_ROW:
+            labels = samples.labels[search, row]
+            for lane in range(len(labels)):
+                differences = uint32(differences | (labels[lane] ^ first))
+    return bool(differences & SLOT_MASK == 0)
+
+
+@kernel(allocates=True)
+def _find_changes(samples: Samples, needed_s_per_tick: float, first_tick: int) -> Array:
+    """Return the rows of `Changes` for one day. Neighbours that agree are merged as they are met."""
+    junctions = samples.row_of.shape[1]
+    changes = np.empty((junctions + DAY_TICKS, 3), np.int32)
+    count = 0
+    for junction in range(junctions):
+        if not _is_steady(samples, junction):
+            if count + DAY_TICKS > len(changes):
+                changes = np.concatenate((changes, changes))
+            count = _halve(samples, junction, needed_s_per_tick, first_tick, changes, count)
+    return changes[:count].T
+
+
+@kernel(inline=True)
+def _halve(
+    samples: Samples,
+    junction: int,
+    needed_s_per_tick: float,
+    first_tick: int,
+    changes: Array,
+    count: int,
+) -> int:
+    """Walk through a junction's day, in intervals as wide as the error test allows."""
+    tick, opening = 0, _label(samples, junction, 0)
+    while tick < DAY_TICKS:
+        width = min(tick & -tick, WIDEST_TICKS) if tick else WIDEST_TICKS
+        closing = _label(samples, junction, tick + width)
+        while width > 1 and travel_s(min(opening, closing)) < needed_s_per_tick * width:
+            middle = _label(samples, junction, tick + width // 2)
+            if middle == UNREACHED:
+                break  # the slope was steeper here than estimated
+            width, closing = width // 2, middle
+        if (opening ^ closing) & SLOT_MASK:
+            changes[count, 0] = junction
+            changes[count, 1] = 2 * (first_tick + tick) + width
+            changes[count, 2] = closing & SLOT_MASK
+            count += 1
+        tick, opening = tick + width, closing
+    return count
+
+
+@kernel()
+def _largest_step_s(trees: Trees) -> float:
+    largest = 0
+    for row in trees.row_of:
+        if row == NO_ROW:
+            continue
+        labels = trees.labels[row]
+        for lane in range(1, len(labels)):
+            if max(labels[lane - 1], labels[lane]) < UNREACHED:
+                before, after = labels[lane - 1] >> SLOT_BITS, labels[lane] >> SLOT_BITS
+                largest = max(largest, abs(np.int64(after) - np.int64(before)))
+    return largest / UNITS_PER_S

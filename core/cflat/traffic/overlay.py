@@ -1,0 +1,100 @@
+"""Disruptions laid over the typical travel times, which themselves never change.
+
+An *event* is one disruption on one arc. While it holds, it multiplies the arc's cost; a closure
+multiplies it by infinity. Where several hold, the worst counts. Arrival is the least of
+`t + cost(t)` over all later entry times, so a vehicle may sit out a jam or a closure.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.jit import Array, kernel
+from cflat.network.graph import CONSTANT, Graph, locate, typical_s
+
+DEFAULT_MAX_WAIT_S = 1800.0
+
+EVENT = np.dtype(
+    [
+        ("arc", np.int32),
+        ("disruption", np.int32),
+        ("starts_s", np.float64),
+        ("ends_s", np.float64),
+        ("factor", np.float64),
+        # The departures for which the temporal summaries know of it
+        ("summarized_from_s", np.float64),
+        ("summarized_until_s", np.float64),
+    ]
+)
+
+
+class Overlay(NamedTuple):
+    first_event: Array  # per link, or 0 where it has none
+    events: Array  # in order of arc, between two sentinels
+
+
+class Driver(NamedTuple):
+    """What the overlay must know of whoever drives through it."""
+
+    clock_zero_s: float  # the instant at which their clock stood at 0
+    max_wait_s: float
+
+
+@kernel(inline=True)
+def events_on(graph: Graph, overlay: Overlay, arc: int) -> tuple[int, int]:
+    """Return where an arc's events begin and end."""
+    first = overlay.first_event[graph.arc_link[arc]]
+    if first == 0:
+        return 0, 0
+    while overlay.events[first]["arc"] < arc:
+        first += 1
+    end = first
+    while overlay.events[end]["arc"] == arc:
+        end += 1
+    return first, end
+
+
+@kernel(inline=True)
+def holds(event: Array, driver: Driver, clock_s: float) -> bool:
+    return (
+        event["starts_s"] - driver.clock_zero_s <= clock_s < event["ends_s"] - driver.clock_zero_s
+    )
+
+
+@kernel()
+def cross(
+    graph: Graph, overlay: Overlay, driver: Driver, arc: int, clock_s: float
+) -> tuple[float, float, float]:
+    """Return when a vehicle gets off an arc, when it enters, and how long a closure holds it up.
+
+    `t + cost(t)` is linear between the events' ends and the curve's points, so its least value
+    lies at one of those.
+    """
+    first, end = events_on(graph, overlay, arc)
+    best = (np.inf, clock_s, 0.0)
+    waited_s, factor_before = 0.0, np.inf
+    while clock_s < best[0] and waited_s <= driver.max_wait_s:
+        factor, change_s = 1.0, np.inf
+        for index in range(first, end):
+            event = overlay.events[index]
+            if holds(event, driver, clock_s):
+                factor = max(factor, event["factor"])
+                change_s = min(change_s, event["ends_s"] - driver.clock_zero_s)
+            elif event["starts_s"] - driver.clock_zero_s > clock_s:
+                change_s = min(change_s, event["starts_s"] - driver.clock_zero_s)
+
+        # A vehicle that is already there can slip in just before things get worse.
+        least = min(factor, factor_before)
+        if least < np.inf:
+            arrival_s = clock_s + least * typical_s(graph, arc, clock_s)
+            if arrival_s < best[0]:
+                best = (arrival_s, clock_s, waited_s)
+        if factor == 1.0:
+            break  # typical times are FIFO, so nothing later can be better
+        if factor == np.inf:
+            waited_s += change_s - clock_s
+        elif graph.arc_curve[arc] != CONSTANT:
+            _, since_s, span_s = locate(graph.curves, graph.arc_curve[arc], clock_s)
+            change_s = min(change_s, clock_s + max(span_s - since_s, 1e-3))
+        clock_s, factor_before = change_s, factor
+    return best
