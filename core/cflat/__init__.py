@@ -1,1 +1,51 @@
-"""Routing on roads whose travel times change through the day and with live incidents."""
+"""Routing on roads whose travel times change through the day and with live incidents.
+
+    router = cflat.open("store")
+    route = router.route((40.758, -73.985), (40.641, -73.778))
+
+The names exported here are the public interface. Everything in the submodules is internal.
+"""
+
+import os
+from typing import TYPE_CHECKING
+
+from cflat.errors import (
+    CflatError,
+    InputError,
+    NoRouteError,
+    OffMapError,
+    StoreError,
+    UnknownNodeError,
+)
+
+if TYPE_CHECKING:
+    from cflat.router import Route, Router, Routes
+
+__all__ = [
+    "CflatError",
+    "InputError",
+    "NoRouteError",
+    "OffMapError",
+    "Route",
+    "Router",
+    "Routes",
+    "StoreError",
+    "UnknownNodeError",
+    "open",
+]
+
+
+def open(store: str | os.PathLike[str]) -> "Router":
+    """Open a store's current version."""
+    from cflat.router import Router
+
+    return Router(store)
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that a client of the queue never waits for numba.
+    if name in ("Route", "Router", "Routes"):
+        from cflat import router
+
+        return getattr(router, name)
+    raise AttributeError(f"module 'cflat' has no attribute {name!r}")

@@ -34,7 +34,7 @@ def choose_landmarks(network: Network, quotas: list[Quota], seed: int) -> list[i
         if policy == "BC":
             through = np.zeros(network.junction_count)
             for root in ranking[:BETWEENNESS_TREES]:
-                grow_ball(graph, ball, root, False, np.inf, network.junction_count)
+                grow_ball(graph, ball, np.array([root]), False, np.inf, network.junction_count)
                 _count_routes(graph, ball, through)
             ranking = ranking[np.argsort(-through[ranking], kind="stable")]
         ranking = ranking[~np.isin(ranking, chosen)]
@@ -53,7 +53,7 @@ def _pick(graph: Graph, ball: Ball, ranking: Array, count: int, ball_size: int) 
                 break
             if not excluded[junction]:
                 picked.append(junction)
-                grow_ball(graph, ball, junction, False, np.inf, ball_size)
+                grow_ball(graph, ball, np.array([junction]), False, np.inf, ball_size)
                 excluded[ball.order[: ball.size[0]]] = True
         if len(picked) == count:
             return picked

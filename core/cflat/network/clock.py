@@ -33,6 +33,8 @@ def zone_named(name: str) -> ZoneInfo:
 
 def instant_s(moment: datetime, zone: ZoneInfo) -> float:
     """Return a moment's instant. One without a zone is read on the given zone's clock."""
+    if not 1970 < moment.year < 2999:
+        raise InputError(f"{moment.isoformat()} is out of range; give a year from 1971 to 2998")
     if moment.utcoffset() is not None:
         return moment.timestamp()
     first, second = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))

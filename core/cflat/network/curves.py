@@ -27,7 +27,7 @@ def fit_curves(roads: Roads, order: Array) -> ArcTimes:
 
     curve = np.full(len(order), CONSTANT, np.int32)
     known: dict[bytes, int] = {}
-    models = []
+    models: list[int] = []  # an arc for each curve
     for arc in np.flatnonzero((least_share < 1) & (worst_s > 0)).tolist():
         points = slice(first[arc], first[arc] + counts[arc])
         shape = roads.point_s[points].tobytes() + share[points].tobytes()

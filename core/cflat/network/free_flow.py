@@ -19,13 +19,13 @@ class Ball(NamedTuple):
     order: Array  # nearest first
     # Per junction
     distance_s: Array  # infinite outside the ball
-    link: Array  # towards the root
+    link: Array  # towards the nearest root
 
 
 def new_ball(graph: Graph) -> Ball:
     junctions = len(graph.first_out) - 1
     return Ball(
-        heap=new_heap(len(graph.link_head) + 1),
+        heap=new_heap(len(graph.link_head) + junctions),
         size=np.zeros(1, np.int64),
         order=np.empty(junctions, np.int32),
         distance_s=np.full(junctions, np.inf),
@@ -40,14 +40,15 @@ def link_tail(graph: Graph, link: int) -> int:
 
 @kernel()
 def grow_ball(
-    graph: Graph, ball: Ball, root: int, backward: bool, radius_s: float, most: int
+    graph: Graph, ball: Ball, roots: Array, backward: bool, radius_s: float, most: int
 ) -> None:
-    """Settle the junctions nearest to a root: those within the radius, and at most so many."""
+    """Settle the junctions nearest to distinct roots, up to a radius and up to a count."""
     heap, distance_s = ball.heap, ball.distance_s
     for junction in ball.order[: ball.size[0]]:
         distance_s[junction] = np.inf
-    distance_s[root], ball.link[root] = 0.0, NO_LINK
-    push(heap, 0.0, root)
+    for root in roots:
+        distance_s[root], ball.link[root] = 0.0, NO_LINK
+        push(heap, 0.0, root)
     first = graph.first_in if backward else graph.first_out
     size = 0
     while heap.size[0] > 0:

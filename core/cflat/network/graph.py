@@ -3,7 +3,7 @@
 The vocabulary is the same everywhere:
 
 * A *node* and an *arc* are the input's own.
-* A *junction* is a node at which a driver has a choice, or a dead end. Junctions are numbered first.
+* A *junction* is a node where roads meet, part or end. Junctions are numbered first.
 * A *link* is the chain of arcs from one junction to the next. Its arcs are numbered consecutively.
   A link has no travel-time function of its own: its arcs are driven in turn, so contraction is
   exact, and a trip or a disruption can begin anywhere inside it.

@@ -39,6 +39,7 @@ class Network:
         self.arc_count = len(graph.arc_head)
         self.junction_count = len(graph.first_out) - 1
         self.has_coordinates = len(nodes.lat) > 0
+        self.has_lengths = not np.isnan(graph.arc_length_m[0])
 
     def to_arrays(self) -> dict[str, Array]:
         bundles = {"graph": self.graph, "curves": self.graph.curves, "nodes": self.nodes}
@@ -109,12 +110,12 @@ class Network:
         return datetime.fromtimestamp(instant_s, self.zone)
 
     def _nearest(self, lat: float, lon: float) -> tuple[int, float]:
-        tree, nodes = self._spatial_index
+        tree, nodes = self.spatial_index
         chord, index = tree.query(unit_vectors(lat, lon))
         return int(nodes[index]), float(ground_m(chord))
 
     @cached_property
-    def _spatial_index(self) -> tuple[Any, Array]:
+    def spatial_index(self) -> tuple[Any, Array]:
         from scipy.spatial import KDTree  # slow to import, and trips between ids never need it
 
         mainland = self.nodes.on_mainland

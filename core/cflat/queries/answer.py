@@ -60,7 +60,7 @@ def answer_trips(
     """Answer questions for as long as the output is sure to have room. Return how many."""
     arcs, met = output.arcs, output.met
     for index in range(len(questions)):
-        if len(arcs) < len(work.labels) or len(met) < len(overlay.events):
+        if len(arcs) < len(oracle.graph.arc_head) or len(met) < len(overlay.events):
             return index
         question, answer = questions[index], answers[index]
         driver = Driver(question["depart_s"] - question["clock_s"], question["max_wait_s"])

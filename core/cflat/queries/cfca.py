@@ -55,7 +55,7 @@ def _mark_suggested(oracle: Oracle, work: Workspace, trip: Trip, patched: bool) 
         for index in range(work.state[0]["landmarks"]):
             landmark, phase_s = work.landmark[index], work.landmark_phase_s[index]
             for slot in predecessors(oracle.summaries, landmark, junction, phase_s):
-                if slot != followed and slot != NO_SLOT:  # noqa: SIM109
+                if slot != followed and slot != NO_SLOT:
                     queued, followed = _enqueue(work, graph.in_tail[first_in + slot], queued), slot
             if patched:
                 leaves_s = trip.driver.clock_zero_s + work.landmark_clock_s[index]

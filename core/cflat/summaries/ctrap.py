@@ -94,7 +94,7 @@ class Ctrap:
         days = []
         for day in self._days():
             for search, (width, _) in enumerate(SEARCHES):
-                # A junction that fails the test at an end of an interval is this near in its middle.
+                # What fails the test at an interval's end is this near at its middle.
                 ball_s = width * (needed_s_per_tick + slope * TICK_S / 2)
                 self._grow(landmark, day, search, ball_s if search else np.inf)
             if day == 0:
@@ -157,7 +157,7 @@ def _is_steady(samples: Samples, junction: int) -> bool:
 
 @kernel(allocates=True)
 def _find_changes(samples: Samples, needed_s_per_tick: float, first_tick: int) -> Array:
-    """Return the rows of `Changes` for one day. Neighbours that agree are merged as they are met."""
+    """Return the rows of `Changes` for one day. Neighbouring samples that agree add nothing."""
     junctions = samples.row_of.shape[1]
     changes = np.empty((junctions + DAY_TICKS, 3), np.int32)
     count = 0
@@ -207,5 +207,5 @@ def _largest_step_s(trees: Trees) -> float:
         for lane in range(1, len(labels)):
             if max(labels[lane - 1], labels[lane]) < UNREACHED:
                 before, after = labels[lane - 1] >> SLOT_BITS, labels[lane] >> SLOT_BITS
-                largest = max(largest, abs(np.int64(after) - np.int64(before)))
+                largest = max(largest, abs(int(after) - int(before)))
     return largest / UNITS_PER_S

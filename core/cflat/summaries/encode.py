@@ -64,7 +64,7 @@ def _encode(first_slot: Array, changes: Changes, blocks: Array) -> tuple[Array, 
 
 @kernel(inline=True)
 def _share(midpoints: Array, table: Array, pool: Array, used: int) -> tuple[int, int]:
-    """Find a departure sequence in the pool by hash, or add it. Return its place and the pool's size."""
+    """Find a departure sequence by hash, or add it. Return its place and the pool's size."""
     key = 0
     for midpoint in midpoints:
         key = (key + midpoint) * 1_000_003 & 0xFFFF_FFFF_FF
@@ -92,7 +92,7 @@ def _entry(first: int, later: Array, sequence: int, pool: Array, used: int) -> t
     for index in range(len(later)):
         alternates = alternates and later[index] == (first if index & 1 else second)
     if alternates:
-        return sequence << 8 | np.int64(second) << 4 | np.int64(first), used
+        return sequence << 8 | second << 4 | first, used
     pool[used], pool[used + 1], pool[used + 2] = sequence & 0xFFFF, sequence >> 16, first
     for index in range(len(later)):
         pool[used + 3 + index] = later[index]

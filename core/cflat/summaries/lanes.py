@@ -2,7 +2,7 @@
 
 Each junction has a row of labels, one *lane* per departure, and a link is relaxed for all lanes in
 loops that compile to vector instructions. Lanes disagree on the order of the junctions, so the
-search corrects labels: it goes by the lanes' mean, and returns to a junction when any lane improves.
+search corrects labels: it goes by the lanes' mean, and revisits a junction when any lane improves.
 
 A label is one integer: hundredths of a second above, and the predecessor's slot in the low byte.
 Taking the smaller of two labels therefore updates both, and settles a tie alike in every lane.
@@ -161,7 +161,7 @@ def _offer_each(at_tail: Array, cost_s: Array, slot: int, offered: Array) -> Non
 
 @kernel(inline=True)
 def _accept(offered: Array, at_head: Array) -> tuple[bool, int, int]:
-    """Keep the better labels. Return whether a time improved, the least label and the times' sum."""
+    """Keep the better labels. Return whether a time improved, the least label and their total."""
     change, nearest, total = uint32(0), uint32(UNREACHED), uint32(0)
     for lane in range(len(at_head)):
         label = min(at_head[lane], offered[lane])

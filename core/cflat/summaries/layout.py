@@ -1,4 +1,4 @@
-"""How summaries lie in memory, and how a predecessor is looked up. This is part of the store format.
+"""How summaries lie in memory, and how a predecessor is looked up. Part of the store format.
 
 A landmark's summary has three parts, each read in place:
 
@@ -8,8 +8,8 @@ A landmark's summary has three parts, each read in place:
 * **Entries**, 32 bits per listed junction. Most alternate between two predecessors: the low byte
   holds both slots, and the rest points to a departure sequence. With a low byte of `SPELLED_OUT`,
   the rest points to a record: the sequence's place in two halves, then one slot per stretch.
-* **The pool**, of 16-bit words, with the records and the departure sequences. A sequence is a count,
-  then that many *changes*. Junctions whose predecessors change at the same times share one.
+* **The pool**, of 16-bit words, with the records and the departure sequences. A sequence is a
+  count, then that many *changes*. Junctions whose predecessors change at the same times share one.
 
 A change is an interval between two sampled departures that disagree. Intervals come from halving,
 so one number describes it: its midpoint in half ticks, whose lowest set bit is half its width.
@@ -37,7 +37,7 @@ NO_LANDMARK = -1
 
 
 class Summaries(NamedTuple):
-    """All landmarks' summaries: three views of one buffer, and where each part begins in its view."""
+    """All landmarks' summaries: three views of one buffer, and where each part begins."""
 
     landmark_at: Array  # per junction
     first_block_word: Array  # per landmark
@@ -53,7 +53,7 @@ def block_count(junctions: int) -> int:
 
 
 def pack(blocks: Array, entries: Array, pool: Array) -> bytes:
-    """Join one landmark's parts, after a header of two words: its size, and its count of entries."""
+    """Join one landmark's parts, after a header of two words: its size and its entry count."""
     parts = [blocks.astype("<u8").tobytes(), entries.astype("<u4").tobytes()]
     body = b"".join([*parts, pool.astype("<u2").tobytes()])
     body += bytes(-len(body) % ALIGNMENT)
@@ -103,16 +103,16 @@ def predecessors(
         return entry >> 4 * (before & 1) & 15, entry >> 4 * (after & 1) & 15
     sequence = base + np.int64(pool[place]) + (np.int64(pool[place + 1]) << 16)
     before, after = _stretches(pool, sequence, phase_s)
-    return np.int64(pool[place + 2 + before]), np.int64(pool[place + 2 + after])
+    return pool[place + 2 + before], pool[place + 2 + after]
 
 
 @kernel(inline=True)
 def _stretches(pool: Array, sequence: int, phase_s: float) -> tuple[int, int]:
     """Return how many changes lie before each of the two samples around a time."""
     half_ticks = int(phase_s * (2 / TICK_S))
-    count = np.int64(pool[sequence])
+    count = int(pool[sequence])
     for index in range(count):
-        midpoint = np.int64(pool[sequence + 1 + index])
+        midpoint = int(pool[sequence + 1 + index])
         reach = midpoint & -midpoint
         if half_ticks < midpoint + reach:
             return index, index + (half_ticks >= midpoint - reach)

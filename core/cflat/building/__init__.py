@@ -1,0 +1,1 @@
+"""Making versions: importing a network, planning a build and running it."""

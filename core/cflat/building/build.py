@@ -1,0 +1,71 @@
+"""Run a plan: choose the landmarks, summarize them on all threads and publish a version."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from cflat import machine
+from cflat.building.plan import Plan
+from cflat.errors import StoreError
+from cflat.landmarks.names import format_name
+from cflat.landmarks.policies import choose_landmarks
+from cflat.store.manifest import Blob, BuildCost, Manifest, SummariesInfo
+from cflat.store.store import Store
+from cflat.summaries.ctrap import Ctrap
+
+# A shard is what a thread holds in memory before it writes. This many junctions make about 8 MB.
+SHARD_JUNCTIONS = 3_000_000
+MAX_SHARD_LANDMARKS = 16
+
+
+def build(store: Store, plan: Plan, on_landmark: Callable[[], None] = lambda: None) -> Manifest:
+    network, began_s = plan.network, time.perf_counter()
+    landmarks = choose_landmarks(network, plan.quotas, plan.seed)
+    size = min(max(SHARD_JUNCTIONS // network.junction_count, 1), MAX_SHARD_LANDMARKS)
+    groups = [landmarks[first : first + size] for first in range(0, len(landmarks), size)]
+    own, abandoned = threading.local(), threading.Event()
+
+    with store.draft() as draft:
+
+        def write_shard(group: list[int]) -> Blob:
+            if not hasattr(own, "ctrap"):
+                own.ctrap = Ctrap(network)
+            parts = []
+            for landmark in group:
+                if abandoned.is_set():
+                    break
+                parts.append(own.ctrap.summarize(landmark, plan.epsilon, plan.slope))
+                on_landmark()
+            return draft.put(b"".join(parts))
+
+        with ThreadPoolExecutor(plan.threads) as pool:
+            try:
+                shards = tuple(pool.map(write_shard, groups))
+            finally:
+                abandoned.set()
+
+        summaries = SummariesInfo(
+            name=format_name(plan.quotas),
+            landmarks=tuple(landmarks),
+            epsilon=plan.epsilon,
+            slope=plan.slope,
+            seed=plan.seed,
+            shards=shards,
+        )
+        cost = BuildCost(
+            duration_s=time.perf_counter() - began_s,
+            threads=plan.threads,
+            peak_bytes=machine.peak_bytes(),
+        )
+
+        def revise(current: Manifest | None) -> Manifest:
+            known = (each.network for each in (current, store.staged()) if each)
+            if not any(plan.info.is_same(each) for each in known):
+                raise StoreError("another network was imported during the build; build again")
+            draft.keep()
+            return Manifest(network=plan.info, summaries=summaries, build_cost=cost)
+
+        published = store.publish(revise)
+    assert published is not None
+    return published

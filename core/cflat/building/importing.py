@@ -1,0 +1,36 @@
+"""Put a road network into a store."""
+
+from cflat.network.prepare import prepare
+from cflat.network.roads import Roads
+from cflat.store.arrays import pack_arrays
+from cflat.store.manifest import Manifest, NetworkInfo
+from cflat.store.store import Store
+
+
+def import_roads(store: Store, roads: Roads, source: str, timezone: str = "UTC") -> NetworkInfo:
+    """Publish the network, which then answers trips exactly until it is built.
+
+    A store that already has summaries keeps serving them, and the network waits for its build.
+    """
+    network = prepare(roads, timezone)
+    with store.draft() as draft:
+        info = NetworkInfo(
+            blob=draft.put(pack_arrays(network.to_arrays())),
+            source=source,
+            nodes=network.node_count,
+            arcs=network.arc_count,
+            junctions=network.junction_count,
+            links=len(network.graph.link_head),
+            period_s=roads.period_s,
+            timezone=timezone,
+        )
+
+        def revise(current: Manifest | None) -> Manifest | None:
+            draft.keep()
+            is_new = current is None or not current.network.is_same(info)
+            is_built = current is not None and current.summaries is not None
+            store.stage(Manifest(network=info) if is_new and is_built else None)
+            return Manifest(network=info) if is_new and not is_built else None
+
+        store.publish(revise)
+    return info

@@ -1,0 +1,115 @@
+"""Decide how many landmarks to summarize, and on how many threads, from a trial of a few."""
+
+import math
+import shutil
+import time
+from dataclasses import dataclass
+from statistics import mean
+
+import numpy as np
+import zstandard
+
+from cflat import machine
+from cflat.errors import InputError
+from cflat.landmarks.names import DEFAULT_POLICY, Quota, format_name, parse_name, shrink, total
+from cflat.landmarks.policies import candidates
+from cflat.network.network import Network
+from cflat.store.manifest import NetworkInfo
+from cflat.store.snapshot import load_network
+from cflat.store.store import ZSTD_LEVEL, Store
+from cflat.summaries.ctrap import DEFAULT_EPSILON, Ctrap
+from cflat.summaries.lanes import LANES
+
+SLOPE_TREES = 8
+TRIAL_LANDMARKS = 3
+# With no count given, a build takes at most this long and this share of the memory.
+DEFAULT_BUILD_S = 900
+DEFAULT_MEMORY_SHARE = 0.25
+MAX_MEMORY_SHARE = 0.75
+MAX_DISK_SHARE = 0.9
+# A thread's labels: the first search's, and about as many again for the balls
+THREAD_BYTES_PER_JUNCTION = 2 * 4 * LANES
+
+
+@dataclass(frozen=True)
+class Plan:
+    info: NetworkInfo
+    network: Network
+    quotas: list[Quota]
+    epsilon: float
+    slope: float
+    seed: int
+    threads: int
+    # Estimates
+    duration_s: float
+    mapped_bytes: float
+    stored_bytes: float
+    note: str | None  # why there are fewer landmarks than were asked for
+
+
+def plan_build(
+    store: Store,
+    landmarks: str | None = None,
+    epsilon: float | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+) -> Plan:
+    asked = None if landmarks is None else parse_name(landmarks)
+    epsilon = DEFAULT_EPSILON if epsilon is None else epsilon
+    if not 0 < epsilon < math.inf:
+        raise InputError(f"epsilon is {epsilon}; give a number above 0, like {DEFAULT_EPSILON}")
+    info = (store.staged() or store.current()).network
+    network = load_network(store, info)
+    eligible = candidates(network)
+
+    roots = np.random.default_rng(seed).permutation(eligible)[:SLOPE_TREES].tolist()
+    ctrap = Ctrap(network)
+    slope = ctrap.steepest_slope(roots)
+    trials = [_trial(ctrap, root, epsilon, slope) for root in roots[:TRIAL_LANDMARKS]]
+    times_s, mapped, stored = zip(*trials, strict=True)
+    each_s = min(times_s)  # the first may have had to compile
+    each_mapped, each_stored = mean(mapped), mean(stored)
+
+    memory = machine.memory_bytes()
+    threads_that_fit = max(memory // 2 // (THREAD_BYTES_PER_JUNCTION * network.junction_count), 1)
+    threads = min(threads or machine.cores(), threads_that_fit)
+    per_s = min(threads, machine.cores()) / each_s
+    free_disk = shutil.disk_usage(store.root).free
+    most, limit = min(
+        (len(eligible), "the network's junctions"),
+        (int(MAX_MEMORY_SHARE * memory / each_mapped), "this machine's memory"),
+        (int(MAX_DISK_SHARE * free_disk / (each_mapped + each_stored)), "the free disk space"),
+    )
+    if asked is None:
+        affordable = min(DEFAULT_BUILD_S * per_s, DEFAULT_MEMORY_SHARE * memory / each_mapped)
+        count = _round_down(min(2.5 * math.sqrt(len(eligible)), affordable, most))
+        asked = [Quota(DEFAULT_POLICY, count)]
+    quotas = shrink(asked, max(most, 1))
+    count = total(quotas)
+    note = f"{format_name(asked)} does not fit in {limit}, so this builds {format_name(quotas)}"
+    return Plan(
+        info=info,
+        network=network,
+        quotas=quotas,
+        epsilon=epsilon,
+        slope=slope,
+        seed=seed,
+        threads=threads,
+        duration_s=count / per_s,
+        mapped_bytes=count * each_mapped,
+        stored_bytes=count * each_stored,
+        note=note if count < total(asked) else None,
+    )
+
+
+def _trial(ctrap: Ctrap, root: int, epsilon: float, slope: float) -> tuple[float, int, int]:
+    began_s = time.perf_counter()
+    summary = ctrap.summarize(root, epsilon, slope)
+    stored = zstandard.compress(summary, ZSTD_LEVEL)
+    return time.perf_counter() - began_s, len(summary), len(stored)
+
+
+def _round_down(count: float) -> int:
+    """Keep one significant digit."""
+    step = 10 ** int(math.log10(max(count, 1)))
+    return max(int(count // step * step), 1)

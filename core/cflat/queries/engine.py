@@ -1,0 +1,132 @@
+"""One version of the store under one state of traffic, as a thing that answers questions."""
+
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.errors import InputError
+from cflat.jit import Array
+from cflat.network.clock import EARLIEST_S, LATEST_S
+from cflat.queries.answer import ANSWER, QUESTION, Output, answer_trips
+from cflat.queries.cfca import Oracle
+from cflat.queries.workspace import MAX_SETTLED_LANDMARKS, Workspace, new_workspace
+from cflat.store.snapshot import Snapshot
+from cflat.traffic.disruption import Matched, Traffic
+from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
+
+DEFAULT_LANDMARKS = 4
+EXACT = 0
+# Trips per call into compiled code: enough to hide its cost, and few enough for Ctrl-C to work.
+CHUNK = 128
+
+
+class Answers:
+    """Answers in the order of their questions."""
+
+    def __init__(self, engine: "Engine", questions: Array, rows: Array, output: Output) -> None:
+        self.rows = rows
+        self._engine, self._origins, self._output = engine, questions["origin"], output
+        self._arcs_end = np.cumsum(rows["arc_count"])
+        self._met_end = np.cumsum(rows["met_count"])
+
+    def arcs(self, index: int) -> Array:
+        end = self._arcs_end[index]
+        return self._output.arcs[end - self.rows["arc_count"][index] : end]
+
+    def nodes(self, index: int) -> Array:
+        heads = self._engine.network.graph.arc_head[self.arcs(index)]
+        return np.concatenate([[self._origins[index]], heads])
+
+    def disruptions(self, index: int) -> list[Matched]:
+        end = self._met_end[index]
+        met = self._output.met[end - self.rows["met_count"][index] : end].tolist()
+        return [self._engine.traffic.disruptions[each] for each in dict.fromkeys(met)]
+
+
+class _Desk(NamedTuple):
+    work: Workspace
+    arcs: Array
+
+
+class Engine:
+    """Immutable, and safe to share between threads. `earlier` lends what has not changed."""
+
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        disruptions: Iterable[Matched] = (),
+        earlier: "Engine | None" = None,
+    ) -> None:
+        self.snapshot, self.network = snapshot, snapshot.network
+        if earlier and earlier.network is not self.network:
+            earlier = None
+        covers = snapshot.manifest.temporal.covers
+        self.traffic: Traffic = Traffic(
+            self.network, disruptions, covers, earlier.traffic if earlier else None
+        )
+        self._no_traffic: Traffic = earlier._no_traffic if earlier else Traffic(self.network)
+        self._free_desks: list[_Desk] = earlier._free_desks if earlier else []
+        self._oracle = Oracle(self.network.graph, snapshot.summaries, snapshot.patches)
+
+    def questions(self, origins: Array, destinations: Array, departures_s: Array) -> Array:
+        """Return questions with the default settings, for the caller to adjust."""
+        if not ((departures_s >= EARLIEST_S) & (departures_s < LATEST_S)).all():
+            raise InputError("departures are Unix seconds, from the year 1970 to 2999")
+        questions = np.zeros(len(origins), QUESTION)
+        questions["origin"], questions["destination"] = origins, destinations
+        questions["depart_s"], questions["clock_s"] = (
+            departures_s,
+            self.network.clock_s(departures_s),
+        )
+        questions["landmarks"] = self.settled_landmarks(None, exact=False)
+        questions["max_wait_s"] = DEFAULT_MAX_WAIT_S
+        return questions
+
+    def settled_landmarks(self, asked: int | None, *, exact: bool) -> int:
+        """Return what a question's `landmarks` should be."""
+        if asked is not None and not (isinstance(asked, int | np.integer) and asked >= 1):
+            raise InputError(f"landmarks is {asked!r}; give a whole number from 1")
+        most = min(len(self.snapshot.manifest.landmarks), MAX_SETTLED_LANDMARKS)
+        return EXACT if exact else min(int(asked or DEFAULT_LANDMARKS), most)
+
+    def answer(self, questions: Array, threads: int = 1) -> Answers:
+        rows = np.zeros(len(questions), ANSWER)
+        chunk = max(min(CHUNK, len(rows) // threads), 1)
+        spans = [slice(first, first + chunk) for first in range(0, len(rows), chunk)]
+
+        def run(span: slice) -> list[Output]:
+            return self._answer_chunk(questions[span], rows[span])
+
+        if threads == 1:
+            chunks = list(map(run, spans))
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                chunks = list(pool.map(run, spans))
+        nothing = np.empty(0, np.int32)
+        parts = [Output(nothing, nothing), *(part for parts in chunks for part in parts)]
+        return Answers(
+            self, questions, rows, Output(*map(np.concatenate, zip(*parts, strict=True)))
+        )
+
+    def _answer_chunk(self, questions: Array, rows: Array) -> list[Output]:
+        desk, overlay = self._take_desk(), self.traffic.overlay
+        output = Output(desk.arcs, np.empty(len(overlay.events) + 16 * CHUNK, np.int32))
+        parts = []
+        while len(rows):
+            done = answer_trips(
+                self._oracle, overlay, self._no_traffic.overlay, desk.work, questions, rows, output
+            )
+            arcs, met = rows["arc_count"][:done].sum(), rows["met_count"][:done].sum()
+            parts.append(Output(output.arcs[:arcs].copy(), output.met[:met].copy()))
+            questions, rows = questions[done:], rows[done:]
+        self._free_desks.append(desk)
+        return parts
+
+    def _take_desk(self) -> _Desk:
+        with suppress(IndexError):
+            return self._free_desks.pop()
+        room = self.network.arc_count + 1024 * CHUNK
+        return _Desk(new_workspace(self.network), np.empty(room, np.int32))

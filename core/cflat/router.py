@@ -1,0 +1,154 @@
+"""The Python interface: open a store and ask it for routes."""
+
+import math
+import os
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cflat.errors import InputError, NoRouteError
+from cflat.network.clock import instant_s, now_s
+from cflat.network.network import Network
+from cflat.queries.engine import Answers, Engine
+from cflat.store.snapshot import load
+from cflat.store.store import Store
+
+Stop = int | tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Route:
+    depart_at: datetime
+    arrive_at: datetime
+    duration_s: float
+    distance_m: float | None
+    method: Literal["cfca", "exact"]
+    nodes: list[int] = field(repr=False)
+
+
+class Routes:
+    """The routes of many trips, in the order asked."""
+
+    def __init__(self, network: Network, answers: Answers, has_paths: bool) -> None:
+        self._network, self._answers, self._has_paths = network, answers, has_paths
+        #: Infinite where there is no route
+        self.duration_s: NDArray[np.float64] = answers.rows["duration_s"].copy()
+        #: Whether the exact search answered, as asked or as CFCA's fallback
+        self.exact: NDArray[np.bool_] = answers.rows["exact"].copy()
+
+    def __len__(self) -> int:
+        return len(self.duration_s)
+
+    def nodes(self, index: int) -> list[int]:
+        """Return a route's node ids in driving order. There are none where there is no route."""
+        if not self._has_paths:
+            raise InputError("these routes have no nodes; ask for them with paths=True")
+        if self.duration_s[index] == math.inf:
+            return []
+        return self._network.nodes.id[self._answers.nodes(index)].tolist()
+
+
+class Router:
+    """Routes under typical traffic, on the version that was current when the store was opened.
+
+    Threads may share one router.
+    """
+
+    def __init__(self, store: str | os.PathLike[str]) -> None:
+        self._engine = Engine(load(Store(store), patches=False))
+        self._network = self._engine.network
+
+    def route(
+        self,
+        origin: Stop,
+        destination: Stop,
+        depart_at: datetime | None = None,
+        *,
+        landmarks: int | None = None,
+        exact: bool = False,
+    ) -> Route:
+        """Return the route between two node ids or `(lat, lon)` pairs, or raise `NoRouteError`.
+
+        `depart_at` defaults to now. Without a zone, it is the network's local time.
+        """
+        network = self._network
+        if depart_at is not None and not isinstance(depart_at, datetime):
+            raise InputError(f"depart_at is {depart_at!r}; give a datetime")
+        depart_s = now_s() if depart_at is None else instant_s(depart_at, network.zone)
+        trip = np.array([self._node(origin)]), np.array([self._node(destination)])
+        answers = self._ask(*trip, np.array([depart_s]), landmarks, exact, True, 1)
+        row = answers.rows[0]
+        if row["duration_s"] == math.inf:
+            raise NoRouteError(f"no route leads from {origin} to {destination}")
+        return Route(
+            depart_at=network.local(depart_s),
+            arrive_at=network.local(depart_s + row["duration_s"]),
+            duration_s=float(row["duration_s"]),
+            distance_m=float(row["distance_m"]) if network.has_lengths else None,
+            method="exact" if row["exact"] else "cfca",
+            nodes=network.nodes.id[answers.nodes(0)].tolist(),
+        )
+
+    def route_many(
+        self,
+        origins: ArrayLike,
+        destinations: ArrayLike,
+        departures: ArrayLike,
+        landmarks: int | None = None,
+        exact: bool = False,
+        paths: bool = True,
+        threads: int = 1,
+    ) -> Routes:
+        """Route arrays of node ids and Unix seconds. A single value stands for all trips.
+
+        The loop runs in compiled code, without the GIL.
+        """
+        if not (isinstance(threads, int | np.integer) and threads >= 1):
+            raise InputError(f"threads is {threads!r}; give a whole number from 1")
+        require = self._network.require
+        columns = require(origins), require(destinations), _unix_seconds(departures)
+        shapes = {column.shape for column in columns} - {(1,)}
+        if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
+            raise InputError(
+                "origins, destinations and departures must be flat and equally long; "
+                f"their shapes are {', '.join(str(column.shape) for column in columns)}"
+            )
+        trips = np.broadcast_arrays(*columns)
+        answers = self._ask(trips[0], trips[1], trips[2], landmarks, exact, paths, threads)
+        return Routes(self._network, answers, paths)
+
+    def _ask(
+        self,
+        origins: NDArray[np.int64],
+        destinations: NDArray[np.int64],
+        departures_s: NDArray[np.float64],
+        landmarks: int | None,
+        exact: bool,
+        paths: bool,
+        threads: int,
+    ) -> Answers:
+        questions = self._engine.questions(origins, destinations, departures_s)
+        questions["landmarks"] = self._engine.settled_landmarks(landmarks, exact=exact)
+        questions["keep_path"] = paths
+        return self._engine.answer(questions, threads)
+
+    def _node(self, stop: Stop) -> int:
+        if np.ndim(stop) == 0:
+            return int(self._network.require(stop)[0])
+        try:
+            lat, lon = np.asarray(stop, float).tolist()
+        except ValueError:
+            raise InputError(f"{stop!r} is not a stop; give a node id or (lat, lon)") from None
+        return self._network.nearest(lat, lon)
+
+
+def _unix_seconds(departures: ArrayLike) -> NDArray[np.float64]:
+    given = np.atleast_1d(departures)
+    if given.dtype.kind == "M":
+        return (given - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    if given.dtype.kind not in "iuf":
+        raise InputError("departures are Unix seconds; for a datetime, pass its timestamp()")
+    return given.astype(np.float64)

@@ -1,0 +1,1 @@
+"""The versioned store: immutable files, a manifest per version and one pointer."""

@@ -1,0 +1,92 @@
+"""A manifest lists one version's files and says how they were made."""
+
+import hashlib
+from datetime import datetime
+
+from pydantic import BaseModel, ConfigDict, Field
+
+FORMAT = 1
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Blob(Record):
+    """A zstd-compressed file, named by its checksum."""
+
+    sha256: str = Field(pattern="^[0-9a-f]{64}$")
+    stored_bytes: int
+    unpacked_bytes: int
+
+
+class NetworkInfo(Record):
+    blob: Blob
+    source: str
+    nodes: int
+    arcs: int
+    junctions: int
+    links: int
+    period_s: int
+    timezone: str
+
+    def is_same(self, other: "NetworkInfo") -> bool:
+        """Tell whether both are one network, whatever its file was called."""
+        return self == other.model_copy(update={"source": self.source})
+
+
+class SummariesInfo(Record):
+    name: str
+    landmarks: tuple[int, ...]  # junctions; elsewhere a landmark is its position here
+    epsilon: float
+    slope: float
+    seed: int
+    shards: tuple[Blob, ...]  # unpacked and joined, these are the summaries in order
+
+
+class BuildCost(Record):
+    duration_s: float
+    threads: int
+    peak_bytes: int  # of the process that built it
+
+
+class PatchFile(Record):
+    blob: Blob
+    # The landmarks whose patch in this file counts, each with a digest of the work it answers
+    signatures: dict[int, str]
+
+
+class Temporal(Record):
+    # By a disruption's fingerprint, the first and last departure for which the patches know of it
+    covers: dict[str, tuple[float, float]] = {}
+    patches: tuple[PatchFile, ...] = ()
+
+
+class Manifest(Record):
+    format: int = FORMAT
+    version: int = 0  # set on publishing, like published_at
+    published_at: datetime | None = None
+    network: NetworkInfo
+    summaries: SummariesInfo | None = None
+    build_cost: BuildCost | None = None
+    temporal: Temporal = Temporal()
+
+    @property
+    def base(self) -> str:
+        """Equal for versions that differ only in their temporal summaries."""
+        content = self.model_dump_json(include={"network", "summaries"})
+        return hashlib.sha256(content.encode()).hexdigest()[:16]
+
+    @property
+    def landmarks(self) -> tuple[int, ...]:
+        return self.summaries.landmarks if self.summaries else ()
+
+    @property
+    def shards(self) -> tuple[Blob, ...]:
+        return self.summaries.shards if self.summaries else ()
+
+
+class Pointer(Record):
+    format: int = FORMAT
+    version: int
+    sha256: str  # of the manifest

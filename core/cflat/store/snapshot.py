@@ -1,0 +1,87 @@
+"""One version of a store, ready to be searched.
+
+The network and the summaries are unpacked once per host and mapped, so all its processes share
+them. Patches are small and short-lived, and each process holds its own.
+"""
+
+import hashlib
+import logging
+import mmap
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cflat.cache import cache_folder, drop_unused, mark_used
+from cflat.jit import Array
+from cflat.network.clock import zone_named
+from cflat.network.network import Network
+from cflat.store.arrays import view_arrays
+from cflat.store.files import locked, write_atomically
+from cflat.store.manifest import Blob, Manifest, NetworkInfo, Pointer, Temporal
+from cflat.store.store import Store
+from cflat.summaries.layout import Summaries, view_summaries
+from cflat.summaries.patches import Patches, join_patches
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    pointer: Pointer
+    manifest: Manifest
+    network: Network
+    summaries: Summaries
+    patches: Patches
+
+
+def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True) -> Snapshot:
+    """Open the current version, reusing whatever an earlier one has in common with it."""
+    pointer = store.pointer()
+    if earlier and earlier.pointer == pointer:
+        return earlier
+    manifest = store.manifest(pointer)
+    if earlier and earlier.manifest.network.is_same(manifest.network):
+        network = earlier.network
+    else:
+        network = load_network(store, manifest.network)
+    if earlier and earlier.manifest.base == manifest.base:
+        summaries = earlier.summaries
+    else:
+        buffer = _mapped(store, manifest.shards)
+        summaries = view_summaries(buffer, manifest.landmarks, network.junction_count)
+    by_landmark = _read_patches(store, manifest.temporal) if patches else {}
+    joined = join_patches(by_landmark, len(manifest.landmarks))
+    return Snapshot(pointer, manifest, network, summaries, joined)
+
+
+def load_network(store: Store, info: NetworkInfo) -> Network:
+    arrays = view_arrays(_mapped(store, [info.blob]))
+    return Network.from_arrays(arrays, info.period_s, zone_named(info.timezone))
+
+
+def _read_patches(store: Store, temporal: Temporal) -> dict[int, Array]:
+    patches: dict[int, Array] = {}
+    for file in temporal.patches:
+        arrays = view_arrays(np.frombuffer(store.get(file.blob), np.uint8))
+        patches |= {landmark: arrays[str(landmark)] for landmark in file.signatures}
+    return patches
+
+
+def _mapped(store: Store, blobs: Sequence[Blob]) -> Array:
+    """Return the blobs unpacked and joined: from the host's cache, or else in private memory."""
+    size = sum(blob.unpacked_bytes for blob in blobs)
+    if size and (folder := cache_folder("stores")):
+        path = folder / hashlib.sha256("".join(blob.sha256 for blob in blobs).encode()).hexdigest()
+        try:
+            with locked(path.with_suffix(".lock")):
+                if not path.exists() or path.stat().st_size != size:
+                    drop_unused(folder)
+                    write_atomically(path, map(store.get, blobs))
+                mark_used(path)
+                with path.open("rb") as file:
+                    mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            return np.frombuffer(mapping, np.uint8)
+        except OSError as error:
+            log.warning("cannot unpack into %s (%s); using private memory", folder, error.strerror)
+    return np.frombuffer(b"".join(map(store.get, blobs)), np.uint8)

@@ -1,0 +1,77 @@
+"""A request for a route, and its reply."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import Discriminator, Field, StrictInt, Tag
+
+from cflat_schemas.common import Incoming, Node, Outgoing, Position, Problem
+
+RequestId = Annotated[str, Field(max_length=256)] | StrictInt | None
+
+
+def _stop_kind(stop: object) -> str | None:
+    if isinstance(stop, dict):
+        return "<node>" if "node" in stop else "<position>"
+    if isinstance(stop, Node):
+        return "<node>"
+    return "<position>" if isinstance(stop, Position) else None
+
+
+Stop = Annotated[
+    Annotated[Node, Tag("<node>")] | Annotated[Position, Tag("<position>")],
+    Discriminator(
+        _stop_kind,
+        custom_error_type="stop",
+        custom_error_message='Input should be {"node": id} or {"lat": degrees, "lon": degrees}',
+    ),
+]
+
+
+class Request(Incoming):
+    id: RequestId = Field(default=None, description="Repeated in the reply")
+    origin: Stop
+    destination: Stop
+    depart_at: datetime | None = Field(
+        default=None, description="Now by default. Without an offset, the network's local time."
+    )
+    mode: Literal["fast", "exact"] = "fast"
+    include: tuple[Literal["nodes", "geometry", "steps"], ...] = ()
+    landmarks: StrictInt | None = Field(default=None, ge=1, description="CFCA's N")
+    max_wait_s: float | None = Field(
+        default=None,
+        ge=0,
+        strict=True,
+        description="The longest wait at a closure; 1800 by default",
+    )
+
+
+class Version(Outgoing):
+    summaries: int
+    traffic: int
+
+
+class LineString(Outgoing):
+    """GeoJSON, so longitude comes first."""
+
+    type: Literal["LineString"]
+    coordinates: list[tuple[float, float]]
+
+
+class Reply(Outgoing):
+    """Fields that don't apply are left out of the message."""
+
+    id: RequestId
+    status: Literal["ok", "no_route", "error"]
+    error: Problem | None = None
+    depart_at: datetime | None = None
+    arrive_at: datetime | None = None
+    duration_s: float | None = Field(default=None, description="Waiting included")
+    distance_m: float | None = None
+    wait_s: float | None = Field(default=None, description="Time spent at closures")
+    nodes: list[int] | None = None
+    geometry: LineString | None = None
+    method: Literal["cfca", "exact"] | None = None
+    version: Version | None = None
+    disruptions: list[str] = Field(default=[], description="The ids of those that the route meets")
+    warnings: list[str] = Field(default=[])

@@ -1,0 +1,3 @@
+from cflat_services.cli import main
+
+main()

@@ -1,0 +1,134 @@
+"""Each figure is taken through the interface that users have, with S measured just before it."""
+
+import uuid
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+from statistics import mean, median
+from typing import Any
+
+import numpy as np
+import zstandard
+
+from cflat.errors import InputError
+from cflat.jit import Array
+from cflat.router import Router
+from cflat.store.manifest import SummariesInfo
+from cflat.store.snapshot import load_network
+from cflat.store.store import ZSTD_LEVEL, Store
+from cflat.summaries.ctrap import Ctrap
+from cflat_schemas import Node, Request
+from cflat_services.bench.trips import Trips, random_trips, read_trips
+from cflat_services.bench.yardstick import Yardstick, timed_s
+from cflat_services.bus import UnavailableError
+from cflat_services.client import Client
+from cflat_services.embedded import embedded_redis, real_server
+from cflat_services.supervisor import Supervisor
+
+REPEATS = 3
+CTRAP_LANDMARKS = 20
+
+Figures = dict[str, Any]
+
+
+def measure(
+    store: Store,
+    queries: Path | None,
+    count: int,
+    seed: int,
+    redis: str | None,
+    say: Callable[[str], None],
+) -> Figures:
+    manifest = store.current()
+    summaries = manifest.summaries
+    if summaries is None:
+        raise InputError(f"the store has no summaries; run: cflat build --store {store.root}")
+    network = load_network(store, manifest.network)
+    trips = read_trips(queries, network) if queries else random_trips(network, count, seed)
+    router, yardstick = Router(store.root), Yardstick(network)
+    route_all = partial(router.route_many, *trips[:3])
+    count, yardsticks_s = len(trips.origins), []
+
+    def speed(work: Callable[[], float]) -> Figures:
+        yardsticks_s.append(yardstick.measure_s())
+        time_s = work()
+        return {"time_s": time_s, "in_s": time_s / yardsticks_s[-1]}
+
+    say("measuring fast queries")
+    found = route_all()  # which also brings the summaries into memory
+    fast = speed(lambda: median(timed_s(route_all) for _ in range(REPEATS)) / count)
+    say("measuring exact queries")
+    results = []
+    exact = speed(lambda: timed_s(lambda: results.append(route_all(exact=True))) / count)
+    exact_s = results[0].duration_s
+    error = _errors(found.duration_s, exact_s if trips.exact_s is None else trips.exact_s)
+    fast["error"] = {"mean": error.mean(), "p99": np.percentile(error, 99), "max": error.max()}
+    fast["exact_share"] = found.exact.mean()
+    exact["deviation"] = (
+        None if trips.exact_s is None else abs(_errors(exact_s, trips.exact_s)).max()
+    )
+    say("measuring CTRAP")
+    ctrap = speed(partial(_ctrap_s, Ctrap(network), summaries))
+    say("measuring the queue")
+    cells = manifest.network.nodes * len(summaries.landmarks)
+    return {
+        **manifest.network.model_dump(include={"source", "nodes", "arcs"}),
+        "landmark_set": summaries.name,
+        "trips": count,
+        "yardstick_s": median(yardsticks_s),
+        "fast": fast,
+        "exact": exact,
+        "ctrap": ctrap,
+        "bytes_per_node_and_landmark": {
+            "mapped": sum(shard.unpacked_bytes for shard in summaries.shards) / cells,
+            "stored": sum(shard.stored_bytes for shard in summaries.shards) / cells,
+        },
+        "build": manifest.build_cost and manifest.build_cost.model_dump(),
+        "queue": _queue(store, router, trips, redis) if redis or real_server() else None,
+    }
+
+
+def _errors(found_s: Array, exact_s: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error = np.where(np.isinf(exact_s), -1.0, found_s / exact_s - 1)
+    return np.where(found_s == exact_s, 0.0, error)
+
+
+def _ctrap_s(ctrap: Ctrap, summaries: SummariesInfo) -> float:
+    def summarize(root: int) -> None:
+        zstandard.compress(ctrap.summarize(root, summaries.epsilon, summaries.slope), ZSTD_LEVEL)
+
+    roots = summaries.landmarks[:: -(-len(summaries.landmarks) // CTRAP_LANDMARKS)]
+    summarize(roots[0])
+    return mean(timed_s(partial(summarize, root)) for root in roots)
+
+
+def _queue(store: Store, router: Router, trips: Trips, redis: str | None) -> Figures:
+    """Time a client's whole exchange with one worker, in turns with `route_many`."""
+    requests = [
+        Request(origin=Node(node=origin), destination=Node(node=destination), depart_at=depart_s)
+        for origin, destination, depart_s in zip(
+            *(each.tolist() for each in trips[:3]), strict=True
+        )
+    ]
+    prefix = f"cflat-bench-{uuid.uuid4().hex[:8]}"
+    with nullcontext(redis) if redis else embedded_redis() as url:
+        with Supervisor(["worker"], store, url, prefix) as services:
+            services.await_ready()
+            client = Client(services.bus)
+
+            def exchange() -> None:
+                if any(reply.status == "error" for reply in client.route(requests)):
+                    raise UnavailableError("the worker refused a trip; see its log above")
+
+            exchange()
+            in_process = partial(router.route_many, *trips[:3], paths=False)
+            turns_s = [(timed_s(exchange), timed_s(in_process)) for _ in range(REPEATS)]
+        services.bus.redis.delete(services.bus.keys.requests, services.bus.keys.processes)
+    queue_s, direct_s = map(median, zip(*turns_s, strict=True))
+    return {
+        "per_s": len(requests) / queue_s,
+        "route_many_per_s": len(requests) / direct_s,
+        "ratio": direct_s / queue_s,
+    }

@@ -1,0 +1,42 @@
+"""S, the unit of all speeds: one full tree by scipy's Dijkstra on the network's free-flow times."""
+
+import time
+from collections.abc import Callable
+from statistics import median
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from cflat.network.graph import CONSTANT
+from cflat.network.network import Network
+
+TREES = 7
+
+
+def timed_s(work: Callable[[], object]) -> float:
+    began_s = time.perf_counter()
+    work()
+    return time.perf_counter() - began_s
+
+
+class Yardstick:
+    """The network is uncontracted, and its nodes are in order of id, as a file has them."""
+
+    def __init__(self, network: Network) -> None:
+        graph, curves = network.graph, network.graph.curves
+        best_s, varies = graph.arc_worst_s.copy(), graph.arc_curve != CONSTANT
+        if varies.any():
+            least_share = np.minimum.reduceat(curves.share, curves.first_point[:-1])
+            best_s[varies] *= least_share[graph.arc_curve[varies]]
+        place = np.argsort(network.nodes.by_id).astype(np.int32)
+        ends = place[graph.arc_tail], place[graph.arc_head]
+        self._matrix = csr_array((best_s, ends), (network.node_count, network.node_count))
+        mainland = place[network.nodes.on_mainland]
+        self._roots = np.random.default_rng(0).choice(mainland if len(mainland) else place, TREES)
+
+    def measure_s(self) -> float:
+        return median(self._tree_s(root) for root in self._roots)
+
+    def _tree_s(self, root: int) -> float:
+        return timed_s(lambda: dijkstra(self._matrix, indices=root))

@@ -1,0 +1,172 @@
+"""The connection to Redis, the names of our keys, and the streams that anyone may write."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+import redis
+from redis.backoff import NoBackoff
+from redis.client import Pipeline
+from redis.retry import Retry
+
+from cflat.errors import CflatError, InputError
+
+log = logging.getLogger(__name__)
+
+DEFAULT_PREFIX = "cflat"
+REPLY_TTL_S = 300
+MAX_REPLY_TO_BYTES = 256
+DEAD_LETTERS_KEPT = 1000
+DEAD_LETTER_BYTES = 2048
+SOCKET_TIMEOUT_S = 10
+
+
+class UnavailableError(CflatError):
+    """Redis or a service doesn't answer."""
+
+    code = "unavailable"
+
+
+class Keys:
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+        self.requests = f"{prefix}:requests"
+        self.disruptions = f"{prefix}:disruptions"
+        self.dead_letters = f"{prefix}:dead-letters"
+        self.traffic_head = f"{prefix}:traffic:head"
+        self.traffic_state = f"{prefix}:traffic:state"
+        self.traffic_changes = f"{prefix}:traffic:changes"
+        self.affected = f"{prefix}:affected"
+        self.affected_serial = f"{prefix}:affected:serial"
+        self.processes = f"{prefix}:processes"
+        self.jobs = f"{prefix}:temporal"  # an RQ queue
+
+    def replies(self, name: bytes) -> bytes:
+        return f"{self.prefix}:replies:".encode() + name
+
+    def process(self, name: str) -> str:
+        return f"{self.prefix}:process:{name}"
+
+    def round(self, name: str) -> str:
+        return f"{self.prefix}:round:{name}"
+
+
+class Bus(NamedTuple):
+    redis: Any  # redis-py types every result as either sync or async, which helps neither
+    keys: Keys
+
+
+def connect(url: str, prefix: str = DEFAULT_PREFIX) -> Bus:
+    try:
+        connection = redis.Redis.from_url(
+            url,
+            protocol=2,
+            socket_timeout=SOCKET_TIMEOUT_S,
+            socket_connect_timeout=3,
+            # Services recover in their own loops, and a command should fail at once.
+            retry=Retry(NoBackoff(), 0),
+        )
+        connection.ping()
+    except (ValueError, TypeError):
+        raise InputError("that is not a Redis URL; write it like redis://localhost:6379") from None
+    except redis.RedisError as error:
+        raise UnavailableError(
+            f"cannot reach Redis at {without_secrets(url)} ({error}); start it, or correct --redis"
+        ) from None
+    return Bus(connection, Keys(prefix))
+
+
+def without_secrets(url: str) -> str:
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+
+class Letter(NamedTuple):
+    """An entry of a stream."""
+
+    entry: bytes
+    body: bytes
+    reply_to: bytes | None
+
+    @classmethod
+    def of(cls, entry: bytes, fields: Mapping[bytes, bytes] | None) -> "Letter":
+        reply_to = (fields or {}).get(b"reply_to", b"")
+        usable = 0 < len(reply_to) <= MAX_REPLY_TO_BYTES
+        return cls(entry, (fields or {}).get(b"body", b""), reply_to if usable else None)
+
+
+class Inbox:
+    """One reader's view of a stream with a consumer group.
+
+    An entry is deleted only together with its result, so the stream holds exactly what is still
+    to be done, and what a dead reader held can be taken over.
+    """
+
+    def __init__(self, bus: Bus, stream: str, group: str, reader: str) -> None:
+        self._bus, self._stream, self._group, self._reader = bus, stream, group, reader
+
+    def join(self) -> None:
+        try:
+            self._bus.redis.xgroup_create(self._stream, self._group, id="0", mkstream=True)
+        except redis.ResponseError as error:
+            if "BUSYGROUP" not in str(error):
+                raise
+
+    def leave(self) -> None:
+        with suppress(redis.RedisError):
+            if not self.read_held(1):
+                self._bus.redis.xgroup_delconsumer(self._stream, self._group, self._reader)
+
+    def read_new(self, count: int, block_ms: int | None, then_get: str) -> tuple[list[Letter], Any]:
+        """Return new entries, and a key's value from just after them, in one round trip."""
+        pipe = self._bus.redis.pipeline(transaction=False)
+        pipe.xreadgroup(self._group, self._reader, {self._stream: ">"}, count, block_ms)
+        streams, value = pipe.get(then_get).execute()
+        return _letters(streams[0][1] if streams else []), value
+
+    def read_held(self, count: int) -> list[Letter]:
+        """Return entries that this reader took and never finished."""
+        streams = self._bus.redis.xreadgroup(self._group, self._reader, {self._stream: "0"}, count)
+        return _letters(streams[0][1] if streams else [])
+
+    def take_over(self, count: int, idle_ms: int) -> list[Letter]:
+        """Return entries that any reader has held for too long."""
+        claim = self._bus.redis.xautoclaim
+        return _letters(claim(self._stream, self._group, self._reader, idle_ms, count=count)[1])
+
+    def finish(self, pipe: Pipeline, results: Iterable[tuple[Letter, str | None]]) -> None:
+        """Queue the commands that deliver each result and delete its entry."""
+        entries: list[bytes] = []
+        by_name: dict[bytes, list[str]] = {}
+        for letter, result in results:
+            entries.append(letter.entry)
+            if letter.reply_to and result:
+                by_name.setdefault(letter.reply_to, []).append(result)
+        for name, replies in by_name.items():
+            pipe.rpush(self._bus.keys.replies(name), *replies)
+            pipe.expire(self._bus.keys.replies(name), REPLY_TTL_S)
+        if entries:
+            pipe.xack(self._stream, self._group, *entries)
+            pipe.xdel(self._stream, *entries)
+
+    def bury(self, pipe: Pipeline, letter: Letter, reason: str) -> None:
+        """Keep a message whose sender cannot be told what is wrong with it."""
+        log.warning("refused %s on %s: %s", letter.entry.decode(), self._stream, reason)
+        pipe.xadd(
+            self._bus.keys.dead_letters,
+            {"stream": self._stream, "body": letter.body[:DEAD_LETTER_BYTES], "reason": reason},
+            maxlen=DEAD_LETTERS_KEPT,
+        )
+
+
+def execute_all(pipe: Pipeline) -> None:
+    """Run a transaction. A reply list that someone has misused holds up nobody else."""
+    for result in pipe.execute(raise_on_error=False):
+        if isinstance(result, redis.ResponseError):
+            log.warning("Redis refused a command: %s", result)
+
+
+def _letters(entries: Iterable[tuple[bytes | None, Any]]) -> list[Letter]:
+    return [Letter.of(entry, fields) for entry, fields in entries if entry]

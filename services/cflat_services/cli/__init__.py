@@ -1,0 +1,50 @@
+"""The `cflat` command. Each command imports what it needs as it runs, so that all start quickly."""
+
+import logging
+import os
+import sys
+from typing import NoReturn
+
+import typer
+from redis import RedisError
+
+from cflat.errors import CflatError
+from cflat_services.cli import bench, building, demo, disrupt, route, serve, status
+from cflat_services.cli.output import say
+
+MISTAKE = 2
+
+app = typer.Typer(
+    help="Routing on roads whose travel times change through the day and with live incidents.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command()(demo.demo)
+app.command("import")(building.import_network)
+app.command()(building.build)
+app.command()(route.route)
+app.command()(serve.serve)
+app.command()(disrupt.disrupt)
+app.command()(status.status)
+app.command()(bench.bench)
+for command in (serve.worker, serve.consumer, serve.resummarizer, serve.builder):
+    app.command(rich_help_panel="Single services")(command)
+
+
+def main() -> NoReturn:
+    logging.basicConfig(format="cflat: %(message)s")
+    try:
+        sys.exit(app(sys.argv[1:] or ["--help"], prog_name="cflat", standalone_mode=False))
+    except CflatError as error:
+        _fail(str(error))
+    except RedisError as error:
+        _fail(f"Redis failed ({error}); check the server and try again")
+    except typer.TyperException as error:
+        _fail(f"{error.format_message().rstrip('.')}; see `cflat --help`")
+    except BrokenPipeError:
+        os._exit(1)
+
+
+def _fail(message: str) -> NoReturn:
+    say(f"cflat: {' '.join(message.split())}")
+    sys.exit(MISTAKE)

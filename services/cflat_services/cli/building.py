@@ -1,0 +1,108 @@
+"""`cflat import` and `cflat build`."""
+
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cflat.store.store import Store
+from cflat_services.cli.options import Landmarks, NodesFile, StorePath, Timezone, setting
+from cflat_services.cli.output import say, size, span
+
+if TYPE_CHECKING:
+    from cflat.store.manifest import Manifest, NetworkInfo
+
+REPORT_S = 10
+
+
+def import_network(
+    network: Annotated[Path, typer.Argument(help="A .tpgr file or an edges CSV.")],
+    store: StorePath,
+    nodes: NodesFile = None,
+    timezone: Timezone = "UTC",
+) -> None:
+    """Read a road network into a store."""
+    target = Store(store)
+    info = import_file(target, network, nodes, timezone)
+    print(f"imported {info.nodes:,} nodes ({info.junctions:,} junctions) and {info.arcs:,} arcs")
+    if target.staged():
+        say(f"version {target.pointer().version} serves until `cflat build` publishes this network")
+
+
+def build(
+    store: StorePath,
+    landmarks: Landmarks = None,
+    epsilon: Annotated[float | None, setting("epsilon", "CTRAP's error bound.")] = None,
+    threads: Annotated[int | None, setting("threads", "By default, all cores.", min=1)] = None,
+    seed: Annotated[int, setting("seed", "For the choice of landmarks.", min=0)] = 0,
+) -> None:
+    """Pick landmarks, summarize them and publish a version."""
+    manifest = build_store(Store(store), landmarks, epsilon, threads, seed)
+    mapped = sum(shard.unpacked_bytes for shard in manifest.shards)
+    count = len(manifest.landmarks)
+    print(f"published version {manifest.version}: {count:,} landmarks, {size(mapped)}")
+
+
+def import_file(store: Store, network: Path, nodes: Path | None, timezone: str) -> "NetworkInfo":
+    from cflat.building.importing import import_roads
+    from cflat.importers import read_network
+    from cflat.network.clock import zone_named
+
+    zone_named(timezone)  # a mistake here shouldn't wait for a long read
+    _unwind_on_sigterm()
+    return import_roads(store, read_network(network, nodes), network.name, timezone)
+
+
+def build_store(
+    store: Store,
+    landmarks: str | None = None,
+    epsilon: float | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+) -> "Manifest":
+    from cflat.building.build import build
+    from cflat.building.plan import plan_build
+    from cflat.landmarks.names import format_name, total
+
+    _unwind_on_sigterm()
+    plan = plan_build(store, landmarks, epsilon, threads, seed)
+    if plan.note:
+        say(f"note: {plan.note}")
+    say(
+        f"building {format_name(plan.quotas)} on {plan.threads} thread{'s' * (plan.threads > 1)}: "
+        f"about {span(max(plan.duration_s, 1))}, {size(plan.mapped_bytes)} mapped and "
+        f"{size(plan.stored_bytes)} stored"
+    )
+    with _progress(total(plan.quotas)) as advance:
+        return build(store, plan, advance)
+
+
+def _unwind_on_sigterm() -> None:
+    """Leave by an exception, which removes the unfinished files."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+
+
+@contextmanager
+def _progress(landmarks: int) -> Iterator[Callable[[], None]]:
+    """Show a bar on a terminal, and now and then a line in a log."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console, report_at_s = Console(stderr=True), time.monotonic() + REPORT_S
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
+        task = bar.add_task("landmarks", total=landmarks)
+
+        def advance() -> None:
+            nonlocal report_at_s
+            bar.advance(task)
+            if bar.disable and time.monotonic() > report_at_s:
+                report_at_s = time.monotonic() + REPORT_S
+                say(f"summarized {bar.tasks[0].completed:,} of {landmarks:,} landmarks")
+
+        yield advance

@@ -1,0 +1,117 @@
+"""`cflat demo`: the whole system, as real processes, on a generated city."""
+
+import tempfile
+import time
+from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cflat.store.store import Store
+from cflat_schemas import Cleared, Closed, Disruption, Node, Reply, Request, Stretch
+from cflat_services.bus import DEFAULT_PREFIX, UnavailableError
+from cflat_services.cli.building import build_store
+from cflat_services.cli.output import headline, say
+from cflat_services.client import Client
+from cflat_services.embedded import embedded_redis
+from cflat_services.service import stop_on_signal
+from cflat_services.supervisor import Supervisor, all_roles
+
+if TYPE_CHECKING:
+    from cflat.city import Bridge, City
+
+MORNING = datetime(2027, 1, 4, 8, tzinfo=UTC)
+NIGHT = MORNING.replace(hour=3)
+HELD_CLOCK = {"CFLAT_NOW": (MORNING - timedelta(minutes=5)).isoformat()}
+PATIENCE_S = 300
+
+
+def demo(
+    serve: Annotated[bool, typer.Option("--serve", help="Keep it running afterwards.")] = False,
+    seed: Annotated[int, typer.Option(help="Another seed gives another city.", min=0)] = 1,
+) -> None:
+    """Show the whole system on a generated city."""
+    from cflat.building.importing import import_roads
+    from cflat.city import generate_city
+
+    say("The first run compiles the kernels, which takes a little while.")
+    city = generate_city(seed)
+    with ExitStack() as stack:
+        store = Store(stack.enter_context(tempfile.TemporaryDirectory(prefix="cflat-demo-")))
+        info = import_roads(store, city.roads, f"generated city {seed}")
+        _tell(f"A generated city of {info.nodes:,} nodes, with {len(city.bridges)} bridges.")
+        manifest = build_store(store)
+        _tell(f"Summarized {len(manifest.landmarks)} landmarks as version {manifest.version}.")
+
+        url, roles = stack.enter_context(embedded_redis()), all_roles(workers=2)
+        with Supervisor(roles, store, url, DEFAULT_PREFIX, HELD_CLOCK) as services:
+            services.await_ready()
+            _tell("Started Redis, two workers, a consumer, a re-summarizer and a builder.")
+            _tour(Client(services.bus), city)
+        if serve:
+            # Started again, since the tour held their clock still.
+            stop = stop_on_signal()
+            services = stack.enter_context(Supervisor(roles, store, url, DEFAULT_PREFIX))
+            if services.await_ready(stop):
+                _tell(f"\nready: 2 worker(s) on {url}, with the store {store.root}. Try:")
+                _tell(f"  cflat route --redis {url} --from {city.home} --to {city.work}")
+                services.watch(stop)
+
+
+def _tour(client: Client, city: "City") -> None:
+    def commute(depart_at: datetime) -> Reply:
+        home, work = Node(node=city.home), Node(node=city.work)
+        request = Request(origin=home, destination=work, depart_at=depart_at, include=("nodes",))
+        return next(client.route([request]))
+
+    _tell("\nFrom a suburb to the centre:")
+    _show(city, commute(NIGHT))
+    _show(city, usual := commute(MORNING))
+
+    bridge = _crossed(city, usual)[0]
+    closure = Disruption(
+        id=bridge.name,
+        where=Stretch(nodes=bridge.nodes),
+        both_directions=True,
+        starts_at=MORNING,
+        ends_at=MORNING + timedelta(hours=1),
+        effect=Closed(type="closed"),
+    )
+    client.report_and_wait([closure])
+    _tell(f"\n{bridge.name} closes from 08:00 to 09:00. Replies obey at once:")
+    _show(city, detour := commute(MORNING))
+    _show(city, commute(MORNING + timedelta(hours=1)))
+
+    until_s = time.monotonic() + PATIENCE_S
+    while _summaries(detour) == _summaries(usual):
+        if time.monotonic() > until_s:
+            raise UnavailableError("no temporal summaries were published; see the log above")
+        time.sleep(0.1)
+        detour = commute(MORNING)
+    _tell(
+        f"\nTemporal summaries are published as version {_summaries(detour)}, and know the detour:"
+    )
+    _show(city, detour)
+
+    client.report_and_wait([Cleared(id=bridge.name, cleared=True)])
+    _tell(f"\n{bridge.name} opens early:")
+    _show(city, commute(MORNING))
+
+
+def _crossed(city: "City", reply: Reply) -> "list[Bridge]":
+    return [bridge for bridge in city.bridges if set(bridge.nodes) <= set(reply.nodes or ())]
+
+
+def _summaries(reply: Reply) -> int | None:
+    return reply.version.summaries if reply.version else None
+
+
+def _show(city: "City", reply: Reply) -> None:
+    bridges = " and ".join(bridge.name for bridge in _crossed(city, reply))
+    how = f"{reply.method}, summaries {_summaries(reply)}"
+    _tell(f"  at {reply.depart_at:%H:%M}  {headline(reply):>20}  over {bridges:<18} ({how})")
+
+
+def _tell(line: str) -> None:
+    print(line, flush=True)

@@ -1,0 +1,78 @@
+"""Files of JSON messages: one per line, or one document as an editor or a program saves it."""
+
+import io
+import json
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from cflat.importers.text import decode, malformed, read_text
+from cflat_schemas import Receipt
+from cflat_services.messages import Report, parse_report
+
+STANDARD_INPUT = Path("-")
+READ_BYTES = 1 << 16
+
+Numbered = list[tuple[int, bytes]]
+
+
+def read_messages(path: Path) -> Numbered:
+    """Return each message with the line on which it starts. Blank lines are no messages."""
+    text = decode(sys.stdin.buffer.read()) if path == STANDARD_INPUT else read_text(path)
+    text = io.StringIO(text, newline=None).read()
+    return _as_document(text) or _as_lines(text)
+
+
+def stream_messages(path: Path) -> Iterator[list[bytes]]:
+    """Yield messages as they arrive, so that a program can hold a conversation over pipes."""
+    source: io.BufferedReader = sys.stdin.buffer  # type: ignore[assignment]
+    if path != STANDARD_INPUT or _needs_whole(source.peek(READ_BYTES)):
+        yield [body for _, body in read_messages(path)]
+        return
+    while chunk := source.read1(READ_BYTES):
+        chunk += b"" if chunk.endswith(b"\n") else source.readline()
+        yield [body for _, body in _as_lines(io.StringIO(decode(chunk), newline=None).read())]
+
+
+def read_reports(path: Path) -> tuple[list[tuple[int, Report]], list[str]]:
+    """Return the well-formed reports with their lines, and what is wrong with the others."""
+    reports, faults = [], []
+    for line, body in read_messages(path):
+        report = parse_report(body)
+        if isinstance(report, Receipt):
+            faults.append(fault_at(path, line, report))
+        else:
+            reports.append((line, report))
+    return reports, faults
+
+
+def fault_at(path: Path, line: int, receipt: Receipt) -> str:
+    return str(malformed(path, line, receipt.error.message if receipt.error else receipt.status))
+
+
+def _needs_whole(opening: bytes) -> bool:
+    """Tell UTF-16 and indented JSON, which cannot be taken line by line."""
+    return bool(b"\0" in opening[:4] or re.match(rb"(\xef\xbb\xbf)?\s*(\[\s*\{|\{\s*\n)", opening))
+
+
+def _as_lines(text: str) -> Numbered:
+    lines = enumerate(text.split("\n"), 1)
+    return [(number, line.encode()) for number, line in lines if line.strip()]
+
+
+def _as_document(text: str) -> Numbered:
+    """Split an array of objects, or objects that follow one another. Else return nothing."""
+    at, end = len(text) - len(text.lstrip()), len(text.rstrip())
+    if text[at:end].startswith("[") and text[at:end].endswith("]"):
+        at, end = at + 1, end - 1
+    messages, line, counted = [], 1, 0
+    decoder, opening = json.JSONDecoder(), re.compile(r"[\s,]*(?=\{)")
+    while gap := opening.match(text, at):
+        try:
+            start, at = gap.end(), decoder.raw_decode(text, gap.end())[1]
+        except (ValueError, RecursionError):
+            return []
+        line, counted = line + text.count("\n", counted, start), start
+        messages.append((line, text[start:at].encode()))
+    return [] if text[at:end].strip() else messages

@@ -1,0 +1,30 @@
+"""Options that several commands take. Each can also come from its environment variable."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def setting(name: str, description: str, **more: Any) -> Any:
+    variable = "CFLAT_" + name.upper().replace("-", "_")
+    return typer.Option(f"--{name}", envvar=variable, help=description, **more)
+
+
+_STORE = setting("store", "The store's directory.", metavar="STORE")
+_REDIS = setting("redis", "Like redis://localhost:6379.", metavar="URL")
+
+StorePath = Annotated[str, _STORE]
+MaybeStore = Annotated[str | None, _STORE]
+RedisUrl = Annotated[str, _REDIS]
+MaybeRedis = Annotated[str | None, _REDIS]
+Prefix = Annotated[str, setting("prefix", "The prefix of all keys in Redis.")]
+Timeout = Annotated[float, setting("timeout", "Seconds to wait for the services.", min=0.1)]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+NodesFile = Annotated[Path | None, typer.Option("--nodes", help="A CSV of id,lat,lon.")]
+Timezone = Annotated[str, setting("timezone", "The zone of the network's times of day.")]
+Landmarks = Annotated[
+    str | None,
+    setting("landmarks", "Like BC1K or BC8K+R8K. The default suits the network and the machine."),
+]

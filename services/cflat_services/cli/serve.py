@@ -1,0 +1,124 @@
+"""`cflat serve`, and the commands that run one service."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cflat import machine
+from cflat.errors import InputError
+from cflat.store.store import Store
+from cflat_services.bus import DEFAULT_PREFIX, Bus, connect, without_secrets
+from cflat_services.cli.building import build_store, import_file
+from cflat_services.cli.options import (
+    Landmarks,
+    MaybeRedis,
+    MaybeStore,
+    NodesFile,
+    Prefix,
+    RedisUrl,
+    StorePath,
+    Timezone,
+    setting,
+)
+from cflat_services.cli.output import log_as, say
+from cflat_services.embedded import embedded_redis
+from cflat_services.service import Service, stop_on_signal
+from cflat_services.supervisor import Supervisor, all_roles
+
+
+def serve(
+    network: Annotated[
+        Path | None, typer.Argument(help="A network to import and build first, where needed.")
+    ] = None,
+    store: MaybeStore = None,
+    redis: MaybeRedis = None,
+    workers: Annotated[int | None, setting("workers", "By default, one per core.", min=1)] = None,
+    builders: Annotated[int, setting("builders", "For temporal summaries.", min=0)] = 1,
+    redis_port: Annotated[
+        int, setting("redis-port", "Of the embedded Redis; 0 is any.", min=0, max=65535)
+    ] = 0,
+    port: Annotated[int | None, typer.Option(hidden=True)] = None,
+    nodes: NodesFile = None,
+    timezone: Timezone = "UTC",
+    landmarks: Landmarks = None,
+    prefix: Prefix = DEFAULT_PREFIX,
+) -> None:
+    """Run every service as its own process, on the given Redis or an embedded one."""
+    if port is not None:
+        say("note: --port is for HTTP, which is not served; requests go through Redis")
+    if redis:
+        connect(redis).redis.close()  # a mistake here shouldn't wait for a long build
+    if network:
+        target = Store(store or f"{network.name.partition('.')[0]}.store")
+        _provide(target, network, nodes, timezone, landmarks)
+    elif store:
+        target = Store(store)
+    else:
+        raise InputError("give a network file, or --store")
+    if target.current().summaries is None:
+        say("note: every trip is searched exactly until `cflat build` has run on this store")
+
+    log_as("serve")
+    stop, workers = stop_on_signal(), workers or machine.cores()
+    with ExitStack() as stack:
+        url = redis or stack.enter_context(embedded_redis(redis_port))
+        services = stack.enter_context(
+            Supervisor(all_roles(workers, builders), target, url, prefix)
+        )
+        if services.await_ready(stop):
+            print(f"ready: {workers} worker(s) on {without_secrets(url)}", flush=True)
+            services.watch(stop)
+
+
+def worker(store: StorePath, redis: RedisUrl, prefix: Prefix = DEFAULT_PREFIX) -> None:
+    """Answer requests."""
+    from cflat_services.worker import Worker
+
+    _run(Worker, store, redis, prefix)
+
+
+def consumer(store: StorePath, redis: RedisUrl, prefix: Prefix = DEFAULT_PREFIX) -> None:
+    """Put disruptions in force, and find the landmarks that they affect."""
+    from cflat_services.consumer import Consumer
+
+    _run(Consumer, store, redis, prefix)
+
+
+def resummarizer(store: StorePath, redis: RedisUrl, prefix: Prefix = DEFAULT_PREFIX) -> None:
+    """Enqueue temporal CTRAP jobs, and publish their results."""
+    from cflat_services.resummarizer.service import Resummarizer
+
+    _run(Resummarizer, store, redis, prefix)
+
+
+def builder(store: StorePath, redis: RedisUrl, prefix: Prefix = DEFAULT_PREFIX) -> None:
+    """Run temporal CTRAP jobs."""
+    from cflat_services.builder import Builder
+
+    _run(Builder, store, redis, prefix)
+
+
+def _run(create: Callable[[Bus, Store], Service], store: str, redis: str, prefix: str) -> None:
+    from cflat.network.clock import now_s
+
+    now_s()  # refuses a malformed CFLAT_NOW
+    service = create(connect(redis, prefix), Store(store))
+    log_as(service.role)
+    service.run(stop_on_signal())
+
+
+def _provide(
+    store: Store, network: Path, nodes: Path | None, timezone: str, landmarks: str | None
+) -> None:
+    """Import the network, which changes nothing if the store has it, and build what is missing."""
+    from cflat.landmarks.names import format_name, parse_name
+
+    wanted = landmarks and format_name(parse_name(landmarks))
+    say(f"importing {network} into {store.root}")
+    import_file(store, network, nodes, timezone)
+    summaries = store.current().summaries
+    if store.staged() or summaries is None or (wanted and wanted != summaries.name):
+        build_store(store, landmarks)

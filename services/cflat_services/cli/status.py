@@ -1,0 +1,82 @@
+"""`cflat status`."""
+
+import json
+from collections import Counter
+from typing import Any
+
+from cflat.store.store import Store
+from cflat_services.bus import DEFAULT_PREFIX, Bus, connect
+from cflat_services.cli.options import AsJson, MaybeRedis, Prefix, StorePath
+from cflat_services.cli.output import size
+from cflat_services.presence import processes
+
+
+def status(
+    store: StorePath,
+    redis: MaybeRedis = None,
+    prefix: Prefix = DEFAULT_PREFIX,
+    as_json: AsJson = False,
+) -> None:
+    """Describe a store and, with --redis, the services that run on it."""
+    facts = _store_facts(Store(store))
+    if redis:
+        facts |= _service_facts(connect(redis, prefix))
+    print(json.dumps(facts) if as_json else _in_words(facts))
+
+
+def _store_facts(store: Store) -> dict[str, Any]:
+    manifest, staged = store.current(), store.staged()
+    network, summaries, temporal = manifest.network, manifest.summaries, manifest.temporal
+    return {
+        **manifest.model_dump(mode="json", include={"version", "format", "published_at"}),
+        **network.model_dump(include={"source", "nodes", "arcs", "junctions", "timezone"}),
+        "landmarks": len(manifest.landmarks),
+        "landmark_set": summaries and summaries.name,
+        "epsilon": summaries and summaries.epsilon,
+        "slope": summaries and summaries.slope,
+        "summary_bytes": sum(shard.unpacked_bytes for shard in manifest.shards),
+        "summary_bytes_compressed": sum(shard.stored_bytes for shard in manifest.shards),
+        "summarized_disruptions": len(temporal.covers),
+        "patch_bytes": sum(file.blob.unpacked_bytes for file in temporal.patches),
+        "staged": staged and staged.network.source,
+    }
+
+
+def _service_facts(bus: Bus) -> dict[str, Any]:
+    from cflat_services.live import Replica
+
+    traffic = Replica(bus)
+    traffic.catch_up(bus.redis.get(bus.keys.traffic_head))
+    return {
+        "traffic": traffic.version,
+        "disruptions": len(traffic.in_force),
+        "waiting_requests": bus.redis.xlen(bus.keys.requests),
+        "dead_letters": bus.redis.xlen(bus.keys.dead_letters),
+        "processes": processes(bus),
+    }
+
+
+def _in_words(facts: dict[str, Any]) -> str:
+    lines = [
+        "version    {version}, published {published_at}",
+        "network    {source}: {nodes:,} nodes, {junctions:,} junctions, {arcs:,} arcs, {timezone}",
+        "summaries  {landmark_set}, epsilon {epsilon}: {mapped} mapped, {stored} stored"
+        if facts["landmarks"]
+        else "summaries  none yet; run `cflat build`",
+    ]
+    if facts["summarized_disruptions"]:
+        lines.append("temporal   for {summarized_disruptions} disruption(s): {patches}")
+    if facts["staged"]:
+        lines.append("staged     {staged}, waiting for `cflat build`")
+    if "traffic" in facts:
+        lines.append("traffic    version {traffic}, {disruptions} disruption(s) in force")
+        lines.append("queue      {waiting_requests} waiting, {dead_letters} dead letter(s)")
+        lines.append("running    {running}")
+    roles = Counter(process["role"] for process in facts.get("processes", []))
+    return "\n".join(lines).format(
+        **facts,
+        mapped=size(facts["summary_bytes"]),
+        stored=size(facts["summary_bytes_compressed"]),
+        patches=size(facts["patch_bytes"]),
+        running=", ".join(f"{count} {role}" for role, count in roles.items()) or "nothing",
+    )

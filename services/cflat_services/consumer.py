@@ -1,0 +1,133 @@
+"""The disruption consumer: puts reports in force, then finds the landmarks that they affect."""
+
+import logging
+import time
+from collections.abc import Iterator
+
+from cflat.network.clock import now_s
+from cflat.store.store import Store
+from cflat.traffic.affected import affected_landmarks
+from cflat.traffic.disruption import Matched
+from cflat_schemas import Receipt
+from cflat_services.affected import Affected, read_affected, write_affected
+from cflat_services.bus import Bus, Inbox, Letter, execute_all
+from cflat_services.follower import Follower
+from cflat_services.live import Replica
+from cflat_services.matching import apply_report
+from cflat_services.messages import InternalError, parse_report, rejection, to_json
+from cflat_services.service import BLOCK_MS, Service
+
+log = logging.getLogger(__name__)
+
+BATCH = 256
+# How far ahead temporal summaries reach. For a longer disruption they are redone at half time.
+HORIZON_S = 7200.0
+# Finding landmarks yields to new reports this often: a closure matters more than its summaries.
+SLICE_S = 0.05
+
+
+class Consumer(Service):
+    role = "consumer"
+
+    def __init__(self, bus: Bus, store: Store) -> None:
+        super().__init__(bus)
+        self._follower = Follower(store, patches=False)
+        # Under one fixed name, a successor first gets what its predecessor held, in order.
+        self._inbox = Inbox(bus, bus.keys.disruptions, "consumers", "consumer")
+        self._traffic = Replica(bus)
+        self._reach: dict[
+            str, tuple[str, float]
+        ] = {}  # by fingerprint: a base and a last departure
+        self._is_behind = False
+        self._warm_up()
+
+    def join(self) -> None:
+        self._inbox.join()
+        self._reach = {}
+        self._note(read_affected(self.bus))
+
+    def step(self) -> None:
+        letters = self._inbox.read_held(BATCH)
+        if not letters:
+            block_ms = None if self._is_behind else BLOCK_MS
+            letters, _ = self._inbox.read_new(BATCH, block_ms, then_get=self.bus.keys.traffic_head)
+        self._follower.refresh()
+        self._put_in_force(letters)
+        self._find_affected()
+
+    def _put_in_force(self, letters: list[Letter]) -> None:
+        """Publish the new traffic, send the receipts and delete the reports, all or nothing."""
+        head_key, present_s = self.bus.keys.traffic_head, now_s()
+        with self.bus.redis.pipeline() as pipe:
+            pipe.watch(head_key)
+            self._traffic.catch_up(pipe.get(head_key))
+            before = self._traffic.in_force.items()
+            in_force = {key: each for key, each in before if each.ends_s > present_s}
+            receipts = [self._apply(in_force, letter, present_s) for letter in letters]
+
+            pipe.multi()
+            version = self._traffic.publish(pipe, in_force)
+            stamped = (to_json(each.model_copy(update={"traffic": version})) for each in receipts)
+            self._inbox.finish(pipe, zip(letters, stamped, strict=True))
+            for letter, receipt in zip(letters, receipts, strict=True):
+                if receipt.error and not letter.reply_to:
+                    self._inbox.bury(pipe, letter, receipt.error.message)
+            execute_all(pipe)
+        if version != self._traffic.version:
+            log.info("traffic version %d: %d in force", version, len(in_force))
+            self._traffic.catch_up(self.bus.redis.get(head_key))
+
+    def _apply(self, in_force: dict[str, Matched], letter: Letter, present_s: float) -> Receipt:
+        try:
+            report = parse_report(letter.body)
+            if isinstance(report, Receipt):
+                return report
+            network = self._follower.snapshot.network
+            return apply_report(in_force, report, network, present_s, expire=True)
+        except Exception:
+            log.exception("could not apply %r", letter.body[:200])
+            return rejection(None, None, InternalError("the consumer failed on this message"))
+
+    def _find_affected(self) -> None:
+        in_force = {each.fingerprint: each for each in self._traffic.in_force.values()}
+        gone = self._reach.keys() - in_force.keys()
+        fresh, until_s = [], time.monotonic() + SLICE_S
+        for disruption in self._due(in_force):
+            fresh.append(self._affected_by(disruption))
+            if time.monotonic() > until_s:
+                break
+        self._is_behind = bool(fresh)
+        if fresh or gone:
+            write_affected(self.bus, fresh, gone)
+            self._reach = {key: reach for key, reach in self._reach.items() if key not in gone}
+            self._note(fresh)
+
+    def _due(self, in_force: dict[str, Matched]) -> Iterator[Matched]:
+        base, needed_s = self._follower.snapshot.manifest.base, now_s() + HORIZON_S / 2
+        for fingerprint, disruption in in_force.items():
+            known_base, last_s = self._reach.get(fingerprint, ("", 0.0))
+            if known_base != base or last_s < min(disruption.ends_s, needed_s):
+                yield disruption
+
+    def _affected_by(self, disruption: Matched) -> Affected:
+        snapshot, present_s = self._follower.snapshot, now_s()
+        manifest = snapshot.manifest
+        departures = present_s, min(disruption.ends_s, present_s + HORIZON_S)
+        windows = affected_landmarks(snapshot.network, manifest.landmarks, disruption, departures)
+        return Affected(
+            disruption=disruption, base=manifest.base, departures=departures, windows=windows
+        )
+
+    def _note(self, affected: list[Affected]) -> None:
+        for each in affected:
+            self._reach[each.disruption.fingerprint] = each.base, each.departures[1]
+
+    def _warm_up(self) -> None:
+        """Load the kernels now, so that they don't delay the second report."""
+        network = self._follower.snapshot.network
+        first_arc = network.nodes.id[
+            [network.graph.arc_tail[0], network.graph.arc_head[0]]
+        ].tolist()
+        self._affected_by(
+            Matched(source="", id="", segments=(first_arc,), starts_s=0, ends_s=0, factor=1)
+        )

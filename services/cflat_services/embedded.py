@@ -1,0 +1,73 @@
+"""A Redis of our own, for when none is given. It listens on loopback and keeps nothing on disk."""
+
+import logging
+import shutil
+import socket
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from cflat.errors import InputError
+from cflat_services.bus import UnavailableError, connect
+from cflat_services.children import Child, start_child, stop_children
+
+log = logging.getLogger(__name__)
+
+HOST = "127.0.0.1"
+START_S = 30
+
+
+def real_server() -> str | None:
+    return shutil.which("valkey-server") or shutil.which("redis-server")
+
+
+@contextmanager
+def embedded_redis(port: int = 0) -> Iterator[str]:
+    """Yield its URL. Port 0 is any that is free."""
+    port = _free_port(port)
+    with tempfile.TemporaryDirectory(prefix="cflat-redis-") as folder:
+        if server := real_server():
+            command = [server, "--bind", HOST, "--port", str(port), "--save", "", "--dir", folder]
+        else:
+            log.warning("found no redis-server, so using fakeredis, which is for trying out only")
+            command = [sys.executable, "-m", __name__, str(port)]
+        child = start_child(command)
+        try:
+            url = f"redis://{HOST}:{port}"
+            _await_server(child, url)
+            yield url
+        finally:
+            stop_children([child])
+
+
+def _free_port(wanted: int) -> int:
+    try:
+        with socket.create_server((HOST, wanted)) as probe:
+            return probe.getsockname()[1]
+    except OSError as error:
+        raise InputError(f"cannot use port {wanted}: {error.strerror}; pick another") from None
+
+
+def _await_server(child: Child, url: str) -> None:
+    until_s = time.monotonic() + START_S
+    while child.poll() is None and time.monotonic() < until_s:
+        with suppress(UnavailableError):
+            connect(url).redis.close()
+            return
+        time.sleep(0.02)
+    raise UnavailableError("the embedded Redis did not start; give one with --redis")
+
+
+def _serve_fakeredis(port: int) -> None:
+    from fakeredis import TcpFakeServer
+
+    server = TcpFakeServer((HOST, port))
+    # Connections inherit this. Without it, every round trip waits 40 ms for an acknowledgement.
+    server.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    server.serve_forever()
+
+
+if __name__ == "__main__":
+    _serve_fakeredis(int(sys.argv[1]))

@@ -1,0 +1,98 @@
+"""From bytes to messages and back. Whatever the bytes are, the result is a message or a reason."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json
+
+from cflat.errors import CflatError, InputError, NoRouteError
+from cflat_schemas import Cleared, Disruption, Problem, Receipt, Reply, Request
+
+MAX_REQUEST_BYTES = 64 * 1024
+MAX_DISRUPTION_BYTES = 1024 * 1024
+FAULTS_NAMED = 3
+
+Report = Disruption | Cleared
+
+
+class InternalError(CflatError):
+    """A fault of ours, which the service's log explains."""
+
+    code = "internal"
+
+
+def parse_request(body: bytes) -> Request | Reply:
+    """Return the request, or the reply that refuses it."""
+    try:
+        _check_size(body, MAX_REQUEST_BYTES)
+        return Request.model_validate_json(body)
+    except (ValidationError, InputError) as error:
+        request_id = _salvage(body).get("id")
+        with suppress(ValidationError):
+            return refusal(request_id, _explained(error))
+        return refusal(None, _explained(error))
+
+
+def parse_report(body: bytes) -> Report | Receipt:
+    """Return the disruption or its lifting, or the receipt that refuses it."""
+    fields = _salvage(body)
+    try:
+        _check_size(body, MAX_DISRUPTION_BYTES)
+        return (Cleared if fields.get("cleared") else Disruption).model_validate_json(body)
+    except (ValidationError, InputError) as error:
+        given = fields.get("id"), fields.get("source", "manual")
+        report_id, source = (name[:256] if isinstance(name, str) else None for name in given)
+        return rejection(report_id, source, _explained(error))
+
+
+def with_refusals(
+    parsed: Sequence[Request | Reply], answer: Callable[[list[Request]], Iterable[Reply]]
+) -> Iterator[Reply]:
+    """Have the requests answered, and yield the replies in order among those already refused."""
+    replies = iter(answer([each for each in parsed if isinstance(each, Request)]))
+    for each in parsed:
+        yield next(replies) if isinstance(each, Request) else each
+
+
+def refusal(request_id: str | int | None, error: CflatError, **more: Any) -> Reply:
+    status = "no_route" if isinstance(error, NoRouteError) else "error"
+    return Reply(id=request_id, status=status, error=_problem(error), **more)
+
+
+def rejection(report_id: str | None, source: str | None, error: CflatError) -> Receipt:
+    return Receipt(id=report_id, source=source, status="error", error=_problem(error))
+
+
+def to_json(message: BaseModel) -> str:
+    return message.model_dump_json(exclude_unset=True)
+
+
+def _problem(error: CflatError) -> Problem:
+    return Problem(code=error.code, message=str(error))
+
+
+def _check_size(body: bytes, limit: int) -> None:
+    if len(body) > limit:
+        raise InputError(f"the message has {len(body):,} bytes, and the limit is {limit:,}")
+
+
+def _salvage(body: bytes) -> dict[str, Any]:
+    """Return what can be read of a message, so that even a cut-off one is answered by its id."""
+    with suppress(ValueError):
+        if isinstance(fields := from_json(body[:MAX_DISRUPTION_BYTES], allow_partial=True), dict):
+            return fields
+    return {}
+
+
+def _explained(error: ValidationError | InputError) -> InputError:
+    if isinstance(error, InputError):
+        return error
+    faults = []
+    # An unknown field often explains why another is missing, so it goes first.
+    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
+        path = ".".join(str(step)[:60] for step in fault["loc"] if str(step)[:1] != "<")
+        reason = "unknown field" if fault["type"] == "extra_forbidden" else fault["msg"][:200]
+        faults.append(f"{path}: {reason}" if path else reason)
+    return InputError(" ".join("; ".join(faults[:FAULTS_NAMED]).split()))

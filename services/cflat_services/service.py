@@ -1,0 +1,67 @@
+"""The loop that every service runs in: step, survive faults, and stop when asked."""
+
+import logging
+import signal
+import threading
+from abc import ABC, abstractmethod
+from typing import Any
+
+from redis import RedisError
+
+from cflat.errors import CflatError
+from cflat_services.bus import Bus
+from cflat_services.presence import present, process_name
+
+log = logging.getLogger(__name__)
+
+BLOCK_MS = 500  # how long a step waits for work, and so how soon a service notices a signal
+RETRY_S = 1.0
+
+
+class Service(ABC):
+    role: str
+
+    def __init__(self, bus: Bus) -> None:
+        self.bus = bus
+        self.name = process_name(self.role)
+
+    @abstractmethod
+    def step(self) -> None:
+        """Do what there is to do, or wait a moment for it."""
+
+    def join(self) -> None:  # noqa: B027
+        """Set up in Redis. This runs again after a fault, since Redis may have lost its data."""
+
+    def leave(self) -> None:  # noqa: B027
+        """Tidy up in Redis."""
+
+    def facts(self) -> dict[str, Any]:
+        """Return what `cflat status` should say of this process."""
+        return {}
+
+    def run(self, stop: threading.Event) -> None:
+        self.join()
+        joined, last_fault = True, ""
+        with present(self.bus, self.role, self.name, self.facts):
+            while not stop.is_set():
+                try:
+                    if not joined:
+                        self.join()
+                    self.step()
+                    joined, last_fault = True, ""
+                except Exception as error:
+                    if repr(error) != last_fault:
+                        unforeseen = not isinstance(error, RedisError | CflatError)
+                        log.warning("%s; trying again", error, exc_info=unforeseen)
+                    joined, last_fault = False, repr(error)
+                    stop.wait(RETRY_S)
+        self.leave()
+
+
+def stop_on_signal() -> threading.Event:
+    """Return an event that SIGTERM and SIGINT set."""
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        # From a thread, since the handler may interrupt a wait that holds the event's lock.
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+    return stop

@@ -1,0 +1,95 @@
+"""A query worker: answers requests from the stream, in batches."""
+
+import threading
+import time
+from typing import Any
+
+from cflat.queries.engine import Engine
+from cflat.store.store import Store
+from cflat_schemas import Node, Request
+from cflat_services.answering import answer_requests
+from cflat_services.bus import MAX_REPLY_TO_BYTES, Bus, Inbox, Letter, execute_all
+from cflat_services.follower import Follower
+from cflat_services.live import Replica
+from cflat_services.messages import parse_request, to_json, with_refusals
+from cflat_services.service import BLOCK_MS, Service
+
+BATCH = 64
+ABANDONED_MS = 10_000
+SWEEP_S = 1.0
+
+
+class Worker(Service):
+    role = "worker"
+
+    def __init__(self, bus: Bus, store: Store) -> None:
+        super().__init__(bus)
+        self.follower = Follower(store, patches=True)
+        self._inbox = Inbox(bus, bus.keys.requests, "workers", self.name)
+        self._traffic = Replica(bus)
+        self._engine, self._engine_head = Engine(self.follower.snapshot), self._traffic.head
+        self._sweep_at_s = 0.0
+        self._warm_up()
+
+    def run(self, stop: threading.Event) -> None:
+        self.follower.follow(stop)
+        super().run(stop)
+
+    def join(self) -> None:
+        self._inbox.join()
+
+    def leave(self) -> None:
+        self._inbox.leave()
+
+    def facts(self) -> dict[str, Any]:
+        summaries = self.follower.snapshot.manifest.version
+        version = {"summaries": summaries, "traffic": self._traffic.version}
+        return {"version": version, "fault": self.follower.fault}
+
+    def step(self) -> None:
+        # The head is read after the requests, so each obeys all that was in force when it was sent.
+        head_key = self.bus.keys.traffic_head
+        if letters := self._abandoned():
+            head = self.bus.redis.get(head_key)
+        else:
+            letters, head = self._inbox.read_new(BATCH, BLOCK_MS, then_get=head_key)
+        self._traffic.catch_up(head)
+
+        snapshot = self.follower.snapshot
+        if snapshot is not self._engine.snapshot or self._traffic.head != self._engine_head:
+            self._engine = Engine(snapshot, self._traffic.in_force.values(), self._engine)
+            self._engine_head = self._traffic.head
+        if letters:
+            self._answer(letters)
+
+    def _abandoned(self) -> list[Letter]:
+        if time.monotonic() < self._sweep_at_s:
+            return []
+        letters = self._inbox.take_over(BATCH, ABANDONED_MS)
+        if not letters:
+            self._sweep_at_s = time.monotonic() + SWEEP_S
+        return letters
+
+    def _answer(self, letters: list[Letter]) -> None:
+        addressed = [letter for letter in letters if letter.reply_to]
+        replies = with_refusals(
+            [parse_request(letter.body) for letter in addressed],
+            lambda requests: answer_requests(self._engine, requests, self._traffic.version),
+        )
+        pipe = self.bus.redis.pipeline()
+        self._inbox.finish(pipe, zip(addressed, map(to_json, replies), strict=True))
+        for letter in letters:
+            if not letter.reply_to:
+                self._inbox.bury(
+                    pipe, letter, f"it needs a reply_to of 1 to {MAX_REPLY_TO_BYTES} bytes"
+                )
+                self._inbox.finish(pipe, [(letter, None)])
+        execute_all(pipe)
+
+    def _warm_up(self) -> None:
+        """Load the kernels and the spatial index before anyone has to wait for them."""
+        network = self._engine.network
+        stop = Node(node=int(network.nodes.id[0]))
+        answer_requests(self._engine, [Request(origin=stop, destination=stop)], 0)
+        if network.has_coordinates:
+            _ = network.spatial_index
