@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 from cflat.cache import cache_folder, drop_unused, mark_used
@@ -20,6 +21,9 @@ from cflat.cache import cache_folder, drop_unused, mark_used
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Bundle = TypeVar("Bundle", bound=tuple[Any, ...])
+
+# In a kernel, `int` leaves an unsigned number unsigned. This makes it a signed 64-bit one.
+signed = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Function], Function]:
@@ -40,6 +44,8 @@ def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Functi
             )(function)
         finally:
             numba.config.CACHE_DIR = theirs
+        if hasattr(compiled, "get_call_template"):  # not under NUMBA_DISABLE_JIT
+            _compile_once(compiled)
         return cast(Function, compiled)
 
     return compile_lazily
@@ -51,6 +57,17 @@ def frozen(bundle: Bundle) -> Bundle:
         if hasattr(field, "setflags"):
             field.setflags(write=False)
     return bundle
+
+
+def _compile_once(dispatcher: Any) -> None:
+    """Keep numba from compiling a callee again for each constant and each width of index."""
+    resolve = dispatcher.get_call_template
+
+    def resolve_widened(arguments: Any, keywords: Any) -> Any:
+        plain = map(numba.types.unliteral, arguments)
+        return resolve([numba.int64 if each == numba.int32 else each for each in plain], keywords)
+
+    dispatcher.get_call_template = resolve_widened
 
 
 @cache

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32
 
-from cflat.jit import Array, kernel
+from cflat.jit import Array, kernel, signed
 from cflat.network.network import Network
 from cflat.network.roads import DAY_S
 from cflat.summaries.encode import Changes, encode
@@ -37,7 +37,7 @@ from cflat.summaries.layout import TICK_S
 from cflat.traffic.disruption import Traffic
 from cflat.traffic.overlay import Driver
 
-DEFAULT_EPSILON = 0.25
+DEFAULT_EPSILON = 0.5
 DAY_TICKS = DAY_S // TICK_S
 WIDEST_TICKS = 32  # the paper's first interval, 3200 s
 FIRST_SEARCH_TICKS = 8
@@ -207,5 +207,5 @@ def _largest_step_s(trees: Trees) -> float:
         for lane in range(1, len(labels)):
             if max(labels[lane - 1], labels[lane]) < UNREACHED:
                 before, after = labels[lane - 1] >> SLOT_BITS, labels[lane] >> SLOT_BITS
-                largest = max(largest, abs(int(after) - int(before)))
+                largest = max(largest, abs(signed(after) - signed(before)))
     return largest / UNITS_PER_S

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from cflat.errors import InputError
-from cflat.jit import Array, kernel
+from cflat.jit import Array, kernel, signed
 from cflat.network.graph import NO_SLOT
 from cflat.summaries.layout import (
     BLOCK_WORDS,
@@ -92,7 +92,7 @@ def _entry(first: int, later: Array, sequence: int, pool: Array, used: int) -> t
     for index in range(len(later)):
         alternates = alternates and later[index] == (first if index & 1 else second)
     if alternates:
-        return sequence << 8 | second << 4 | first, used
+        return sequence << 8 | signed(second) << 4 | signed(first), used
     pool[used], pool[used + 1], pool[used + 2] = sequence & 0xFFFF, sequence >> 16, first
     for index in range(len(later)):
         pool[used + 3 + index] = later[index]

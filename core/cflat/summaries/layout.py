@@ -22,7 +22,7 @@ import numpy as np
 from numpy import uint64
 
 from cflat.errors import StoreError
-from cflat.jit import Array, frozen, kernel
+from cflat.jit import Array, frozen, kernel, signed
 from cflat.network.graph import NO_SLOT
 
 TICK_S = 100  # the floor under the sampling interval
@@ -94,25 +94,25 @@ def predecessors(
     if code == UNREACHABLE:
         return NO_SLOT, NO_SLOT
 
-    rank = np.int64(words[block + 3]) + _ones(low & middle & high & (bit - uint64(1)))
-    entry = np.int64(summaries.entries[summaries.first_entry[landmark] + rank])
+    rank = signed(words[block + 3]) + _ones(low & middle & high & (bit - uint64(1)))
+    entry = signed(summaries.entries[summaries.first_entry[landmark] + rank])
     base = summaries.first_pool_word[landmark]
     place = base + (entry >> 8)
     if entry & 0xFF != SPELLED_OUT:
         before, after = _stretches(pool, place, phase_s)
         return entry >> 4 * (before & 1) & 15, entry >> 4 * (after & 1) & 15
-    sequence = base + np.int64(pool[place]) + (np.int64(pool[place + 1]) << 16)
+    sequence = base + signed(pool[place]) + (signed(pool[place + 1]) << 16)
     before, after = _stretches(pool, sequence, phase_s)
-    return pool[place + 2 + before], pool[place + 2 + after]
+    return signed(pool[place + 2 + before]), signed(pool[place + 2 + after])
 
 
 @kernel(inline=True)
 def _stretches(pool: Array, sequence: int, phase_s: float) -> tuple[int, int]:
     """Return how many changes lie before each of the two samples around a time."""
     half_ticks = int(phase_s * (2 / TICK_S))
-    count = int(pool[sequence])
+    count = signed(pool[sequence])
     for index in range(count):
-        midpoint = int(pool[sequence + 1 + index])
+        midpoint = signed(pool[sequence + 1 + index])
         reach = midpoint & -midpoint
         if half_ticks < midpoint + reach:
             return index, index + (half_ticks >= midpoint - reach)

@@ -12,6 +12,7 @@ def say(message: str) -> None:
 
 def log_as(role: str) -> None:
     logging.basicConfig(format=f"%(asctime)s {role}: %(message)s", force=True)
+    logging.getLogger("rq.worker").setLevel(logging.WARNING)
     logging.getLogger("cflat_services").setLevel(logging.INFO)
 
 
