@@ -1,11 +1,50 @@
+import os
 from pathlib import Path
 
 import pytest
 
+ROOT = Path(__file__).parents[1]
+
+# Before anything imports cflat: no setting of the user's counts, and their cache stays clean.
+for name in [name for name in os.environ if name.startswith("CFLAT_")]:
+    del os.environ[name]
+os.environ["CFLAT_CACHE_DIR"] = str(ROOT / ".cflat_cache")
+
 
 @pytest.fixture(scope="session")
 def shared_data():
-    folder = Path(__file__).parents[2] / "shared" / "data"
+    folder = ROOT.parent / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("needs the real networks in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def draw(tmp_path):
+    from tests.support.town import Town
+
+    return lambda picture, **options: Town(picture, tmp_path / "town", **options)
+
+
+@pytest.fixture(scope="session")
+def city():
+    from cflat.city import generate_city
+
+    return generate_city(seed=1, nodes=3000)
+
+
+@pytest.fixture(scope="session")
+def city_store(city, tmp_path_factory):
+    """Built once. A test that publishes takes `own_store`."""
+    from tests.support.networks import make_store
+
+    return make_store(tmp_path_factory.mktemp("city"), city.roads, "BC60")
+
+
+@pytest.fixture
+def own_store(city_store, tmp_path):
+    import shutil
+
+    from cflat.store.store import Store
+
+    return Store(shutil.copytree(city_store.root, tmp_path / "store"))

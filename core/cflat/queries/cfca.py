@@ -7,7 +7,7 @@ from cflat.network.graph import NO_SLOT, Graph, junction_count
 from cflat.queries.dijkstra import NO_JUNCTION, gates, search, set_out
 from cflat.queries.workspace import Trip, Workspace, clock_at, is_marked, mark
 from cflat.summaries.layout import Summaries, predecessors
-from cflat.summaries.patches import Patches, detours_at
+from cflat.summaries.patches import STEP_S, Patches, applies, detours_at
 from cflat.traffic.overlay import Overlay
 
 
@@ -58,11 +58,11 @@ def _mark_suggested(oracle: Oracle, work: Workspace, trip: Trip, patched: bool) 
                 if slot != followed and slot != NO_SLOT:
                     queued, followed = _enqueue(work, graph.in_tail[first_in + slot], queued), slot
             if patched:
-                leaves_s = trip.driver.clock_zero_s + work.landmark_clock_s[index]
+                step = int((trip.driver.clock_zero_s + work.landmark_clock_s[index]) / STEP_S)
                 first, end = detours_at(patches, landmark, junction)
                 for at in range(first, end):
                     detour = patches.detours[at]
-                    if detour["from_s"] <= leaves_s < detour["until_s"]:
+                    if applies(detour, step):
                         queued = _enqueue(work, graph.in_tail[first_in + detour["slot"]], queued)
 
 

@@ -9,10 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.jit import Array, frozen, kernel
+from cflat.jit import Array, frozen, kernel, signed
 
-# For departures from the landmark in [from_s, until_s), the junction may be entered by the slot.
-DETOUR = np.dtype([("junction", "<i4"), ("slot", "<i4"), ("from_s", "<f8"), ("until_s", "<f8")])
+STEP_S = 200
+STEP_MASK = 0xFFFF
+
+# For some steps of departures from the landmark, the junction may be entered by the slot. Steps
+# count from Unix time 0 and wrap around after 151 days, long after the patch has stopped counting.
+DETOUR = np.dtype([("junction", "<i4"), ("first_step", "<u2"), ("steps", "u1"), ("slot", "u1")])
 
 
 class Patches(NamedTuple):
@@ -24,6 +28,11 @@ def join_patches(patches: Mapping[int, Array], landmark_count: int) -> Patches:
     nothing = np.empty(0, DETOUR)
     parts = [nothing, *(patches.get(landmark, nothing) for landmark in range(landmark_count))]
     return frozen(Patches(np.cumsum([len(part) for part in parts]), np.concatenate(parts)))
+
+
+@kernel(inline=True)
+def applies(detour: Array, step: int) -> bool:
+    return (step - signed(detour["first_step"])) & STEP_MASK < signed(detour["steps"])
 
 
 @kernel(inline=True)

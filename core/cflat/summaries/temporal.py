@@ -6,6 +6,7 @@ halve every interval down to its floor. Temporal CTRAP therefore samples at one 
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,11 +23,16 @@ from cflat.summaries.lanes import (
     new_trees,
 )
 from cflat.summaries.layout import Summaries, predecessors
-from cflat.summaries.patches import DETOUR
+from cflat.summaries.patches import DETOUR, STEP_MASK, STEP_S
 from cflat.traffic.disruption import Span
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S, Driver, Overlay
 
-STEP_S = 200
+
+class Samples(NamedTuple):
+    """Per lane, a departure: in steps since Unix time 0, and within the period."""
+
+    step: Array
+    phase_s: Array
 
 
 class TemporalCtrap:
@@ -43,67 +49,52 @@ class TemporalCtrap:
         graph, summaries = self._network.graph, self._summaries
         landmark = int(summaries.landmark_at[root])
         parts = [np.empty(0, DETOUR)]
-        for instants_s in _departures(windows):
-            zero_s = float(instants_s[0] - self._network.clock_s(instants_s[:1])[0])
-            clocks_s = instants_s - zero_s
+        for steps in _steps(windows):
+            instants_s = steps * float(STEP_S)
+            samples = Samples(steps, self._network.clock_s(instants_s))
             # Disruptions only slow roads down, so they change no tree that doesn't use them.
-            if _uses_disrupted_link(graph, summaries, overlay, landmark, clocks_s, zero_s):
-                trees = new_trees(clocks_s, self._row_of, self._labels)
-                driver = Driver(zero_s, DEFAULT_MAX_WAIT_S)
+            if _uses_disrupted_link(graph, summaries, overlay, landmark, samples):
+                driver = Driver(float(instants_s[0] - samples.phase_s[0]), DEFAULT_MAX_WAIT_S)
+                trees = new_trees(instants_s - driver.clock_zero_s, self._row_of, self._labels)
                 grow_trees(graph, overlay, driver, self._scratch, trees, root, np.inf)
-                parts.append(_detours(graph, summaries, landmark, trees, clocks_s, zero_s))
+                parts.append(_detours(summaries, landmark, trees, samples))
         detours = np.concatenate(parts)
         return detours[np.argsort(detours["junction"], kind="stable")]
 
 
-def _departures(windows: Iterable[Span]) -> Iterator[Array]:
-    """Yield the instants to sample, as many at a time as one search carries."""
+def _steps(windows: Iterable[Span]) -> Iterator[Array]:
+    """Yield the steps to sample, as many at a time as one search carries."""
     steps: set[int] = set()
     for opens_s, closes_s in windows:
         steps.update(range(math.floor(opens_s / STEP_S), math.ceil(closes_s / STEP_S) + 1))
-    instants_s = np.array(sorted(steps), float) * STEP_S
-    for first in range(0, len(instants_s), LANES):
-        yield instants_s[first : first + LANES]
+    ordered = np.array(sorted(steps), np.int64)
+    for first in range(0, len(ordered), LANES):
+        yield ordered[first : first + LANES]
 
 
 @kernel()
 def _uses_disrupted_link(
-    graph: Graph,
-    summaries: Summaries,
-    overlay: Overlay,
-    landmark: int,
-    clocks_s: Array,
-    zero_s: float,
+    graph: Graph, summaries: Summaries, overlay: Overlay, landmark: int, samples: Samples
 ) -> bool:
     for index in range(1, len(overlay.events) - 1):
         event = overlay.events[index]
         link = graph.arc_link[event["arc"]]
-        for clock_s in clocks_s:
-            phase_s = clock_s % graph.curves.period_s
-            slots = predecessors(summaries, landmark, graph.link_head[link], phase_s)
-            if zero_s + clock_s < event["ends_s"] and graph.link_slot[link] in slots:
+        for lane, step in enumerate(samples.step):
+            slots = predecessors(summaries, landmark, graph.link_head[link], samples.phase_s[lane])
+            if step * STEP_S < event["ends_s"] and graph.link_slot[link] in slots:
                 return True
     return False
 
 
 @kernel(allocates=True)
-def _detours(
-    graph: Graph, summaries: Summaries, landmark: int, trees: Trees, clocks_s: Array, zero_s: float
-) -> Array:
-    """List the trees' predecessors that the base summary lacks, each valid to the next samples."""
-    detours, count = np.empty(1024, DETOUR), 0
-    phases_s = clocks_s % graph.curves.period_s
+def _detours(summaries: Summaries, landmark: int, trees: Trees, samples: Samples) -> Array:
+    detours, count = np.empty(8 * LANES, DETOUR), 0
     for junction, row in enumerate(trees.row_of):
-        if row == NO_ROW:
-            continue
-        if count + len(clocks_s) > len(detours):
-            detours = np.concatenate((detours, detours))
-        count = _add_detours(
-            summaries, landmark, junction, trees.labels[row], clocks_s, phases_s, detours, count
-        )
-    for index in range(count):
-        detours[index]["from_s"] += zero_s
-        detours[index]["until_s"] += zero_s
+        if row != NO_ROW:
+            if count + LANES > len(detours):
+                detours = np.concatenate((detours, detours))
+            labels, room = trees.labels[row], detours[count:]
+            count += _add_detours(summaries, landmark, junction, labels, samples, room)
     return detours[:count]
 
 
@@ -113,19 +104,22 @@ def _add_detours(
     landmark: int,
     junction: int,
     labels: Array,
-    clocks_s: Array,
-    phases_s: Array,
+    samples: Samples,
     detours: Array,
-    count: int,
 ) -> int:
-    last_slot = NO_SLOT
-    for lane, clock_s in enumerate(clocks_s):
+    """Write the predecessors that the base summary lacks, each for a step around its samples."""
+    count, last_slot, last_step = 0, NO_SLOT, 0
+    for lane, step in enumerate(samples.step):
         slot = labels[lane] & SLOT_MASK
-        if slot == NO_SLOT or slot in predecessors(summaries, landmark, junction, phases_s[lane]):
+        usual = predecessors(summaries, landmark, junction, samples.phase_s[lane])
+        if slot == NO_SLOT or slot in usual:
             continue
-        if slot != last_slot or detours[count - 1]["until_s"] < clock_s - STEP_S:
+        if slot == last_slot and step == last_step + 1:
+            detours[count - 1]["steps"] += 1
+        else:
             detour = detours[count]
-            detour["junction"], detour["slot"], detour["from_s"] = junction, slot, clock_s - STEP_S
-            count, last_slot = count + 1, slot
-        detours[count - 1]["until_s"] = clock_s + STEP_S
+            detour["junction"], detour["slot"] = junction, slot
+            detour["first_step"], detour["steps"] = (step - 1) & STEP_MASK, 2
+            count += 1
+        last_slot, last_step = slot, step
     return count

@@ -17,6 +17,9 @@ from cflat_services.service import Service
 log = logging.getLogger(__name__)
 
 POLL_S = 0.1
+# Reports come in bursts. A round waits for a pause in them, but not for ever.
+QUIET_S = 0.3
+MAX_DELAY_S = 10.0
 # A job's landmarks have about this many junctions between them: a second or two of work.
 JOB_JUNCTIONS = 4_000_000
 MAX_JOB_LANDMARKS = 32
@@ -30,7 +33,8 @@ class Resummarizer(Service):
         super().__init__(bus)
         self._store, self._queue = store, job_queue(bus)
         self._pointer, self._manifest = store.pointer(), store.current()
-        self._planned_for: object = None
+        self._inputs: object = None
+        self._due_s: tuple[float, float] | None = None  # for planning: if quiet, and in any case
         self._round: Round | None = None
         self._began_s = 0.0
         self._waiting: dict[str, Order] = {}  # by job id
@@ -48,9 +52,12 @@ class Resummarizer(Service):
         if self._round and self._is_pointless(self._round):
             self._end_round()
         inputs = pointer, self.bus.redis.get(self.bus.keys.affected_serial)
-        if self._round is None and inputs != self._planned_for:
+        if inputs != self._inputs:
+            latest_s = self._due_s[1] if self._due_s else time.monotonic() + MAX_DELAY_S
+            self._inputs, self._due_s = inputs, (time.monotonic() + QUIET_S, latest_s)
+        if self._round is None and self._due_s and time.monotonic() >= min(self._due_s):
             self._begin(plan_round(self._manifest, read_affected(self.bus)), self._manifest)
-            self._planned_for = inputs
+            self._due_s = None
         if self._round:
             self._advance(self._round)
         time.sleep(POLL_S)
@@ -122,5 +129,5 @@ class Resummarizer(Service):
         ):
             if job and job.get_status(refresh=False) != JobStatus.STARTED:
                 job.delete()
-        self._round, self._planned_for = None, None
+        self._round, self._inputs = None, None
         self._waiting, self._retries, self._patches = {}, {}, []

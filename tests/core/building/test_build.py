@@ -1,0 +1,81 @@
+import pytest
+
+import cflat
+from cflat import machine
+from cflat.building.build import build
+from cflat.building.importing import import_roads
+from cflat.building.plan import plan_build
+from cflat.landmarks.names import total
+from tests.support.networks import make_store, random_roads, roads_of
+
+
+def files(store):
+    return {path: path.read_bytes() for path in store.root.rglob("*") if path.is_file()}
+
+
+def test_the_result_does_not_depend_on_the_threads(tmp_path, city):
+    one, two = (
+        make_store(tmp_path / str(n), city.roads, "SR40", threads=n).current() for n in (1, 2)
+    )
+    assert one.summaries == two.summaries
+
+
+def test_more_landmarks_than_junctions_gives_them_all_with_a_note(tmp_path):
+    store = make_store(tmp_path, roads_of([(1, 2, 5), (2, 1, 5)]))
+    plan = plan_build(store, "BC1K")
+    assert plan.note == "BC1K does not fit in the network's junctions, so this builds BC2"
+    assert len(build(store, plan).landmarks) == 2
+
+
+def test_the_count_suits_the_memory(city_store, monkeypatch):
+    roomy = plan_build(city_store)
+    assert roomy.note is None
+    monkeypatch.setattr(machine, "memory_bytes", lambda: 200_000)
+    assert total(plan_build(city_store).quotas) < total(roomy.quotas)
+    asked = plan_build(city_store, "R1K")
+    assert "this machine's memory" in asked.note
+    assert 100_000 < asked.mapped_bytes <= 150_000
+
+
+@pytest.mark.parametrize("epsilon", [0, -1, float("nan"), float("inf")])
+def test_a_senseless_epsilon_is_refused(city_store, epsilon):
+    with pytest.raises(cflat.InputError, match="epsilon"):
+        plan_build(city_store, epsilon=epsilon)
+
+
+def test_an_interrupted_build_leaves_the_store_as_it_was(own_store):
+    before, done = files(own_store), []
+
+    def interrupt():
+        done.append(1)
+        if len(done) == 40:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        build(own_store, plan_build(own_store, "R100"), interrupt)
+    assert files(own_store) == before
+
+
+def test_a_new_network_waits_for_its_build_while_the_old_one_serves(tmp_path):
+    store = make_store(tmp_path, roads_of([(1, 2, 5)]), "R2")
+    import_roads(store, roads_of([(1, 2, 7)]), "new")
+    assert cflat.open(store.root).route(1, 2).duration_s == 5
+    build(store, plan_build(store))
+    assert cflat.open(store.root).route(1, 2).duration_s == 7
+    assert store.staged() is None
+
+
+def test_importing_the_same_network_again_changes_nothing(tmp_path):
+    store = make_store(tmp_path, random_roads(0), "R2")
+    before = files(store)
+    import_roads(store, random_roads(0), "another name")
+    assert files(store) == before
+
+
+def test_a_build_never_brings_back_a_network_that_was_replaced_meanwhile(tmp_path):
+    store = make_store(tmp_path, random_roads(0))
+    plan = plan_build(store)
+    import_roads(store, random_roads(1), "newer")
+    with pytest.raises(cflat.StoreError, match="another network was imported"):
+        build(store, plan)
+    assert store.current().network.source == "newer"

@@ -1,0 +1,128 @@
+import errno
+import json
+import mmap
+import os
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import cflat
+from cflat import StoreError
+from cflat.store import snapshot
+from cflat.store.snapshot import load
+from cflat.store.store import Store
+
+
+@pytest.fixture
+def cold_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("CFLAT_CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def test_a_missing_store_says_how_to_make_one(tmp_path):
+    with pytest.raises(StoreError, match=r"no store at .*nowhere.*cflat import"):
+        cflat.open(tmp_path / "nowhere")
+    assert not (tmp_path / "nowhere").exists()
+
+
+@pytest.mark.parametrize("harm", ["flip", "cut", "delete"])
+@pytest.mark.parametrize("part", ["network", "shard", "manifest"])
+def test_a_damaged_file_is_named(own_store, cold_cache, part, harm):
+    manifest = own_store.current()
+    path = (
+        own_store.root
+        / {
+            "network": f"blobs/{manifest.network.blob.sha256}.zst",
+            "shard": f"blobs/{manifest.shards[-1].sha256}.zst",
+            "manifest": "versions/00000002.json",
+        }[part]
+    )
+    content = path.read_bytes()
+    path.write_bytes(content[:50] + bytes([content[50] ^ 1]) + content[51:] * (harm == "flip"))
+    if harm == "delete":
+        path.unlink()
+    with pytest.raises(StoreError, match=path.name):
+        load(own_store)
+
+
+@pytest.mark.parametrize(
+    ("pointer", "message"), [('{"format": 2}', "upgrade cflat"), ("", "damaged"), ("[]", "damaged")]
+)
+def test_a_pointer_that_cannot_be_read(own_store, pointer, message):
+    (own_store.root / "CURRENT").write_text(pointer)
+    with pytest.raises(StoreError, match=message):
+        load(own_store)
+
+
+@pytest.mark.parametrize("failing_write", [1, 2])
+def test_a_publication_that_fails_leaves_the_old_version(own_store, monkeypatch, failing_write):
+    before, replace, calls = own_store.current(), Path.replace, []
+
+    def fail(source, target):
+        calls.append(target)
+        if len(calls) == failing_write:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", fail)
+    with pytest.raises(StoreError, match="No space left"):
+        own_store.publish(lambda current: current)
+    assert own_store.current() == before
+    assert own_store.publish(lambda current: current).version == before.version + 1
+
+
+def test_publishers_take_turns_and_readers_always_see_a_whole_version(own_store):
+    def publish(_):
+        return own_store.publish(lambda current: current).version, own_store.current().version
+
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(publish, range(20)))
+    assert sorted(mine for mine, _ in results) == list(range(3, 23))
+    assert all(seen >= mine for mine, seen in results)
+
+
+def test_summaries_are_compressed_at_rest_and_mapped_in_use(city_store, cold_cache):
+    opened = load(city_store)
+    assert all(shard.stored_bytes < shard.unpacked_bytes for shard in opened.manifest.shards)
+    assert isinstance(opened.summaries.pool.base.base.obj, mmap.mmap)
+
+
+def test_a_cut_off_cache_file_is_unpacked_again(city_store, cold_cache):
+    expected = load(city_store).summaries.pool.copy()
+    for path in (cold_cache / "stores").iterdir():
+        path.write_bytes(path.read_bytes()[:100])
+    assert (load(city_store).summaries.pool == expected).all()
+
+
+def test_a_store_opens_without_any_cache(city, city_store, monkeypatch):
+    expected = cflat.open(city_store.root).route_many(city.home, city.work, 0).duration_s
+    monkeypatch.setattr(snapshot, "cache_folder", lambda _: None)
+    assert cflat.open(city_store.root).route_many(city.home, city.work, 0).duration_s == expected
+
+
+def test_a_later_version_reuses_what_has_not_changed(own_store):
+    first = load(own_store)
+    assert load(own_store, first) is first
+    own_store.publish(lambda current: current)
+    second = load(own_store, first)
+    assert second.manifest.version == 3
+    assert second.summaries is first.summaries
+    assert second.network is first.network
+
+
+def test_a_store_of_format_1_opens_whole(cold_cache):
+    """The store was written once, from a generated network, and must never be written again."""
+    folder = Path(__file__).parent / "format-1"
+    opened = load(Store(folder))
+    assert len(opened.patches.detours) > 0
+    origins, destinations, departures_s, exact_s = zip(
+        *json.loads((folder / "trips.json").read_text()), strict=True
+    )
+    router = cflat.open(folder)
+    assert router.route_many(
+        origins, destinations, departures_s, exact=True
+    ).duration_s == pytest.approx(exact_s, abs=0.01)
+    fast = router.route_many(origins, destinations, departures_s)
+    assert fast.exact.mean() < 0.7
+    assert (fast.duration_s / exact_s).mean() == pytest.approx(1, abs=0.005)

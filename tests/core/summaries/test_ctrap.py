@@ -1,0 +1,82 @@
+"""CTRAP against the paper's recursion, with one plain search per sampled departure."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from cflat.network.graph import NO_SLOT
+from cflat.network.prepare import prepare
+from cflat.network.roads import DAY_S, WEEK_S
+from cflat.summaries.ctrap import Ctrap
+from cflat.summaries.layout import predecessors, view_summaries
+from tests.support.networks import random_roads, roads_of
+from tests.support.reference import MONDAY_S, Reference
+
+SLOPE = 0.3
+
+
+def summarize(network, root, epsilon, slope):
+    buffer = np.frombuffer(Ctrap(network).summarize(root, epsilon, slope), np.uint8)
+    return view_summaries(buffer, [root], network.junction_count)
+
+
+@pytest.mark.parametrize(
+    ("seed", "epsilon", "period_s"),
+    [(0, 0.1, DAY_S), (1, 1.0, DAY_S), (2, 5.0, DAY_S), (3, 0.5, WEEK_S)],
+)
+def test_a_summary_holds_the_best_predecessors_at_the_samples_that_the_test_asks_for(
+    seed, epsilon, period_s
+):
+    roads, random = random_roads(seed, period_s=period_s), np.random.default_rng(seed)
+    network, reference = prepare(roads), Reference(roads)
+    graph, ids = network.graph, network.nodes.id.tolist()
+    root = int(np.argmax(network.nodes.on_mainland))
+    summaries = summarize(network, root, epsilon, SLOPE)
+    tree = cache(lambda clock_s: reference.tree(ids[root], MONDAY_S + clock_s))
+
+    def samples_around(node, clock_s):
+        width_s = 3200
+        while True:
+            ends_s = clock_s // width_s * width_s, (clock_s // width_s + 1) * width_s
+            least_s = min(tree(end_s)[node] for end_s in ends_s)
+            if width_s == 100 or least_s >= (1 + 1 / epsilon) * SLOPE * width_s:
+                return ends_s
+            width_s //= 2
+
+    def duration_by(slot, junction, clock_s):
+        link = graph.in_link[graph.first_in[junction] + slot]
+        arcs = range(graph.first_arc[link], graph.first_arc[link + 1])
+        nodes = [ids[graph.arc_tail[arcs[0]]], *(ids[graph.arc_head[arc]] for arc in arcs)]
+        so_far_s = tree(clock_s)[nodes[0]]
+        return so_far_s + reference.drive_s(nodes, MONDAY_S + clock_s + so_far_s)
+
+    changes = 0
+    for clock_s in [0.0, period_s - 1.0, *random.uniform(0, period_s, 40)]:
+        for junction in range(network.junction_count):
+            slots = predecessors(summaries, 0, junction, clock_s)
+            if junction == root or ids[junction] not in tree(0):
+                assert slots == (NO_SLOT, NO_SLOT)
+                continue
+            changes += slots[0] != slots[1]
+            for slot, sample_s in zip(slots, samples_around(ids[junction], clock_s), strict=True):
+                best_s = tree(sample_s)[ids[junction]]
+                assert duration_by(slot, junction, sample_s) == pytest.approx(best_s, abs=0.2)
+    assert changes > 0
+
+
+def test_a_smaller_epsilon_sees_a_shorter_jam():
+    jam = {0: 2000, 28_700: 2000, 29_100: 2300, 29_500: 2000}
+    network = prepare(roads_of([(1, 2, jam), (1, 2, 2100)]))
+    root, other = network.require([1, 2]).tolist()
+    coarse, fine = (summarize(network, root, epsilon, 0.75) for epsilon in (100, 0.1))
+    assert predecessors(coarse, 0, other, 29_100.0) == (0, 0)
+    assert predecessors(fine, 0, other, 29_100.0) == (1, 1)
+
+
+@pytest.mark.parametrize(("times", "slope"), [({0: 100, 8000: 900, 12_000: 100}, 0.2), (100, 0)])
+def test_the_slope_is_estimated_from_trees(times, slope):
+    network = prepare(roads_of([(1, 2, times)]))
+    assert Ctrap(network).steepest_slope(network.require([1]).tolist()) == pytest.approx(
+        slope, abs=1e-4
+    )

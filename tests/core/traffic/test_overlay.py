@@ -1,0 +1,86 @@
+import math
+
+import pytest
+
+BYPASS = """
+    A---B---C---F
+        |   |
+        D---E
+"""
+STREET = "A---B---C---D---E"
+
+
+def test_a_closure_holds_only_within_its_window(draw):
+    town = draw(BYPASS)
+    town.close("BC", "08:05", "09:00")
+    assert town.route("A", "F", "08:03:59").path == "ABCF"
+    assert town.route("A", "F", "08:04:00").path == "ABDECF"
+    assert town.route("A", "F", "08:59:00").path == "ABCF"
+
+
+def test_the_other_direction_stays_open_unless_both_are_closed(draw):
+    town = draw(BYPASS)
+    town.close("BC", "07:00")
+    assert town.route("F", "A").path == "FCBA"
+    town.close("BC", "07:00", both_directions=True)
+    assert town.route("F", "A").path == "FCEDBA"
+
+
+def test_a_vehicle_waits_where_that_is_quicker(draw):
+    town = draw(BYPASS)
+    town.close("BC", "07:00", "08:01:30")
+    route = town.route("A", "F")
+    assert (route.path, route.duration_s, route.wait_s) == ("ABCF", 210, 30)
+    assert route.disruptions == ["BC"]
+
+
+@pytest.mark.parametrize(
+    ("closures", "max_wait_s", "duration_s"),
+    [
+        ([("07:00", "08:31:00")], None, 240 + 1800),
+        ([("07:00", "08:31:01")], None, math.inf),
+        ([("07:00", "08:31:01")], 3600, 240 + 1801),
+        ([("07:00", "08:02")], 0, math.inf),
+        ([("07:00", "08:10"), ("08:10", "08:21")], None, 240 + 1200),
+        ([("07:00", "08:20"), ("08:15", "08:40")], None, math.inf),
+    ],
+)
+def test_a_closure_with_too_long_left_is_impassable(draw, closures, max_wait_s, duration_s):
+    town = draw(STREET)
+    for starts, ends in closures:
+        town.close("BC", starts, ends)
+    assert town.route("A", "E", max_wait_s=max_wait_s).duration_s == duration_s
+
+
+def test_circling_back_through_the_origin_is_no_way_round_the_limit(draw):
+    town = draw(STREET)
+    town.close("CD", "07:00", "08:31:30")
+    assert town.route("B", "E").status == "no_route"
+
+
+def test_the_worst_of_overlapping_slowdowns_counts(draw):
+    town = draw(STREET)
+    town.slow("BC", 2, "07:00")
+    town.slow("ABC", 3, "07:00")
+    route = town.route("A", "E")
+    assert (route.duration_s, sorted(route.disruptions)) == (180 + 180 + 120, ["ABC", "BC"])
+
+
+def test_a_jam_ends_for_those_who_are_in_it(draw):
+    town = draw(STREET)
+    town.slow("BC", 100, "07:00", "08:05")
+    route = town.route("A", "E")
+    assert (route.duration_s, route.wait_s) == (300 + 180, 0)
+
+
+def test_a_closure_inside_a_chain_leaves_each_side_reachable(draw):
+    town = draw(STREET)
+    town.close("BC", "07:00", both_directions=True)
+    assert town.network.junction_count == 2
+    assert [town.route(*trip).path for trip in ("AB", "EC", "DC", "AC", "CB")] == [
+        "AB",
+        "EDC",
+        "DC",
+        "",
+        "",
+    ]

@@ -1,0 +1,171 @@
+"""`cflat serve` and its children as real processes, on a real Redis."""
+
+import json
+import os
+import signal
+import subprocess
+import threading
+from contextlib import contextmanager
+from itertools import count
+
+import psutil
+import pytest
+import redis
+
+from cflat.store.store import Store
+from cflat_services.embedded import embedded_redis, real_server
+from tests.support.system import cflat, closure, command, eventually, exchange, receive, send, trip
+
+
+@pytest.fixture(autouse=True)
+def held_clock(monkeypatch):
+    monkeypatch.setenv("CFLAT_NOW", "2027-01-04T07:50:00Z")
+
+
+@contextmanager
+def serving(*arguments, **options):
+    """Yield a client of its Redis. On leaving, see that SIGTERM stops every process."""
+    started = command("serve", *arguments)
+    with subprocess.Popen(started, stdout=subprocess.PIPE, text=True, **options) as process:
+        try:
+            line = process.stdout.readline()
+            assert line.startswith("ready")
+            yield redis.Redis.from_url(line.split()[-1], protocol=2)
+            children = psutil.Process(process.pid).children()
+        finally:
+            process.terminate()
+    assert process.returncode == 0
+    assert not [child for child in children if child.is_running()]
+
+
+def running(store, url, role):
+    status = json.loads(cflat("status", "--store", store.root, "--redis", url, "--json").stdout)
+    return [process["pid"] for process in status["processes"] if process["role"] == role]
+
+
+def test_a_closure_reroutes_and_versions_switch_without_losing_a_request(
+    own_store, real_redis, city, tmp_path
+):
+    bridge, commute = city.bridges[0].nodes, trip(city.home, city.work, include=["nodes"])
+    (tmp_path / "closure.jsonl").write_text(json.dumps(closure(bridge)))
+    with serving("--store", own_store.root, "--redis", real_redis, "--workers", 2) as app:
+        done, replies = threading.Event(), []
+
+        def keep_asking():
+            for number in count():
+                send(app, "requests", commute | {"id": number}, reply_to="load")
+                replies.append(receive(app, "load"))
+                if done.is_set():
+                    return
+
+        load = threading.Thread(target=keep_asking, daemon=True)
+        load.start()
+        sent = cflat("disrupt", tmp_path / "closure.jsonl", "--redis", real_redis, "--wait")
+        assert (
+            sent.stdout == f"bridge: in force on {len(bridge) - 1} arc(s), from traffic version 1\n"
+        )
+        assert bridge[1] not in exchange(app, "requests", commute)["nodes"]
+        eventually(lambda: replies and replies[-1]["version"]["summaries"] == 3)
+        done.set()
+        load.join()
+
+    assert [reply["id"] for reply in replies] == list(range(len(replies)))
+    assert {
+        (*reply["version"].values(), reply["method"], bridge[1] in reply["nodes"])
+        for reply in replies
+    } == {
+        (2, 0, "cfca", True),
+        (2, 1, "exact", False),
+        (3, 1, "cfca", False),
+    }
+
+
+def test_killed_services_come_back_and_nothing_is_lost(own_store, real_redis, city):
+    with serving("--store", own_store.root, "--redis", real_redis, "--workers", 1) as app:
+        (worker,), (consumer,) = (running(own_store, real_redis, r) for r in ("worker", "consumer"))
+        for number in range(3000):
+            send(app, "requests", trip(city.home, city.work, id=number, mode="exact"))
+        os.kill(worker, signal.SIGKILL)
+        os.kill(consumer, signal.SIGKILL)
+        assert {receive(app)["id"] for _ in range(3000)} == set(range(3000))
+        assert exchange(app, "disruptions", closure(city.bridges[0].nodes))["status"] == "in_force"
+
+
+@pytest.mark.skipif(not real_server(), reason="needs redis-server or valkey-server on PATH")
+def test_services_outlast_a_restart_of_redis(own_store, city):
+    first = embedded_redis()
+    url = first.__enter__()
+    with serving("--store", own_store.root, "--redis", url, "--workers", 1) as app:
+        first.__exit__(None, None, None)
+        with embedded_redis(int(url.rpartition(":")[2])):
+            exchange(app, "disruptions", closure(city.bridges[0].nodes))
+            commute = trip(city.home, city.work)
+            eventually(
+                lambda: (
+                    exchange(app, "requests", commute)["version"] == {"summaries": 3, "traffic": 1}
+                )
+            )
+
+
+def test_a_network_file_is_served_with_one_command_and_no_redis_installed(tmp_path):
+    (tmp_path / "town.csv").write_text("from,to,seconds\n1,2,30\n2,3,45\n1,3,100\n3,1,5\n2,1,5\n")
+    options = {"cwd": tmp_path, "env": os.environ | {"PATH": ""}}
+    with serving("town.csv", "--workers", 1, **options) as app:
+        assert exchange(app, "requests", trip(1, 3))["duration_s"] == 75
+        exchange(app, "disruptions", closure([2, 3]))
+        assert exchange(app, "requests", trip(1, 3))["duration_s"] == 100
+        eventually(lambda: exchange(app, "requests", trip(1, 3))["version"]["summaries"] == 3)
+    built = Store(tmp_path / "town.store").current().build_cost
+    with serving("town.csv", "--workers", 1, **options):
+        assert Store(tmp_path / "town.store").current().build_cost == built
+
+
+def test_a_batch_through_the_queue_equals_one_in_process(own_store, real_redis):
+    requests = [trip(n, 2 * n, id="same", include=["nodes"]) for n in range(1200)]
+    batch = "\n".join([*map(json.dumps, requests), "{oops", json.dumps(trip(1, -1))])
+    with serving("--store", own_store.root, "--redis", real_redis, "--prefix", "other"):
+        queued = cflat(
+            "route", "--batch", "-", "--redis", real_redis, "--prefix", "other", input=batch
+        )
+    assert queued.stdout.count("\n") == 1202
+    assert (
+        queued.stdout
+        == cflat("route", "--batch", "-", "--store", own_store.root, input=batch).stdout
+    )
+
+
+def test_a_client_gives_up_where_no_worker_runs(real_redis):
+    result = cflat("route", "--from", 1, "--to", 2, "--redis", real_redis, "--timeout", 0.1)
+    assert result.returncode == 2
+    assert "no worker answered" in result.stderr
+
+
+def test_the_demo_shows_rush_hour_a_detour_and_a_new_version():
+    result = cflat("demo")
+    assert result.returncode == 0, result.stderr
+    night, morning, detour, later, patched, lifted = (
+        line for line in result.stdout.splitlines() if line.startswith("  at ")
+    )
+    assert int(night.split()[2]) < int(morning.split()[2]) < int(detour.split()[2])
+    assert ["Mill Bridge" in line for line in (morning, detour, later, patched, lifted)] == [
+        True,
+        False,
+        True,
+        False,
+        True,
+    ]
+    assert "(cfca, summaries 3)" in patched
+
+
+def test_the_benchmark_reports_each_figure(city_store, real_redis):
+    result = cflat(
+        "bench", "--store", city_store.root, "--trips", 200, "--redis", real_redis, "--json"
+    )
+    figures = json.loads(result.stdout)
+    assert 0 <= figures["fast"]["error"]["mean"] < 0.002
+    assert (
+        figures["bytes_per_node_and_landmark"]["mapped"]
+        > figures["bytes_per_node_and_landmark"]["stored"]
+    )
+    assert set(figures["queue"]) == {"per_s", "route_many_per_s", "ratio"}
+    assert redis.Redis.from_url(real_redis).keys() == []
