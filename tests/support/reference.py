@@ -1,4 +1,4 @@
-"""Slow and obvious routing on the input's own nodes and arcs. It shares no code with the kernels."""
+"""Slow and obvious routing on the input's own nodes and arcs. It shares no code with ours."""
 
 import heapq
 import math

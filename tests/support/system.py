@@ -8,7 +8,7 @@ import time
 PATIENCE_S = 180  # a cold start compiles the kernels
 
 
-def trip(origin, destination, time="08:00", **fields):
+def trip(origin, destination, /, time="08:00", **fields):
     stops = {"origin": {"node": origin}, "destination": {"node": destination}}
     return {**stops, "depart_at": f"2027-01-04T{time}:00Z", **fields}
 

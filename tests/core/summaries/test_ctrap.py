@@ -31,7 +31,7 @@ def test_a_summary_holds_the_best_predecessors_at_the_samples_that_the_test_asks
     roads, random = random_roads(seed, period_s=period_s), np.random.default_rng(seed)
     network, reference = prepare(roads), Reference(roads)
     graph, ids = network.graph, network.nodes.id.tolist()
-    root = int(np.argmax(network.nodes.on_mainland))
+    root = max(range(network.junction_count), key=lambda n: len(reference.tree(ids[n], 0)))
     summaries = summarize(network, root, epsilon, SLOPE)
     tree = cache(lambda clock_s: reference.tree(ids[root], MONDAY_S + clock_s))
 

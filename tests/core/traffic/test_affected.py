@@ -37,7 +37,9 @@ def test_no_departure_outside_a_window_meets_the_disruption(seed):
     for disruption in random_disruptions(roads, seed, now_s + 1500, count=6):
         windows = affected_landmarks(network, landmarks, disruption, (now_s, now_s + 3600))
         for (index, depart_s), tree in trees.items():
-            arrivals_s = [depart_s + tree[tail] for tail, _ in disruption.segments if tail in tree]
+            # A route that came by way of an arc's head would not turn back into it.
+            ahead = [a for a, b in disruption.segments if a in tree and tree[a] < tree[b]]
+            arrivals_s = [depart_s + tree[tail] for tail in ahead]
             if any(disruption.starts_s <= each < disruption.ends_s for each in arrivals_s):
                 met += 1
                 assert windows[index][0] <= depart_s <= windows[index][1]

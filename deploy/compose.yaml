@@ -1,0 +1,54 @@
+# Every service in its own container. docs/services.md shows how to fill the store and start them.
+name: cflat
+
+x-cflat: &cflat
+  build: {context: .., dockerfile: deploy/Dockerfile}
+  environment:
+    CFLAT_REDIS: redis://redis:6379
+  volumes:
+    - store:/store
+    # Shared, so that the host unpacks and maps each version once.
+    - cache:/cache
+  depends_on:
+    redis: {condition: service_healthy}
+  restart: unless-stopped
+
+services:
+  redis:
+    image: redis:7
+    command: [redis-server, --appendonly, "yes"]
+    # Whoever can reach Redis can close roads, so it is published on loopback only.
+    ports: ["127.0.0.1:6379:6379"]
+    volumes: ["redis:/data"]
+    healthcheck:
+      test: [CMD, redis-cli, ping]
+      interval: 2s
+    restart: unless-stopped
+
+  worker:
+    <<: *cflat
+    command: [worker]
+    deploy: {replicas: 2}
+
+  consumer:
+    <<: *cflat
+    command: [consumer]
+
+  resummarizer:
+    <<: *cflat
+    command: [resummarizer]
+
+  builder:
+    <<: *cflat
+    command: [builder]
+
+  # For single commands: docker compose run --rm cli status
+  cli:
+    <<: *cflat
+    profiles: [tools]
+    restart: "no"
+
+volumes:
+  store:
+  cache:
+  redis:
