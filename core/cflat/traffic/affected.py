@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from cflat.jit import Array, kernel
-from cflat.network.free_flow import NO_LINK, Ball, grow_ball, new_ball
+from cflat.network.free_flow import NO_LINK, Ball, grow_ball, link_tail, new_ball
 from cflat.network.graph import Graph
 from cflat.network.network import Network
 from cflat.traffic.disruption import Matched, Span
 
 # A trip reaches its landmarks a little after it departs, so windows run this far past the horizon.
 APPROACH_S = 900.0
+FIRST_BALL_JUNCTIONS = 256
 
 
 def affected_landmarks(
@@ -19,23 +20,42 @@ def affected_landmarks(
 ) -> dict[int, Span]:
     """Return, by landmark, the departures from it that can meet the disruption.
 
-    A window closes when even free flow would arrive after the disruption's end. It opens when the
-    free-flow route, at its slowest of the period, would arrive at the start.
+    A window closes when even free flow to the nearest disrupted link would arrive too late. It
+    opens when the way to the farthest, at its slowest of the period, would arrive at the start.
     """
     graph, (first_s, last_s) = network.graph, departures
-    links = np.unique(graph.arc_link[disruption.arcs(network)])
-    tails = np.unique(graph.arc_tail[graph.first_arc[links]]).astype(np.int64)
-    ball = new_ball(graph)
-    grow_ball(graph, ball, tails, True, disruption.ends_s - first_s, network.junction_count)
+    links = graph.arc_link[disruption.arcs(network)]
+    if len(links) == 0:
+        return {}
+    tails = graph.arc_tail[graph.first_arc[links]].astype(np.int64)
+    junctions, ball = np.array(landmarks, np.int64), new_ball(graph)
+    radius_s = disruption.ends_s - first_s
 
-    junctions = np.array(landmarks, np.int64)
-    along_s = sum(_worst_s(graph, link) for link in links.tolist())
-    slowest_s = _slowest_s(graph, ball)[junctions] + along_s
-    near = np.flatnonzero(np.isfinite(ball.distance_s[junctions]))
-    opens_s = np.maximum(disruption.starts_s - slowest_s[near], first_s)
-    closes_s = np.minimum(disruption.ends_s - ball.distance_s[junctions[near]], last_s + APPROACH_S)
-    windows = zip(near.tolist(), opens_s.tolist(), closes_s.tolist(), strict=True)
-    return {landmark: (opens, closes) for landmark, opens, closes in windows if opens <= closes}
+    grow_ball(graph, ball, np.unique(tails), True, radius_s, network.junction_count)
+    closes_s = np.full(len(junctions), -np.inf)
+    near = np.isfinite(ball.distance_s[junctions])
+    closes_s[near] = disruption.ends_s - ball.distance_s[junctions[near]]
+
+    # The way to any of the links is no slower than the way through the first.
+    grow_ball(graph, ball, tails[:1], True, radius_s, network.junction_count)
+    slowest_s = _slowest_s(graph, ball, True)[junctions] + _across_s(graph, ball, links, tails)
+
+    opens_s = np.maximum(disruption.starts_s - slowest_s, first_s).tolist()
+    windows = enumerate(
+        zip(opens_s, np.minimum(closes_s, last_s + APPROACH_S).tolist(), strict=True)
+    )
+    return {landmark: (opens, closes) for landmark, (opens, closes) in windows if opens <= closes}
+
+
+def _across_s(graph: Graph, ball: Ball, links: Array, tails: Array) -> float:
+    """Bound the time from the first link's tail to the end of any of the links."""
+    most = FIRST_BALL_JUNCTIONS
+    grow_ball(graph, ball, tails[:1], False, np.inf, most)
+    while ball.size[0] == most and np.isinf(ball.distance_s[tails]).any():
+        most *= 8
+        grow_ball(graph, ball, tails[:1], False, np.inf, most)
+    along_s = [_worst_s(graph, link) for link in links.tolist()]
+    return float((_slowest_s(graph, ball, False)[tails] + along_s).max())
 
 
 @kernel()
@@ -47,10 +67,14 @@ def _worst_s(graph: Graph, link: int) -> float:
 
 
 @kernel(allocates=True)
-def _slowest_s(graph: Graph, ball: Ball) -> Array:
-    slowest_s = np.zeros(len(ball.order))
+def _slowest_s(graph: Graph, ball: Ball, backward: bool) -> Array:
+    """Return what each of a ball's routes takes when all its links are at their worst."""
+    slowest_s = np.full(len(ball.order), np.inf)
     for junction in ball.order[: ball.size[0]]:
         link = ball.link[junction]
-        if link != NO_LINK:
-            slowest_s[junction] = _worst_s(graph, link) + slowest_s[graph.link_head[link]]
+        if link == NO_LINK:
+            slowest_s[junction] = 0.0
+        else:
+            nearer = graph.link_head[link] if backward else link_tail(graph, link)
+            slowest_s[junction] = _worst_s(graph, link) + slowest_s[nearer]
     return slowest_s
