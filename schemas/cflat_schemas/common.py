@@ -2,9 +2,25 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, StrictInt
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic_core import PydanticCustomError
 
-NodeId = Annotated[StrictInt, Field(ge=-(2**63), lt=2**64)]
+
+def _numeric(value: object) -> object:
+    """Let a number come as text or with a point, as JavaScript and data frames send them."""
+    if isinstance(value, bool):
+        raise PydanticCustomError("number", "Input should be a number")
+    return value
+
+
+def _unrounded(value: object) -> object:
+    if isinstance(value, float) and abs(value) >= 2**53:
+        raise PydanticCustomError("rounded", "Input is too large for a float; send it as text")
+    return _numeric(value)
+
+
+Numeric = BeforeValidator(_numeric)
+NodeId = Annotated[int, Field(ge=-(2**63), lt=2**64), BeforeValidator(_unrounded)]
 Name = Annotated[str, Field(min_length=1, max_length=256)]
 
 
@@ -12,6 +28,13 @@ class Incoming(BaseModel):
     """An unknown field is refused: a misspelt `ends_at` must not close a road for good."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_absent(cls, fields: object) -> object:
+        if isinstance(fields, dict) and None in fields.values():
+            return {name: value for name, value in fields.items() if value is not None}
+        return fields
 
 
 class Outgoing(BaseModel):
@@ -25,8 +48,8 @@ class Node(Incoming):
 
 
 class Position(Incoming):
-    lat: float = Field(ge=-90, le=90, strict=True)
-    lon: float = Field(ge=-180, le=180, strict=True)
+    lat: Annotated[float, Field(ge=-90, le=90), Numeric]
+    lon: Annotated[float, Field(ge=-180, le=180), Numeric]
 
 
 class Problem(Outgoing):

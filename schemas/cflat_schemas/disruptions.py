@@ -1,11 +1,11 @@
 """A disruption, its lifting, and the receipt for either."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from cflat_schemas.common import Incoming, Name, NodeId, Outgoing, Problem
+from cflat_schemas.common import Incoming, Name, NodeId, Numeric, Outgoing, Problem
 
 
 class Stretch(Incoming):
@@ -18,7 +18,9 @@ class Closed(Incoming):
 
 class Slowdown(Incoming):
     type: Literal["slowdown"]
-    factor: float = Field(ge=1, le=1e6, strict=True, description="Multiplies the typical time")
+    factor: Annotated[float, Field(ge=1, le=1e6), Numeric] = Field(
+        description="Multiplies the typical time"
+    )
 
 
 class Disruption(Incoming):
@@ -34,8 +36,10 @@ class Disruption(Incoming):
     cleared: Literal[False] = False
 
 
-class Cleared(Outgoing):
+class Cleared(Incoming):
     """Lifts a disruption. Other fields are ignored, so the whole message can be sent again."""
+
+    model_config = ConfigDict(extra="ignore")
 
     id: Name
     source: Name = "manual"

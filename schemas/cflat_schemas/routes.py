@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, StrictInt, Tag
 
-from cflat_schemas.common import Incoming, Node, Outgoing, Position, Problem
+from cflat_schemas.common import Incoming, Node, Numeric, Outgoing, Position, Problem
 
 RequestId = Annotated[str, Field(max_length=256)] | StrictInt | None
 
 
 def _stop_kind(stop: object) -> str | None:
     if isinstance(stop, dict):
-        return "<node>" if "node" in stop else "<position>"
+        return "<position>" if stop.get("node") is None else "<node>"
     if isinstance(stop, Node):
         return "<node>"
     return "<position>" if isinstance(stop, Position) else None
@@ -37,11 +37,11 @@ class Request(Incoming):
     )
     mode: Literal["fast", "exact"] = "fast"
     include: tuple[Literal["nodes", "geometry", "steps"], ...] = ()
-    landmarks: StrictInt | None = Field(default=None, ge=1, description="CFCA's N")
-    max_wait_s: float | None = Field(
+    landmarks: Annotated[int, Field(ge=1), Numeric] | None = Field(
+        default=None, description="CFCA's N"
+    )
+    max_wait_s: Annotated[float, Field(ge=0), Numeric] | None = Field(
         default=None,
-        ge=0,
-        strict=True,
         description="The longest wait at a closure; 1800 by default",
     )
 

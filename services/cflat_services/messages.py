@@ -94,5 +94,6 @@ def _explained(error: ValidationError | InputError) -> InputError:
     for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
         path = ".".join(str(step)[:60] for step in fault["loc"] if str(step)[:1] != "<")
         reason = "unknown field" if fault["type"] == "extra_forbidden" else fault["msg"][:200]
+        reason = reason.replace("at line 1 column", "at column")  # a file has its own lines
         faults.append(f"{path}: {reason}" if path else reason)
     return InputError(" ".join("; ".join(faults[:FAULTS_NAMED]).split()))

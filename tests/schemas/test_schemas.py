@@ -29,3 +29,19 @@ def test_unknown_fields_are_refused_on_the_way_in_and_ignored_on_the_way_out():
 def test_neither_the_schemas_nor_the_command_line_load_numba():
     code = "import sys, cflat_schemas, cflat_services.cli; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_messages_are_read_as_other_languages_write_them():
+    request = Request.model_validate_json("""{
+        "origin": {"node": "18446744073709551615", "lat": null},
+        "destination": {"node": null, "lat": "40.5", "lon": -73},
+        "landmarks": 6.0, "mode": null, "include": null
+    }""")
+    origin, destination = Node(node=2**64 - 1), Position(lat=40.5, lon=-73)
+    assert request == Request(origin=origin, destination=destination, landmarks=6)
+
+
+@pytest.mark.parametrize("node", ["true", "1.5", "9007199254740993.0", '"1e3"', '"x"'])
+def test_an_id_is_never_guessed(node):
+    with pytest.raises(ValidationError):
+        Node.model_validate_json(f'{{"node": {node}}}')

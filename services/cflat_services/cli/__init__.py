@@ -1,5 +1,6 @@
 """The `cflat` command. Each command imports what it needs as it runs, so that all start quickly."""
 
+import io
 import logging
 import os
 import sys
@@ -33,6 +34,8 @@ for command in (serve.worker, serve.consumer, serve.resummarizer, serve.builder)
 
 def main() -> NoReturn:
     logging.basicConfig(format="cflat: %(message)s")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as JSON must be
     try:
         sys.exit(app(sys.argv[1:] or ["--help"], prog_name="cflat", standalone_mode=False))
     except CflatError as error:

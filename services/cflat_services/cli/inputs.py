@@ -9,6 +9,7 @@ from pathlib import Path
 
 from cflat.importers.text import decode, malformed, read_text
 from cflat_schemas import Receipt
+from cflat_services.cli.output import say
 from cflat_services.messages import Report, parse_report
 
 STANDARD_INPUT = Path("-")
@@ -44,6 +45,8 @@ def read_reports(path: Path) -> tuple[list[tuple[int, Report]], list[str]]:
             faults.append(fault_at(path, line, report))
         else:
             reports.append((line, report))
+    if not (reports or faults):
+        say(f"note: {path} holds no disruptions")
     return reports, faults
 
 

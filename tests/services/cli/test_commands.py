@@ -1,10 +1,11 @@
 import gzip
 import json
+import os
 import socket
 
 import pytest
 
-from tests.support.system import closure, trip
+from tests.support.system import cflat, closure, trip
 
 EDGES = "from,to,00:00,08:00\n1,2,30,90\n2,3,45,45\n1,3,200,200\n3,1,5,5\n3,4,5,5\n"
 NODES = "id,lat,lon\n1,-33.9,-70.6\n2,-33.9,-70.61\n3,-33.9,-70.62\n4,-33.9,-70.63\n"
@@ -152,3 +153,10 @@ def test_disrupt_sends_the_good_lines_and_names_the_bad(run, real_redis):
     result = run("disrupt", "-", "--redis", real_redis, stdin=lines.encode())
     assert (result.status, result.out) == (2, "sent 2\n")
     assert "line 2: where: Field required" in result.err
+
+
+def test_replies_are_utf_8_in_any_locale(town):
+    settings = os.environ | {"PYTHONIOENCODING": "ascii"}
+    batch = json.dumps(trip(1, 3, id="café")).encode()
+    result = cflat("route", "--batch", "-", input=batch, text=False, env=settings)
+    assert json.loads(result.stdout)["id"] == "café"
