@@ -2,6 +2,7 @@
 
 import math
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cflat.errors import InputError, NoRouteError
 from cflat.network.clock import instant_s, now_s
-from cflat.network.network import Network
+from cflat.network.network import Network, Snap
 from cflat.queries.engine import Answers, Engine
 from cflat.store.snapshot import load
 from cflat.store.store import Store
@@ -27,6 +28,7 @@ class Route:
     distance_m: float | None
     method: Literal["cfca", "exact"]
     nodes: list[int] = field(repr=False)
+    warnings: list[str]
 
 
 class Routes:
@@ -78,7 +80,8 @@ class Router:
         if depart_at is not None and not isinstance(depart_at, datetime):
             raise InputError(f"depart_at is {depart_at!r}; give a datetime")
         depart_s = now_s() if depart_at is None else instant_s(depart_at, network.zone)
-        trip = np.array([self._node(origin)]), np.array([self._node(destination)])
+        start, end = self._snap(origin), self._snap(destination)
+        trip = np.array([start.node]), np.array([end.node])
         answers = self._ask(*trip, np.array([depart_s]), landmarks, exact, True, 1)
         row = answers.rows[0]
         if row["duration_s"] == math.inf:
@@ -90,6 +93,7 @@ class Router:
             distance_m=float(row["distance_m"]) if network.has_lengths else None,
             method="exact" if row["exact"] else "cfca",
             nodes=network.nodes.id[answers.nodes(0)].tolist(),
+            warnings=[*start.warnings, *end.warnings],
         )
 
     def route_many(
@@ -117,7 +121,7 @@ class Router:
                 f"their shapes are {', '.join(str(column.shape) for column in columns)}"
             )
         trips = np.broadcast_arrays(*columns)
-        answers = self._ask(trips[0], trips[1], trips[2], landmarks, exact, paths, threads)
+        answers = self._ask(trips[0], trips[1], trips[2], landmarks, exact, paths, int(threads))
         return Routes(self._network, answers, paths)
 
     def _ask(
@@ -135,20 +139,22 @@ class Router:
         questions["keep_path"] = paths
         return self._engine.answer(questions, threads)
 
-    def _node(self, stop: Stop) -> int:
-        if np.ndim(stop) == 0:
-            return int(self._network.require(stop)[0])
+    def _snap(self, stop: Stop) -> Snap:
+        if np.isscalar(stop):
+            return Snap(int(self._network.require(stop)[0]))
         try:
-            lat, lon = np.asarray(stop, float).tolist()
-        except ValueError:
+            lat, lon = map(float, np.asarray(stop, float).tolist())
+        except (ValueError, TypeError):
             raise InputError(f"{stop!r} is not a stop; give a node id or (lat, lon)") from None
         return self._network.nearest(lat, lon)
 
 
 def _unix_seconds(departures: ArrayLike) -> NDArray[np.float64]:
-    given = np.atleast_1d(departures)
-    if given.dtype.kind == "M":
-        return (given - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    if given.dtype.kind not in "iuf":
-        raise InputError("departures are Unix seconds; for a datetime, pass its timestamp()")
-    return given.astype(np.float64)
+    with suppress(ValueError):  # a ragged list
+        given = np.atleast_1d(departures)
+        # A datetime64 has no zone, and a float32 holds an instant only to two minutes.
+        if given.dtype.kind in "iu" or given.dtype == np.float64:
+            return given.astype(np.float64)
+    raise InputError(
+        "departures are Unix seconds, as integers or float64; for a datetime, pass its timestamp()"
+    )

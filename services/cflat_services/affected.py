@@ -4,11 +4,13 @@ This is state, not a queue. The re-summarizer compares it with what is published
 repeated or outdated merges or vanishes by itself, and neither side loses any by crashing.
 """
 
+import math
 import uuid
 from collections.abc import Collection
 
 from pydantic import BaseModel
 
+from cflat.store.manifest import Cover
 from cflat.traffic.disruption import Matched, Span
 from cflat_services.bus import Bus
 
@@ -16,8 +18,13 @@ from cflat_services.bus import Bus
 class Affected(BaseModel):
     disruption: Matched
     base: str  # of the version whose landmarks these are
-    departures: Span  # of the trips that this provides for
+    departures: Span  # from the landmarks, the first and the last that were considered
     windows: dict[int, Span]  # by landmark
+
+    @property
+    def cover(self) -> Cover:
+        ends_s = self.disruption.ends_s
+        return Cover(departures=self.departures, ends_s=None if ends_s == math.inf else ends_s)
 
 
 def write_affected(bus: Bus, fresh: Collection[Affected], gone: Collection[str]) -> None:

@@ -2,14 +2,14 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from cflat.errors import CflatError, NoRouteError
 from cflat.network.clock import instant_s, now_s
-from cflat.network.network import NO_NODE, Network, unknown_node
+from cflat.network.network import NO_NODE, Network, Snap, unknown_node
 from cflat.queries.engine import Answers, Engine
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
 from cflat_schemas import LineString, Node, Position, Reply, Request, Version
@@ -34,12 +34,14 @@ def _answer(engine: Engine, requests: Sequence[Request], version: Version) -> li
     network, present_s = engine.network, now_s()
     locate = _locator(network, requests)
     replies: dict[int, Reply] = {}
-    trips = {}
+    trips, warnings = {}, {}
     for index, request in enumerate(requests):
         try:
+            start, end = locate(request.origin), locate(request.destination)
+            warnings[index] = [*start.warnings, *end.warnings, *_unmet_wishes(network, request)]
             trips[index] = (
-                locate(request.origin),
-                locate(request.destination),
+                start.node,
+                end.node,
                 instant_s(request.depart_at, network.zone) if request.depart_at else present_s,
                 engine.settled_landmarks(request.landmarks, exact=request.mode == "exact"),
                 DEFAULT_MAX_WAIT_S if request.max_wait_s is None else request.max_wait_s,
@@ -54,22 +56,23 @@ def _answer(engine: Engine, requests: Sequence[Request], version: Version) -> li
         questions["landmarks"], questions["max_wait_s"], questions["keep_path"] = columns[3:]
         answers = engine.answer(questions)
         for row, (index, trip) in enumerate(trips.items()):
-            replies[index] = _reply(network, requests[index], trip[2], answers, row, version)
+            common = {"version": version, "warnings": warnings[index]}
+            replies[index] = _reply(network, requests[index], trip[2], answers, row, common)
     return [replies[index] for index in range(len(requests))]
 
 
-def _locator(network: Network, requests: Sequence[Request]) -> Callable[[Node | Position], int]:
+def _locator(network: Network, requests: Sequence[Request]) -> Callable[[Node | Position], Snap]:
     """Look all node ids up at once, which costs about as much as looking up one."""
     stops = [stop for request in requests for stop in (request.origin, request.destination)]
     ids = [stop.node for stop in stops if isinstance(stop, Node)]
     nodes = dict(zip(ids, network.find(ids).tolist(), strict=True))
 
-    def locate(stop: Node | Position) -> int:
+    def locate(stop: Node | Position) -> Snap:
         if isinstance(stop, Position):
             return network.nearest(stop.lat, stop.lon)
         if nodes[stop.node] == NO_NODE:
             raise unknown_node(stop.node)
-        return nodes[stop.node]
+        return Snap(nodes[stop.node])
 
     return locate
 
@@ -80,13 +83,13 @@ def _reply(
     depart_s: float,
     answers: Answers,
     row: int,
-    version: Version,
+    common: dict[str, Any],
 ) -> Reply:
     duration_s, distance_m, wait_s, _, met_count, exact, _ = answers.rows[row].item()
     if duration_s == math.inf:
-        closures = " that is open at that time" if version.traffic else ""
+        closures = " that is open at that time" if common["version"].traffic else ""
         error = NoRouteError(f"there is no route{closures} from the origin to the destination")
-        return refusal(request.id, error, version=version)
+        return refusal(request.id, error, **common)
 
     met = answers.disruptions(row) if met_count else []
     return Reply(
@@ -98,14 +101,14 @@ def _reply(
         distance_m=round(distance_m, 1) if network.has_lengths else None,
         wait_s=round(wait_s, 3),
         method="exact" if exact else "cfca",
-        version=version,
         disruptions=[disruption.id for disruption in met],
+        **common,
         **_included(network, request, answers, row),
     )
 
 
 def _included(network: Network, request: Request, answers: Answers, row: int) -> dict[str, Any]:
-    fields: dict[str, Any] = {"warnings": []}
+    fields: dict[str, Any] = {}
     if not request.include:
         return fields
     nodes = answers.nodes(row)
@@ -115,8 +118,11 @@ def _included(network: Network, request: Request, answers: Answers, row: int) ->
         line = nodes if len(nodes) > 1 else nodes.repeat(2)
         points = np.column_stack([network.nodes.lon[line], network.nodes.lat[line]])
         fields["geometry"] = LineString(type="LineString", coordinates=points.tolist())
-    elif "geometry" in request.include:
-        fields["warnings"].append("there is no geometry, since the network has no coordinates")
-    if "steps" in request.include:
-        fields["warnings"].append("turn-by-turn steps are not supported")
     return fields
+
+
+def _unmet_wishes(network: Network, request: Request) -> Iterator[str]:
+    if "geometry" in request.include and not network.has_coordinates:
+        yield "there is no geometry, since the network has no coordinates"
+    if "steps" in request.include:
+        yield "turn-by-turn steps are not supported"

@@ -112,7 +112,7 @@ class Consumer(Service):
     def _affected_by(self, disruption: Matched) -> Affected:
         snapshot, present_s = self._follower.snapshot, now_s()
         manifest = snapshot.manifest
-        departures = present_s, min(disruption.ends_s, present_s + HORIZON_S)
+        departures = present_s, present_s + HORIZON_S
         windows = affected_landmarks(snapshot.network, manifest.landmarks, disruption, departures)
         return Affected(
             disruption=disruption, base=manifest.base, departures=departures, windows=windows

@@ -42,6 +42,16 @@ def test_a_position_snaps_to_the_nearest_node_that_is_not_in_a_trap(router):
     assert router.route((50.0002, 8.0039), (50, 8.01)).nodes == [B, C]
 
 
+def test_a_position_that_snaps_far_gets_a_warning(router):
+    assert router.route((50.001, 8), C).warnings == []
+    assert "1.1 km from the nearest" in router.route((50.01, 8), C).warnings[0]
+
+
+def test_on_a_mostly_one_way_network_every_node_can_be_a_stop(draw):
+    router = cflat.open(draw("A-B>C>D>E").store.root)
+    assert router.route((50, 8.004), (50, 8.008)).nodes == [C, D, ord("E")]
+
+
 @pytest.mark.parametrize(
     ("stop", "error", "message"),
     [
@@ -51,6 +61,8 @@ def test_a_position_snaps_to_the_nearest_node_that_is_not_in_a_trap(router):
         ((8, 50), cflat.OffMapError, "swapped"),
         ((math.nan, 8), cflat.InputError, "not a position"),
         ((1, 2, 3), cflat.InputError, "not a stop"),
+        ((1, (2, 3)), cflat.InputError, "not a stop"),
+        (({}, 1), cflat.InputError, "not a stop"),
         ("A", cflat.InputError, "not a node id"),
         (65.5, cflat.InputError, "not a node id"),
         (D, cflat.NoRouteError, "no route"),
@@ -79,6 +91,9 @@ def test_many_routes(router):
         ({"departures": [0, math.nan]}, "Unix seconds"),
         ({"departures": [MONDAY_S * 1000] * 2}, "Unix seconds"),
         ({"departures": [at("08:00")] * 2}, "timestamp"),
+        ({"departures": np.array(["2027-01-04"] * 2, "M8[s]")}, "timestamp"),
+        ({"departures": np.zeros(2, np.float32)}, "float64"),
+        ({"origins": [A, [B, C]]}, "not a node id"),
         ({"landmarks": 0}, "landmarks"),
         ({"threads": 0}, "threads"),
     ],

@@ -18,7 +18,6 @@ from cflat.store.manifest import NetworkInfo
 from cflat.store.snapshot import load_network
 from cflat.store.store import ZSTD_LEVEL, Store
 from cflat.summaries.ctrap import DEFAULT_EPSILON, Ctrap
-from cflat.summaries.lanes import LANES
 
 SLOPE_TREES = 8
 TRIAL_LANDMARKS = 3
@@ -27,8 +26,8 @@ DEFAULT_BUILD_S = 900
 DEFAULT_MEMORY_SHARE = 0.25
 MAX_MEMORY_SHARE = 0.75
 MAX_DISK_SHARE = 0.9
-# A thread's labels: the first search's, and about as many again for the balls
-THREAD_BYTES_PER_JUNCTION = 2 * 4 * LANES
+# A thread's memory, as a multiple of the largest trial's labels. Other landmarks' balls are larger.
+THREAD_HEADROOM = 2
 
 
 @dataclass(frozen=True)
@@ -66,12 +65,12 @@ def plan_build(
     ctrap = Ctrap(network)
     slope = ctrap.steepest_slope(roots)
     trials = [_trial(ctrap, root, epsilon, slope) for root in roots[:TRIAL_LANDMARKS]]
-    times_s, mapped, stored = zip(*trials, strict=True)
+    times_s, mapped, stored, labels = zip(*trials, strict=True)
     each_s = min(times_s)  # the first may have had to compile
     each_mapped, each_stored = mean(mapped), mean(stored)
 
     memory = machine.memory_bytes()
-    threads_that_fit = max(memory // 2 // (THREAD_BYTES_PER_JUNCTION * network.junction_count), 1)
+    threads_that_fit = max(memory // 2 // (THREAD_HEADROOM * max(labels)), 1)
     threads = min(threads or machine.cores(), threads_that_fit)
     per_s = min(threads, machine.cores()) / each_s
     free_disk = shutil.disk_usage(store.root).free
@@ -102,11 +101,12 @@ def plan_build(
     )
 
 
-def _trial(ctrap: Ctrap, root: int, epsilon: float, slope: float) -> tuple[float, int, int]:
+def _trial(ctrap: Ctrap, root: int, epsilon: float, slope: float) -> tuple[float, int, int, int]:
+    """Return a landmark's seconds, and its bytes when mapped, stored and being worked on."""
     began_s = time.perf_counter()
     summary = ctrap.summarize(root, epsilon, slope)
     stored = zstandard.compress(summary, ZSTD_LEVEL)
-    return time.perf_counter() - began_s, len(summary), len(stored)
+    return time.perf_counter() - began_s, len(summary), len(stored), ctrap.label_bytes()
 
 
 def _round_down(count: float) -> int:

@@ -20,8 +20,7 @@ BALL_SHARES = 1.5
 
 def candidates(network: Network) -> Array:
     """Return the junctions that can be landmarks. One in a one-way trap would suggest nothing."""
-    mainland = np.flatnonzero(network.nodes.on_mainland[: network.junction_count])
-    return mainland if len(mainland) else np.arange(network.junction_count)
+    return np.flatnonzero(network.nodes.on_mainland[: network.junction_count])
 
 
 def choose_landmarks(network: Network, quotas: list[Quota], seed: int) -> list[int]:

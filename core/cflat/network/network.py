@@ -1,6 +1,7 @@
 """A prepared network, and the translation between its numbering and the user's ids and places."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import datetime
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -16,6 +17,7 @@ from cflat.network.graph import NO_ARC, Curves, Graph
 from cflat.network.roads import DAY_S
 
 NO_NODE = -1
+FAR_SNAP_M = 500
 MAX_SNAP_M = 5_000
 FIRST_MONDAY_S = 4 * DAY_S  # Unix time began on a Thursday
 OFFSET_STEADY_S = 900  # clocks change on the quarter hour
@@ -27,6 +29,11 @@ class Nodes(NamedTuple):
     lat: Array  # empty for a network without coordinates
     lon: Array
     on_mainland: Array  # in a large strongly connected part: not on an island or in a one-way trap
+
+
+class Snap(NamedTuple):
+    node: int
+    warnings: tuple[str, ...] = ()
 
 
 class Network:
@@ -76,8 +83,8 @@ class Network:
             raise unknown_node(_whole_numbers(ids)[nodes == NO_NODE][0])
         return nodes
 
-    def nearest(self, lat: float, lon: float) -> int:
-        """Return the mainland node nearest to a position."""
+    def nearest(self, lat: float, lon: float) -> Snap:
+        """Find the mainland node nearest to a position."""
         if not self.has_coordinates:
             raise InputError("the network has no coordinates; use node ids, or import with --nodes")
         if not (abs(lat) <= 90 and abs(lon) <= 180):
@@ -87,7 +94,8 @@ class Network:
             swapped = abs(lon) <= 90 and self._nearest(lon, lat)[1] <= MAX_SNAP_M
             hint = "latitude and longitude seem swapped" if swapped else "pick a place on the map"
             raise OffMapError(f"{lat},{lon} is {away_m / 1000:,.1f} km from the network; {hint}")
-        return node
+        far = f"{lat},{lon} is {away_m / 1000:.1f} km from the nearest well-connected node"
+        return Snap(node, (far,) if away_m > FAR_SNAP_M else ())
 
     def arcs_between(self, tail: int, head: int) -> list[int]:
         graph = self.graph
@@ -118,8 +126,7 @@ class Network:
     def spatial_index(self) -> tuple[Any, Array]:
         from scipy.spatial import KDTree  # slow to import, and trips between ids never need it
 
-        mainland = self.nodes.on_mainland
-        nodes = np.flatnonzero(mainland) if mainland.any() else np.arange(self.node_count)
+        nodes = np.flatnonzero(self.nodes.on_mainland)
         points = unit_vectors(self.nodes.lat[nodes], self.nodes.lon[nodes])
         return KDTree(points, balanced_tree=False), nodes
 
@@ -129,9 +136,9 @@ def unknown_node(node_id: int) -> UnknownNodeError:
 
 
 def _whole_numbers(ids: ArrayLike) -> Array:
-    given = np.atleast_1d(ids)
-    if given.dtype.kind in "iu":
-        return given
+    with suppress(ValueError):  # a ragged list
+        if (given := np.atleast_1d(ids)).dtype.kind in "iu":
+            return given
     # numpy makes floats of a list that mixes small and very large integers, which loses digits.
     given = np.atleast_1d(np.array(ids, dtype=object))
     for value in given.flat:

@@ -31,17 +31,23 @@ def prepare(roads: Roads, timezone: str = "UTC") -> Network:
         order = reverse_cuthill_mckee(adjacency)
     order = order[np.argsort(~is_junction[order], kind="stable")]
 
-    part = connected_components(adjacency, connection="strong")[1]
-    part_size = np.bincount(part)[part]
     node_id = roads.node_id[order]
     nodes = Nodes(
         id=node_id,
         by_id=np.argsort(node_id, kind="stable"),
         lat=np.empty(0) if roads.lat is None else roads.lat[order],
         lon=np.empty(0) if roads.lon is None else roads.lon[order],
-        on_mainland=part_size[order] >= max(MAINLAND_SHARE * part_size.max(), 2),
+        on_mainland=_on_mainland(adjacency)[order],
     )
     return Network(_contract(roads, order, int(is_junction.sum()), next_arc), nodes, zone)
+
+
+def _on_mainland(adjacency: csr_array) -> Array:
+    """Where most of the network is scattered or one-way, no part of it is preferred."""
+    part = connected_components(adjacency, connection="strong")[1]
+    part_size = np.bincount(part)[part]
+    mainland = part_size >= max(MAINLAND_SHARE * part_size.max(), 2)
+    return mainland if mainland.mean() >= 0.5 else np.ones_like(mainland)
 
 
 def _contract(roads: Roads, node_order: Array, junctions: int, next_arc: Array) -> Graph:

@@ -8,7 +8,7 @@ from cflat.jit import Array, kernel
 from cflat.network.graph import Graph
 from cflat.queries.cfca import Oracle, cfca
 from cflat.queries.dijkstra import trace
-from cflat.queries.workspace import MET_NONE, MET_SUMMARIZED, Trip, Workspace
+from cflat.queries.workspace import Trip, Workspace
 from cflat.traffic.overlay import Driver, Overlay, cross, events_on, holds
 
 # How much longer than its undisrupted time a route may take before stale summaries are distrusted
@@ -90,15 +90,14 @@ def _route(
     the temporal summaries, if they cover all that it met. If they don't, its route stands only when
     it takes hardly longer than without the disruptions. Whatever remains is searched exactly.
     """
-    state = work.state[0]
     arrival_s, exact = cfca(oracle, overlay, work, trip, landmarks, False)
-    patched = not exact and state["met"] == MET_SUMMARIZED
+    patched = not exact and _met_any(work) and _patches_suffice(work, trip)
     if patched:
         arrival_s, exact = cfca(oracle, overlay, work, trip, landmarks, True)
     count = trace(oracle.graph, work, trip, arcs) if arrival_s < np.inf else 0
 
     trusted = arrival_s < np.inf
-    if trusted and not exact and state["met"] != (MET_SUMMARIZED if patched else MET_NONE):
+    if trusted and not exact and _met_any(work) and not (patched and _patches_suffice(work, trip)):
         usual_s = cfca(oracle, no_traffic, work, trip, landmarks, False)[0]
         trusted = arrival_s - trip.clock_s <= (usual_s - trip.clock_s) * (1 + GUARD_TOLERANCE)
     if not (exact or trusted):
@@ -108,6 +107,19 @@ def _route(
     answer["duration_s"] = arrival_s - trip.clock_s
     answer["exact"], answer["patched"] = exact, patched and not exact
     return count
+
+
+@kernel(inline=True)
+def _met_any(work: Workspace) -> bool:
+    return work.state[0]["summarized_until_s"] < np.inf
+
+
+@kernel(inline=True)
+def _patches_suffice(work: Workspace, trip: Trip) -> bool:
+    """Tell whether they know of all that the search met, when it left its last landmark."""
+    state = work.state[0]
+    leaves_s = trip.driver.clock_zero_s + work.landmark_clock_s[state["landmarks"] - 1]
+    return leaves_s <= state["summarized_until_s"]
 
 
 @kernel(inline=True)

@@ -9,16 +9,7 @@ import numpy as np
 from cflat.heap import pop, push
 from cflat.jit import Array, kernel
 from cflat.network.graph import NO_ARC, Graph, junction_count, typical_s
-from cflat.queries.workspace import (
-    MET_SUMMARIZED,
-    MET_UNSUMMARIZED,
-    Trip,
-    Workspace,
-    clock_at,
-    is_marked,
-    mark,
-    reset,
-)
+from cflat.queries.workspace import Trip, Workspace, clock_at, is_marked, mark, reset
 from cflat.summaries.layout import NO_LANDMARK
 from cflat.traffic.overlay import Overlay, cross, events_on, holds
 
@@ -64,7 +55,6 @@ def search(
         if clock_s > work.labels[tail]["clock_s"] or (marked_only and not is_marked(work, tail)):
             continue
         mark(work, tail)
-        state["settled"] += 1
 
         for link in range(graph.first_out[tail], graph.first_out[tail + 1]):
             head = graph.link_head[link]
@@ -170,7 +160,8 @@ def _drive_arcs(
         for index in range(first_event, end_event):
             event = overlay.events[index]
             if holds(event, trip.driver, clock_s):
-                known = event["summarized_from_s"] <= depart_s <= event["summarized_until_s"]
-                state["met"] = max(state["met"], MET_SUMMARIZED if known else MET_UNSUMMARIZED)
+                known = depart_s >= event["summarized_from_s"]
+                until_s = event["summarized_until_s"] if known else -np.inf
+                state["summarized_until_s"] = min(state["summarized_until_s"], until_s)
         clock_s = cross(graph, overlay, trip.driver, arc, clock_s)[0]
     return clock_s

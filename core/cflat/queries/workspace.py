@@ -12,12 +12,16 @@ from cflat.traffic.overlay import Driver
 MAX_SETTLED_LANDMARKS = 256
 LAST_GENERATION = 0xFFFF
 
-# What a search has met of the disruptions, from best to worst
-MET_NONE, MET_SUMMARIZED, MET_UNSUMMARIZED = range(3)
-
 # A field counts only while its stamp is the search's generation.
 LABEL = np.dtype([("clock_s", "f8"), ("last_arc", "i4"), ("reached", "u2"), ("marked", "u2")])
-STATE = np.dtype([("generation", "i8"), ("met", "i8"), ("landmarks", "i8"), ("settled", "i8")])
+STATE = np.dtype(
+    [
+        ("generation", "i8"),
+        ("landmarks", "i8"),  # how many are settled
+        # Until when the patches know of all the disruptions met; infinite if none was met
+        ("summarized_until_s", "f8"),
+    ]
+)
 
 
 class Trip(NamedTuple):
@@ -58,8 +62,8 @@ def reset(work: Workspace) -> None:
         for node in range(len(work.labels)):
             work.labels[node]["reached"] = work.labels[node]["marked"] = 0
     state["generation"] += 1
-    state["met"] = MET_NONE
-    state["landmarks"] = state["settled"] = work.heap.size[0] = 0
+    state["summarized_until_s"] = np.inf
+    state["landmarks"] = work.heap.size[0] = 0
 
 
 @kernel(inline=True)

@@ -56,9 +56,15 @@ class PatchFile(Record):
     signatures: dict[int, str]
 
 
+class Cover(Record):
+    """A disruption that the patches know of."""
+
+    departures: tuple[float, float]  # from the landmarks, the first and the last that they hold for
+    ends_s: float | None  # of the disruption, unless it is open-ended
+
+
 class Temporal(Record):
-    # By a disruption's fingerprint, the first and last departure for which the patches know of it
-    covers: dict[str, tuple[float, float]] = {}
+    covers: dict[str, Cover] = {}  # by the disruption's fingerprint
     patches: tuple[PatchFile, ...] = ()
 
 

@@ -14,7 +14,7 @@ import json
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
@@ -83,7 +83,7 @@ class Store:
             revised = revise(current)
             if revised is None:
                 return None
-            version = current.version + 1 if current else 1
+            version = self._last_version() + 1
             manifest = revised.model_copy(
                 update={"version": version, "published_at": datetime.now(UTC)}
             )
@@ -91,8 +91,9 @@ class Store:
             write_atomically(self.root / _manifest_name(version), [content])
             pointer = Pointer(version=version, sha256=hashlib.sha256(content).hexdigest())
             write_atomically(self.root / "CURRENT", [pointer.model_dump_json().encode()])
-            if (staged := self.staged()) and staged.network.is_same(manifest.network):
-                self.stage(None)
+            with suppress(StoreError):  # it is published, whatever becomes of this
+                if (staged := self.staged()) and staged.network.is_same(manifest.network):
+                    self.stage(None)
             return manifest
 
     def stage(self, manifest: Manifest | None) -> None:
@@ -101,6 +102,11 @@ class Store:
                 write_atomically(self.root / "STAGED", [manifest.model_dump_json().encode()])
             else:
                 (self.root / "STAGED").unlink(missing_ok=True)
+
+    def _last_version(self) -> int:
+        """Go by the manifests, so that none is overwritten even after a crash or a lost pointer."""
+        names = (path.stem for path in self.root.glob("versions/*.json"))
+        return max((int(name) for name in names if name.isdecimal()), default=0)
 
     def _read(self, name: str, sha256: str | None) -> bytes:
         try:

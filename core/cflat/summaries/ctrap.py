@@ -16,16 +16,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32
 
-from cflat.jit import Array, kernel, signed
+from cflat.jit import Array, kernel
 from cflat.network.network import Network
 from cflat.network.roads import DAY_S
 from cflat.summaries.encode import Changes, encode
 from cflat.summaries.lanes import (
     LANES,
     NO_ROW,
-    SLOT_BITS,
     SLOT_MASK,
-    UNITS_PER_S,
     UNREACHED,
     Trees,
     grow_trees,
@@ -41,6 +39,8 @@ DEFAULT_EPSILON = 0.5
 DAY_TICKS = DAY_S // TICK_S
 WIDEST_TICKS = 32  # the paper's first interval, 3200 s
 FIRST_SEARCH_TICKS = 8
+# Of the junctions' steepest slopes. One behind a ferry shouldn't make all the others sample finely.
+SLOPE_QUANTILE = 0.999
 
 
 def _plan_searches() -> list[tuple[int, Array]]:
@@ -106,12 +106,16 @@ class Ctrap:
 
     def steepest_slope(self, roots: Iterable[int]) -> float:
         """Estimate how fast travel times change, in seconds per second, from sampled trees."""
-        steps_s = [
-            _largest_step_s(self._grow(root, day, 0, np.inf))
-            for root in roots
-            for day in self._days()
-        ]
-        return max(steps_s) / (FIRST_SEARCH_TICKS * TICK_S)
+        steps_s = np.zeros(self._network.junction_count)
+        for root in roots:
+            for day in self._days():
+                _raise_to_largest_steps(self._grow(root, day, 0, np.inf), steps_s)
+        step_s = np.quantile(steps_s, SLOPE_QUANTILE, method="higher")
+        return float(step_s) / (FIRST_SEARCH_TICKS * TICK_S)
+
+    def label_bytes(self) -> int:
+        """Return the memory that the last summary's labels took."""
+        return int((self._samples.row_of != NO_ROW).sum()) * self._samples.labels[0, 0].nbytes
 
     def _days(self) -> range:
         return range(round(self._network.graph.curves.period_s / DAY_S))
@@ -198,14 +202,13 @@ def _halve(
 
 
 @kernel()
-def _largest_step_s(trees: Trees) -> float:
-    largest = 0
-    for row in trees.row_of:
+def _raise_to_largest_steps(trees: Trees, steps_s: Array) -> None:
+    """Raise each junction's figure to the largest change between two neighbouring lanes."""
+    for junction, row in enumerate(trees.row_of):
         if row == NO_ROW:
             continue
         labels = trees.labels[row]
         for lane in range(1, len(labels)):
             if max(labels[lane - 1], labels[lane]) < UNREACHED:
-                before, after = labels[lane - 1] >> SLOT_BITS, labels[lane] >> SLOT_BITS
-                largest = max(largest, abs(signed(after) - signed(before)))
-    return largest / UNITS_PER_S
+                step_s = abs(travel_s(labels[lane]) - travel_s(labels[lane - 1]))
+                steps_s[junction] = max(steps_s[junction], step_s)

@@ -1,7 +1,7 @@
 """Temporal summaries: the predecessors that a landmark's trees take under live disruptions.
 
 A patch only adds to the base summary. CFCA then searches both the usual route and the detour. So
-nothing is lost if a patch outlives its disruption, or if a trip slips through just before one.
+a trip that slips through just before a disruption still finds the usual route.
 """
 
 from collections.abc import Mapping

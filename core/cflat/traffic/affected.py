@@ -10,8 +10,6 @@ from cflat.network.graph import Graph
 from cflat.network.network import Network
 from cflat.traffic.disruption import Matched, Span
 
-# A trip reaches its landmarks a little after it departs, so windows run this far past the horizon.
-APPROACH_S = 900.0
 FIRST_BALL_JUNCTIONS = 256
 
 
@@ -41,9 +39,7 @@ def affected_landmarks(
     slowest_s = _slowest_s(graph, ball, True)[junctions] + _across_s(graph, ball, links, tails)
 
     opens_s = np.maximum(disruption.starts_s - slowest_s, first_s).tolist()
-    windows = enumerate(
-        zip(opens_s, np.minimum(closes_s, last_s + APPROACH_S).tolist(), strict=True)
-    )
+    windows = enumerate(zip(opens_s, np.minimum(closes_s, last_s).tolist(), strict=True))
     return {landmark: (opens, closes) for landmark, (opens, closes) in windows if opens <= closes}
 
 

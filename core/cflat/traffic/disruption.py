@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from cflat.jit import frozen
 from cflat.network.network import NO_NODE, Network
+from cflat.store.manifest import Cover
 from cflat.traffic.overlay import EVENT, Overlay
 
 Span = tuple[float, float]
@@ -51,26 +52,26 @@ class Matched(BaseModel):
 class Traffic:
     """An immutable set of disruptions on one network.
 
-    `summarized` gives, by fingerprint, the departures that temporal summaries cover. `earlier` is
-    any other Traffic on the same network; the arcs that it has looked up are not looked up again.
+    `covers` says what the temporal summaries know of. `earlier` is any other Traffic on the same
+    network; the arcs that it has looked up are not looked up again.
     """
 
     def __init__(
         self,
         network: Network,
         disruptions: Iterable[Matched] = (),
-        summarized: Mapping[str, Span] | None = None,
+        covers: Mapping[str, Cover] | None = None,
         earlier: "Traffic | None" = None,
     ) -> None:
         self.disruptions = tuple(disruptions)
         self._arcs: dict[str, list[int]] = {}
         looked_up = earlier._arcs if earlier else {}
+        summarized = _summarized(self.disruptions, covers or {})
         rows = []
         for index, each in enumerate(self.disruptions):
-            arcs = self._arcs[each.fingerprint] = looked_up.get(each.fingerprint) or each.arcs(
-                network
-            )
-            span = (summarized or {}).get(each.fingerprint, NEVER)
+            arcs = looked_up.get(each.fingerprint) or each.arcs(network)
+            self._arcs[each.fingerprint] = arcs
+            span = summarized.get(each.fingerprint, NEVER)
             rows += [(arc, index, each.starts_s, each.ends_s, each.factor, *span) for arc in arcs]
 
         events = np.zeros(len(rows) + 2, EVENT)
@@ -80,3 +81,17 @@ class Traffic:
         first_event = np.zeros(len(network.graph.link_head), np.int32)
         first_event[links] = first + 1
         self.overlay = frozen(Overlay(first_event, events))
+
+
+def _summarized(disruptions: Iterable[Matched], covers: Mapping[str, Cover]) -> dict[str, Span]:
+    """Return, by fingerprint, the departures for which the patches can be trusted.
+
+    Their detours avoid everything that they cover. If one of those has been lifted or changed,
+    another's best detour may run over its road, so none counts until it would have ended.
+    """
+    gone = covers.keys() - {each.fingerprint for each in disruptions}
+    first_s = max((covers[each].ends_s or math.inf for each in gone), default=-math.inf)
+    return {
+        fingerprint: (max(cover.departures[0], first_s), cover.departures[1])
+        for fingerprint, cover in covers.items()
+    }

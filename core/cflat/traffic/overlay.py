@@ -21,7 +21,7 @@ EVENT = np.dtype(
         ("starts_s", np.float64),
         ("ends_s", np.float64),
         ("factor", np.float64),
-        # The departures for which the temporal summaries know of it
+        # The departures from the landmarks for which the temporal summaries know of it
         ("summarized_from_s", np.float64),
         ("summarized_until_s", np.float64),
     ]
@@ -72,7 +72,7 @@ def cross(
     """
     first, end = events_on(graph, overlay, arc)
     best = (np.inf, clock_s, 0.0)
-    waited_s, factor_before = 0.0, np.inf
+    waited_s, factor_before, steady_since_s = 0.0, np.inf, clock_s
     while clock_s < best[0] and waited_s <= driver.max_wait_s:
         factor, change_s = 1.0, np.inf
         for index in range(first, end):
@@ -91,9 +91,13 @@ def cross(
                 best = (arrival_s, clock_s, waited_s)
         if factor == 1.0:
             break  # typical times are FIFO, so nothing later can be better
+        if factor != factor_before:
+            steady_since_s = clock_s
+        # After a whole period under one factor, the curve's points only repeat, later.
+        is_new = clock_s < steady_since_s + graph.curves.period_s
         if factor == np.inf:
             waited_s += change_s - clock_s
-        elif graph.arc_curve[arc] != CONSTANT:
+        elif is_new and graph.arc_curve[arc] != CONSTANT:
             _, since_s, span_s = locate(graph.curves, graph.arc_curve[arc], clock_s)
             change_s = min(change_s, clock_s + max(span_s - since_s, 1e-3))
         clock_s, factor_before = change_s, factor

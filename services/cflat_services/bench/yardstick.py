@@ -33,7 +33,7 @@ class Yardstick:
         ends = place[graph.arc_tail], place[graph.arc_head]
         self._matrix = csr_array((best_s, ends), (network.node_count, network.node_count))
         mainland = place[network.nodes.on_mainland]
-        self._roots = np.random.default_rng(0).choice(mainland if len(mainland) else place, TREES)
+        self._roots = np.random.default_rng(0).choice(mainland, TREES)
 
     def measure_s(self) -> float:
         return median(self._tree_s(root) for root in self._roots)

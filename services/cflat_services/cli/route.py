@@ -155,6 +155,8 @@ def _show(reply: Reply, as_json: bool) -> None:
         raise InputError(reply.error.message)
     if as_json:
         return
+    for warning in reply.warnings:
+        say(f"note: {warning}")
     nodes = list(map(str, reply.nodes or []))
     if len(nodes) > NODES_SHOWN:
         half = NODES_SHOWN // 2

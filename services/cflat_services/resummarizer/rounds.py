@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from cflat.store.manifest import Manifest, PatchFile, Temporal
+from cflat.store.manifest import Cover, Manifest, PatchFile, Temporal
 from cflat.traffic.disruption import Matched, Span
 from cflat_services.affected import Affected
 
@@ -19,7 +19,7 @@ from cflat_services.affected import Affected
 class Round:
     base: str
     disruptions: list[Matched]
-    covers: dict[str, Span]
+    covers: dict[str, Cover]
     kept: tuple[PatchFile, ...]  # published patches that are still right
     windows: dict[int, list[Span]]  # by landmark to redo
     signatures: dict[int, str]
@@ -54,7 +54,7 @@ def plan_round(manifest: Manifest, affected: Iterable[Affected]) -> Round | None
         landmark: list(causes[landmark].values()) for landmark in sorted(causes.keys() - done)
     }
 
-    covers = {fingerprint: each.departures for fingerprint, each in current.items()}
+    covers = {fingerprint: each.cover for fingerprint, each in current.items()}
     if not manifest.landmarks or (not windows and covers == manifest.temporal.covers):
         return None
     disruptions = [each.disruption for each in current.values()]

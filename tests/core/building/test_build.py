@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 
 import cflat
@@ -35,6 +37,14 @@ def test_the_count_suits_the_memory(city_store, monkeypatch):
     asked = plan_build(city_store, "R1K")
     assert "this machine's memory" in asked.note
     assert 100_000 < asked.mapped_bytes <= 150_000
+    assert plan_build(city_store, threads=8).threads == 1
+
+
+def test_the_count_suits_the_disk(city_store, monkeypatch):
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=200_000))
+    plan = plan_build(city_store, "R1K")
+    assert "disk" in plan.note
+    assert 100_000 < plan.mapped_bytes + plan.stored_bytes < 200_000
 
 
 @pytest.mark.parametrize("epsilon", [0, -1, float("nan"), float("inf")])

@@ -69,7 +69,18 @@ def test_a_publication_that_fails_leaves_the_old_version(own_store, monkeypatch,
     with pytest.raises(StoreError, match="No space left"):
         own_store.publish(lambda current: current)
     assert own_store.current() == before
-    assert own_store.publish(lambda current: current).version == before.version + 1
+    assert own_store.publish(lambda current: current).version > before.version
+
+
+def test_no_manifest_is_overwritten_after_the_pointer_is_lost(own_store):
+    manifest = own_store.current()
+    (own_store.root / "CURRENT").unlink()
+    assert own_store.publish(lambda _: manifest).version == 3
+
+
+def test_a_damaged_staged_network_does_not_fail_a_publication(own_store):
+    (own_store.root / "STAGED").write_text("{")
+    assert own_store.publish(lambda current: current).version == 3
 
 
 def test_publishers_take_turns_and_readers_always_see_a_whole_version(own_store):

@@ -80,3 +80,17 @@ def test_the_slope_is_estimated_from_trees(times, slope):
     assert Ctrap(network).steepest_slope(network.require([1]).tolist()) == pytest.approx(
         slope, abs=1e-4
     )
+
+
+def test_one_steep_dead_end_does_not_set_the_slope():
+    ladder = [(n, n + step, 10) for n in range(3000) for step in (1, 2)]
+    network = prepare(roads_of([*ladder, (5, -1, {0: 60, 800: 2900, 9000: 60})]))
+    assert Ctrap(network).steepest_slope(network.require([0]).tolist()) == 0
+
+
+def test_halving_stops_where_the_slope_was_underestimated():
+    jam = {0: 100, 100: 100, 400: 400, 700: 100}
+    network = prepare(roads_of([(1, 2, jam), (1, 2, {time_s: s + 1 for time_s, s in jam.items()})]))
+    root, other = network.require([1, 2]).tolist()
+    summaries = summarize(network, root, 1.0, 0.1)
+    assert {predecessors(summaries, 0, other, float(t)) for t in range(0, 800, 50)} == {(0, 0)}

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cflat.heap import new_heap
 from cflat.network.prepare import prepare
 from cflat.summaries.lanes import (
     LANES,
@@ -17,12 +18,12 @@ from tests.support.networks import random_disruptions, random_roads, roads_of
 from tests.support.reference import MONDAY_S, Reference
 
 
-def grow(network, root, clocks_s, disruptions=(), radius_s=np.inf):
+def grow(network, root, clocks_s, disruptions=(), radius_s=np.inf, scratch=None):
     """Return the labels, by junction and lane."""
     count = network.junction_count
     trees = new_trees(clocks_s, np.empty(count, np.int32), np.empty((count, LANES), np.uint32))
     overlay, driver = Traffic(network, disruptions).overlay, Driver(float(MONDAY_S), np.inf)
-    grow_trees(network.graph, overlay, driver, new_scratch(count), trees, root, radius_s)
+    grow_trees(network.graph, overlay, driver, scratch or new_scratch(count), trees, root, radius_s)
     reached = trees.row_of[:, None] != NO_ROW
     return np.where(reached, trees.labels[trees.row_of, : len(clocks_s)], UNREACHED)
 
@@ -51,3 +52,16 @@ def test_equal_routes_do_not_flicker():
     network = prepare(roads_of([(0, 1, rush), *diamond]))
     root, corner = network.require([0, 4])
     assert len(set(grow(network, int(root), np.arange(108) * 800.0)[corner] & SLOT_MASK)) == 1
+
+
+def test_a_dense_network_stays_within_the_heap():
+    # Each junction that is settled improves all later ones.
+    network = prepare(roads_of([(a, b, (b - a) ** 2) for a in range(40) for b in range(a + 1, 40)]))
+    scratch = new_scratch(40)
+    roomy = new_heap(10_000)
+    roomy.item[:] = -1
+    labels = grow(
+        network, int(network.require([0])[0]), np.zeros(1), scratch=scratch._replace(heap=roomy)
+    )
+    assert sorted(labels[:, 0] >> 8) == list(range(0, 4000, 100))
+    assert (roomy.item[len(scratch.heap.item) :] == -1).all()

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from cflat.queries.engine import EXACT, Engine
-from cflat.store.manifest import Temporal
+from cflat.store.manifest import Cover, Temporal
 from cflat.store.snapshot import load
-from cflat.summaries.patches import join_patches
+from cflat.summaries.patches import STEP_S, applies, join_patches
 from cflat.summaries.temporal import TemporalCtrap
 from cflat.traffic.affected import affected_landmarks
 from cflat.traffic.disruption import Matched, Traffic
@@ -20,18 +20,24 @@ NOW_S = at("08:00").timestamp()
 DEPARTURES = NOW_S, NOW_S + 3600
 
 
-def patched(snapshot, disruption):
+def patched(snapshot, *disruptions):
     network, landmarks = snapshot.network, snapshot.manifest.landmarks
     ctrap, overlay = (
         TemporalCtrap(network, snapshot.summaries),
-        Traffic(network, [disruption]).overlay,
+        Traffic(network, disruptions).overlay,
     )
-    windows = affected_landmarks(network, landmarks, disruption, DEPARTURES)
+    windows = [affected_landmarks(network, landmarks, each, DEPARTURES) for each in disruptions]
     patches = {
-        index: ctrap.patch(landmarks[index], [span], overlay) for index, span in windows.items()
+        index: ctrap.patch(root, [each[index] for each in windows if index in each], overlay)
+        for index, root in enumerate(landmarks)
     }
-    temporal = Temporal(covers={disruption.fingerprint: DEPARTURES})
-    manifest = snapshot.manifest.model_copy(update={"temporal": temporal})
+    covers = {
+        each.fingerprint: Cover(
+            departures=DEPARTURES, ends_s=None if each.ends_s == math.inf else each.ends_s
+        )
+        for each in disruptions
+    }
+    manifest = snapshot.manifest.model_copy(update={"temporal": Temporal(covers=covers)})
     return replace(snapshot, manifest=manifest, patches=join_patches(patches, len(landmarks)))
 
 
@@ -74,6 +80,8 @@ def test_patches_count_only_for_the_disruption_and_the_departures_that_they_cove
     changed = Matched(**closure.model_dump() | {"factor": 50})
     assert not answers(snapshot, [changed])["patched"].any()
     assert not answers(snapshot, [closure], later_s=3601)["patched"].any()
+    earlier = Matched(**closure.model_dump() | {"starts_s": 0})
+    assert not answers(patched(snapshot, earlier), [earlier], later_s=-1201)["patched"].any()
     assert (answers(snapshot, []) == answers(load(city_store), [])).all()
 
 
@@ -92,3 +100,52 @@ def test_a_landmark_whose_trees_never_use_the_road_has_an_empty_patch(draw):
     a, c, d = town.network.require(list(map(ord, "ACD"))).tolist()
     assert ctrap.patch(a, [DEPARTURES], overlay)["junction"].tolist() == [c]
     assert len(ctrap.patch(d, [DEPARTURES], overlay)) == 0
+
+
+def test_lifting_one_disruption_outdates_the_detours_of_the_others(city, city_store, closure):
+    others = [pair for bridge in city.bridges[1:3] for pair in pairwise(bridge.nodes)]
+    lifted = Matched(**closure.model_dump() | {"segments": others, "ends_s": NOW_S + 1800})
+    snapshot = patched(load(city_store), closure, lifted)
+    assert answers(snapshot, [closure, lifted])["patched"].any()
+    assert not answers(snapshot, [closure])["patched"].any()
+    assert answers(snapshot, [closure], later_s=1800)["patched"].any()
+
+
+LONG_APPROACH = f"""
+     {" " * 75}G
+     {" " * 75}|
+    A{"-" * 75}B---C---D
+     {" " * 75}|   |
+     {" " * 75}E---F
+"""
+
+
+def with_landmark_at_b(draw):
+    town = draw(LONG_APPROACH, landmarks="BC1")
+    assert chr(town.network.nodes.id[town.snapshot.manifest.landmarks[0]]) == "B"
+    return town
+
+
+def test_patches_must_still_hold_when_the_trip_reaches_its_landmark(draw):
+    town = with_landmark_at_b(draw)
+    town.slow("BC", 40, "08:00")
+    town.snapshot = patched(town.snapshot, *town.disruptions)
+    early, late = town.route("A", "D", "08:30"), town.route("A", "D", "08:58")
+    assert (early.path, early.method) == ("ABEFCD", "cfca")
+    assert (late.path, late.method) == ("ABEFCD", "exact")
+
+
+def test_a_detour_applies_only_around_its_own_departures(draw):
+    town = with_landmark_at_b(draw)
+    town.close("BC", "08:20", "08:40")
+    (detour,) = patched(town.snapshot, *town.disruptions).patches.detours
+    times = "08:10", "08:20", "08:35", "08:45"
+    steps = [int(at(time).timestamp() // STEP_S) for time in times]
+    assert [applies(detour, step) for step in steps] == [False, True, True, False]
+
+
+@pytest.mark.parametrize(("factor", "method"), [(1.05, "cfca"), (1.06, "exact")])
+def test_stale_summaries_are_trusted_for_a_delay_of_up_to_two_in_a_thousand(draw, factor, method):
+    town = with_landmark_at_b(draw)
+    town.slow("CD", factor, "08:00")  # 60 of the trip's 1,620 seconds
+    assert town.route("A", "D").method == method

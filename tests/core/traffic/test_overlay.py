@@ -1,6 +1,13 @@
 import math
 
+import numpy as np
 import pytest
+
+from cflat.queries.engine import Engine
+from cflat.store.snapshot import load
+from cflat.traffic.disruption import Matched
+from tests.support.networks import make_store, roads_of
+from tests.support.town import at
 
 BYPASS = """
     A---B---C---F
@@ -84,3 +91,25 @@ def test_a_closure_inside_a_chain_leaves_each_side_reachable(draw):
         "",
         "",
     ]
+
+
+def test_a_batch_may_meet_more_disruptions_than_its_buffer_holds(draw):
+    town = draw(STREET)
+    for factor in range(2, 42):
+        town.slow("ABCDE", factor, "07:00")
+    engine, (a, e) = (
+        Engine(town.snapshot, town.disruptions),
+        town.network.require([ord("A"), ord("E")]),
+    )
+    answers = engine.answer(
+        engine.questions(*np.tile([[a], [e]], 128), np.full(128, at("08:00").timestamp()))
+    )
+    assert all(answers.disruptions(index) == town.disruptions for index in range(128))
+
+
+def test_an_endless_jam_is_entered_at_the_best_time_of_the_first_day(tmp_path):
+    snapshot = load(make_store(tmp_path, roads_of([(1, 2, {0: 600, 43_200: 300})])))
+    jam = Matched(source="", id="", segments=[(1, 2)], starts_s=0, ends_s=math.inf, factor=1e6)
+    engine, find = Engine(snapshot, [jam]), snapshot.network.require
+    (answer,) = engine.answer(engine.questions(find([1]), find([2]), np.array([86_400.0]))).rows
+    assert answer["duration_s"] == 43_200 + 300e6
