@@ -1,5 +1,6 @@
 """Parts that several messages share."""
 
+from datetime import datetime
 from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -19,6 +20,14 @@ def _unrounded(value: object) -> object:
     return _numeric(value)
 
 
+def _dated(value: object) -> object:
+    """Keep pydantic from reading 202701040800 as Unix time."""
+    if isinstance(value, datetime) or (isinstance(value, str) and value[4:5] == "-"):
+        return value
+    raise PydanticCustomError("moment", "Input should be a time like 2027-01-04T08:00:00Z")
+
+
+Moment = Annotated[datetime, BeforeValidator(_dated)]
 Numeric = BeforeValidator(_numeric)
 NodeId = Annotated[int, Field(ge=-(2**63), lt=2**64), BeforeValidator(_unrounded)]
 Name = Annotated[str, Field(min_length=1, max_length=256)]

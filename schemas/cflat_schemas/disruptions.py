@@ -1,11 +1,10 @@
 """A disruption, its lifting, and the receipt for either."""
 
-from datetime import datetime
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field, model_validator
 
-from cflat_schemas.common import Incoming, Name, NodeId, Numeric, Outgoing, Problem
+from cflat_schemas.common import Incoming, Moment, Name, NodeId, Numeric, Outgoing, Problem
 
 
 class Stretch(Incoming):
@@ -30,20 +29,26 @@ class Disruption(Incoming):
     source: Name = "manual"
     where: Stretch
     both_directions: bool = False
-    starts_at: datetime | None = Field(default=None, description="Now by default")
-    ends_at: datetime | None = Field(default=None, description="By default it holds until lifted")
+    starts_at: Moment | None = Field(default=None, description="Now by default")
+    ends_at: Moment | None = Field(default=None, description="By default it holds until lifted")
     effect: Closed | Slowdown = Field(discriminator="type")
     cleared: Literal[False] = False
 
 
 class Cleared(Incoming):
-    """Lifts a disruption. Other fields are ignored, so the whole message can be sent again."""
-
-    model_config = ConfigDict(extra="ignore")
+    """Lifts a disruption. Its other fields may come along, and are ignored."""
 
     id: Name
     source: Name = "manual"
     cleared: Literal[True]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_the_rest(cls, fields: object) -> object:
+        rest = Disruption.model_fields.keys() - cls.model_fields.keys()
+        if isinstance(fields, dict):
+            return {name: value for name, value in fields.items() if name not in rest}
+        return fields
 
 
 class Receipt(Outgoing):

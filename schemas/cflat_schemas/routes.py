@@ -5,9 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, StrictInt, Tag
 
-from cflat_schemas.common import Incoming, Node, Numeric, Outgoing, Position, Problem
+from cflat_schemas.common import Incoming, Moment, Node, Numeric, Outgoing, Position, Problem
 
-RequestId = Annotated[str, Field(max_length=256)] | StrictInt | None
+RequestId = (
+    Annotated[str, Field(max_length=256), Tag("<text>")] | Annotated[StrictInt, Tag("<int>")] | None
+)
 
 
 def _stop_kind(stop: object) -> str | None:
@@ -32,7 +34,7 @@ class Request(Incoming):
     id: RequestId = Field(default=None, description="Repeated in the reply")
     origin: Stop
     destination: Stop
-    depart_at: datetime | None = Field(
+    depart_at: Moment | None = Field(
         default=None, description="Now by default. Without an offset, the network's local time."
     )
     mode: Literal["fast", "exact"] = "fast"

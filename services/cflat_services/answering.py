@@ -57,7 +57,7 @@ def _answer(engine: Engine, requests: Sequence[Request], version: Version) -> li
         answers = engine.answer(questions)
         for row, (index, trip) in enumerate(trips.items()):
             common = {"version": version, "warnings": warnings[index]}
-            replies[index] = _reply(network, requests[index], trip[2], answers, row, common)
+            replies[index] = _reply(engine, requests[index], trip[2], answers, row, common)
     return [replies[index] for index in range(len(requests))]
 
 
@@ -78,16 +78,17 @@ def _locator(network: Network, requests: Sequence[Request]) -> Callable[[Node | 
 
 
 def _reply(
-    network: Network,
+    engine: Engine,
     request: Request,
     depart_s: float,
     answers: Answers,
     row: int,
     common: dict[str, Any],
 ) -> Reply:
+    network = engine.network
     duration_s, distance_m, wait_s, _, met_count, exact, _ = answers.rows[row].item()
     if duration_s == math.inf:
-        closures = " that is open at that time" if common["version"].traffic else ""
+        closures = " that is open at that time" if engine.traffic.disruptions else ""
         error = NoRouteError(f"there is no route{closures} from the origin to the destination")
         return refusal(request.id, error, **common)
 

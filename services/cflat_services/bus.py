@@ -1,7 +1,7 @@
 """The connection to Redis, the names of our keys, and the streams that anyone may write."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
@@ -21,6 +21,19 @@ MAX_REPLY_TO_BYTES = 256
 DEAD_LETTERS_KEPT = 1000
 DEAD_LETTER_BYTES = 2048
 SOCKET_TIMEOUT_S = 10
+FORGET_MS = 60_000
+
+# A script, not a transaction: a Redis that is out of memory refuses any transaction that adds data,
+# but lets a script go on once it has deleted some. So a backlog that fills the memory still drains.
+FINISH = """
+local count = (#ARGV - 2) / 2
+redis.call('XACK', KEYS[1], ARGV[1], unpack(ARGV, 3, 2 + count))
+redis.call('XDEL', KEYS[1], unpack(ARGV, 3, 2 + count))
+if KEYS[2] then
+    redis.call('RPUSH', KEYS[2], unpack(ARGV, 3 + count))
+    redis.call('EXPIRE', KEYS[2], ARGV[2])
+end
+"""
 
 
 class UnavailableError(CflatError):
@@ -40,6 +53,7 @@ class Keys:
         self.traffic_changes = f"{prefix}:traffic:changes"
         self.affected = f"{prefix}:affected"
         self.affected_serial = f"{prefix}:affected:serial"
+        self.consumer = f"{prefix}:consumer"
         self.processes = f"{prefix}:processes"
         self.jobs = f"{prefix}:temporal"  # an RQ queue
 
@@ -137,19 +151,21 @@ class Inbox:
         return _letters(claim(self._stream, self._group, self._reader, idle_ms, count=count)[1])
 
     def finish(self, pipe: Pipeline, results: Iterable[tuple[Letter, str | None]]) -> None:
-        """Queue the commands that deliver each result and delete its entry."""
-        entries: list[bytes] = []
-        by_name: dict[bytes, list[str]] = {}
+        """Queue the commands that deliver each result and delete its entry, as one."""
+        by_name: dict[bytes | None, list[tuple[bytes, str]]] = {}
         for letter, result in results:
-            entries.append(letter.entry)
-            if letter.reply_to and result:
-                by_name.setdefault(letter.reply_to, []).append(result)
-        for name, replies in by_name.items():
-            pipe.rpush(self._bus.keys.replies(name), *replies)
-            pipe.expire(self._bus.keys.replies(name), REPLY_TTL_S)
-        if entries:
-            pipe.xack(self._stream, self._group, *entries)
-            pipe.xdel(self._stream, *entries)
+            by_name.setdefault(letter.reply_to, []).append((letter.entry, result or ""))
+        for name, pairs in by_name.items():
+            keys = [self._stream, self._bus.keys.replies(name)] if name else [self._stream]
+            entries, replies = zip(*pairs, strict=True)
+            pipe.eval(FINISH, len(keys), *keys, self._group, REPLY_TTL_S, *entries, *replies)
+
+    def forget_readers(self, is_gone: Callable[[str], bool]) -> None:
+        """Drop readers that were killed, once others have taken over what they held."""
+        for reader in self._bus.redis.xinfo_consumers(self._stream, self._group):
+            name = reader["name"].decode()
+            if reader["pending"] == 0 and reader["idle"] > FORGET_MS and is_gone(name):
+                self._bus.redis.xgroup_delconsumer(self._stream, self._group, name)
 
     def bury(self, pipe: Pipeline, letter: Letter, reason: str) -> None:
         """Keep a message whose sender cannot be told what is wrong with it."""
@@ -162,7 +178,7 @@ class Inbox:
 
 
 def execute_all(pipe: Pipeline) -> None:
-    """Run a transaction. A reply list that someone has misused holds up nobody else."""
+    """Run a pipeline. A reply list that someone has misused holds up nobody else."""
     for result in pipe.execute(raise_on_error=False):
         if isinstance(result, redis.ResponseError):
             log.warning("Redis refused a command: %s", result)

@@ -4,6 +4,8 @@ import logging
 import time
 from collections.abc import Iterator
 
+from redis import WatchError
+
 from cflat.network.clock import now_s
 from cflat.store.store import Store
 from cflat.traffic.affected import affected_landmarks
@@ -15,6 +17,7 @@ from cflat_services.follower import Follower
 from cflat_services.live import Replica
 from cflat_services.matching import apply_report
 from cflat_services.messages import InternalError, parse_report, rejection, to_json
+from cflat_services.presence import claim
 from cflat_services.service import BLOCK_MS, Service
 
 log = logging.getLogger(__name__)
@@ -47,6 +50,12 @@ class Consumer(Service):
         self._note(read_affected(self.bus))
 
     def step(self) -> None:
+        if not claim(self.bus, self.bus.keys.consumer, self.name):
+            self.stand_by("another consumer is running")
+            return
+        if self.is_standing_by:
+            self.is_standing_by = False
+            self.join()
         letters = self._inbox.read_held(BATCH)
         if not letters:
             block_ms = None if self._is_behind else BLOCK_MS
@@ -59,7 +68,9 @@ class Consumer(Service):
         """Publish the new traffic, send the receipts and delete the reports, all or nothing."""
         head_key, present_s = self.bus.keys.traffic_head, now_s()
         with self.bus.redis.pipeline() as pipe:
-            pipe.watch(head_key)
+            pipe.watch(head_key, self.bus.keys.consumer)
+            if pipe.get(self.bus.keys.consumer) != self.name.encode():
+                raise WatchError("another consumer has taken over")
             self._traffic.catch_up(pipe.get(head_key))
             before = self._traffic.in_force.items()
             in_force = {key: each for key, each in before if each.ends_s > present_s}
@@ -93,6 +104,8 @@ class Consumer(Service):
         gone = self._reach.keys() - in_force.keys()
         fresh, until_s = [], time.monotonic() + SLICE_S
         for disruption in self._due(in_force):
+            if not disruption.arcs(self._follower.snapshot.network):
+                log.warning("disruption %r matches no road of the new network", disruption.id)
             fresh.append(self._affected_by(disruption))
             if time.monotonic() > until_s:
                 break

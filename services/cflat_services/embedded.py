@@ -5,6 +5,7 @@ import shutil
 import socket
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,8 +25,8 @@ def real_server() -> str | None:
 
 
 @contextmanager
-def embedded_redis(port: int = 0) -> Iterator[str]:
-    """Yield its URL. Port 0 is any that is free."""
+def embedded_redis(port: int = 0, stop: threading.Event | None = None) -> Iterator[str]:
+    """Yield its URL. Port 0 is any that is free. If the server dies, `stop` is set."""
     port = _free_port(port)
     with tempfile.TemporaryDirectory(prefix="cflat-redis-") as folder:
         if server := real_server():
@@ -37,9 +38,18 @@ def embedded_redis(port: int = 0) -> Iterator[str]:
         try:
             url = f"redis://{HOST}:{port}"
             _await_server(child, url)
+            if stop:
+                threading.Thread(target=_set_on_exit, args=(child, stop), daemon=True).start()
             yield url
+            if child.poll() is not None:
+                raise UnavailableError("the embedded Redis has died, and its disruptions with it")
         finally:
             stop_children([child])
+
+
+def _set_on_exit(child: Child, stop: threading.Event) -> None:
+    child.wait()
+    stop.set()
 
 
 def _free_port(wanted: int) -> int:

@@ -2,8 +2,9 @@
 
 A hash holds the disruptions in force, a stream the recent changes, and the *head* names the
 version. One transaction writes all three. A replica applies the changes that it has missed, or
-reads the hash if the stream doesn't reach back that far. The head includes an epoch, so that
-versions are not confused after Redis has lost its data and counts from 1 again.
+reads the hash if the stream doesn't reach back that far. A Redis that restarts from older data
+uses version numbers again, so each head also has a random part, and each change names the head
+that it follows.
 """
 
 import uuid
@@ -16,6 +17,7 @@ from cflat_services.bus import Bus
 
 CHANGES_KEPT = 1000
 LIFTED = b""
+FOLLOWS = b"follows"
 
 
 class Replica:
@@ -26,21 +28,18 @@ class Replica:
 
     @property
     def version(self) -> int:
-        return _parse(self.head)[1]
-
-    @property
-    def epoch(self) -> str:
-        return _parse(self.head)[0]
+        return _version(self.head)
 
     def catch_up(self, head: bytes | None) -> None:
         """Reach the given head or a later one. A failure leaves the replica as it was."""
         if head == self.head:
             return
-        keys, (epoch, version) = self._bus.keys, _parse(head)
-        if epoch == self.epoch and version > self.version:
+        keys, version = self._bus.keys, _version(head)
+        if self.head and version > self.version:
             missed = self._bus.redis.xrange(keys.traffic_changes, self.version + 1, version)
-            if len(missed) == version - self.version:
+            if len(missed) == version - self.version and missed[0][1][FOLLOWS] == self.head:
                 changes = {key: value for _, fields in missed for key, value in fields.items()}
+                del changes[FOLLOWS]
                 self.head, self.in_force = head, _changed(self.in_force, changes)
                 return
         pipe = self._bus.redis.pipeline()
@@ -65,15 +64,14 @@ class Replica:
             pipe.hdel(keys.traffic_state, *gone)
         if fresh:
             pipe.hset(keys.traffic_state, mapping=fresh)  # type: ignore[arg-type]
-        changes = dict.fromkeys(gone, LIFTED) | fresh
+        changes = {FOLLOWS: self.head or b""} | dict.fromkeys(gone, LIFTED) | fresh
         pipe.xadd(keys.traffic_changes, changes, f"{version}-0", CHANGES_KEPT)  # type: ignore[arg-type]
-        pipe.set(keys.traffic_head, f"{self.epoch or uuid.uuid4().hex}:{version}")
+        pipe.set(keys.traffic_head, f"{uuid.uuid4().hex}:{version}")
         return version
 
 
-def _parse(head: bytes | None) -> tuple[str, int]:
-    epoch, _, version = (head or b":0").decode().partition(":")
-    return epoch, int(version)
+def _version(head: bytes | None) -> int:
+    return int(head.partition(b":")[2]) if head else 0
 
 
 def _changed(in_force: Mapping[str, Matched], changes: Mapping[bytes, bytes]) -> dict[str, Matched]:

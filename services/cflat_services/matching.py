@@ -23,7 +23,9 @@ def apply_report(
             id=report.id, source=report.source, status="lifted" if was_in_force else "unknown"
         )
     try:
-        matched = match(report, network, now_s)
+        # One that is sent again without a start has not begun anew.
+        began_s = min(in_force[key].starts_s, now_s) if key in in_force else now_s
+        matched = match(report, network, began_s)
     except CflatError as error:
         return rejection(report.id, report.source, error)
     if expire and matched.ends_s <= now_s:
@@ -34,8 +36,8 @@ def apply_report(
     return Receipt(id=report.id, source=report.source, status="in_force", arcs=arcs)
 
 
-def match(report: Disruption, network: Network, now_s: float) -> Matched:
-    starts_s = instant_s(report.starts_at, network.zone) if report.starts_at else now_s
+def match(report: Disruption, network: Network, default_start_s: float) -> Matched:
+    starts_s = instant_s(report.starts_at, network.zone) if report.starts_at else default_start_s
     ends_s = instant_s(report.ends_at, network.zone) if report.ends_at else math.inf
     if report.starts_at and ends_s <= starts_s:
         raise InputError("ends_at is not after starts_at")

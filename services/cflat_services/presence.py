@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from redis import RedisError
+from redis import RedisError, WatchError
 
 from cflat_services.bus import Bus
 
@@ -53,3 +53,24 @@ def processes(bus: Bus) -> list[dict[str, Any]]:
     if gone := [name for name, entry in zip(names, entries, strict=True) if entry is None]:
         bus.redis.srem(bus.keys.processes, *gone)
     return [json.loads(entry) for entry in entries if entry]
+
+
+def claim(bus: Bus, key: str, name: str) -> bool:
+    """Put a process's name in a key, unless one that is running is named there.
+
+    A holder may lose the key while it is paused, so it must watch the key in its transactions.
+    """
+    with bus.redis.pipeline() as pipe, suppress(WatchError):
+        pipe.watch(key)
+        holder = (pipe.get(key) or b"").decode()
+        if holder == name:
+            return True
+        if not is_running(bus, holder):
+            pipe.multi()
+            pipe.set(key, name).execute()
+            return True
+    return False
+
+
+def is_running(bus: Bus, name: str) -> bool:
+    return bool(bus.redis.exists(bus.keys.process(name)))

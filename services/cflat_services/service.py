@@ -3,6 +3,7 @@
 import logging
 import signal
 import threading
+import time
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -24,6 +25,7 @@ class Service(ABC):
     def __init__(self, bus: Bus) -> None:
         self.bus = bus
         self.name = process_name(self.role)
+        self.is_standing_by = False
 
     @abstractmethod
     def step(self) -> None:
@@ -38,6 +40,13 @@ class Service(ABC):
     def facts(self) -> dict[str, Any]:
         """Return what `cflat status` should say of this process."""
         return {}
+
+    def stand_by(self, reason: str) -> None:
+        """Wait a moment, while another process does this one's job."""
+        if not self.is_standing_by:
+            log.warning("standing by: %s", reason)
+        self.is_standing_by = True
+        time.sleep(BLOCK_MS / 1000)
 
     def run(self, stop: threading.Event) -> None:
         self.join()
@@ -58,10 +67,11 @@ class Service(ABC):
         self.leave()
 
 
-def stop_on_signal() -> threading.Event:
-    """Return an event that SIGTERM and SIGINT set."""
-    stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
+def stop_on_signal(stop: threading.Event) -> threading.Event:
+    """Have SIGTERM, SIGINT and SIGHUP set an event, and return it."""
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
+            continue  # under nohup
         # From a thread, since the handler may interrupt a wait that holds the event's lock.
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
     return stop

@@ -12,6 +12,7 @@ from cflat_services.bus import MAX_REPLY_TO_BYTES, Bus, Inbox, Letter, execute_a
 from cflat_services.follower import Follower
 from cflat_services.live import Replica
 from cflat_services.messages import parse_request, to_json, with_refusals
+from cflat_services.presence import is_running
 from cflat_services.service import BLOCK_MS, Service
 
 BATCH = 64
@@ -37,6 +38,7 @@ class Worker(Service):
 
     def join(self) -> None:
         self._inbox.join()
+        self._inbox.forget_readers(lambda name: not is_running(self.bus, name))
 
     def leave(self) -> None:
         self._inbox.leave()
@@ -76,7 +78,7 @@ class Worker(Service):
             [parse_request(letter.body) for letter in addressed],
             lambda requests: answer_requests(self._engine, requests, self._traffic.version),
         )
-        pipe = self.bus.redis.pipeline()
+        pipe = self.bus.redis.pipeline(transaction=False)
         self._inbox.finish(pipe, zip(addressed, map(to_json, replies), strict=True))
         for letter in letters:
             if not letter.reply_to:

@@ -63,7 +63,10 @@ def system(own_store, monkeypatch):
     monkeypatch.setattr("cflat_services.consumer.SLICE_S", 60)
     monkeypatch.setattr("cflat_services.resummarizer.service.POLL_S", 0)
     monkeypatch.setattr("cflat_services.resummarizer.service.QUIET_S", 0)
-    return System(own_store)
+    monkeypatch.setattr("cflat_services.service.BLOCK_MS", 1)
+    system = System(own_store)
+    yield system
+    system.resummarizer.leave()
 
 
 @pytest.fixture

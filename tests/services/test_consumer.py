@@ -1,4 +1,5 @@
 import pytest
+from redis import WatchError
 
 from cflat_services.affected import read_affected
 from cflat_services.consumer import HORIZON_S, Consumer
@@ -40,8 +41,30 @@ def test_sources_keep_their_own_ids(system, bridge, commute_s):
     assert commute_s() > usual_s
 
 
-def test_a_repeated_message_makes_no_new_version(system, bridge):
-    assert [system.report(closure(bridge))["traffic"] for _ in range(2)] == [1, 1]
+@pytest.mark.parametrize("starts", ["08:00", None])
+def test_a_repeated_message_makes_no_new_version(system, bridge, monkeypatch, starts):
+    system.report(closure(bridge, starts))
+    monkeypatch.setenv("CFLAT_NOW", "2027-01-04T07:55:00Z")
+    assert system.report(closure(bridge, starts))["traffic"] == 1
+
+
+def test_a_second_consumer_stands_by_and_one_that_was_replaced_commits_nothing(system, bridge):
+    first, second = system.consumer, system.start(Consumer)
+    system.redis.set(system.bus.keys.process(first.name), "running")
+    first.step()
+    send(system.redis, "disruptions", closure(bridge))
+    held, _ = first._inbox.read_new(1, None, then_get="nothing")
+    send(system.redis, "disruptions", {"id": "bridge", "cleared": True})
+    second.step()
+    assert system.redis.xlen("cflat:disruptions") == 2
+
+    system.redis.delete(system.bus.keys.process(first.name))
+    second.step()
+    second.step()
+    with pytest.raises(WatchError):
+        first._put_in_force(held)
+    assert system.redis.hlen("cflat:traffic:state") == 0
+    assert system.redis.llen("cflat:replies:app") == 2
 
 
 def test_a_disruption_expires(system, bridge, monkeypatch):
@@ -62,6 +85,7 @@ def test_a_disruption_expires(system, bridge, monkeypatch):
         ({"effect": {"type": "slowdown", "factor": 0.5}}, "factor"),
         ({"effect": {"type": "flood"}}, "flood"),
         ({"ends_at": "2027-01-04T07:59:00Z"}, "not after starts_at"),
+        ({"cleared": True, "sorce": "feed"}, "sorce: unknown field"),
         ({"end_at": "2027-01-04T08:01:00Z"}, "end_at: unknown field"),
     ],
 )

@@ -110,14 +110,28 @@ def test_services_outlast_a_restart_of_redis(own_store, city):
 def test_a_network_file_is_served_with_one_command_and_no_redis_installed(tmp_path):
     (tmp_path / "town.csv").write_text("from,to,seconds\n1,2,30\n2,3,45\n1,3,100\n3,1,5\n2,1,5\n")
     options = {"cwd": tmp_path, "env": os.environ | {"PATH": ""}}
-    with serving("town.csv", "--workers", 1, **options) as app:
+    settings = "--timezone", "Europe/London", "--landmarks", "R1K"
+    with serving("town.csv", "--workers", 1, *settings, **options) as app:
         assert exchange(app, "requests", trip(1, 3))["duration_s"] == 75
         exchange(app, "disruptions", closure([2, 3]))
         assert exchange(app, "requests", trip(1, 3))["duration_s"] == 100
         eventually(lambda: exchange(app, "requests", trip(1, 3))["version"]["summaries"] == 3)
     built = Store(tmp_path / "town.store").current().build_cost
-    with serving("town.csv", "--workers", 1, **options):
+    with serving("town.csv", "--workers", 1, "--landmarks", "R1K", **options):
         assert Store(tmp_path / "town.store").current().build_cost == built
+
+
+def test_serve_stops_when_its_embedded_redis_dies(own_store, monkeypatch):
+    monkeypatch.setenv("CFLAT_REDIS", "outranked by the flag")
+    started = command("serve", "--store", own_store.root, "--workers", 1, "--redis-port", 0)
+    with subprocess.Popen(
+        started, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as serve:
+        assert serve.stdout.readline().startswith("ready")
+        children = psutil.Process(serve.pid).children()
+        next(child for child in children if "cflat_services" not in child.cmdline()).kill()
+        assert "the embedded Redis has died" in serve.communicate(timeout=60)[1]
+    assert serve.returncode == 2
 
 
 def test_a_batch_through_the_queue_equals_one_in_process(own_store, real_redis):

@@ -4,6 +4,7 @@ from rq import Callback
 from cflat.building.build import build
 from cflat.building.plan import plan_build
 from cflat.store.manifest import Temporal
+from cflat_services.bus import Keys
 from cflat_services.jobs import job_queue
 from cflat_services.resummarizer.service import Resummarizer
 from tests.support.system import closure, trip
@@ -54,6 +55,7 @@ def test_a_job_whose_builder_died_is_enqueued_again(system, closed):
     system.resummarizer.step()
     job_id = system.redis.lpop("rq:queue:cflat:temporal").decode()
     system.redis.hset(f"rq:job:{job_id}", mapping={"status": "started", "worker_name": "dead"})
+    system.resummarizer.leave()
     system.resummarizer = system.start(Resummarizer)
     assert system.resummarize() == 2
     assert closed()["method"] == "cfca"
@@ -62,6 +64,7 @@ def test_a_job_whose_builder_died_is_enqueued_again(system, closed):
 def test_a_successor_collects_what_was_done(system, closed):
     system.resummarizer.step()
     system.builder.step()
+    system.resummarizer.leave()
     system.resummarizer = system.start(Resummarizer)
     assert system.resummarize() == 1
     assert closed()["method"] == "cfca"
@@ -88,3 +91,14 @@ def test_nothing_that_a_job_names_is_called(system, tmp_path):
     failure = job.latest_result().exc_string
     assert "builders run only" in failure
     assert "missing_module" not in failure
+
+
+def test_a_second_resummarizer_on_the_store_stands_by(system, closed):
+    system.resummarize()
+    other = Resummarizer(system.bus._replace(keys=Keys("other")), system.store)
+    other.step()
+    assert system.store.current().version == 3
+    system.resummarizer.leave()
+    other.step()
+    other.leave()
+    assert system.store.current().temporal == Temporal()

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from cflat_services import answering, live
+from cflat_services.bus import connect
 from cflat_services.worker import Worker
 from tests.support.reference import MONDAY_S, Reference
 from tests.support.system import closure, receive, send, trip
@@ -43,7 +44,7 @@ def test_a_path_comes_only_when_asked_and_a_departure_defaults_to_now(system, ci
         (b"[]", "bad_request", "object"),
         (b"[" * 50_000, "bad_request", "recursion"),
         (b" " * 70_000, "bad_request", "limit is 65,536"),
-        ({"id": {"a": 1}}, "bad_request", "id"),
+        ({"id": {"a": 1}}, "bad_request", "id: Input should be"),
         (trip(1, 2, depart="08:00"), "bad_request", "depart: unknown field"),
         (trip(1, 2, origin=5), "bad_request", 'origin: Input should be {"node"'),
         (trip(True, 2), "bad_request", "origin.node"),
@@ -51,6 +52,8 @@ def test_a_path_comes_only_when_asked_and_a_departure_defaults_to_now(system, ci
         (trip(1, 2, origin={"lat": 91, "lon": 0}), "bad_request", "origin.lat"),
         (trip(1, 2, depart_at="noon"), "bad_request", "depart_at"),
         (trip(1, 2, depart_at="9999-12-31T23:59:59Z"), "bad_request", "out of range"),
+        (trip(1, 2, depart_at=202701040800), "bad_request", "a time like"),
+        (trip(1, 2, depart_at="202701040800"), "bad_request", "a time like"),
         (trip(1, 2, landmarks=0), "bad_request", "landmarks"),
         (trip(1, 2, max_wait_s=float("nan")), "bad_request", "max_wait_s"),
         (trip(1, 2**63), "unknown_node", str(2**63)),
@@ -128,6 +131,33 @@ def test_versions_are_not_confused_after_redis_has_lost_its_data(system, city):
     system.consumer.join()
     assert system.report(closure(city.bridges[1].nodes, id="other"))["traffic"] == 1
     assert system.ask(trip(city.home, city.work))["duration_s"] < detour["duration_s"]
+
+
+def test_versions_are_not_confused_after_redis_returns_with_older_data(system, city):
+    usual = system.ask(trip(city.home, city.work))
+    system.report(closure(city.bridges[3].nodes, id="saved"))
+    saved_head = system.redis.get("cflat:traffic:head")
+    system.report(closure(city.bridges[1].nodes, id="lost"))
+    system.ask(trip(city.home, city.work))
+
+    system.redis.set("cflat:traffic:head", saved_head)
+    system.redis.hdel("cflat:traffic:state", '["manual", "lost"]')
+    system.redis.delete("cflat:traffic:changes")
+    system.report(closure(city.bridges[0].nodes))
+    assert system.report(closure(city.bridges[2].nodes, id="later"))["traffic"] == 3
+    assert system.ask(trip(city.home, city.work))["duration_s"] > usual["duration_s"]
+
+
+def test_a_backlog_that_fills_redis_still_drains(real_redis, city_store):
+    bus = connect(real_redis)
+    worker = Worker(bus, city_store)
+    worker.join()
+    for _ in range(200):
+        send(bus.redis, "requests", trip(1, 2))
+    bus.redis.config_set("maxmemory", 1)
+    for _ in range(4):
+        worker.step()
+    assert bus.redis.llen("cflat:replies:app") == 200
 
 
 def test_a_worker_keeps_its_version_while_the_store_is_damaged(system):

@@ -65,4 +65,4 @@ class Town:
         report = Disruption(
             id=road, where=where, starts_at=at(starts), ends_at=ends and at(ends), **fields
         )
-        self.disruptions.append(match(report, self.network, now_s=0))
+        self.disruptions.append(match(report, self.network, 0))

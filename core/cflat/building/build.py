@@ -47,6 +47,7 @@ def build(store: Store, plan: Plan, on_landmark: Callable[[], None] = lambda: No
 
         summaries = SummariesInfo(
             name=format_name(plan.quotas),
+            asked=plan.asked,
             landmarks=tuple(landmarks),
             epsilon=plan.epsilon,
             slope=plan.slope,

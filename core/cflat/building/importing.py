@@ -21,6 +21,7 @@ def import_roads(store: Store, roads: Roads, source: str, timezone: str = "UTC")
             arcs=network.arc_count,
             junctions=network.junction_count,
             links=len(network.graph.link_head),
+            has_coordinates=network.has_coordinates,
             period_s=roads.period_s,
             timezone=timezone,
         )

@@ -35,6 +35,7 @@ class Plan:
     info: NetworkInfo
     network: Network
     quotas: list[Quota]
+    asked: str | None
     epsilon: float
     slope: float
     seed: int
@@ -90,6 +91,7 @@ def plan_build(
         info=info,
         network=network,
         quotas=quotas,
+        asked=landmarks and format_name(asked),
         epsilon=epsilon,
         slope=slope,
         seed=seed,

@@ -32,8 +32,8 @@ def move_durably(source: Path, target: Path) -> None:
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Hold a lock that the system releases if the process dies."""
+def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
+    """Hold a lock that the system releases if the process dies, or raise BlockingIOError."""
     with path.open("a") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
+        fcntl.flock(file, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
         yield

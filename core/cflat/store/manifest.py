@@ -27,6 +27,7 @@ class NetworkInfo(Record):
     arcs: int
     junctions: int
     links: int
+    has_coordinates: bool
     period_s: int
     timezone: str
 
@@ -37,6 +38,7 @@ class NetworkInfo(Record):
 
 class SummariesInfo(Record):
     name: str
+    asked: str | None  # the name that the user gave, which may have been more than fit
     landmarks: tuple[int, ...]  # junctions; elsewhere a landmark is its position here
     epsilon: float
     slope: float

@@ -14,7 +14,7 @@ import json
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
@@ -33,6 +33,8 @@ Versioned = TypeVar("Versioned", Manifest, Pointer)
 
 class Store:
     def __init__(self, location: str | os.PathLike[str]) -> None:
+        if not os.fspath(location):
+            raise StoreError("the store's path is empty; name a directory")
         if "://" in os.fspath(location):
             raise StoreError(f"{location} is a URL, but a store is a directory; give a path")
         self.root = Path(location).expanduser()
@@ -95,6 +97,13 @@ class Store:
                 if (staged := self.staged()) and staged.network.is_same(manifest.network):
                     self.stage(None)
             return manifest
+
+    def reserve_patching(self, held: ExitStack) -> bool:
+        """Become the only one to publish patches, until the stack closes, unless another is."""
+        with self._writing(), suppress(BlockingIOError):
+            held.enter_context(locked(self.root / "PATCHING", wait=False))
+            return True
+        return False
 
     def stage(self, manifest: Manifest | None) -> None:
         with self._writing():

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Callable
 from contextlib import nullcontext
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from statistics import mean, median
@@ -107,10 +108,12 @@ def _ctrap_s(ctrap: Ctrap, summaries: SummariesInfo) -> float:
 def _queue(store: Store, router: Router, trips: Trips, redis: str | None) -> Figures:
     """Time a client's whole exchange with one worker, in turns with `route_many`."""
     requests = [
-        Request(origin=Node(node=origin), destination=Node(node=destination), depart_at=depart_s)
-        for origin, destination, depart_s in zip(
-            *(each.tolist() for each in trips[:3]), strict=True
+        Request(
+            origin=Node(node=start),
+            destination=Node(node=end),
+            depart_at=datetime.fromtimestamp(at_s, UTC),
         )
+        for start, end, at_s in zip(*(each.tolist() for each in trips[:3]), strict=True)
     ]
     prefix = f"cflat-bench-{uuid.uuid4().hex[:8]}"
     with nullcontext(redis) if redis else embedded_redis() as url:

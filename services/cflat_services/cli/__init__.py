@@ -37,7 +37,8 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as JSON must be
     try:
-        sys.exit(app(sys.argv[1:] or ["--help"], prog_name="cflat", standalone_mode=False))
+        exit_status = app(sys.argv[1:] or ["--help"], prog_name="cflat", standalone_mode=False)
+        print(end="", flush=True)
     except CflatError as error:
         _fail(str(error))
     except RedisError as error:
@@ -46,6 +47,10 @@ def main() -> NoReturn:
         _fail(f"{error.format_message().rstrip('.')}; see `cflat --help`")
     except BrokenPipeError:
         os._exit(1)
+    except OSError as error:
+        say(f"cflat: {error}")
+        os._exit(MISTAKE)  # an ordinary exit would try a full standard output again
+    sys.exit(exit_status)
 
 
 def _fail(message: str) -> NoReturn:

@@ -24,11 +24,11 @@ def import_network(
     network: Annotated[Path, typer.Argument(help="A .tpgr file or an edges CSV.")],
     store: StorePath,
     nodes: NodesFile = None,
-    timezone: Timezone = "UTC",
+    timezone: Timezone = None,
 ) -> None:
     """Read a road network into a store."""
     target = Store(store)
-    info = import_file(target, network, nodes, timezone)
+    info = import_file(target, network, nodes, timezone or "UTC")
     print(f"imported {info.nodes:,} nodes ({info.junctions:,} junctions) and {info.arcs:,} arcs")
     if target.staged():
         say(f"version {target.pointer().version} serves until `cflat build` publishes this network")

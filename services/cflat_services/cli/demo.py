@@ -1,6 +1,7 @@
 """`cflat demo`: the whole system, as real processes, on a generated city."""
 
 import tempfile
+import threading
 import time
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
@@ -44,14 +45,15 @@ def demo(
         manifest = build_store(store)
         _tell(f"Summarized {len(manifest.landmarks)} landmarks as version {manifest.version}.")
 
-        url, roles = stack.enter_context(embedded_redis()), all_roles(workers=2)
+        stop = threading.Event()
+        url, roles = stack.enter_context(embedded_redis(0, stop)), all_roles(workers=2)
         with Supervisor(roles, store, url, DEFAULT_PREFIX, HELD_CLOCK) as services:
             services.await_ready()
             _tell("Started Redis, two workers, a consumer, a re-summarizer and a builder.")
             _tour(Client(services.bus), city)
         if serve:
             # Started again, since the tour held their clock still.
-            stop = stop_on_signal()
+            stop_on_signal(stop)
             services = stack.enter_context(Supervisor(roles, store, url, DEFAULT_PREFIX))
             if services.await_ready(stop):
                 _tell(f"\nready: 2 worker(s) on {url}, with the store {store.root}. Try:")

@@ -23,8 +23,17 @@ Timeout = Annotated[float, setting("timeout", "Seconds to wait for the services.
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 NodesFile = Annotated[Path | None, typer.Option("--nodes", help="A CSV of id,lat,lon.")]
-Timezone = Annotated[str, setting("timezone", "The zone of the network's times of day.")]
+Timezone = Annotated[
+    str | None, setting("timezone", "Of the network's times of day; UTC by default.")
+]
 Landmarks = Annotated[
     str | None,
     setting("landmarks", "Like BC1K or BC8K+R8K. The default suits the network and the machine."),
 ]
+
+
+def outranks(context: typer.Context, option: str, other: str) -> bool:
+    """Tell whether an option is on the command line, and another is not."""
+    sources = (context.get_parameter_source(name) for name in (option, other))
+    is_flag, other_is_flag = (each is not None and each.name == "COMMANDLINE" for each in sources)
+    return is_flag and not other_is_flag

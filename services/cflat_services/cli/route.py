@@ -14,7 +14,7 @@ from cflat.errors import InputError
 from cflat_schemas import Reply, Request
 from cflat_services.bus import DEFAULT_PREFIX, connect
 from cflat_services.cli.inputs import fault_at, read_reports, stream_messages
-from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout
+from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout, outranks
 from cflat_services.cli.output import headline, say
 from cflat_services.client import DEFAULT_TIMEOUT_S, Client
 from cflat_services.messages import parse_request, to_json, with_refusals
@@ -51,9 +51,7 @@ def route(
         raise InputError("a batch carries its own trips; leave out --from, --to and --depart")
     single = None if batch else _request(origin, destination, depart, exact)
 
-    if store and (
-        disruptions or not redis or _is_flag(context, "store") > _is_flag(context, "redis")
-    ):
+    if store and (disruptions or not redis or outranks(context, "store", "redis")):
         answer = _in_process(store, disruptions)
     elif disruptions:
         raise InputError("--disruptions needs --store; with --redis, use `cflat disrupt`")
@@ -66,11 +64,6 @@ def route(
         _show(next(iter(answer([single]))), as_json)
     elif batch:
         _run_batch(batch, answer, exact)
-
-
-def _is_flag(context: typer.Context, option: str) -> bool:
-    source = context.get_parameter_source(option)
-    return source is not None and source.name == "COMMANDLINE"
 
 
 def _in_process(store: str, disruptions: Path | None) -> Answerer:

@@ -1,5 +1,6 @@
 """`cflat serve`, and the commands that run one service."""
 
+import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -9,6 +10,7 @@ import typer
 
 from cflat import machine
 from cflat.errors import InputError
+from cflat.network.clock import now_s
 from cflat.store.store import Store
 from cflat_services.bus import DEFAULT_PREFIX, Bus, connect, without_secrets
 from cflat_services.cli.building import build_store, import_file
@@ -21,6 +23,7 @@ from cflat_services.cli.options import (
     RedisUrl,
     StorePath,
     Timezone,
+    outranks,
     setting,
 )
 from cflat_services.cli.output import log_as, say
@@ -30,6 +33,7 @@ from cflat_services.supervisor import Supervisor, all_roles
 
 
 def serve(
+    context: typer.Context,
     network: Annotated[
         Path | None, typer.Argument(help="A network to import and build first, where needed.")
     ] = None,
@@ -42,34 +46,32 @@ def serve(
     ] = 0,
     port: Annotated[int | None, typer.Option(hidden=True)] = None,
     nodes: NodesFile = None,
-    timezone: Timezone = "UTC",
+    timezone: Timezone = None,
     landmarks: Landmarks = None,
     prefix: Prefix = DEFAULT_PREFIX,
 ) -> None:
     """Run every service as its own process, on the given Redis or an embedded one."""
     if port is not None:
         say("note: --port is for HTTP, which is not served; requests go through Redis")
-    if redis:
-        connect(redis).redis.close()  # a mistake here shouldn't wait for a long build
-    if network:
-        target = Store(store or f"{network.name.partition('.')[0]}.store")
-        _provide(target, network, nodes, timezone, landmarks)
-    elif store:
-        target = Store(store)
-    else:
+    if not (store or network):
         raise InputError("give a network file, or --store")
-    if target.current().summaries is None:
-        say("note: every trip is searched exactly until `cflat build` has run on this store")
+    target = Store(store or f"{network and network.name.partition('.')[0]}.store")
+    now_s()  # refuses a malformed CFLAT_NOW
 
-    log_as("serve")
-    stop, workers = stop_on_signal(), workers or machine.cores()
+    stop, workers = threading.Event(), workers or machine.cores()
     with ExitStack() as stack:
-        url = redis or stack.enter_context(embedded_redis(redis_port))
-        services = stack.enter_context(
-            Supervisor(all_roles(workers, builders), target, url, prefix)
-        )
-        if services.await_ready(stop):
-            print(f"ready: {workers} worker(s) on {without_secrets(url)}", flush=True)
+        # Redis comes first, so that a mistake there doesn't wait for a long build.
+        if not redis or outranks(context, "redis_port", "redis"):
+            redis = stack.enter_context(embedded_redis(redis_port, stop))
+        services = Supervisor(all_roles(workers, builders), target, redis, prefix)
+        if network:
+            _provide(target, network, nodes, timezone, landmarks)
+        if target.current().summaries is None:
+            say("note: every trip is searched exactly until `cflat build` has run on this store")
+
+        log_as("serve")
+        if stack.enter_context(services).await_ready(stop_on_signal(stop)):
+            print(f"ready: {workers} worker(s) on {without_secrets(redis)}", flush=True)
             services.watch(stop)
 
 
@@ -102,23 +104,31 @@ def builder(store: StorePath, redis: RedisUrl, prefix: Prefix = DEFAULT_PREFIX) 
 
 
 def _run(create: Callable[[Bus, Store], Service], store: str, redis: str, prefix: str) -> None:
-    from cflat.network.clock import now_s
-
     now_s()  # refuses a malformed CFLAT_NOW
     service = create(connect(redis, prefix), Store(store))
     log_as(service.role)
-    service.run(stop_on_signal())
+    service.run(stop_on_signal(threading.Event()))
 
 
 def _provide(
-    store: Store, network: Path, nodes: Path | None, timezone: str, landmarks: str | None
+    store: Store, network: Path, nodes: Path | None, timezone: str | None, landmarks: str | None
 ) -> None:
-    """Import the network, which changes nothing if the store has it, and build what is missing."""
+    """Import and build what the store lacks. Settings that are not given stay as it has them."""
     from cflat.landmarks.names import format_name, parse_name
 
-    wanted = landmarks and format_name(parse_name(landmarks))
+    landmarks = landmarks and format_name(parse_name(landmarks))
+    built = None
+    if store.exists():
+        current = store.current()
+        if current.network.has_coordinates and nodes is None:
+            raise InputError(
+                f"the network in {store.root} has coordinates; give --nodes again, "
+                f"or run: cflat serve --store {store.root}"
+            )
+        timezone, built = timezone or current.network.timezone, current.summaries
     say(f"importing {network} into {store.root}")
-    import_file(store, network, nodes, timezone)
-    summaries = store.current().summaries
-    if store.staged() or summaries is None or (wanted and wanted != summaries.name):
+    import_file(store, network, nodes, timezone or "UTC")
+    if built is None:
         build_store(store, landmarks)
+    elif store.staged() or landmarks not in (None, built.asked, built.name):
+        build_store(store, landmarks or built.asked, built.epsilon, seed=built.seed)

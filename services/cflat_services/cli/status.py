@@ -72,11 +72,16 @@ def _in_words(facts: dict[str, Any]) -> str:
         lines.append("traffic    version {traffic}, {disruptions} disruption(s) in force")
         lines.append("queue      {waiting_requests} waiting, {dead_letters} dead letter(s)")
         lines.append("running    {running}")
-    roles = Counter(process["role"] for process in facts.get("processes", []))
-    return "\n".join(lines).format(
+    running = facts.get("processes", [])
+    roles = Counter(process["role"] for process in running)
+    faults = [
+        f"\nfault      {each['name']}: {each['fault']}" for each in running if each.get("fault")
+    ]
+    summary = "\n".join(lines).format(
         **facts,
         mapped=size(facts["summary_bytes"]),
         stored=size(facts["summary_bytes_compressed"]),
         patches=size(facts["patch_bytes"]),
         running=", ".join(f"{count} {role}" for role, count in roles.items()) or "nothing",
     )
+    return summary + "".join(faults)

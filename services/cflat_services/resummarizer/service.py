@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import ExitStack
 from typing import Any
 
 from rq.job import JobStatus
@@ -11,6 +12,7 @@ from cflat.store.store import Store
 from cflat_services.affected import read_affected
 from cflat_services.bus import Bus
 from cflat_services.jobs import Order, TemporalJob, job_queue, write_traffic
+from cflat_services.presence import is_running
 from cflat_services.resummarizer.rounds import Round, plan_round
 from cflat_services.service import Service
 
@@ -33,6 +35,7 @@ class Resummarizer(Service):
         super().__init__(bus)
         self._store, self._queue = store, job_queue(bus)
         self._pointer, self._manifest = store.pointer(), store.current()
+        self._held, self._has_store = ExitStack(), False
         self._inputs: object = None
         self._due_s: tuple[float, float] | None = None  # for planning: if quiet, and in any case
         self._round: Round | None = None
@@ -46,7 +49,15 @@ class Resummarizer(Service):
     def facts(self) -> dict[str, Any]:
         return {"jobs": len(self._waiting)}
 
+    def leave(self) -> None:
+        self._held.close()
+
     def step(self) -> None:
+        # Two that saw different traffic would undo each other's versions without end.
+        self._has_store = self._has_store or self._store.reserve_patching(self._held)
+        if not self._has_store:
+            self.stand_by("another re-summarizer is running on this store")
+            return
         if (pointer := self._store.pointer()) != self._pointer:
             self._manifest, self._pointer = self._store.manifest(pointer), pointer
         if self._round and self._is_pointless(self._round):
@@ -108,9 +119,7 @@ class Resummarizer(Service):
             return
         if status == JobStatus.QUEUED:
             return
-        if status == JobStatus.STARTED and self.bus.redis.exists(
-            self.bus.keys.process(job.worker_name)
-        ):
+        if status == JobStatus.STARTED and is_running(self.bus, job.worker_name):
             return
         tries, not_before_s = self._retries.get(job_id, (0, 0.0))
         if time.monotonic() >= not_before_s:

@@ -67,6 +67,13 @@ def test_a_batch_is_answered_in_order_whatever_is_in_it(run, town):
     assert result.status == 0
 
 
+def test_a_binary_line_in_a_file_costs_only_its_own_reply(run, town):
+    good = json.dumps(trip(1, 3)).encode()
+    (town / "batch.jsonl").write_bytes(b"\n".join([good, b"\xff\x00\x01", good]))
+    replies = run("route", "--batch", "batch.jsonl").json()
+    assert [reply["status"] for reply in replies] == ["ok", "error", "ok"]
+
+
 def lines_of(messages):
     return "".join(json.dumps(each, ensure_ascii=False) + "\n" for each in messages)
 
@@ -122,6 +129,8 @@ def test_messages_are_read_however_they_were_saved(run, town, save):
         ("build --store nowhere", "cflat import"),
         ("serve --store nowhere", "no store at nowhere"),
         ("status --store nowhere", "no store at nowhere"),
+        ("serve edges.csv", "give --nodes again"),
+        ("import edges.csv --store=", "path is empty"),
         ("worker", "--redis"),
     ],
 )
