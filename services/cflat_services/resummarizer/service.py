@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 POLL_S = 0.1
 # Reports come in bursts. A round waits for a pause in them, but not for ever.
 QUIET_S = 0.3
-MAX_DELAY_S = 10.0
+MAX_DELAY_S = 30.0
 # A job's landmarks have about this many junctions between them: a second or two of work.
 JOB_JUNCTIONS = 4_000_000
 MAX_JOB_LANDMARKS = 32
