@@ -11,11 +11,12 @@ import typer
 
 from cflat.store.store import Store
 from cflat_schemas import Cleared, Closed, Disruption, Node, Reply, Request, Stretch
-from cflat_services.bus import DEFAULT_PREFIX, UnavailableError
+from cflat_services.bus import DEFAULT_PREFIX, Bus, UnavailableError
 from cflat_services.cli.building import build_store
 from cflat_services.cli.output import headline, say
 from cflat_services.client import Client
 from cflat_services.embedded import embedded_redis
+from cflat_services.presence import processes
 from cflat_services.service import stop_on_signal
 from cflat_services.supervisor import Supervisor, all_roles
 
@@ -50,7 +51,7 @@ def demo(
         with Supervisor(roles, store, url, DEFAULT_PREFIX, HELD_CLOCK) as services:
             services.await_ready()
             _tell("Started Redis, two workers, a consumer, a re-summarizer and a builder.")
-            _tour(Client(services.bus), city)
+            _tour(services.bus, city)
         if serve:
             # Started again, since the tour held their clock still.
             stop_on_signal(stop)
@@ -61,7 +62,9 @@ def demo(
                 services.watch(stop)
 
 
-def _tour(client: Client, city: "City") -> None:
+def _tour(bus: Bus, city: "City") -> None:
+    client = Client(bus)
+
     def commute(depart_at: datetime) -> Reply:
         home, work = Node(node=city.home), Node(node=city.work)
         request = Request(origin=home, destination=work, depart_at=depart_at, include=("nodes",))
@@ -85,12 +88,8 @@ def _tour(client: Client, city: "City") -> None:
     _show(city, detour := commute(MORNING))
     _show(city, commute(MORNING + timedelta(hours=1)))
 
-    until_s = time.monotonic() + PATIENCE_S
-    while _summaries(detour) == _summaries(usual):
-        if time.monotonic() > until_s:
-            raise UnavailableError("no temporal summaries were published; see the log above")
-        time.sleep(0.1)
-        detour = commute(MORNING)
+    _await_workers_past(bus, _summaries(usual))
+    detour = commute(MORNING)
     _tell(
         f"\nTemporal summaries are published as version {_summaries(detour)}, and know the detour:"
     )
@@ -101,12 +100,24 @@ def _tour(client: Client, city: "City") -> None:
     _show(city, commute(MORNING))
 
 
+def _await_workers_past(bus: Bus, version: int) -> None:
+    until_s = time.monotonic() + PATIENCE_S
+    while any(
+        each["version"]["summaries"] <= version
+        for each in processes(bus)
+        if each["role"] == "worker"
+    ):
+        if time.monotonic() > until_s:
+            raise UnavailableError("no temporal summaries were published; see the log above")
+        time.sleep(0.1)
+
+
 def _crossed(city: "City", reply: Reply) -> "list[Bridge]":
     return [bridge for bridge in city.bridges if set(bridge.nodes) <= set(reply.nodes or ())]
 
 
-def _summaries(reply: Reply) -> int | None:
-    return reply.version.summaries if reply.version else None
+def _summaries(reply: Reply) -> int:
+    return reply.version.summaries if reply.version else 0
 
 
 def _show(city: "City", reply: Reply) -> None:
