@@ -38,9 +38,8 @@ class Consumer(Service):
         # Under one fixed name, a successor first gets what its predecessor held, in order.
         self._inbox = Inbox(bus, bus.keys.disruptions, "consumers", "consumer")
         self._traffic = Replica(bus)
-        self._reach: dict[
-            str, tuple[str, float]
-        ] = {}  # by fingerprint: a base and a last departure
+        # By fingerprint, the base and the last departure for which its landmarks were found
+        self._reach: dict[str, tuple[str, float]] = {}
         self._is_behind = False
         self._warm_up()
 
@@ -138,9 +137,8 @@ class Consumer(Service):
     def _warm_up(self) -> None:
         """Load the kernels now, so that they don't delay the second report."""
         network = self._follower.snapshot.network
-        first_arc = network.nodes.id[
-            [network.graph.arc_tail[0], network.graph.arc_head[0]]
-        ].tolist()
+        ids, graph = network.nodes.id, network.graph
+        first_arc = int(ids[graph.arc_tail[0]]), int(ids[graph.arc_head[0]])
         self._affected_by(
             Matched(source="", id="", segments=(first_arc,), starts_s=0, ends_s=0, factor=1)
         )
