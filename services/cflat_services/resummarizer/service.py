@@ -41,9 +41,8 @@ class Resummarizer(Service):
         self._round: Round | None = None
         self._began_s = 0.0
         self._waiting: dict[str, Order] = {}  # by job id
-        self._retries: dict[
-            str, tuple[int, float]
-        ] = {}  # how many so far, and when the next may be
+        # By job id, how often it was enqueued and when it may be again
+        self._retries: dict[str, tuple[int, float]] = {}
         self._patches: list[PatchFile] = []
 
     def facts(self) -> dict[str, Any]:
