@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from statistics import mean
 
 import numpy as np
-import zstandard
 
 from cflat import machine
 from cflat.errors import InputError
@@ -16,7 +15,7 @@ from cflat.landmarks.policies import candidates
 from cflat.network.network import Network
 from cflat.store.manifest import NetworkInfo
 from cflat.store.snapshot import load_network
-from cflat.store.store import ZSTD_LEVEL, Store
+from cflat.store.store import Store, compress
 from cflat.summaries.ctrap import DEFAULT_EPSILON, Ctrap
 
 SLOPE_TREES = 8
@@ -107,7 +106,7 @@ def _trial(ctrap: Ctrap, root: int, epsilon: float, slope: float) -> tuple[float
     """Return a landmark's seconds, and its bytes when mapped, stored and being worked on."""
     began_s = time.perf_counter()
     summary = ctrap.summarize(root, epsilon, slope)
-    stored = zstandard.compress(summary, ZSTD_LEVEL)
+    stored = compress(summary)
     return time.perf_counter() - began_s, len(summary), len(stored), ctrap.label_bytes()
 
 

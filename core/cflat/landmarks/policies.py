@@ -9,8 +9,8 @@ import numpy as np
 
 from cflat.jit import Array, kernel
 from cflat.landmarks.names import Quota
-from cflat.network.free_flow import Ball, grow_ball, link_tail, new_ball
-from cflat.network.graph import Graph
+from cflat.network.free_flow import Ball, grow_ball, new_ball
+from cflat.network.graph import Graph, link_tail
 from cflat.network.network import Network
 
 BETWEENNESS_TREES = 64

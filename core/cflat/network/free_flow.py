@@ -33,11 +33,6 @@ def new_ball(graph: Graph) -> Ball:
     )
 
 
-@kernel(inline=True)
-def link_tail(graph: Graph, link: int) -> int:
-    return graph.arc_tail[graph.first_arc[link]]
-
-
 @kernel()
 def grow_ball(
     graph: Graph, ball: Ball, roots: Array, backward: bool, radius_s: float, most: int

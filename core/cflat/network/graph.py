@@ -65,6 +65,11 @@ def junction_count(graph: Graph) -> int:
 
 
 @kernel(inline=True)
+def link_tail(graph: Graph, link: int) -> int:
+    return graph.arc_tail[graph.first_arc[link]]
+
+
+@kernel(inline=True)
 def locate(curves: Curves, curve: int, clock_s: float) -> tuple[int, float, float]:
     """Return the point that opens the leg holding a time, the time since it and the leg's span."""
     if clock_s >= curves.period_s:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cflat.heap import pop, push
 from cflat.jit import Array, kernel
-from cflat.network.graph import NO_ARC, Graph, junction_count, typical_s
+from cflat.network.graph import NO_ARC, Graph, junction_count, link_tail, typical_s
 from cflat.queries.workspace import Trip, Workspace, clock_at, is_marked, mark, reset
 from cflat.summaries.layout import NO_LANDMARK
 from cflat.traffic.overlay import Overlay, cross, events_on, holds
@@ -93,10 +93,10 @@ def gates(graph: Graph, node: int) -> tuple[int, int]:
     if node < junction_count(graph):
         return NO_JUNCTION, NO_JUNCTION
     one, other = graph.inner_arcs[node - junction_count(graph)]
-    gate = graph.arc_tail[graph.first_arc[graph.arc_link[one]]]
+    gate = link_tail(graph, graph.arc_link[one])
     if other == NO_ARC:
         return gate, NO_JUNCTION
-    return gate, graph.arc_tail[graph.first_arc[graph.arc_link[other]]]
+    return gate, link_tail(graph, graph.arc_link[other])
 
 
 @kernel()

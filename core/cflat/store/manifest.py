@@ -93,6 +93,15 @@ class Manifest(Record):
     def shards(self) -> tuple[Blob, ...]:
         return self.summaries.shards if self.summaries else ()
 
+    @property
+    def mapped_bytes(self) -> int:
+        """Of the summaries, like `stored_bytes`."""
+        return sum(shard.unpacked_bytes for shard in self.shards)
+
+    @property
+    def stored_bytes(self) -> int:
+        return sum(shard.stored_bytes for shard in self.shards)
+
 
 class Pointer(Record):
     format: int = FORMAT

@@ -164,12 +164,16 @@ class Draft:
             move_durably(path, self._blobs / path.name)
 
 
+def compress(content: bytes) -> bytes:
+    return zstandard.compress(content, ZSTD_LEVEL)
+
+
 def _manifest_name(version: int) -> str:
     return f"versions/{version:08}.json"
 
 
 def _write_blob(folder: Path, content: bytes) -> Blob:
-    stored = zstandard.compress(content, ZSTD_LEVEL)
+    stored = compress(content)
     sha256 = hashlib.sha256(stored).hexdigest()
     write_atomically(folder / f"{sha256}.zst", [stored])
     return Blob(sha256=sha256, stored_bytes=len(stored), unpacked_bytes=len(content))

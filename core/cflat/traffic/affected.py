@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cflat.jit import Array, kernel
-from cflat.network.free_flow import NO_LINK, Ball, grow_ball, link_tail, new_ball
-from cflat.network.graph import Graph
+from cflat.network.free_flow import NO_LINK, Ball, grow_ball, new_ball
+from cflat.network.graph import Graph, link_tail
 from cflat.network.network import Network
 from cflat.traffic.disruption import Matched, Span
 

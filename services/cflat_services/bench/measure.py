@@ -10,14 +10,13 @@ from statistics import mean, median
 from typing import Any
 
 import numpy as np
-import zstandard
 
 from cflat.errors import InputError
 from cflat.jit import Array
 from cflat.router import Router
 from cflat.store.manifest import SummariesInfo
 from cflat.store.snapshot import load_network
-from cflat.store.store import ZSTD_LEVEL, Store
+from cflat.store.store import Store, compress
 from cflat.summaries.ctrap import Ctrap
 from cflat_schemas import Node, Request
 from cflat_services.bench.trips import Trips, random_trips, read_trips
@@ -82,8 +81,8 @@ def measure(
         "exact": exact,
         "ctrap": ctrap,
         "bytes_per_node_and_landmark": {
-            "mapped": sum(shard.unpacked_bytes for shard in summaries.shards) / cells,
-            "stored": sum(shard.stored_bytes for shard in summaries.shards) / cells,
+            "mapped": manifest.mapped_bytes / cells,
+            "stored": manifest.stored_bytes / cells,
         },
         "build": manifest.build_cost and manifest.build_cost.model_dump(),
         "queue": _queue(store, router, trips, redis) if redis or real_server() else None,
@@ -98,7 +97,7 @@ def _errors(found_s: Array, exact_s: Array) -> Array:
 
 def _ctrap_s(ctrap: Ctrap, summaries: SummariesInfo) -> float:
     def summarize(root: int) -> None:
-        zstandard.compress(ctrap.summarize(root, summaries.epsilon, summaries.slope), ZSTD_LEVEL)
+        compress(ctrap.summarize(root, summaries.epsilon, summaries.slope))
 
     roots = summaries.landmarks[:: -(-len(summaries.landmarks) // CTRAP_LANDMARKS)]
     summarize(roots[0])

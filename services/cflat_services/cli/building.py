@@ -43,8 +43,7 @@ def build(
 ) -> None:
     """Pick landmarks, summarize them and publish a version."""
     manifest = build_store(Store(store), landmarks, epsilon, threads, seed)
-    mapped = sum(shard.unpacked_bytes for shard in manifest.shards)
-    count = len(manifest.landmarks)
+    count, mapped = len(manifest.landmarks), manifest.mapped_bytes
     print(f"published version {manifest.version}: {count:,} landmarks, {size(mapped)}")
 
 

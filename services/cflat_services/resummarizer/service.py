@@ -7,7 +7,7 @@ from typing import Any
 
 from rq.job import JobStatus
 
-from cflat.store.manifest import Blob, Manifest, PatchFile
+from cflat.store.manifest import Blob, PatchFile
 from cflat.store.store import Store
 from cflat_services.affected import read_affected
 from cflat_services.bus import Bus
@@ -66,7 +66,7 @@ class Resummarizer(Service):
             latest_s = self._due_s[1] if self._due_s else time.monotonic() + MAX_DELAY_S
             self._inputs, self._due_s = inputs, (time.monotonic() + QUIET_S, latest_s)
         if self._round is None and self._due_s and time.monotonic() >= min(self._due_s):
-            self._begin(plan_round(self._manifest, read_affected(self.bus)), self._manifest)
+            self._begin(plan_round(self._manifest, read_affected(self.bus)))
             self._due_s = None
         if self._round:
             self._advance(self._round)
@@ -78,11 +78,11 @@ class Resummarizer(Service):
         in_force = {name.decode() for name in self.bus.redis.hkeys(self.bus.keys.affected)}
         return bool(round_.covers) and in_force.isdisjoint(round_.covers)
 
-    def _begin(self, round_: Round | None, manifest: Manifest) -> None:
+    def _begin(self, round_: Round | None) -> None:
         self._round, self._began_s = round_, time.monotonic()
         if round_ is None:
             return
-        size = min(max(JOB_JUNCTIONS // manifest.network.junctions, 1), MAX_JOB_LANDMARKS)
+        size = min(max(JOB_JUNCTIONS // self._manifest.network.junctions, 1), MAX_JOB_LANDMARKS)
         name, windows = round_.name, list(round_.windows.items())
         for first in range(0, len(windows), size):
             order = Order(round=name, base=round_.base, windows=dict(windows[first : first + size]))
