@@ -59,6 +59,12 @@ class Node(Incoming):
 class Position(Incoming):
     lat: Annotated[float, Field(ge=-90, le=90), Numeric]
     lon: Annotated[float, Field(ge=-180, le=180), Numeric]
+    heading_deg: Annotated[float, Field(ge=0, le=360), Numeric] | None = Field(
+        default=None, description="The direction of travel there, clockwise from north"
+    )
+    radius_m: Annotated[float, Field(gt=0), Numeric] | None = Field(
+        default=None, description="How far away the road may be; 5000 by default"
+    )
 
 
 class Problem(Outgoing):

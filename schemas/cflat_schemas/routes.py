@@ -60,6 +60,23 @@ class LineString(Outgoing):
     coordinates: list[tuple[float, float]]
 
 
+class RoadPoint(Outgoing):
+    """The point on a road to which a position has snapped."""
+
+    lat: float
+    lon: float
+    distance_m: float = Field(description="From the position that was asked for")
+    name: str | None = Field(default=None, description="Of the road")
+    osm_way: int | None = None
+
+
+class Snapped(Outgoing):
+    """Where the trip starts and ends, for each stop that was given as a position."""
+
+    origin: RoadPoint | None = None
+    destination: RoadPoint | None = None
+
+
 class Reply(Outgoing):
     """Fields that don't apply are left out of the message."""
 
@@ -73,6 +90,10 @@ class Reply(Outgoing):
     wait_s: float | None = Field(default=None, description="Time spent at closures")
     nodes: list[int] | None = None
     geometry: LineString | None = None
+    snapped: Snapped | None = None
+    speeds: Literal["free_flow", "modelled", "partly_modelled"] | None = Field(
+        default=None, description="What typical times rest on, unless they come from a file"
+    )
     method: Literal["cfca", "exact"] | None = None
     version: Version | None = None
     disruptions: list[str] = Field(default=[], description="The ids of those that the route meets")

@@ -17,11 +17,11 @@ class Reference:
         self.period_s, self.max_wait_s = roads.period_s, max_wait_s
         self.arcs = defaultdict(list)
         ids = roads.node_id.tolist()
-        for tail, head, (first, end) in zip(
-            roads.tail, roads.head, pairwise(roads.first_point), strict=True
-        ):
+        for arc, (tail, head) in enumerate(zip(roads.tail, roads.head, strict=True)):
+            shape, scale = (arc, 1) if roads.shape is None else (roads.shape[arc], roads.scale[arc])
+            points = slice(*roads.first_point[shape : shape + 2])
             self.arcs[ids[tail]].append(
-                (ids[head], roads.point_s[first:end], roads.travel_s[first:end])
+                (ids[head], roads.point_s[points], roads.travel_s[points] * scale)
             )
         self.disruptions = defaultdict(list)
         for disruption in disruptions:

@@ -22,20 +22,22 @@ def fit_curves(roads: Roads, order: Array) -> ArcTimes:
     worst_s = np.maximum.reduceat(roads.travel_s, first)
     scale_s = np.repeat(np.where(worst_s > 0, worst_s, 1.0), counts)
     share = (roads.travel_s / scale_s).astype(np.float32)
-    least_share = np.minimum.reduceat(share, first)[order]
-    first, counts, worst_s = first[order], counts[order], worst_s[order]
+    least_share = np.minimum.reduceat(share, first)
+    shapes = order if roads.shape is None else roads.shape[order]
+    varying = shapes[(least_share[shapes] < 1) & (worst_s[shapes] > 0)]
 
-    curve = np.full(len(order), CONSTANT, np.int32)
+    curve = np.full(len(first), CONSTANT, np.int32)
     known: dict[bytes, int] = {}
-    models: list[int] = []  # an arc for each curve
-    for arc in np.flatnonzero((least_share < 1) & (worst_s > 0)).tolist():
-        points = slice(first[arc], first[arc] + counts[arc])
-        shape = roads.point_s[points].tobytes() + share[points].tobytes()
-        curve[arc] = known.setdefault(shape, len(known))
+    models: list[int] = []  # a shape for each curve
+    for shape in dict.fromkeys(varying.tolist()):
+        points = slice(first[shape], first[shape] + counts[shape])
+        content = roads.point_s[points].tobytes() + share[points].tobytes()
+        curve[shape] = known.setdefault(content, len(known))
         if len(known) > len(models):
-            models.append(arc)
+            models.append(shape)
     curves = _close(roads, share, first[models], counts[models])
-    return ArcTimes(curve, worst_s * least_share, worst_s, curves)
+    worst_s = worst_s[shapes] * (1.0 if roads.scale is None else roads.scale[order])
+    return ArcTimes(curve[shapes], worst_s * least_share[shapes], worst_s, curves)
 
 
 def _close(roads: Roads, all_shares: Array, first: Array, counts: Array) -> Curves:

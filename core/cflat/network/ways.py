@@ -1,0 +1,41 @@
+"""What OpenStreetMap says of each way, kept in arrays so that it can be mapped like the rest."""
+
+from collections.abc import Sequence
+from enum import IntFlag
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.jit import Array
+
+
+class Trait(IntFlag):
+    """Part of the store format."""
+
+    BRIDGE = 1
+    TUNNEL = 2
+    ROUNDABOUT = 4
+    TOLL = 8
+    FERRY = 16
+
+
+class Ways(NamedTuple):
+    id: Array  # int64
+    layer: Array  # int8
+    traits: Array  # uint8
+    # Numbers of texts, as int32. What a way lacks is the empty text.
+    road_class: Array  # like `primary` or `ferry`
+    name: Array
+    ref: Array
+    # The distinct texts
+    first_byte: Array  # per text and one more
+    utf_8: Array
+
+    def text(self, number: int) -> str:
+        return self.utf_8[self.first_byte[number] : self.first_byte[number + 1]].tobytes().decode()
+
+
+def pack_texts(texts: Sequence[str]) -> tuple[Array, Array]:
+    """Return `first_byte` and `utf_8`."""
+    encoded = [text.encode(errors="replace") for text in texts]
+    return np.cumsum([0, *map(len, encoded)]), np.frombuffer(b"".join(encoded), np.uint8)
