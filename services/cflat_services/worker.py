@@ -46,7 +46,8 @@ class Worker(Service):
     def facts(self) -> dict[str, Any]:
         summaries = self.follower.snapshot.manifest.version
         version = {"summaries": summaries, "traffic": self._traffic.version}
-        return {"version": version, "fault": self.follower.fault}
+        timezone = self.follower.snapshot.network.zone.key  # for clients that read "08:30"
+        return {"version": version, "timezone": timezone, "fault": self.follower.fault}
 
     def step(self) -> None:
         # The head is read after the requests, so each obeys all that was in force when it was sent.
