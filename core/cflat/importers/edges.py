@@ -8,7 +8,7 @@ from cflat.errors import InputError
 from cflat.importers.nodes import Nodes
 from cflat.importers.profiles import checked
 from cflat.importers.spelling import parse_time_of_day
-from cflat.importers.table import Table
+from cflat.importers.table import Table, parse_table
 from cflat.importers.text import quoted
 from cflat.jit import Array
 from cflat.network.roads import Roads
@@ -18,7 +18,7 @@ ENDS = ("from", "to")
 
 def parse_edges(path: Path, text: str, nodes: Nodes | None) -> Roads:
     """Return the arcs in the file's order, and the nodes of both files sorted by id."""
-    table = Table(path, text, ENDS)
+    table = parse_table(path, text, ENDS)
     end_columns = [table.column(name) for name in ENDS]
     time_columns = _time_columns(table)
     length_columns = [table.column("length_m")] if "length_m" in table else []

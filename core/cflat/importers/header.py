@@ -8,13 +8,12 @@ import csv
 import io
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
-from pathlib import Path
 from typing import NamedTuple
 
 from cflat.errors import InputError
-from cflat.importers.text import malformed, quoted
+from cflat.importers.text import Source, malformed, quoted
 
 log = logging.getLogger(__name__)
 
@@ -27,10 +26,21 @@ _BLANK_LINE = re.compile(r'[\s,;|"]*')
 _ROW_OF_NUMBERS = re.compile(r'([-+\d." ]+[,;\t|]){2}[ "]*[-+]?\d')
 
 
+class Layout(NamedTuple):
+    """What a table's header must name: every column of one of the forms."""
+
+    forms: Sequence[Sequence[str]]
+    aliases: Mapping[str, str] = {}  # from another name of a column to its own
+
+    def names(self, titles: Sequence[str]) -> list[str]:
+        return [self.aliases.get(name, name) for name in map(column_name, titles)]
+
+
 class Header(NamedTuple):
     line: int
     separator: str
     titles: list[str]  # as written, without the empty ones at the end
+    names: list[str]  # by which code knows the columns
 
 
 def column_name(title: str) -> str:
@@ -38,8 +48,8 @@ def column_name(title: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", title.casefold()))
 
 
-def find_header(path: Path, text: str, required: Sequence[str]) -> Header:
-    """Return the first line that names the `required` columns. Lines above it are reported."""
+def find_header(source: Source, text: str, layout: Layout) -> Header:
+    """Return the first line that names the columns of a form. Lines above it are reported."""
     separators = SEPARATORS
     above: dict[int, str] = {}
     opening = io.StringIO(text[:SEARCHED_CHARACTERS], newline="")
@@ -49,12 +59,13 @@ def find_header(path: Path, text: str, required: Sequence[str]) -> Header:
             continue
         for separator in separators:
             titles = _split(content, separator)
-            if set(required) <= set(map(column_name, titles)):
-                _report_lines_above(path, above)
-                return Header(line, separator, titles)
+            names = layout.names(titles)
+            if any(set(form) <= set(names) for form in layout.forms):
+                _report_lines_above(source, above)
+                return Header(line, separator, titles, names)
         if not _BLANK_LINE.fullmatch(content):
             above[line] = content.strip()
-    raise _missing_header(path, above, required)
+    raise _missing_header(source, above, layout)
 
 
 def _split(content: str, separator: str) -> list[str]:
@@ -65,16 +76,19 @@ def _split(content: str, separator: str) -> list[str]:
     return titles
 
 
-def _report_lines_above(path: Path, above: dict[int, str]) -> None:
+def _report_lines_above(source: Source, above: dict[int, str]) -> None:
     for line, content in above.items():
         if _ROW_OF_NUMBERS.match(content):
-            raise malformed(path, line, "a row stands above the header; move the header to the top")
-        log.warning("%s, line %d: ignored %s above the header", path, line, quoted(content))
+            raise malformed(
+                source, line, "a row stands above the header; move the header to the top"
+            )
+        log.warning("%s, line %d: ignored %s above the header", source, line, quoted(content))
 
 
-def _missing_header(path: Path, seen: dict[int, str], required: Sequence[str]) -> InputError:
-    wanted = f"a header with the columns {','.join(required)}"
+def _missing_header(source: Source, seen: dict[int, str], layout: Layout) -> InputError:
+    wanted = f"a header with the columns {' or '.join(map(','.join, layout.forms))}"
     if not seen:
-        return InputError(f"{path}: the file is empty; it needs {wanted}, and rows")
-    closest = max(seen, key=lambda line: len({*required} & {*column_name(seen[line]).split("_")}))
-    return malformed(path, closest, f"expected {wanted}, but found {quoted(seen[closest])}")
+        return InputError(f"{source}: the file is empty; it needs {wanted}, and rows")
+    words = {word for form in layout.forms for name in form for word in name.split("_")}
+    closest = max(seen, key=lambda line: len(words & {*column_name(seen[line]).split("_")}))
+    return malformed(source, closest, f"expected {wanted}, but found {quoted(seen[closest])}")

@@ -32,7 +32,7 @@ class Nodes:
         if missing:
             others = f", nor have {len(missing) - 1} more" if len(missing) > 1 else ""
             raise InputError(
-                f"{self._table.path}: node {missing[0]} has no coordinates{others}; "
+                f"{self._table.source}: node {missing[0]} has no coordinates{others}; "
                 "add a row for every node of the network"
             )
         rows = np.array([self._first_row[node] for node in node_ids])

@@ -1,4 +1,4 @@
-"""Numbers, ids and times of day as people and spreadsheets spell them.
+"""Numbers, ids, weekdays and times of day as people and spreadsheets spell them.
 
 A parser here raises ValueError with the rest of a sentence that starts with the offending text.
 """
@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 
 MIN_ID, MAX_ID = -(2**63), 2**64 - 1
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 # Spaces and apostrophes only ever group digits, so they need no evidence.
 _PLAIN_GROUPING = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
@@ -92,6 +93,15 @@ def parse_time_of_day(text: str) -> float | None:
     if half:
         hours = hours % 12 + (12 if half in "pP" else 0)
     return hours * 3600 + minutes * 60 + seconds
+
+
+def parse_weekday(text: str) -> int:
+    """Return 0 for `Monday`, `mon.` or `Mo` up to 6 for Sunday."""
+    word = text.strip().casefold().removesuffix(".")
+    for day, name in enumerate(WEEKDAYS):
+        if len(word) >= 2 and f"{name}s".startswith(word):
+            return day
+    raise ValueError("is not a day of the week; write one from mon to sun")
 
 
 def _plain(text: str) -> str:

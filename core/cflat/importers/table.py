@@ -1,86 +1,113 @@
-"""A table with a header, read alike however a script, a spreadsheet or a person saved it.
+"""A table, read alike however a script, a spreadsheet or a person saved it.
 
 Cells stay text until a column is asked for as ids or as numbers, and every row keeps its line.
-Whatever is left out is logged, and whatever is ambiguous is an error.
+Whatever is left out is logged, and whatever is ambiguous is a fault of its row. The first fault is
+an error, unless the table is *lenient*. Then a bad row keeps its place and the others go on:
+
+    trips = read_table(path, Layout([("from", "to")], {"origin": "from"}), lenient=True)
+    origins = trips.ids(trips.column("from"))
+    for row, problem in trips.faults.items():
+        print(trips.line(row), problem)
 """
 
-import csv
-import io
 import logging
-import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cflat.errors import InputError
 from cflat.importers import spelling
-from cflat.importers.header import Header, column_name, find_header
-from cflat.importers.text import malformed, quoted, read_text
-from cflat.jit import Array
+from cflat.importers.header import Header, Layout, find_header
+from cflat.importers.rows import Row, split_lines, split_rows
+from cflat.importers.text import Source, malformed, quoted, read_text
 
 log = logging.getLogger(__name__)
 
+Array = NDArray[Any]  # as in cflat.jit, which would load numba
 Value = TypeVar("Value")
 
 # Rows are packed into an array a batch at a time, since Python's strings take four times the room.
 BATCH_ROWS = 512
 
 
-def read_table(path: Path, required: Sequence[str]) -> "Table":
-    """Read a table that has the `required` columns and at least one row."""
-    return Table(path, read_text(path), required)
+def read_table(path: Path, layout: Layout | Sequence[str], *, lenient: bool = False) -> "Table":
+    return parse_table(path, read_text(path), layout, lenient=lenient)
+
+
+def parse_table(
+    source: Source, text: str, layout: Layout | Sequence[str], *, lenient: bool = False
+) -> "Table":
+    """Return a table of at least one row. A layout may be just the columns that are required."""
+    header = find_header(source, text, layout if isinstance(layout, Layout) else Layout([layout]))
+    rows = split_rows(split_lines(text)[header.line :], header.line + 1, header)
+    table = Table(source, header, rows, lenient=lenient)
+    if len(table) == 0:
+        raise table.header_error("the header has no rows below it; export the table again")
+    return table
 
 
 class Table:
-    """Columns are given by position; `column` finds one by its name."""
+    """Columns are given by position; `column` finds one by its name.
 
-    def __init__(self, path: Path, text: str, required: Sequence[str]) -> None:
-        self.path = path
-        self.header = find_header(path, text, required)
+    An empty cell is a fault unless its column is asked for as `optional`.
+    """
+
+    def __init__(
+        self, source: Source, header: Header, rows: Iterator[Row], *, lenient: bool
+    ) -> None:
+        self.source = source
+        self.header = header
+        self.faults: dict[int, str] = {}  # by row, the first problem found so far
+        self._lenient = lenient
         self._lines: list[int] = []
-        batches = []
-        rows = _rows(path, text, self.header)
+        batches: list[Array] = [np.empty((0, len(header.titles)), np.dtypes.StringDType())]
         while batch := list(islice(rows, BATCH_ROWS)):
-            lines, cells = zip(*batch, strict=True)
+            lines, cells, faults = zip(*batch, strict=True)
             self._lines += lines
+            for row, fault in enumerate(faults, start=len(self) - len(batch)):
+                if fault:
+                    self.reject(row, fault)
             batches.append(np.array(cells, dtype=np.dtypes.StringDType()))
-        if not batches:
-            raise self.header_error("the header has no rows below it; export the table again")
         self._cells = np.concatenate(batches)
 
+    def __len__(self) -> int:
+        return len(self._lines)
+
     def __contains__(self, name: str) -> bool:
-        return name in map(column_name, self.header.titles)
+        return name in self.header.names
 
     def column(self, name: str) -> int:
         """Return the position of a column that the table has."""
-        names = [column_name(title) for title in self.header.titles]
-        if names.count(name) > 1:
+        if self.header.names.count(name) > 1:
             raise self.header_error(f"two columns are named {name}; remove one")
-        return names.index(name)
+        return self.header.names.index(name)
 
     def texts(self, column: int) -> list[str]:
         """Return a column's cells without their padding."""
         return np.strings.strip(self._cells[:, column]).tolist()
 
-    def ids(self, column: int) -> list[int]:
-        """Return a column of 64-bit ids, signed or not."""
+    def ids(self, column: int, *, optional: bool = False) -> list[int]:
+        """Return a column of 64-bit ids, signed or not, with 0 for a bad or empty cell."""
         texts = self.texts(column)
         if not _has_underscore(self._cells[:, column]):
             with suppress(ValueError):
                 ids = list(map(int, texts))
                 if min(ids) >= spelling.MIN_ID and max(ids) <= spelling.MAX_ID:
                     return ids
-        three_decimals = spelling.may_have_three_decimals(texts)
-        return self.parse(column, partial(spelling.parse_id, three_decimals=three_decimals))
+        three_decimals = spelling.may_have_three_decimals(filter(None, texts))
+        parse = partial(spelling.parse_id, three_decimals=three_decimals)
+        return self.parse(column, parse, 0, optional=optional)
 
-    def numbers(self, columns: Sequence[int]) -> Array:
-        """Return floats by row and column. NaN and infinity are for the caller to judge.
+    def numbers(self, columns: Sequence[int], *, optional: bool = False) -> Array:
+        """Return floats by row and column, with NaN for a bad or empty cell.
 
+        A written NaN or infinity is for the caller to judge.
         Ask for all numeric columns at once: `0,5` in one of them settles `1,234` in another.
         """
         cells = self._cells[:, columns]
@@ -89,22 +116,41 @@ class Table:
             with suppress(ValueError):
                 return cells.astype(np.float64)
         parse = partial(spelling.parse_number, decimal_mark=self._decimal_mark(cells))
-        return np.column_stack([self.parse(column, parse) for column in columns])
+        return np.column_stack(
+            [self.parse(column, parse, np.nan, optional=optional) for column in columns]
+        )
 
-    def parse(self, column: int, parse_cell: Callable[[str], Value]) -> list[Value]:
-        """Parse each cell of a column. A ValueError's text says what is wrong with the cell."""
+    def parse(
+        self,
+        column: int,
+        parse_cell: Callable[[str], Value],
+        missing: Value,
+        *,
+        optional: bool = False,
+    ) -> list[Value]:
+        """Parse each cell of a column. A ValueError's text says what is wrong with the cell.
+
+        `missing` stands for a cell that is bad or empty.
+        """
         texts = self.texts(column)
+        place = f"column {quoted(self.header.titles[column])}"
         values = {}
-        for text in dict.fromkeys(texts):
+        problems = {} if optional else {"": f"{place} is empty; fill it in"}
+        for text in filter(None, dict.fromkeys(texts)):
             try:
                 values[text] = parse_cell(text)
             except ValueError as error:
-                place = f"column {quoted(self.header.titles[column])}"
-                problem = f"{quoted(text)} in {place} {error}"
-                raise self.error(
-                    texts.index(text), problem if text else f"{place} is empty; fill it in"
-                ) from None
-        return [values[text] for text in texts]
+                problems[text] = f"{quoted(text)} in {place} {error}"
+        for row, text in enumerate(texts):
+            if text in problems:
+                self.reject(row, problems[text])
+        return [values.get(text, missing) for text in texts]
+
+    def reject(self, row: int, problem: str) -> None:
+        """Note a row's fault, or raise it unless the table is lenient."""
+        if not self._lenient:
+            raise self.error(row, problem)
+        self.faults.setdefault(row, problem)
 
     def warn_of_unused(self, used: Collection[int]) -> None:
         """Log the other columns, apart from those with neither a title nor a value."""
@@ -114,16 +160,16 @@ class Table:
             if column not in used and (title or any(self.texts(column)))
         ]
         if unused:
-            log.warning("%s: ignored unknown columns: %s", self.path, ", ".join(unused))
+            log.warning("%s: ignored unknown columns: %s", self.source, ", ".join(unused))
 
     def line(self, row: int) -> int:
         return self._lines[row]
 
     def error(self, row: int, problem: str) -> InputError:
-        return malformed(self.path, self.line(row), problem)
+        return malformed(self.source, self.line(row), problem)
 
     def header_error(self, problem: str) -> InputError:
-        return malformed(self.path, self.header.line, problem)
+        return malformed(self.source, self.header.line, problem)
 
     def _decimal_mark(self, cells: Array) -> str | None:
         """Return the mark that settles numbers like 1,234, or None where nothing does."""
@@ -137,35 +183,3 @@ class Table:
 def _has_underscore(cells: Array) -> bool:
     """Python's own parsers are the fast path, but they would take 12_3 for 123."""
     return bool((np.strings.find(cells, "_") >= 0).any())
-
-
-def _rows(path: Path, text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row that isn't empty, as wide as the header, with the line on which it starts."""
-    # Only a strict reader notices an unclosed quote, but it won't have padding after a closed one.
-    text = re.sub(rf'" +(?=[{re.escape(header.separator)}\r\n]|\Z)', '"', text)
-    body = islice(io.StringIO(text, newline=""), header.line, None)
-    reader = csv.reader(body, delimiter=header.separator, skipinitialspace=True, strict=True)
-    width = len(header.titles)
-    line = header.line + 1
-    try:
-        for cells in reader:
-            if any(map(str.strip, cells)):
-                yield line, cells if len(cells) == width else _fit(path, line, cells, header)
-            line = header.line + reader.line_num + 1
-    except csv.Error as error:
-        raise malformed(path, line, f"the row is malformed ({error}); check its quotes") from None
-
-
-def _fit(path: Path, line: int, cells: list[str], header: Header) -> list[str]:
-    """Cut the empty cells off the end of a wide row, and refuse a row that still doesn't fit."""
-    width = len(header.titles)
-    if len(cells) < width:
-        remedy = "complete or remove it, unless the file is cut off"
-    elif any(map(str.strip, cells[width:])):
-        remedy = "name every column, and quote a cell that holds the separator or a decimal comma"
-    else:
-        return cells[:width]
-    row = quoted(header.separator.join(cells))
-    raise malformed(
-        path, line, f"the header has {width} cells but {row} has {len(cells)}; {remedy}"
-    )

@@ -3,10 +3,15 @@
 import codecs
 import io
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from cflat.errors import InputError
 from cflat.importers.compression import DAMAGE, unpacked_chunks
+
+Source = Path | str  # what a message calls the input
 
 MAX_BYTES = 2**30
 OPENING_BYTES = 4096
@@ -26,35 +31,20 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 def read_text(path: Path) -> str:
     """Return a file's text, with its line ends as they are. A binary file is refused."""
-    data = read_bytes(path)
-    if kind := _binary_kind(data[:OPENING_BYTES]):
-        raise InputError(
-            f"{path}: {kind} is not a format that is read; "
-            "give a text file, plain or compressed with gzip, xz or zstd"
-        )
-    return decode(data)
+    return _text(path, read_bytes(path))
+
+
+def read_stream(stream: BinaryIO, source: Source = "standard input") -> str:
+    """Return all that an open stream holds, as `read_text` would from a file."""
+    with _explained(source):
+        return _text(source, _unpacked(source, stream))
 
 
 def read_bytes(path: Path) -> bytes:
     """Return a file's content, decompressed."""
-    content = io.BytesIO()
-    try:
-        with path.open("rb") as file:
-            _check_size(path, path.stat().st_size)
-            for chunk in unpacked_chunks(file):
-                _check_size(path, content.tell() + len(chunk))
-                content.write(chunk)
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file; check the path") from None
-    except IsADirectoryError:
-        raise InputError(f"{path}: this is a directory; name a file in it") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path and its permissions") from None
-    except EOFError:
-        raise InputError(f"{path}: the compressed data is cut off; copy the file again") from None
-    except DAMAGE:
-        raise InputError(f"{path}: the compressed data is corrupt; copy the file again") from None
-    return content.getvalue()
+    with _explained(path), path.open("rb") as file:
+        _check_size(path, path.stat().st_size)
+        return _unpacked(path, file)
 
 
 def decode(data: bytes) -> str:
@@ -76,9 +66,9 @@ def decode(data: bytes) -> str:
         return data.decode("cp1252", "replace")
 
 
-def malformed(path: Path, line: int, problem: str) -> InputError:
+def malformed(source: Source, line: int, problem: str) -> InputError:
     """Return the error for a problem on a line, which counts from 1."""
-    return InputError(f"{path}, line {line}: {problem}")
+    return InputError(f"{source}, line {line}: {problem}")
 
 
 def quoted(text: str) -> str:
@@ -86,10 +76,44 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def _check_size(path: Path, size_bytes: int) -> None:
+@contextmanager
+def _explained(source: Source) -> Iterator[None]:
+    """Turn what can go wrong in opening and unpacking a file into a message."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{source}: no such file; check the path") from None
+    except IsADirectoryError:
+        raise InputError(f"{source}: this is a directory; name a file in it") from None
+    except OSError as error:
+        remedy = "check the path and its permissions"
+        raise InputError(f"{source}: {error.strerror}; {remedy}") from None
+    except (EOFError, *DAMAGE) as error:
+        state = "cut off" if isinstance(error, EOFError) else "corrupt"
+        raise InputError(f"{source}: the compressed data is {state}; copy the file again") from None
+
+
+def _unpacked(source: Source, file: BinaryIO) -> bytes:
+    content = io.BytesIO()
+    for chunk in unpacked_chunks(file):
+        _check_size(source, content.tell() + len(chunk))
+        content.write(chunk)
+    return content.getvalue()
+
+
+def _text(source: Source, data: bytes) -> str:
+    if kind := _binary_kind(data[:OPENING_BYTES]):
+        raise InputError(
+            f"{source}: {kind} is not a format that is read; "
+            "give a text file, plain or compressed with gzip, xz or zstd"
+        )
+    return decode(data)
+
+
+def _check_size(source: Source, size_bytes: int) -> None:
     if size_bytes > MAX_BYTES:
         raise InputError(
-            f"{path}: the content is above the limit of {MAX_BYTES / 2**30:g} GiB, "
+            f"{source}: the content is above the limit of {MAX_BYTES / 2**30:g} GiB, "
             "decompressed; use a smaller extract"
         )
 

@@ -1,6 +1,14 @@
+import gzip
+import io
+import subprocess
+import sys
+
 import pytest
 
-from cflat.importers.table import read_table
+from cflat.importers.header import Layout
+from cflat.importers.spelling import parse_weekday
+from cflat.importers.table import parse_table, read_table
+from cflat.importers.text import read_stream
 
 
 def read(path):
@@ -122,3 +130,40 @@ def test_nothing_is_left_out_silently(write, caplog):
     table.warn_of_unused([table.column("id")])
     assert "line 1: ignored 'Survey' above the header" in caplog.messages[0]
     assert caplog.messages[1].endswith("ignored unknown columns: number 1, 'Colour'")
+
+
+def test_a_lenient_table_keeps_bad_rows_in_their_places():
+    text = 'id,size_m\n1,2\nx,3\n4,"5\n6,\n,7\n8,9\n10'
+    table = parse_table("sizes", text, ["id"], lenient=True)
+    assert table.ids(0) == [1, 0, 0, 6, 0, 8, 10]
+    assert table.numbers([1], optional=True)[[0, 5], 0].tolist() == [2, 9]
+    assert {table.line(row): problem[:24] for row, problem in table.faults.items()} == {
+        3: "'x' in column 'id' is no",
+        4: "the row is malformed (un",
+        6: "column 'id' is empty; fi",
+        8: "the header has 2 cells b",
+    }
+
+
+def test_a_layout_has_several_forms_and_other_names(refusal):
+    layout = Layout([("node",), ("lat", "lon")], {"lng": "lon"})
+    assert parse_table("stops", "LNG;lat\n1;2", layout).column("lon") == 0
+    assert "lat" not in parse_table("stops", "node\n1", layout)
+    assert "columns node or lat,lon, but" in refusal(parse_table, "stops", "lat\n1", layout)
+
+
+def test_a_stream_is_unpacked_and_decoded_like_a_file():
+    assert read_stream(io.BytesIO(gzip.compress("id\n1".encode("utf-16")))) == "id\n1"
+
+
+def test_reading_a_table_loads_neither_numba_nor_scipy():
+    code = "import sys, cflat.importers.table; sys.exit(bool({'numba', 'scipy'} & {*sys.modules}))"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_weekdays_are_read_by_any_clear_abbreviation():
+    texts = ["Monday", "TUES", "wed.", "Th", "Sundays"]
+    assert list(map(parse_weekday, texts)) == [0, 1, 2, 3, 6]
+    for text in ["s", "month", ""]:
+        with pytest.raises(ValueError, match="is not a day of the week"):
+            parse_weekday(text)
