@@ -9,9 +9,13 @@ if TYPE_CHECKING:
 __all__ = ["read_network"]
 
 
-def read_network(path: Path, nodes: Path | None = None) -> "Roads":
-    """Read a .tpgr or an edges CSV, with coordinates from a nodes CSV where one is given."""
+def read_network(path: Path, nodes: Path | None = None, profile: Path | None = None) -> "Roads":
+    """Read an OpenStreetMap file, a .tpgr or an edges CSV.
+
+    A map is read for a car, unless `profile` names another profile. The other two formats take
+    their coordinates from `nodes`, a nodes CSV.
+    """
     # Imported late, so that a reader of plain text doesn't wait for numba.
     from cflat.importers.network import read_roads
 
-    return read_roads(path, nodes)
+    return read_roads(path, nodes, profile)

@@ -21,8 +21,6 @@ def test_content_decides_the_format(write, arcs, content, name):
 
 
 OTHER_FORMATS = {
-    "OpenStreetMap PBF": b"\0\0\0\x0d\x0a\x09OSMHeader\x18\x7c",
-    "OpenStreetMap XML": '<?xml version="1.0"?>\n<osm version="0.6"></osm>',
     "XML or HTML": "<!DOCTYPE html><html>Not found</html>",
     "JSON": '{"type": "FeatureCollection"}',
     "a zip archive or a workbook": b"PK\x03\x04\x14\0",
@@ -40,10 +38,6 @@ def test_another_format_is_named(write, refusal, kind):
 @pytest.mark.parametrize("content", [b"", b" \r\n", b"\xef\xbb\xbf", gzip.compress(b"", mtime=0)])
 def test_an_empty_file_is_refused(write, refusal, content):
     assert "the file is empty" in refusal(read_network, write(content))
-
-
-def test_a_real_osm_extract_is_named(shared_data, refusal):
-    assert "OpenStreetMap PBF is not" in refusal(read_network, shared_data / "osm/monaco.osm.pbf")
 
 
 def test_manhattan_is_read(shared_data):

@@ -1,0 +1,126 @@
+"""The profile: which roads a vehicle may use, and how fast. `car.toml` explains each key."""
+
+import difflib
+import re
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from cflat.errors import InputError
+from cflat.importers.text import quoted, read_text
+
+_REMEDY = "`cflat profile` prints one to start from"
+
+
+def _check_tag(tag: str) -> str:
+    if not re.fullmatch(r"[^=\s]+=\S.*", tag):
+        raise ValueError("should be written as key=value")
+    return tag
+
+
+Tag = Annotated[str, AfterValidator(_check_tag)]
+Size = Annotated[float, Field(gt=0)]
+Seconds = Annotated[float, Field(ge=0, le=3600)]
+Speed = Annotated[float, Field(ge=1, le=400)]
+Cap = Annotated[float, Field(ge=0, le=400)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Vehicle(_Section):
+    modes: list[str]
+    height_m: Size
+    width_m: Size
+    length_m: Size
+    weight_t: Size
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        """In metres and tonnes, by OpenStreetMap's word for each."""
+        return {
+            "height": self.height_m,
+            "width": self.width_m,
+            "length": self.length_m,
+            "weight": self.weight_t,
+        }
+
+
+class Delays(_Section):
+    signal_s: Seconds
+    u_turn_clearance_s: Seconds
+
+
+class AccessValues(_Section):
+    open: list[str]
+    local: list[str]
+    part_time: Literal["closed", "local", "open"]
+
+
+class TagLists(_Section):
+    closed: list[Tag]
+    local: list[Tag]
+    oneway: list[Tag]
+
+
+class Barriers(_Section):
+    open: list[str]
+    closed_by: list[Tag]
+
+
+class Maxspeed(_Section):
+    share: Annotated[float, Field(gt=0, le=2)]
+    zones_kmh: dict[str, Speed]
+
+
+class Profile(_Section):
+    vehicle: Vehicle
+    delays: Delays
+    roads_kmh: Annotated[dict[str, Speed], Field(min_length=1)]
+    by_permission_kmh: dict[str, Speed]
+    ferries_kmh: dict[str, Speed]
+    access: AccessValues
+    tags: TagLists
+    barriers: Barriers
+    maxspeed: Maxspeed
+    caps_kmh: dict[str, dict[str, Cap]]
+
+
+def default_profile_text() -> str:
+    """Return the car profile that ships with the package, comments and all."""
+    return files("cflat.importers.osm").joinpath("car.toml").read_text(encoding="utf-8")
+
+
+def read_profile(path: Path | None) -> Profile:
+    """Read a user's profile, or else the default one."""
+    text = default_profile_text() if path is None else read_text(path)
+    if not text.strip():
+        raise InputError(f"{path}: the profile is empty; {_REMEDY}")
+    try:
+        return Profile.model_validate(tomllib.loads(re.sub(r"\r+\n?", "\n", text)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: the profile is not valid TOML: {error}; {_REMEDY}") from None
+    except ValidationError as error:
+        raise InputError(f"{path}: {_first_problem(error)}") from None
+
+
+def _first_problem(error: ValidationError) -> str:
+    problems = {".".join(map(str, problem["loc"])): problem for problem in error.errors()}
+    missing = [key for key, problem in problems.items() if problem["type"] == "missing"]
+    # A misspelt key is both unknown and missing. The unknown one is what the user can find.
+    for key, problem in problems.items():
+        if problem["type"] == "extra_forbidden":
+            meant = difflib.get_close_matches(key.lower(), missing, n=1)
+            remedy = f"write {meant[0]}" if meant else _REMEDY
+            return f"{quoted(key)} is not a key of a profile; {remedy}"
+    key, problem = next(iter(problems.items()))
+    if key in missing:
+        return f"{key} is missing from the profile; {_REMEDY}"
+    if problem["type"] in ("model_type", "dict_type"):
+        return f"{key} should be a table, like [{key}]"
+    demand = re.sub(r"^(Input|Value error,|Dictionary) ", "", problem["msg"])
+    return f"{key} is {quoted(str(problem['input']))}, but {demand}"

@@ -1,0 +1,192 @@
+"""From `restriction` relations and barriers to turns, as sequences of nodes."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product, takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.importers.osm import values
+from cflat.importers.osm.arcs import Arcs
+from cflat.importers.osm.elements import Element, positions_in
+from cflat.importers.osm.rules import Rules
+from cflat.importers.osm.values import Tags
+from cflat.jit import Array
+from cflat.network.roads import OFF_MAP, Restriction
+
+_OFF_THE_ROADS = "off the map's car roads"
+_DISJOINT = "with members that don't meet"
+_HOURS_KEYS = ("hour_on", "day_on", "date_on", "time")  # from before conditional tags
+
+
+class _UnusableError(Exception):
+    """The message completes "3 restrictions left out: 2 ...", for the notes."""
+
+
+class _Turn(NamedTuple):
+    node_ids: list[int]  # from the node before the junction to its last
+    exit_id: int | None  # None where the `to` way is not among the roads
+
+
+@dataclass
+class Tally:
+    obeyed: int = 0
+    part_time: int = 0
+    left_out: Counter[str] = field(default_factory=Counter)
+
+
+def relation_types(rules: Rules) -> list[tuple[str, str]]:
+    """`type=restriction:motorcar` is the older way to name a vehicle."""
+    return [("type", key) for key in _restriction_keys(rules)]
+
+
+def read_restrictions(
+    relations: Sequence[Element], ways: Mapping[int, Element], node_id: Array, rules: Rules
+) -> tuple[list[Restriction], Tally]:
+    """Return the turns that relations forbid or prescribe, among the network's sorted `node_id`."""
+    restrictions, tally = [], Tally()
+    for relation in relations:
+        try:
+            kind, is_part_time = _kind(relation.tags, rules)
+            turns = _turns(relation, kind, ways, rules)
+            located = [found for turn in turns if (found := _locate(turn, kind, node_id))]
+            if not located:
+                raise _UnusableError(_OFF_THE_ROADS)
+        except _UnusableError as reason:
+            tally.left_out[str(reason)] += 1
+        else:
+            restrictions += located
+            tally.obeyed += 1
+            tally.part_time += is_part_time
+    return restrictions, tally
+
+
+def turns_through(barriers: Array, arcs: Arcs) -> list[Restriction]:
+    """Forbid every way past these nodes. One may still drive up to them, and turn back."""
+    before, after = defaultdict(set), defaultdict(set)
+    for arc in np.flatnonzero(np.isin(arcs.head, barriers) | np.isin(arcs.tail, barriers)):
+        tail, head = int(arcs.tail[arc]), int(arcs.head[arc])
+        before[head].add(tail)
+        after[tail].add(head)
+    return [
+        Restriction((tail, barrier, head), only=False)
+        for barrier in barriers.tolist()
+        for tail, head in product(before[barrier], after[barrier])
+        if tail != head
+    ]
+
+
+def _restriction_keys(rules: Rules) -> list[str]:
+    return [*(f"restriction:{mode}" for mode in rules.profile.vehicle.modes), "restriction"]
+
+
+def _kind(tags: Tags, rules: Rules) -> tuple[str, bool]:
+    """Return a value like `no_left_turn`, and whether it holds only at some hours."""
+    if not set(values.items(tags.get("except", ""))).isdisjoint(rules.profile.vehicle.modes):
+        raise _UnusableError("not for cars")
+    for key in _restriction_keys(rules):
+        plain = tags.get(key, "").lower()
+        if plain.startswith(("no_", "only_")) and not plain.endswith("_on_red"):
+            return plain, any(key in tags for key in _HOURS_KEYS)
+        for value in rules.part_time_values(tags, key):
+            if value.startswith(("no_", "only_")) and not value.endswith("_on_red"):
+                return value, True
+        if plain:
+            raise _UnusableError("not for cars" if plain == "none" else "of a kind that isn't read")
+    is_for_others = any(key.startswith("restriction:") for key in tags)
+    raise _UnusableError("not for cars" if is_for_others else "of a kind that isn't read")
+
+
+def _turns(relation: Element, kind: str, ways: Mapping[int, Element], rules: Rules) -> list[_Turn]:
+    ids = defaultdict(list)
+    for member in dict.fromkeys(relation.members()):
+        ids[member.kind, member.role].append(member.id)
+    sources, targets = ids["w", "from"], ids["w", "to"]
+    via_nodes, via_ways = ids["n", "via"], ids["w", "via"]
+    if not (sources and targets and (via_ways or len(via_nodes) == 1)):
+        raise _UnusableError("without a from, a via or a to")
+    if kind.startswith("only_") and kind != "only_u_turn" and sources == targets and not via_ways:
+        raise _UnusableError("ambiguous")
+
+    def road(way_id: int) -> Element | None:
+        return ways[way_id] if way_id in ways and ways[way_id].parts else None
+
+    via = [way.node_ids() for way in map(road, via_ways) if way]
+    if len(via) < len(via_ways):
+        raise _UnusableError(_OFF_THE_ROADS)
+    turns = []
+    for source, target in product(filter(None, map(road, sources)), map(road, targets)):
+        routes = list(_routes_along(via, source)) if via else [via_nodes]
+        found = [turn for route in routes for turn in _join(source, route, target, kind, rules)]
+        if not found:
+            raise _UnusableError(_DISJOINT)
+        if target is None and len(routes) > 1:
+            raise _UnusableError("ambiguous")
+        turns += found
+    return turns
+
+
+def _routes_along(via: list[list[int]], source: Element) -> Iterator[list[int]]:
+    """Yield each way to drive all via ways, end to end, starting on the `from` way."""
+    ends = {end for way in via for end in (way[0], way[-1])}
+    for start in sorted(ends.intersection(source.node_ids())):
+        route, remaining = [start], list(via)
+        while way := next((way for way in remaining if route[-1] in (way[0], way[-1])), None):
+            remaining.remove(way)
+            route += way[1:] if way[0] == route[-1] else way[-2::-1]
+        if not remaining:
+            yield _without_repeats(route)
+
+
+def _join(
+    source: Element, route: list[int], target: Element | None, kind: str, rules: Rules
+) -> list[_Turn]:
+    if target is source and len(route) == 1 and kind.endswith("_u_turn"):
+        return [_Turn([node, *route], node) for node in _neighbours(source, route[0]).values()]
+    entries = _side(source, route[0], rules, is_leaving=False)
+    exits = _side(target, route[-1], rules, is_leaving=True) if target else [None]
+    return [_Turn([entry, *route], exit_id) for entry, exit_id in product(entries, exits)]
+
+
+def _side(way: Element, junction: int, rules: Rules, *, is_leaving: bool) -> list[int]:
+    """Return the node next to a junction on a way, or both where the way is a loop from there.
+
+    A way should end at the junction. One that runs through is clear only if it is one-way.
+    """
+    neighbours = _neighbours(way, junction)
+    node_ids = way.node_ids()
+    if len(neighbours) < 2 or junction in (node_ids[0], node_ids[-1]):
+        return list(neighbours.values())
+    forward, backward = rules.way(way.tags).access
+    if forward and backward:
+        raise _UnusableError("ambiguous")
+    return [neighbours["after" if bool(forward) == is_leaving else "before"]]
+
+
+def _neighbours(way: Element, junction: int) -> dict[str, int]:
+    node_ids = _without_repeats(way.node_ids())
+    neighbours = {}
+    # A way that ends on itself is at the junction twice. The ends are what a relation means.
+    ends = [place for place in (0, len(node_ids) - 1) if node_ids[place] == junction]
+    for place in ends or [place for place, node in enumerate(node_ids) if node == junction]:
+        if place > 0:
+            neighbours["before"] = node_ids[place - 1]
+        if place < len(node_ids) - 1:
+            neighbours["after"] = node_ids[place + 1]
+    return neighbours
+
+
+def _without_repeats(node_ids: list[int]) -> list[int]:
+    return [node for place, node in enumerate(node_ids) if not place or node != node_ids[place - 1]]
+
+
+def _locate(turn: _Turn, kind: str, node_id: Array) -> Restriction | None:
+    """A forbidden turn that leaves the map is moot. A prescribed one still forbids the others."""
+    only = kind.startswith("only_")
+    ids = turn.node_ids if turn.exit_id is None else [*turn.node_ids, turn.exit_id]
+    nodes = tuple(takewhile(lambda node: node >= 0, positions_in(node_id, ids).tolist()))
+    if len(nodes) > len(turn.node_ids):
+        return Restriction(nodes, only)
+    return Restriction((*nodes, OFF_MAP), only) if only and len(nodes) >= 2 else None
