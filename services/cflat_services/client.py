@@ -3,10 +3,13 @@
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
+from zoneinfo import ZoneInfo
 
+from cflat.network.clock import zone_named
 from cflat_schemas import Receipt, Reply, Request
 from cflat_services.bus import Bus, UnavailableError
 from cflat_services.messages import Report, to_json
+from cflat_services.presence import RENEW_S, processes
 
 DEFAULT_TIMEOUT_S = 20.0
 IN_FLIGHT = 1024
@@ -33,6 +36,25 @@ class Client:
                     if isinstance(reply.id, int) and reply.id >= number:
                         arrived[reply.id] = reply
             yield arrived.pop(number).model_copy(update={"id": request.id})
+
+    def zone(self) -> ZoneInfo:
+        """Return the network's time zone, as the workers announce it. Wait for one to start."""
+        until_s = time.monotonic() + self._timeout_s
+        while not (workers := [each for each in processes(self._bus) if each["role"] == "worker"]):
+            if time.monotonic() >= until_s:
+                raise UnavailableError(
+                    f"no worker told the network's time zone within {self._timeout_s:g} s; "
+                    "start one with `cflat serve` or `cflat worker`"
+                )
+            time.sleep(RENEW_S / 2)
+        names = sorted({worker["timezone"] for worker in workers if "timezone" in worker})
+        if len(names) != 1:
+            fault = f"disagree on ({', '.join(names)})" if names else "don't announce"
+            raise UnavailableError(
+                f"the day depends on the network's time zone, which the workers {fault}; "
+                "give the departure with its date, like 2027-01-04 08:30"
+            )
+        return zone_named(names[0])
 
     def report(self, reports: Iterable[Report]) -> None:
         self._send(self._bus.keys.disruptions, reports, None)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
@@ -15,6 +15,7 @@ MAX_DISRUPTION_BYTES = 1024 * 1024
 FAULTS_NAMED = 3
 
 Report = Disruption | Cleared
+Message = TypeVar("Message", bound=BaseModel)
 
 
 class InternalError(CflatError):
@@ -63,6 +64,15 @@ def refusal(request_id: str | int | None, error: CflatError, **more: Any) -> Rep
 
 def rejection(report_id: str | None, source: str | None, error: CflatError) -> Receipt:
     return Receipt(id=report_id, source=source, status="error", error=_problem(error))
+
+
+def reworded(message: Message, reword: Callable[[str], str]) -> Message:
+    """Change the words of a reply's or a receipt's error. Other messages come back as they are."""
+    problem: Problem | None = getattr(message, "error", None)
+    if problem is None:
+        return message
+    problem = Problem(code=problem.code, message=reword(problem.message))
+    return message.model_copy(update={"error": problem})
 
 
 def to_json(message: BaseModel) -> str:

@@ -1,5 +1,6 @@
 """The trips to measure with."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,11 +26,18 @@ def read_trips(path: Path, network: Network) -> Trips:
     def ids(name: str) -> Array:
         return network.nodes.id[network.require(table.ids(table.column(name)))]
 
-    def numbers(name: str) -> Array:
-        return table.numbers([table.column(name)]).ravel()
+    def numbers(name: str, is_valid: Callable[[Array], Array], wanted: str) -> Array:
+        values = table.numbers([table.column(name)]).ravel()
+        for row in np.flatnonzero(~is_valid(values)).tolist():
+            table.reject(row, f"{name} is {values[row]:g}; give {wanted}")
+        return values
 
-    exact_s = numbers("exact_duration_s") if "exact_duration_s" in table else None
-    return Trips(ids("origin"), ids("destination"), MIDNIGHT_S + numbers("depart_s"), exact_s)
+    offsets_s = numbers("depart_s", np.isfinite, "the seconds since a Monday's midnight")
+    exact_s = None
+    if "exact_duration_s" in table:
+        wanted = "seconds from 0 up, or inf where there is no route"
+        exact_s = numbers("exact_duration_s", lambda durations_s: durations_s >= 0, wanted)
+    return Trips(ids("origin"), ids("destination"), MIDNIGHT_S + offsets_s, exact_s)
 
 
 def random_trips(network: Network, count: int, seed: int) -> Trips:

@@ -1,52 +1,70 @@
-"""Files of JSON messages: one per line, or one document as an editor or a program saves it."""
+"""The files that commands read, or standard input: batches of trips, and disruptions."""
 
+import codecs
 import io
-import json
-import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
+from itertools import chain, islice
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 from cflat.errors import InputError
-from cflat.importers.text import decode, malformed, read_bytes
-from cflat_schemas import Receipt
+from cflat.importers.text import decode, malformed, read_bytes, read_stream
+from cflat_schemas import Receipt, Reply, Request
+from cflat_services.cli.json_fields import read_piece
+from cflat_services.cli.json_text import Piece, Splitter, holds_json, is_line_by_line
 from cflat_services.cli.output import say
-from cflat_services.messages import Report, parse_report
+from cflat_services.messages import Report, parse_report, parse_request, refusal
 
 STANDARD_INPUT = Path("-")
 READ_BYTES = 1 << 16
+RUN_TRIPS = 4096
+CUT_OFF = "the array that opens here is never closed; the file may be cut off"
 
-Numbered = list[tuple[int, bytes]]
-
-
-def read_messages(path: Path) -> Numbered:
-    """Return each message with the line on which it starts. Blank lines are no messages."""
-    text = _text(_standard_input().read() if path == STANDARD_INPUT else read_bytes(path))
-    document = _as_document(text)
-    return _as_lines(text) if document is None else document
+Trip = tuple[int, Request | Reply]  # a line, and its request or the reply that refuses it
 
 
-def stream_messages(path: Path) -> Iterator[list[bytes]]:
-    """Yield messages as they arrive, so that a program can hold a conversation over pipes."""
-    if path != STANDARD_INPUT or _needs_whole(_standard_input().peek(READ_BYTES)):
-        yield [body for _, body in read_messages(path)]
-        return
-    source = _standard_input()
-    while chunk := source.read1(READ_BYTES):
-        chunk += b"" if chunk.endswith(b"\n") else source.readline()
-        yield [body for _, body in _as_lines(_text(chunk))]
+class Batch(NamedTuple):
+    """Each run of trips is to be answered before the next is read.
+
+    So replies never pile up, and a program can hold a conversation over pipes.
+    """
+
+    runs: Iterator[list[Trip]]
+    is_table: bool
+
+
+def read_batch(path: Path, today: Callable[[], date]) -> Batch:
+    """Read JSON requests or a table of trips, whichever the content is."""
+    chunks = _arriving() if path == STANDARD_INPUT else iter([read_bytes(path)])
+    first = next(chunks, b"")
+    opening = _text(first[:READ_BYTES])
+    if not holds_json(opening):
+        # Imported late, so that a batch of JSON doesn't wait for numpy.
+        from cflat_services.cli.trip_table import looks_like_table, read_trips
+
+        if looks_like_table(opening):
+            source = "standard input" if path == STANDARD_INPUT else path
+            text = read_stream(io.BytesIO(b"".join([first, *chunks])), source)
+            return Batch(_in_runs(read_trips(source, text, today)), is_table=True)
+    if path == STANDARD_INPUT and (_is_utf_16(first) or not is_line_by_line(opening)):
+        first += b"".join(chunks)
+    return Batch(_requests(path, map(_text, chain([first], chunks))), is_table=False)
 
 
 def read_reports(path: Path) -> tuple[list[tuple[int, Report]], list[str]]:
     """Return the well-formed reports with their lines, and what is wrong with the others."""
-    reports, faults = [], []
-    for line, body in read_messages(path):
-        report = parse_report(body)
+    data = _standard_input().read() if path == STANDARD_INPUT else read_bytes(path)
+    splitter, reports, faults = Splitter(path), [], []
+    for piece in splitter.split(_text(data)):
+        report = read_piece(piece, parse_report)
         if isinstance(report, Receipt):
-            faults.append(fault_at(path, line, report))
+            faults.append(fault_at(path, piece.line, report))
         else:
-            reports.append((line, report))
+            reports.append((piece.line, report))
+    if splitter.array_line:
+        faults.append(str(malformed(path, splitter.array_line, CUT_OFF)))
     if not (reports or faults):
         say(f"note: {path} holds no disruptions")
     return reports, faults
@@ -56,38 +74,44 @@ def fault_at(path: Path, line: int, receipt: Receipt) -> str:
     return str(malformed(path, line, receipt.error.message if receipt.error else receipt.status))
 
 
+def _requests(path: Path, texts: Iterable[str]) -> Iterator[list[Trip]]:
+    splitter = Splitter(path)
+    for text in texts:
+        yield from _in_runs(map(_trip, splitter.split(text)))
+    if splitter.array_line:
+        yield [(splitter.array_line, refusal(None, InputError(CUT_OFF)))]
+
+
+def _trip(piece: Piece) -> Trip:
+    return piece.line, read_piece(piece, parse_request)
+
+
+def _in_runs(trips: Iterator[Trip]) -> Iterator[list[Trip]]:
+    return iter(lambda: list(islice(trips, RUN_TRIPS)), [])
+
+
+def _arriving() -> Iterator[bytes]:
+    """Yield whole lines of standard input as soon as they are there."""
+    source = _standard_input()
+    while chunk := source.read1(READ_BYTES):
+        yield chunk if chunk.endswith(b"\n") else chunk + source.readline()
+
+
 def _standard_input() -> io.BufferedReader:
     if sys.stdin is None:
         raise InputError("standard input is closed; name a file instead of -")
     return cast(io.BufferedReader, sys.stdin.buffer)
 
 
+def _is_utf_16(data: bytes) -> bool:
+    return data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:4]
+
+
 def _text(data: bytes) -> str:
-    return io.StringIO(decode(data), newline=None).read()
-
-
-def _needs_whole(opening: bytes) -> bool:
-    """Tell UTF-16 and indented JSON, which cannot be taken line by line."""
-    return bool(b"\0" in opening[:4] or re.match(rb"(\xef\xbb\xbf)?\s*(\[\s*\{|\{\s*\n)", opening))
-
-
-def _as_lines(text: str) -> Numbered:
-    lines = enumerate(text.split("\n"), 1)
-    return [(number, line.encode()) for number, line in lines if line.strip()]
-
-
-def _as_document(text: str) -> Numbered | None:
-    """Split an array of objects, or objects that follow one another. Else return None."""
-    at, end = len(text) - len(text.lstrip()), len(text.rstrip())
-    if text[at:end].startswith("[") and text[at:end].endswith("]"):
-        at, end = at + 1, end - 1
-    messages, line, counted = [], 1, 0
-    decoder, opening = json.JSONDecoder(), re.compile(r"[\s,]*(?=\{)")
-    while gap := opening.match(text, at):
-        try:
-            start, at = gap.end(), decoder.raw_decode(text, gap.end())[1]
-        except (ValueError, RecursionError):
-            return None
-        line, counted = line + text.count("\n", counted, start), start
-        messages.append((line, text[start:at].encode()))
-    return None if text[at:end].strip() else messages
+    """Decode, with LF for every line end."""
+    try:
+        text = decode(data) if _is_utf_16(data) else data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        # Line by line, or one stray byte would turn the other lines' UTF-8 into Windows-1252.
+        text = "\n".join(map(decode, data.splitlines())) + "\n"
+    return text.replace("\r\n", "\n").replace("\r", "\n")

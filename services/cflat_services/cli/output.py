@@ -1,13 +1,31 @@
 """Words for people. Results go to standard output, and all else to standard error."""
 
+import json
 import logging
+import re
 import sys
+from collections.abc import Iterator
 
-from cflat_schemas import Reply
+from cflat_schemas import Reply, RoadPoint
+
+NODES_SHOWN = 12
+SPEEDS = {
+    "free_flow": "free flow, with no traffic",
+    "modelled": "modelled, not measured",
+    "partly_modelled": "partly modelled",
+}
+
+# With the line separators, and the marks that reverse the direction of what follows.
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
+    """Spell out the characters by which a map or a file could steer a terminal."""
+    return _CONTROL_CHARACTER.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def log_as(role: str) -> None:
@@ -30,3 +48,26 @@ def size(count_bytes: float) -> str:
 def headline(reply: Reply) -> str:
     distance = "" if reply.distance_m is None else f", {reply.distance_m / 1000:.1f} km"
     return f"{span(reply.duration_s or 0)}{distance}"
+
+
+def route_lines(reply: Reply) -> Iterator[str]:
+    yield f"{headline(reply)} ({reply.method})"
+    for label, point in (("from", "origin"), ("to", "destination")):
+        if snapped := getattr(reply.snapped, point, None):
+            yield f"{label:8}{_place(snapped)}"
+    yield f"depart  {reply.depart_at:%a %Y-%m-%d %H:%M:%S %z}"
+    yield f"arrive  {reply.arrive_at:%a %Y-%m-%d %H:%M:%S %z}"
+    if reply.speeds:
+        yield f"speeds  {SPEEDS[reply.speeds]}"
+    if nodes := list(map(str, reply.nodes or [])):
+        if len(nodes) > NODES_SHOWN:
+            half = NODES_SHOWN // 2
+            nodes[half:-half] = [f"... {len(nodes) - NODES_SHOWN} more ..."]
+        yield f"nodes   {' '.join(nodes)}"
+    if reply.disruptions:
+        yield f"meets   {json.dumps(reply.disruptions)}, waiting {reply.wait_s:.0f} s"
+
+
+def _place(point: RoadPoint) -> str:
+    road = f"{printable(point.name)} at " if point.name else ""
+    return f"{road}{point.lat:.6f},{point.lon:.6f}, {point.distance_m:.0f} m away"

@@ -4,26 +4,40 @@ import json
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime
+from datetime import date, datetime
+from functools import cache, partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import typer
 
 from cflat.errors import InputError
+from cflat.network.clock import now_s
 from cflat_schemas import Reply, Request
 from cflat_services.bus import DEFAULT_PREFIX, connect
-from cflat_services.cli.inputs import fault_at, read_reports, stream_messages
+from cflat_services.cli.departures import Departure, dated, parse_departure
+from cflat_services.cli.formats import WRITERS, Format
+from cflat_services.cli.inputs import Batch, fault_at, read_batch, read_reports
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout, outranks
-from cflat_services.cli.output import headline, say
+from cflat_services.cli.output import printable, route_lines, say
 from cflat_services.client import DEFAULT_TIMEOUT_S, Client
-from cflat_services.messages import parse_request, to_json, with_refusals
+from cflat_services.messages import parse_request, reworded, with_refusals
 
 NO_ROUTE = 1
 CHUNK = 256
-NODES_SHOWN = 12
 
 Answerer = Callable[[list[Request]], Iterable[Reply]]
+
+
+class Backend(NamedTuple):
+    """An engine in this process, or the workers behind the queue."""
+
+    answer: Answerer
+    zone: Callable[[], ZoneInfo]
+
+    def today(self) -> date:
+        return datetime.fromtimestamp(now_s(), self.zone()).date()
 
 
 def route(
@@ -31,11 +45,23 @@ def route(
     origin: Annotated[str | None, typer.Option("--from", help="LAT,LON or a node id.")] = None,
     destination: Annotated[str | None, typer.Option("--to", help="LAT,LON or a node id.")] = None,
     depart: Annotated[
-        str, typer.Option(help="Like 2027-01-04T08:00Z. With no offset, the network's local time.")
+        str,
+        typer.Option(
+            help="Like 08:30, mon 8:30 pm or 2027-01-04 08:30. "
+            "With no offset, the network's local time."
+        ),
     ] = "now",
+    heading: Annotated[
+        float | None,
+        typer.Option(min=0, max=360, help="Of travel at --from, in degrees clockwise from north."),
+    ] = None,
+    radius: Annotated[
+        float | None, typer.Option(help="How many metres from a position its road may be.")
+    ] = None,
     exact: Annotated[bool, typer.Option("--exact", help="Search exactly.")] = False,
     batch: Annotated[
-        Path | None, typer.Option(help="Requests, one per line; - is standard input.")
+        Path | None,
+        typer.Option(help="JSON requests, one per line, or a CSV of trips; - is standard input."),
     ] = None,
     disruptions: Annotated[
         Path | None, typer.Option(help="With --store, disruptions to apply first.")
@@ -45,29 +71,47 @@ def route(
     prefix: Prefix = DEFAULT_PREFIX,
     timeout: Timeout = DEFAULT_TIMEOUT_S,
     as_json: AsJson = False,
+    output: Annotated[
+        Format | None,
+        typer.Option(
+            "--format", case_sensitive=False, help="By default, a batch is answered in its own."
+        ),
+    ] = None,
 ) -> None:
     """Route one trip or a batch: through the queue with --redis, or in process with --store."""
     if batch and (origin or destination or depart != "now"):
         raise InputError("a batch carries its own trips; leave out --from, --to and --depart")
-    single = None if batch else _request(origin, destination, depart, exact)
+    if batch and (heading, radius) != (None, None):
+        raise InputError("a batch carries its own trips; leave out --heading and --radius")
+    if as_json and output not in (None, Format.JSON):
+        raise InputError(f"--json contradicts --format {output}; leave one out")
+    output = Format.JSON if as_json else output
+    single = None if batch else _request(origin, destination, heading, radius)
+    departure = _departure(depart)
 
     if store and (disruptions or not redis or outranks(context, "store", "redis")):
-        answer = _in_process(store, disruptions)
+        backend = _in_process(store, disruptions)
     elif disruptions:
         raise InputError("--disruptions needs --store; with --redis, use `cflat disrupt`")
     elif redis:
-        answer = Client(connect(redis, prefix), timeout).route
+        client = Client(connect(redis, prefix), timeout)
+        backend = Backend(client.route, client.zone)
     else:
         raise InputError("give --store to answer in process, or --redis to go through the queue")
 
+    answer = _amending(backend.answer, exact=exact, geometry=output is Format.GEOJSON)
     if single:
-        _show(next(iter(answer([single]))), as_json)
+        # A long route's nodes would overflow a spreadsheet's cell.
+        include = () if output is Format.CSV else ("nodes",)
+        changes = {"depart_at": dated(departure, backend.today), "include": include}
+        (reply,) = answer([single.model_copy(update=changes)])
+        _show(reply, output)
     elif batch:
-        _run_batch(batch, answer, exact)
+        trips = read_batch(batch, cache(backend.today))
+        WRITERS[output or (Format.CSV if trips.is_table else Format.JSON)](_replies(trips, answer))
 
 
-def _in_process(store: str, disruptions: Path | None) -> Answerer:
-    from cflat.network.clock import now_s
+def _in_process(store: str, disruptions: Path | None) -> Backend:
     from cflat.queries.engine import Engine
     from cflat.store.snapshot import load
     from cflat.store.store import Store
@@ -91,31 +135,48 @@ def _in_process(store: str, disruptions: Path | None) -> Answerer:
         for first in range(0, len(requests), CHUNK):
             yield from answer_requests(engine, requests[first : first + CHUNK], int(bool(in_force)))
 
-    return answer
+    return Backend(answer, lambda: snapshot.network.zone)
 
 
-def _run_batch(path: Path, answer: Answerer, exact: bool) -> None:
-    def answer_exactly(requests: list[Request]) -> Iterable[Reply]:
-        return answer([request.model_copy(update={"mode": "exact"}) for request in requests])
+def _amending(answer: Answerer, *, exact: bool, geometry: bool) -> Answerer:
+    """Add to every request what the options ask of all."""
 
-    for bodies in stream_messages(path):
-        parsed = [parse_request(body) for body in bodies]
-        for reply in with_refusals(parsed, answer_exactly if exact else answer):
-            print(to_json(reply))
-        sys.stdout.flush()
+    def amended(request: Request) -> Request:
+        changes: dict[str, Any] = {"mode": "exact"} if exact else {}
+        if geometry:
+            changes["include"] = (*request.include, "geometry")
+        return request.model_copy(update=changes)
+
+    return (lambda requests: answer(list(map(amended, requests)))) if exact or geometry else answer
 
 
-def _request(origin: str | None, destination: str | None, depart: str, exact: bool) -> Request:
+def _replies(batch: Batch, answer: Answerer) -> Iterator[Reply]:
+    for run in batch.runs:
+        replies = with_refusals([trip for _, trip in run], answer)
+        for (line, trip), reply in zip(run, replies, strict=True):
+            # A well-formed JSON request gets the very reply that the queue would give.
+            names_line = reply.status == "error" and (batch.is_table or reply is trip)
+            yield reworded(reply, partial("line {}: {}".format, line)) if names_line else reply
+        sys.stdout.flush()  # before waiting for more input
+
+
+def _request(
+    origin: str | None, destination: str | None, heading_deg: float | None, radius_m: float | None
+) -> Request:
     if origin is None or destination is None:
         raise InputError("give --from and --to, or --batch")
-    fields = {
-        "origin": _stop("--from", origin),
-        "destination": _stop("--to", destination),
-        "depart_at": _moment(depart),
-        "mode": "exact" if exact else "fast",
-        "include": ["nodes"],
-    }
-    request = parse_request(json.dumps(fields).encode())
+    start, end = _stop("--from", origin), _stop("--to", destination)
+    if heading_deg is not None:
+        if "node" in start:
+            raise InputError("--heading needs a position; give --from as LAT,LON")
+        start["heading_deg"] = heading_deg
+    if radius_m is not None:
+        positions = [stop for stop in (start, end) if "lat" in stop]
+        if not positions:
+            raise InputError("--radius needs a position; give --from or --to as LAT,LON")
+        for stop in positions:
+            stop["radius_m"] = radius_m
+    request = parse_request(json.dumps({"origin": start, "destination": end}).encode())
     if isinstance(request, Reply):
         raise InputError(request.error and request.error.message)
     return request
@@ -131,32 +192,22 @@ def _stop(option: str, text: str) -> dict[str, float]:
     return {"lat": lat, "lon": lon}
 
 
-def _moment(text: str) -> str | None:
+def _departure(text: str) -> Departure:
     try:
-        return None if text == "now" else datetime.fromisoformat(text.strip().upper()).isoformat()
-    except ValueError:
-        raise InputError(f"--depart is {text!r}; write it like 2027-01-04T08:00Z") from None
+        return parse_departure(text)
+    except ValueError as error:
+        raise InputError(f"--depart {text!r} {error}") from None
 
 
-def _show(reply: Reply, as_json: bool) -> None:
-    if as_json:
-        print(to_json(reply))
+def _show(reply: Reply, output: Format | None) -> None:
+    if output:
+        WRITERS[output]([reply])
     if reply.error and reply.status == "no_route":
-        say(f"cflat: {reply.error.message}")
+        say(f"cflat: {printable(reply.error.message)}")
         raise typer.Exit(NO_ROUTE)
     if reply.error:
-        raise InputError(reply.error.message)
-    if as_json:
-        return
-    for warning in reply.warnings:
-        say(f"note: {warning}")
-    nodes = list(map(str, reply.nodes or []))
-    if len(nodes) > NODES_SHOWN:
-        half = NODES_SHOWN // 2
-        nodes[half:-half] = [f"... {len(nodes) - NODES_SHOWN} more ..."]
-    print(f"{headline(reply)} ({reply.method})")
-    print(f"depart  {reply.depart_at:%a %Y-%m-%d %H:%M:%S %z}")
-    print(f"arrive  {reply.arrive_at:%a %Y-%m-%d %H:%M:%S %z}")
-    print(f"nodes   {' '.join(nodes)}")
-    if reply.disruptions:
-        print(f"meets   {json.dumps(reply.disruptions)}, waiting {reply.wait_s:.0f} s")
+        raise InputError(printable(reply.error.message))
+    if not output:
+        for warning in reply.warnings:
+            say(f"note: {printable(warning)}")
+        print(*route_lines(reply), sep="\n")

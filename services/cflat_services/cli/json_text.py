@@ -1,0 +1,164 @@
+"""Cutting a text into its JSON messages: one per line, indented, or in an array.
+
+Only strings, brackets and comments are told apart here, and the parsing is left to pydantic. What
+is neither a message, a comment nor a title comes out as a piece too, to be refused in its place.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pydantic_core import from_json
+
+from cflat.importers.text import Source, malformed, quoted
+from cflat_services.cli.output import say
+from cflat_services.messages import MAX_DISRUPTION_BYTES
+
+# A string ends with its line, so that a missing quote spoils no other.
+_STRING = r'"(?:[^"\\\n]|\\.)*+"'
+_COMMENT = r"(?://|#|```)[^\n]*+|/\*(?s:.*?)\*/"
+
+_GAP = re.compile(r"[\s,\ufeff]*")
+_COMMENT_HERE = re.compile(_COMMENT)
+_TOKEN = re.compile(rf"{_STRING}|(?P<comment>{_COMMENT})|[][{{}}:,]")
+_ARRAY = re.compile(rf"\[(?=(?:\s|{_COMMENT})*+(?:\{{|\]\s*\Z|\Z))")
+_ELEMENT = re.compile(rf"(?:{_STRING}|[^,\]{{\n])+")
+_MAY_FOLLOW = re.compile(r"(?:[^\S\n]|,)*+(?:[\n{\]#]|/[/*]|\Z)")
+_TITLE = re.compile(r'[^\W\d_](?:(?!":)[^{}\n])*+\n(?P<spaced>[^\S\n]*\n)?')
+_OPENING = re.compile(r'^[\s\ufeff]{0,80}\[?[^\S\n]*\{[^\S\n]*["/#\n]', re.MULTILINE)
+_LOOSE = re.compile(
+    rf"(?P<string>{_STRING})|(?P<word>(?i:\b(?:true|false|null)\b))"
+    rf"|{_COMMENT}|,(?=(?:\s|{_COMMENT})*+[]}}])|[^\S\n ]"
+)
+
+
+class Piece(NamedTuple):
+    line: int  # on which it starts
+    text: str
+
+
+def holds_json(text: str) -> bool:
+    return _OPENING.search(text) is not None
+
+
+def is_line_by_line(opening: str) -> bool:
+    """Tell whether what follows an opening can be cut at any line's end."""
+    splitter = Splitter(None)
+    texts = [piece.text.rstrip() for piece in splitter.split(opening)]
+    return not (splitter.array_line or any("\n" in text or text == "{" for text in texts))
+
+
+def strict_json(text: str) -> str:
+    """Blank out comments and trailing commas, leaving all else at its line and column."""
+
+    def replace(found: re.Match[str]) -> str:
+        return found["string"] or (found["word"] or "").lower() or re.sub(".", " ", found[0])
+
+    return _LOOSE.sub(replace, text)
+
+
+class Splitter:
+    """Takes a text whole, or in runs of lines. What it passes over is noted under `source`."""
+
+    def __init__(self, source: Source | None) -> None:
+        self.array_line: int | None = None  # of an array that is still open
+        self._source = source
+        self._line = 1
+        self._has_begun = self._has_comments = False
+
+    def split(self, text: str) -> Iterator[Piece]:
+        start = end = 0
+        while (following := _end_of(_GAP, text, end)) < len(text):
+            self._line += text.count("\n", start, following)
+            start, end = following, _line_end(text, following)
+            if text[start] != "{" and (passed := self._pass_over(text, start)):
+                end = passed
+                continue
+            if not _is_object(text[start:end]):
+                end = self._piece_end(text, start)
+            self._has_begun = True
+            yield Piece(self._line, text[start:end])
+        self._line += text.count("\n", start)
+
+    def _pass_over(self, text: str, start: int) -> int | None:
+        """Return the end of a comment, a title or the array's bracket, if one starts here."""
+        if comment := _COMMENT_HERE.match(text, start):
+            if not self._has_comments:
+                self._note("ignored this comment, and any later ones")
+            self._has_comments = True
+            return comment.end()
+        if self.array_line and text[start] == "]":
+            self.array_line = None
+            return start + 1
+        if self._has_begun:
+            return None
+        if _ARRAY.match(text, start):
+            self.array_line, self._has_begun = self._line, True
+            return start + 1
+        # A bad first line is owed a reply, so a title must look like one.
+        title = _TITLE.match(text, start)
+        if title and (title["spaced"] or not text[start].islower()) and holds_json(text):
+            self._note(f"ignored the title {quoted(title[0].strip())}")
+            return title.end()
+        return None
+
+    def _piece_end(self, text: str, start: int) -> int:
+        if text[start] != "{":
+            return _end_of(_ELEMENT, text, start) if self.array_line else _line_end(text, start)
+        end = _object_end(text, start)
+        if end is None:
+            return _block_end(text, start)
+        is_alone = _MAY_FOLLOW.match(text, end) and not text.startswith("]", end)
+        return end if self.array_line or is_alone else _line_end(text, end)
+
+    def _note(self, remark: str) -> None:
+        if self._source:
+            say(f"note: {malformed(self._source, self._line, remark)}")
+
+
+def _end_of(pattern: re.Pattern[str], text: str, start: int) -> int:
+    found = pattern.match(text, start)
+    return found.end() if found else start
+
+
+def _line_end(text: str, start: int) -> int:
+    end = text.find("\n", start)
+    return len(text) if end < 0 else end
+
+
+def _is_object(line: str) -> bool:
+    try:
+        return isinstance(from_json(line), dict)
+    except ValueError:
+        return False
+
+
+def _object_end(text: str, start: int) -> int | None:
+    """Find the closing brace. Give up where the next message starts, as after a cut-off one."""
+    opened: list[str] = []
+    previous = ":"
+    for token in _TOKEN.finditer(text, start, start + MAX_DISRUPTION_BYTES):
+        if token["comment"]:
+            continue
+        mark = token[0]
+        if (
+            mark == "{"
+            and previous != ":"
+            and (opened[-1], previous) not in (("[", "["), ("[", ","))
+        ):
+            return None
+        if mark in ("{", "["):
+            opened.append(mark)
+        elif mark in ("}", "]"):
+            opened.pop()
+            if not opened:
+                return token.end()
+        previous = mark
+    return None
+
+
+def _block_end(text: str, start: int) -> int:
+    """A broken message takes along the indented lines below it, and its closing brace."""
+    column = start - text.rfind("\n", 0, start) - 1
+    block = rf".*(?:\n[ \t]{{{column + 1},}}+[^{{\n].*)*(?:\n[ \t]*\}}(?=,?[ \t]*$))?"
+    return _end_of(re.compile(block, re.MULTILINE), text, start)

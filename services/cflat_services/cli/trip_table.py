@@ -1,0 +1,177 @@
+"""A table of trips, turned into requests. A bad row becomes the reply that refuses it."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from datetime import date
+from functools import partial
+from itertools import product
+from typing import Any
+
+from cflat.errors import InputError
+from cflat.importers import spelling
+from cflat.importers.header import SEPARATORS, Layout
+from cflat.importers.table import Table, parse_table
+from cflat.importers.text import Source, quoted
+from cflat_schemas import Reply, Request
+from cflat_services.cli.departures import Departure, dated, day_comes_first, parse_departure
+from cflat_services.cli.output import say
+from cflat_services.messages import parse_request, refusal
+
+ENDS = {"from": "origin", "to": "destination"}
+END_NAMES = {
+    "from": "from origin orig o start source src pickup",
+    "to": "to destination dest dst d end target dropoff",
+}
+PART_NAMES = {
+    "": "node node_id id",
+    "_lat": "lat latitude y",
+    "_lon": "lon lng long longitude x",
+    "_heading": "heading heading_deg bearing",
+}
+OTHER_NAMES = {
+    "id": "trip trip_id request_id route_id",
+    "depart": "departure depart_at departs departure_time depart_time start_time pickup_time "
+    "leave_at time datetime when",
+    "date": "day weekday depart_date departure_date start_date",
+    "from_heading": "heading heading_deg bearing",
+    "radius": "radius_m",
+    "max_wait_s": "max_wait",
+    "mode": "",
+    "landmarks": "",
+    "from_lat": "lat1 lat_1",
+    "from_lon": "lon1 lon_1 lng1",
+    "to_lat": "lat2 lat_2",
+    "to_lon": "lon2 lon_2 lng2",
+}
+NUMBERS = ("radius", "landmarks", "max_wait_s")
+
+# Both halves need a point, unless a space parts them, since 45,123 may be a node's id.
+_POSITION = re.compile(r"\(?([-+]?\d+\.\d+|[-+]?\d+(?=, ))[,; ]\s*([-+]?\d+(?:\.\d+)?)\)?")
+
+Columns = dict[str, list[Any]]  # by name, each with None for an empty cell
+
+
+def _aliases() -> Iterator[tuple[str, str]]:
+    for (end, end_names), (part, part_names) in product(END_NAMES.items(), PART_NAMES.items()):
+        for end_name, part_name in product(end_names.split(), part_names.split()):
+            yield end_name, end
+            yield f"{end_name}_{part_name}", end + part
+            yield f"{part_name}_{end_name}", end + part
+    for name, others in OTHER_NAMES.items():
+        yield from ((other, name) for other in [name, *others.split()])
+
+
+LAYOUT = Layout(
+    forms=[
+        [*origin, *destination]
+        for origin, destination in product(*([[f"{end}_lat", f"{end}_lon"], [end]] for end in ENDS))
+    ],
+    aliases={
+        spelt: name for alias, name in _aliases() for spelt in (alias, alias.replace("_", ""))
+    },
+)
+
+
+def looks_like_table(opening: str) -> bool:
+    """Tell a table, even one whose header is wrong, from a few bad lines of a JSON batch."""
+    lines = (line for line in opening.split("\n") if not line.lstrip().startswith(("{", "[")))
+    rows = [cells for line in lines if len(cells := re.split(f"[{SEPARATORS}]", line)) > 1]
+    return len(rows) > 1 or any(set(LAYOUT.names(row)) & LAYOUT.aliases.keys() for row in rows)
+
+
+def read_trips(
+    source: Source, text: str, today: Callable[[], date]
+) -> Iterator[tuple[int, Request | Reply]]:
+    """Read the table at once, and make each row's request only when it is asked for."""
+    table = parse_table(source, text, LAYOUT, lenient=True)
+    known = [name for name in table.header.names if name in LAYOUT.aliases]
+    table.warn_of_unused([table.column(name) for name in known])
+    columns = _columns(table)
+    columns["depart"] = [dated(departure, today) for departure in _departures(table)]
+
+    def trip(row: int) -> Request | Reply:
+        cells = {name: values[row] for name, values in columns.items()}
+        try:
+            if row in table.faults:
+                raise InputError(table.faults[row])
+            return parse_request(json.dumps(_fields(cells)).encode())
+        except InputError as error:
+            return refusal(cells.get("id"), error)
+
+    return ((table.line(row), trip(row)) for row in range(len(table)))
+
+
+def _columns(table: Table) -> Columns:
+    parsers: dict[str, Callable[[str], Any]] = {"id": str, "mode": str.lower}
+    for end in ENDS:
+        parsers |= {f"{end}_{part}": _degrees for part in ("lat", "lon", "heading")}
+        if end in table and not _is_label(table, end):
+            texts = filter(None, table.texts(table.column(end)))
+            parsers[end] = partial(_stop, three_decimals=spelling.may_have_three_decimals(texts))
+    columns = {
+        name: table.parse(table.column(name), parse, None, optional=True)
+        for name, parse in parsers.items()
+        if name in table
+    }
+    if numeric := {name: table.column(name) for name in NUMBERS if name in table}:
+        numbers = table.numbers(list(numeric.values()), optional=True).T.tolist()
+        for (name, column), values in zip(numeric.items(), numbers, strict=True):
+            cells = zip(table.texts(column), values, strict=True)
+            columns[name] = [value if text else None for text, value in cells]
+    return columns
+
+
+def _is_label(table: Table, end: str) -> bool:
+    """Beside coordinates, a column like `origin` holds the place's name more often than a node."""
+    if f"{end}_lat" not in table:
+        return False
+    stops, lats = (table.texts(table.column(name)) for name in (end, f"{end}_lat"))
+    if is_label := any(map(all, zip(stops, lats, strict=True))):
+        title = quoted(table.header.titles[table.column(end)])
+        say(f"note: {table.source}: ignored column {title}, since the rows have coordinates")
+    return is_label
+
+
+def _departures(table: Table) -> list[Departure]:
+    """Read the column of departures, which may have its dates in a column of their own."""
+    parts = [table.texts(table.column(name)) for name in ("date", "depart") if name in table]
+    texts = [" ".join(cells).strip() for cells in zip(*parts, strict=True)] or [""] * len(table)
+    day_first = day_comes_first(texts)
+    departures: dict[str, Departure] = {"": None}
+    for row, text in enumerate(texts):
+        try:
+            if text not in departures:
+                departures[text] = parse_departure(text, day_first)
+        except ValueError as error:
+            table.reject(row, f"{quoted(text)} {error}")
+    return list(map(departures.get, texts))
+
+
+def _degrees(text: str) -> float:
+    """No angle has thousands, so the mark in 45,464 is decimal."""
+    return spelling.parse_number(text.removesuffix("°"), "," if "," in text else ".")
+
+
+def _stop(text: str, three_decimals: bool) -> dict[str, float]:
+    if position := _POSITION.fullmatch(text):
+        return {"lat": float(position[1]), "lon": float(position[2])}
+    return {"node": spelling.parse_id(text, three_decimals)}
+
+
+def _fields(cells: dict[str, Any]) -> dict[str, Any]:
+    fields = {name: cells.get(name) for name in ("id", "mode", "landmarks", "max_wait_s")}
+    fields["depart_at"] = cells["depart"] and cells["depart"].isoformat()
+    for end, name in ENDS.items():
+        stop = cells.get(end) or {part: cells.get(f"{end}_{part}") for part in ("lat", "lon")}
+        heading_deg = cells.get(f"{end}_heading")
+        if None in stop.values():
+            raise InputError(
+                f"the {name} is incomplete; give a latitude and a longitude, or a node"
+            )
+        if "lat" in stop:
+            stop = stop | {"heading_deg": heading_deg, "radius_m": cells.get("radius")}
+        elif heading_deg is not None:
+            raise InputError(f"the {name} is a node, which has no heading; give its position")
+        fields[name] = stop
+    return fields
