@@ -4,6 +4,7 @@ import gzip
 import pytest
 
 from cflat.importers import read_network
+from tests.support.osm import OsmMap
 
 
 @pytest.mark.parametrize(
@@ -38,6 +39,16 @@ def test_another_format_is_named(write, refusal, kind):
 @pytest.mark.parametrize("content", [b"", b" \r\n", b"\xef\xbb\xbf", gzip.compress(b"", mtime=0)])
 def test_an_empty_file_is_refused(write, refusal, content):
     assert "the file is empty" in refusal(read_network, write(content))
+
+
+def test_a_map_takes_no_nodes_file(write, refusal):
+    paths = write(OsmMap("A-B", "AB").xml()), write("id,lat,lon\n", "nodes.csv")
+    assert "has its own coordinates; leave the nodes file out" in refusal(read_network, *paths)
+
+
+def test_only_a_map_takes_a_profile(write, refusal):
+    paths = write("from,to,seconds\n0,1,5\n"), None, write("", "car.toml")
+    assert "a profile is only for OpenStreetMap" in refusal(read_network, *paths)
 
 
 def test_manhattan_is_read(shared_data):

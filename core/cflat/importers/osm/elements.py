@@ -11,12 +11,13 @@ The numbers in that are parsed by numpy. Unlike osmium's index of locations, thi
 and any order, and holds only the nodes of roads.
 """
 
-import re
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import osmium
@@ -26,10 +27,11 @@ from cflat.importers.osm.source import Source
 from cflat.importers.osm.values import Tags
 from cflat.jit import Array
 
-_BLOCK_CHARACTERS = 2**22
+_BLOCK_BYTES = 2**22
 _KINDS = {"node": osmium.osm.NODE, "way": osmium.osm.WAY, "relation": osmium.osm.RELATION}
-_ESCAPE = re.compile(r"%([0-9a-f]+)%")
-_NODE_ROW = np.dtype([("id", "i8"), ("version", "i8"), ("lon", "f8"), ("lat", "f8")])
+_NODE_ROW = np.dtype(
+    [("id", "i8"), ("version", "i8"), ("state", "S2"), ("lon", "f8"), ("lat", "f8")]
+)
 # What pyosmium turns libosmium's and protozero's exceptions into
 _OSMIUM_ERRORS = (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError)
 
@@ -57,17 +59,18 @@ def read_elements(source: Source, kind: str, wanted: osmium.BaseFilter) -> list[
     """Return the elements of a kind that pass a filter, once each, in order of id."""
     elements: dict[int, Element] = {}
     versions: dict[int, str] = {}
-    tags_by_text: dict[str, Tags] = {}
+    parse_tag = cache(_parse_tag)  # most tags come again and again
     with _listing(source, kind, wanted) as lines:
         for line in lines:
-            name, version, state, tags, parts = line[:-1].split(" ", 4)
+            name, version, state, listed_tags, parts = (
+                line[:-1].decode(errors="replace").split(" ", 4)
+            )
             id_ = int(name[1:])
             if version != "v0" and versions.setdefault(id_, version) != version:
                 raise _history_error(source)
             if state == "dV" and (kind, id_) not in source.deleted:
-                if tags not in tags_by_text:
-                    tags_by_text[tags] = _parse_tags(tags[1:])
-                elements[id_] = Element(id_, tags_by_text[tags], parts[1:])
+                tags = dict(map(parse_tag, listed_tags[1:].split(",")))
+                elements[id_] = Element(id_, tags, parts[1:])
     return [elements[id_] for id_ in sorted(elements)]
 
 
@@ -82,14 +85,15 @@ def read_positions(source: Source, node_id: Array) -> tuple[Array, Array]:
     """Return `lat` and `lon` for sorted ids, with NaN where the map lacks a node."""
     found = [np.empty(0, _NODE_ROW)]
     with _listing(source, "node") as lines:
-        while block := lines.read(_BLOCK_CHARACTERS) + lines.readline():
+        while block := lines.read(_BLOCK_BYTES) + lines.readline():
             rows = _parse_nodes(block)
             found.append(rows[positions_in(node_id, rows["id"]) >= 0])
     rows = np.concatenate(found)
     node = positions_in(node_id, rows["id"])
     _check_single_versions(source, node, rows["version"])
-    deleted = [id_ for kind, id_ in source.deleted if kind == "node"]
-    is_valid = (abs(rows["lat"]) <= 90) & (abs(rows["lon"]) <= 180) & ~np.isin(rows["id"], deleted)
+    is_deleted = np.isin(rows["id"], [id_ for kind, id_ in source.deleted if kind == "node"])
+    is_deleted |= rows["state"] == b"dD"
+    is_valid = (abs(rows["lat"]) <= 90) & (abs(rows["lon"]) <= 180) & ~is_deleted
     lat, lon = np.full((2, len(node_id)), np.nan)
     lat[node[is_valid]], lon[node[is_valid]] = rows["lat"][is_valid], rows["lon"][is_valid]
     return lat, lon
@@ -102,22 +106,22 @@ def positions_in(sorted_ids: Array, ids: Array | Sequence[int]) -> Array:
 
 
 @contextmanager
-def _listing(source: Source, kind: str, *filters: osmium.BaseFilter) -> Iterator[TextIO]:
+def _listing(source: Source, kind: str, *filters: osmium.BaseFilter) -> Iterator[BinaryIO]:
     with tempfile.TemporaryDirectory(prefix="cflat-") as folder:
         listing = Path(folder, "listing.opl")
         try:
-            with osmium.io.Reader(_input_of(source), _KINDS[kind]) as reader:
-                is_history = reader.header().has_multiple_object_versions
-                if not is_history:
-                    with osmium.SimpleWriter(
-                        osmium.io.File(listing, "opl,add_metadata=version")
-                    ) as writer:
-                        osmium.apply(reader, *filters, writer)
+            with (
+                osmium.io.Reader(_input_of(source), _KINDS[kind]) as reader,
+                osmium.SimpleWriter(osmium.io.File(listing, "opl,add_metadata=version")) as writer,
+            ):
+                if reader.header().has_multiple_object_versions:
+                    raise _history_error(source)
+                osmium.apply(reader, *filters, writer)
+        except InputError:
+            raise
         except _OSMIUM_ERRORS as error:
             raise _reading_error(source, error) from None
-        if is_history:
-            raise _history_error(source)
-        with listing.open(encoding="utf-8", errors="replace", newline="\n") as lines:
+        with listing.open("rb") as lines:
             yield lines
 
 
@@ -128,25 +132,24 @@ def _input_of(source: Source) -> osmium.io.File | osmium.io.FileBuffer:
     return osmium.io.File(source.path.absolute(), source.format)
 
 
-def _parse_tags(text: str) -> Tags:
-    pairs = (tag.partition("=") for tag in text.split(","))
-    return {_unescape(key): _unescape(value).strip() for key, _, value in pairs}
+def _parse_tag(text: str) -> tuple[str, str]:
+    key, _, value = text.partition("=")
+    return _unescape(key), _unescape(value).strip()
 
 
 def _unescape(text: str) -> str:
-    if "%" not in text:
-        return text
-    return _ESCAPE.sub(lambda escape: chr(min(int(escape[1], 16), 0x10FFFF)), text)
+    """OPL writes a special character as its code point, in hexadecimal between percent signs."""
+    pieces = text.split("%")
+    pieces[1::2] = [chr(min(int(code, 16), sys.maxunicode)) for code in pieces[1::2]]
+    return "".join(pieces)
 
 
-def _parse_nodes(block: str) -> Array:
-    if " dD " in block or " x y" in block:
-        block = re.sub(r"(?m)^.*( dD .*| x y)\n", "", block)  # deleted, or without a position
-    if not block:
-        return np.empty(0, _NODE_ROW)
-    # Without the letters that name them, the fields are numbers. The tags are not looked at.
-    lines = block.encode().translate(None, b"nvxy").splitlines()
-    return np.loadtxt(lines, _NODE_ROW, comments=None, delimiter=" ", usecols=(0, 1, 4, 5), ndmin=1)
+def _parse_nodes(block: bytes) -> Array:
+    # Without the letters that name them, the fields are numbers. No position becomes one that is
+    # off the globe.
+    lines = block.replace(b" x y\n", b" 999 999\n").translate(None, b"nvxy").splitlines()
+    columns = (0, 1, 2, 4, 5)  # all but the tags
+    return np.loadtxt(lines, _NODE_ROW, comments=None, delimiter=" ", usecols=columns, ndmin=1)
 
 
 def _check_single_versions(source: Source, node: Array, version: Array) -> None:

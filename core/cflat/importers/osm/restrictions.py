@@ -1,8 +1,7 @@
 """From `restriction` relations and barriers to turns, as sequences of nodes."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from itertools import product, takewhile
 from typing import NamedTuple
 
@@ -11,18 +10,25 @@ import numpy as np
 from cflat.importers.osm import values
 from cflat.importers.osm.arcs import Arcs
 from cflat.importers.osm.elements import Element, positions_in
+from cflat.importers.osm.notes import Tally
 from cflat.importers.osm.rules import Rules
 from cflat.importers.osm.values import Tags
 from cflat.jit import Array
 from cflat.network.roads import OFF_MAP, Restriction
 
+# Why a relation is left out, as the notes put it after a count
+_FOR_OTHERS = "not for cars"
+_UNKNOWN_KIND = "of a kind that isn't read"
+_INCOMPLETE = "without a from, a via or a to"
+_AMBIGUOUS = "ambiguous"
 _OFF_THE_ROADS = "off the map's car roads"
 _DISJOINT = "with members that don't meet"
+
 _HOURS_KEYS = ("hour_on", "day_on", "date_on", "time")  # from before conditional tags
 
 
 class _UnusableError(Exception):
-    """The message completes "3 restrictions left out: 2 ...", for the notes."""
+    """The message is one of the reasons above."""
 
 
 class _Turn(NamedTuple):
@@ -30,23 +36,24 @@ class _Turn(NamedTuple):
     exit_id: int | None  # None where the `to` way is not among the roads
 
 
-@dataclass
-class Tally:
-    obeyed: int = 0
-    part_time: int = 0
-    left_out: Counter[str] = field(default_factory=Counter)
-
-
 def relation_types(rules: Rules) -> list[tuple[str, str]]:
-    """`type=restriction:motorcar` is the older way to name a vehicle."""
-    return [("type", key) for key in _restriction_keys(rules)]
+    """Some mappers put the vehicle, or `conditional`, into the type."""
+    return [("type", key) for key in (*_restriction_keys(rules), "restriction:conditional")]
 
 
 def read_restrictions(
-    relations: Sequence[Element], ways: Mapping[int, Element], node_id: Array, rules: Rules
-) -> tuple[list[Restriction], Tally]:
-    """Return the turns that relations forbid or prescribe, among the network's sorted `node_id`."""
-    restrictions, tally = [], Tally()
+    relations: Sequence[Element],
+    candidates: Sequence[Element],
+    node_id: Array,
+    rules: Rules,
+    tally: Tally,
+) -> list[Restriction]:
+    """Return the turns that relations forbid or prescribe, among the network's sorted `node_id`.
+
+    `candidates` has the ways that were left out too, since they still show where a turn runs.
+    """
+    ways = {way.id: way for way in candidates if way.parts}
+    restrictions = []
     for relation in relations:
         try:
             kind, is_part_time = _kind(relation.tags, rules)
@@ -55,12 +62,12 @@ def read_restrictions(
             if not located:
                 raise _UnusableError(_OFF_THE_ROADS)
         except _UnusableError as reason:
-            tally.left_out[str(reason)] += 1
+            tally.restrictions_left_out[str(reason)] += 1
         else:
             restrictions += located
-            tally.obeyed += 1
-            tally.part_time += is_part_time
-    return restrictions, tally
+            tally.read["turn restriction"] += 1
+            tally.part_time["turn restriction"] += is_part_time
+    return restrictions
 
 
 def turns_through(barriers: Array, arcs: Arcs) -> list[Restriction]:
@@ -85,18 +92,22 @@ def _restriction_keys(rules: Rules) -> list[str]:
 def _kind(tags: Tags, rules: Rules) -> tuple[str, bool]:
     """Return a value like `no_left_turn`, and whether it holds only at some hours."""
     if not set(values.items(tags.get("except", ""))).isdisjoint(rules.profile.vehicle.modes):
-        raise _UnusableError("not for cars")
+        raise _UnusableError(_FOR_OTHERS)
     for key in _restriction_keys(rules):
         plain = tags.get(key, "").lower()
-        if plain.startswith(("no_", "only_")) and not plain.endswith("_on_red"):
-            return plain, any(key in tags for key in _HOURS_KEYS)
-        for value in rules.part_time_values(tags, key):
-            if value.startswith(("no_", "only_")) and not value.endswith("_on_red"):
-                return value, True
+        if _is_turn(plain):
+            return plain, not tags.keys().isdisjoint(_HOURS_KEYS)
+        if at_times := next(filter(_is_turn, rules.part_time_values(tags, key)), None):
+            return at_times, True
         if plain:
-            raise _UnusableError("not for cars" if plain == "none" else "of a kind that isn't read")
+            raise _UnusableError(_FOR_OTHERS if plain == "none" else _UNKNOWN_KIND)
     is_for_others = any(key.startswith("restriction:") for key in tags)
-    raise _UnusableError("not for cars" if is_for_others else "of a kind that isn't read")
+    raise _UnusableError(_FOR_OTHERS if is_for_others else _UNKNOWN_KIND)
+
+
+def _is_turn(kind: str) -> bool:
+    """`no_right_turn_on_red` forbids no turn: it only makes one wait."""
+    return kind.startswith(("no_", "only_")) and not kind.endswith("_on_red")
 
 
 def _turns(relation: Element, kind: str, ways: Mapping[int, Element], rules: Rules) -> list[_Turn]:
@@ -106,38 +117,46 @@ def _turns(relation: Element, kind: str, ways: Mapping[int, Element], rules: Rul
     sources, targets = ids["w", "from"], ids["w", "to"]
     via_nodes, via_ways = ids["n", "via"], ids["w", "via"]
     if not (sources and targets and (via_ways or len(via_nodes) == 1)):
-        raise _UnusableError("without a from, a via or a to")
+        raise _UnusableError(_INCOMPLETE)
     if kind.startswith("only_") and kind != "only_u_turn" and sources == targets and not via_ways:
-        raise _UnusableError("ambiguous")
+        raise _UnusableError(_AMBIGUOUS)
 
-    def road(way_id: int) -> Element | None:
-        return ways[way_id] if way_id in ways and ways[way_id].parts else None
-
-    via = [way.node_ids() for way in map(road, via_ways) if way]
-    if len(via) < len(via_ways):
-        raise _UnusableError(_OFF_THE_ROADS)
+    via = [ways[way].node_ids() for way in via_ways if way in ways]
+    is_cut = len(via) < len(via_ways)
+    known = [ways[way] for way in sources + targets if way in ways]
+    roads = {way.id: way for way in known if not rules.way(way.tags).left_out}
     turns = []
-    for source, target in product(filter(None, map(road, sources)), map(road, targets)):
-        routes = list(_routes_along(via, source)) if via else [via_nodes]
+    for source_id, target_id in product(sources, targets):
+        source, target = roads.get(source_id), None if is_cut else roads.get(target_id)
+        if source is None or (target is None and not kind.startswith("only_")):
+            continue
+        routes = _routes(source, via, rules) if via_ways else [via_nodes]
         found = [turn for route in routes for turn in _join(source, route, target, kind, rules)]
         if not found:
-            raise _UnusableError(_DISJOINT)
+            raise _UnusableError(_OFF_THE_ROADS if is_cut else _DISJOINT)
         if target is None and len(routes) > 1:
-            raise _UnusableError("ambiguous")
+            raise _UnusableError(_AMBIGUOUS)
         turns += found
     return turns
 
 
-def _routes_along(via: list[list[int]], source: Element) -> Iterator[list[int]]:
-    """Yield each way to drive all via ways, end to end, starting on the `from` way."""
+def _routes(source: Element, via: list[list[int]], rules: Rules) -> list[list[int]]:
+    """Return each way to drive all via ways, end to end, starting on the `from` way."""
+    node_ids = source.node_ids()
+    if not via:
+        # They are all off the map. Only on a one-way is it clear at which end they were.
+        forward, backward = rules.way(source.tags).access
+        return [] if forward and backward else [[node_ids[-1 if forward else 0]]]
     ends = {end for way in via for end in (way[0], way[-1])}
-    for start in sorted(ends.intersection(source.node_ids())):
+    routes = []
+    for start in sorted(ends & {node_ids[0], node_ids[-1]} or ends.intersection(node_ids)):
         route, remaining = [start], list(via)
         while way := next((way for way in remaining if route[-1] in (way[0], way[-1])), None):
             remaining.remove(way)
             route += way[1:] if way[0] == route[-1] else way[-2::-1]
         if not remaining:
-            yield _without_repeats(route)
+            routes.append(_without_repeats(route))
+    return routes
 
 
 def _join(
@@ -161,14 +180,14 @@ def _side(way: Element, junction: int, rules: Rules, *, is_leaving: bool) -> lis
         return list(neighbours.values())
     forward, backward = rules.way(way.tags).access
     if forward and backward:
-        raise _UnusableError("ambiguous")
+        raise _UnusableError(_AMBIGUOUS)
     return [neighbours["after" if bool(forward) == is_leaving else "before"]]
 
 
 def _neighbours(way: Element, junction: int) -> dict[str, int]:
     node_ids = _without_repeats(way.node_ids())
     neighbours = {}
-    # A way that ends on itself is at the junction twice. The ends are what a relation means.
+    # A way that ends on itself is there twice, and a relation means its end.
     ends = [place for place in (0, len(node_ids) - 1) if node_ids[place] == junction]
     for place in ends or [place for place, node in enumerate(node_ids) if node == junction]:
         if place > 0:

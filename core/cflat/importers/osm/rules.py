@@ -72,16 +72,22 @@ class Rules:
             self._verdicts[telling] = self._judge(dict(telling))
         return self._verdicts[telling]
 
-    def barrier(self, tags: Tags) -> Access:
-        """Who may pass a node."""
+    def barrier(self, tags: Tags) -> tuple[Access, bool]:
+        """Return who may pass a node, and whether that is due to a conditional tag."""
         if "barrier" not in tags:
-            return Access.OPEN
+            return Access.OPEN, False
         if not self._fits(tags):
-            return Access.CLOSED
+            return Access.CLOSED, False
         barriers = self.profile.barriers
         opens = set(values.items(tags["barrier"])) <= set(barriers.open)
         default = Access.OPEN if opens and not _has_any(tags, barriers.closed_by) else Access.CLOSED
-        return min(self._access(tags, [*self._modes, "access"], default))
+        plain, worst = self._access(tags, [*self._modes, "access"], default)
+        return min(plain, worst), worst < plain
+
+    def part_time_values(self, tags: Tags, key: str) -> list[str]:
+        """Return the values that a key takes at times, for this vehicle."""
+        conditional = tags.get(f"{key}:conditional")
+        return values.part_time_values(conditional, self._sizes) if conditional else []
 
     def _judge(self, tags: Tags) -> Verdict:
         road_class = tags.get("highway", "")
@@ -89,7 +95,7 @@ class Rules:
             road_class = tags["route"]
         if not self._is_for_vehicles(tags, road_class):
             return Verdict(left_out="not meant for cars")
-        speed_kmh = tuple(self._speed_kmh(tags, road_class, way_on) for way_on in DIRECTIONS)
+        speed_kmh = tuple(self._speed_kmh(tags, road_class, direction) for direction in DIRECTIONS)
         if _has_any(tags, self.profile.tags.closed) or not all(speed_kmh):
             return Verdict(left_out="ruled out by the profile")
         if not self._fits(tags):
@@ -128,9 +134,10 @@ class Rules:
 
     def _fits(self, tags: Tags) -> bool:
         return all(
-            size <= (values.size(tags.get(key, "")) or size)
+            size <= (values.size(tags[key]) or size)
             for measure, size in self._sizes.items()
             for key in (f"max{measure}", f"max{measure}:physical")
+            if key in tags
         )
 
     def _access(self, tags: Tags, keys: list[str], default: Access) -> tuple[Access, Access]:
@@ -145,7 +152,7 @@ class Rules:
         return default, allowed
 
     def _access_value(self, value: str) -> Access | None:
-        listed = set(values.items(value)) - {"unknown"}
+        listed = set(values.items(value)) - {"unknown"} if value else None
         if not listed:
             return None
         if listed.intersection(self.profile.access.open):
@@ -161,12 +168,10 @@ class Rules:
             if listed := [_ONEWAY[v] for v in values.items(tags.get(key, "")) if v in _ONEWAY]:
                 usual = tuple(set(DIRECTIONS).intersection(*listed))
                 break
+        # Beside `oneway=-1`, mappers write `oneway:motorcar=yes` to say that it binds cars.
+        if usual == _ONEWAY["yes"] and _ONEWAY.get(tags.get("oneway", "")) == _ONEWAY["-1"]:
+            usual = _ONEWAY["-1"]
         return set(usual), set(usual).intersection(*at_times)
-
-    def part_time_values(self, tags: Tags, key: str) -> list[str]:
-        """Return the values that a key takes at times, for this vehicle."""
-        conditional = tags.get(f"{key}:conditional")
-        return values.part_time_values(conditional, self._sizes) if conditional else []
 
     def _speed_kmh(self, tags: Tags, road_class: str, direction: str) -> float:
         profile = self.profile
@@ -178,7 +183,7 @@ class Rules:
             if key in tags
         )
         limit_kmh = next(filter(None, limits), None)
-        caps = [caps[tags[key]] for key, caps in profile.caps_kmh.items() if tags.get(key) in caps]
+        caps = [kmh[tags[key]] for key, kmh in profile.caps_kmh.items() if tags.get(key) in kmh]
         if limit_kmh:
             caps.append(limit_kmh * profile.maxspeed.share)
         if self._needs_permission(road_class):

@@ -1,0 +1,74 @@
+import subprocess
+import sys
+
+import pytest
+
+from cflat.importers.osm.profile import default_profile_text, read_profile
+
+
+def test_a_profile_decides_the_roads_and_their_speeds(read, edited_profile):
+    profile = edited_profile("residential = 25", "busway = 18")
+    found = read("A-B-C", {"AB": "highway=busway", "BC": ""}, profile=profile)
+    assert found.kmh == pytest.approx({"AB": 18, "BA": 18})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "arcs"),
+    [
+        ('modes = ["motorcar"', 'modes = ["taxi", "motorcar"', "AB BA BC CB"),
+        ('local = ["destination"', 'local = ["private"', "ab ba BC CB"),
+        ('closed = ["area=yes"', 'closed = ["lit=no"', "BC CB"),
+    ],
+)
+def test_a_profile_decides_who_may_pass(read, edited_profile, old, new, arcs):
+    ways = {"AB": "lit=no" if "lit" in new else "access=private, taxi=yes", "BC": ""}
+    assert read("A-B-C", ways, profile=edited_profile(old, new)).arcs == arcs
+
+
+def test_the_clearance_for_u_turns_is_handed_on(read, edited_profile):
+    profile = edited_profile("u_turn_clearance_s = 60", "u_turn_clearance_s = 5")
+    assert read("A-B", "AB", profile=profile).roads.u_turn_clearance_s == 5
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_the_default_reads_the_same_however_it_is_saved(write, encoding, line_end):
+    saved = default_profile_text().replace("\n", line_end).encode(encoding)
+    assert read_profile(write(saved)) == read_profile(None)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("primary = 60", "primary = 0", "roads_kmh.primary is '0', but should be greater than"),
+        ("primary = 60", 'primary = "fast"', "roads_kmh.primary is 'fast', but should be a valid"),
+        ("primary = 60", "primary = nan", "roads_kmh.primary is 'nan', but should be a finite"),
+        ("primary = 60", "primary = true", "roads_kmh.primary is 'True', but should be a valid"),
+        ("share = 0.8", "share = 80", "maxspeed.share is '80', but should be less than"),
+        ("share = 0.8", "share = 0,8", "not valid TOML: Expected newline"),
+        ("signal_s = 4", "", "delays.signal_s is missing"),
+        (
+            "signal_s",
+            "signals",
+            "'delays.signals' is not a key of a profile; write delays.signal_s",
+        ),
+        ("[delays]", "colour = 1\n[delays]", "'vehicle.colour' is not a key of a profile"),
+        ('"area=yes"', '"area"', "tags.closed.0 is 'area', but should be written as key=value"),
+        ('part_time = "local"', 'part_time = "no"', "access.part_time is 'no', but should be 'clo"),
+        ("[caps_kmh.surface]", "[caps_kmh]", "caps_kmh.compacted should be a table"),
+    ],
+)
+def test_a_fault_is_named_by_its_key(edited_profile, refusal, old, new, message):
+    path = edited_profile(old, new)
+    assert refusal(read_profile, path).startswith(f"{path}: ")
+    assert message in refusal(read_profile, path)
+
+
+def test_an_empty_or_absent_profile_is_refused(write, refusal, tmp_path):
+    assert "the profile is empty" in refusal(read_profile, write("\n"))
+    assert "no such file" in refusal(read_profile, tmp_path / "absent.toml")
+
+
+def test_the_default_is_printed_without_waiting_for_numba():
+    code = "import sys, cflat.importers.osm.profile; print({'numba', 'osmium'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -1,0 +1,259 @@
+"""What each tag means. A local arc is spelt in lower case."""
+
+import pytest
+
+from cflat.network.ways import Trait
+
+BOTH, FORWARD, BACKWARD, LOCAL, NEITHER = "AB BA", "AB", "BA", "ab ba", ""
+
+
+@pytest.fixture
+def road(read):
+    """Import a road from A to B, beside one that keeps the map from being empty."""
+
+    def read_road(tags, **options):
+        found = read("A---B Y-Z", {"AB": tags, "YZ": "oneway=yes"}, **options)
+        found.arcs = found.arcs.removesuffix("YZ").strip()
+        return found
+
+    return read_road
+
+
+@pytest.mark.parametrize(
+    ("tags", "arcs"),
+    [
+        ("", BOTH),
+        *((f"oneway={value}", FORWARD) for value in ("yes", "true", "1", "Yes", " yes ")),
+        *((f"oneway={value}", BACKWARD) for value in ("-1", "reverse")),
+        *((f"oneway={value}", BOTH) for value in ("no", "false", "0", "alternating", "unknown")),
+        ("oneway=reversible", NEITHER),
+        ("oneway=yes;-1", NEITHER),
+        ("highway=motorway", FORWARD),
+        ("highway=motorway, oneway=no", BOTH),
+        ("highway=motorway, oneway=-1", BACKWARD),
+        ("highway=motorway, oneway=typo", FORWARD),
+        ("highway=motorway_link", BOTH),
+        ("junction=roundabout", FORWARD),
+        ("junction=circular", FORWARD),
+        ("junction=circular, oneway=no", BOTH),
+        ("oneway:motorcar=yes", FORWARD),
+        ("oneway=yes, oneway:motor_vehicle=no", BOTH),
+        ("oneway:vehicle=yes, oneway:motorcar=-1", BACKWARD),
+        ("oneway=-1, oneway:motor_vehicle=yes", BACKWARD),
+        ("oneway=yes, oneway:bicycle=no", FORWARD),
+        ("motor_vehicle:backward=no", FORWARD),
+        ("access:forward=no", BACKWARD),
+        ("vehicle:forward=destination", "ab BA"),
+        ("access=no, motorcar:forward=yes", FORWARD),
+        ("vehicle:backward=no, motorcar=yes", BOTH),
+        ("oneway=yes, motorcar:backward=yes", FORWARD),
+    ],
+)
+def test_directions(road, tags, arcs):
+    assert road(tags).arcs == arcs
+
+
+@pytest.mark.parametrize(
+    ("tags", "arcs"),
+    [
+        *((f"access={value}", BOTH) for value in ("yes", "permissive", "unknown")),
+        *((f"access={value}", LOCAL) for value in ("destination", "customers")),
+        *((f"access={value}", NEITHER) for value in ("no", "private", "delivery", "bus")),
+        ("access=no, vehicle=yes", BOTH),
+        ("vehicle=yes, motor_vehicle=no", NEITHER),
+        ("motor_vehicle=no, motorcar=designated", BOTH),
+        ("access=private, motorcar=unknown", NEITHER),
+        ("access=no, bus=yes", NEITHER),
+        ("hgv=no, foot=no", BOTH),
+        ("motor_vehicle=agricultural;forestry", NEITHER),
+        ("motor_vehicle=delivery; destination", LOCAL),
+        ("motor_vehicle=private;yes", BOTH),
+        ("highway=service", BOTH),
+        ("highway=service, service=driveway", LOCAL),
+        ("highway=service, service=parking_aisle, access=yes", LOCAL),
+        ("highway=service, service=driveway, access=private", NEITHER),
+        ("highway=service, service=emergency_access", NEITHER),
+        ("highway=service, area=yes", NEITHER),
+        ("highway=footway", NEITHER),
+        ("highway=construction, construction=primary", NEITHER),
+        ("highway=track", NEITHER),
+        ("highway=track, motor_vehicle=yes", LOCAL),
+        ("highway=track, motor_vehicle=yes, motorcar=no", NEITHER),
+        ("highway=pedestrian, access=yes", NEITHER),
+        ("highway=pedestrian, vehicle=destination", LOCAL),
+        ("smoothness=impassable", NEITHER),
+        ("maxheight=1.5", NEITHER),
+        ("maxheight=5'3\"", NEITHER),
+        ("maxheight=6'", BOTH),
+        ("maxheight=default", BOTH),
+        ("maxwidth:physical=150 cm", NEITHER),
+        ("maxweight=1500 kg", NEITHER),
+        ("maxweight=3,5 t", BOTH),
+        ("route=ferry", BOTH),
+        ("route=ferry, foot=yes", NEITHER),
+        ("route=ferry, foot=yes, motorcar=yes", BOTH),
+        ("route=ferry, motor_vehicle=no", NEITHER),
+    ],
+)
+def test_access(road, tags, arcs):
+    assert road(tags).arcs == arcs
+
+
+@pytest.mark.parametrize(
+    ("tags", "arcs", "is_counted"),
+    [
+        ("motor_vehicle:conditional=no @ (Mo-Fr 07:00-09:00; Sa 10:00-12:00)", LOCAL, True),
+        ("access:conditional=yes @ Su; destination @ 06:30-08:30", LOCAL, True),
+        ("vehicle:backward:conditional=no @ (22:00-06:00)", "AB ba", True),
+        ("access:conditional=no @ (weight<3.5 AND 22:00-06:00)", LOCAL, True),
+        ("access:conditional=no @ (weight>7.5 AND 22:00-06:00)", BOTH, False),
+        ("access:conditional=no @ (22:00-06:00), motorcar=yes", BOTH, False),
+        ("hgv:conditional=no @ (22:00-06:00)", BOTH, False),
+        ("access=no, access:conditional=yes @ (06:00-22:00)", NEITHER, False),
+        ("oneway:conditional=yes @ (07:30-09:00)", FORWARD, True),
+        ("oneway:conditional=-1 @ Su", BACKWARD, True),
+        ("oneway=yes, oneway:conditional=no @ Su", FORWARD, False),
+        ("oneway=yes, oneway:conditional=-1 @ (16:00-19:00)", NEITHER, False),
+    ],
+)
+def test_what_is_forbidden_at_some_hours_is_avoided(road, tags, arcs, is_counted):
+    found = road(tags)
+    assert found.arcs == arcs
+    assert ("avoided at all hours: 1 way." in found.notes) == is_counted
+
+
+@pytest.mark.parametrize(("choice", "arcs"), [("closed", NEITHER), ("open", BOTH)])
+def test_the_profile_says_what_becomes_of_part_time_roads(road, edited_profile, choice, arcs):
+    profile = edited_profile('part_time = "local"', f'part_time = "{choice}"')
+    assert road("access:conditional=no @ (22:00-06:00)", profile=profile).arcs == arcs
+
+
+@pytest.mark.parametrize(
+    ("tags", "limit_kmh"),
+    [
+        ("maxspeed=50", 50),
+        ("maxspeed=50 km/h", 50),
+        ("maxspeed=7,5", 7.5),
+        ("maxspeed=30 mph", 48.28),
+        ("maxspeed=30MPH", 48.28),
+        ("maxspeed=10 knots", 18.52),
+        ("maxspeed=70;50", 50),
+        ("maxspeed=IT:urban", 50),
+        ("maxspeed=IT:rural", 90),
+        ("maxspeed=DE:rural", 100),
+        ("maxspeed=DE:zone30", 30),
+        ("maxspeed=DE:zone:20", 20),
+        ("maxspeed=GB:zone20", 32.19),
+        ("maxspeed=GB:nsl_single", 97),
+        ("maxspeed=none", 140),
+        ("maxspeed=walk", 7),
+        ("source:maxspeed=IT:urban", 50),
+        ("zone:maxspeed=FR:30", 30),
+        ("maxspeed=signals, maxspeed:type=CH:motorway", 120),
+        ("maxspeed=40, source:maxspeed=IT:urban", 40),
+        ("maxspeed=80, maxspeed:motorcar=100, maxspeed:hgv=60", 100),
+        ("maxspeed=50, maxspeed:conditional=30 @ (22:00-06:00)", 50),
+    ],
+)
+def test_traffic_keeps_a_share_of_the_limit(road, tags, limit_kmh):
+    assert road(tags).kmh["AB"] == pytest.approx(0.8 * limit_kmh, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("tags", "forward_kmh", "backward_kmh"),
+    [
+        ("", 25, 25),
+        ("highway=primary", 60, 60),
+        *((f"maxspeed={value}", 25, 25) for value in ("0", "-30", "fast", "nan", "1e9", "")),
+        ("maxspeed:forward=50", 40, 25),
+        ("maxspeed=100, maxspeed:backward=50", 80, 40),
+        ("highway=primary, surface=gravel", 35, 35),
+        ("maxspeed=100, surface=gravel, smoothness=very_bad", 20, 20),
+        ("highway=service, surface=gravel", 15, 15),
+        ("highway=track, motorcar=yes, maxspeed=100", 12, 12),
+        ("oneway=alternating", 12, 12),
+        ("route=ferry", 10, 10),
+    ],
+)
+def test_speeds(road, tags, forward_kmh, backward_kmh):
+    kmh = road(tags).kmh
+    assert (kmh["AB"], kmh["BA"]) == pytest.approx((forward_kmh, backward_kmh))
+
+
+@pytest.mark.parametrize(
+    ("duration", "minutes"),
+    [("20", 20), ("00:20", 20), ("1:05:30", 65.5), ("PT1H20M", 80), ("20 min", 20), ("0:00", 0.6)],
+)
+def test_a_ferry_spreads_its_duration_over_its_length(read, duration, minutes):
+    seconds = read("AB--C", {"ABC": f"route=ferry, duration={duration}"}).seconds
+    assert (seconds["AB"], seconds["CB"]) == pytest.approx((15 * minutes, 45 * minutes), rel=1e-3)
+
+
+def test_a_clipped_ferry_does_not_spend_its_whole_duration_on_the_rest(read):
+    assert read("A---B", {"ABX": "route=ferry, duration=8:00"}).kmh["AB"] == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    ("tags", "delayed"),
+    [
+        ("highway=traffic_signals", {"AB", "CB"}),
+        ("highway=traffic_signals, traffic_signals:direction=forward", {"AB"}),
+        ("highway=traffic_signals, direction=backward", {"CB"}),
+        ("highway=traffic_signals, traffic_signals:direction=both", {"AB", "CB"}),
+        ("highway=crossing", set()),
+    ],
+)
+def test_a_signal_delays_the_traffic_that_it_faces(read, tags, delayed):
+    seconds = read("A---B---C", {"ABC": "maxspeed=45"}, {"B": tags}).seconds
+    expected = {arc: 14 if arc in delayed else 10 for arc in ("AB", "BA", "BC", "CB")}
+    assert seconds == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("tags", "passage"),
+    [
+        ("barrier=bollard", "closed"),
+        ("barrier=something_new", "closed"),
+        ("barrier=bollard, motorcar=yes", "open"),
+        ("barrier=bollard, bicycle=yes", "closed"),
+        ("barrier=gate", "open"),
+        ("barrier=toll_booth", "open"),
+        ("barrier=gate, locked=yes", "closed"),
+        ("barrier=gate, access=private", "closed"),
+        ("barrier=gate, access=no, motor_vehicle=permissive", "open"),
+        ("barrier=lift_gate, access=customers", "local"),
+        ("barrier=gate, access:conditional=no @ (sunset-sunrise)", "local"),
+        ("barrier=kerb", "open"),
+        ("barrier=kerb, kerb=raised", "closed"),
+        ("barrier=height_restrictor, maxheight=2.1", "open"),
+        ("barrier=height_restrictor, maxheight=1.6", "closed"),
+        ("highway=crossing, motor_vehicle=no", "open"),
+    ],
+)
+def test_a_barrier_leaves_the_road_usable_up_to_it(read, tags, passage):
+    found = read("A---B---C", "ABC", {"B": tags})
+    assert found.arcs == ("ab ba bc cb" if passage == "local" else "AB BA BC CB")
+    assert found.turns == (["no ABC", "no CBA"] if passage == "closed" else [])
+    assert ("all hours: 1 barrier" in found.notes) == ("conditional" in tags)
+
+
+def test_a_barrier_forbids_only_turns_that_exist(read):
+    bollard = "barrier=bollard"
+    found = read("A-B-C", {"AB": "oneway=yes", "BC": ""}, {"B": bollard, "C": bollard})
+    assert found.turns == ["no ABC"]
+    assert "1 blocking barrier." in found.notes
+
+
+@pytest.mark.parametrize(
+    ("tags", "layer", "traits"),
+    [
+        ("", 0, 0),
+        ("bridge=viaduct, layer=2, toll=yes", 2, Trait.BRIDGE | Trait.TOLL),
+        ("tunnel=yes, bridge=no, layer=-1;-2", -1, Trait.TUNNEL),
+        ("junction=roundabout, layer=high", 0, Trait.ROUNDABOUT),
+        ("route=ferry, layer=1000", 127, Trait.FERRY),
+    ],
+)
+def test_layers_and_traits(road, tags, layer, traits):
+    ways = road(tags).roads.ways
+    assert (ways.layer[0], ways.traits[0]) == (layer, traits)
