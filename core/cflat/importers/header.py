@@ -1,7 +1,8 @@
 """Finding a table's header, and with it the separator.
 
 Nothing is guessed from statistics. The header is the first line which, split at one of the
-separators, names every column that the caller needs.
+separators, names every column that the caller needs. Where a layout allows a table without a
+header, the first row of numbers tells the separator instead.
 """
 
 import csv
@@ -24,6 +25,14 @@ SEARCHED_CHARACTERS = 100_000  # below the csv module's limit on one cell
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\s]*', re.I)
 _BLANK_LINE = re.compile(r'[\s,;|"]*')
 _ROW_OF_NUMBERS = re.compile(r'([-+\d." ]+[,;\t|]){2}[ "]*[-+]?\d')
+_ID_LIKE = re.compile(r"[-+]?\d[-+\d\s.,'\u2019eE]*")
+
+
+class Unnamed(NamedTuple):
+    """The columns of a table without a header, of which the first two hold ids."""
+
+    names: Sequence[str]
+    spare_cells: int = 0  # that a row may have beyond them
 
 
 class Layout(NamedTuple):
@@ -31,16 +40,19 @@ class Layout(NamedTuple):
 
     forms: Sequence[Sequence[str]]
     aliases: Mapping[str, str] = {}  # from another name of a column to its own
+    unnamed: Sequence[Unnamed] = ()  # narrowest first; the first with room for the rows applies
 
     def names(self, titles: Sequence[str]) -> list[str]:
         return [self.aliases.get(name, name) for name in map(column_name, titles)]
 
 
 class Header(NamedTuple):
-    line: int
+    line: int  # the rows start below it
     separator: str
     titles: list[str]  # as written, without the empty ones at the end
     names: list[str]  # by which code knows the columns
+    is_written: bool = True  # if not, the titles are made up
+    spare_cells: int = 0
 
 
 def column_name(title: str) -> str:
@@ -65,7 +77,31 @@ def find_header(source: Source, text: str, layout: Layout) -> Header:
                 return Header(line, separator, titles, names)
         if not _BLANK_LINE.fullmatch(content):
             above[line] = content.strip()
+    if layout.unnamed and (header := _unwritten_header(source, above, separators, layout)):
+        return header
     raise _missing_header(source, above, layout)
+
+
+def _unwritten_header(
+    source: Source, seen: dict[int, str], separators: str, layout: Layout
+) -> Header | None:
+    """Make up a header for the first row of numbers, unless a line above it tries to be one."""
+    known = {*layout.aliases.values(), *(name for form in layout.forms for name in form)}
+    for line, content in seen.items():
+        # Commas come last, since they may also stand inside numbers.
+        for separator in reversed(separators):
+            cells = _split(content, separator)
+            if len(cells) < len(layout.unnamed[0].names):
+                continue
+            if all(map(_ID_LIKE.fullmatch, cells[:2])):
+                _report_lines_above(source, {n: text for n, text in seen.items() if n < line})
+                width = max(len(_split(row, separator)) for n, row in seen.items() if n >= line)
+                roomy = (u for u in layout.unnamed if width <= len(u.names) + u.spare_cells)
+                names, spare_cells = next(roomy, layout.unnamed[-1])
+                return Header(line - 1, separator, [*names], [*names], False, spare_cells)
+            if known & {*layout.names(cells)}:
+                return None
+    return None
 
 
 def _split(content: str, separator: str) -> list[str]:

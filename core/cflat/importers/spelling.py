@@ -55,6 +55,11 @@ def parse_number(text: str, decimal_mark: str | None) -> float:
     return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
 
 
+def parse_small_number(text: str) -> float:
+    """Read a number that is expected below 1,000, so that it has no thousands to separate."""
+    return parse_number(text, "," if "," in text else ".")
+
+
 def may_have_three_decimals(ids: Iterable[str]) -> bool:
     """Tell whether 1,000 could be 1 in this column. It can't be beside a plain 7 or 12,345."""
     return all(text.endswith((".000", ",000")) for text in ids)
@@ -62,6 +67,8 @@ def may_have_three_decimals(ids: Iterable[str]) -> bool:
 
 def parse_id(text: str, three_decimals: bool) -> int:
     """Read a 64-bit id. `12.0` passes only with so few digits that a float has kept them all."""
+    if len(text) < 19 and text.isdecimal():
+        return int(text)
     text = _plain(text)
     if three_decimals and reads_either_way(text):
         raise ValueError("could have a decimal mark or a thousands separator; write digits only")

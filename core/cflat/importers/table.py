@@ -12,28 +12,24 @@ an error, unless the table is *lenient*. Then a bad row keeps its place and the 
 
 import logging
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cflat.errors import InputError
 from cflat.importers import spelling
 from cflat.importers.header import Header, Layout, find_header
-from cflat.importers.rows import Row, split_lines, split_rows
-from cflat.importers.text import Source, malformed, quoted, read_text
+from cflat.importers.rows import Array, Rows, line_batches, split_lines
+from cflat.importers.text import Source, malformed, quoted, read_blocks, read_text
 
 log = logging.getLogger(__name__)
 
-Array = NDArray[Any]  # as in cflat.jit, which would load numba
 Value = TypeVar("Value")
 
-# Rows are packed into an array a batch at a time, since Python's strings take four times the room.
-BATCH_ROWS = 512
+NO_ID = spelling.MIN_ID
 
 
 def read_table(path: Path, layout: Layout | Sequence[str], *, lenient: bool = False) -> "Table":
@@ -45,11 +41,30 @@ def parse_table(
 ) -> "Table":
     """Return a table of at least one row. A layout may be just the columns that are required."""
     header = find_header(source, text, layout if isinstance(layout, Layout) else Layout([layout]))
-    rows = split_rows(split_lines(text)[header.line :], header.line + 1, header)
-    table = Table(source, header, rows, lenient=lenient)
+    lines = split_lines(text)[header.line :]
+    table = Table(source, header, Rows(lines, header.line + 1, header), lenient=lenient)
     if len(table) == 0:
-        raise table.header_error("the header has no rows below it; export the table again")
+        raise _no_rows(source, header)
     return table
+
+
+def read_batches(path: Path, layout: Layout) -> Iterator["Table"]:
+    """Yield a file of any size as lenient tables of a few megabytes, none of them empty."""
+    batches = line_batches(path, read_blocks(path))
+    opening = next(batches, [])
+    header = find_header(path, "".join(opening), layout)
+    first_line, row_count = header.line + 1, 0
+    for lines in chain([opening[header.line :]], batches):
+        table = Table(path, header, Rows(lines, first_line, header), lenient=True)
+        first_line, row_count = first_line + len(lines), row_count + len(table)
+        if len(table):
+            yield table
+    if row_count == 0:
+        raise _no_rows(path, header)
+
+
+def _no_rows(source: Source, header: Header) -> InputError:
+    return malformed(source, header.line, "the header has no rows below it; export the table again")
 
 
 class Table:
@@ -58,26 +73,17 @@ class Table:
     An empty cell is a fault unless its column is asked for as `optional`.
     """
 
-    def __init__(
-        self, source: Source, header: Header, rows: Iterator[Row], *, lenient: bool
-    ) -> None:
+    def __init__(self, source: Source, header: Header, rows: Rows, *, lenient: bool) -> None:
         self.source = source
         self.header = header
+        self.rows = rows
         self.faults: dict[int, str] = {}  # by row, the first problem found so far
         self._lenient = lenient
-        self._lines: list[int] = []
-        batches: list[Array] = [np.empty((0, len(header.titles)), np.dtypes.StringDType())]
-        while batch := list(islice(rows, BATCH_ROWS)):
-            lines, cells, faults = zip(*batch, strict=True)
-            self._lines += lines
-            for row, fault in enumerate(faults, start=len(self) - len(batch)):
-                if fault:
-                    self.reject(row, fault)
-            batches.append(np.array(cells, dtype=np.dtypes.StringDType()))
-        self._cells = np.concatenate(batches)
+        for row, fault in rows.faults.items():
+            self.reject(row, fault)
 
     def __len__(self) -> int:
-        return len(self._lines)
+        return len(self.rows.line)
 
     def __contains__(self, name: str) -> bool:
         return name in self.header.names
@@ -90,32 +96,39 @@ class Table:
 
     def texts(self, column: int) -> list[str]:
         """Return a column's cells without their padding."""
-        return np.strings.strip(self._cells[:, column]).tolist()
+        return np.strings.strip(self.rows.cells[:, column]).tolist()
 
     def ids(self, column: int, *, optional: bool = False) -> list[int]:
         """Return a column of 64-bit ids, signed or not, with 0 for a bad or empty cell."""
-        texts = self.texts(column)
-        if not _has_underscore(self._cells[:, column]):
-            with suppress(ValueError):
-                ids = list(map(int, texts))
-                if min(ids) >= spelling.MIN_ID and max(ids) <= spelling.MAX_ID:
-                    return ids
-        three_decimals = spelling.may_have_three_decimals(filter(None, texts))
-        parse = partial(spelling.parse_id, three_decimals=three_decimals)
-        return self.parse(column, parse, 0, optional=optional)
+        ids = self.rows.convert([column], np.int64)
+        return self._spelled_ids(column, 0, optional) if ids is None else ids[:, 0].tolist()
 
-    def numbers(self, columns: Sequence[int], *, optional: bool = False) -> Array:
+    def id_bits(self, columns: Sequence[int], *, optional: bool = False) -> Array:
+        """Return ids by row and column, cast to int64, with NO_ID for a bad or empty cell."""
+        ids = self.rows.convert(columns, np.int64)
+        if ids is not None:
+            return ids
+        bits = [[i % 2**64 for i in self._spelled_ids(c, NO_ID, optional)] for c in columns]
+        return np.array(bits, np.uint64).view(np.int64).T
+
+    def numbers(
+        self, columns: Sequence[int], *, optional: bool = False, small: bool = False
+    ) -> Array:
         """Return floats by row and column, with NaN for a bad or empty cell.
 
         A written NaN or infinity is for the caller to judge.
         Ask for all numeric columns at once: `0,5` in one of them settles `1,234` in another.
+        Numbers that are `small` never reach 1,000, so either mark in them is decimal.
         """
-        cells = self._cells[:, columns]
         # Where `;` separates, the decimal mark is often a comma, so even 1.234 is in doubt.
-        if self.header.separator != ";" and not _has_underscore(cells):
-            with suppress(ValueError):
-                return cells.astype(np.float64)
-        parse = partial(spelling.parse_number, decimal_mark=self._decimal_mark(cells))
+        if small or self.header.separator != ";":
+            numbers = self.rows.convert(columns, np.float64, decimal_commas=small)
+            if numbers is not None:
+                return numbers
+        parse: Callable[[str], float] = spelling.parse_small_number
+        if not small:
+            mark = self._decimal_mark(self.rows.cells[:, columns])
+            parse = partial(spelling.parse_number, decimal_mark=mark)
         return np.column_stack(
             [self.parse(column, parse, np.nan, optional=optional) for column in columns]
         )
@@ -163,13 +176,18 @@ class Table:
             log.warning("%s: ignored unknown columns: %s", self.source, ", ".join(unused))
 
     def line(self, row: int) -> int:
-        return self._lines[row]
+        return self.rows.line[row]
 
     def error(self, row: int, problem: str) -> InputError:
         return malformed(self.source, self.line(row), problem)
 
     def header_error(self, problem: str) -> InputError:
         return malformed(self.source, self.header.line, problem)
+
+    def _spelled_ids(self, column: int, missing: int, optional: bool) -> list[int]:
+        three_decimals = spelling.may_have_three_decimals(filter(None, self.texts(column)))
+        parse = partial(spelling.parse_id, three_decimals=three_decimals)
+        return self.parse(column, parse, missing, optional=optional)
 
     def _decimal_mark(self, cells: Array) -> str | None:
         """Return the mark that settles numbers like 1,234, or None where nothing does."""
@@ -178,8 +196,3 @@ class Table:
             return marks.pop() if len(marks) == 1 else None
         commas_in_use = self.header.separator == ";" or any("," in text for text in texts)
         return None if commas_in_use else "."
-
-
-def _has_underscore(cells: Array) -> bool:
-    """Python's own parsers are the fast path, but they would take 12_3 for 123."""
-    return bool((np.strings.find(cells, "_") >= 0).any())

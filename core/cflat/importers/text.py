@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,6 +16,7 @@ Source = Path | str  # what a message calls the input
 
 MAX_BYTES = 2**30
 OPENING_BYTES = 4096
+BLOCK_BYTES = 2**21
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
@@ -26,6 +28,7 @@ _BINARY_FORMATS = {
     rb"PK\x03\x04": "a zip archive or a workbook",
     rb"BZh\d1AY": "bzip2",
 }
+_AS_WINDOWS_1252 = "cflat.windows-1252"
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -40,6 +43,15 @@ def read_stream(stream: BinaryIO, source: Source = "standard input") -> str:
         return _text(source, _unpacked(source, stream))
 
 
+def read_blocks(path: Path) -> Iterator[str]:
+    """Yield the text of a file of any size, in blocks that may end anywhere."""
+    with _explained(path), path.open("rb") as file:
+        blocks = _gathered(unpacked_chunks(file))
+        opening = next(blocks)
+        _refuse_binary(path, opening)
+        yield from codecs.iterdecode(chain([opening], blocks), *_codec(opening))
+
+
 def read_bytes(path: Path) -> bytes:
     """Return a file's content, decompressed."""
     with _explained(path), path.open("rb") as file:
@@ -52,18 +64,7 @@ def decode(data: bytes) -> str:
 
     This never fails: a broken character becomes U+FFFD, for a parser to report with its line.
     """
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    # In UTF-16, every other byte of digits and Latin letters is zero.
-    opening = data[:OPENING_BYTES]
-    even_zeros, odd_zeros = opening[0::2].count(0), opening[1::2].count(0)
-    if abs(even_zeros - odd_zeros) > len(opening) / 4:
-        return data.decode("utf-16-be" if even_zeros > odd_zeros else "utf-16-le", "replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+    return data.decode(*_codec(data))
 
 
 def malformed(source: Source, line: int, problem: str) -> InputError:
@@ -101,13 +102,49 @@ def _unpacked(source: Source, file: BinaryIO) -> bytes:
     return content.getvalue()
 
 
+def _gathered(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    block = bytearray()
+    for chunk in chunks:
+        block += chunk
+        if len(block) >= BLOCK_BYTES:
+            yield bytes(block)
+            block.clear()
+    yield bytes(block)
+
+
+def _codec(data: bytes) -> tuple[str, str]:
+    """Return the encoding that a text's opening suggests, and how to treat bytes outside it."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding, "replace"
+    # In UTF-16, every other byte of digits and Latin letters is zero.
+    opening = data[:OPENING_BYTES]
+    even_zeros, odd_zeros = opening[0::2].count(0), opening[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(opening) / 4:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le", "replace"
+    return "utf-8", _AS_WINDOWS_1252
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """The first byte that is not UTF-8 may come when much of a file has been handed on."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WINDOWS_1252, _as_windows_1252)
+
+
 def _text(source: Source, data: bytes) -> str:
+    _refuse_binary(source, data)
+    return decode(data)
+
+
+def _refuse_binary(source: Source, data: bytes) -> None:
     if kind := _binary_kind(data[:OPENING_BYTES]):
         raise InputError(
             f"{source}: {kind} is not a format that is read; "
             "give a text file, plain or compressed with gzip, xz or zstd"
         )
-    return decode(data)
 
 
 def _check_size(source: Source, size_bytes: int) -> None:
