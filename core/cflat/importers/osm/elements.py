@@ -11,6 +11,7 @@ The numbers in that are parsed by numpy. Unlike osmium's index of locations, thi
 and any order, and holds only the nodes of roads.
 """
 
+import ctypes
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -112,7 +113,7 @@ def _listing(source: Source, kind: str, *filters: osmium.BaseFilter) -> Iterator
         try:
             with (
                 osmium.io.Reader(_input_of(source), _KINDS[kind]) as reader,
-                osmium.SimpleWriter(osmium.io.File(listing, "opl,add_metadata=version")) as writer,
+                _writer_to(listing) as writer,
             ):
                 if reader.header().has_multiple_object_versions:
                     raise _history_error(source)
@@ -123,6 +124,21 @@ def _listing(source: Source, kind: str, *filters: osmium.BaseFilter) -> Iterator
             raise _reading_error(source, error) from None
         with listing.open("rb") as lines:
             yield lines
+
+
+@contextmanager
+def _writer_to(listing: Path) -> Iterator[osmium.SimpleWriter]:
+    writer = osmium.SimpleWriter(osmium.io.File(listing, "opl,add_metadata=version"))
+    try:
+        yield writer
+    finally:
+        try:
+            writer.close()
+        except _OSMIUM_ERRORS:
+            # A writer that has failed, on a full disk or on text that is not UTF-8, throws again
+            # from its destructor, which aborts the process. So it must never be freed.
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(writer))
+            raise
 
 
 def _input_of(source: Source) -> osmium.io.File | osmium.io.FileBuffer:
@@ -169,6 +185,9 @@ def _history_error(source: Source) -> InputError:
 
 
 def _reading_error(source: Source, error: Exception) -> InputError:
+    # A failed writer fails again on closing, and the first error is the one that says why.
+    if isinstance(error.__context__, _OSMIUM_ERRORS) and "status 'closed'" in str(error):
+        error = error.__context__
     cause = " ".join(str(error).split())[:160]
     if cause.startswith("Write failed"):
         return InputError(

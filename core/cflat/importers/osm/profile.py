@@ -7,7 +7,14 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationError,
+)
 
 from cflat.errors import InputError
 from cflat.importers.text import quoted, read_text
@@ -22,6 +29,7 @@ def _check_tag(tag: str) -> str:
 
 
 Tag = Annotated[str, AfterValidator(_check_tag)]
+Word = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)]
 Size = Annotated[float, Field(gt=0)]
 Seconds = Annotated[float, Field(ge=0, le=3600)]
 Speed = Annotated[float, Field(ge=1, le=400)]
@@ -33,7 +41,7 @@ class _Section(BaseModel):
 
 
 class Vehicle(_Section):
-    modes: list[str]
+    modes: list[Word]
     height_m: Size
     width_m: Size
     length_m: Size
@@ -56,8 +64,8 @@ class Delays(_Section):
 
 
 class AccessValues(_Section):
-    open: list[str]
-    local: list[str]
+    open: list[Word]
+    local: list[Word]
     part_time: Literal["closed", "local", "open"]
 
 
@@ -68,7 +76,7 @@ class TagLists(_Section):
 
 
 class Barriers(_Section):
-    open: list[str]
+    open: list[Word]
     closed_by: list[Tag]
 
 
@@ -100,8 +108,10 @@ def read_profile(path: Path | None) -> Profile:
     text = default_profile_text() if path is None else read_text(path)
     if not text.strip():
         raise InputError(f"{path}: the profile is empty; {_REMEDY}")
+    # TOML has neither bare CRs nor the no-break spaces that come with text from a web page.
+    text = re.sub(r"\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        return Profile.model_validate(tomllib.loads(re.sub(r"\r+\n?", "\n", text)))
+        return Profile.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: the profile is not valid TOML: {error}; {_REMEDY}") from None
     except ValidationError as error:
@@ -123,4 +133,6 @@ def _first_problem(error: ValidationError) -> str:
     if problem["type"] in ("model_type", "dict_type"):
         return f"{key} should be a table, like [{key}]"
     demand = re.sub(r"^(Input|Value error,|Dictionary) ", "", problem["msg"])
+    if problem["type"] == "float_type" and isinstance(problem["input"], str):
+        demand = "should be a number, without quotes or a unit"
     return f"{key} is {quoted(str(problem['input']))}, but {demand}"

@@ -38,10 +38,17 @@ def test_the_default_reads_the_same_however_it_is_saved(write, encoding, line_en
 
 
 @pytest.mark.parametrize(
+    ("old", "new"), [("share = ", "share\N{NO-BREAK SPACE}= "), ('"destination"', '" Destination"')]
+)
+def test_slips_in_spelling_change_nothing(edited_profile, old, new):
+    assert read_profile(edited_profile(old, new)) == read_profile(None)
+
+
+@pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("primary = 60", "primary = 0", "roads_kmh.primary is '0', but should be greater than"),
-        ("primary = 60", 'primary = "fast"', "roads_kmh.primary is 'fast', but should be a valid"),
+        ("primary = 60", 'primary = "fast"', "roads_kmh.primary is 'fast', but should be a number"),
         ("primary = 60", "primary = nan", "roads_kmh.primary is 'nan', but should be a finite"),
         ("primary = 60", "primary = true", "roads_kmh.primary is 'True', but should be a valid"),
         ("share = 0.8", "share = 80", "maxspeed.share is '80', but should be less than"),

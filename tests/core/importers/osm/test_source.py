@@ -1,6 +1,7 @@
 """One map, in all the forms in which people have it."""
 
 import bz2
+import gc
 import gzip
 import lzma
 import os
@@ -179,3 +180,12 @@ def test_a_pbf_is_refused_wherever_it_is_cut_before_its_relations(write, refusal
 
 def test_a_corrupt_pbf_is_refused(write, refusal, convert):
     assert "damaged or cut off" in refusal(read_network, write(convert(XML)[:-20] + bytes(20)))
+
+
+def test_text_that_is_not_utf_8_is_refused_and_the_process_lives(write, refusal, convert):
+    # So many that osmium's writer fails while it is still being given more.
+    nodes = [NODE_C.replace(str(node_id("C")), str(id_)) for id_ in range(1, 200_000)]
+    content = convert(document(nodes + BODY), "pbf,pbf_compression=none")
+    path = write(content.replace(b"bollard", b"boll\xffrd"))
+    assert "damaged or cut off (invalid Unicode" in refusal(read_network, path)
+    gc.collect()
