@@ -22,6 +22,7 @@ _TIME = re.compile(
 )
 # `fromisoformat` would take 08.30 for eight o'clock and 0.3 seconds.
 _FRACTION_OF_HOUR = re.compile(r"[ t]\d\d[.,]\d")
+_SERIAL_NUMBER = re.compile(r"\d{5}([.,]\d+)?|0[.,]\d{3,}")
 _YEAR_LAST = re.compile(r"(?<![\d/.-])(\d\d?)([/.-])\s?(\d\d?)\2\s?(\d{4}|\d\d)\b")
 _DATE_FORMATS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
 
@@ -42,6 +43,8 @@ def parse_departure(text: str, day_first: bool | None = None) -> Departure:
     text = " ".join(text.lower().split())
     if text == "now":
         return None
+    if _SERIAL_NUMBER.fullmatch(text):
+        raise ValueError("looks like a spreadsheet's serial number; format the cells as times")
     if not _FRACTION_OF_HOUR.search(text):
         with suppress(ValueError):
             return datetime.fromisoformat(text.upper())

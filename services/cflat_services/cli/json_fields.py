@@ -35,7 +35,7 @@ class Field(NamedTuple):
 def read_piece(piece: Piece, parse: Callable[[bytes], Message]) -> Message:
     """Return the message, or what `parse` makes to refuse it."""
     message = parse(piece.text.encode())
-    if not isinstance(message, Reply | Receipt) or len(piece.text) > MAX_DISRUPTION_BYTES:
+    if type(message) not in (Reply, Receipt) or len(piece.text) > MAX_DISRUPTION_BYTES:
         return message
     text = strict_json(piece.text)
     try:
@@ -61,8 +61,9 @@ def _respelt(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             fields[key] = value  # for the schema to refuse by the name that the user wrote
             continue
         value = value if field.name in USERS_TEXT else _value(field, value)
-        if fields.setdefault(field.name, value) != value:
+        if field.name in fields and fields[field.name] != value:
             raise InputError(f"{field.name} is given twice, with different values; remove one")
+        fields[field.name] = value
     return fields
 
 

@@ -4,18 +4,24 @@ Only strings, brackets and comments are told apart here, and the parsing is left
 is neither a message, a comment nor a title comes out as a piece too, to be refused in its place.
 """
 
+import json
 import re
 from collections.abc import Iterator
+from itertools import count
 from typing import NamedTuple
-
-from pydantic_core import from_json
 
 from cflat.importers.text import Source, malformed, quoted
 from cflat_services.cli.output import say
 from cflat_services.messages import MAX_DISRUPTION_BYTES
 
+TITLE_LINES = 100
+# Python's parser finds a sound message's end quickly, but its errors cost all the text before them.
+WINDOW_CHARACTERS = 2048
+
+_DECODER = json.JSONDecoder()
+
 # A string ends with its line, so that a missing quote spoils no other.
-_STRING = r'"(?:[^"\\\n]|\\.)*+"'
+_STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 _COMMENT = r"(?://|#|```)[^\n]*+|/\*(?s:.*?)\*/"
 
 _GAP = re.compile(r"[\s,\ufeff]*")
@@ -23,7 +29,8 @@ _COMMENT_HERE = re.compile(_COMMENT)
 _TOKEN = re.compile(rf"{_STRING}|(?P<comment>{_COMMENT})|[][{{}}:,]")
 _ARRAY = re.compile(rf"\[(?=(?:\s|{_COMMENT})*+(?:\{{|\]\s*\Z|\Z))")
 _ELEMENT = re.compile(rf"(?:{_STRING}|[^,\]{{\n])+")
-_MAY_FOLLOW = re.compile(r"(?:[^\S\n]|,)*+(?:[\n{\]#]|/[/*]|\Z)")
+_NOTHING_MORE = re.compile(r"(?:[^\S\n]|,)*+(?:[\n#]|/[/*]|\Z)")
+_SIDE_BY_SIDE = re.compile(r"\}[ \t,]*\{")
 _TITLE = re.compile(r'[^\W\d_](?:(?!":)[^{}\n])*+\n(?P<spaced>[^\S\n]*\n)?')
 _OPENING = re.compile(r'^[\s\ufeff]{0,80}\[?[^\S\n]*\{[^\S\n]*["/#\n]', re.MULTILINE)
 _LOOSE = re.compile(
@@ -67,16 +74,21 @@ class Splitter:
         self._has_begun = self._has_comments = False
 
     def split(self, text: str) -> Iterator[Piece]:
+        if not _is_plain_lines(text):
+            return self._scan(text)
+        first_line, self._has_begun = self._line, True
+        self._line += text.count("\n")
+        return map(Piece, count(first_line), text.rstrip("\n").split("\n"))
+
+    def _scan(self, text: str) -> Iterator[Piece]:
         start = end = 0
         while (following := _end_of(_GAP, text, end)) < len(text):
             self._line += text.count("\n", start, following)
-            start, end = following, _line_end(text, following)
+            start = following
             if text[start] != "{" and (passed := self._pass_over(text, start)):
                 end = passed
                 continue
-            if not _is_object(text[start:end]):
-                end = self._piece_end(text, start)
-            self._has_begun = True
+            end, self._has_begun = self._piece_end(text, start), True
             yield Piece(self._line, text[start:end])
         self._line += text.count("\n", start)
 
@@ -96,7 +108,7 @@ class Splitter:
             self.array_line, self._has_begun = self._line, True
             return start + 1
         # A bad first line is owed a reply, so a title must look like one.
-        title = _TITLE.match(text, start)
+        title = _TITLE.match(text, start) if self._line <= TITLE_LINES else None
         if title and (title["spaced"] or not text[start].islower()) and holds_json(text):
             self._note(f"ignored the title {quoted(title[0].strip())}")
             return title.end()
@@ -105,11 +117,15 @@ class Splitter:
     def _piece_end(self, text: str, start: int) -> int:
         if text[start] != "{":
             return _end_of(_ELEMENT, text, start) if self.array_line else _line_end(text, start)
-        end = _object_end(text, start)
+        length = _parsed_length(text[start : start + WINDOW_CHARACTERS])
+        end = start + length if length else _object_end(text, start)
         if end is None:
             return _block_end(text, start)
-        is_alone = _MAY_FOLLOW.match(text, end) and not text.startswith("]", end)
-        return end if self.array_line or is_alone else _line_end(text, end)
+        if self.array_line or _NOTHING_MORE.match(text, end):
+            return end
+        # One bad line gets one reply, so only a sound message may share its line with the next.
+        is_sound = length or _parsed_length(strict_json(text[start:end]))
+        return end if is_sound and _SIDE_BY_SIDE.match(text, end - 1) else _line_end(text, end)
 
     def _note(self, remark: str) -> None:
         if self._source:
@@ -126,11 +142,21 @@ def _line_end(text: str, start: int) -> int:
     return len(text) if end < 0 else end
 
 
-def _is_object(line: str) -> bool:
+def _is_plain_lines(text: str) -> bool:
+    """Tell JSON Lines as a program writes them, which need no closer look."""
+    lines = text.rstrip("\n")
+    return (
+        lines[:1] + lines[-1:] == "{}"
+        and lines.count("\n") == lines.count("}\n{")
+        and not _SIDE_BY_SIDE.search(lines)
+    )
+
+
+def _parsed_length(text: str) -> int | None:
     try:
-        return isinstance(from_json(line), dict)
-    except ValueError:
-        return False
+        return _DECODER.raw_decode(text)[1]
+    except (ValueError, RecursionError):
+        return None
 
 
 def _object_end(text: str, start: int) -> int | None:

@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime
 from functools import cache, partial
@@ -107,8 +108,7 @@ def route(
         (reply,) = answer([single.model_copy(update=changes)])
         _show(reply, output)
     elif batch:
-        trips = read_batch(batch, cache(backend.today))
-        WRITERS[output or (Format.CSV if trips.is_table else Format.JSON)](_replies(trips, answer))
+        _run_batch(read_batch(batch, cache(backend.today)), answer, output)
 
 
 def _in_process(store: str, disruptions: Path | None) -> Backend:
@@ -150,14 +150,27 @@ def _amending(answer: Answerer, *, exact: bool, geometry: bool) -> Answerer:
     return (lambda requests: answer(list(map(amended, requests)))) if exact or geometry else answer
 
 
-def _replies(batch: Batch, answer: Answerer) -> Iterator[Reply]:
-    for run in batch.runs:
-        replies = with_refusals([trip for _, trip in run], answer)
-        for (line, trip), reply in zip(run, replies, strict=True):
-            # A well-formed JSON request gets the very reply that the queue would give.
-            names_line = reply.status == "error" and (batch.is_table or reply is trip)
-            yield reworded(reply, partial("line {}: {}".format, line)) if names_line else reply
-        sys.stdout.flush()  # before waiting for more input
+def _run_batch(batch: Batch, answer: Answerer, output: Format | None) -> None:
+    statuses = Counter[str]()
+
+    def replies() -> Iterator[Reply]:
+        for run in batch.runs:
+            answered = with_refusals([trip for _, trip in run], answer)
+            for (line, trip), reply in zip(run, answered, strict=True):
+                statuses[reply.status] += 1
+                # A well-formed JSON request gets the very reply that the queue would give.
+                if reply.status == "error" and (batch.is_table or reply is trip):
+                    reply = reworded(reply, partial("line {}: {}".format, line))
+                yield reply
+            sys.stdout.flush()  # before waiting for more input
+
+    output = output or (Format.CSV if batch.is_table else Format.JSON)
+    WRITERS[output](replies())
+    if not statuses:
+        say("note: the batch holds no trips")
+    elif output is not Format.JSON and (failed := statuses.total() - statuses["ok"]):
+        # A map shows nothing of a failed trip, and a long table hides it.
+        say(f"note: {failed:,} of {statuses.total():,} trips got no route; see the field `error`")
 
 
 def _request(

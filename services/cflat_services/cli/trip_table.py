@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from datetime import date
 from functools import partial
@@ -150,7 +151,8 @@ def _departures(table: Table) -> list[Departure]:
 
 def _degrees(text: str) -> float:
     """No angle has thousands, so the mark in 45,464 is decimal."""
-    return spelling.parse_number(text.removesuffix("°"), "," if "," in text else ".")
+    text = unicodedata.normalize("NFKC", text).removesuffix("°")
+    return spelling.parse_number(text, "," if "," in text else ".")
 
 
 def _stop(text: str, three_decimals: bool) -> dict[str, float]:

@@ -63,7 +63,7 @@ def test_a_departure_is_read_as_it_was_meant(text, moment):
         ("2027-01-04 08.30", "write it like"),
         ("2027-01-04 08:30 CET", "write it like"),
         ("9999-12-31 24:00", "write it like"),
-        ("46391.35", "write it like"),
+        ("46391.35", "serial number"),
         ("830", "write it like"),
     ],
 )

@@ -77,7 +77,9 @@ def test_geojson_has_the_snapped_points_as_properties(capsys):
 
 
 def test_a_table_is_answered_with_a_table(run, street):
-    answered = rows(run("route", "--batch", "-", stdin=TRIPS).out)
+    result = run("route", "--batch", "-", stdin=TRIPS)
+    answered = rows(result.out)
+    assert "2 of 4 trips got no route" in result.err
     assert [(row["id"], row["duration_s"], row["error_code"]) for row in answered] == [
         ("a", "75.0", ""),
         ("", "", "no_route"),
@@ -100,7 +102,9 @@ def test_geojson_is_one_collection_with_the_failures_in_their_places(run, street
 
 
 def test_an_empty_batch_is_an_empty_collection(run, street):
-    assert json.loads(run("route", "--batch", "-", "--format", "geojson").out)["features"] == []
+    result = run("route", "--batch", "-", "--format", "geojson")
+    assert json.loads(result.out)["features"] == []
+    assert "holds no trips" in result.err
 
 
 def test_geojson_needs_coordinates(run, street):

@@ -77,6 +77,7 @@ def test_the_queue_stays_strict():
         A + " and more",
         A + "}",
         A + "]",
+        A.replace(": {", ": }{"),
         "[1, 2]",
         "[]",
         "42",
@@ -101,6 +102,7 @@ def test_a_bad_message_is_refused_once_and_in_its_place(saved, bad):
     [
         (A[:-1] + ', "ID": "b"}', "line 2: id is given twice"),
         (A[:-1] + ', "max_wait_s": "1,200"}', "line 2: max_wait_s: '1,200' is not clearly"),
+        (A[:-1] + ', "max_wait_s": NaN}', "line 2: max_wait_s: Input should be a finite"),
         (A[:-1] + ', "Colour": 1}', "line 2: Colour: unknown field"),
         (INDENTED.replace("},", "}"), "line 2: Invalid JSON: expected `,` or `}` at line 6"),
     ],
