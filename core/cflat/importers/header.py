@@ -25,11 +25,11 @@ SEARCHED_CHARACTERS = 100_000  # below the csv module's limit on one cell
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\s]*', re.I)
 _BLANK_LINE = re.compile(r'[\s,;|"]*')
 _ROW_OF_NUMBERS = re.compile(r'([-+\d." ]+[,;\t|]){2}[ "]*[-+]?\d')
-_ID_LIKE = re.compile(r"[-+]?\d[-+\d\s.,'\u2019eE]*")
+_NUMBER_LIKE = re.compile(r"[-+]?\d[-+\d\s.,'\u2019eE]*")
 
 
 class Unnamed(NamedTuple):
-    """The columns of a table without a header, of which the first two hold ids."""
+    """The columns of a table without a header, of which the first three hold numbers."""
 
     names: Sequence[str]
     spare_cells: int = 0  # that a row may have beyond them
@@ -90,10 +90,11 @@ def _unwritten_header(
     for line, content in seen.items():
         # Commas come last, since they may also stand inside numbers.
         for separator in reversed(separators):
-            cells = _split(content, separator)
-            if len(cells) < len(layout.unnamed[0].names):
+            if content.count(separator) < len(layout.unnamed[0].names) - 1:
                 continue
-            if all(map(_ID_LIKE.fullmatch, cells[:2])):
+            cells = _split(content, separator)
+            # One bad cell doesn't make a title of the first row.
+            if sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in cells[:3]) >= 2:
                 _report_lines_above(source, {n: text for n, text in seen.items() if n < line})
                 width = max(len(_split(row, separator)) for n, row in seen.items() if n >= line)
                 roomy = (u for u in layout.unnamed if width <= len(u.names) + u.spare_cells)
@@ -124,7 +125,8 @@ def _report_lines_above(source: Source, above: dict[int, str]) -> None:
 def _missing_header(source: Source, seen: dict[int, str], layout: Layout) -> InputError:
     wanted = f"a header with the columns {' or '.join(map(','.join, layout.forms))}"
     if not seen:
-        return InputError(f"{source}: the file is empty; it needs {wanted}, and rows")
+        bare = f", or only rows of {','.join(layout.unnamed[0].names)}" if layout.unnamed else ""
+        return InputError(f"{source}: the file is empty; it needs {wanted}, and rows{bare}")
     words = {word for form in layout.forms for name in form for word in name.split("_")}
     closest = max(seen, key=lambda line: len(words & {*column_name(seen[line]).split("_")}))
     return malformed(source, closest, f"expected {wanted}, but found {quoted(seen[closest])}")

@@ -20,6 +20,7 @@ _NUMBER_BY_MARK = {
     for mark, grouping in (".,", ",.")
 }
 _ID = re.compile(r"([-+]?\d{1,40})|([-+]?\d{1,15})[.,]0+")
+_EXPONENT_ID = re.compile(r"([-+]?\d)[.,](\d+)[eE]\+?(0?\d|1[0-4])")
 _GROUPED_ID = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _TIME_OF_DAY = re.compile(r"(\d+)(?::(\d\d))?(?::(\d\d(?:\.\d+)?))?\s*(?:([ap])\.?\s?m\.?)?", re.I)
 
@@ -74,6 +75,11 @@ def parse_id(text: str, three_decimals: bool) -> int:
         raise ValueError("could have a decimal mark or a thousands separator; write digits only")
     if _GROUPED_ID.fullmatch(text):
         text = re.sub("[.,]", "", text)
+    if match := _EXPONENT_ID.fullmatch(text):
+        # With every digit written out, as numpy saves ids, nothing has been rounded away.
+        first, decimals, places = match[1], match[2], int(match[3])
+        if len(decimals) >= places:
+            text = f"{first}{decimals[:places]}.{decimals[places:]}0"
     if match := _ID.fullmatch(text):
         node_id = int(match[1] or match[2])
         if not MIN_ID <= node_id <= MAX_ID:

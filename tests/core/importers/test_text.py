@@ -8,7 +8,7 @@ import pytest
 import zstandard
 
 from cflat.importers import text
-from cflat.importers.text import decode, read_bytes, read_text
+from cflat.importers.text import decode, read_blocks, read_bytes, read_text
 
 CONTENT = random.Random(1).randbytes(20_000).hex().encode()
 
@@ -88,3 +88,14 @@ def test_decoding_never_fails(data, expected):
 def test_the_text_layer_imports_nothing_heavy():
     check = "import sys, cflat.importers.text; assert not {'numba', 'numpy'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_blocks_add_up_to_the_text_even_if_its_first_accent_comes_late(
+    write, monkeypatch, encoding
+):
+    monkeypatch.setattr(text, "BLOCK_BYTES", 1)
+    content = "a" * 9001 + "Straße für 5 €\r\n" * 2000
+    blocks = list(read_blocks(write(content.encode(encoding))))
+    assert len(blocks) > 5
+    assert "".join(blocks) == content

@@ -63,6 +63,13 @@ def test_a_file_that_is_cut_off_keeps_its_other_rows_and_the_line_is_named(speed
     assert "as on line 3" in roads.notes[1]
 
 
+@pytest.mark.parametrize("row", ["n/a,2,30", ",2,30", "1,2,"])
+def test_a_bad_first_row_is_not_taken_for_a_title(speeds, row):
+    notes = speeds(f"{row}\n2,3,20\n").notes
+    assert "1 of 2 rows" in notes[0]
+    assert "as on line 1" in notes[1]
+
+
 def test_a_last_number_that_may_be_cut_off_is_named(speeds):
     assert "possibly cut off, as on line 2" in speeds("1,2,30\n2,3,2").notes[1]
 
