@@ -26,6 +26,14 @@ def draw(tmp_path):
     return lambda picture, **options: Town(picture, tmp_path / "town", **options)
 
 
+@pytest.fixture
+def streets(tmp_path):
+    from tests.support.osm import OsmMap
+    from tests.support.streets import Streets
+
+    return lambda *picture, **options: Streets(OsmMap(*picture, **options), tmp_path / "streets")
+
+
 @pytest.fixture(scope="session")
 def city():
     from cflat.city import generate_city

@@ -17,6 +17,7 @@ from cflat.errors import (
     StoreError,
     UnknownNodeError,
 )
+from cflat.position import Position
 
 if TYPE_CHECKING:
     from cflat.router import Route, Router, Routes
@@ -26,6 +27,7 @@ __all__ = [
     "InputError",
     "NoRouteError",
     "OffMapError",
+    "Position",
     "Route",
     "Router",
     "Routes",

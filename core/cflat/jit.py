@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from cflat.cache import cache_folder, drop_unused, mark_used
 
 Array = NDArray[Any]
+Row = Any  # one element of a structured array
 Function = TypeVar("Function", bound=Callable[..., Any])
 Bundle = TypeVar("Bundle", bound=tuple[Any, ...])
 

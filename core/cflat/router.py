@@ -12,12 +12,22 @@ from numpy.typing import ArrayLike, NDArray
 
 from cflat.errors import InputError, NoRouteError
 from cflat.network.clock import instant_s, now_s
-from cflat.network.network import Network, Snap
-from cflat.queries.engine import Answers, Engine
+from cflat.network.network import Network
+from cflat.network.stops import RoadPoint, snap_trip
+from cflat.position import Position
+from cflat.queries.engine import Answers, Engine, Stops
 from cflat.store.snapshot import load
 from cflat.store.store import Store
 
-Stop = int | tuple[float, float]
+Stop = int | tuple[float, float] | Position
+
+
+@dataclass(frozen=True)
+class Snapped:
+    """Where the trip starts and ends, for each stop that was given as a position."""
+
+    origin: RoadPoint | None = None
+    destination: RoadPoint | None = None
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,7 @@ class Route:
     method: Literal["cfca", "exact"]
     nodes: list[int] = field(repr=False)
     warnings: list[str]
+    snapped: Snapped = field(default=Snapped(), repr=False)
 
 
 class Routes:
@@ -72,17 +83,19 @@ class Router:
         landmarks: int | None = None,
         exact: bool = False,
     ) -> Route:
-        """Return the route between two node ids or `(lat, lon)` pairs, or raise `NoRouteError`.
+        """Return the route between two stops, or raise `NoRouteError`.
 
+        A stop is a node id, a `(lat, lon)` pair or a `Position`.
         `depart_at` defaults to now. Without a zone, it is the network's local time.
         """
         network = self._network
         if depart_at is not None and not isinstance(depart_at, datetime):
             raise InputError(f"depart_at is {depart_at!r}; give a datetime")
         depart_s = now_s() if depart_at is None else instant_s(depart_at, network.zone)
-        start, end = self._snap(origin), self._snap(destination)
-        trip = np.array([start.node]), np.array([end.node])
-        answers = self._ask(*trip, np.array([depart_s]), landmarks, exact, True, 1)
+        start, end = snap_trip(network, self._parse(origin), self._parse(destination))
+        answers = self._ask(
+            [start.stop], [end.stop], np.array([depart_s]), landmarks, exact, True, 1
+        )
         row = answers.rows[0]
         if row["duration_s"] == math.inf:
             raise NoRouteError(f"no route leads from {origin} to {destination}")
@@ -93,7 +106,8 @@ class Router:
             distance_m=float(row["distance_m"]) if network.has_lengths else None,
             method="exact" if row["exact"] else "cfca",
             nodes=network.nodes.id[answers.nodes(0)].tolist(),
-            warnings=[*start.warnings, *end.warnings],
+            warnings=[*start.warnings, *end.warnings, *self._engine.warnings],
+            snapped=Snapped(start.point, end.point),
         )
 
     def route_many(
@@ -126,8 +140,8 @@ class Router:
 
     def _ask(
         self,
-        origins: NDArray[np.int64],
-        destinations: NDArray[np.int64],
+        origins: Stops,
+        destinations: Stops,
         departures_s: NDArray[np.float64],
         landmarks: int | None,
         exact: bool,
@@ -139,14 +153,16 @@ class Router:
         questions["keep_path"] = paths
         return self._engine.answer(questions, threads)
 
-    def _snap(self, stop: Stop) -> Snap:
+    def _parse(self, stop: Stop) -> int | Position:
+        if isinstance(stop, Position):
+            return stop
         if np.isscalar(stop):
-            return Snap(int(self._network.require(stop)[0]))
+            return int(self._network.require(stop)[0])
         try:
             lat, lon = map(float, np.asarray(stop, float).tolist())
         except (ValueError, TypeError):
             raise InputError(f"{stop!r} is not a stop; give a node id or (lat, lon)") from None
-        return self._network.nearest(lat, lon)
+        return Position(lat, lon)
 
 
 def _unix_seconds(departures: ArrayLike) -> NDArray[np.float64]:

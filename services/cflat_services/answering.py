@@ -3,19 +3,31 @@
 import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+import cflat
 from cflat.errors import CflatError, NoRouteError
+from cflat.jit import Array
 from cflat.network.clock import instant_s, now_s
-from cflat.network.network import NO_NODE, Network, Snap, unknown_node
+from cflat.network.graph import NO_NODE
+from cflat.network.network import Network, unknown_node
+from cflat.network.stops import Snap, snap_trip, spot
 from cflat.queries.engine import Answers, Engine
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
-from cflat_schemas import LineString, Node, Position, Reply, Request, Version
+from cflat_schemas import LineString, Node, Position, Reply, Request, Snapped, Version
 from cflat_services.messages import InternalError, refusal
 
 log = logging.getLogger(__name__)
+
+
+class _Trip(NamedTuple):
+    request: Request
+    start: Snap
+    end: Snap
+    depart_s: float
+    landmarks: int
 
 
 def answer_requests(engine: Engine, requests: Sequence[Request], traffic: int) -> list[Reply]:
@@ -34,64 +46,77 @@ def _answer(engine: Engine, requests: Sequence[Request], version: Version) -> li
     network, present_s = engine.network, now_s()
     locate = _locator(network, requests)
     replies: dict[int, Reply] = {}
-    trips, warnings = {}, {}
+    trips: dict[int, _Trip] = {}
     for index, request in enumerate(requests):
         try:
-            start, end = locate(request.origin), locate(request.destination)
-            warnings[index] = [*start.warnings, *end.warnings, *_unmet_wishes(network, request)]
-            trips[index] = (
-                start.node,
-                end.node,
+            trips[index] = _Trip(
+                request,
+                *snap_trip(network, locate(request.origin), locate(request.destination)),
                 instant_s(request.depart_at, network.zone) if request.depart_at else present_s,
                 engine.settled_landmarks(request.landmarks, exact=request.mode == "exact"),
-                DEFAULT_MAX_WAIT_S if request.max_wait_s is None else request.max_wait_s,
-                bool(request.include),
             )
         except CflatError as error:
             replies[index] = refusal(request.id, error, version=version)
 
     if trips:
-        columns = [np.array(column) for column in zip(*trips.values(), strict=True)]
-        questions = engine.questions(*columns[:3])
-        questions["landmarks"], questions["max_wait_s"], questions["keep_path"] = columns[3:]
-        answers = engine.answer(questions)
+        answers = _ask(engine, list(trips.values()))
         for row, (index, trip) in enumerate(trips.items()):
-            common = {"version": version, "warnings": warnings[index]}
-            replies[index] = _reply(engine, requests[index], trip[2], answers, row, common)
+            replies[index] = _reply(engine, trip, answers, row, version)
     return [replies[index] for index in range(len(requests))]
 
 
-def _locator(network: Network, requests: Sequence[Request]) -> Callable[[Node | Position], Snap]:
+def _locator(
+    network: Network, requests: Sequence[Request]
+) -> Callable[[Node | Position], int | cflat.Position]:
     """Look all node ids up at once, which costs about as much as looking up one."""
     stops = [stop for request in requests for stop in (request.origin, request.destination)]
     ids = [stop.node for stop in stops if isinstance(stop, Node)]
-    nodes = dict(zip(ids, network.find(ids).tolist(), strict=True))
+    nodes = dict(zip(ids, network.find(ids).tolist(), strict=True)) if ids else {}
 
-    def locate(stop: Node | Position) -> Snap:
+    def locate(stop: Node | Position) -> int | cflat.Position:
         if isinstance(stop, Position):
-            return network.nearest(stop.lat, stop.lon)
+            return cflat.Position(stop.lat, stop.lon, stop.heading_deg, stop.radius_m)
         if nodes[stop.node] == NO_NODE:
             raise unknown_node(stop.node)
-        return Snap(nodes[stop.node])
+        return nodes[stop.node]
 
     return locate
 
 
-def _reply(
-    engine: Engine,
-    request: Request,
-    depart_s: float,
-    answers: Answers,
-    row: int,
-    common: dict[str, Any],
-) -> Reply:
-    network = engine.network
-    duration_s, distance_m, wait_s, _, met_count, exact, _ = answers.rows[row].item()
+def _ask(engine: Engine, trips: Sequence[_Trip]) -> Answers:
+    requests, starts, ends, departures_s, landmarks = zip(*trips, strict=True)
+    questions = engine.questions(
+        [start.stop for start in starts], [end.stop for end in ends], np.array(departures_s)
+    )
+    questions["landmarks"] = landmarks
+    questions["keep_path"] = [bool(request.include) for request in requests]
+    questions["max_wait_s"] = [
+        DEFAULT_MAX_WAIT_S if each.max_wait_s is None else each.max_wait_s for each in requests
+    ]
+    return engine.answer(questions)
+
+
+def _reply(engine: Engine, trip: _Trip, answers: Answers, row: int, version: Version) -> Reply:
+    network, (request, start, end, depart_s, _) = engine.network, trip
+    common: dict[str, Any] = {
+        "version": version,
+        "warnings": [
+            *start.warnings,
+            *end.warnings,
+            *_unmet_wishes(network, request),
+            *engine.warnings,
+        ],
+    }
+    if start.point or end.point:
+        common["snapped"] = _snapped(start, end)
+    duration_s, distance_m, wait_s, *_, met_count, exact, _ = answers.rows[row].item()
     if duration_s == math.inf:
         closures = " that is open at that time" if engine.traffic.disruptions else ""
         error = NoRouteError(f"there is no route{closures} from the origin to the destination")
         return refusal(request.id, error, **common)
 
+    if (speeds := engine.snapshot.manifest.network.speeds) != "given":
+        common["speeds"] = speeds
     met = answers.disruptions(row) if met_count else []
     return Reply(
         id=request.id,
@@ -104,22 +129,34 @@ def _reply(
         method="exact" if exact else "cfca",
         disruptions=[disruption.id for disruption in met],
         **common,
-        **_included(network, request, answers, row),
+        **_included(network, trip, answers, row),
     )
 
 
-def _included(network: Network, request: Request, answers: Answers, row: int) -> dict[str, Any]:
+def _snapped(start: Snap, end: Snap) -> Snapped:
+    """Leave out what doesn't apply."""
+    points = {}
+    for role, point in (("origin", start.point), ("destination", end.point)):
+        if point:
+            known = {name: value for name, value in point._asdict().items() if value is not None}
+            points[role] = known | {"distance_m": round(point.distance_m, 1)}
+    return Snapped.model_validate(points)
+
+
+def _included(network: Network, trip: _Trip, answers: Answers, row: int) -> dict[str, Any]:
     fields: dict[str, Any] = {}
-    if not request.include:
-        return fields
-    nodes = answers.nodes(row)
-    if "nodes" in request.include:
-        fields["nodes"] = network.nodes.id[nodes].tolist()
-    if "geometry" in request.include and network.has_coordinates:
-        line = nodes if len(nodes) > 1 else nodes.repeat(2)
-        points = np.column_stack([network.nodes.lon[line], network.nodes.lat[line]])
-        fields["geometry"] = LineString(type="LineString", coordinates=points.tolist())
+    if "nodes" in trip.request.include:
+        fields["nodes"] = network.nodes.id[answers.nodes(row)].tolist()
+    if "geometry" in trip.request.include and network.has_coordinates:
+        fields["geometry"] = _geometry(network, trip, answers.passed(row))
     return fields
+
+
+def _geometry(network: Network, trip: _Trip, nodes: Array) -> LineString:
+    line = np.column_stack([network.nodes.lon[nodes], network.nodes.lat[nodes]]).tolist()
+    first, last = ([*spot(network, snap)[::-1]] for snap in (trip.start, trip.end))
+    line = line[line[:1] == [first] : len(line) - (line[-1:] == [last])]
+    return LineString(type="LineString", coordinates=[first, *line, last])
 
 
 def _unmet_wishes(network: Network, request: Request) -> Iterator[str]:

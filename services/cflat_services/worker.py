@@ -6,7 +6,7 @@ from typing import Any
 
 from cflat.queries.engine import Engine
 from cflat.store.store import Store
-from cflat_schemas import Node, Request
+from cflat_schemas import Node, Position, Request
 from cflat_services.answering import answer_requests
 from cflat_services.bus import MAX_REPLY_TO_BYTES, Bus, Inbox, Letter, execute_all
 from cflat_services.follower import Follower
@@ -92,7 +92,7 @@ class Worker(Service):
     def _warm_up(self) -> None:
         """Load the kernels and the spatial index before anyone has to wait for them."""
         network = self._engine.network
-        stop = Node(node=int(network.nodes.id[0]))
-        answer_requests(self._engine, [Request(origin=stop, destination=stop)], 0)
+        stop: Node | Position = Node(node=int(network.nodes.id[0]))
         if network.has_coordinates:
-            _ = network.spatial_index
+            stop = Position(lat=network.position(0)[0], lon=network.position(0)[1])
+        answer_requests(self._engine, [Request(origin=stop, destination=stop)], 0)

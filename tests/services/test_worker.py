@@ -77,7 +77,9 @@ def test_a_cut_off_request_is_refused_under_its_id(system):
 
 def test_a_fault_of_ours_costs_only_its_own_request(system, monkeypatch):
     included = answering._included
-    monkeypatch.setattr(answering, "_included", lambda *a: 1 / 0 if a[1].id == 1 else included(*a))
+    monkeypatch.setattr(
+        answering, "_included", lambda *a: 1 / 0 if a[1].request.id == 1 else included(*a)
+    )
     for number in range(3):
         send(system.redis, "requests", trip(1, 2, id=number))
     system.worker.step()

@@ -53,6 +53,7 @@ def build(store: Store, plan: Plan, on_landmark: Callable[[], None] = lambda: No
             slope=plan.slope,
             seed=plan.seed,
             shards=shards,
+            day_like=plan.day_like,
         )
         cost = BuildCost(
             duration_s=time.perf_counter() - began_s,

@@ -17,13 +17,14 @@ def import_roads(store: Store, roads: Roads, source: str, timezone: str = "UTC")
         info = NetworkInfo(
             blob=draft.put(pack_arrays(network.to_arrays())),
             source=source,
-            nodes=network.node_count,
-            arcs=network.arc_count,
+            nodes=len(roads.node_id),
+            arcs=len(roads.tail),
             junctions=network.junction_count,
             links=len(network.graph.link_head),
             has_coordinates=network.has_coordinates,
             period_s=roads.period_s,
             timezone=timezone,
+            speeds=roads.speeds,
         )
 
         def revise(current: Manifest | None) -> Manifest | None:

@@ -37,6 +37,7 @@ class Plan:
     asked: str | None
     epsilon: float
     slope: float
+    day_like: tuple[int, ...]
     seed: int
     threads: int
     # Estimates
@@ -93,6 +94,7 @@ def plan_build(
         asked=landmarks and format_name(asked),
         epsilon=epsilon,
         slope=slope,
+        day_like=ctrap.day_like,
         seed=seed,
         threads=threads,
         duration_s=count / per_s,

@@ -1,12 +1,44 @@
 """Find the chains: stretches of road on which the only way to go is on."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cflat.jit import Array, kernel
 from cflat.network.graph import NO_ARC
 
 
-def find_chains(tail: Array, head: Array, node_count: int) -> tuple[Array, Array]:
+class Chains(NamedTuple):
+    """The arcs chain by chain, in order of the chains' tails, with the nodes numbered anew."""
+
+    nodes: Array  # per new number, the old one; junctions come first
+    number: Array  # per old number, the new one
+    junction_count: int
+    first_arc: Array  # per chain and one more
+    # Per arc
+    arcs: Array  # its old number
+    tail: Array
+    head: Array
+
+
+def contract(tail: Array, head: Array, order: Array, kept: Array, kind: Array) -> Chains:
+    """Number the nodes in the given order, junctions first.
+
+    The `kept` nodes are junctions in any case, and so are those where the `kind` of arc changes.
+    """
+    is_junction, next_arc = _find_chains(tail, head, len(order), kept, kind)
+    nodes = order[np.argsort(~is_junction[order], kind="stable")]
+    number = np.argsort(nodes).astype(np.int32)
+    openers = np.flatnonzero(is_junction[tail])
+    openers = openers[np.argsort(number[tail[openers]], kind="stable")]
+    arcs, first_arc = _follow_chains(openers, next_arc)
+    junctions = int(is_junction.sum())
+    return Chains(nodes, number, junctions, first_arc, arcs, number[tail[arcs]], number[head[arcs]])
+
+
+def _find_chains(
+    tail: Array, head: Array, node_count: int, kept: Array, kind: Array
+) -> tuple[Array, Array]:
     """Return whether each node is a junction, and for each arc the one that continues it."""
     in_degree = np.bincount(head, minlength=node_count)
     out_degree = np.bincount(tail, minlength=node_count)
@@ -17,6 +49,7 @@ def find_chains(tail: Array, head: Array, node_count: int) -> tuple[Array, Array
     one_way = (in_a == in_b) & (tail[in_a] != head[out_a])
     two_way = (tail[in_a] == head[out_a]) & (tail[in_b] == head[out_b]) & (tail[in_a] != tail[in_b])
     inner = (one_way | two_way) & (tail[in_a] != nodes) & (tail[in_b] != nodes)
+    inner &= (kind[in_a] == kind[out_b]) & (kind[in_b] == kind[out_a]) & ~np.isin(nodes, kept)
 
     is_junction = np.ones(node_count, bool)
     is_junction[nodes[inner]] = False
@@ -29,7 +62,7 @@ def find_chains(tail: Array, head: Array, node_count: int) -> tuple[Array, Array
 
 
 @kernel(allocates=True)
-def follow_chains(openers: Array, next_arc: Array) -> tuple[Array, Array]:
+def _follow_chains(openers: Array, next_arc: Array) -> tuple[Array, Array]:
     """Return all arcs, chain after chain, and where each chain starts among them."""
     order = np.empty(len(next_arc), np.int64)
     first_arc = np.zeros(len(openers) + 1, np.int32)

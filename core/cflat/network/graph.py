@@ -7,6 +7,8 @@ The vocabulary is the same everywhere:
 * A *link* is the chain of arcs from one junction to the next. Its arcs are numbered consecutively.
   A link has no travel-time function of its own: its arcs are driven in turn, so contraction is
   exact, and a trip or a disruption can begin anywhere inside it.
+* Where turns are restricted, a junction has *copies*, numbered right after it, and each has its
+  own copies of some of the links. A copy is a node with its original's id. See `splitting`.
 * A link's *slot* is its position among the links that enter its head.
 * A *curve* is the shape of an arc's travel time over the period, as a share of its worst time.
 
@@ -16,10 +18,13 @@ and may run past the period's end.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from cflat.jit import Array, kernel
 
 CONSTANT = -1  # in arc_curve: the arc always takes its worst time
 EVENLY_SPACED = -1  # in Curves.first_time: the points divide the period equally
+NO_NODE = -1
 NO_ARC = -1
 NO_SLOT = 255
 MAX_IN_DEGREE = 254
@@ -41,7 +46,9 @@ class Graph(NamedTuple):
     first_in: Array  # into in_link and in_tail, in slot order
     in_link: Array
     in_tail: Array
+    junction_original: Array  # per junction
     # Per link
+    link_original: Array
     link_head: Array
     link_slot: Array
     link_best_s: Array  # the free-flow time: a lower bound, and exact unless the link varies
@@ -54,9 +61,20 @@ class Graph(NamedTuple):
     arc_curve: Array
     arc_worst_s: Array
     arc_length_m: Array  # NaN for a network without lengths or coordinates
-    # Per node inside a link, the two arcs that enter it. On a one-way road the second is NO_ARC.
+    # Per node inside a link, the two original arcs that enter it. On a one-way road, the second is
+    # NO_ARC.
     inner_arcs: Array
     curves: Curves
+
+
+def offsets(owner: Array, count: int) -> Array:
+    """Return where each owner's items begin once they are sorted by owner, and where they end."""
+    return np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=count))]).astype(np.int32)
+
+
+def original_nodes(graph: Graph, nodes: Array) -> Array:
+    originals = graph.junction_original
+    return np.where(nodes < len(originals), originals.take(nodes, mode="clip"), nodes)
 
 
 @kernel(inline=True)
@@ -67,6 +85,15 @@ def junction_count(graph: Graph) -> int:
 @kernel(inline=True)
 def link_tail(graph: Graph, link: int) -> int:
     return graph.arc_tail[graph.first_arc[link]]
+
+
+@kernel(inline=True)
+def with_copies(graph: Graph, junction: int) -> tuple[int, int]:
+    """Return the range of an original junction and its copies."""
+    end = junction + 1
+    while end < junction_count(graph) and graph.junction_original[end] == junction:
+        end += 1
+    return junction, end
 
 
 @kernel(inline=True)

@@ -10,38 +10,41 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cflat.errors import InputError, OffMapError, UnknownNodeError
+from cflat.errors import InputError, UnknownNodeError
 from cflat.jit import Array, frozen
-from cflat.network.geometry import ground_m, unit_vectors
-from cflat.network.graph import NO_ARC, Curves, Graph
-from cflat.network.roads import DAY_S
-
-NO_NODE = -1
-FAR_SNAP_M = 500
-MAX_SNAP_M = 5_000
-FIRST_MONDAY_S = 4 * DAY_S  # Unix time began on a Thursday
-OFFSET_STEADY_S = 900  # clocks change on the quarter hour
+from cflat.network.graph import NO_ARC, NO_NODE, Curves, Graph, original_nodes, with_copies
+from cflat.network.local_time import Clocks, read_clocks
+from cflat.network.spatial import NO_PART, Index, Map, build_index
+from cflat.network.ways import ArcWays, Trait, Ways
 
 
 class Nodes(NamedTuple):
     id: Array
-    by_id: Array  # the nodes in order of id
+    by_id: Array  # the nodes in order of id, an original before its copies
     lat: Array  # empty for a network without coordinates
     lon: Array
-    on_mainland: Array  # in a large strongly connected part: not on an island or in a one-way trap
-
-
-class Snap(NamedTuple):
-    node: int
-    warnings: tuple[str, ...] = ()
+    on_mainland: Array  # not on an island or in a one-way trap; see `mainland`
 
 
 class Network:
-    def __init__(self, graph: Graph, nodes: Nodes, zone: ZoneInfo) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        nodes: Nodes,
+        zone: ZoneInfo,
+        ways: Ways | None = None,
+        arc_ways: ArcWays | None = None,
+        index: Index | None = None,
+    ) -> None:
         frozen(graph.curves)
         self.graph = frozen(graph)
         self.nodes = frozen(nodes)
         self.zone = zone
+        self.ways, self.arc_ways = ways, arc_ways
+        self.map = Map(graph.arc_tail, graph.arc_head, graph.arc_link, nodes.lat, nodes.lon)
+        if index:
+            self.index = index
+        # These count the copies too.
         self.node_count = len(nodes.id)
         self.arc_count = len(graph.arc_head)
         self.junction_count = len(graph.first_out) - 1
@@ -49,22 +52,40 @@ class Network:
         self.has_lengths = not np.isnan(graph.arc_length_m[0])
 
     def to_arrays(self) -> dict[str, Array]:
-        bundles = {"graph": self.graph, "curves": self.graph.curves, "nodes": self.nodes}
+        bundles: dict[str, Any] = {
+            "graph": self.graph,
+            "curves": self.graph.curves,
+            "nodes": self.nodes,
+            "ways": self.ways,
+            "arc_ways": self.arc_ways,
+            "index": self.has_coordinates and self.index,
+        }
         return {
             f"{bundle}.{name}": field
             for bundle, fields in bundles.items()
-            for name, field in fields._asdict().items()  # type: ignore[attr-defined]
+            if fields
+            for name, field in fields._asdict().items()
             if isinstance(field, np.ndarray)
         }
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array], period_s: float, zone: ZoneInfo) -> Self:
-        bundles: dict[str, dict[str, Any]] = {"graph": {}, "curves": {}, "nodes": {}}
+        bundles: dict[str, dict[str, Any]] = {}
         for key, array in arrays.items():
             bundle, name = key.split(".")
-            bundles[bundle][name] = array
-        curves = Curves(period_s=float(period_s), **bundles["curves"])
-        return cls(Graph(curves=curves, **bundles["graph"]), Nodes(**bundles["nodes"]), zone)
+            bundles.setdefault(bundle, {})[name] = array
+        graph = bundles["graph"]
+        if "link_original" not in graph:  # store format 1 has no copies
+            graph["link_original"] = np.arange(len(graph["link_head"]), dtype=np.int32)
+            graph["junction_original"] = np.arange(len(graph["first_out"]) - 1, dtype=np.int32)
+        return cls(
+            Graph(curves=Curves(period_s=float(period_s), **bundles["curves"]), **graph),
+            Nodes(**bundles["nodes"]),
+            zone,
+            Ways(**bundles["ways"]) if "ways" in bundles else None,
+            ArcWays(**bundles["arc_ways"]) if "arc_ways" in bundles else None,
+            Index(**bundles["index"]) if "index" in bundles else None,
+        )
 
     def find(self, ids: ArrayLike) -> Array:
         """Return the nodes that have these ids, with NO_NODE for each that none has."""
@@ -83,52 +104,62 @@ class Network:
             raise unknown_node(_whole_numbers(ids)[nodes == NO_NODE][0])
         return nodes
 
-    def nearest(self, lat: float, lon: float) -> Snap:
-        """Find the mainland node nearest to a position."""
-        if not self.has_coordinates:
-            raise InputError("the network has no coordinates; use node ids, or import with --nodes")
-        if not (abs(lat) <= 90 and abs(lon) <= 180):
-            raise InputError(f"{lat},{lon} is not a position; give latitude, then longitude")
-        node, away_m = self._nearest(lat, lon)
-        if away_m > MAX_SNAP_M:
-            swapped = abs(lon) <= 90 and self._nearest(lon, lat)[1] <= MAX_SNAP_M
-            hint = "latitude and longitude seem swapped" if swapped else "pick a place on the map"
-            raise OffMapError(f"{lat},{lon} is {away_m / 1000:,.1f} km from the network; {hint}")
-        far = f"{lat},{lon} is {away_m / 1000:.1f} km from the nearest well-connected node"
-        return Snap(node, (far,) if away_m > FAR_SNAP_M else ())
-
     def arcs_between(self, tail: int, head: int) -> list[int]:
-        graph = self.graph
-        leaving: Iterable[int]
-        if tail < self.junction_count:
-            leaving = graph.first_arc[graph.first_out[tail] : graph.first_out[tail + 1]].tolist()
-        else:
-            entering = graph.inner_arcs[tail - self.junction_count].tolist()
-            leaving = (arc + 1 for arc in entering if arc != NO_ARC)
-        return [arc for arc in leaving if graph.arc_head[arc] == head]
+        """Return the original arcs from one original node to another."""
+        arcs = np.array(self._arcs_from(tail), np.int64)
+        return arcs[original_nodes(self.graph, self.graph.arc_head[arcs]) == head].tolist()
 
-    def clock_s(self, instants_s: Array) -> Array:
-        """Return how far into the period the local clock stands at each instant."""
-        quarters, quarter_of = np.unique(instants_s // OFFSET_STEADY_S, return_inverse=True)
-        offsets = [self.local(quarter * OFFSET_STEADY_S).utcoffset() for quarter in quarters]
-        offset_s = np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])
-        return (instants_s + offset_s[quarter_of] - FIRST_MONDAY_S) % self.graph.curves.period_s
+    def with_copies(self, arcs: Iterable[int]) -> list[int]:
+        """Return original arcs, each with its copies."""
+        graph, found = self.graph, []
+        for arc in arcs:
+            link = graph.arc_link[arc]
+            first, end = with_copies(graph, graph.arc_tail[graph.first_arc[link]])
+            links = np.arange(graph.first_out[first], graph.first_out[end])
+            copies = links[graph.link_original[links] == link]
+            found += (graph.first_arc[copies] + (arc - graph.first_arc[link])).tolist()
+        return found
+
+    def part_of(self, node: int) -> int:
+        """Return the best connected part of the network that a trip from a node can start in."""
+        parts = (self.index.link_part[self.graph.arc_link[arc]] for arc in self._arcs_from(node))
+        return int(min((part for part in parts if part != NO_PART), default=NO_PART))
+
+    def position(self, node: int) -> tuple[float, float]:
+        return self.nodes.lat.item(node), self.nodes.lon.item(node)
+
+    def road_of(self, arc: int) -> tuple[str | None, int | None]:
+        """Return what an arc's road is called, and its way's id."""
+        if not (self.ways and self.arc_ways):
+            return None, None
+        ways, way = self.ways, self.arc_ways.way.item(arc)
+        return ways.text(ways.name[way]) or ways.text(ways.ref[way]) or None, ways.id.item(way)
+
+    def clocks(self, instants_s: Array) -> Clocks:
+        return read_clocks(self.zone, self.graph.curves.period_s, instants_s)
 
     def local(self, instant_s: float) -> datetime:
         return datetime.fromtimestamp(instant_s, self.zone)
 
-    def _nearest(self, lat: float, lon: float) -> tuple[int, float]:
-        tree, nodes = self.spatial_index
-        chord, index = tree.query(unit_vectors(lat, lon))
-        return int(nodes[index]), float(ground_m(chord))
-
     @cached_property
-    def spatial_index(self) -> tuple[Any, Array]:
-        from scipy.spatial import KDTree  # slow to import, and trips between ids never need it
+    def index(self) -> Index:
+        """Of the roads on which a trip can start. It is stored, except in store format 1."""
+        from cflat.network.mainland import find_mainland  # scipy is slow to import
 
-        nodes = np.flatnonzero(self.nodes.on_mainland)
-        points = unit_vectors(self.nodes.lat[nodes], self.nodes.lon[nodes])
-        return KDTree(points, balanced_tree=False), nodes
+        road, usable = np.zeros(self.arc_count, np.int32), np.ones(self.arc_count, bool)
+        if self.ways and self.arc_ways:
+            road = self.arc_ways.way
+            is_dry = self.ways.traits[road] & Trait.FERRY == 0
+            usable = is_dry if is_dry.any() else usable
+        link_part = find_mainland(self.graph).link_part
+        return frozen(build_index(self.graph, self.map, link_part, usable, road))
+
+    def _arcs_from(self, node: int) -> list[int]:
+        graph = self.graph
+        if node < self.junction_count:
+            return graph.first_arc[graph.first_out[node] : graph.first_out[node + 1]].tolist()
+        entering = graph.inner_arcs[node - self.junction_count].tolist()
+        return [arc + 1 for arc in entering if arc != NO_ARC]
 
 
 def unknown_node(node_id: int) -> UnknownNodeError:

@@ -1,99 +1,134 @@
-"""From roads to a network: contract the chains, and renumber everything for locality."""
+"""From roads to a network: contract the chains, split junctions, and renumber for locality."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from cflat.errors import InputError
-from cflat.jit import Array
-from cflat.network.chains import find_chains, follow_chains
+from cflat.jit import Array, frozen
+from cflat.network.chains import Chains, contract
 from cflat.network.clock import zone_named
-from cflat.network.curves import fit_curves
+from cflat.network.curves import ArcTimes, fit_curves
 from cflat.network.geometry import ground_m, hilbert_order, unit_vectors
-from cflat.network.graph import CONSTANT, MAX_IN_DEGREE, NO_ARC, Graph
+from cflat.network.graph import CONSTANT, MAX_IN_DEGREE, NO_ARC, Graph, offsets
+from cflat.network.mainland import find_mainland
 from cflat.network.network import Network, Nodes
 from cflat.network.roads import Roads
+from cflat.network.splitting.local_roads import keep_through_traffic_out
+from cflat.network.splitting.turns import obey_restrictions, turning_nodes
+from cflat.network.splitting.unfold import Links
+from cflat.network.ways import ArcWays
 
-# A strongly connected part counts as mainland from this share of the largest one's size.
-MAINLAND_SHARE = 0.05
+
+class _Layout(NamedTuple):
+    graph: Graph
+    # Positions in the roads, which the copies repeat
+    nodes: Array
+    arcs: Array
 
 
 def prepare(roads: Roads, timezone: str = "UTC") -> Network:
     zone = zone_named(timezone)
-    _check_degrees(roads)
-    count = len(roads.node_id)
-    adjacency = csr_array((np.ones(len(roads.tail)), (roads.tail, roads.head)), (count, count))
-    is_junction, next_arc = find_chains(roads.tail, roads.head, count)
+    if len(roads.head) == 0:
+        raise InputError("the network has no arcs")
+    is_local = np.zeros(len(roads.tail), bool) if roads.is_local is None else roads.is_local
+    kept = np.array(turning_nodes(roads.restrictions), np.int64)
+    chains = contract(roads.tail, roads.head, _near_together(roads), kept, is_local)
+    times = fit_curves(roads, chains.arcs)
+    graph, order, arcs = _lay_out(roads, chains, times, _split(roads, chains, times, is_local))
 
-    if roads.lat is not None and roads.lon is not None:
-        order = hilbert_order(roads.lat, roads.lon)
-    else:
-        order = reverse_cuthill_mckee(adjacency)
-    order = order[np.argsort(~is_junction[order], kind="stable")]
-
+    mainland = find_mainland(graph)
     node_id = roads.node_id[order]
     nodes = Nodes(
         id=node_id,
         by_id=np.argsort(node_id, kind="stable"),
         lat=np.empty(0) if roads.lat is None else roads.lat[order],
         lon=np.empty(0) if roads.lon is None else roads.lon[order],
-        on_mainland=_on_mainland(adjacency)[order],
+        on_mainland=mainland.has_node,
     )
-    return Network(_contract(roads, order, int(is_junction.sum()), next_arc), nodes, zone)
+    arc_ways = None
+    if roads.way is not None and roads.is_forward is not None:
+        arc_ways = ArcWays(roads.way[arcs].astype(np.int32), roads.is_forward[arcs])
+    return Network(graph, nodes, zone, roads.ways, arc_ways)
 
 
-def _on_mainland(adjacency: csr_array) -> Array:
-    """Where most of the network is scattered or one-way, no part of it is preferred."""
-    part = connected_components(adjacency, connection="strong")[1]
-    part_size = np.bincount(part)[part]
-    mainland = part_size >= max(MAINLAND_SHARE * part_size.max(), 2)
-    return mainland if mainland.mean() >= 0.5 else np.ones_like(mainland)
+def _near_together(roads: Roads) -> Array:
+    if roads.lat is not None and roads.lon is not None:
+        return hilbert_order(roads.lat, roads.lon)
+    count = len(roads.node_id)
+    return reverse_cuthill_mckee(
+        csr_array((np.ones(len(roads.tail)), (roads.tail, roads.head)), (count, count))
+    )
 
 
-def _contract(roads: Roads, node_order: Array, junctions: int, next_arc: Array) -> Graph:
-    number = np.argsort(node_order).astype(np.int32)
-    tail, head = number[roads.tail], number[roads.head]
-    openers = np.flatnonzero(tail < junctions)
-    arcs, first_arc = follow_chains(openers[np.argsort(tail[openers], kind="stable")], next_arc)
-    tail, head = tail[arcs], head[arcs]
-    times = fit_curves(roads, arcs)
+def _split(roads: Roads, chains: Chains, times: ArcTimes, is_local: Array) -> Links:
+    first, last = chains.first_arc[:-1], chains.first_arc[1:] - 1
+    links = Links.unsplit(chains.tail[first], chains.head[last], chains.junction_count)
+    best_s, is_local = np.add.reduceat(times.best_s, first), is_local[chains.arcs[first]]
+    links = obey_restrictions(
+        links, chains, roads.restrictions, best_s, is_local, roads.u_turn_clearance_s
+    )
+    return keep_through_traffic_out(links, is_local)
 
-    link_tail, link_head = tail[first_arc[:-1]], head[first_arc[1:] - 1]
-    links = np.arange(len(link_head), dtype=np.int32)
+
+def _lay_out(roads: Roads, chains: Chains, times: ArcTimes, links: Links) -> _Layout:
+    """Put each junction's copies right after it, and the links in order of their tails."""
+    junctions = links.junction_count
+    junction_order = np.argsort(links.junction_original, kind="stable")
+    junction_number = np.argsort(junction_order).astype(np.int32)
+    link_order = np.argsort(junction_number[links.tail], kind="stable")
+    link_tail = junction_number[links.tail[link_order]]
+    link_head = junction_number[links.head[link_order]]
+    chain = links.original[link_order]
+    nodes = np.append(
+        chains.nodes[links.junction_original[junction_order]], chains.nodes[chains.junction_count :]
+    )
+
+    numbers = np.arange(len(chain), dtype=np.int32)
+    arc_link = np.repeat(numbers, np.diff(chains.first_arc)[chain])
+    first_arc = offsets(arc_link, len(chain))
+    arcs = np.arange(len(arc_link)) + (chains.first_arc[chain] - first_arc[:-1])[arc_link]
+    added = np.int32(junctions - chains.junction_count)
+    tail, head = chains.tail[arcs] + added, chains.head[arcs] + added
+    tail[first_arc[:-1]], head[first_arc[1:] - 1] = link_tail, link_head
+
     in_link = np.argsort(link_head, kind="stable").astype(np.int32)
-    first_in = _offsets(link_head, junctions)
-    link_slot = np.empty(len(links), np.uint8)
-    link_slot[in_link] = links - first_in[link_head[in_link]]
+    first_in = offsets(link_head, junctions)
+    _check_degrees(np.diff(first_in), roads.node_id[nodes])
+    link_slot = np.empty(len(chain), np.uint8)
+    link_slot[in_link] = numbers - first_in[link_head[in_link]]
 
-    inner_arcs = np.full((len(number) - junctions, 2), NO_ARC, np.int32)
-    entering = np.flatnonzero(head >= junctions)
+    link_original = np.argsort(link_order).astype(np.int32)[chain]
+    inner_arcs = np.full((len(nodes) - junctions, 2), NO_ARC, np.int32)
+    entering = np.flatnonzero((head >= junctions) & (link_original[arc_link] == arc_link))
     entering = entering[np.argsort(head[entering], kind="stable")]
     is_second = np.diff(head[entering], prepend=-1) == 0
     inner_arcs[head[entering] - junctions, is_second.astype(int)] = entering
 
-    return Graph(
-        first_out=_offsets(link_tail, junctions),
+    graph = Graph(
+        first_out=offsets(link_tail, junctions),
         first_in=first_in,
         in_link=in_link,
         in_tail=link_tail[in_link],
+        junction_original=junction_number[links.junction_original[junction_order]],
+        link_original=link_original,
         link_head=link_head,
         link_slot=link_slot,
-        link_best_s=np.add.reduceat(times.best_s, first_arc[:-1]),
-        link_varies=np.logical_or.reduceat(times.curve != CONSTANT, first_arc[:-1]),
+        link_best_s=np.add.reduceat(times.best_s[arcs], first_arc[:-1]),
+        link_varies=np.logical_or.reduceat(times.curve[arcs] != CONSTANT, first_arc[:-1]),
         first_arc=first_arc,
         arc_tail=tail,
         arc_head=head,
-        arc_link=np.repeat(links, np.diff(first_arc)),
-        arc_curve=times.curve,
-        arc_worst_s=times.worst_s,
-        arc_length_m=_lengths_m(roads)[arcs].astype(np.float32),
+        arc_link=arc_link,
+        arc_curve=times.curve[arcs],
+        arc_worst_s=times.worst_s[arcs],
+        arc_length_m=_lengths_m(roads)[chains.arcs[arcs]].astype(np.float32),
         inner_arcs=inner_arcs,
-        curves=times.curves,
+        curves=frozen(times.curves),
     )
-
-
-def _offsets(owner: Array, count: int) -> Array:
-    return np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=count))]).astype(np.int32)
+    return _Layout(frozen(graph), nodes, chains.arcs[arcs])
 
 
 def _lengths_m(roads: Roads) -> Array:
@@ -105,12 +140,9 @@ def _lengths_m(roads: Roads) -> Array:
     return ground_m(np.linalg.norm(points[roads.tail] - points[roads.head], axis=1))
 
 
-def _check_degrees(roads: Roads) -> None:
-    if len(roads.head) == 0:
-        raise InputError("the network has no arcs")
-    in_degree = np.bincount(roads.head)
+def _check_degrees(in_degree: Array, node_id: Array) -> None:
     if in_degree.max() > MAX_IN_DEGREE:
         raise InputError(
-            f"node {roads.node_id[in_degree.argmax()]} has {in_degree.max()} incoming arcs, "
+            f"node {node_id[in_degree.argmax()]} has {in_degree.max()} incoming arcs, "
             f"and the limit is {MAX_IN_DEGREE}; split it into several nodes"
         )

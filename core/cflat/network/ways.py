@@ -35,6 +35,11 @@ class Ways(NamedTuple):
         return self.utf_8[self.first_byte[number] : self.first_byte[number + 1]].tobytes().decode()
 
 
+class ArcWays(NamedTuple):
+    way: Array  # per arc, a position in Ways
+    is_forward: Array  # it runs in the order of its way's nodes
+
+
 def pack_texts(texts: Sequence[str]) -> tuple[Array, Array]:
     """Return `first_byte` and `utf_8`."""
     encoded = [text.encode(errors="replace") for text in texts]

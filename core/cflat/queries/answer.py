@@ -4,22 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.jit import Array, kernel
-from cflat.network.graph import Graph
+from cflat.jit import Array, Row, kernel, signed
+from cflat.network.graph import NO_ARC, Graph, junction_count
 from cflat.queries.cfca import Oracle, cfca
 from cflat.queries.dijkstra import trace
-from cflat.queries.workspace import Trip, Workspace
+from cflat.queries.workspace import NO_JUNCTION, Place, Point, Trip, Workspace
 from cflat.traffic.overlay import Driver, Overlay, cross, events_on, holds
 
 # How much longer than its undisrupted time a route may take before stale summaries are distrusted
 GUARD_TOLERANCE = 0.002
 
+# The fields of a `Stop`
+STOP = np.dtype([("node", np.int64), ("arc", np.int64), ("back_arc", np.int64), ("share", float)])
 QUESTION = np.dtype(
     [
-        ("origin", np.int64),
-        ("destination", np.int64),
+        ("origin", STOP),
+        ("destination", STOP),
         ("depart_s", np.float64),
         ("clock_s", np.float64),
+        ("change_s", np.float64),
+        ("shift_s", np.float64),
         ("max_wait_s", np.float64),
         ("landmarks", np.int64),  # 0 asks for the exact search
         ("keep_path", np.bool_),
@@ -31,6 +35,8 @@ ANSWER = np.dtype(
         ("duration_s", np.float64),
         ("distance_m", np.float64),
         ("wait_s", np.float64),
+        ("start_share", np.float64),  # how far along the first arc it starts
+        ("end_share", np.float64),
         ("arc_count", np.int64),  # of those kept
         ("met_count", np.int64),
         ("exact", np.bool_),
@@ -60,17 +66,37 @@ def answer_trips(
     """Answer questions for as long as the output is sure to have room. Return how many."""
     arcs, met = output.arcs, output.met
     for index in range(len(questions)):
-        if len(arcs) < len(oracle.graph.arc_head) or len(met) < len(overlay.events):
+        # Only the arc on which a route starts can be in it twice.
+        if len(arcs) <= len(oracle.graph.arc_head) or len(met) < 2 * len(overlay.events):
             return index
         question, answer = questions[index], answers[index]
-        driver = Driver(question["depart_s"] - question["clock_s"], question["max_wait_s"])
-        trip = Trip(question["origin"], question["destination"], question["clock_s"], driver)
+        trip = _trip(oracle.graph, question)
 
         count = _route(oracle, overlay, no_traffic, work, trip, question["landmarks"], answer, arcs)
         _describe(oracle.graph, overlay, trip, arcs[:count], answer, met)
         answer["arc_count"] = count if question["keep_path"] else 0
         arcs, met = arcs[answer["arc_count"] :], met[answer["met_count"] :]
     return len(questions)
+
+
+@kernel(inline=True)
+def _trip(graph: Graph, question: Row) -> Trip:
+    zero_s = question["depart_s"] - question["clock_s"]
+    driver = Driver(zero_s, question["max_wait_s"], question["change_s"], question["shift_s"])
+    origin, destination = _place(graph, question["origin"]), _place(graph, question["destination"])
+    return Trip(origin, destination, question["clock_s"], driver)
+
+
+@kernel(inline=True)
+def _place(graph: Graph, stop: Row) -> Place:
+    inner = stop["node"] - junction_count(graph)
+    if stop["arc"] != NO_ARC:
+        points = Point(stop["arc"], stop["share"]), Point(stop["back_arc"], 1 - stop["share"])
+        return Place(NO_JUNCTION, points)
+    if inner < 0:
+        return Place(stop["node"], (Point(NO_ARC, 0.0), Point(NO_ARC, 0.0)))
+    one, other = graph.inner_arcs[inner]
+    return Place(NO_JUNCTION, (Point(signed(one), 1.0), Point(signed(other), 1.0)))
 
 
 @kernel(inline=True)
@@ -94,7 +120,7 @@ def _route(
     patched = not exact and _met_any(work) and _patches_suffice(work, trip)
     if patched:
         arrival_s, exact = cfca(oracle, overlay, work, trip, landmarks, True)
-    count = trace(oracle.graph, work, trip, arcs) if arrival_s < np.inf else 0
+    count = _trace(oracle.graph, work, trip, arrival_s, answer, arcs)
 
     trusted = arrival_s < np.inf
     if trusted and not exact and _met_any(work) and not (patched and _patches_suffice(work, trip)):
@@ -102,11 +128,27 @@ def _route(
         trusted = arrival_s - trip.clock_s <= (usual_s - trip.clock_s) * (1 + GUARD_TOLERANCE)
     if not (exact or trusted):
         arrival_s, exact = cfca(oracle, overlay, work, trip, 0, False)
-        count = trace(oracle.graph, work, trip, arcs) if arrival_s < np.inf else 0
+        count = _trace(oracle.graph, work, trip, arrival_s, answer, arcs)
 
     answer["duration_s"] = arrival_s - trip.clock_s
     answer["exact"], answer["patched"] = exact, patched and not exact
     return count
+
+
+@kernel(inline=True)
+def _trace(
+    graph: Graph, work: Workspace, trip: Trip, arrival_s: float, answer: Array, arcs: Array
+) -> int:
+    if arrival_s == np.inf:
+        return 0
+    count, answer["start_share"], answer["end_share"] = trace(graph, work, trip, arcs)
+    return count
+
+
+@kernel(inline=True)
+def _share_driven(answer: Row, index: int, count: int) -> float:
+    end = answer["end_share"] if index == count - 1 else 1.0
+    return end - answer["start_share"] if index == 0 else end
 
 
 @kernel(inline=True)
@@ -129,13 +171,16 @@ def _describe(
     """Add a route's length, its waits and the disruptions that it meets."""
     distance_m, until_last_event = 0.0, 0
     for index, arc in enumerate(arcs):
-        distance_m += graph.arc_length_m[arc]
+        distance_m += graph.arc_length_m[arc] * _share_driven(answer, index, len(arcs))
         if len(overlay.events) > 2 and overlay.first_event[graph.arc_link[arc]] != 0:
             until_last_event = index + 1
 
     clock_s, wait_s, met_count = trip.clock_s, 0.0, 0
-    for arc in arcs[:until_last_event]:
-        arrival_s, enter_s, waited_s = cross(graph, overlay, trip.driver, arc, clock_s)
+    for place, arc in enumerate(arcs[:until_last_event]):
+        share = _share_driven(answer, place, len(arcs))
+        if share == 0:
+            continue
+        arrival_s, enter_s, waited_s = cross(graph, overlay, trip.driver, arc, share, clock_s)
         first, end = events_on(graph, overlay, arc)
         for index in range(first, end):
             event = overlay.events[index]

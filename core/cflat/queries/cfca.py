@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from cflat.jit import kernel
-from cflat.network.graph import NO_SLOT, Graph, junction_count
-from cflat.queries.dijkstra import NO_JUNCTION, gates, search, set_out
+from cflat.network.graph import NO_SLOT, Graph
+from cflat.queries.dijkstra import last_junctions, search, set_out
 from cflat.queries.workspace import Trip, Workspace, clock_at, is_marked, mark
-from cflat.summaries.layout import Summaries, predecessors
+from cflat.summaries.layout import Summaries, phase_of, predecessors
 from cflat.summaries.patches import STEP_S, Patches, applies, detours_at
-from cflat.traffic.overlay import Overlay
+from cflat.traffic.overlay import Overlay, local_s
 
 
 class Oracle(NamedTuple):
@@ -31,7 +31,7 @@ def cfca(
     if not exact:
         _mark_suggested(oracle, work, trip, patched)
         search(graph, overlay, work, trip, landmark_at, 0, True)
-    return clock_at(work, trip.destination), exact
+    return clock_at(work, work.state[0]["goal"]), exact
 
 
 @kernel(inline=True)
@@ -41,12 +41,13 @@ def _mark_suggested(oracle: Oracle, work: Workspace, trip: Trip, patched: bool) 
     Junctions are marked, not links, so step 3 may also use a link that joins two suggestions.
     """
     graph, patches = oracle.graph, oracle.patches
+    for index in range(work.state[0]["landmarks"]):
+        clock_s = local_s(trip.driver, work.landmark_clock_s[index])
+        work.landmark_phase_s[index] = phase_of(oracle.summaries, clock_s)
     done = queued = 0
-    if trip.destination < junction_count(graph):
-        queued = _enqueue(work, trip.destination, queued)
-    for gate in gates(graph, trip.destination):
-        if gate != NO_JUNCTION:
-            queued = _enqueue(work, gate, queued)
+    for first, end in last_junctions(graph, trip.destination):
+        for junction in range(first, end):
+            queued = _enqueue(work, junction, queued)
 
     while done < queued:
         junction = work.queue[done]

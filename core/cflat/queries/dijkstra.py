@@ -1,35 +1,45 @@
 """Time-dependent Dijkstra over junctions and links, in steps that CFCA shares.
 
-A trip may start or end inside a link. The search then begins with the rest of that link, and ends
-with the first part of one, in each direction that the road allows.
+A trip may start or end anywhere inside a link. The search then begins with the rest of that link,
+and ends with the first part of one, in each direction that the road allows. It starts from
+originals, and may end at any copy.
 """
 
 import numpy as np
 
 from cflat.heap import pop, push
-from cflat.jit import Array, kernel
-from cflat.network.graph import NO_ARC, Graph, junction_count, link_tail, typical_s
-from cflat.queries.workspace import Trip, Workspace, clock_at, is_marked, mark, reset
+from cflat.jit import Array, kernel, signed
+from cflat.network.graph import NO_ARC, Graph, junction_count, link_tail, typical_s, with_copies
+from cflat.queries.workspace import (
+    NO_JUNCTION,
+    Place,
+    Point,
+    Trip,
+    Workspace,
+    clock_at,
+    is_marked,
+    mark,
+    reset,
+)
 from cflat.summaries.layout import NO_LANDMARK
 from cflat.traffic.overlay import Overlay, cross, events_on, holds
 
-NO_JUNCTION = -1
+Span = tuple[int, int]
 
 
 @kernel()
 def set_out(graph: Graph, overlay: Overlay, work: Workspace, trip: Trip) -> None:
     """Begin a new search at the trip's origin."""
     reset(work)
-    junctions = junction_count(graph)
-    if trip.origin < junctions or trip.origin == trip.destination:
-        _reach(work, trip.origin, trip.clock_s, NO_ARC)
-        return
-    for entering in graph.inner_arcs[trip.origin - junctions]:
-        if entering != NO_ARC:
-            end = graph.first_arc[graph.arc_link[entering] + 1]
-            arrival_s = _drive_arcs(graph, overlay, work, trip, entering + 1, end, trip.clock_s)
-            _reach(work, graph.arc_head[end - 1], arrival_s, end - 1)
-            _try_destination(graph, overlay, work, trip, entering + 1, end, trip.clock_s)
+    if trip.origin.junction != NO_JUNCTION:
+        _reach(work, trip.origin.junction, trip.clock_s, NO_ARC)
+    for start in trip.origin.points:
+        if start.arc != NO_ARC:
+            link = graph.arc_link[start.arc]
+            end = _end_of(graph, link)
+            arrival_s = _drive(graph, overlay, work, trip, start, end, trip.clock_s)
+            _reach(work, graph.link_head[link], arrival_s, end.arc)
+            _try_destination(graph, overlay, work, trip, start, trip.clock_s)
 
 
 @kernel()
@@ -47,10 +57,13 @@ def search(
     It pauses once that many landmarks are settled; with 0 it ignores them.
     """
     state, heap = work.state[0], work.heap
-    gate, other_gate = gates(graph, trip.destination)
+    goals, gates, other_gates = last_junctions(graph, trip.destination)
+    if trip.destination.junction == NO_JUNCTION:
+        goals = junction_count(graph), junction_count(graph) + 1
     while heap.size[0] > 0:
         clock_s, tail = pop(heap)
-        if tail == trip.destination:
+        if _within(goals, tail):
+            state["goal"] = tail
             return True
         if clock_s > work.labels[tail]["clock_s"] or (marked_only and not is_marked(work, tail)):
             continue
@@ -64,23 +77,22 @@ def search(
             if arrival_s >= clock_at(work, head):
                 continue
             first, end = graph.first_arc[link], graph.first_arc[link + 1]
-            if overlay.first_event[link] != 0:
-                arrival_s = _drive_arcs(graph, overlay, work, trip, first, end, clock_s)
-            elif graph.link_varies[link]:
+            if graph.link_varies[link]:
                 arrival_s = clock_s
                 for arc in range(first, end):
                     arrival_s += typical_s(graph, arc, arrival_s)
+            if overlay.first_event[link] != 0 or arrival_s >= trip.driver.change_s:
+                start, last = _start_of(graph, link), _end_of(graph, link)
+                arrival_s = _drive(graph, overlay, work, trip, start, last, clock_s)
             _reach(work, head, arrival_s, end - 1)
 
-        if tail in (gate, other_gate):
+        if _within(gates, tail) or _within(other_gates, tail):
             for link in range(graph.first_out[tail], graph.first_out[tail + 1]):
-                first, end = graph.first_arc[link], graph.first_arc[link + 1]
-                _try_destination(graph, overlay, work, trip, first, end, clock_s)
+                _try_destination(graph, overlay, work, trip, _start_of(graph, link), clock_s)
 
         if landmarks > 0 and landmark_at[tail] != NO_LANDMARK:
             found = state["landmarks"]
             work.landmark[found], work.landmark_clock_s[found] = landmark_at[tail], clock_s
-            work.landmark_phase_s[found] = clock_s % graph.curves.period_s
             state["landmarks"] += 1
             if state["landmarks"] == landmarks:
                 return False
@@ -88,74 +100,108 @@ def search(
 
 
 @kernel(inline=True)
-def gates(graph: Graph, node: int) -> tuple[int, int]:
-    """Return the junctions from which a link leads to a node inside it."""
-    if node < junction_count(graph):
-        return NO_JUNCTION, NO_JUNCTION
-    one, other = graph.inner_arcs[node - junction_count(graph)]
-    gate = link_tail(graph, graph.arc_link[one])
-    if other == NO_ARC:
-        return gate, NO_JUNCTION
-    return gate, link_tail(graph, graph.arc_link[other])
+def last_junctions(graph: Graph, place: Place) -> tuple[Span, Span, Span]:
+    """Return the junctions that are the place, and those whose links lead to each of its points."""
+    own = (0, 0) if place.junction == NO_JUNCTION else with_copies(graph, place.junction)
+    return own, _gates(graph, place.points[0]), _gates(graph, place.points[1])
 
 
 @kernel()
-def trace(graph: Graph, work: Workspace, trip: Trip, arcs: Array) -> int:
-    """Write the arcs of the route that the search found, in driving order. Return their count."""
-    count, node, arc = 0, trip.destination, NO_ARC
-    while node != trip.origin:
-        has_label = count == 0 or node < junction_count(graph)
-        arc = work.labels[node]["last_arc"] if has_label else arc - 1
-        arcs[count] = arc
-        count += 1
-        node = graph.arc_tail[arc]
+def trace(graph: Graph, work: Workspace, trip: Trip, arcs: Array) -> tuple[int, float, float]:
+    """Write the arcs of the route that the search found, in driving order.
+
+    Return their count, and how far along the first it starts and the last it ends.
+    """
+    count, start_share, end_share = 0, 0.0, work.state[0]["end_share"]
+    arc = signed(work.labels[work.state[0]["goal"]]["last_arc"])
+    while arc != NO_ARC:
+        tail = graph.arc_tail[arc]
+        before = signed(work.labels[tail]["last_arc"]) if tail < junction_count(graph) else arc - 1
+        for start in trip.origin.points:
+            if start.arc == arc and (count > 0 or start.share <= end_share):
+                start_share, before = start.share, NO_ARC
+        if start_share < 1:
+            arcs[count] = arc
+            count += 1
+        arc = before
     for front in range(count // 2):
         arcs[front], arcs[count - 1 - front] = arcs[count - 1 - front], arcs[front]
-    return count
+    return count, start_share % 1, end_share
 
 
 @kernel(inline=True)
-def _reach(work: Workspace, node: int, clock_s: float, last_arc: int) -> None:
-    if clock_s < clock_at(work, node):
-        label = work.labels[node]
-        label["clock_s"], label["last_arc"] = clock_s, last_arc
-        label["reached"] = work.state[0]["generation"]
-        push(work.heap, clock_s, node)
+def _gates(graph: Graph, point: Point) -> Span:
+    if point.arc == NO_ARC:
+        return 0, 0
+    return with_copies(graph, signed(link_tail(graph, graph.arc_link[point.arc])))
+
+
+@kernel(inline=True)
+def _within(span: Span, junction: int) -> bool:
+    return span[0] <= junction < span[1]
+
+
+@kernel(inline=True)
+def _start_of(graph: Graph, link: int) -> Point:
+    return Point(signed(graph.first_arc[link]), 0.0)
+
+
+@kernel(inline=True)
+def _end_of(graph: Graph, link: int) -> Point:
+    return Point(signed(graph.first_arc[link + 1]) - 1, 1.0)
+
+
+@kernel(inline=True)
+def _in_order(one: Point, other: Point) -> bool:
+    return one.arc < other.arc or (one.arc == other.arc and one.share <= other.share)
+
+
+@kernel(inline=True)
+def _reach(work: Workspace, node: int, clock_s: float, last_arc: int) -> bool:
+    if clock_s >= clock_at(work, node):
+        return False
+    label = work.labels[node]
+    label["clock_s"], label["last_arc"] = clock_s, last_arc
+    label["reached"] = work.state[0]["generation"]
+    push(work.heap, clock_s, node)
+    return True
 
 
 @kernel()
 def _try_destination(
-    graph: Graph,
-    overlay: Overlay,
-    work: Workspace,
-    trip: Trip,
-    first: int,
-    end: int,
-    clock_s: float,
+    graph: Graph, overlay: Overlay, work: Workspace, trip: Trip, start: Point, clock_s: float
 ) -> None:
-    """Reach the destination if it lies inside these arcs of a link."""
-    if trip.destination >= junction_count(graph):
-        for last in graph.inner_arcs[trip.destination - junction_count(graph)]:
-            if first <= last < end:
-                arrival_s = _drive_arcs(graph, overlay, work, trip, first, last + 1, clock_s)
-                _reach(work, trip.destination, arrival_s, last)
+    """Reach the destination if it lies ahead on the same link."""
+    link = graph.arc_link[start.arc]
+    original = graph.link_original[link]
+    for point in trip.destination.points:
+        if point.arc != NO_ARC and graph.arc_link[point.arc] == original:
+            end = Point(point.arc + graph.first_arc[link] - graph.first_arc[original], point.share)
+            if _in_order(start, end):
+                arrival_s = _drive(graph, overlay, work, trip, start, end, clock_s)
+                if _reach(work, junction_count(graph), arrival_s, end.arc):
+                    work.state[0]["end_share"] = end.share
 
 
 @kernel()
-def _drive_arcs(
+def _drive(
     graph: Graph,
     overlay: Overlay,
     work: Workspace,
     trip: Trip,
-    first: int,
-    end: int,
+    start: Point,
+    end: Point,
     clock_s: float,
 ) -> float:
-    """Return the arrival after consecutive arcs, and note the disruptions met on them."""
-    state, depart_s = work.state[0], trip.driver.clock_zero_s + trip.clock_s
-    for arc in range(first, end):
-        if arc > first and graph.arc_tail[arc] == trip.origin:
+    """Return the arrival after a stretch of a link, and note the disruptions met on it."""
+    for origin in trip.origin.points:
+        if clock_s > trip.clock_s and _in_order(start, origin) and _in_order(origin, end):
             return np.inf  # circling back is no way round the limit on waiting
+    state, depart_s = work.state[0], trip.driver.clock_zero_s + trip.clock_s
+    for arc in range(start.arc, end.arc + 1):
+        share = (end.share if arc == end.arc else 1) - (start.share if arc == start.arc else 0)
+        if share == 0:
+            continue
         first_event, end_event = events_on(graph, overlay, arc)
         for index in range(first_event, end_event):
             event = overlay.events[index]
@@ -163,5 +209,5 @@ def _drive_arcs(
                 known = depart_s >= event["summarized_from_s"]
                 until_s = event["summarized_until_s"] if known else -np.inf
                 state["summarized_until_s"] = min(state["summarized_until_s"], until_s)
-        clock_s = cross(graph, overlay, trip.driver, arc, clock_s)[0]
+        clock_s = cross(graph, overlay, trip.driver, arc, share, clock_s)[0]
     return clock_s

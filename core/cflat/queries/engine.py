@@ -10,6 +10,8 @@ import numpy as np
 from cflat.errors import InputError
 from cflat.jit import Array
 from cflat.network.clock import EARLIEST_S, LATEST_S
+from cflat.network.graph import NO_ARC
+from cflat.network.stops import Stop
 from cflat.queries.answer import ANSWER, QUESTION, Output, answer_trips
 from cflat.queries.cfca import Oracle
 from cflat.queries.workspace import MAX_SETTLED_LANDMARKS, Workspace, new_workspace
@@ -21,6 +23,12 @@ DEFAULT_LANDMARKS = 4
 EXACT = 0
 # Trips per call into compiled code: enough to hide its cost, and few enough for Ctrl-C to work.
 CHUNK = 128
+SPEED_WARNINGS = {
+    "modelled": ("travel times are modelled, not measured",),
+    "partly_modelled": ("travel times are partly modelled, not measured",),
+}
+
+Stops = Array | list[Stop]  # an array holds nodes
 
 
 class Answers:
@@ -28,7 +36,7 @@ class Answers:
 
     def __init__(self, engine: "Engine", questions: Array, rows: Array, output: Output) -> None:
         self.rows = rows
-        self._engine, self._origins, self._output = engine, questions["origin"], output
+        self._engine, self._origins, self._output = engine, questions["origin"]["node"], output
         self._arcs_end = np.cumsum(rows["arc_count"])
         self._met_end = np.cumsum(rows["met_count"])
 
@@ -37,8 +45,14 @@ class Answers:
         return self._output.arcs[end - self.rows["arc_count"][index] : end]
 
     def nodes(self, index: int) -> Array:
-        heads = self._engine.network.graph.arc_head[self.arcs(index)]
-        return np.concatenate([[self._origins[index]], heads])
+        """Return the nodes that a route passes or, if it passes none, the nearest to its start."""
+        passed = self.passed(index)
+        return passed if len(passed) else self._origins[[index]]
+
+    def passed(self, index: int) -> Array:
+        graph, row, arcs = self._engine.network.graph, self.rows[index], self.arcs(index)
+        nodes = np.concatenate([graph.arc_tail[arcs[:1]], graph.arc_head[arcs]])
+        return nodes[int(row["start_share"] > 0) : len(nodes) - int(row["end_share"] < 1)]
 
     def disruptions(self, index: int) -> list[Matched]:
         end = self._met_end[index]
@@ -69,18 +83,25 @@ class Engine:
         )
         self._no_traffic: Traffic = earlier._no_traffic if earlier else Traffic(self.network)
         self._free_desks: list[_Desk] = earlier._free_desks if earlier else []
+        self.warnings = SPEED_WARNINGS.get(snapshot.manifest.network.speeds, ())
         self._oracle = Oracle(self.network.graph, snapshot.summaries, snapshot.patches)
 
-    def questions(self, origins: Array, destinations: Array, departures_s: Array) -> Array:
+    def questions(self, origins: Stops, destinations: Stops, departures_s: Array) -> Array:
         """Return questions with the default settings, for the caller to adjust."""
         if not ((departures_s >= EARLIEST_S) & (departures_s < LATEST_S)).all():
             raise InputError("departures are Unix seconds, from the year 1970 to 2999")
         questions = np.zeros(len(origins), QUESTION)
-        questions["origin"], questions["destination"] = origins, destinations
-        questions["depart_s"], questions["clock_s"] = (
-            departures_s,
-            self.network.clock_s(departures_s),
-        )
+        for end, stops in (
+            (questions["origin"], origins),
+            (questions["destination"], destinations),
+        ):
+            if isinstance(stops, np.ndarray):
+                end["node"], end["arc"] = stops, NO_ARC
+            else:
+                end[:] = stops
+        clocks = self.network.clocks(departures_s)
+        questions["depart_s"] = departures_s
+        questions["clock_s"], questions["change_s"], questions["shift_s"] = clocks
         questions["landmarks"] = self.settled_landmarks(None, exact=False)
         questions["max_wait_s"] = DEFAULT_MAX_WAIT_S
         return questions
@@ -113,7 +134,7 @@ class Engine:
 
     def _answer_chunk(self, questions: Array, rows: Array) -> list[Output]:
         desk, overlay = self._take_desk(), self.traffic.overlay
-        output = Output(desk.arcs, np.empty(len(overlay.events) + 16 * CHUNK, np.int32))
+        output = Output(desk.arcs, np.empty(2 * len(overlay.events) + 16 * CHUNK, np.int32))
         parts = []
         while len(rows):
             done = answer_trips(

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from pydantic import BaseModel, ConfigDict, Field
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Record(BaseModel):
@@ -23,6 +23,7 @@ class Blob(Record):
 class NetworkInfo(Record):
     blob: Blob
     source: str
+    # Nodes and arcs are the input's. Junctions and links count the copies too.
     nodes: int
     arcs: int
     junctions: int
@@ -30,6 +31,7 @@ class NetworkInfo(Record):
     has_coordinates: bool
     period_s: int
     timezone: str
+    speeds: str = "given"  # as in `Roads`
 
     def is_same(self, other: "NetworkInfo") -> bool:
         """Tell whether both are one network, whatever its file was called."""
@@ -44,6 +46,8 @@ class SummariesInfo(Record):
     slope: float
     seed: int
     shards: tuple[Blob, ...]  # unpacked and joined, these are the summaries in order
+    # Per day of the period, its place on their time line. In format 1, each day has its own.
+    day_like: tuple[int, ...] | None = None
 
 
 class BuildCost(Record):
@@ -82,7 +86,7 @@ class Manifest(Record):
     @property
     def base(self) -> str:
         """Equal for versions that differ only in their temporal summaries."""
-        content = self.model_dump_json(include={"network", "summaries"})
+        content = self.model_dump_json(include={"network", "summaries"}, exclude_defaults=True)
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
     @property

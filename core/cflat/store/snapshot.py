@@ -16,6 +16,7 @@ from cflat.cache import cache_folder, drop_unused, mark_used
 from cflat.jit import Array
 from cflat.network.clock import zone_named
 from cflat.network.network import Network
+from cflat.network.roads import DAY_S
 from cflat.store.arrays import view_arrays
 from cflat.store.files import locked, write_atomically
 from cflat.store.manifest import Blob, Manifest, NetworkInfo, Pointer, Temporal
@@ -49,7 +50,9 @@ def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True)
         summaries = earlier.summaries
     else:
         buffer = _mapped(store, manifest.shards)
-        summaries = view_summaries(buffer, manifest.landmarks, network.junction_count)
+        shared = manifest.summaries and manifest.summaries.day_like
+        day_like = shared or range(manifest.network.period_s // DAY_S)
+        summaries = view_summaries(buffer, manifest.landmarks, network.junction_count, day_like)
     by_landmark = _read_patches(store, manifest.temporal) if patches else {}
     joined = join_patches(by_landmark, len(manifest.landmarks))
     return Snapshot(pointer, manifest, network, summaries, joined)

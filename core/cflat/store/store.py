@@ -91,7 +91,8 @@ class Store:
             )
             content = manifest.model_dump_json().encode()
             write_atomically(self.root / _manifest_name(version), [content])
-            pointer = Pointer(version=version, sha256=hashlib.sha256(content).hexdigest())
+            sha256 = hashlib.sha256(content).hexdigest()
+            pointer = Pointer(format=manifest.format, version=version, sha256=sha256)
             write_atomically(self.root / "CURRENT", [pointer.model_dump_json().encode()])
             with suppress(StoreError):  # it is published, whatever becomes of this
                 if (staged := self.staged()) and staged.network.is_same(manifest.network):

@@ -8,6 +8,8 @@ If travel times from the landmark change by at most `slope` seconds per second, 
 Far junctions pass at once, and each halving concerns a smaller ball around the landmark. The first
 search carries the first three rounds for all junctions, since lanes are cheap. Later searches stop
 at the ball's edge. A junction keeps only the samples that its own test asked for.
+
+Of days that are alike, only the first is sampled. Where no time ever varies, one tree is enough.
 """
 
 from collections.abc import Iterable
@@ -19,6 +21,7 @@ from numpy import uint32
 from cflat.jit import Array, kernel
 from cflat.network.network import Network
 from cflat.network.roads import DAY_S
+from cflat.summaries.days import alike_days, on_time_line
 from cflat.summaries.encode import Changes, encode
 from cflat.summaries.lanes import (
     LANES,
@@ -74,6 +77,9 @@ class Ctrap:
 
     def __init__(self, network: Network) -> None:
         self._network = network
+        likes = alike_days(network.graph.curves)
+        self.day_like = on_time_line(likes)
+        self._days = sorted(set(likes)) if network.graph.link_varies.any() else []
         self._no_traffic = Traffic(network).overlay
         self._scratch = new_scratch(network.junction_count)
         shape = len(SEARCHES), network.junction_count
@@ -81,7 +87,7 @@ class Ctrap:
             search_of=np.empty(DAY_TICKS + 1, np.int64),
             lane_of=np.empty(DAY_TICKS + 1, np.int64),
             radius_s=np.empty(len(SEARCHES)),
-            row_of=np.empty(shape, np.int32),
+            row_of=np.full(shape, NO_ROW, np.int32),
             labels=np.empty((*shape, LANES), uint32),  # only the rows in use become resident
         )
         for search, (_, ticks) in enumerate(SEARCHES):
@@ -89,17 +95,21 @@ class Ctrap:
             self._samples.lane_of[ticks] = np.arange(len(ticks))
 
     def summarize(self, landmark: int, epsilon: float, slope: float) -> bytes:
+        if not self._days:
+            return encode(self._one_tree(landmark), Changes(*np.empty((3, 0), np.int32)))
         needed_s_per_tick = (1 + 1 / epsilon) * slope * TICK_S
-        first_slot = np.empty(self._network.junction_count, np.uint8)
         days = []
-        for day in self._days():
+        for place, day in enumerate(self._days):
             for search, (width, _) in enumerate(SEARCHES):
                 # What fails the test at an interval's end is this near at its middle.
                 ball_s = width * (needed_s_per_tick + slope * TICK_S / 2)
                 self._grow(landmark, day, search, ball_s if search else np.inf)
-            if day == 0:
-                _first_slots(self._samples, first_slot)
-            days.append(_find_changes(self._samples, needed_s_per_tick, day * DAY_TICKS))
+            opening = _slots_at(self._samples, 0)
+            if place == 0:
+                first_slot = closing = opening
+            days.append(_seam(closing, opening, place * DAY_TICKS))
+            days.append(_find_changes(self._samples, needed_s_per_tick, place * DAY_TICKS))
+            closing = _slots_at(self._samples, DAY_TICKS)
         junction, midpoint, slot = np.concatenate(days, axis=1)
         order = np.argsort(junction, kind="stable")
         return encode(first_slot, Changes(junction[order], midpoint[order], slot[order]))
@@ -108,7 +118,7 @@ class Ctrap:
         """Estimate how fast travel times change, in seconds per second, from sampled trees."""
         steps_s = np.zeros(self._network.junction_count)
         for root in roots:
-            for day in self._days():
+            for day in self._days:
                 _raise_to_largest_steps(self._grow(root, day, 0, np.inf), steps_s)
         step_s = np.quantile(steps_s, SLOPE_QUANTILE, method="higher")
         return float(step_s) / (FIRST_SEARCH_TICKS * TICK_S)
@@ -117,16 +127,30 @@ class Ctrap:
         """Return the memory that the last summary's labels took."""
         return int((self._samples.row_of != NO_ROW).sum()) * self._samples.labels[0, 0].nbytes
 
-    def _days(self) -> range:
-        return range(round(self._network.graph.curves.period_s / DAY_S))
+    def _one_tree(self, root: int) -> Array:
+        """Return each junction's slot."""
+        trees = self._search(root, np.zeros(1), 0, np.inf)
+        labels = np.where(trees.row_of == NO_ROW, UNREACHED, trees.labels[trees.row_of, 0])
+        return (labels & SLOT_MASK).astype(np.uint8)
 
     def _grow(self, root: int, day: int, search: int, radius_s: float) -> Trees:
+        depart_s = day * DAY_S + SEARCHES[search][1] * TICK_S
+        return self._search(root, depart_s % self._network.graph.curves.period_s, search, radius_s)
+
+    def _search(self, root: int, depart_s: Array, search: int, radius_s: float) -> Trees:
         graph, samples = self._network.graph, self._samples
-        depart_s = (day * DAY_S + SEARCHES[search][1] * TICK_S) % graph.curves.period_s
         trees = new_trees(depart_s, samples.row_of[search], samples.labels[search])
         samples.radius_s[search] = radius_s
         grow_trees(graph, self._no_traffic, Driver(0.0, 0.0), self._scratch, trees, root, radius_s)
         return trees
+
+
+def _seam(closing: Array, opening: Array, tick: int) -> Array:
+    """Return the rows of `Changes` between days that follow one another only on the time line."""
+    junctions = np.flatnonzero(closing != opening)
+    return np.array(
+        [junctions, np.full(len(junctions), 2 * tick - 1), opening[junctions]], np.int32
+    )
 
 
 @kernel(inline=True)
@@ -140,10 +164,12 @@ def _label(samples: Samples, junction: int, tick: int) -> int:
     return label if travel_s(label) <= samples.radius_s[search] else UNREACHED
 
 
-@kernel()
-def _first_slots(samples: Samples, slots: Array) -> None:
+@kernel(allocates=True)
+def _slots_at(samples: Samples, tick: int) -> Array:
+    slots = np.empty(samples.row_of.shape[1], np.uint8)
     for junction in range(len(slots)):
-        slots[junction] = _label(samples, junction, 0) & SLOT_MASK
+        slots[junction] = _label(samples, junction, tick) & SLOT_MASK
+    return slots
 
 
 @kernel(inline=True)

@@ -62,7 +62,7 @@ def new_scratch(junctions: int) -> Scratch:
 
 def new_trees(depart_s: Array, row_of: Array, pool: Array) -> Trees:
     """Lay trees out in given memory. Spare lanes repeat the last departure."""
-    lanes = len(depart_s) + -len(depart_s) % LANE_MULTIPLE
+    lanes = len(depart_s) + (-len(depart_s) % LANE_MULTIPLE if len(depart_s) > 1 else 0)
     padded_s = np.pad(depart_s.astype(float32), (0, lanes - len(depart_s)), mode="edge")
     return Trees(padded_s, row_of, pool.reshape(-1)[: len(row_of) * lanes].reshape(-1, lanes))
 
@@ -215,5 +215,5 @@ def _drive_disrupted(
     for lane in range(len(at_tail)):
         clock_s = enter_s = depart_s[lane] + travel_s(at_tail[lane])
         for arc in range(graph.first_arc[link], graph.first_arc[link + 1]):
-            clock_s = cross(graph, overlay, driver, arc, clock_s)[0]
+            clock_s = cross(graph, overlay, driver, arc, 1.0, clock_s)[0]
         scratch.cost_s[lane] = clock_s - enter_s

@@ -13,6 +13,9 @@ A landmark's summary has three parts, each read in place:
 
 A change is an interval between two sampled departures that disagree. Intervals come from halving,
 so one number describes it: its midpoint in half ticks, whose lowest set bit is half its width.
+
+Times lie on the summaries' own *time line*: the days that were summarized, one after another. A day
+that is like an earlier one is not, and is looked up there.
 """
 
 from collections.abc import Sequence
@@ -24,6 +27,7 @@ from numpy import uint64
 from cflat.errors import StoreError
 from cflat.jit import Array, frozen, kernel, signed
 from cflat.network.graph import NO_SLOT
+from cflat.network.roads import DAY_S
 
 TICK_S = 100  # the floor under the sampling interval
 BLOCK_JUNCTIONS = 64
@@ -39,6 +43,7 @@ NO_LANDMARK = -1
 class Summaries(NamedTuple):
     """All landmarks' summaries: three views of one buffer, and where each part begins."""
 
+    day_like: Array  # per day of the period, its place on the time line
     landmark_at: Array  # per junction
     first_block_word: Array  # per landmark
     first_entry: Array
@@ -61,7 +66,9 @@ def pack(blocks: Array, entries: Array, pool: Array) -> bytes:
     return header.ljust(ALIGNMENT, b"\0") + body
 
 
-def view_summaries(buffer: Array, landmarks: Sequence[int], junctions: int) -> Summaries:
+def view_summaries(
+    buffer: Array, landmarks: Sequence[int], junctions: int, day_like: Sequence[int] = (0,)
+) -> Summaries:
     """Describe a buffer of packed summaries, one per landmark, without copying it."""
     words = buffer.view("<u8")
     starts, entry_counts = np.zeros((2, len(landmarks)), np.int64)
@@ -76,14 +83,22 @@ def view_summaries(buffer: Array, landmarks: Sequence[int], junctions: int) -> S
     first_entry = (starts + 8 * BLOCK_WORDS * block_count(junctions)) // 4
     first_pool_word = 2 * (first_entry + entry_counts)
     views = words, buffer.view("<u4"), buffer.view("<u2")
-    return frozen(Summaries(landmark_at, starts // 8, first_entry, first_pool_word, *views))
+    days = np.array(day_like, np.int64)
+    return frozen(Summaries(days, landmark_at, starts // 8, first_entry, first_pool_word, *views))
+
+
+@kernel(inline=True)
+def phase_of(summaries: Summaries, clock_s: float) -> float:
+    """Return where a clock time lies on the time line."""
+    day = int(clock_s // DAY_S)
+    return clock_s + (summaries.day_like[day % len(summaries.day_like)] - day) * DAY_S
 
 
 @kernel(inline=True)
 def predecessors(
     summaries: Summaries, landmark: int, junction: int, phase_s: float
 ) -> tuple[int, int]:
-    """Return a junction's slots in the trees sampled before and after a time within the period."""
+    """Return a junction's slots in the trees sampled before and after a time on the time line."""
     words, pool = summaries.block_words, summaries.pool
     block = summaries.first_block_word[landmark] + BLOCK_WORDS * (junction >> 6)
     bit = uint64(1) << uint64(junction & 63)

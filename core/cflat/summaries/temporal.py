@@ -22,14 +22,14 @@ from cflat.summaries.lanes import (
     new_scratch,
     new_trees,
 )
-from cflat.summaries.layout import Summaries, predecessors
+from cflat.summaries.layout import Summaries, phase_of, predecessors
 from cflat.summaries.patches import DETOUR, STEP_MASK, STEP_S
 from cflat.traffic.disruption import Span
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S, Driver, Overlay
 
 
 class Samples(NamedTuple):
-    """Per lane, a departure: in steps since Unix time 0, and within the period."""
+    """Per lane, a departure: in steps since Unix time 0, and on the summaries' time line."""
 
     step: Array
     phase_s: Array
@@ -51,10 +51,11 @@ class TemporalCtrap:
         parts = [np.empty(0, DETOUR)]
         for steps in _steps(windows):
             instants_s = steps * float(STEP_S)
-            samples = Samples(steps, self._network.clock_s(instants_s))
+            clocks_s = self._network.clocks(instants_s).clock_s
+            samples = Samples(steps, np.array([phase_of(summaries, each) for each in clocks_s]))
             # Disruptions only slow roads down, so they change no tree that doesn't use them.
             if _uses_disrupted_link(graph, summaries, overlay, landmark, samples):
-                driver = Driver(float(instants_s[0] - samples.phase_s[0]), DEFAULT_MAX_WAIT_S)
+                driver = Driver(float(instants_s[0] - clocks_s[0]), DEFAULT_MAX_WAIT_S)
                 trees = new_trees(instants_s - driver.clock_zero_s, self._row_of, self._labels)
                 grow_trees(graph, overlay, driver, self._scratch, trees, root, np.inf)
                 parts.append(_detours(summaries, landmark, trees, samples))

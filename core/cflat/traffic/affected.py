@@ -22,7 +22,7 @@ def affected_landmarks(
     opens when the way to the farthest, at its slowest of the period, would arrive at the start.
     """
     graph, (first_s, last_s) = network.graph, departures
-    links = graph.arc_link[disruption.arcs(network)]
+    links = graph.arc_link[network.with_copies(disruption.arcs(network))]
     if len(links) == 0:
         return {}
     tails = graph.arc_tail[graph.first_arc[links]].astype(np.int64)

@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from cflat.jit import frozen
-from cflat.network.network import NO_NODE, Network
+from cflat.network.graph import NO_NODE
+from cflat.network.network import Network
 from cflat.store.manifest import Cover
 from cflat.traffic.overlay import EVENT, Overlay
 
@@ -39,7 +40,7 @@ class Matched(BaseModel):
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
     def arcs(self, network: Network) -> list[int]:
-        """Return its arcs, less any that this network lacks."""
+        """Return its original arcs, less any that this network lacks."""
         pairs = network.find([node for pair in self.segments for node in pair]).reshape(-1, 2)
         return [
             arc
@@ -69,7 +70,7 @@ class Traffic:
         summarized = _summarized(self.disruptions, covers or {})
         rows = []
         for index, each in enumerate(self.disruptions):
-            arcs = looked_up.get(each.fingerprint) or each.arcs(network)
+            arcs = looked_up.get(each.fingerprint) or network.with_copies(each.arcs(network))
             self._arcs[each.fingerprint] = arcs
             span = summarized.get(each.fingerprint, NEVER)
             rows += [(arc, index, each.starts_s, each.ends_s, each.factor, *span) for arc in arcs]

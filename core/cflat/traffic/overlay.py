@@ -38,6 +38,14 @@ class Driver(NamedTuple):
 
     clock_zero_s: float  # the instant at which their clock stood at 0
     max_wait_s: float
+    # Their clock runs on evenly. When it reads this, the local clocks are put forward or back.
+    change_s: float = np.inf
+    shift_s: float = 0.0  # forward, by less than a period
+
+
+@kernel(inline=True)
+def local_s(driver: Driver, clock_s: float) -> float:
+    return clock_s + driver.shift_s if clock_s >= driver.change_s else clock_s
 
 
 @kernel(inline=True)
@@ -63,18 +71,18 @@ def holds(event: Array, driver: Driver, clock_s: float) -> bool:
 
 @kernel()
 def cross(
-    graph: Graph, overlay: Overlay, driver: Driver, arc: int, clock_s: float
+    graph: Graph, overlay: Overlay, driver: Driver, arc: int, share: float, clock_s: float
 ) -> tuple[float, float, float]:
-    """Return when a vehicle gets off an arc, when it enters, and how long a closure holds it up.
+    """Return when a share of an arc is driven, when it is entered, and the wait at a closure.
 
-    `t + cost(t)` is linear between the events' ends and the curve's points, so its least value
-    lies at one of those.
+    `t + cost(t)` is linear between the events' ends, the curve's points and a change of the
+    clocks, so its least value lies at one of those.
     """
     first, end = events_on(graph, overlay, arc)
     best = (np.inf, clock_s, 0.0)
     waited_s, factor_before, steady_since_s = 0.0, np.inf, clock_s
     while clock_s < best[0] and waited_s <= driver.max_wait_s:
-        factor, change_s = 1.0, np.inf
+        factor, change_s = 1.0, driver.change_s if clock_s < driver.change_s else np.inf
         for index in range(first, end):
             event = overlay.events[index]
             if holds(event, driver, clock_s):
@@ -86,10 +94,10 @@ def cross(
         # A vehicle that is already there can slip in just before things get worse.
         least = min(factor, factor_before)
         if least < np.inf:
-            arrival_s = clock_s + least * typical_s(graph, arc, clock_s)
+            arrival_s = clock_s + share * least * typical_s(graph, arc, local_s(driver, clock_s))
             if arrival_s < best[0]:
                 best = (arrival_s, clock_s, waited_s)
-        if factor == 1.0:
+        if factor == 1.0 and not clock_s < driver.change_s < best[0]:
             break  # typical times are FIFO, so nothing later can be better
         if factor != factor_before:
             steady_since_s = clock_s
@@ -98,7 +106,9 @@ def cross(
         if factor == np.inf:
             waited_s += change_s - clock_s
         elif is_new and graph.arc_curve[arc] != CONSTANT:
-            _, since_s, span_s = locate(graph.curves, graph.arc_curve[arc], clock_s)
+            _, since_s, span_s = locate(
+                graph.curves, graph.arc_curve[arc], local_s(driver, clock_s)
+            )
             change_s = min(change_s, clock_s + max(span_s - since_s, 1e-3))
         clock_s, factor_before = change_s, factor
     return best

@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 app.command()(demo.demo)
 app.command("import")(building.import_network)
+app.command()(building.profile)
 app.command()(building.build)
 app.command()(route.route)
 app.command()(serve.serve)

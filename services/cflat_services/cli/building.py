@@ -1,37 +1,58 @@
-"""`cflat import` and `cflat build`."""
+"""`cflat import`, `cflat profile` and `cflat build`."""
 
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cflat.store.store import Store
-from cflat_services.cli.options import Landmarks, NodesFile, StorePath, Timezone, setting
+from cflat_services.cli.options import (
+    Landmarks,
+    NodesFile,
+    ProfileFile,
+    SpeedSources,
+    StorePath,
+    Timezone,
+    setting,
+)
 from cflat_services.cli.output import say, size, span
 
 if TYPE_CHECKING:
+    from cflat.network.roads import Roads
     from cflat.store.manifest import Manifest, NetworkInfo
 
 REPORT_S = 10
 
 
 def import_network(
-    network: Annotated[Path, typer.Argument(help="A .tpgr file or an edges CSV.")],
+    network: Annotated[
+        Path, typer.Argument(help="An OpenStreetMap file, a .tpgr or an edges CSV.")
+    ],
     store: StorePath,
     nodes: NodesFile = None,
     timezone: Timezone = None,
+    speeds: SpeedSources = None,
+    profile: ProfileFile = None,
 ) -> None:
     """Read a road network into a store."""
-    target = Store(store)
-    info = import_file(target, network, nodes, timezone or "UTC")
+    target, sources = Store(store), Sources(network, nodes, speeds or (), profile, timezone)
+    info = sources.put(target, sources.read())
     print(f"imported {info.nodes:,} nodes ({info.junctions:,} junctions) and {info.arcs:,} arcs")
     if target.staged():
         say(f"version {target.pointer().version} serves until `cflat build` publishes this network")
+
+
+def profile() -> None:
+    """Print the car profile by which maps are read, to be edited and given to --profile."""
+    from cflat.importers.osm.profile import default_profile_text
+
+    print(default_profile_text(), end="")
 
 
 def build(
@@ -47,14 +68,39 @@ def build(
     print(f"published version {manifest.version}: {count:,} landmarks, {size(mapped)}")
 
 
-def import_file(store: Store, network: Path, nodes: Path | None, timezone: str) -> "NetworkInfo":
-    from cflat.building.importing import import_roads
-    from cflat.importers import read_network
-    from cflat.network.clock import zone_named
+@dataclass(frozen=True)
+class Sources:
+    """What a network is imported from."""
 
-    zone_named(timezone)  # a mistake here shouldn't wait for a long read
-    _unwind_on_sigterm()
-    return import_roads(store, read_network(network, nodes), network.name, timezone)
+    network: Path
+    nodes: Path | None
+    speeds: Sequence[str]
+    profile: Path | None
+    timezone: str | None
+
+    def read(self) -> "Roads":
+        from cflat.importers import read_network
+        from cflat.network.clock import zone_named
+        from cflat.speeds import apply_speeds
+
+        zone_named(self.timezone or "UTC")  # a mistake here shouldn't wait for a long read
+        _unwind_on_sigterm()
+        roads = read_network(self.network, self.nodes, self.profile)
+        if self.speeds:
+            roads = apply_speeds(roads, self.speeds)
+        for note in roads.notes:
+            say(note)
+        return roads
+
+    def put(self, store: Store, roads: "Roads", usual_zone: str = "UTC") -> "NetworkInfo":
+        from cflat.building.importing import import_roads
+        from cflat.importers.osm.zone import zone_at
+
+        timezone = self.timezone
+        if timezone is None and roads.ways:
+            timezone = zone_at(roads)
+            say(f"the map lies in the time zone {timezone}")
+        return import_roads(store, roads, self.network.name, timezone or usual_zone)
 
 
 def build_store(

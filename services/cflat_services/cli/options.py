@@ -24,7 +24,16 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 NodesFile = Annotated[Path | None, typer.Option("--nodes", help="A CSV of id,lat,lon.")]
 Timezone = Annotated[
-    str | None, setting("timezone", "Of the network's times of day; UTC by default.")
+    str | None, setting("timezone", "Of the times of day. By default a map's own, or else UTC.")
+]
+SpeedSources = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--speeds", help="A file of typical speeds, or `modelled`. Later ones win.", metavar="FILE"
+    ),
+]
+ProfileFile = Annotated[
+    Path | None, typer.Option("--profile", help="For a map, in place of `cflat profile`'s.")
 ]
 Landmarks = Annotated[
     str | None,

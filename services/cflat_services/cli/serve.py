@@ -13,14 +13,16 @@ from cflat.errors import InputError
 from cflat.network.clock import now_s
 from cflat.store.store import Store
 from cflat_services.bus import DEFAULT_PREFIX, Bus, connect, without_secrets
-from cflat_services.cli.building import build_store, import_file
+from cflat_services.cli.building import Sources, build_store
 from cflat_services.cli.options import (
     Landmarks,
     MaybeRedis,
     MaybeStore,
     NodesFile,
     Prefix,
+    ProfileFile,
     RedisUrl,
+    SpeedSources,
     StorePath,
     Timezone,
     outranks,
@@ -47,6 +49,8 @@ def serve(
     port: Annotated[int | None, typer.Option(hidden=True)] = None,
     nodes: NodesFile = None,
     timezone: Timezone = None,
+    speeds: SpeedSources = None,
+    profile: ProfileFile = None,
     landmarks: Landmarks = None,
     prefix: Prefix = DEFAULT_PREFIX,
 ) -> None:
@@ -55,6 +59,8 @@ def serve(
         say("note: --port is for HTTP, which is not served; requests go through Redis")
     if not (store or network):
         raise InputError("give a network file, or --store")
+    if not network and (speeds or profile):
+        raise InputError("--speeds and --profile apply as a network is imported; give its file too")
     target = Store(store or f"{network and network.name.partition('.')[0]}.store")
     now_s()  # refuses a malformed CFLAT_NOW
 
@@ -65,7 +71,7 @@ def serve(
             redis = stack.enter_context(embedded_redis(redis_port, stop))
         services = Supervisor(all_roles(workers, builders), target, redis, prefix)
         if network:
-            _provide(target, network, nodes, timezone, landmarks)
+            _provide(target, Sources(network, nodes, speeds or (), profile, timezone), landmarks)
         if target.current().summaries is None:
             say("note: every trip is searched exactly until `cflat build` has run on this store")
 
@@ -110,24 +116,24 @@ def _run(create: Callable[[Bus, Store], Service], store: str, redis: str, prefix
     service.run(stop_on_signal(threading.Event()))
 
 
-def _provide(
-    store: Store, network: Path, nodes: Path | None, timezone: str | None, landmarks: str | None
-) -> None:
+def _provide(store: Store, sources: Sources, landmarks: str | None) -> None:
     """Import and build what the store lacks. Settings that are not given stay as it has them."""
     from cflat.landmarks.names import format_name, parse_name
 
     landmarks = landmarks and format_name(parse_name(landmarks))
-    built = None
-    if store.exists():
-        current = store.current()
-        if current.network.has_coordinates and nodes is None:
-            raise InputError(
-                f"the network in {store.root} has coordinates; give --nodes again, "
-                f"or run: cflat serve --store {store.root}"
-            )
-        timezone, built = timezone or current.network.timezone, current.summaries
-    say(f"importing {network} into {store.root}")
-    import_file(store, network, nodes, timezone or "UTC")
+    current = store.current() if store.exists() else None
+    roads = sources.read()
+    if current and current.network.has_coordinates and roads.lat is None:
+        raise InputError(
+            f"the network in {store.root} has coordinates; give --nodes again, "
+            f"or run: cflat serve --store {store.root}"
+        )
+    if current and roads.speeds == "free_flow" != current.network.speeds:
+        say("note: without --speeds, free flow takes the place of the store's typical speeds")
+    say(f"importing {sources.network} into {store.root}")
+    sources.put(store, roads, current.network.timezone if current else "UTC")
+    del roads
+    built = current.summaries if current else None
     if built is None:
         build_store(store, landmarks)
     elif store.staged() or landmarks not in (None, built.asked, built.name):

@@ -10,6 +10,12 @@ from cflat_services.cli.options import AsJson, MaybeRedis, Prefix, StorePath
 from cflat_services.cli.output import size
 from cflat_services.presence import processes
 
+SPEEDS = {
+    "free_flow": "free flow, the same at all times; --speeds adds typical traffic",
+    "modelled": "modelled by road class, not measured",
+    "partly_modelled": "from files, and modelled by road class where those have none",
+}
+
 
 def status(
     store: StorePath,
@@ -29,7 +35,9 @@ def _store_facts(store: Store) -> dict[str, Any]:
     network, summaries, temporal = manifest.network, manifest.summaries, manifest.temporal
     return {
         **manifest.model_dump(mode="json", include={"version", "format", "published_at"}),
-        **network.model_dump(include={"source", "nodes", "arcs", "junctions", "timezone"}),
+        **network.model_dump(
+            include={"source", "nodes", "arcs", "junctions", "timezone", "speeds"}
+        ),
         "landmarks": len(manifest.landmarks),
         "landmark_set": summaries and summaries.name,
         "epsilon": summaries and summaries.epsilon,
@@ -60,6 +68,7 @@ def _in_words(facts: dict[str, Any]) -> str:
     lines = [
         "version    {version}, published {published_at}",
         "network    {source}: {nodes:,} nodes, {junctions:,} junctions, {arcs:,} arcs, {timezone}",
+        *([f"speeds     {SPEEDS[facts['speeds']]}"] if facts["speeds"] in SPEEDS else []),
         "summaries  {landmark_set}, epsilon {epsilon}: {mapped} mapped, {stored} stored"
         if facts["landmarks"]
         else "summaries  none yet; run `cflat build`",

@@ -22,7 +22,7 @@ from tests.support.reference import MONDAY_S
 )
 def test_typical_traffic_follows_the_local_clock(moment, period_s, clock_s):
     network = prepare(roads_of([(1, 2, 1)], period_s=period_s), "Europe/Berlin")
-    assert network.clock_s(np.array([datetime.fromisoformat(moment).timestamp()])) == [clock_s]
+    assert network.clocks(np.array([datetime.fromisoformat(moment).timestamp()]))[0] == [clock_s]
 
 
 @pytest.mark.parametrize(

@@ -36,9 +36,10 @@ def test_status(run, town):
 def test_one_route_by_ids_or_positions(run, town):
     (by_id,) = run("route", "--from", 1, "--to", 3, *RUSH, "--json").json()
     assert (by_id["duration_s"], by_id["nodes"]) == (135, [1, 2, 3])
-    assert run(
-        "route", "--from", "-33.9,-70.6", "--to", "-33.9, -70.62", *RUSH, "--json"
-    ).json() == [by_id]
+    stops = "--from", "-33.9,-70.6", "--to", "-33.9, -70.62"
+    (by_position,) = run("route", *stops, *RUSH, "--json").json()
+    assert by_position.pop("snapped")["origin"] == {"lat": -33.9, "lon": -70.6, "distance_m": 0}
+    assert by_position == by_id
     assert run("route", "--from", 1, "--to", 3, *RUSH).out.startswith("2 min 15 s, 1.8 km")
 
 

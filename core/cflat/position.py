@@ -1,0 +1,26 @@
+"""A stop that is given by its coordinates."""
+
+from dataclasses import dataclass
+
+from cflat.errors import InputError
+
+
+@dataclass(frozen=True)
+class Position:
+    lat: float
+    lon: float
+    heading_deg: float | None = None  # the direction of travel there, clockwise from north
+    radius_m: float | None = None  # how far away the road may be; 5 km by default
+
+    def __post_init__(self) -> None:
+        try:
+            if not (abs(self.lat) <= 90 and abs(self.lon) <= 180):
+                raise InputError(
+                    f"{self.lat},{self.lon} is not a position; give latitude, then longitude"
+                )
+            if not (self.heading_deg is None or 0 <= self.heading_deg <= 360):
+                raise InputError(f"heading_deg is {self.heading_deg}; give degrees from 0 to 360")
+            if not (self.radius_m is None or self.radius_m > 0):
+                raise InputError(f"radius_m is {self.radius_m}; give a distance above 0")
+        except TypeError:
+            raise InputError(f"{self!r} is not a position; give numbers") from None

@@ -1,0 +1,44 @@
+"""Route on a drawn OpenStreetMap file, as a worker does. A stop is a letter or a position."""
+
+from types import SimpleNamespace
+
+from cflat.importers import read_network
+from cflat.queries.engine import Engine
+from cflat.store.snapshot import load
+from cflat_schemas import Disruption, Request
+from cflat_services.answering import answer_requests
+from cflat_services.matching import match
+from tests.support.networks import make_store
+from tests.support.osm import letters, node_id
+from tests.support.town import at
+
+
+class Streets:
+    def __init__(self, osm_map, folder, landmarks=None):
+        folder.mkdir()
+        self.map, self.position = osm_map, osm_map.position
+        roads = read_network(osm_map.write(folder / "map.osm"))
+        self.store = make_store(folder / "store", roads, landmarks)
+        self.snapshot = load(self.store)
+        self.network, self.disruptions = self.snapshot.network, []
+
+    def disrupt(self, road, **effect):
+        where = {"nodes": list(map(node_id, road))}
+        report = Disruption(id=road, where=where, effect=effect or {"type": "closed"})
+        self.disruptions.append(match(report, self.network, 0))
+
+    def route(self, origin, destination):
+        request = Request(
+            origin=_stop(origin),
+            destination=_stop(destination),
+            depart_at=at("08:00"),
+            include=["nodes", "geometry"],
+        )
+        (reply,) = answer_requests(Engine(self.snapshot, self.disruptions), [request], 0)
+        return SimpleNamespace(**dict(reply), path=letters(reply.nodes or []))
+
+
+def _stop(stop):
+    if isinstance(stop, str):
+        return {"node": node_id(stop)}
+    return dict(zip(["lat", "lon", "heading_deg", "radius_m"], stop, strict=False))
