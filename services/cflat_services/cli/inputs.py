@@ -20,6 +20,7 @@ from cflat_services.messages import Report, parse_report, parse_request, refusal
 STANDARD_INPUT = Path("-")
 READ_BYTES = 1 << 16
 RUN_TRIPS = 4096
+COMPRESSED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")  # how gzip, xz and zstd start
 CUT_OFF = "the array that opens here is never closed; the file may be cut off"
 
 Trip = tuple[int, Request | Reply]  # a line, and its request or the reply that refuses it
@@ -37,7 +38,7 @@ class Batch(NamedTuple):
 
 def read_batch(path: Path, today: Callable[[], date]) -> Batch:
     """Read JSON requests or a table of trips, whichever the content is."""
-    chunks = _arriving() if path == STANDARD_INPUT else iter([read_bytes(path)])
+    chunks = _chunks(path)
     first = next(chunks, b"")
     opening = _text(first[:READ_BYTES])
     if not holds_json(opening):
@@ -55,9 +56,8 @@ def read_batch(path: Path, today: Callable[[], date]) -> Batch:
 
 def read_reports(path: Path) -> tuple[list[tuple[int, Report]], list[str]]:
     """Return the well-formed reports with their lines, and what is wrong with the others."""
-    data = _standard_input().read() if path == STANDARD_INPUT else read_bytes(path)
     splitter, reports, faults = Splitter(path), [], []
-    for piece in splitter.split(_text(data)):
+    for piece in splitter.split(_text(b"".join(_chunks(path)))):
         report = read_piece(piece, parse_report)
         if isinstance(report, Receipt):
             faults.append(fault_at(path, piece.line, report))
@@ -90,17 +90,19 @@ def _in_runs(trips: Iterator[Trip]) -> Iterator[list[Trip]]:
     return iter(lambda: list(islice(trips, RUN_TRIPS)), [])
 
 
-def _arriving() -> Iterator[bytes]:
-    """Yield whole lines of standard input as soon as they are there."""
-    source = _standard_input()
-    while chunk := source.read1(READ_BYTES):
-        yield chunk if chunk.endswith(b"\n") else chunk + source.readline()
-
-
-def _standard_input() -> io.BufferedReader:
+def _chunks(path: Path) -> Iterator[bytes]:
+    """Yield a file whole, or whole lines of standard input as soon as they are there."""
+    if path != STANDARD_INPUT:
+        yield read_bytes(path)
+        return
     if sys.stdin is None:
         raise InputError("standard input is closed; name a file instead of -")
-    return cast(io.BufferedReader, sys.stdin.buffer)
+    source = cast(io.BufferedReader, sys.stdin.buffer)
+    if source.peek().startswith(COMPRESSED):
+        yield read_stream(source).encode()
+        return
+    while chunk := source.read1(READ_BYTES):
+        yield chunk if chunk.endswith(b"\n") else chunk + source.readline()
 
 
 def _is_utf_16(data: bytes) -> bool:

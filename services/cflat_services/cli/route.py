@@ -75,7 +75,7 @@ def route(
     output: Annotated[
         Format | None,
         typer.Option(
-            "--format", case_sensitive=False, help="By default, a batch is answered in its own."
+            "--format", case_sensitive=False, help="For a batch, csv if it is a CSV and else json."
         ),
     ] = None,
 ) -> None:

@@ -1,3 +1,4 @@
+import gzip
 import json
 import subprocess
 
@@ -130,6 +131,11 @@ def test_an_array_that_is_cut_off_says_so(saved):
 def test_a_stray_byte_does_not_alter_the_ids_on_other_lines(saved):
     trips = trips_in(saved(A.replace('"a"', '"café"').encode() + b"\n\xff\n"))
     assert [trip.id for _, trip in trips] == ["café", None]
+
+
+def test_standard_input_may_be_compressed(run, street):
+    (reply,) = run("route", "--batch", "-", stdin=gzip.compress(A.encode("utf-16"))).json()
+    assert (reply["id"], reply["status"]) == ("a", "ok")
 
 
 def test_a_big_batch_comes_in_runs_and_keeps_count_of_lines(run, street, saved):
