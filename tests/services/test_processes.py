@@ -182,4 +182,5 @@ def test_the_benchmark_reports_each_figure(city_store, real_redis):
         > figures["bytes_per_node_and_landmark"]["stored"]
     )
     assert set(figures["queue"]) == {"per_s", "route_many_per_s", "ratio"}
+    assert set(figures["snapping"]) == {"time_s", "in_s", "share_of_fast"}
     assert redis.Redis.from_url(real_redis).keys() == []

@@ -108,12 +108,19 @@ def locate(curves: Curves, curve: int, clock_s: float) -> tuple[int, float, floa
     times = curves.first_time[curve]
     if times == EVENLY_SPACED:
         return first + leg, clock_s - leg * span_s, span_s
-    while curves.time_s[times + leg] > clock_s:
-        leg -= 1
-    while curves.time_s[times + leg + 1] <= clock_s:
-        leg += 1
+    leg = find_leg(curves.time_s, times + leg, clock_s) - times
     opens_s = curves.time_s[times + leg]
     return first + leg, clock_s - opens_s, curves.time_s[times + leg + 1] - opens_s
+
+
+@kernel(inline=True)
+def find_leg(time_s: Array, guess: int, clock_s: float) -> int:
+    """Walk from a point to the last that is not after a time within the period."""
+    while time_s[np.uint32(guess)] > clock_s:
+        guess -= 1
+    while time_s[np.uint32(guess + 1)] <= clock_s:
+        guess += 1
+    return guess
 
 
 @kernel(inline=True)

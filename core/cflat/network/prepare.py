@@ -11,7 +11,7 @@ from cflat.jit import Array, frozen
 from cflat.network.chains import Chains, contract
 from cflat.network.clock import zone_named
 from cflat.network.curves import ArcTimes, fit_curves
-from cflat.network.geometry import ground_m, hilbert_order, unit_vectors
+from cflat.network.geometry import hilbert_order
 from cflat.network.graph import CONSTANT, MAX_IN_DEGREE, NO_ARC, Graph, offsets
 from cflat.network.mainland import find_mainland
 from cflat.network.network import Network, Nodes
@@ -124,20 +124,11 @@ def _lay_out(roads: Roads, chains: Chains, times: ArcTimes, links: Links) -> _La
         arc_link=arc_link,
         arc_curve=times.curve[arcs],
         arc_worst_s=times.worst_s[arcs],
-        arc_length_m=_lengths_m(roads)[chains.arcs[arcs]].astype(np.float32),
+        arc_length_m=roads.lengths_m()[chains.arcs[arcs]].astype(np.float32),
         inner_arcs=inner_arcs,
         curves=frozen(times.curves),
     )
     return _Layout(frozen(graph), nodes, chains.arcs[arcs])
-
-
-def _lengths_m(roads: Roads) -> Array:
-    if roads.length_m is not None:
-        return roads.length_m
-    if roads.lat is None or roads.lon is None:
-        return np.full(len(roads.tail), np.nan)
-    points = unit_vectors(roads.lat, roads.lon)
-    return ground_m(np.linalg.norm(points[roads.tail] - points[roads.head], axis=1))
 
 
 def _check_degrees(in_degree: Array, node_id: Array) -> None:

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from cflat.jit import Array
+from cflat.network.geometry import ground_m, unit_vectors
 from cflat.network.ways import Ways
 
 DAY_S = 86_400
@@ -60,3 +63,12 @@ class Roads:
     # No U-turn gets round a restriction, except at a dead end or this long a drive away.
     u_turn_clearance_s: float = 60.0
     notes: tuple[str, ...] = ()  # for the user: what was read, and what was left out and why
+
+    def lengths_m(self) -> Array:
+        """Return the given lengths, or else those between the nodes, or else NaN."""
+        if self.length_m is not None:
+            return self.length_m.astype(np.float64)
+        if self.lat is None or self.lon is None:
+            return np.full(len(self.tail), np.nan)
+        points = unit_vectors(self.lat, self.lon)
+        return ground_m(np.linalg.norm(points[self.tail] - points[self.head], axis=1))

@@ -20,6 +20,8 @@ from cflat.traffic.disruption import Matched, Traffic
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
 
 DEFAULT_LANDMARKS = 4
+# A map's main roads are one-way carriageways, so half of the landmarks on them face away.
+DEFAULT_LANDMARKS_ON_A_MAP = 8
 EXACT = 0
 # Trips per call into compiled code: enough to hide its cost, and few enough for Ctrl-C to work.
 CHUNK = 128
@@ -111,7 +113,8 @@ class Engine:
         if asked is not None and not (isinstance(asked, int | np.integer) and asked >= 1):
             raise InputError(f"landmarks is {asked!r}; give a whole number from 1")
         most = min(len(self.snapshot.manifest.landmarks), MAX_SETTLED_LANDMARKS)
-        return EXACT if exact else min(int(asked or DEFAULT_LANDMARKS), most)
+        usual = DEFAULT_LANDMARKS_ON_A_MAP if self.network.ways else DEFAULT_LANDMARKS
+        return EXACT if exact else min(int(asked or usual), most)
 
     def answer(self, questions: Array, threads: int = 1) -> Answers:
         rows = np.zeros(len(questions), ANSWER)

@@ -12,7 +12,6 @@ import numpy as np
 from cflat.errors import InputError
 from cflat.importers.table import read_batches
 from cflat.jit import Array
-from cflat.network.geometry import ground_m, unit_vectors
 from cflat.network.roads import DAY_S, Roads
 from cflat.speeds.fitting import fit_shapes
 from cflat.speeds.formats import LAYOUT, Format, format_of, read_readings, varies_in_time
@@ -98,12 +97,9 @@ def _last_for_each_arc(rows: Array, arcs: Array) -> tuple[Array, Array]:
 
 
 def _lengths_m(roads: Roads, path: Path) -> Array:
-    if roads.length_m is not None:
-        return roads.length_m.astype(np.float64)
-    if roads.lat is None or roads.lon is None:
+    if roads.length_m is None and roads.lat is None:
         raise InputError(
             f"{path}: speeds need the arcs' lengths, which this network lacks; "
             "give its nodes' coordinates with --nodes, or a column length_m"
         )
-    points = unit_vectors(roads.lat, roads.lon)
-    return ground_m(np.linalg.norm(points[roads.tail] - points[roads.head], axis=1))
+    return roads.lengths_m()

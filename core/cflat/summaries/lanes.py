@@ -16,7 +16,7 @@ from numpy import float32, int32, uint32
 
 from cflat.heap import Heap, new_heap, pop, push
 from cflat.jit import Array, kernel
-from cflat.network.graph import CONSTANT, EVENLY_SPACED, NO_SLOT, Graph, typical_s
+from cflat.network.graph import CONSTANT, EVENLY_SPACED, NO_SLOT, Graph, find_leg, locate
 from cflat.traffic.overlay import Driver, Overlay, cross
 
 UNITS_PER_S = 100
@@ -197,9 +197,22 @@ def _drive(graph: Graph, scratch: Scratch, depart_s: Array, at_tail: Array, link
                 before, after = share[leg[lane]], share[uint32(leg[lane] + 1)]
                 cost_s[lane] += worst_s * (before + (after - before) * fraction[lane])
         else:
+            # Lanes arrive in order, so each finds its leg at or just after that of the one before.
+            first, times = curves.first_point[curve], curves.time_s[curves.first_time[curve] :]
+            at = locate(curves, curve, depart_s[0] + travel_s(at_tail[0]))[0] - first
             for lane in range(lanes):
-                clock_s = depart_s[lane] + travel_s(at_tail[lane]) + cost_s[lane]
-                cost_s[lane] += typical_s(graph, arc, clock_s)
+                so_far_s = float32(int32(at_tail[lane] >> SLOT_BITS)) * float32(1 / UNITS_PER_S)
+                clock_s = float(depart_s[lane] + so_far_s + cost_s[lane])
+                if clock_s >= curves.period_s:
+                    clock_s %= curves.period_s
+                at = find_leg(times, at, clock_s)
+                opens_s, closes_s = times[uint32(at)], times[uint32(at + 1)]
+                before, after = (
+                    curves.share[uint32(first + at)],
+                    curves.share[uint32(first + at + 1)],
+                )
+                along = float32(clock_s - opens_s) / float32(closes_s - opens_s)
+                cost_s[lane] += worst_s * (before + (after - before) * along)
 
 
 @kernel()

@@ -1,4 +1,4 @@
-"""Each figure is taken through the interface that users have, with S measured just before it."""
+"""Queries are timed through the interface that users have, with S measured just before each."""
 
 import uuid
 from collections.abc import Callable
@@ -13,6 +13,9 @@ import numpy as np
 
 from cflat.errors import InputError
 from cflat.jit import Array
+from cflat.network.network import Network
+from cflat.network.stops import snap_trip
+from cflat.position import Position
 from cflat.router import Router
 from cflat.store.manifest import SummariesInfo
 from cflat.store.snapshot import load_network
@@ -28,6 +31,7 @@ from cflat_services.supervisor import Supervisor
 
 REPEATS = 3
 CTRAP_LANDMARKS = 20
+SCATTER_DEG = 0.0005  # about 50 m
 
 Figures = dict[str, Any]
 
@@ -68,6 +72,11 @@ def measure(
     exact["deviation"] = (
         None if trips.exact_s is None else abs(_errors(exact_s, trips.exact_s)).max()
     )
+    snapping = None
+    if network.has_coordinates:
+        say("measuring snapping")
+        snapping = speed(partial(_snapping_s, network, trips, seed))
+        snapping["share_of_fast"] = snapping["time_s"] / fast["time_s"]
     say("measuring CTRAP")
     ctrap = speed(partial(_ctrap_s, Ctrap(network), summaries))
     say("measuring the queue")
@@ -79,6 +88,7 @@ def measure(
         "yardstick_s": median(yardsticks_s),
         "fast": fast,
         "exact": exact,
+        "snapping": snapping,
         "ctrap": ctrap,
         "bytes_per_node_and_landmark": {
             "mapped": manifest.mapped_bytes / cells,
@@ -93,6 +103,20 @@ def _errors(found_s: Array, exact_s: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         error = np.where(np.isinf(exact_s), -1.0, found_s / exact_s - 1)
     return np.where(found_s == exact_s, 0.0, error)
+
+
+def _snapping_s(network: Network, trips: Trips, seed: int) -> float:
+    """Time both stops of a trip, from positions that are scattered around its nodes."""
+    nodes = network.require(np.column_stack(trips[:2]))
+    places = np.stack([network.nodes.lat[nodes], network.nodes.lon[nodes]], axis=-1)
+    places += np.random.default_rng(seed).normal(0, SCATTER_DEG, places.shape)
+    pairs = np.clip(places, [-90, -180], [90, 180]).tolist()
+
+    def snap_all() -> None:
+        for start, end in pairs:
+            snap_trip(network, Position(*start), Position(*end))
+
+    return median(timed_s(snap_all) for _ in range(REPEATS)) / len(pairs)
 
 
 def _ctrap_s(ctrap: Ctrap, summaries: SummariesInfo) -> float:

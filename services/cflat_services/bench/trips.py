@@ -8,6 +8,7 @@ import numpy as np
 
 from cflat.importers.table import read_table
 from cflat.jit import Array
+from cflat.network.graph import original_nodes
 from cflat.network.network import Network
 
 MIDNIGHT_S = 1_799_020_800  # Monday, 2027-01-04 in UTC
@@ -40,8 +41,13 @@ def read_trips(path: Path, network: Network) -> Trips:
     return Trips(ids("origin"), ids("destination"), MIDNIGHT_S + offsets_s, exact_s)
 
 
+def _originals(network: Network) -> Array:
+    nodes = np.arange(network.node_count)
+    return original_nodes(network.graph, nodes) == nodes
+
+
 def random_trips(network: Network, count: int, seed: int) -> Trips:
     random = np.random.default_rng(seed)
-    origins, destinations = random.choice(network.nodes.id, (2, count))
+    origins, destinations = random.choice(network.nodes.id[_originals(network)], (2, count))
     offsets_s = random.integers(int(network.graph.curves.period_s), size=count)
     return Trips(origins, destinations, MIDNIGHT_S + offsets_s.astype(float), None)

@@ -31,6 +31,7 @@ def bench(
 
 def _table(figures: dict[str, Any]) -> str:
     fast, exact, ctrap, queue = (figures[part] for part in ("fast", "exact", "ctrap", "queue"))
+    snapping = figures["snapping"]
     rows = {
         "network": "{source}, {nodes:,} nodes, {landmark_set}, {trips:,} trips".format(**figures),
         "S": f"{figures['yardstick_s'] * 1e3:.1f} ms",
@@ -43,6 +44,9 @@ def _table(figures: dict[str, Any]) -> str:
         "  largest deviation": "no exact durations were given"
         if exact["deviation"] is None
         else f"{exact['deviation']:.5%} from the given durations",
+        "snapping both stops": "not measured: the network has no coordinates"
+        if snapping is None
+        else f"{_time(snapping)} = {snapping['share_of_fast']:.1%} of a fast query",
         "CTRAP per landmark": f"{ctrap['time_s'] * 1e3:.0f} ms = {ctrap['in_s']:.1f} S, one core",
         "summary": "{mapped:.2f} bytes per node and landmark, {stored:.2f} stored".format(
             **figures["bytes_per_node_and_landmark"]
