@@ -3,15 +3,30 @@
 Each is a pydantic model, so `Request.model_json_schema()` gives its JSON Schema.
 """
 
-from cflat_schemas.common import Node, Position, Problem
-from cflat_schemas.disruptions import Cleared, Closed, Disruption, Receipt, Slowdown, Stretch
+from cflat_schemas.common import LatLon, Node, Position, Problem
+from cflat_schemas.disruptions import (
+    Cleared,
+    Closed,
+    Delay,
+    Disruption,
+    LiveSpeeds,
+    Receipt,
+    Slowdown,
+    Speed,
+)
+from cflat_schemas.places import Area, Line, Spot, Stretch, Way
 from cflat_schemas.routes import LineString, Reply, Request, RoadPoint, Snapped, Version
 
 __all__ = [
+    "Area",
     "Cleared",
     "Closed",
+    "Delay",
     "Disruption",
+    "LatLon",
+    "Line",
     "LineString",
+    "LiveSpeeds",
     "Node",
     "Position",
     "Problem",
@@ -21,6 +36,9 @@ __all__ = [
     "RoadPoint",
     "Slowdown",
     "Snapped",
+    "Speed",
+    "Spot",
     "Stretch",
     "Version",
+    "Way",
 ]

@@ -30,6 +30,7 @@ def _dated(value: object) -> object:
 Moment = Annotated[datetime, BeforeValidator(_dated)]
 Numeric = BeforeValidator(_numeric)
 NodeId = Annotated[int, Field(ge=-(2**63), lt=2**64), BeforeValidator(_unrounded)]
+Heading = Annotated[float, Field(ge=0, le=360), Numeric]
 Name = Annotated[str, Field(min_length=1, max_length=256)]
 
 
@@ -56,10 +57,13 @@ class Node(Incoming):
     node: NodeId = Field(description="An id from the imported file")
 
 
-class Position(Incoming):
+class LatLon(Incoming):
     lat: Annotated[float, Field(ge=-90, le=90), Numeric]
     lon: Annotated[float, Field(ge=-180, le=180), Numeric]
-    heading_deg: Annotated[float, Field(ge=0, le=360), Numeric] | None = Field(
+
+
+class Position(LatLon):
+    heading_deg: Heading | None = Field(
         default=None, description="The direction of travel there, clockwise from north"
     )
     radius_m: Annotated[float, Field(gt=0), Numeric] | None = Field(

@@ -1,14 +1,17 @@
-"""A disruption, its lifting, and the receipt for either."""
+"""A disruption, its lifting, live speeds in bulk, and the receipt for each."""
 
 from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from cflat_schemas.common import Incoming, Moment, Name, NodeId, Numeric, Outgoing, Problem
+from cflat_schemas.common import Incoming, Moment, Name, Numeric, Outgoing, Problem
+from cflat_schemas.places import Where
 
-
-class Stretch(Incoming):
-    nodes: tuple[NodeId, ...] = Field(min_length=2, description="Adjacent, in driving order")
+Kmh = Annotated[float, Field(ge=0, le=400), Numeric]
+Seconds = Annotated[float, Field(ge=0, le=1e7), Numeric]
+UpdatedAt = Annotated[
+    Moment | None, Field(description="A message that is older than one before it changes nothing")
+]
 
 
 class Closed(Incoming):
@@ -22,17 +25,53 @@ class Slowdown(Incoming):
     )
 
 
+class Speed(Incoming):
+    """It may be better than typical, but not than the road's best of the period. 0 closes."""
+
+    type: Literal["speed"]
+    kmh: Kmh
+    limit: bool = Field(default=False, description="It counts only where typical traffic is faster")
+    fade_s: Seconds = Field(default=0, description="For this long before its end, it fades out")
+
+
+class Delay(Incoming):
+    type: Literal["delay"]
+    seconds: Seconds = Field(description="For the whole stretch")
+
+
 class Disruption(Incoming):
     """A later message with the same source and id replaces it."""
 
     id: Name
     source: Name = "manual"
-    where: Stretch
+    where: Where
     both_directions: bool = False
     starts_at: Moment | None = Field(default=None, description="Now by default")
     ends_at: Moment | None = Field(default=None, description="By default it holds until lifted")
-    effect: Closed | Slowdown = Field(discriminator="type")
+    effect: Closed | Slowdown | Speed | Delay = Field(discriminator="type")
+    description: Annotated[str, Field(max_length=4096)] = Field(
+        default="", description="For people"
+    )
+    updated_at: UpdatedAt = None
     cleared: Literal[False] = False
+
+
+class LiveSpeeds(Incoming):
+    """Measured speeds. Each counts until a newer one with this source and id, or until it fades."""
+
+    id: Name = "speeds"
+    source: Name = "manual"
+    # Plain types, since a validator in Python for each of them would take longer than all the rest.
+    speeds: list[
+        tuple[
+            Annotated[int, Field(ge=-(2**63), lt=2**64)],
+            Annotated[int, Field(ge=-(2**63), lt=2**64)],
+            Annotated[float, Field(ge=0, le=400)],
+        ]
+    ] = Field(min_length=1, description="From node, to node and km/h. 0 closes.")
+    measured_at: Moment | None = Field(default=None, description="Now by default")
+    hold_s: Seconds = Field(default=600, description="How long they count in full")
+    fade_s: Seconds = Field(default=600, description="How long they then take to become typical")
 
 
 class Cleared(Incoming):
@@ -41,6 +80,7 @@ class Cleared(Incoming):
     id: Name
     source: Name = "manual"
     cleared: Literal[True]
+    updated_at: UpdatedAt = None
 
     @model_validator(mode="before")
     @classmethod
@@ -52,11 +92,16 @@ class Cleared(Incoming):
 
 
 class Receipt(Outgoing):
-    """What became of a message. `unknown` answers the lifting of something that is not in force."""
+    """What became of a message.
+
+    `unknown` answers the lifting of something that is not in force, and `outdated` a message that
+    a newer one has overtaken.
+    """
 
     id: str | None
     source: str | None
-    status: Literal["in_force", "over", "lifted", "unknown", "error"]
+    status: Literal["in_force", "over", "lifted", "unknown", "outdated", "error"]
     error: Problem | None = None
     arcs: int = Field(default=0, description="How many arcs it matched")
     traffic: int = Field(default=0, description="The first version of the traffic that has it")
+    warnings: list[str] = Field(default=[])

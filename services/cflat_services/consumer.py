@@ -14,8 +14,8 @@ from cflat_schemas import Receipt
 from cflat_services.affected import Affected, read_affected, write_affected
 from cflat_services.bus import Bus, Inbox, Letter, execute_all
 from cflat_services.follower import Follower
+from cflat_services.ledger import apply_report
 from cflat_services.live import Replica
-from cflat_services.matching import apply_report
 from cflat_services.messages import InternalError, parse_report, rejection, to_json
 from cflat_services.presence import claim
 from cflat_services.service import BLOCK_MS, Service

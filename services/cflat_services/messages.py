@@ -8,13 +8,14 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 
 from cflat.errors import CflatError, InputError, NoRouteError
-from cflat_schemas import Cleared, Disruption, Problem, Receipt, Reply, Request
+from cflat_schemas import Cleared, Disruption, LiveSpeeds, Problem, Receipt, Reply, Request
 
 MAX_REQUEST_BYTES = 64 * 1024
 MAX_DISRUPTION_BYTES = 1024 * 1024
+MAX_SPEEDS_BYTES = 16 * 1024 * 1024
 FAULTS_NAMED = 3
 
-Report = Disruption | Cleared
+Report = Disruption | Cleared | LiveSpeeds
 Message = TypeVar("Message", bound=BaseModel)
 
 
@@ -37,9 +38,15 @@ def parse_request(body: bytes) -> Request | Reply:
 
 
 def parse_report(body: bytes) -> Report | Receipt:
-    """Return the disruption or its lifting, or the receipt that refuses it."""
+    """Return the report, or the receipt that refuses it."""
+    if b'"speeds"' in body and len(body) <= MAX_SPEEDS_BYTES:
+        with suppress(ValidationError):  # these are large, so the good ones are parsed only once
+            return LiveSpeeds.model_validate_json(body)
     fields = _salvage(body)
     try:
+        if "speeds" in fields and not fields.get("cleared"):
+            _check_size(body, MAX_SPEEDS_BYTES)
+            return LiveSpeeds.model_validate_json(body)
         _check_size(body, MAX_DISRUPTION_BYTES)
         return (Cleared if fields.get("cleared") else Disruption).model_validate_json(body)
     except (ValidationError, InputError) as error:

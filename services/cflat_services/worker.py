@@ -4,16 +4,14 @@ import threading
 import time
 from typing import Any
 
-from cflat.queries.engine import Engine
 from cflat.store.store import Store
 from cflat_schemas import Node, Position, Request
 from cflat_services.answering import answer_requests
 from cflat_services.bus import MAX_REPLY_TO_BYTES, Bus, Inbox, Letter, execute_all
-from cflat_services.follower import Follower
-from cflat_services.live import Replica
 from cflat_services.messages import parse_request, to_json, with_refusals
 from cflat_services.presence import is_running
 from cflat_services.service import BLOCK_MS, Service
+from cflat_services.situation import Situation
 
 BATCH = 64
 ABANDONED_MS = 10_000
@@ -25,10 +23,9 @@ class Worker(Service):
 
     def __init__(self, bus: Bus, store: Store) -> None:
         super().__init__(bus)
-        self.follower = Follower(store, patches=True)
+        self._now = Situation(bus, store)
+        self.follower = self._now.follower
         self._inbox = Inbox(bus, bus.keys.requests, "workers", self.name)
-        self._traffic = Replica(bus)
-        self._engine, self._engine_head = Engine(self.follower.snapshot), self._traffic.head
         self._sweep_at_s = 0.0
         self._warm_up()
 
@@ -45,7 +42,7 @@ class Worker(Service):
 
     def facts(self) -> dict[str, Any]:
         summaries = self.follower.snapshot.manifest.version
-        version = {"summaries": summaries, "traffic": self._traffic.version}
+        version = {"summaries": summaries, "traffic": self._now.traffic.version}
         timezone = self.follower.snapshot.network.zone.key  # for clients that read "08:30"
         return {"version": version, "timezone": timezone, "fault": self.follower.fault}
 
@@ -56,12 +53,7 @@ class Worker(Service):
             head = self.bus.redis.get(head_key)
         else:
             letters, head = self._inbox.read_new(BATCH, BLOCK_MS, then_get=head_key)
-        self._traffic.catch_up(head)
-
-        snapshot = self.follower.snapshot
-        if snapshot is not self._engine.snapshot or self._traffic.head != self._engine_head:
-            self._engine = Engine(snapshot, self._traffic.in_force.values(), self._engine)
-            self._engine_head = self._traffic.head
+        self._now.catch_up(head)
         if letters:
             self._answer(letters)
 
@@ -77,7 +69,7 @@ class Worker(Service):
         addressed = [letter for letter in letters if letter.reply_to]
         replies = with_refusals(
             [parse_request(letter.body) for letter in addressed],
-            lambda requests: answer_requests(self._engine, requests, self._traffic.version),
+            lambda requests: answer_requests(self._now.engine, requests, self._now.traffic.version),
         )
         pipe = self.bus.redis.pipeline(transaction=False)
         self._inbox.finish(pipe, zip(addressed, map(to_json, replies), strict=True))
@@ -91,8 +83,8 @@ class Worker(Service):
 
     def _warm_up(self) -> None:
         """Load the kernels and the spatial index before anyone has to wait for them."""
-        network = self._engine.network
+        network = self._now.engine.network
         stop: Node | Position = Node(node=int(network.nodes.id[0]))
         if network.has_coordinates:
             stop = Position(lat=network.position(0)[0], lon=network.position(0)[1])
-        answer_requests(self._engine, [Request(origin=stop, destination=stop)], 0)
+        answer_requests(self._now.engine, [Request(origin=stop, destination=stop)], 0)

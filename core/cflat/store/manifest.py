@@ -67,11 +67,16 @@ class Cover(Record):
 
     departures: tuple[float, float]  # from the landmarks, the first and the last that they hold for
     ends_s: float | None  # of the disruption, unless it is open-ended
+    since: int = 0  # the first round that knew of it, for these departures
 
 
 class Temporal(Record):
     covers: dict[str, Cover] = {}  # by the disruption's fingerprint
     patches: tuple[PatchFile, ...] = ()
+    round: int = 0  # counts the publications
+    # The landmarks that still wait for their turn. Each is good only for the covers up to the round
+    # given here, and for none at -1.
+    behind: dict[int, int] = {}
 
 
 class Manifest(Record):

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from cflat.jit import frozen
+from cflat.jit import Array, frozen
 from cflat.network.graph import NO_NODE
 from cflat.network.network import Network
 from cflat.store.manifest import Cover
@@ -31,12 +31,24 @@ class Matched(BaseModel):
     segments: tuple[tuple[int, int], ...]
     starts_s: float
     ends_s: float  # infinite until it is lifted
+    # An arc costs `factor` times its typical time, plus its delay, or else what the speed gives.
     factor: float  # infinite for a closure
+    delays_s: tuple[float, ...] = ()  # per segment, if any
+    speed_kmh: float | None = None  # above 0
+    is_limit: bool = False  # the speed counts only where typical traffic is faster
+    fade_s: float = 0.0  # for this long before its end, the speed gives way to the typical one
+    is_area: bool = False
+    # For people
+    description: str = ""
+    roads: tuple[str, ...] = ()  # their names, where the network has any
+    length_m: float | None = None
 
     @cached_property
     def fingerprint(self) -> str:
         """Equal for disruptions that do the same to the same roads."""
-        content = self.model_dump_json(exclude={"source", "id"})
+        content = self.model_dump_json(
+            exclude={"source", "id", "description", "roads", "length_m"}, exclude_defaults=True
+        )
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
     def arcs(self, network: Network) -> list[int]:
@@ -82,6 +94,12 @@ class Traffic:
         first_event = np.zeros(len(network.graph.link_head), np.int32)
         first_event[links] = first + 1
         self.overlay = frozen(Overlay(first_event, events))
+
+    def changed_arcs(self, earlier: "Traffic") -> Array:
+        """Return the arcs, copies included, whose costs may differ under other traffic."""
+        either = self._arcs | earlier._arcs
+        changed = self._arcs.keys() ^ earlier._arcs.keys()
+        return np.unique([arc for each in changed for arc in either[each]]).astype(np.int64)
 
 
 def _summarized(disruptions: Iterable[Matched], covers: Mapping[str, Cover]) -> dict[str, Span]:

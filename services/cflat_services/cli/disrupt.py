@@ -19,6 +19,7 @@ OUTCOMES = {
     "over": "already over",
     "lifted": "lifted, from traffic version {traffic}",
     "unknown": "was not in force",
+    "outdated": "ignored, since a newer message has come before it",
 }
 
 

@@ -21,7 +21,7 @@ from cflat_schemas import Receipt, Reply, Request
 from cflat_services.cli.json_text import Piece, strict_json
 from cflat_services.messages import MAX_DISRUPTION_BYTES, Report, reworded
 
-USERS_TEXT = ("id", "source")
+USERS_TEXT = ("id", "source", "description")
 
 Message = TypeVar("Message", Request | Reply, Report | Receipt)
 

@@ -117,7 +117,7 @@ def _in_process(store: str, disruptions: Path | None) -> Backend:
     from cflat.store.store import Store
     from cflat.traffic.disruption import Matched
     from cflat_services.answering import answer_requests
-    from cflat_services.matching import apply_report
+    from cflat_services.ledger import apply_report
 
     snapshot, present_s = load(Store(store), patches=disruptions is not None), now_s()
     in_force: dict[str, Matched] = {}
