@@ -28,7 +28,7 @@ from xml.sax.saxutils import quoteattr
 EARTH_RADIUS_M = 6_371_008.8
 FIRST_NODE_ID = 5_000_000_000  # above 2**32, like most real ones
 BERLIN = (52.5, 13.4)
-AT_36_KMH = "maxspeed=45"  # 10 m/s, since the default profile drives at 80% of a limit
+AT_36_KMH = "maxspeed=36"  # 10 m/s
 
 
 def node_id(letter):

@@ -155,6 +155,8 @@ def _parse_tag(text: str) -> tuple[str, str]:
 
 def _unescape(text: str) -> str:
     """OPL writes a special character as its code point, in hexadecimal between percent signs."""
+    if "%" not in text:
+        return text
     pieces = text.split("%")
     pieces[1::2] = [chr(min(int(code, 16), sys.maxunicode)) for code in pieces[1::2]]
     return "".join(pieces)

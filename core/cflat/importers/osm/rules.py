@@ -110,7 +110,7 @@ class Rules:
             usual.append(min(plain, at_most) if direction in usually_open else Access.CLOSED)
             access.append(min(usual[-1], worst) if direction in always_open else Access.CLOSED)
         if not any(access):
-            return Verdict(left_out="private or closed" if always_open else "reversible")
+            return Verdict(left_out="private or closed" if always_open else "of no fixed direction")
         return Verdict(
             road_class,
             tuple(access),

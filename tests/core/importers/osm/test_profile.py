@@ -47,13 +47,13 @@ def test_slips_in_spelling_change_nothing(edited_profile, old, new):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("primary = 60", "primary = 0", "roads_kmh.primary is '0', but should be greater than"),
-        ("primary = 60", 'primary = "fast"', "roads_kmh.primary is 'fast', but should be a number"),
-        ("primary = 60", "primary = nan", "roads_kmh.primary is 'nan', but should be a finite"),
-        ("primary = 60", "primary = true", "roads_kmh.primary is 'True', but should be a valid"),
-        ("share = 0.8", "share = 80", "maxspeed.share is '80', but should be less than"),
-        ("share = 0.8", "share = 0,8", "not valid TOML: Expected newline"),
-        ("signal_s = 4", "", "delays.signal_s is missing"),
+        ("primary = 65", "primary = 0", "roads_kmh.primary is '0', but should be greater than"),
+        ("primary = 65", 'primary = "fast"', "roads_kmh.primary is 'fast', but should be a number"),
+        ("primary = 65", "primary = nan", "roads_kmh.primary is 'nan', but should be a finite"),
+        ("primary = 65", "primary = true", "roads_kmh.primary is 'True', but should be a valid"),
+        ("share = 1.0", "share = 80", "maxspeed.share is '80', but should be less than"),
+        ("share = 1.0", "share = 0,8", "not valid TOML: Expected newline"),
+        ("signal_s = 3", "", "delays.signal_s is missing"),
         (
             "signal_s",
             "signals",

@@ -145,7 +145,7 @@ def test_the_profile_says_what_becomes_of_part_time_roads(road, edited_profile, 
         ("maxspeed=DE:zone:20", 20),
         ("maxspeed=GB:zone20", 32.19),
         ("maxspeed=GB:nsl_single", 97),
-        ("maxspeed=none", 140),
+        ("maxspeed=none", 130),
         ("maxspeed=walk", 7),
         ("source:maxspeed=IT:urban", 50),
         ("zone:maxspeed=FR:30", 30),
@@ -155,18 +155,24 @@ def test_the_profile_says_what_becomes_of_part_time_roads(road, edited_profile, 
         ("maxspeed=50, maxspeed:conditional=30 @ (22:00-06:00)", 50),
     ],
 )
-def test_traffic_keeps_a_share_of_the_limit(road, tags, limit_kmh):
-    assert road(tags).kmh["AB"] == pytest.approx(0.8 * limit_kmh, abs=0.01)
+def test_traffic_drives_at_the_limit(road, tags, limit_kmh):
+    assert road(tags).kmh["AB"] == pytest.approx(limit_kmh, abs=0.01)
+
+
+@pytest.mark.parametrize(("tags", "speed_kmh"), [("maxspeed=50", 40), ("", 25)])
+def test_a_share_of_the_limit_leaves_other_roads_alone(road, edited_profile, tags, speed_kmh):
+    profile = edited_profile("share = 1.0", "share = 0.8")
+    assert road(tags, profile=profile).kmh["AB"] == pytest.approx(speed_kmh)
 
 
 @pytest.mark.parametrize(
     ("tags", "forward_kmh", "backward_kmh"),
     [
         ("", 25, 25),
-        ("highway=primary", 60, 60),
+        ("highway=primary", 65, 65),
         *((f"maxspeed={value}", 25, 25) for value in ("0", "-30", "fast", "nan", "1e9", "")),
-        ("maxspeed:forward=50", 40, 25),
-        ("maxspeed=100, maxspeed:backward=50", 80, 40),
+        ("maxspeed:forward=50", 50, 25),
+        ("maxspeed=100, maxspeed:backward=50", 100, 50),
         ("highway=primary, surface=gravel", 35, 35),
         ("maxspeed=100, surface=gravel, smoothness=very_bad", 20, 20),
         ("highway=service, surface=gravel", 15, 15),
@@ -204,8 +210,8 @@ def test_a_clipped_ferry_does_not_spend_its_whole_duration_on_the_rest(read):
     ],
 )
 def test_a_signal_delays_the_traffic_that_it_faces(read, tags, delayed):
-    seconds = read("A---B---C", {"ABC": "maxspeed=45"}, {"B": tags}).seconds
-    expected = {arc: 14 if arc in delayed else 10 for arc in ("AB", "BA", "BC", "CB")}
+    seconds = read("A---B---C", {"ABC": "maxspeed=36"}, {"B": tags}).seconds
+    expected = {arc: 13 if arc in delayed else 10 for arc in ("AB", "BA", "BC", "CB")}
     assert seconds == pytest.approx(expected, abs=0.01)
 
 
