@@ -1,47 +1,97 @@
 """Put a reported disruption into the network's terms."""
 
 import math
-from itertools import pairwise
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
 
 from cflat.errors import InputError
+from cflat.jit import Array
+from cflat.matching.area import match_area
+from cflat.matching.line import match_line
+from cflat.matching.named import match_nodes, match_way
+from cflat.matching.point import match_point
+from cflat.matching.selection import Selection
 from cflat.network.clock import instant_s
 from cflat.network.network import Network
 from cflat.traffic.disruption import Matched
-from cflat_schemas import Disruption, Slowdown, Stretch
+from cflat_schemas.common import LatLon
+from cflat_schemas.disruptions import Closed, Delay, Disruption, Slowdown, Speed
+from cflat_schemas.places import Area, Line, Spot, Stretch, Way
 
 
 def match(report: Disruption, network: Network, default_start_s: float) -> Matched:
-    if report.effect.type not in ("closed", "slowdown"):
-        raise InputError(f"the effect {report.effect.type} is not applied; give closed or slowdown")
+    """Raise an InputError, whose code names the cause, for a report that is refused."""
     starts_s = instant_s(report.starts_at, network.zone) if report.starts_at else default_start_s
     ends_s = instant_s(report.ends_at, network.zone) if report.ends_at else math.inf
     if report.starts_at and ends_s <= starts_s:
         raise InputError("ends_at is not after starts_at")
+    selection = _select(report, network)
     return Matched(
         source=report.source,
         id=report.id,
-        segments=_segments(report, network),
+        segments=tuple(selection.arcs),
         starts_s=starts_s,
         ends_s=ends_s,
-        factor=report.effect.factor if isinstance(report.effect, Slowdown) else math.inf,
+        **_costs(report, selection, network),
+        is_area=isinstance(report.where, Area),
+        description=report.description,
+        roads=selection.roads(network),
+        length_m=selection.length_m(network),
     )
 
 
-def _segments(report: Disruption, network: Network) -> tuple[tuple[int, int], ...]:
-    if not isinstance(report.where, Stretch):
-        raise InputError(f"where.{next(iter(dict(report.where)))} is not matched; give nodes")
-    ids = report.where.nodes
-    node = dict(zip(ids, network.require(ids).tolist(), strict=True))
-    segments = []
-    for tail, head in pairwise(ids):
-        roads = [
-            (a, b)
-            for a, b in [(tail, head), (head, tail)]
-            if network.arcs_between(node[a], node[b])
-        ]
-        wanted = [road for road in roads if report.both_directions or road == (tail, head)]
-        if not wanted:
-            hint = "that road is one-way the other way" if roads else "they are not adjacent"
-            raise InputError(f"no arc leads from node {tail} to node {head}: {hint}")
-        segments += wanted
-    return tuple(dict.fromkeys(segments))
+def warm_up(network: Network) -> None:
+    """Load the kernels, so that the first report waits no longer than the others."""
+    if not network.has_coordinates:
+        return
+    arc = network.index.arcs[0, 0]
+    ends = [network.graph.arc_tail[arc], network.graph.arc_head[arc]]
+    lat, lon = network.nodes.lat[ends], network.nodes.lon[ends]
+    with suppress(InputError):
+        match_line(network, lat, lon + np.array([0, 1e-4]), both_directions=False, strict=True)
+    with suppress(InputError):  # a refusal has a kernel of its own
+        match_point(network, -lat[0], lon[0] - 90, None, both_directions=False, strict=True)
+
+
+def _select(report: Disruption, network: Network) -> Selection:
+    both_directions, strict = report.both_directions, _closes(report)
+    match report.where:
+        case Stretch(nodes=nodes):
+            return match_nodes(network, nodes, both_directions)
+        case Way(osm_way=way_id):
+            return match_way(network, way_id)
+        case Line(line=line):
+            return match_line(network, *_degrees(line), both_directions, strict)
+        case Spot(point=point, heading_deg=heading_deg):
+            return match_point(network, point.lat, point.lon, heading_deg, both_directions, strict)
+        case Area(polygon=polygon):
+            return match_area(network, *_degrees(polygon))
+
+
+def _costs(report: Disruption, selection: Selection, network: Network) -> dict[str, Any]:
+    """Return the fields of `Matched` that hold the effect."""
+    match report.effect:
+        case Slowdown(factor=factor):
+            return {"factor": factor}
+        case Delay(seconds=seconds):
+            return {"factor": 1.0, "delays_s": selection.delays_s(network, seconds)}
+        case Speed(kmh=kmh, limit=limit, fade_s=fade_s) if kmh > 0:
+            if not network.has_lengths:
+                raise InputError(
+                    "a speed needs lengths, which the network lacks; "
+                    "give a slowdown or a delay, or import with --nodes"
+                )
+            return {"factor": 1.0, "speed_kmh": kmh, "is_limit": limit, "fade_s": fade_s}
+    return {"factor": math.inf}
+
+
+def _closes(report: Disruption) -> bool:
+    effect = report.effect
+    return isinstance(effect, Closed) or (isinstance(effect, Speed) and effect.kmh == 0)
+
+
+def _degrees(points: Sequence[LatLon]) -> tuple[Array, Array]:
+    return np.array([each.lat for each in points]), np.array([each.lon for each in points])

@@ -1,0 +1,55 @@
+"""A polygon takes every segment that lies in it or crosses it."""
+
+import numpy as np
+import shapely
+
+from cflat.errors import InputError
+from cflat.jit import Array
+from cflat.matching.nearby import Plane, segments_around
+from cflat.matching.refusals import TooLargeError, nothing_near, require_coordinates
+from cflat.matching.selection import Selection, by_segment
+from cflat.network.graph import NO_ARC
+from cflat.network.network import Network
+
+MAX_SEGMENTS = 20_000
+
+
+def match_area(network: Network, lat: Array, lon: Array) -> Selection:
+    require_coordinates(network)
+    plane = Plane(lat[0], lon[0])
+    area = shapely.polygons(_pairs(plane.project(lat, lon)))
+    if not area.is_valid:
+        raise InputError("the polygon crosses itself or has no area; give its corners in order")
+    shapely.prepare(area)
+
+    west, south, east, north = area.bounds
+    corners = np.array([[complex(west, south)], [complex(east, north)]])
+    near = segments_around(network, plane, corners[0], corners[1], 0.0)
+    is_taken = _holds(area, near.start)
+    _limit(is_taken.sum())  # before the slower test
+    rest = near.only(~is_taken)
+    lines = shapely.linestrings(_pairs(np.column_stack([rest.start, rest.end])))
+    is_taken[~is_taken] = shapely.intersects(area, lines)
+    _limit(is_taken.sum())
+    if not is_taken.any():
+        raise nothing_near(network, lat[0], lon[0], "no road lies in the polygon")
+
+    taken = near.only(is_taken).each_way()
+    taken = taken.only(taken.arc != NO_ARC)
+    entries = by_segment(network, taken.arc[~_holds(area, taken.start)])
+    return Selection(by_segment(network, taken.arc), [[segment] for segment in entries])
+
+
+def _pairs(points: Array) -> Array:
+    return np.stack([points.real, points.imag], axis=-1)
+
+
+def _holds(area: shapely.Polygon, points: Array) -> Array:
+    return shapely.intersects_xy(area, points.real, points.imag)
+
+
+def _limit(segments: int) -> None:
+    if segments > MAX_SEGMENTS:
+        raise TooLargeError(
+            f"the polygon takes more than {MAX_SEGMENTS:,} road segments; send it in parts"
+        )

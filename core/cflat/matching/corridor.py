@@ -1,0 +1,87 @@
+"""The roads along a line, laid out for `viterbi`, and the paths through them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.heap import new_heap
+from cflat.jit import Array
+from cflat.matching.nearby import Nearby, Plane, foot, segments_around
+from cflat.matching.viterbi import AT_PIN, NO_STATE, Lattice, Search, find_path
+from cflat.network.graph import NO_ARC
+from cflat.network.network import Network
+
+TOLERANCE_M = 60.0  # between a point and its road
+BULGE_PER_LEG, MAX_BULGE_M = 0.5, 1500.0  # how much further the road may be between two points
+
+
+class Path(NamedTuple):
+    segments: Nearby  # in driving order
+    covered_m: Array  # per segment: all of it, except at the ends
+    offsets_m: Array  # per point of the line, to its pin
+    cost: float
+
+
+class Corridor:
+    def __init__(self, network: Network, plane: Plane, points: Array, noise_m: float) -> None:
+        first, last = points[:-1], points[1:]
+        reach_m = TOLERANCE_M + np.minimum(BULGE_PER_LEG * abs(last - first), MAX_BULGE_M)
+        near = segments_around(network, plane, first, last, reach_m)
+        # Exact unless the segment crosses the leg's middle from afar, so its own length is added.
+        _, away_m = foot((near.start + near.end) / 2, first[near.query], last[near.query])
+        near = near.only(away_m <= reach_m[near.query] + abs(near.end - near.start) / 2).each_way()
+        self._states = near.only(np.argsort(near.query << 32 | near.tail, kind="stable"))
+        self._lattice = _lay_out(self._states, points, noise_m)
+        self.has_one_ways = bool((near.arc == NO_ARC).any())
+
+    def best_path(self, *, obey_one_ways: bool = True, rival_of: Path | None = None) -> Path | None:
+        """A rival is the best path once another's segments are handicapped."""
+        states, lattice = self._states, self._lattice
+        count = len(states.arc)
+        is_allowed = (states.arc != NO_ARC) | (not obey_one_ways)
+        is_handicapped = np.isin(states.arc, rival_of.segments.arc if rival_of else [])
+        moves = 2 * (lattice.end_onward - lattice.first_onward).sum() + 3 * count
+        previous, path = np.empty((2, 2 * count + 1), np.int32)
+        search = Search(new_heap(moves), np.full(2 * count + 1, np.inf), previous, path)
+        steps = path[: find_path(lattice, is_allowed, is_handicapped, search)][::-1]
+        return self._path(steps, search.cost[-1]) if len(steps) else None
+
+    def _path(self, steps: Array, cost: float) -> Path:
+        lattice, states, is_pin = self._lattice, steps // 2, steps % 2 == AT_PIN
+        segments = self._states.only(np.append(states[0], states[~is_pin]))
+        shares = np.ones(len(segments.arc))
+        shares[-1] = lattice.closes[states[-1]]
+        shares[0] -= lattice.opens[states[0]]
+        pinned = np.append(states[is_pin], states[-1])
+        _, offsets_m = foot(lattice.points, lattice.start[pinned], lattice.end[pinned])
+        return Path(segments, shares * abs(segments.end - segments.start), offsets_m, cost)
+
+
+def _lay_out(states: Nearby, points: Array, noise_m: float) -> Lattice:
+    leg = states.query
+    by_tail, by_head = leg << 32 | states.tail, leg << 32 | states.head
+    # A one-way road has no arc back, so that direction is told by the arc that it opposes.
+    segment = np.where(states.arc == NO_ARC, ~states.back_arc, states.arc)
+    order = np.lexsort((leg, segment))
+    continues = (np.diff(segment[order]) == 0) & (np.diff(leg[order]) == 1)
+    next_leg = np.full(len(leg), NO_STATE)
+    next_leg[order[:-1][continues]] = order[1:][continues]
+
+    def pins(point: Array) -> Array:
+        share, away_m = foot(point, states.start, states.end)
+        return np.where(away_m <= TOLERANCE_M, share, np.nan)
+
+    return Lattice(
+        points=points,
+        noise_m=noise_m,
+        leg=leg,
+        tail=states.tail,
+        head=states.head,
+        start=states.start,
+        end=states.end,
+        first_onward=np.searchsorted(by_tail, by_head),
+        end_onward=np.searchsorted(by_tail, by_head, side="right"),
+        next_leg=next_leg,
+        opens=pins(points[leg]),
+        closes=pins(points[leg + 1]),
+    )
