@@ -15,10 +15,11 @@ from cflat_schemas.disruptions import (
     Speed,
 )
 from cflat_schemas.places import Area, Line, Spot, Stretch, Way
-from cflat_schemas.routes import LineString, Reply, Request, RoadPoint, Snapped, Version
+from cflat_schemas.routes import Cancel, LineString, Reply, Request, RoadPoint, Snapped, Version
 
 __all__ = [
     "Area",
+    "Cancel",
     "Cleared",
     "Closed",
     "Delay",

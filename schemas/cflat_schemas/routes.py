@@ -3,13 +3,21 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
-from pydantic import Discriminator, Field, StrictInt, Tag
+from pydantic import (
+    ConfigDict,
+    Discriminator,
+    Field,
+    StrictInt,
+    Tag,
+    ValidationInfo,
+    field_validator,
+)
+from pydantic_core import PydanticCustomError
 
 from cflat_schemas.common import Incoming, Moment, Node, Numeric, Outgoing, Position, Problem
 
-RequestId = (
-    Annotated[str, Field(max_length=256), Tag("<text>")] | Annotated[StrictInt, Tag("<int>")] | None
-)
+TripId = Annotated[str, Field(max_length=256), Tag("<text>")] | Annotated[StrictInt, Tag("<int>")]
+RequestId = TripId | None
 
 
 def _stop_kind(stop: object) -> str | None:
@@ -46,6 +54,23 @@ class Request(Incoming):
         default=None,
         description="The longest wait at a closure; 1800 by default",
     )
+    watch: bool = Field(default=False, description="Send updates when traffic changes the trip")
+
+    @field_validator("watch")
+    @classmethod
+    def _needs_an_id(cls, watch: bool, info: ValidationInfo) -> bool:
+        if watch and info.data.get("id") is None:
+            raise PydanticCustomError("watch", "A watched trip needs an id")
+        return watch
+
+
+class Cancel(Incoming):
+    """Ends the watch on a trip. The request's other fields may come along, and are ignored."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    id: TripId
+    cancel: Literal[True]
 
 
 class Version(Outgoing):
@@ -81,7 +106,7 @@ class Reply(Outgoing):
     """Fields that don't apply are left out of the message."""
 
     id: RequestId
-    status: Literal["ok", "no_route", "error"]
+    status: Literal["ok", "no_route", "error", "cancelled"]
     error: Problem | None = None
     depart_at: datetime | None = None
     arrive_at: datetime | None = None
@@ -98,3 +123,7 @@ class Reply(Outgoing):
     version: Version | None = None
     disruptions: list[str] = Field(default=[], description="The ids of those that the route meets")
     warnings: list[str] = Field(default=[])
+    update: bool = Field(default=False, description="Sent unasked, about a watched trip")
+    watched: Literal[False] | None = Field(
+        default=None, description="A watch was asked for, but no updates will follow"
+    )

@@ -21,8 +21,10 @@ from cflat_services.messages import InternalError, refusal
 
 log = logging.getLogger(__name__)
 
+Locator = Callable[[Node | Position], int | cflat.Position]
 
-class _Trip(NamedTuple):
+
+class Trip(NamedTuple):
     request: Request
     start: Snap
     end: Snap
@@ -42,32 +44,45 @@ def answer_requests(engine: Engine, requests: Sequence[Request], traffic: int) -
         return [refusal(requests[0].id, InternalError("the worker failed on this request"))]
 
 
+def trip_of(engine: Engine, request: Request) -> Trip:
+    """Put a request in the network's terms, or raise what is wrong with it."""
+    return _trip(engine, request, _locator(engine.network, [request]), now_s())
+
+
+def answer_trip(engine: Engine, trip: Trip, version: Version) -> tuple[Reply, Answers]:
+    """Return a trip's reply, and the answer behind it."""
+    answers = ask(engine, [trip])
+    return _reply(engine, trip, answers, 0, version), answers
+
+
 def _answer(engine: Engine, requests: Sequence[Request], version: Version) -> list[Reply]:
-    network, present_s = engine.network, now_s()
-    locate = _locator(network, requests)
+    locate, present_s = _locator(engine.network, requests), now_s()
     replies: dict[int, Reply] = {}
-    trips: dict[int, _Trip] = {}
+    trips: dict[int, Trip] = {}
     for index, request in enumerate(requests):
         try:
-            trips[index] = _Trip(
-                request,
-                *snap_trip(network, locate(request.origin), locate(request.destination)),
-                instant_s(request.depart_at, network.zone) if request.depart_at else present_s,
-                engine.settled_landmarks(request.landmarks, exact=request.mode == "exact"),
-            )
+            trips[index] = _trip(engine, request, locate, present_s)
         except CflatError as error:
             replies[index] = refusal(request.id, error, version=version)
 
     if trips:
-        answers = _ask(engine, list(trips.values()))
+        answers = ask(engine, list(trips.values()))
         for row, (index, trip) in enumerate(trips.items()):
             replies[index] = _reply(engine, trip, answers, row, version)
     return [replies[index] for index in range(len(requests))]
 
 
-def _locator(
-    network: Network, requests: Sequence[Request]
-) -> Callable[[Node | Position], int | cflat.Position]:
+def _trip(engine: Engine, request: Request, locate: Locator, present_s: float) -> Trip:
+    network = engine.network
+    return Trip(
+        request,
+        *snap_trip(network, locate(request.origin), locate(request.destination)),
+        instant_s(request.depart_at, network.zone) if request.depart_at else present_s,
+        engine.settled_landmarks(request.landmarks, exact=request.mode == "exact"),
+    )
+
+
+def _locator(network: Network, requests: Sequence[Request]) -> Locator:
     """Look all node ids up at once, which costs about as much as looking up one."""
     stops = [stop for request in requests for stop in (request.origin, request.destination)]
     ids = [stop.node for stop in stops if isinstance(stop, Node)]
@@ -83,20 +98,20 @@ def _locator(
     return locate
 
 
-def _ask(engine: Engine, trips: Sequence[_Trip]) -> Answers:
+def ask(engine: Engine, trips: Sequence[Trip]) -> Answers:
     requests, starts, ends, departures_s, landmarks = zip(*trips, strict=True)
     questions = engine.questions(
         [start.stop for start in starts], [end.stop for end in ends], np.array(departures_s)
     )
     questions["landmarks"] = landmarks
-    questions["keep_path"] = [bool(request.include) for request in requests]
+    questions["keep_path"] = [bool(request.include) or request.watch for request in requests]
     questions["max_wait_s"] = [
         DEFAULT_MAX_WAIT_S if each.max_wait_s is None else each.max_wait_s for each in requests
     ]
     return engine.answer(questions)
 
 
-def _reply(engine: Engine, trip: _Trip, answers: Answers, row: int, version: Version) -> Reply:
+def _reply(engine: Engine, trip: Trip, answers: Answers, row: int, version: Version) -> Reply:
     network, (request, start, end, depart_s, _) = engine.network, trip
     common: dict[str, Any] = {
         "version": version,
@@ -143,7 +158,7 @@ def _snapped(start: Snap, end: Snap) -> Snapped:
     return Snapped.model_validate(points)
 
 
-def _included(network: Network, trip: _Trip, answers: Answers, row: int) -> dict[str, Any]:
+def _included(network: Network, trip: Trip, answers: Answers, row: int) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if "nodes" in trip.request.include:
         fields["nodes"] = network.nodes.id[answers.nodes(row)].tolist()
@@ -152,7 +167,7 @@ def _included(network: Network, trip: _Trip, answers: Answers, row: int) -> dict
     return fields
 
 
-def _geometry(network: Network, trip: _Trip, nodes: Array) -> LineString:
+def _geometry(network: Network, trip: Trip, nodes: Array) -> LineString:
     line = np.column_stack([network.nodes.lon[nodes], network.nodes.lat[nodes]]).tolist()
     first, last = ([*spot(network, snap)[::-1]] for snap in (trip.start, trip.end))
     line = line[line[:1] == [first] : len(line) - (line[-1:] == [last])]

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 
 from cflat.errors import CflatError, InputError, NoRouteError
-from cflat_schemas import Cleared, Disruption, LiveSpeeds, Problem, Receipt, Reply, Request
+from cflat_schemas import Cancel, Cleared, Disruption, LiveSpeeds, Problem, Receipt, Reply, Request
 
 MAX_REQUEST_BYTES = 64 * 1024
 MAX_DISRUPTION_BYTES = 1024 * 1024
@@ -26,15 +26,19 @@ class InternalError(CflatError):
 
 
 def parse_request(body: bytes) -> Request | Reply:
-    """Return the request, or the reply that refuses it."""
-    try:
-        _check_size(body, MAX_REQUEST_BYTES)
-        return Request.model_validate_json(body)
-    except (ValidationError, InputError) as error:
-        request_id = _salvage(body).get("id")
-        with suppress(ValidationError):
-            return refusal(request_id, _explained(error))
-        return refusal(None, _explained(error))
+    """Return a request that is to get one reply only, or the reply that refuses it."""
+    request = _parse_or_refuse(Request, body)
+    if isinstance(request, Request) and request.watch:
+        return request.model_copy(update={"watch": False})
+    return request
+
+
+def parse_queued(body: bytes) -> Request | Cancel | Reply:
+    """Return what an app has put on the requests stream, or the reply that refuses it."""
+    request = _parse_or_refuse(Request, body)
+    if isinstance(request, Reply) and _salvage(body).get("cancel"):
+        return _parse_or_refuse(Cancel, body)
+    return request
 
 
 def parse_report(body: bytes) -> Report | Receipt:
@@ -84,6 +88,17 @@ def reworded(message: Message, reword: Callable[[str], str]) -> Message:
 
 def to_json(message: BaseModel) -> str:
     return message.model_dump_json(exclude_unset=True)
+
+
+def _parse_or_refuse(kind: type[Message], body: bytes) -> Message | Reply:
+    try:
+        _check_size(body, MAX_REQUEST_BYTES)
+        return kind.model_validate_json(body)
+    except (ValidationError, InputError) as error:
+        request_id = _salvage(body).get("id")
+        with suppress(ValidationError):
+            return refusal(request_id, _explained(error))
+        return refusal(None, _explained(error))
 
 
 def _problem(error: CflatError) -> Problem:
