@@ -42,6 +42,10 @@ services:
     <<: *cflat
     command: [builder]
 
+  watcher:
+    <<: *cflat
+    command: [watcher]
+
   # For single commands: docker compose run --rm cli status
   cli:
     <<: *cflat

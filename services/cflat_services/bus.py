@@ -16,6 +16,7 @@ from cflat.errors import CflatError, InputError
 log = logging.getLogger(__name__)
 
 DEFAULT_PREFIX = "cflat"
+WORKERS = "workers"  # the consumer group of the requests
 REPLY_TTL_S = 300
 MAX_REPLY_TO_BYTES = 256
 DEAD_LETTERS_KEPT = 1000
@@ -31,7 +32,9 @@ redis.call('XACK', KEYS[1], ARGV[1], unpack(ARGV, 3, 2 + count))
 redis.call('XDEL', KEYS[1], unpack(ARGV, 3, 2 + count))
 if KEYS[2] then
     redis.call('RPUSH', KEYS[2], unpack(ARGV, 3 + count))
-    redis.call('EXPIRE', KEYS[2], ARGV[2])
+    if redis.call('TTL', KEYS[2]) < tonumber(ARGV[2]) then  -- a watched trip may need longer
+        redis.call('EXPIRE', KEYS[2], ARGV[2])
+    end
 end
 """
 
@@ -56,9 +59,17 @@ class Keys:
         self.consumer = f"{prefix}:consumer"
         self.processes = f"{prefix}:processes"
         self.jobs = f"{prefix}:temporal"  # an RQ queue
+        self.watcher = f"{prefix}:watcher"
+        self.watch_records = f"{prefix}:watch:records"
+        self.watch_entries = f"{prefix}:watch:entries"
+        self.watch_ends = f"{prefix}:watch:ends"
+        self.watch_news = f"{prefix}:watch:news"
 
     def replies(self, name: bytes) -> bytes:
         return f"{self.prefix}:replies:".encode() + name
+
+    def watch_latest(self, trip: bytes) -> bytes:
+        return f"{self.prefix}:watch:latest:".encode() + trip
 
     def process(self, name: str) -> str:
         return f"{self.prefix}:process:{name}"

@@ -20,7 +20,7 @@ RESTART_S = 1.0
 
 
 def all_roles(workers: int, builders: int = 1) -> list[str]:
-    return ["worker"] * workers + ["consumer", "resummarizer"] + ["builder"] * builders
+    return ["worker"] * workers + ["consumer", "resummarizer", "watcher"] + ["builder"] * builders
 
 
 class Supervisor:

@@ -5,13 +5,16 @@ import time
 from typing import Any
 
 from cflat.store.store import Store
-from cflat_schemas import Node, Position, Request
-from cflat_services.answering import answer_requests
-from cflat_services.bus import MAX_REPLY_TO_BYTES, Bus, Inbox, Letter, execute_all
-from cflat_services.messages import parse_request, to_json, with_refusals
+from cflat_schemas import Node, Position, Reply, Request
+from cflat_services.answering import answer_requests, trip_of
+from cflat_services.bus import MAX_REPLY_TO_BYTES, WORKERS, Bus, Inbox, Letter, execute_all
+from cflat_services.messages import parse_queued, to_json, with_refusals
 from cflat_services.presence import is_running
 from cflat_services.service import BLOCK_MS, Service
 from cflat_services.situation import Situation
+from cflat_services.watching.enrolment import Enrolment
+from cflat_services.watching.registry import Registry
+from cflat_services.watching.watch import route_and_watch
 
 BATCH = 64
 ABANDONED_MS = 10_000
@@ -25,7 +28,8 @@ class Worker(Service):
         super().__init__(bus)
         self._now = Situation(bus, store)
         self.follower = self._now.follower
-        self._inbox = Inbox(bus, bus.keys.requests, "workers", self.name)
+        self._inbox = Inbox(bus, bus.keys.requests, WORKERS, self.name)
+        self._enrolment = Enrolment(Registry(bus), self._inbox)
         self._sweep_at_s = 0.0
         self._warm_up()
 
@@ -66,19 +70,25 @@ class Worker(Service):
         return letters
 
     def _answer(self, letters: list[Letter]) -> None:
-        addressed = [letter for letter in letters if letter.reply_to]
-        replies = with_refusals(
-            [parse_request(letter.body) for letter in addressed],
-            lambda requests: answer_requests(self._now.engine, requests, self._now.traffic.version),
-        )
+        engine, traffic = self._now.engine, self._now.traffic.version
         pipe = self.bus.redis.pipeline(transaction=False)
-        self._inbox.finish(pipe, zip(addressed, map(to_json, replies), strict=True))
+        once: dict[Letter, Request | Reply] = {}
         for letter in letters:
             if not letter.reply_to:
                 self._inbox.bury(
                     pipe, letter, f"it needs a reply_to of 1 to {MAX_REPLY_TO_BYTES} bytes"
                 )
                 self._inbox.finish(pipe, [(letter, None)])
+                continue
+            message = parse_queued(letter.body)
+            if (isinstance(message, Request) and not message.watch) or isinstance(message, Reply):
+                once[letter] = message
+            else:
+                self._enrolment.answer(pipe, engine, traffic, letter, message)
+        replies = with_refusals(
+            list(once.values()), lambda requests: answer_requests(engine, requests, traffic)
+        )
+        self._inbox.finish(pipe, zip(once, map(to_json, replies), strict=True))
         execute_all(pipe)
 
     def _warm_up(self) -> None:
@@ -87,4 +97,5 @@ class Worker(Service):
         stop: Node | Position = Node(node=int(network.nodes.id[0]))
         if network.has_coordinates:
             stop = Position(lat=network.position(0)[0], lon=network.position(0)[1])
-        answer_requests(self._now.engine, [Request(origin=stop, destination=stop)], 0)
+        trip = trip_of(self._now.engine, Request(origin=stop, destination=stop))
+        route_and_watch(self._now.engine, trip, 0)

@@ -30,7 +30,7 @@ app.command()(disrupt.disrupt)
 app.command()(status.status)
 app.command()(bench.bench)
 app.command()(bench_map.bench_map)
-for command in (serve.worker, serve.consumer, serve.resummarizer, serve.builder):
+for command in (serve.worker, serve.consumer, serve.resummarizer, serve.builder, serve.watcher):
     app.command(rich_help_panel="Single services")(command)
 
 

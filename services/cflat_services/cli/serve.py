@@ -109,6 +109,13 @@ def builder(store: StorePath, redis: RedisUrl, prefix: Prefix = DEFAULT_PREFIX) 
     _run(Builder, store, redis, prefix)
 
 
+def watcher(store: StorePath, redis: RedisUrl, prefix: Prefix = DEFAULT_PREFIX) -> None:
+    """Send updates to watched trips when the traffic changes."""
+    from cflat_services.watching.service import Watcher
+
+    _run(Watcher, store, redis, prefix)
+
+
 def _run(create: Callable[[Bus, Store], Service], store: str, redis: str, prefix: str) -> None:
     now_s()  # refuses a malformed CFLAT_NOW
     service = create(connect(redis, prefix), Store(store))

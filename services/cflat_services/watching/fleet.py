@@ -1,0 +1,145 @@
+"""The watched trips in memory, and the work that changes of traffic make for them.
+
+A trip is *reviewed* when an arc of its route changes, which is quick unless it needs a new route.
+It is *surveyed* for obstacles when one of those changes, and after each revision. A new trip gets
+both, so it doesn't matter what has happened since it was answered.
+"""
+
+import logging
+import math
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+
+from cflat.errors import CflatError
+from cflat.network.network import Network
+from cflat.queries.engine import Engine
+from cflat.store.manifest import NetworkInfo
+from cflat_services.messages import InternalError, refusal
+from cflat_services.watching import review
+from cflat_services.watching.index import ArcIndex
+from cflat_services.watching.obstacles import Surveyor
+from cflat_services.watching.review import Revision
+from cflat_services.watching.watch import Key, Watch
+from cflat_services.watching.whereabouts import trip_ahead
+
+log = logging.getLogger(__name__)
+
+RESURVEY_S = 60.0  # for a trip whose obstacles are in doubt
+REVIEWS_PER_SURVEY = 256  # so that a flood of changes doesn't starve the surveys
+
+Queue = OrderedDict[Key, None]
+
+
+class Fleet:
+    """`open_network` opens the earlier network on which a trip was answered."""
+
+    def __init__(
+        self, engine: Engine, traffic: int, open_network: Callable[[NetworkInfo], Network]
+    ) -> None:
+        self._engine, self._traffic, self._open_network = engine, traffic, open_network
+        self._surveyor = Surveyor(engine)
+        self._watches: dict[Key, Watch] = {}
+        self._routes, self._obstacles = ArcIndex[Key](), ArcIndex[Key]()
+        self._to_review, self._to_survey = Queue(), Queue()
+        self._resurvey_s: dict[Key, float] = {}
+        self._reviews_in_a_row = 0
+
+    def __len__(self) -> int:
+        return len(self._watches)
+
+    @property
+    def backlog(self) -> int:
+        return len(self._to_review) + len(self._to_survey)
+
+    def add(self, key: Key, watch: Watch) -> None:
+        self.remove(key)
+        self._watches[key], self._to_review[key], self._to_survey[key] = watch, None, None
+        self._routes.put(key, watch.timetable.legs["arc"])
+
+    def remove(self, key: Key) -> None:
+        for held in (self._watches, self._to_review, self._to_survey, self._resurvey_s):
+            held.pop(key, None)
+        self._routes.remove(key)
+        self._obstacles.remove(key)
+
+    def follow(self, engine: Engine, traffic: int) -> None:
+        """Go on under a later engine, and queue the trips that the difference concerns."""
+        earlier, self._engine, self._traffic = self._engine, engine, traffic
+        if engine is earlier:
+            return
+        self._surveyor = Surveyor(engine)
+        if engine.network is not earlier.network:
+            for key, watch in list(self._watches.items()):
+                self.add(key, watch)
+            return
+        changed = engine.traffic.changed_arcs(earlier.traffic)
+        self._to_review.update(dict.fromkeys(self._routes.find(changed)))
+        for key in self._obstacles.find(changed):
+            self._to_survey[key] = None
+            self._to_survey.move_to_end(key, last=False)  # these are likely to bring an update
+
+    def work(self, present_s: float) -> Iterator[tuple[Key, Revision | None]]:
+        """Attend to one trip after another, for as long as the caller goes on."""
+        for key in [key for key, due_s in self._resurvey_s.items() if due_s <= present_s]:
+            self._to_survey[key] = None
+        while self.backlog:
+            key, task = self._next_task()
+            watch = self._watches[key]
+            try:
+                revision = task(key, watch, present_s) if present_s < watch.ends_s else None
+            except Exception as error:
+                revision = _given_up(watch, error)
+            if revision:
+                self._apply(key, watch, revision.watch)
+            yield key, revision
+
+    def _next_task(self) -> tuple[Key, Callable[[Key, Watch, float], Revision | None]]:
+        if self._to_survey and (
+            not self._to_review or self._reviews_in_a_row >= REVIEWS_PER_SURVEY
+        ):
+            key = next(iter(self._to_survey))
+            if key not in self._to_review:  # a survey relies on the timetable
+                del self._to_survey[key]
+                self._reviews_in_a_row = 0
+                return key, self._survey
+        else:
+            key = next(iter(self._to_review))
+        del self._to_review[key]
+        self._reviews_in_a_row += 1
+        return key, self._review
+
+    def _review(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
+        engine, network = self._engine, watch.told.network
+        if network.blob != engine.snapshot.manifest.network.blob:
+            old = self._open_network(network)
+            return review.move_to_new_map(engine, self._traffic, old, watch, present_s)
+        return review.review_route(engine, self._traffic, watch, present_s)
+
+    def _survey(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
+        self._resurvey_s.pop(key, None)
+        if watch.has_route and watch.timetable.first_ahead(present_s) == len(watch.timetable.legs):
+            return None
+        trip = trip_ahead(self._engine, watch, present_s)
+        obstacles = self._surveyor.obstacles(watch, trip)
+        self._obstacles.put(key, obstacles.arcs)
+        if obstacles.doubtful_from_s < math.inf:
+            self._resurvey_s[key] = max(obstacles.doubtful_from_s, present_s + RESURVEY_S)
+        if obstacles.rule_out_better:
+            return None
+        return review.better_way(self._engine, self._traffic, watch, present_s)
+
+    def _apply(self, key: Key, before: Watch, after: Watch | None) -> None:
+        if after is None:
+            self.remove(key)
+            return
+        self._watches[key], self._to_survey[key] = after, None
+        if after.told is not before.told:
+            self._routes.put(key, after.timetable.legs["arc"])
+
+
+def _given_up(watch: Watch, error: Exception) -> Revision:
+    """No trip, whatever it holds, costs the others their updates."""
+    if not isinstance(error, CflatError):
+        log.error("could not watch %r", watch.told.request, exc_info=error)
+        error = InternalError("the watcher failed on this trip; send its request again")
+    return Revision(None, review.as_update(refusal(watch.told.request.id, error, watched=False)))

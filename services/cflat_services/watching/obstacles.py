@@ -1,0 +1,73 @@
+"""What keeps a trip from a better way.
+
+Route the trip as if there were no disruptions, and add those that would hinder that route. Route it
+again under these alone, and so on, until the route is no longer better than the trip's own. The
+disruptions that were added are then enough to rule out every better way. So whatever becomes of
+the others, no better way opens until one of these changes.
+
+Most trips need one round: their own route is as good as any.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.jit import Array
+from cflat.queries.engine import Engine
+from cflat.queries.timetable import hindering_arcs
+from cflat_services.answering import Trip
+from cflat_services.watching.watch import Watch, route_and_watch
+
+MAX_ROUNDS = 8  # each but the first may take an exact search
+ENGINES_KEPT = 16
+
+
+class Obstacles(NamedTuple):
+    arcs: Array  # where the better ways are hindered
+    rule_out_better: bool  # if not, only routing the trip tells whether there is a better way
+    # From when a better way may open although none of the arcs changes
+    doubtful_from_s: float
+
+
+class Surveyor:
+    """Finds obstacles under one engine's traffic."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        # Many trips go round the same few disruptions.
+        self._engine_with = lru_cache(ENGINES_KEPT)(
+            lambda chosen: Engine(
+                engine.snapshot, [engine.traffic.disruptions[each] for each in chosen], engine
+            )
+        )
+
+    def obstacles(self, watch: Watch, ahead: Trip) -> Obstacles:
+        disruptions = self._engine.traffic.disruptions
+        ahead = ahead._replace(request=ahead.request.model_copy(update={"include": ()}))
+        chosen, arcs, quickest_s = frozenset[int](), np.empty(0, np.int32), math.inf
+        for _ in range(MAX_ROUNDS):
+            _, rival = route_and_watch(self._engine_with(chosen), ahead, watch.told.traffic)
+            quickest_s = min(quickest_s, rival.told.arrive_s - ahead.depart_s)
+            if is_ruled_out := not watch.is_beaten_by(rival):
+                break
+            hindering = hindering_arcs(self._engine, rival.timetable)
+            arcs, more = np.union1d(arcs, hindering), self._disruptions_on(hindering) - chosen
+            chosen |= more
+            if not more or len(chosen) == len(disruptions):
+                break
+        else:
+            return Obstacles(arcs, False, -math.inf)
+
+        doubtful_from_s = math.inf
+        if chosen and not watch.has_route:
+            # A closure becomes passable by itself, once its end is near enough to wait for.
+            first_end_s = min(disruptions[each].ends_s for each in chosen)
+            passable_s = first_end_s - watch.timetable.max_wait_s
+            doubtful_from_s = max(passable_s - quickest_s, ahead.depart_s)
+        return Obstacles(arcs, is_ruled_out, doubtful_from_s)
+
+    def _disruptions_on(self, arcs: Array) -> set[int]:
+        events = self._engine.traffic.overlay.events
+        return set(events["disruption"][np.isin(events["arc"], arcs)].tolist())
