@@ -1,8 +1,9 @@
 """Requests in, replies out. A worker and `cflat route --store` both answer through here."""
 
+import json
 import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +14,13 @@ from cflat.jit import Array
 from cflat.network.clock import instant_s, now_s
 from cflat.network.graph import NO_NODE
 from cflat.network.network import Network, unknown_node
-from cflat.network.stops import Snap, snap_trip, spot
+from cflat.network.stops import Snap, moved, snap_trip, spot
+from cflat.queries.closures import Rescue, rescue
 from cflat.queries.engine import Answers, Engine
+from cflat.traffic.in_force import Entry
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
 from cflat_schemas import LineString, Node, Position, Reply, Request, Snapped, Version
-from cflat_services.messages import InternalError, refusal
+from cflat_services.messages import InternalError, refusal, reworded
 
 log = logging.getLogger(__name__)
 
@@ -51,8 +54,7 @@ def trip_of(engine: Engine, request: Request) -> Trip:
 
 def answer_trip(engine: Engine, trip: Trip, version: Version) -> tuple[Reply, Answers]:
     """Return a trip's reply, and the answer behind it."""
-    answers = ask(engine, [trip])
-    return _reply(engine, trip, answers, 0, version), answers
+    return _outcome(engine, trip, ask(engine, [trip]), 0, version)
 
 
 def _answer(engine: Engine, requests: Sequence[Request], version: Version) -> list[Reply]:
@@ -68,7 +70,7 @@ def _answer(engine: Engine, requests: Sequence[Request], version: Version) -> li
     if trips:
         answers = ask(engine, list(trips.values()))
         for row, (index, trip) in enumerate(trips.items()):
-            replies[index] = _reply(engine, trip, answers, row, version)
+            replies[index] = _outcome(engine, trip, answers, row, version)[0]
     return [replies[index] for index in range(len(requests))]
 
 
@@ -111,6 +113,17 @@ def ask(engine: Engine, trips: Sequence[Trip]) -> Answers:
     return engine.answer(questions)
 
 
+def _outcome(
+    engine: Engine, trip: Trip, answers: Answers, row: int, version: Version
+) -> tuple[Reply, Answers]:
+    """Return the reply, and the answers that it rests on: other ones, if a closure strands it."""
+    reply = _reply(engine, trip, answers, row, version)
+    if reply.wait_s == 0 or len(engine.traffic.closures) == 0:
+        return reply, answers
+    rescued = rescue(engine, answers.questions[row : row + 1], reply.status == "ok")
+    return _rescued(engine, trip, reply, rescued, version), rescued.answers or answers
+
+
 def _reply(engine: Engine, trip: Trip, answers: Answers, row: int, version: Version) -> Reply:
     network, (request, start, end, depart_s, _) = engine.network, trip
     common: dict[str, Any] = {
@@ -142,10 +155,45 @@ def _reply(engine: Engine, trip: Trip, answers: Answers, row: int, version: Vers
         distance_m=round(distance_m, 1) if network.has_lengths else None,
         wait_s=round(wait_s, 3),
         method="exact" if exact else "cfca",
-        disruptions=[disruption.id for disruption in met],
+        disruptions=_ids(met),
         **common,
         **_included(network, trip, answers, row),
     )
+
+
+def _rescued(engine: Engine, trip: Trip, reply: Reply, rescued: Rescue, version: Version) -> Reply:
+    if rescued.answers is None:
+        if not (reply.error and rescued.blocked_by):
+            return reply
+        cause = f"; the usual one is closed by {_named(rescued.blocked_by)}"
+        named = reworded(reply, lambda message: message + cause)
+        return named.model_copy(update={"disruptions": _ids(rescued.blocked_by)})
+
+    start, end, network = trip.start, trip.end, engine.network
+    if rescued.left:
+        warning = (
+            f"the origin lies inside the closure {_named([rescued.left])}, and drives out of it"
+        )
+        start = start._replace(warnings=(*start.warnings, warning))
+    if rescued.stopped_by:
+        short = "" if math.isnan(rescued.short_m) else f" {rescued.short_m:,.0f} m"
+        warning = (
+            f"the destination lies inside the closure {_named([rescued.stopped_by])}, "
+            f"so the route ends{short} before it"
+        )
+        end = moved(network, end, rescued.end_node, warning)
+    reply = _reply(engine, trip._replace(start=start, end=end), rescued.answers, 0, version)
+    at_stops = _ids([each for each in (rescued.left, rescued.stopped_by) if each])
+    return reply.model_copy(update={"disruptions": [*dict.fromkeys(at_stops + reply.disruptions)]})
+
+
+def _ids(entries: Iterable[Entry]) -> list[str]:
+    """The batches of one series of live speeds count once."""
+    return [name for _, name in dict.fromkeys((each.source, each.id) for each in entries)]
+
+
+def _named(entries: Iterable[Entry]) -> str:
+    return ", ".join(json.dumps(name, ensure_ascii=False) for name in _ids(entries))
 
 
 def _snapped(start: Snap, end: Snap) -> Snapped:

@@ -11,7 +11,7 @@ from rq.serializers import JSONSerializer
 from cflat.store.arrays import pack_arrays
 from cflat.store.store import Store
 from cflat.summaries.temporal import TemporalCtrap
-from cflat.traffic.disruption import Traffic
+from cflat.traffic.in_force import Traffic
 from cflat_services.bus import Bus
 from cflat_services.follower import Follower
 from cflat_services.jobs import Order, TemporalJob, job_queue, read_traffic

@@ -1,5 +1,6 @@
 """The disruption consumer: puts reports in force, then finds the landmarks that they affect."""
 
+import heapq
 import logging
 import time
 from collections.abc import Iterator
@@ -10,23 +11,27 @@ from cflat.network.clock import now_s
 from cflat.store.store import Store
 from cflat.traffic.affected import affected_landmarks
 from cflat.traffic.disruption import Matched
+from cflat.traffic.in_force import Entry
 from cflat_schemas import Receipt
 from cflat_services.affected import Affected, read_affected, write_affected
 from cflat_services.bus import Bus, Inbox, Letter, execute_all
 from cflat_services.follower import Follower
-from cflat_services.ledger import apply_report
-from cflat_services.live import Replica
-from cflat_services.messages import InternalError, parse_report, rejection, to_json
+from cflat_services.ledger import Stamp, apply_report, key_of, unexpired
+from cflat_services.live import Replica, read_stamps, write_stamps
+from cflat_services.matching import warm_up
+from cflat_services.messages import InternalError, Report, parse_report, rejection, to_json
 from cflat_services.presence import claim
 from cflat_services.service import BLOCK_MS, Service
 
 log = logging.getLogger(__name__)
 
-BATCH = 256
+BATCH = 1024
 # How far ahead temporal summaries reach. For a longer disruption they are redone at half time.
 HORIZON_S = 7200.0
 # Finding landmarks yields to new reports this often: a closure matters more than its summaries.
-SLICE_S = 0.05
+SLICE_S = 0.01
+# In a flood, only this many are summarized: those that start first. The guard sees to the rest.
+MAX_SUMMARIZED = 2000
 
 
 class Consumer(Service):
@@ -40,6 +45,8 @@ class Consumer(Service):
         self._traffic = Replica(bus)
         # By fingerprint, the base and the last departure for which its landmarks were found
         self._reach: dict[str, tuple[str, float]] = {}
+        # By fingerprint, with the state of the traffic that they were picked from
+        self._summarized: tuple[object, dict[str, Matched]] = None, {}
         self._is_behind = False
         self._warm_up()
 
@@ -71,11 +78,14 @@ class Consumer(Service):
             if pipe.get(self.bus.keys.consumer) != self.name.encode():
                 raise WatchError("another consumer has taken over")
             self._traffic.catch_up(pipe.get(head_key))
-            before = self._traffic.in_force.items()
-            in_force = {key: each for key, each in before if each.ends_s > present_s}
-            receipts = [self._apply(in_force, letter, present_s) for letter in letters]
+            in_force = unexpired(self._traffic.in_force, present_s)
+            reports = list(map(_parse, letters))
+            keys = (key_of(each) for each in reports if not isinstance(each, Receipt))
+            stamps = read_stamps(self.bus, keys)
+            receipts = [self._apply(in_force, stamps, report, present_s) for report in reports]
 
             pipe.multi()
+            write_stamps(self.bus, pipe, stamps)
             version = self._traffic.publish(pipe, in_force)
             stamped = (to_json(each.model_copy(update={"traffic": version})) for each in receipts)
             self._inbox.finish(pipe, zip(letters, stamped, strict=True))
@@ -87,19 +97,23 @@ class Consumer(Service):
             log.info("traffic version %d: %d in force", version, len(in_force))
             self._traffic.catch_up(self.bus.redis.get(head_key))
 
-    def _apply(self, in_force: dict[str, Matched], letter: Letter, present_s: float) -> Receipt:
+    def _apply(
+        self,
+        in_force: dict[str, Entry],
+        stamps: dict[str, Stamp],
+        report: Report | Receipt,
+        present_s: float,
+    ) -> Receipt:
+        if isinstance(report, Receipt):
+            return report
         try:
-            report = parse_report(letter.body)
-            if isinstance(report, Receipt):
-                return report
             network = self._follower.snapshot.network
-            return apply_report(in_force, report, network, present_s, expire=True)
+            return apply_report(in_force, report, network, present_s, expire=True, stamps=stamps)
         except Exception:
-            log.exception("could not apply %r", letter.body[:200])
-            return rejection(None, None, InternalError("the consumer failed on this message"))
+            return _failure(report)
 
     def _find_affected(self) -> None:
-        in_force = {each.fingerprint: each for each in self._traffic.in_force.values()}
+        in_force = self._to_summarize()
         gone = self._reach.keys() - in_force.keys()
         fresh, until_s = [], time.monotonic() + SLICE_S
         for disruption in self._due(in_force):
@@ -113,6 +127,15 @@ class Consumer(Service):
             write_affected(self.bus, fresh, gone)
             self._reach = {key: reach for key, reach in self._reach.items() if key not in gone}
             self._note(fresh)
+
+    def _to_summarize(self) -> dict[str, Matched]:
+        """Live speeds are left out, since the next ones would come before their patches."""
+        if self._summarized[0] is not self._traffic.in_force:
+            entries = self._traffic.in_force.values()
+            lasting = (each for each in entries if isinstance(each, Matched) and not each.fade_s)
+            first = heapq.nsmallest(MAX_SUMMARIZED, lasting, key=lambda each: each.starts_s)
+            self._summarized = self._traffic.in_force, {each.fingerprint: each for each in first}
+        return self._summarized[1]
 
     def _due(self, in_force: dict[str, Matched]) -> Iterator[Matched]:
         base, needed_s = self._follower.snapshot.manifest.base, now_s() + HORIZON_S / 2
@@ -142,3 +165,16 @@ class Consumer(Service):
         self._affected_by(
             Matched(source="", id="", segments=(first_arc,), starts_s=0, ends_s=0, factor=1)
         )
+        warm_up(network)
+
+
+def _parse(letter: Letter) -> Report | Receipt:
+    try:
+        return parse_report(letter.body)
+    except Exception:
+        return _failure(letter.body)
+
+
+def _failure(message: object) -> Receipt:
+    log.exception("could not apply %.200r", message)
+    return rejection(None, None, InternalError("the consumer failed on this message"))

@@ -2,6 +2,7 @@
 
 from cflat.queries.engine import Engine
 from cflat.store.store import Store
+from cflat.traffic.in_force import warm_up
 from cflat_services.bus import Bus
 from cflat_services.follower import Follower
 from cflat_services.live import Replica
@@ -11,6 +12,7 @@ class Situation:
     def __init__(self, bus: Bus, store: Store) -> None:
         self.follower, self.traffic = Follower(store, patches=True), Replica(bus)
         self.engine, self._head = Engine(self.follower.snapshot), self.traffic.head
+        warm_up(self.engine.network)
 
     def catch_up(self, head: bytes | None) -> None:
         """Reach the given head of the traffic or a later one. Any change makes a new engine."""

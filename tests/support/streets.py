@@ -22,9 +22,9 @@ class Streets:
         self.snapshot = load(self.store)
         self.network, self.disruptions = self.snapshot.network, []
 
-    def disrupt(self, road, **effect):
-        where = {"nodes": list(map(node_id, road))}
-        report = Disruption(id=road, where=where, effect=effect or {"type": "closed"})
+    def disrupt(self, road, fields=(), **effect):
+        usual = {"id": road, "where": {"nodes": list(map(node_id, road))}}
+        report = Disruption(**usual | dict(fields), effect=effect or {"type": "closed"})
         self.disruptions.append(match(report, self.network, 0))
 
     def route(self, origin, destination):

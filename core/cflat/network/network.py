@@ -1,6 +1,6 @@
 """A prepared network, and the translation between its numbering and the user's ids and places."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import cached_property
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from cflat.errors import InputError, UnknownNodeError
 from cflat.jit import Array, frozen
-from cflat.network.graph import NO_ARC, NO_NODE, Curves, Graph, original_nodes, with_copies
+from cflat.network.arcs import arcs_between, copies_of
+from cflat.network.graph import NO_ARC, NO_NODE, Curves, Graph, with_copies
 from cflat.network.local_time import Clocks, read_clocks
 from cflat.network.spatial import NO_PART, Index, Map, build_index
 from cflat.network.ways import ArcWays, Trait, Ways
@@ -106,23 +107,35 @@ class Network:
 
     def arcs_between(self, tail: int, head: int) -> list[int]:
         """Return the original arcs from one original node to another."""
-        arcs = np.array(self._arcs_from(tail), np.int64)
-        return arcs[original_nodes(self.graph, self.graph.arc_head[arcs]) == head].tolist()
+        return arcs_between(self.graph, *np.array([[tail], [head]], np.int64))[1].tolist()
 
-    def with_copies(self, arcs: Iterable[int]) -> list[int]:
+    def with_copies(self, arcs: Sequence[int]) -> list[int]:
         """Return original arcs, each with its copies."""
-        graph, found = self.graph, []
-        for arc in arcs:
-            link = graph.arc_link[arc]
-            first, end = with_copies(graph, graph.arc_tail[graph.first_arc[link]])
-            links = np.arange(graph.first_out[first], graph.first_out[end])
-            copies = links[graph.link_original[links] == link]
-            found += (graph.first_arc[copies] + (arc - graph.first_arc[link])).tolist()
-        return found
+        return copies_of(self.graph, np.array(arcs, np.int64))[1].tolist()
+
+    def arcs_from(self, node: int) -> list[int]:
+        """Return the original arcs that leave an original node."""
+        graph = self.graph
+        if node < self.junction_count:
+            return graph.first_arc[graph.first_out[node] : graph.first_out[node + 1]].tolist()
+        return [arc + 1 for arc in self.arcs_to(node)]
+
+    def arcs_to(self, node: int) -> list[int]:
+        graph = self.graph
+        if node < self.junction_count:
+            first, end = with_copies(graph, node)
+            links = graph.link_original[graph.in_link[graph.first_in[first] : graph.first_in[end]]]
+            return (graph.first_arc[np.unique(links) + 1] - 1).tolist()
+        entering = graph.inner_arcs[node - self.junction_count].tolist()
+        return [arc for arc in entering if arc != NO_ARC]
+
+    def best_s(self, arcs: Array) -> Array:
+        """Return the least that arcs take in the whole period."""
+        return self.graph.arc_worst_s[arcs] * self._least_shares[self.graph.arc_curve[arcs]]
 
     def part_of(self, node: int) -> int:
         """Return the best connected part of the network that a trip from a node can start in."""
-        parts = (self.index.link_part[self.graph.arc_link[arc]] for arc in self._arcs_from(node))
+        parts = (self.index.link_part[self.graph.arc_link[arc]] for arc in self.arcs_from(node))
         return int(min((part for part in parts if part != NO_PART), default=NO_PART))
 
     def position(self, node: int) -> tuple[float, float]:
@@ -154,12 +167,11 @@ class Network:
         link_part = find_mainland(self.graph).link_part
         return frozen(build_index(self.graph, self.map, link_part, usable, road))
 
-    def _arcs_from(self, node: int) -> list[int]:
-        graph = self.graph
-        if node < self.junction_count:
-            return graph.first_arc[graph.first_out[node] : graph.first_out[node + 1]].tolist()
-        entering = graph.inner_arcs[node - self.junction_count].tolist()
-        return [arc + 1 for arc in entering if arc != NO_ARC]
+    @cached_property
+    def _least_shares(self) -> Array:
+        """Per curve, and last for CONSTANT."""
+        curves = self.graph.curves
+        return np.minimum.reduceat(np.append(curves.share, np.float32(1)), curves.first_point)
 
 
 def unknown_node(node_id: int) -> UnknownNodeError:

@@ -17,9 +17,11 @@ from cflat.network.mainland import find_mainland
 from cflat.network.network import Network, Nodes
 from cflat.network.roads import Roads
 from cflat.network.splitting.local_roads import keep_through_traffic_out
-from cflat.network.splitting.turns import obey_restrictions, turning_nodes
+from cflat.network.splitting.turns import UTurns, obey_restrictions, turning_nodes
 from cflat.network.splitting.unfold import Links
 from cflat.network.ways import ArcWays
+
+FAST_ROADS = ("motorway", "trunk")  # with their links
 
 
 class _Layout(NamedTuple):
@@ -66,11 +68,19 @@ def _near_together(roads: Roads) -> Array:
 def _split(roads: Roads, chains: Chains, times: ArcTimes, is_local: Array) -> Links:
     first, last = chains.first_arc[:-1], chains.first_arc[1:] - 1
     links = Links.unsplit(chains.tail[first], chains.head[last], chains.junction_count)
-    best_s, is_local = np.add.reduceat(times.best_s, first), is_local[chains.arcs[first]]
-    links = obey_restrictions(
-        links, chains, roads.restrictions, best_s, is_local, roads.u_turn_clearance_s
-    )
+    arcs, best_s = chains.arcs[first], np.add.reduceat(times.best_s, first)
+    is_local, is_fast = is_local[arcs], _is_fast(roads)[chains.arcs[last]]
+    u_turns = UTurns(roads.u_turn_clearance_s, best_s, is_local, is_fast)
+    links = obey_restrictions(links, chains, roads.restrictions, u_turns)
     return keep_through_traffic_out(links, is_local)
+
+
+def _is_fast(roads: Roads) -> Array:
+    if roads.ways is None:
+        return np.zeros(len(roads.tail), bool)
+    classes = roads.ways.road_class
+    fast = [each for each in np.unique(classes) if roads.ways.text(each).startswith(FAST_ROADS)]
+    return np.isin(classes, fast)[roads.way]
 
 
 def _lay_out(roads: Roads, chains: Chains, times: ArcTimes, links: Links) -> _Layout:

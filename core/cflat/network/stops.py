@@ -63,6 +63,16 @@ def spot(network: Network, snap: Snap) -> tuple[float, float]:
     return snap.point[:2] if snap.point else network.position(snap.stop.node)
 
 
+def moved(network: Network, snap: Snap, node: int, warning: str) -> Snap:
+    """Put a stop at another node. How far it moves adds to its distance from the position."""
+    point = snap.point
+    if point:
+        there = network.position(node)
+        away_m = point.distance_m + _apart_m(point[:2], there)
+        point = RoadPoint(*there, away_m, None, None)
+    return Snap(Stop(node), point, (*snap.warnings, warning))
+
+
 class _AtNode(NamedTuple):
     node: int
     part: int
@@ -90,8 +100,7 @@ def _nearest_road(network: Network, position: Position) -> Hit:
         return hit
 
     hit = _search(network, lat, lon, math.inf)
-    ends = unit_vectors([lat, hit.lat], [lon, hit.lon])
-    away_m = float(ground_m(math.dist(*ends)))
+    away_m = _apart_m((lat, lon), (hit.lat, hit.lon))
     hint = "pick a place on the map"
     if away_m > DEFAULT_RADIUS_M and abs(lon) <= 90:
         if _search(network, lon, lat, DEFAULT_RADIUS_M).arc != NO_ARC:
@@ -151,6 +160,10 @@ def _search(
     heading: float = math.nan,
 ) -> Hit:
     return nearest(network.index, network.map, float(lat), float(lon), within_m, part, heading)
+
+
+def _apart_m(one: tuple[float, float], other: tuple[float, float]) -> float:
+    return float(ground_m(math.dist(unit_vectors(*one), unit_vectors(*other))))
 
 
 def _has_heading(stop: int | Position) -> bool:

@@ -2,10 +2,18 @@
 
 from typing import NamedTuple
 
-from cflat.jit import kernel
+from cflat.jit import Array, kernel
 from cflat.network.graph import NO_SLOT, Graph
 from cflat.queries.dijkstra import last_junctions, search, set_out
-from cflat.queries.workspace import Trip, Workspace, clock_at, is_marked, mark
+from cflat.queries.workspace import (
+    Trip,
+    Workspace,
+    clock_at,
+    is_marked,
+    mark,
+    return_to_frontier,
+    save_frontier,
+)
 from cflat.summaries.layout import Summaries, phase_of, predecessors
 from cflat.summaries.patches import STEP_S, Patches, applies, detours_at
 from cflat.traffic.overlay import Overlay, local_s
@@ -15,6 +23,7 @@ class Oracle(NamedTuple):
     graph: Graph
     summaries: Summaries
     patches: Patches
+    patched_round: Array  # per landmark, the last round of covers that its patch is good for
 
 
 @kernel()
@@ -29,48 +38,62 @@ def cfca(
     set_out(graph, overlay, work, trip)
     exact = search(graph, overlay, work, trip, landmark_at, landmarks, False)
     if not exact:
-        _mark_suggested(oracle, work, trip, patched)
+        if len(oracle.patches.detours) > 0:
+            save_frontier(work)
+        for index in range(work.state[0]["landmarks"]):
+            clock_s = local_s(trip.driver, work.landmark_clock_s[index])
+            work.landmark_phase_s[index] = phase_of(oracle.summaries, clock_s)
+        for first, end in last_junctions(graph, trip.destination):
+            for junction in range(first, end):
+                _enqueue(work, junction)
+        _mark_suggested(oracle, work, trip, 0, patched)
         search(graph, overlay, work, trip, landmark_at, 0, True)
     return clock_at(work, work.state[0]["goal"]), exact
 
 
-@kernel(inline=True)
-def _mark_suggested(oracle: Oracle, work: Workspace, trip: Trip, patched: bool) -> None:
-    """Walk back from the destination along every landmark's trees, as far as step 1's ball.
+@kernel()
+def repeat_with_detours(oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip) -> float:
+    """Add the patches' suggestions to the last CFCA's, and redo its step 3 under an overlay."""
+    return_to_frontier(work)
+    _mark_suggested(oracle, work, trip, work.state[0]["queued"], True)
+    search(oracle.graph, overlay, work, trip, oracle.summaries.landmark_at, 0, True)
+    return clock_at(work, work.state[0]["goal"])
 
-    Junctions are marked, not links, so step 3 may also use a link that joins two suggestions.
+
+@kernel()
+def _mark_suggested(
+    oracle: Oracle, work: Workspace, trip: Trip, walked: int, patched: bool
+) -> None:
+    """Walk back from the queue along every landmark's trees, as far as step 1's ball.
+
+    Junctions are marked, not links, so step 3 may also use a link that joins two suggestions. Of
+    the first `walked` in the queue, the base summaries' predecessors are marked already.
     """
-    graph, patches = oracle.graph, oracle.patches
-    for index in range(work.state[0]["landmarks"]):
-        clock_s = local_s(trip.driver, work.landmark_clock_s[index])
-        work.landmark_phase_s[index] = phase_of(oracle.summaries, clock_s)
-    done = queued = 0
-    for first, end in last_junctions(graph, trip.destination):
-        for junction in range(first, end):
-            queued = _enqueue(work, junction, queued)
-
-    while done < queued:
+    graph, patches, state = oracle.graph, oracle.patches, work.state[0]
+    done = 0
+    while done < state["queued"]:
         junction = work.queue[done]
-        done += 1
         first_in, followed = graph.first_in[junction], NO_SLOT
-        for index in range(work.state[0]["landmarks"]):
+        for index in range(state["landmarks"]):
             landmark, phase_s = work.landmark[index], work.landmark_phase_s[index]
-            for slot in predecessors(oracle.summaries, landmark, junction, phase_s):
-                if slot != followed and slot != NO_SLOT:
-                    queued, followed = _enqueue(work, graph.in_tail[first_in + slot], queued), slot
+            if done >= walked:
+                for slot in predecessors(oracle.summaries, landmark, junction, phase_s):
+                    if slot != followed and slot != NO_SLOT:
+                        _enqueue(work, graph.in_tail[first_in + slot])
+                        followed = slot
             if patched:
                 step = int((trip.driver.clock_zero_s + work.landmark_clock_s[index]) / STEP_S)
                 first, end = detours_at(patches, landmark, junction)
                 for at in range(first, end):
                     detour = patches.detours[at]
                     if applies(detour, step):
-                        queued = _enqueue(work, graph.in_tail[first_in + detour["slot"]], queued)
+                        _enqueue(work, graph.in_tail[first_in + detour["slot"]])
+        done += 1
 
 
 @kernel(inline=True)
-def _enqueue(work: Workspace, junction: int, queued: int) -> int:
-    if is_marked(work, junction):
-        return queued
-    mark(work, junction)
-    work.queue[queued] = junction
-    return queued + 1
+def _enqueue(work: Workspace, junction: int) -> None:
+    if not is_marked(work, junction):
+        mark(work, junction)
+        work.queue[work.state[0]["queued"]] = junction
+        work.state[0]["queued"] += 1

@@ -19,6 +19,7 @@ from cflat.queries.workspace import (
     clock_at,
     is_marked,
     mark,
+    note_met,
     reset,
 )
 from cflat.summaries.layout import NO_LANDMARK
@@ -197,7 +198,6 @@ def _drive(
     for origin in trip.origin.points:
         if clock_s > trip.clock_s and _in_order(start, origin) and _in_order(origin, end):
             return np.inf  # circling back is no way round the limit on waiting
-    state, depart_s = work.state[0], trip.driver.clock_zero_s + trip.clock_s
     for arc in range(start.arc, end.arc + 1):
         share = (end.share if arc == end.arc else 1) - (start.share if arc == start.arc else 0)
         if share == 0:
@@ -206,8 +206,6 @@ def _drive(
         for index in range(first_event, end_event):
             event = overlay.events[index]
             if holds(event, trip.driver, clock_s):
-                known = depart_s >= event["summarized_from_s"]
-                until_s = event["summarized_until_s"] if known else -np.inf
-                state["summarized_until_s"] = min(state["summarized_until_s"], until_s)
+                note_met(work, trip, overlay.covers[event["disruption"]])
         clock_s = cross(graph, overlay, trip.driver, arc, share, clock_s)[0]
     return clock_s

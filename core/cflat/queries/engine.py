@@ -1,5 +1,6 @@
 """One version of the store under one state of traffic, as a thing that answers questions."""
 
+import copy
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -16,7 +17,7 @@ from cflat.queries.answer import ANSWER, QUESTION, Output, answer_trips
 from cflat.queries.cfca import Oracle
 from cflat.queries.workspace import MAX_SETTLED_LANDMARKS, Workspace, new_workspace
 from cflat.store.snapshot import Snapshot
-from cflat.traffic.disruption import Matched, Traffic
+from cflat.traffic.in_force import Entry, Traffic
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
 
 DEFAULT_LANDMARKS = 4
@@ -37,8 +38,8 @@ class Answers:
     """Answers in the order of their questions."""
 
     def __init__(self, engine: "Engine", questions: Array, rows: Array, output: Output) -> None:
-        self.rows = rows
-        self._engine, self._origins, self._output = engine, questions["origin"]["node"], output
+        self.questions, self.rows = questions, rows
+        self._engine, self._output = engine, output
         self._arcs_end = np.cumsum(rows["arc_count"])
         self._met_end = np.cumsum(rows["met_count"])
 
@@ -49,14 +50,14 @@ class Answers:
     def nodes(self, index: int) -> Array:
         """Return the nodes that a route passes or, if it passes none, the nearest to its start."""
         passed = self.passed(index)
-        return passed if len(passed) else self._origins[[index]]
+        return passed if len(passed) else self.questions["origin"]["node"][[index]]
 
     def passed(self, index: int) -> Array:
         graph, row, arcs = self._engine.network.graph, self.rows[index], self.arcs(index)
         nodes = np.concatenate([graph.arc_tail[arcs[:1]], graph.arc_head[arcs]])
         return nodes[int(row["start_share"] > 0) : len(nodes) - int(row["end_share"] < 1)]
 
-    def disruptions(self, index: int) -> list[Matched]:
+    def disruptions(self, index: int) -> list[Entry]:
         end = self._met_end[index]
         met = self._output.met[end - self.rows["met_count"][index] : end].tolist()
         return [self._engine.traffic.disruptions[each] for each in dict.fromkeys(met)]
@@ -73,20 +74,28 @@ class Engine:
     def __init__(
         self,
         snapshot: Snapshot,
-        disruptions: Iterable[Matched] = (),
+        disruptions: Iterable[Entry] = (),
         earlier: "Engine | None" = None,
     ) -> None:
         self.snapshot, self.network = snapshot, snapshot.network
         if earlier and earlier.network is not self.network:
             earlier = None
-        covers = snapshot.manifest.temporal.covers
+        temporal = snapshot.manifest.temporal
         self.traffic: Traffic = Traffic(
-            self.network, disruptions, covers, earlier.traffic if earlier else None
+            self.network, disruptions, temporal.covers, earlier.traffic if earlier else None
         )
         self._no_traffic: Traffic = earlier._no_traffic if earlier else Traffic(self.network)
         self._free_desks: list[_Desk] = earlier._free_desks if earlier else []
         self.warnings = SPEED_WARNINGS.get(snapshot.manifest.network.speeds, ())
-        self._oracle = Oracle(self.network.graph, snapshot.summaries, snapshot.patches)
+        rounds = np.full(len(snapshot.manifest.landmarks), temporal.round)
+        rounds[list(temporal.behind)] = list(temporal.behind.values())
+        self._oracle = Oracle(self.network.graph, snapshot.summaries, snapshot.patches, rounds)
+
+    def under(self, traffic: Traffic | None) -> "Engine":
+        """Return this engine under other traffic, or none."""
+        other = copy.copy(self)
+        other.traffic = traffic or self._no_traffic
+        return other
 
     def questions(self, origins: Stops, destinations: Stops, departures_s: Array) -> Array:
         """Return questions with the default settings, for the caller to adjust."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.heap import Heap, new_heap
-from cflat.jit import Array, kernel
+from cflat.jit import Array, Row, kernel
 from cflat.network.network import Network
 from cflat.traffic.overlay import Driver
 
@@ -23,6 +23,9 @@ STATE = np.dtype(
         ("landmarks", "i8"),  # how many are settled
         # Until when the patches know of all the disruptions met; infinite if none was met
         ("summarized_until_s", "f8"),
+        ("needs_round", "i8"),  # the first round of patches that knew of them all
+        ("queued", "i8"),
+        ("frontier_end_share", "f8"),
     ]
 )
 
@@ -50,7 +53,10 @@ class Workspace(NamedTuple):
     state: Array  # one element
     labels: Array  # per junction, and one more for a destination inside a link
     heap: Heap
-    queue: Array  # of junctions
+    queue: Array  # of the junctions that step 2 has marked
+    # The heap as step 1 left it, with its junctions' labels
+    frontier: Heap
+    frontier_labels: Array
     # Per settled landmark
     landmark: Array
     landmark_clock_s: Array
@@ -58,10 +64,13 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(network: Network) -> Workspace:
+    heap_size = len(network.graph.link_head) + 2 * network.junction_count + 8
     return Workspace(
         state=np.zeros(1, STATE),
         labels=np.zeros(network.junction_count + 1, LABEL),
-        heap=new_heap(len(network.graph.link_head) + 2 * network.junction_count + 8),
+        heap=new_heap(heap_size),
+        frontier=new_heap(heap_size),
+        frontier_labels=np.empty(heap_size, LABEL),
         queue=np.empty(network.junction_count, np.int32),
         landmark=np.empty(MAX_SETTLED_LANDMARKS, np.int32),
         landmark_clock_s=np.empty(MAX_SETTLED_LANDMARKS),
@@ -79,7 +88,47 @@ def reset(work: Workspace) -> None:
     state["generation"] += 1
     state["goal"], state["end_share"] = len(work.labels) - 1, 1.0
     state["summarized_until_s"] = np.inf
-    state["landmarks"] = work.heap.size[0] = 0
+    state["landmarks"] = state["needs_round"] = state["queued"] = work.heap.size[0] = 0
+
+
+@kernel(inline=True)
+def save_frontier(work: Workspace) -> None:
+    _copy_heap(work.heap, work.frontier)
+    for place in range(work.heap.size[0]):
+        work.frontier_labels[place] = work.labels[work.heap.item[place]]
+    work.state[0]["frontier_end_share"] = work.state[0]["end_share"]
+
+
+@kernel(inline=True)
+def return_to_frontier(work: Workspace) -> None:
+    """Undo step 3, which changes only the labels of the junctions that step 2 has marked."""
+    state = work.state[0]
+    state["goal"], state["end_share"] = len(work.labels) - 1, state["frontier_end_share"]
+    work.labels[-1]["reached"] = 0
+    for junction in work.queue[: state["queued"]]:
+        work.labels[junction]["reached"] = 0
+    _copy_heap(work.frontier, work.heap)
+    for place in range(work.heap.size[0]):
+        label, saved = work.labels[work.heap.item[place]], work.frontier_labels[place]
+        label["clock_s"], label["last_arc"] = saved["clock_s"], saved["last_arc"]
+        label["reached"] = saved["reached"]
+
+
+@kernel(inline=True)
+def _copy_heap(source: Heap, target: Heap) -> None:
+    target.size[0] = source.size[0]
+    for place in range(source.size[0]):
+        target.key[place], target.item[place] = source.key[place], source.item[place]
+
+
+@kernel(inline=True)
+def note_met(work: Workspace, trip: Trip, cover: Row) -> None:
+    """Record what the patches must know of, for a search that has met a disruption."""
+    state = work.state[0]
+    is_known = trip.driver.clock_zero_s + trip.clock_s >= cover["from_s"]
+    until_s = cover["until_s"] if is_known else -np.inf
+    state["summarized_until_s"] = min(state["summarized_until_s"], until_s)
+    state["needs_round"] = max(state["needs_round"], cover["since_round"])
 
 
 @kernel(inline=True)

@@ -35,7 +35,7 @@ from cflat.summaries.lanes import (
     travel_s,
 )
 from cflat.summaries.layout import TICK_S
-from cflat.traffic.disruption import Traffic
+from cflat.traffic.in_force import Traffic
 from cflat.traffic.overlay import Driver
 
 DEFAULT_EPSILON = 0.5

@@ -1,36 +1,41 @@
 """Disruptions laid over the typical travel times, which themselves never change.
 
-An *event* is one disruption on one arc. While it holds, it multiplies the arc's cost; a closure
-multiplies it by infinity. Where several hold, the worst counts. Arrival is the least of
-`t + cost(t)` over all later entry times, so a vehicle may sit out a jam or a closure.
+An *event* is one disruption on one arc. While it holds, it sets the arc's cost, which for a closure
+is infinite. Where several hold, the worst counts. Arrival is the least of `t + cost(t)` over all
+later entry times, so a vehicle may sit out a jam or a closure.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cflat.jit import Array, kernel
+from cflat.jit import Array, Row, kernel
 from cflat.network.graph import CONSTANT, Graph, locate, typical_s
 
 DEFAULT_MAX_WAIT_S = 1800.0
 
+# The cost is `factor` times the typical one plus `delay_s`, and at least `least_s`.
 EVENT = np.dtype(
     [
         ("arc", np.int32),
         ("disruption", np.int32),
         ("starts_s", np.float64),
         ("ends_s", np.float64),
+        ("fades_s", np.float64),  # from here to the end, `least_s` gives way to the typical cost
         ("factor", np.float64),
-        # The departures from the landmarks for which the temporal summaries know of it
-        ("summarized_from_s", np.float64),
-        ("summarized_until_s", np.float64),
+        ("delay_s", np.float64),  # infinite for a closure whose end is not worth waiting for
+        ("least_s", np.float64),
     ]
 )
+# The departures from the landmarks for which temporal summaries know of a disruption
+COVER = np.dtype([("from_s", np.float64), ("until_s", np.float64), ("since_round", np.int64)])
 
 
 class Overlay(NamedTuple):
     first_event: Array  # per link, or 0 where it has none
     events: Array  # in order of arc, between two sentinels
+    covers: Array  # per disruption
+    has_gains: bool  # some road may be quicker than is typical
 
 
 class Driver(NamedTuple):
@@ -69,46 +74,91 @@ def holds(event: Array, driver: Driver, clock_s: float) -> bool:
     )
 
 
-@kernel()
+@kernel(inline=True)
 def cross(
     graph: Graph, overlay: Overlay, driver: Driver, arc: int, share: float, clock_s: float
 ) -> tuple[float, float, float]:
-    """Return when a share of an arc is driven, when it is entered, and the wait at a closure.
-
-    `t + cost(t)` is linear between the events' ends, the curve's points and a change of the
-    clocks, so its least value lies at one of those.
-    """
+    """Return when a share of an arc is driven, when it is entered, and the wait at a closure."""
+    if clock_s == np.inf:
+        return clock_s, clock_s, 0.0
     first, end = events_on(graph, overlay, arc)
-    best = (np.inf, clock_s, 0.0)
-    waited_s, factor_before, steady_since_s = 0.0, np.inf, clock_s
-    while clock_s < best[0] and waited_s <= driver.max_wait_s:
-        factor, change_s = 1.0, driver.change_s if clock_s < driver.change_s else np.inf
-        for index in range(first, end):
-            event = overlay.events[index]
-            if holds(event, driver, clock_s):
-                factor = max(factor, event["factor"])
-                change_s = min(change_s, event["ends_s"] - driver.clock_zero_s)
-            elif event["starts_s"] - driver.clock_zero_s > clock_s:
-                change_s = min(change_s, event["starts_s"] - driver.clock_zero_s)
+    arrival_s = clock_s + share * typical_s(graph, arc, local_s(driver, clock_s))
+    if first == end and not clock_s < driver.change_s < arrival_s:
+        return arrival_s, clock_s, 0.0
+    return _best_entry(graph, overlay.events[first:end], driver, arc, share, clock_s)
 
+
+@kernel()
+def _best_entry(
+    graph: Graph, events: Array, driver: Driver, arc: int, share: float, clock_s: float
+) -> tuple[float, float, float]:
+    """Try each time at which the cost jumps or bends, for as long as entering then could pay.
+
+    Those are the events' ends, the curve's points and a change of the clocks.
+    """
+    best = (np.inf, clock_s, 0.0)
+    waited_s, since_s, steady_since_s = 0.0, np.inf, clock_s
+    while clock_s < best[0] and waited_s <= driver.max_wait_s:
+        now_s, next_s, follows_curve, is_endless = _stage(
+            graph, events, driver, arc, clock_s, clock_s
+        )
         # A vehicle that is already there can slip in just before things get worse.
-        least = min(factor, factor_before)
-        if least < np.inf:
-            arrival_s = clock_s + share * least * typical_s(graph, arc, local_s(driver, clock_s))
-            if arrival_s < best[0]:
-                best = (arrival_s, clock_s, waited_s)
-        if factor == 1.0 and not clock_s < driver.change_s < best[0]:
-            break  # typical times are FIFO, so nothing later can be better
-        if factor != factor_before:
-            steady_since_s = clock_s
-        # After a whole period under one factor, the curve's points only repeat, later.
-        is_new = clock_s < steady_since_s + graph.curves.period_s
-        if factor == np.inf:
-            waited_s += change_s - clock_s
-        elif is_new and graph.arc_curve[arc] != CONSTANT:
-            _, since_s, span_s = locate(
-                graph.curves, graph.arc_curve[arc], local_s(driver, clock_s)
-            )
-            change_s = min(change_s, clock_s + max(span_s - since_s, 1e-3))
-        clock_s, factor_before = change_s, factor
+        cost_s = now_s
+        if since_s < clock_s:
+            cost_s = min(cost_s, _stage(graph, events, driver, arc, since_s, clock_s)[0])
+        if clock_s + share * cost_s < best[0]:
+            best = (clock_s + share * cost_s, clock_s, waited_s)
+
+        if is_endless or next_s == np.inf == now_s:
+            break
+        if now_s == np.inf:
+            waited_s += next_s - clock_s
+        # After a whole period under the same events, the curve's points only repeat, later.
+        elif follows_curve and clock_s < steady_since_s + graph.curves.period_s:
+            _, into_s, span_s = locate(graph.curves, graph.arc_curve[arc], local_s(driver, clock_s))
+            point_s = clock_s + max(span_s - into_s, 1e-3)
+            if point_s < next_s:
+                since_s, clock_s = clock_s, point_s
+                continue
+        since_s, clock_s, steady_since_s = clock_s, next_s, next_s
     return best
+
+
+@kernel(inline=True)
+def _stage(
+    graph: Graph, events: Array, driver: Driver, arc: int, held_s: float, clock_s: float
+) -> tuple[float, float, bool, bool]:
+    """Price an entry at `clock_s` by the events that hold at `held_s`.
+
+    Also return when those next change, whether they scale the arc's curve, and whether they close
+    it with no end to wait for.
+    """
+    shift_s = local_s(driver, held_s) - held_s
+    usual_s = typical_s(graph, arc, clock_s + shift_s)
+    cost_s, factor, is_endless = -1.0, 0.0, False
+    next_s = driver.change_s if held_s < driver.change_s else np.inf
+    for index in range(len(events)):
+        event = events[index]
+        for instant_s in (event["starts_s"], event["fades_s"], event["ends_s"]):
+            if instant_s - driver.clock_zero_s > held_s:
+                next_s = min(next_s, instant_s - driver.clock_zero_s)
+        if holds(event, driver, held_s):
+            own_s = np.inf if event["factor"] == np.inf else event["factor"] * usual_s
+            least_s = _least_s(graph, event, driver, arc, clock_s)
+            cost_s = max(cost_s, own_s + event["delay_s"], least_s)
+            factor, is_endless = (
+                max(factor, event["factor"]),
+                is_endless or event["delay_s"] == np.inf,
+            )
+    # Typical times are FIFO, so only under a factor can a later point of the curve be better.
+    follows_curve = factor > 1 and graph.arc_curve[arc] != CONSTANT
+    return usual_s if cost_s < 0 else cost_s, next_s, follows_curve, is_endless
+
+
+@kernel(inline=True)
+def _least_s(graph: Graph, event: Row, driver: Driver, arc: int, clock_s: float) -> float:
+    fades_s, ends_s = event["fades_s"] - driver.clock_zero_s, event["ends_s"] - driver.clock_zero_s
+    if clock_s <= fades_s or fades_s >= ends_s:
+        return event["least_s"]
+    gone = (clock_s - fades_s) / (ends_s - fades_s)
+    return event["least_s"] * (1 - gone) + typical_s(graph, arc, local_s(driver, ends_s)) * gone

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from cflat.network.graph import CONSTANT
 from cflat.network.network import Network
 
 TREES = 7
@@ -24,11 +23,7 @@ class Yardstick:
     """The network is uncontracted, and its nodes are in order of id, as a file has them."""
 
     def __init__(self, network: Network) -> None:
-        graph, curves = network.graph, network.graph.curves
-        best_s, varies = graph.arc_worst_s.copy(), graph.arc_curve != CONSTANT
-        if varies.any():
-            least_share = np.minimum.reduceat(curves.share, curves.first_point[:-1])
-            best_s[varies] *= least_share[graph.arc_curve[varies]]
+        graph, best_s = network.graph, network.best_s(np.arange(network.arc_count))
         place = np.argsort(network.nodes.by_id).astype(np.int32)
         ends = place[graph.arc_tail], place[graph.arc_head]
         self._matrix = csr_array((best_s, ends), (network.node_count, network.node_count))

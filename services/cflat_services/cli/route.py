@@ -115,12 +115,12 @@ def _in_process(store: str, disruptions: Path | None) -> Backend:
     from cflat.queries.engine import Engine
     from cflat.store.snapshot import load
     from cflat.store.store import Store
-    from cflat.traffic.disruption import Matched
+    from cflat.traffic.in_force import Entry
     from cflat_services.answering import answer_requests
     from cflat_services.ledger import apply_report
 
     snapshot, present_s = load(Store(store), patches=disruptions is not None), now_s()
-    in_force: dict[str, Matched] = {}
+    in_force: dict[str, Entry] = {}
     if disruptions:
         reports, faults = read_reports(disruptions)
         for line, report in reports:

@@ -80,6 +80,14 @@ def test_a_dead_end_is_a_place_to_turn(streets):
     assert town.route("A", "D").path == "ABCBD"
 
 
+def test_no_route_turns_back_on_a_trunk_road(streets):
+    ways = {"AB": "", "BC": "highway=trunk", "BD": ""}
+    no_turn = restriction("no_right_turn", "AB", "B", "BD")
+    assert (
+        streets("A-B-C\n  |\n  D", ways, relations=[no_turn]).route("A", "D").status == "no_route"
+    )
+
+
 def test_a_closure_holds_on_every_copy_of_a_road_and_counts_once(streets):
     town = streets(
         CROSSING, CROSSING_WAYS, relations=[restriction("no_left_turn", "AB", "B", "BN")]

@@ -12,7 +12,7 @@ from cflat.summaries.lanes import (
     new_scratch,
     new_trees,
 )
-from cflat.traffic.disruption import Traffic
+from cflat.traffic.in_force import Traffic
 from cflat.traffic.overlay import Driver
 from tests.support.networks import random_disruptions, random_roads, roads_of
 from tests.support.reference import MONDAY_S, Reference

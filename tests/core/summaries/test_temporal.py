@@ -13,7 +13,8 @@ from cflat.store.snapshot import load
 from cflat.summaries.patches import STEP_S, applies, join_patches
 from cflat.summaries.temporal import TemporalCtrap
 from cflat.traffic.affected import affected_landmarks
-from cflat.traffic.disruption import Matched, Traffic
+from cflat.traffic.disruption import Matched
+from cflat.traffic.in_force import Traffic
 from tests.support.town import at
 
 NOW_S = at("08:00").timestamp()

@@ -7,6 +7,7 @@ is the rest of each ban that they have begun.
 import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,16 @@ Turn = tuple[int, ...]  # links
 NOTHING: frozenset[Turn] = frozenset()
 
 
+class UTurns(NamedTuple):
+    """What decides where one may turn back."""
+
+    clearance_s: float
+    # Per link
+    best_s: Array
+    is_local: Array
+    is_fast: Array
+
+
 def turning_nodes(restrictions: Iterable[Restriction]) -> list[int]:
     """Return the nodes that must be junctions, for every restriction to be a sequence of links."""
     return [node for nodes, _ in restrictions for node in (nodes[1], nodes[-2])]
@@ -28,15 +39,13 @@ def obey_restrictions(
     links: Links,
     chains: Chains,
     restrictions: Sequence[Restriction],
-    best_s: Array,
-    is_local: Array,
-    u_turn_clearance_s: float,
+    u_turns: UTurns,
 ) -> Links:
     if not restrictions:
         return links
     roads = _Roads(links, chains)
     bans = _bans(roads, restrictions)
-    bans |= _u_turn_bans(roads, bans, best_s.tolist(), is_local, u_turn_clearance_s)
+    bans |= _u_turn_bans(roads, bans, u_turns)
     begun_by: dict[int, set[Turn]] = defaultdict(set)
     for ban in bans:
         begun_by[ban[0]].add(ban[1:])
@@ -102,16 +111,15 @@ def _follow(
             yield from _follow(roads, (*driven, link), rest)
 
 
-def _u_turn_bans(
-    roads: _Roads, bans: set[Turn], best_s: list[float], is_local: Array, clearance_s: float
-) -> set[Turn]:
+def _u_turn_bans(roads: _Roads, bans: set[Turn], rules: UTurns) -> set[Turn]:
     """Forbid turning back on the two-way roads that lead away from a ban, except at dead ends.
 
     Each copy that this makes is itself worth a U-turn one junction further on. So it has to stop
-    somewhere: at the first fork that is so far away that going round the block is quicker.
+    somewhere: at the first fork that is so far away that going round the block is quicker. On a
+    fast road, nowhere will do.
     """
-    part = roads.links.parts()
-    leads_on = ((part[roads.links.tail] == part[roads.links.head]) & ~is_local).tolist()
+    part, best_s = roads.links.parts(), rules.best_s.tolist()
+    leads_on = ((part[roads.links.tail] == part[roads.links.head]) & ~rules.is_local).tolist()
     seeds = {
         link
         for ban in bans
@@ -130,7 +138,7 @@ def _u_turn_bans(
         seen.add(link)
         onward = [each for each in roads.after(link) if each not in back]
         choices = sum(leads_on[each] and (link, each) not in bans for each in onward)
-        if choices == 1 or (choices > 1 and away_s < clearance_s):
+        if choices == 1 or (choices > 1 and away_s < rules.clearance_s) or rules.is_fast[link]:
             u_turns.update((link, each) for each in back)
             for each in onward:
                 heapq.heappush(queue, (away_s + best_s[each], each))

@@ -1,0 +1,149 @@
+"""Trips that a closure would strand: those that start or end inside one, or have no way round.
+
+These are rare, so they are put right afterwards, in plain Python, by asking again.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator
+from itertools import islice, product
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.jit import Array
+from cflat.network.graph import NO_ARC, original_nodes
+from cflat.network.stops import Stop
+from cflat.queries.engine import EXACT, Answers, Engine
+from cflat.traffic.disruption import Matched
+from cflat.traffic.in_force import Entry
+
+MAX_GATES = 3  # tried at each end; a search that fails covers the whole network
+
+
+class Rescue(NamedTuple):
+    answers: Answers | None = None  # of one question, where there is a better answer
+    left: Entry | None = None  # the closure that it drives out of
+    stopped_by: Entry | None = None  # the closure at whose edge it ends
+    end_node: int = 0
+    short_m: float = 0.0  # NaN on a network without lengths
+    blocked_by: tuple[Entry, ...] = ()  # with no route, the closures on the usual one
+
+
+class _Gate(NamedTuple):
+    """A node at a closure's edge, and the closed arcs between it and the stop."""
+
+    node: int
+    arcs: tuple[int, ...]
+    away_m: float
+
+
+def rescue(engine: Engine, question: Array, has_route: bool) -> Rescue:
+    """Take an array of one question, whose answer has no route or waits."""
+    question, depart_s = question.copy(), float(question["depart_s"][0])
+    origin, destination = Stop(*question["origin"].item()), Stop(*question["destination"].item())
+    start = _Surroundings(engine, origin, depart_s, backward=False)
+    if has_route and not (start.closure and start.is_shut_in()):
+        return Rescue()
+    question["keep_path"] = True
+    usual = engine.under(None).answer(question)
+    arrive_s = depart_s + float(usual.rows["duration_s"][0])
+    if arrive_s == math.inf:
+        return Rescue()
+    end = _Surroundings(engine, destination, arrive_s, backward=True)
+
+    # Driving out of a closure is no licence to drive about in it.
+    if start.closure is not end.closure:
+        question["landmarks"] = EXACT
+        exits = list(islice(start.gates(), MAX_GATES)) if start.closure else [None]
+        entries = list(islice(end.gates(), MAX_GATES)) if end.closure else []
+        for entry, way_out in product([None, *entries], exits):
+            if entry:
+                question["destination"] = Stop(entry.node)
+            elif not way_out:
+                continue
+            arcs = engine.network.with_copies(way_out.arcs if way_out else ())
+            answers = engine.under(engine.traffic.with_open(arcs, depart_s)).answer(question)
+            if answers.rows["duration_s"][0] < math.inf:
+                stop = (end.closure, entry.node, entry.away_m) if entry else (None, 0, 0.0)
+                return Rescue(answers, start.closure, *stop)
+
+    closures = engine.traffic.closures
+    latest_s = arrive_s + question["max_wait_s"][0]
+    in_time = (closures["ends_s"] > depart_s) & (closures["starts_s"] <= latest_s)
+    numbers = closures["disruption"][in_time & np.isin(closures["arc"], usual.arcs(0))]
+    return Rescue(blocked_by=tuple(engine.traffic.disruptions[n] for n in np.unique(numbers)))
+
+
+class _Surroundings:
+    """The closed roads that lead on from a stop at an instant or, going backward, to it."""
+
+    def __init__(self, engine: Engine, stop: Stop, instant_s: float, *, backward: bool) -> None:
+        network, closures = engine.network, engine.traffic.closures
+        self._graph, self._stop, self._backward = network.graph, stop, backward
+        holding = closures[(closures["starts_s"] <= instant_s) & (instant_s < closures["ends_s"])]
+        self._closer = dict(
+            zip(holding["arc"].tolist(), holding["disruption"].tolist(), strict=True)
+        )
+        self._entries = engine.traffic.disruptions
+        self._ahead, self._behind = network.arcs_from, network.arcs_to
+        if backward:
+            self._ahead, self._behind = self._behind, self._ahead
+        # Each with the share of it that lies ahead
+        self._first = dict.fromkeys(self._ahead(stop.node), 1.0)
+        if stop.arc != NO_ARC:
+            share = stop.share if backward else 1 - stop.share
+            self._first = {stop.arc: share, stop.back_arc: 1 - share}
+            self._first.pop(NO_ARC, None)
+        self.closure = self._enclosing()
+
+    def is_shut_in(self) -> bool:
+        return all(arc in self._closer for arc in self._first)
+
+    def gates(self) -> Iterator[_Gate]:
+        """Yield the nodes from which an open road leads on, nearest first."""
+        queue: list[tuple[float, tuple[int, ...]]] = [
+            (self._metres(a) * share, (a,)) for a, share in self._first.items() if a in self._closer
+        ]
+        seen: set[int] = set()
+        heapq.heapify(queue)
+        while queue:
+            away_m, arcs = heapq.heappop(queue)
+            came_from, node = self._ends(arcs[-1])
+            if node in seen:
+                continue
+            seen.add(node)
+            onward = [arc for arc in self._ahead(node) if self._ends(arc)[1] != came_from]
+            is_gate = any(arc not in self._closer for arc in onward)
+            if is_gate:
+                has_lengths = not math.isnan(self._graph.arc_length_m[0])
+                yield _Gate(node, arcs, away_m if has_lengths else math.nan)
+            for arc in onward:
+                # The way may lead on through another closure only where there is no other.
+                if arc in self._closer and (not is_gate or self._are_one(arc, arcs[-1])):
+                    heapq.heappush(queue, (away_m + self._metres(arc), (*arcs, arc)))
+
+    def _enclosing(self) -> Entry | None:
+        """A node is inside a closure that runs through it or lies around it, but not at its end."""
+        for arc in self._first:
+            if arc not in self._closer:
+                continue
+            closure = self._entries[self._closer[arc]]
+            behind = [each for each in self._behind(self._stop.node) if each in self._closer]
+            if not self.is_shut_in():
+                behind = [each for each in behind if self._are_one(each, arc)]
+            runs_through = any(self._ends(each)[0] != self._ends(arc)[1] for each in behind)
+            lies_around = isinstance(closure, Matched) and closure.is_area and self.is_shut_in()
+            if self._stop.arc != NO_ARC or runs_through or lies_around:
+                return closure
+        return None
+
+    def _are_one(self, arc: int, other: int) -> bool:
+        return self._closer[arc] == self._closer[other]
+
+    def _ends(self, arc: int) -> list[int]:
+        ends = np.array([self._graph.arc_tail[arc], self._graph.arc_head[arc]])
+        return original_nodes(self._graph, ends[::-1] if self._backward else ends).tolist()
+
+    def _metres(self, arc: int) -> float:
+        return float(np.nan_to_num(self._graph.arc_length_m[arc], nan=1.0))

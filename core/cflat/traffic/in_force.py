@@ -1,0 +1,137 @@
+"""All that is in force at one time, as an overlay on one network."""
+
+import copy
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from cflat.jit import Array, frozen
+from cflat.network.network import Network
+from cflat.store.manifest import Cover
+from cflat.traffic.disruption import Matched
+from cflat.traffic.events import (
+    GONE,
+    NO_SERIES,
+    disruption_events,
+    first_events,
+    merge_events,
+    speed_events,
+)
+from cflat.traffic.overlay import COVER, EVENT, Overlay
+from cflat.traffic.speeds import SpeedBatch
+
+Entry = Matched | SpeedBatch
+
+
+class Traffic:
+    """Immutable. `covers` says what the temporal summaries know of.
+
+    `earlier` is the traffic before, on the same network. Only the entries that it lacks are looked
+    up, and an entry counts as the same only if it is the same object.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        disruptions: Iterable[Entry] = (),
+        covers: Mapping[str, Cover] | None = None,
+        earlier: "Traffic | None" = None,
+    ) -> None:
+        self.disruptions = tuple(disruptions)
+        self._numbers = {id(each): number for number, each in enumerate(self.disruptions)}
+        events = self._events(network, earlier)
+        if earlier and events is earlier.overlay.events:
+            first_event = earlier.overlay.first_event
+        elif len(events) > 2:
+            first_event = first_events(events, network.graph.arc_link, len(network.graph.link_head))
+        else:
+            first_event = np.zeros(len(network.graph.link_head), np.int32)
+        has_gains = bool((events["factor"][1:-1] < 1).any())
+        covered = _covered(self.disruptions, covers or {})
+        self.overlay: Overlay = frozen(Overlay(first_event, events, covered, has_gains))
+
+    @cached_property
+    def closures(self) -> Array:
+        """The events that close an arc."""
+        return self.overlay.events[self.overlay.events["factor"] == math.inf]
+
+    def changed_arcs(self, earlier: "Traffic") -> Array:
+        """Return the arcs, copies included, whose costs may differ under other traffic."""
+        return np.union1d(self._arcs_not_in(earlier), earlier._arcs_not_in(self)).astype(np.int64)
+
+    def with_open(self, arcs: Sequence[int], instant_s: float) -> Self:
+        """Return this traffic without the closures that hold on some arcs at an instant."""
+        events, other = self.overlay.events.copy(), copy.copy(self)
+        is_closed = (events["factor"] == math.inf) & (events["starts_s"] <= instant_s)
+        events["ends_s"][is_closed & np.isin(events["arc"], arcs)] = -math.inf
+        other.overlay = frozen(self.overlay._replace(events=events))
+        return other
+
+    def _renumbered(self, other: "Traffic") -> Array:
+        """Return the numbers that these entries have in other traffic, or GONE."""
+        return np.array([other._numbers.get(id(each), GONE) for each in self.disruptions], np.int64)
+
+    def _arcs_not_in(self, other: "Traffic") -> Array:
+        events = self.overlay.events[1:-1]
+        return events["arc"][self._renumbered(other)[events["disruption"]] == GONE]
+
+    def _events(self, network: Network, earlier: "Traffic | None") -> Array:
+        if earlier:
+            old, renumbered = earlier.overlay.events, earlier._renumbered(self)
+        else:
+            old, renumbered = np.zeros(2, EVENT), np.empty(0, np.int64)
+            old["arc"] = -1, network.arc_count
+            old.setflags(write=False)
+        if np.array_equal(renumbered, np.arange(len(self.disruptions))):
+            return old
+
+        numbers = np.setdiff1d(np.arange(len(self.disruptions)), renumbered).tolist()
+        fresh = [(number, self.disruptions[number]) for number in numbers]
+        parts = [
+            speed_events(network, n, each) for n, each in fresh if isinstance(each, SpeedBatch)
+        ]
+        single = {number: each for number, each in fresh if isinstance(each, Matched)}
+        new = np.concatenate([*parts, disruption_events(network, single)])
+        new = new[np.argsort(new["arc"], kind="stable")]
+        return merge_events(old, renumbered, new, *_series(self.disruptions))
+
+
+def warm_up(network: Network) -> None:
+    """Load the kernels that a change of traffic needs."""
+    ids, graph = network.nodes.id, network.graph
+    segment = int(ids[graph.arc_tail[0]]), int(ids[graph.arc_head[0]])
+    Traffic(
+        network, [Matched(source="", id="", segments=(segment,), starts_s=0, ends_s=0, factor=1)]
+    )
+
+
+def _series(entries: Sequence[Entry]) -> tuple[Array, Array]:
+    """Number each entry's series, and give its place in the order of age."""
+    series, age = np.full(len(entries), NO_SERIES), np.zeros(len(entries), np.int64)
+    batches = [(n, each) for n, each in enumerate(entries) if type(each) is SpeedBatch]
+    names: dict[tuple[str, str], int] = {}
+    for place, (number, batch) in enumerate(sorted(batches, key=lambda pair: pair[1].age_order)):
+        series[number], age[number] = names.setdefault(batch.series, len(names)), place
+    return series, age
+
+
+def _covered(entries: Sequence[Entry], covers: Mapping[str, Cover]) -> Array:
+    """Return for each entry the departures for which the patches can be trusted.
+
+    Their detours avoid everything that they cover. If one of those has been lifted or changed,
+    another's best detour may run over its road, so none counts until it would have ended.
+    """
+    covered = np.array([(math.inf, -math.inf, 0)], COVER).repeat(len(entries))
+    if covers:
+        names = {n: each.fingerprint for n, each in enumerate(entries) if isinstance(each, Matched)}
+        gone = covers.keys() - names.values()
+        first_s = max((covers[each].ends_s or math.inf for each in gone), default=-math.inf)
+        known = {number: covers[name] for number, name in names.items() if name in covers}
+        covered[list(known)] = [
+            (max(cover.departures[0], first_s), cover.departures[1], cover.since)
+            for cover in known.values()
+        ]
+    return covered
