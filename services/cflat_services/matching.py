@@ -57,16 +57,16 @@ def warm_up(network: Network) -> None:
 
 
 def _select(report: Disruption, network: Network) -> Selection:
-    both_directions, strict = report.both_directions, _closes(report)
+    how = {"both_directions": report.both_directions, "strict": _closes(report)}
     match report.where:
         case Stretch(nodes=nodes):
-            return match_nodes(network, nodes, both_directions)
+            return match_nodes(network, nodes, report.both_directions)
         case Way(osm_way=way_id):
             return match_way(network, way_id)
         case Line(line=line):
-            return match_line(network, *_degrees(line), both_directions, strict)
+            return match_line(network, *_degrees(line), **how)
         case Spot(point=point, heading_deg=heading_deg):
-            return match_point(network, point.lat, point.lon, heading_deg, both_directions, strict)
+            return match_point(network, point.lat, point.lon, heading_deg, **how)
         case Area(polygon=polygon):
             return match_area(network, *_degrees(polygon))
 

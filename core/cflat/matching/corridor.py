@@ -7,31 +7,38 @@ import numpy as np
 from cflat.heap import new_heap
 from cflat.jit import Array
 from cflat.matching.nearby import Nearby, Plane, foot, segments_around
+from cflat.matching.tolerance import tolerance
 from cflat.matching.viterbi import AT_PIN, NO_STATE, Lattice, Search, find_path
 from cflat.network.graph import NO_ARC
 from cflat.network.network import Network
 
-TOLERANCE_M = 60.0  # between a point and its road
 BULGE_PER_LEG, MAX_BULGE_M = 0.5, 1500.0  # how much further the road may be between two points
 
 
 class Path(NamedTuple):
     segments: Nearby  # in driving order
     covered_m: Array  # per segment: all of it, except at the ends
-    offsets_m: Array  # per point of the line, to its pin
+    # Per point of the line
+    offsets_m: Array  # to its pin
+    pins_m: Array  # how far along the path that is
     cost: float
+
+    def part(self, first: int, end: int) -> "Path":
+        chosen = np.arange(first, end)
+        return self._replace(segments=self.segments.only(chosen), covered_m=self.covered_m[chosen])
 
 
 class Corridor:
     def __init__(self, network: Network, plane: Plane, points: Array, noise_m: float) -> None:
         first, last = points[:-1], points[1:]
-        reach_m = TOLERANCE_M + np.minimum(BULGE_PER_LEG * abs(last - first), MAX_BULGE_M)
+        within_m = tolerance(network).line_m
+        reach_m = within_m + np.minimum(BULGE_PER_LEG * abs(last - first), MAX_BULGE_M)
         near = segments_around(network, plane, first, last, reach_m)
-        # Exact unless the segment crosses the leg's middle from afar, so its own length is added.
+        # Measured from its middle, a segment may seem half its length further than it is.
         _, away_m = foot((near.start + near.end) / 2, first[near.query], last[near.query])
         near = near.only(away_m <= reach_m[near.query] + abs(near.end - near.start) / 2).each_way()
         self._states = near.only(np.argsort(near.query << 32 | near.tail, kind="stable"))
-        self._lattice = _lay_out(self._states, points, noise_m)
+        self._lattice = _lay_out(self._states, points, noise_m, within_m)
         self.has_one_ways = bool((near.arc == NO_ARC).any())
 
     def best_path(self, *, obey_one_ways: bool = True, rival_of: Path | None = None) -> Path | None:
@@ -46,18 +53,22 @@ class Corridor:
         steps = path[: find_path(lattice, is_allowed, is_handicapped, search)][::-1]
         return self._path(steps, search.cost[-1]) if len(steps) else None
 
+    def rescale(self, noise_m: float) -> None:
+        self._lattice = self._lattice._replace(noise_m=noise_m)
+
     def _path(self, steps: Array, cost: float) -> Path:
         lattice, states, is_pin = self._lattice, steps // 2, steps % 2 == AT_PIN
         segments = self._states.only(np.append(states[0], states[~is_pin]))
-        shares = np.ones(len(segments.arc))
-        shares[-1] = lattice.closes[states[-1]]
-        shares[0] -= lattice.opens[states[0]]
-        pinned = np.append(states[is_pin], states[-1])
-        _, offsets_m = foot(lattice.points, lattice.start[pinned], lattice.end[pinned])
-        return Path(segments, shares * abs(segments.end - segments.start), offsets_m, cost)
+        whole_m = abs(segments.end - segments.start)
+        ends_m = np.cumsum(whole_m)
+        pinned = np.append(np.cumsum(~is_pin)[is_pin], len(whole_m) - 1)
+        share, offsets_m = foot(lattice.points, segments.start[pinned], segments.end[pinned])
+        pins_m = ends_m[pinned] - (1 - share) * whole_m[pinned]
+        covered_m = np.minimum(ends_m, pins_m[-1]) - np.maximum(ends_m - whole_m, pins_m[0])
+        return Path(segments, covered_m, offsets_m, pins_m, cost)
 
 
-def _lay_out(states: Nearby, points: Array, noise_m: float) -> Lattice:
+def _lay_out(states: Nearby, points: Array, noise_m: float, within_m: float) -> Lattice:
     leg = states.query
     by_tail, by_head = leg << 32 | states.tail, leg << 32 | states.head
     # A one-way road has no arc back, so that direction is told by the arc that it opposes.
@@ -69,7 +80,7 @@ def _lay_out(states: Nearby, points: Array, noise_m: float) -> Lattice:
 
     def pins(point: Array) -> Array:
         share, away_m = foot(point, states.start, states.end)
-        return np.where(away_m <= TOLERANCE_M, share, np.nan)
+        return np.where(away_m <= within_m, share, np.nan)
 
     return Lattice(
         points=points,

@@ -1,34 +1,89 @@
-"""A line takes the connected path that has its shape and direction."""
+"""A line takes the connected path that has its shape and direction.
+
+`corridor` gathers the roads along it, `viterbi` finds the path that fits best, `judge` decides
+whether to believe that, and `ends` trims it.
+"""
+
+from contextlib import suppress
 
 import numpy as np
 
 from cflat.errors import InputError
 from cflat.jit import Array
-from cflat.matching.corridor import Corridor
-from cflat.matching.nearby import Plane
-from cflat.matching.refusals import DoubtfulError, NoMatchError, require_coordinates
-from cflat.matching.selection import Selection, by_segment, stretch
+from cflat.matching.judge import ENOUGH_POINTS, Judge
+from cflat.matching.nearby import Plane, distances_to_roads_m
+from cflat.matching.refusals import WrongWayError, nothing_near, require_coordinates
+from cflat.matching.selection import Selection, by_segment, road_names, stretch
+from cflat.matching.tolerance import tolerance
 from cflat.network.graph import NO_ARC
 from cflat.network.network import Network
 
+SPACING_M = 15.0  # between closer points, noise would decide the direction
+LEAST_NOISE_M, LEAST_NOISE_OF_FEW_M = 2.5, 4.0
+LEAST_SHARE_ON_ROADS = 0.5
+
 
 def match_line(
-    network: Network, lat: Array, lon: Array, both_directions: bool, strict: bool
+    network: Network, lat: Array, lon: Array, *, both_directions: bool, strict: bool
 ) -> Selection:
     require_coordinates(network)
     plane = Plane(lat[0], lon[0])
-    points = plane.project(lat, lon)
-    points = points[np.append(True, np.diff(points) != 0)]
-    if len(points) < 2:
-        raise InputError("the line has no length; give a point instead")
-    path = Corridor(network, plane, points, 5.0).best_path()
-    if path is None:
-        raise NoMatchError("no connected road follows the line")
-    if not 0.5 < path.covered_m.sum() / abs(np.diff(points)).sum() < 1.6:
-        raise DoubtfulError("the road that fits best is of another length than the line")
-    whole_m = abs(path.segments.end - path.segments.start)
-    is_kept = path.covered_m >= np.minimum(15, whole_m / 2)
-    is_kept[path.covered_m.argmax()] = True
-    segments = path.segments.only(is_kept)
-    directions = [segments.arc, segments.back_arc[::-1]][: 1 + both_directions]
-    return stretch(by_segment(network, arcs[arcs != NO_ARC]) for arcs in directions)
+    points = _thinned(plane.project(lat, lon))
+    away_m = distances_to_roads_m(network, plane, points, tolerance(network).line_m)
+    is_near = np.isfinite(away_m)
+    parts = _parts_on_roads(network, plane, points, is_near)
+    judge = Judge(network, plane, _noise_m(away_m[is_near]), strict)
+    if both_directions:
+        directions = zip(*(_both_ways(network, judge, part) for part in parts), strict=True)
+        return stretch(by_segment(network, np.concatenate(each)) for each in directions)
+    arcs = np.concatenate([judge.follow(part).segments.arc for part in parts])
+    return stretch([by_segment(network, arcs)])
+
+
+def _thinned(points: Array) -> Array:
+    first, *between, last = points.tolist()
+    kept = [first]
+    for point in between:
+        if abs(point - kept[-1]) >= SPACING_M:
+            kept.append(point)
+    while len(kept) > 1 and abs(last - kept[-1]) < SPACING_M:
+        kept.pop()
+    if abs(last - kept[-1]) < 1:
+        raise InputError("the line is less than a metre long; give a point instead")
+    return np.array([*kept, last])
+
+
+def _parts_on_roads(network: Network, plane: Plane, points: Array, is_near: Array) -> list[Array]:
+    """Cut out the points that are off the map. What lies between two parts is not guessed."""
+    legs_m = abs(np.diff(points))
+    share = legs_m[is_near[:-1] & is_near[1:]].sum() / legs_m.sum()
+    if share < LEAST_SHARE_ON_ROADS:
+        strays = points[~is_near]
+        fault = f"only {share:.0%} of the line is within {tolerance(network).line_m:g} m of a road"
+        raise nothing_near(network, *plane.position(strays[len(strays) // 2]), fault)
+    bounds = np.flatnonzero(np.diff(is_near, prepend=False, append=False)).reshape(-1, 2)
+    return [points[first:end] for first, end in bounds if end - first > 1]
+
+
+def _noise_m(away_m: Array) -> float:
+    """The nearest road is often not the line's own, so the distance to it underrates the noise."""
+    least_m = LEAST_NOISE_M if len(away_m) >= ENOUGH_POINTS else LEAST_NOISE_OF_FEW_M
+    return max(2 * float(np.median(away_m)), least_m)
+
+
+def _both_ways(network: Network, judge: Judge, points: Array) -> tuple[Array, Array]:
+    """Return the arcs of each direction. On a divided road, they are its two carriageways."""
+    try:
+        onward = judge.follow(points).segments
+    except WrongWayError:
+        points = points[::-1]
+        onward = judge.follow(points).segments
+    back = onward.back_arc[onward.back_arc != NO_ARC][::-1]
+    if len(back) < len(onward.arc):
+        names = road_names(network, onward.arc)
+        with suppress(InputError):  # a one-way street has no way back
+            other = judge.follow(points[::-1], is_way_back=True).segments
+            is_carriageway = (other.back_arc == NO_ARC) & ~np.isin(other.arc, onward.arc)
+            is_carriageway &= [network.road_of(arc)[0] in names for arc in other.arc]
+            back = np.append(back, other.arc[is_carriageway])
+    return onward.arc, back

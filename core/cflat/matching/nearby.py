@@ -33,9 +33,12 @@ class Plane(NamedTuple):
         east -= 360 * np.rint(east / 360)
         return east * self.east_degree_m + 1j * DEGREE_M * np.subtract(lat, self.lat)
 
-    def label(self, point: complex) -> str:
+    def position(self, point: complex) -> tuple[float, float]:
         lon = math.remainder(self.lon + point.real / self.east_degree_m, 360)
-        return f"{self.lat + point.imag / DEGREE_M:.5f},{lon:.5f}"
+        return round(self.lat + point.imag / DEGREE_M, 6), round(lon, 6)
+
+    def label(self, point: complex) -> str:
+        return "{:.5f},{:.5f}".format(*self.position(point))
 
 
 class Nearby(NamedTuple):
@@ -63,6 +66,14 @@ def foot(point: Array | complex, start: Array, end: Array) -> tuple[Array, Array
     span, offset = end - start, point - start
     share = ((offset * span.conj()).real / np.maximum(abs(span) ** 2, 1e-12)).clip(0, 1)
     return share, abs(offset - share * span)
+
+
+def distances_to_roads_m(network: Network, plane: Plane, points: Array, within_m: float) -> Array:
+    """Return how far each point is from the nearest road, or infinity beyond `within_m`."""
+    near = segments_around(network, plane, points, points, within_m)
+    away_m = np.full(len(points), np.inf)
+    np.minimum.at(away_m, near.query, foot(points[near.query], near.start, near.end)[1])
+    return np.where(away_m <= within_m, away_m, np.inf)
 
 
 def segments_around(

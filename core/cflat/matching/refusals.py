@@ -2,7 +2,7 @@
 
 from cflat.errors import InputError, OffMapError
 from cflat.network.network import Network
-from cflat.network.stops import snap_trip
+from cflat.network.stops import FAR_SNAP_M, snap_trip
 from cflat.position import Position
 
 
@@ -40,10 +40,10 @@ def nothing_near(network: Network, lat: float, lon: float, fault: str) -> InputE
     try:
         snap, _ = snap_trip(network, Position(lat, lon), 0)
     except OffMapError as error:
-        return error
+        return OffMapError(f"{fault}: {error}")
     away_m = snap.point.distance_m if snap.point else 0.0
-    kind = OffMapError if away_m > 500 else NoMatchError
-    return kind(f"{fault}; the nearest is {away_m:,.0f} m from {lat:.5f},{lon:.5f}")
+    kind = OffMapError if away_m > FAR_SNAP_M else NoMatchError
+    return kind(f"{fault}: {lat},{lon} is {away_m:,.0f} m from the nearest")
 
 
 def road_label(network: Network, arc: int) -> str:

@@ -52,6 +52,10 @@ def by_segment(network: Network, arcs: Array) -> dict[Segment, int]:
     return dict(zip(segments, arcs.tolist(), strict=True))
 
 
+def road_names(network: Network, arcs: Array) -> set[str | None]:
+    return {network.road_of(arc)[0] for arc in arcs}
+
+
 def stretch(directions: Iterable[dict[Segment, int]]) -> Selection:
     """Join the directions of a stretch of road."""
     selection = Selection({}, [])

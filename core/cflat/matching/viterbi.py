@@ -20,10 +20,10 @@ NO_STATE = -1
 # The search reaches a state at its segment's tail, or at the pin that opens its leg.
 AT_TAIL, AT_PIN = 0, 1
 U_TURN_COST = 12.0
-DETOUR_PER_LEG = 0.05  # this share of a leg's length, driven in vain, costs about 1
-STRAY_PER_LEG = 0.1  # and so does lying this share of its length to one side
+DETOUR_M, DETOUR_PER_LEG = 4.0, 0.06  # these metres and this share of a leg, driven in vain, cost 1
+STRAY_PER_LEG = 0.25  # the road may lie about this share of a leg's length to one side
 # What a handicapped segment costs: a multiple, and more for each pin and each leg
-HANDICAP_FACTOR, HANDICAP_COST = 1.5, 0.5
+HANDICAP_FACTOR, HANDICAP_COST = 1.5, 0.8
 
 
 class Lattice(NamedTuple):
@@ -123,7 +123,7 @@ def _drive_cost(lattice: Lattice, state: int, first: float, last: float, handica
         return 3 * driven_m / lattice.noise_m
 
     progress_m = (span * leg.conjugate()).real / leg_m * (last - first)
-    cost = max(driven_m - progress_m, 0.0) / (lattice.noise_m + DETOUR_PER_LEG * leg_m)
+    cost = max(driven_m - progress_m, 0.0) / (DETOUR_M + DETOUR_PER_LEG * leg_m)
     middle = lattice.start[state] + span * ((first + last) / 2) - origin
     beside = leg * min(max((middle * leg.conjugate()).real / leg_m**2, 0.0), 1.0)
     stray = _square(middle - beside) / (lattice.noise_m + STRAY_PER_LEG * leg_m) ** 2

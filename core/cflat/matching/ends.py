@@ -1,0 +1,55 @@
+"""Where a matched path stops: short of a road that the line only clips, and short of a doubt."""
+
+import numpy as np
+
+from cflat.jit import Array
+from cflat.matching.corridor import Path
+
+CLIP_M = 10.0  # a line that reaches no further into a road has only clipped it
+DISPUTED_END_M = 50.0  # an end that could be either of two roads is left out, up to this length
+
+
+def without_clipped_ends(path: Path, junction_count: int, noise_m: float) -> Path:
+    """At least one segment is left. The worse an end fits, the further it must reach to count."""
+    segments, covered_m = path.segments, path.covered_m
+    whole_m = abs(segments.end - segments.start)
+    opens, closes = segments.tail < junction_count, segments.head < junction_count
+    first_m, last_m = CLIP_M + noise_m / 2 + path.offsets_m[[0, -1]]
+    first = _clipped(covered_m, whole_m[0], opens[0], closes, first_m)
+    last = _clipped(covered_m[::-1], whole_m[-1], closes[-1], opens[::-1], last_m)
+    if first + last >= len(covered_m):
+        first = int(covered_m.argmax())
+        return path.part(first, first + 1)
+    return path.part(first, len(covered_m) - last)
+
+
+def undisputed(path: Path, rival: Path) -> Path | None:
+    """Return what two paths agree on, or None if they differ in more than their ends."""
+    is_shared = np.isin(path.segments.arc, rival.segments.arc)
+    if is_shared.all() or np.isin(rival.segments.arc, path.segments.arc).all():
+        return path  # one only reaches further than the other
+    shared = np.flatnonzero(is_shared)
+    if not len(shared) or (np.diff(shared) > 1).any():
+        return None
+    first, end = shared[0], shared[-1] + 1
+    ends_m = path.covered_m[:first].sum(), path.covered_m[end:].sum()
+    if max(ends_m) > DISPUTED_END_M or sum(ends_m) > path.covered_m.sum() / 2:
+        return None
+    return path.part(first, end)
+
+
+def _clipped(
+    covered_m: Array, whole_m: float, from_junction: bool, to_junction: Array, clip_m: float
+) -> int:
+    """Count the segments at one end of a path that the line only clips. They are given inwards.
+
+    An end near a junction means that junction. `whole_m` is the outermost segment's length.
+    """
+    reached_m = np.cumsum(covered_m)
+    missing_m = whole_m - covered_m[0]
+    inner = to_junction.argmax()
+    if to_junction[inner] and reached_m[inner] < min(
+        clip_m, missing_m if from_junction else clip_m
+    ):
+        return int(inner) + 1
+    return int(covered_m[0] < min(clip_m, missing_m))
