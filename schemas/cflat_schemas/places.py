@@ -6,26 +6,40 @@ from pydantic import Discriminator, Field, Tag
 
 from cflat_schemas.common import Heading, Incoming, LatLon, NodeId
 
+MAX_POINTS = 10_000
+
 
 class Stretch(Incoming):
-    nodes: tuple[NodeId, ...] = Field(min_length=2, description="Adjacent, in driving order")
+    nodes: tuple[NodeId, ...] = Field(
+        min_length=2, max_length=MAX_POINTS, description="Adjacent, in driving order"
+    )
 
 
 class Way(Incoming):
-    osm_way: NodeId
+    osm_way: NodeId = Field(description="Takes every direction in which it can be driven")
 
 
 class Line(Incoming):
-    line: tuple[LatLon, ...] = Field(min_length=2, description="In driving order")
+    line: tuple[LatLon, ...] = Field(
+        min_length=2,
+        max_length=MAX_POINTS,
+        description="In driving order. Two points may be the ends of a bend.",
+    )
 
 
 class Spot(Incoming):
     point: LatLon
-    heading_deg: Heading | None = Field(default=None, description="Clockwise from north")
+    heading_deg: Heading | None = Field(
+        default=None, description="Clockwise from north. Without it, both directions are meant."
+    )
 
 
 class Area(Incoming):
-    polygon: tuple[LatLon, ...] = Field(min_length=3)
+    polygon: tuple[LatLon, ...] = Field(
+        min_length=3,
+        max_length=MAX_POINTS,
+        description="Takes the roads in it and across it, both ways",
+    )
 
 
 _KINDS = {"nodes": Stretch, "osm_way": Way, "line": Line, "point": Spot, "polygon": Area}

@@ -64,7 +64,8 @@ def _select(report: Disruption, network: Network) -> Selection:
         case Way(osm_way=way_id):
             return match_way(network, way_id)
         case Line(line=line):
-            return match_line(network, *_degrees(line), **how)
+            lat, lon = _degrees(line)
+            return match_line(network, lat, lon, **how)
         case Spot(point=point, heading_deg=heading_deg):
             return match_point(network, point.lat, point.lon, heading_deg, **how)
         case Area(polygon=polygon):

@@ -23,7 +23,7 @@ from cflat.network.ways import Trait
 DEGREE_M = 111_195
 END_M = 30
 # The noise of each coordinate, and the least distance between two points
-STYLES = [(0, 0), (3, 30), (5, 100), (10, 50), (3, np.inf)]
+STYLES = [(0, 0), (0, 100), (3, 30), (5, 100), (10, 50), (3, np.inf)]
 
 
 class Traces:

@@ -9,14 +9,21 @@ CLIP_M = 10.0  # a line that reaches no further into a road has only clipped it
 DISPUTED_END_M = 50.0  # an end that could be either of two roads is left out, up to this length
 
 
-def without_clipped_ends(path: Path, junction_count: int, noise_m: float) -> Path:
-    """At least one segment is left. The worse an end fits, the further it must reach to count."""
+def without_clipped_ends(
+    path: Path, junction_count: int, noise_m: float, least_share: float
+) -> Path:
+    """Drop an end segment too if less than a share of it is covered. At least one is left.
+
+    The worse an end fits, the further it must reach into a road to count.
+    """
     segments, covered_m = path.segments, path.covered_m
     whole_m = abs(segments.end - segments.start)
     opens, closes = segments.tail < junction_count, segments.head < junction_count
     first_m, last_m = CLIP_M + noise_m / 2 + path.offsets_m[[0, -1]]
     first = _clipped(covered_m, whole_m[0], opens[0], closes, first_m)
     last = _clipped(covered_m[::-1], whole_m[-1], closes[-1], opens[::-1], last_m)
+    is_slight = covered_m < least_share * whole_m
+    first, last = max(first, int(is_slight[0])), max(last, int(is_slight[-1]))
     if first + last >= len(covered_m):
         first = int(covered_m.argmax())
         return path.part(first, first + 1)

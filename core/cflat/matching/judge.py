@@ -115,7 +115,9 @@ class Judge:
         )
 
     def _trimmed(self, path: Path) -> Path:
-        return without_clipped_ends(path, self._network.junction_count, self._noise_m)
+        # A closure anywhere on a segment blocks it, but a speed is for most of it or for none.
+        share = 0.0 if self._strict else 0.5
+        return without_clipped_ends(path, self._network.junction_count, self._noise_m, share)
 
     def _longest_road(self, path: Path, but: Path | None = None) -> str:
         is_shared = np.isin(path.segments.arc, but.segments.arc if but else [])

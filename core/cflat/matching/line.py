@@ -18,9 +18,11 @@ from cflat.matching.tolerance import tolerance
 from cflat.network.graph import NO_ARC
 from cflat.network.network import Network
 
-SPACING_M = 15.0  # between closer points, noise would decide the direction
-LEAST_NOISE_M, LEAST_NOISE_OF_FEW_M = 2.5, 4.0
+# Between points that are too close together, noise would decide the direction.
+SPACING_PER_NOISE, MOST_SPACING_M = 5.0, 15.0
+LEAST_NOISE_M, LEAST_NOISE_OF_FEW_M = 1.0, 4.0
 LEAST_SHARE_ON_ROADS = 0.5
+SPIKE_M, SPIKE_RATIO = 500.0, 5.0
 
 
 def match_line(
@@ -28,11 +30,13 @@ def match_line(
 ) -> Selection:
     require_coordinates(network)
     plane = Plane(lat[0], lon[0])
-    points = _thinned(plane.project(lat, lon))
+    points = plane.project(lat, lon)
+    points = _without_spikes(points[_spaced(points, SPACING_PER_NOISE * LEAST_NOISE_M)])
     away_m = distances_to_roads_m(network, plane, points, tolerance(network).line_m)
-    is_near = np.isfinite(away_m)
-    parts = _parts_on_roads(network, plane, points, is_near)
-    judge = Judge(network, plane, _noise_m(away_m[is_near]), strict)
+    noise_m = _noise_m(away_m[np.isfinite(away_m)])
+    kept = _spaced(points, min(SPACING_PER_NOISE * noise_m, MOST_SPACING_M))
+    parts = _parts_on_roads(network, plane, points[kept], np.isfinite(away_m[kept]))
+    judge = Judge(network, plane, noise_m, strict)
     if both_directions:
         directions = zip(*(_both_ways(network, judge, part) for part in parts), strict=True)
         return stretch(by_segment(network, np.concatenate(each)) for each in directions)
@@ -40,17 +44,26 @@ def match_line(
     return stretch([by_segment(network, arcs)])
 
 
-def _thinned(points: Array) -> Array:
-    first, *between, last = points.tolist()
-    kept = [first]
-    for point in between:
-        if abs(point - kept[-1]) >= SPACING_M:
-            kept.append(point)
-    while len(kept) > 1 and abs(last - kept[-1]) < SPACING_M:
+def _spaced(points: Array, spacing_m: float) -> list[int]:
+    """Pick points that lie apart, with the first and the last."""
+    places, kept = points.tolist(), [0]
+    for index, place in enumerate(places):
+        if abs(place - places[kept[-1]]) >= spacing_m:
+            kept.append(index)
+    while len(kept) > 1 and abs(places[-1] - places[kept[-1]]) < spacing_m:
         kept.pop()
-    if abs(last - kept[-1]) < 1:
-        raise InputError("the line is less than a metre long; give a point instead")
-    return np.array([*kept, last])
+    if abs(places[-1] - places[kept[-1]]) < 1:
+        raise InputError("the line ends where it starts, or within a metre; give a point instead")
+    return [*kept, len(places) - 1]
+
+
+def _without_spikes(points: Array) -> Array:
+    """Drop each point that the line leaps out to and straight back from: it has lost a digit."""
+    legs_m, gaps_m = abs(np.diff(points)), abs(points[2:] - points[:-2])
+    leaps_m = np.minimum(legs_m[:-1], legs_m[1:])
+    return np.delete(
+        points, 1 + np.flatnonzero(leaps_m > np.maximum(SPIKE_RATIO * gaps_m, SPIKE_M))
+    )
 
 
 def _parts_on_roads(network: Network, plane: Plane, points: Array, is_near: Array) -> list[Array]:
@@ -68,7 +81,7 @@ def _parts_on_roads(network: Network, plane: Plane, points: Array, is_near: Arra
 def _noise_m(away_m: Array) -> float:
     """The nearest road is often not the line's own, so the distance to it underrates the noise."""
     least_m = LEAST_NOISE_M if len(away_m) >= ENOUGH_POINTS else LEAST_NOISE_OF_FEW_M
-    return max(2 * float(np.median(away_m)), least_m)
+    return max(2 * float(np.median(away_m)), least_m) if len(away_m) else least_m
 
 
 def _both_ways(network: Network, judge: Judge, points: Array) -> tuple[Array, Array]:

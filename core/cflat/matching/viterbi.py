@@ -19,8 +19,9 @@ from cflat.jit import Array, kernel
 NO_STATE = -1
 # The search reaches a state at its segment's tail, or at the pin that opens its leg.
 AT_TAIL, AT_PIN = 0, 1
-U_TURN_COST = 12.0
+U_TURN_COST = 25.0
 DETOUR_M, DETOUR_PER_LEG = 4.0, 0.06  # these metres and this share of a leg, driven in vain, cost 1
+CARELESS_M = 3.0  # a line with less noise was drawn from the map, so its shape counts for more
 STRAY_PER_LEG = 0.25  # the road may lie about this share of a leg's length to one side
 # What a handicapped segment costs: a multiple, and more for each pin and each leg
 HANDICAP_FACTOR, HANDICAP_COST = 1.5, 0.8
@@ -123,7 +124,8 @@ def _drive_cost(lattice: Lattice, state: int, first: float, last: float, handica
         return 3 * driven_m / lattice.noise_m
 
     progress_m = (span * leg.conjugate()).real / leg_m * (last - first)
-    cost = max(driven_m - progress_m, 0.0) / (DETOUR_M + DETOUR_PER_LEG * leg_m)
+    care = max(CARELESS_M / lattice.noise_m, 1.0)
+    cost = care * max(driven_m - progress_m, 0.0) / (DETOUR_M + DETOUR_PER_LEG * leg_m)
     middle = lattice.start[state] + span * ((first + last) / 2) - origin
     beside = leg * min(max((middle * leg.conjugate()).real / leg_m**2, 0.0), 1.0)
     stray = _square(middle - beside) / (lattice.noise_m + STRAY_PER_LEG * leg_m) ** 2
