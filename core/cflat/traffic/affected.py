@@ -1,6 +1,11 @@
-"""Which landmarks a disruption affects, and for which departures: backward free-flow Dijkstra."""
+"""Which landmarks a disruption affects, and for which departures: backward free-flow Dijkstra.
+
+Most of a feed's events need no search. They are planned for long after the last departure, or they
+have begun and go on long after it. A bound on the way from any landmark tells which.
+"""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,9 +13,12 @@ from cflat.jit import Array, kernel
 from cflat.network.free_flow import NO_LINK, Ball, grow_ball, new_ball
 from cflat.network.graph import Graph, link_tail
 from cflat.network.network import Network
+from cflat.network.roads import DAY_S
 from cflat.traffic.disruption import Matched, Span
 
-FIRST_BALL_JUNCTIONS = 256
+LONGEST_WAY_S = DAY_S  # no tree reaches further
+# The balls that are tried for joining a disruption's own links
+BALL_JUNCTIONS = 256, 4096
 
 
 def affected_landmarks(
@@ -22,39 +30,64 @@ def affected_landmarks(
     opens when the way to the farthest, at its slowest of the period, would arrive at the start.
     """
     graph, (first_s, last_s) = network.graph, departures
-    links = graph.arc_link[network.with_copies(disruption.arcs(network))]
+    starts_s, ends_s = disruption.starts_s, disruption.ends_s
+    if len(landmarks) == 0 or starts_s - LONGEST_WAY_S > last_s:
+        return {}
+    links = np.unique(graph.arc_link[network.with_copies(disruption.arcs(network))])
     if len(links) == 0:
         return {}
     tails = graph.arc_tail[graph.first_arc[links]].astype(np.int64)
-    junctions, ball = np.array(landmarks, np.int64), new_ball(graph)
-    radius_s = disruption.ends_s - first_s
+    junctions, along_s = np.array(landmarks, np.int64), _along_s(graph, links)
 
-    grow_ball(graph, ball, np.unique(tails), True, radius_s, network.junction_count)
-    closes_s = np.full(len(junctions), -np.inf)
-    near = np.isfinite(ball.distance_s[junctions])
-    closes_s[near] = disruption.ends_s - ball.distance_s[junctions[near]]
+    to_hub_s, from_hub_s = _hub(network, landmarks[0])
+    slowest_s = np.minimum(to_hub_s[junctions] + (from_hub_s[tails] + along_s).max(), LONGEST_WAY_S)
+    if starts_s - slowest_s.max() > last_s:
+        return {}
+    if starts_s <= first_s and ends_s - slowest_s.max() >= last_s:
+        return dict.fromkeys(range(len(landmarks)), departures)
 
-    # The way to any of the links is no slower than the way through the first.
-    grow_ball(graph, ball, tails[:1], True, radius_s, network.junction_count)
-    slowest_s = _slowest_s(graph, ball, True)[junctions] + _across_s(graph, ball, links, tails)
+    ball, roots = new_ball(graph), np.unique(tails)
+    grow_ball(graph, ball, roots, True, ends_s - first_s, network.junction_count)
+    near = np.flatnonzero(np.isfinite(ball.distance_s[junctions]))
+    closes_s = np.minimum(ends_s - ball.distance_s[junctions[near]], last_s)
+    if starts_s > first_s:
+        # The way to any of the links is no slower than that through the nearest and the first.
+        local, onward_s = new_ball(graph), np.full(network.junction_count, np.inf)
+        across_s = (_between_s(graph, local, tails, False) + along_s).max()
+        onward_s[tails] = _between_s(graph, local, tails, True) + across_s
+        slowest_s = np.minimum(slowest_s, _slowest_s(graph, ball, True, onward_s)[junctions])
 
-    opens_s = np.maximum(disruption.starts_s - slowest_s, first_s).tolist()
-    windows = enumerate(zip(opens_s, np.minimum(closes_s, last_s).tolist(), strict=True))
-    return {landmark: (opens, closes) for landmark, (opens, closes) in windows if opens <= closes}
-
-
-def _across_s(graph: Graph, ball: Ball, links: Array, tails: Array) -> float:
-    """Bound the time from the first link's tail to the end of any of the links."""
-    most = FIRST_BALL_JUNCTIONS
-    grow_ball(graph, ball, tails[:1], False, np.inf, most)
-    while ball.size[0] == most and np.isinf(ball.distance_s[tails]).any():
-        most *= 8
-        grow_ball(graph, ball, tails[:1], False, np.inf, most)
-    along_s = [_worst_s(graph, link) for link in links.tolist()]
-    return float((_slowest_s(graph, ball, False)[tails] + along_s).max())
+    opens_s = np.maximum(starts_s - slowest_s[near], first_s)
+    windows = zip(near.tolist(), opens_s.tolist(), closes_s.tolist(), strict=True)
+    return {landmark: (opens, closes) for landmark, opens, closes in windows if opens <= closes}
 
 
-@kernel()
+@lru_cache(maxsize=1)
+def _hub(network: Network, junction: int) -> tuple[Array, Array]:
+    """Bound the times from every junction to one, and from that one to every junction."""
+    graph, everything = network.graph, network.junction_count
+    ball = new_ball(graph)
+    to_hub_s = _around_s(graph, ball, junction, True, everything)
+    return to_hub_s, _around_s(graph, ball, junction, False, everything)
+
+
+def _between_s(graph: Graph, ball: Ball, tails: Array, backward: bool) -> Array:
+    """Bound the times between the first tail and each. Those far from it get no bound."""
+    for most in BALL_JUNCTIONS:
+        bounds_s = _around_s(graph, ball, tails[0], backward, most)[tails]
+        if np.isfinite(bounds_s).all():
+            break
+    return bounds_s
+
+
+def _around_s(graph: Graph, ball: Ball, root: int, backward: bool, most: int) -> Array:
+    grow_ball(graph, ball, np.array([root], np.int64), backward, np.inf, most)
+    slowest_s = np.full(len(ball.order), np.inf)
+    slowest_s[root] = 0.0
+    return _slowest_s(graph, ball, backward, slowest_s)
+
+
+@kernel(inline=True)
 def _worst_s(graph: Graph, link: int) -> float:
     total_s = 0.0
     for arc in range(graph.first_arc[link], graph.first_arc[link + 1]):
@@ -63,14 +96,16 @@ def _worst_s(graph: Graph, link: int) -> float:
 
 
 @kernel(allocates=True)
-def _slowest_s(graph: Graph, ball: Ball, backward: bool) -> Array:
-    """Return what each of a ball's routes takes when all its links are at their worst."""
-    slowest_s = np.full(len(ball.order), np.inf)
+def _along_s(graph: Graph, links: Array) -> Array:
+    return np.array([_worst_s(graph, link) for link in links])
+
+
+@kernel()
+def _slowest_s(graph: Graph, ball: Ball, backward: bool, slowest_s: Array) -> Array:
+    """Extend the times at a ball's roots along its routes, with all links at their worst."""
     for junction in ball.order[: ball.size[0]]:
         link = ball.link[junction]
-        if link == NO_LINK:
-            slowest_s[junction] = 0.0
-        else:
+        if link != NO_LINK:
             nearer = graph.link_head[link] if backward else link_tail(graph, link)
             slowest_s[junction] = _worst_s(graph, link) + slowest_s[nearer]
     return slowest_s
