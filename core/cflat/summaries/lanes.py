@@ -83,10 +83,34 @@ def grow_trees(
     radius_s: float,
 ) -> None:
     """Label the junctions from a root. Every label within the radius is final."""
-    heap, labels, offered = scratch.heap, trees.labels, scratch.offered
     trees.row_of[:] = NO_ROW
-    trees.row_of[root], rows = 0, 1
-    labels[0, :] = NO_SLOT
+    trees.row_of[root] = 0
+    _correct_labels(graph, overlay, driver, scratch, trees, root, radius_s, 1)
+
+
+@kernel()
+def grow_trees_within(
+    graph: Graph, overlay: Overlay, driver: Driver, scratch: Scratch, trees: Trees, root: int
+) -> None:
+    """Label the junctions that already have the trees' rows, and pass through no others."""
+    trees.labels[:] = UNREACHED
+    _correct_labels(graph, overlay, driver, scratch, trees, root, np.inf, len(trees.labels))
+
+
+@kernel()
+def _correct_labels(
+    graph: Graph,
+    overlay: Overlay,
+    driver: Driver,
+    scratch: Scratch,
+    trees: Trees,
+    root: int,
+    radius_s: float,
+    rows: int,
+) -> None:
+    """Search from the root, and hand out the rows beyond those in use while there are any."""
+    heap, labels, offered = scratch.heap, trees.labels, scratch.offered
+    labels[trees.row_of[root], :] = NO_SLOT
     scratch.is_queued[root] = True
     push(heap, 0.0, root)
 
@@ -100,6 +124,8 @@ def grow_trees(
             head = graph.link_head[link]
             step = _step(graph.link_best_s[link], graph.link_slot[link])
             if trees.row_of[head] == NO_ROW:
+                if rows == len(labels):
+                    continue
                 trees.row_of[head] = rows
                 labels[rows, :] = UNREACHED
                 rows += 1

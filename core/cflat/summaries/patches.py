@@ -30,6 +30,10 @@ def join_patches(patches: Mapping[int, Array], landmark_count: int) -> Patches:
     return frozen(Patches(np.cumsum([len(part) for part in parts]), np.concatenate(parts)))
 
 
+def patch_of(patches: Patches, landmark: int) -> Array:
+    return patches.detours[patches.first_detour[landmark] : patches.first_detour[landmark + 1]]
+
+
 @kernel(inline=True)
 def applies(detour: Array, step: int) -> bool:
     return (step - signed(detour["first_step"])) & STEP_MASK < signed(detour["steps"])

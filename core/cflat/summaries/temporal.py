@@ -1,38 +1,33 @@
 """Temporal CTRAP: sample a landmark's trees under live traffic, and keep what is new in them.
 
 A disruption makes travel times jump, so no bound on the slope holds, and the error test would
-halve every interval down to its floor. Temporal CTRAP therefore samples at one fine step.
+halve every interval down to its floor. Temporal CTRAP therefore samples at one fine step. It
+searches only the region that the disruptions can change, so its cost follows that region's size.
 """
 
 import math
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 
 from cflat.jit import Array, kernel
-from cflat.network.graph import NO_SLOT, Graph
+from cflat.network.graph import NO_SLOT
 from cflat.network.network import Network
-from cflat.summaries.lanes import (
-    LANES,
-    NO_ROW,
-    SLOT_MASK,
-    Trees,
-    grow_trees,
-    new_scratch,
-    new_trees,
-)
+from cflat.summaries.lanes import LANES, SLOT_MASK, Trees, grow_trees_within, new_scratch
 from cflat.summaries.layout import Summaries, phase_of, predecessors
 from cflat.summaries.patches import DETOUR, STEP_MASK, STEP_S
+from cflat.summaries.subtrees import (
+    NO_KNOT,
+    Samples,
+    add_approaches,
+    find_subtrees,
+    new_region,
+    tie_knots,
+)
 from cflat.traffic.disruption import Span
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S, Driver, Overlay
 
-
-class Samples(NamedTuple):
-    """Per lane, a departure: in steps since Unix time 0, and on the summaries' time line."""
-
-    step: Array
-    phase_s: Array
+VECTOR_LANES = 8  # departures are padded to whole vectors of AVX2, not to a loop's whole stride
 
 
 class TemporalCtrap:
@@ -41,78 +36,82 @@ class TemporalCtrap:
     def __init__(self, network: Network, summaries: Summaries) -> None:
         self._network, self._summaries = network, summaries
         self._scratch = new_scratch(network.junction_count)
-        self._row_of = np.empty(network.junction_count, np.int32)
-        self._labels = np.empty((network.junction_count, LANES), np.uint32)
+        self._region = new_region(network.junction_count)
+        self._labels = np.empty(network.junction_count * LANES, np.uint32)
 
     def patch(self, root: int, windows: Iterable[Span], overlay: Overlay) -> Array:
         """Return the detours from the landmark at a junction, for departures in the windows."""
-        graph, summaries = self._network.graph, self._summaries
-        landmark = int(summaries.landmark_at[root])
-        parts = [np.empty(0, DETOUR)]
-        for steps in _steps(windows):
-            instants_s = steps * float(STEP_S)
-            clocks_s = self._network.clocks(instants_s).clock_s
-            samples = Samples(steps, np.array([phase_of(summaries, each) for each in clocks_s]))
-            # Disruptions only slow roads down, so they change no tree that doesn't use them.
-            if _uses_disrupted_link(graph, summaries, overlay, landmark, samples):
-                driver = Driver(float(instants_s[0] - clocks_s[0]), DEFAULT_MAX_WAIT_S)
-                trees = new_trees(instants_s - driver.clock_zero_s, self._row_of, self._labels)
-                grow_trees(graph, overlay, driver, self._scratch, trees, root, np.inf)
-                parts.append(_detours(summaries, landmark, trees, samples))
+        steps, parts = _steps(windows), [np.empty(0, DETOUR)]
+        for first in range(0, len(steps), LANES):
+            parts.append(self._search(root, steps[first : first + LANES], overlay))
         detours = np.concatenate(parts)
         return detours[np.argsort(detours["junction"], kind="stable")]
 
+    def knots(self, root: int, windows: Iterable[Span], overlay: Overlay) -> list[list[int]]:
+        """Return the disrupted links that shape that patch, by knot. It takes no search."""
+        graph, samples = self._network.graph, self._samples(root, _steps(windows))
+        find_subtrees(graph, self._summaries, overlay, samples, self._region)
+        knot = tie_knots(graph, overlay, self._region)
+        events = np.flatnonzero(knot != NO_KNOT)
+        links = graph.arc_link[overlay.events["arc"][events]]
+        knots: dict[int, list[int]] = {}
+        for leader, link in zip(knot[events].tolist(), links.tolist(), strict=True):
+            knots.setdefault(leader, []).append(link)
+        return list(knots.values())
 
-def _steps(windows: Iterable[Span]) -> Iterator[Array]:
-    """Yield the steps to sample, as many at a time as one search carries."""
+    def _samples(self, root: int, steps: Array) -> Samples:
+        clocks_s = self._network.clocks(steps * float(STEP_S)).clock_s
+        landmark = int(self._summaries.landmark_at[root])
+        return Samples(landmark, steps, _phases_s(self._summaries, clocks_s))
+
+    def _search(self, root: int, steps: Array, overlay: Overlay) -> Array:
+        graph, summaries, region = self._network.graph, self._summaries, self._region
+        samples = self._samples(root, steps)
+        below = find_subtrees(graph, summaries, overlay, samples, region)
+        if below == 0:
+            return np.empty(0, DETOUR)
+        add_approaches(graph, summaries, samples, region, root)
+
+        instants_s = np.pad(steps, (0, -len(steps) % VECTOR_LANES), mode="edge") * float(STEP_S)
+        zero_s = float(instants_s[0] - self._network.clocks(instants_s[:1]).clock_s[0])
+        labels = self._labels[: region.size[0] * len(instants_s)].reshape(-1, len(instants_s))
+        trees = Trees((instants_s - zero_s).astype(np.float32), region.row_of, labels)
+        driver = Driver(zero_s, DEFAULT_MAX_WAIT_S)
+        grow_trees_within(graph, overlay, driver, self._scratch, trees, root)
+        return _detours(summaries, samples, region.junction[:below], labels)
+
+
+def _steps(windows: Iterable[Span]) -> Array:
     steps: set[int] = set()
     for opens_s, closes_s in windows:
         steps.update(range(math.floor(opens_s / STEP_S), math.ceil(closes_s / STEP_S) + 1))
-    ordered = np.array(sorted(steps), np.int64)
-    for first in range(0, len(ordered), LANES):
-        yield ordered[first : first + LANES]
-
-
-@kernel()
-def _uses_disrupted_link(
-    graph: Graph, summaries: Summaries, overlay: Overlay, landmark: int, samples: Samples
-) -> bool:
-    for index in range(1, len(overlay.events) - 1):
-        event = overlay.events[index]
-        link = graph.arc_link[event["arc"]]
-        for lane, step in enumerate(samples.step):
-            slots = predecessors(summaries, landmark, graph.link_head[link], samples.phase_s[lane])
-            if step * STEP_S < event["ends_s"] and graph.link_slot[link] in slots:
-                return True
-    return False
+    return np.array(sorted(steps), np.int64)
 
 
 @kernel(allocates=True)
-def _detours(summaries: Summaries, landmark: int, trees: Trees, samples: Samples) -> Array:
+def _phases_s(summaries: Summaries, clocks_s: Array) -> Array:
+    return np.array([phase_of(summaries, clock_s) for clock_s in clocks_s])
+
+
+@kernel(allocates=True)
+def _detours(summaries: Summaries, samples: Samples, junctions: Array, labels: Array) -> Array:
     detours, count = np.empty(8 * LANES, DETOUR), 0
-    for junction, row in enumerate(trees.row_of):
-        if row != NO_ROW:
-            if count + LANES > len(detours):
-                detours = np.concatenate((detours, detours))
-            labels, room = trees.labels[row], detours[count:]
-            count += _add_detours(summaries, landmark, junction, labels, samples, room)
+    for row, junction in enumerate(junctions):
+        if count + LANES > len(detours):
+            detours = np.concatenate((detours, detours))
+        count += _add_detours(summaries, samples, junction, labels[row], detours[count:])
     return detours[:count]
 
 
 @kernel(inline=True)
 def _add_detours(
-    summaries: Summaries,
-    landmark: int,
-    junction: int,
-    labels: Array,
-    samples: Samples,
-    detours: Array,
+    summaries: Summaries, samples: Samples, junction: int, labels: Array, detours: Array
 ) -> int:
     """Write the predecessors that the base summary lacks, each for a step around its samples."""
     count, last_slot, last_step = 0, NO_SLOT, 0
     for lane, step in enumerate(samples.step):
         slot = labels[lane] & SLOT_MASK
-        usual = predecessors(summaries, landmark, junction, samples.phase_s[lane])
+        usual = predecessors(summaries, samples.landmark, junction, samples.phase_s[lane])
         if slot == NO_SLOT or slot in usual:
             continue
         if slot == last_slot and step == last_step + 1:
