@@ -4,37 +4,91 @@ This is state, not a queue. The re-summarizer compares it with what is published
 repeated or outdated merges or vanishes by itself, and neither side loses any by crashing.
 """
 
+import base64
 import math
 import uuid
+import zlib
 from collections.abc import Collection
+from typing import Annotated, Any
 
-from pydantic import BaseModel
+import numpy as np
+from pydantic import BaseModel, PlainSerializer, PlainValidator
 
+from cflat.jit import Array
 from cflat.store.manifest import Cover
 from cflat.traffic.disruption import Matched, Span
 from cflat_services.bus import Bus
+
+WINDOW = np.dtype([("landmark", "<i8"), ("opens_s", "<f8"), ("closes_s", "<f8")])
+
+
+def _to_windows(given: dict[Any, Span] | str) -> Array:
+    """Take spans by landmark, or their packed form. Whole seconds pack far better."""
+    if isinstance(given, str):
+        return np.frombuffer(zlib.decompress(base64.b64decode(given)), WINDOW)
+    rows = [(int(each), math.floor(span[0]), math.ceil(span[1])) for each, span in given.items()]
+    return np.array(rows, WINDOW)
+
+
+def _packed(windows: Array) -> str:
+    return base64.b64encode(zlib.compress(windows.tobytes(), 1)).decode()
 
 
 class Affected(BaseModel):
     disruption: Matched
     base: str  # of the version whose landmarks these are
     departures: Span  # from the landmarks, the first and the last that were considered
-    windows: dict[int, Span]  # by landmark
+    # A feed's disruptions have a million between them, which is too many for Python's objects.
+    windows: Annotated[Array, PlainValidator(_to_windows), PlainSerializer(_packed)]
 
-    @property
-    def cover(self) -> Cover:
-        ends_s = self.disruption.ends_s
-        return Cover(departures=self.departures, ends_s=None if ends_s == math.inf else ends_s)
+    def cover(self, since: int) -> Cover:
+        ends_s = None if self.disruption.ends_s == math.inf else self.disruption.ends_s
+        return Cover(departures=self.departures, ends_s=ends_s, since=since)
 
 
 def write_affected(bus: Bus, fresh: Collection[Affected], gone: Collection[str]) -> None:
-    pipe = bus.redis.pipeline()
+    pipe, serial = bus.redis.pipeline(), uuid.uuid4().hex
     for fingerprint in gone:
-        pipe.hdel(bus.keys.affected, fingerprint)
+        pipe.hdel(bus.keys.affected, fingerprint).hdel(_serials_key(bus), fingerprint)
     for each in fresh:
         pipe.hset(bus.keys.affected, each.disruption.fingerprint, each.model_dump_json())
-    pipe.set(bus.keys.affected_serial, uuid.uuid4().hex).execute()
+        pipe.hset(_serials_key(bus), each.disruption.fingerprint, serial)
+    pipe.set(bus.keys.affected_serial, serial).execute()
 
 
 def read_affected(bus: Bus) -> list[Affected]:
     return [Affected.model_validate_json(entry) for entry in bus.redis.hvals(bus.keys.affected)]
+
+
+class AffectedReplica:
+    """Reads only the entries that were written since it last looked."""
+
+    def __init__(self, bus: Bus) -> None:
+        self._bus = bus
+        self._serial: bytes | None = b"unread"
+        self._serials: dict[bytes, bytes] = {}
+        self.in_force: dict[str, Affected] = {}  # by fingerprint
+
+    def catch_up(self) -> bool:
+        """Return whether anything has changed. A failure leaves the replica as it was."""
+        redis, keys = self._bus
+        serial = redis.get(keys.affected_serial)
+        if serial == self._serial:
+            return False
+        # A write between these reads changes the serial again, so the next call sees to it.
+        serials = redis.hgetall(_serials_key(self._bus))
+        fresh = [key for key, each in serials.items() if self._serials.get(key) != each]
+        kept = (key.decode() for key in serials.keys() - fresh)
+        in_force = {key: self.in_force[key] for key in kept}
+        for key, entry in zip(fresh, fresh and redis.hmget(keys.affected, fresh), strict=True):
+            if entry is None:
+                del serials[key]
+            else:
+                in_force[key.decode()] = Affected.model_validate_json(entry)
+        self._serial, self._serials, self.in_force = serial, serials, in_force
+        return True
+
+
+def _serials_key(bus: Bus) -> str:
+    """A hash of the serial under which each entry was last written."""
+    return f"{bus.keys.affected_serial}s"

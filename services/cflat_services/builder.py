@@ -8,13 +8,11 @@ from rq import Queue, SimpleWorker
 from rq.exceptions import DequeueTimeout
 from rq.serializers import JSONSerializer
 
-from cflat.store.arrays import pack_arrays
 from cflat.store.store import Store
-from cflat.summaries.temporal import TemporalCtrap
-from cflat.traffic.in_force import Traffic
 from cflat_services.bus import Bus
 from cflat_services.follower import Follower
-from cflat_services.jobs import Order, TemporalJob, job_queue, read_traffic
+from cflat_services.jobs import Order, Result, TemporalJob, job_queue, read_traffic
+from cflat_services.patching import Patcher, pack_patches
 from cflat_services.service import Service
 
 WORKER_TTL_S = 15  # RQ lengthens the socket's time-out to about this
@@ -27,7 +25,7 @@ class Builder(Service):
     def __init__(self, bus: Bus, store: Store) -> None:
         super().__init__(bus)
         self._store, self._follower = store, Follower(store, patches=False)
-        self._round, self._traffic = "", Traffic(self._follower.snapshot.network)
+        self._round, self._patcher = "", Patcher(self._follower.snapshot)
         # It doesn't fork: that would cost each job its mapped pages and its loaded kernels.
         self._rq = SimpleWorker(
             [job_queue(bus)],
@@ -59,21 +57,22 @@ class Builder(Service):
                 rq.execute_job(*taken)
 
     def patch(self, order: Order) -> dict[str, Any] | None:
-        """Write the landmarks' patches to the store. Return the file, or None if it is too late."""
+        """Write the landmarks' patches to the store. Return a `Result`, or None if too late."""
         self._follower.refresh()
         snapshot = self._follower.snapshot
         if snapshot.manifest.base != order.base:
             return None
+        if self._patcher.base != order.base:
+            self._round, self._patcher = "", Patcher(snapshot)
         if order.round != self._round:
             disruptions = read_traffic(self.bus, order.round)
             if disruptions is None:
                 return None
-            self._round, self._traffic = order.round, Traffic(snapshot.network, disruptions)
+            self._round = ""  # in case this fails halfway
+            self._patcher.prepare(disruptions)
+            self._round = order.round
 
-        ctrap = TemporalCtrap(snapshot.network, snapshot.summaries)
-        roots, overlay = snapshot.manifest.landmarks, self._traffic.overlay
-        patches = {
-            str(landmark): ctrap.patch(roots[landmark], windows, overlay)
-            for landmark, windows in order.windows.items()
-        }
-        return self._store.put(pack_arrays(patches)).model_dump()
+        patches = self._patcher.patch(order.tasks)
+        needed = {landmark: patch for landmark, patch in patches.items() if patch.knots}
+        blob = self._store.put(pack_patches(needed)) if needed else None
+        return Result(blob=blob, unpatched=sorted(patches.keys() - needed.keys())).model_dump()

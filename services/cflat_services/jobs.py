@@ -14,19 +14,21 @@ from rq.job import Job
 from rq.serializers import JSONSerializer
 
 from cflat.errors import InputError
-from cflat.traffic.disruption import Matched, Span
+from cflat.store.manifest import Blob
+from cflat.traffic.disruption import Matched
 from cflat_services.bus import Bus
+from cflat_services.patching import Task
 
 TASK = "cflat.temporal_ctrap"
-KEEP_S = 600  # results, failures, and the traffic of a round that nobody renews
+KEEP_S = 600  # results, failures, and the traffic of a round that nobody closes
 
-_DISRUPTIONS = TypeAdapter(list[Matched])
+_DISRUPTIONS = TypeAdapter(list[tuple[Matched, int]])
 
 
 class Order(BaseModel):
     round: str
     base: str
-    windows: dict[int, list[Span]]  # by landmark
+    tasks: dict[int, Task]  # by landmark
 
     def job_id(self, prefix: str) -> str:
         return hashlib.sha256(f"{prefix}:{self.model_dump_json()}".encode()).hexdigest()[:32]
@@ -36,11 +38,18 @@ class Order(BaseModel):
             TASK,
             args=(self.model_dump(mode="json"),),
             job_id=job_id,
-            description=f"{len(self.windows)} landmarks of round {self.round}",
+            description=f"{len(self.tasks)} landmarks of round {self.round}",
             timeout=-1,  # no signal can interrupt a kernel
             result_ttl=KEEP_S,
             failure_ttl=KEEP_S,
         )
+
+
+class Result(BaseModel):
+    """A landmark of the order that is in neither part keeps the patch that it has."""
+
+    blob: Blob | None  # of the new patches
+    unpatched: list[int]  # the landmarks that need none
 
 
 class TemporalJob(Job):
@@ -61,13 +70,20 @@ def job_queue(bus: Bus) -> Queue:
     return Queue(bus.keys.jobs, bus.redis, job_class=TemporalJob, serializer=JSONSerializer)
 
 
-def write_traffic(bus: Bus, round_name: str, disruptions: Sequence[Matched]) -> None:
-    """Put a round's disruptions where all its jobs find them, or keep them there."""
-    key = bus.keys.round(round_name)
-    if not bus.redis.expire(key, KEEP_S):
-        bus.redis.set(key, _DISRUPTIONS.dump_json(list(disruptions)), ex=KEEP_S)
+class SharedTraffic:
+    """A round's disruptions, each with the first round that knew of it, for all its jobs."""
+
+    def __init__(self, bus: Bus, disruptions: Sequence[tuple[Matched, int]]) -> None:
+        self._bus, self._content = bus, _DISRUPTIONS.dump_json(list(disruptions))
+        self.name = hashlib.sha256(self._content).hexdigest()[:16]
+
+    def share(self) -> None:
+        self._bus.redis.set(self._bus.keys.round(self.name), self._content, ex=KEEP_S)
+
+    def withdraw(self) -> None:
+        self._bus.redis.delete(self._bus.keys.round(self.name))
 
 
-def read_traffic(bus: Bus, round_name: str) -> list[Matched] | None:
+def read_traffic(bus: Bus, round_name: str) -> list[tuple[Matched, int]] | None:
     content = bus.redis.get(bus.keys.round(round_name))
     return None if content is None else _DISRUPTIONS.validate_json(content)

@@ -28,7 +28,7 @@ def test_temporal_summaries_are_published_used_and_dropped(system, closed):
     assert system.store.current().version == 3
     system.report({"id": "bridge", "cleared": True})
     assert system.resummarize() == 0
-    assert system.store.current().temporal == Temporal()
+    assert system.store.current().temporal == Temporal(round=2)
 
 
 def test_reports_merge_and_only_affected_landmarks_are_redone(system, city, closed):
@@ -40,7 +40,7 @@ def test_reports_merge_and_only_affected_landmarks_are_redone(system, city, clos
     *kept, redone = system.store.current().temporal.patches
     assert [file.blob for file in kept] == [file.blob for file in first.patches]
     assert 0 < len(redone.signatures) < 30
-    assert sum(len(file.signatures) for file in (*kept, redone)) == 60
+    assert all(file.signatures.keys().isdisjoint(redone.signatures) for file in kept)
 
 
 def test_work_for_a_lifted_disruption_is_dropped(system, closed):
@@ -101,4 +101,4 @@ def test_a_second_resummarizer_on_the_store_stands_by(system, closed):
     system.resummarizer.leave()
     other.step()
     other.leave()
-    assert system.store.current().temporal == Temporal()
+    assert system.store.current().temporal == Temporal(round=2)

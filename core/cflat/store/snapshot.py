@@ -7,8 +7,8 @@ them. Patches are small and short-lived, and each process holds its own.
 import hashlib
 import logging
 import mmap
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,10 +19,10 @@ from cflat.network.network import Network
 from cflat.network.roads import DAY_S
 from cflat.store.arrays import view_arrays
 from cflat.store.files import locked, write_atomically
-from cflat.store.manifest import Blob, Manifest, NetworkInfo, Pointer, Temporal
+from cflat.store.manifest import Blob, Manifest, NetworkInfo, Pointer
 from cflat.store.store import Store
 from cflat.summaries.layout import Summaries, view_summaries
-from cflat.summaries.patches import Patches, join_patches
+from cflat.summaries.patches import Patches, join_patches, patch_of
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +34,7 @@ class Snapshot:
     network: Network
     summaries: Summaries
     patches: Patches
+    patch_files: Mapping[int, Blob] = field(default_factory=dict)  # by landmark, of those loaded
 
 
 def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True) -> Snapshot:
@@ -53,9 +54,14 @@ def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True)
         shared = manifest.summaries and manifest.summaries.day_like
         day_like = shared or range(manifest.network.period_s // DAY_S)
         summaries = view_summaries(buffer, manifest.landmarks, network.junction_count, day_like)
-    by_landmark = _read_patches(store, manifest.temporal) if patches else {}
-    joined = join_patches(by_landmark, len(manifest.landmarks))
-    return Snapshot(pointer, manifest, network, summaries, joined)
+    landmarks = len(manifest.landmarks)
+    if not patches:
+        return Snapshot(pointer, manifest, network, summaries, join_patches({}, landmarks))
+    files = {
+        landmark: file.blob for file in manifest.temporal.patches for landmark in file.signatures
+    }
+    joined = _load_patches(store, files, landmarks, earlier)
+    return Snapshot(pointer, manifest, network, summaries, joined, files)
 
 
 def load_network(store: Store, info: NetworkInfo) -> Network:
@@ -63,12 +69,22 @@ def load_network(store: Store, info: NetworkInfo) -> Network:
     return Network.from_arrays(arrays, info.period_s, zone_named(info.timezone))
 
 
-def _read_patches(store: Store, temporal: Temporal) -> dict[int, Array]:
+def _load_patches(
+    store: Store, files: Mapping[int, Blob], landmarks: int, earlier: Snapshot | None
+) -> Patches:
+    """Read only the files with patches that the earlier version doesn't hold."""
+    if earlier and earlier.patch_files == files and len(earlier.manifest.landmarks) == landmarks:
+        return earlier.patches
     patches: dict[int, Array] = {}
-    for file in temporal.patches:
-        arrays = view_arrays(np.frombuffer(store.get(file.blob), np.uint8))
-        patches |= {landmark: arrays[str(landmark)] for landmark in file.signatures}
-    return patches
+    opened: dict[Blob, dict[str, Array]] = {}
+    for landmark, blob in files.items():
+        if earlier and earlier.patch_files.get(landmark) == blob:
+            patches[landmark] = patch_of(earlier.patches, landmark)
+            continue
+        if blob not in opened:
+            opened[blob] = view_arrays(np.frombuffer(store.get(blob), np.uint8))
+        patches[landmark] = opened[blob][str(landmark)]
+    return join_patches(patches, landmarks)
 
 
 def _mapped(store: Store, blobs: Sequence[Blob]) -> Array:
