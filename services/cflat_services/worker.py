@@ -6,7 +6,7 @@ from typing import Any
 
 from cflat.store.store import Store
 from cflat_schemas import Node, Position, Reply, Request
-from cflat_services.answering import answer_requests, trip_of
+from cflat_services.answering import answer_requests
 from cflat_services.bus import MAX_REPLY_TO_BYTES, WORKERS, Bus, Inbox, Letter, execute_all
 from cflat_services.messages import parse_queued, to_json, with_refusals
 from cflat_services.presence import is_running
@@ -14,7 +14,7 @@ from cflat_services.service import BLOCK_MS, Service
 from cflat_services.situation import Situation
 from cflat_services.watching.enrolment import Enrolment
 from cflat_services.watching.registry import Registry
-from cflat_services.watching.watch import route_and_watch
+from cflat_services.watching.watch import warm_up
 
 BATCH = 64
 ABANDONED_MS = 10_000
@@ -97,5 +97,5 @@ class Worker(Service):
         stop: Node | Position = Node(node=int(network.nodes.id[0]))
         if network.has_coordinates:
             stop = Position(lat=network.position(0)[0], lon=network.position(0)[1])
-        trip = trip_of(self._now.engine, Request(origin=stop, destination=stop))
-        route_and_watch(self._now.engine, trip, 0)
+        answer_requests(self._now.engine, [Request(origin=stop, destination=stop)], 0)
+        warm_up(self._now.engine)

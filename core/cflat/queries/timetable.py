@@ -31,6 +31,7 @@ class Timetable(NamedTuple):
     start_share: float  # how far along the first arc it starts
     end_share: float
     legs: Array
+    driving_out: int = 0  # this many legs lead out of a closure at the origin, which spares them
 
     @property
     def arrive_s(self) -> float:
@@ -55,24 +56,39 @@ class Timetable(NamedTuple):
             leg, last if since_s >= span_s else first + (last - first) * since_s / span_s
         )
 
+    def reaches_s(self, is_wanted: Array) -> float:
+        """Return when it first comes to an arc that a mask has. It must have one."""
+        return self.leaves_s(int(is_wanted[self.legs["arc"]].argmax()) - 1)
+
     def shares(self, leg: int) -> tuple[float, float]:
         """Return between which shares of its arc a leg runs."""
         is_first, is_last = leg == 0, leg == len(self.legs) - 1
         return self.start_share if is_first else 0.0, self.end_share if is_last else 1.0
 
 
-def timetable_of(engine: Engine, answers: Answers, depart_s: float, max_wait_s: float) -> Timetable:
+def timetable_of(engine: Engine, answers: Answers) -> Timetable:
     """Return the first answer's. It has no legs where there is no route."""
-    arcs, row = answers.arcs(0), answers.rows[0]
-    legs = np.zeros(len(arcs), LEG)
+    arcs, question, row = answers.arcs(0), answers.questions[0], answers.rows[0]
+    depart_s, legs = float(question["depart_s"]), np.zeros(len(arcs), LEG)
     legs["arc"] = arcs
     shares = float(row["start_share"]), float(row["end_share"])
-    return retimed(engine, Timetable(depart_s, max_wait_s, *shares, legs), depart_s)
+    untimed = Timetable(depart_s, float(question["max_wait_s"]), *shares, legs)
+    timetable = retimed(engine, untimed, depart_s)
+    if timetable.arrive_s <= depart_s + row["duration_s"] + ROUNDING_S:
+        return timetable
+
+    # The answer is quicker than the traffic allows, so it drives out of a closure.
+    closures = engine.traffic.closures
+    holding = (closures["starts_s"] <= depart_s) & (depart_s < closures["ends_s"])
+    closed = int(np.isin(arcs, closures["arc"][holding]).cumprod().sum())
+    opened = engine.under(engine.traffic.with_open(arcs[:closed].tolist(), depart_s))
+    return retimed(opened, untimed, depart_s)._replace(driving_out=closed)
 
 
 def retimed(engine: Engine, timetable: Timetable, present_s: float) -> Timetable:
     """Time the legs ahead under an engine's traffic."""
-    first, legs = timetable.first_ahead(present_s), timetable.legs.copy()
+    first = max(timetable.first_ahead(present_s), timetable.driving_out)
+    legs = timetable.legs.copy()
     # A vehicle that is waiting cannot enter its next leg any earlier than now.
     from_s = max(timetable.leaves_s(first - 1), present_s) - timetable.depart_s
     graph, overlay = engine.network.graph, engine.traffic.overlay

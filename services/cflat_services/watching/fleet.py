@@ -10,6 +10,8 @@ import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from cflat.errors import CflatError
 from cflat.network.network import Network
 from cflat.queries.engine import Engine
@@ -54,7 +56,8 @@ class Fleet:
     def add(self, key: Key, watch: Watch) -> None:
         self.remove(key)
         self._watches[key], self._to_review[key], self._to_survey[key] = watch, None, None
-        self._routes.put(key, watch.timetable.legs["arc"])
+        if self._is_on_this_map(watch):
+            self._routes.put(key, watch.timetable.legs["arc"])
 
     def remove(self, key: Key) -> None:
         for held in (self._watches, self._to_review, self._to_survey, self._resurvey_s):
@@ -73,7 +76,12 @@ class Fleet:
                 self.add(key, watch)
             return
         changed = engine.traffic.changed_arcs(earlier.traffic)
-        self._to_review.update(dict.fromkeys(self._routes.find(changed)))
+        is_changed = np.zeros(engine.network.arc_count, bool)
+        is_changed[changed] = True
+        # Those that get there first have the least time to turn off.
+        touched = self._routes.find(changed)
+        touched.sort(key=lambda key: self._watches[key].timetable.reaches_s(is_changed))
+        self._to_review.update(dict.fromkeys(touched))
         for key in self._obstacles.find(changed):
             self._to_survey[key] = None
             self._to_survey.move_to_end(key, last=False)  # these are likely to bring an update
@@ -93,6 +101,9 @@ class Fleet:
                 self._apply(key, watch, revision.watch)
             yield key, revision
 
+    def _is_on_this_map(self, watch: Watch) -> bool:
+        return watch.told.network.blob == self._engine.snapshot.manifest.network.blob
+
     def _next_task(self) -> tuple[Key, Callable[[Key, Watch, float], Revision | None]]:
         if self._to_survey and (
             not self._to_review or self._reviews_in_a_row >= REVIEWS_PER_SURVEY
@@ -109,11 +120,10 @@ class Fleet:
         return key, self._review
 
     def _review(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
-        engine, network = self._engine, watch.told.network
-        if network.blob != engine.snapshot.manifest.network.blob:
-            old = self._open_network(network)
-            return review.move_to_new_map(engine, self._traffic, old, watch, present_s)
-        return review.review_route(engine, self._traffic, watch, present_s)
+        if self._is_on_this_map(watch):
+            return review.review_route(self._engine, self._traffic, watch, present_s)
+        old = self._open_network(watch.told.network)
+        return review.move_to_new_map(self._engine, self._traffic, old, watch, present_s)
 
     def _survey(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
         self._resurvey_s.pop(key, None)

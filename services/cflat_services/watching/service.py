@@ -6,18 +6,15 @@ from functools import lru_cache, partial
 from typing import Any
 
 from cflat.network.clock import now_s
-from cflat.queries.timetable import hindering_arcs
 from cflat.store.snapshot import load_network
 from cflat.store.store import Store
-from cflat_schemas import Node, Request
-from cflat_services.answering import trip_of
 from cflat_services.bus import Bus, execute_all
 from cflat_services.presence import claim
 from cflat_services.service import Service
 from cflat_services.situation import Situation
 from cflat_services.watching.fleet import Fleet
 from cflat_services.watching.registry import Registered, Registry
-from cflat_services.watching.watch import Key, Watch, route_and_watch
+from cflat_services.watching.watch import Key, Watch, warm_up
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +31,7 @@ class Watcher(Service):
         self._now, self._registry = Situation(bus, store), Registry(bus)
         self._open_network = lru_cache(1)(partial(load_network, store))
         self.join()
-        self._warm_up()
+        warm_up(self._now.engine)
 
     def join(self) -> None:
         """Forget all, since after a fault nobody knows which writes have reached Redis."""
@@ -99,11 +96,3 @@ class Watcher(Service):
             "backlog": self._fleet.backlog + len(self._unread or ()),
             "traffic": self._now.traffic.version,
         }
-
-    def _warm_up(self) -> None:
-        """Load the kernels now, so that they don't delay the first update."""
-        engine = self._now.engine
-        stop = Node(node=int(engine.network.nodes.id[0]))
-        trip = trip_of(engine, Request(origin=stop, destination=stop))
-        _, watch = route_and_watch(engine, trip, 0)
-        hindering_arcs(engine, watch.timetable)

@@ -9,11 +9,10 @@ from pydantic import BaseModel, ConfigDict
 
 from cflat.network.stops import Snap
 from cflat.queries.engine import Engine
-from cflat.queries.timetable import LEG, Timetable, timetable_of
+from cflat.queries.timetable import LEG, Timetable, hindering_arcs, timetable_of
 from cflat.store.manifest import NetworkInfo
-from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
-from cflat_schemas import Reply, Request, Version
-from cflat_services.answering import Trip, answer_trip
+from cflat_schemas import Node, Reply, Request, Version
+from cflat_services.answering import Trip, answer_trip, trip_of
 
 NOTICEABLE_S = 30.0  # the least change of an arrival that an app hears of
 LONGEST_WATCH_S = 12 * 3600  # from the departure, for a trip that waits and waits
@@ -40,6 +39,7 @@ class Told(BaseModel):
     start: Snap
     end: Snap
     arrive_s: float  # infinite without a route
+    stops_short: bool  # at the edge of a closure around the destination
     give_up_s: float
 
 
@@ -57,18 +57,21 @@ class Watch(NamedTuple):
 
     def is_beaten_by(self, other: "Watch") -> bool:
         """Tell whether another route would be worth an update."""
+        if self.has_route and self.told.stops_short != other.told.stops_short:
+            return other.has_route and self.told.stops_short
         to_beat_s = max(self.told.arrive_s, self.timetable.arrive_s) - NOTICEABLE_S
         return other.has_route and other.told.arrive_s <= to_beat_s
 
     def to_bytes(self) -> bytes:
-        *numbers, legs = self.timetable
+        numbers = self.timetable._asdict()
+        legs = numbers.pop("legs")
         lines = self.told.model_dump_json(exclude_defaults=True), json.dumps(numbers)
         return b"\n".join([*map(str.encode, lines), legs.tobytes()])
 
     @classmethod
     def from_bytes(cls, record: bytes) -> Self:
         told, numbers, legs = record.split(b"\n", 2)
-        timetable = Timetable._make([*json.loads(numbers), np.frombuffer(legs, LEG).copy()])
+        timetable = Timetable(**json.loads(numbers), legs=np.frombuffer(legs, LEG).copy())
         return cls(Told.model_validate_json(told), timetable)
 
 
@@ -85,8 +88,14 @@ def route_and_watch(
         start=trip.start,
         end=trip.end,
         arrive_s=trip.depart_s + float(answers.rows["duration_s"][0]),
+        stops_short=answers.questions["destination"][0].item() != trip.end.stop,
         give_up_s=min(give_up_s, trip.depart_s + LONGEST_WATCH_S),
     )
-    asked_s = trip.request.max_wait_s
-    max_wait_s = DEFAULT_MAX_WAIT_S if asked_s is None else asked_s
-    return reply, Watch(told, timetable_of(engine, answers, trip.depart_s, max_wait_s))
+    return reply, Watch(told, timetable_of(engine, answers))
+
+
+def warm_up(engine: Engine) -> None:
+    """Load the kernels that watching needs, before a trip has to wait for them."""
+    stop = Node(node=int(engine.network.nodes.id[0]))
+    _, watch = route_and_watch(engine, trip_of(engine, Request(origin=stop, destination=stop)), 0)
+    hindering_arcs(engine, watch.timetable)

@@ -198,6 +198,40 @@ def test_a_stranded_trip_hears_so_once_and_again_when_there_is_a_way(town):
     assert told(town.updates()) == ["BEFCD 09:03:10"]
 
 
+def test_a_trip_that_drives_out_of_a_closure_is_watched_like_any_other(town):
+    town.close("GH", both_directions=True)
+    assert "drives out" in town.watch({"lat": 49.995, "lon": 8.005}, "A")["warnings"][0]
+    town.slow("BA", 1.1)
+    assert town.updates() == []
+    town.slow("BA", 2)
+    assert told(town.updates()) == ["GEBA 08:03:15"]
+
+
+def test_a_trip_stops_short_for_as_long_as_its_destination_is_closed(town):
+    town.watch("A", {"lat": 50, "lon": 8.010})
+    town.close("CD", both_directions=True)
+    (short,) = town.updates()
+    assert told([short]) == ["ABC 08:02:00"]
+    assert "inside the closure" in short["warnings"][0]
+    town.lift("CD")
+    assert told(town.updates()) == ["ABC 08:02:30"]
+
+
+def test_live_speeds_cause_a_detour_and_end_it(town):
+    town.watch("A", "D")
+    town.report({"speeds": [[ord("B"), ord("C"), 2]]})
+    assert told(town.updates()) == ["ABEFCD 08:03:40"]
+    town.report({"speeds": [[ord("B"), ord("C"), 100]]})
+    assert told(town.updates()) == ["ABCD 08:03:00"]
+
+
+def test_the_vehicle_that_is_nearest_to_a_closure_hears_first(town):
+    town.watch("A", "D", id="far")
+    town.watch("B", "D", id="near")
+    town.close("BC")
+    assert [update["id"] for update in town.updates()] == ["near", "far"]
+
+
 def test_a_closure_becomes_worth_waiting_for_without_any_report(town):
     town.close("CD", ends="09:00")
     assert town.watch("A", "D")["status"] == "no_route"
