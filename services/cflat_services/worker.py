@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from cflat.store.store import Store
-from cflat_schemas import Node, Position, Reply, Request
+from cflat_schemas import Cancel, Node, Position, Reply, Request
 from cflat_services.answering import answer_requests
 from cflat_services.bus import MAX_REPLY_TO_BYTES, WORKERS, Bus, Inbox, Letter, execute_all
 from cflat_services.messages import parse_queued, to_json, with_refusals
@@ -81,10 +81,10 @@ class Worker(Service):
                 self._inbox.finish(pipe, [(letter, None)])
                 continue
             message = parse_queued(letter.body)
-            if (isinstance(message, Request) and not message.watch) or isinstance(message, Reply):
-                once[letter] = message
-            else:
+            if isinstance(message, Cancel) or (isinstance(message, Request) and message.watch):
                 self._enrolment.answer(pipe, engine, traffic, letter, message)
+            else:
+                once[letter] = message
         replies = with_refusals(
             list(once.values()), lambda requests: answer_requests(engine, requests, traffic)
         )
