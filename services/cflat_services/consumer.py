@@ -129,10 +129,9 @@ class Consumer(Service):
             self._note(fresh)
 
     def _to_summarize(self) -> dict[str, Matched]:
-        """Live speeds are left out, since the next ones would come before their patches."""
         if self._summarized[0] is not self._traffic.in_force:
             entries = self._traffic.in_force.values()
-            lasting = (each for each in entries if isinstance(each, Matched) and not each.fade_s)
+            lasting = (each for each in entries if isinstance(each, Matched) and each.is_lasting)
             first = heapq.nsmallest(MAX_SUMMARIZED, lasting, key=lambda each: each.starts_s)
             self._summarized = self._traffic.in_force, {each.fingerprint: each for each in first}
         return self._summarized[1]

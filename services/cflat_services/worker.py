@@ -17,6 +17,9 @@ from cflat_services.watching.registry import Registry
 from cflat_services.watching.watch import warm_up
 
 BATCH = 64
+# A slow batch is answered in turns of about this long, so that new traffic counts before its end.
+TURN_S = 0.03
+FIRST_TURN = 8  # requests
 ABANDONED_MS = 10_000
 SWEEP_S = 1.0
 
@@ -30,7 +33,7 @@ class Worker(Service):
         self.follower = self._now.follower
         self._inbox = Inbox(bus, bus.keys.requests, WORKERS, self.name)
         self._enrolment = Enrolment(Registry(bus), self._inbox)
-        self._sweep_at_s = 0.0
+        self._sweep_at_s, self._turn = 0.0, BATCH
         self._warm_up()
 
     def run(self, stop: threading.Event) -> None:
@@ -57,9 +60,19 @@ class Worker(Service):
             head = self.bus.redis.get(head_key)
         else:
             letters, head = self._inbox.read_new(BATCH, BLOCK_MS, then_get=head_key)
+        self._catch_up(head)
+        while letters:
+            turn, letters, began_s = letters[: self._turn], letters[self._turn :], time.monotonic()
+            self._answer(turn)
+            fit = int(len(turn) * TURN_S / max(time.monotonic() - began_s, 1e-6))
+            self._turn = min(max(fit, 1), 2 * self._turn, BATCH)
+            if letters:
+                self._catch_up(self.bus.redis.get(head_key))
+
+    def _catch_up(self, head: bytes | None) -> None:
+        if head != self._now.traffic.head:
+            self._turn = min(self._turn, FIRST_TURN)  # trips may now need the exact search
         self._now.catch_up(head)
-        if letters:
-            self._answer(letters)
 
     def _abandoned(self) -> list[Letter]:
         if time.monotonic() < self._sweep_at_s:

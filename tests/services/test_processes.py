@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import threading
@@ -169,6 +170,21 @@ def test_the_demo_shows_rush_hour_a_detour_and_a_new_version():
         True,
     ]
     assert "(cfca, summaries 3)" in patched
+
+
+def test_the_live_benchmark_reports_each_figure(city, city_store, real_redis, tmp_path):
+    disruptions, queries = tmp_path / "closure.jsonl", tmp_path / "queries.csv"
+    disruptions.write_text(json.dumps(closure(city.bridges[0].nodes)))
+    queries.write_text(f"origin,destination,depart_s\n{city.home},{city.work},28800\n")
+    files = "--disruptions", disruptions, "--queries", queries
+    clock = os.environ | {"CFLAT_NOW": "2027-01-04T07:50:00Z"}
+    parts = [f"--only={part}" for part in ("replay", "bystanders", "closures", "patching")]
+    options = "--store", city_store.root, "--scale", 0.01, *files, *parts
+    rows = cflat("bench-live", *options, env=clock).stdout
+    assert "1 disruptions delay 1 of 1 trips" in rows
+    assert re.search(r"before .* 1 exact\n.*\n.*after .* 0 exact", rows)
+    assert all(words in rows for words in ("meets no closure", "at p99", "affected landmarks"))
+    assert city_store.current().version == 2
 
 
 def test_the_benchmark_reports_each_figure(city_store, real_redis):

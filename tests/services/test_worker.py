@@ -125,6 +125,23 @@ def test_a_worker_that_is_late_or_far_behind_catches_up(system, city, monkeypatc
     assert behind["duration_s"] > usual["duration_s"]
 
 
+def test_a_closure_counts_for_the_rest_of_a_slow_batch(system, city, monkeypatch):
+    monkeypatch.setattr("cflat_services.worker.TURN_S", 0)
+    system.ask(trip(1, 2))
+    answer = system.worker._answer
+
+    def answer_while_a_bridge_closes(letters):
+        answer(letters)
+        send(system.redis, "disruptions", closure(city.bridges[0].nodes), reply_to=None)
+        system.consumer.step()
+
+    monkeypatch.setattr(system.worker, "_answer", answer_while_a_bridge_closes)
+    for _ in range(3):
+        send(system.redis, "requests", trip(city.home, city.work))
+    system.worker.step()
+    assert [receive(system.redis)["version"]["traffic"] for _ in range(3)] == [0, 1, 1]
+
+
 def test_versions_are_not_confused_after_redis_has_lost_its_data(system, city):
     system.report(closure(city.bridges[0].nodes))
     detour = system.ask(trip(city.home, city.work))

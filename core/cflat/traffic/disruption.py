@@ -45,6 +45,11 @@ class Matched(BaseModel):
         )
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
+    @property
+    def is_lasting(self) -> bool:
+        """A speed that fades is a measurement, and the next would come before its patches did."""
+        return self.fade_s == 0
+
     def arcs(self, network: Network) -> list[int]:
         """Return its original arcs, less any that this network lacks."""
         ends = network.find([node for pair in self.segments for node in pair]).astype(np.int64)

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from cflat.errors import InputError
-from cflat.jit import Array
 from cflat.network.network import Network
 from cflat.network.stops import snap_trip
 from cflat.position import Position
@@ -22,7 +21,7 @@ from cflat.store.snapshot import load_network
 from cflat.store.store import Store, compress
 from cflat.summaries.ctrap import Ctrap
 from cflat_schemas import Node, Request
-from cflat_services.bench.trips import Trips, random_trips, read_trips
+from cflat_services.bench.trips import Trips, errors, random_trips, read_trips
 from cflat_services.bench.yardstick import Yardstick, timed_s
 from cflat_services.bus import UnavailableError
 from cflat_services.client import Client
@@ -66,11 +65,11 @@ def measure(
     results = []
     exact = speed(lambda: timed_s(lambda: results.append(route_all(exact=True))) / count)
     exact_s = results[0].duration_s
-    error = _errors(found.duration_s, exact_s if trips.exact_s is None else trips.exact_s)
+    error = errors(found.duration_s, exact_s if trips.exact_s is None else trips.exact_s)
     fast["error"] = {"mean": error.mean(), "p99": np.percentile(error, 99), "max": error.max()}
     fast["exact_share"] = found.exact.mean()
     exact["deviation"] = (
-        None if trips.exact_s is None else abs(_errors(exact_s, trips.exact_s)).max()
+        None if trips.exact_s is None else abs(errors(exact_s, trips.exact_s)).max()
     )
     snapping = None
     if network.has_coordinates:
@@ -97,12 +96,6 @@ def measure(
         "build": manifest.build_cost and manifest.build_cost.model_dump(),
         "queue": _queue(store, router, trips, redis) if redis or real_server() else None,
     }
-
-
-def _errors(found_s: Array, exact_s: Array) -> Array:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        error = np.where(np.isinf(exact_s), -1.0, found_s / exact_s - 1)
-    return np.where(found_s == exact_s, 0.0, error)
 
 
 def _snapping_s(network: Network, trips: Trips, seed: int) -> float:

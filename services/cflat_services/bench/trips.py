@@ -51,3 +51,9 @@ def random_trips(network: Network, count: int, seed: int) -> Trips:
     origins, destinations = random.choice(network.nodes.id[_originals(network)], (2, count))
     offsets_s = random.integers(int(network.graph.curves.period_s), size=count)
     return Trips(origins, destinations, MIDNIGHT_S + offsets_s.astype(float), None)
+
+
+def errors(found_s: Array, exact_s: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error = np.where(np.isinf(exact_s), -1.0, found_s / exact_s - 1)
+    return np.where(found_s == exact_s, 0.0, error)

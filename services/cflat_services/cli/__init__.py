@@ -10,7 +10,17 @@ import typer
 from redis import RedisError
 
 from cflat.errors import CflatError
-from cflat_services.cli import bench, bench_map, building, demo, disrupt, route, serve, status
+from cflat_services.cli import (
+    bench,
+    bench_live,
+    bench_map,
+    building,
+    demo,
+    disrupt,
+    route,
+    serve,
+    status,
+)
 from cflat_services.cli.output import say
 
 MISTAKE = 2
@@ -29,6 +39,7 @@ app.command()(serve.serve)
 app.command()(disrupt.disrupt)
 app.command()(status.status)
 app.command()(bench.bench)
+app.command()(bench_live.bench_live)
 app.command()(bench_map.bench_map)
 for command in (serve.worker, serve.consumer, serve.resummarizer, serve.builder, serve.watcher):
     app.command(rich_help_panel="Single services")(command)

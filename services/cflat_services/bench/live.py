@@ -1,0 +1,72 @@
+"""Set the stage for each measurement of live traffic: a store, a Redis and services of its own."""
+
+import math
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cflat import machine
+from cflat.errors import InputError
+from cflat.store.manifest import Temporal
+from cflat.store.snapshot import load
+from cflat.store.store import Store
+from cflat_services.bench.latency import measure_closures, measure_speeds
+from cflat_services.bench.patching import measure_patching
+from cflat_services.bench.replay import measure_bystanders, measure_replay
+from cflat_services.bench.trips import read_trips
+from cflat_services.bench.watching import measure_watching
+from cflat_services.bench.yardstick import Yardstick
+from cflat_services.bus import DEFAULT_PREFIX, Bus
+from cflat_services.embedded import embedded_redis, real_server
+from cflat_services.messages import Report
+from cflat_services.supervisor import Supervisor, all_roles
+
+
+class LiveBench:
+    def __init__(
+        self, store: Store, reports: Sequence[Report], queries: Path | None, scale: float, seed: int
+    ) -> None:
+        self._store, self._reports, self._scale, self._seed = store, reports, scale, seed
+        self._snapshot = load(store, patches=False)
+        if not self._snapshot.manifest.landmarks:
+            raise InputError(f"the store has no summaries; run: cflat build --store {store.root}")
+        self._trips = queries and read_trips(queries, self._snapshot.network)
+        self._yardstick = Yardstick(self._snapshot.network)
+
+    def measure(self, part: str) -> dict[str, Any]:
+        return {"yardstick_s": self._yardstick.measure_s(), **self._measure(part)}
+
+    def _measure(self, part: str) -> dict[str, Any]:
+        network, seed, cores = self._snapshot.network, self._seed, machine.cores()
+        if part == "bystanders":
+            return measure_bystanders(self._snapshot, self._count(1000), seed)
+        if part == "patching":
+            return measure_patching(self._snapshot, self._count(1000), seed)
+        roles = ["consumer", "resummarizer", *["builder"] * cores]
+        with self._services(roles if part == "replay" else all_roles(cores)) as (bus, store):
+            if part == "replay" and self._trips:
+                return measure_replay(bus, store, self._reports, self._trips)
+            if part == "closures":
+                return measure_closures(bus, network, self._count(300), seed)
+            if part == "speeds":
+                return measure_speeds(bus, network, self._count(50_000), seed)
+            return measure_watching(bus, network, seed, self._count(10_000))
+
+    def _count(self, usual: int) -> int:
+        return max(math.ceil(usual * self._scale), 1)
+
+    @contextmanager
+    def _services(self, roles: Sequence[str]) -> Iterator[tuple[Bus, Store]]:
+        if not real_server():
+            raise InputError("this needs redis-server or valkey-server on PATH; install one")
+        with tempfile.TemporaryDirectory(prefix="cflat-bench-") as folder, embedded_redis() as url:
+            store = Store(shutil.copytree(self._store.root, Path(folder) / "store"))
+            store.publish(
+                lambda current: current and current.model_copy(update={"temporal": Temporal()})
+            )
+            with Supervisor(roles, store, url, DEFAULT_PREFIX) as services:
+                services.await_ready()
+                yield services.bus, store
