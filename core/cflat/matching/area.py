@@ -5,19 +5,21 @@ import shapely
 
 from cflat.errors import InputError
 from cflat.jit import Array
-from cflat.matching.nearby import Plane, segments_around
+from cflat.matching.nearby import Plane, as_pairs, segments_around
 from cflat.matching.refusals import TooLargeError, nothing_near, require_coordinates
 from cflat.matching.selection import Selection, by_segment
 from cflat.network.graph import NO_ARC
 from cflat.network.network import Network
 
 MAX_SEGMENTS = 20_000
+MAX_EDGE_TESTS = 10_000_000
 
 
 def match_area(network: Network, lat: Array, lon: Array) -> Selection:
     require_coordinates(network)
     plane = Plane(lat[0], lon[0])
-    area = shapely.polygons(_pairs(plane.project(lat, lon)))
+    outline = as_pairs(plane.project(lat, lon))
+    area = shapely.polygons(outline)
     if not area.is_valid:
         raise InputError("the polygon crosses itself or has no area; give its corners in order")
     shapely.prepare(area)
@@ -25,10 +27,14 @@ def match_area(network: Network, lat: Array, lon: Array) -> Selection:
     west, south, east, north = area.bounds
     corners = np.array([[complex(west, south)], [complex(east, north)]])
     near = segments_around(network, plane, corners[0], corners[1], 0.0)
+    # Each segment is tested against the edges that are level with it: few, unless it is a comb.
+    level_edges = (abs(np.diff(outline, axis=0)).sum(axis=0) / np.ptp(outline, axis=0)).sum()
+    if level_edges * len(near.arc) > MAX_EDGE_TESTS:
+        raise TooLargeError("the polygon is too jagged for its size; simplify it")
     is_taken = _holds(area, near.start)
     _limit(is_taken.sum())  # before the slower test
     rest = near.only(~is_taken)
-    lines = shapely.linestrings(_pairs(np.column_stack([rest.start, rest.end])))
+    lines = shapely.linestrings(as_pairs(np.column_stack([rest.start, rest.end])))
     is_taken[~is_taken] = shapely.intersects(area, lines)
     _limit(is_taken.sum())
     if not is_taken.any():
@@ -38,10 +44,6 @@ def match_area(network: Network, lat: Array, lon: Array) -> Selection:
     taken = taken.only(taken.arc != NO_ARC)
     entries = by_segment(network, taken.arc[~_holds(area, taken.start)])
     return Selection(by_segment(network, taken.arc), [[segment] for segment in entries])
-
-
-def _pairs(points: Array) -> Array:
-    return np.stack([points.real, points.imag], axis=-1)
 
 
 def _holds(area: shapely.Polygon, points: Array) -> Array:

@@ -6,24 +6,30 @@ from cflat.jit import Array
 from cflat.matching.corridor import Path
 
 CLIP_M = 10.0  # a line that reaches no further into a road has only clipped it
+CROSSING_M, CROSSING_RAD = 40.0, np.radians(60)
 DISPUTED_END_M = 50.0  # an end that could be either of two roads is left out, up to this length
 
 
 def without_clipped_ends(
-    path: Path, junction_count: int, noise_m: float, least_share: float
+    path: Path, points: Array, junction_count: int, noise_m: float, least_share: float
 ) -> Path:
-    """Drop an end segment too if less than a share of it is covered. At least one is left.
-
-    The worse an end fits, the further it must reach into a road to count.
-    """
+    """Drop an end segment too if less than a share of it is covered. At least one is left."""
     segments, covered_m = path.segments, path.covered_m
-    whole_m = abs(segments.end - segments.start)
+    spans = segments.end - segments.start
     opens, closes = segments.tail < junction_count, segments.head < junction_count
+    # The worse an end fits, the further it must reach into a road to count.
     first_m, last_m = CLIP_M + noise_m / 2 + path.offsets_m[[0, -1]]
-    first = _clipped(covered_m, whole_m[0], opens[0], closes, first_m)
-    last = _clipped(covered_m[::-1], whole_m[-1], closes[-1], opens[::-1], last_m)
-    is_slight = covered_m < least_share * whole_m
-    first, last = max(first, int(is_slight[0])), max(last, int(is_slight[-1]))
+    is_slight = covered_m < least_share * abs(spans)
+    first = max(
+        _clipped(covered_m, abs(spans[0]), opens[0], closes, first_m),
+        _crossing(covered_m, spans, points[1] - points[0]),
+        int(is_slight[0]),
+    )
+    last = max(
+        _clipped(covered_m[::-1], abs(spans[-1]), closes[-1], opens[::-1], last_m),
+        _crossing(covered_m[::-1], spans[::-1], points[-1] - points[-2]),
+        int(is_slight[-1]),
+    )
     if first + last >= len(covered_m):
         first = int(covered_m.argmax())
         return path.part(first, first + 1)
@@ -60,3 +66,9 @@ def _clipped(
     ):
         return int(inner) + 1
     return int(covered_m[0] < min(clip_m, missing_m))
+
+
+def _crossing(covered_m: Array, spans: Array, leg: complex) -> int:
+    """Count the segments of a cross street by which a path sidesteps to the line's very end."""
+    count = int((abs(np.angle(spans / leg)) < CROSSING_RAD).argmax())
+    return count if covered_m[:count].sum() <= CROSSING_M else 0

@@ -1,11 +1,12 @@
 """Whether to believe the path that fits a line best."""
 
 import numpy as np
+import shapely
 
 from cflat.jit import Array
 from cflat.matching.corridor import Corridor, Path
 from cflat.matching.ends import undisputed, without_clipped_ends
-from cflat.matching.nearby import Plane, distances_to_roads_m
+from cflat.matching.nearby import Plane, as_pairs, distances_to_roads_m
 from cflat.matching.refusals import DoubtfulError, NoMatchError, WrongWayError, road_label
 from cflat.matching.selection import road_names
 from cflat.matching.tolerance import tolerance
@@ -13,27 +14,31 @@ from cflat.network.graph import NO_ARC
 from cflat.network.network import Network
 
 ENOUGH_POINTS = 5  # to tell a line's noise from luck
-SHIFTED_M, NOISE_PER_SHIFT = 15.0, 4.0
-WRONG_WAY_COST = 4.0  # how much worse a path may fit than one that ignores one-way roads
+SHIFTED_M, NOISE_PER_SHIFT = 15.0, 4.0  # a line this far beside its path is matched again
+# How much worse a path may fit than one that ignores one-way roads: less, the better that fits.
+LEAST_WRONG_WAY_COST, MOST_WRONG_WAY_COST = 0.5, 4.0
 CUT_CORNER_M = 30.0  # a line may cut this much of a roundabout or an island against the traffic
 MEDIAN_M = 40.0  # the most between the carriageways of one road
 LONG_LEG_M = 100.0
+OPEN_LEG_M = 500.0  # between points this far apart, quite different roads may fit
 # Between two points, the road may be so many times as long as the line, and some metres more.
 STRICT_DETOUR, LENIENT_DETOUR = (1.5, 30.0), (2.0, 100.0)
 
 
 class Judge:
-    """Unless `strict`, it takes the best path even where another fits about as well."""
+    """Unless `strict`, it takes the best path even where one near it fits about as well."""
 
     def __init__(self, network: Network, plane: Plane, noise_m: float, strict: bool) -> None:
         self._network, self._plane, self._noise_m, self._strict = network, plane, noise_m, strict
 
     def follow(self, points: Array, *, is_way_back: bool = False) -> Path:
-        """Return the path along a line. The way back on a divided road lies beside the line."""
+        """Return the path along a line. On the way back, a carriageway need have no name."""
         corridor = Corridor(self._network, self._plane, points, self._noise_m)
-        path = corridor.best_path()
-        if corridor.has_one_ways and (not path or path.cost > WRONG_WAY_COST):
-            self._check_direction(path, corridor.best_path(obey_one_ways=False), is_way_back)
+        path, is_other_carriageway = corridor.best_path(), False
+        if lawless := _better_against_traffic(corridor, path):
+            if not (path and self._is_other_carriageway(path, lawless, is_way_back)):
+                raise self._wrong_way(lawless)
+            is_other_carriageway = True
         if path and len(points) >= ENOUGH_POINTS and np.median(path.offsets_m) > SHIFTED_M:
             # A line that is drawn beside its road must not hop to each street that it passes over.
             corridor.rescale(NOISE_PER_SHIFT * float(np.median(path.offsets_m)))
@@ -41,30 +46,29 @@ class Judge:
         if not path:
             ends = " to ".join(map(self._plane.label, points[[0, -1]]))
             raise NoMatchError(f"no connected road follows the line from {ends}")
-        self._check_length(path, points)
-        if not self._strict:
-            return self._trimmed(path)
-        if not is_way_back:
-            self._check_offsets(path, points)
-        return self._unrivalled(path, corridor.best_path(rival_of=path) or path)
 
-    def _check_direction(self, path: Path | None, lawless: Path | None, is_way_back: bool) -> None:
-        """Refuse a line that lies on a one-way road, rather than take the next street for it."""
-        if not lawless or not (against := lawless.segments.arc == NO_ARC).any():
-            return
-        opposed, against_m = lawless.segments.back_arc[against], lawless.covered_m[against]
-        if path:
-            cuts_corner = against_m.sum() < min(CUT_CORNER_M, lawless.covered_m.sum() / 4)
-            if cuts_corner or path.cost <= lawless.cost + WRONG_WAY_COST:
-                return
-            # Feeds often draw both directions of a divided road along one of its carriageways.
-            instead = np.setdiff1d(path.segments.arc, lawless.segments.arc)
-            shared = road_names(self._network, opposed) & road_names(self._network, instead)
-            is_beside = (path.offsets_m - lawless.offsets_m).max() <= MEDIAN_M
-            if is_beside and (shared if is_way_back else shared - {None}):
-                return
-        road = road_label(self._network, opposed[against_m.argmax()])
-        raise WrongWayError(
+        self._check_length(path, points)
+        if self._strict and not is_other_carriageway:
+            self._check_offsets(path, points)
+        trimmed = self._trimmed(path, points)
+        if not self._strict and abs(np.diff(points)).max() < OPEN_LEG_M:
+            return trimmed
+        rival = corridor.best_path(rival_of=path) or path
+        return self._unrivalled(trimmed, self._trimmed(rival, points))
+
+    def _is_other_carriageway(self, path: Path, lawless: Path, may_lack_name: bool) -> bool:
+        """Feeds often draw both directions of a divided road along one of its carriageways."""
+        taken, drawn = path.segments, lawless.segments
+        opposed = drawn.back_arc[drawn.arc == NO_ARC]
+        instead = np.setdiff1d(taken.arc[taken.back_arc == NO_ARC], drawn.arc)
+        names = road_names(self._network, opposed) & road_names(self._network, instead)
+        is_beside = (path.offsets_m - lawless.offsets_m).max() <= MEDIAN_M
+        return is_beside and bool(names if may_lack_name else names - {None})
+
+    def _wrong_way(self, lawless: Path) -> WrongWayError:
+        longest = np.where(lawless.segments.arc == NO_ARC, lawless.covered_m, -np.inf).argmax()
+        road = road_label(self._network, lawless.segments.back_arc[longest])
+        return WrongWayError(
             f"the line runs against {road}, which is one-way; give its points in driving order"
         )
 
@@ -106,20 +110,49 @@ class Judge:
                     )
 
     def _unrivalled(self, path: Path, rival: Path) -> Path:
-        path, rival = self._trimmed(path), self._trimmed(rival)
-        if agreed := undisputed(path, rival):
+        if not self._strict:
+            if _apart_m(path, rival) <= 2 * tolerance(self._network).line_m:
+                return path
+        elif agreed := undisputed(path, rival):
             return agreed
         one, other = self._longest_road(path, rival), self._longest_road(rival, path)
         raise DoubtfulError(
             f"{one} and {other} fit the line about equally; add points, or give ids"
         )
 
-    def _trimmed(self, path: Path) -> Path:
+    def _trimmed(self, path: Path, points: Array) -> Path:
         # A closure anywhere on a segment blocks it, but a speed is for most of it or for none.
         share = 0.0 if self._strict else 0.5
-        return without_clipped_ends(path, self._network.junction_count, self._noise_m, share)
+        return without_clipped_ends(
+            path, points, self._network.junction_count, self._noise_m, share
+        )
 
     def _longest_road(self, path: Path, but: Path | None = None) -> str:
         is_shared = np.isin(path.segments.arc, but.segments.arc if but else [])
         longest = np.where(is_shared, -np.inf, path.covered_m).argmax()
         return road_label(self._network, path.segments.arc[longest])
+
+
+def _better_against_traffic(corridor: Corridor, path: Path | None) -> Path | None:
+    """Return a path that fits clearly better by driving a one-way road the wrong way, if any."""
+    if not corridor.has_one_ways or (path and path.cost <= LEAST_WRONG_WAY_COST):
+        return None
+    lawless = corridor.best_path(obey_one_ways=False)
+    if not (path and lawless):
+        return lawless
+    against_m = lawless.covered_m[lawless.segments.arc == NO_ARC].sum()
+    cuts_corner = against_m <= min(CUT_CORNER_M, abs(lawless.covered_m.sum()) / 4)
+    allowed = min(LEAST_WRONG_WAY_COST + lawless.cost / 2, MOST_WRONG_WAY_COST)
+    return None if cuts_corner or path.cost <= lawless.cost + allowed else lawless
+
+
+def _apart_m(one: Path, other: Path) -> float:
+    """Return how far two paths stray from each other where both have left what they share."""
+    own = [
+        path.segments.only(~np.isin(path.segments.arc, but.segments.arc))
+        for path, but in [(one, other), (other, one)]
+    ]
+    if not (len(own[0].arc) and len(own[1].arc)):
+        return 0.0
+    lines = (shapely.multilinestrings(as_pairs(np.column_stack([p.start, p.end]))) for p in own)
+    return shapely.hausdorff_distance(*lines)

@@ -22,7 +22,7 @@ from cflat.network.network import Network
 SPACING_PER_NOISE, MOST_SPACING_M = 5.0, 15.0
 LEAST_NOISE_M, LEAST_NOISE_OF_FEW_M = 1.0, 4.0
 LEAST_SHARE_ON_ROADS = 0.5
-SPIKE_M, SPIKE_RATIO = 500.0, 5.0
+SPIKE_M, SPIKE_RATIO, MOST_SPIKES = 500.0, 5.0, 3
 
 
 def match_line(
@@ -58,12 +58,11 @@ def _spaced(points: Array, spacing_m: float) -> list[int]:
 
 
 def _without_spikes(points: Array) -> Array:
-    """Drop each point that the line leaps out to and straight back from: it has lost a digit."""
+    """Drop a point that the line leaps out to and straight back from: it has lost a digit."""
     legs_m, gaps_m = abs(np.diff(points)), abs(points[2:] - points[:-2])
     leaps_m = np.minimum(legs_m[:-1], legs_m[1:])
-    return np.delete(
-        points, 1 + np.flatnonzero(leaps_m > np.maximum(SPIKE_RATIO * gaps_m, SPIKE_M))
-    )
+    spikes = 1 + np.flatnonzero(leaps_m > np.maximum(SPIKE_RATIO * gaps_m, SPIKE_M))
+    return np.delete(points, spikes) if len(spikes) <= MOST_SPIKES else points
 
 
 def _parts_on_roads(network: Network, plane: Plane, points: Array, is_near: Array) -> list[Array]:

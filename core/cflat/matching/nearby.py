@@ -61,6 +61,11 @@ class Nearby(NamedTuple):
         return Nearby(*map(np.concatenate, zip(self, back, strict=True)))
 
 
+def as_pairs(points: Array) -> Array:
+    """Return points as shapely takes them."""
+    return np.stack([points.real, points.imag], axis=-1)
+
+
 def foot(point: Array | complex, start: Array, end: Array) -> tuple[Array, Array]:
     """Return how far along each segment it is nearest to a point, as a share, and the distance."""
     span, offset = end - start, point - start

@@ -17,6 +17,7 @@ from cflat_services.cli import (
     building,
     demo,
     disrupt,
+    disruptions,
     route,
     serve,
     status,
@@ -37,6 +38,7 @@ app.command()(building.build)
 app.command()(route.route)
 app.command()(serve.serve)
 app.command()(disrupt.disrupt)
+app.command()(disruptions.disruptions)
 app.command()(status.status)
 app.command()(bench.bench)
 app.command()(bench_live.bench_live)
