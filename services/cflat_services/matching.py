@@ -45,13 +45,16 @@ def match(report: Disruption, network: Network, default_start_s: float) -> Match
 
 def warm_up(network: Network) -> None:
     """Load the kernels, so that the first report waits no longer than the others."""
+    ends = [network.graph.arc_tail[0], network.graph.arc_head[0]]
+    match_nodes(network, network.nodes.id[ends].tolist(), both_directions=False)
     if not network.has_coordinates:
         return
-    arc = network.index.arcs[0, 0]
+    arc = network.index.arcs[0, 0]  # the first arc may be a ferry, which a line does not find
     ends = [network.graph.arc_tail[arc], network.graph.arc_head[arc]]
     lat, lon = network.nodes.lat[ends], network.nodes.lon[ends]
     with suppress(InputError):
-        match_line(network, lat, lon + np.array([0, 1e-4]), both_directions=False, strict=True)
+        lon[1] += 1e-4  # so that the line has a length, whatever the arc has
+        match_line(network, lat, lon, both_directions=False, strict=True)
     with suppress(InputError):  # a refusal has a kernel of its own
         match_point(network, -lat[0], lon[0] - 90, None, both_directions=False, strict=True)
 

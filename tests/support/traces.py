@@ -79,7 +79,7 @@ class Traces:
         is_whole = all(is_at_an_end(each, 2 * END_M) for each in wanted - found.keys())
         return "wrong" if not is_right else "ends" if is_whole else "part"
 
-    def tally(self, count, noise_m, spacing_m, seed=1):
+    def tally(self, count, noise_m, spacing_m, seed=2):
         random = np.random.default_rng(seed)
         paths = [self.path(random) for _ in range(count)]
         return Counter(

@@ -34,11 +34,10 @@ class Judge:
     def follow(self, points: Array, *, is_way_back: bool = False) -> Path:
         """Return the path along a line. On the way back, a carriageway need have no name."""
         corridor = Corridor(self._network, self._plane, points, self._noise_m)
-        path, is_other_carriageway = corridor.best_path(), False
-        if lawless := _better_against_traffic(corridor, path):
-            if not (path and self._is_other_carriageway(path, lawless, is_way_back)):
-                raise self._wrong_way(lawless)
-            is_other_carriageway = True
+        path = corridor.best_path()
+        lawless = _better_against_traffic(corridor, path)
+        if lawless and not (path and self._is_other_carriageway(path, lawless, is_way_back)):
+            raise self._wrong_way(lawless)
         if path and len(points) >= ENOUGH_POINTS and np.median(path.offsets_m) > SHIFTED_M:
             # A line that is drawn beside its road must not hop to each street that it passes over.
             corridor.rescale(NOISE_PER_SHIFT * float(np.median(path.offsets_m)))
@@ -48,13 +47,21 @@ class Judge:
             raise NoMatchError(f"no connected road follows the line from {ends}")
 
         self._check_length(path, points)
-        if self._strict and not is_other_carriageway:
-            self._check_offsets(path, points)
+        if self._strict:
+            self._check_offsets(lawless or path, points)  # from the carriageway that was drawn
         trimmed = self._trimmed(path, points)
         if not self._strict and abs(np.diff(points)).max() < OPEN_LEG_M:
             return trimmed
         rival = corridor.best_path(rival_of=path) or path
-        return self._unrivalled(trimmed, self._trimmed(rival, points))
+        if not self._strict:
+            if _apart_m(path, rival) <= 2 * tolerance(self._network).line_m:
+                return trimmed
+        elif agreed := undisputed(trimmed, self._trimmed(rival, points)):
+            return agreed
+        one, other = self._longest_road(path, rival), self._longest_road(rival, path)
+        raise DoubtfulError(
+            f"{one} and {other} fit the line about equally; add points, or give ids"
+        )
 
     def _is_other_carriageway(self, path: Path, lawless: Path, may_lack_name: bool) -> bool:
         """Feeds often draw both directions of a divided road along one of its carriageways."""
@@ -109,17 +116,6 @@ class Judge:
                         "than the one that leads there; add points between"
                     )
 
-    def _unrivalled(self, path: Path, rival: Path) -> Path:
-        if not self._strict:
-            if _apart_m(path, rival) <= 2 * tolerance(self._network).line_m:
-                return path
-        elif agreed := undisputed(path, rival):
-            return agreed
-        one, other = self._longest_road(path, rival), self._longest_road(rival, path)
-        raise DoubtfulError(
-            f"{one} and {other} fit the line about equally; add points, or give ids"
-        )
-
     def _trimmed(self, path: Path, points: Array) -> Path:
         # A closure anywhere on a segment blocks it, but a speed is for most of it or for none.
         share = 0.0 if self._strict else 0.5
@@ -146,13 +142,8 @@ def _better_against_traffic(corridor: Corridor, path: Path | None) -> Path | Non
     return None if cuts_corner or path.cost <= lawless.cost + allowed else lawless
 
 
-def _apart_m(one: Path, other: Path) -> float:
-    """Return how far two paths stray from each other where both have left what they share."""
-    own = [
-        path.segments.only(~np.isin(path.segments.arc, but.segments.arc))
-        for path, but in [(one, other), (other, one)]
-    ]
-    if not (len(own[0].arc) and len(own[1].arc)):
-        return 0.0
-    lines = (shapely.multilinestrings(as_pairs(np.column_stack([p.start, p.end]))) for p in own)
-    return shapely.hausdorff_distance(*lines)
+def _apart_m(path: Path, rival: Path) -> float:
+    """Return how far a rival strays from a path. Its ends may just reach further."""
+    course = shapely.linestrings(as_pairs(np.append(path.segments.start, path.segments.end[-1])))
+    nodes = shapely.points(as_pairs(rival.segments.start[1:]))
+    return shapely.distance(course, nodes).max(initial=0.0)

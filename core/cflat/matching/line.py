@@ -12,7 +12,7 @@ from cflat.errors import InputError
 from cflat.jit import Array
 from cflat.matching.judge import ENOUGH_POINTS, Judge
 from cflat.matching.nearby import Plane, distances_to_roads_m
-from cflat.matching.refusals import WrongWayError, nothing_near, require_coordinates
+from cflat.matching.refusals import NoMatchError, WrongWayError, nothing_near, require_coordinates
 from cflat.matching.selection import Selection, by_segment, road_names, stretch
 from cflat.matching.tolerance import tolerance
 from cflat.network.graph import NO_ARC
@@ -21,7 +21,7 @@ from cflat.network.network import Network
 # Between points that are too close together, noise would decide the direction.
 SPACING_PER_NOISE, MOST_SPACING_M = 5.0, 15.0
 LEAST_NOISE_M, LEAST_NOISE_OF_FEW_M = 1.0, 4.0
-LEAST_SHARE_ON_ROADS = 0.5
+LEAST_SHARE_ON_ROADS, MOST_PARTS = 0.5, 10
 SPIKE_M, SPIKE_RATIO, MOST_SPIKES = 500.0, 5.0, 3
 
 
@@ -74,6 +74,8 @@ def _parts_on_roads(network: Network, plane: Plane, points: Array, is_near: Arra
         fault = f"only {share:.0%} of the line is within {tolerance(network).line_m:g} m of a road"
         raise nothing_near(network, *plane.position(strays[len(strays) // 2]), fault)
     bounds = np.flatnonzero(np.diff(is_near, prepend=False, append=False)).reshape(-1, 2)
+    if len(bounds) > MOST_PARTS:
+        raise NoMatchError(f"the line leaves the roads {len(bounds) - 1:,} times")
     return [points[first:end] for first, end in bounds if end - first > 1]
 
 

@@ -6,27 +6,30 @@ from itertools import pairwise
 import numpy as np
 
 from cflat.errors import InputError
+from cflat.jit import Array
 from cflat.matching.refusals import NoMatchError
 from cflat.matching.selection import Segment, Selection, by_segment, stretch
+from cflat.network.arcs import arcs_between
 from cflat.network.network import Network
 
 
 def match_nodes(network: Network, ids: Sequence[int], both_directions: bool) -> Selection:
-    node = dict(zip(ids, network.require(ids).tolist(), strict=True))
-    onward: dict[Segment, int] = {}
-    back: dict[Segment, int] = {}
-    for tail, head in pairwise(ids):
-        if arcs := network.arcs_between(node[tail], node[head]):
-            onward[tail, head] = arcs[0]
-            if not both_directions:
-                continue
-        back_arcs = network.arcs_between(node[head], node[tail])
-        if back_arcs and both_directions:
-            back[head, tail] = back_arcs[0]
-        elif not arcs:
-            hint = "that road is one-way the other way" if back_arcs else "they are not adjacent"
-            raise InputError(f"no arc leads from node {tail} to node {head}: {hint}")
-    return stretch([onward, dict(reversed(back.items()))])
+    nodes = network.require(ids).astype(np.int64)
+    onward = _along(network, ids, nodes)
+    if both_directions or not onward.keys() >= set(pairwise(ids)):
+        back = _along(network, ids[::-1], nodes[::-1].copy())
+        for tail, head in pairwise(ids):
+            has_back = (head, tail) in back
+            if not ((tail, head) in onward or (has_back and both_directions)):
+                hint = "that road is one-way the other way" if has_back else "they are not adjacent"
+                raise InputError(f"no arc leads from node {tail} to node {head}: {hint}")
+        return stretch([onward, back])
+    return stretch([onward])
+
+
+def _along(network: Network, ids: Sequence[int], nodes: Array) -> dict[Segment, int]:
+    found = arcs_between(network.graph, nodes[:-1], nodes[1:]).T.tolist()
+    return {(ids[index], ids[index + 1]): arc for index, arc in found}
 
 
 def match_way(network: Network, way_id: int) -> Selection:
