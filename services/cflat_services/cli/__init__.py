@@ -18,6 +18,7 @@ from cflat_services.cli import (
     demo,
     disrupt,
     disruptions,
+    feed,
     route,
     serve,
     status,
@@ -45,6 +46,7 @@ app.command()(bench_live.bench_live)
 app.command()(bench_map.bench_map)
 for command in (serve.worker, serve.consumer, serve.resummarizer, serve.builder, serve.watcher):
     app.command(rich_help_panel="Single services")(command)
+app.command(rich_help_panel="Single services", context_settings=feed.PARSING)(feed.feed)
 
 
 def main() -> NoReturn:

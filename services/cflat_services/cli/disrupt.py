@@ -1,19 +1,27 @@
 """`cflat disrupt`."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cflat.errors import InputError
+from cflat.network.clock import now_s, zone_named
+from cflat_schemas import Receipt
 from cflat_services.bus import DEFAULT_PREFIX, connect
-from cflat_services.cli.inputs import fault_at, read_reports
-from cflat_services.cli.options import AsJson, Prefix, RedisUrl, Timeout
-from cflat_services.cli.output import say
+from cflat_services.cli.inputs import faults_of, read_disruptions, read_whole, say_skips
+from cflat_services.cli.options import AsJson, Prefix, RedisUrl, Timeout, setting
+from cflat_services.cli.output import printable, say
 from cflat_services.client import DEFAULT_TIMEOUT_S, Client
 from cflat_services.messages import to_json
 
+if TYPE_CHECKING:
+    from cflat_services.feeds.reading import Reading
+
 SOME_REFUSED = 2
+MAX_SOURCE_CHARACTERS = 256
 OUTCOMES = {
     "in_force": "in force on {arcs} arc(s), from traffic version {traffic}",
     "over": "already over",
@@ -23,34 +31,81 @@ OUTCOMES = {
 }
 
 
+def _checked_source(name: str | None) -> str | None:
+    if name is not None and not 0 < len(name) <= MAX_SOURCE_CHARACTERS:
+        raise InputError(f"--source must have from 1 to {MAX_SOURCE_CHARACTERS} characters")
+    return name
+
+
+SourceName = Annotated[
+    str | None,
+    setting(
+        "source", "Whose disruptions they are, where they don't say.", callback=_checked_source
+    ),
+]
+NetworkZone = Annotated[
+    str | None, setting("timezone", "The network's, for schedules. By default the workers tell it.")
+]
+
+
 def disrupt(
-    file: Annotated[Path, typer.Argument(help="Disruptions as JSON Lines; - is standard input.")],
+    file: Annotated[
+        Path,
+        typer.Argument(help="JSON Lines, WZDx, CIFS, 511 events or speeds; - is standard input."),
+    ],
     redis: RedisUrl,
     wait: Annotated[
         bool,
         typer.Option("--wait", help="Return once they are in force, and say what each matched."),
     ] = False,
+    source: SourceName = None,
+    timezone: NetworkZone = None,
     prefix: Prefix = DEFAULT_PREFIX,
     timeout: Timeout = DEFAULT_TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
     """Send disruptions. A bad one is named, and the others go on."""
-    numbered, faults = read_reports(file)
-    reports = [report for _, report in numbered]
-    client = Client(connect(redis, prefix), timeout)
+    from cflat_services.feeds.reading import Context
+    from cflat_services.feeds.zone import announced_zone
+
+    content = read_whole(file)
+    bus = connect(redis, prefix)
+    zone = zone_named(timezone) if timezone else announced_zone(bus)
+    reading = read_disruptions(file, content, Context(now_s(), source, zone))
+    client, receipts = Client(bus, timeout), list[Receipt]()
     if wait:
-        for (line, _), receipt in zip(numbered, client.report_and_wait(reports), strict=True):
-            if receipt.error:
-                faults.append(fault_at(file, line, receipt))
-            if as_json:
-                print(to_json(receipt))
-            elif not receipt.error:
-                name = json.dumps(receipt.id, ensure_ascii=False)[1:-1]  # keeps it on one line
-                print(f"{name}: {OUTCOMES[receipt.status].format(**dict(receipt))}")
+        receipts = client.report_and_wait(reading.reports)
+        _show_receipts(receipts, as_json)
     else:
-        client.report(reports)
-        print(json.dumps({"sent": len(reports)}) if as_json else f"sent {len(reports)}")
+        client.report(reading.reports)
+        sent = len(reading.entries)
+        print(json.dumps({"sent": sent}) if as_json else f"sent {sent}")
+        say_skips(reading)
+    faults = faults_of(reading, receipts)
     for fault in faults:
         say(f"cflat: {fault}")
+    if wait:
+        _show_tally(reading, receipts, as_json)
     if faults:
         raise typer.Exit(SOME_REFUSED)
+
+
+def _show_receipts(receipts: Sequence[Receipt], as_json: bool) -> None:
+    for receipt in receipts:
+        if as_json:
+            print(to_json(receipt))
+        elif not receipt.error:
+            name = json.dumps(receipt.id, ensure_ascii=False)[1:-1]  # keeps it on one line
+            print(f"{name}: {OUTCOMES[receipt.status].format(**dict(receipt))}")
+
+
+def _show_tally(reading: "Reading", receipts: Sequence[Receipt], as_json: bool) -> None:
+    """For our own messages, standard output has one line for each and no other."""
+    from cflat_services.feeds.tally import Tally
+
+    tally = Tally(reading, reading.entries, receipts)
+    lines = [json.dumps({"report": tally.facts()})] if as_json else map(printable, tally.lines())
+    if not reading.is_strict:
+        print(*lines, sep="\n")
+    elif len(receipts) + len(reading.faults) > 1 or tally.warnings:
+        say("\n".join(lines))

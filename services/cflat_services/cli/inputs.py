@@ -3,23 +3,28 @@
 import codecs
 import io
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from cflat.errors import InputError
-from cflat.importers.text import decode, malformed, read_bytes, read_stream
+from cflat.importers.text import decode, read_bytes, read_stream
+from cflat.network.clock import now_s
 from cflat_schemas import Receipt, Reply, Request
 from cflat_services.cli.json_fields import read_piece
 from cflat_services.cli.json_text import Piece, Splitter, holds_json, is_line_by_line
-from cflat_services.cli.output import say
-from cflat_services.messages import Report, parse_report, parse_request, refusal
+from cflat_services.cli.output import printable, say
+from cflat_services.messages import Report, parse_request, refusal
+
+if TYPE_CHECKING:
+    from cflat_services.feeds.reading import Context, Reading
 
 STANDARD_INPUT = Path("-")
 READ_BYTES = 1 << 16
 RUN_TRIPS = 4096
+FAULTS_NOTED = 10
 COMPRESSED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")  # how gzip, xz and zstd start
 CUT_OFF = "the array that opens here is never closed; the file may be cut off"
 
@@ -40,7 +45,7 @@ def read_batch(path: Path, today: Callable[[], date]) -> Batch:
     """Read JSON requests or a table of trips, whichever the content is."""
     chunks = _chunks(path)
     first = next(chunks, b"")
-    opening = _text(first[:READ_BYTES])
+    opening = text_of(first[:READ_BYTES])
     if not holds_json(opening):
         # Imported late, so that a batch of JSON doesn't wait for numpy.
         from cflat_services.cli.trip_table import looks_like_table, read_trips
@@ -51,27 +56,57 @@ def read_batch(path: Path, today: Callable[[], date]) -> Batch:
             return Batch(_in_runs(read_trips(source, text, today)), is_table=True)
     if path == STANDARD_INPUT and (_is_utf_16(first) or not is_line_by_line(opening)):
         first += b"".join(chunks)
-    return Batch(_requests(path, map(_text, chain([first], chunks))), is_table=False)
+    return Batch(_requests(path, map(text_of, chain([first], chunks))), is_table=False)
 
 
-def read_reports(path: Path) -> tuple[list[tuple[int, Report]], list[str]]:
-    """Return the well-formed reports with their lines, and what is wrong with the others."""
-    splitter, reports, faults = Splitter(path), [], []
-    for piece in splitter.split(_text(b"".join(_chunks(path)))):
-        report = read_piece(piece, parse_report)
-        if isinstance(report, Receipt):
-            faults.append(fault_at(path, piece.line, report))
-        else:
-            reports.append((piece.line, report))
-    if splitter.array_line:
-        faults.append(str(malformed(path, splitter.array_line, CUT_OFF)))
-    if not (reports or faults):
+def read_whole(path: Path) -> bytes:
+    return b"".join(_chunks(path))
+
+
+def read_disruptions(path: Path, content: bytes, context: "Context") -> "Reading":
+    """Read our own messages or a feed, whichever the content is."""
+    from cflat_services.feeds.document import Document
+    from cflat_services.feeds.formats import read_document
+
+    reading = read_document(Document(str(path), content), context)
+    if not (reading.entries or reading.faults or reading.skips):
         say(f"note: {path} holds no disruptions")
-    return reports, faults
+    return reading
 
 
-def fault_at(path: Path, line: int, receipt: Receipt) -> str:
-    return str(malformed(path, line, receipt.error.message if receipt.error else receipt.status))
+def read_reports(path: Path) -> tuple[list[tuple[str, Report]], list[str]]:
+    """Return the well-formed reports with their places, and what is wrong with the others."""
+    from cflat_services.feeds.reading import Context
+
+    reading = read_disruptions(path, read_whole(path), Context(now_s()))
+    return [(entry.place, entry.report) for entry in reading.entries], faults_of(reading)
+
+
+def faults_of(reading: "Reading", receipts: Sequence[Receipt] = ()) -> list[str]:
+    """Return the mistakes in a file. It is none if a feed covers more than the network does."""
+    faults = [(fault.place, fault.problem) for fault in reading.faults]
+    if reading.is_strict:
+        answered = zip(reading.entries, receipts, strict=False)
+        faults += [(entry.place, each.error.message) for entry, each in answered if each.error]
+    return [printable(reading.at(*fault)) for fault in faults]
+
+
+def say_skips(reading: "Reading") -> None:
+    for cause, count in reading.skips.most_common():
+        say(f"note: skipped {count:,}: {cause}")
+
+
+def judge_disruptions(reading: "Reading", receipts: Sequence[Receipt]) -> None:
+    """Before a route: raise the first mistake in our own messages, or note what a feed left out."""
+    from cflat_services.feeds.tally import Tally
+
+    faults = faults_of(reading, receipts)
+    if reading.is_strict and faults:
+        raise InputError(faults[0])
+    for fault in faults[:FAULTS_NOTED]:
+        say(f"note: {fault}")
+    if not reading.is_strict:
+        say("note: " + "\n".join(map(printable, Tally(reading, reading.entries, receipts).lines())))
 
 
 def _requests(path: Path, texts: Iterable[str]) -> Iterator[list[Trip]]:
@@ -109,7 +144,7 @@ def _is_utf_16(data: bytes) -> bool:
     return data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:4]
 
 
-def _text(data: bytes) -> str:
+def text_of(data: bytes) -> str:
     """Decode, with LF for every line end."""
     try:
         text = decode(data) if _is_utf_16(data) else data.decode("utf-8-sig")

@@ -18,8 +18,15 @@ from cflat.network.clock import now_s
 from cflat_schemas import Reply, Request
 from cflat_services.bus import DEFAULT_PREFIX, connect
 from cflat_services.cli.departures import Departure, dated, parse_departure
+from cflat_services.cli.disrupt import SourceName
 from cflat_services.cli.formats import WRITERS, Format
-from cflat_services.cli.inputs import Batch, fault_at, read_batch, read_reports
+from cflat_services.cli.inputs import (
+    Batch,
+    judge_disruptions,
+    read_batch,
+    read_disruptions,
+    read_whole,
+)
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout, outranks
 from cflat_services.cli.output import printable, route_lines, say
 from cflat_services.client import DEFAULT_TIMEOUT_S, Client
@@ -65,8 +72,9 @@ def route(
         typer.Option(help="JSON requests, one per line, or a CSV of trips; - is standard input."),
     ] = None,
     disruptions: Annotated[
-        Path | None, typer.Option(help="With --store, disruptions to apply first.")
+        Path | None, typer.Option(help="With --store, disruptions or a feed to apply first.")
     ] = None,
+    source: SourceName = None,
     store: MaybeStore = None,
     redis: MaybeRedis = None,
     prefix: Prefix = DEFAULT_PREFIX,
@@ -91,7 +99,7 @@ def route(
     departure = _departure(depart)
 
     if store and (disruptions or not redis or outranks(context, "store", "redis")):
-        backend = _in_process(store, disruptions)
+        backend = _in_process(store, disruptions, source)
     elif disruptions:
         raise InputError("--disruptions needs --store; with --redis, use `cflat disrupt`")
     elif redis:
@@ -111,24 +119,24 @@ def route(
         _run_batch(read_batch(batch, cache(backend.today)), answer, output)
 
 
-def _in_process(store: str, disruptions: Path | None) -> Backend:
+def _in_process(store: str, disruptions: Path | None, source: str | None) -> Backend:
     from cflat.queries.engine import Engine
     from cflat.store.snapshot import load
     from cflat.store.store import Store
     from cflat.traffic.in_force import Entry
     from cflat_services.answering import answer_requests
+    from cflat_services.feeds.reading import Context
     from cflat_services.ledger import apply_report
 
     snapshot, present_s = load(Store(store), patches=disruptions is not None), now_s()
     in_force: dict[str, Entry] = {}
     if disruptions:
-        reports, faults = read_reports(disruptions)
-        for line, report in reports:
-            receipt = apply_report(in_force, report, snapshot.network, present_s, expire=False)
-            if receipt.error:
-                faults.append(fault_at(disruptions, line, receipt))
-        if faults:
-            raise InputError(faults[0])
+        context = Context(present_s, source, snapshot.network.zone)
+        reading = read_disruptions(disruptions, read_whole(disruptions), context)
+        apply = partial(
+            apply_report, network=snapshot.network, now_s=present_s, expire=False, stamps={}
+        )
+        judge_disruptions(reading, [apply(in_force, report) for report in reading.reports])
     engine = Engine(snapshot, in_force.values())
 
     def answer(requests: list[Request]) -> Iterator[Reply]:

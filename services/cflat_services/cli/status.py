@@ -1,6 +1,7 @@
 """`cflat status`."""
 
 import json
+import time
 from collections import Counter
 from typing import Any
 
@@ -51,6 +52,7 @@ def _store_facts(store: Store) -> dict[str, Any]:
 
 
 def _service_facts(bus: Bus) -> dict[str, Any]:
+    from cflat_services.feeds.health import feeds
     from cflat_services.live import Replica
 
     traffic = Replica(bus)
@@ -61,6 +63,7 @@ def _service_facts(bus: Bus) -> dict[str, Any]:
         "waiting_requests": bus.redis.xlen(bus.keys.requests),
         "dead_letters": bus.redis.xlen(bus.keys.dead_letters),
         "processes": processes(bus),
+        "feeds": feeds(bus, time.time()),
     }
 
 
@@ -93,4 +96,13 @@ def _in_words(facts: dict[str, Any]) -> str:
         patches=size(facts["patch_bytes"]),
         running=", ".join(f"{count} {role}" for role, count in roles.items()) or "nothing",
     )
-    return summary + "".join(faults)
+    return summary + "".join([*map(_feed_line, facts.get("feeds", [])), *faults])
+
+
+def _feed_line(feed: dict[str, Any]) -> str:
+    state = (
+        f"{feed['events']:,} event(s) at {feed['fresh_at']}" if feed["fresh_at"] else "never read"
+    )
+    if feed["stale"]:
+        state = f"stale ({state}): {feed['fault']}"
+    return f"\nfeed       {feed['source']}: {state}"

@@ -1,0 +1,1 @@
+"""Traffic feeds: other people's formats as our messages, and the service that polls them."""

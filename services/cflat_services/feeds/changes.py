@@ -1,0 +1,92 @@
+"""From what a feed sent before and what it lists now, to what must be sent. No Redis in here."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Mapping
+from datetime import UTC
+from typing import NamedTuple
+
+from cflat_schemas import Cleared, LiveSpeeds
+from cflat_services.feeds.reading import Entry, Reading
+from cflat_services.messages import Report
+
+# A time without an offset is taken for UTC here, and no zone is further from that.
+ZONE_MARGIN_S = 86_400
+
+Key = tuple[str, str]  # a message's source and id
+
+
+class Sent(NamedTuple):
+    """What is remembered of the messages with one key."""
+
+    event: str
+    digests: list[str]  # in order, since a log of changes may have several
+    holds_until_s: float  # 0 for what needs no lifting
+
+
+class Changes(NamedTuple):
+    to_send: list[Entry]
+    to_remember: dict[Key, Sent]
+    to_forget: list[Key]
+    unchanged: int  # events
+
+
+def changes(reading: Reading, before: Mapping[Key, Sent], *, is_snapshot: bool) -> Changes:
+    """In a snapshot, an event that is no longer listed is lifted."""
+    listed: dict[Key, list[Entry]] = {}
+    for entry in reading.entries:
+        listed.setdefault((entry.report.source, entry.report.id), []).append(entry)
+
+    to_send, to_remember, to_forget = list[Entry](), {}, []
+    for key, entries in listed.items():
+        digests = [_digest(entry.report, reading) for entry in entries]
+        known = before[key].digests if key in before else []
+        if fresh := entries[len(known) :] if digests[: len(known)] == known else entries:
+            to_send += _in_order(fresh) if is_snapshot else fresh
+            to_remember[key] = Sent(entries[-1].event, digests, _holds_until_s(entries[-1].report))
+    events = {entry.event for entry in reading.entries}
+    unchanged = len(events - {entry.event for entry in to_send})
+
+    malformed = {fault.event for fault in reading.faults}
+    for (source, name), sent in before.items():
+        if (source, name) in listed or sent.event in malformed:
+            continue
+        if sent.holds_until_s <= reading.context.now_s:
+            to_forget.append((source, name))
+        # An event that is listed has said all that it still means, in any kind of feed.
+        elif is_snapshot or sent.event in events or sent.event in reading.skipped_events:
+            lifting = Cleared(id=name, source=source, cleared=True)
+            to_send.append(Entry(sent.event, f"event {sent.event!r}", lifting))
+            to_forget.append((source, name))
+    return Changes(to_send, to_remember, to_forget, unchanged)
+
+
+def _digest(report: Report, reading: Reading) -> str:
+    """Leave out the times that move with each poll or export, while nothing else changes."""
+    moving = set() if reading.is_strict else {"updated_at", "measured_at"}
+    content = report.model_dump_json(exclude=moving)
+    return hashlib.blake2b(content.encode(), digest_size=12).hexdigest()
+
+
+def _in_order(entries: list[Entry]) -> Iterator[Entry]:
+    """Drop the messages that others overtake, and the time stamps of the rest.
+
+    The latest snapshot is the truth, and the queue keeps snapshots in order. With its old stamp, an
+    event that comes back would be older than its lifting, and stay lifted.
+    """
+    newest_s = -math.inf
+    for entry in entries:
+        written_at = getattr(entry.report, "updated_at", None)
+        if written_at is None:
+            yield entry
+        elif written_at.timestamp() >= newest_s:
+            newest_s = written_at.timestamp()
+            yield entry._replace(report=entry.report.model_copy(update={"updated_at": None}))
+
+
+def _holds_until_s(report: Report) -> float:
+    if isinstance(report, Cleared | LiveSpeeds):
+        return 0.0
+    if report.ends_at is None:
+        return math.inf
+    return report.ends_at.replace(tzinfo=UTC).timestamp() + ZONE_MARGIN_S

@@ -1,0 +1,92 @@
+"""A feed's text, parsed at most once however many formats look at it."""
+
+import json
+import re
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+from pydantic_core import from_json
+
+from cflat.errors import InputError
+from cflat.importers.text import malformed
+from cflat_services.cli.inputs import text_of
+from cflat_services.cli.json_text import holds_json, strict_json
+from cflat_services.feeds.fields import folded
+
+OPENING_CHARACTERS = 1 << 16
+MAYBE_CUT_OFF = "the document may be cut off, so get it again"
+
+_NAMESPACE = re.compile(r"\{.*\}")
+
+
+class Document:
+    """`name` is what messages call it. Of a *quiet* one, notes never quote what is passed over."""
+
+    def __init__(self, name: str, content: bytes, *, is_quiet: bool = False) -> None:
+        self.name, self.is_quiet = name, is_quiet
+        self.text = text = text_of(content)
+        self.opening = text[:OPENING_CHARACTERS].lstrip("\ufeff \t\n")
+        self.is_xml = self.opening.startswith("<")
+        self.is_json = not self.is_xml and holds_json(self.opening)
+        self.is_table = not (self.is_xml or self.is_json)
+
+    @cached_property
+    def top_keys(self) -> set[str]:
+        """The folded keys of the first JSON object, even in a document that is cut off."""
+        if self.is_json or self.opening.startswith(("{", "[")):
+            with suppress(ValueError):
+                outline = from_json(_from_first_bracket(self.opening), allow_partial=True)
+                first = outline[0] if isinstance(outline, list) and outline else outline
+                return set(map(folded, first)) if isinstance(first, dict) else set()
+        return set()
+
+    def json(self) -> Any:
+        """Return the whole document. Several values in a row, as in JSON Lines, make a list."""
+        with suppress(ValueError):
+            return from_json(self.text)
+        text, values = _from_first_bracket(self.text), []
+        decoder, position = json.JSONDecoder(strict=False), 0
+        try:
+            while following := re.compile(r"[^\s,]").search(text, position):
+                value, position = decoder.raw_decode(text, following.start())
+                values.append(value)
+        except json.JSONDecodeError as error:
+            problem = f"the JSON is broken at column {error.colno}; {MAYBE_CUT_OFF}"
+            raise malformed(self.name, error.lineno, problem) from None
+        except (ValueError, RecursionError):
+            raise self.error("the JSON is nested too deeply, or holds an endless number") from None
+        return values[0] if len(values) == 1 else values
+
+    def member(self, key: str) -> Any:
+        """Return a member of the top JSON object, unless that also reports an error."""
+        whole = self.json()
+        members = {folded(k): v for k, v in whole.items()} if isinstance(whole, dict) else {}
+        if members.get("error") or members.get("errors"):
+            raise self.error("the document reports an error; check the address and the key")
+        return members.get(key)
+
+    def xml(self) -> Element:
+        """Return the root, with names in lower case and without their namespaces."""
+        try:
+            root: Element = ElementTree.fromstring(self.text.lstrip("\ufeff \t\n"))
+        except DefusedXmlException:
+            raise self.error("XML entities are never expanded; write their text out") from None
+        except ParseError as error:
+            problem = f"the XML is broken at column {error.position[1]}; {MAYBE_CUT_OFF}"
+            raise malformed(self.name, error.position[0], problem) from None
+        for element in root.iter():
+            element.tag = _NAMESPACE.sub("", element.tag).lower()
+        return root
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.name}: {problem}")
+
+
+def _from_first_bracket(text: str) -> str:
+    """Leave out comments, trailing commas and a title, keeping all else on its line."""
+    text = strict_json(text)
+    start = re.search(r"^[\ufeff ]*([\[{])", text, re.MULTILINE)
+    return "\n" * text.count("\n", 0, start.start()) + text[start.start(1) :] if start else text

@@ -1,0 +1,142 @@
+"""The fields of other people's events, which are read as leniently as is safe."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from functools import cache, lru_cache
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationInfo,
+    model_validator,
+)
+
+from cflat.importers.spelling import parse_small_number, parse_time_of_day
+from cflat.importers.text import quoted
+from cflat_schemas import LatLon, Line, Spot
+
+KMH_PER_MPH = 1.609344
+HEADINGS_DEG = {"northbound": 0, "eastbound": 90, "southbound": 180, "westbound": 270}
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+_DATE_THEN_TIME = re.compile(r"(\w+)[-/. ]+(\w+)[-/., ]+(\d+),?(?:\s+(.+))?")
+_UNIX_TIME = re.compile(r"(\d{10})(\d{3}|\.\d+)?")
+
+
+@lru_cache(maxsize=4096)
+def folded(word: str) -> str:
+    """Let `PlannedEndDate` be `planned_end_date`, and `ROAD_CLOSED` be `road-closed`."""
+    return re.sub(r"[\W_]", "", word.casefold())
+
+
+def parse_moment(text: str, *, day_first: bool | None = None) -> datetime:
+    """Read a time, which stays naive unless it has an offset.
+
+    `day_first` settles 01/02/2016. Where it is None, a date that reads either way is refused.
+    """
+    with suppress(ValueError, OverflowError):
+        if unix := _UNIX_TIME.fullmatch(text):
+            return datetime.fromtimestamp(int(unix[1]), UTC)
+        if text[4:5] == "-":
+            with suppress(ValueError):
+                return datetime.fromisoformat(re.sub(r"\s*UTC$", "Z", text.upper()))
+        if parts := _DATE_THEN_TIME.fullmatch(text):
+            time_s = parse_time_of_day(parts[4] or "00:00")
+            if time_s is not None:
+                return _midnight(parts[1], parts[2], parts[3], day_first) + timedelta(0, time_s)
+    raise ValueError("is not clearly a time; write it like 2027-01-04T08:00:00")
+
+
+def is_day_first(times: Iterable[object], *, usually: bool) -> bool:
+    """Tell the order of a document's dates. Its format's usual one holds unless more deny it."""
+    pairs = (re.match(r"\s*(\d\d?)[-/.](\d\d?)[-/.]", str(time)) for time in times)
+    lead = sum((int(pair[1]) > 12) - (int(pair[2]) > 12) for pair in pairs if pair)
+    return lead > 0 if lead else usually
+
+
+def place(points: Iterable[tuple[float, float]], direction: str = "") -> Line | Spot:
+    """Return a line through pairs of latitude and longitude, or a spot if they are all one."""
+    line = [LatLon(lat=lat, lon=lon) for lat, lon in points]
+    if not line:
+        raise ValueError("it has no coordinates")
+    if any(point != line[0] for point in line):
+        return Line(line=tuple(line))
+    return Spot(point=line[0], heading_deg=HEADINGS_DEG.get(direction))
+
+
+def _midnight(first: str, second: str, third: str, day_first: bool | None) -> datetime:
+    if len(first) == 4 and first.isdigit():
+        year, month, day = first, second, third
+    elif first.isalpha() or second.isalpha():
+        year, month, day = (third, first, second) if first.isalpha() else (third, second, first)
+    else:
+        if day_first is None and first != second and max(int(first), int(second)) <= 12:
+            raise ValueError
+        day_first = int(first) > 12 if day_first is None else day_first
+        year, month, day = (third, second, first) if day_first else (third, first, second)
+    if len(year) != 4:
+        raise ValueError
+    number = MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
+    return datetime(int(year), number, int(day.rstrip("stndrh")))  # noqa: DTZ001
+
+
+def _moment(value: object, info: ValidationInfo) -> datetime:
+    try:
+        return parse_moment(str(value), day_first=(info.context or {}).get("day_first"))
+    except ValueError as error:
+        raise ValueError(f"{quoted(str(value))} {error}") from None
+
+
+def _stamp(value: object) -> datetime | None:
+    """A time stamp that is of no use must not cost its event."""
+    with suppress(ValueError):
+        moment = parse_moment(str(value))
+        return moment if moment.tzinfo and 2000 <= moment.year < 2200 else None
+    return None
+
+
+def _number(value: object) -> object:
+    try:
+        return parse_small_number(value) if isinstance(value, str) else value
+    except ValueError as error:
+        raise ValueError(f"{quoted(str(value))} {error}") from None
+
+
+Time = Annotated[datetime, BeforeValidator(_moment)]
+Stamp = Annotated[datetime | None, BeforeValidator(_stamp)]
+Number = Annotated[float, BeforeValidator(_number)]
+Word = Annotated[str, AfterValidator(folded)]
+
+
+class Fields(BaseModel):
+    """Unknown fields are ignored, blank ones are absent, and names match in any spelling."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respelt(cls, given: object) -> object:
+        if not isinstance(given, dict):
+            return given
+        names, fields = _names(cls), {}
+        for key, value in given.items():
+            value = value.strip() if isinstance(value, str) else value
+            if (name := names.get(folded(key))) and value not in (None, ""):
+                fields[name] = value
+        return fields
+
+
+@cache
+def _names(model: type[BaseModel]) -> dict[str, str]:
+    return {folded(name): name for name in model.model_fields}
+
+
+def field(event: object, name: str) -> Any:
+    """Return one field of an event that may be malformed in any way, or None."""
+    fields = event.items() if isinstance(event, dict) else ()
+    return next((value for key, value in fields if folded(key) == name), None)

@@ -1,0 +1,42 @@
+"""Our own messages: one to a line, indented, or in an array."""
+
+import json
+
+from cflat_schemas import Receipt
+from cflat_services.cli.inputs import CUT_OFF
+from cflat_services.cli.json_fields import read_piece
+from cflat_services.cli.json_text import Splitter, strict_json
+from cflat_services.feeds.document import Document
+from cflat_services.feeds.reading import Entry, Fault, Format, Reading
+from cflat_services.messages import parse_report
+
+
+def _read(document: Document, reading: Reading) -> None:
+    reading.is_strict = True
+    splitter = Splitter(None if document.is_quiet else document.name)
+    source = reading.context.source
+    for piece in splitter.split(document.text):
+        report, place = read_piece(piece, parse_report), f"line {piece.line}"
+        reading.is_cut_off = isinstance(report, Receipt) and not _is_json(piece.text)
+        if isinstance(report, Receipt):
+            problem = report.error.message if report.error else report.status
+            reading.faults.append(Fault(report.id, place, problem))
+            continue
+        if source and "source" not in report.model_fields_set:
+            report = report.model_copy(update={"source": source})
+        reading.entries.append(Entry(report.id, place, report))
+    if splitter.array_line:
+        reading.is_cut_off = True
+        reading.faults.append(Fault(None, f"line {splitter.array_line}", CUT_OFF))
+
+
+def _is_json(text: str) -> bool:
+    try:
+        json.loads(strict_json(text))
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+# It takes whatever no other format has, so that a misspelt message is refused with its line.
+FORMAT = Format("JSON Lines", None, lambda document: not document.is_xml, _read)

@@ -1,0 +1,132 @@
+"""The Work Zone Data Exchange, versions 3 and 4: GeoJSON with one direction to an event."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from cflat_schemas import Cleared, Speed
+from cflat_services.feeds.document import Document
+from cflat_services.feeds.fields import (
+    KMH_PER_MPH,
+    Fields,
+    Number,
+    Stamp,
+    Time,
+    Word,
+    field,
+    folded,
+    place,
+)
+from cflat_services.feeds.impacts import LANES_OPEN, Impact
+from cflat_services.feeds.reading import Format, Reading, Skip
+from cflat_services.messages import Report
+
+# By how a folded `vehicle_impact` starts, which covers forms like some-lanes-closed-merge-left
+IMPACTS = {
+    "alllanesclosed": Impact.CLOSED,
+    "somelanesclosed": Impact.LANES_CLOSED,
+    "alternatingoneway": Impact.ALTERNATING,
+    "flagging": Impact.ALTERNATING,
+    "temporarytrafficsignal": Impact.ALTERNATING,
+    "alllanesopen": None,
+    "unknown": Impact.ROADWORK,
+}
+
+
+class Geometry(Fields):
+    """A MultiPoint gives only the two ends."""
+
+    type: Annotated[Literal["linestring", "multipoint"], BeforeValidator(lambda v: folded(str(v)))]
+    coordinates: list[Annotated[list[Number], Field(min_length=2)]]  # lon, lat and maybe height
+
+
+class Details(Fields):
+    """Version 4 has these in `core_details`, and version 3 among the other properties."""
+
+    event_type: Word = "workzone"
+    direction: Word = ""
+    road_names: list[str] = Field(default=[])
+    road_name: str = ""
+    description: str = ""
+    update_date: Stamp = None
+
+
+class Properties(Details):
+    core_details: Details | None = None
+    event_status: Word = ""
+    start_date: Time | None = None
+    end_date: Time | None = None
+    vehicle_impact: Word | None = None
+    reduced_speed_limit_kph: Number = 0
+    reduced_speed_limit: Number = 0  # version 3 names no unit, and its signs are in mph
+    restrictions: list[Any] = Field(default=[])
+
+
+class Feature(Fields):
+    properties: Properties
+    geometry: Any = None  # looked at only where it is needed
+
+
+def _recognises(document: Document) -> bool:
+    return bool(document.top_keys & {"feedinfo", "roadeventfeedinfo", "features"})
+
+
+def _read(document: Document, reading: Reading) -> None:
+    features = document.member("features")
+    if not isinstance(features, list):
+        raise document.error("WZDx needs a list of `features`, and this has none")
+    reading.add_events(features, _id, partial(_reports, reading))
+
+
+def _id(feature: object) -> object:
+    return field(field(feature, "properties"), "roadeventid") or field(feature, "id")
+
+
+def _reports(reading: Reading, given: object, name: str) -> Iterator[Report]:
+    feature = Feature.model_validate(given)
+    event = feature.properties
+    details = event.core_details or event
+    if details.event_type in ("detour", "restriction"):
+        raise Skip(f"a {details.event_type} changes no travel time")
+    if event.event_status in ("cancelled", "canceled", "completed"):
+        yield Cleared(id=name, source=reading.source, cleared=True, updated_at=details.update_date)
+        return
+    if not (event.start_date and event.end_date and event.vehicle_impact):
+        raise ValueError("a work zone needs start_date, end_date and vehicle_impact")
+
+    impact = _impact(event.vehicle_impact, event.restrictions)
+    limit_kmh = event.reduced_speed_limit_kph or event.reduced_speed_limit * KMH_PER_MPH
+    if not impact and limit_kmh <= 0:
+        raise Skip(LANES_OPEN)
+    if not isinstance(feature.geometry, dict):
+        raise ValueError("it has no geometry")
+    points = Geometry.model_validate(feature.geometry).coordinates
+    where = place(((lat, lon) for lon, lat, *_ in points), details.direction)
+    road = ", ".join(details.road_names) or details.road_name
+    disruption = partial(
+        reading.disruption,
+        window=(event.start_date, event.end_date),
+        description=": ".join(filter(None, [road, details.description])),
+        where=where,
+        updated_at=details.update_date,
+    )
+    if impact:
+        yield disruption(name, effect=impact.effect(where))
+    if limit_kmh > 0 and impact is not Impact.CLOSED:
+        limit = Speed(type="speed", kmh=limit_kmh, limit=True)
+        yield disruption(f"{name}/limit" if impact else name, effect=limit)
+
+
+def _impact(vehicle_impact: str, restrictions: list[Any]) -> Impact | None:
+    start = next((start for start in IMPACTS if vehicle_impact.startswith(start)), None)
+    if start is None:
+        raise ValueError(f"vehicle_impact: {vehicle_impact[:60]!r} is not one that WZDx defines")
+    # Version 3 lists names, and version 4 objects.
+    kinds = {folded(str(field(each, "type") or each)) for each in restrictions}
+    is_local = "localaccessonly" in kinds and IMPACTS[start] is not Impact.CLOSED
+    return Impact.LOCAL_ACCESS if is_local else IMPACTS[start]
+
+
+FORMAT = Format("WZDx", "wzdx", _recognises, _read)

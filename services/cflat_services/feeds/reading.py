@@ -1,0 +1,138 @@
+"""What every format comes down to: messages, the events that are malformed, and those left out."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+from pydantic import ValidationError
+
+from cflat_schemas import Disruption
+from cflat_services.feeds.document import Document
+from cflat_services.messages import Report
+
+DESCRIPTION_CHARACTERS = 1000
+
+
+class Context(NamedTuple):
+    now_s: float
+    source: str | None = None  # by default the format's own
+    zone: ZoneInfo | None = None  # the network's, where it is known
+    age_s: float = 0.0  # how long ago the document was written
+
+    @property
+    def now(self) -> datetime:
+        return datetime.fromtimestamp(self.now_s, UTC)
+
+
+class Entry(NamedTuple):
+    """A message, of which one event may give several."""
+
+    event: str
+    place: str  # like "line 3" or "event 'A7'"
+    report: Report
+
+
+class Fault(NamedTuple):
+    event: str | None  # None where not even its id can be read
+    place: str
+    problem: str
+
+
+class Skip(Exception):  # noqa: N818
+    """An event is sound, but changes no travel time. The text is the cause that is counted."""
+
+
+@dataclass
+class Reading:
+    name: str  # of the document
+    title: str  # of its format
+    context: Context
+    entries: list[Entry] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    skips: Counter[str] = field(default_factory=Counter)
+    skipped_events: set[str] = field(default_factory=set)
+    # Written for this network by its operator, so that a message which fits no road is a mistake
+    is_strict: bool = False
+    # Measurements fade by themselves, so one that is no longer listed needs no lifting.
+    is_measured: bool = False
+    is_cut_off: bool = False
+
+    @property
+    def source(self) -> str:
+        return self.context.source or "manual"
+
+    @property
+    def reports(self) -> list[Report]:
+        return [entry.report for entry in self.entries]
+
+    def add(self, event: str | None, place: str, read: Callable[[str], Iterable[Report]]) -> None:
+        """Read one event. Whatever is wrong with it stays with it."""
+        try:
+            if event is None:
+                raise ValueError("it has no id")
+            self.entries += [Entry(event, place, report) for report in read(event)]
+        except Skip as cause:
+            self.skips[str(cause)] += 1
+            self.skipped_events.add(event or "")
+        except ValidationError as error:
+            self.faults.append(Fault(event, place, _first_problem(error)))
+        except (ValueError, OverflowError) as error:
+            self.faults.append(Fault(event, place, str(error)))
+
+    def add_events(
+        self,
+        events: Iterable[Any],
+        id_of: Callable[[Any], object],
+        read: Callable[[Any, str], Iterable[Report]],
+    ) -> None:
+        for number, event in enumerate(events, 1):
+            given = id_of(event)
+            name = (str(given).strip() if type(given) in (str, int) else "") or None
+            place = f"event {name[:256]!r}" if name else f"event number {number}"
+            self.add(name, place, partial(read, event))
+
+    def disruption(
+        self,
+        name: str,
+        window: tuple[datetime | None, datetime | None],
+        description: str,
+        **fields: Any,
+    ) -> Disruption:
+        starts_at, ends_at = (moment and _settled(moment, self.context.zone) for moment in window)
+        return Disruption(
+            id=name,
+            source=self.source,
+            starts_at=starts_at,
+            ends_at=ends_at,
+            description=" ".join(description.split())[:DESCRIPTION_CHARACTERS],
+            **fields,
+        )
+
+    def at(self, place: str, problem: str) -> str:
+        return f"{self.name}, {place}: {problem}"
+
+
+class Format(NamedTuple):
+    title: str
+    source: str | None  # of its messages, unless another is given
+    recognises: Callable[[Document], bool]
+    read: Callable[[Document, Reading], None]
+
+
+def _settled(moment: datetime, zone: ZoneInfo | None) -> datetime:
+    """Give an offset to a local time that occurs twice or never, which would else be refused."""
+    if moment.tzinfo or zone is None:
+        return moment
+    first, second = (moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
+    return moment if first.utcoffset() == second.utcoffset() else first.astimezone(UTC)
+
+
+def _first_problem(error: ValidationError) -> str:
+    fault = error.errors()[0]
+    path = ".".join(str(step) for step in fault["loc"] if str(step)[:1] != "<")
+    problem = fault["msg"].removeprefix("Value error, ")
+    return f"{path}: {problem}" if path else problem
