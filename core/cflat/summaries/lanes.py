@@ -37,6 +37,7 @@ class Trees(NamedTuple):
     depart_s: Array  # per lane, a clock time
     row_of: Array  # per junction
     labels: Array  # row by lane
+    is_confined: bool = False  # the rows are given, and the search enters no other junction
 
 
 class Scratch(NamedTuple):
@@ -83,33 +84,13 @@ def grow_trees(
     radius_s: float,
 ) -> None:
     """Label the junctions from a root. Every label within the radius is final."""
-    trees.row_of[:] = NO_ROW
-    trees.row_of[root] = 0
-    _correct_labels(graph, overlay, driver, scratch, trees, root, radius_s, 1)
-
-
-@kernel()
-def grow_trees_within(
-    graph: Graph, overlay: Overlay, driver: Driver, scratch: Scratch, trees: Trees, root: int
-) -> None:
-    """Label the junctions that already have the trees' rows, and pass through no others."""
-    trees.labels[:] = UNREACHED
-    _correct_labels(graph, overlay, driver, scratch, trees, root, np.inf, len(trees.labels))
-
-
-@kernel()
-def _correct_labels(
-    graph: Graph,
-    overlay: Overlay,
-    driver: Driver,
-    scratch: Scratch,
-    trees: Trees,
-    root: int,
-    radius_s: float,
-    rows: int,
-) -> None:
-    """Search from the root, and hand out the rows beyond those in use while there are any."""
     heap, labels, offered = scratch.heap, trees.labels, scratch.offered
+    if trees.is_confined:
+        labels[:] = UNREACHED
+    else:
+        trees.row_of[:] = NO_ROW
+        trees.row_of[root] = 0
+    rows = 1
     labels[trees.row_of[root], :] = NO_SLOT
     scratch.is_queued[root] = True
     push(heap, 0.0, root)
@@ -124,7 +105,7 @@ def _correct_labels(
             head = graph.link_head[link]
             step = _step(graph.link_best_s[link], graph.link_slot[link])
             if trees.row_of[head] == NO_ROW:
-                if rows == len(labels):
+                if trees.is_confined:
                     continue
                 trees.row_of[head] = rows
                 labels[rows, :] = UNREACHED

@@ -27,9 +27,10 @@ DURATION_S = 900
 
 
 def measure_patching(snapshot: Snapshot, count: int, seed: int) -> dict[str, Any]:
-    """Close `count` arcs drawn evenly, as the paper does, and as many drawn from routes.
+    """Close `count` arcs drawn evenly, as the paper does, and a few drawn from routes.
 
-    Few trees use an arc of the first kind, and little lies below it. The second kind is harder.
+    Few trees use an arc of the first kind, and little lies below it. The second kind costs
+    so much more that a smaller sample must do.
     """
     if not snapshot.manifest.landmarks:
         raise InputError("the store has no summaries; run: cflat build")
@@ -37,7 +38,7 @@ def measure_patching(snapshot: Snapshot, count: int, seed: int) -> dict[str, Any
     patcher, yardstick, figures = Patcher(snapshot), Yardstick(network), {}
     for kind, arcs in (
         ("random_arcs", random.integers(network.arc_count, size=count)),
-        ("route_arcs", _arcs_of_routes(snapshot, count, seed)),
+        ("route_arcs", _arcs_of_routes(snapshot, max(count // 20, min(count, 20)), seed)),
     ):
         starts_s = MIDNIGHT_S + random.uniform(0, network.graph.curves.period_s, len(arcs))
         closures = [_closure(network, *each) for each in zip(arcs, starts_s, strict=True)]

@@ -42,7 +42,7 @@ def suggested(snapshot, landmark, detours, depart_s):
     }
 
 
-@pytest.mark.parametrize("count", [4, 12])
+@pytest.mark.parametrize("count", [8, 20])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_suggested_roads_hold_a_best_route_to_everywhere(tmp_path, seed, count):
     arcs = grid(seed)
