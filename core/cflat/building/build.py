@@ -8,8 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from cflat import machine
 from cflat.building.plan import Plan
 from cflat.errors import StoreError
+from cflat.hierarchy.windows import build_hierarchies
 from cflat.landmarks.names import format_name
 from cflat.landmarks.policies import choose_landmarks
+from cflat.store.arrays import pack_arrays
 from cflat.store.manifest import Blob, BuildCost, Manifest, SummariesInfo
 from cflat.store.store import Store
 from cflat.summaries.ctrap import Ctrap
@@ -39,9 +41,15 @@ def build(store: Store, plan: Plan, on_landmark: Callable[[], None] = lambda: No
                 on_landmark()
             return draft.put(b"".join(parts))
 
+        def write_hierarchies() -> Blob | None:
+            hierarchies = build_hierarchies(network.graph, abandoned.is_set)
+            return hierarchies and draft.put(pack_arrays(hierarchies._asdict()))
+
         with ThreadPoolExecutor(plan.threads) as pool:
             try:
+                contracting = pool.submit(write_hierarchies)
                 shards = tuple(pool.map(write_shard, groups))
+                hierarchies = contracting.result()
             finally:
                 abandoned.set()
 
@@ -54,6 +62,7 @@ def build(store: Store, plan: Plan, on_landmark: Callable[[], None] = lambda: No
             seed=plan.seed,
             shards=shards,
             day_like=plan.day_like,
+            hierarchies=hierarchies,
         )
         cost = BuildCost(
             duration_s=time.perf_counter() - began_s,

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from cflat.hierarchy.bounds import Hierarchies
 from cflat.jit import Array, kernel
 from cflat.network.graph import NO_SLOT, Graph
 from cflat.queries.dijkstra import last_junctions, search, set_out
@@ -22,6 +23,7 @@ from cflat.traffic.overlay import Overlay, local_s
 class Oracle(NamedTuple):
     graph: Graph
     summaries: Summaries
+    hierarchies: Hierarchies
     patches: Patches
     patched_round: Array  # per landmark, the last round of covers that its patch is good for
 

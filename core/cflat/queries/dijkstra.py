@@ -21,6 +21,7 @@ from cflat.queries.workspace import (
     mark,
     note_met,
     reset,
+    set_label,
 )
 from cflat.summaries.layout import NO_LANDMARK
 from cflat.traffic.overlay import Overlay, cross, events_on, holds
@@ -58,12 +59,10 @@ def search(
     It pauses once that many landmarks are settled; with 0 it ignores them.
     """
     state, heap = work.state[0], work.heap
-    goals, gates, other_gates = last_junctions(graph, trip.destination)
-    if trip.destination.junction == NO_JUNCTION:
-        goals = junction_count(graph), junction_count(graph) + 1
+    goals, gates, other_gates = goal_junctions(graph, trip.destination)
     while heap.size[0] > 0:
         clock_s, tail = pop(heap)
-        if _within(goals, tail):
+        if within(goals, tail):
             state["goal"] = tail
             return True
         if clock_s > work.labels[tail]["clock_s"] or (marked_only and not is_marked(work, tail)):
@@ -74,22 +73,11 @@ def search(
             head = graph.link_head[link]
             if marked_only and not is_marked(work, head):
                 continue
-            arrival_s = clock_s + graph.link_best_s[link]
-            if arrival_s >= clock_at(work, head):
-                continue
-            first, end = graph.first_arc[link], graph.first_arc[link + 1]
-            if graph.link_varies[link]:
-                arrival_s = clock_s
-                for arc in range(first, end):
-                    arrival_s += typical_s(graph, arc, arrival_s)
-            if overlay.first_event[link] != 0 or arrival_s >= trip.driver.change_s:
-                start, last = _start_of(graph, link), _end_of(graph, link)
-                arrival_s = _drive(graph, overlay, work, trip, start, last, clock_s)
-            _reach(work, head, arrival_s, end - 1)
-
-        if _within(gates, tail) or _within(other_gates, tail):
-            for link in range(graph.first_out[tail], graph.first_out[tail + 1]):
-                _try_destination(graph, overlay, work, trip, _start_of(graph, link), clock_s)
+            if clock_s + graph.link_best_s[link] < clock_at(work, head):
+                arrival_s = link_arrival_s(graph, overlay, work, trip, link, clock_s)
+                _reach(work, head, arrival_s, graph.first_arc[link + 1] - 1)
+        if within(gates, tail) or within(other_gates, tail):
+            leave_gate(graph, overlay, work, trip, tail, clock_s)
 
         if landmarks > 0 and landmark_at[tail] != NO_LANDMARK:
             found = state["landmarks"]
@@ -98,6 +86,39 @@ def search(
             if state["landmarks"] == landmarks:
                 return False
     return True
+
+
+@kernel(inline=True)
+def link_arrival_s(
+    graph: Graph, overlay: Overlay, work: Workspace, trip: Trip, link: int, clock_s: float
+) -> float:
+    arrival_s = clock_s + graph.link_best_s[link]
+    if graph.link_varies[link]:
+        arrival_s = clock_s
+        for arc in range(graph.first_arc[link], graph.first_arc[link + 1]):
+            arrival_s += typical_s(graph, arc, arrival_s)
+    if overlay.first_event[link] != 0 or arrival_s >= trip.driver.change_s:
+        start, end = _start_of(graph, link), _end_of(graph, link)
+        return _drive(graph, overlay, work, trip, start, end, clock_s)
+    return arrival_s
+
+
+@kernel(inline=True)
+def leave_gate(
+    graph: Graph, overlay: Overlay, work: Workspace, trip: Trip, gate: int, clock_s: float
+) -> None:
+    """Reach a destination that lies inside one of a junction's links."""
+    for link in range(graph.first_out[gate], graph.first_out[gate + 1]):
+        _try_destination(graph, overlay, work, trip, _start_of(graph, link), clock_s)
+
+
+@kernel(inline=True)
+def goal_junctions(graph: Graph, place: Place) -> tuple[Span, Span, Span]:
+    """Like `last_junctions`, but a place inside a link is the label after all the junctions'."""
+    own, gates, other_gates = last_junctions(graph, place)
+    if place.junction == NO_JUNCTION:
+        own = junction_count(graph), junction_count(graph) + 1
+    return own, gates, other_gates
 
 
 @kernel(inline=True)
@@ -138,7 +159,7 @@ def _gates(graph: Graph, point: Point) -> Span:
 
 
 @kernel(inline=True)
-def _within(span: Span, junction: int) -> bool:
+def within(span: Span, junction: int) -> bool:
     return span[0] <= junction < span[1]
 
 
@@ -161,9 +182,7 @@ def _in_order(one: Point, other: Point) -> bool:
 def _reach(work: Workspace, node: int, clock_s: float, last_arc: int) -> bool:
     if clock_s >= clock_at(work, node):
         return False
-    label = work.labels[node]
-    label["clock_s"], label["last_arc"] = clock_s, last_arc
-    label["reached"] = work.state[0]["generation"]
+    set_label(work, node, clock_s, last_arc)
     push(work.heap, clock_s, node)
     return True
 

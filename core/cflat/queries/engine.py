@@ -85,11 +85,17 @@ class Engine:
             self.network, disruptions, temporal.covers, earlier.traffic if earlier else None
         )
         self._no_traffic: Traffic = earlier._no_traffic if earlier else Traffic(self.network)
-        self._free_desks: list[_Desk] = earlier._free_desks if earlier else []
+        self._free_desks: list[_Desk] = (
+            earlier._free_desks
+            if earlier and earlier.snapshot.hierarchies is snapshot.hierarchies
+            else []
+        )
         self.warnings = SPEED_WARNINGS.get(snapshot.manifest.network.speeds, ())
         rounds = np.full(len(snapshot.manifest.landmarks), temporal.round)
         rounds[list(temporal.behind)] = list(temporal.behind.values())
-        self._oracle = Oracle(self.network.graph, snapshot.summaries, snapshot.patches, rounds)
+        self._oracle = Oracle(
+            self.network.graph, snapshot.summaries, snapshot.hierarchies, snapshot.patches, rounds
+        )
 
     def under(self, traffic: Traffic | None) -> "Engine":
         """Return this engine under other traffic, or none."""
@@ -162,4 +168,6 @@ class Engine:
         with suppress(IndexError):
             return self._free_desks.pop()
         room = self.network.arc_count + 1024 * CHUNK
-        return _Desk(new_workspace(self.network), np.empty(room, np.int32))
+        return _Desk(
+            new_workspace(self.network, self.snapshot.hierarchies), np.empty(room, np.int32)
+        )

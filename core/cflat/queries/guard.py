@@ -14,6 +14,7 @@ from cflat.jit import Array, Row, kernel
 from cflat.network.graph import Graph
 from cflat.queries.cfca import Oracle, cfca, repeat_with_detours
 from cflat.queries.dijkstra import trace
+from cflat.queries.exact import search_directed
 from cflat.queries.workspace import Trip, Workspace, note_met
 from cflat.traffic.overlay import Overlay, cross, events_on, holds
 
@@ -55,7 +56,11 @@ def route(
             answer["patched"] = _by_detours(oracle, overlay, work, trip, met_at_s, found)
             if answer["patched"]:
                 return
-    arrival_s, answer["exact"] = cfca(oracle, overlay, work, trip, 0, False)
+    answer["exact"] = True
+    if len(oracle.hierarchies.first) > 0:
+        arrival_s = search_directed(oracle.graph, oracle.hierarchies, overlay, work, trip)
+    else:
+        arrival_s = cfca(oracle, overlay, work, trip, 0, False)[0]
     _drive(oracle.graph, overlay, work, trip, arrival_s, found)
 
 

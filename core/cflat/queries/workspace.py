@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.heap import Heap, new_heap
+from cflat.hierarchy.bounds import Bounds, Hierarchies, new_bounds
 from cflat.jit import Array, Row, kernel
 from cflat.network.network import Network
 from cflat.traffic.overlay import Driver
@@ -57,14 +58,15 @@ class Workspace(NamedTuple):
     # The heap as step 1 left it, with its junctions' labels
     frontier: Heap
     frontier_labels: Array
+    bounds: Bounds
     # Per settled landmark
     landmark: Array
     landmark_clock_s: Array
     landmark_phase_s: Array  # on the summaries' time line
 
 
-def new_workspace(network: Network) -> Workspace:
-    heap_size = len(network.graph.link_head) + 2 * network.junction_count + 8
+def new_workspace(network: Network, hierarchies: Hierarchies) -> Workspace:
+    heap_size = 2 * len(network.graph.link_head) + 2 * network.junction_count + 8
     return Workspace(
         state=np.zeros(1, STATE),
         labels=np.zeros(network.junction_count + 1, LABEL),
@@ -72,6 +74,7 @@ def new_workspace(network: Network) -> Workspace:
         frontier=new_heap(heap_size),
         frontier_labels=np.empty(heap_size, LABEL),
         queue=np.empty(network.junction_count, np.int32),
+        bounds=new_bounds(network.junction_count, len(hierarchies.arcs)),
         landmark=np.empty(MAX_SETTLED_LANDMARKS, np.int32),
         landmark_clock_s=np.empty(MAX_SETTLED_LANDMARKS),
         landmark_phase_s=np.empty(MAX_SETTLED_LANDMARKS),
@@ -136,6 +139,13 @@ def clock_at(work: Workspace, node: int) -> float:
     """Return the earliest arrival that the search knows of."""
     label = work.labels[node]
     return label["clock_s"] if label["reached"] == work.state[0]["generation"] else np.inf
+
+
+@kernel(inline=True)
+def set_label(work: Workspace, node: int, clock_s: float, last_arc: int) -> None:
+    label = work.labels[node]
+    label["clock_s"], label["last_arc"] = clock_s, last_arc
+    label["reached"] = work.state[0]["generation"]
 
 
 @kernel(inline=True)

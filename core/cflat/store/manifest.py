@@ -48,6 +48,7 @@ class SummariesInfo(Record):
     shards: tuple[Blob, ...]  # unpacked and joined, these are the summaries in order
     # Per day of the period, its place on their time line. In format 1, each day has its own.
     day_like: tuple[int, ...] | None = None
+    hierarchies: Blob | None = None  # for the exact search; format 1 has none
 
 
 class BuildCost(Record):

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cflat.cache import cache_folder, drop_unused, mark_used
+from cflat.hierarchy.bounds import Hierarchies, no_hierarchies
 from cflat.jit import Array
 from cflat.network.clock import zone_named
 from cflat.network.network import Network
@@ -33,6 +34,7 @@ class Snapshot:
     manifest: Manifest
     network: Network
     summaries: Summaries
+    hierarchies: Hierarchies
     patches: Patches
     patch_files: Mapping[int, Blob] = field(default_factory=dict)  # by landmark, of those loaded
 
@@ -48,20 +50,24 @@ def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True)
     else:
         network = load_network(store, manifest.network)
     if earlier and earlier.manifest.base == manifest.base:
-        summaries = earlier.summaries
+        summaries, hierarchies = earlier.summaries, earlier.hierarchies
     else:
         buffer = _mapped(store, manifest.shards)
         shared = manifest.summaries and manifest.summaries.day_like
         day_like = shared or range(manifest.network.period_s // DAY_S)
         summaries = view_summaries(buffer, manifest.landmarks, network.junction_count, day_like)
-    landmarks = len(manifest.landmarks)
+        blob = manifest.summaries and manifest.summaries.hierarchies
+        hierarchies = (
+            Hierarchies(**view_arrays(_mapped(store, [blob]))) if blob else no_hierarchies()
+        )
+    landmarks, base = len(manifest.landmarks), (pointer, manifest, network, summaries, hierarchies)
     if not patches:
-        return Snapshot(pointer, manifest, network, summaries, join_patches({}, landmarks))
+        return Snapshot(*base, join_patches({}, landmarks))
     files = {
         landmark: file.blob for file in manifest.temporal.patches for landmark in file.signatures
     }
     joined = _load_patches(store, files, landmarks, earlier)
-    return Snapshot(pointer, manifest, network, summaries, joined, files)
+    return Snapshot(*base, joined, files)
 
 
 def load_network(store: Store, info: NetworkInfo) -> Network:
