@@ -46,6 +46,19 @@ services:
     <<: *cflat
     command: [watcher]
 
+  # One for each feed: CFLAT_FEED=https://... docker compose --profile feed up
+  feed:
+    <<: *cflat
+    command: [feed]
+    profiles: [feed]
+    # Those without a value come from the host, so that no key is written here.
+    environment:
+      CFLAT_REDIS: redis://redis:6379
+      CFLAT_FEED:
+      CFLAT_HEADER:
+      CFLAT_SOURCE:
+      CFLAT_EVERY:
+
   # For single commands: docker compose run --rm cli status
   cli:
     <<: *cflat

@@ -35,12 +35,12 @@ class Document:
 
     @cached_property
     def top_keys(self) -> set[str]:
-        """The folded keys of the first JSON object, even in a document that is cut off."""
+        """The folded keys of the top JSON object or of an array's first ones, even if cut off."""
         if self.is_json or self.opening.startswith(("{", "[")):
             with suppress(ValueError):
                 outline = from_json(_from_first_bracket(self.opening), allow_partial=True)
-                first = outline[0] if isinstance(outline, list) and outline else outline
-                return set(map(folded, first)) if isinstance(first, dict) else set()
+                objects = outline if isinstance(outline, list) else [outline]
+                return {folded(key) for each in objects if isinstance(each, dict) for key in each}
         return set()
 
     def json(self) -> Any:

@@ -41,7 +41,7 @@ def _recognises(document: Document) -> bool:
 
 def _read(document: Document, reading: Reading) -> None:
     table = read_rows(document, [("link_id", "link_points", "speed", "data_as_of")], _COLUMNS)
-    links = table.parse(table.column("link_id"), str, "")
+    links = table.parse(table.column("link_id"), lambda text: text.removesuffix(".0"), "")
     day_first = is_day_first(table.texts(table.column("data_as_of")), usually=False)
     parse_time = partial(parse_moment, day_first=day_first)
     times = table.parse(table.column("data_as_of"), parse_time, reading.context.now)

@@ -18,11 +18,12 @@ _COLUMNS = {
     "speed_kmh": "speed kmh km_h kph speed_km_h speed_kph edge_speed_in_km_h",
     "speed_mph": "mph",
 }
+_HEADER = re.compile(r'^[ "]*from\w*[ "]*[,;\t|][ "]*to', re.M | re.I)
 _ROW = re.compile(r"""^(?:[ "]*[-+]?\d[\d.,'e+ ]{0,40}"? *[,;\t|]){2}""", re.M | re.I)
 
 
 def _recognises(document: Document) -> bool:
-    return document.is_table and _ROW.search(document.opening) is not None
+    return document.is_table and any(each.search(document.opening) for each in (_HEADER, _ROW))
 
 
 def _read(document: Document, reading: Reading) -> None:
