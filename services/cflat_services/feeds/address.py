@@ -30,9 +30,13 @@ class Address:
         self.name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
 
         pairs = [pair.partition("=") for pair in parts.query.split("&")]
-        keys = [value for name, _, value in pairs if _SECRET_NAME.search(name)]
-        keys += [value for *_, value in pairs if len(value) >= SECRET_CHARACTERS]
-        keys += [value.split()[-1] for value in self.headers.values()]  # as in "Bearer KEY"
+        named = [(name, value) for name, _, value in pairs]
+        named += [(name, value.split()[-1]) for name, value in self.headers.items()]  # Bearer KEY
+        keys = [
+            value
+            for name, value in named
+            if _SECRET_NAME.search(name) or len(value) >= SECRET_CHARACTERS
+        ]
         keys += [parts.username or "", parts.password or ""]
         self._keys = {form(key) for key in keys if key for form in (str, unquote, unquote_plus)}
         self._steps = {step for step in parts.path.split("/") if len(step) >= 2 * SECRET_CHARACTERS}

@@ -126,7 +126,7 @@ class Fields(BaseModel):
         names, fields = _names(cls), {}
         for key, value in given.items():
             value = value.strip() if isinstance(value, str) else value
-            if (name := names.get(folded(key))) and value not in (None, ""):
+            if (name := names.get(folded(key))) and value not in (None, "", [], {}):
                 fields[name] = value
         return fields
 

@@ -81,7 +81,7 @@ def test_a_work_zone_that_is_called_off_is_lifted(status):
         (work_zone("x", end_date=None), "needs start_date, end_date"),
         (work_zone("x", "all-lanes-shut"), "not one that WZDx defines"),
         (work_zone("x", line=[(8, 500), (8, 50)]), "lat: Input should be less"),
-        (work_zone("x", line=[]), "no coordinates"),
+        (work_zone("x", line=[]), "coordinates: Field required"),
         (work_zone("x") | {"geometry": None}, "geometry"),
         (work_zone(None), "no id"),
         ("nonsense", "no id"),

@@ -47,7 +47,7 @@ class Details(Fields):
 
     event_type: Word = "workzone"
     direction: Word = ""
-    road_names: list[str] = Field(default=[])
+    road_names: list[str] | str = ""
     road_name: str = ""
     description: str = ""
     update_date: Stamp = None
@@ -104,7 +104,8 @@ def _reports(reading: Reading, given: object, name: str) -> Iterator[Report]:
         raise ValueError("it has no geometry")
     points = Geometry.model_validate(feature.geometry).coordinates
     where = place(((lat, lon) for lon, lat, *_ in points), details.direction)
-    road = ", ".join(details.road_names) or details.road_name
+    roads = details.road_names or details.road_name
+    road = roads if isinstance(roads, str) else ", ".join(roads)
     disruption = partial(
         reading.disruption,
         window=(event.start_date, event.end_date),
