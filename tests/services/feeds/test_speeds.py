@@ -95,3 +95,19 @@ def test_every_real_link_lies_in_new_york(shared_data):
     assert (len(reading.reports), reading.faults) == (123, [])
     points = [point for link in reading.reports for point in link.where.line]
     assert all(40.4 < point.lat < 41 and -74.3 < point.lon < -73.7 for point in points)
+
+
+@pytest.mark.parametrize(
+    ("name", "first_lat"),
+    [
+        ("BQE N A - B", 40.7),
+        ("BQE S A - B", 40.8),
+        ("CVE SB A", 40.8),
+        ("LIE W A", 40.7),
+        ("S", 40.7),
+    ],
+)
+def test_a_line_that_is_drawn_against_its_names_direction_is_turned_round(name, first_lat):
+    row = f'1,2027-01-04T08:00:00,30,{name},"40.7000,-74.0000 40.8000,-73.9900"'
+    (report,) = read(f"link_id,data_as_of,speed,link_name,link_points\n{row}\n").reports
+    assert report.where.line[0].lat == first_lat

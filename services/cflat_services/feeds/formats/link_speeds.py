@@ -18,6 +18,7 @@ HOLD_S = FADE_S = 600
 # A longitude that is cut after so many decimals is still right to about ten metres.
 ENOUGH_DECIMALS = 4
 STRAY_DEG = 0.25  # from the middle of its link, which is a few kilometres long
+AGAINST_DEG = 120  # a northbound road may well run east for a while, but hardly south
 
 _COLUMNS = {
     "link_id": "linkid",
@@ -27,6 +28,7 @@ _COLUMNS = {
     "speed": "speed_mph mph",
 }
 _POINT = re.compile(r"(-?\d{1,2}(?:\.\d+)?),(-?\d{1,3}(?:\.(\d+))?)")
+_BOUND = re.compile(r"(?<= )([NESW])B?\b")  # as in `BQE N LEONARD STREET - 46TH STREET`
 
 
 class Measurement(NamedTuple):
@@ -77,7 +79,7 @@ def _read(document: Document, reading: Reading) -> None:
 def _disruption(
     reading: Reading, measurement: Measurement, points: str, description: str, link: str
 ) -> list[Disruption]:
-    where = place(_without_strays(_whole_points(points)))
+    where = place(_in_driving_order(_without_strays(_whole_points(points)), description))
     if not isinstance(where, Line):
         raise ValueError("link_points has fewer than two whole points")
     window = measurement.at, measurement.at + timedelta(seconds=HOLD_S + FADE_S)
@@ -104,6 +106,17 @@ def _without_strays(points: list[tuple[float, float]]) -> list[tuple[float, floa
     """Some have lost their leading zeros, so that -74.000891 has become -74.891."""
     middle = [median_low(axis) for axis in zip(*points, strict=True)]
     return [point for point in points if math.dist(point, middle) < STRAY_DEG]
+
+
+def _in_driving_order(points: list[tuple[float, float]], name: str) -> list[tuple[float, float]]:
+    """A third of New York's are drawn against the direction that their names give."""
+    bound = _BOUND.search(name)
+    if not (bound and points):
+        return points
+    (lat, lon), (last_lat, last_lon) = points[0], points[-1]
+    bearing = math.atan2((last_lon - lon) * math.cos(math.radians(lat)), last_lat - lat)
+    off_deg = abs(math.remainder(math.degrees(bearing) - 90 * "NESW".index(bound[1]), 360))
+    return points[::-1] if off_deg > AGAINST_DEG else points
 
 
 FORMAT = Format("link speeds", "link-speeds", _recognises, _read)
