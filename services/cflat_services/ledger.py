@@ -88,7 +88,9 @@ def _put(
         in_force.pop(key, None)
         return {"status": "over"}
     in_force[key] = matched
-    return {"status": "in_force", "arcs": len(matched.arcs(network))}
+    return {"status": "in_force", "arcs": len(matched.arcs(network))} | (
+        {"warnings": list(matched.warnings)} if matched.warnings else {}
+    )
 
 
 def _lift(in_force: dict[str, Entry], report: Cleared) -> dict[str, Any]:

@@ -40,6 +40,7 @@ def match(report: Disruption, network: Network, default_start_s: float) -> Match
         description=report.description,
         roads=selection.roads(network),
         length_m=selection.length_m(network),
+        warnings=selection.warnings,
     )
 
 
@@ -81,7 +82,8 @@ def _costs(report: Disruption, selection: Selection, network: Network) -> dict[s
         case Slowdown(factor=factor):
             return {"factor": factor}
         case Delay(seconds=seconds):
-            return {"factor": 1.0, "delays_s": selection.delays_s(network, seconds)}
+            shares_s = selection.delays_s(network, seconds)
+            return {"factor": 1.0, "delays_s": shares_s, "delay_s": seconds}
         case Speed(kmh=kmh, limit=limit, fade_s=fade_s) if kmh > 0:
             if not network.has_lengths:
                 raise InputError(

@@ -15,6 +15,7 @@ class Selection(NamedTuple):
     arcs: dict[Segment, int]
     # The groups of segments that each share a delay: one per direction, or per way into an area
     passages: list[list[Segment]]
+    warnings: tuple[str, ...] = ()  # about the parts of a place that were left out
 
     def delays_s(self, network: Network, delay_s: float) -> tuple[float, ...]:
         """Share a delay among the segments, so that each passage costs all of it."""

@@ -11,6 +11,8 @@ from cflat.network.network import Network
 
 Span = tuple[float, float]
 
+_FOR_PEOPLE = {"source", "id", "description", "roads", "length_m", "delay_s", "warnings"}
+
 
 class Matched(BaseModel):
     """A disruption that has been matched to roads.
@@ -36,13 +38,13 @@ class Matched(BaseModel):
     description: str = ""
     roads: tuple[str, ...] = ()  # their names, where the network has any
     length_m: float | None = None
+    delay_s: float | None = None  # as it was reported
+    warnings: tuple[str, ...] = ()  # about what the match left out
 
     @cached_property
     def fingerprint(self) -> str:
         """Equal for disruptions that do the same to the same roads."""
-        content = self.model_dump_json(
-            exclude={"source", "id", "description", "roads", "length_m"}, exclude_defaults=True
-        )
+        content = self.model_dump_json(exclude=_FOR_PEOPLE, exclude_defaults=True)
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
     @property

@@ -23,7 +23,7 @@ from cflat_services.cli import (
     serve,
     status,
 )
-from cflat_services.cli.output import say
+from cflat_services.text.terminal import say
 
 MISTAKE = 2
 

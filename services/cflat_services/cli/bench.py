@@ -8,7 +8,8 @@ import typer
 
 from cflat.store.store import Store
 from cflat_services.cli.options import AsJson, MaybeRedis, StorePath
-from cflat_services.cli.output import say, size, span
+from cflat_services.cli.output import size, span
+from cflat_services.text.terminal import say
 
 
 def bench(

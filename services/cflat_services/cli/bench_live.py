@@ -12,7 +12,8 @@ from cflat.errors import InputError
 from cflat.store.store import Store
 from cflat_services.cli.inputs import read_reports
 from cflat_services.cli.options import AsJson, StorePath
-from cflat_services.cli.output import say, size
+from cflat_services.cli.output import size
+from cflat_services.text.terminal import say
 
 Figures = dict[str, Any]
 Rows = dict[str, str]

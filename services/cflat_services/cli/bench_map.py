@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from cflat_services.cli.options import AsJson
-from cflat_services.cli.output import say, size
+from cflat_services.cli.output import size
+from cflat_services.text.terminal import say
 
 
 def bench_map(

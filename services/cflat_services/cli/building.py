@@ -21,7 +21,8 @@ from cflat_services.cli.options import (
     Timezone,
     setting,
 )
-from cflat_services.cli.output import say, size, span
+from cflat_services.cli.output import size, span
+from cflat_services.text.terminal import say
 
 if TYPE_CHECKING:
     from cflat.network.roads import Roads

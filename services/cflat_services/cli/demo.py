@@ -13,12 +13,13 @@ from cflat.store.store import Store
 from cflat_schemas import Cleared, Closed, Disruption, Node, Reply, Request, Stretch
 from cflat_services.bus import DEFAULT_PREFIX, Bus, UnavailableError
 from cflat_services.cli.building import build_store
-from cflat_services.cli.output import headline, say
+from cflat_services.cli.output import headline
 from cflat_services.client import Client
 from cflat_services.embedded import embedded_redis
 from cflat_services.presence import processes
 from cflat_services.service import stop_on_signal
 from cflat_services.supervisor import Supervisor, all_roles
+from cflat_services.text.terminal import say
 
 if TYPE_CHECKING:
     from cflat.city import Bridge, City

@@ -13,9 +13,9 @@ from cflat_schemas import Receipt
 from cflat_services.bus import DEFAULT_PREFIX, connect
 from cflat_services.cli.inputs import faults_of, read_disruptions, read_whole, say_skips
 from cflat_services.cli.options import AsJson, Prefix, RedisUrl, Timeout, setting
-from cflat_services.cli.output import printable, say
 from cflat_services.client import DEFAULT_TIMEOUT_S, Client
 from cflat_services.messages import to_json
+from cflat_services.text.terminal import printable, say
 
 if TYPE_CHECKING:
     from cflat_services.feeds.reading import Reading

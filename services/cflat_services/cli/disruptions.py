@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, tzinfo
 from enum import StrEnum
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -14,7 +14,8 @@ import typer
 from cflat.errors import InputError
 from cflat_services.bus import DEFAULT_PREFIX, connect
 from cflat_services.cli.options import AsJson, MaybeStore, Prefix, RedisUrl
-from cflat_services.cli.output import NODES_SHOWN, printable, span
+from cflat_services.cli.output import NODES_SHOWN, span
+from cflat_services.text.terminal import printable
 
 if TYPE_CHECKING:
     from cflat.network.network import Network
@@ -83,35 +84,31 @@ def _network(path: str) -> "Network":
 
 def _facts(matched: "Matched", zone: tzinfo, at_s: float) -> Facts:
     state = "planned" if at_s < matched.starts_s else "active" if at_s < matched.ends_s else "over"
-    chains = _chains(matched.segments)
     return {
         "source": matched.source,
         "id": matched.id,
         "state": state,
         "starts_at": _moment(matched.starts_s, zone),
         "ends_at": _moment(matched.ends_s, zone),
-        "effect": _effect(matched, chains),
+        "effect": _effect(matched),
         "description": matched.description,
         "roads": matched.roads,
         "length_m": matched.length_m,
         "is_area": matched.is_area,
         "segments": len(matched.segments),
-        "nodes": chains,
+        "nodes": _chains(matched.segments),
+        "warnings": matched.warnings,
     }
 
 
-def _effect(matched: "Matched", chains: list[list[int]]) -> Facts:
+def _effect(matched: "Matched") -> Facts:
     if matched.factor == math.inf:
         return {"type": "closed"}
     if matched.speed_kmh:
         kmh, limit, fade_s = matched.speed_kmh, matched.is_limit, matched.fade_s
         return {"type": "speed", "kmh": kmh, "limit": limit, "fade_s": fade_s}
-    if matched.delays_s:
-        # Only the shares are kept. Each way into an area has it all, and so has each direction.
-        share_s = dict(zip(matched.segments, matched.delays_s, strict=True))
-        runs_s = (sum(share_s[segment] for segment in pairwise(chain)) for chain in chains)
-        seconds = max(matched.delays_s if matched.is_area else runs_s)
-        return {"type": "delay", "seconds": round(seconds, 3)}
+    if matched.delay_s is not None:
+        return {"type": "delay", "seconds": matched.delay_s}
     return {"type": "slowdown", "factor": matched.factor}
 
 
@@ -171,7 +168,8 @@ def _feature(facts: Facts, network: "Network") -> Facts:
             line = [network.position(node)[::-1] for node in run] if is_known else []
             if len(line) > 1:
                 lines.append(line)
-    flat = {"effect": _effect_in_words(facts["effect"]), "roads": ", ".join(facts["roads"])}
+    flat = {"effect": _effect_in_words(facts["effect"])}
+    flat |= {"roads": ", ".join(facts["roads"]), "warnings": "; ".join(facts["warnings"])}
     return {
         "type": "Feature",
         "geometry": {"type": "MultiLineString", "coordinates": lines} if lines else None,
@@ -191,6 +189,7 @@ def _in_words(listed: Iterable[Facts], speeds: Iterable[Facts]) -> Iterator[str]
         yield f"  roads  {', '.join(sizes + _first(each['roads'], ROADS_SHOWN))}"
         chains = [" ".join(_first(chain, NODES_SHOWN)) for chain in each["nodes"]]
         yield from (f"  nodes  {chain}" for chain in _first(chains, CHAINS_SHOWN))
+        yield from (f"  note   {warning}" for warning in each["warnings"])
     for each in speeds:
         yield (
             "{source}: live speeds on {segments:,} segment(s) in {batches} batch(es), "

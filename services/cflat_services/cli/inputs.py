@@ -1,6 +1,5 @@
 """The files that commands read, or standard input: batches of trips, and disruptions."""
 
-import codecs
 import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,13 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 from cflat.errors import InputError
-from cflat.importers.text import decode, read_bytes, read_stream
+from cflat.importers.text import read_bytes, read_stream
 from cflat.network.clock import now_s
 from cflat_schemas import Receipt, Reply, Request
-from cflat_services.cli.json_fields import read_piece
-from cflat_services.cli.json_text import Piece, Splitter, holds_json, is_line_by_line
-from cflat_services.cli.output import printable, say
 from cflat_services.messages import Report, parse_request, refusal
+from cflat_services.text.decoding import is_utf_16, text_of
+from cflat_services.text.json_fields import read_piece
+from cflat_services.text.json_text import CUT_OFF, Piece, Splitter, holds_json, is_line_by_line
+from cflat_services.text.terminal import printable, say
 
 if TYPE_CHECKING:
     from cflat_services.feeds.reading import Context, Reading
@@ -26,7 +26,6 @@ READ_BYTES = 1 << 16
 RUN_TRIPS = 4096
 FAULTS_NOTED = 10
 COMPRESSED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")  # how gzip, xz and zstd start
-CUT_OFF = "the array that opens here is never closed; the file may be cut off"
 
 Trip = tuple[int, Request | Reply]  # a line, and its request or the reply that refuses it
 
@@ -54,7 +53,7 @@ def read_batch(path: Path, today: Callable[[], date]) -> Batch:
             source = "standard input" if path == STANDARD_INPUT else path
             text = read_stream(io.BytesIO(b"".join([first, *chunks])), source)
             return Batch(_in_runs(read_trips(source, text, today)), is_table=True)
-    if path == STANDARD_INPUT and (_is_utf_16(first) or not is_line_by_line(opening)):
+    if path == STANDARD_INPUT and (is_utf_16(first) or not is_line_by_line(opening)):
         first += b"".join(chunks)
     return Batch(_requests(path, map(text_of, chain([first], chunks))), is_table=False)
 
@@ -138,17 +137,3 @@ def _chunks(path: Path) -> Iterator[bytes]:
         return
     while chunk := source.read1(READ_BYTES):
         yield chunk if chunk.endswith(b"\n") else chunk + source.readline()
-
-
-def _is_utf_16(data: bytes) -> bool:
-    return data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:4]
-
-
-def text_of(data: bytes) -> str:
-    """Decode, with LF for every line end."""
-    try:
-        text = decode(data) if _is_utf_16(data) else data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # Line by line, or one stray byte would turn the other lines' UTF-8 into Windows-1252.
-        text = "\n".join(map(decode, data.splitlines())) + "\n"
-    return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -28,9 +28,10 @@ from cflat_services.cli.inputs import (
     read_whole,
 )
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout, outranks
-from cflat_services.cli.output import printable, route_lines, say
+from cflat_services.cli.output import route_lines
 from cflat_services.client import DEFAULT_TIMEOUT_S, Client
 from cflat_services.messages import parse_request, reworded, with_refusals
+from cflat_services.text.terminal import printable, say
 
 NO_ROUTE = 1
 CHUNK = 256

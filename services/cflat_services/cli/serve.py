@@ -28,10 +28,11 @@ from cflat_services.cli.options import (
     outranks,
     setting,
 )
-from cflat_services.cli.output import log_as, say
+from cflat_services.cli.output import log_as
 from cflat_services.embedded import embedded_redis
 from cflat_services.service import Service, stop_on_signal
 from cflat_services.supervisor import Supervisor, all_roles
+from cflat_services.text.terminal import say
 
 
 def serve(

@@ -12,9 +12,9 @@ from pydantic_core import from_json
 
 from cflat.errors import InputError
 from cflat.importers.text import malformed
-from cflat_services.cli.inputs import text_of
-from cflat_services.cli.json_text import holds_json, strict_json
 from cflat_services.feeds.fields import folded
+from cflat_services.text.decoding import text_of
+from cflat_services.text.json_text import holds_json, strict_json
 
 OPENING_CHARACTERS = 1 << 16
 MAYBE_CUT_OFF = "the document may be cut off, so get it again"

@@ -10,7 +10,6 @@ from zoneinfo import ZoneInfo
 from cflat.errors import CflatError, InputError
 from cflat.network.clock import now_s
 from cflat_services.bus import Bus
-from cflat_services.cli.output import printable
 from cflat_services.feeds.changes import changes
 from cflat_services.feeds.document import Document
 from cflat_services.feeds.formats import read_document
@@ -22,6 +21,7 @@ from cflat_services.feeds.reading import Context, Reading
 from cflat_services.feeds.zone import announced_zone
 from cflat_services.presence import claim
 from cflat_services.service import BLOCK_MS, Service
+from cflat_services.text.terminal import printable
 
 log = logging.getLogger(__name__)
 

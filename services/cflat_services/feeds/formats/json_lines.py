@@ -3,12 +3,11 @@
 import json
 
 from cflat_schemas import Receipt
-from cflat_services.cli.inputs import CUT_OFF
-from cflat_services.cli.json_fields import read_piece
-from cflat_services.cli.json_text import Splitter, strict_json
 from cflat_services.feeds.document import Document
 from cflat_services.feeds.reading import Entry, Fault, Format, Reading
 from cflat_services.messages import parse_report
+from cflat_services.text.json_fields import read_piece
+from cflat_services.text.json_text import CUT_OFF, Splitter, strict_json
 
 
 def _read(document: Document, reading: Reading) -> None:

@@ -11,12 +11,13 @@ from itertools import count
 from typing import NamedTuple
 
 from cflat.importers.text import Source, malformed, quoted
-from cflat_services.cli.output import say
 from cflat_services.messages import MAX_DISRUPTION_BYTES
+from cflat_services.text.terminal import say
 
 TITLE_LINES = 100
 # Python's parser finds a sound message's end quickly, but its errors cost all the text before them.
 WINDOW_CHARACTERS = 2048
+CUT_OFF = "the array that opens here is never closed; the file may be cut off"
 
 _DECODER = json.JSONDecoder()
 

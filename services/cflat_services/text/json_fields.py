@@ -18,8 +18,8 @@ from cflat.errors import InputError
 from cflat.importers.spelling import parse_number
 from cflat.importers.text import quoted
 from cflat_schemas import Receipt, Reply, Request
-from cflat_services.cli.json_text import Piece, strict_json
 from cflat_services.messages import MAX_DISRUPTION_BYTES, Report, reworded
+from cflat_services.text.json_text import Piece, strict_json
 
 USERS_TEXT = ("id", "source", "description")
 
