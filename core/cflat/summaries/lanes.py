@@ -37,7 +37,8 @@ class Trees(NamedTuple):
     depart_s: Array  # per lane, a clock time
     row_of: Array  # per junction
     labels: Array  # row by lane
-    is_confined: bool = False  # the rows are given, and the search enters no other junction
+    # The rows are given and UNREACHED, and the search enters no junction without one.
+    is_confined: bool = False
 
 
 class Scratch(NamedTuple):
@@ -85,9 +86,7 @@ def grow_trees(
 ) -> None:
     """Label the junctions from a root. Every label within the radius is final."""
     heap, labels, offered = scratch.heap, trees.labels, scratch.offered
-    if trees.is_confined:
-        labels[:] = UNREACHED
-    else:
+    if not trees.is_confined:
         trees.row_of[:] = NO_ROW
         trees.row_of[root] = 0
     rows = 1

@@ -13,7 +13,7 @@ import numpy as np
 from cflat.jit import Array, kernel
 from cflat.network.graph import NO_SLOT
 from cflat.network.network import Network
-from cflat.summaries.lanes import LANES, SLOT_MASK, Trees, grow_trees, new_scratch
+from cflat.summaries.lanes import LANES, SLOT_MASK, UNREACHED, Trees, grow_trees, new_scratch
 from cflat.summaries.layout import Summaries, phase_of, predecessors
 from cflat.summaries.patches import DETOUR, STEP_MASK, STEP_S
 from cflat.summaries.subtrees import (
@@ -75,6 +75,7 @@ class TemporalCtrap:
         instants_s = np.pad(steps, (0, -len(steps) % VECTOR_LANES), mode="edge") * float(STEP_S)
         zero_s = float(instants_s[0] - self._network.clocks(instants_s[:1]).clock_s[0])
         labels = self._labels[: region.size[0] * len(instants_s)].reshape(-1, len(instants_s))
+        labels.fill(UNREACHED)
         trees = Trees(
             (instants_s - zero_s).astype(np.float32), region.row_of, labels, is_confined=True
         )
