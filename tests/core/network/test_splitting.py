@@ -129,6 +129,13 @@ def test_a_road_behind_a_barrier_is_reached_by_a_destination_only_road(streets):
     assert town.route(town.position("A", "B", 40), town.position("B", "C", 10)).path == "AFGEDC"
 
 
+@pytest.mark.parametrize("gate", ["CP", "PC"])
+def test_a_one_way_destination_only_road_serves_the_streets_behind_it(streets, gate):
+    ways = {"ABCDEGFA": "", gate: "access=destination, oneway=yes", "PH": ""}
+    town, path = streets(ESTATE, ways), "ABCPH" if gate == "CP" else "HPCBA"
+    assert town.route(path[0], path[-1]).path == path
+
+
 def random_restrictions(roads, random):
     restrictions = []
     for first in random.choice(len(roads.tail), 35).tolist():

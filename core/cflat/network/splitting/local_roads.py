@@ -10,7 +10,7 @@ from enum import Enum, auto
 import numpy as np
 
 from cflat.jit import Array
-from cflat.network.splitting.unfold import Links, unfold
+from cflat.network.splitting.unfold import Links, connected_parts, unfold
 
 
 class Stage(Enum):
@@ -44,14 +44,38 @@ def keep_through_traffic_out(links: Links, is_local: Array) -> Links:
 
 
 def _through_junctions(links: Links, is_local: Array) -> Array:
-    """Of each strongly connected part, take the most that ordinary roads hold together."""
-    whole, part = links.parts(), links.parts(~is_local)
+    """Of each strongly connected part, take the most that ordinary roads hold together.
+
+    Leave out one that needs a local road on the way to or from the largest: that road would
+    otherwise be closed to it, as to all through traffic.
+    """
+    part = links.parts(~is_local)
     inside = ~is_local & (part[links.tail] == part[links.head])
-    size = np.bincount(part[links.tail[inside]], minlength=part.max() + 1)
-    by_size = np.argsort(size[part], kind="stable")
-    largest = np.empty(whole.max() + 1, np.int64)
-    largest[whole[by_size]] = part[by_size]  # the last of several assignments holds
-    return (part == largest[whole]) & (size[part] > 0)
+    size = np.bincount(part[links.tail[inside]], minlength=part.max() + 1)[part]
+    by_size = np.argsort(size, kind="stable")
+
+    def in_largest_of(whole: Array) -> Array:
+        largest = np.empty(whole.max() + 1, np.int64)
+        largest[whole[by_size]] = part[by_size]  # the last of several assignments holds
+        return (part == largest[whole]) & (size > 0)
+
+    is_through, is_main = (
+        in_largest_of(links.parts()),
+        in_largest_of(links.parts(connection="weak")),
+    )
+    for tail, head in (links.tail, links.head), (links.head, links.tail):
+        by_ordinary_roads = _reached(tail[~is_local], head[~is_local], is_main)
+        is_through &= by_ordinary_roads == _reached(tail, head, is_main)
+    return is_through
+
+
+def _reached(tail: Array, head: Array, is_source: Array) -> Array:
+    """With a link back from everywhere to a hub, all that the sources reach is one with it."""
+    hub, sources = len(is_source), np.flatnonzero(is_source)
+    tails = np.concatenate([tail, np.full(len(sources), hub), np.arange(hub)])
+    heads = np.concatenate([head, sources, np.full(hub, hub)])
+    part = connected_parts(tails, heads, hub + 1)
+    return part[:hub] == part[hub]
 
 
 def _in_zones_with_a_short_cut(links: Links, is_local: Array, is_through: Array) -> Array:
