@@ -7,7 +7,7 @@ import numpy as np
 from cflat.jit import Array
 from cflat.network.free_flow import grow_ball, new_ball
 from cflat.network.graph import Graph
-from cflat.network.spatial import MAINLAND, NO_PART
+from cflat.network.spatial import INBOUND, MAINLAND, NO_PART, OUTBOUND
 from cflat.network.splitting.unfold import connected_parts
 
 # Beside the longest strongly connected part, those count that have this share of its length and
@@ -19,8 +19,7 @@ LEAST_ARCS = 2000
 class Mainland(NamedTuple):
     # Per node. A junction counts only if routes run through it, which is what a landmark needs.
     has_node: Array
-    # Per original link: MAINLAND, or a number that all links share between which there are routes
-    link_part: Array
+    link_part: Array  # per original link: MAINLAND, INBOUND, OUTBOUND or NO_PART
 
 
 def find_mainland(graph: Graph) -> Mainland:
@@ -42,10 +41,10 @@ def find_mainland(graph: Graph) -> Mainland:
 
     # A trip starts on an original link, and may end on any of its copies.
     link_part = np.full(len(head), NO_PART, np.int32)
-    on_a_round = original[inside & (part[head] == part[head[original]])]
-    link_part[on_a_round] = part[head[on_a_round]] + 1
     arrives = original[_connected(graph, is_core, backward=False)[tail]]
-    link_part[arrives[_connected(graph, is_core, backward=True)[head[arrives]]]] = MAINLAND
+    leaves = _connected(graph, is_core, backward=True)[head]
+    link_part[leaves] = INBOUND
+    link_part[arrives] = np.where(leaves[arrives], MAINLAND, OUTBOUND)
     is_original = original == np.arange(len(head))
     if length[link_part == MAINLAND].sum() < length[is_original].sum() / 2:
         link_part[:], is_core[:] = MAINLAND, True

@@ -16,7 +16,8 @@ from cflat.network.graph import NO_ARC, Graph, original_nodes
 
 FAN = 8
 DEGREE_M = math.radians(EARTH_RADIUS_M)
-MAINLAND, NO_PART, ANY_PART = 0, -1, -2
+# A link is on the mainland, only leads to it, only leads from it, or is cut off both ways.
+MAINLAND, INBOUND, OUTBOUND, NO_PART, ANY_PART = 0, 1, 2, -1, -2
 HEADING_TOLERANCE_DEG = 60
 LEAST_COSINE = math.cos(math.radians(HEADING_TOLERANCE_DEG))
 
@@ -87,7 +88,10 @@ def _pair_up(graph: Graph, arcs: Array, road: Array) -> Array:
 def nearest(
     index: Index, places: Map, lat: float, lon: float, within_m: float, part: int, heading: float
 ) -> Hit:
-    """Search one part or ANY_PART. A heading in radians, unless NaN, picks a direction."""
+    """Search the mainland and one more part, or ANY_PART.
+
+    A heading in radians, unless NaN, picks a direction.
+    """
     scale = math.cos(math.radians(lat))
     best = Hit(NO_ARC, NO_ARC, ANY_PART, 0.0, 0.0, within_m, lat, lon)
     top = len(index.first_box) - 2
@@ -148,7 +152,9 @@ def _try_segment(
             return best
         back_arc = NO_ARC
     own_part = signed(index.link_part[places.arc_link[arc]])
-    if part != ANY_PART and part != own_part:
+    if back_arc != NO_ARC and own_part != MAINLAND and own_part != part:
+        own_part = signed(index.link_part[places.arc_link[back_arc]])
+    if part != ANY_PART and own_part != MAINLAND and own_part != part:
         return best
     return Hit(arc, back_arc, own_part, share, math.sqrt(square) * DEGREE_M, away_m, lat, lon)
 

@@ -1,13 +1,16 @@
 """Where a trip starts and ends: at a node, or at the point on a road to which a position snaps."""
 
 import math
+from itertools import product
 from typing import NamedTuple
+
+import numpy as np
 
 from cflat.errors import InputError, OffMapError
 from cflat.network.geometry import ground_m, unit_vectors
-from cflat.network.graph import NO_ARC
+from cflat.network.graph import NO_ARC, original_nodes
 from cflat.network.network import Network
-from cflat.network.spatial import ANY_PART, MAINLAND, NO_PART, Hit, nearest
+from cflat.network.spatial import ANY_PART, DEGREE_M, INBOUND, MAINLAND, OUTBOUND, Hit, nearest
 from cflat.position import Position
 
 FAR_SNAP_M = 500
@@ -15,6 +18,7 @@ DEFAULT_RADIUS_M = 5_000.0
 HEADING_DETOUR_M = 50  # how much further away a road may be for running the right way
 AT_NODE_M = 0.05  # positions with six decimals miss a node by about this much
 NOTICEABLE_M = 1.0
+STEP_M = 0.2  # from a node along a heading, to tell which of its roads is meant
 DECIMALS = 7  # of a snapped point's degrees: a centimetre
 
 
@@ -46,15 +50,19 @@ class Snap(NamedTuple):
 def snap_trip(
     network: Network, origin: int | Position, destination: int | Position
 ) -> tuple[Snap, Snap]:
-    """Snap the stops that aren't nodes. They leave a cut-off part unless both lie in the same."""
+    """Snap the stops that aren't nodes. One leaves a cut-off road only if the trip needs it."""
     if isinstance(origin, int) and isinstance(destination, int):
         return Snap(Stop(origin)), Snap(Stop(destination))
-    first, second = _find(network, origin), _find(network, destination)
-    may_stay = first.part == second.part != NO_PART
-    start, end = _snap(network, first, may_stay), _snap(network, second, may_stay)
-    # A heading at one stop alone is no reason to drive round the block to the same spot.
-    has_headings = _has_heading(origin), _has_heading(destination)
-    if sum(has_headings) == 1 and spot(network, start) == spot(network, end):
+    start, may_start = _snap(network, origin, INBOUND)
+    end, may_end = _snap(network, destination, OUTBOUND)
+    if not ((may_start and may_end) or _joined_off_mainland(network, start.stop, end.stop)):
+        if isinstance(origin, Position) and not may_start:
+            start = _reconnect(network, origin, INBOUND, start)
+        if isinstance(destination, Position) and not may_end:
+            end = _reconnect(network, destination, OUTBOUND, end)
+    # Only two different headings are a reason to drive round the block to the same spot.
+    headings = {_heading_deg(origin), _heading_deg(destination)} - {None}
+    if len(headings) == 1 and spot(network, start) == spot(network, end):
         end = end._replace(stop=start.stop)
     return start, end
 
@@ -73,22 +81,63 @@ def moved(network: Network, snap: Snap, node: int, warning: str) -> Snap:
     return Snap(Stop(node), point, (*snap.warnings, warning))
 
 
-class _AtNode(NamedTuple):
-    node: int
-    part: int
+def _snap(network: Network, stop: int | Position, side: int) -> tuple[Snap, bool]:
+    """Return the nearest place, and whether it is on the mainland or on the stop's side of it.
 
-
-class _NearRoad(NamedTuple):
-    position: Position
-    hit: Hit
-    part: int
-
-
-def _find(network: Network, stop: int | Position) -> _AtNode | _NearRoad:
+    The `side` is INBOUND for an origin, and OUTBOUND for a destination.
+    """
     if isinstance(stop, int):
-        return _AtNode(stop, network.part_of(stop))
-    hit = _nearest_road(network, stop)
-    return _NearRoad(stop, hit, hit.part)
+        return Snap(Stop(stop)), True
+    return _aim(network, stop, side, _nearest_road(network, stop), ANY_PART, [])
+
+
+def _reconnect(network: Network, position: Position, side: int, cut_off: Snap) -> Snap:
+    radius_m, part = _radius_m(position), _usable_part(network, side)
+    hit = _search(network, position.lat, position.lon, radius_m, part)
+    fault = "is nearest to a road that is cut off from the network"
+    if hit.arc == NO_ARC:
+        fault += f", and no other is within {_distance(radius_m)}"
+        return cut_off._replace(warnings=_warnings(position, [fault]))
+    has_moved = hit.away_m > _nearest_road(network, position).away_m + NOTICEABLE_M
+    faults = [f"{fault}; the stop is on one {_distance(hit.away_m)} away"] if has_moved else []
+    return _aim(network, position, side, hit, part, faults)[0]
+
+
+def _usable_part(network: Network, side: int) -> int:
+    """Only a map is taken to be clipped. In other networks, no stop lies in a one-way trap."""
+    return side if network.ways else MAINLAND
+
+
+def _joined_off_mainland(network: Network, start: Stop, end: Stop) -> bool:
+    """Return whether a route leads from one stop to the other without crossing the mainland."""
+    if start.arc == end.arc == NO_ARC and start.node == end.node:
+        return True
+    graph, link_part = network.graph, network.index.link_part
+    firsts = _points(start) or [(arc, 0.0) for arc in network.arcs_from(start.node)]
+    lasts = _points(end) or [(arc, 1.0) for arc in network.arcs_to(end.node)]
+    for first, last in product(firsts, lasts):
+        if first <= last and graph.arc_link[first[0]] == graph.arc_link[last[0]]:
+            return True
+
+    goals = {graph.arc_link.item(arc) for arc, _ in lasts}
+    driven = [graph.arc_link.item(arc) for arc, _ in firsts]
+    seen = set()
+    while driven:
+        link = driven.pop()
+        junction = graph.link_head.item(link)
+        if junction in seen or link_part[graph.link_original[link]] == MAINLAND:
+            continue
+        seen.add(junction)
+        onward = range(graph.first_out[junction], graph.first_out[junction + 1])
+        if not goals.isdisjoint(graph.link_original[onward].tolist()):
+            return True
+        driven += onward
+    return False
+
+
+def _points(stop: Stop) -> list[tuple[int, float]]:
+    points = (stop.arc, stop.share), (stop.back_arc, 1 - stop.share)
+    return [point for point in points if point[0] != NO_ARC]
 
 
 def _nearest_road(network: Network, position: Position) -> Hit:
@@ -110,33 +159,45 @@ def _nearest_road(network: Network, position: Position) -> Hit:
     raise OffMapError(f"{lat},{lon} is {_distance(away_m)} from the network; {hint}")
 
 
-def _snap(network: Network, found: _AtNode | _NearRoad, may_stay: bool) -> Snap:
-    if isinstance(found, _AtNode):
-        return Snap(Stop(found.node))
-    position, hit, _ = found
-    lat, lon, radius_m = position.lat, position.lon, _radius_m(position)
-    faults = []
-    if hit.part != MAINLAND and not may_stay:
-        connected = _search(network, lat, lon, radius_m, MAINLAND)
-        fault = "is nearest to a road that is cut off from the network"
-        if connected.arc == NO_ARC:
-            faults.append(f"{fault}, and no other is within {_distance(radius_m)}")
-        else:
-            if connected.away_m > hit.away_m + NOTICEABLE_M:
-                faults.append(f"{fault}; the stop is on one {_distance(connected.away_m)} away")
-            hit = connected
-
+def _aim(
+    network: Network, position: Position, side: int, hit: Hit, part: int, faults: list[str]
+) -> tuple[Snap, bool]:
+    """Prefer to the nearest road one in the same `part` that runs the way of the heading."""
     is_directed = False
     if (heading_deg := position.heading_deg) is not None:
-        within_m = min(hit.away_m + HEADING_DETOUR_M, radius_m)
-        along = _search(network, lat, lon, within_m, hit.part, math.radians(heading_deg))
+        heading = math.radians(heading_deg)
+        within_m = min(hit.away_m + HEADING_DETOUR_M, _radius_m(position))
+        along = _search(network, position.lat, position.lon, within_m, part, heading)
         if is_directed := along.arc != NO_ARC:
-            hit = along
+            hit = _past_the_node(network, along, side, part, heading)
         else:
             faults.append(f"has no road nearby that leads towards {heading_deg:g}°; any will do")
     if hit.away_m > FAR_SNAP_M and not faults:
         faults.append(f"is {_distance(hit.away_m)} from the nearest road")
-    return _on_road(network, hit, is_directed, tuple(f"{lat},{lon} {each}" for each in faults))
+    snap = _on_road(network, hit, is_directed, _warnings(position, faults))
+    return snap, hit.part in (MAINLAND, _usable_part(network, side))
+
+
+def _past_the_node(network: Network, hit: Hit, side: int, part: int, heading: float) -> Hit:
+    """At a node, an origin's heading is that of the road out, and a destination's of the one in."""
+    graph = network.graph
+    if side == INBOUND:
+        share, step, own_ends, other_ends = 0.0, STEP_M, graph.arc_head, graph.arc_tail
+    else:
+        share, step, own_ends, other_ends = 1.0, -STEP_M, graph.arc_tail, graph.arc_head
+    if abs(1 - share - hit.share) * hit.length_m >= AT_NODE_M:
+        return hit
+    lat = hit.lat + step * math.cos(heading) / DEGREE_M
+    lon = hit.lon + step * math.sin(heading) / DEGREE_M / math.cos(math.radians(hit.lat))
+    past = _search(network, lat, lon, STEP_M, part, heading)
+    if past.arc == NO_ARC:
+        return hit
+    node, other = original_nodes(graph, np.array([own_ends[hit.arc], other_ends[past.arc]]))
+    return past._replace(share=share, away_m=hit.away_m) if node == other else hit
+
+
+def _warnings(position: Position, faults: list[str]) -> tuple[str, ...]:
+    return tuple(f"{position.lat},{position.lon} {each}" for each in faults)
 
 
 def _on_road(network: Network, hit: Hit, is_directed: bool, warnings: tuple[str, ...]) -> Snap:
@@ -166,8 +227,8 @@ def _apart_m(one: tuple[float, float], other: tuple[float, float]) -> float:
     return float(ground_m(math.dist(unit_vectors(*one), unit_vectors(*other))))
 
 
-def _has_heading(stop: int | Position) -> bool:
-    return isinstance(stop, Position) and stop.heading_deg is not None
+def _heading_deg(stop: int | Position) -> float | None:
+    return None if isinstance(stop, int) or stop.heading_deg is None else stop.heading_deg % 360
 
 
 def _radius_m(position: Position) -> float:

@@ -125,6 +125,47 @@ def test_a_trip_within_a_cut_off_part_stays_there(streets):
         assert (route.distance_m, route.warnings) == (40, [])
 
 
+def test_a_one_way_road_at_the_maps_edge_serves_the_trips_that_it_can(streets):
+    ways = {"AB": "oneway=yes", "BCFEB": "", "CD": "oneway=yes"}
+    town = streets("A---B---C---D\n\n\n\n    E---F", ways)
+    inbound, outbound = town.position("A", "B", 20), town.position("C", "D", 80)
+    further_in, nearer = town.position("A", "B", 80), town.position("C", "D", 20)
+    trips = {
+        (inbound, "F"): 280,
+        ("F", outbound): 180,
+        (inbound, outbound): 260,
+        (inbound, further_in): 60,
+        (nearer, outbound): 60,
+        ("A", inbound): 20,
+        (outbound, "D"): 20,
+    }
+    for trip, distance_m in trips.items():
+        route = town.route(*trip)
+        assert (route.distance_m, route.warnings) == (pytest.approx(distance_m, abs=0.1), [])
+    for trip in ("F", inbound), (outbound, "F"):
+        route = town.route(*trip)
+        assert route.status == "ok"
+        assert "the stop is on one 80 m away" in route.warnings[0]
+
+
+def test_a_stop_by_a_clipped_dual_carriageway_takes_the_side_that_leads_somewhere(streets):
+    ways = {"AB": "oneway=yes", "CD": "oneway=yes", "BCFEB": ""}
+    town = streets("A-------B-------E\nD-------C-------F", ways)
+    route = town.route(town.position("C", "D", 150), "E")
+    assert route.distance_m == pytest.approx(350, abs=0.1)
+    assert "the stop is on one 25 m away" in route.warnings[0]
+
+
+@pytest.mark.parametrize(("heading", "arm"), list(zip(range(0, 360, 90), "NESW", strict=True)))
+def test_at_a_junction_a_heading_is_that_of_the_road_out_or_in(streets, heading, arm):
+    town = streets("  N\n\nW-X-E\n\n  S", "WX XE NX XS")
+    ahead, behind = ((*town.position("X"), each % 360) for each in (heading, heading + 180))
+    for other in "NESW":
+        assert town.route(ahead, other).path[:2] == f"X{arm}"
+        assert town.route(other, behind).path[-2:] == f"{arm}X"
+    assert town.route(ahead, ahead).distance_m == 0
+
+
 def test_no_trip_starts_on_a_ferry(streets):
     town = streets("A-B-------C-D", {"AB": "", "BC": "route=ferry, motorcar=yes", "CD": ""})
     assert town.route(town.position("B", "C", 60), "D").path == "BCD"
