@@ -14,6 +14,7 @@ from cflat.network.splitting.unfold import connected_parts
 # this many arcs.
 LEAST_SHARE = 0.05
 LEAST_ARCS = 2000
+MINOR_SHARE = 0.01  # of its length counts for a minor arc, so that no car park outweighs its town
 
 
 class Mainland(NamedTuple):
@@ -22,11 +23,12 @@ class Mainland(NamedTuple):
     link_part: Array  # per original link: MAINLAND, INBOUND, OUTBOUND or NO_PART
 
 
-def find_mainland(graph: Graph) -> Mainland:
+def find_mainland(graph: Graph, is_minor: Array | bool = False) -> Mainland:
     """Where most of the network is scattered or one-way, no part of it is preferred."""
     first_arc, head, original = graph.first_arc[:-1], graph.link_head, graph.link_original
     tail, junctions = graph.arc_tail[first_arc], len(graph.junction_original)
-    length = np.add.reduceat(np.nan_to_num(graph.arc_length_m, nan=1.0), first_arc, dtype=float)
+    counted_m = np.nan_to_num(graph.arc_length_m, nan=1.0) * np.where(is_minor, MINOR_SHARE, 1.0)
+    length = np.add.reduceat(counted_m, first_arc)
     length += 1e-6  # so that links count even where all lengths are 0
 
     part = connected_parts(tail, head, junctions)

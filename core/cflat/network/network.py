@@ -15,8 +15,8 @@ from cflat.jit import Array, frozen
 from cflat.network.arcs import arcs_between, copies_of
 from cflat.network.graph import NO_ARC, NO_NODE, Curves, Graph, with_copies
 from cflat.network.local_time import Clocks, read_clocks
-from cflat.network.spatial import NO_PART, Index, Map, build_index
-from cflat.network.ways import ArcWays, Trait, Ways
+from cflat.network.spatial import Index, Map, build_index
+from cflat.network.ways import ArcWays, Ways
 
 
 class Nodes(NamedTuple):
@@ -133,11 +133,6 @@ class Network:
         """Return the least that arcs take in the whole period."""
         return self.graph.arc_worst_s[arcs] * self._least_shares[self.graph.arc_curve[arcs]]
 
-    def part_of(self, node: int) -> int:
-        """Return the best connected part of the network that a trip from a node can start in."""
-        parts = (self.index.link_part[self.graph.arc_link[arc]] for arc in self.arcs_from(node))
-        return int(min((part for part in parts if part != NO_PART), default=NO_PART))
-
     def position(self, node: int) -> tuple[float, float]:
         return self.nodes.lat.item(node), self.nodes.lon.item(node)
 
@@ -156,16 +151,10 @@ class Network:
 
     @cached_property
     def index(self) -> Index:
-        """Of the roads on which a trip can start. It is stored, except in store format 1."""
+        """Of the roads on which a trip can start. Only store format 1 doesn't come with it."""
         from cflat.network.mainland import find_mainland  # scipy is slow to import
 
-        road, usable = np.zeros(self.arc_count, np.int32), np.ones(self.arc_count, bool)
-        if self.ways and self.arc_ways:
-            road = self.arc_ways.way
-            is_dry = self.ways.traits[road] & Trait.FERRY == 0
-            usable = is_dry if is_dry.any() else usable
-        link_part = find_mainland(self.graph).link_part
-        return frozen(build_index(self.graph, self.map, link_part, usable, road))
+        return build_index(self.graph, self.map, find_mainland(self.graph).link_part)
 
     @cached_property
     def _least_shares(self) -> Array:

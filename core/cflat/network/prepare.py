@@ -16,12 +16,14 @@ from cflat.network.graph import CONSTANT, MAX_IN_DEGREE, NO_ARC, Graph, offsets
 from cflat.network.mainland import find_mainland
 from cflat.network.network import Network, Nodes
 from cflat.network.roads import Roads
+from cflat.network.spatial import NO_ROAD, Map, build_index
 from cflat.network.splitting.local_roads import keep_through_traffic_out
 from cflat.network.splitting.turns import UTurns, obey_restrictions, turning_nodes
 from cflat.network.splitting.unfold import Links
-from cflat.network.ways import ArcWays
+from cflat.network.ways import ArcWays, Trait, Ways
 
 FAST_ROADS = ("motorway", "trunk")  # with their links
+MINOR_ROADS = ("service",)
 
 
 class _Layout(NamedTuple):
@@ -41,7 +43,7 @@ def prepare(roads: Roads, timezone: str = "UTC") -> Network:
     times = fit_curves(roads, chains.arcs)
     graph, order, arcs = _lay_out(roads, chains, times, _split(roads, chains, times, is_local))
 
-    mainland = find_mainland(graph)
+    mainland = find_mainland(graph, _is_of_class(roads, MINOR_ROADS)[arcs])
     node_id = roads.node_id[order]
     nodes = Nodes(
         id=node_id,
@@ -50,10 +52,14 @@ def prepare(roads: Roads, timezone: str = "UTC") -> Network:
         lon=np.empty(0) if roads.lon is None else roads.lon[order],
         on_mainland=mainland.has_node,
     )
-    arc_ways = None
-    if roads.way is not None and roads.is_forward is not None:
+    arc_ways = road = index = None
+    if roads.ways and roads.way is not None and roads.is_forward is not None:
         arc_ways = ArcWays(roads.way[arcs].astype(np.int32), roads.is_forward[arcs])
-    return Network(graph, nodes, zone, roads.ways, arc_ways)
+        road = _roads_to_stop_on(roads.ways, arc_ways.way)
+    if roads.lat is not None:
+        places = Map(graph.arc_tail, graph.arc_head, graph.arc_link, nodes.lat, nodes.lon)
+        index = build_index(graph, places, mainland.link_part, road)
+    return Network(graph, nodes, zone, roads.ways, arc_ways, index)
 
 
 def _near_together(roads: Roads) -> Array:
@@ -69,18 +75,24 @@ def _split(roads: Roads, chains: Chains, times: ArcTimes, is_local: Array) -> Li
     first, last = chains.first_arc[:-1], chains.first_arc[1:] - 1
     links = Links.unsplit(chains.tail[first], chains.head[last], chains.junction_count)
     arcs, best_s = chains.arcs[first], np.add.reduceat(times.best_s, first)
-    is_local, is_fast = is_local[arcs], _is_fast(roads)[chains.arcs[last]]
+    is_local, is_fast = is_local[arcs], _is_of_class(roads, FAST_ROADS)[chains.arcs[last]]
     u_turns = UTurns(roads.u_turn_clearance_s, best_s, is_local, is_fast)
     links = obey_restrictions(links, chains, roads.restrictions, u_turns)
     return keep_through_traffic_out(links, is_local)
 
 
-def _is_fast(roads: Roads) -> Array:
+def _is_of_class(roads: Roads, beginnings: tuple[str, ...]) -> Array:
     if roads.ways is None:
         return np.zeros(len(roads.tail), bool)
     classes = roads.ways.road_class
-    fast = [each for each in np.unique(classes) if roads.ways.text(each).startswith(FAST_ROADS)]
-    return np.isin(classes, fast)[roads.way]
+    wanted = [each for each in np.unique(classes) if roads.ways.text(each).startswith(beginnings)]
+    return np.isin(classes, wanted)[roads.way]
+
+
+def _roads_to_stop_on(ways: Ways, way: Array) -> Array:
+    """No trip starts on a ferry, unless there is nothing else."""
+    is_ferry = ways.traits[way] & Trait.FERRY != 0
+    return way if is_ferry.all() else np.where(is_ferry, NO_ROAD, way)
 
 
 def _lay_out(roads: Roads, chains: Chains, times: ArcTimes, links: Links) -> _Layout:

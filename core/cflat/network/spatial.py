@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.jit import Array, kernel, signed
+from cflat.jit import Array, frozen, kernel, signed
 from cflat.network.geometry import EARTH_RADIUS_M, hilbert_order
 from cflat.network.graph import NO_ARC, Graph, original_nodes
 
 FAN = 8
+NO_ROAD = -1
 DEGREE_M = math.radians(EARTH_RADIUS_M)
 # A link is on the mainland, only leads to it, only leads from it, or is cut off both ways.
 MAINLAND, INBOUND, OUTBOUND, NO_PART, ANY_PART = 0, 1, 2, -1, -2
@@ -51,9 +52,12 @@ class Hit(NamedTuple):
     lon: float
 
 
-def build_index(graph: Graph, places: Map, link_part: Array, usable: Array, road: Array) -> Index:
-    """Index the `usable` arcs. Opposite ones form one segment if they are of the same `road`."""
-    arcs = np.flatnonzero(usable & (graph.link_original[graph.arc_link] == graph.arc_link))
+def build_index(graph: Graph, places: Map, link_part: Array, road: Array | None = None) -> Index:
+    """Opposite arcs form one segment if they are of the same `road`. NO_ROAD is left out."""
+    road = np.zeros(len(graph.arc_link), np.int32) if road is None else road
+    arcs = np.flatnonzero(
+        (road != NO_ROAD) & (graph.link_original[graph.arc_link] == graph.arc_link)
+    )
     arcs = _pair_up(graph, arcs, road[arcs])
     rank = link_part[graph.arc_link[arcs]].astype(np.uint32)  # the mainland first, no part last
     arcs = np.where(
@@ -70,7 +74,7 @@ def build_index(graph: Graph, places: Map, link_part: Array, usable: Array, road
         low, high = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
         levels.append(np.hstack([(low + high) / 2, (high - low) / 2]))
     first_box = np.cumsum([0, *map(len, levels)])
-    return Index(arcs, first_box, np.concatenate(levels), link_part)
+    return frozen(Index(arcs, first_box, np.concatenate(levels), link_part))
 
 
 def _pair_up(graph: Graph, arcs: Array, road: Array) -> Array:

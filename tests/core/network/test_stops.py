@@ -118,6 +118,14 @@ def test_a_stop_by_a_cut_off_car_park_moves_to_a_connected_road(streets):
     )
 
 
+@pytest.mark.parametrize("aisles", [["PQSRP"], ["PQ", "RS"]])
+def test_a_car_park_with_more_road_than_its_town_is_still_the_one_cut_off(streets, aisles):
+    picture = "A-------B\n\nP-------Q\nR-------S"
+    town = streets(picture, {"AB": "highway=primary"} | dict.fromkeys(aisles, "highway=service"))
+    route = town.route(town.position("P", "Q", 50), town.position("B"))
+    assert (route.distance_m, len(route.warnings)) == (150, 1)
+
+
 def test_a_trip_within_a_cut_off_part_stays_there(streets):
     town = streets(CAR_PARK, "ABCD PQ")
     for destination in "Q", town.position("Q"):
