@@ -3,6 +3,7 @@ import json
 import mmap
 import os
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -137,3 +138,22 @@ def test_a_store_of_format_1_opens_whole(cold_cache):
     fast = router.route_many(origins, destinations, departures_s)
     assert fast.exact.mean() < 0.7
     assert (fast.duration_s / exact_s).mean() == pytest.approx(1, abs=0.005)
+
+
+def test_a_store_of_format_2_opens_whole(cold_cache):
+    """The store was written once, from a generated map, and must never be written again."""
+    folder = Path(__file__).parent / "format-2"
+    opened, router, methods = load(Store(folder)), cflat.open(folder), set()
+    assert min(len(opened.patches.detours), len(opened.hierarchies.arcs)) > 0
+    for origin, destination, depart_s, exact_s, name in json.loads(
+        (folder / "trips.json").read_text()
+    ):
+        trip = origin, destination, datetime.fromtimestamp(depart_s, UTC)
+        exact, fast = router.route(*trip, exact=True), router.route(*trip, landmarks=3)
+        assert (exact.duration_s, exact.snapped.origin.name) == (
+            pytest.approx(exact_s, abs=0.01),
+            name,
+        )
+        assert fast.duration_s == pytest.approx(exact_s, rel=0.05)
+        methods.add(fast.method)
+    assert "cfca" in methods
