@@ -4,6 +4,7 @@ import heapq
 import logging
 import time
 from collections.abc import Iterator
+from typing import Any
 
 from redis import WatchError
 
@@ -49,6 +50,12 @@ class Consumer(Service):
         self._summarized: tuple[object, dict[str, Matched]] = None, {}
         self._is_behind = False
         self._warm_up()
+
+    def facts(self) -> dict[str, Any]:
+        """Feeds send their events again when the network that they are matched to changes."""
+        if self.is_standing_by:
+            return {}
+        return {"network": self._follower.snapshot.manifest.network.blob.sha256[:16]}
 
     def join(self) -> None:
         self._inbox.join()

@@ -30,6 +30,7 @@ class Judge:
 
     def __init__(self, network: Network, plane: Plane, noise_m: float, strict: bool) -> None:
         self._network, self._plane, self._noise_m, self._strict = network, plane, noise_m, strict
+        self.warnings: list[str] = []
 
     def follow(self, points: Array, *, is_way_back: bool = False) -> Path:
         """Return the path along a line. On the way back, a carriageway need have no name."""
@@ -57,6 +58,10 @@ class Judge:
             if _apart_m(path, rival) <= 2 * tolerance(self._network).line_m:
                 return trimmed
         elif agreed := undisputed(trimmed, self._trimmed(rival, points)):
+            if left_m := round(trimmed.covered_m.sum() - agreed.covered_m.sum()):
+                self.warnings.append(
+                    f"{left_m} m at the line's ends fit two roads, and are left out"
+                )
             return agreed
         one, other = self._longest_road(path, rival), self._longest_road(rival, path)
         raise DoubtfulError(

@@ -23,6 +23,9 @@ SPACING_PER_NOISE, MOST_SPACING_M = 5.0, 15.0
 LEAST_NOISE_M, LEAST_NOISE_OF_FEW_M = 1.0, 4.0
 LEAST_SHARE_ON_ROADS, MOST_PARTS = 0.5, 10
 SPIKE_M, SPIKE_RATIO, MOST_SPIKES = 500.0, 5.0, 3
+# A leg that ends off the map follows a road for as long as every step along it is this near one.
+STEP_M, ON_ROAD_M = 10.0, 8.0
+LEAST_FOLLOWED_M, MOST_FOLLOWED_M = 50.0, 5000.0
 
 
 def match_line(
@@ -31,17 +34,53 @@ def match_line(
     require_coordinates(network)
     plane = Plane(lat[0], lon[0])
     points = plane.project(lat, lon)
-    points = _without_spikes(points[_spaced(points, SPACING_PER_NOISE * LEAST_NOISE_M)])
-    away_m = distances_to_roads_m(network, plane, points, tolerance(network).line_m)
+    spaced = points[_spaced(points, SPACING_PER_NOISE * LEAST_NOISE_M)]
+    points = _without_spikes(spaced)
+    warnings = []
+    if misprints := len(spaced) - len(points):
+        warnings.append(f"{misprints} point(s) that leap off the line and back were left out")
+    points, away_m = _with_road_ends(network, plane, points)
     noise_m = _noise_m(away_m[np.isfinite(away_m)])
     kept = _spaced(points, min(SPACING_PER_NOISE * noise_m, MOST_SPACING_M))
     parts = _parts_on_roads(network, plane, points[kept], np.isfinite(away_m[kept]))
+    whole_m = _length_m(points[kept])
+    if (off_m := whole_m - sum(map(_length_m, parts))) >= 1:
+        warnings.append(
+            f"{off_m:,.0f} m of the line's {whole_m:,.0f} m fit no road, and are left out"
+        )
+
     judge = Judge(network, plane, noise_m, strict)
     if both_directions:
         directions = zip(*(_both_ways(network, judge, part) for part in parts), strict=True)
-        return stretch(by_segment(network, np.concatenate(each)) for each in directions)
-    arcs = np.concatenate([judge.follow(part).segments.arc for part in parts])
-    return stretch([by_segment(network, arcs)])
+        selection = stretch(by_segment(network, np.concatenate(each)) for each in directions)
+    else:
+        arcs = np.concatenate([judge.follow(part).segments.arc for part in parts])
+        selection = stretch([by_segment(network, arcs)])
+    return selection._replace(warnings=(*warnings, *dict.fromkeys(judge.warnings)))
+
+
+def _length_m(points: Array) -> float:
+    return float(abs(np.diff(points)).sum())
+
+
+def _with_road_ends(network: Network, plane: Plane, points: Array) -> tuple[Array, Array]:
+    """Add a point where a leg that runs off the map leaves its road, so that its start counts.
+
+    Return the points, and how far each is from a road.
+    """
+    away_m = distances_to_roads_m(network, plane, points, tolerance(network).line_m)
+    is_near = np.isfinite(away_m)
+    # From the last, so that an insertion moves none that is still to come. More are refused.
+    for leg in np.flatnonzero(is_near[:-1] != is_near[1:])[: 2 * MOST_PARTS][::-1]:
+        on, off = points[[leg, leg + 1] if is_near[leg] else [leg + 1, leg]]
+        steps = on + (off - on) / abs(off - on) * np.arange(STEP_M, MOST_FOLLOWED_M, STEP_M)
+        steps = steps[: int(abs(off - on) / STEP_M)]
+        beside_m = distances_to_roads_m(network, plane, steps, ON_ROAD_M)
+        followed = int(np.isinf(np.append(beside_m, np.inf)).argmax())
+        if followed * STEP_M >= LEAST_FOLLOWED_M:
+            points = np.insert(points, leg + 1, steps[followed - 1])
+            away_m = np.insert(away_m, leg + 1, beside_m[followed - 1])
+    return points, away_m
 
 
 def _spaced(points: Array, spacing_m: float) -> list[int]:
@@ -71,7 +110,7 @@ def _parts_on_roads(network: Network, plane: Plane, points: Array, is_near: Arra
     share = legs_m[is_near[:-1] & is_near[1:]].sum() / legs_m.sum()
     if share < LEAST_SHARE_ON_ROADS:
         strays = points[~is_near]
-        fault = f"only {share:.0%} of the line is within {tolerance(network).line_m:g} m of a road"
+        fault = f"only {share:.0%} of the line follows a road"
         raise nothing_near(network, *plane.position(strays[len(strays) // 2]), fault)
     bounds = np.flatnonzero(np.diff(is_near, prepend=False, append=False)).reshape(-1, 2)
     if len(bounds) > MOST_PARTS:

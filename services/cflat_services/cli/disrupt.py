@@ -11,7 +11,13 @@ from cflat.errors import InputError
 from cflat.network.clock import now_s, zone_named
 from cflat_schemas import Receipt
 from cflat_services.bus import DEFAULT_PREFIX, connect
-from cflat_services.cli.inputs import faults_of, read_disruptions, read_whole, say_skips
+from cflat_services.cli.inputs import (
+    faults_of,
+    read_disruptions,
+    read_whole,
+    say_skips,
+    say_warnings,
+)
 from cflat_services.cli.options import AsJson, Prefix, RedisUrl, Timeout, setting
 from cflat_services.client import DEFAULT_TIMEOUT_S, Client
 from cflat_services.messages import to_json
@@ -85,6 +91,7 @@ def disrupt(
     for fault in faults:
         say(f"cflat: {fault}")
     if wait:
+        say_warnings(reading, receipts)
         _show_tally(reading, receipts, as_json)
     if faults:
         raise typer.Exit(SOME_REFUSED)

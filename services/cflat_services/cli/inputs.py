@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 from cflat.errors import InputError
 from cflat.importers.text import read_bytes, read_stream
 from cflat.network.clock import now_s
-from cflat_schemas import Receipt, Reply, Request
+from cflat_schemas import Disruption, Receipt, Reply, Request
 from cflat_services.messages import Report, parse_request, refusal
 from cflat_services.text.decoding import is_utf_16, text_of
 from cflat_services.text.json_fields import read_piece
@@ -95,6 +95,14 @@ def say_skips(reading: "Reading") -> None:
         say(f"note: skipped {count:,}: {cause}")
 
 
+def say_warnings(reading: "Reading", receipts: Sequence[Receipt]) -> None:
+    """For a feed, and for speeds, the tally has them."""
+    for entry, receipt in zip(reading.entries, receipts, strict=True):
+        if reading.is_strict and isinstance(entry.report, Disruption):
+            for warning in receipt.warnings:
+                say(f"note: {printable(reading.at(entry.place, warning))}")
+
+
 def judge_disruptions(reading: "Reading", receipts: Sequence[Receipt]) -> None:
     """Before a route: raise the first mistake in our own messages, or note what a feed left out."""
     from cflat_services.feeds.tally import Tally
@@ -102,6 +110,7 @@ def judge_disruptions(reading: "Reading", receipts: Sequence[Receipt]) -> None:
     faults = faults_of(reading, receipts)
     if reading.is_strict and faults:
         raise InputError(faults[0])
+    say_warnings(reading, receipts)
     for fault in faults[:FAULTS_NOTED]:
         say(f"note: {fault}")
     if not reading.is_strict:

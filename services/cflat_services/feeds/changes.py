@@ -22,6 +22,7 @@ class Sent(NamedTuple):
     event: str
     digests: list[str]  # in order, since a log of changes may have several
     holds_until_s: float  # 0 for what needs no lifting
+    network: str = ""  # that they were matched to, if a consumer was running
 
 
 class Changes(NamedTuple):
@@ -31,8 +32,13 @@ class Changes(NamedTuple):
     unchanged: int  # events
 
 
-def changes(reading: Reading, before: Mapping[Key, Sent], *, is_snapshot: bool) -> Changes:
-    """In a snapshot, an event that is no longer listed is lifted."""
+def changes(
+    reading: Reading, before: Mapping[Key, Sent], network: str, *, is_snapshot: bool
+) -> Changes:
+    """In a snapshot, an event that is no longer listed is lifted.
+
+    On a new network all is sent again, since an event may now fit a road, or fit other segments.
+    """
     listed: dict[Key, list[Entry]] = {}
     for entry in reading.entries:
         listed.setdefault((entry.report.source, entry.report.id), []).append(entry)
@@ -40,10 +46,12 @@ def changes(reading: Reading, before: Mapping[Key, Sent], *, is_snapshot: bool) 
     to_send, to_remember, to_forget = list[Entry](), {}, []
     for key, entries in listed.items():
         digests = [_digest(entry.report, reading) for entry in entries]
-        known = before[key].digests if key in before else []
+        is_known = key in before and network in ("", before[key].network)
+        known = before[key].digests if is_known else []
         if fresh := entries[len(known) :] if digests[: len(known)] == known else entries:
             to_send += _in_order(fresh) if is_snapshot else fresh
-            to_remember[key] = Sent(entries[-1].event, digests, _holds_until_s(entries[-1].report))
+            last = entries[-1]
+            to_remember[key] = Sent(last.event, digests, _holds_until_s(last.report), network)
     events = {entry.event for entry in reading.entries}
     unchanged = len(events - {entry.event for entry in to_send})
 

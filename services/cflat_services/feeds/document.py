@@ -60,6 +60,11 @@ class Document:
             raise self.error("the JSON is nested too deeply, or holds an endless number") from None
         return values[0] if len(values) == 1 else values
 
+    def items(self) -> list[Any]:
+        """Return the top JSON array, or a lone value as a list of one."""
+        whole = self.json()
+        return whole if isinstance(whole, list) else [whole]
+
     def member(self, key: str) -> Any:
         """Return a member of the top JSON object, unless that also reports an error."""
         whole = self.json()

@@ -24,6 +24,12 @@ KMH_PER_MPH = 1.609344
 HEADINGS_DEG = {"northbound": 0, "eastbound": 90, "southbound": 180, "westbound": 270}
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
+# As in "North", "N" and "NB"
+_SHORT_DIRECTIONS = {
+    short: word
+    for word in HEADINGS_DEG
+    for short in (word.removesuffix("bound"), word[0], f"{word[0]}b")
+}
 _DATE_THEN_TIME = re.compile(r"(\w+)[-/. ]+(\w+)[-/., ]+(\d+),?(?:\s+(.+))?")
 _UNIX_TIME = re.compile(r"(\d{10})(\d{3}|\.\d+)?")
 
@@ -111,6 +117,7 @@ Time = Annotated[datetime, BeforeValidator(_moment)]
 Stamp = Annotated[datetime | None, BeforeValidator(_stamp)]
 Number = Annotated[float, BeforeValidator(_number)]
 Word = Annotated[str, AfterValidator(folded)]
+Direction = Annotated[Word, AfterValidator(lambda word: _SHORT_DIRECTIONS.get(word, word))]
 
 
 class Fields(BaseModel):
@@ -134,6 +141,14 @@ class Fields(BaseModel):
 @cache
 def _names(model: type[BaseModel]) -> dict[str, str]:
     return {folded(name): name for name in model.model_fields}
+
+
+def flattened(event: object, name: str) -> object:
+    """Lift the fields of an inner object, which versions of a format keep now here, now there."""
+    inner = field(event, name)
+    if not (isinstance(event, dict) and isinstance(inner, dict)):
+        return event
+    return inner | {key: value for key, value in event.items() if value not in (None, "")}
 
 
 def field(event: object, name: str) -> Any:

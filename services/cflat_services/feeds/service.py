@@ -18,7 +18,7 @@ from cflat_services.feeds.journal import Journal
 from cflat_services.feeds.origins import Origin, PollError
 from cflat_services.feeds.outbox import Outbox
 from cflat_services.feeds.reading import Context, Reading
-from cflat_services.feeds.zone import announced_zone
+from cflat_services.feeds.zone import announced_network, announced_zone
 from cflat_services.presence import claim
 from cflat_services.service import BLOCK_MS, Service
 from cflat_services.text.terminal import printable
@@ -126,13 +126,13 @@ class Feed(Service):
 
     def _send(self, reading: Reading, health: Health) -> None:
         """Send what is sound even of a document that is not whole, and only then raise."""
-        before = self._outbox.sent()
+        before, network = self._outbox.sent(), announced_network(self.bus)
         lifts = self._settings.is_snapshot and not reading.is_measured
-        found = changes(reading, before, is_snapshot=lifts and not reading.is_cut_off)
+        found = changes(reading, before, network, is_snapshot=lifts and not reading.is_cut_off)
         doubt = "its last line is cut off" if reading.is_cut_off else None
         nameless = sum(fault.event is None for fault in reading.faults)
         if lifts and not doubt and nameless > health.nameless:
-            careful = changes(reading, before, is_snapshot=False)
+            careful = changes(reading, before, network, is_snapshot=False)
             if len(careful.to_forget) < len(found.to_forget):
                 found, doubt = careful, "an event has lost its id, and may be one that is missing"
         self._journal.add(reading, found, self._outbox.send(found))

@@ -29,6 +29,7 @@ class Tally:
         self.outcomes, self.unmatched = Counter[str](), Counter[str]()
         self.examples: dict[str, str] = {}  # by error code
         self.warnings: list[str] = []
+        self.partly: list[str] = []  # of each event that matched only in part, what was left out
         self.speeds = self.arcs = 0
         self.others = {"skipped": reading.skips.total(), "malformed": len(reading.faults)}
 
@@ -44,6 +45,7 @@ class Tally:
             "format": self._reading.title,
             "matched": self.outcomes["in_force"],
             **{name: self.outcomes[name] for name in ("over", "outdated", "lifted", "unknown")},
+            "partly": len(self.partly),
             "arcs": self.arcs,
             "speeds": self.speeds,
             "unmatched": dict(self.unmatched.most_common()),
@@ -63,6 +65,8 @@ class Tally:
         if self.speeds:
             parts[0] = f"{self.speeds:,} speeds in {self.outcomes.total()} message(s): {parts[0]}"
         yield f"{reading.title}: {', '.join(parts)}"
+        if self.partly:
+            yield f"{len(self.partly):7,} matched only in part, like {self.partly[0]}"
         for code, count in self.unmatched.most_common():
             yield f"{count:7,} unmatched: {code}, like {self.examples[code]}"
         yield from skip_lines(reading)
@@ -79,6 +83,8 @@ class Tally:
         if isinstance(entry.report, LiveSpeeds):
             self.speeds += len(entry.report.speeds)
             self.warnings += receipt.warnings  # which count the rows that fit no road
+        elif receipt.warnings:
+            self.partly.append(f"{entry.place}: {receipt.warnings[0]}"[:EXAMPLE_CHARACTERS])
 
 
 def skip_lines(reading: Reading) -> Iterator[str]:

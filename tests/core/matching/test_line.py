@@ -145,3 +145,17 @@ def test_a_line_crosses_the_antimeridian(drawn, monkeypatch):
 def test_even_a_slowdown_is_not_put_on_one_of_two_distant_roads(drawn):
     town = drawn("A---B\n" + "|   |\n" * 3 + "C---D", "ABD ACD", spacing_m=150)
     assert town.line("AD", effect=SLOW) == "doubtful"
+
+
+def test_a_leg_that_runs_off_the_map_counts_as_far_as_its_road_goes(drawn):
+    town = drawn("A---------B---------C", "ABC")
+    assert town.line(["A", (25, 0)]) == "ABC"
+    assert town.line([(25, 0), "A"]) == "CBA"
+    assert town.line(["A", (25, 8)]) == "no_match"
+
+
+def test_only_a_line_that_lost_a_part_has_a_warning(drawn):
+    town = drawn("A---------B---------C", "ABC")
+    whole, part = (town.match({"line": town.places(["A", end])}) for end in ("C", (25, 0)))
+    assert (len(whole.warnings), len(part.warnings)) == (0, 1)
+    assert whole.fingerprint == part.fingerprint

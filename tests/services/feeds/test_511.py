@@ -35,7 +35,10 @@ def events(description, **fields):
         ("Paving on Elm St", "all lanes subject to closures", "delay"),
         ("Paving on Elm Bridge", "all lanes closed lower level", "delay"),
         ("Washing on Elm Tunnel, South Tube", "all lanes closed", "delay"),
-        ("Paving on Elm St", "", "delay"),
+        ("Paving on Elm St", "", "closed"),
+        ("Paving on Elm St", "road closed, follow the detour", "closed"),
+        ("Paving on Elm St. Service roads remain open", "all lanes closed", "closed"),
+        ("Paving on Elm St service road", "all lanes closed", "delay"),
         ("Paving on I-1 northbound ramp to Elm St", "all lanes closed", None),
         ("Paving on I-1", "1 exit ramp closed", None),
         ("Paving on I-1", "right shoulder closed", None),
@@ -108,3 +111,34 @@ def test_every_real_event_is_sent_or_skipped_with_a_cause(shared_data):
     bayonne = {str(each.ends_at.time()) for each in closures if "on Bayonne B" in each.description}
     assert bayonne == {"05:00:00", "08:00:00", "15:00:00"}
     assert not any("ramp to" in each.description.lower() for each in closures)
+
+
+@pytest.mark.parametrize(
+    ("kind", "description", "effect"),
+    [
+        ("closures", "Elm St is closed due to flooding", "closed"),
+        ("closures", "Sidewalk closed on Elm St", "delay"),
+        ("closures", "Elm St has reopened", "delay"),
+        ("closures", "Elm St is shut nightly", "delay"),
+        ("closures", "Not all lanes closed", "delay"),
+        ("closures", "All lanes open", None),
+        ("roadwork", "Paving on Elm St. Road closed", "closed"),
+        ("roadwork", "Paving on Elm St, with Oak Road closed", "delay"),
+        ("specialEvents", "Full closure for a marathon", "closed"),
+        ("accident", "Crash on Elm St. All lanes are blocked.", "closed"),
+        ("accident", "Crash on Elm St", "delay"),
+    ],
+)
+def test_a_closure_in_plain_words(kind, description, effect):
+    reading = events(description, EventType=kind)
+    assert [each.effect.type for each in reading.reports] == ([effect] if effect else [])
+
+
+@pytest.mark.parametrize(
+    ("direction", "lanes"),
+    [("East", "all"), ("E", "all"), ("EB", "all"), ("None", "all eastbound")],
+)
+def test_one_direction_in_any_spelling_leaves_the_other_open(direction, lanes):
+    (closure,) = events(f"Paving, {lanes} lanes closed", DirectionOfTravel=direction).reports
+    assert closure.effect.type == "closed"
+    assert (closure.where.heading_deg, closure.both_directions) == (90, False)

@@ -121,3 +121,13 @@ def test_the_service_polls_reports_and_stops_on_sigterm(run, town, live, server)
         finally:
             feed.send_signal(signal.SIGTERM)
         assert feed.wait(PATIENCE_S) == 0
+
+
+def test_what_a_line_left_out_is_told_and_listed_with_its_reported_delay(run, live, tmp_path):
+    line = [{"lat": 50, "lon": lon} for lon in (8, 8.004, 8.007)]
+    delay = {"type": "delay", "seconds": 300}
+    report = {"id": "a", "where": {"line": line}, "effect": delay}
+    (tmp_path / "a.json").write_text(json.dumps(report))
+    assert "fit no road, and are left out" in run("disrupt", "a.json", "--wait").err
+    (listed,) = run("disruptions", "--json").json()[0]["disruptions"]
+    assert (listed["effect"], len(listed["warnings"])) == (delay, 1)

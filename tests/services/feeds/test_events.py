@@ -78,7 +78,7 @@ def test_a_work_zone_that_is_called_off_is_lifted(status):
     ("bad", "problem"),
     [
         (work_zone("x", end_date="soon"), "end_date: 'soon' is not clearly a time"),
-        (work_zone("x", end_date=None), "needs start_date, end_date"),
+        (work_zone("x", end_date=None), "needs start_date and end_date"),
         (work_zone("x", "all-lanes-shut"), "not one that WZDx defines"),
         (work_zone("x", line=[(8, 500), (8, 50)]), "lat: Input should be less"),
         (work_zone("x", line=[]), "coordinates: Field required"),
@@ -183,3 +183,28 @@ def test_the_real_feeds_are_read_without_a_fault(shared_data):
     dialog = read((folder / "cifs-dialog.xml").read_bytes(), "2023-06-03T00:00Z", "Europe/Paris")
     assert windows(dialog)[:2] == ["Mon 05 18:00-Mon 22:00", "Tue 06 18:00-Tue 22:00"]
     assert (len(dialog.reports), dialog.faults) == (17, [])
+
+
+def test_a_field_counts_whether_it_is_nested_or_flat():
+    (lifting,) = read(wzdx(work_zone("a", core_details={"event_status": "cancelled"}))).reports
+    assert isinstance(lifting, Cleared)
+    assert not read(wzdx(work_zone("a", event_type="detour"))).reports
+    incident = CLOSURE | {"id": "a", "direction": None, "location": CLOSURE}
+    assert read({"incidents": [incident]}).reports[0].both_directions
+
+
+@pytest.mark.parametrize("bare", [work_zone("a"), [work_zone("a")], [CLOSURE | {"id": "a"}]])
+def test_events_need_nothing_around_them(bare):
+    assert [(each.id, each.effect.type) for each in read(bare).reports] == [("a", "closed")]
+
+
+def test_a_work_zone_may_be_a_point_or_a_line_from_a_gis():
+    point = {"type": "Point", "coordinates": [8, 50]}
+    lines = {"type": "MultiLineString", "coordinates": [[[8, 50], [8.004, 50]]]}
+    spot, line = read(wzdx(*(work_zone("a") | {"geometry": g} for g in (point, lines)))).reports
+    assert (spot.where.heading_deg, len(line.where.line)) == (90, 2)
+
+
+def test_a_work_zone_that_states_no_impact_closes_nothing():
+    zones = wzdx(work_zone("a", None), work_zone("b", None, reduced_speed_limit_kph=30))
+    assert [each.effect.type for each in read(zones).reports] == ["slowdown", "speed"]

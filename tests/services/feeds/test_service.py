@@ -201,3 +201,14 @@ def test_the_real_511_events_are_sent_once(city, shared_data, monkeypatch, caplo
     with caplog.at_level(logging.INFO, "cflat_services"):
         assert city.poll(content) == []
     assert "1,455 skipped: a limit on weight or size" in caplog.text
+
+
+def test_all_is_tried_again_on_a_new_network_but_not_when_the_consumer_pauses(city):
+    def poll(**facts):
+        entry = json.dumps({"role": "consumer", **facts})
+        city.bus.redis.set(city.bus.keys.process("c"), entry)
+        city.bus.redis.sadd(city.bus.keys.processes, "c")
+        return city.poll(wzdx(A))
+
+    assert [poll(network="old"), poll(), poll(network="old")] == [["a"], [], []]
+    assert [poll(network="new"), poll(network="new")] == [["a"], []]

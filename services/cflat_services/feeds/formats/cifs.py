@@ -14,7 +14,7 @@ from cflat.importers.text import quoted
 from cflat_schemas import Disruption
 from cflat_services.feeds import schedule
 from cflat_services.feeds.document import Document
-from cflat_services.feeds.fields import Fields, Stamp, Time, Word, field, folded, place
+from cflat_services.feeds.fields import Fields, Stamp, Time, Word, field, flattened, folded, place
 from cflat_services.feeds.impacts import LANES_OPEN, NO_EFFECT, Impact
 from cflat_services.feeds.reading import Format, Reading, Skip
 
@@ -41,35 +41,36 @@ SUBTYPES: dict[str, Impact | str] = {
 }
 
 
-class Location(Fields):
-    """Older feeds have these in `location`, and newer ones among the other fields."""
-
-    polyline: str = ""
-    direction: Word = "onedirection"
-    street: str = ""
+_BARE_KEYS = {
+    "incident",
+    "polyline",
+}  # of a list that has no `incidents` around it, unless it is ours
 
 
 class LaneImpact(Fields):
     total_closed_lanes: int = 0
 
 
-class Incident(Location):
+class Incident(Fields):
     type: Word
     subtype: Word = ""
-    location: Location | None = None
+    polyline: str = ""
+    direction: Word = "onedirection"
+    street: str = ""
     description: str = ""
     creationtime: Time | None = None
     updatetime: Stamp = None
     starttime: Time | None = None
     endtime: Time | None = None
-    schedule: dict[str, str | None] = Field(default={})
+    schedule: dict[str, str | list[str] | None] = Field(default={})
     lane_impact: LaneImpact = LaneImpact()
 
 
 def _recognises(document: Document) -> bool:
     if document.is_xml:
         return bool(re.search(r"<(\w+:)?incidents[\s/>]", document.opening, re.IGNORECASE))
-    return "incidents" in document.top_keys
+    keys = document.top_keys
+    return "incidents" in keys or bool(keys & _BARE_KEYS and "effect" not in keys)
 
 
 def _read(document: Document, reading: Reading) -> None:
@@ -95,7 +96,8 @@ def _content(element: Element) -> str | dict[str, str]:
 
 def _json_incidents(document: Document) -> list[Any]:
     """Each may stand bare or under the key `incident`, and so may the list."""
-    incidents = document.member("incidents")
+    is_bare = "incidents" not in document.top_keys
+    incidents = document.items() if is_bare else document.member("incidents")
     if (inner := field(incidents, "incident")) is not None:
         incidents = inner if isinstance(inner, list) else [inner]
     if not isinstance(incidents, list):
@@ -104,18 +106,18 @@ def _json_incidents(document: Document) -> list[Any]:
 
 
 def _disruptions(reading: Reading, given: object, name: str) -> list[Disruption]:
-    incident = Incident.model_validate(given)
+    # Older feeds have the place in `location`, and newer ones among the other fields.
+    incident = Incident.model_validate(flattened(given, "location"))
     impact = _impact(incident)
-    location = incident if incident.polyline else incident.location or incident
-    if location.direction not in ("onedirection", "bothdirections"):
+    if incident.direction not in ("onedirection", "bothdirections"):
         raise ValueError("direction: give ONE_DIRECTION or BOTH_DIRECTIONS")
-    where = place(_points(location.polyline))
+    where = place(_points(incident.polyline))
     disruption = partial(
         reading.disruption,
-        description=": ".join(filter(None, [location.street, incident.description])),
+        description=": ".join(filter(None, [incident.street, incident.description])),
         where=where,
         updated_at=incident.updatetime,
-        both_directions=location.direction == "bothdirections",
+        both_directions=incident.direction == "bothdirections",
         effect=impact.effect(where),
     )
     # Midnight rather than now, so that an incident without times doesn't change with every poll.
@@ -152,9 +154,10 @@ def _points(polyline: str) -> Iterator[tuple[float, float]]:
         raise ValueError("polyline: give pairs of latitude and longitude") from None
 
 
-def _weekly_hours(days: dict[str, str | None]) -> Iterator[schedule.Hours]:
+def _weekly_hours(days: dict[str, str | list[str] | None]) -> Iterator[schedule.Hours]:
     for day, spans in days.items():
-        for span in filter(str.strip, (spans or "").split(",")):
+        listed = spans if isinstance(spans, list) else (spans or "").split(",")
+        for span in filter(str.strip, listed):
             try:
                 weekdays = schedule.EVERY_DAY if folded(day) == "everyday" else [parse_weekday(day)]
                 from_s, until_s = (

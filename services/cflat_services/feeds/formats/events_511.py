@@ -2,12 +2,16 @@
 
 from datetime import datetime
 from functools import partial
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 from cflat_schemas import Disruption
 from cflat_services.feeds import schedule
 from cflat_services.feeds.document import Document
 from cflat_services.feeds.fields import (
     HEADINGS_DEG,
+    Direction,
     Fields,
     Number,
     Time,
@@ -25,13 +29,18 @@ NOT_FOR_CARS = {
     "restrictionclass": "a limit on weight or size",
     "generalinfo": NO_EFFECT,
 }
+OTHER_NAMES = {
+    "closure": "closures",
+    "construction": "roadwork",
+    **dict.fromkeys(["accident", "accidents", "incident", "incidents"], "accidentsandincidents"),
+}
 
 
 class Event(Fields):
-    event_type: Word
+    event_type: Annotated[Word, AfterValidator(lambda word: OTHER_NAMES.get(word, word))] = ""
     latitude: Number
     longitude: Number
-    direction_of_travel: Word = ""
+    direction_of_travel: Direction = ""
     description: str = ""
     lanes_affected: str = ""
     lanes_status: str = ""
@@ -46,8 +55,7 @@ def _recognises(document: Document) -> bool:
 
 
 def _read(document: Document, reading: Reading) -> None:
-    whole = document.json()
-    events = whole if isinstance(whole, list) else [whole]
+    events = document.items()
     dates = (field(each, name) for each in events for name in ("startdate", "plannedenddate"))
     read = partial(_disruptions, reading, is_day_first(dates, usually=True))
     reading.add_events(events, lambda each: field(each, "id"), read)
@@ -59,7 +67,10 @@ def _disruptions(reading: Reading, day_first: bool, given: object, name: str) ->
         raise Skip(cause)
     if wording.contradicts(event.description, event.direction_of_travel):
         raise Skip("its text and its field give opposite directions")
-    where = place([(event.latitude, event.longitude)], event.direction_of_travel)
+    direction = event.direction_of_travel
+    if direction not in HEADINGS_DEG:
+        direction = wording.closed_direction(f"{event.lanes_affected} {event.description}")
+    where = place([(event.latitude, event.longitude)], direction)
 
     def disruption(
         name: str, window: tuple[datetime | None, datetime | None], impact: Impact
@@ -69,7 +80,7 @@ def _disruptions(reading: Reading, day_first: bool, given: object, name: str) ->
             window,
             event.description,
             where=where,
-            both_directions=event.direction_of_travel not in HEADINGS_DEG,
+            both_directions=direction not in HEADINGS_DEG,
             effect=impact.effect(where),
         )
 

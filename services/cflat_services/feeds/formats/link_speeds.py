@@ -42,8 +42,10 @@ def _recognises(document: Document) -> bool:
 
 
 def _read(document: Document, reading: Reading) -> None:
-    table = read_rows(document, [("link_id", "link_points", "speed", "data_as_of")], _COLUMNS)
-    links = table.parse(table.column("link_id"), lambda text: text.removesuffix(".0"), "")
+    forms = [(name, "link_points", "speed", "data_as_of") for name in ("link_id", "id")]
+    table = read_rows(document, forms, _COLUMNS)
+    ids = table.column("link_id" if "link_id" in table else "id")
+    links = table.parse(ids, lambda text: text.removesuffix(".0"), "")
     day_first = is_day_first(table.texts(table.column("data_as_of")), usually=False)
     parse_time = partial(parse_moment, day_first=day_first)
     times = table.parse(table.column("data_as_of"), parse_time, reading.context.now)

@@ -33,22 +33,39 @@ _HOURS = re.compile(
     rf"|{_DAY} ?(?:thru|through|to|-) ?{_DAY}"
     r"|\d ?[ap]\.?m\.? ?(?:thru|through|to|until|and|-) ?\d+(?::\d\d)? ?[ap]\.?m)\b"
 )
-_LANES = re.compile(r"\b(?:\w+ (?:lanes?|shoulder|ramp) (?:closed|blocked)|^closed to traffic)\b")
+_BOUND = "|".join(HEADINGS_DEG)
+_LANES = re.compile(
+    r"\b(?:(?:not )?(?:all (?:\w+ )?|\w+ )(?:lanes?|shoulder|ramp) (?:is |are )?(?:closed|blocked)"
+    r"|all lanes (?:are |remain )?open|^closed to traffic|full (?:road )?closure"
+    # "Elm Road closed" may be about a side street.
+    r"|(?:^|(?<=[.,;:] )|(?<=the ))road(?:way)? (?:is )?closed)\b"
+)
+_ALL_LANES = rf"(?:all|both) (?:(?:{_BOUND}|travel|traffic) )?lanes"
 
 _FULL_CLOSURE = re.compile(
-    r"(?:all lanes )?(?:closed|blocked)(?: and detoured| for repairs| to traffic)*"
+    rf"(?:(?:(?:{_ALL_LANES}|road|roadway) (?:is |are )?)?(?:closed|blocked)"
+    r"|full (?:road )?closure)"
+    r"(?: and detoured| for repairs| to (?:all )?traffic| in both directions"
+    r"| until further notice)*"
+    r"(?:[.,;]? (?:use (?:an )?alternate routes?|follow (?:the )?detour|expect delays))*"
+)
+# What a closure can be of, other than the road, and words that call one off
+_A_PART = re.compile(
+    r"\b(?:lanes?|shoulders?|ramps?|exit|sidewalk|walkway|(?:bike|foot) ?path|parking|rest area"
+    r"|service area|trucks?|partial\w*|(?:re-?)?open\w*|cleared|cancell?ed|postponed|possible)\b"
 )
 # "Ramp" alone is not enough, since it is also part of the names of junctions.
 _ON_A_RAMP = re.compile(r"\bramps? (?:to|from)\b|\b(?:on|off|exit|entrance)[- ]ramp|\bexiting at\b")
 _NOT_ALL_OF_IT = re.compile(
     r"\btube\b|\b(?:upper|lower) level|\b(?:inner|outer) roadway|\b(?:local|express|hov) lanes?"
-    r"|service road|mittent|subject to closure|may be closed"
+    r"|(?<!use )(?<!use the )service road(?!s? (?:will )?remains? open)"
+    r"|mittent|subject to closure|may be closed"
 )
 # The first pattern that fits the lanes counts. A cause stands for an event that is left out.
 _BY_LANES: dict[str, Impact | str] = {
     r"cancell?ed|postponed": "cancelled or postponed",
     r"\bramp\b": "on a ramp, which its point doesn't tell from the main road",
-    r"^all lanes open|shift|^(?:\w+ )?shoulders?\b": LANES_OPEN,
+    r"^all lanes (?:are |remain )?open|shift|^(?:\w+ )?shoulders?\b": LANES_OPEN,
     r"alternat\w+ (?:lanes )?traffic": Impact.ALTERNATING,
     r"clos|block|lanes? open": Impact.LANES_CLOSED,
 }
@@ -86,6 +103,9 @@ def split(description: str) -> tuple[str, list[Period]]:
 
 def impact(event_type: str, subject: str, lanes: str) -> Impact:
     """Raise Skip for an event that changes no travel time, or none that we can place."""
+    # Where it names no part, an event of this type is about the whole road.
+    if event_type == "closures" and lanes in ("", "all lanes") and not _A_PART.search(subject):
+        lanes = "closed"
     if _ON_A_RAMP.search(subject):
         lanes += " ramp"
     if _FULL_CLOSURE.fullmatch(lanes) and not _NOT_ALL_OF_IT.search(subject):
@@ -107,6 +127,12 @@ def lanes_in(description: str) -> str:
     """Return what the text says of the lanes, for an event whose fields say nothing."""
     found = _LANES.search(description.lower())
     return found[0] if found else ""
+
+
+def closed_direction(text: str) -> str:
+    """Read `all northbound lanes`, for an event whose field gives no one direction."""
+    named = set(re.findall(rf"\ball ({_BOUND}) lanes", text.lower()))
+    return named.pop() if len(named) == 1 else ""
 
 
 def hints_at_hours(subject: str) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
@@ -10,12 +10,14 @@ from cflat_schemas import Cleared, Speed
 from cflat_services.feeds.document import Document
 from cflat_services.feeds.fields import (
     KMH_PER_MPH,
+    Direction,
     Fields,
     Number,
     Stamp,
     Time,
     Word,
     field,
+    flattened,
     folded,
     place,
 )
@@ -35,26 +37,22 @@ IMPACTS = {
 }
 
 
+_FEATURE_KEYS = {"properties", "geometry"}
+
+
 class Geometry(Fields):
     """A MultiPoint gives only the two ends."""
 
-    type: Annotated[Literal["linestring", "multipoint"], BeforeValidator(lambda v: folded(str(v)))]
     coordinates: list[Annotated[list[Number], Field(min_length=2)]]  # lon, lat and maybe height
 
 
-class Details(Fields):
-    """Version 4 has these in `core_details`, and version 3 among the other properties."""
-
+class Properties(Fields):
     event_type: Word = "workzone"
-    direction: Word = ""
+    direction: Direction = ""
     road_names: list[str] | str = ""
     road_name: str = ""
     description: str = ""
     update_date: Stamp = None
-
-
-class Properties(Details):
-    core_details: Details | None = None
     event_status: Word = ""
     start_date: Time | None = None
     end_date: Time | None = None
@@ -65,59 +63,74 @@ class Properties(Details):
 
 
 class Feature(Fields):
-    properties: Properties
+    # Version 4 nests in `core_details` some of what version 3 has flat.
+    properties: Annotated[Properties, BeforeValidator(partial(flattened, name="coredetails"))]
     geometry: Any = None  # looked at only where it is needed
 
 
 def _recognises(document: Document) -> bool:
-    return bool(document.top_keys & {"feedinfo", "roadeventfeedinfo", "features"})
+    keys = document.top_keys
+    return bool(keys & {"feedinfo", "roadeventfeedinfo", "features"}) or keys >= _FEATURE_KEYS
 
 
 def _read(document: Document, reading: Reading) -> None:
-    features = document.member("features")
+    is_bare = document.top_keys >= _FEATURE_KEYS  # as they are copied out of a feed
+    features = document.items() if is_bare else document.member("features")
     if not isinstance(features, list):
         raise document.error("WZDx needs a list of `features`, and this has none")
     reading.add_events(features, _id, partial(_reports, reading))
 
 
 def _id(feature: object) -> object:
-    return field(field(feature, "properties"), "roadeventid") or field(feature, "id")
+    properties = field(feature, "properties")
+    return field(properties, "roadeventid") or field(feature, "id") or field(properties, "id")
 
 
 def _reports(reading: Reading, given: object, name: str) -> Iterator[Report]:
     feature = Feature.model_validate(given)
     event = feature.properties
-    details = event.core_details or event
-    if details.event_type in ("detour", "restriction"):
-        raise Skip(f"a {details.event_type} changes no travel time")
+    if event.event_type in ("detour", "restriction"):
+        raise Skip(f"a {event.event_type} changes no travel time")
     if event.event_status in ("cancelled", "canceled", "completed"):
-        yield Cleared(id=name, source=reading.source, cleared=True, updated_at=details.update_date)
+        yield Cleared(id=name, source=reading.source, cleared=True, updated_at=event.update_date)
         return
-    if not (event.start_date and event.end_date and event.vehicle_impact):
-        raise ValueError("a work zone needs start_date, end_date and vehicle_impact")
+    if not (event.start_date and event.end_date):
+        raise ValueError("a work zone needs start_date and end_date")
 
-    impact = _impact(event.vehicle_impact, event.restrictions)
     limit_kmh = event.reduced_speed_limit_kph or event.reduced_speed_limit * KMH_PER_MPH
+    unstated = "alllanesopen" if limit_kmh > 0 else "unknown"
+    impact = _impact(event.vehicle_impact or unstated, event.restrictions)
     if not impact and limit_kmh <= 0:
         raise Skip(LANES_OPEN)
-    if not isinstance(feature.geometry, dict):
-        raise ValueError("it has no geometry")
-    points = Geometry.model_validate(feature.geometry).coordinates
-    where = place(((lat, lon) for lon, lat, *_ in points), details.direction)
-    roads = details.road_names or details.road_name
+    points = _points(feature.geometry)
+    where = place(((lat, lon) for lon, lat, *_ in points), event.direction)
+    roads = event.road_names or event.road_name
     road = roads if isinstance(roads, str) else ", ".join(roads)
     disruption = partial(
         reading.disruption,
         window=(event.start_date, event.end_date),
-        description=": ".join(filter(None, [road, details.description])),
+        description=": ".join(filter(None, [road, event.description])),
         where=where,
-        updated_at=details.update_date,
+        updated_at=event.update_date,
     )
     if impact:
         yield disruption(name, effect=impact.effect(where))
     if limit_kmh > 0 and impact is not Impact.CLOSED:
         limit = Speed(type="speed", kmh=limit_kmh, limit=True)
         yield disruption(f"{name}/limit" if impact else name, effect=limit)
+
+
+def _points(geometry: object) -> list[list[float]]:
+    if not isinstance(geometry, dict):
+        raise ValueError("it has no geometry")
+    kind, points = folded(str(field(geometry, "type"))), field(geometry, "coordinates")
+    if kind == "point":
+        points = [points]
+    elif kind == "multilinestring" and isinstance(points, list) and len(points) == 1:
+        points = points[0]  # as a GIS exports any line
+    elif kind not in ("linestring", "multipoint"):
+        raise ValueError("geometry: give one LineString, a MultiPoint or a Point")
+    return Geometry.model_validate({"coordinates": points}).coordinates
 
 
 def _impact(vehicle_impact: str, restrictions: list[Any]) -> Impact | None:
