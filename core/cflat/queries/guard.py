@@ -16,7 +16,7 @@ from cflat.queries.cfca import Oracle, cfca, repeat_with_detours
 from cflat.queries.dijkstra import trace
 from cflat.queries.exact import search_directed
 from cflat.queries.workspace import Trip, Workspace, note_met
-from cflat.traffic.overlay import Overlay, cross, events_on, holds
+from cflat.traffic.overlay import Overlay, cross, events_on
 
 # By what share of its duration disruptions may change a route before it is looked for anew
 GUARD_TOLERANCE = 0.002
@@ -124,10 +124,8 @@ def _drive(
         first, end = events_on(graph, overlay, arc)
         for index in range(first, end):
             event = overlay.events[index]
-            starts_s = event["starts_s"] - driver.clock_zero_s
-            # Whoever enters as a disruption starts has slipped in before it, unless it is a gain.
-            is_awaited = clock_s < starts_s == enter_s and event["factor"] < 1
-            if holds(event, driver, clock_s) or clock_s < starts_s < enter_s or is_awaited:
+            zero_s = driver.clock_zero_s
+            if event["starts_s"] - zero_s <= enter_s and clock_s < event["ends_s"] - zero_s:
                 note_met(work, trip, overlay.covers[event["disruption"]])
                 found.met[met_count] = event["disruption"]
                 met_at_s, met_count = min(met_at_s, clock_s), met_count + 1

@@ -12,6 +12,8 @@ from cflat.traffic.overlay import EVENT
 from cflat.traffic.speeds import SpeedBatch
 
 GONE = NO_SERIES = -1
+# Anything slower would take clocks past the calendar's end, and past where they count seconds.
+SLOWEST_KMH = 0.001
 
 
 def disruption_events(network: Network, disruptions: Mapping[int, Matched]) -> Array:
@@ -54,7 +56,8 @@ def _on_arcs(network: Network, events: Array, tails: Array, heads: Array, kmh: A
     original, arcs = copies_of(graph, np.ascontiguousarray(originals))
     events, kmh = events[segment[original]], kmh[segment[original]]
     events["arc"] = arcs
-    at_speed_s = np.fmax(graph.arc_length_m[arcs] / (kmh / 3.6), network.best_s(arcs))
+    speed_m_s = np.maximum(kmh, SLOWEST_KMH) / 3.6
+    at_speed_s = np.fmax(graph.arc_length_m[arcs] / speed_m_s, network.best_s(arcs))
     events["least_s"] = np.where(np.isnan(kmh), 0.0, at_speed_s)
     return events
 

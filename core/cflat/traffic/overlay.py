@@ -13,6 +13,10 @@ from cflat.jit import Array, Row, kernel
 from cflat.network.graph import CONSTANT, Graph, locate, typical_s
 
 DEFAULT_MAX_WAIT_S = 1800.0
+LEAST_STEP_S = (
+    1e-3  # between two entry times that are tried, so that rounding cannot stall a search
+)
+SLIP_S = 1e-6  # whoever slips in before a change enters this much earlier
 
 # The cost is `factor` times the typical one plus `delay_s`, and at least `least_s`.
 EVENT = np.dtype(
@@ -94,48 +98,56 @@ def _best_entry(
 ) -> tuple[float, float, float]:
     """Try each time at which the cost jumps or bends, for as long as entering then could pay.
 
-    Those are the events' ends, the curve's points and a change of the clocks.
+    Those are the events' ends, the curve's points, a change of the clocks, and wherever one cost
+    takes over from another as the worst.
     """
     best = (np.inf, clock_s, 0.0)
     waited_s, since_s, steady_since_s = 0.0, np.inf, clock_s
     while clock_s < best[0] and waited_s <= driver.max_wait_s:
-        now_s, next_s, follows_curve, is_endless = _stage(
+        now_s, next_s, factor, is_fading, is_endless = _stage(
             graph, events, driver, arc, clock_s, clock_s
         )
+        cost_s, enter_s = now_s, clock_s
         # A vehicle that is already there can slip in just before things get worse.
-        cost_s = now_s
         if since_s < clock_s:
-            cost_s = min(cost_s, _stage(graph, events, driver, arc, since_s, clock_s)[0])
+            before_s = _stage(graph, events, driver, arc, since_s, clock_s)[0]
+            if before_s < now_s:
+                cost_s, enter_s = before_s, max(clock_s - SLIP_S, since_s)
         if clock_s + share * cost_s < best[0]:
-            best = (clock_s + share * cost_s, clock_s, waited_s)
+            best = (clock_s + share * cost_s, enter_s, waited_s)
 
         if is_endless or next_s == np.inf == now_s:
             break
+        bend_s = next_s
+        # Typical times are FIFO, so only a factor or a fade can make a later entry better.
+        # After a whole period under the same events, the curve's points only repeat, later.
+        is_scaled = factor > 1 and clock_s < steady_since_s + graph.curves.period_s
         if now_s == np.inf:
             waited_s += next_s - clock_s
-        # After a whole period under the same events, the curve's points only repeat, later.
-        elif follows_curve and clock_s < steady_since_s + graph.curves.period_s:
-            _, into_s, span_s = locate(graph.curves, graph.arc_curve[arc], local_s(driver, clock_s))
-            point_s = clock_s + max(span_s - into_s, 1e-3)
-            if point_s < next_s:
-                since_s, clock_s = clock_s, point_s
-                continue
-        since_s, clock_s, steady_since_s = clock_s, next_s, next_s
+        elif is_scaled or is_fading:
+            curve = graph.arc_curve[arc]
+            if factor > 0 and curve != CONSTANT:
+                _, into_s, span_s = locate(graph.curves, curve, local_s(driver, clock_s))
+                bend_s = min(bend_s, clock_s + max(span_s - into_s, LEAST_STEP_S))
+            if bend_s < np.inf and (len(events) > 1 or (is_fading and factor > 0)):
+                bend_s = _takeover_s(graph, events, driver, arc, clock_s, bend_s)
+        if bend_s == next_s:
+            steady_since_s = next_s
+        since_s, clock_s = clock_s, bend_s
     return best
 
 
 @kernel(inline=True)
 def _stage(
     graph: Graph, events: Array, driver: Driver, arc: int, held_s: float, clock_s: float
-) -> tuple[float, float, bool, bool]:
+) -> tuple[float, float, float, bool, bool]:
     """Price an entry at `clock_s` by the events that hold at `held_s`.
 
-    Also return when those next change, whether they scale the arc's curve, and whether they close
-    it with no end to wait for.
+    Also return when those next change, their greatest factor, whether one is fading, and whether
+    they close the arc with no end to wait for.
     """
-    shift_s = local_s(driver, held_s) - held_s
-    usual_s = typical_s(graph, arc, clock_s + shift_s)
-    cost_s, factor, is_endless = -1.0, 0.0, False
+    usual_s = _usual_s(graph, driver, arc, held_s, clock_s)
+    cost_s, factor, is_fading, is_endless = -1.0, 0.0, False, False
     next_s = driver.change_s if held_s < driver.change_s else np.inf
     for index in range(len(events)):
         event = events[index]
@@ -143,16 +155,52 @@ def _stage(
             if instant_s - driver.clock_zero_s > held_s:
                 next_s = min(next_s, instant_s - driver.clock_zero_s)
         if holds(event, driver, held_s):
-            own_s = np.inf if event["factor"] == np.inf else event["factor"] * usual_s
-            least_s = _least_s(graph, event, driver, arc, clock_s)
-            cost_s = max(cost_s, own_s + event["delay_s"], least_s)
-            factor, is_endless = (
-                max(factor, event["factor"]),
-                is_endless or event["delay_s"] == np.inf,
-            )
-    # Typical times are FIFO, so only under a factor can a later point of the curve be better.
-    follows_curve = factor > 1 and graph.arc_curve[arc] != CONSTANT
-    return usual_s if cost_s < 0 else cost_s, next_s, follows_curve, is_endless
+            own_s, least_s = _costs_s(graph, event, driver, arc, usual_s, clock_s)
+            cost_s, factor = max(cost_s, own_s, least_s), max(factor, event["factor"])
+            is_fading = is_fading or event["fades_s"] - driver.clock_zero_s <= held_s
+            is_endless = is_endless or event["delay_s"] == np.inf
+    return usual_s if cost_s < 0 else cost_s, next_s, factor, is_fading, is_endless
+
+
+@kernel()
+def _takeover_s(
+    graph: Graph, events: Array, driver: Driver, arc: int, from_s: float, until_s: float
+) -> float:
+    """Return when the worst cost first gives way to another, in a span where all are linear."""
+    usual_first_s = _usual_s(graph, driver, arc, from_s, from_s)
+    usual_last_s = _usual_s(graph, driver, arc, from_s, until_s)
+    worst, passed = (-1.0, -1.0), 1.0
+    for is_worst_known in (False, True):
+        for index in range(len(events)):
+            event = events[index]
+            if not holds(event, driver, from_s):
+                continue
+            first = _costs_s(graph, event, driver, arc, usual_first_s, from_s)
+            last = _costs_s(graph, event, driver, arc, usual_last_s, until_s)
+            for line in ((first[0], last[0]), (first[1], last[1])):
+                if not is_worst_known:
+                    worst = line if line > worst else worst
+                elif line[1] > worst[1]:
+                    below_s = worst[0] - line[0]
+                    passed = min(passed, below_s / (below_s + line[1] - worst[1]))
+    if passed == 1:
+        return until_s
+    return min(from_s + max(passed * (until_s - from_s), LEAST_STEP_S), until_s)
+
+
+@kernel(inline=True)
+def _usual_s(graph: Graph, driver: Driver, arc: int, held_s: float, clock_s: float) -> float:
+    """Return the typical time at `clock_s`, by the local clocks as they are set at `held_s`."""
+    return typical_s(graph, arc, clock_s + (local_s(driver, held_s) - held_s))
+
+
+@kernel(inline=True)
+def _costs_s(
+    graph: Graph, event: Row, driver: Driver, arc: int, usual_s: float, clock_s: float
+) -> tuple[float, float]:
+    """Return the two costs of which an event sets the greater."""
+    scaled_s = np.inf if event["factor"] == np.inf else event["factor"] * usual_s
+    return scaled_s + event["delay_s"], _least_s(graph, event, driver, arc, clock_s)
 
 
 @kernel(inline=True)

@@ -51,6 +51,24 @@ def test_an_effect_in_the_rush_hour(network, effects, expected_s):
     assert cost_s(network, effects, 2500) == pytest.approx(expected_s)
 
 
+@pytest.mark.parametrize(
+    ("effects", "clock_s", "expected_s"),
+    [
+        # The jam falls by 3 s a second from 4,000 s, and passes the speed's 1,800 s at 3,733 s.
+        ([effect(factor=10), effect(speed_kmh=2)], 3000, 2200 / 3 + 1800),
+        # The fade falls from 3,600 s to 400 s, and passes the delay's 2,000 s at 2,550 s.
+        ([effect(ends_s=2600, speed_kmh=1, fade_s=100), effect(delays_s=[1600])], 2500, 2050),
+    ],
+)
+def test_the_best_entry_may_be_where_two_costs_cross(network, effects, clock_s, expected_s):
+    assert cost_s(network, effects, clock_s) == pytest.approx(expected_s)
+
+
+@pytest.mark.parametrize("speed_kmh", [1e-9, 5e-324])
+def test_a_speed_next_to_nothing_takes_a_time_that_the_calendar_holds(network, speed_kmh):
+    assert cost_s(network, [effect(speed_kmh=speed_kmh)], 0) == pytest.approx(3.6e6)
+
+
 def by_definition_s(effects, times_s):
     def typical_s(at_s):
         return np.interp(at_s, list(RUSH), list(RUSH.values()), period=DAY_S)
@@ -70,7 +88,7 @@ def by_definition_s(effects, times_s):
     return np.minimum.accumulate(arrivals_s[::-1])[::-1] - times_s
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(100))
 def test_arrival_is_the_least_over_all_later_entries(network, seed):
     random, effects = np.random.default_rng(seed), []
     for _ in range(random.integers(1, 5)):
@@ -79,6 +97,7 @@ def test_arrival_is_the_least_over_all_later_entries(network, seed):
             {"delays_s": [random.uniform(0, 900)]},
             {"speed_kmh": random.uniform(1, 50), "is_limit": random.random() < 0.3},
             {"speed_kmh": random.uniform(1, 50), "fade_s": random.uniform(0, 900)},
+            {"speed_kmh": random.uniform(1, 4), "fade_s": 400, "is_limit": random.random() < 0.5},
         ]
         starts_s = random.integers(4000)
         effects.append(

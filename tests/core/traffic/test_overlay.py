@@ -80,6 +80,14 @@ def test_a_jam_ends_for_those_who_are_in_it(draw):
     assert (route.duration_s, route.wait_s) == (300 + 180, 0)
 
 
+def test_a_jam_that_begins_as_a_closure_lifts_is_met(draw):
+    town = draw(STREET)
+    town.close("BC", "07:00", "08:05")
+    town.slow("ABC", 2, "08:05")
+    route = town.route("A", "E")
+    assert (route.duration_s, route.disruptions) == (300 + 120 + 120, ["BC", "ABC"])
+
+
 def test_a_closure_inside_a_chain_leaves_each_side_reachable(draw):
     town = draw(STREET)
     town.close("BC", "07:00", both_directions=True)
