@@ -50,7 +50,12 @@ def rescue(engine: Engine, question: Array, has_route: bool) -> Rescue:
     arrive_s = depart_s + float(usual.rows["duration_s"][0])
     if arrive_s == math.inf:
         return Rescue()
-    end = _Surroundings(engine, destination, arrive_s, backward=True)
+    closures = engine.traffic.closures
+    ahead = closures[(closures["ends_s"] > depart_s) & np.isin(closures["arc"], usual.arcs(0))]
+    # Traffic on the way may hold a trip up until its destination has closed.
+    at_end = ahead[np.isin(ahead["arc"], usual.arcs(0)[-1:]) & (ahead["ends_s"] > arrive_s)]
+    closed_s = max(arrive_s, at_end["starts_s"].min()) if len(at_end) else arrive_s
+    end = _Surroundings(engine, destination, closed_s, backward=True)
 
     # Driving out of a closure is no licence to drive about in it.
     if start.closure is not end.closure:
@@ -68,10 +73,8 @@ def rescue(engine: Engine, question: Array, has_route: bool) -> Rescue:
                 stop = (end.closure, entry.node, entry.away_m) if entry else (None, 0, 0.0)
                 return Rescue(answers, start.closure, *stop)
 
-    closures = engine.traffic.closures
-    latest_s = arrive_s + question["max_wait_s"][0]
-    in_time = (closures["ends_s"] > depart_s) & (closures["starts_s"] <= latest_s)
-    numbers = closures["disruption"][in_time & np.isin(closures["arc"], usual.arcs(0))]
+    in_time = ahead["starts_s"] <= arrive_s + question["max_wait_s"][0]
+    numbers = ahead["disruption"][in_time] if in_time.any() else ahead["disruption"]
     return Rescue(blocked_by=tuple(engine.traffic.disruptions[n] for n in np.unique(numbers)))
 
 

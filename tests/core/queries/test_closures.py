@@ -87,6 +87,14 @@ def test_with_the_only_road_closed_there_is_no_route_and_the_closure_is_named(to
     assert route.error.message.endswith('; the usual one is closed by "EF"')
 
 
+def test_a_closure_that_a_trip_meets_only_by_being_held_up_is_treated_like_any(town):
+    town.disrupt("AB", type="delay", seconds=3600)
+    town.disrupt("CDEF", BOTH | {"starts_at": at("08:50")})
+    short, none = town.route("A", "D"), town.route("A", "F")
+    assert (short.path, short.disruptions) == ("ABC", ["CDEF", "AB"])
+    assert (none.status, none.disruptions) == ("no_route", ["CDEF"])
+
+
 def test_no_trip_runs_within_one_closure(town):
     town.disrupt("BCDE", BOTH)
     assert town.route("C", "D").status == "no_route"
