@@ -43,6 +43,7 @@ class Fleet:
         self._watches: dict[Key, Watch] = {}
         self._routes, self._obstacles = ArcIndex[Key](), ArcIndex[Key]()
         self._to_review, self._to_survey = Queue(), Queue()
+        self._behind_speeds = Queue()  # the trips that have live speeds among their obstacles
         self._resurvey_s: dict[Key, float] = {}
         self._reviews_in_a_row = 0
 
@@ -60,7 +61,8 @@ class Fleet:
             self._routes.put(key, watch.timetable.legs["arc"])
 
     def remove(self, key: Key) -> None:
-        for held in (self._watches, self._to_review, self._to_survey, self._resurvey_s):
+        queues = self._to_review, self._to_survey, self._behind_speeds
+        for held in (self._watches, self._resurvey_s, *queues):
             held.pop(key, None)
         self._routes.remove(key)
         self._obstacles.remove(key)
@@ -70,7 +72,7 @@ class Fleet:
         earlier, self._engine, self._traffic = self._engine, engine, traffic
         if engine is earlier:
             return
-        self._surveyor = Surveyor(engine)
+        earlier_surveyor, self._surveyor = self._surveyor, Surveyor(engine)
         if engine.network is not earlier.network:
             for key, watch in list(self._watches.items()):
                 self.add(key, watch)
@@ -85,6 +87,8 @@ class Fleet:
         for key in self._obstacles.find(changed):
             self._to_survey[key] = None
             self._to_survey.move_to_end(key, last=False)  # these are likely to bring an update
+        if not self._surveyor.has_same_speeds(earlier_surveyor):
+            self._to_survey.update(self._behind_speeds)
 
     def work(self, present_s: float) -> Iterator[tuple[Key, Revision | None]]:
         """Attend to one trip after another, for as long as the caller goes on."""
@@ -127,11 +131,14 @@ class Fleet:
 
     def _survey(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
         self._resurvey_s.pop(key, None)
+        self._behind_speeds.pop(key, None)
         if watch.has_route and watch.timetable.first_ahead(present_s) == len(watch.timetable.legs):
             return None
         trip = trip_ahead(self._engine, watch, present_s)
         obstacles = self._surveyor.obstacles(watch, trip)
         self._obstacles.put(key, obstacles.arcs)
+        if obstacles.has_speeds:
+            self._behind_speeds[key] = None
         if obstacles.doubtful_from_s < math.inf:
             self._resurvey_s[key] = max(obstacles.doubtful_from_s, present_s + RESURVEY_S)
         if obstacles.rule_out_better:

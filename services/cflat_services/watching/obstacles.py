@@ -5,6 +5,9 @@ again under these alone, and so on, until the route is no longer better than the
 disruptions that were added are then enough to rule out every better way. So whatever becomes of
 the others, no better way opens until one of these changes.
 
+A batch of live speeds is added with the newer ones of its series, which hide parts of it. It can
+change on any one of its arcs, and those are too many to list, so new speeds call for a new look.
+
 Most trips need one round: their own route is as good as any.
 """
 
@@ -17,6 +20,7 @@ import numpy as np
 from cflat.jit import Array
 from cflat.queries.engine import Engine
 from cflat.queries.timetable import hindering_arcs
+from cflat.traffic.speeds import SpeedBatch
 from cflat_services.answering import Trip
 from cflat_services.watching.watch import Watch, route_and_watch
 
@@ -29,6 +33,7 @@ class Obstacles(NamedTuple):
     rule_out_better: bool  # if not, only routing the trip tells whether there is a better way
     # From when a better way may open although none of the arcs changes
     doubtful_from_s: float
+    has_speeds: bool  # live speeds are among them
 
 
 class Surveyor:
@@ -36,12 +41,17 @@ class Surveyor:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
+        entries = enumerate(engine.traffic.disruptions)
+        self._batches = {number: each for number, each in entries if type(each) is SpeedBatch}
         # Many trips go round the same few disruptions.
         self._engine_with = lru_cache(ENGINES_KEPT)(
             lambda chosen: Engine(
                 engine.snapshot, [engine.traffic.disruptions[each] for each in chosen], engine
             )
         )
+
+    def has_same_speeds(self, other: "Surveyor") -> bool:
+        return set(self._batches.values()) == set(other._batches.values())
 
     def obstacles(self, watch: Watch, ahead: Trip) -> Obstacles:
         disruptions = self._engine.traffic.disruptions
@@ -58,7 +68,7 @@ class Surveyor:
             if not more or len(chosen) == len(disruptions):
                 break
         else:
-            return Obstacles(arcs, False, -math.inf)
+            return Obstacles(arcs, False, -math.inf, self._has_speeds(chosen))
 
         doubtful_from_s = math.inf
         if chosen and not watch.has_route:
@@ -66,8 +76,17 @@ class Surveyor:
             first_end_s = min(disruptions[each].ends_s for each in chosen)
             passable_s = first_end_s - watch.timetable.max_wait_s
             doubtful_from_s = max(passable_s - quickest_s, ahead.depart_s)
-        return Obstacles(arcs, is_ruled_out, doubtful_from_s)
+        return Obstacles(arcs, is_ruled_out, doubtful_from_s, self._has_speeds(chosen))
+
+    def _has_speeds(self, chosen: frozenset[int]) -> bool:
+        return not chosen.isdisjoint(self._batches)
 
     def _disruptions_on(self, arcs: Array) -> set[int]:
         events = self._engine.traffic.overlay.events
-        return set(events["disruption"][np.isin(events["arc"], arcs)].tolist())
+        found = set(events["disruption"][np.isin(events["arc"], arcs)].tolist())
+        batches = [self._batches[number] for number in found & self._batches.keys()]
+        return found | {
+            number
+            for number, each in self._batches.items()
+            if any(each.series == old.series and each.age_order > old.age_order for old in batches)
+        }

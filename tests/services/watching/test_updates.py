@@ -305,3 +305,10 @@ def test_a_watch_ends_with_an_error_if_a_new_map_lacks_its_destination(town):
     (update,) = town.updates()
     assert (update["error"]["code"], update["watched"]) == ("unknown_node", False)
     assert town.redis.keys("cflat:watch:*") == []
+
+
+def test_a_better_way_is_told_when_one_of_several_jams_in_a_message_clears(town):
+    town.report({"speeds": [[ord("B"), ord("C"), 1], [ord("E"), ord("F"), 1]]})
+    assert town.watch("A", "D")["nodes"] == list(map(ord, "ABEGHFCD"))
+    town.report({"speeds": [[ord("E"), ord("F"), 100]]})
+    assert told(town.updates()) == ["ABEFCD 08:03:40"]
