@@ -85,7 +85,7 @@ class Cleared(Incoming):
     @model_validator(mode="before")
     @classmethod
     def _drop_the_rest(cls, fields: object) -> object:
-        rest = Disruption.model_fields.keys() - cls.model_fields.keys()
+        rest = {*Disruption.model_fields, *LiveSpeeds.model_fields} - cls.model_fields.keys()
         if isinstance(fields, dict):
             return {name: value for name, value in fields.items() if name not in rest}
         return fields

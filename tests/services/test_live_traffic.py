@@ -36,6 +36,13 @@ def stamp(time):
     return f"2027-01-04T{time}:00Z"
 
 
+def test_live_speeds_are_lifted_by_their_own_message_marked_as_cleared(system, bridge, across_s):
+    usual_s, message = across_s(), speeds(bridge, 2, id="probes", hold_s=900)
+    system.report(message)
+    assert system.report(message | {"cleared": True})["status"] == "lifted"
+    assert across_s() == usual_s
+
+
 def test_a_jam_now_leaves_tomorrow_as_it_was(system, city, bridge):
     tomorrow = trip(city.home, city.work) | {"depart_at": "2027-01-05T08:00:00Z"}
     usual_s = system.ask(tomorrow)["duration_s"]
