@@ -60,6 +60,12 @@ def read_affected(bus: Bus) -> list[Affected]:
     return [Affected.model_validate_json(entry) for entry in bus.redis.hvals(bus.keys.affected)]
 
 
+def read_unlisted(bus: Bus) -> set[str]:
+    """Return the fingerprints that an earlier release wrote, which no replica sees."""
+    unlisted = set(bus.redis.hkeys(bus.keys.affected)) - set(bus.redis.hkeys(_serials_key(bus)))
+    return {each.decode() for each in unlisted}
+
+
 class AffectedReplica:
     """Reads only the entries that were written since it last looked."""
 

@@ -14,7 +14,7 @@ from cflat.traffic.affected import affected_landmarks
 from cflat.traffic.disruption import Matched
 from cflat.traffic.in_force import Entry
 from cflat_schemas import Receipt
-from cflat_services.affected import Affected, read_affected, write_affected
+from cflat_services.affected import Affected, read_affected, read_unlisted, write_affected
 from cflat_services.bus import Bus, Inbox, Letter, execute_all
 from cflat_services.follower import Follower
 from cflat_services.ledger import Stamp, apply_report, key_of, unexpired
@@ -33,6 +33,7 @@ HORIZON_S = 7200.0
 SLICE_S = 0.01
 # In a flood, only this many are summarized: those that start first. The guard sees to the rest.
 MAX_SUMMARIZED = 2000
+NO_REACH = "", 0.0
 
 
 class Consumer(Service):
@@ -61,6 +62,7 @@ class Consumer(Service):
         self._inbox.join()
         self._reach = {}
         self._note(read_affected(self.bus))
+        self._reach |= dict.fromkeys(read_unlisted(self.bus), NO_REACH)
 
     def step(self) -> None:
         if not claim(self.bus, self.bus.keys.consumer, self.name):
@@ -146,7 +148,7 @@ class Consumer(Service):
     def _due(self, in_force: dict[str, Matched]) -> Iterator[Matched]:
         base, needed_s = self._follower.snapshot.manifest.base, now_s() + HORIZON_S / 2
         for fingerprint, disruption in in_force.items():
-            known_base, last_s = self._reach.get(fingerprint, ("", 0.0))
+            known_base, last_s = self._reach.get(fingerprint, NO_REACH)
             if known_base != base or last_s < min(disruption.ends_s, needed_s):
                 yield disruption
 

@@ -1,7 +1,7 @@
 import pytest
 from redis import WatchError
 
-from cflat_services.affected import read_affected
+from cflat_services.affected import AffectedReplica, read_affected
 from cflat_services.consumer import HORIZON_S, Consumer
 from tests.support.system import closure, receive, send, trip
 
@@ -113,6 +113,16 @@ def test_a_successor_finishes_in_order_what_its_predecessor_held(system, bridge)
     successor.step()
     successor.step()
     assert [receive(system.redis)["status"] for _ in range(2)] == ["in_force", "lifted"]
+
+
+def test_landmarks_that_an_earlier_release_found_reach_the_resummarizer(system, bridge):
+    system.report(closure(bridge))
+    system.redis.delete("cflat:affected:serials")
+    system.consumer.join()
+    system.consumer.step()
+    replica = AffectedReplica(system.bus)
+    assert replica.catch_up()
+    assert len(replica.in_force) == 1
 
 
 def test_the_horizon_of_an_open_ended_closure_rolls_on(system, bridge, monkeypatch):
