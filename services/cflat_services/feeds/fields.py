@@ -1,6 +1,7 @@
 """The fields of other people's events, which are read as leniently as is safe."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -34,10 +35,15 @@ _DATE_THEN_TIME = re.compile(r"(\w+)[-/. ]+(\w+)[-/., ]+(\d+),?(?:\s+(.+))?")
 _UNIX_TIME = re.compile(r"(\d{10})(\d{3}|\.\d+)?")
 
 
+def plain(text: str) -> str:
+    """Return it with ordinary letters, and single spaces for any others and for line breaks."""
+    return " ".join(unicodedata.normalize("NFKC", text).split())
+
+
 @lru_cache(maxsize=4096)
 def folded(word: str) -> str:
     """Let `PlannedEndDate` be `planned_end_date`, and `ROAD_CLOSED` be `road-closed`."""
-    return re.sub(r"[\W_]", "", word.casefold())
+    return re.sub(r"[\W_]", "", plain(word).casefold())
 
 
 def parse_moment(text: str, *, day_first: bool | None = None) -> datetime:
@@ -52,6 +58,7 @@ def parse_moment(text: str, *, day_first: bool | None = None) -> datetime:
             with suppress(ValueError):
                 return datetime.fromisoformat(re.sub(r"\s*UTC$", "Z", text.upper()))
         if parts := _DATE_THEN_TIME.fullmatch(text):
+            day_first = True if text[parts.end(1)] == "." else day_first  # as in 04.01.2027
             time_s = parse_time_of_day(parts[4] or "00:00")
             if time_s is not None:
                 return _midnight(parts[1], parts[2], parts[3], day_first) + timedelta(0, time_s)
@@ -116,6 +123,7 @@ def _number(value: object) -> object:
 Time = Annotated[datetime, BeforeValidator(_moment)]
 Stamp = Annotated[datetime | None, BeforeValidator(_stamp)]
 Number = Annotated[float, BeforeValidator(_number)]
+Text = Annotated[str, AfterValidator(plain)]
 Word = Annotated[str, AfterValidator(folded)]
 Direction = Annotated[Word, AfterValidator(lambda word: _SHORT_DIRECTIONS.get(word, word))]
 

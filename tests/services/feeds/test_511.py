@@ -142,3 +142,12 @@ def test_one_direction_in_any_spelling_leaves_the_other_open(direction, lanes):
     (closure,) = events(f"Paving, {lanes} lanes closed", DirectionOfTravel=direction).reports
     assert closure.effect.type == "closed"
     assert (closure.where.heading_deg, closure.both_directions) == (90, False)
+
+
+def test_a_direction_that_needs_a_map_of_the_city_closes_neither():
+    assert not events("All lanes closed", DirectionOfTravel="Inbound").reports
+
+
+@pytest.mark.parametrize("lanes", ["all\xa0lanes", "all\n lanes", "\uff41ll lanes"])
+def test_odd_spaces_and_letters_hide_no_closure(lanes):
+    assert events("", LanesAffected=lanes, LanesStatus="closed").reports[0].effect.type == "closed"

@@ -111,3 +111,9 @@ def test_a_line_that_is_drawn_against_its_names_direction_is_turned_round(name, 
     row = f'1,2027-01-04T08:00:00,30,{name},"40.7000,-74.0000 40.8000,-73.9900"'
     (report,) = read(f"link_id,data_as_of,speed,link_name,link_points\n{row}\n").reports
     assert report.where.line[0].lat == first_lat
+
+
+def test_a_date_with_points_has_the_day_first():
+    rows = 'id,speed,data_as_of,link_points\n7,10,04.01.2027 06:58,"50.0,8.0 50.0,8.004"\n'
+    (speed,) = read(rows).reports
+    assert (speed.id, speed.starts_at.isoformat()) == ("7", "2027-01-04T06:58:00")

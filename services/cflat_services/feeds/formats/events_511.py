@@ -14,6 +14,7 @@ from cflat_services.feeds.fields import (
     Direction,
     Fields,
     Number,
+    Text,
     Time,
     Word,
     field,
@@ -29,6 +30,8 @@ NOT_FOR_CARS = {
     "restrictionclass": "a limit on weight or size",
     "generalinfo": NO_EFFECT,
 }
+# Each is one direction, but which is told only by a map of the city.
+RELATIVE_DIRECTIONS = ("inbound", "outbound", "inner", "outer", "clockwise", "counterclockwise")
 OTHER_NAMES = {
     "closure": "closures",
     "construction": "roadwork",
@@ -41,9 +44,9 @@ class Event(Fields):
     latitude: Number
     longitude: Number
     direction_of_travel: Direction = ""
-    description: str = ""
-    lanes_affected: str = ""
-    lanes_status: str = ""
+    description: Text = ""
+    lanes_affected: Text = ""
+    lanes_status: Text = ""
     is_full_closure: bool | None = None  # only newer feeds say
     recurrence: str = ""
     start_date: Time | None = None
@@ -68,6 +71,8 @@ def _disruptions(reading: Reading, day_first: bool, given: object, name: str) ->
     if wording.contradicts(event.description, event.direction_of_travel):
         raise Skip("its text and its field give opposite directions")
     direction = event.direction_of_travel
+    if direction.startswith(RELATIVE_DIRECTIONS):
+        raise Skip("its direction is not one of the compass")
     if direction not in HEADINGS_DEG:
         direction = wording.closed_direction(f"{event.lanes_affected} {event.description}")
     where = place([(event.latitude, event.longitude)], direction)
