@@ -8,15 +8,18 @@ without it, and cannot allocate, unless it says `allocates=True`.
 import hashlib
 import os
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
 from cflat.cache import cache_folder, drop_unused, mark_used
+from cflat.store.files import locked
 
 Array = NDArray[Any]
 Row = Any  # one element of a structured array
@@ -47,6 +50,8 @@ def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Functi
             numba.config.CACHE_DIR = theirs
         if hasattr(compiled, "get_call_template"):  # not under NUMBA_DISABLE_JIT
             _compile_once(compiled)
+            if folder:
+                _take_turns(compiled, folder / f"{function.__module__}.{function.__name__}.lock")
         return cast(Function, compiled)
 
     return compile_lazily
@@ -71,6 +76,20 @@ def _compile_once(dispatcher: Any) -> None:
     dispatcher.get_call_template = resolve_widened
 
 
+def _take_turns(dispatcher: Any, lock: Path) -> None:
+    """Let processes that start together share the work: one compiles, and the others then load."""
+    compile_or_load = dispatcher.compile
+
+    def compile_in_turn(signature: Any) -> Any:
+        # numba's own lock comes first, or two threads could each hold what the other waits for.
+        with global_compiler_lock, ExitStack() as held:
+            with suppress(OSError):
+                held.enter_context(locked(lock))
+            return compile_or_load(signature)
+
+    dispatcher.compile = compile_in_turn
+
+
 @cache
 def _kernel_folder() -> Path | None:
     """Name the folder after all kernel sources: numba misses a change in a callee's file."""
@@ -83,6 +102,7 @@ def _kernel_folder() -> Path | None:
         if b"from cflat.jit import" in source:
             digest.update(source)
     folder = kernels / digest.hexdigest()[:16]
+    folder.mkdir(exist_ok=True)
     mark_used(folder)
     drop_unused(kernels)
     return folder
