@@ -61,6 +61,18 @@ def test_a_job_whose_builder_died_is_enqueued_again(system, closed):
     assert closed()["method"] == "cfca"
 
 
+def test_a_job_that_is_started_just_as_it_is_withdrawn_holds_nothing_up(system, closed):
+    system.resummarizer.step()
+    job_id = system.redis.lpop("rq:queue:cflat:temporal").decode()
+    system.redis.delete(f"rq:job:{job_id}")
+    system.redis.hset(f"rq:job:{job_id}", mapping={"status": "started", "worker_name": "late"})
+    system.resummarizer.step()
+    system.resummarizer.leave()
+    system.resummarizer = system.start(Resummarizer)
+    assert system.resummarize() == 2
+    assert closed()["method"] == "cfca"
+
+
 def test_a_successor_collects_what_was_done(system, closed):
     system.resummarizer.step()
     system.builder.step()

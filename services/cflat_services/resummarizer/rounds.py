@@ -9,6 +9,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from rq.exceptions import NoSuchJobError
 from rq.job import JobStatus
 
 from cflat.store.manifest import Manifest
@@ -117,4 +118,9 @@ class Round:
         return is_started and is_running(self._bus, job.worker_name)
 
     def _jobs(self, ids: list[str]) -> list[Any]:
-        return TemporalJob.fetch_many(ids, self._bus.redis, self._queue.serializer)
+        """Return None for one that is gone."""
+        try:
+            return TemporalJob.fetch_many(ids, self._bus.redis, self._queue.serializer)
+        except NoSuchJobError:
+            # A builder that starts a job just as it is withdrawn leaves a stump, which RQ refuses.
+            return [None] if len(ids) == 1 else [self._jobs([each])[0] for each in ids]
