@@ -11,7 +11,7 @@ from redis import WatchError
 from cflat.network.clock import now_s
 from cflat.store.store import Store
 from cflat.traffic.affected import affected_landmarks
-from cflat.traffic.disruption import Matched
+from cflat.traffic.disruption import Matched, harmless
 from cflat.traffic.in_force import Entry
 from cflat_schemas import Receipt
 from cflat_services.affected import Affected, read_affected, read_unlisted, write_affected
@@ -168,11 +168,7 @@ class Consumer(Service):
     def _warm_up(self) -> None:
         """Load the kernels now, so that they don't delay the second report."""
         network = self._follower.snapshot.network
-        ids, graph = network.nodes.id, network.graph
-        first_arc = int(ids[graph.arc_tail[0]]), int(ids[graph.arc_head[0]])
-        self._affected_by(
-            Matched(source="", id="", segments=(first_arc,), starts_s=0, ends_s=0, factor=1)
-        )
+        self._affected_by(harmless(network))
         warm_up(network)
 
 

@@ -2,7 +2,7 @@
 
 import json
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,12 +41,9 @@ def apply_report(
     `stamps` has the newest message under each key, which may long since have been lifted.
     """
     key, stamps, stamp = key_of(report), {} if stamps is None else stamps, None
+    written_at = report.measured_at if isinstance(report, LiveSpeeds) else report.updated_at
     try:
-        if (
-            written_at := report.measured_at
-            if isinstance(report, LiveSpeeds)
-            else report.updated_at
-        ):
+        if written_at:
             stamp = instant_s(written_at, network.zone), isinstance(report, Cleared)
             if key in stamps and stamp < stamps[key]:
                 return Receipt(id=report.id, source=report.source, status="outdated")
@@ -88,9 +85,12 @@ def _put(
         in_force.pop(key, None)
         return {"status": "over"}
     in_force[key] = matched
-    return {"status": "in_force", "arcs": len(matched.arcs(network))} | (
-        {"warnings": list(matched.warnings)} if matched.warnings else {}
-    )
+    return _accepted(len(matched.arcs(network)), matched.warnings)
+
+
+def _accepted(arcs: int, warnings: Sequence[str]) -> dict[str, Any]:
+    """A receipt without warnings leaves the field out."""
+    return {"status": "in_force", "arcs": arcs} | ({"warnings": list(warnings)} if warnings else {})
 
 
 def _lift(in_force: dict[str, Entry], report: Cleared) -> dict[str, Any]:
@@ -142,9 +142,7 @@ def _add_speeds(
     )
     if not (report.measured_at and any(map(batch.repeats, series))):
         in_force[json.dumps([report.source, report.id, uuid.uuid4().hex])] = batch
-    return {"status": "in_force", "arcs": len(np.unique(arcs))} | (
-        {"warnings": warnings} if warnings else {}
-    )
+    return _accepted(len(np.unique(arcs)), warnings)
 
 
 def _misses(

@@ -51,5 +51,5 @@ def road_label(network: Network, arc: int) -> str:
     name, way = network.road_of(arc)
     if way is not None:
         return f"{name} (way {way})" if name else f"way {way}"
-    ids, graph = network.nodes.id, network.graph
-    return f"the road from node {ids[graph.arc_tail[arc]]} to {ids[graph.arc_head[arc]]}"
+    ((tail, head),) = network.segments([arc])
+    return f"the road from node {tail} to {head}"

@@ -46,11 +46,7 @@ class Selection(NamedTuple):
 
 
 def by_segment(network: Network, arcs: Array) -> dict[Segment, int]:
-    graph, ids = network.graph, network.nodes.id
-    segments = zip(
-        ids[graph.arc_tail[arcs]].tolist(), ids[graph.arc_head[arcs]].tolist(), strict=True
-    )
-    return dict(zip(segments, arcs.tolist(), strict=True))
+    return dict(zip(network.segments(arcs), arcs.tolist(), strict=True))
 
 
 def road_names(network: Network, arcs: Array) -> set[str | None]:

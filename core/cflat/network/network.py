@@ -109,6 +109,12 @@ class Network:
         """Return the original arcs from one original node to another."""
         return arcs_between(self.graph, *np.array([[tail], [head]], np.int64))[1].tolist()
 
+    def segments(self, arcs: Array | Sequence[int]) -> list[tuple[int, int]]:
+        """Return the ids of each arc's tail and head."""
+        graph, ids = self.graph, self.nodes.id
+        tails, heads = ids[graph.arc_tail.take(arcs)], ids[graph.arc_head.take(arcs)]
+        return list(zip(tails.tolist(), heads.tolist(), strict=True))
+
     def with_copies(self, arcs: Sequence[int]) -> list[int]:
         """Return original arcs, each with its copies."""
         return copies_of(self.graph, np.array(arcs, np.int64))[1].tolist()

@@ -56,3 +56,9 @@ class Matched(BaseModel):
         """Return its original arcs, less any that this network lacks."""
         ends = network.find([node for pair in self.segments for node in pair]).astype(np.int64)
         return arcs_between(network.graph, ends[::2].copy(), ends[1::2].copy())[1].tolist()
+
+
+def harmless(network: Network) -> Matched:
+    """Return a disruption that never holds, with which to load kernels."""
+    segments = tuple(network.segments([0]))
+    return Matched(source="", id="", segments=segments, starts_s=0, ends_s=0, factor=1)

@@ -11,7 +11,7 @@ import numpy as np
 from cflat.jit import Array, frozen
 from cflat.network.network import Network
 from cflat.store.manifest import Cover
-from cflat.traffic.disruption import Matched
+from cflat.traffic.disruption import Matched, harmless
 from cflat.traffic.events import (
     GONE,
     NO_SERIES,
@@ -101,11 +101,7 @@ class Traffic:
 
 def warm_up(network: Network) -> None:
     """Load the kernels that a change of traffic needs."""
-    ids, graph = network.nodes.id, network.graph
-    segment = int(ids[graph.arc_tail[0]]), int(ids[graph.arc_head[0]])
-    Traffic(
-        network, [Matched(source="", id="", segments=(segment,), starts_s=0, ends_s=0, factor=1)]
-    )
+    Traffic(network, [harmless(network)])
 
 
 def _series(entries: Sequence[Entry]) -> tuple[Array, Array]:

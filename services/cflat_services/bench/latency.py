@@ -72,9 +72,7 @@ def measure_speeds(bus: Bus, network: Network, count: int, seed: int) -> dict[st
 
 def _segments(network: Network, count: int, seed: int) -> list[tuple[int, int]]:
     arcs = np.resize(np.random.default_rng(seed).permutation(network.arc_count), count)
-    ids, graph = network.nodes.id, network.graph
-    ends = ids[graph.arc_tail[arcs]].tolist(), ids[graph.arc_head[arcs]].tolist()
-    return list(zip(*ends, strict=True))
+    return network.segments(arcs)
 
 
 def _lifting(name: str) -> Cleared:

@@ -94,11 +94,10 @@ def _arcs_of_routes(snapshot: Snapshot, count: int, seed: int) -> Array:
 
 
 def _closure(network: Network, arc: int, starts_s: float) -> Matched:
-    tail, head = network.nodes.id[[network.graph.arc_tail[arc], network.graph.arc_head[arc]]]
     return Matched(
         source="bench",
         id=str(arc),
-        segments=((int(tail), int(head)),),
+        segments=tuple(network.segments([arc])),
         starts_s=starts_s,
         ends_s=starts_s + DURATION_S,
         factor=math.inf,

@@ -78,12 +78,11 @@ def measure_replay(
 
 def measure_bystanders(snapshot: Snapshot, count: int, seed: int) -> dict[str, Any]:
     """Time the trips whose usual route meets none of many closures, with and without those."""
-    network, graph, random = snapshot.network, snapshot.network.graph, np.random.default_rng(seed)
+    network, random = snapshot.network, np.random.default_rng(seed)
     arcs = random.integers(network.arc_count, size=count)
-    segments = network.nodes.id[np.column_stack([graph.arc_tail[arcs], graph.arc_head[arcs]])]
     closures = [
         Matched(source="", id="", segments=(each,), starts_s=0, ends_s=math.inf, factor=math.inf)
-        for each in segments.tolist()
+        for each in network.segments(arcs)
     ]
     calm, disrupted = Engine(snapshot), Engine(snapshot, closures)
     trips = random_trips(network, 3000, seed)
