@@ -3,10 +3,14 @@
 Kernels take named bundles of arrays. With reference counting on, every call would count each
 array of each bundle atomically, which costs more than most kernels' work. So a kernel runs
 without it, and cannot allocate, unless it says `allocates=True`.
+
+Compiled code is cached until its module changes, or one that it imports. That is read from lines of
+the form `from cflat.a.b import name`, so kernels import one another in no other way.
 """
 
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -34,7 +38,7 @@ def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Functi
     """Compile a function on first use. It releases the GIL."""
 
     def compile_lazily(function: Function) -> Function:
-        folder = _kernel_folder()
+        folder = _kernel_folder(function.__module__)
         # numba reads the folder as it decorates. Other code in the process keeps its own.
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
@@ -91,18 +95,39 @@ def _take_turns(dispatcher: Any, lock: Path) -> None:
 
 
 @cache
-def _kernel_folder() -> Path | None:
-    """Name the folder after all kernel sources: numba misses a change in a callee's file."""
-    kernels = cache_folder("kernels")
+def _kernel_folder(module: str) -> Path | None:
+    """Name the folder after all that a module imports: numba misses a change in a callee's file."""
+    kernels = _kernels()
     if kernels is None:
         return None
+    sources, waiting = {}, [module]
+    while waiting:
+        if (name := waiting.pop()) not in sources:
+            sources[name], imported = _source(name)
+            waiting += imported
     digest = hashlib.sha256(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"from cflat.jit import" in source:
-            digest.update(source)
+    for name in sorted(sources):
+        digest.update(sources[name])
     folder = kernels / digest.hexdigest()[:16]
     folder.mkdir(exist_ok=True)
     mark_used(folder)
-    drop_unused(kernels)
     return folder
+
+
+@cache
+def _kernels() -> Path | None:
+    if folder := cache_folder("kernels"):
+        drop_unused(folder)
+    return folder
+
+
+@cache
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """Return a digest of a module's text, and the modules of this package that it imports from."""
+    path = Path(__file__).parents[1].joinpath(*module.split("."))
+    for file in (path.with_suffix(".py"), path / "__init__.py"):
+        with suppress(OSError):
+            text = file.read_text("utf-8")
+            imported = re.findall(r"\nfrom (cflat\.[\w.]+) import", text)
+            return hashlib.sha256(text.encode()).digest(), imported
+    return b"", []
