@@ -14,7 +14,22 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from cflat_schemas.common import Incoming, Moment, Node, Numeric, Outgoing, Position, Problem
+from cflat_schemas.common import (
+    Incoming,
+    LatLon,
+    Moment,
+    Node,
+    Numeric,
+    Outgoing,
+    Position,
+    Problem,
+)
+
+MAX_VIA = 500
+MAX_STAY_S = 7 * 86_400
+MAX_ALTERNATIVES = 2
+MAX_AREAS = 100
+MAX_CORNERS = 10_000  # of all areas together
 
 TripId = Annotated[str, Field(max_length=256), Tag("<text>")] | Annotated[StrictInt, Tag("<int>")]
 RequestId = TripId | None
@@ -38,6 +53,34 @@ Stop = Annotated[
 ]
 
 
+class Via(Incoming):
+    """A stop on the way."""
+
+    stop: Stop
+    stay_s: Annotated[float, Field(ge=0, le=MAX_STAY_S), Numeric] = Field(
+        default=0, description="Time spent there"
+    )
+
+
+class Avoid(Incoming):
+    """Roads to keep off, for one request."""
+
+    tolls: bool = False
+    ferries: bool = False
+    motorways: bool = False
+    areas: tuple[Annotated[tuple[LatLon, ...], Field(min_length=3)], ...] = Field(
+        default=(), max_length=MAX_AREAS, description="Polygons, each a list of its corners"
+    )
+
+    @field_validator("areas")
+    @classmethod
+    def _few_corners(cls, areas: tuple[tuple[LatLon, ...], ...]) -> object:
+        if (corners := sum(map(len, areas))) > MAX_CORNERS:
+            message = f"The areas have {corners:,} corners, and the limit is {MAX_CORNERS:,}"
+            raise PydanticCustomError("corners", message)
+        return areas
+
+
 class Request(Incoming):
     id: RequestId = Field(default=None, description="Repeated in the reply")
     origin: Stop
@@ -45,8 +88,16 @@ class Request(Incoming):
     depart_at: Moment | None = Field(
         default=None, description="Now by default. Without an offset, the network's local time."
     )
+    arrive_by: Moment | None = Field(
+        default=None, description="In place of depart_at: leave as late as arrives by then"
+    )
+    via: tuple[Via, ...] = Field(default=(), max_length=MAX_VIA, description="In driving order")
+    alternatives: Annotated[int, Field(ge=0, le=MAX_ALTERNATIVES), Numeric] = Field(
+        default=0, description="How many other routes to look for"
+    )
+    avoid: Avoid | None = None
     mode: Literal["fast", "exact"] = "fast"
-    include: tuple[Literal["nodes", "geometry", "steps"], ...] = ()
+    include: tuple[Literal["nodes", "geometry", "steps", "annotations"], ...] = ()
     landmarks: Annotated[int, Field(ge=1), Numeric] | None = Field(
         default=None, description="CFCA's N"
     )
@@ -56,11 +107,33 @@ class Request(Incoming):
     )
     watch: bool = Field(default=False, description="Send updates when traffic changes the trip")
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it asks for one route at one departure, and at most for its nodes and line."""
+        return not (
+            self.arrive_by
+            or self.via
+            or self.alternatives
+            or self.avoid
+            or "steps" in self.include
+            or "annotations" in self.include
+        )
+
+    @field_validator("arrive_by")
+    @classmethod
+    def _one_time(cls, arrive_by: datetime | None, info: ValidationInfo) -> datetime | None:
+        if arrive_by and info.data.get("depart_at"):
+            raise PydanticCustomError("arrive_by", "Give depart_at or arrive_by, not both")
+        return arrive_by
+
     @field_validator("watch")
     @classmethod
     def _needs_an_id(cls, watch: bool, info: ValidationInfo) -> bool:
         if watch and info.data.get("id") is None:
             raise PydanticCustomError("watch", "A watched trip needs an id")
+        for name in ("arrive_by", "via", "alternatives", "avoid"):
+            if watch and info.data.get(name):
+                raise PydanticCustomError("watch", f"A watched trip cannot have {name}")
         return watch
 
 
@@ -100,6 +173,78 @@ class Snapped(Outgoing):
 
     origin: RoadPoint | None = None
     destination: RoadPoint | None = None
+    via: list[RoadPoint | None] | None = Field(default=None, description="Null for a node")
+
+
+class Step(Outgoing):
+    """A maneuver, and the drive from it to the next. The words are those of OSRM's API."""
+
+    type: Literal[
+        "depart",
+        "arrive",
+        "turn",
+        "continue",
+        "new name",
+        "end of road",
+        "fork",
+        "merge",
+        "on ramp",
+        "off ramp",
+        "roundabout",
+        "exit roundabout",
+        "notification",
+    ]
+    modifier: (
+        Literal[
+            "uturn",
+            "sharp right",
+            "right",
+            "slight right",
+            "straight",
+            "slight left",
+            "left",
+            "sharp left",
+        ]
+        | None
+    ) = None
+    exit: int | None = Field(default=None, description="Of a roundabout, counted from 1")
+    instruction: str = Field(description="In English, as plain text")
+    name: str = Field(description="Of the road that it leads onto; empty if that has none")
+    ref: str | None = Field(default=None, description="That road's number")
+    mode: Literal["driving", "ferry"]
+    location: tuple[float, float] = Field(description="Longitude and latitude")
+    bearing_before: int = Field(description="Degrees clockwise from north; 0 at the departure")
+    bearing_after: int = Field(description="0 at the arrival")
+    distance_m: float
+    duration_s: float
+    first_point: int = Field(description="Where it begins in the geometry's coordinates")
+    last_point: int = Field(description="Where it ends, and the next step begins")
+
+
+class Annotations(Outgoing):
+    """Per segment of the geometry."""
+
+    duration_s: list[float] = Field(description="Waiting included")
+    distance_m: list[float] | None = None
+    nodes: list[int] = Field(
+        description="One more than the segments. An end between two nodes has the outer one."
+    )
+
+
+class Leg(Outgoing):
+    """The drive from one stop to the next, or an alternative to a whole route."""
+
+    depart_at: datetime
+    arrive_at: datetime
+    duration_s: float = Field(description="Waiting included")
+    distance_m: float | None = None
+    wait_s: float = Field(description="Time spent at closures")
+    disruptions: list[str] = Field(default=[], description="The ids of those that it meets")
+    summary: str | None = Field(default=None, description="Its main roads; comes with the steps")
+    nodes: list[int] | None = None
+    geometry: LineString | None = None
+    steps: list[Step] | None = None
+    annotations: Annotations | None = None
 
 
 class Reply(Outgoing):
@@ -110,11 +255,16 @@ class Reply(Outgoing):
     error: Problem | None = None
     depart_at: datetime | None = None
     arrive_at: datetime | None = None
-    duration_s: float | None = Field(default=None, description="Waiting included")
+    duration_s: float | None = Field(default=None, description="Waits and stays included")
     distance_m: float | None = None
     wait_s: float | None = Field(default=None, description="Time spent at closures")
     nodes: list[int] | None = None
     geometry: LineString | None = None
+    summary: str | None = Field(default=None, description="Its main roads; comes with the steps")
+    steps: list[Step] | None = Field(default=None, description="With via, the legs have them")
+    annotations: Annotations | None = Field(default=None, description="With via, in the legs")
+    legs: list[Leg] | None = Field(default=None, description="With via: from each stop to the next")
+    alternatives: list[Leg] | None = Field(default=None, description="The quickest first")
     snapped: Snapped | None = None
     speeds: Literal["free_flow", "modelled", "partly_modelled"] | None = Field(
         default=None, description="What typical times rest on, unless they come from a file"
