@@ -15,16 +15,32 @@ from cflat_schemas.disruptions import (
     Speed,
 )
 from cflat_schemas.places import Area, Line, Spot, Stretch, Way
-from cflat_schemas.routes import Cancel, LineString, Reply, Request, RoadPoint, Snapped, Version
+from cflat_schemas.routes import (
+    Annotations,
+    Avoid,
+    Cancel,
+    Leg,
+    LineString,
+    Reply,
+    Request,
+    RoadPoint,
+    Snapped,
+    Step,
+    Version,
+    Via,
+)
 
 __all__ = [
+    "Annotations",
     "Area",
+    "Avoid",
     "Cancel",
     "Cleared",
     "Closed",
     "Delay",
     "Disruption",
     "LatLon",
+    "Leg",
     "Line",
     "LineString",
     "LiveSpeeds",
@@ -39,7 +55,9 @@ __all__ = [
     "Snapped",
     "Speed",
     "Spot",
+    "Step",
     "Stretch",
     "Version",
+    "Via",
     "Way",
 ]
