@@ -29,6 +29,14 @@ from cflat_schemas.routes import (
     Version,
     Via,
 )
+from cflat_schemas.tables import (
+    DeparturesReply,
+    DeparturesRequest,
+    IsochroneReply,
+    IsochroneRequest,
+    MatrixReply,
+    MatrixRequest,
+)
 
 __all__ = [
     "Annotations",
@@ -38,12 +46,18 @@ __all__ = [
     "Cleared",
     "Closed",
     "Delay",
+    "DeparturesReply",
+    "DeparturesRequest",
     "Disruption",
+    "IsochroneReply",
+    "IsochroneRequest",
     "LatLon",
     "Leg",
     "Line",
     "LineString",
     "LiveSpeeds",
+    "MatrixReply",
+    "MatrixRequest",
     "Node",
     "Position",
     "Problem",
