@@ -1,41 +1,42 @@
-"""The command line's client of the queue."""
+"""The public client, as the command line and the benchmarks use it."""
 
 import time
-import uuid
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 from zoneinfo import ZoneInfo
 
+import cflat_client
+from cflat.errors import InputError
 from cflat.network.clock import zone_named
+from cflat_client.wire import DEFAULT_TIMEOUT_S as DEFAULT_TIMEOUT_S
+from cflat_client.wire import Question, Report
 from cflat_schemas import Receipt, Reply, Request
 from cflat_services.bus import Bus, UnavailableError
-from cflat_services.messages import Report, to_json
 from cflat_services.presence import RENEW_S, processes
-
-DEFAULT_TIMEOUT_S = 20.0
-IN_FLIGHT = 1024
-SEND_AT_ONCE = 128
 
 
 class Client:
-    """`timeout_s` is the longest silence that it waits through."""
+    """It raises cflat's own errors. `timeout_s` is the longest silence that it waits through."""
 
     def __init__(self, bus: Bus, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
         self._bus, self._timeout_s = bus, timeout_s
+        try:
+            self._client = cflat_client.Client(bus.redis, bus.keys.prefix, timeout_s)
+        except ValueError:
+            raise InputError(f"the time-out is {timeout_s:g}; give seconds above 0") from None
 
-    def route(self, requests: Sequence[Request]) -> Iterator[Reply]:
-        """Yield the replies in order. They travel under numbers, since ids may repeat."""
-        name, arrived, sent = uuid.uuid4().hex, dict[int, Reply](), 0
-        for number, request in enumerate(requests):
-            while number not in arrived:
-                while sent < len(requests) and sent - number < IN_FLIGHT:
-                    batch = enumerate(requests[sent : sent + SEND_AT_ONCE], sent)
-                    numbered = (each.model_copy(update={"id": index}) for index, each in batch)
-                    self._send(self._bus.keys.requests, numbered, name)
-                    sent += SEND_AT_ONCE
-                for reply in map(Reply.model_validate_json, self._receive(name, "worker")):
-                    if isinstance(reply.id, int) and reply.id >= number:
-                        arrived[reply.id] = reply
-            yield arrived.pop(number).model_copy(update={"id": request.id})
+    def ask(self, request: Question) -> Any:
+        with _as_unavailable():
+            return self._client.ask(request)
+
+    def ask_each(self, requests: Iterable[Question]) -> Iterator[Any]:
+        """Yield the replies in order."""
+        with _as_unavailable():
+            yield from self._client.ask_each(requests)
+
+    def route(self, requests: Iterable[Request]) -> Iterator[Reply]:
+        return self.ask_each(requests)
 
     def zone(self) -> ZoneInfo:
         """Return the network's time zone, as the workers announce it. Wait for one to start."""
@@ -57,28 +58,17 @@ class Client:
         return zone_named(names[0])
 
     def report(self, reports: Iterable[Report]) -> None:
-        self._send(self._bus.keys.disruptions, reports, None)
+        self._client.disrupt(reports, wait=False)
 
     def report_and_wait(self, reports: Sequence[Report]) -> list[Receipt]:
         """Return once every later request will obey them."""
-        name, receipts = uuid.uuid4().hex, list[Receipt]()
-        self._send(self._bus.keys.disruptions, reports, name)
-        while len(receipts) < len(reports):
-            receipts += map(Receipt.model_validate_json, self._receive(name, "consumer"))
-        return receipts
+        with _as_unavailable():
+            return self._client.disrupt(reports)
 
-    def _send(self, stream: str, messages: Iterable[Request | Report], name: str | None) -> None:
-        pipe = self._bus.redis.pipeline(transaction=False)
-        for message in messages:
-            pipe.xadd(stream, {"body": to_json(message)} | ({"reply_to": name} if name else {}))
-        pipe.execute()
 
-    def _receive(self, name: str, role: str) -> list[bytes]:
-        key, until_s = self._bus.keys.replies(name.encode()), time.monotonic() + self._timeout_s
-        while time.monotonic() < until_s:
-            if first := self._bus.redis.blpop([key], timeout=1):
-                return [first[1], *(self._bus.redis.lpop(key, IN_FLIGHT) or [])]
-        raise UnavailableError(
-            f"no {role} answered within {self._timeout_s:g} s, and what was sent stays queued; "
-            f"start one with `cflat serve` or `cflat {role}`"
-        )
+@contextmanager
+def _as_unavailable() -> Iterator[None]:
+    try:
+        yield
+    except cflat_client.NoAnswerError as error:
+        raise UnavailableError(str(error)) from None

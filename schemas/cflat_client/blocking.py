@@ -1,0 +1,149 @@
+"""The client that blocks."""
+
+import time
+import uuid
+from collections import deque
+from collections.abc import Generator, Iterable
+from contextlib import suppress
+from itertools import islice
+from typing import Any, Self, overload
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from cflat_client import wire
+from cflat_client.wire import Question, QueueStatus, Report
+from cflat_schemas import (
+    DeparturesReply,
+    DeparturesRequest,
+    IsochroneReply,
+    IsochroneRequest,
+    MatrixReply,
+    MatrixRequest,
+    NearestReply,
+    NearestRequest,
+    Receipt,
+    Reply,
+    Request,
+)
+
+
+class Client:
+    """Asks cflat's services through Redis. Threads may share one.
+
+    `url` may also be a connection of your own, which must not decode responses. `timeout_s` is the
+    longest silence that a call waits through before it raises `NoAnswerError`.
+    """
+
+    def __init__(
+        self,
+        url: str | redis.Redis = wire.DEFAULT_URL,
+        prefix: str = wire.DEFAULT_PREFIX,
+        timeout_s: float = wire.DEFAULT_TIMEOUT_S,
+    ) -> None:
+        self._keys, self._timeout_s = wire.Keys(prefix), wire.checked_timeout(timeout_s)
+        self._owns_connection = isinstance(url, str)
+        self._redis: Any = url
+        if isinstance(url, str):
+            self._redis = redis.Redis.from_url(url, retry=Retry(NoBackoff(), 0), **wire.CONNECTION)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._owns_connection:
+            self._redis.close()
+
+    @overload
+    def ask(self, request: Request) -> Reply: ...
+    @overload
+    def ask(self, request: NearestRequest) -> NearestReply: ...
+    @overload
+    def ask(self, request: MatrixRequest) -> MatrixReply: ...
+    @overload
+    def ask(self, request: DeparturesRequest) -> DeparturesReply: ...
+    @overload
+    def ask(self, request: IsochroneRequest) -> IsochroneReply: ...
+    def ask(self, request: Question) -> Any:
+        """Return a request's reply. A refusal is a reply too, with its `status` and `error`."""
+        return self.ask_many([request])[0]
+
+    def ask_many(self, requests: Iterable[Question]) -> list[Any]:
+        """Return the replies in the requests' order. Many are under way at once."""
+        return list(self.ask_each(requests))
+
+    def ask_each(self, requests: Iterable[Question]) -> Generator[Any]:
+        """Like `ask_many`, but take the requests and yield the replies bit by bit."""
+        name, unsent, done = uuid.uuid4().hex, iter(requests), 0
+        flying = deque[tuple[Question, bytes]]()  # with their stream entries, from number `done`
+        arrived: dict[int, bytes] = {}
+        try:
+            while True:
+                while len(flying) + wire.SEND_AT_ONCE <= wire.IN_FLIGHT and (
+                    batch := list(islice(unsent, wire.SEND_AT_ONCE))
+                ):
+                    numbered = enumerate(batch, done + len(flying))
+                    entries = self._send(name, [wire.body_of(each, at) for at, each in numbered])
+                    flying.extend(zip(batch, entries, strict=True))
+                if not flying:
+                    return
+                if not (bodies := self._receive(name, self._timeout_s)):
+                    raise wire.no_worker(self._timeout_s)
+                arrived.update(
+                    (at, each) for each in bodies if (at := wire.number_of(each)) >= done
+                )
+                while done in arrived:
+                    yield wire.reply_to(flying.popleft()[0], arrived.pop(done))
+                    done += 1
+        finally:
+            if flying:  # nobody waits for these any more
+                with suppress(redis.RedisError):
+                    self._redis.xdel(self._keys.requests, *(entry for _, entry in flying))
+
+    def watch(self, request: Request) -> Generator[Reply]:
+        """Yield a trip's reply, and then its updates until it is over. Closing this cancels it."""
+        name, trip = uuid.uuid4().hex, wire.Following(request, self._timeout_s)
+        self._send(name, [wire.body_of(request, 0, watch=True)])
+        try:
+            while trip.left_s > 0:
+                yield from filter(None, map(trip.news, self._receive(name, trip.left_s)))
+            if not trip.has_begun:
+                raise wire.no_worker(self._timeout_s)
+        finally:
+            with suppress(redis.RedisError):
+                self._send(name, [wire.cancellation(0)])
+
+    def disrupt(self, messages: Report | Iterable[Report], wait: bool = True) -> list[Receipt]:
+        """Send disruptions. With `wait`, return their receipts once later requests obey them."""
+        name, pipe = uuid.uuid4().hex if wait else "", self._redis.pipeline(transaction=False)
+        count, receipts = wire.queue_reports(pipe, self._keys, messages, name), list[Receipt]()
+        pipe.execute()
+        while wait and len(receipts) < count:
+            if not (bodies := self._receive(name, self._timeout_s)):
+                raise wire.no_consumer(self._timeout_s)
+            receipts += map(Receipt.model_validate_json, bodies)
+        return receipts
+
+    def status(self) -> QueueStatus:
+        """Count the requests that wait and the workers that run, in two round trips."""
+        pipe = self._redis.pipeline(transaction=False)
+        waiting, processes = pipe.xlen(self._keys.requests).smembers(self._keys.processes).execute()
+        workers = self._keys.workers(processes)
+        return QueueStatus(waiting, self._redis.exists(*workers) if workers else 0)
+
+    def _send(self, name: str, bodies: list[bytes]) -> list[bytes]:
+        command = wire.adding(self._keys.requests, name, bodies)
+        return wire.entries_of(self._redis.execute_command(*command))
+
+    def _receive(self, name: str, within_s: float) -> list[bytes]:
+        """Return the next replies, or none if the time runs out."""
+        key, until_s = self._keys.replies(name), time.monotonic() + within_s
+        while (left_s := until_s - time.monotonic()) > 0:
+            pipe = wire.queue_receiving(self._redis.pipeline(transaction=False), key, left_s)
+            if bodies := wire.received(pipe.execute()):
+                return bodies
+        return []

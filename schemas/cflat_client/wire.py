@@ -1,0 +1,202 @@
+"""What both clients say to Redis, and how they read its answers.
+
+A request travels under a number of the client's own, since callers' ids may repeat or be missing.
+Its reply gets the caller's id back. A second reply under one number is a repeat, and is dropped.
+"""
+
+import re
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
+from pydantic_core import from_json
+
+from cflat_schemas import (
+    Cleared,
+    DeparturesReply,
+    DeparturesRequest,
+    Disruption,
+    IsochroneReply,
+    IsochroneRequest,
+    LiveSpeeds,
+    MatrixReply,
+    MatrixRequest,
+    NearestReply,
+    NearestRequest,
+    Reply,
+    Request,
+)
+
+Question = Request | NearestRequest | MatrixRequest | DeparturesRequest | IsochroneRequest
+Report = Disruption | Cleared | LiveSpeeds
+
+DEFAULT_URL = "redis://localhost:6379"
+DEFAULT_PREFIX = "cflat"
+DEFAULT_TIMEOUT_S = 20.0
+CONNECTION: dict[str, Any] = {"protocol": 2, "socket_timeout": 10, "socket_connect_timeout": 3}
+IN_FLIGHT = 2048  # of one batch's requests, so that others' don't wait behind all of it
+SEND_AT_ONCE = 256
+POLL_S = 1.0  # the longest that one command blocks: well within the socket's time-out
+LATE_UPDATE_S = 60.0  # how long after a trip's arrival its watch is still listened to
+LONGEST_WATCH_S = 36 * 3600.0  # the furthest departure, and then the longest trip
+
+# One command for many requests costs the client a fraction of one for each.
+_ADD_ALL = """
+local entries = {}
+for at = 2, #ARGV do
+    entries[at - 1] = redis.call('XADD', KEYS[1], '*', 'body', ARGV[at], 'reply_to', ARGV[1])
+end
+return entries
+"""
+_REPLY_KINDS: dict[str | None, type[BaseModel]] = {
+    None: Reply,
+    "nearest": NearestReply,
+    "matrix": MatrixReply,
+    "departures": DeparturesReply,
+    "isochrone": IsochroneReply,
+}
+_LEADING_ID = re.compile(rb'\{"id":(\d+),')
+_NOT_SENT = {"id", "type", "watch"}
+
+
+class NoAnswerError(TimeoutError):
+    """No service answered in time."""
+
+
+class QueueStatus(NamedTuple):
+    waiting: int  # requests that have no reply yet, from all clients
+    workers: int  # one that was killed counts for a few seconds more
+
+
+class Keys:
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+        self.requests = f"{prefix}:requests"
+        self.disruptions = f"{prefix}:disruptions"
+        self.processes = f"{prefix}:processes"
+
+    def replies(self, name: str) -> str:
+        return f"{self.prefix}:replies:{name}"
+
+    def workers(self, processes: Iterable[bytes]) -> list[bytes]:
+        """Return the keys that exist for as long as the workers among some processes run."""
+        start = f"{self.prefix}:process:".encode()
+        return [start + name for name in processes if name.startswith(b"worker-")]
+
+
+def checked_timeout(timeout_s: float) -> float:
+    if not timeout_s > 0:
+        raise ValueError(f"timeout_s is {timeout_s!r}; give seconds above 0")
+    return timeout_s
+
+
+def no_worker(timeout_s: float) -> NoAnswerError:
+    return NoAnswerError(
+        f"no worker answered within {timeout_s:g} s; start one with `cflat serve` or `cflat worker`"
+    )
+
+
+def no_consumer(timeout_s: float) -> NoAnswerError:
+    return NoAnswerError(
+        f"no consumer answered within {timeout_s:g} s, and what was sent stays queued; "
+        "start one with `cflat serve` or `cflat consumer`"
+    )
+
+
+def body_of(request: Question, number: int, *, watch: bool = False) -> bytes:
+    """The number goes first, where a worker finds it even in a message that is too long to read."""
+    if type(request) is Request and not watch:
+        head = b""
+    elif isinstance(request, Request):
+        head = b'"watch":true,' if watch else b""
+    elif isinstance(request, Question) and not watch:
+        head = b'"type":"%b",' % request.type.encode()
+    else:
+        wanted = "a Request" if watch else "one of the requests in cflat_schemas"
+        raise TypeError(f"a {type(request).__name__} is not {wanted}")
+    exclude = None if _NOT_SENT.isdisjoint(request.model_fields_set) else _NOT_SENT
+    fields = request.__pydantic_serializer__.to_json(request, exclude_unset=True, exclude=exclude)
+    return b'{"id":%d,%b%b' % (number, head, fields[1:])
+
+
+def cancellation(number: int) -> bytes:
+    return b'{"id":%d,"cancel":true}' % number
+
+
+def adding(stream: str, name: str, bodies: Sequence[bytes]) -> tuple[Any, ...]:
+    """Return the command that sends messages. `entries_of` reads its result."""
+    if len(bodies) == 1:
+        return "XADD", stream, "*", "body", bodies[0], "reply_to", name
+    return "EVAL", _ADD_ALL, 1, stream, name, *bodies
+
+
+def entries_of(added: bytes | list[bytes]) -> list[bytes]:
+    return added if isinstance(added, list) else [added]
+
+
+def queue_reports(pipe: Any, keys: Keys, reports: Report | Iterable[Report], name: str) -> int:
+    """Put reports in a pipeline, and return how many. With no name, they get no receipts."""
+    listed = [reports] if isinstance(reports, BaseModel) else list(reports)
+    for report in listed:
+        if not isinstance(report, Report):
+            raise TypeError(f"a {type(report).__name__} is not a Disruption, Cleared or LiveSpeeds")
+        body = report.model_dump_json(exclude_unset=True)
+        pipe.xadd(keys.disruptions, {"body": body} | ({"reply_to": name} if name else {}))
+    return len(listed)
+
+
+def queue_receiving(pipe: Any, key: str, wait_s: float) -> Any:
+    """Have a pipeline wait for a reply and take those behind it. `received` reads its results."""
+    # To Redis, a wait that rounds to 0 is one without end.
+    return pipe.blpop([key], min(max(wait_s, 0.01), POLL_S)).lpop(key, SEND_AT_ONCE)
+
+
+def received(results: Sequence[Any]) -> list[bytes]:
+    first, rest = results
+    return [*(first or ())[1:], *(rest or ())]
+
+
+def number_of(body: bytes) -> Any:
+    leading = _LEADING_ID.match(body)
+    return int(leading[1]) if leading else from_json(body).get("id")
+
+
+def reply_to(request: Question, body: bytes) -> Any:
+    kind = _REPLY_KINDS[None if isinstance(request, Request) else request.type]
+    reply = kind.__pydantic_validator__.validate_json(body)
+    reply.__dict__["id"] = request.id  # it is frozen, but nobody has seen it yet
+    return reply
+
+
+class Following:
+    """Sifts the replies about one watched trip, and knows how long to wait for the next."""
+
+    def __init__(self, request: Request, timeout_s: float) -> None:
+        self._request, self._last = request, b""
+        self._until_s = time.monotonic() + timeout_s
+
+    @property
+    def has_begun(self) -> bool:
+        return bool(self._last)
+
+    @property
+    def left_s(self) -> float:
+        return self._until_s - time.monotonic()
+
+    def news(self, body: bytes) -> Reply | None:
+        """Return the reply, unless it is a repeat."""
+        reply: Reply = reply_to(self._request, body)
+        if self._last and (body == self._last or not reply.update):
+            return None
+        self._last, self._until_s = body, time.monotonic() + _watched_for_s(reply)
+        return reply
+
+
+def _watched_for_s(reply: Reply) -> float:
+    if reply.watched is False or (reply.status == "error" and not reply.update):
+        return 0.0
+    if reply.arrive_at is None or reply.duration_s is None:
+        return LONGEST_WATCH_S
+    # Services that replay a recorded day have another clock, so the duration counts too.
+    return max(reply.arrive_at.timestamp() - time.time(), reply.duration_s) + LATE_UPDATE_S
