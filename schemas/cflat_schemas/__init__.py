@@ -14,6 +14,7 @@ from cflat_schemas.disruptions import (
     Slowdown,
     Speed,
 )
+from cflat_schemas.nearest import NearestReply, NearestRequest
 from cflat_schemas.places import Area, Line, Spot, Stretch, Way
 from cflat_schemas.routes import (
     Annotations,
@@ -58,6 +59,8 @@ __all__ = [
     "LiveSpeeds",
     "MatrixReply",
     "MatrixRequest",
+    "NearestReply",
+    "NearestRequest",
     "Node",
     "Position",
     "Problem",
