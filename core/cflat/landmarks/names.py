@@ -1,11 +1,13 @@
 """Names of landmark sets, as in the paper: a policy and a count, like `BC1K` or `BC8K+R8K`."""
 
 import re
+from importlib.util import find_spec
 from typing import NamedTuple
 
 from cflat.errors import InputError
 
-POLICIES = ("R", "SR", "BC")
+POLICIES = ("R", "SR", "IR", "SK", "KC", "BC", "KB")
+PARTITIONING = ("SK", "KC", "KB")
 DEFAULT_POLICY = "BC"
 
 
@@ -14,7 +16,12 @@ class Quota(NamedTuple):
     landmarks: int
 
 
+def is_available(policy: str) -> bool:
+    return policy not in PARTITIONING or find_spec("kahip") is not None
+
+
 def parse_name(name: str) -> list[Quota]:
+    """Refuse a set that cannot be chosen here, so that nobody waits to be told."""
     quotas = []
     for part in name.upper().split("+"):
         match = re.fullmatch(r"\s*([A-Z]*)([0-9]{1,12})(K?)\s*", part)
@@ -22,6 +29,11 @@ def parse_name(name: str) -> list[Quota]:
             raise InputError(
                 f"{name!r} names no landmark set; give a policy ({', '.join(POLICIES)}) "
                 "and a count above 0, like BC1K, SR250 or BC8K+R8K"
+            )
+        if not is_available(match[1]):
+            raise InputError(
+                f"the policy {match[1]} needs the partitioner KaHIP; install cflat's extra "
+                "`kahip` (pip install kahip), or choose another policy, like BC"
             )
         quotas.append(Quota(match[1] or DEFAULT_POLICY, int(match[2]) * (1000 if match[3] else 1)))
     return quotas

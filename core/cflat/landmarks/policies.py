@@ -1,21 +1,27 @@
-"""A policy ranks the junctions, and says whether a landmark keeps others out of its neighbourhood.
+"""The paper's policies. Each ranks some junctions, and takes them in that order.
 
-* R takes junctions at random.
-* SR does too, but sparsely.
-* BC takes those that most shortest routes run through, sparsely.
+All but R are *sparse*: a landmark keeps others out of its ball, the junctions nearest in free flow.
+
+* R and SR rank all junctions at random.
+* IR moves each random junction to the nearest important one in its ball.
+* BC ranks them by how many shortest routes run through them.
+* SK partitions the network into a cell per landmark, and ranks the cells' boundaries at random.
+* KC and KB take one junction from each of those cells: a random one, or the best by BC's ranking.
 """
 
 import numpy as np
 
-from cflat.jit import Array, kernel
+from cflat.jit import Array
+from cflat.landmarks.importance import betweenness, is_important
 from cflat.landmarks.names import Quota
-from cflat.network.free_flow import Ball, grow_ball, new_ball
-from cflat.network.graph import Graph, link_tail
+from cflat.landmarks.partition import on_boundary, partition
+from cflat.network.free_flow import grow_ball, new_ball
 from cflat.network.network import Network
 
-BETWEENNESS_TREES = 64
-# A sparse landmark's ball, as a multiple of its even share of the junctions. Balls overlap.
-BALL_SHARES = 1.5
+# A landmark's ball, as a multiple of its even share of the junctions. Balls overlap. These are in
+# the proportions of the paper's balls on Berlin.
+BALL_SHARES = {"R": 0.0, "SR": 1.5, "IR": 1.0, "SK": 0.5, "KC": 0.2, "BC": 1.5, "KB": 0.2}
+SHRINKING = 0.8
 
 
 def candidates(network: Network) -> Array:
@@ -24,46 +30,64 @@ def candidates(network: Network) -> Array:
 
 
 def choose_landmarks(network: Network, quotas: list[Quota], seed: int) -> list[int]:
-    graph, random = network.graph, np.random.default_rng(seed)
-    ball = new_ball(graph)
-    eligible = candidates(network)
-    chosen: list[int] = []
+    """Return distinct junctions. The parts of a mixture don't keep their distance."""
+    chooser = _Chooser(network, seed)
     for policy, count in quotas:
-        ranking = random.permutation(eligible)
-        if policy == "BC":
-            through = np.zeros(network.junction_count)
-            for root in ranking[:BETWEENNESS_TREES]:
-                grow_ball(graph, ball, np.array([root]), False, np.inf, network.junction_count)
-                _count_routes(graph, ball, through)
-            ranking = ranking[np.argsort(-through[ranking], kind="stable")]
-        ranking = ranking[~np.isin(ranking, chosen)]
-        ball_size = 1 if policy == "R" else int(BALL_SHARES * len(eligible) / count)
-        chosen += _pick(graph, ball, ranking, min(count, len(ranking)), max(ball_size, 1))
-    return chosen
+        chooser.add(policy, count)
+    return chooser.chosen
 
 
-def _pick(graph: Graph, ball: Ball, ranking: Array, count: int, ball_size: int) -> list[int]:
-    """Take junctions in order, each excluding its ball. If they run out, try smaller balls."""
-    while True:
+class _Chooser:
+    def __init__(self, network: Network, seed: int) -> None:
+        self._network, self._random = network, np.random.default_rng(seed)
+        self._eligible, self._ball = candidates(network), new_ball(network.graph)
+        self.chosen: list[int] = []
+
+    def add(self, policy: str, count: int) -> None:
+        network, graph = self._network, self._network.graph
+        ball_size = max(int(BALL_SHARES[policy] * len(self._eligible) / count), 1)
+        shuffled = ranking = self._random.permutation(self._eligible)
+        cell, magnets = np.arange(network.junction_count), None
+        if policy in ("BC", "KB"):
+            ranking = shuffled[np.argsort(-betweenness(graph, shuffled)[shuffled], kind="stable")]
+        if policy in ("KC", "KB"):
+            cell = partition(graph, self._eligible, count, self._random)
+        elif policy == "SK":
+            cells = partition(graph, self._eligible, max(count, 2), self._random)
+            ranking = shuffled[on_boundary(graph, cells)[shuffled]]
+        elif policy == "IR":
+            magnets = is_important(network, shuffled)
+            magnets[self.chosen] = False
+
+        wanted = min(len(self.chosen) + count, len(self._eligible))
+        ranking = ranking[~np.isin(ranking, self.chosen)]
+        possible = min(wanted - len(self.chosen), len(np.unique(cell[ranking])))
+        while len(picked := self._pick(ranking, possible, ball_size, cell, magnets)) < possible:
+            ball_size = max(int(ball_size * SHRINKING), 1)
+        self.chosen += picked
+        # With nearly as many landmarks as junctions, cells can be empty and boundaries too short.
+        rest = shuffled[~np.isin(shuffled, self.chosen)]
+        self.chosen += rest[: wanted - len(self.chosen)].tolist()
+
+    def _pick(
+        self, ranking: Array, count: int, ball_size: int, cell: Array, magnets: Array | None
+    ) -> list[int]:
+        """Take up to `count` junctions in order, each excluding its ball and its cell."""
         picked: list[int] = []
-        excluded = np.zeros(len(ball.order), bool)
+        excluded, is_cell_taken = np.zeros((2, len(cell)), bool)
         for junction in ranking.tolist():
             if len(picked) == count:
                 break
-            if not excluded[junction]:
-                picked.append(junction)
-                grow_ball(graph, ball, np.array([junction]), False, np.inf, ball_size)
-                excluded[ball.order[: ball.size[0]]] = True
-        if len(picked) == count:
-            return picked
-        ball_size = max(int(ball_size * 0.8), 1)
+            if excluded[junction] or is_cell_taken[cell[junction]]:
+                continue
+            if magnets is not None:
+                near = self._around(junction, ball_size)
+                junction = next(iter(near[magnets[near] & ~excluded[near]].tolist()), junction)
+            picked.append(junction)
+            excluded[self._around(junction, ball_size)] = is_cell_taken[cell[junction]] = True
+        return picked
 
-
-@kernel(allocates=True)
-def _count_routes(graph: Graph, ball: Ball, through: Array) -> None:
-    """Add to each junction the number of a tree's routes that run through it."""
-    below = np.zeros(len(through))
-    for index in range(ball.size[0] - 1, 0, -1):
-        junction = ball.order[index]
-        through[junction] += below[junction]
-        below[link_tail(graph, ball.link[junction])] += below[junction] + 1
+    def _around(self, junction: int, size: int) -> Array:
+        """Return the nearest junctions in order, valid until the next call."""
+        grow_ball(self._network.graph, self._ball, np.array([junction]), False, np.inf, size)
+        return self._ball.order[: self._ball.size[0]]
