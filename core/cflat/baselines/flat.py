@@ -30,7 +30,7 @@ class _Balls(NamedTuple):
     """Step 1 of each trip."""
 
     arrival_s: Array  # at the destination, if the ball holds it
-    count: Array
+    found: Array  # how many landmarks
     # Trip by rank
     landmark: Array
     clock_s: Array
@@ -48,7 +48,7 @@ class Flat:
 
         balls, shape = self._grow_balls(most), (len(trips.roots), most)
         counts, clocks_s, travels_s = np.zeros(shape, np.int64), [np.empty(0)], [np.empty(0)]
-        for trip, rank in np.argwhere(np.arange(most) < balls.count[:, None]).tolist():
+        for trip, rank in np.argwhere(np.arange(most) < balls.found[:, None]).tolist():
             landmark, at_s = landmarks[balls.landmark[trip, rank]], balls.clock_s[trip, rank]
             leg = trap.summarize(landmark, trips.destinations[[trip]], at_s, at_s)
             counts[trip, rank] = len(leg.clock_s)
@@ -81,7 +81,7 @@ def _settle_landmarks(
         end, count = search(streets, labels, roots, depart_s, False, destination, goals, settled)
         if end != NO_VERTEX:
             balls.arrival_s[trip] = labels.clock_s[end]
-        balls.count[trip] = count
+        balls.found[trip] = count
         for rank in range(count):
             landmark = goals.found[rank]
             balls.landmark[trip, rank] = landmark
@@ -91,10 +91,10 @@ def _settle_landmarks(
 
 @kernel()
 def _go_on_from_landmarks(legs: Bounds, balls: _Balls) -> None:
-    for trip in range(len(balls.count)):
+    for trip in range(len(balls.found)):
         if balls.arrival_s[trip] < np.inf:
             continue
-        for rank in range(balls.count[trip]):
+        for rank in range(balls.found[trip]):
             leg, clock_s = trip * balls.landmark.shape[1] + rank, balls.clock_s[trip, rank]
             for point in range(legs.first_point[leg] + 1, legs.first_point[leg + 1]):
                 opens_s, closes_s = legs.clock_s[point - 1], legs.clock_s[point]

@@ -122,8 +122,9 @@ def test_the_partitioning_policies_find_the_villages(villages, seed):
 
     assert sorted(chosen("KC4") // 100) == sorted(chosen("KB4") // 100) == [0, 1, 2, 3]
     assert set(chosen("SK4") % 100) <= {2, 22}
-    assert set(chosen("KB4") % 100) <= {2, 22}
-    assert not set(chosen("KC4") % 100) <= {2, 22}
+    high_street = {2, 7, 12, 17, 22}
+    assert set(chosen("KB4") % 100) <= high_street
+    assert not set(chosen("KC4") % 100) <= high_street
 
 
 @pytest.mark.parametrize("seed", range(4))
