@@ -13,7 +13,9 @@ PR_SET_PDEATHSIG = 1
 Child = subprocess.Popen[bytes]
 
 
-def start_child(command: Sequence[str], environment: Mapping[str, str] | None = None) -> Child:
+def start_child(
+    command: Sequence[str], environment: Mapping[str, str] | None = None, files: Sequence[int] = ()
+) -> Child:
     """Start a process that Ctrl-C doesn't reach, and that on Linux doesn't outlive this one."""
     prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
     return subprocess.Popen(
@@ -21,6 +23,7 @@ def start_child(command: Sequence[str], environment: Mapping[str, str] | None = 
         env=environment,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
+        pass_fds=files,
         start_new_session=True,
         preexec_fn=(lambda: prctl(PR_SET_PDEATHSIG, signal.SIGTERM)) if prctl else None,
     )

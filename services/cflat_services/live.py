@@ -36,13 +36,13 @@ class Replica:
 
     @property
     def version(self) -> int:
-        return _version(self.head)
+        return version_of(self.head)
 
     def catch_up(self, head: bytes | None) -> None:
         """Reach the given head or a later one. A failure leaves the replica as it was."""
         if head == self.head:
             return
-        keys, version = self._bus.keys, _version(head)
+        keys, version = self._bus.keys, version_of(head)
         if self.head and version > self.version:
             missed = self._bus.redis.xrange(keys.traffic_changes, self.version + 1, version)
             if len(missed) == version - self.version and missed[0][1][FOLLOWS] == self.head:
@@ -104,7 +104,7 @@ def _encoded(entry: Entry) -> bytes:
     return entry.model_dump_json(exclude_defaults=True).encode()
 
 
-def _version(head: bytes | None) -> int:
+def version_of(head: bytes | None) -> int:
     return int(head.partition(b":")[2]) if head else 0
 
 

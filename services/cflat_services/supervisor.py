@@ -2,6 +2,7 @@
 
 import logging
 import os
+import socket
 import sys
 import threading
 import time
@@ -38,6 +39,11 @@ class Supervisor:
         where = {"CFLAT_STORE": str(store.root), "CFLAT_REDIS": url, "CFLAT_PREFIX": prefix}
         self._environment = {**os.environ, **where, **(settings or {})}
         self._children: list[Child] = []
+        self._listener: socket.socket | None = None
+
+    def add_gateway(self, listener: socket.socket) -> None:
+        """The socket stays open here, so requests wait for a gateway that is started again."""
+        self._roles, self._listener = [*self._roles, "gateway"], listener
 
     def __enter__(self) -> Self:
         self._children = [self._start(role) for role in self._roles]
@@ -66,4 +72,8 @@ class Supervisor:
                     self._children[index] = self._start(role)
 
     def _start(self, role: str) -> Child:
-        return start_child([sys.executable, "-P", "-m", "cflat_services", role], self._environment)
+        command = [sys.executable, "-P", "-m", "cflat_services", role]
+        if role == "gateway" and self._listener:
+            file = self._listener.fileno()
+            return start_child([*command, "--socket", str(file)], self._environment, [file])
+        return start_child(command, self._environment)

@@ -13,9 +13,11 @@ from cflat.store.store import Store
 from cflat_schemas import Cleared, Closed, Disruption, Node, Reply, Request, Stretch
 from cflat_services.bus import DEFAULT_PREFIX, Bus, UnavailableError
 from cflat_services.cli.building import build_store
+from cflat_services.cli.gateway import Host, Port, TokenFile, token_settings
 from cflat_services.cli.output import headline
 from cflat_services.client import Client
 from cflat_services.embedded import embedded_redis
+from cflat_services.gateway.address import DEFAULT_HOST, listen, listen_or_move, url_of
 from cflat_services.presence import processes
 from cflat_services.service import stop_on_signal
 from cflat_services.supervisor import Supervisor, all_roles
@@ -31,13 +33,19 @@ PATIENCE_S = 300
 
 
 def demo(
-    serve: Annotated[bool, typer.Option("--serve", help="Keep it running afterwards.")] = False,
+    serve: Annotated[bool, typer.Option("--serve", help="Then serve the map and HTTP.")] = False,
     seed: Annotated[int, typer.Option(help="Another seed gives another city.", min=0)] = 1,
+    host: Host = DEFAULT_HOST,
+    port: Port = None,
+    token_file: TokenFile = None,
 ) -> None:
     """Show the whole system on a generated city."""
     from cflat.building.importing import import_roads
     from cflat.city import generate_city
 
+    settings = token_settings(token_file)
+    if serve:
+        listen(host, port or 0).close()  # refuses a bad address before the tour
     say("The first run compiles the kernels, which takes a little while.")
     city = generate_city(seed)
     with ExitStack() as stack:
@@ -56,9 +64,11 @@ def demo(
         if serve:
             # Started again, since the tour held their clock still.
             stop_on_signal(stop)
-            services = stack.enter_context(Supervisor(roles, store, url, DEFAULT_PREFIX))
-            if services.await_ready(stop):
-                _tell(f"\nready: 2 worker(s) on {url}, with the store {store.root}. Try:")
+            services = Supervisor(roles, store, url, DEFAULT_PREFIX, settings)
+            services.add_gateway(listener := stack.enter_context(listen_or_move(host, port)))
+            if stack.enter_context(services).await_ready(stop):
+                running = f"{url_of(listener)} and 2 worker(s) on {url}"
+                _tell(f"\nready: {running}, with the store {store.root}. Open the map, or try:")
                 _tell(f"  cflat route --redis {url} --from {city.home} --to {city.work}")
                 services.watch(stop)
 

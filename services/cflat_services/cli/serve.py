@@ -14,6 +14,7 @@ from cflat.network.clock import now_s
 from cflat.store.store import Store
 from cflat_services.bus import DEFAULT_PREFIX, Bus, connect, without_secrets
 from cflat_services.cli.building import Sources, build_store
+from cflat_services.cli.gateway import Host, Port, TokenFile, token_settings
 from cflat_services.cli.options import (
     Landmarks,
     MaybeRedis,
@@ -30,6 +31,7 @@ from cflat_services.cli.options import (
 )
 from cflat_services.cli.output import log_as
 from cflat_services.embedded import embedded_redis
+from cflat_services.gateway.address import DEFAULT_HOST, listen, listen_or_move, url_of
 from cflat_services.service import Service, stop_on_signal
 from cflat_services.supervisor import Supervisor, all_roles
 from cflat_services.text.terminal import say
@@ -47,7 +49,9 @@ def serve(
     redis_port: Annotated[
         int, setting("redis-port", "Of the embedded Redis; 0 is any.", min=0, max=65535)
     ] = 0,
-    port: Annotated[int | None, typer.Option(hidden=True)] = None,
+    host: Host = DEFAULT_HOST,
+    port: Port = None,
+    token_file: TokenFile = None,
     nodes: NodesFile = None,
     timezone: Timezone = None,
     speeds: SpeedSources = None,
@@ -56,29 +60,31 @@ def serve(
     prefix: Prefix = DEFAULT_PREFIX,
 ) -> None:
     """Run every service as its own process, on the given Redis or an embedded one."""
-    if port is not None:
-        say("note: --port is for HTTP, which is not served; requests go through Redis")
     if not (store or network):
         raise InputError("give a network file, or --store")
     if not network and (speeds or profile):
         raise InputError("--speeds and --profile apply as a network is imported; give its file too")
     target = Store(store or f"{network and network.name.partition('.')[0]}.store")
     now_s()  # refuses a malformed CFLAT_NOW
+    settings = token_settings(token_file)
+    listen(host, port or 0).close()  # refuses a bad address before a long build
 
     stop, workers = threading.Event(), workers or machine.cores()
     with ExitStack() as stack:
         # Redis comes first, so that a mistake there doesn't wait for a long build.
         if not redis or outranks(context, "redis_port", "redis"):
             redis = stack.enter_context(embedded_redis(redis_port, stop))
-        services = Supervisor(all_roles(workers, builders), target, redis, prefix)
+        services = Supervisor(all_roles(workers, builders), target, redis, prefix, settings)
         if network:
             _provide(target, Sources(network, nodes, speeds or (), profile, timezone), landmarks)
         if target.current().summaries is None:
             say("note: every trip is searched exactly until `cflat build` has run on this store")
 
+        services.add_gateway(listener := stack.enter_context(listen_or_move(host, port)))
         log_as("serve")
         if stack.enter_context(services).await_ready(stop_on_signal(stop)):
-            print(f"ready: {workers} worker(s) on {without_secrets(redis)}", flush=True)
+            http, queue = url_of(listener), without_secrets(redis)
+            print(f"ready: {http} and {workers} worker(s) on {queue}", flush=True)
             services.watch(stop)
 
 

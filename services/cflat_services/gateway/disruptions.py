@@ -1,0 +1,171 @@
+"""`/v1/disruptions`: list, report and lift them."""
+
+import threading
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from fastapi import APIRouter, Response
+from fastapi import Request as Http
+from fastapi.concurrency import run_in_threadpool
+from pydantic import Field
+from pydantic_core import from_json, to_json
+
+from cflat.network.clock import now_s
+from cflat.store.snapshot import load_network
+from cflat.store.store import Store
+from cflat_schemas import Cleared, Closed, Delay, Disruption, LiveSpeeds, Receipt, Slowdown, Speed
+from cflat_schemas.common import Outgoing
+from cflat_services import listing, messages
+from cflat_services.bus import Bus
+from cflat_services.gateway import limits
+from cflat_services.gateway.guard import Guard
+from cflat_services.gateway.openapi import operation
+from cflat_services.gateway.refusals import JSON, RefusedError, read_body
+from cflat_services.gateway.relay import Relay
+from cflat_services.live import Replica
+from cflat_services.presence import processes
+
+if TYPE_CHECKING:
+    from cflat.network.network import Network
+
+Report = Disruption | Cleared | LiveSpeeds
+Reports = Report | Annotated[list[Report], Field(max_length=limits.MAX_REPORTS)]
+NO_CONSUMER = "no consumer is running; start one with `cflat serve` or `cflat consumer`"
+_NAME = {"type": "string", "minLength": 1, "maxLength": 256}
+_GUARDED: dict[str, Any] = {"security": [{"token": []}, {}]}
+_LIFTING = [
+    {"name": "id", "in": "path", "required": True, "schema": _NAME},
+    {"name": "source", "in": "query", "schema": _NAME | {"default": "manual"}},
+]
+
+
+class MultiLineString(Outgoing):
+    type: Literal["MultiLineString"]
+    coordinates: list[list[tuple[float, float]]]
+
+
+class InForce(Outgoing):
+    source: str
+    id: str
+    state: Literal["planned", "active", "over"]
+    starts_at: datetime
+    ends_at: datetime | None
+    effect: Closed | Slowdown | Speed | Delay
+    description: str
+    roads: list[str] = Field(description="Their names")
+    length_m: float | None
+    is_area: bool
+    segments: int
+    nodes: list[list[int]] = Field(description="Runs of node ids, in driving order")
+    geometry: MultiLineString | None = Field(description="Null without a store or coordinates")
+    warnings: list[str]
+
+
+class SpeedsInForce(Outgoing):
+    source: str
+    batches: int
+    segments: int
+    measured_at: datetime
+    ends_at: datetime
+
+
+class Traffic(Outgoing):
+    traffic: int = Field(description="Its version")
+    disruptions: list[InForce]
+    speeds: list[SpeedsInForce]
+
+
+class Noticeboard:
+    """Lists what is in force. Threads may share it."""
+
+    def __init__(self, bus: Bus, store: Store | None) -> None:
+        self._bus, self._store, self._traffic = bus, store, Replica(bus)
+        self._lock = threading.Lock()
+        self._loaded: tuple[object, Network] | None = None
+
+    def read(self) -> bytes:
+        head = self._bus.redis.get(self._bus.keys.traffic_head)
+        with self._lock:
+            self._traffic.catch_up(head)
+            network, version = self._network(), self._traffic.version
+            in_force = self._traffic.in_force.values()
+        listed, speeds = listing.describe(in_force, network.zone if network else UTC, now_s())
+        drawn = network if network and network.has_coordinates else None
+        for each in listed:
+            each["geometry"] = listing.geometry(each, drawn) if drawn else None
+        return to_json({"traffic": version, "disruptions": listed, "speeds": speeds})
+
+    def _network(self) -> "Network | None":
+        if self._store is None:
+            return None
+        info = self._store.current().network
+        if self._loaded is None or self._loaded[0] != info:
+            self._loaded = info, load_network(self._store, info)
+        return self._loaded[1]
+
+
+def disruption_routes(relay: Relay, guard: Guard, bus: Bus, store: Store | None) -> APIRouter:
+    router, board = APIRouter(prefix="/v1/disruptions", tags=["traffic"]), Noticeboard(bus, store)
+
+    async def send(reports: Sequence[Report]) -> list[Receipt]:
+        # Otherwise a change that was refused with 503 would take effect some time later.
+        if all(each["role"] != "consumer" for each in await run_in_threadpool(processes, bus)):
+            raise RefusedError("unavailable", NO_CONSUMER)
+        return await relay.disrupt(reports)
+
+    @router.get("", **operation("disruptions", "List what is in force", Traffic))
+    def in_force() -> Response:
+        return Response(board.read(), media_type=JSON)
+
+    summary = "Report, replace or lift disruptions"
+
+    @router.post("", **operation("disrupt", summary, list[Receipt], Reports, **_GUARDED))
+    async def disrupt(http: Http) -> Response:
+        """Returns a receipt for each, in order, once every later request obeys them."""
+        guard.admit(http)
+        body = await read_body(http, limits.MAX_REPORTS_BYTES)
+        return _response(await send(await run_in_threadpool(_reports, body)))
+
+    lifting = operation("lift", "Lift a disruption", list[Receipt], parameters=_LIFTING, **_GUARDED)
+
+    @router.delete("/{id:path}", **lifting)
+    async def lift(http: Http) -> Response:
+        """The receipt's status is `unknown` if it was not in force."""
+        guard.admit(http)
+        if unknown := http.query_params.keys() - {"source"}:
+            raise RefusedError("bad_request", f"{min(unknown)[:60]}: unknown parameter")
+        fields = {**http.query_params, "id": http.path_params["id"], "cleared": True}
+        return _response(await send([_report(to_json(fields))]))
+
+    return router
+
+
+def _reports(body: bytes) -> list[Report]:
+    """One that is malformed keeps all from being sent."""
+    if not body.lstrip().startswith(b"["):
+        return [_report(body)]
+    try:
+        items = from_json(body)
+    except ValueError as error:
+        raise RefusedError("bad_request", f"Invalid JSON: {error}") from None
+    if len(items) > limits.MAX_REPORTS:
+        message = f"the list has {len(items):,} items, and the limit is {limits.MAX_REPORTS:,}"
+        raise RefusedError("bad_request", message)
+    return [_report(to_json(item), f"item {index}: ") for index, item in enumerate(items)]
+
+
+def _report(body: bytes, where: str = "") -> Report:
+    report = messages.parse_report(body)
+    if isinstance(report, Receipt):
+        assert report.error
+        raise RefusedError(report.error.code, where + report.error.message, report.id)
+    return report
+
+
+def _response(receipts: Sequence[Receipt]) -> Response:
+    """If none was accepted, the status says so too."""
+    if receipts and all(each.error for each in receipts) and (error := receipts[0].error):
+        where = "item 0: " if len(receipts) > 1 else ""
+        raise RefusedError(error.code, where + error.message, receipts[0].id)
+    return Response(f"[{','.join(map(messages.to_json, receipts))}]", media_type=JSON)

@@ -1,0 +1,53 @@
+"""What every request passes: CORS and the metrics. It is plain ASGI, which costs microseconds."""
+
+import time
+
+from starlette.datastructures import Headers
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from cflat_services.gateway.monitoring import Metrics
+from cflat_services.gateway.refusals import RefusedError
+
+_OURS = [(b"x-content-type-options", b"nosniff")]
+_ANYONES = [*_OURS, (b"access-control-allow-origin", b"*")]
+_PREFLIGHT = {"Access-Control-Allow-Methods": "GET, POST", "Access-Control-Max-Age": "7200"}
+
+
+class Front:
+    """Any site's page may ask questions, and none may make a change."""
+
+    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
+        self._app, self._metrics = app, metrics
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        app, method, began_s = self._app, scope["method"], time.perf_counter()
+        if method == "OPTIONS" and "access-control-request-method" in (
+            head := Headers(scope=scope)
+        ):
+            method = head["access-control-request-method"]
+            app = _preflight(head, _is_change(method, scope["path"]))
+        added = _OURS if _is_change(method, scope["path"]) else _ANYONES
+
+        async def sending(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message["headers"], *added]
+                # Never the path, which would let clients make any number of series.
+                call = getattr(scope.get("route"), "operation_id", None) or "other"
+                self._metrics.count(call, message["status"], time.perf_counter() - began_s)
+            await send(message)
+
+        return await app(scope, receive, sending)
+
+
+def _is_change(method: str, path: str) -> bool:
+    return method not in ("GET", "HEAD") and path.startswith("/v1/disruptions")
+
+
+def _preflight(headers: Headers, is_change: bool) -> Response:
+    if is_change:
+        return RefusedError("forbidden", "another site's page cannot change disruptions").response()
+    wanted = {"Access-Control-Allow-Headers": headers.get("access-control-request-headers", "")}
+    return Response(status_code=204, headers=_PREFLIGHT | wanted)

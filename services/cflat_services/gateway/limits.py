@@ -1,0 +1,13 @@
+"""What the gateway takes on. The limits on stops and cells are the messages' own."""
+
+MAX_HEAD_BYTES = 128 * 1024  # the URL and the headers
+MAX_URL_BYTES = 65_535  # all that the parser can split
+MAX_QUESTION_BYTES = 4 * 1024 * 1024
+MAX_REPORTS_BYTES = 16 * 1024 * 1024
+MAX_REPORTS = 10_000
+MAX_WAITING = 4096
+MAX_WATCHES = 10_000
+
+BODY_TIMEOUT_S = 60.0
+TIMEOUT_S = 20.0
+TABLE_TIMEOUTS = 15  # a table may take this many times as long as a route

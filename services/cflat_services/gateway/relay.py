@@ -1,0 +1,167 @@
+"""Carries questions to the workers, and their replies back as the bytes that they wrote.
+
+A question is sent without first looking for a worker, which would cost every request a round trip.
+Only one that has waited a moment checks that anyone is there to answer.
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from redis import RedisError, ResponseError
+
+from cflat_client import AsyncClient, wire
+from cflat_client.asynchronous import _connect
+from cflat_client.switchboard import Switchboard
+from cflat_schemas import NearestRequest, Receipt, Request
+from cflat_services.gateway import limits
+from cflat_services.gateway.refusals import RefusedError, client_gone
+
+LOOK_S = 0.5  # how often a caller that waits looks around, and how long what it sees counts
+REDIS_TIMEOUT_S = 4.0
+NO_REDIS = "the gateway cannot reach Redis"
+NO_WORKER = "no worker is running; start one with `cflat serve` or `cflat worker`"
+
+IsGone = Callable[[], Awaitable[bool]]
+
+
+class Vitals(NamedTuple):
+    workers: int
+    fault: str | None
+
+
+class Line:
+    """Where the replies to one question arrive."""
+
+    def __init__(self) -> None:
+        self._arrived: list[bytes | Exception] = []
+        self._bell: asyncio.Future[None] | None = None
+
+    def put(self, outcome: bytes | Exception) -> None:
+        self._arrived.append(outcome)
+        self._ring()
+
+    async def next(self, within_s: float) -> bytes | None:
+        if not self._arrived:
+            loop = asyncio.get_running_loop()
+            self._bell, timer = loop.create_future(), loop.call_later(within_s, self._ring)
+            try:
+                await self._bell
+            finally:
+                timer.cancel()
+        outcome = self._arrived.pop(0) if self._arrived else None
+        if isinstance(outcome, Exception):
+            raise outcome if isinstance(outcome, RefusedError) else redis_failed(outcome)
+        return outcome
+
+    def _ring(self) -> None:
+        if self._bell and not self._bell.done():
+            self._bell.set_result(None)
+
+
+class Allowance:
+    """Counts what is under way, and refuses more than a limit."""
+
+    def __init__(self, limit: int, what: str) -> None:
+        self.used, self._limit, self._what = 0, limit, what
+
+    def __enter__(self) -> None:
+        if self.used >= self._limit:
+            message = f"the gateway is at its limit of {self._limit:,} {self._what}; try again"
+            raise RefusedError("overloaded", message)
+        self.used += 1
+
+    def __exit__(self, *_: object) -> None:
+        self.used -= 1
+
+
+class Relay:
+    def __init__(self, url: str, prefix: str, timeout_s: float, max_waiting: int) -> None:
+        self.timeout_s = timeout_s
+        self.waiting = Allowance(max_waiting, "waiting requests")
+        self.watches = Allowance(limits.MAX_WATCHES, "watched trips")
+        self._redis = _connect(url)
+        self._client = AsyncClient(self._redis, prefix, timeout_s)
+        self._switchboard = Switchboard(self._redis, wire.Keys(prefix))
+        self._watch_lines: set[Line] = set()
+        self._look: asyncio.Task[Vitals] | None = None
+        self._looked_s = -math.inf
+
+    async def ask(self, question: wire.Question, is_gone: IsGone) -> bytes:
+        """Return the reply. Its id is a number of the relay's own."""
+        is_quick = isinstance(question, Request | NearestRequest)
+        timeout_s = self.timeout_s * (1 if is_quick else limits.TABLE_TIMEOUTS)
+        number, line = next(self._switchboard.numbers), Line()
+        with self.waiting:
+            self._switchboard.call(number, wire.body_of(question, number), line.put)
+            try:
+                return await self.reply_on(line, timeout_s, is_gone)
+            finally:
+                self._switchboard.hang_up(number)
+
+    @contextmanager
+    def watch(self, request: Request) -> Iterator[Line]:
+        """Leaving cancels the watch."""
+        number, line = next(self._switchboard.numbers), Line()
+        with self.watches:
+            body = wire.body_of(request, number, watch=True)
+            self._switchboard.call(number, body, line.put, wire.cancellation(number))
+            self._watch_lines.add(line)
+            try:
+                yield line
+            finally:
+                self._watch_lines.remove(line)
+                self._switchboard.hang_up(number)
+
+    async def reply_on(self, line: Line, timeout_s: float, is_gone: IsGone) -> bytes:
+        until_s = time.monotonic() + timeout_s
+        while (reply := await line.next(min(LOOK_S, timeout_s))) is None:
+            if await is_gone():
+                raise client_gone()
+            if fault := (await self.vitals()).fault:
+                raise RefusedError("unavailable", fault)
+            if time.monotonic() >= until_s:
+                raise RefusedError("unavailable", f"no worker answered within {timeout_s:g} s")
+        return reply
+
+    async def disrupt(self, reports: Sequence[wire.Report]) -> list[Receipt]:
+        with self.waiting:
+            try:
+                return await self._client.disrupt(reports)
+            except RedisError as error:
+                raise redis_failed(error) from None
+            except TimeoutError as error:
+                raise RefusedError("unavailable", str(error)) from None
+
+    async def vitals(self) -> Vitals:
+        """However many callers ask, Redis is asked once."""
+        if self._look is None or (self._look.done() and time.monotonic() > self._looked_s + LOOK_S):
+            self._look = asyncio.create_task(self._look_around())
+        return await asyncio.shield(self._look)
+
+    def end_watches(self) -> None:
+        for line in self._watch_lines:
+            line.put(RefusedError("unavailable", "the gateway is stopping; watch the trip again"))
+
+    async def close(self) -> None:
+        await self._switchboard.close()
+        await self._redis.aclose()
+
+    async def _look_around(self) -> Vitals:
+        try:
+            async with asyncio.timeout(REDIS_TIMEOUT_S):
+                workers = (await self._client.status()).workers
+            return Vitals(workers, None if workers else NO_WORKER)
+        except (RedisError, TimeoutError):
+            return Vitals(0, NO_REDIS)
+        finally:
+            self._looked_s = time.monotonic()
+
+
+def redis_failed(error: Exception) -> RefusedError:
+    """Say what Redis refused, but never where it is."""
+    is_refusal = isinstance(error, ResponseError)
+    return RefusedError("unavailable", f"Redis refused: {error}" if is_refusal else NO_REDIS)

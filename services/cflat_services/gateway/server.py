@@ -1,0 +1,114 @@
+"""Runs the gateway on uvicorn."""
+
+import logging
+import resource
+import socket
+import threading
+from contextlib import ExitStack, suppress
+
+import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+from cflat.store.store import Store
+from cflat_services.bus import Bus
+from cflat_services.gateway import limits
+from cflat_services.gateway.address import BACKLOG, is_loopback, url_of
+from cflat_services.gateway.app import create_app
+from cflat_services.gateway.guard import Guard
+from cflat_services.gateway.relay import Relay
+from cflat_services.presence import present, process_name
+
+log = logging.getLogger(__name__)
+
+GRACE_S = 5  # for requests under way at a stop
+KEEP_ALIVE_S = 75  # longer than a load balancer's, so that it is the one to close
+OPEN_FILES = 65_536
+
+
+class Protocol(HttpToolsProtocol):
+    """uvicorn would keep a request's head in memory whatever its size."""
+
+    _head_bytes, _is_in_head = 0, True
+
+    def data_received(self, data: bytes) -> None:
+        self._head_bytes += len(data)
+        super().data_received(data)
+        if not self._is_in_head:
+            self._head_bytes = 0
+        elif self._head_bytes > limits.MAX_HEAD_BYTES and not self.transport.is_closing():
+            self.send_400_response(f"The head is over {limits.MAX_HEAD_BYTES:,} bytes.")
+
+    def on_message_begin(self) -> None:
+        self._is_in_head = True
+        super().on_message_begin()
+
+    def on_headers_complete(self) -> None:
+        super().on_headers_complete()
+        self._is_in_head = False
+
+    def send_400_response(self, msg: str) -> None:
+        if len(getattr(self, "url", b"")) > limits.MAX_URL_BYTES:
+            msg = f"The URL is over {limits.MAX_URL_BYTES:,} bytes; use POST, or a polyline."
+        super().send_400_response(msg)
+
+
+class Gateway(uvicorn.Server):
+    role = "gateway"
+
+    def __init__(
+        self,
+        listener: socket.socket,
+        relay: Relay,
+        bus: Bus,
+        store: Store | None,
+        token: bytes | None,
+    ) -> None:
+        self._listener, self._relay, self._bus = listener, relay, bus
+        self._stop, self._presence = threading.Event(), ExitStack()
+        guard = Guard(token, is_loopback(listener.getsockname()[0]))
+        if guard.needs_token and token is None:
+            log.warning("disruptions cannot be changed over HTTP until CFLAT_TOKEN is set")
+        config = uvicorn.Config(
+            create_app(relay, guard, bus, store),
+            http=Protocol,
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            backlog=BACKLOG,
+            timeout_keep_alive=KEEP_ALIVE_S,
+            timeout_graceful_shutdown=GRACE_S,
+        )
+        super().__init__(config)
+
+    def run_until(self, stop: threading.Event) -> None:
+        self._stop = stop
+        _allow_many_connections()
+        self.run([self._listener])
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        facts = {"url": url_of(self._listener)}
+        self._presence.enter_context(
+            present(self._bus, self.role, process_name(self.role), facts.copy)
+        )
+
+    async def on_tick(self, counter: int) -> bool:
+        return await super().on_tick(counter) or self._stop.is_set()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        with self._presence:
+            self._relay.end_watches()
+            await super().shutdown(sockets)
+            await self._relay.close()
+
+
+def _allow_many_connections() -> None:
+    """Many systems allow 1,024 open files unless asked for more."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < OPEN_FILES:
+        with suppress(ValueError, OSError):
+            wanted = OPEN_FILES if hard == resource.RLIM_INFINITY else min(OPEN_FILES, hard)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
