@@ -9,6 +9,7 @@ ROOT = Path(__file__).parents[1]
 for name in [name for name in os.environ if name.startswith("CFLAT_")]:
     del os.environ[name]
 os.environ["CFLAT_CACHE_DIR"] = str(ROOT / ".cflat_cache")
+os.environ["CFLAT_PORT"] = "0"  # so that `cflat serve` takes a free port
 
 
 @pytest.fixture(scope="session")

@@ -19,6 +19,7 @@ from cflat_services.cli import (
     disrupt,
     disruptions,
     feed,
+    gateway,
     route,
     serve,
     status,
@@ -46,6 +47,7 @@ app.command()(bench_live.bench_live)
 app.command()(bench_map.bench_map)
 for command in (serve.worker, serve.consumer, serve.resummarizer, serve.builder, serve.watcher):
     app.command(rich_help_panel="Single services")(command)
+app.command(rich_help_panel="Single services")(gateway.gateway)
 app.command(rich_help_panel="Single services", context_settings=feed.PARSING)(feed.feed)
 
 
