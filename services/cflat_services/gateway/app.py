@@ -19,6 +19,7 @@ from cflat_services.gateway.front import Front
 from cflat_services.gateway.guard import Guard
 from cflat_services.gateway.monitoring import Metrics, monitoring_routes
 from cflat_services.gateway.openapi import describe
+from cflat_services.gateway.osrm.services import osrm_routes, refusal_at
 from cflat_services.gateway.questions import question_routes
 from cflat_services.gateway.refusals import STATUS_OF, RefusedError
 from cflat_services.gateway.relay import Relay, redis_failed
@@ -40,6 +41,7 @@ def create_app(relay: Relay, guard: Guard, bus: Bus, store: Store | None) -> ASG
     )
     metrics = Metrics(relay, bus, guard)
     app.include_router(question_routes(relay))
+    app.include_router(osrm_routes(relay))
     app.include_router(watch_routes(relay))
     app.include_router(monitoring_routes(relay, guard, bus, metrics))
     app.include_router(disruption_routes(relay, guard, bus, store))
@@ -56,6 +58,10 @@ async def _refuse(http: Request, error: Exception) -> Response:
             return error.response()
         case RedisError():
             return redis_failed(error).response()
+        case HTTPException() if error.status_code == 404 and (
+            osrm := refusal_at(http.scope["path"])
+        ):
+            return osrm.response()
         case HTTPException():
             message = error.detail
             if message in ("Not Found", "Method Not Allowed"):

@@ -12,6 +12,7 @@ from prometheus_client import (
     Counter,
     Histogram,
     ProcessCollector,
+    disable_created_metrics,
     generate_latest,
 )
 from prometheus_client.core import GaugeMetricFamily as Gauge
@@ -81,6 +82,7 @@ class Metrics(Collector):
 
     def __init__(self, relay: Relay, bus: Bus, guard: Guard) -> None:
         self._relay, self._bus, self._guard = relay, bus, guard
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
         self._requests = Counter(
             "cflat_http_requests", "Requests, by call", ["call", "status"], registry=self.registry

@@ -1,0 +1,176 @@
+"""OSRM's `route`. A weight is a duration, since that is all that cflat minimizes."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Literal
+
+from cflat_schemas import Request, Via
+from cflat_schemas.routes import MAX_ALTERNATIVES
+from cflat_services.gateway.osrm.lines import Line, encoded, joined, simplified
+from cflat_services.gateway.osrm.options import RouteOptions
+from cflat_services.gateway.osrm.waypoints import Json, waypoint
+
+# By eighths of a turn to the right
+_MODIFIERS = [
+    "straight",
+    "slight right",
+    "right",
+    "sharp right",
+    "uturn",
+    "sharp left",
+    "left",
+    "slight left",
+]
+
+
+def route_request(options: RouteOptions) -> Request:
+    origin, *via, destination = map(options.position, range(len(options.coordinates)))
+    wanted: dict[Literal["geometry", "steps", "annotations"], object] = {
+        "geometry": options.steps or options.overview not in ("false", False),
+        "steps": options.steps,
+        "annotations": options.annotations,
+    }
+    return Request(
+        origin=origin,
+        destination=destination,
+        depart_at=options.depart_at,
+        arrive_by=options.arrive_by,
+        via=tuple(Via(stop=stop) for stop in via),
+        # As in OSRM, a route through stops has none.
+        alternatives=0 if via else min(options.alternatives, MAX_ALTERNATIVES),
+        avoid=options.avoid,
+        mode=options.mode,
+        include=tuple(part for part, is_wanted in wanted.items() if is_wanted),
+    )
+
+
+def route_response(options: RouteOptions, reply: Json) -> Json:
+    ends = options.waypoints or range(len(options.coordinates))
+    parts, snapped = reply.get("legs") or [reply], reply["snapped"]
+    best = [_merged(parts[first:last]) for first, last in pairwise(ends)]
+    others = [[each] for each in reply.get("alternatives") or []]
+    response = {"routes": [_route(legs, options) for legs in (best, *others)]}
+    if not options.skip_waypoints:
+        points = [snapped["origin"], *(snapped.get("via") or []), snapped["destination"]]
+        response["waypoints"] = [waypoint(points[index], options) for index in ends]
+    return response
+
+
+def _route(legs: Sequence[Json], options: RouteOptions) -> Json:
+    route = _costs(legs) | {
+        "weight_name": "duration",
+        "legs": [_leg(leg, options) for leg in legs],
+        "depart_at": legs[0]["depart_at"],
+        "arrive_at": legs[-1]["arrive_at"],
+    }
+    if options.overview in ("simplified", "full"):
+        lines = list(map(_line, legs))
+        lines = simplified(lines) if options.overview == "simplified" else lines
+        route["geometry"] = encoded(joined(lines), options.geometries)
+    return route
+
+
+def _leg(leg: Json, options: RouteOptions) -> Json:
+    steps = [_step(step, _line(leg), options) for step in leg.get("steps") or []]
+    result = _costs([leg]) | {"summary": leg.get("summary") or "", "steps": steps}
+    if options.overview == "by_legs":
+        result["geometry"] = encoded(_line(leg), options.geometries)
+    if options.annotations:
+        result["annotation"] = _annotation(leg["annotations"], options.annotations)
+    return result
+
+
+def _step(step: Json, line: Line, options: RouteOptions) -> Json:
+    own = line[step["first_point"] : step["last_point"] + 1]
+    maneuver = ("type", "modifier", "exit", "location", "bearing_before", "bearing_after")
+    return {
+        **_costs([step]),
+        **_known(step, ("name", "ref", "mode")),
+        "geometry": encoded(own if len(own) > 1 else [*own, *own], options.geometries),
+        "maneuver": _known(step, (*maneuver, "instruction")),
+        "intersections": [_intersection(step)],
+    }
+
+
+def _intersection(step: Json) -> Json:
+    """Describe the place of the maneuver, by the two roads that the route takes there."""
+    roads = [(step["bearing_after"], "out")] * (step["type"] != "arrive")
+    roads += [((step["bearing_before"] + 180) % 360, "in")] * (step["type"] != "depart")
+    roads.sort()
+    return {
+        "location": step["location"],
+        "bearings": [bearing for bearing, _ in roads],
+        "entry": [side == "out" or len(roads) == 1 for _, side in roads],
+        **{side: index for index, (_, side) in enumerate(roads)},
+    }
+
+
+def _annotation(ours: Json, wanted: Sequence[str]) -> Json:
+    durations_s, distances_m = ours["duration_s"], ours["distance_m"]
+    every = {"duration": durations_s, "weight": durations_s, "distance": distances_m}
+    every |= {"nodes": ours["nodes"], "datasources": [0] * len(durations_s)}
+    if "speed" in wanted:
+        segments = zip(distances_m, durations_s, strict=True)
+        every["speed"] = [round(m / s, 1) if s else 0 for m, s in segments]
+    metadata = {"metadata": {"datasource_names": ["cflat"]}} if "datasources" in wanted else {}
+    return {name: every[name] for name in wanted} | metadata
+
+
+def _merged(parts: Sequence[Json]) -> Json:
+    """Make one leg of several, whose stops are no waypoints."""
+    if len(parts) == 1:
+        return parts[0]
+    leg = parts[0] | _sums(parts) | {"arrive_at": parts[-1]["arrive_at"]}
+    if "geometry" in leg:
+        leg["geometry"] = {"coordinates": joined(list(map(_line, parts)))}
+    if "steps" in leg:
+        leg["steps"] = _merged_steps(parts)
+    if "annotations" in leg:
+        each = [part["annotations"] for part in parts]
+        leg["annotations"] = {
+            name: [value for one in each for value in one[name]]
+            for name in ("duration_s", "distance_m")
+        }
+        nodes = [node for one in each for node in one["nodes"][:-1]]
+        leg["annotations"]["nodes"] = [*nodes, each[-1]["nodes"][-1]]
+    return leg
+
+
+def _merged_steps(parts: Sequence[Json]) -> list[Json]:
+    """Where the route passes such a stop, it neither arrives nor departs."""
+    steps: list[Json] = list(parts[0]["steps"])
+    for before, part in pairwise(parts):
+        arrival = steps.pop()
+        offset = arrival["last_point"] + (_line(before)[-1] != _line(part)[0])
+        departure, *rest = (
+            step | {name: step[name] + offset for name in ("first_point", "last_point")}
+            for step in part["steps"]
+        )
+        turn_deg = (departure["bearing_after"] - arrival["bearing_before"]) % 360
+        modifier = _MODIFIERS[round(turn_deg / 45) % 8]
+        if modifier == "straight" and departure["name"] == steps[-1]["name"]:
+            steps[-1] |= _sums([steps[-1], departure]) | {"last_point": departure["last_point"]}
+        else:
+            kind = "continue" if modifier in ("straight", "uturn") else "turn"
+            turn = {"type": kind, "modifier": modifier, "bearing_before": arrival["bearing_before"]}
+            steps.append(departure | turn)
+        steps += rest
+    return steps
+
+
+def _costs(parts: Sequence[Json]) -> Json:
+    duration_s, distance_m = _sums(parts).values()
+    return {"distance": distance_m, "duration": duration_s, "weight": duration_s}
+
+
+def _sums(parts: Sequence[Json]) -> Json:
+    names = "duration_s", "distance_m"
+    return {name: round(sum(part[name] for part in parts), 3) for name in names}
+
+
+def _line(leg: Json) -> Line:
+    return leg["geometry"]["coordinates"]
+
+
+def _known(fields: Json, names: Sequence[str]) -> Json:
+    return {name: fields[name] for name in names if fields.get(name) is not None}

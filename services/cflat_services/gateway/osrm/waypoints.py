@@ -1,0 +1,29 @@
+"""OSRM's waypoints, and its `nearest`, which gives nothing else."""
+
+from typing import Any
+
+from cflat_schemas import NearestRequest
+from cflat_services.gateway.osrm.options import NearestOptions, Options
+
+Json = dict[str, Any]
+
+
+def waypoint(point: Json, options: Options) -> Json:
+    """Snapping is too quick to need hints, but clients expect to find one."""
+    return {
+        "location": [point["lon"], point["lat"]],
+        "name": point.get("name") or "",
+        "distance": point["distance_m"],
+        **({"hint": ""} if options.generate_hints else {}),
+    }
+
+
+def nearest_request(options: NearestOptions) -> NearestRequest:
+    return NearestRequest(position=options.position(0), number=options.number)
+
+
+def nearest_response(options: NearestOptions, reply: Json) -> Json:
+    if options.skip_waypoints:
+        return {}
+    points = reply["points"]
+    return {"waypoints": [waypoint(each, options) | {"nodes": each["nodes"]} for each in points]}
