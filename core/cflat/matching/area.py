@@ -5,7 +5,7 @@ import shapely
 
 from cflat.errors import InputError
 from cflat.jit import Array
-from cflat.matching.nearby import Plane, as_pairs, segments_around
+from cflat.matching.nearby import Nearby, Plane, as_pairs, segments_around
 from cflat.matching.refusals import TooLargeError, nothing_near, require_coordinates
 from cflat.matching.selection import Selection, by_segment
 from cflat.network.graph import NO_ARC
@@ -17,6 +17,19 @@ MAX_EDGE_TESTS = 10_000_000
 
 def match_area(network: Network, lat: Array, lon: Array) -> Selection:
     require_coordinates(network)
+    taken, area = segments_in(network, lat, lon, MAX_SEGMENTS)
+    if not len(taken.arc):
+        raise nothing_near(network, lat[0], lon[0], "no road lies in the polygon")
+    taken = taken.each_way()
+    taken = taken.only(taken.arc != NO_ARC)
+    entries = by_segment(network, taken.arc[~_holds(area, taken.start)])
+    return Selection(by_segment(network, taken.arc), [[segment] for segment in entries])
+
+
+def segments_in(
+    network: Network, lat: Array, lon: Array, most: int
+) -> tuple[Nearby, shapely.Polygon]:
+    """Return a polygon's segments, and the polygon in their plane."""
     plane = Plane(lat[0], lon[0])
     outline = as_pairs(plane.project(lat, lon))
     area = shapely.polygons(outline)
@@ -32,26 +45,18 @@ def match_area(network: Network, lat: Array, lon: Array) -> Selection:
     if level_edges * len(near.arc) > MAX_EDGE_TESTS:
         raise TooLargeError("the polygon is too jagged for its size; simplify it")
     is_taken = _holds(area, near.start)
-    _limit(is_taken.sum())  # before the slower test
+    _limit(is_taken.sum(), most)  # before the slower test
     rest = near.only(~is_taken)
     lines = shapely.linestrings(as_pairs(np.column_stack([rest.start, rest.end])))
     is_taken[~is_taken] = shapely.intersects(area, lines)
-    _limit(is_taken.sum())
-    if not is_taken.any():
-        raise nothing_near(network, lat[0], lon[0], "no road lies in the polygon")
-
-    taken = near.only(is_taken).each_way()
-    taken = taken.only(taken.arc != NO_ARC)
-    entries = by_segment(network, taken.arc[~_holds(area, taken.start)])
-    return Selection(by_segment(network, taken.arc), [[segment] for segment in entries])
+    _limit(is_taken.sum(), most)
+    return near.only(is_taken), area
 
 
 def _holds(area: shapely.Polygon, points: Array) -> Array:
     return shapely.intersects_xy(area, points.real, points.imag)
 
 
-def _limit(segments: int) -> None:
-    if segments > MAX_SEGMENTS:
-        raise TooLargeError(
-            f"the polygon takes more than {MAX_SEGMENTS:,} road segments; send it in parts"
-        )
+def _limit(segments: int, most: int) -> None:
+    if segments > most:
+        raise TooLargeError(f"the polygon takes more than {most:,} road segments; send it in parts")

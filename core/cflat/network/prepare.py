@@ -84,9 +84,7 @@ def _split(roads: Roads, chains: Chains, times: ArcTimes, is_local: Array) -> Li
 def _is_of_class(roads: Roads, beginnings: tuple[str, ...]) -> Array:
     if roads.ways is None:
         return np.zeros(len(roads.tail), bool)
-    classes = roads.ways.road_class
-    wanted = [each for each in np.unique(classes) if roads.ways.text(each).startswith(beginnings)]
-    return np.isin(classes, wanted)[roads.way]
+    return roads.ways.are_of_class(lambda name: name.startswith(beginnings))[roads.way]
 
 
 def _roads_to_stop_on(ways: Ways, way: Array) -> Array:

@@ -1,6 +1,6 @@
 """What OpenStreetMap says of each way, kept in arrays so that it can be mapped like the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntFlag
 from typing import NamedTuple
 
@@ -33,6 +33,11 @@ class Ways(NamedTuple):
 
     def text(self, number: int) -> str:
         return self.utf_8[self.first_byte[number] : self.first_byte[number + 1]].tobytes().decode()
+
+    def are_of_class(self, is_wanted: Callable[[str], bool]) -> Array:
+        """Mark the ways whose class passes a test."""
+        classes = [each for each in np.unique(self.road_class) if is_wanted(self.text(each))]
+        return np.isin(self.road_class, classes)
 
 
 class ArcWays(NamedTuple):

@@ -24,6 +24,7 @@ from cflat.traffic.overlay import COVER, EVENT, Overlay
 from cflat.traffic.speeds import SpeedBatch
 
 Entry = Matched | SpeedBatch
+_UNCOVERED = np.array([(math.inf, -math.inf, 0)], COVER)
 
 
 class Traffic:
@@ -68,6 +69,28 @@ class Traffic:
         is_closed = (events["factor"] == math.inf) & (events["starts_s"] <= instant_s)
         events["ends_s"][is_closed & np.isin(events["arc"], arcs)] = -math.inf
         other.overlay = frozen(self.overlay._replace(events=events))
+        return other
+
+    def barring(self, network: Network, arcs: Array, costs_s: Array | None = None) -> Self:
+        """Return this traffic with some arcs, given in order, impassable or else at higher costs.
+
+        They count as no disruption and no closure, and no temporal summary is trusted beside them.
+        """
+        count, graph, other = len(self.disruptions), network.graph, copy.copy(self)
+        always = (0, count, -math.inf, math.inf, math.inf)
+        cost = (math.inf, math.inf, 0.0) if costs_s is None else (1.0, 0.0, 0.0)
+        barred = np.array([always + cost], EVENT).repeat(len(arcs))
+        barred["arc"], barred["least_s"] = arcs, 0.0 if costs_s is None else costs_s
+        no_series = np.full(count + 1, NO_SERIES)
+        events = merge_events(self.overlay.events, np.arange(count), barred, no_series, no_series)
+        other.closures = self.closures
+        other.overlay = frozen(
+            self.overlay._replace(
+                first_event=first_events(events, graph.arc_link, len(graph.link_head)),
+                events=events,
+                covers=_UNCOVERED.repeat(count + 1),
+            )
+        )
         return other
 
     def _renumbered(self, other: "Traffic") -> Array:
@@ -120,7 +143,7 @@ def _covered(entries: Sequence[Entry], covers: Mapping[str, Cover]) -> Array:
     Their detours avoid everything that they cover. If one of those has been lifted or changed,
     another's best detour may run over its road, so none counts until it would have ended.
     """
-    covered = np.array([(math.inf, -math.inf, 0)], COVER).repeat(len(entries))
+    covered = _UNCOVERED.repeat(len(entries))
     if covers:
         names = {n: each.fingerprint for n, each in enumerate(entries) if isinstance(each, Matched)}
         gone = covers.keys() - names.values()

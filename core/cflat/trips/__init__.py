@@ -1,0 +1,1 @@
+"""More than one route at one departure: arrival times, stops, alternatives, avoidance and steps."""

@@ -1,0 +1,115 @@
+"""Roads that one request keeps off, as impassable arcs on top of the live traffic.
+
+No road gets quicker, so the guard and the exact search's lower bounds hold as they are.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from threading import Lock
+from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from cflat.errors import InputError
+from cflat.jit import Array
+from cflat.matching.area import segments_in
+from cflat.matching.refusals import TooLargeError
+from cflat.network.arcs import copies_of
+from cflat.network.graph import NO_ARC
+from cflat.network.network import Network
+from cflat.network.ways import Trait
+from cflat.queries.engine import Engine
+from cflat.trips.wishes import Avoid, Polygon
+
+MAX_SEGMENTS = 400_000  # in all the areas together
+MOTORWAYS = ("motorway", "motorway_link")
+REMEMBERED = 8  # per network, and per state of traffic
+
+Value = TypeVar("Value")
+
+_memory: WeakKeyDictionary[object, dict[Hashable, Any]] = WeakKeyDictionary()
+_memory_lock = Lock()
+
+
+class Avoided(NamedTuple):
+    arcs: Array  # in order, with their copies
+    by_kind: dict[str, Array]  # the same, under words like "toll roads"
+    warnings: tuple[str, ...]
+
+
+def avoiding(engine: Engine, avoid: Avoid | None) -> Engine:
+    """Return an engine for which the avoided roads are impassable."""
+    if not avoid or not len(arcs := avoided(engine.network, avoid).arcs):
+        return engine
+    traffic = engine.traffic
+    return engine.under(_remembered(traffic, avoid, lambda: traffic.barring(engine.network, arcs)))
+
+
+def avoided(network: Network, avoid: Avoid) -> Avoided:
+    return _remembered(network, avoid, lambda: _find(network, avoid))
+
+
+def _find(network: Network, avoid: Avoid) -> Avoided:
+    by_kind, warnings = {}, []
+    for option, words in (("tolls", "toll roads"), ("ferries",) * 2, ("motorways",) * 2):
+        if getattr(avoid, option):
+            by_kind[words] = _arcs_of_kind(network, option)
+    if avoid.areas:
+        parts = _arcs_in(network, avoid.areas)
+        by_kind["roads in an avoided area"] = copies_of(network.graph, np.concatenate(parts))[1]
+        warnings = [f"avoid.areas.{n} holds no road" for n, a in enumerate(parts) if not len(a)]
+    is_avoided = np.zeros(network.arc_count, bool)
+    for arcs in by_kind.values():
+        is_avoided[arcs] = True
+    return Avoided(np.flatnonzero(is_avoided), by_kind, tuple(warnings))
+
+
+def _arcs_of_kind(network: Network, option: str) -> Array:
+    ways, arc_ways = network.ways, network.arc_ways
+    if not (ways and arc_ways):
+        raise InputError(
+            f"avoid.{option} needs to know the kind of each road, and this network doesn't; "
+            "avoid an area instead, or import an OpenStreetMap file"
+        )
+    if option == "motorways":
+        is_kind = ways.are_of_class(lambda name: name in MOTORWAYS)
+    else:
+        is_kind = ways.traits & (Trait.TOLL if option == "tolls" else Trait.FERRY) != 0
+    return np.flatnonzero(is_kind[arc_ways.way])
+
+
+def _arcs_in(network: Network, areas: Sequence[Polygon]) -> list[Array]:
+    """Return each area's original arcs."""
+    if not network.has_coordinates:
+        raise InputError("avoid.areas needs coordinates; import the network with --nodes")
+    parts, room = [], MAX_SEGMENTS
+    for number, area in enumerate(areas):
+        lat, lon = np.array(area).T
+        try:
+            segments = segments_in(network, lat, lon, room)[0]
+        except TooLargeError as error:
+            raise TooLargeError(
+                f"avoid.areas.{number} is too large or too jagged; "
+                f"the areas may hold {MAX_SEGMENTS:,} road segments in all"
+            ) from error
+        except InputError as error:
+            raise InputError(f"avoid.areas.{number}: {error}") from None
+        room -= len(segments.arc)
+        arcs = np.concatenate([segments.arc, segments.back_arc]).astype(np.int64)
+        parts.append(arcs[arcs != NO_ARC])
+    return parts
+
+
+def _remembered(owner: object, key: Hashable, make: Callable[[], Value]) -> Value:
+    """Keep the values that were last used, for as long as their owner lives."""
+    with _memory_lock:
+        recent = _memory.setdefault(owner, {})
+        if key in recent:
+            recent[key] = value = recent.pop(key)
+            return value
+    value = make()
+    with _memory_lock:
+        recent[key] = value
+        if len(recent) > REMEMBERED:
+            del recent[next(iter(recent))]
+    return value

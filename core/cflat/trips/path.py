@@ -1,0 +1,154 @@
+"""A given run of arcs, and what it takes at any departure."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.jit import Array, kernel
+from cflat.network.graph import Graph
+from cflat.network.network import Network
+from cflat.queries.engine import Engine
+from cflat.traffic.in_force import Entry
+from cflat.traffic.overlay import Driver, Overlay, cross, events_on
+
+TICK_S = 1e-3  # the precision of the messages
+SLACK_S = 0.4 * TICK_S  # an arrival that is late by less rounds to the deadline
+SECANT_ROUNDS = 8
+
+
+class Path(NamedTuple):
+    arcs: Array  # int32, as the engine gives them
+    start_share: float = 0.0  # how far along the first arc it starts
+    end_share: float = 1.0
+
+    def shares(self) -> Array:
+        """Return how much of each arc is driven."""
+        shares = np.ones(len(self.arcs))
+        if len(shares):
+            shares[-1] = self.end_share
+            shares[0] -= self.start_share
+        return shares
+
+    def lengths_m(self, network: Network) -> Array:
+        return network.graph.arc_length_m[self.arcs] * self.shares()
+
+    def passed(self, graph: Graph) -> Array:
+        nodes = np.concatenate([graph.arc_tail[self.arcs[:1]], graph.arc_head[self.arcs]])
+        return nodes[int(self.start_share > 0) : len(nodes) - int(self.end_share < 1)]
+
+
+class Timing(NamedTuple):
+    duration_s: float  # infinite if the path is impassable
+    wait_s: float
+    leave_s: Array  # per arc, since the departure
+    met: list[Entry]
+
+
+def ranges(firsts: Array, ends: Array) -> Array:
+    """Return the numbers of some ranges, one range after another."""
+    counts = ends - firsts
+    return np.repeat(ends - counts.cumsum(), counts) + np.arange(counts.sum())
+
+
+def driver_at(network: Network, instant_s: float, max_wait_s: float) -> tuple[Driver, float]:
+    """Return a driver who sets out at an instant, and what their clock reads then."""
+    clock_s, change_s, shift_s = (each.item() for each in network.clocks(np.array([instant_s])))
+    return Driver(instant_s - clock_s, float(max_wait_s), change_s, shift_s), clock_s
+
+
+def timed(engine: Engine, path: Path, depart_s: float, max_wait_s: float) -> Timing:
+    graph, overlay = engine.network.graph, engine.traffic.overlay
+    driver, clock_s = driver_at(engine.network, depart_s, max_wait_s)
+    leave_s, met_s = np.empty(len(path.arcs)), np.full(len(overlay.covers), np.inf)
+    arrival_s, wait_s = _drive(
+        graph, overlay, driver, path.arcs, path.shares(), clock_s, leave_s, met_s
+    )
+    numbers = np.flatnonzero(met_s[: len(engine.traffic.disruptions)] < np.inf)
+    met = [engine.traffic.disruptions[each] for each in numbers[np.argsort(met_s[numbers])]]
+    return Timing(arrival_s - clock_s, wait_s, leave_s - clock_s, met)
+
+
+class Deadline:
+    """An instant, and departures that are a whole number of ticks before it: their *lead*."""
+
+    def __init__(self, network: Network, instant_s: float, horizon_s: float) -> None:
+        self.instant_s, self.most_lead = instant_s, int(horizon_s / TICK_S)
+        self._driver, clock_s = driver_at(network, instant_s - horizon_s, math.inf)
+        self._clock_s = clock_s + horizon_s
+
+    def depart_s(self, lead: int) -> float:
+        return round(self.instant_s - lead * TICK_S, 3)
+
+    def least_lead(self, engine: Engine, path: Path, guess: int) -> int:
+        """Return the lead that a path needs, or more than the most if none is enough.
+
+        Its driver waits out any closure, so that leaving later never arrives earlier.
+        """
+        graph, overlay = engine.network.graph, engine.traffic.overlay
+        scratch = np.empty(len(path.arcs)), np.zeros(len(overlay.covers))
+        leads = min(guess, self.most_lead), self.most_lead
+        return _least_lead(
+            graph, overlay, self._driver, path.arcs, path.shares(), self._clock_s, leads, scratch
+        )
+
+
+@kernel()
+def _drive(
+    graph: Graph,
+    overlay: Overlay,
+    driver: Driver,
+    arcs: Array,
+    shares: Array,
+    clock_s: float,
+    leave_s: Array,
+    met_s: Array,
+) -> tuple[float, float]:
+    """Return the arrival and the wait. Write when each arc is left and each disruption met."""
+    wait_s, zero_s = 0.0, driver.clock_zero_s
+    for place, arc in enumerate(arcs):
+        if shares[place] > 0:
+            arrival_s, enter_s, waited_s = cross(
+                graph, overlay, driver, arc, shares[place], clock_s
+            )
+            first, end = events_on(graph, overlay, arc)
+            for index in range(first, end):
+                event = overlay.events[index]
+                if event["starts_s"] - zero_s <= enter_s and clock_s < event["ends_s"] - zero_s:
+                    met_s[event["disruption"]] = min(met_s[event["disruption"]], clock_s)
+            clock_s, wait_s = arrival_s, wait_s + waited_s
+        leave_s[place] = clock_s
+    return clock_s, wait_s
+
+
+@kernel()
+def _least_lead(
+    graph: Graph,
+    overlay: Overlay,
+    driver: Driver,
+    arcs: Array,
+    shares: Array,
+    deadline_s: float,
+    leads: tuple[int, int],
+    scratch: tuple[Array, Array],
+) -> int:
+    """Narrow a bracket by secants, and by halves where the arrival jumps."""
+    lead, most = leads
+    too_short, enough = -1, most + 1
+    last_lead, last_over_s, rounds = 0, np.inf, 0
+    while enough - too_short > 1:
+        clock_s = deadline_s - lead * TICK_S
+        arrival_s = _drive(graph, overlay, driver, arcs, shares, clock_s, *scratch)[0]
+        over_s = arrival_s - deadline_s - SLACK_S
+        if over_s <= 0:
+            enough = lead
+        else:
+            too_short = lead
+        gain_s = (last_over_s - over_s) / (lead - last_lead) if rounds else TICK_S
+        last_lead, last_over_s, rounds = lead, over_s, rounds + 1
+        if rounds <= SECANT_ROUNDS and abs(over_s) < gain_s * most < np.inf:
+            lead += math.ceil(over_s / gain_s)
+        else:
+            lead = min((too_short + enough) // 2, 2 * too_short + 60_000)
+        lead = max(too_short + 1, min(lead, enough - 1))
+    return enough

@@ -1,0 +1,137 @@
+"""Two trees, from the origin and to the destination, and the stretches on which they agree.
+
+Such a stretch is a *plateau*. The quickest route through it has no needless detour that is shorter
+than the plateau, so a long one makes a route that a driver would choose. The second tree takes each
+link as the first found it, at the time at which a vehicle from the origin gets there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.heap import Heap, new_heap, pop, push
+from cflat.jit import Array, kernel
+from cflat.network.graph import Graph, link_tail
+from cflat.traffic.overlay import Driver, Overlay, cross
+
+NO_LINK = -1
+# Times count from the departure.
+LABEL = np.dtype(
+    [
+        ("from_s", np.float64),  # the origin
+        ("to_s", np.float64),  # the destination
+        ("link_in", np.int32),
+        ("link_out", np.int32),
+        ("plateau_s", np.float64),  # of the one that begins here
+    ]
+)
+
+
+class Trees(NamedTuple):
+    labels: Array  # per junction
+    link_s: Array  # per link that leaves a junction of the first tree
+    within: Array  # the junctions through which a route is quick enough, nearest to the end first
+
+
+def grow_trees(
+    graph: Graph,
+    overlay: Overlay,
+    driver: Driver,
+    clock_s: float,
+    firsts: dict[int, float],
+    lasts: dict[int, float],
+    longest_s: float,
+) -> Trees:
+    """`firsts` and `lasts` give the junctions next to the two stops, and the time between."""
+    junctions, links = len(graph.first_out) - 1, len(graph.link_head)
+    labels = np.empty(junctions, LABEL)
+    trees = Trees(labels, np.empty(links, np.float32), np.empty(junctions, np.int32))
+    ends = [(np.array(list(e), np.int64), np.array(list(e.values()))) for e in (firsts, lasts)]
+    heap = new_heap(links + len(firsts) + len(lasts))
+    _grow_forward(graph, overlay, driver, clock_s, *ends[0], longest_s, heap, trees)
+    count = _grow_backward(graph, *ends[1], longest_s, heap, trees)
+    return trees._replace(within=trees.within[:count])
+
+
+@kernel()
+def links_through(graph: Graph, labels: Array, junction: int, links: Array) -> int:
+    """Write the links of the quickest route through a junction, and return their count."""
+    count, node = 0, junction
+    while labels[node]["link_in"] != NO_LINK:
+        links[count] = labels[node]["link_in"]
+        count, node = count + 1, link_tail(graph, links[count])
+    for front in range(count // 2):
+        links[front], links[count - 1 - front] = links[count - 1 - front], links[front]
+    node = junction
+    while labels[node]["link_out"] != NO_LINK:
+        links[count] = labels[node]["link_out"]
+        count, node = count + 1, graph.link_head[links[count]]
+    return count
+
+
+@kernel()
+def _grow_forward(
+    graph: Graph,
+    overlay: Overlay,
+    driver: Driver,
+    depart_s: float,
+    junctions: Array,
+    times_s: Array,
+    longest_s: float,
+    heap: Heap,
+    trees: Trees,
+) -> None:
+    labels = trees.labels
+    for junction in range(len(labels)):
+        label = labels[junction]
+        label["from_s"], label["to_s"], label["plateau_s"] = np.inf, np.inf, 0.0
+        label["link_in"] = label["link_out"] = NO_LINK
+    for index, junction in enumerate(junctions):
+        if times_s[index] <= longest_s:
+            labels[junction]["from_s"] = times_s[index]
+            push(heap, times_s[index], junction)
+    while heap.size[0] > 0:
+        from_s, tail = pop(heap)
+        if from_s > labels[tail]["from_s"]:
+            continue
+        for link in range(graph.first_out[tail], graph.first_out[tail + 1]):
+            clock_s, head = depart_s + from_s, labels[graph.link_head[link]]
+            for arc in range(graph.first_arc[link], graph.first_arc[link + 1]):
+                clock_s = cross(graph, overlay, driver, arc, 1.0, clock_s)[0]
+            at_s = max(clock_s - depart_s, from_s)
+            trees.link_s[link] = at_s - from_s
+            if at_s < head["from_s"] and at_s <= longest_s:
+                head["from_s"], head["link_in"] = at_s, link
+                push(heap, at_s, graph.link_head[link])
+
+
+@kernel()
+def _grow_backward(
+    graph: Graph, junctions: Array, times_s: Array, longest_s: float, heap: Heap, trees: Trees
+) -> int:
+    labels, count = trees.labels, 0
+    for index, junction in enumerate(junctions):
+        if labels[junction]["from_s"] + times_s[index] <= longest_s:
+            labels[junction]["to_s"] = times_s[index]
+            push(heap, times_s[index], junction)
+    while heap.size[0] > 0:
+        to_s, head = pop(heap)
+        label = labels[head]
+        if to_s > label["to_s"]:
+            continue
+        trees.within[count] = head
+        count += 1
+        # A plateau's length is handed back along it, and ends up at its first junction.
+        if label["link_out"] != NO_LINK:
+            after = labels[graph.link_head[label["link_out"]]]
+            if after["link_in"] == label["link_out"]:
+                label["plateau_s"] = after["plateau_s"] + (to_s - after["to_s"])
+                after["plateau_s"] = 0.0
+        for slot in range(graph.first_in[head], graph.first_in[head + 1]):
+            link, tail = graph.in_link[slot], labels[graph.in_tail[slot]]
+            if tail["from_s"] < np.inf:
+                at_s = to_s + trees.link_s[link]
+                if at_s < tail["to_s"] and tail["from_s"] + at_s <= longest_s:
+                    tail["to_s"], tail["link_out"] = at_s, link
+                    push(heap, at_s, graph.in_tail[slot])
+    return count

@@ -1,0 +1,51 @@
+"""What a trip can ask for beside its two ends. Importing this loads no numba."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+from cflat.errors import InputError
+from cflat.position import Position
+
+LONGEST_STAY_S = 7 * 86_400
+
+Polygon = Sequence[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Via:
+    """A stop on the way, and the time spent there."""
+
+    stop: int | tuple[float, float] | Position
+    stay_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.stay_s, Real) and 0 <= self.stay_s <= LONGEST_STAY_S):
+            raise InputError(f"stay_s is {self.stay_s!r}; give seconds from 0 to {LONGEST_STAY_S}")
+
+
+@dataclass(frozen=True)
+class Avoid:
+    """Roads to keep off. An area is a polygon of `(lat, lon)` corners."""
+
+    tolls: bool = False
+    ferries: bool = False
+    motorways: bool = False
+    areas: Sequence[Polygon] = ()
+
+    def __post_init__(self) -> None:
+        try:
+            areas = tuple(
+                tuple((float(lat), float(lon)) for lat, lon in area) for area in self.areas
+            )
+        except (TypeError, ValueError):
+            raise InputError("areas is a list of polygons, each a list of (lat, lon)") from None
+        for area in areas:
+            if len(area) < 3:
+                raise InputError(f"an area has {len(area)} corners; give at least 3")
+            for corner in area:
+                Position(*corner)
+        object.__setattr__(self, "areas", areas)  # as tuples, they can be a key
+
+    def __bool__(self) -> bool:
+        return bool(self.tolls or self.ferries or self.motorways or self.areas)

@@ -1,0 +1,139 @@
+"""Replies to the route requests that are not plain."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import cflat
+from cflat.errors import CflatError, NoRouteError
+from cflat.network.clock import instant_s, now_s
+from cflat.network.network import Network
+from cflat.network.stops import Snap
+from cflat.queries.engine import Engine
+from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
+from cflat.trips import wishes
+from cflat.trips.details import Details, details_of, of_whole_trip, unmet_wishes
+from cflat.trips.drive import Planner
+from cflat.trips.itinerary import Itinerary, Leg, Place, names_of, plan
+from cflat_schemas import Avoid, Node, Position, Reply, Request, Snapped, Version
+from cflat_services.messages import refusal
+
+Fields = dict[str, Any]
+
+
+def answer(engine: Engine, request: Request, version: Version) -> Reply:
+    """Return the reply, which for a user's mistake is a refusal."""
+    try:
+        return _answer(engine, request, version)
+    except CflatError as error:
+        return refusal(request.id, error, version=version)
+
+
+def avoid_of(avoid: Avoid | None) -> wishes.Avoid | None:
+    """Put a message's `avoid` in the core's terms."""
+    if avoid is None:
+        return None
+    areas = [[(corner.lat, corner.lon) for corner in area] for area in avoid.areas]
+    return wishes.Avoid(avoid.tolls, avoid.ferries, avoid.motorways, areas)
+
+
+def _answer(engine: Engine, request: Request, version: Version) -> Reply:
+    network, moment = engine.network, request.arrive_by or request.depart_at
+    # Alternatives come from a whole tree, so one of them could beat an inexact first route.
+    exact = request.mode == "exact" or bool(request.alternatives and not request.via)
+    max_wait_s = DEFAULT_MAX_WAIT_S if request.max_wait_s is None else request.max_wait_s
+    landmarks = engine.settled_landmarks(request.landmarks, exact=exact)
+    stops = [request.origin, *(via.stop for via in request.via), request.destination]
+    trip = plan(
+        Planner(engine, landmarks, max_wait_s, avoid_of(request.avoid)),
+        [_place(network, stop) for stop in stops],
+        [via.stay_s for via in request.via],
+        instant_s(moment, network.zone) if moment else now_s(),
+        is_arrival=request.arrive_by is not None,
+        alternatives=request.alternatives,
+    )
+    warnings = [*trip.warnings, *unmet_wishes(network, request.include), *engine.warnings]
+    fields: Fields = {"version": version, "warnings": warnings}
+    if any(stop.point for stop in trip.stops):
+        fields["snapped"] = _snapped(trip.stops)
+    if trip.fault:
+        if blocked_by := names_of(trip.legs[-1].drive.rescue.blocked_by):
+            fields["disruptions"] = blocked_by
+        return refusal(request.id, NoRouteError(trip.fault), **fields)
+
+    if (speeds := engine.snapshot.manifest.network.speeds) != "given":
+        fields["speeds"] = speeds
+    fields["method"] = "exact" if all(leg.drive.exact for leg in trip.legs) else "cfca"
+    fields |= _routes(network, request, trip, max_wait_s)
+    return Reply(id=request.id, status="ok", **fields)
+
+
+def _routes(network: Network, request: Request, trip: Itinerary, max_wait_s: float) -> Fields:
+    def times(legs: Sequence[Leg], arrive_s: float) -> Fields:
+        depart_s = legs[0].drive.depart_s
+        if not (request.via or request.arrive_by):
+            arrive_s = depart_s + round(legs[0].drive.duration_s)  # as a plain reply has it
+        return {"depart_at": _moment(network, depart_s), "arrive_at": _moment(network, arrive_s)}
+
+    def described(legs: Sequence[Leg], details: Details, arrive_s: float) -> Fields:
+        return times(legs, arrive_s) | _totals(network, legs) | _included(details)
+
+    details = details_of(trip.legs, request.include, max_wait_s)
+    fields = described(trip.legs, of_whole_trip(details), trip.arrive_s)
+    if request.via:
+        arrivals_s = [*(leg.drive.arrive_s for leg in trip.legs[:-1]), trip.arrive_s]
+        fields["legs"] = list(map(described, ([leg] for leg in trip.legs), details, arrivals_s))
+    if request.alternatives:
+        fields["alternatives"] = [
+            described([leg], details_of([leg], request.include, max_wait_s)[0], leg.drive.arrive_s)
+            for leg in trip.alternatives
+        ]
+    return fields
+
+
+def _totals(network: Network, legs: Sequence[Leg]) -> Fields:
+    first, last = legs[0].drive, legs[-1].drive
+    distance_m = sum(leg.drive.distance_m for leg in legs)
+    return {
+        "duration_s": round(last.depart_s - first.depart_s + last.duration_s, 3),
+        "distance_m": round(distance_m, 1) if network.has_lengths else None,
+        "wait_s": round(sum(leg.drive.wait_s for leg in legs), 3),
+        "disruptions": names_of(each for leg in legs for each in leg.disruptions),
+    }
+
+
+def _included(details: Details) -> Fields:
+    fields = _known(details._asdict())
+    if details.geometry:
+        coordinates = [(lon, lat) for lat, lon in details.geometry]
+        fields["geometry"] = {"type": "LineString", "coordinates": coordinates}
+    if details.steps:
+        fields["steps"] = [
+            _known(vars(step)) | {"location": step.location[::-1]} for step in details.steps
+        ]
+    if details.annotations:
+        fields["annotations"] = vars(details.annotations)
+    return fields
+
+
+def _snapped(stops: Sequence[Snap]) -> Snapped:
+    origin, *via, destination = (
+        point and _known(point._asdict()) | {"distance_m": round(point.distance_m, 1)}
+        for _, point, _ in stops
+    )
+    return Snapped(**_known({"origin": origin, "destination": destination, "via": via or None}))
+
+
+def _place(network: Network, stop: Node | Position) -> Place:
+    if isinstance(stop, Node):
+        return int(network.require(stop.node)[0])
+    return cflat.Position(stop.lat, stop.lon, stop.heading_deg, stop.radius_m)
+
+
+def _moment(network: Network, instant_s: float) -> datetime:
+    return network.local(round(instant_s, 3))
+
+
+def _known(fields: Fields) -> Fields:
+    """Leave out what doesn't apply."""
+    return {name: value for name, value in fields.items() if value is not None}
