@@ -13,10 +13,10 @@ from cflat.landmarks.names import format_name
 from cflat.landmarks.policies import choose_landmarks
 from cflat.store.arrays import pack_arrays
 from cflat.store.manifest import Blob, BuildCost, Manifest, SummariesInfo
-from cflat.store.store import Store
+from cflat.store.store import SHARD_ZSTD_LEVEL, Store
 from cflat.summaries.ctrap import Ctrap
 
-# A shard is what a thread holds in memory before it writes. This many junctions make about 8 MB.
+# A shard is what a thread holds in memory before it writes. This many junctions make about 5 MB.
 SHARD_JUNCTIONS = 3_000_000
 MAX_SHARD_LANDMARKS = 16
 
@@ -25,7 +25,9 @@ def build(store: Store, plan: Plan, on_landmark: Callable[[], None] = lambda: No
     network, began_s = plan.network, time.perf_counter()
     landmarks = choose_landmarks(network, plan.quotas, plan.seed)
     size = min(max(SHARD_JUNCTIONS // network.junction_count, 1), MAX_SHARD_LANDMARKS)
-    groups = [landmarks[first : first + size] for first in range(0, len(landmarks), size)]
+    # Junctions are numbered by place. Neighbours have much the same trees, and compress together.
+    by_place = sorted(landmarks)
+    groups = [by_place[first : first + size] for first in range(0, len(landmarks), size)]
     own, abandoned = threading.local(), threading.Event()
 
     with store.draft() as draft:
@@ -39,7 +41,7 @@ def build(store: Store, plan: Plan, on_landmark: Callable[[], None] = lambda: No
                     break
                 parts.append(own.ctrap.summarize(landmark, plan.epsilon, plan.slope))
                 on_landmark()
-            return draft.put(b"".join(parts))
+            return draft.put(b"".join(parts), SHARD_ZSTD_LEVEL)
 
         def write_hierarchies() -> Blob | None:
             hierarchies = build_hierarchies(network.graph, abandoned.is_set)

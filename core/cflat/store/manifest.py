@@ -5,7 +5,7 @@ from datetime import datetime
 
 from pydantic import BaseModel, ConfigDict, Field
 
-FORMAT = 2
+FORMAT = 3
 
 
 class Record(BaseModel):
@@ -45,7 +45,7 @@ class SummariesInfo(Record):
     epsilon: float
     slope: float
     seed: int
-    shards: tuple[Blob, ...]  # unpacked and joined, these are the summaries in order
+    shards: tuple[Blob, ...]  # unpacked and joined, these are the summaries
     # Per day of the period, its place on their time line. In format 1, each day has its own.
     day_like: tuple[int, ...] | None = None
     hierarchies: Blob | None = None  # for the exact search; format 1 has none
@@ -105,7 +105,7 @@ class Manifest(Record):
 
     @property
     def mapped_bytes(self) -> int:
-        """Of the summaries, like `stored_bytes`."""
+        """Of the summaries, like `stored_bytes`. For any format, see `snapshot.summary_bytes`."""
         return sum(shard.unpacked_bytes for shard in self.shards)
 
     @property

@@ -7,8 +7,9 @@ them. Patches are small and short-lived, and each process holds its own.
 import hashlib
 import logging
 import mmap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from cflat.store.arrays import view_arrays
 from cflat.store.files import locked, write_atomically
 from cflat.store.manifest import Blob, Manifest, NetworkInfo, Pointer
 from cflat.store.store import Store
-from cflat.summaries.layout import Summaries, view_summaries
+from cflat.summaries.layout import LAYOUT_FORMAT, Summaries, view_summaries
 from cflat.summaries.patches import Patches, join_patches, patch_of
 
 log = logging.getLogger(__name__)
@@ -52,7 +53,7 @@ def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True)
     if earlier and earlier.manifest.base == manifest.base:
         summaries, hierarchies = earlier.summaries, earlier.hierarchies
     else:
-        buffer = _mapped(store, manifest.shards)
+        buffer = _summary_buffer(store, manifest)
         shared = manifest.summaries and manifest.summaries.day_like
         day_like = shared or range(manifest.network.period_s // DAY_S)
         summaries = view_summaries(buffer, manifest.landmarks, network.junction_count, day_like)
@@ -75,6 +76,12 @@ def load_network(store: Store, info: NetworkInfo) -> Network:
     return Network.from_arrays(arrays, info.period_s, zone_named(info.timezone))
 
 
+def summary_bytes(store: Store, manifest: Manifest) -> int:
+    """Return what a worker maps. For an older format, that is known only once it is unpacked."""
+    is_known = manifest.format >= LAYOUT_FORMAT
+    return manifest.mapped_bytes if is_known else len(_summary_buffer(store, manifest))
+
+
 def _load_patches(
     store: Store, files: Mapping[int, Blob], landmarks: int, earlier: Snapshot | None
 ) -> Patches:
@@ -93,20 +100,46 @@ def _load_patches(
     return join_patches(patches, landmarks)
 
 
+def _summary_buffer(store: Store, manifest: Manifest) -> Array:
+    """Kernels know one layout, so older summaries take it on as they are unpacked."""
+    if manifest.format >= LAYOUT_FORMAT or not manifest.shards:
+        return _mapped(store, manifest.shards)
+    from cflat.summaries.older import convert
+
+    def converted() -> Iterator[bytes]:
+        shards = map(store.get, manifest.shards)
+        return convert(shards, manifest.landmarks, manifest.network.junctions)
+
+    return _cached(f"{manifest.base} as format {LAYOUT_FORMAT}", converted)
+
+
 def _mapped(store: Store, blobs: Sequence[Blob]) -> Array:
-    """Return the blobs unpacked and joined: from the host's cache, or else in private memory."""
-    size = sum(blob.unpacked_bytes for blob in blobs)
-    if size and (folder := cache_folder("stores")):
-        path = folder / hashlib.sha256("".join(blob.sha256 for blob in blobs).encode()).hexdigest()
+    """Return the blobs unpacked and joined."""
+    if not any(blob.unpacked_bytes for blob in blobs):
+        return np.frombuffer(b"", np.uint8)
+    return _cached("".join(blob.sha256 for blob in blobs), lambda: map(store.get, blobs))
+
+
+def _cached(key: str, make_parts: Callable[[], Iterator[bytes]]) -> Array:
+    """Return the parts joined: mapped from the host's cache, or else in private memory."""
+    if folder := cache_folder("stores"):
+        path = folder / hashlib.sha256(key.encode()).hexdigest()
+        receipt = path.with_suffix(".size")  # tells a whole file from one that was cut off
         try:
             with locked(path.with_suffix(".lock")):
-                if not path.exists() or path.stat().st_size != size:
+                if not (path.exists() and receipt.exists() and receipt.read_bytes() == _size(path)):
                     drop_unused(folder)
-                    write_atomically(path, map(store.get, blobs))
+                    write_atomically(path, make_parts())
+                    write_atomically(receipt, [_size(path)])
                 mark_used(path)
+                mark_used(receipt)
                 with path.open("rb") as file:
                     mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             return np.frombuffer(mapping, np.uint8)
         except OSError as error:
             log.warning("cannot unpack into %s (%s); using private memory", folder, error.strerror)
-    return np.frombuffer(b"".join(map(store.get, blobs)), np.uint8)
+    return np.frombuffer(b"".join(make_parts()), np.uint8)
+
+
+def _size(path: Path) -> bytes:
+    return str(path.stat().st_size).encode()

@@ -26,7 +26,9 @@ from cflat.errors import StoreError
 from cflat.store.files import locked, move_durably, write_atomically
 from cflat.store.manifest import FORMAT, Blob, Manifest, Pointer
 
+# A network is known by its blob's checksum, so with another level it would count as a new one.
 ZSTD_LEVEL = 6
+SHARD_ZSTD_LEVEL = 4  # packs summaries as tightly in a third of the time
 DRAFTS = "drafts"
 Versioned = TypeVar("Versioned", Manifest, Pointer)
 
@@ -64,7 +66,7 @@ class Store:
 
     def put(self, content: bytes) -> Blob:
         with self._writing():
-            return _write_blob(self.root / "blobs", content)
+            return _write_blob(self.root / "blobs", content, ZSTD_LEVEL)
 
     @contextmanager
     def draft(self) -> Iterator["Draft"]:
@@ -157,24 +159,24 @@ class Draft:
     def __init__(self, folder: Path, blobs: Path) -> None:
         self._folder, self._blobs = folder, blobs
 
-    def put(self, content: bytes) -> Blob:
-        return _write_blob(self._folder, content)
+    def put(self, content: bytes, level: int = ZSTD_LEVEL) -> Blob:
+        return _write_blob(self._folder, content, level)
 
     def keep(self) -> None:
         for path in list(self._folder.iterdir()):
             move_durably(path, self._blobs / path.name)
 
 
-def compress(content: bytes) -> bytes:
-    return zstandard.compress(content, ZSTD_LEVEL)
+def compress(content: bytes, level: int = SHARD_ZSTD_LEVEL) -> bytes:
+    return zstandard.compress(content, level)
 
 
 def _manifest_name(version: int) -> str:
     return f"versions/{version:08}.json"
 
 
-def _write_blob(folder: Path, content: bytes) -> Blob:
-    stored = compress(content)
+def _write_blob(folder: Path, content: bytes, level: int) -> Blob:
+    stored = compress(content, level)
     sha256 = hashlib.sha256(stored).hexdigest()
     write_atomically(folder / f"{sha256}.zst", [stored])
     return Blob(sha256=sha256, stored_bytes=len(stored), unpacked_bytes=len(content))

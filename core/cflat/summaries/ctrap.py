@@ -34,12 +34,11 @@ from cflat.summaries.lanes import (
     new_trees,
     travel_s,
 )
-from cflat.summaries.layout import TICK_S
+from cflat.summaries.layout import DAY_TICKS, TICK_S
 from cflat.traffic.in_force import Traffic
 from cflat.traffic.overlay import Driver
 
 DEFAULT_EPSILON = 0.5
-DAY_TICKS = DAY_S // TICK_S
 WIDEST_TICKS = 32  # the paper's first interval, 3200 s
 FIRST_SEARCH_TICKS = 8
 # Of the junctions' steepest slopes. One behind a ferry shouldn't make all the others sample finely.
@@ -96,7 +95,7 @@ class Ctrap:
 
     def summarize(self, landmark: int, epsilon: float, slope: float) -> bytes:
         if not self._days:
-            return encode(self._one_tree(landmark), Changes(*np.empty((3, 0), np.int32)))
+            return encode(landmark, self._one_tree(landmark), Changes(*np.empty((3, 0), np.int32)))
         needed_s_per_tick = (1 + 1 / epsilon) * slope * TICK_S
         days = []
         for place, day in enumerate(self._days):
@@ -112,7 +111,7 @@ class Ctrap:
             closing = _slots_at(self._samples, DAY_TICKS)
         junction, midpoint, slot = np.concatenate(days, axis=1)
         order = np.argsort(junction, kind="stable")
-        return encode(first_slot, Changes(junction[order], midpoint[order], slot[order]))
+        return encode(landmark, first_slot, Changes(junction[order], midpoint[order], slot[order]))
 
     def steepest_slope(self, roots: Iterable[int]) -> float:
         """Estimate how fast travel times change, in seconds per second, from sampled trees."""

@@ -5,19 +5,28 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from cflat.errors import InputError
 from cflat.jit import Array, kernel, signed
 from cflat.network.graph import NO_SLOT
 from cflat.summaries.layout import (
+    BLOCK_JUNCTIONS,
     BLOCK_WORDS,
     CODE_BITS,
-    LISTED,
-    MAX_POOL_WORDS,
-    SPELLED_OUT,
+    DAY_TICKS,
+    END,
+    LOW_BYTES,
+    MIDDLE_BYTES,
+    MOVED,
+    NEXT_DAY,
+    OTHER,
     UNREACHABLE,
     block_count,
     pack,
+    record_bytes,
 )
+
+SMALL_SLOTS = 15  # that a record's first byte can hold, and never be MOVED
+# Bounds on a record's bytes: per change, and besides them, with a move and a week's days
+CHANGE_BYTES, RECORD_BYTES = 4, 20
 
 
 class Changes(NamedTuple):
@@ -28,72 +37,92 @@ class Changes(NamedTuple):
     slot: Array  # the predecessor from then on
 
 
-def encode(first_slot: Array, changes: Changes) -> bytes:
-    blocks = np.zeros((block_count(len(first_slot)), BLOCK_WORDS), uint64)
-    entries, pool = _encode(first_slot, changes, blocks)
-    if len(pool) > MAX_POOL_WORDS:
-        raise InputError("a landmark's trees change too often to be stored; raise --epsilon")
-    return pack(blocks, entries, pool)
+def encode(root: int, first_slot: Array, changes: Changes) -> bytes:
+    blocks = np.zeros((block_count(len(first_slot)), BLOCK_WORDS), "<u8")
+    room = RECORD_BYTES * len(first_slot) + CHANGE_BYTES * len(changes.slot)
+    records, moved = np.empty((2, room), np.uint8)  # only what is written becomes resident
+    return pack(root, blocks, records[: _encode(first_slot, changes, blocks, records, moved)])
 
 
 @kernel(allocates=True)
-def _encode(first_slot: Array, changes: Changes, blocks: Array) -> tuple[Array, Array]:
-    entries = np.empty(len(first_slot), np.uint32)
-    pool = np.empty(4 * len(first_slot) + 2 * len(changes.slot), np.uint16)
-    sequences = np.full(2 * len(changes.slot) + 3, -1, np.int32)
-    listed = used = end = 0
-    for junction, code in enumerate(first_slot):
-        start = end
-        while end < len(changes.junction) and changes.junction[end] == junction:
-            end += 1
-        block, bit = blocks[junction >> 6], uint64(junction & 63)
-        if bit == 0:
-            block[CODE_BITS] = listed
-
-        if start == end and code == NO_SLOT:
-            code = UNREACHABLE
-        elif start < end or code >= UNREACHABLE:
-            sequence, used = _share(changes.midpoint[start:end], sequences, pool, used)
-            entries[listed], used = _entry(code, changes.slot[start:end], sequence, pool, used)
-            listed += 1
-            code = LISTED
-        for plane in range(CODE_BITS):
-            block[plane] |= uint64(code >> plane & 1) << bit
-    return entries[:listed], pool[:used]
-
-
-@kernel(inline=True)
-def _share(midpoints: Array, table: Array, pool: Array, used: int) -> tuple[int, int]:
-    """Find a departure sequence by hash, or add it. Return its place and the pool's size."""
-    key = 0
-    for midpoint in midpoints:
-        key = (key + midpoint) * 1_000_003 & 0xFFFF_FFFF_FF
-    cell = key % len(table)
-    while table[cell] >= 0:
-        place = table[cell]
-        same = pool[place] == len(midpoints)
-        for index in range(len(midpoints)):
-            same = same and pool[place + 1 + index] == midpoints[index]
-        if same:
-            return place, used
-        cell = (cell + 1) % len(table)
-    table[cell] = used
-    pool[used] = len(midpoints)
-    for index in range(len(midpoints)):
-        pool[used + 1 + index] = midpoints[index]
-    return used, used + 1 + len(midpoints)
+def _encode(
+    first_slot: Array, changes: Changes, blocks: Array, records: Array, moved: Array
+) -> int:
+    """Fill the blocks and the records. Return the records' size."""
+    moves = np.empty((BLOCK_JUNCTIONS, 2), np.int64)  # places in the records, and in `moved`
+    used = end = 0
+    for block in range(len(blocks)):
+        blocks[block, CODE_BITS] = blocks.nbytes + used
+        move_count = moved_bytes = 0
+        low = middle = high = 0
+        for place in range(min(BLOCK_JUNCTIONS, len(first_slot) - block * BLOCK_JUNCTIONS)):
+            junction, start = block * BLOCK_JUNCTIONS + place, end
+            while end < len(changes.junction) and changes.junction[end] == junction:
+                end += 1
+            code = signed(first_slot[junction])
+            if start == end and code == NO_SLOT:
+                code = UNREACHABLE
+            elif start < end or code >= UNREACHABLE:
+                size = _spell(code, changes, start, end, records, used) - used
+                if size > LOW_BYTES + MIDDLE_BYTES:
+                    moves[move_count, 0], moves[move_count, 1] = used, moved_bytes
+                    move_count += 1
+                    moved_bytes = _copy(records, used, size + 1, moved, moved_bytes)
+                    size = MIDDLE_BYTES
+                code = UNREACHABLE + 1 + (size > LOW_BYTES) + (size > MIDDLE_BYTES)
+                used += record_bytes(code)
+            low |= (code & 1) << place
+            middle |= (code >> 1 & 1) << place
+            high |= (code >> 2) << place
+        for plane, bits in enumerate((low, middle, high)):
+            blocks[block, plane] = uint64(bits)
+        for move in range(move_count):
+            _point(records, moves[move, 0], used + moves[move, 1])
+        used = _copy(moved, 0, moved_bytes, records, used)
+    return used
 
 
 @kernel(inline=True)
-def _entry(first: int, later: Array, sequence: int, pool: Array, used: int) -> tuple[int, int]:
-    """Return a listed junction's entry and the pool's size."""
-    second = later[0] if len(later) else first
-    alternates = max(first, second) < 15
-    for index in range(len(later)):
-        alternates = alternates and later[index] == (first if index & 1 else second)
-    if alternates:
-        return sequence << 8 | signed(second) << 4 | signed(first), used
-    pool[used], pool[used + 1], pool[used + 2] = sequence & 0xFFFF, sequence >> 16, first
-    for index in range(len(later)):
-        pool[used + 3 + index] = later[index]
-    return used << 8 | SPELLED_OUT, used + 3 + len(later)
+def _spell(slot: int, changes: Changes, start: int, end: int, records: Array, at: int) -> int:
+    """Write a junction's record, and enough of END to fill any size. Return where that begins."""
+    other = signed(changes.slot[start]) if start < end else 0
+    other = other if other < SMALL_SLOTS else 0
+    if slot < SMALL_SLOTS:
+        at = _put(records, at, other << 4 | slot)
+    else:  # it comes in by a change of no width at time 0
+        for byte in (other, OTHER, slot, 0):
+            at = _put(records, at, byte)
+    day_start = 0
+    for change in range(start, end):
+        midpoint = changes.midpoint[change]
+        while midpoint >= day_start + 2 * DAY_TICKS:
+            at = _put(records, at, NEXT_DAY)
+            day_start += 2 * DAY_TICKS
+        if changes.slot[change] != other:
+            at = _put(records, _put(records, at, OTHER), changes.slot[change])
+        if midpoint & 7:
+            at = _put(records, at, NEXT_DAY + (midpoint & 7))
+        at = _put(records, at, (midpoint - day_start) >> 3)
+        slot, other = signed(changes.slot[change]), slot
+    _put(records, _put(records, at, END), END)
+    return at
+
+
+@kernel(inline=True)
+def _point(records: Array, at: int, target: int) -> None:
+    records[at] = MOVED
+    for index in range(4):
+        records[at + 1 + index] = (target - at) >> 8 * index & 0xFF
+
+
+@kernel(inline=True)
+def _copy(source: Array, start: int, size: int, target: Array, at: int) -> int:
+    for index in range(start, start + size):
+        at = _put(target, at, source[uint64(index)])
+    return at
+
+
+@kernel(inline=True)
+def _put(records: Array, at: int, byte: int) -> int:
+    records[uint64(at)] = byte
+    return at + 1

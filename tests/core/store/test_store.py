@@ -48,7 +48,7 @@ def test_a_damaged_file_is_named(own_store, cold_cache, part, harm):
 
 
 @pytest.mark.parametrize(
-    ("pointer", "message"), [('{"format": 3}', "upgrade cflat"), ("", "damaged"), ("[]", "damaged")]
+    ("pointer", "message"), [('{"format": 4}', "upgrade cflat"), ("", "damaged"), ("[]", "damaged")]
 )
 def test_a_pointer_that_cannot_be_read(own_store, pointer, message):
     (own_store.root / "CURRENT").write_text(pointer)
@@ -97,14 +97,14 @@ def test_publishers_take_turns_and_readers_always_see_a_whole_version(own_store)
 def test_summaries_are_compressed_at_rest_and_mapped_in_use(city_store, cold_cache):
     opened = load(city_store)
     assert all(shard.stored_bytes < shard.unpacked_bytes for shard in opened.manifest.shards)
-    assert isinstance(opened.summaries.pool.base.base.obj, mmap.mmap)
+    assert isinstance(opened.summaries.records.base.base.obj, mmap.mmap)
 
 
 def test_a_cut_off_cache_file_is_unpacked_again(city_store, cold_cache):
-    expected = load(city_store).summaries.pool.copy()
+    expected = load(city_store).summaries.records.copy()
     for path in (cold_cache / "stores").iterdir():
         path.write_bytes(path.read_bytes()[:100])
-    assert (load(city_store).summaries.pool == expected).all()
+    assert (load(city_store).summaries.records == expected).all()
 
 
 def test_a_store_opens_without_any_cache(city, city_store, monkeypatch):
