@@ -32,6 +32,8 @@ def status(
 
 
 def _store_facts(store: Store) -> dict[str, Any]:
+    from cflat.store.snapshot import summary_bytes
+
     manifest, staged = store.current(), store.staged()
     network, summaries, temporal = manifest.network, manifest.summaries, manifest.temporal
     return {
@@ -43,7 +45,7 @@ def _store_facts(store: Store) -> dict[str, Any]:
         "landmark_set": summaries and summaries.name,
         "epsilon": summaries and summaries.epsilon,
         "slope": summaries and summaries.slope,
-        "summary_bytes": manifest.mapped_bytes,
+        "summary_bytes": summary_bytes(store, manifest),
         "summary_bytes_compressed": manifest.stored_bytes,
         "summarized_disruptions": len(temporal.covers),
         "patch_bytes": sum(file.blob.unpacked_bytes for file in temporal.patches),
