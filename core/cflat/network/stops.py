@@ -53,13 +53,13 @@ def snap_trip(
     """Snap the stops that aren't nodes. One leaves a cut-off road only if the trip needs it."""
     if isinstance(origin, int) and isinstance(destination, int):
         return Snap(Stop(origin)), Snap(Stop(destination))
-    start, may_start = _snap(network, origin, INBOUND)
-    end, may_end = _snap(network, destination, OUTBOUND)
-    if not ((may_start and may_end) or _joined_off_mainland(network, start.stop, end.stop)):
+    start, may_start = snap_nearest(network, origin, INBOUND)
+    end, may_end = snap_nearest(network, destination, OUTBOUND)
+    if not ((may_start and may_end) or joined_off_mainland(network, start.stop, end.stop)):
         if isinstance(origin, Position) and not may_start:
-            start = _reconnect(network, origin, INBOUND, start)
+            start = reconnect(network, origin, INBOUND, start)
         if isinstance(destination, Position) and not may_end:
-            end = _reconnect(network, destination, OUTBOUND, end)
+            end = reconnect(network, destination, OUTBOUND, end)
     # Only two different headings are a reason to drive round the block to the same spot.
     headings = {_heading_deg(origin), _heading_deg(destination)} - {None}
     if len(headings) == 1 and spot(network, start) == spot(network, end):
@@ -81,7 +81,7 @@ def moved(network: Network, snap: Snap, node: int, warning: str) -> Snap:
     return Snap(Stop(node), point, (*snap.warnings, warning))
 
 
-def _snap(network: Network, stop: int | Position, side: int) -> tuple[Snap, bool]:
+def snap_nearest(network: Network, stop: int | Position, side: int) -> tuple[Snap, bool]:
     """Return the nearest place, and whether it is on the mainland or on the stop's side of it.
 
     The `side` is INBOUND for an origin, and OUTBOUND for a destination.
@@ -91,7 +91,7 @@ def _snap(network: Network, stop: int | Position, side: int) -> tuple[Snap, bool
     return _aim(network, stop, side, _nearest_road(network, stop), ANY_PART, [])
 
 
-def _reconnect(network: Network, position: Position, side: int, cut_off: Snap) -> Snap:
+def reconnect(network: Network, position: Position, side: int, cut_off: Snap) -> Snap:
     radius_m, part = _radius_m(position), _usable_part(network, side)
     hit = _search(network, position.lat, position.lon, radius_m, part)
     fault = "is nearest to a road that is cut off from the network"
@@ -108,7 +108,7 @@ def _usable_part(network: Network, side: int) -> int:
     return side if network.ways else MAINLAND
 
 
-def _joined_off_mainland(network: Network, start: Stop, end: Stop) -> bool:
+def joined_off_mainland(network: Network, start: Stop, end: Stop) -> bool:
     """Return whether a route leads from one stop to the other without crossing the mainland."""
     if start.arc == end.arc == NO_ARC and start.node == end.node:
         return True

@@ -78,6 +78,15 @@ def rescue(engine: Engine, question: Array, has_route: bool) -> Rescue:
     return Rescue(blocked_by=tuple(engine.traffic.disruptions[n] for n in np.unique(numbers)))
 
 
+def ways_out(engine: Engine, origin: Stop, depart_s: float) -> Iterator[tuple[Entry, Engine]]:
+    """For an origin that a closure shuts in, yield it with engines that each open one way out."""
+    start = _Surroundings(engine, origin, depart_s, backward=False)
+    if start.closure and start.is_shut_in():
+        for gate in islice(start.gates(), MAX_GATES):
+            arcs = engine.network.with_copies(gate.arcs)
+            yield start.closure, engine.under(engine.traffic.with_open(arcs, depart_s))
+
+
 class _Surroundings:
     """The closed roads that lead on from a stop at an instant or, going backward, to it."""
 
