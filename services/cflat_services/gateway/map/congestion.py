@@ -1,0 +1,56 @@
+"""How fast roads are at an instant, by the same rules that routes obey."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.jit import Array, kernel
+from cflat.network.graph import NO_ARC, Graph, typical_s
+from cflat.network.network import Network
+from cflat.traffic.overlay import Driver, Overlay, cross
+
+# A line's level is its speed in percent of free flow, from 1 to 100, or else CLOSED.
+CLOSED = 0
+LIVE = 128  # added where it is not the typical one
+
+
+class Times(NamedTuple):
+    """Per arc, for whoever enters it at the instant."""
+
+    best_s: Array
+    typical_s: Array
+    live_s: Array  # infinite where it is closed
+
+
+def times(network: Network, overlay: Overlay, arcs: Array, instant_s: float) -> Times:
+    clock_s = network.clocks(np.array([instant_s])).clock_s.item()
+    usual_s, live_s = np.empty((2, len(arcs)))
+    driver = Driver(instant_s - clock_s, 0.0, np.inf, 0.0)
+    _time_arcs(network.graph, overlay, driver, arcs.astype(np.int64), clock_s, usual_s, live_s)
+    return Times(network.best_s(arcs), usual_s, live_s)
+
+
+def levels(network: Network, overlay: Overlay, pairs: Array, instant_s: float) -> Array:
+    """Return a byte for each line, which speaks for the slower of its directions."""
+    arcs = np.where(pairs == NO_ARC, pairs[:, :1], pairs).ravel()
+    best_s, usual_s, live_s = times(network, overlay, arcs, instant_s)
+    share = np.divide(best_s, live_s, out=np.ones(len(arcs)), where=live_s > 0)
+    percent = np.where(live_s == np.inf, CLOSED, np.clip(np.round(100 * share), 1, 100))
+    is_live = ~np.isclose(live_s, usual_s, rtol=0.01, atol=1e-6)
+    level = np.minimum(percent[::2], percent[1::2]) + LIVE * (is_live[::2] | is_live[1::2])
+    return level.astype(np.uint8)
+
+
+@kernel()
+def _time_arcs(
+    graph: Graph,
+    overlay: Overlay,
+    driver: Driver,
+    arcs: Array,
+    clock_s: float,
+    usual_s: Array,
+    live_s: Array,
+) -> None:
+    for index in range(len(arcs)):
+        usual_s[index] = typical_s(graph, arcs[index], clock_s)
+        live_s[index] = cross(graph, overlay, driver, arcs[index], 1.0, clock_s)[0] - clock_s

@@ -1,0 +1,80 @@
+"""What the page asks about the network. Page and server ship together, so this is no public API."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, HTTPException, Path, Query, Response
+
+from cflat.network.clock import EARLIEST_S, LATEST_S, now_s
+from cflat.store.store import Store
+from cflat_services.bus import Bus
+from cflat_services.gateway.map.congestion import levels
+from cflat_services.gateway.map.scene import Scene, Stage
+from cflat_services.gateway.map.tiles import MAX_ZOOM, Tiles
+
+Zoom = Annotated[int, Path(ge=1, le=MAX_ZOOM)]
+Place = Annotated[int, Path(ge=-(2**MAX_ZOOM), le=2**MAX_ZOOM)]
+GENERATED = "generated city"  # how the source of the demo's network begins
+
+
+async def _instant_s(
+    at_s: Annotated[float | None, Query(ge=EARLIEST_S, le=LATEST_S)] = None,
+) -> float:
+    return now_s() if at_s is None else at_s
+
+
+Instant = Annotated[float, Depends(_instant_s)]
+
+
+def data_routes(store: Store, bus: Bus) -> APIRouter:
+    router, stage = APIRouter(prefix="/map"), Stage(store, bus)
+
+    def drawn(key: str) -> tuple[Scene, Tiles]:
+        """A request names its network, so a page never mixes the lines of two."""
+        scene = stage.scene()
+        if scene.key != key:
+            raise HTTPException(404, "the network has been replaced; load the page again")
+        if scene.tiles is None:
+            raise HTTPException(404, "the network has no coordinates; import it with --nodes")
+        return scene, scene.tiles
+
+    @router.get("/about")
+    def about() -> dict[str, Any]:
+        scene = stage.scene()
+        return scene.info.model_dump(include={"source", "nodes", "arcs", "timezone", "speeds"}) | {
+            "key": scene.key,
+            "is_generated": scene.info.source.startswith(GENERATED),
+            "is_openstreetmap": scene.network.ways is not None,
+            "bounds": scene.tiles and scene.tiles.bounds,
+            "stops": scene.first_stops,
+            "now_s": now_s(),
+        }
+
+    @router.get("/{key}/roads/{zoom}/{x}/{y}")
+    def roads(key: str, zoom: Zoom, x: Place, y: Place) -> Response:
+        return _binary(drawn(key)[1].tile(zoom, x, y).lines.tobytes())
+
+    @router.get("/{key}/traffic/{zoom}/{x}/{y}")
+    def traffic(key: str, zoom: Zoom, x: Place, y: Place, at_s: Instant) -> Response:
+        scene, tiles = drawn(key)
+        found = levels(scene.network, stage.overlay(scene), tiles.tile(zoom, x, y).arcs, at_s)
+        return _binary(found.tobytes())
+
+    @router.get("/{key}/road/{zoom}")
+    def road(
+        key: str,
+        zoom: Zoom,
+        lat: Annotated[float, Query(ge=-90, le=90)],
+        lon: Annotated[float, Query(ge=-180, le=180)],
+        at_s: Instant,
+    ) -> list[dict[str, Any]]:
+        """Describe each direction of the road that shows at a position, if any does."""
+        scene, tiles = drawn(key)
+        overlay = stage.overlay(scene)
+        return [scene.stretch(overlay, arc, at_s) for arc in tiles.pick(zoom, lat, lon)]
+
+    return router
+
+
+def _binary(content: bytes) -> Response:
+    headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+    return Response(content, headers=headers, media_type="application/octet-stream")

@@ -1,0 +1,154 @@
+// A click on a road: how fast it is, stops there, and closing it for a while.
+
+import * as L from "./leaflet.js";
+import { getJson, report } from "./api.js";
+import { button, el, fill, problem } from "./dom.js";
+import { moment, timeQuery } from "./question.js";
+import { refreshRoute } from "./route.js";
+import { state } from "./state.js";
+import { addStop, changeStop, MAX_STOPS } from "./stops.js";
+import { needsToken, refreshStatus } from "./system.js";
+import { followClock } from "./timeline.js";
+import { token, tokenField } from "./token.js";
+import { latLngs, map, place } from "./view.js";
+import { distance } from "./words.js";
+import { dayAndClock } from "./zone.js";
+
+const SPANS = [["for 15 min", 900], ["for 1 hour", 3600], ["for 4 hours", 14_400], ["until lifted", 0]];
+const COMPASS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"];
+
+export function offerClosing(about) {
+  const area = map.getContainer();
+  let clicks = 0;
+  async function pick(point) {
+    const [at, click] = [place(point), ++clicks];
+    const path = `map/${about.key}/road/${Math.round(map.getZoom())}`;
+    const found = await getJson(`${path}?lat=${at.lat}&lon=${at.lon}&${timeQuery()}`).catch((error) => error);
+    if (click !== clicks) return;
+    if (found instanceof Error) open(point, problem(found));
+    else if (found.length) openRoad(point, found);
+    else if (area.querySelector(".leaflet-popup")) map.closePopup();
+    else open(point, [el("p", { class: "quiet" }, "No road shows here."), stopButtons(at)]);
+  }
+  map.on("click", ({ latlng }) => pick(latlng));
+  map.on("dblclick", () => {
+    clicks++;
+    map.closePopup();
+  });
+  area.addEventListener("keydown", (event) => {
+    if (event.key === "Enter" && event.target === area) pick(map.getCenter());
+    if (event.key === "Escape") leave();
+  });
+}
+
+function open(point, content) {
+  const box = el("div", { role: "dialog", "aria-label": "This place", tabindex: -1 }, content);
+  const options = { minWidth: 270, maxWidth: 270, autoPanPaddingTopLeft: [8, 44] };
+  const popup = L.popup(options).setLatLng(point).setContent(box).openOn(map);
+  box.focus({ preventScroll: true });
+  return popup;
+}
+
+function leave() {
+  map.closePopup();
+  map.getContainer().focus({ preventScroll: true });
+}
+
+function openRoad(point, directions) {
+  const [road] = directions;
+  const mark = L.polyline(latLngs(road.coordinates), {
+    pane: "disruptions",
+    className: "picked",
+    interactive: false,
+  });
+  const content = [
+    el("h2", {}, road.name ?? "Unnamed road", " ", el("span", { class: "quiet" }, distance(road.length_m))),
+    directions.map((each) => el("p", { class: "speed" }, `Going ${heading(each)}: `, speed(each))),
+    stopButtons(place(point)),
+    closingForm(directions),
+  ];
+  open(point, content).on("remove", () => mark.remove());
+  mark.addTo(map);
+}
+
+function heading({ coordinates }) {
+  const [from, to] = latLngs([coordinates[0], coordinates.at(-1)]).map((end) => map.project(end, 20));
+  return COMPASS.at(Math.round((4 * Math.atan2(to.x - from.x, from.y - to.y)) / Math.PI));
+}
+
+function speed(road) {
+  const [live, typical, free] = [road.live_kmh, road.typical_kmh, road.free_flow_kmh].map(Math.round);
+  const beside = live !== typical ? `typically ${typical}` : live !== free && `${free} at best`;
+  return [
+    el("strong", {}, road.live_kmh === 0 ? "closed" : `${live} km/h`),
+    beside && el("span", { class: "quiet" }, `, ${beside}`),
+  ];
+}
+
+function stopButtons(at) {
+  const action = (label, act, disabled = false) =>
+    button(label, () => (act(), leave()), { disabled: disabled && "" });
+  return el(
+    "div",
+    { class: "row even" },
+    action("Start here", () => changeStop(0, at)),
+    action("Stop here", () => addStop(at), state.stops.length >= MAX_STOPS),
+    action("End here", () => changeStop(-1, at)),
+  );
+}
+
+/** A closure begins when the trip on show does. Null is now, which also stands in for the past. */
+function startS() {
+  const departS = state.isArrival ? (state.departS ?? state.atS) : state.atS;
+  return departS > state.nowS ? Math.floor(departS) : null;
+}
+
+function closingForm(directions) {
+  const isTwoWay = directions.length > 1;
+  const ways = el(
+    "select",
+    { "aria-label": "Direction" },
+    el("option", { value: "" }, isTwoWay ? "Both ways" : "One-way"),
+    isTwoWay && directions.map((each, index) => el("option", { value: index }, `Going ${heading(each)}`)),
+  );
+  const span = el(
+    "select",
+    { "aria-label": "How long" },
+    SPANS.map(([text, value]) => el("option", { value, selected: value === 3600 && "" }, text)),
+  );
+  const fromS = startS();
+  const label = `Close the road ${fromS ? `from ${dayAndClock(fromS, state.nowS)}` : "now"}`;
+  const confirm = el("button", { class: "danger" }, label);
+  const outcome = el("div");
+
+  async function submit(event) {
+    event.preventDefault();
+    confirm.disabled = true;
+    try {
+      await close(directions[Number(ways.value)], ways.value === "" && isTwoWay, fromS, Number(span.value));
+      leave();
+    } catch (error) {
+      fill(outcome, problem(error));
+      confirm.disabled = false;
+    }
+  }
+  const choices = el("div", { class: "row even" }, ways, span);
+  return el("form", { submit }, choices, needsToken() && tokenField(), outcome, confirm);
+}
+
+async function close(road, bothWays, fromS, spanS) {
+  if (fromS === null && !(state.atS > state.nowS)) followClock();
+  await refreshRoute(); // which is then the old route, beside the detour
+  const suffix = crypto.getRandomValues(new Uint32Array(1))[0].toString(36);
+  const closure = {
+    id: `closure-${suffix}`,
+    source: "map",
+    where: { nodes: road.nodes },
+    both_directions: bothWays,
+    starts_at: fromS && moment(fromS),
+    ends_at: spanS ? moment((fromS ?? state.nowS) + spanS) : null,
+    effect: { type: "closed" },
+  };
+  await report(closure, token);
+  await refreshStatus();
+}

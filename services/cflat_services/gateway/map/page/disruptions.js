@@ -1,0 +1,137 @@
+// The disruptions in force: a list, signs on the map, and lifting one.
+
+import * as L from "./leaflet.js";
+import { getJson, latest, report } from "./api.js";
+import { button, byId, el, fill, warnings } from "./dom.js";
+import { instantS } from "./question.js";
+import { shownS, state, update, watch } from "./state.js";
+import { needsToken, refreshStatus } from "./system.js";
+import { token, tokenField } from "./token.js";
+import { latLngs, map, show } from "./view.js";
+import { counted, distance, duration, listed, number } from "./words.js";
+import { dayAndClock } from "./zone.js";
+
+// A feed can hold thousands. The roads' colours show them all, and the search finds any.
+const MOST_LISTED = 50;
+const MOST_SIGNS = 200;
+const SEARCH_FROM = 8;
+
+let traffic = { disruptions: [], speeds: [] };
+let signs = [];
+let pinned = null; // the one whose sign was clicked
+
+export function showDisruptions() {
+  const refresh = latest(async () => {
+    traffic = await getJson("v1/disruptions").catch(() => traffic); // the page reports an outage
+    list();
+    if (map) postSigns();
+  });
+  watch(["revision"], refresh);
+  watch(["atS", "minute"], dimSigns);
+  watch(["status"], () => {
+    const holder = byId("disruptions-token");
+    if (needsToken() && !holder.firstChild) fill(holder, tokenField());
+  });
+  byId("disruptions-filter").addEventListener("input", list);
+  map?.on("moveend", () => traffic.disruptions.length > MOST_SIGNS && postSigns());
+}
+
+const keyOf = ({ source, id }) => JSON.stringify([source, id]);
+
+const title = (each) => `${effect(each.effect)}: ${each.roads.slice(0, 3).join(", ") || each.id}`;
+
+function effect({ type, factor, kmh, limit, seconds }) {
+  if (type === "closed") return "Closed";
+  if (type === "slowdown") return `${number(factor)} times slower`;
+  if (type === "speed") return `${limit ? "At most " : ""}${Math.round(kmh)} km/h`;
+  return `${duration(seconds)} delay`;
+}
+
+function when({ starts_at, ends_at }) {
+  const from = dayAndClock(instantS(starts_at), state.nowS);
+  return ends_at ? `${from} to ${dayAndClock(instantS(ends_at), instantS(starts_at))}` : `From ${from} until lifted`;
+}
+
+function list() {
+  const { disruptions, speeds } = traffic;
+  const filter = byId("disruptions-filter");
+  const wanted = filter.value.trim().toLowerCase();
+  const found = disruptions
+    .filter((each) => listed(title(each), each.id, each.source, each.description, ...each.roads).toLowerCase().includes(wanted))
+    .sort((a, b) => (keyOf(b) === pinned) - (keyOf(a) === pinned));
+  filter.hidden = disruptions.length < SEARCH_FROM && !wanted;
+  byId("count").textContent = disruptions.length ? number(disruptions.length) : "";
+  const nothing = wanted ? "None matches." : `None is in force.${map ? " Click a road to close it." : ""}`;
+  fill(
+    byId("disruptions-list"),
+    found.length ? el("ul", {}, found.slice(0, MOST_LISTED).map(row)) : el("p", { class: "quiet" }, nothing),
+    found.length > MOST_LISTED && el("p", { class: "quiet" }, `And ${number(found.length - MOST_LISTED)} more.`),
+    speeds.map(({ source, segments, measured_at }) => {
+      const measured = dayAndClock(instantS(measured_at), state.nowS);
+      return el("p", {}, `Live speeds from ${source} on ${counted(segments, "segment")}, as of ${measured}.`);
+    }),
+  );
+}
+
+function row(each) {
+  const key = keyOf(each);
+  const points = () => latLngs(each.geometry.coordinates.flat());
+  return el(
+    "li",
+    { class: "row" },
+    el(
+      "div",
+      {},
+      el("h2", {}, title(each)),
+      el("p", {}, listed(when(each), each.length_m && distance(each.length_m))),
+      el("p", { class: "quiet" }, listed(each.source, each.roads.length && each.id, each.description)),
+      warnings(each),
+    ),
+    each.geometry && button("Show", () => show(points()), { "aria-label": `Show ${each.id}`, "data-key": `show ${key}` }),
+    button("Lift", () => lift(each), { "aria-label": `Lift ${each.id}`, "data-key": `lift ${key}` }),
+  );
+}
+
+/** By a message, since not every id can be part of a path. */
+async function lift({ id, source }) {
+  byId("disruptions-problem").textContent = "";
+  try {
+    await report({ id, source, cleared: true }, token);
+    document.querySelector('[aria-controls="disruptions"]').focus();
+    await refreshStatus();
+  } catch (error) {
+    byId("disruptions-problem").textContent = error.message;
+    byId("disruptions-problem").scrollIntoView({ block: "nearest" });
+  }
+}
+
+function postSigns() {
+  signs.forEach(({ marker }) => marker.remove());
+  let placed = traffic.disruptions.filter((each) => each.geometry).map((each) => [each, middle(each)]);
+  if (placed.length > MOST_SIGNS) placed = placed.filter(([, at]) => map.getBounds().contains(at));
+  signs = (placed.length > MOST_SIGNS ? [] : placed).map(([each, at]) => {
+    const icon = L.divIcon({ className: `sign-post ${each.effect.type}`, iconSize: 18 });
+    const marker = L.marker(at, { icon, pane: "disruptions", keyboard: false, title: title(each) });
+    marker.addTo(map).on("click", () => {
+      [pinned, byId("disruptions-filter").value] = [keyOf(each), ""];
+      list();
+      update({ tab: "disruptions" });
+      byId("disruptions-list").querySelector("button").focus();
+    });
+    return { marker, startsS: instantS(each.starts_at), endsS: each.ends_at ? instantS(each.ends_at) : Infinity };
+  });
+  dimSigns();
+}
+
+function middle({ geometry }) {
+  const [line] = geometry.coordinates;
+  const half = (line.length - 1) / 2;
+  return L.latLngBounds(latLngs([line[Math.floor(half)], line[Math.ceil(half)]])).getCenter();
+}
+
+/** A sign is pale while its disruption doesn't hold at the time on show. */
+function dimSigns() {
+  for (const { marker, startsS, endsS } of signs) {
+    marker.getElement().classList.toggle("idle", shownS() < startsS || shownS() >= endsS);
+  }
+}

@@ -1,0 +1,79 @@
+// The trip's options: alternatives, kinds of road to avoid, and an area to avoid.
+
+import * as L from "./leaflet.js";
+import { byId } from "./dom.js";
+import { Handle } from "./handle.js";
+import { state, update, watch } from "./state.js";
+import { latLng, map, place } from "./view.js";
+
+export const KINDS = ["motorways", "tolls", "ferries"];
+const HALF_AREA_PX = 45;
+
+export function showOptions(about) {
+  const alternatives = byId("alternatives");
+  alternatives.addEventListener("change", () => update({ alternatives: alternatives.checked }));
+  watch(["alternatives", "stops"], () => {
+    alternatives.disabled = state.stops.length > 2;
+    alternatives.checked = state.alternatives && !alternatives.disabled;
+    alternatives.parentElement.title = alternatives.disabled ? "Only for a trip with two stops" : "";
+  });
+
+  const box = (name) => byId("avoid").querySelector(`[name=${name}]`);
+  for (const kind of KINDS) {
+    box(kind).addEventListener("change", () =>
+      update({ avoid: KINDS.filter((each) => box(each).checked) }),
+    );
+    watch(["avoid"], () => (box(kind).checked = state.avoid.includes(kind)));
+    if (!about.is_openstreetmap) {
+      box(kind).disabled = true;
+      box(kind).parentElement.title = "Only a network from OpenStreetMap says which roads these are";
+    }
+  }
+  box("area").addEventListener("change", () =>
+    update({ area: box("area").checked ? areaAround(map.getCenter()) : null }),
+  );
+  watch(["area"], () => (box("area").checked = state.area !== null));
+  drawArea();
+}
+
+function areaAround(middle) {
+  const corner = (px) => place(map.unproject(map.project(middle).add([px, px])));
+  return [corner(-HALF_AREA_PX), corner(HALF_AREA_PX)];
+}
+
+/** A rectangle, with a handle on two corners and one in the middle. */
+function drawArea() {
+  const bounds = () => L.latLngBounds(state.area.map(latLng));
+  const grips = () => [...state.area, place(bounds().getCenter())];
+  function move(index, at) {
+    if (index < 2) return update({ area: state.area.with(index, at) });
+    const shift = map.project(latLng(at)).subtract(map.project(bounds().getCenter()));
+    const moved = (corner) => place(map.unproject(map.project(latLng(corner)).add(shift)));
+    update({ area: state.area.map(moved) });
+  }
+
+  let shape = null;
+  let handles = [];
+  watch(["area"], () => {
+    if (!state.area) {
+      [shape, ...handles].forEach((each) => each?.remove());
+      [shape, handles] = [null, []];
+    } else if (shape) {
+      shape.setBounds(bounds());
+      grips().forEach((at, index) => handles[index].moveTo(at));
+    } else {
+      shape = L.rectangle(bounds(), { className: "area", interactive: false }).addTo(map);
+      const labels = ["One corner of the area", "The other corner of the area", "The area to avoid"];
+      handles = grips().map(
+        (at, index) =>
+          new Handle({
+            at,
+            kind: index < 2 ? "corner" : "corner middle",
+            label: labels[index],
+            sizePx: 18,
+            moved: (to) => move(index, to),
+          }),
+      );
+    }
+  });
+}

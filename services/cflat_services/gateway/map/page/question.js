@@ -1,0 +1,44 @@
+// The state in the words of the API.
+
+import { state } from "./state.js";
+
+export const position = ({ lat, lon }) => ({ lat, lon });
+
+export const moment = (instantS) => new Date(instantS * 1000).toISOString();
+
+export const instantS = (text) => Date.parse(text) / 1000;
+
+export const ends = () => ({
+  origin: position(state.stops[0]),
+  destination: position(state.stops.at(-1)),
+});
+
+/** When the trip sets out. Without a time, the server takes its own clock's. */
+export function departure() {
+  const departS = state.isArrival ? (state.departS ?? state.atS) : state.atS;
+  return departS === null ? {} : { depart_at: moment(departS) };
+}
+
+export function avoidance() {
+  const avoid = Object.fromEntries(state.avoid.map((kind) => [kind, true]));
+  if (state.area) {
+    const [a, b] = state.area;
+    avoid.areas = [[a, { lat: a.lat, lon: b.lon }, b, { lat: b.lat, lon: a.lon }]];
+  }
+  return Object.keys(avoid).length ? { avoid } : {};
+}
+
+export function routeQuestion() {
+  const via = state.stops.slice(1, -1).map((stop) => ({ stop: position(stop), stay_s: stop.stayS }));
+  return {
+    ...ends(),
+    ...(state.isArrival ? { arrive_by: moment(state.atS) } : departure()),
+    ...avoidance(),
+    via,
+    alternatives: state.alternatives && !via.length ? 2 : 0,
+    include: ["geometry", "steps"],
+  };
+}
+
+/** The part of a URL that names the instant on show. */
+export const timeQuery = () => (state.atS === null ? "" : `at_s=${state.atS}`);

@@ -1,0 +1,134 @@
+// The roads, coloured by their speed, on canvas tiles. tiles.py and congestion.py give the formats.
+// A tile's lines come once. When the time or the traffic changes, only a byte per line comes again.
+
+import * as L from "./leaflet.js";
+import { getBytes, latest } from "./api.js";
+import { timeQuery } from "./question.js";
+import { TRAFFIC, watch } from "./state.js";
+import { map } from "./view.js";
+
+const TILE_PX = 512;
+const UNITS_PER_PX = 8;
+const FIELDS = 5;
+const LIVE = 128;
+const RANKS = 5;
+const WIDTH_PX = [2.6, 1.9, 1.3, 0.8, 0.5]; // by rank, at zoom 13
+// From the bottom, each with the least percent of free-flow speed that it takes
+const SHADES = [["free", 80], ["busy", 60], ["slow", 40], ["jammed", 1], ["closed", 0]];
+const SHADE_OF = Uint8Array.from({ length: 256 }, (_, level) =>
+  SHADES.findIndex(([, least]) => level % LIVE >= least),
+);
+
+export function drawRoads(about) {
+  const tiles = new Map(); // by canvas
+  const layer = L.gridLayer({
+    tileSize: TILE_PX,
+    noWrap: true,
+    bounds: L.latLngBounds(about.bounds).pad(0.05),
+    maxZoom: map.getMaxZoom(),
+    keepBuffer: 1,
+    updateWhenZooming: false,
+  });
+  layer.createTile = (coords, done) => {
+    const tile = new Tile(`map/${about.key}`, coords, done);
+    tiles.set(tile.canvas, tile);
+    tile.refresh();
+    return tile.canvas;
+  };
+  layer.on("tileunload", ({ tile }) => {
+    tiles.get(tile).dropped.abort();
+    tiles.delete(tile);
+  });
+  watch(TRAFFIC, () => tiles.forEach((tile) => tile.refresh()));
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () =>
+    tiles.forEach((tile) => tile.paint()),
+  );
+  layer.addTo(map);
+}
+
+class Tile {
+  canvas = document.createElement("canvas");
+  dropped = new AbortController();
+  refresh = latest(() => this.#load());
+  #lines = null;
+  #levels = null;
+
+  constructor(base, { z, x, y }, done) {
+    this.zoom = z;
+    this.done = done;
+    this.get = (kind, query = "") =>
+      getBytes(`${base}/${kind}/${z}/${x}/${y}?${query}`, this.dropped.signal);
+  }
+
+  async #load() {
+    try {
+      if (!this.#lines) {
+        this.#lines = new Int16Array(await this.get("roads"));
+        this.#levels = new Uint8Array(this.#lines.length / FIELDS).fill(100);
+        this.paint();
+        this.done(null, this.canvas);
+      }
+      if (this.#lines.length === 0) return;
+      const levels = new Uint8Array(await this.get("traffic", timeQuery()));
+      const looksSame = (level, line) =>
+        SHADE_OF[level] === SHADE_OF[this.#levels[line]] && level >= LIVE === this.#levels[line] >= LIVE;
+      if (levels.every(looksSame)) return;
+      this.#levels = levels;
+      this.paint();
+    } catch (error) {
+      // The page reports an outage, and asks again when that ends.
+      if (!this.dropped.signal.aborted) console.warn(error);
+    }
+  }
+
+  paint() {
+    if (!this.#lines?.length) return;
+    const density = Math.min(devicePixelRatio, 2);
+    this.canvas.width = this.canvas.height = Math.round(TILE_PX * density);
+    const pen = this.canvas.getContext("2d");
+    const scale = this.canvas.width / TILE_PX / UNITS_PER_PX;
+    pen.scale(scale, scale);
+    const style = getComputedStyle(document.documentElement);
+    const growth = Math.min(Math.max(1.4 ** (this.zoom - 13), 0.5), 5);
+    const stroke = (lines, colour, widthPx) => {
+      pen.strokeStyle = style.getPropertyValue(`--${colour}`);
+      pen.lineWidth = widthPx * UNITS_PER_PX;
+      pen.lineCap = widthPx > 2 ? "round" : "butt";
+      this.#trace(pen, lines);
+    };
+
+    const { groups, live } = this.#grouped();
+    stroke(live, "live", 4 + 2.5 * growth);
+    SHADES.forEach(([shade], index) => {
+      for (let rank = RANKS - 1; rank >= 0; rank--) {
+        const colour = shade === "free" && rank > 2 ? "street" : shade;
+        const leastPx = shade === "closed" ? 2.5 : 0;
+        stroke(groups[index * RANKS + rank], colour, Math.max(WIDTH_PX[rank] * growth, leastPx));
+      }
+    });
+  }
+
+  #grouped() {
+    const groups = Array.from({ length: SHADES.length * RANKS }, () => []);
+    const live = [];
+    this.#levels.forEach((level, line) => {
+      groups[SHADE_OF[level] * RANKS + this.#lines[line * FIELDS + 4]].push(line);
+      if (level >= LIVE) live.push(line);
+    });
+    return { groups, live };
+  }
+
+  /** Stroke in batches, since a canvas takes far longer over one large path. */
+  #trace(pen, numbers) {
+    const lines = this.#lines;
+    for (let first = 0; first < numbers.length; first += 128) {
+      pen.beginPath();
+      for (const line of numbers.slice(first, first + 128)) {
+        const at = line * FIELDS;
+        pen.moveTo(lines[at], lines[at + 1]);
+        pen.lineTo(lines[at + 2], lines[at + 3]);
+      }
+      pen.stroke();
+    }
+  }
+}

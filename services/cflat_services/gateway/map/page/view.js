@@ -1,0 +1,65 @@
+// The Leaflet map, and positions on it. Leaflet reads strings as HTML, so it gets only elements.
+
+import * as L from "./leaflet.js";
+import { byId, el } from "./dom.js";
+
+const MAX_ZOOM = 19;
+const PANES = ["reach", "before", "routes", "disruptions"]; // from the bottom
+const SPEEDS = {
+  free_flow: "Free-flow speeds, without traffic",
+  modelled: "Speeds are modelled",
+  partly_modelled: "Speeds are partly modelled",
+};
+
+export let map;
+let meridian;
+
+export function openMap(about) {
+  const bounds = L.latLngBounds(about.bounds);
+  meridian = bounds.getCenter().lng;
+  map = L.map(byId("map"), {
+    maxZoom: MAX_ZOOM,
+    zoomSnap: 0.25,
+    zoomControl: false,
+    attributionControl: false,
+    closePopupOnClick: false,
+  });
+  map.fitBounds(bounds, { animate: false });
+  map.setMinZoom(Math.max(1, Math.floor(map.getZoom()) - 2));
+  PANES.forEach((name, index) => (map.createPane(name).style.zIndex = 410 + index));
+  L.control.zoom({ position: "topright" }).addTo(map);
+  L.control.scale({ imperial: false }).addTo(map);
+  const corner = L.control({ position: "bottomright" });
+  corner.onAdd = () => credits(about);
+  corner.addTo(map);
+  new ResizeObserver(() => map.invalidateSize()).observe(byId("map"));
+}
+
+/** Leaflet's position. A network that crosses the date line stays in one piece. */
+export const latLng = ({ lat, lon }) => L.latLng(lat, lon - 360 * Math.round((lon - meridian) / 360));
+
+export const latLngs = (coordinates) => coordinates.map(([lon, lat]) => latLng({ lat, lon }));
+
+/** The API's position, to about a metre. */
+export function place(point) {
+  const { lat, lng } = point.wrap();
+  return { lat: Number(lat.toFixed(5)), lon: Number(lng.toFixed(5)) };
+}
+
+export function show(points) {
+  map.fitBounds(L.latLngBounds(points), { padding: [48, 48], maxZoom: 16 });
+  byId("map").scrollIntoView({ block: "nearest" });
+}
+
+function credits(about) {
+  const link = { href: "https://www.openstreetmap.org/copyright", target: "_blank", rel: "noopener" };
+  const parts = [
+    about.is_generated && "A generated city, with modelled traffic",
+    SPEEDS[about.speeds],
+    about.is_openstreetmap && el("a", link, "© OpenStreetMap contributors"),
+    "Drawn with Leaflet",
+  ];
+  const line = el("p", { id: "credits" }, parts.filter(Boolean).flatMap((part) => [" · ", part]).slice(1));
+  L.DomEvent.disableClickPropagation(line);
+  return line;
+}

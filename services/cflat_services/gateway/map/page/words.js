@@ -1,0 +1,21 @@
+// Quantities for people.
+
+export function duration(seconds) {
+  if (seconds < 59.5) return `${Math.round(seconds)} s`;
+  const minutes = Math.round(seconds / 60);
+  if (minutes < 60) return `${minutes} min`;
+  return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
+}
+
+export function distance(metres) {
+  if (metres < 995) return `${Math.round(metres / 10) * 10 || Math.round(metres)} m`;
+  return `${(metres / 1000).toFixed(metres < 99_950 ? 1 : 0)} km`;
+}
+
+export const number = (value) => value.toLocaleString("en");
+
+export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+export const letter = (index) => String.fromCharCode(65 + index);
+
+export const listed = (...parts) => parts.filter(Boolean).join(" · ");
