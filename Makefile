@@ -2,14 +2,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# How many processes run tests. 0 runs them in pytest's own.
+JOBS ?= auto
+BROWSER_TESTS = tests/services/gateway/map
 
 .PHONY: demo test lint install clean
 
 demo: $(VENV)/.installed
 	$(BIN)/cflat demo
 
-test: $(VENV)/.test
-	$(BIN)/pytest
+# Without npm, the tests that need its packages skip.
+test: $(VENV)/.test $(if $(shell command -v npm),$(BROWSER_TESTS)/node_modules)
+	$(BIN)/pytest --numprocesses $(JOBS) --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -20,7 +24,7 @@ lint: $(VENV)/.lint
 install: $(VENV)/.installed
 
 clean:
-	rm -rf $(VENV) .*_cache
+	rm -rf $(VENV) .*_cache $(BROWSER_TESTS)/node_modules
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("cflat needs Python 3.11 or later; try: make PYTHON=python3.11")'
@@ -30,4 +34,8 @@ $(VENV)/.installed: pyproject.toml
 
 $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.installed
 	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@
+
+$(BROWSER_TESTS)/node_modules: $(BROWSER_TESTS)/package-lock.json
+	cd $(BROWSER_TESTS) && npm ci --ignore-scripts --no-audit --no-fund
 	@touch $@
