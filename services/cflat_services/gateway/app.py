@@ -17,6 +17,7 @@ from cflat_services.gateway.disruptions import disruption_routes
 from cflat_services.gateway.events import watch_routes
 from cflat_services.gateway.front import Front
 from cflat_services.gateway.guard import Guard
+from cflat_services.gateway.map import routes as map_routes
 from cflat_services.gateway.monitoring import Metrics, monitoring_routes
 from cflat_services.gateway.openapi import describe
 from cflat_services.gateway.osrm.services import osrm_routes, refusal_at
@@ -45,6 +46,8 @@ def create_app(relay: Relay, guard: Guard, bus: Bus, store: Store | None) -> ASG
     app.include_router(watch_routes(relay))
     app.include_router(monitoring_routes(relay, guard, bus, metrics))
     app.include_router(disruption_routes(relay, guard, bus, store))
+    if store:
+        app.include_router(map_routes(store, bus))
     for kind in (RefusedError, RedisError, CflatError, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, _refuse)
     app.add_exception_handler(Exception, _refuse)  # after which the server logs it
