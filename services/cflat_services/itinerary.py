@@ -39,10 +39,8 @@ def avoid_of(avoid: Avoid | None) -> wishes.Avoid | None:
 
 def _answer(engine: Engine, request: Request, version: Version) -> Reply:
     network, moment = engine.network, request.arrive_by or request.depart_at
-    # Alternatives come from a whole tree, so one of them could beat an inexact first route.
-    exact = request.mode == "exact" or bool(request.alternatives and not request.via)
     max_wait_s = DEFAULT_MAX_WAIT_S if request.max_wait_s is None else request.max_wait_s
-    landmarks = engine.settled_landmarks(request.landmarks, exact=exact)
+    landmarks = engine.settled_landmarks(request.landmarks, exact=request.mode == "exact")
     stops = [request.origin, *(via.stop for via in request.via), request.destination]
     trip = plan(
         Planner(engine, landmarks, max_wait_s, avoid_of(request.avoid)),
@@ -82,7 +80,7 @@ def _routes(network: Network, request: Request, trip: Itinerary, max_wait_s: flo
     fields = described(trip.legs, of_whole_trip(details), trip.arrive_s)
     if request.via:
         arrivals_s = [*(leg.drive.arrive_s for leg in trip.legs[:-1]), trip.arrive_s]
-        fields["legs"] = list(map(described, ([leg] for leg in trip.legs), details, arrivals_s))
+        fields["legs"] = list(map(described, zip(trip.legs), details, arrivals_s))
     if request.alternatives:
         fields["alternatives"] = [
             described([leg], details_of([leg], request.include, max_wait_s)[0], leg.drive.arrive_s)

@@ -1,4 +1,4 @@
-"""The stages in order: land, main roads, side streets, rush hours, and a commute to show."""
+"""The stages in order: land, main roads, side streets, rush hours, names, and a commute to show."""
 
 from dataclasses import dataclass, replace
 
@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from cflat.city.land import Land
 from cflat.city.main_roads import lay_main_roads
+from cflat.city.names import name_roads
 from cflat.city.plan import Links, RoadClass
 from cflat.city.rush_hours import travel_times
 from cflat.city.streets import lay_streets
@@ -68,6 +69,9 @@ def generate_city(seed: int = 1, nodes: int = 12_000) -> City:
     rotation = np.exp(2j * np.pi * rng.random())
     lat, lon = _lat_lon(rotation * position_m)
     length_m = abs(position_m[head] - position_m[tail])
+    names = (f"{name} Bridge" for name in BRIDGE_NAMES)
+    bridges = {name: node_id[span] for name, span in zip(names, main.bridges, strict=False)}
+    ways, way, is_forward = name_roads(position_m, replace(arcs, tail=tail, head=head), bridges)
     roads = Roads(
         np.arange(len(lat)), tail, head, first_point, point_s, travel_s, lat, lon, length_m
     )
@@ -76,11 +80,8 @@ def generate_city(seed: int = 1, nodes: int = 12_000) -> City:
     home_m = land.bend(np.array([-1j * min(COMMUTE_M, land.radius_m)])) - land.centre_m
     side_streets = tail[arcs.road_class == RoadClass.STREET]
     return City(
-        roads=roads,
-        bridges=tuple(
-            Bridge(f"{name} Bridge", tuple(node_id[span].tolist()))
-            for name, span in zip(BRIDGE_NAMES, main.bridges, strict=False)
-        ),
+        roads=replace(roads, ways=ways, way=way, is_forward=is_forward),
+        bridges=tuple(Bridge(name, tuple(nodes.tolist())) for name, nodes in bridges.items()),
         home=int(side_streets[np.argmin(abs(position_m[side_streets] - home_m))]),
         work=int(np.argmin(abs(position_m))),
         river=np.column_stack(_lat_lon(rotation * (land.river_m - land.centre_m))),

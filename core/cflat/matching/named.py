@@ -35,7 +35,7 @@ def _along(network: Network, ids: Sequence[int], nodes: Array) -> dict[Segment, 
 def match_way(network: Network, way_id: int) -> Selection:
     """Take every direction: the order of a way's nodes is an accident of how it was drawn."""
     graph, ways, arc_ways = network.graph, network.ways, network.arc_ways
-    if not (ways and arc_ways):
+    if not (ways and arc_ways and ways.is_openstreetmap):
         raise InputError(
             "where.osm_way needs a network from OpenStreetMap; give nodes or coordinates"
         )

@@ -18,4 +18,4 @@ COARSE = Tolerance(usual_m=20.0, point_m=100.0, line_m=150.0, closed_line_m=50.0
 
 
 def tolerance(network: Network) -> Tolerance:
-    return OPENSTREETMAP if network.ways else COARSE
+    return OPENSTREETMAP if network.ways and network.ways.is_openstreetmap else COARSE

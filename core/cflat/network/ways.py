@@ -8,6 +8,8 @@ import numpy as np
 
 from cflat.jit import Array
 
+NO_ID = 0  # of a generated way. OpenStreetMap has no such id.
+
 
 class Trait(IntFlag):
     """Part of the store format."""
@@ -30,6 +32,10 @@ class Ways(NamedTuple):
     # The distinct texts
     first_byte: Array  # per text and one more
     utf_8: Array
+
+    @property
+    def is_openstreetmap(self) -> bool:
+        return bool(self.id[0] != NO_ID)
 
     def text(self, number: int) -> str:
         return self.utf_8[self.first_byte[number] : self.first_byte[number + 1]].tobytes().decode()

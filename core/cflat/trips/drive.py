@@ -48,14 +48,14 @@ class Planner:
     ) -> None:
         self.engine, self.network, self.max_wait_s = engine, engine.network, max_wait_s
         self.avoided = avoided(engine.network, avoid) if avoid else None
-        self._landmarks, self._strict = landmarks, avoiding(engine, avoid)
+        self.landmarks, self._strict = landmarks, avoiding(engine, avoid)
         self._lenient: dict[tuple[Stop, Stop], Engine] = {}
         self.has_conceded = False  # some drive may run on avoided roads
 
     def drive(self, start: Stop, end: Stop, depart_s: float, *, patient: bool = False) -> Drive:
         """A patient driver waits out any closure."""
         question = self.engine.questions([start], [end], np.array([depart_s]))
-        question["landmarks"], question["keep_path"] = self._landmarks, True
+        question["landmarks"], question["keep_path"] = self.landmarks, True
         question["max_wait_s"] = math.inf if patient else self.max_wait_s
         drive = _ask(self._lenient.get((start, end), self._strict), question)
         if drive.is_found or self._strict is self.engine:

@@ -12,6 +12,7 @@ from cflat.network.clock import now_s
 from cflat.network.network import Network
 from cflat.network.stops import Snap, moved, snap_trip, spot
 from cflat.position import Position
+from cflat.queries.engine import EXACT
 from cflat.traffic.in_force import Entry
 from cflat.trips.alternatives import alternatives_to
 from cflat.trips.arrive_by import ON_TIME_S, deadline_at, latest_drive
@@ -52,6 +53,8 @@ def plan(
     alternatives: int = 0,
 ) -> Itinerary:
     """Plan a trip that departs at an instant, or arrives by it. The stays are between the legs."""
+    if alternatives and not stays_s:
+        planner.landmarks = EXACT  # or an alternative could be quicker than the route
     ends = _snap_legs(planner.network, places)
     stops = [ends[0][0], *(end for _, end in ends)]
     find = _arriving if is_arrival else _departing

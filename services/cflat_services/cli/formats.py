@@ -78,7 +78,7 @@ def write_csv(replies: Iterable[Reply]) -> None:
 
 def write_geojson(replies: Iterable[Reply]) -> None:
     """Write one feature a line. The replies must be to requests that include the geometry."""
-    features = map(_feature, replies)
+    features = chain.from_iterable(map(_features, replies))
     # Only a route shows whether the network has coordinates, so nothing is written before one.
     opening = list(_through_first_route(features))
     print('{"type":"FeatureCollection","features":[', end="")
@@ -96,7 +96,7 @@ WRITERS: dict[Format, Callable[[Iterable[Reply]], None]] = {
 
 
 def _flat(reply: Reply) -> dict[str, Any]:
-    fields = reply.model_dump(mode="json", exclude={"geometry"})
+    fields = reply.model_dump(mode="json", include={path[0] for path in COLUMNS.values()})
     flat = {}
     for name, path in COLUMNS.items():
         value: Any = fields
@@ -118,6 +118,16 @@ def _cell(column: str, value: Any) -> Any:
     if column != "id" or sys.stdout.isatty():
         text = printable(text)
     return f"'{text}" if _NOT_KEPT_AS_TEXT.match(text) else text
+
+
+def _features(reply: Reply) -> Iterator[dict[str, Any]]:
+    """An alternative is a feature of its own, with its number as a property."""
+    yield _feature(reply)
+    for number, other in enumerate(reply.alternatives or (), 1):
+        feature = _feature(reply.model_copy(update=dict(other)))
+        feature.pop("id", None)
+        feature["properties"]["alternative"] = number
+        yield feature
 
 
 def _feature(reply: Reply) -> dict[str, Any]:

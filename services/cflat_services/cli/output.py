@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Iterator
 
-from cflat_schemas import Reply, RoadPoint
+from cflat_schemas import Leg, Reply, RoadPoint
 from cflat_services.text.terminal import printable
 
 NODES_SHOWN = 12
@@ -32,7 +32,7 @@ def size(count_bytes: float) -> str:
     return f"{count_bytes / 1e9:,.1f} GB" if count_bytes >= 1e9 else f"{count_bytes / 1e6:.1f} MB"
 
 
-def headline(reply: Reply) -> str:
+def headline(reply: Reply | Leg) -> str:
     distance = "" if reply.distance_m is None else f", {reply.distance_m / 1000:.1f} km"
     return f"{span(reply.duration_s or 0)}{distance}"
 
@@ -53,6 +53,27 @@ def route_lines(reply: Reply) -> Iterator[str]:
         yield f"nodes   {' '.join(nodes)}"
     if reply.disruptions:
         yield f"meets   {json.dumps(reply.disruptions)}, waiting {reply.wait_s:.0f} s"
+    yield from _step_lines(reply)
+    for label, parts in (("leg", reply.legs), ("alternative", reply.alternatives)):
+        for number, part in enumerate(parts or (), 1):
+            times = f"{part.depart_at:%H:%M:%S} to {part.arrive_at:%H:%M:%S}"
+            roads = f", by {printable(part.summary)}" if part.summary else ""
+            yield f"{label} {number}: {headline(part)}, {times}{roads}"
+            yield from _step_lines(part)
+    if reply.alternatives == []:
+        yield "no alternative"
+
+
+def _step_lines(route: Reply | Leg) -> Iterator[str]:
+    for step in route.steps or ():
+        far = (
+            f"{step.distance_m / 1000:.1f} km"
+            if step.distance_m >= 1000
+            else f"{step.distance_m:.0f} m"
+        )
+        yield f"  {printable(step.instruction)}" + (
+            "" if step.type == "arrive" else f", then {far}"
+        )
 
 
 def _place(point: RoadPoint) -> str:

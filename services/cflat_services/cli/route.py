@@ -1,7 +1,6 @@
 """`cflat route`."""
 
 import json
-import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +15,7 @@ import typer
 from cflat.errors import InputError
 from cflat.network.clock import now_s
 from cflat_schemas import Reply, Request
+from cflat_schemas.routes import MAX_ALTERNATIVES
 from cflat_services.bus import DEFAULT_PREFIX, connect
 from cflat_services.cli.departures import Departure, dated, parse_departure
 from cflat_services.cli.disrupt import SourceName
@@ -29,12 +29,14 @@ from cflat_services.cli.inputs import (
 )
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout, outranks
 from cflat_services.cli.output import route_lines
+from cflat_services.cli.wishes import AvoidAreas, AvoidKinds, parse_avoid, parse_stop, parse_via
 from cflat_services.client import DEFAULT_TIMEOUT_S, Client
 from cflat_services.messages import parse_request, reworded, with_refusals
 from cflat_services.text.terminal import printable, say
 
 NO_ROUTE = 1
 CHUNK = 256
+_ANY_STOP = {"node": 0}
 
 Answerer = Callable[[list[Request]], Iterable[Reply]]
 
@@ -60,6 +62,22 @@ def route(
             "With no offset, the network's local time."
         ),
     ] = "now",
+    arrive: Annotated[
+        str | None, typer.Option(help="Leave as late as arrives by then. Written like --depart.")
+    ] = None,
+    via: Annotated[
+        list[str] | None,
+        typer.Option(help="A stop on the way, with any stay there: LAT,LON@10min. Repeatable."),
+    ] = None,
+    alternatives: Annotated[
+        int, typer.Option(min=0, max=MAX_ALTERNATIVES, help="How many other routes to look for.")
+    ] = 0,
+    avoid: AvoidKinds = None,
+    avoid_area: AvoidAreas = None,
+    steps: Annotated[bool, typer.Option("--steps", help="Give turn-by-turn steps.")] = False,
+    annotations: Annotated[
+        bool, typer.Option("--annotations", help="In JSON, give what each segment takes.")
+    ] = False,
     heading: Annotated[
         float | None,
         typer.Option(min=0, max=360, help="Of travel at --from, in degrees clockwise from north."),
@@ -93,11 +111,23 @@ def route(
         raise InputError("a batch carries its own trips; leave out --from, --to and --depart")
     if batch and (heading, radius) != (None, None):
         raise InputError("a batch carries its own trips; leave out --heading and --radius")
+    if batch and (arrive or via or alternatives):
+        raise InputError("a batch carries its own trips; leave out --arrive, --via, --alternatives")
+    if arrive and depart != "now":
+        raise InputError("give --depart or --arrive, not both")
     if as_json and output not in (None, Format.JSON):
         raise InputError(f"--json contradicts --format {output}; leave one out")
     output = Format.JSON if as_json else output
-    single = None if batch else _request(origin, destination, heading, radius)
-    departure = _departure(depart)
+    _check_format(output, batch is not None, alternatives, steps, annotations)
+    single = None if batch else _request(origin, destination, via or [], heading, radius)
+    moment = _moment("--arrive", arrive) if arrive else _moment("--depart", depart)
+    if arrive and moment is None:
+        raise InputError("--arrive is now, which is too late to leave; give a later time")
+    parts = {"steps": steps, "annotations": annotations}
+    parts["geometry"] = annotations or output is Format.GEOJSON
+    changes: dict[str, Any] = {"mode": "exact"} if exact else {}
+    if avoided := parse_avoid(avoid, avoid_area):
+        changes["avoid"] = _parsed(origin=_ANY_STOP, destination=_ANY_STOP, avoid=avoided).avoid
 
     if store and (disruptions or not redis or outranks(context, "store", "redis")):
         backend = _in_process(store, disruptions, source)
@@ -109,12 +139,13 @@ def route(
     else:
         raise InputError("give --store to answer in process, or --redis to go through the queue")
 
-    answer = _amending(backend.answer, exact=exact, geometry=output is Format.GEOJSON)
+    answer = _amending(backend.answer, changes, [part for part in parts if parts[part]])
     if single:
         # A long route's nodes would overflow a spreadsheet's cell.
         include = () if output is Format.CSV else ("nodes",)
-        changes = {"depart_at": dated(departure, backend.today), "include": include}
-        (reply,) = answer([single.model_copy(update=changes)])
+        own = {"arrive_by" if arrive else "depart_at": dated(moment, backend.today)}
+        wishes = {"include": include, "alternatives": alternatives}
+        (reply,) = answer([single.model_copy(update={**own, **wishes})])
         _show(reply, output)
     elif batch:
         _run_batch(read_batch(batch, cache(backend.today)), answer, output)
@@ -147,16 +178,30 @@ def _in_process(store: str, disruptions: Path | None, source: str | None) -> Bac
     return Backend(answer, lambda: snapshot.network.zone)
 
 
-def _amending(answer: Answerer, *, exact: bool, geometry: bool) -> Answerer:
+def _check_format(
+    output: Format | None, is_batch: bool, alternatives: int, steps: bool, annotations: bool
+) -> None:
+    if output is Format.CSV and alternatives:
+        raise InputError("--format csv has no room for --alternatives; use json or geojson")
+    if output in (Format.CSV, Format.GEOJSON) and (steps or annotations):
+        raise InputError(f"--format {output} has no room for steps or annotations; use --json")
+    if output is None and (annotations or (steps and is_batch)):
+        raise InputError(f"{'--annotations' if annotations else '--steps'} needs --json here")
+
+
+def _amending(answer: Answerer, changes: dict[str, Any], parts: list[str]) -> Answerer:
     """Add to every request what the options ask of all."""
 
     def amended(request: Request) -> Request:
-        changes: dict[str, Any] = {"mode": "exact"} if exact else {}
-        if geometry:
-            changes["include"] = (*request.include, "geometry")
-        return request.model_copy(update=changes)
+        more: dict[str, Any] = {"include": (*request.include, *parts)} if parts else {}
+        if request.avoid and "avoid" in changes:
+            own, common = dict(request.avoid), dict(changes["avoid"])
+            both = {name: own[name] or common[name] for name in own}
+            both["areas"] = own["areas"] + common["areas"]
+            more["avoid"] = request.avoid.model_copy(update=both)
+        return request.model_copy(update=changes | more)
 
-    return (lambda requests: answer(list(map(amended, requests)))) if exact or geometry else answer
+    return (lambda requests: answer(list(map(amended, requests)))) if changes or parts else answer
 
 
 def _run_batch(batch: Batch, answer: Answerer, output: Format | None) -> None:
@@ -183,42 +228,42 @@ def _run_batch(batch: Batch, answer: Answerer, output: Format | None) -> None:
 
 
 def _request(
-    origin: str | None, destination: str | None, heading_deg: float | None, radius_m: float | None
+    origin: str | None,
+    destination: str | None,
+    via: list[str],
+    heading_deg: float | None,
+    radius_m: float | None,
 ) -> Request:
     if origin is None or destination is None:
         raise InputError("give --from and --to, or --batch")
-    start, end = _stop("--from", origin), _stop("--to", destination)
+    start, end = parse_stop("--from", origin), parse_stop("--to", destination)
+    on_the_way = list(map(parse_via, via))
     if heading_deg is not None:
         if "node" in start:
             raise InputError("--heading needs a position; give --from as LAT,LON")
         start["heading_deg"] = heading_deg
     if radius_m is not None:
-        positions = [stop for stop in (start, end) if "lat" in stop]
+        stops = start, end, *(each["stop"] for each in on_the_way)
+        positions = [stop for stop in stops if "lat" in stop]
         if not positions:
             raise InputError("--radius needs a position; give --from or --to as LAT,LON")
         for stop in positions:
             stop["radius_m"] = radius_m
-    request = parse_request(json.dumps({"origin": start, "destination": end}).encode())
+    return _parsed(origin=start, destination=end, via=on_the_way or None)
+
+
+def _parsed(**fields: Any) -> Request:
+    request = parse_request(json.dumps(fields).encode())
     if isinstance(request, Reply):
         raise InputError(request.error and request.error.message)
     return request
 
 
-def _stop(option: str, text: str) -> dict[str, float]:
-    if re.fullmatch(r"\s*-?[0-9]{1,20}\s*", text):
-        return {"node": int(text)}
-    try:
-        lat, lon = map(float, text.split(","))
-    except ValueError:
-        raise InputError(f"{option} is {text!r}; give LAT,LON or a node id") from None
-    return {"lat": lat, "lon": lon}
-
-
-def _departure(text: str) -> Departure:
+def _moment(option: str, text: str) -> Departure:
     try:
         return parse_departure(text)
     except ValueError as error:
-        raise InputError(f"--depart {text!r} {error}") from None
+        raise InputError(f"{option} {text!r} {error}") from None
 
 
 def _show(reply: Reply, output: Format | None) -> None:

@@ -1,0 +1,66 @@
+"""Stops and roads to avoid, as they are typed, in the form that a request has them."""
+
+import re
+from typing import Annotated, Any
+
+import typer
+
+from cflat.errors import InputError
+
+AVOIDABLE = ("tolls", "ferries", "motorways")
+UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600}
+
+AvoidKinds = Annotated[
+    list[str] | None,
+    typer.Option("--avoid", help="tolls, ferries or motorways. Repeat it, or use commas."),
+]
+AvoidAreas = Annotated[
+    list[str] | None,
+    typer.Option("--avoid-area", help="A polygon: 'LAT,LON LAT,LON LAT,LON ...'. Repeatable."),
+]
+
+
+def parse_stop(option: str, text: str) -> dict[str, float]:
+    if re.fullmatch(r"\s*-?[0-9]{1,20}\s*", text):
+        return {"node": int(text)}
+    if position := _position(text):
+        return position
+    raise InputError(f"{option} is {text!r}; give LAT,LON or a node id")
+
+
+def parse_via(text: str) -> dict[str, Any]:
+    """Read a stop, and after `@` the time spent there."""
+    stop, has_stay, stay = text.partition("@")
+    found = re.fullmatch(r"\s*([0-9]+(?:\.[0-9]+)?)\s*(s|m|min|h)\s*", stay.lower())
+    if has_stay and not found:
+        raise InputError(f"--via is {text!r}; write the stay like @90s, @10min or @1.5h")
+    stay_s = float(found[1]) * UNITS_S[found[2]] if found else 0
+    return {"stop": parse_stop("--via", stop), "stay_s": stay_s}
+
+
+def parse_avoid(kinds: list[str] | None, areas: list[str] | None) -> dict[str, Any] | None:
+    avoid: dict[str, Any] = {}
+    for kind in (each.strip().lower() for text in kinds or () for each in text.split(",")):
+        if kind not in AVOIDABLE:
+            raise InputError(f"--avoid is {kind!r}; give tolls, ferries or motorways")
+        avoid[kind] = True
+    if areas:
+        avoid["areas"] = list(map(_polygon, areas))
+    return avoid or None
+
+
+def _polygon(text: str) -> list[dict[str, float] | None]:
+    corners = list(map(_position, re.sub(r"\s*,\s*", ",", text).replace(";", " ").split()))
+    if len(corners) < 3 or None in corners:
+        raise InputError(
+            f"--avoid-area is {text[:80]!r}; give three or more corners: 'LAT,LON LAT,LON LAT,LON'"
+        )
+    return corners
+
+
+def _position(text: str) -> dict[str, float] | None:
+    try:
+        lat, lon = map(float, text.split(","))
+    except ValueError:
+        return None
+    return {"lat": lat, "lon": lon}
