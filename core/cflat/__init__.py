@@ -18,11 +18,13 @@ from cflat.errors import (
     UnknownNodeError,
 )
 from cflat.position import Position
+from cflat.trips.wishes import Avoid, Via
 
 if TYPE_CHECKING:
     from cflat.router import Route, Router, Routes
 
 __all__ = [
+    "Avoid",
     "CflatError",
     "InputError",
     "NoRouteError",
@@ -33,6 +35,7 @@ __all__ = [
     "Routes",
     "StoreError",
     "UnknownNodeError",
+    "Via",
     "open",
 ]
 

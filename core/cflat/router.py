@@ -2,10 +2,9 @@
 
 import math
 import os
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,33 +12,21 @@ from numpy.typing import ArrayLike, NDArray
 from cflat.errors import InputError, NoRouteError
 from cflat.network.clock import instant_s, now_s
 from cflat.network.network import Network
-from cflat.network.stops import RoadPoint, snap_trip
+from cflat.network.stops import snap_trip
 from cflat.position import Position
 from cflat.queries.engine import Answers, Engine, Stops
 from cflat.store.snapshot import load
 from cflat.store.store import Store
+from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
+from cflat.trips.details import PARTS
+from cflat.trips.drive import Planner
+from cflat.trips.itinerary import plan
+from cflat.trips.routes import Route, Snapped, route_of
+from cflat.trips.wishes import Avoid, Via
+
+__all__ = ["Route", "Router", "Routes"]
 
 Stop = int | tuple[float, float] | Position
-
-
-@dataclass(frozen=True)
-class Snapped:
-    """Where the trip starts and ends, for each stop that was given as a position."""
-
-    origin: RoadPoint | None = None
-    destination: RoadPoint | None = None
-
-
-@dataclass(frozen=True)
-class Route:
-    depart_at: datetime
-    arrive_at: datetime
-    duration_s: float
-    distance_m: float | None
-    method: Literal["cfca", "exact"]
-    nodes: list[int] = field(repr=False)
-    warnings: list[str]
-    snapped: Snapped = field(default=Snapped(), repr=False)
 
 
 class Routes:
@@ -82,16 +69,45 @@ class Router:
         *,
         landmarks: int | None = None,
         exact: bool = False,
+        arrive_by: datetime | None = None,
+        via: Sequence[Stop | Via] = (),
+        alternatives: int = 0,
+        avoid: Avoid | None = None,
+        include: Collection[str] = (),
     ) -> Route:
         """Return the route between two stops, or raise `NoRouteError`.
 
         A stop is a node id, a `(lat, lon)` pair or a `Position`.
         `depart_at` defaults to now. Without a zone, it is the network's local time.
+        With `arrive_by` in its place, the route leaves as late as it can.
+        `include` may name "geometry", "steps" and "annotations".
         """
         network = self._network
-        if depart_at is not None and not isinstance(depart_at, datetime):
-            raise InputError(f"depart_at is {depart_at!r}; give a datetime")
-        depart_s = now_s() if depart_at is None else instant_s(depart_at, network.zone)
+        for name, moment in (("depart_at", depart_at), ("arrive_by", arrive_by)):
+            if moment is not None and not isinstance(moment, datetime):
+                raise InputError(f"{name} is {moment!r}; give a datetime")
+        if depart_at and arrive_by:
+            raise InputError("give depart_at or arrive_by, not both")
+        moment = arrive_by or depart_at
+        depart_s = now_s() if moment is None else instant_s(moment, network.zone)
+        if arrive_by or alternatives or avoid or include or not isinstance(via, Sequence) or via:
+            _check_wishes(via, alternatives, avoid, include)
+            stays = [each if isinstance(each, Via) else Via(each) for each in via]
+            stops = [origin, *(each.stop for each in stays), destination]
+            landmarks = self._engine.settled_landmarks(landmarks, exact=exact)
+            planner = Planner(self._engine, landmarks, DEFAULT_MAX_WAIT_S, avoid)
+            trip = plan(
+                planner,
+                list(map(self._parse, stops)),
+                [float(each.stay_s) for each in stays],
+                depart_s,
+                is_arrival=arrive_by is not None,
+                alternatives=alternatives,
+            )
+            if trip.fault:
+                raise NoRouteError(trip.fault)
+            return route_of(planner, trip, include)
+
         start, end = snap_trip(network, self._parse(origin), self._parse(destination))
         answers = self._ask(
             [start.stop], [end.stop], np.array([depart_s]), landmarks, exact, True, 1
@@ -163,6 +179,17 @@ class Router:
         except (ValueError, TypeError):
             raise InputError(f"{stop!r} is not a stop; give a node id or (lat, lon)") from None
         return Position(lat, lon)
+
+
+def _check_wishes(via: object, alternatives: object, avoid: object, include: object) -> None:
+    if isinstance(via, str) or not isinstance(via, Sequence | np.ndarray):
+        raise InputError(f"via is {via!r}; give a list of stops")
+    if not (isinstance(alternatives, int | np.integer) and 0 <= alternatives <= 2):
+        raise InputError(f"alternatives is {alternatives!r}; give 0, 1 or 2")
+    if not isinstance(avoid, Avoid | None):
+        raise InputError(f"avoid is {avoid!r}; give a cflat.Avoid")
+    if not (isinstance(include, Collection) and all(part in PARTS for part in include)):
+        raise InputError(f"include is {include!r}; give a list of any of {', '.join(PARTS)}")
 
 
 def _unix_seconds(departures: ArrayLike) -> NDArray[np.float64]:
