@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
@@ -15,8 +15,10 @@ from cflat.jit import Array, frozen
 from cflat.network.arcs import arcs_between, copies_of
 from cflat.network.graph import NO_ARC, NO_NODE, Curves, Graph, with_copies
 from cflat.network.local_time import Clocks, read_clocks
-from cflat.network.spatial import Index, Map, build_index
+from cflat.network.spatial import Finder, Index, Map, build_index
 from cflat.network.ways import ArcWays, Ways
+
+TEXTS_KEPT = 16_384
 
 
 class Nodes(NamedTuple):
@@ -42,6 +44,8 @@ class Network:
         self.nodes = frozen(nodes)
         self.zone = zone
         self.ways, self.arc_ways = ways, arc_ways
+        if ways:
+            self._text = lru_cache(TEXTS_KEPT)(ways.text)
         self.map = Map(graph.arc_tail, graph.arc_head, graph.arc_link, nodes.lat, nodes.lon)
         if index:
             self.index = index
@@ -147,7 +151,8 @@ class Network:
         if not (self.ways and self.arc_ways):
             return None, None
         ways, way = self.ways, self.arc_ways.way.item(arc)
-        return ways.text(ways.name[way]) or ways.text(ways.ref[way]) or None, ways.id.item(way)
+        name = self._text(ways.name.item(way)) or self._text(ways.ref.item(way))
+        return name or None, ways.id.item(way)
 
     def clocks(self, instants_s: Array) -> Clocks:
         return read_clocks(self.zone, self.graph.curves.period_s, instants_s)
@@ -161,6 +166,10 @@ class Network:
         from cflat.network.mainland import find_mainland  # scipy is slow to import
 
         return build_index(self.graph, self.map, find_mainland(self.graph).link_part)
+
+    @cached_property
+    def finder(self) -> Finder:
+        return Finder(self.index, self.map)
 
     @cached_property
     def _least_shares(self) -> Array:

@@ -6,7 +6,7 @@ within the few kilometres that matter.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,10 @@ from cflat.network.geometry import EARTH_RADIUS_M, hilbert_order
 from cflat.network.graph import NO_ARC, Graph, original_nodes
 
 FAN = 8
-NO_ROAD = -1
+NO_ROAD = NO_BOX = -1
+PLACE_BITS = np.uint64(FAN - 1)  # of a box among its siblings
+NO_RANK = np.uint64(2**63)
+NO_ARCS = np.empty(0, np.int64)
 DEGREE_M = math.radians(EARTH_RADIUS_M)
 # A link is on the mainland, only leads to it, only leads from it, or is cut off both ways.
 MAINLAND, INBOUND, OUTBOUND, NO_PART, ANY_PART = 0, 1, 2, -1, -2
@@ -50,6 +53,27 @@ class Hit(NamedTuple):
     away_m: float
     lat: float
     lon: float
+
+
+class Wish(NamedTuple):
+    """What a search looks for; see `Finder.nearest`."""
+
+    lat: float
+    lon: float
+    scale: float  # of a degree of longitude there
+    part: int
+    heading: float
+    passed_over: Array
+
+
+class Foot(NamedTuple):
+    """An arc's extent in degrees, and its point that is nearest to a position."""
+
+    rise: float
+    run: float
+    square: float  # of its length
+    share: float
+    away_m: float
 
 
 def build_index(graph: Graph, places: Map, link_part: Array, road: Array | None = None) -> Index:
@@ -88,64 +112,132 @@ def _pair_up(graph: Graph, arcs: Array, road: Array) -> Array:
     return np.where(both[:, :1] == NO_ARC, both[:, ::-1], both)
 
 
-@kernel(allocates=True)
-def nearest(
-    index: Index, places: Map, lat: float, lon: float, within_m: float, part: int, heading: float
-) -> Hit:
-    """Search the mainland and one more part, or ANY_PART.
+class Finder:
+    """Searches one network's index. Threads may share it."""
 
-    A heading in radians, unless NaN, picks a direction.
+    def __init__(self, index: Index, places: Map) -> None:
+        # numba takes plain tuples in and out several times as quickly as named ones.
+        self._arrays = (*index, *places)
+
+    def nearest(
+        self,
+        lat: float,
+        lon: float,
+        within_m: float,
+        part: int = ANY_PART,
+        heading: float = math.nan,
+        passed_over: Array = NO_ARCS,
+    ) -> Hit:
+        """Search the mainland and one more part, or ANY_PART.
+
+        A heading in radians, unless NaN, picks a direction. `passed_over` holds earlier hits' arcs.
+        """
+        wish = float(lat), float(lon), within_m, part, heading
+        return tuple.__new__(Hit, _find(*self._arrays, passed_over, *wish))
+
+
+@kernel()
+def _find(
+    arcs: Array,
+    first_box: Array,
+    boxes: Array,
+    link_part: Array,
+    arc_tail: Array,
+    arc_head: Array,
+    arc_link: Array,
+    node_lat: Array,
+    node_lon: Array,
+    passed_over: Array,
+    lat: float,
+    lon: float,
+    within_m: float,
+    part: int,
+    heading: float,
+) -> tuple[Any, ...]:
+    index = Index(arcs, first_box, boxes, link_part)
+    places = Map(arc_tail, arc_head, arc_link, node_lat, node_lon)
+    wish = Wish(lat, lon, math.cos(math.radians(lat)), part, heading, passed_over)
+    return _nearest(index, places, wish, within_m)[:]
+
+
+@kernel(inline=True)
+def _nearest(index: Index, places: Map, wish: Wish, within_m: float) -> Hit:
+    """Go depth first, and into the nearest box first.
+
+    It needs no stack: back in a box, it goes on with the nearest child beyond the one just left.
     """
-    scale = math.cos(math.radians(lat))
-    best = Hit(NO_ARC, NO_ARC, ANY_PART, 0.0, 0.0, within_m, lat, lon)
+    best = Hit(NO_ARC, NO_ARC, ANY_PART, 0.0, 0.0, within_m, wish.lat, wish.lon)
     top = len(index.first_box) - 2
-    stack = np.empty((FAN * (top + 1), 3))  # a box's distance, level and place in the level
-    stack[0, 0], stack[0, 1], stack[0, 2], size = 0.0, top, 0, 1
-    while size > 0:
-        size -= 1
-        level, first = int(stack[size, 1]), FAN * int(stack[size, 2])
-        if stack[size, 0] > best.away_m:
-            continue
+    level, box, left = top, 0, NO_BOX
+    while level <= top:
         if level == 0:
-            for segment in range(first, min(first + FAN, len(index.arcs))):
-                best = _try_segment(index, places, segment, lat, lon, scale, part, heading, best)
-            continue
-        boxes, base = index.boxes[index.first_box[level - 1] : index.first_box[level]], size
-        for box in range(first, min(first + FAN, len(boxes))):
-            north = max(abs(boxes[box, 0] - lat) - boxes[box, 2], 0.0)
-            east = max(abs(_wrap(boxes[box, 1] - lon)) - boxes[box, 3], 0.0) * scale
-            away_m, at = math.sqrt(north * north + east * east) * DEGREE_M, size
-            if away_m <= best.away_m:
-                while at > base and stack[at - 1, 0] < away_m:  # the nearest ends up on top
-                    for column in range(3):
-                        stack[at, column] = stack[at - 1, column]
-                    at -= 1
-                stack[at, 0], stack[at, 1], stack[at, 2] = away_m, level - 1, box
-                size += 1
+            best = _try_segments(index, places, box, wish, best)
+        else:
+            child, away_m = _next_child(index, level, box, left, wish)
+            if child != NO_BOX and away_m <= best.away_m:
+                level, box, left = level - 1, child, NO_BOX
+                continue
+        level, box, left = level + 1, box // FAN, box
     return best
 
 
 @kernel(inline=True)
-def _try_segment(
-    index: Index,
-    places: Map,
-    segment: int,
-    lat: float,
-    lon: float,
-    scale: float,
-    part: int,
-    heading: float,
-    best: Hit,
-) -> Hit:
-    arc, back_arc = signed(index.arcs[segment, 0]), signed(index.arcs[segment, 1])
-    tail, head = places.arc_tail[arc], places.arc_head[arc]
+def _next_child(index: Index, level: int, box: int, left: int, wish: Wish) -> tuple[int, float]:
+    boxes = index.boxes[index.first_box[level - 1] : index.first_box[level]]
+    first = np.uint64(0) if left == NO_BOX else _rank(boxes, left, wish) + np.uint64(1)
+    # Ranks before the first wrap round to the largest. So no branch is needed, and none misleads.
+    least = NO_RANK - first
+    for child in range(FAN * box, min(FAN * (box + 1), len(boxes))):
+        least = min(least, _rank(boxes, child, wish) - first)
+    rank = np.uint64(least + first)
+    if rank == NO_RANK:
+        return NO_BOX, math.inf
+    square = np.uint64(rank & ~PLACE_BITS).view(np.float64)
+    return FAN * box + signed(~rank & PLACE_BITS), math.sqrt(square) * DEGREE_M
+
+
+@kernel(inline=True)
+def _rank(boxes: Array, box: int, wish: Wish) -> np.uint64:
+    """Order siblings by the bits of their squared distance. Of equals, the last comes first."""
+    row = np.uint64(box)
+    across = abs(boxes[row, 1] - wish.lon)
+    north = max(abs(boxes[row, 0] - wish.lat) - boxes[row, 2], 0.0)
+    east = max(min(across, 360 - across) - boxes[row, 3], 0.0) * wish.scale
+    return np.float64(north * north + east * east).view(np.uint64) & ~PLACE_BITS | ~row & PLACE_BITS
+
+
+@kernel(inline=True)
+def _try_segments(index: Index, places: Map, box: int, wish: Wish, best: Hit) -> Hit:
+    first, end = FAN * box, min(FAN * (box + 1), len(index.arcs))
+    # This first pass has no branches, so that all its reads from memory overlap.
+    least_m = math.inf
+    for segment in range(first, end):
+        least_m = min(least_m, _foot(places, index.arcs[segment, 0], wish).away_m)
+    if least_m < best.away_m:
+        for segment in range(first, end):
+            best = _try_segment(index, places, segment, wish, best)
+    return best
+
+
+@kernel(inline=True)
+def _foot(places: Map, arc: int, wish: Wish) -> Foot:
+    tail, head, scale = places.arc_tail[arc], places.arc_head[arc], wish.scale
     rise, run = places.lat[head] - places.lat[tail], _wrap(places.lon[head] - places.lon[tail])
-    north, east = lat - places.lat[tail], _wrap(lon - places.lon[tail]) * scale
+    north, east = wish.lat - places.lat[tail], _wrap(wish.lon - places.lon[tail]) * scale
     square = rise * rise + (run * scale) ** 2
     share = min(max((north * rise + east * run * scale) / square, 0.0), 1.0) if square else 0.0
     away_m = math.sqrt((north - share * rise) ** 2 + (east - share * run * scale) ** 2) * DEGREE_M
+    return Foot(rise, run, square, share, away_m)
+
+
+@kernel(inline=True)
+def _try_segment(index: Index, places: Map, segment: int, wish: Wish, best: Hit) -> Hit:
+    _, _, scale, part, heading, passed_over = wish
+    arc, back_arc = signed(index.arcs[segment, 0]), signed(index.arcs[segment, 1])
+    rise, run, square, share, away_m = _foot(places, arc, wish)
     if away_m >= best.away_m:
         return best
+    tail = places.arc_tail[arc]
     lat, lon = places.lat[tail] + share * rise, _wrap(places.lon[tail] + share * run)
 
     if not math.isnan(heading):
@@ -155,6 +247,9 @@ def _try_segment(
         if arc == NO_ARC or not abs(cosine) >= LEAST_COSINE:
             return best
         back_arc = NO_ARC
+    for earlier in passed_over:
+        if arc == earlier:
+            return best
     own_part = signed(index.link_part[places.arc_link[arc]])
     if back_arc != NO_ARC and own_part != MAINLAND and own_part != part:
         own_part = signed(index.link_part[places.arc_link[back_arc]])

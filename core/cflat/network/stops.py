@@ -10,7 +10,7 @@ from cflat.errors import InputError, OffMapError
 from cflat.network.geometry import ground_m, unit_vectors
 from cflat.network.graph import NO_ARC, original_nodes
 from cflat.network.network import Network
-from cflat.network.spatial import ANY_PART, DEGREE_M, INBOUND, MAINLAND, OUTBOUND, Hit, nearest
+from cflat.network.spatial import ANY_PART, DEGREE_M, INBOUND, MAINLAND, OUTBOUND, Hit
 from cflat.position import Position
 
 FAR_SNAP_M = 500
@@ -20,6 +20,9 @@ AT_NODE_M = 0.05  # positions with six decimals miss a node by about this much
 NOTICEABLE_M = 1.0
 STEP_M = 0.2  # from a node along a heading, to tell which of its roads is meant
 DECIMALS = 7  # of a snapped point's degrees: a centimetre
+
+_PER_DEGREE = 10.0**DECIMALS
+_make = tuple.__new__  # a named tuple from all its fields, in a third of its constructor's time
 
 
 class RoadPoint(NamedTuple):
@@ -61,10 +64,36 @@ def snap_trip(
         if isinstance(destination, Position) and not may_end:
             end = reconnect(network, destination, OUTBOUND, end)
     # Only two different headings are a reason to drive round the block to the same spot.
-    headings = {_heading_deg(origin), _heading_deg(destination)} - {None}
-    if len(headings) == 1 and spot(network, start) == spot(network, end):
+    one, other = _heading_deg(origin), _heading_deg(destination)
+    has_one_heading = (one is None) != (other is None) or (one is not None and one == other)
+    if has_one_heading and spot(network, start) == spot(network, end):
         end = end._replace(stop=start.stop)
     return start, end
+
+
+def nearest_segments(
+    network: Network, position: Position, number: int
+) -> list[tuple[RoadPoint, int]]:
+    """Return the nearest point of each of the nearest segments, with the arc that it lies on.
+
+    With a heading, only arcs that run that way count.
+    """
+    _nearest_road(network, position)  # which explains a position off the map
+    heading = math.nan if position.heading_deg is None else math.radians(position.heading_deg)
+    lat, lon, radius_m = position.lat, position.lon, _radius_m(position)
+    arcs, found = np.empty(number, np.int64), []
+    for count in range(number):
+        hit = network.finder.nearest(lat, lon, radius_m, ANY_PART, heading, arcs[:count])
+        if hit.arc == NO_ARC:
+            break
+        arcs[count], point = hit.arc, _on_road(network, hit, False, ()).point
+        found += [(point, hit.arc)] if point else []
+    if not found:
+        raise OffMapError(
+            f"{lat},{lon} has no road within {_distance(radius_m)} that leads towards "
+            f"{position.heading_deg:g}°; widen the radius, or leave out the heading"
+        )
+    return found
 
 
 def spot(network: Network, snap: Snap) -> tuple[float, float]:
@@ -88,12 +117,15 @@ def snap_nearest(network: Network, stop: int | Position, side: int) -> tuple[Sna
     """
     if isinstance(stop, int):
         return Snap(Stop(stop)), True
-    return _aim(network, stop, side, _nearest_road(network, stop), ANY_PART, [])
+    hit = _nearest_road(network, stop)
+    if stop.heading_deg is None and hit.part == MAINLAND and hit.away_m <= FAR_SNAP_M:
+        return _on_road(network, hit, False, ()), True  # as nearly all are
+    return _aim(network, stop, side, hit, ANY_PART, [])
 
 
 def reconnect(network: Network, position: Position, side: int, cut_off: Snap) -> Snap:
     radius_m, part = _radius_m(position), _usable_part(network, side)
-    hit = _search(network, position.lat, position.lon, radius_m, part)
+    hit = network.finder.nearest(position.lat, position.lon, radius_m, part)
     fault = "is nearest to a road that is cut off from the network"
     if hit.arc == NO_ARC:
         fault += f", and no other is within {_distance(radius_m)}"
@@ -144,15 +176,15 @@ def _nearest_road(network: Network, position: Position) -> Hit:
     lat, lon, radius_m = position.lat, position.lon, _radius_m(position)
     if not network.has_coordinates:
         raise InputError("the network has no coordinates; use node ids, or import with --nodes")
-    hit = _search(network, lat, lon, radius_m)
+    hit = network.finder.nearest(lat, lon, radius_m)
     if hit.arc != NO_ARC:
         return hit
 
-    hit = _search(network, lat, lon, math.inf)
+    hit = network.finder.nearest(lat, lon, math.inf)
     away_m = _apart_m((lat, lon), (hit.lat, hit.lon))
     hint = "pick a place on the map"
     if away_m > DEFAULT_RADIUS_M and abs(lon) <= 90:
-        if _search(network, lon, lat, DEFAULT_RADIUS_M).arc != NO_ARC:
+        if network.finder.nearest(lon, lat, DEFAULT_RADIUS_M).arc != NO_ARC:
             hint = "latitude and longitude seem swapped"
     elif position.radius_m is not None:
         hint = f"the radius is {_distance(radius_m)}, so widen it or move the stop"
@@ -167,7 +199,7 @@ def _aim(
     if (heading_deg := position.heading_deg) is not None:
         heading = math.radians(heading_deg)
         within_m = min(hit.away_m + HEADING_DETOUR_M, _radius_m(position))
-        along = _search(network, position.lat, position.lon, within_m, part, heading)
+        along = network.finder.nearest(position.lat, position.lon, within_m, part, heading)
         if is_directed := along.arc != NO_ARC:
             hit = _past_the_node(network, along, side, part, heading)
         else:
@@ -189,7 +221,7 @@ def _past_the_node(network: Network, hit: Hit, side: int, part: int, heading: fl
         return hit
     lat = hit.lat + step * math.cos(heading) / DEGREE_M
     lon = hit.lon + step * math.sin(heading) / DEGREE_M / math.cos(math.radians(hit.lat))
-    past = _search(network, lat, lon, STEP_M, part, heading)
+    past = network.finder.nearest(lat, lon, STEP_M, part, heading)
     if past.arc == NO_ARC:
         return hit
     node, other = original_nodes(graph, np.array([own_ends[hit.arc], other_ends[past.arc]]))
@@ -201,26 +233,18 @@ def _warnings(position: Position, faults: list[str]) -> tuple[str, ...]:
 
 
 def _on_road(network: Network, hit: Hit, is_directed: bool, warnings: tuple[str, ...]) -> Snap:
-    graph, lat, lon = network.graph, round(hit.lat, DECIMALS), round(hit.lon, DECIMALS)
-    node = int((graph.arc_tail if hit.share < 0.5 else graph.arc_head)[hit.arc])
+    graph, (arc, back_arc, _, share, length_m, away_m, lat, lon) = network.graph, hit
+    node = (graph.arc_tail if share < 0.5 else graph.arc_head).item(arc)
     if node < network.junction_count:
-        node = int(graph.junction_original[node])
-    stop = Stop(node, hit.arc, hit.back_arc, hit.share)
-    if min(hit.share, 1 - hit.share) * hit.length_m < AT_NODE_M:
-        stop = stop._replace(share=float(round(hit.share))) if is_directed else Stop(node)
+        node = graph.junction_original.item(node)
+    if (share if share < 0.5 else 1 - share) * length_m < AT_NODE_M:
+        stop = Stop(node, arc, back_arc, float(round(share))) if is_directed else Stop(node)
         lat, lon = network.position(node)
-    return Snap(stop, RoadPoint(lat, lon, hit.away_m, *network.road_of(hit.arc)), warnings)
-
-
-def _search(
-    network: Network,
-    lat: float,
-    lon: float,
-    within_m: float,
-    part: int = ANY_PART,
-    heading: float = math.nan,
-) -> Hit:
-    return nearest(network.index, network.map, float(lat), float(lon), within_m, part, heading)
+    else:
+        stop = _make(Stop, (node, arc, back_arc, share))
+        lat, lon = round(lat * _PER_DEGREE) / _PER_DEGREE, round(lon * _PER_DEGREE) / _PER_DEGREE
+    point = _make(RoadPoint, (lat, lon, away_m, *network.road_of(arc)))
+    return _make(Snap, (stop, point, warnings))
 
 
 def _apart_m(one: tuple[float, float], other: tuple[float, float]) -> float:
