@@ -130,10 +130,10 @@ class AsyncClient:
     async def status(self) -> QueueStatus:
         """Count the requests that wait and the workers that run, in two round trips."""
         pipe = self._redis.pipeline(transaction=False)
-        pipe.xlen(self._keys.requests).smembers(self._keys.processes)
-        waiting, processes = await pipe.execute()
+        pipe.xlen(self._keys.requests).xlen(self._keys.slow_requests)
+        *waiting, processes = await pipe.smembers(self._keys.processes).execute()
         workers = self._keys.workers(processes)
-        return QueueStatus(waiting, await self._redis.exists(*workers) if workers else 0)
+        return QueueStatus(sum(waiting), await self._redis.exists(*workers) if workers else 0)
 
     def _call(self, request: Question) -> _Call:
         number = next(self._switchboard.numbers)

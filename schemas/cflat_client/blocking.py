@@ -131,9 +131,10 @@ class Client:
     def status(self) -> QueueStatus:
         """Count the requests that wait and the workers that run, in two round trips."""
         pipe = self._redis.pipeline(transaction=False)
-        waiting, processes = pipe.xlen(self._keys.requests).smembers(self._keys.processes).execute()
+        pipe.xlen(self._keys.requests).xlen(self._keys.slow_requests)
+        *waiting, processes = pipe.smembers(self._keys.processes).execute()
         workers = self._keys.workers(processes)
-        return QueueStatus(waiting, self._redis.exists(*workers) if workers else 0)
+        return QueueStatus(sum(waiting), self._redis.exists(*workers) if workers else 0)
 
     def _send(self, name: str, bodies: list[bytes]) -> list[bytes]:
         command = wire.adding(self._keys.requests, name, bodies)

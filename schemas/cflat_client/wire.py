@@ -65,7 +65,7 @@ class NoAnswerError(TimeoutError):
 
 
 class QueueStatus(NamedTuple):
-    waiting: int  # requests that have no reply yet, from all clients
+    waiting: int  # all clients' requests without a reply; a split matrix counts once per worker
     workers: int  # one that was killed counts for a few seconds more
 
 
@@ -73,6 +73,7 @@ class Keys:
     def __init__(self, prefix: str) -> None:
         self.prefix = prefix
         self.requests = f"{prefix}:requests"
+        self.slow_requests = f"{prefix}:requests:slow"
         self.disruptions = f"{prefix}:disruptions"
         self.processes = f"{prefix}:processes"
 

@@ -1,4 +1,4 @@
-"""Requests in, replies out. A worker and `cflat route --store` both answer through here."""
+"""Replies to requests for plain routes: one trip, at one departure."""
 
 import json
 import logging
@@ -14,12 +14,12 @@ from cflat.jit import Array
 from cflat.network.clock import instant_s, now_s
 from cflat.network.graph import NO_NODE
 from cflat.network.network import Network, unknown_node
-from cflat.network.stops import Snap, moved, snap_trip, spot
+from cflat.network.stops import RoadPoint, Snap, moved, snap_trip, spot
 from cflat.queries.closures import Rescue, rescue
 from cflat.queries.engine import Answers, Engine
 from cflat.traffic.in_force import Entry
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
-from cflat_schemas import LineString, Node, Position, Reply, Request, Snapped, Version
+from cflat_schemas import LineString, Node, Position, Reply, Request, Version
 from cflat_services.messages import InternalError, refusal, reworded
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ class Trip(NamedTuple):
 
 def answer_requests(engine: Engine, requests: Sequence[Request], traffic: int) -> list[Reply]:
     """Answer in order. No request, whatever it holds, costs the others their replies."""
-    version = Version(summaries=engine.snapshot.manifest.version, traffic=traffic)
+    version = version_of(engine, traffic)
     try:
         return _answer(engine, requests, version)
     except Exception:
@@ -47,6 +47,10 @@ def answer_requests(engine: Engine, requests: Sequence[Request], traffic: int) -
         return [refusal(requests[0].id, InternalError("the worker failed on this request"))]
 
 
+def version_of(engine: Engine, traffic: int) -> Version:
+    return Version(summaries=engine.snapshot.manifest.version, traffic=traffic)
+
+
 def trip_of(engine: Engine, request: Request) -> Trip:
     """Put a request in the network's terms, or raise what is wrong with it."""
     return _trip(engine, request, _locator(engine.network, [request]), now_s())
@@ -54,7 +58,7 @@ def trip_of(engine: Engine, request: Request) -> Trip:
 
 def answer_trip(engine: Engine, trip: Trip, version: Version) -> tuple[Reply, Answers]:
     """Return a trip's reply, and the answer behind it."""
-    return _outcome(engine, trip, ask(engine, [trip]), 0, version)
+    return outcome(engine, trip, ask(engine, [trip]), 0, version)
 
 
 def _answer(engine: Engine, requests: Sequence[Request], version: Version) -> list[Reply]:
@@ -70,7 +74,7 @@ def _answer(engine: Engine, requests: Sequence[Request], version: Version) -> li
     if trips:
         answers = ask(engine, list(trips.values()))
         for row, (index, trip) in enumerate(trips.items()):
-            replies[index] = _outcome(engine, trip, answers, row, version)[0]
+            replies[index] = outcome(engine, trip, answers, row, version)[0]
     return [replies[index] for index in range(len(requests))]
 
 
@@ -113,7 +117,7 @@ def ask(engine: Engine, trips: Sequence[Trip]) -> Answers:
     return engine.answer(questions)
 
 
-def _outcome(
+def outcome(
     engine: Engine, trip: Trip, answers: Answers, row: int, version: Version
 ) -> tuple[Reply, Answers]:
     """Return the reply, and the answers that it rests on: other ones, if a closure strands it."""
@@ -136,7 +140,7 @@ def _reply(engine: Engine, trip: Trip, answers: Answers, row: int, version: Vers
         ],
     }
     if start.point or end.point:
-        common["snapped"] = _snapped(start, end)
+        common["snapped"] = snapped(start, end)
     duration_s, distance_m, wait_s, *_, met_count, exact, _ = answers.rows[row].item()
     if duration_s == math.inf:
         closures = " that is open at that time" if engine.traffic.disruptions else ""
@@ -155,7 +159,7 @@ def _reply(engine: Engine, trip: Trip, answers: Answers, row: int, version: Vers
         distance_m=round(distance_m, 1) if network.has_lengths else None,
         wait_s=round(wait_s, 3),
         method="exact" if exact else "cfca",
-        disruptions=_ids(met),
+        disruptions=ids_of(met),
         **common,
         **_included(network, trip, answers, row),
     )
@@ -167,7 +171,7 @@ def _rescued(engine: Engine, trip: Trip, reply: Reply, rescued: Rescue, version:
             return reply
         cause = f"; the usual one is closed by {_named(rescued.blocked_by)}"
         named = reworded(reply, lambda message: message + cause)
-        return named.model_copy(update={"disruptions": _ids(rescued.blocked_by)})
+        return named.model_copy(update={"disruptions": ids_of(rescued.blocked_by)})
 
     start, end, network = trip.start, trip.end, engine.network
     if rescued.left:
@@ -183,27 +187,34 @@ def _rescued(engine: Engine, trip: Trip, reply: Reply, rescued: Rescue, version:
         )
         end = moved(network, end, rescued.end_node, warning)
     reply = _reply(engine, trip._replace(start=start, end=end), rescued.answers, 0, version)
-    at_stops = _ids([each for each in (rescued.left, rescued.stopped_by) if each])
+    at_stops = ids_of([each for each in (rescued.left, rescued.stopped_by) if each])
     return reply.model_copy(update={"disruptions": [*dict.fromkeys(at_stops + reply.disruptions)]})
 
 
-def _ids(entries: Iterable[Entry]) -> list[str]:
+def ids_of(entries: Iterable[Entry]) -> list[str]:
     """The batches of one series of live speeds count once."""
     return [name for _, name in dict.fromkeys((each.source, each.id) for each in entries)]
 
 
 def _named(entries: Iterable[Entry]) -> str:
-    return ", ".join(json.dumps(name, ensure_ascii=False) for name in _ids(entries))
+    return ", ".join(json.dumps(name, ensure_ascii=False) for name in ids_of(entries))
 
 
-def _snapped(start: Snap, end: Snap) -> Snapped:
+def snapped(start: Snap, end: Snap) -> dict[str, Any]:
+    """Return the fields of a `Snapped`."""
+    points = ("origin", start.point), ("destination", end.point)
+    return {role: point_fields(point) for role, point in points if point}
+
+
+def point_fields(point: RoadPoint) -> dict[str, Any]:
     """Leave out what doesn't apply."""
-    points = {}
-    for role, point in (("origin", start.point), ("destination", end.point)):
-        if point:
-            known = {name: value for name, value in point._asdict().items() if value is not None}
-            points[role] = known | {"distance_m": round(point.distance_m, 1)}
-    return Snapped.model_validate(points)
+    lat, lon, distance_m, name, osm_way = point
+    fields: dict[str, Any] = {"lat": lat, "lon": lon, "distance_m": round(distance_m, 1)}
+    if name is not None:
+        fields["name"] = name
+    if osm_way is not None:
+        fields["osm_way"] = osm_way
+    return fields
 
 
 def _included(network: Network, trip: Trip, answers: Answers, row: int) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """The connection to Redis, the names of our keys, and the streams that anyone may write."""
 
 import logging
+import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -23,19 +25,25 @@ DEAD_LETTERS_KEPT = 1000
 DEAD_LETTER_BYTES = 2048
 SOCKET_TIMEOUT_S = 10
 FORGET_MS = 60_000
+SWEEP_S = 1.0
 
 # A script, not a transaction: a Redis that is out of memory refuses any transaction that adds data,
 # but lets a script go on once it has deleted some. So a backlog that fills the memory still drains.
+# After the entries, the arguments hold for each reply list a count, and then that many replies.
 FINISH = """
-local count = (#ARGV - 2) / 2
-redis.call('XACK', KEYS[1], ARGV[1], unpack(ARGV, 3, 2 + count))
-redis.call('XDEL', KEYS[1], unpack(ARGV, 3, 2 + count))
-if KEYS[2] then
-    redis.call('RPUSH', KEYS[2], unpack(ARGV, 3 + count))
-    if redis.call('TTL', KEYS[2]) < tonumber(ARGV[2]) then  -- a watched trip may need longer
-        redis.call('EXPIRE', KEYS[2], ARGV[2])
+local group, ttl_s, at, fault = ARGV[1], ARGV[2], 4 + ARGV[3], nil
+redis.call('XACK', KEYS[1], group, unpack(ARGV, 4, at - 1))
+redis.call('XDEL', KEYS[1], unpack(ARGV, 4, at - 1))
+for list = 2, #KEYS do
+    local pushed = redis.pcall('RPUSH', KEYS[list], unpack(ARGV, at + 1, at + ARGV[at]))
+    if type(pushed) == 'table' then
+        fault = pushed
+    elseif redis.call('TTL', KEYS[list]) < tonumber(ttl_s) then  -- a watched trip may need longer
+        redis.call('EXPIRE', KEYS[list], ttl_s)
     end
+    at = at + 1 + ARGV[at]
 end
+return fault
 """
 
 
@@ -49,6 +57,7 @@ class Keys:
     def __init__(self, prefix: str) -> None:
         self.prefix = prefix
         self.requests = f"{prefix}:requests"
+        self.slow_requests = f"{prefix}:requests:slow"
         self.disruptions = f"{prefix}:disruptions"
         self.dead_letters = f"{prefix}:dead-letters"
         self.traffic_head = f"{prefix}:traffic:head"
@@ -70,6 +79,9 @@ class Keys:
 
     def watch_latest(self, trip: bytes) -> bytes:
         return f"{self.prefix}:watch:latest:".encode() + trip
+
+    def matrix(self, name: str) -> str:
+        return f"{self.prefix}:matrix:{name}"
 
     def process(self, name: str) -> str:
         return f"{self.prefix}:process:{name}"
@@ -114,12 +126,15 @@ class Letter(NamedTuple):
     entry: bytes
     body: bytes
     reply_to: bytes | None
+    part: bytes | None = None  # of a matrix; only workers write these
 
     @classmethod
     def of(cls, entry: bytes, fields: Mapping[bytes, bytes] | None) -> "Letter":
-        reply_to = (fields or {}).get(b"reply_to", b"")
-        usable = 0 < len(reply_to) <= MAX_REPLY_TO_BYTES
-        return cls(entry, (fields or {}).get(b"body", b""), reply_to if usable else None)
+        field = (fields or {}).get
+        reply_to = field(b"reply_to") or None
+        if reply_to and len(reply_to) > MAX_REPLY_TO_BYTES:
+            reply_to = None
+        return cls(entry, field(b"body", b""), reply_to, field(b"part"))
 
 
 class Inbox:
@@ -131,6 +146,7 @@ class Inbox:
 
     def __init__(self, bus: Bus, stream: str, group: str, reader: str) -> None:
         self._bus, self._stream, self._group, self._reader = bus, stream, group, reader
+        self._sweep_at_s = 0.0
 
     def join(self) -> None:
         try:
@@ -156,20 +172,35 @@ class Inbox:
         streams = self._bus.redis.xreadgroup(self._group, self._reader, {self._stream: "0"}, count)
         return _letters(streams[0][1] if streams else [])
 
-    def take_over(self, count: int, idle_ms: int) -> list[Letter]:
-        """Return entries that any reader has held for too long."""
+    def abandoned(self, count: int, idle_ms: int) -> list[Letter]:
+        """Take over entries that any reader has held for too long. It looks only now and then."""
+        if time.monotonic() < self._sweep_at_s:
+            return []
         claim = self._bus.redis.xautoclaim
-        return _letters(claim(self._stream, self._group, self._reader, idle_ms, count=count)[1])
+        letters = _letters(claim(self._stream, self._group, self._reader, idle_ms, count=count)[1])
+        if not letters:
+            self._sweep_at_s = time.monotonic() + SWEEP_S
+        return letters
 
-    def finish(self, pipe: Pipeline, results: Iterable[tuple[Letter, str | None]]) -> None:
-        """Queue the commands that deliver each result and delete its entry, as one."""
-        by_name: dict[bytes | None, list[tuple[bytes, str]]] = {}
+    def keep(self, letter: Letter) -> None:
+        """Show that an entry is still being worked on, so that it doesn't look abandoned."""
+        self._bus.redis.xclaim(
+            self._stream, self._group, self._reader, 0, [letter.entry], justid=True
+        )
+
+    def finish(self, pipe: Pipeline, results: Iterable[tuple[Letter, str | bytes | None]]) -> None:
+        """Queue the command that delivers each result and deletes its entry, as one."""
+        entries, by_name = [], defaultdict[bytes, list[str | bytes]](list)
         for letter, result in results:
-            by_name.setdefault(letter.reply_to, []).append((letter.entry, result or ""))
-        for name, pairs in by_name.items():
-            keys = [self._stream, self._bus.keys.replies(name)] if name else [self._stream]
-            entries, replies = zip(*pairs, strict=True)
-            pipe.eval(FINISH, len(keys), *keys, self._group, REPLY_TTL_S, *entries, *replies)
+            entries.append(letter.entry)
+            if letter.reply_to:
+                by_name[letter.reply_to].append(result or b"")
+        if entries:
+            keys: list[Any] = [self._stream, *map(self._bus.keys.replies, by_name)]
+            arguments: list[Any] = [self._group, REPLY_TTL_S, len(entries), *entries]
+            for replies in by_name.values():
+                arguments += len(replies), *replies
+            pipe.eval(FINISH, len(keys), *keys, *arguments)
 
     def forget_readers(self, is_gone: Callable[[str], bool]) -> None:
         """Drop readers that were killed, once others have taken over what they held."""

@@ -8,14 +8,40 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 
 from cflat.errors import CflatError, InputError, NoRouteError
-from cflat_schemas import Cancel, Cleared, Disruption, LiveSpeeds, Problem, Receipt, Reply, Request
+from cflat_client.wire import Question as Question
+from cflat_client.wire import Report as Report
+from cflat_schemas import (
+    Cancel,
+    Cleared,
+    DeparturesRequest,
+    Disruption,
+    IsochroneRequest,
+    LiveSpeeds,
+    MatrixRequest,
+    NearestReply,
+    NearestRequest,
+    Problem,
+    Receipt,
+    Reply,
+    Request,
+)
+from cflat_schemas.tables import TableReply
 
 MAX_REQUEST_BYTES = 64 * 1024
+MAX_LONG_REQUEST_BYTES = 2 * 1024 * 1024  # with one of LONG_FIELDS
+LONG_FIELDS = "origins", "via", "avoid"
 MAX_DISRUPTION_BYTES = 1024 * 1024
 MAX_SPEEDS_BYTES = 16 * 1024 * 1024
 FAULTS_NAMED = 3
 
-Report = Disruption | Cleared | LiveSpeeds
+TYPES: dict[str, type[Question]] = {
+    "matrix": MatrixRequest,
+    "departures": DeparturesRequest,
+    "isochrone": IsochroneRequest,
+    "nearest": NearestRequest,
+}
+
+AnyReply = Reply | NearestReply | TableReply
 Message = TypeVar("Message", bound=BaseModel)
 
 
@@ -26,16 +52,18 @@ class InternalError(CflatError):
 
 
 def parse_request(body: bytes) -> Request | Reply:
-    """Return a request that is to get one reply only, or the reply that refuses it."""
-    request = _parse_or_refuse(Request, body)
-    if isinstance(request, Request) and request.watch:
-        return request.model_copy(update={"watch": False})
-    return request
+    """Return a request for a route that is to get one reply only, or the reply that refuses it."""
+    return _unwatched(_parse_or_refuse(Request, body))
 
 
-def parse_queued(body: bytes) -> Request | Cancel | Reply:
+def parse_question(body: bytes) -> Question | Reply:
+    """Like `parse_request`, for a request of any type."""
+    return _unwatched(_parse_by_type(body))
+
+
+def parse_queued(body: bytes) -> Question | Cancel | Reply:
     """Return what an app has put on the requests stream, or the reply that refuses it."""
-    request = _parse_or_refuse(Request, body)
+    request = _parse_by_type(body)
     if isinstance(request, Reply) and _salvage(body).get("cancel"):
         return _parse_or_refuse(Cancel, body)
     return request
@@ -60,12 +88,12 @@ def parse_report(body: bytes) -> Report | Receipt:
 
 
 def with_refusals(
-    parsed: Sequence[Request | Reply], answer: Callable[[list[Request]], Iterable[Reply]]
-) -> Iterator[Reply]:
+    parsed: Sequence[Question | Reply], answer: Callable[[list[Any]], Iterable[Message]]
+) -> Iterator[Message | Reply]:
     """Have the requests answered, and yield the replies in order among those already refused."""
-    replies = iter(answer([each for each in parsed if isinstance(each, Request)]))
+    replies = iter(answer([each for each in parsed if not isinstance(each, Reply)]))
     for each in parsed:
-        yield next(replies) if isinstance(each, Request) else each
+        yield each if isinstance(each, Reply) else next(replies)
 
 
 def refusal(request_id: str | int | None, error: CflatError, **more: Any) -> Reply:
@@ -90,15 +118,36 @@ def to_json(message: BaseModel) -> str:
     return message.model_dump_json(exclude_unset=True)
 
 
+def _unwatched(request: Message) -> Message:
+    if isinstance(request, Request) and request.watch:
+        return request.model_copy(update={"watch": False})
+    return request
+
+
+def _parse_by_type(body: bytes) -> Question | Reply:
+    named = _salvage(body).get("type") if b'"type"' in body or b"\\u" in body else None
+    if named is None:
+        return _parse_or_refuse(Request, body)
+    if isinstance(named, str) and named in TYPES:
+        return _parse_or_refuse(TYPES[named], body)
+    fault = f"type: Input should be one of {', '.join(TYPES)}; leave it out for a route"
+    return _refusal_of(body, InputError(fault))
+
+
 def _parse_or_refuse(kind: type[Message], body: bytes) -> Message | Reply:
     try:
-        _check_size(body, MAX_REQUEST_BYTES)
+        if len(body) > MAX_REQUEST_BYTES:
+            is_long = kind is not Cancel and any(map(_salvage(body).get, LONG_FIELDS))
+            _check_size(body, MAX_LONG_REQUEST_BYTES if is_long else MAX_REQUEST_BYTES)
         return kind.model_validate_json(body)
     except (ValidationError, InputError) as error:
-        request_id = _salvage(body).get("id")
-        with suppress(ValidationError):
-            return refusal(request_id, _explained(error))
-        return refusal(None, _explained(error))
+        return _refusal_of(body, _explained(error))
+
+
+def _refusal_of(body: bytes, error: InputError) -> Reply:
+    with suppress(ValidationError):
+        return refusal(_salvage(body).get("id"), error)
+    return refusal(None, error)
 
 
 def _problem(error: CflatError) -> Problem:
@@ -113,7 +162,8 @@ def _check_size(body: bytes, limit: int) -> None:
 def _salvage(body: bytes) -> dict[str, Any]:
     """Return what can be read of a message, so that even a cut-off one is answered by its id."""
     with suppress(ValueError):
-        if isinstance(fields := from_json(body[:MAX_DISRUPTION_BYTES], allow_partial=True), dict):
+        fields = from_json(body[:MAX_LONG_REQUEST_BYTES], allow_partial=True)
+        if isinstance(fields, dict):
             return fields
     return {}
 

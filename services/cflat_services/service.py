@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 from redis import RedisError
@@ -50,21 +51,28 @@ class Service(ABC):
 
     def run(self, stop: threading.Event) -> None:
         self.join()
-        joined, last_fault = True, ""
         with present(self.bus, self.role, self.name, self.facts):
-            while not stop.is_set():
-                try:
-                    if not joined:
-                        self.join()
-                    self.step()
-                    joined, last_fault = True, ""
-                except Exception as error:
-                    if repr(error) != last_fault:
-                        unforeseen = not isinstance(error, RedisError | CflatError)
-                        log.warning("%s; trying again", error, exc_info=unforeseen)
-                    joined, last_fault = False, repr(error)
-                    stop.wait(RETRY_S)
+            keep_stepping(self.step, self.join, stop)
         self.leave()
+
+
+def keep_stepping(
+    step: Callable[[], object], join: Callable[[], None], stop: threading.Event
+) -> None:
+    """Step until asked to stop. After a fault, wait a moment and join again."""
+    joined, last_fault = True, ""
+    while not stop.is_set():
+        try:
+            if not joined:
+                join()
+            step()
+            joined, last_fault = True, ""
+        except Exception as error:
+            if repr(error) != last_fault:
+                unforeseen = not isinstance(error, RedisError | CflatError)
+                log.warning("%s; trying again", error, exc_info=unforeseen)
+            joined, last_fault = False, repr(error)
+            stop.wait(RETRY_S)
 
 
 def stop_on_signal(stop: threading.Event) -> threading.Event:

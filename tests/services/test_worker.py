@@ -1,6 +1,8 @@
 import json
 
+import numpy as np
 import pytest
+from shapely import LineString, Point
 
 from cflat_services import answering, live
 from cflat_services.bus import connect
@@ -43,7 +45,6 @@ def test_a_path_comes_only_when_asked_and_a_departure_defaults_to_now(system, ci
         (b"\xff\xfe\x00", "bad_request", "Invalid JSON"),
         (b"[]", "bad_request", "object"),
         (b"[" * 50_000, "bad_request", "recursion"),
-        (b" " * 70_000, "bad_request", "limit is 65,536"),
         ({"id": {"a": 1}}, "bad_request", "id: Input should be"),
         (trip(1, 2, depart="08:00"), "bad_request", "depart: unknown field"),
         (trip(1, 2, origin=5), "bad_request", 'origin: Input should be {"node"'),
@@ -54,6 +55,10 @@ def test_a_path_comes_only_when_asked_and_a_departure_defaults_to_now(system, ci
         (trip(1, 2, depart_at="9999-12-31T23:59:59Z"), "bad_request", "out of range"),
         (trip(1, 2, depart_at=202701040800), "bad_request", "a time like"),
         (trip(1, 2, depart_at="202701040800"), "bad_request", "a time like"),
+        (trip(1, 2, type="table"), "bad_request", "type: Input should be one of matrix, "),
+        (trip(1, 2, type=["matrix"]), "bad_request", "type: Input should be one of matrix, "),
+        ({"type": "nearest"}, "bad_request", "position: Field required"),
+        ({"type": "nearest", "position": {"lat": 0, "lon": 0}}, "off_map", "km from the network"),
         (trip(1, 2, landmarks=0), "bad_request", "landmarks"),
         (trip(1, 2, max_wait_s=float("nan")), "bad_request", "max_wait_s"),
         (trip(1, 2**63), "unknown_node", str(2**63)),
@@ -71,6 +76,39 @@ def test_a_bad_request_is_explained_and_its_batch_is_answered(system, message, c
     assert words in refused["error"]["message"]
 
 
+def test_only_a_request_with_many_stops_or_areas_may_be_long(system):
+    def padded(message, size):
+        return json.dumps(message).encode().ljust(size)
+
+    via = trip(1, 2, id="long", via=[{"stop": {"node": 3}}])
+    assert system.ask(padded(via, 70_000))["status"] == "ok"
+    for body, limit in ((padded(trip(1, 2), 70_000), "65,536"), (padded(via, 2**22), "2,097,152")):
+        assert f"limit is {limit}" in system.ask(body)["error"]["message"]
+
+
+def test_the_nearest_segments_come_in_order_of_distance(system, city):
+    roads = city.roads
+    lat, lon = roads.lat[city.home] + 0.0003, roads.lon[city.home] + 0.0002
+    east, north = (roads.lon - lon) * np.cos(np.radians(lat)), roads.lat - lat
+    segments = {
+        frozenset(roads.node_id[[*ends]].tolist()): LineString([(east[n], north[n]) for n in ends])
+        for ends in zip(roads.tail, roads.head, strict=True)
+    }
+    away_m = {ends: line.distance(Point(0, 0)) * 111_195 for ends, line in segments.items()}
+
+    request = {"type": "nearest", "position": {"lat": lat, "lon": lon}, "number": 40}
+    points = system.ask(request)["points"]
+    found_m = [each["distance_m"] for each in points]
+    assert found_m == pytest.approx(sorted(away_m.values())[:40], abs=0.06)
+    assert found_m == pytest.approx([away_m[frozenset(each["nodes"])] for each in points], abs=0.06)
+    assert len({frozenset(each["nodes"]) for each in points}) == 40
+
+    request["position"]["heading_deg"] = 0
+    latitude = dict(zip(roads.node_id.tolist(), roads.lat, strict=True))
+    for tail, head in (each["nodes"] for each in system.ask(request)["points"]):
+        assert latitude[tail] < latitude[head]
+
+
 def test_a_cut_off_request_is_refused_under_its_id(system):
     assert system.ask(json.dumps({"id": "r7"} | trip(1, 2)).encode()[:40])["id"] == "r7"
 
@@ -81,7 +119,7 @@ def test_a_fault_of_ours_costs_only_its_own_request(system, monkeypatch):
         answering, "_included", lambda *a: 1 / 0 if a[1].request.id == 1 else included(*a)
     )
     for number in range(3):
-        send(system.redis, "requests", trip(1, 2, id=number))
+        send(system.redis, "requests", trip(1, 2, id=number, include=["nodes"]))
     system.worker.step()
     assert [receive(system.redis)["status"] for _ in range(3)] == ["ok", "error", "ok"]
 

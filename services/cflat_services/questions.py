@@ -1,0 +1,72 @@
+"""Requests of any type in, replies out. A worker and `cflat route --store` both answer here."""
+
+import logging
+from collections.abc import Sequence
+
+import cflat
+from cflat.errors import CflatError
+from cflat.network.stops import nearest_segments
+from cflat.queries.engine import Engine
+from cflat_schemas import NearestReply, NearestRequest, Request, Version
+from cflat_schemas.nearest import SegmentPoint
+from cflat_services.answering import answer_requests, point_fields, version_of
+from cflat_services.messages import AnyReply, InternalError, Question, refusal
+
+log = logging.getLogger(__name__)
+
+QUICK_VIA = 3
+
+
+def answer_questions(engine: Engine, questions: Sequence[Question], traffic: int) -> list[AnyReply]:
+    """Answer in order. No request, whatever it holds, costs the others their replies."""
+    plain = {
+        place: each
+        for place, each in enumerate(questions)
+        if isinstance(each, Request) and each.is_plain
+    }
+    routes = dict(zip(plain, answer_requests(engine, list(plain.values()), traffic), strict=True))
+    return [
+        routes.get(place) or answer_question(engine, each, version_of(engine, traffic))
+        for place, each in enumerate(questions)
+    ]
+
+
+def answer_question(engine: Engine, question: Question, version: Version) -> AnyReply:
+    try:
+        return _answer(engine, question, version)
+    except CflatError as error:
+        return refusal(question.id, error, version=version)
+    except Exception:
+        log.exception("could not answer %.2000r", question)
+        return refusal(question.id, InternalError("the worker failed on this request"))
+
+
+def is_slow(question: Question) -> bool:
+    """Tell whether it may take as long as very many routes."""
+    if isinstance(question, Request):
+        return len(question.via) > QUICK_VIA or bool(question.avoid or question.alternatives)
+    return not isinstance(question, NearestRequest)
+
+
+def _answer(engine: Engine, question: Question, version: Version) -> AnyReply:
+    # These are imported on first use, so that the first plain route doesn't wait for them.
+    if isinstance(question, NearestRequest):
+        return _nearest(engine, question, version)
+    if isinstance(question, Request):
+        from cflat_services import itinerary
+
+        return itinerary.answer(engine, question, version)
+    from cflat_services import tables
+
+    return tables.answer(engine, question, version)
+
+
+def _nearest(engine: Engine, request: NearestRequest, version: Version) -> NearestReply:
+    network, position = engine.network, cflat.Position(**dict(request.position))
+    found = nearest_segments(network, position, request.number)
+    segments = network.segments([arc for _, arc in found])
+    points = [
+        SegmentPoint(**point_fields(point), nodes=nodes)
+        for (point, _), nodes in zip(found, segments, strict=True)
+    ]
+    return NearestReply(id=request.id, status="ok", points=points, version=version, warnings=[])
