@@ -23,11 +23,15 @@ def _type_prefetch(_: Any, array: Any, index: Any) -> Any:
         pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         function = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(address, pointer), *map(word, (READ, KEEP_CLOSE, DATA))])
+        builder.call(
+            function, [builder.bitcast(address, pointer), *map(word, (READ, KEEP_CLOSE, DATA))]
+        )
         return context.get_dummy_value()
 
     return numba.none(array, index), emit
 
 
 _prefetch = intrinsic(_type_prefetch)
-overload(prefetch, inline="always")(lambda array, index: lambda array, index: _prefetch(array, index))
+overload(prefetch, inline="always")(
+    lambda array, index: lambda array, index: _prefetch(array, index)
+)

@@ -32,7 +32,13 @@ def row_of(graph: Graph, overlay: Overlay, tree: Tree, question: Array, ends: Ar
 
 @kernel()
 def _fill(
-    graph: Graph, overlay: Overlay, tree: Tree, question: Array, ends: Array, walkers: Array, cells: Array
+    graph: Graph,
+    overlay: Overlay,
+    tree: Tree,
+    question: Array,
+    ends: Array,
+    walkers: Array,
+    cells: Array,
 ) -> None:
     start, state = start_of(graph, question[0]), tree.state[0]
     plant(graph, overlay, tree, start)
@@ -81,9 +87,7 @@ def _arrival(
 
 
 @kernel()
-def _walk_back(
-    graph: Graph, tree: Tree, start: Start, walkers: Array, cells: Array
-) -> None:
+def _walk_back(graph: Graph, tree: Tree, start: Start, walkers: Array, cells: Array) -> None:
     """Add up the paths' lengths. All are walked in step, so that their cache misses overlap."""
     walking = len(walkers)
     while walking > 0:

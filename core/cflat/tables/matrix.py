@@ -1,0 +1,125 @@
+"""The exact routes' durations and distances from many origins to many destinations."""
+
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.jit import Array
+from cflat.network.graph import NO_ARC
+from cflat.network.network import Network
+from cflat.network.stops import Snap, Stop
+from cflat.queries.answer import STOP
+from cflat.queries.engine import EXACT, Engine
+from cflat.tables.pairs import Pairs, Places, snap_pairs
+from cflat.tables.remarks import Remarks
+from cflat.tables.rows import CELL, row_of
+from cflat.tables.tree import borrowed_tree
+from cflat.trips.avoid import avoiding
+from cflat.trips.drive import Planner
+from cflat.trips.wishes import Avoid
+
+FEW_DESTINATIONS = 2  # for which a directed search to each is quicker than a tree
+MAX_STRANDED_CELLS = 2_500  # each takes several searches
+
+
+class Table(NamedTuple):
+    cells: Array  # by departure, origin and destination
+    origins: list[Snap]
+    destinations: list[Snap]
+    warnings: list[str]
+
+
+def matrix(
+    engine: Engine,
+    origins: Places,
+    destinations: Places,
+    departures_s: Sequence[float],
+    max_wait_s: float,
+    avoid: Avoid | None = None,
+    threads: int = 1,
+) -> Table:
+    planner = Planner(engine, EXACT, max_wait_s, avoid)
+    pairs, strict = snap_pairs(engine.network, origins, destinations), avoiding(engine, avoid)
+    stops = np.array(pairs.stops, STOP)
+    cells = np.empty((len(departures_s), len(origins), len(destinations)), CELL)
+
+    def fill(place: tuple[int, int]) -> None:
+        when, row = place
+        for start in np.unique(pairs.start[row]).tolist():
+            columns = pairs.start[row] == start
+            question = engine.questions(
+                [pairs.stops[start]], stops["node"][:1], np.array([departures_s[when]], float)
+            )
+            question["max_wait_s"], question["landmarks"] = max_wait_s, EXACT
+            cells[when, row, columns] = _row(strict, question, stops[pairs.end[row, columns]])
+
+    rows = product(range(len(departures_s)), range(len(origins)))
+    if threads == 1:
+        list(map(fill, rows))
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(fill, rows))
+
+    remarks = Remarks(planner, *pairs.origins, *pairs.destinations)
+    if len(engine.traffic.closures) or strict is not engine:
+        _reroute_stranded(planner, pairs, departures_s, cells, remarks)
+    return Table(cells, pairs.origins, pairs.destinations, remarks.warnings)
+
+
+def _row(engine: Engine, question: Array, ends: Array) -> Array:
+    if len(ends) > FEW_DESTINATIONS:
+        with borrowed_tree(engine.network) as tree:
+            return row_of(engine.network.graph, engine.traffic.overlay, tree, question, ends)
+    questions = question.repeat(len(ends))
+    questions["destination"] = ends
+    cells = engine.answer(questions).rows[["duration_s", "distance_m"]].astype(CELL)
+    cells["distance_m"][cells["duration_s"] == math.inf] = math.inf
+    return cells
+
+
+def _reroute_stranded(
+    planner: Planner, pairs: Pairs, departures_s: Sequence[float], cells: Array, remarks: Remarks
+) -> None:
+    """A route drives out of a closure, ends at the edge of one, and takes avoided roads if it must."""
+    stranded = list(_stranded(planner, pairs, departures_s, cells))
+    for when, row, column in stranded[:MAX_STRANDED_CELLS]:
+        start, end = pairs.stops[pairs.start[row, column]], pairs.stops[pairs.end[row, column]]
+        drive = planner.drive(start, end, departures_s[when])
+        if drive.is_found:
+            cells[when, row, column] = drive.duration_s, drive.distance_m
+            remarks.note(drive, f"origins.{row}", f"destinations.{column}")
+    if (left := len(stranded) - MAX_STRANDED_CELLS) > 0:
+        remarks.add(
+            f"closures or avoided roads strand {len(stranded):,} cells, and the limit is "
+            f"{MAX_STRANDED_CELLS:,}; the last {left:,} wait or have no route, so ask for fewer"
+        )
+
+
+def _stranded(
+    planner: Planner, pairs: Pairs, departures_s: Sequence[float], cells: Array
+) -> Iterator[list[int]]:
+    """Yield the cells for which a route may do better than the tree."""
+    closures, network = planner.engine.traffic.closures, planner.network
+    leaving = [_arcs_at(network, stop, backward=False) for stop in pairs.stops]
+    entering = [_arcs_at(network, stop, backward=True) for stop in pairs.stops]
+    for when, depart_s in enumerate(departures_s):
+        ahead = closures[closures["ends_s"] > depart_s]
+        closing = set(ahead["arc"].tolist())
+        closed = set(ahead["arc"][ahead["starts_s"] <= depart_s].tolist())
+        is_shut_in = np.array([bool(arcs) and closed.issuperset(arcs) for arcs in leaving])
+        starts_closed = np.array([not closed.isdisjoint(arcs) for arcs in leaving])
+        ends_closed = np.array([not closing.isdisjoint(arcs) for arcs in entering])
+        has_hope = starts_closed[pairs.start] | ends_closed[pairs.end] | bool(planner.avoided)
+        has_none = cells[when]["duration_s"] == math.inf
+        for cell in np.argwhere((has_none & has_hope) | is_shut_in[pairs.start]).tolist():
+            yield [when, *cell]
+
+
+def _arcs_at(network: Network, stop: Stop, *, backward: bool) -> list[int]:
+    if stop.arc != NO_ARC:
+        return [arc for arc in (stop.arc, stop.back_arc) if arc != NO_ARC]
+    return network.arcs_to(stop.node) if backward else network.arcs_from(stop.node)
