@@ -75,7 +75,7 @@ def _departures(engine: Engine, request: DeparturesRequest) -> Fields:
     planner = Planner(engine, landmarks, _max_wait_s(request), avoid_of(request.avoid))
     origin, destination = _places(network, [request.origin, request.destination])
     window = drive_window(planner, origin, destination, departures_s)
-    fields = _columns(network, departures_s, window.cells) | {
+    fields: Fields = _columns(network, departures_s, window.cells) | {
         "origin": _point(window.origin),
         "destination": _point(window.destination),
         "warnings": window.warnings,

@@ -84,7 +84,7 @@ def _row(engine: Engine, question: Array, ends: Array) -> Array:
 def _reroute_stranded(
     planner: Planner, pairs: Pairs, departures_s: Sequence[float], cells: Array, remarks: Remarks
 ) -> None:
-    """A route drives out of a closure, ends at the edge of one, and takes avoided roads if it must."""
+    """A route drives out of a closure, ends at the edge of one, and may take avoided roads."""
     stranded = list(_stranded(planner, pairs, departures_s, cells))
     for when, row, column in stranded[:MAX_STRANDED_CELLS]:
         start, end = pairs.stops[pairs.start[row, column]], pairs.stops[pairs.end[row, column]]
