@@ -1,0 +1,44 @@
+"""`cflat bench-questions`."""
+
+import json
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+from cflat.store.store import Store
+from cflat_services.cli.options import AsJson, StorePath
+from cflat_services.text.terminal import say
+
+
+def bench_questions(
+    store: StorePath,
+    stops: Annotated[int, typer.Option(help="On each side of a matrix.", min=1, max=1000)] = 100,
+    trips: Annotated[int, typer.Option(help="How many random trips to draw.", min=1)] = 50,
+    seed: Annotated[int, typer.Option(help="For the random stops.", min=0)] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Measure matrices, when to leave, arriving by a time, and isochrones, on one core."""
+    from cflat_services.bench.questions import measure_questions
+
+    figures = measure_questions(Store(store), stops, trips, seed, say)
+    rows = (f"{name:<27}{value}" for name, value in _rows(figures))
+    print(json.dumps(figures) if as_json else "\n".join(rows))
+
+
+def _rows(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    matrix = figures["matrix"]
+    yield "network", "{source}, {trips:,} trips".format(**figures)
+    yield "matrix, {stops} by {stops}".format(**matrix), _time(matrix)
+    yield "  largest deviation", f"{matrix['deviation_s']:.3f} s from exact routes"
+    for mode, cost in figures["departures"].items():
+        yield f"96 departures, {mode}", _time(cost)
+    for mode, cost in figures["arrive_by"].items():
+        ratios = "{ratio:.1f} forward queries, {median_ratio:.1f} at the median".format(**cost)
+        yield f"arrive by, {mode}", f"{cost['time_s'] * 1e3:.2f} ms = {ratios}"
+    if figures["isochrones"]:
+        yield "isochrones, 5 to 15 min", _time(figures["isochrones"])
+
+
+def _time(cost: dict[str, float]) -> str:
+    return f"{cost['time_s'] * 1e3:.1f} ms = {cost['in_s']:.3g} S"

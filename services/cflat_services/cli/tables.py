@@ -1,0 +1,238 @@
+"""`cflat matrix`, `cflat departures` and `cflat isochrone`."""
+
+import csv
+import json
+import sys
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cflat.errors import InputError
+from cflat.network.clock import now_s
+from cflat_schemas import DeparturesReply, MatrixReply, Reply
+from cflat_services.bus import DEFAULT_PREFIX
+from cflat_services.cli.departures import Departure, Undated, dated
+from cflat_services.cli.disrupt import SourceName
+from cflat_services.cli.formats import begin_csv, csv_cell
+from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout
+from cflat_services.cli.output import span
+from cflat_services.cli.route import NO_ROUTE, Backend, backend_for, parse_moment
+from cflat_services.cli.wishes import (
+    AvoidAreas,
+    AvoidKinds,
+    parse_avoid,
+    parse_stop,
+    span_s,
+)
+from cflat_services.messages import parse_question, to_json
+from cflat_services.text.terminal import printable, say
+
+TIMEOUT_S = 120.0  # a large matrix is silent until it is done
+BAR_WIDTH = 30
+STOP = "LAT,LON or a node id."
+TIME = "Like 08:30, mon 8:30 pm or 2027-01-04 08:30."
+
+Origin = Annotated[str, typer.Option("--from", help=STOP)]
+Disruptions = Annotated[
+    Path | None, typer.Option(help="With --store, disruptions or a feed to apply first.")
+]
+MaxWait = Annotated[
+    float | None, typer.Option(min=0, help="The longest wait at a closure, in seconds.")
+]
+Labelled = list[tuple[str, dict[str, Any]]]
+
+
+def matrix(
+    context: typer.Context,
+    origin: Annotated[list[str] | None, typer.Option("--from", help=f"{STOP} Repeatable.")] = None,
+    destination: Annotated[
+        list[str] | None, typer.Option("--to", help="Like --from. By default, the origins.")
+    ] = None,
+    origins: Annotated[
+        Path | None,
+        typer.Option(help="A CSV of lat,lon or of node, and perhaps id; - is standard input."),
+    ] = None,
+    destinations: Annotated[Path | None, typer.Option(help="Like --origins.")] = None,
+    depart: Annotated[list[str] | None, typer.Option(help=f"{TIME} Repeatable.")] = None,
+    avoid: AvoidKinds = None,
+    avoid_area: AvoidAreas = None,
+    max_wait: MaxWait = None,
+    disruptions: Disruptions = None,
+    source: SourceName = None,
+    store: MaybeStore = None,
+    redis: MaybeRedis = None,
+    prefix: Prefix = DEFAULT_PREFIX,
+    timeout: Timeout = TIMEOUT_S,
+    as_json: AsJson = False,
+) -> None:
+    """Print the exact duration and distance from each origin to each destination, as a CSV."""
+    starts, ends = _stops("--from", origin, origins), _stops("--to", destination, destinations)
+    if not starts:
+        raise InputError("give --from, or --origins with a file of stops")
+    moments = [parse_moment("--depart", text) for text in depart or ["now"]]
+    if None in moments and len(moments) > 1:
+        raise InputError("--depart now cannot be one of several; give its time")
+    fields = {"avoid": parse_avoid(avoid, avoid_area), "max_wait_s": max_wait}
+    backend = backend_for(context, store, redis, prefix, timeout, disruptions, source)
+    today = cache(backend.today)
+    reply = _ask(
+        backend,
+        as_json,
+        type="matrix",
+        origins=[stop for _, stop in starts],
+        destinations=[stop for _, stop in ends] or None,
+        departures=[dated(each, today) for each in moments if each] or None,
+        **fields,
+    )
+    if not as_json:
+        _write_cells(reply, starts, ends or starts)
+
+
+def departures(
+    context: typer.Context,
+    origin: Origin,
+    destination: Annotated[str, typer.Option("--to", help=STOP)],
+    latest: Annotated[str, typer.Option(help="The last departure. A bare time is the next such.")],
+    earliest: Annotated[str, typer.Option(help=f"The first departure. {TIME}")] = "now",
+    step: Annotated[str, typer.Option(help="Between departures: 90s, 15min or 1h.")] = "15min",
+    exact: Annotated[bool, typer.Option("--exact", help="Search exactly.")] = False,
+    avoid: AvoidKinds = None,
+    avoid_area: AvoidAreas = None,
+    max_wait: MaxWait = None,
+    disruptions: Disruptions = None,
+    source: SourceName = None,
+    store: MaybeStore = None,
+    redis: MaybeRedis = None,
+    prefix: Prefix = DEFAULT_PREFIX,
+    timeout: Timeout = TIMEOUT_S,
+    as_json: AsJson = False,
+) -> None:
+    """Show a trip's duration across a window of departures, and when best to leave."""
+    first, last = parse_moment("--earliest", earliest), parse_moment("--latest", latest)
+    if last is None:
+        raise InputError("--latest is now, which leaves no window; give a later time")
+    fields = {
+        "origin": parse_stop("--from", origin),
+        "destination": parse_stop("--to", destination),
+        "step_s": _span_s("--step", step),
+        "mode": "exact" if exact else "fast",
+        "avoid": parse_avoid(avoid, avoid_area),
+        "max_wait_s": max_wait,
+    }
+    backend = backend_for(context, store, redis, prefix, timeout, disruptions, source)
+    reply = _ask(backend, as_json, type="departures", **_window(backend, first, last), **fields)
+    if not as_json:
+        print(*_chart(reply), sep="\n")
+
+
+def isochrone(
+    context: typer.Context,
+    origin: Origin,
+    within: Annotated[list[str], typer.Option(help="Like 10min. Repeat it, or use commas.")],
+    depart: Annotated[str, typer.Option(help=TIME)] = "now",
+    avoid: AvoidKinds = None,
+    avoid_area: AvoidAreas = None,
+    max_wait: MaxWait = None,
+    disruptions: Disruptions = None,
+    source: SourceName = None,
+    store: MaybeStore = None,
+    redis: MaybeRedis = None,
+    prefix: Prefix = DEFAULT_PREFIX,
+    timeout: Timeout = TIMEOUT_S,
+    as_json: AsJson = False,
+) -> None:
+    """Print the areas that can be reached within some durations, as GeoJSON."""
+    moment = parse_moment("--depart", depart)
+    fields = {
+        "origin": parse_stop("--from", origin),
+        "durations_s": [_span_s("--within", each) for text in within for each in text.split(",")],
+        "avoid": parse_avoid(avoid, avoid_area),
+        "max_wait_s": max_wait,
+    }
+    backend = backend_for(context, store, redis, prefix, timeout, disruptions, source)
+    depart_at = dated(moment, backend.today)
+    reply = _ask(backend, as_json, type="isochrone", depart_at=depart_at, **fields)
+    if not as_json:
+        print(to_json(reply.isochrones))
+
+
+def _ask(backend: Backend, as_json: bool, **fields: Any) -> Any:
+    """Return a reply that is ok. It is printed if JSON is asked for, and else its warnings are."""
+    question = parse_question(json.dumps(fields, default=datetime.isoformat).encode())
+    reply = question if isinstance(question, Reply) else backend.ask(question)
+    if as_json and reply is not question:
+        print(to_json(reply))
+    if reply.error and reply.status == "no_route":
+        say(f"cflat: {printable(reply.error.message)}")
+        raise typer.Exit(NO_ROUTE)
+    if reply.error:
+        raise InputError(printable(reply.error.message))
+    for warning in () if as_json else reply.warnings:
+        say(f"note: {printable(warning)}")
+    return reply
+
+
+def _span_s(option: str, text: str) -> float:
+    if not (seconds := span_s(text)):
+        raise InputError(f"{option} is {text!r}; give a time above 0, like 90s, 10min or 1.5h")
+    return seconds
+
+
+def _stops(option: str, texts: list[str] | None, path: Path | None) -> Labelled:
+    stops: Labelled = [("", parse_stop(option, text)) for text in texts or ()]
+    if path:
+        from cflat_services.cli.stop_table import read_stops  # which loads numpy
+
+        stops += read_stops(path)
+    return stops
+
+
+def _window(backend: Backend, first: Departure, last: datetime | Undated) -> dict[str, Any]:
+    """A bare time or a weekday ends the window when it next comes."""
+    earliest = dated(first, backend.today)
+    if isinstance(last, datetime) or last.days_ahead:
+        return {"earliest": earliest, "latest": dated(last, backend.today)}
+    opens = earliest or datetime.fromtimestamp(now_s(), UTC)
+    if opens.tzinfo:
+        opens = opens.astimezone(backend.zone()).replace(tzinfo=None)
+    latest = dated(last, opens.date)
+    if latest and latest < opens:
+        latest += timedelta(days=1 if last.weekday is None else 7)
+    return {"earliest": earliest, "latest": latest}
+
+
+def _write_cells(reply: MatrixReply, starts: Labelled, ends: Labelled) -> None:
+    begin_csv(["depart_at", "origin", "destination", "duration_s", "distance_m"])
+    writer = csv.writer(sys.stdout, quoting=csv.QUOTE_NONNUMERIC)
+    rows, columns = (
+        [csv_cell("id", label or _typed(stop)) for label, stop in stops] for stops in (starts, ends)
+    )
+    for when, grid in enumerate(reply.durations_s or ()):
+        depart_at = (reply.departures or [])[when].isoformat()
+        for (row, origin), (column, end) in product(enumerate(rows), enumerate(columns)):
+            distance_m = reply.distances_m[when][row][column] if reply.distances_m else None
+            writer.writerow([depart_at, origin, end, grid[row][column], distance_m])
+
+
+def _typed(stop: dict[str, Any]) -> int | str:
+    return stop["node"] if "node" in stop else f"{stop['lat']},{stop['lon']}"
+
+
+def _chart(reply: DeparturesReply) -> Iterator[str]:
+    assert reply.best
+    durations_s = reply.durations_s or []
+    longest_s = max(filter(None, durations_s), default=1.0)
+    for depart_at, duration_s in zip(reply.departures or [], durations_s, strict=True):
+        takes = "no route" if duration_s is None else span(duration_s)
+        bar = "#" * round(BAR_WIDTH * (duration_s or 0) / longest_s)
+        yield f"{depart_at:%a %H:%M:%S}  {takes:>12}  {bar}".rstrip()
+    best = reply.best
+    yield (
+        f"best: leave {best.depart_at:%a %Y-%m-%d %H:%M:%S %z}, "
+        f"arrive {best.arrive_at:%H:%M:%S} after {span(best.duration_s)}"
+    )
