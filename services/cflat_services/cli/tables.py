@@ -209,9 +209,7 @@ def _window(backend: Backend, first: Departure, last: datetime | Undated) -> dic
 def _write_cells(reply: MatrixReply, starts: Labelled, ends: Labelled) -> None:
     begin_csv(["depart_at", "origin", "destination", "duration_s", "distance_m"])
     writer = csv.writer(sys.stdout, quoting=csv.QUOTE_NONNUMERIC)
-    rows, columns = (
-        [csv_cell("id", label or _typed(stop)) for label, stop in stops] for stops in (starts, ends)
-    )
+    rows, columns = _labels(starts), _labels(ends)
     for when, grid in enumerate(reply.durations_s or ()):
         depart_at = (reply.departures or [])[when].isoformat()
         for (row, origin), (column, end) in product(enumerate(rows), enumerate(columns)):
@@ -219,8 +217,12 @@ def _write_cells(reply: MatrixReply, starts: Labelled, ends: Labelled) -> None:
             writer.writerow([depart_at, origin, end, grid[row][column], distance_m])
 
 
-def _typed(stop: dict[str, Any]) -> int | str:
-    return stop["node"] if "node" in stop else f"{stop['lat']},{stop['lon']}"
+def _labels(stops: Labelled) -> list[Any]:
+    """A stop without a label goes by its node's id, or else by its place in the list."""
+    return [
+        csv_cell("id", label or stop.get("node", index))
+        for index, (label, stop) in enumerate(stops)
+    ]
 
 
 def _chart(reply: DeparturesReply) -> Iterator[str]:
