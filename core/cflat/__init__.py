@@ -21,12 +21,15 @@ from cflat.position import Position
 from cflat.trips.wishes import Avoid, Via
 
 if TYPE_CHECKING:
-    from cflat.router import Route, Router, Routes
+    from cflat.router import Departures, Isochrones, Matrix, Route, Router, Routes
 
 __all__ = [
     "Avoid",
     "CflatError",
+    "Departures",
     "InputError",
+    "Isochrones",
+    "Matrix",
     "NoRouteError",
     "OffMapError",
     "Position",
@@ -49,7 +52,7 @@ def open(store: str | os.PathLike[str]) -> "Router":
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that a client of the queue never waits for numba.
-    if name in ("Route", "Router", "Routes"):
+    if name in ("Departures", "Isochrones", "Matrix", "Route", "Router", "Routes"):
         from cflat import router
 
         return getattr(router, name)

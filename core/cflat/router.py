@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime
 
@@ -17,6 +17,10 @@ from cflat.position import Position
 from cflat.queries.engine import Answers, Engine, Stops
 from cflat.store.snapshot import load
 from cflat.store.store import Store
+from cflat.tables.arguments import MAX_DEPARTURES, checked_avoid, instant_of, seconds, some
+from cflat.tables.departures import departures_between, drive_window
+from cflat.tables.matrix import matrix
+from cflat.tables.results import Departures, Isochrones, Matrix, columns_of
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
 from cflat.trips.details import PARTS
 from cflat.trips.drive import Planner
@@ -24,7 +28,7 @@ from cflat.trips.itinerary import plan
 from cflat.trips.routes import Route, Snapped, route_of
 from cflat.trips.wishes import Avoid, Via
 
-__all__ = ["Route", "Router", "Routes"]
+__all__ = ["Departures", "Isochrones", "Matrix", "Route", "Router", "Routes"]
 
 Stop = int | tuple[float, float] | Position
 
@@ -140,8 +144,7 @@ class Router:
 
         The loop runs in compiled code, without the GIL.
         """
-        if not (isinstance(threads, int | np.integer) and threads >= 1):
-            raise InputError(f"threads is {threads!r}; give a whole number from 1")
+        threads = _checked_threads(threads)
         require = self._network.require
         columns = require(origins), require(destinations), _unix_seconds(departures)
         shapes = {column.shape for column in columns} - {(1,)}
@@ -151,8 +154,84 @@ class Router:
                 f"their shapes are {', '.join(str(column.shape) for column in columns)}"
             )
         trips = np.broadcast_arrays(*columns)
-        answers = self._ask(trips[0], trips[1], trips[2], landmarks, exact, paths, int(threads))
+        answers = self._ask(trips[0], trips[1], trips[2], landmarks, exact, paths, threads)
         return Routes(self._network, answers, paths)
+
+    def matrix(
+        self,
+        origins: Iterable[Stop],
+        destinations: Iterable[Stop] | None = None,
+        depart_at: datetime | Iterable[datetime] | None = None,
+        *,
+        avoid: Avoid | None = None,
+        threads: int = 1,
+    ) -> Matrix:
+        """Return the exact routes' durations and distances, by default among the origins.
+
+        With a list of departures, the arrays have a first axis for them.
+        """
+        network, is_single = self._network, isinstance(depart_at, datetime | None)
+        moments = [depart_at] if is_single else some("depart_at", depart_at, "datetimes")
+        departures_s = [instant_of(network, "depart_at", each) for each in moments]
+        starts = ends = list(map(self._parse, some("origins", origins, "stops")))
+        if destinations is not None:
+            ends = list(map(self._parse, some("destinations", destinations, "stops")))
+        avoid, threads = checked_avoid(avoid), _checked_threads(threads)
+        table = matrix(self._engine, starts, ends, departures_s, DEFAULT_MAX_WAIT_S, avoid, threads)
+        return Matrix(
+            *columns_of(network, table.cells[0] if is_single else table.cells),
+            departures=list(map(network.local, departures_s)),
+            origins=[snap.point for snap in table.origins],
+            destinations=[snap.point for snap in table.destinations],
+            warnings=table.warnings,
+        )
+
+    def departures(
+        self,
+        origin: Stop,
+        destination: Stop,
+        earliest: datetime | None,
+        latest: datetime,
+        step_s: float = 900,
+        *,
+        exact: bool = False,
+        avoid: Avoid | None = None,
+    ) -> Departures:
+        """Return a trip's duration at each departure of a window, or raise `NoRouteError`."""
+        network, engine = self._network, self._engine
+        span_s = instant_of(network, "earliest", earliest), instant_of(network, "latest", latest)
+        departures_s = departures_between(*span_s, seconds("step_s", step_s), MAX_DEPARTURES)
+        landmarks = engine.settled_landmarks(None, exact=exact)
+        planner = Planner(engine, landmarks, DEFAULT_MAX_WAIT_S, checked_avoid(avoid))
+        window = drive_window(planner, self._parse(origin), self._parse(destination), departures_s)
+        if window.best is None:
+            raise NoRouteError(f"no route leads from {origin} to {destination}")
+        return Departures(
+            list(map(network.local, departures_s)),
+            *columns_of(network, window.cells),
+            best_depart_at=network.local(departures_s[window.best]),
+            best_duration_s=float(window.cells["duration_s"][window.best]),
+            warnings=window.warnings,
+        )
+
+    def isochrones(
+        self,
+        origin: Stop,
+        durations_s: Iterable[float],
+        depart_at: datetime | None = None,
+        *,
+        avoid: Avoid | None = None,
+    ) -> Isochrones:
+        """Return the areas that can be reached within each duration."""
+        from cflat.tables.isochrones import isochrones  # shapely and scipy are slow to import
+
+        network, start, avoid = self._network, self._parse(origin), checked_avoid(avoid)
+        depart_s = instant_of(network, "depart_at", depart_at)
+        within_s = [seconds("a duration", s) for s in some("durations_s", durations_s, "numbers")]
+        areas = isochrones(self._engine, start, depart_s, within_s, DEFAULT_MAX_WAIT_S, avoid)
+        return Isochrones(
+            areas.geojson, network.local(depart_s), areas.origin.point, areas.warnings
+        )
 
     def _ask(
         self,
@@ -186,10 +265,15 @@ def _check_wishes(via: object, alternatives: object, avoid: object, include: obj
         raise InputError(f"via is {via!r}; give a list of stops")
     if not (isinstance(alternatives, int | np.integer) and 0 <= alternatives <= 2):
         raise InputError(f"alternatives is {alternatives!r}; give 0, 1 or 2")
-    if not isinstance(avoid, Avoid | None):
-        raise InputError(f"avoid is {avoid!r}; give a cflat.Avoid")
+    checked_avoid(avoid)
     if not (isinstance(include, Collection) and all(part in PARTS for part in include)):
         raise InputError(f"include is {include!r}; give a list of any of {', '.join(PARTS)}")
+
+
+def _checked_threads(threads: object) -> int:
+    if not (isinstance(threads, int | np.integer) and threads >= 1):
+        raise InputError(f"threads is {threads!r}; give a whole number from 1")
+    return int(threads)
 
 
 def _unix_seconds(departures: ArrayLike) -> NDArray[np.float64]:

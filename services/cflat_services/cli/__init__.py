@@ -14,6 +14,7 @@ from cflat_services.cli import (
     bench,
     bench_live,
     bench_map,
+    bench_questions,
     building,
     demo,
     disrupt,
@@ -23,6 +24,7 @@ from cflat_services.cli import (
     route,
     serve,
     status,
+    tables,
 )
 from cflat_services.text.terminal import say
 
@@ -38,6 +40,9 @@ app.command("import")(building.import_network)
 app.command()(building.profile)
 app.command()(building.build)
 app.command()(route.route)
+app.command()(tables.matrix)
+app.command()(tables.departures)
+app.command()(tables.isochrone)
 app.command()(serve.serve)
 app.command()(disrupt.disrupt)
 app.command()(disruptions.disruptions)
@@ -45,6 +50,7 @@ app.command()(status.status)
 app.command()(bench.bench)
 app.command()(bench_live.bench_live)
 app.command()(bench_map.bench_map)
+app.command()(bench_questions.bench_questions)
 for command in (serve.worker, serve.consumer, serve.resummarizer, serve.builder, serve.watcher):
     app.command(rich_help_panel="Single services")(command)
 app.command(rich_help_panel="Single services")(gateway.gateway)

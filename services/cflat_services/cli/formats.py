@@ -66,14 +66,18 @@ def write_json_lines(replies: Iterable[Reply]) -> None:
         print(to_json(reply))
 
 
-def write_csv(replies: Iterable[Reply]) -> None:
+def begin_csv(columns: Iterable[str]) -> None:
     if not sys.stdout.isatty():
         sys.stdout.write("\ufeff")  # without it, Excel takes UTF-8 for a local code page
-    print(*COLUMNS, sep=",", end="\r\n")
+    print(*columns, sep=",", end="\r\n")
+
+
+def write_csv(replies: Iterable[Reply]) -> None:
+    begin_csv(COLUMNS)
     # Text is always quoted, since a spreadsheet may also split at semicolons and tabs.
     writer = csv.writer(sys.stdout, quoting=csv.QUOTE_NONNUMERIC)
     for reply in replies:
-        writer.writerow(_cell(name, value) for name, value in _flat(reply).items())
+        writer.writerow(csv_cell(name, value) for name, value in _flat(reply).items())
 
 
 def write_geojson(replies: Iterable[Reply]) -> None:
@@ -106,7 +110,7 @@ def _flat(reply: Reply) -> dict[str, Any]:
     return flat
 
 
-def _cell(column: str, value: Any) -> Any:
+def csv_cell(column: str, value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run, round or take for a date."""
     if value is None or isinstance(value, float) or column.endswith("_at"):
         return value

@@ -31,7 +31,7 @@ from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, T
 from cflat_services.cli.output import route_lines
 from cflat_services.cli.wishes import AvoidAreas, AvoidKinds, parse_avoid, parse_stop, parse_via
 from cflat_services.client import DEFAULT_TIMEOUT_S, Client
-from cflat_services.messages import parse_request, reworded, with_refusals
+from cflat_services.messages import Question, parse_request, reworded, with_refusals
 from cflat_services.text.terminal import printable, say
 
 NO_ROUTE = 1
@@ -45,6 +45,7 @@ class Backend(NamedTuple):
     """An engine in this process, or the workers behind the queue."""
 
     answer: Answerer
+    ask: Callable[[Question], Any]
     zone: Callable[[], ZoneInfo]
 
     def today(self) -> date:
@@ -120,7 +121,7 @@ def route(
     output = Format.JSON if as_json else output
     _check_format(output, batch is not None, alternatives, steps, annotations)
     single = None if batch else _request(origin, destination, via or [], heading, radius)
-    moment = _moment("--arrive", arrive) if arrive else _moment("--depart", depart)
+    moment = parse_moment("--arrive", arrive) if arrive else parse_moment("--depart", depart)
     if arrive and moment is None:
         raise InputError("--arrive is now, which is too late to leave; give a later time")
     parts = {"steps": steps, "annotations": annotations}
@@ -129,16 +130,7 @@ def route(
     if avoided := parse_avoid(avoid, avoid_area):
         changes["avoid"] = _parsed(origin=_ANY_STOP, destination=_ANY_STOP, avoid=avoided).avoid
 
-    if store and (disruptions or not redis or outranks(context, "store", "redis")):
-        backend = _in_process(store, disruptions, source)
-    elif disruptions:
-        raise InputError("--disruptions needs --store; with --redis, use `cflat disrupt`")
-    elif redis:
-        client = Client(connect(redis, prefix), timeout)
-        backend = Backend(client.route, client.zone)
-    else:
-        raise InputError("give --store to answer in process, or --redis to go through the queue")
-
+    backend = backend_for(context, store, redis, prefix, timeout, disruptions, source)
     answer = _amending(backend.answer, changes, [part for part in parts if parts[part]])
     if single:
         # A long route's nodes would overflow a spreadsheet's cell.
@@ -151,6 +143,25 @@ def route(
         _run_batch(read_batch(batch, cache(backend.today)), answer, output)
 
 
+def backend_for(
+    context: typer.Context,
+    store: str | None,
+    redis: str | None,
+    prefix: str,
+    timeout_s: float,
+    disruptions: Path | None,
+    source: str | None,
+) -> Backend:
+    if store and (disruptions or not redis or outranks(context, "store", "redis")):
+        return _in_process(store, disruptions, source)
+    if disruptions:
+        raise InputError("--disruptions needs --store; with --redis, use `cflat disrupt`")
+    if not redis:
+        raise InputError("give --store to answer in process, or --redis to go through the queue")
+    client = Client(connect(redis, prefix), timeout_s)
+    return Backend(client.route, client.ask, client.zone)
+
+
 def _in_process(store: str, disruptions: Path | None, source: str | None) -> Backend:
     from cflat.queries.engine import Engine
     from cflat.store.snapshot import load
@@ -159,6 +170,7 @@ def _in_process(store: str, disruptions: Path | None, source: str | None) -> Bac
     from cflat_services.answering import answer_requests
     from cflat_services.feeds.reading import Context
     from cflat_services.ledger import apply_report
+    from cflat_services.questions import answer_questions
 
     snapshot, present_s = load(Store(store), patches=disruptions is not None), now_s()
     in_force: dict[str, Entry] = {}
@@ -175,7 +187,10 @@ def _in_process(store: str, disruptions: Path | None, source: str | None) -> Bac
         for first in range(0, len(requests), CHUNK):
             yield from answer_requests(engine, requests[first : first + CHUNK], int(bool(in_force)))
 
-    return Backend(answer, lambda: snapshot.network.zone)
+    def ask(question: Question) -> Any:
+        return answer_questions(engine, [question], int(bool(in_force)))[0]
+
+    return Backend(answer, ask, lambda: snapshot.network.zone)
 
 
 def _check_format(
@@ -259,7 +274,7 @@ def _parsed(**fields: Any) -> Request:
     return request
 
 
-def _moment(option: str, text: str) -> Departure:
+def parse_moment(option: str, text: str) -> Departure:
     try:
         return parse_departure(text)
     except ValueError as error:

@@ -31,11 +31,16 @@ def parse_stop(option: str, text: str) -> dict[str, float]:
 def parse_via(text: str) -> dict[str, Any]:
     """Read a stop, and after `@` the time spent there."""
     stop, has_stay, stay = text.partition("@")
-    found = re.fullmatch(r"\s*([0-9]+(?:\.[0-9]+)?)\s*(s|m|min|h)\s*", stay.lower())
-    if has_stay and not found:
+    stay_s = span_s(stay) if has_stay else 0
+    if stay_s is None:
         raise InputError(f"--via is {text!r}; write the stay like @90s, @10min or @1.5h")
-    stay_s = float(found[1]) * UNITS_S[found[2]] if found else 0
     return {"stop": parse_stop("--via", stop), "stay_s": stay_s}
+
+
+def span_s(text: str) -> float | None:
+    """Read a time like 90s, 10min or 1.5h."""
+    found = re.fullmatch(r"\s*([0-9]+(?:\.[0-9]+)?)\s*(s|m|min|h)\s*", text.lower())
+    return float(found[1]) * UNITS_S[found[2]] if found else None
 
 
 def parse_avoid(kinds: list[str] | None, areas: list[str] | None) -> dict[str, Any] | None:
