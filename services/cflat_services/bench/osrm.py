@@ -1,13 +1,11 @@
 """Free-flow routes beside OSRM's. Each router reads the same map by its own car profile."""
 
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,9 +16,12 @@ from cflat.jit import Array
 from cflat.network.roads import Roads
 from cflat.router import Router
 from cflat.store.store import Store
+from cflat_services.bench.programs import Step, run_step
 
 PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 TOLERANCES = (0.01, 0.05, 0.1, 0.25)
+# The programs that follow `extract`. The last is the one that takes new speeds.
+PIPELINES = {"CH": ("contract",), "MLD": ("partition", "customize")}
 
 LatLon = tuple[float, float]
 
@@ -45,11 +46,10 @@ def compare_with_osrm(
     path: Path, count: int, seed: int, say: Callable[[str], None]
 ) -> dict[str, Any]:
     roads = read_network(path)
-    stops = [(lat, lon) for lat, lon in random_positions(roads, 2 * count, seed).tolist()]
-    trips = list(zip(stops[::2], stops[1::2], strict=True))
+    trips = random_pairs(roads, count, seed)
     with tempfile.TemporaryDirectory(prefix="cflat-") as folder:
         say("preparing the map for OSRM")
-        osrm = _Osrm(path, Path(folder))
+        osrm = Osrm(path, Path(folder), "CH")
         say("routing with both")
         store = Store(Path(folder, "store"))
         import_roads(store, roads, path.name)
@@ -58,6 +58,11 @@ def compare_with_osrm(
         theirs = [osrm.cost(*trip) for trip in trips]
     setting = {"version": version("osrm-bindings"), "trips": count, "seed": seed}
     return setting | agreement(np.array(ours), np.array(theirs))
+
+
+def random_pairs(roads: Roads, count: int, seed: int) -> list[tuple[LatLon, LatLon]]:
+    stops = [(lat, lon) for lat, lon in random_positions(roads, 2 * count, seed).tolist()]
+    return list(zip(stops[::2], stops[1::2], strict=True))
 
 
 def random_positions(roads: Roads, count: int, seed: int) -> Array:
@@ -108,34 +113,50 @@ def _cost(router: Router, origin: LatLon, destination: LatLon) -> Cost:
     return Cost(route.distance_m or 0.0, route.duration_s)
 
 
-class _Osrm:
-    """OSRM with the car profile that it ships, on contraction hierarchies."""
+class Osrm:
+    """OSRM with the car profile that it ships, prepared in an empty folder."""
 
-    def __init__(self, path: Path, folder: Path) -> None:
+    def __init__(self, path: Path, folder: Path, algorithm: Literal["CH", "MLD"]) -> None:
         import osrm
 
+        self._osrm, self._home, self._algorithm = osrm, Path(osrm.__file__).parent, algorithm
         # OSRM writes its files beside the map.
-        link, prepared = folder / "map.osm.pbf", folder / "map.osrm"
+        link, self._prepared = folder / "map.osm.pbf", folder / "map.osrm"
         link.symlink_to(path.absolute())
-        profile = Path(osrm.__file__).parent / "share" / "profiles" / "car.lua"
-        _run_osrm("extract", "--profile", profile, link)
-        _run_osrm("contract", prepared)
-        self._engine, self._parameters = osrm.OSRM(str(prepared)), osrm.RouteParameters
+        profile = self._home / "share" / "profiles" / "car.lua"
+        self.steps = [self._run("extract", "--profile", profile, link)]
+        self.steps += [self._run(program, self._prepared) for program in PIPELINES[algorithm]]
+        self._load()
 
     def cost(self, origin: LatLon, destination: LatLon) -> Cost:
-        lon_lats = [(lon, lat) for lat, lon in (origin, destination)]
+        """The route comes with its whole geometry, in the form that OSRM writes soonest."""
+        parameters = self._osrm.RouteParameters(
+            coordinates=[origin[::-1], destination[::-1]],
+            overview="full",
+            geometries="polyline6",
+            generate_hints=False,
+        )
         try:
-            route = self._engine.Route(self._parameters(coordinates=lon_lats))["routes"][0]
+            route = self._engine.Route(parameters)["routes"][0]
         except RuntimeError as error:
             if "NoRoute" in str(error):
                 return NO_ROUTE
             raise
         return Cost(route["distance"], route["duration"])
 
+    def set_speeds(self, rows: list[tuple[int, int, float]]) -> None:
+        """Each row has two node ids and km/h."""
+        file = self._prepared.with_name("speeds.csv")
+        file.write_text("".join(f"{tail},{head},{kmh:g}\n" for tail, head, kmh in rows))
+        del self._engine  # it maps the files that are about to be rewritten
+        self._run(PIPELINES[self._algorithm][-1], self._prepared, "--segment-speed-file", file)
+        self._load()
 
-def _run_osrm(step: str, *arguments: str | Path) -> None:
-    command = [sys.executable, "-m", "osrm", step, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
-    if done.returncode:
-        last_words = done.stderr.strip().rpartition("\n")[2]
-        raise InputError(f"osrm-{step} failed ({last_words}); try a map that OSRM reads")
+    def _load(self) -> None:
+        self._engine = self._osrm.OSRM(
+            storage_config=str(self._prepared), algorithm=self._algorithm, use_shared_memory=False
+        )
+
+    def _run(self, program: str, *arguments: str | Path) -> Step:
+        name = f"osrm-{program}"
+        return run_step(name, self._home / "bin" / name, *arguments)
