@@ -11,7 +11,7 @@ import pytest
 
 from cflat.errors import InputError
 from cflat_services.bench.osrm import require_osrm
-from cflat_services.bench.peers import osrm, valhalla
+from cflat_services.bench.peers import compare, osrm, ours, valhalla
 from cflat_services.bench.peers.contender import JAM_KMH, Change, Contender, Jam, Trip
 from cflat_services.bench.peers.trials import Timings, query_figures, time_changes
 from cflat_services.bench.programs import run_step
@@ -39,6 +39,8 @@ def pbf(tmp_path):
 def test_cflat_is_measured_and_missing_peers_are_named(pbf, monkeypatch, capsys):
     for peer in ("osrm", "valhalla"):
         monkeypatch.setitem(sys.modules, peer, None)
+    monkeypatch.setattr(compare, "PREPARATIONS", 1)
+    monkeypatch.setattr(ours, "ROLES", ["worker", "consumer"])
     bench_peers(pbf, trips=20, as_json=True)
     figures = json.loads(capsys.readouterr().out)
     routers = figures["routers"]

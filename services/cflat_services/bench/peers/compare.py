@@ -26,6 +26,7 @@ from cflat_services.bench.yardstick import Yardstick
 from cflat_services.embedded import real_server
 
 JAMS = 21
+PREPARATIONS = 2  # of cflat's store. The last counts, since the first may compile kernels.
 PEERS = {
     "OSRM": (require_osrm, osrm.contenders),
     "Valhalla": (valhalla.require_valhalla, valhalla.contenders),
@@ -38,10 +39,10 @@ def compare(
     trips = draw_trips(read_network(path), count, seed)
     with tempfile.TemporaryDirectory(prefix="cflat-") as name:
         folder, not_measured = Path(name), dict[str, str]()
-        say("preparing the map for cflat, twice: the first time may compile kernels")
-        ours.prepare(path, Store(folder / "rehearsal"), speeds)
-        store = Store(folder / "store")
-        steps = ours.prepare(path, store, speeds)
+        for turn in range(1, PREPARATIONS + 1):
+            say(f"preparing the map for cflat, {turn} of {PREPARATIONS}")
+            store = Store(folder / f"store-{turn}")
+            steps = ours.prepare(path, store, speeds)
         snapshot = load(store, patches=False)
         jams = list(islice(draw_jams(Router(store.root), snapshot.network, trips), JAMS))
         routers, timings = {}, []

@@ -30,6 +30,7 @@ from cflat_services.supervisor import Supervisor, all_roles
 Mode = Literal["fast", "exact"]
 MODES: tuple[Mode, ...] = ("fast", "exact")
 HOLD_S = 600
+ROLES = all_roles(workers=1)
 
 
 def prepare(path: Path, store: Store, speeds: Sequence[str]) -> list[Step]:
@@ -52,7 +53,7 @@ def in_process(store: Store, steps: Sequence[Step]) -> Iterator[Contender]:
 
 @contextmanager
 def served(store: Store, steps: Sequence[Step]) -> Iterator[Contender]:
-    with embedded_redis() as url, Supervisor(all_roles(1), store, url, DEFAULT_PREFIX) as services:
+    with embedded_redis() as url, Supervisor(ROLES, store, url, DEFAULT_PREFIX) as services:
         services.await_ready()
         client = Client(services.bus)
 
