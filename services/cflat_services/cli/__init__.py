@@ -14,6 +14,7 @@ from cflat_services.cli import (
     bench,
     bench_live,
     bench_map,
+    bench_peers,
     bench_questions,
     building,
     demo,
@@ -50,6 +51,7 @@ app.command()(status.status)
 app.command()(bench.bench)
 app.command()(bench_live.bench_live)
 app.command()(bench_map.bench_map)
+app.command()(bench_peers.bench_peers)
 app.command()(bench_questions.bench_questions)
 for command in (serve.worker, serve.consumer, serve.resummarizer, serve.builder, serve.watcher):
     app.command(rich_help_panel="Single services")(command)
