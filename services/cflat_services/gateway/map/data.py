@@ -43,7 +43,7 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
         return scene.info.model_dump(include={"source", "nodes", "arcs", "timezone", "speeds"}) | {
             "key": scene.key,
             "is_generated": scene.info.source.startswith(GENERATED),
-            "is_openstreetmap": scene.network.ways is not None,
+            "is_openstreetmap": bool(scene.network.ways and scene.network.ways.is_openstreetmap),
             "bounds": scene.tiles and scene.tiles.bounds,
             "stops": scene.first_stops,
             "now_s": now_s(),
