@@ -57,8 +57,16 @@ def trip_of(engine: Engine, request: Request) -> Trip:
 
 
 def answer_trip(engine: Engine, trip: Trip, version: Version) -> tuple[Reply, Answers]:
-    """Return a trip's reply, and the answer behind it."""
-    return outcome(engine, trip, ask(engine, [trip]), 0, version)
+    """Return a trip's reply, with any steps or annotations, and the answer behind it."""
+    reply, answers = outcome(engine, trip, ask(engine, [trip]), 0, version)
+    if reply.status != "ok" or trip.request.is_plain:
+        return reply, answers
+    from cflat.trips.drive import Planner  # only now, so that a worker starts sooner
+    from cflat_services.itinerary import directions
+
+    planner = Planner(engine, trip.landmarks, answers.questions["max_wait_s"].item(0))
+    parts = directions(planner, trip.start, trip.end, trip.depart_s, trip.request)
+    return Reply(**reply.model_dump(exclude_unset=True) | parts), answers
 
 
 def _answer(engine: Engine, requests: Sequence[Request], version: Version) -> list[Reply]:
@@ -236,5 +244,5 @@ def _geometry(network: Network, trip: Trip, nodes: Array) -> LineString:
 def _unmet_wishes(network: Network, request: Request) -> Iterator[str]:
     if "geometry" in request.include and not network.has_coordinates:
         yield "there is no geometry, since the network has no coordinates"
-    if "steps" in request.include:
-        yield "turn-by-turn steps are not supported"
+    if "steps" in request.include and not network.has_coordinates:
+        yield "there are no steps, since the network has no coordinates"

@@ -14,7 +14,7 @@ from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
 from cflat.trips import wishes
 from cflat.trips.details import Details, details_of, of_whole_trip, unmet_wishes
 from cflat.trips.drive import Planner
-from cflat.trips.itinerary import Itinerary, Leg, Place, names_of, plan
+from cflat.trips.itinerary import Itinerary, Leg, Place, leg_of, names_of, plan
 from cflat_schemas import Avoid, Node, Position, Reply, Request, Snapped, Version
 from cflat_services.messages import refusal
 
@@ -27,6 +27,12 @@ def answer(engine: Engine, request: Request, version: Version) -> Reply:
         return _answer(engine, request, version)
     except CflatError as error:
         return refusal(request.id, error, version=version)
+
+
+def directions(planner: Planner, start: Snap, end: Snap, at_s: float, request: Request) -> Fields:
+    """Return what a request includes, for a trip whose stops have snapped and that has a route."""
+    leg = leg_of(planner, start, end, planner.drive(start.stop, end.stop, at_s))
+    return _included(details_of([leg], request.include, planner.max_wait_s)[0])
 
 
 def avoid_of(avoid: Avoid | None) -> wishes.Avoid | None:

@@ -115,7 +115,7 @@ def _departing(
             before = legs[-1]
             depart_s = round(before.drive.arrive_s + stays_s[number - 1], 3)
             start = before.end if before.drive.rescue.stopped_by else start
-        legs.append(_leg(planner, start, end, planner.drive(start.stop, end.stop, depart_s)))
+        legs.append(leg_of(planner, start, end, planner.drive(start.stop, end.stop, depart_s)))
         if not legs[-1].drive.is_found:
             return legs, _fault(planner, legs[-1].drive, number, len(ends))
     return legs, ""
@@ -129,7 +129,7 @@ def _arriving(
     for number, (start, end) in reversed(list(enumerate(ends))):
         due_s = legs[0].drive.depart_s - stays_s[number] if legs else by_s
         legs.insert(
-            0, _leg(planner, start, end, latest_drive(planner, start.stop, end.stop, due_s))
+            0, leg_of(planner, start, end, latest_drive(planner, start.stop, end.stop, due_s))
         )
         if not legs[0].drive.is_found:
             return legs[:1], _fault(planner, legs[0].drive, number, len(ends))
@@ -141,7 +141,7 @@ def _arriving(
     return legs, ""
 
 
-def _leg(planner: Planner, start: Snap, end: Snap, drive: Drive) -> Leg:
+def leg_of(planner: Planner, start: Snap, end: Snap, drive: Drive) -> Leg:
     if drive.rescue.stopped_by:
         end = moved(planner.network, end, drive.rescue.end_node, "")._replace(warnings=end.warnings)
     return Leg(start, end, drive)

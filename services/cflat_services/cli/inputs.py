@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 from cflat.errors import InputError
 from cflat.importers.text import read_bytes, read_stream
 from cflat.network.clock import now_s
-from cflat_schemas import Disruption, Receipt, Reply, Request
-from cflat_services.messages import Report, parse_request, refusal
+from cflat_schemas import Disruption, Receipt, Reply
+from cflat_services.messages import Question, Report, parse_question, refusal
 from cflat_services.text.decoding import is_utf_16, text_of
 from cflat_services.text.json_fields import read_piece
 from cflat_services.text.json_text import CUT_OFF, Piece, Splitter, holds_json, is_line_by_line
@@ -27,7 +27,7 @@ RUN_TRIPS = 4096
 FAULTS_NOTED = 10
 COMPRESSED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")  # how gzip, xz and zstd start
 
-Trip = tuple[int, Request | Reply]  # a line, and its request or the reply that refuses it
+Trip = tuple[int, Question | Reply]  # a line, and its request or the reply that refuses it
 
 
 class Batch(NamedTuple):
@@ -126,7 +126,7 @@ def _requests(path: Path, texts: Iterable[str]) -> Iterator[list[Trip]]:
 
 
 def _trip(piece: Piece) -> Trip:
-    return piece.line, read_piece(piece, parse_request)
+    return piece.line, read_piece(piece, parse_question)
 
 
 def _in_runs(trips: Iterator[Trip]) -> Iterator[list[Trip]]:

@@ -14,7 +14,7 @@ import typer
 
 from cflat.errors import InputError
 from cflat.network.clock import now_s
-from cflat_schemas import Reply, Request
+from cflat_schemas import NearestRequest, Reply, Request
 from cflat_schemas.routes import MAX_ALTERNATIVES
 from cflat_services.bus import DEFAULT_PREFIX, connect
 from cflat_services.cli.departures import Departure, dated, parse_departure
@@ -31,14 +31,14 @@ from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, T
 from cflat_services.cli.output import route_lines
 from cflat_services.cli.wishes import AvoidAreas, AvoidKinds, parse_avoid, parse_stop, parse_via
 from cflat_services.client import DEFAULT_TIMEOUT_S, Client
-from cflat_services.messages import Question, parse_request, reworded, with_refusals
+from cflat_services.messages import Question, parse_request, refusal, reworded, with_refusals
 from cflat_services.text.terminal import printable, say
 
 NO_ROUTE = 1
 CHUNK = 256
 _ANY_STOP = {"node": 0}
 
-Answerer = Callable[[list[Request]], Iterable[Reply]]
+Answerer = Callable[[list[Question]], Iterable[Any]]  # each gets its own type of reply
 
 
 class Backend(NamedTuple):
@@ -159,7 +159,7 @@ def backend_for(
     if not redis:
         raise InputError("give --store to answer in process, or --redis to go through the queue")
     client = Client(connect(redis, prefix), timeout_s)
-    return Backend(client.route, client.ask, client.zone)
+    return Backend(client.ask_each, client.ask, client.zone)
 
 
 def _in_process(store: str, disruptions: Path | None, source: str | None) -> Backend:
@@ -167,14 +167,14 @@ def _in_process(store: str, disruptions: Path | None, source: str | None) -> Bac
     from cflat.store.snapshot import load
     from cflat.store.store import Store
     from cflat.traffic.in_force import Entry
-    from cflat_services.answering import answer_requests
-    from cflat_services.feeds.reading import Context
-    from cflat_services.ledger import apply_report
     from cflat_services.questions import answer_questions
 
     snapshot, present_s = load(Store(store), patches=disruptions is not None), now_s()
     in_force: dict[str, Entry] = {}
     if disruptions:
+        from cflat_services.feeds.reading import Context
+        from cflat_services.ledger import apply_report
+
         context = Context(present_s, source, snapshot.network.zone)
         reading = read_disruptions(disruptions, read_whole(disruptions), context)
         apply = partial(
@@ -183,9 +183,11 @@ def _in_process(store: str, disruptions: Path | None, source: str | None) -> Bac
         judge_disruptions(reading, [apply(in_force, report) for report in reading.reports])
     engine = Engine(snapshot, in_force.values())
 
-    def answer(requests: list[Request]) -> Iterator[Reply]:
+    def answer(requests: list[Question]) -> Iterator[Any]:
         for first in range(0, len(requests), CHUNK):
-            yield from answer_requests(engine, requests[first : first + CHUNK], int(bool(in_force)))
+            yield from answer_questions(
+                engine, requests[first : first + CHUNK], int(bool(in_force))
+            )
 
     def ask(question: Question) -> Any:
         return answer_questions(engine, [question], int(bool(in_force)))[0]
@@ -207,14 +209,17 @@ def _check_format(
 def _amending(answer: Answerer, changes: dict[str, Any], parts: list[str]) -> Answerer:
     """Add to every request what the options ask of all."""
 
-    def amended(request: Request) -> Request:
-        more: dict[str, Any] = {"include": (*request.include, *parts)} if parts else {}
-        if request.avoid and "avoid" in changes:
+    def amended(request: Question) -> Question:
+        more: dict[str, Any] = {}
+        if parts and isinstance(request, Request):
+            more["include"] = (*request.include, *parts)
+        if not isinstance(request, NearestRequest) and request.avoid and "avoid" in changes:
             own, common = dict(request.avoid), dict(changes["avoid"])
             both = {name: own[name] or common[name] for name in own}
             both["areas"] = own["areas"] + common["areas"]
             more["avoid"] = request.avoid.model_copy(update=both)
-        return request.model_copy(update=changes | more)
+        fitting = {name: changes[name] for name in changes.keys() & type(request).model_fields}
+        return request.model_copy(update=fitting | more)
 
     return (lambda requests: answer(list(map(amended, requests)))) if changes or parts else answer
 
@@ -224,6 +229,8 @@ def _run_batch(batch: Batch, answer: Answerer, output: Format | None) -> None:
 
     def replies() -> Iterator[Reply]:
         for run in batch.runs:
+            if output is not Format.JSON:
+                run = [(line, _only_a_route(trip)) for line, trip in run]
             answered = with_refusals([trip for _, trip in run], answer)
             for (line, trip), reply in zip(run, answered, strict=True):
                 statuses[reply.status] += 1
@@ -240,6 +247,12 @@ def _run_batch(batch: Batch, answer: Answerer, output: Format | None) -> None:
     elif output is not Format.JSON and (failed := statuses.total() - statuses["ok"]):
         # A map shows nothing of a failed trip, and a long table hides it.
         say(f"note: {failed:,} of {statuses.total():,} trips got no route; see the field `error`")
+
+
+def _only_a_route(trip: Question | Reply) -> Request | Reply:
+    if isinstance(trip, Request | Reply):
+        return trip
+    return refusal(trip.id, InputError(f"a request of type {trip.type} needs --format json"))
 
 
 def _request(

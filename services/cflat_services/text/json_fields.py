@@ -17,13 +17,13 @@ from pydantic import TypeAdapter
 from cflat.errors import InputError
 from cflat.importers.spelling import parse_number
 from cflat.importers.text import quoted
-from cflat_schemas import Receipt, Reply, Request
-from cflat_services.messages import MAX_DISRUPTION_BYTES, Report, reworded
+from cflat_schemas import Receipt, Reply
+from cflat_services.messages import MAX_DISRUPTION_BYTES, Question, Report, reworded
 from cflat_services.text.json_text import Piece, strict_json
 
 USERS_TEXT = ("id", "source", "description")
 
-Message = TypeVar("Message", Request | Reply, Report | Receipt)
+Message = TypeVar("Message", Question | Reply, Report | Receipt)
 
 
 class Field(NamedTuple):
@@ -90,7 +90,7 @@ def _folded(text: str) -> str:
 def _fields() -> dict[str, Field]:
     """Return the fields of all incoming messages, at any depth, by their folded names."""
     forms: dict[str, list[dict[str, Any]]] = defaultdict(list)
-    for model in TypeAdapter(Request | Report).json_schema()["$defs"].values():
+    for model in TypeAdapter(Question | Report).json_schema()["$defs"].values():
         for name, schema in model.get("properties", {}).items():
             forms[name] += _forms(schema)
     return {_folded(name): _field(name, each) for name, each in forms.items()}
