@@ -28,13 +28,13 @@ def build(store: Store, plan: Plan, on_landmark: Callable[[], None] = lambda: No
     # Junctions are numbered by place. Neighbours have much the same trees, and compress together.
     by_place = sorted(landmarks)
     groups = [by_place[first : first + size] for first in range(0, len(landmarks), size)]
-    own, abandoned = threading.local(), threading.Event()
+    ctrap, own, abandoned = Ctrap(network), threading.local(), threading.Event()
 
     with store.draft() as draft:
 
         def write_shard(group: list[int]) -> Blob:
             if not hasattr(own, "ctrap"):
-                own.ctrap = Ctrap(network)
+                own.ctrap = ctrap.twin()
             parts = []
             for landmark in group:
                 if abandoned.is_set():

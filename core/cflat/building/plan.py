@@ -43,7 +43,7 @@ class Plan:
     # Estimates
     duration_s: float
     mapped_bytes: float
-    stored_bytes: float
+    stored_bytes: float  # at most: a trial is compressed alone, and a shard's landmarks together
     note: str | None  # why there are fewer landmarks than were asked for
 
 

@@ -1,238 +1,275 @@
-"""One search that grows the shortest-path trees of many departure times at once.
+"""One search that grows the shortest-path trees of 32 departure times at once.
 
-Each junction has a row of labels, one *lane* per departure, and a link is relaxed for all lanes in
-loops that compile to vector instructions. Lanes disagree on the order of the junctions, so the
-search corrects labels: it goes by the lanes' mean, and revisits a junction when any lane improves.
+Each junction has a row of labels, one *lane* per departure. Lanes disagree on the order of the
+junctions, so the search corrects labels: it goes by the lanes' mean, and revisits a junction when
+any lane improves.
 
-A label is one integer: hundredths of a second above, and the predecessor's slot in the low byte.
-Taking the smaller of two labels therefore updates both, and settles a tie alike in every lane.
-Without that, equal routes would flicker from one departure to the next and bloat the summaries.
+As the order need not be exact, there is no heap. Each *round* takes all the waiting junctions that
+are within a link or two of the nearest, and passes over their links in stages. A stage is a short
+loop with no branch to guess, whose reads from memory the stage before has set going.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy import float32, int32, uint32
+from numpy import uint32, uint64
 
-from cflat.heap import Heap, new_heap, pop, push
-from cflat.jit import Array, kernel
-from cflat.network.graph import CONSTANT, EVENLY_SPACED, NO_SLOT, Graph, find_leg, locate
+from cflat.jit import Array, Row, kernel, signed
+from cflat.network.graph import NO_SLOT, Graph
+from cflat.summaries.labels import (
+    SLOT_BITS,
+    SLOT_MASK,
+    TIME_MASK,
+    UNITS_PER_S,
+    UNREACHED,
+    extend,
+    first_label_at,
+    lane_steps,
+    travel_s,
+)
+from cflat.summaries.links import Links, drive_s, prefetch_curve
+from cflat.summaries.vectors import LANES, Lanes, bits, lesser, load, prefetch, repeat, store, total
 from cflat.traffic.overlay import Driver, Overlay, cross
 
-UNITS_PER_S = 100
-SLOT_BITS = 8
-SLOT_MASK = 0xFF
-# 23 hours. Two such labels add up without overflow. What lies further away counts as unreached.
-MAX_UNITS = (1 << 23) - 1
-UNREACHED = MAX_UNITS << SLOT_BITS | NO_SLOT
 NO_ROW = -1
-LANES = 128  # of one search. Sums over more would overflow.
-LANE_MULTIPLE = 32  # what the compiled loops take in one stride; a remainder is slow
+NOT_WAITING = 0x7FFF_FFFF  # as a key
+ROUND_LINKS = (
+    2  # a round's width, in usual links. Wider rounds are fewer, but revisit more junctions.
+)
+USUAL_DEGREE = 4
+
+OFFER = np.dtype([("link", "u4"), ("tail_row", "u4"), ("head_row", "u4")], align=True)
+
+
+class Rows(NamedTuple):
+    """Junctions, numbered as they are reached.
+
+    So the rows that a search is working on lie together in the cache, and a later search of a ball
+    around the same root needs only the first rows.
+    """
+
+    size: Array  # one element
+    row_of: Array  # per junction
+    junction: Array  # per row, and one more
 
 
 class Trees(NamedTuple):
-    """One search's result. Rows are handed out as junctions are reached, so the rows that the
-    search is working on lie together in the cache, and a small search touches little memory."""
-
     depart_s: Array  # per lane, a clock time
-    row_of: Array  # per junction
+    rows: Rows
     labels: Array  # row by lane
-    # The rows are given and UNREACHED, and the search enters no junction without one.
-    is_confined: bool = False
+    is_confined: bool = False  # the search enters no junction without a row
+
+
+class Conditions(NamedTuple):
+    graph: Graph
+    overlay: Overlay
+    driver: Driver
 
 
 class Scratch(NamedTuple):
-    heap: Heap
-    is_queued: Array  # per junction
-    # Per lane
-    cost_s: Array
-    leg: Array
-    fraction: Array
-    offered: Array
+    key: Array  # per row, the sum of its lanes' times while it waits
+    waiting: Array  # rows
+    due: Array
+    # Links that this round follows; then those that may improve a label, by whether they vary
+    offers: Array
+    steady: Array
+    varying: Array
+    cost_s: Array  # per lane
 
 
-def new_scratch(junctions: int) -> Scratch:
-    return Scratch(
-        heap=new_heap(2 * junctions),
-        is_queued=np.zeros(junctions, np.bool_),
-        cost_s=np.empty(LANES, float32),
-        leg=np.empty(LANES, uint32),
-        fraction=np.empty(LANES, float32),
-        offered=np.empty(LANES, uint32),
-    )
+def new_rows(junctions: int) -> Rows:
+    row_of = np.full(junctions, NO_ROW, np.int32)
+    return Rows(np.zeros(1, np.int64), row_of, np.empty(junctions + 1, np.int32))
 
 
-def new_trees(depart_s: Array, row_of: Array, pool: Array) -> Trees:
-    """Lay trees out in given memory. Spare lanes repeat the last departure."""
-    lanes = len(depart_s) + (-len(depart_s) % LANE_MULTIPLE if len(depart_s) > 1 else 0)
-    padded_s = np.pad(depart_s.astype(float32), (0, lanes - len(depart_s)), mode="edge")
-    return Trees(padded_s, row_of, pool.reshape(-1)[: len(row_of) * lanes].reshape(-1, lanes))
+def new_scratch(graph: Graph) -> Scratch:
+    key, waiting, due = np.full((3, len(graph.first_out)), NOT_WAITING, np.int32)
+    offers, steady, varying = np.empty((3, len(graph.link_head) + USUAL_DEGREE), OFFER)
+    return Scratch(key, waiting, due, offers, steady, varying, np.empty(LANES, np.float32))
+
+
+def in_lanes(depart_s: Array) -> Array:
+    """Spare lanes repeat the last departure."""
+    return depart_s.take(np.arange(LANES), mode="clip").astype(np.float32)
+
+
+@kernel()
+def clear(rows: Rows) -> None:
+    for junction in rows.junction[: rows.size[0]]:
+        rows.row_of[uint32(junction)] = NO_ROW
+    rows.size[0] = 0
 
 
 @kernel(inline=True)
-def travel_s(label: int) -> float:
-    return (label >> SLOT_BITS) / UNITS_PER_S
+def enrol(rows: Rows, junction: int) -> int:
+    """Return a junction's row, which may be new."""
+    known, size = rows.row_of[uint32(junction)], rows.size[0]
+    row = min(signed(uint32(known)), size)  # without a sign, NO_ROW is above all
+    rows.row_of[uint32(junction)], rows.junction[uint32(size)] = row, junction
+    rows.size[0] = size + (known == NO_ROW)
+    return row
 
 
 @kernel()
 def grow_trees(
-    graph: Graph,
-    overlay: Overlay,
-    driver: Driver,
-    scratch: Scratch,
-    trees: Trees,
-    root: int,
-    radius_s: float,
-) -> None:
-    """Label the junctions from a root. Every label within the radius is final."""
-    heap, labels, offered = scratch.heap, trees.labels, scratch.offered
-    if not trees.is_confined:
-        trees.row_of[:] = NO_ROW
-        trees.row_of[root] = 0
-    rows = 1
-    labels[trees.row_of[root], :] = NO_SLOT
-    scratch.is_queued[root] = True
-    push(heap, 0.0, root)
+    links: Links, conditions: Conditions, scratch: Scratch, trees: Trees, root: int, radius_s: float
+) -> int:
+    """Label the junctions from a root, and return how many rows hold labels.
 
-    while heap.size[0] > 0:
-        _, tail = pop(heap)
-        if not scratch.is_queued[tail]:
+    Every label below the radius is final.
+    """
+    beyond = first_label_at(radius_s)
+    round_width = int(ROUND_LINKS * links.usual_s * UNITS_PER_S + 1) * LANES
+    row = enrol(trees.rows, root)
+    used = _open_rows(trees, 0, row)
+    store(trees.labels, row * LANES, repeat(NO_SLOT))
+    scratch.waiting[0], scratch.key[row], waiting = row, 0, 1
+
+    while waiting:
+        due, waiting = _take_due(scratch, waiting, round_width)
+        offers = _list_offers(links, scratch, trees.rows, due)
+        offers, last_row = _find_heads(links, scratch, trees, offers)
+        used = _open_rows(trees, used, last_row)
+        steady, varying = _sift(links, conditions.overlay, scratch, trees.labels, offers)
+        for offer in scratch.varying[:varying]:
+            prefetch_curve(links, signed(offer["link"]))
+        for offer in scratch.steady[:steady]:
+            step = links.links[offer["link"]]["step"]
+            waiting = _accept(scratch, trees.labels, offer, step, beyond, waiting)
+        for offer in scratch.varying[:varying]:
+            steps = _drive(links, conditions, trees, offer, scratch.cost_s)
+            waiting = _accept(scratch, trees.labels, offer, steps, beyond, waiting)
+    return used
+
+
+# To pick items without a branch, a stage writes each one and counts only those that it keeps.
+# Indexes are unsigned, or numba would check each for counting from the end.
+
+
+@kernel(inline=True)
+def _take_due(scratch: Scratch, waiting: int, width: int) -> tuple[int, int]:
+    """Move the nearest waiting rows to `due`. Return how many are due, and how many still wait."""
+    nearest = NOT_WAITING
+    for index in range(waiting):
+        nearest = min(nearest, scratch.key[uint32(scratch.waiting[index])])
+    due = left = 0
+    for index in range(waiting):
+        row = scratch.waiting[index]
+        is_due = scratch.key[uint32(row)] < nearest + width
+        scratch.due[uint64(due)] = scratch.waiting[uint64(left)] = row
+        due += is_due
+        left += not is_due
+    return due, left
+
+
+@kernel(inline=True)
+def _list_offers(links: Links, scratch: Scratch, rows: Rows, due: int) -> int:
+    count = 0
+    for row in scratch.due[:due]:
+        scratch.key[uint32(row)] = NOT_WAITING
+        junction = uint32(rows.junction[uint32(row)])
+        first = links.first_out[junction]
+        degree = links.first_out[junction + uint32(1)] - first
+        for index in range(max(degree, USUAL_DEGREE)):
+            offer = scratch.offers[uint64(count + index)]
+            offer["link"], offer["tail_row"] = first + index, row
+        count += degree
+    return count
+
+
+@kernel(inline=True)
+def _find_heads(links: Links, scratch: Scratch, trees: Trees, count: int) -> tuple[int, int]:
+    """Give the offers their heads' rows. Return how many have one, and the last of those rows."""
+    kept = last_row = 0
+    for offer in scratch.offers[:count]:
+        link = links.links[offer["link"]]
+        if trees.is_confined and trees.rows.row_of[link["head"]] == NO_ROW:
             continue
-        scratch.is_queued[tail] = False
-        at_tail = labels[trees.row_of[tail]]
-        for link in range(graph.first_out[tail], graph.first_out[tail + 1]):
-            head = graph.link_head[link]
-            step = _step(graph.link_best_s[link], graph.link_slot[link])
-            if trees.row_of[head] == NO_ROW:
-                if trees.is_confined:
-                    continue
-                trees.row_of[head] = rows
-                labels[rows, :] = UNREACHED
-                rows += 1
-            elif not _could_improve(at_tail, step, labels[trees.row_of[head]]):
-                continue
-
-            if overlay.first_event[link] != 0:
-                _drive_disrupted(graph, overlay, driver, scratch, trees.depart_s, at_tail, link)
-                _offer_each(at_tail, scratch.cost_s, graph.link_slot[link], offered)
-            elif graph.link_varies[link]:
-                _drive(graph, scratch, trees.depart_s, at_tail, link)
-                _offer_each(at_tail, scratch.cost_s, graph.link_slot[link], offered)
-            else:
-                _offer_all(at_tail, step, offered)
-
-            improved, nearest, total = _accept(offered, labels[trees.row_of[head]])
-            # A second entry only brings a junction's turn forward, so a full heap does without.
-            has_place = not scratch.is_queued[head] or heap.size[0] < len(trees.row_of)
-            if improved and has_place and travel_s(nearest) <= radius_s:
-                scratch.is_queued[head] = True
-                push(heap, float(total), head)
-
-
-# numba widens all integer arithmetic to 64 bits. The casts below keep the lanes at 32.
+        prefetch(links.first_out, link["head"])
+        prefetch(links.links, link["onward"])
+        prefetch(links.links, link["onward"] + USUAL_DEGREE)
+        row = enrol(trees.rows, link["head"])
+        target = scratch.offers[uint64(kept)]
+        target["link"], target["tail_row"], target["head_row"] = (
+            offer["link"],
+            offer["tail_row"],
+            row,
+        )
+        kept, last_row = kept + 1, max(last_row, row)
+    return kept, last_row
 
 
 @kernel(inline=True)
-def _step(cost_s: float, slot: int) -> uint32:
-    """Return what a link adds to a label. It is never nothing, so predecessors form no cycle."""
-    units = int32(min(float32(cost_s) * float32(UNITS_PER_S) + float32(0.5), float32(MAX_UNITS)))
-    return uint32(max(units, int32(1)) << SLOT_BITS | slot)
+def _open_rows(trees: Trees, used: int, last_row: int) -> int:
+    for row in range(used, last_row + 1):
+        store(trees.labels, row * LANES, repeat(UNREACHED))
+    return max(used, last_row + 1)
 
 
 @kernel(inline=True)
-def _extend(label: int, step: uint32) -> uint32:
-    return uint32((label & ~SLOT_MASK) + step)
+def _sift(
+    links: Links, overlay: Overlay, scratch: Scratch, labels: Array, count: int
+) -> tuple[int, int]:
+    """Keep the offers that would improve a lane at free flow. Return how many of each kind."""
+    steady = varying = 0
+    for offer in scratch.offers[:count]:
+        link, following = links.links[offer["link"]], links.links[offer["link"] + uint32(1)]
+        at_best = extend(load(labels, offer["tail_row"] * LANES), link["step"])
+        may_improve = bits(at_best < load(labels, offer["head_row"] * LANES)) != 0
+        varies = following["first_arc"] != link["first_arc"]
+        varies |= _is_disrupted(links, overlay, offer["link"])
+        prefetch(links.arcs, link["first_arc"])
+        scratch.steady[uint64(steady)] = scratch.varying[uint64(varying)] = offer
+        steady += may_improve & (not varies)
+        varying += may_improve & varies
+    return steady, varying
 
 
 @kernel(inline=True)
-def _could_improve(at_tail: Array, least_step: uint32, at_head: Array) -> bool:
-    gain = uint32(0)
-    for lane in range(len(at_tail)):
-        label = at_head[lane]
-        gain = uint32(gain | (label ^ min(label, _extend(at_tail[lane], least_step))))
-    return bool(gain != 0)
+def _drive(links: Links, conditions: Conditions, trees: Trees, offer: Row, spare: Array) -> Lanes:
+    """Return each lane's step along a link that varies."""
+    link, row = signed(offer["link"]), signed(offer["tail_row"])
+    if _is_disrupted(links, conditions.overlay, link):
+        _drive_disrupted(conditions, trees, row, links.number[link], spare)
+        cost_s = load(spare, 0)
+    else:
+        clock_s = load(trees.depart_s, 0) + travel_s(load(trees.labels, row * LANES))
+        cost_s = drive_s(links, link, clock_s)
+    return lane_steps(cost_s, links.links[link]["step"] & SLOT_MASK)
 
 
 @kernel(inline=True)
-def _offer_all(at_tail: Array, step: uint32, offered: Array) -> None:
-    for lane in range(len(at_tail)):
-        offered[lane] = _extend(at_tail[lane], step)
+def _accept(
+    scratch: Scratch, labels: Array, offer: Row, step: Lanes | int, beyond: int, waiting: int
+) -> int:
+    """Keep the better labels, and have the head wait if a time improved. Return how many wait."""
+    row, offered = offer["head_row"], extend(load(labels, offer["tail_row"] * LANES), step)
+    before = load(labels, row * LANES)
+    after = lesser(before, offered)
+    store(labels, row * LANES, after)
+    improved = bits(offered < lesser(before & TIME_MASK, beyond)) != 0
+    key, new_key = scratch.key[row], total(after >> SLOT_BITS)
+    scratch.key[row] = key + improved * (new_key - key)
+    scratch.waiting[uint64(waiting)] = row
+    return waiting + (improved & (key == NOT_WAITING))
 
 
 @kernel(inline=True)
-def _offer_each(at_tail: Array, cost_s: Array, slot: int, offered: Array) -> None:
-    for lane in range(len(at_tail)):
-        offered[lane] = _extend(at_tail[lane], _step(cost_s[lane], slot))
-
-
-@kernel(inline=True)
-def _accept(offered: Array, at_head: Array) -> tuple[bool, int, int]:
-    """Keep the better labels. Return whether a time improved, the least label and their total."""
-    change, nearest, total = uint32(0), uint32(UNREACHED), uint32(0)
-    for lane in range(len(at_head)):
-        label = min(at_head[lane], offered[lane])
-        change = uint32(change | (label ^ at_head[lane]))
-        nearest = min(nearest, label)
-        total = uint32(total + (label >> SLOT_BITS))
-        at_head[lane] = label
-    return bool(change > SLOT_MASK), int(nearest), int(total)
-
-
-@kernel(inline=True)
-def _drive(graph: Graph, scratch: Scratch, depart_s: Array, at_tail: Array, link: int) -> None:
-    """Set each lane's cost to what the link typically takes from that lane's arrival."""
-    curves, cost_s, leg, fraction = graph.curves, scratch.cost_s, scratch.leg, scratch.fraction
-    lanes = len(at_tail)
-    cost_s[:lanes] = 0
-    for arc in range(graph.first_arc[link], graph.first_arc[link + 1]):
-        curve, worst_s = graph.arc_curve[arc], float32(graph.arc_worst_s[arc])
-        if curve == CONSTANT:
-            for lane in range(lanes):
-                cost_s[lane] += worst_s
-        elif curves.first_time[curve] == EVENLY_SPACED:
-            share = curves.share[curves.first_point[curve] : curves.first_point[curve + 1]]
-            legs, per_period = int32(len(share) - 1), float32(1 / curves.period_s)
-            # The look-ups get a loop of their own, or they would keep the rest from vectorizing.
-            for lane in range(lanes):
-                so_far_s = float32(int32(at_tail[lane] >> SLOT_BITS)) * float32(1 / UNITS_PER_S)
-                periods = (depart_s[lane] + so_far_s + cost_s[lane]) * per_period
-                place = (periods - np.floor(periods)) * float32(legs)
-                whole = min(int32(place), int32(legs - 1))
-                leg[lane], fraction[lane] = whole, place - float32(whole)
-            for lane in range(lanes):
-                before, after = share[leg[lane]], share[uint32(leg[lane] + 1)]
-                cost_s[lane] += worst_s * (before + (after - before) * fraction[lane])
-        else:
-            # Lanes arrive in order, so each finds its leg at or just after that of the one before.
-            first, times = curves.first_point[curve], curves.time_s[curves.first_time[curve] :]
-            at = locate(curves, curve, depart_s[0] + travel_s(at_tail[0]))[0] - first
-            for lane in range(lanes):
-                so_far_s = float32(int32(at_tail[lane] >> SLOT_BITS)) * float32(1 / UNITS_PER_S)
-                clock_s = float(depart_s[lane] + so_far_s + cost_s[lane])
-                if clock_s >= curves.period_s:
-                    clock_s %= curves.period_s
-                at = find_leg(times, at, clock_s)
-                opens_s, closes_s = times[uint32(at)], times[uint32(at + 1)]
-                before, after = (
-                    curves.share[uint32(first + at)],
-                    curves.share[uint32(first + at + 1)],
-                )
-                along = float32(clock_s - opens_s) / float32(closes_s - opens_s)
-                cost_s[lane] += worst_s * (before + (after - before) * along)
+def _is_disrupted(links: Links, overlay: Overlay, link: int) -> bool:
+    has_events = len(overlay.events) > 2  # besides the sentinels
+    return bool(has_events and overlay.first_event[links.number[link]] != 0)
 
 
 @kernel()
 def _drive_disrupted(
-    graph: Graph,
-    overlay: Overlay,
-    driver: Driver,
-    scratch: Scratch,
-    depart_s: Array,
-    at_tail: Array,
-    link: int,
+    conditions: Conditions, trees: Trees, tail_row: int, link: int, cost_s: Array
 ) -> None:
-    for lane in range(len(at_tail)):
-        clock_s = enter_s = depart_s[lane] + travel_s(at_tail[lane])
+    graph, overlay, driver = conditions
+    for lane, depart_s in enumerate(trees.depart_s):
+        if lane > 0 and depart_s == trees.depart_s[lane - 1]:
+            cost_s[lane] = cost_s[lane - 1]
+            continue
+        clock_s = enter_s = depart_s + (trees.labels[tail_row, lane] >> SLOT_BITS) / UNITS_PER_S
         for arc in range(graph.first_arc[link], graph.first_arc[link + 1]):
             clock_s = cross(graph, overlay, driver, arc, 1.0, clock_s)[0]
-        scratch.cost_s[lane] = clock_s - enter_s
+        cost_s[lane] = clock_s - enter_s

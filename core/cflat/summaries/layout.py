@@ -126,7 +126,7 @@ def predecessors(
 
     earlier = high & ((uint64(1) << place) - uint64(1))
     record = 8 * first + signed(words[uint64(block + 3)])
-    record += LOW_BYTES * _ones(low & earlier) + MIDDLE_BYTES * _ones(middle & earlier)
+    record += LOW_BYTES * ones(low & earlier) + MIDDLE_BYTES * ones(middle & earlier)
     return _replay(summaries.records, record, record_bytes(code), int(phase_s * (2 / TICK_S)))
 
 
@@ -178,7 +178,7 @@ def _bit(word: uint64, place: uint64) -> int:
 
 
 @kernel(inline=True)
-def _ones(word: uint64) -> int:
+def ones(word: uint64) -> int:
     count = 0
     while word:  # LLVM knows this loop as a population count
         word &= word - uint64(1)

@@ -15,7 +15,7 @@ from numpy import uint64
 
 from cflat.jit import Array, kernel
 from cflat.network.graph import Graph
-from cflat.summaries.lanes import NO_ROW
+from cflat.summaries.lanes import NO_ROW, Rows, clear, enrol, new_rows
 from cflat.summaries.layout import Summaries, predecessors
 from cflat.summaries.patches import STEP_S
 from cflat.traffic.overlay import Overlay
@@ -34,16 +34,12 @@ class Samples(NamedTuple):
 class Region(NamedTuple):
     """Junctions, each with a row: first the subtrees', then the approaches'."""
 
-    size: Array  # one element
-    row_of: Array  # per junction
-    # Per row
-    junction: Array
-    event: Array  # in a subtree: the first event on a disrupted link above it
+    rows: Rows
+    event: Array  # per row in a subtree, the first event on a disrupted link above it
 
 
 def new_region(junctions: int) -> Region:
-    row_of = np.full(junctions, NO_ROW, np.int32)
-    return Region(np.zeros(1, np.int64), row_of, np.empty_like(row_of), np.empty_like(row_of))
+    return Region(new_rows(junctions), np.empty(junctions, np.int32))
 
 
 @kernel()
@@ -51,9 +47,7 @@ def find_subtrees(
     graph: Graph, summaries: Summaries, overlay: Overlay, samples: Samples, region: Region
 ) -> int:
     """Make the region the junctions below disrupted links in any sampled tree. Return how many."""
-    for junction in region.junction[: region.size[0]]:
-        region.row_of[junction] = NO_ROW
-    region.size[0] = 0
+    clear(region.rows)
     for event in overlay.events[1:-1]:
         link, before_end = graph.arc_link[event["arc"]], 0
         while (
@@ -66,11 +60,11 @@ def find_subtrees(
             _add(region, graph.link_head[link], overlay.first_event[link])
 
     row = 0
-    while row < region.size[0]:
-        tail = region.junction[row]
+    while row < region.rows.size[0]:
+        tail = region.rows.junction[row]
         for link in range(graph.first_out[tail], graph.first_out[tail + 1]):
             head = graph.link_head[link]
-            if region.row_of[head] == NO_ROW:
+            if region.rows.row_of[head] == NO_ROW:
                 slots = _usual_slots(summaries, samples.landmark, head, samples.phase_s)
                 if slots & _bit(graph.link_slot[link]):
                     _add(region, head, region.event[row])
@@ -83,10 +77,10 @@ def add_approaches(
     graph: Graph, summaries: Summaries, samples: Samples, region: Region, root: int
 ) -> None:
     """Add the subtrees' neighbours to the region, and the usual routes to those from the root."""
-    below, row = region.size[0], 0
+    below, row = region.rows.size[0], 0
     _add(region, root, 0)
-    while row < region.size[0]:
-        head, slots = region.junction[row], ~uint64(0)
+    while row < region.rows.size[0]:
+        head, slots = region.rows.junction[row], ~uint64(0)
         if row >= below:
             slots = _usual_slots(summaries, samples.landmark, head, samples.phase_s)
         for slot in range(graph.first_in[head + 1] - graph.first_in[head]):
@@ -99,10 +93,10 @@ def add_approaches(
 def tie_knots(graph: Graph, overlay: Overlay, region: Region) -> Array:
     """Return the knot of each link's first event, for a region of subtrees alone."""
     knot = np.full(len(overlay.events), NO_KNOT, np.int32)
-    for row in range(region.size[0]):
-        head, own = region.junction[row], region.event[row]
+    for row in range(region.rows.size[0]):
+        head, own = region.rows.junction[row], region.event[row]
         for index in range(graph.first_in[head], graph.first_in[head + 1]):
-            neighbour = region.row_of[graph.in_tail[index]]
+            neighbour = region.rows.row_of[graph.in_tail[index]]
             if neighbour != NO_ROW and region.event[neighbour] != own:
                 _tie(knot, own, region.event[neighbour])
             if overlay.first_event[graph.in_link[index]] != 0:
@@ -132,10 +126,8 @@ def _leader(knot: Array, event: int) -> int:
 
 @kernel(inline=True)
 def _add(region: Region, junction: int, event: int) -> None:
-    if region.row_of[junction] == NO_ROW:
-        row = region.size[0]
-        region.row_of[junction], region.junction[row], region.event[row] = row, junction, event
-        region.size[0] = row + 1
+    if region.rows.row_of[junction] == NO_ROW:
+        region.event[enrol(region.rows, junction)] = event
 
 
 @kernel(inline=True)

@@ -13,8 +13,10 @@ import numpy as np
 from cflat.jit import Array, kernel
 from cflat.network.graph import NO_SLOT
 from cflat.network.network import Network
-from cflat.summaries.lanes import LANES, SLOT_MASK, UNREACHED, Trees, grow_trees, new_scratch
+from cflat.summaries.labels import SLOT_MASK
+from cflat.summaries.lanes import Conditions, Trees, grow_trees, in_lanes, new_scratch
 from cflat.summaries.layout import Summaries, phase_of, predecessors
+from cflat.summaries.links import pack_links
 from cflat.summaries.patches import DETOUR, STEP_MASK, STEP_S
 from cflat.summaries.subtrees import (
     NO_KNOT,
@@ -24,10 +26,9 @@ from cflat.summaries.subtrees import (
     new_region,
     tie_knots,
 )
+from cflat.summaries.vectors import LANES, aligned_rows
 from cflat.traffic.disruption import Span
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S, Driver, Overlay
-
-VECTOR_LANES = 8  # departures are padded to whole vectors of AVX2, not to a loop's whole stride
 
 
 class TemporalCtrap:
@@ -35,9 +36,9 @@ class TemporalCtrap:
 
     def __init__(self, network: Network, summaries: Summaries) -> None:
         self._network, self._summaries = network, summaries
-        self._scratch = new_scratch(network.junction_count)
+        self._links, self._scratch = pack_links(network.graph), new_scratch(network.graph)
         self._region = new_region(network.junction_count)
-        self._labels = np.empty(network.junction_count * LANES, np.uint32)
+        self._labels = aligned_rows(network.junction_count)
 
     def patch(self, root: int, windows: Iterable[Span], overlay: Overlay) -> Array:
         """Return the detours from the landmark at a junction, for departures in the windows."""
@@ -72,16 +73,13 @@ class TemporalCtrap:
             return np.empty(0, DETOUR)
         add_approaches(graph, summaries, samples, region, root)
 
-        instants_s = np.pad(steps, (0, -len(steps) % VECTOR_LANES), mode="edge") * float(STEP_S)
+        instants_s = steps * float(STEP_S)
         zero_s = float(instants_s[0] - self._network.clocks(instants_s[:1]).clock_s[0])
-        labels = self._labels[: region.size[0] * len(instants_s)].reshape(-1, len(instants_s))
-        labels.fill(UNREACHED)
-        trees = Trees(
-            (instants_s - zero_s).astype(np.float32), region.row_of, labels, is_confined=True
-        )
-        driver = Driver(zero_s, DEFAULT_MAX_WAIT_S)
-        grow_trees(graph, overlay, driver, self._scratch, trees, root, np.inf)
-        return _detours(summaries, samples, region.junction[:below], labels)
+        trees = Trees(in_lanes(instants_s - zero_s), region.rows, self._labels, is_confined=True)
+        conditions = Conditions(graph, overlay, Driver(zero_s, DEFAULT_MAX_WAIT_S))
+        labelled = grow_trees(self._links, conditions, self._scratch, trees, root, np.inf)
+        junctions = region.rows.junction[: min(below, labelled)]
+        return _detours(summaries, samples, junctions, self._labels)
 
 
 def _steps(windows: Iterable[Span]) -> Array:

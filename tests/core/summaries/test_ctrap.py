@@ -9,6 +9,7 @@ from cflat.network.graph import NO_SLOT
 from cflat.network.prepare import prepare
 from cflat.network.roads import DAY_S, WEEK_S
 from cflat.summaries.ctrap import Ctrap
+from cflat.summaries.dead_ends import find_dead_ends
 from cflat.summaries.layout import predecessors, view_summaries
 from tests.support.networks import random_roads, roads_of
 from tests.support.reference import MONDAY_S, Reference
@@ -94,3 +95,33 @@ def test_halving_stops_where_the_slope_was_underestimated():
     root, other = network.require([1, 2]).tolist()
     summaries = summarize(network, root, 1.0, 0.1)
     assert {predecessors(summaries, 0, other, float(t)) for t in range(0, 800, 50)} == {(0, 0)}
+
+
+def test_dead_ends_have_the_right_predecessors_from_inside_them_and_outside():
+    ring = [(0, 1), (1, 2), (2, 0)]
+    two_way = [*ring, (0, 3), (3, 4), (3, 5), (5, 6), (5, 7), (1, 8), (2, 9), (20, 21)]
+    one_way = [(4, 10), (4, 11), (12, 8), (13, 8), (9, 14), (9, 14), (7, 7)]
+    random = np.random.default_rng(0)
+    pairs = two_way + [pair[::-1] for pair in two_way] + one_way
+    roads = roads_of([(*pair, random.uniform(10, 100)) for pair in pairs])
+    network, reference = prepare(roads), Reference(roads)
+    graph, ids = network.graph, network.nodes.id[: network.junction_count].tolist()
+    assert {ids[head] for head in find_dead_ends(graph).head} >= {3, 4, 5, 6, 7, 10, 11}
+    for root, origin in enumerate(ids):
+        summaries, tree = summarize(network, root, 0.5, 0.0), reference.tree(origin, MONDAY_S)
+        for junction, node in enumerate(ids):
+            slot, _ = predecessors(summaries, 0, junction, 0.0)
+            assert (slot != NO_SLOT) == (node in tree and node != origin)
+            if slot != NO_SLOT:
+                entry = graph.first_in[junction] + slot
+                by_slot_s = (
+                    tree[ids[graph.in_tail[entry]]] + graph.link_best_s[graph.in_link[entry]]
+                )
+                assert by_slot_s == pytest.approx(tree[node], abs=0.05)
+
+
+def test_a_summary_owes_nothing_to_the_one_before():
+    network = prepare(random_roads(3, side=8))
+    ctrap = Ctrap(network)
+    for root in range(0, network.junction_count, 5):
+        assert ctrap.summarize(root, 2.0, 0.1) == ctrap.twin().summarize(root, 2.0, 0.1)

@@ -76,12 +76,10 @@ def test_where_nothing_varies_one_tree_gives_exact_routes(city, tmp_path, monkey
     flat = replace(
         roads, travel_s=roads.travel_s[roads.first_point[:-1]].repeat(np.diff(roads.first_point))
     )
-    lanes, grow = [], ctrap.grow_trees
-    monkeypatch.setattr(
-        ctrap, "grow_trees", lambda *a: (lanes.append(len(a[4].depart_s)), grow(*a))
-    )
+    searches, grow = [], ctrap.grow_trees
+    monkeypatch.setattr(ctrap, "grow_trees", lambda *a: searches.append(a) or grow(*a))
     ctrap.Ctrap(prepare(flat)).summarize(0, 0.5, 0.0)
-    assert lanes == [1]
+    assert len(searches) == 1
 
     store = make_store(tmp_path, flat, "BC20")
     router, network = cflat.open(store.root), prepare(flat)

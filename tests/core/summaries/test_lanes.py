@@ -1,38 +1,35 @@
 import numpy as np
 import pytest
 
-from cflat.heap import new_heap
 from cflat.network.prepare import prepare
-from cflat.summaries.lanes import (
-    LANES,
-    NO_ROW,
-    SLOT_MASK,
-    UNREACHED,
-    grow_trees,
-    new_scratch,
-    new_trees,
-)
+from cflat.network.roads import DAY_S, WEEK_S
+from cflat.summaries.labels import SLOT_MASK, UNREACHED
+from cflat.summaries.lanes import Conditions, Trees, grow_trees, in_lanes, new_rows, new_scratch
+from cflat.summaries.links import pack_links
+from cflat.summaries.vectors import aligned_rows
 from cflat.traffic.in_force import Traffic
 from cflat.traffic.overlay import Driver
 from tests.support.networks import random_disruptions, random_roads, roads_of
 from tests.support.reference import MONDAY_S, Reference
 
 
-def grow(network, root, clocks_s, disruptions=(), radius_s=np.inf, scratch=None):
+def grow(network, root, clocks_s, disruptions=(), radius_s=np.inf):
     """Return the labels, by junction and lane."""
-    count = network.junction_count
-    trees = new_trees(clocks_s, np.empty(count, np.int32), np.empty((count, LANES), np.uint32))
+    graph, count = network.graph, network.junction_count
+    trees = Trees(in_lanes(clocks_s), new_rows(count), aligned_rows(count))
     overlay, driver = Traffic(network, disruptions).overlay, Driver(float(MONDAY_S), np.inf)
-    grow_trees(network.graph, overlay, driver, scratch or new_scratch(count), trees, root, radius_s)
-    reached = trees.row_of[:, None] != NO_ROW
-    return np.where(reached, trees.labels[trees.row_of, : len(clocks_s)], UNREACHED)
+    conditions = Conditions(graph, overlay, driver)
+    used = grow_trees(pack_links(graph), conditions, new_scratch(graph), trees, root, radius_s)
+    labels = np.full((count, len(clocks_s)), UNREACHED)
+    labels[trees.rows.junction[:used]] = trees.labels[:used, : len(clocks_s)]
+    return labels
 
 
 @pytest.mark.parametrize(("disrupted", "radius_s"), [(0, np.inf), (0, 700.0), (20, np.inf)])
 @pytest.mark.parametrize("seed", range(4))
 def test_each_lane_equals_a_search_of_its_own(seed, disrupted, radius_s):
     roads = random_roads(seed, side=6)
-    network, clocks_s = prepare(roads), np.arange(35) * 2500.0
+    network, clocks_s = prepare(roads), np.arange(30) * 2900.0
     disruptions = random_disruptions(roads, seed, MONDAY_S + 5000, disrupted)
     reference, root = Reference(roads, disruptions, max_wait_s=np.inf), network.junction_count // 2
     labels = grow(network, root, clocks_s, disruptions, radius_s)
@@ -51,17 +48,29 @@ def test_equal_routes_do_not_flicker():
     diamond = [(1, 2, 10.1), (2, 4, 20.2), (1, 3, 20.2), (3, 4, 10.1), (2, 5, 1), (3, 5, 1)]
     network = prepare(roads_of([(0, 1, rush), *diamond]))
     root, corner = network.require([0, 4])
-    assert len(set(grow(network, int(root), np.arange(108) * 800.0)[corner] & SLOT_MASK)) == 1
+    assert len(set(grow(network, int(root), np.arange(32) * 1600.0)[corner] & SLOT_MASK)) == 1
 
 
-def test_a_dense_network_stays_within_the_heap():
+@pytest.mark.parametrize("period_s", [DAY_S, WEEK_S])
+@pytest.mark.parametrize("is_even", [True, False])
+@pytest.mark.parametrize("points", [2, 30, 31, 32, 288])
+def test_each_lane_finds_its_place_on_a_curve_of_any_length(points, is_even, period_s):
+    random = np.random.default_rng(points)
+    times_s = (
+        (np.arange(points) + (0 if is_even else random.random(points) / 2)) * period_s / points
+    )
+    costs_s = random.uniform(100, 140, points)
+    network = prepare(roads_of([(1, 2, dict(zip(times_s, costs_s, strict=True)))], None, period_s))
+    root, other = network.require([1, 2]).tolist()
+    for first_s, apart_s in ((0, period_s / 31), (5000, 100), (period_s - 1500, 100)):
+        clocks_s = first_s + apart_s * np.arange(32.0)
+        expected_s = np.interp(clocks_s, times_s, costs_s, period=period_s)
+        found_s = (grow(network, root, clocks_s)[other] >> 8) / 100
+        assert found_s == pytest.approx(expected_s, abs=0.02)
+
+
+def test_a_dense_network_is_corrected_until_it_is_right():
     # Each junction that is settled improves all later ones.
     network = prepare(roads_of([(a, b, (b - a) ** 2) for a in range(40) for b in range(a + 1, 40)]))
-    scratch = new_scratch(40)
-    roomy = new_heap(10_000)
-    roomy.item[:] = -1
-    labels = grow(
-        network, int(network.require([0])[0]), np.zeros(1), scratch=scratch._replace(heap=roomy)
-    )
+    labels = grow(network, int(network.require([0])[0]), np.zeros(1))
     assert sorted(labels[:, 0] >> 8) == list(range(0, 4000, 100))
-    assert (roomy.item[len(scratch.heap.item) :] == -1).all()
