@@ -45,10 +45,15 @@ def measure_http(store: Store, count: int, seed: int, redis: str | None) -> dict
     query_s = median(timed_s(lambda: router.route_many(*trips[:3])) for _ in range(REPEATS)) / count
 
     with ExitStack() as stack:
-        url, prefix = redis or stack.enter_context(embedded_redis()), f"cflat-bench-{uuid.uuid4().hex}"
+        url, prefix = (
+            redis or stack.enter_context(embedded_redis()),
+            f"cflat-bench-{uuid.uuid4().hex}",
+        )
         services = Supervisor(["worker"], store, url, prefix)
         services.add_gateway(listener := stack.enter_context(listen(DEFAULT_HOST, 0)))
-        stack.callback(services.bus.redis.delete, services.bus.keys.requests, services.bus.keys.processes)
+        stack.callback(
+            services.bus.redis.delete, services.bus.keys.requests, services.bus.keys.processes
+        )
         stack.enter_context(services).await_ready()
         connection = stack.enter_context(closing(HTTPConnection(*listener.getsockname())))
         turns = list(_turns(network, trips))

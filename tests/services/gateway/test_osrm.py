@@ -1,0 +1,232 @@
+"""OSRM's API, through routingpy and as its other clients call it."""
+
+import json
+from itertools import pairwise
+
+import pytest
+import shapely
+from routingpy import OSRM
+from routingpy.exceptions import RouterApiError
+from routingpy.utils import decode_polyline5
+
+from cflat_services.gateway.osrm.lines import decoded
+from tests.support.system import closure
+
+HOME, WORK, SHOP = (-39.9735, 30.0052), (-40.0, 30.0), (-39.985, 29.99)
+TWO, THREE = "-39.9735,30.0052;-40,30", "-39.9735,30.0052;-39.985,29.99;-40,30"
+RUSH = "2027-01-04T08:00:00Z"
+
+
+@pytest.fixture
+def osrm(served):
+    return OSRM(served.url, timeout=180)
+
+
+def ours(site, *stops, **fields):
+    origin, *via, destination = ({"lon": lon, "lat": lat} for lon, lat in stops)
+    request = {"origin": origin, "destination": destination, "via": [{"stop": s} for s in via]}
+    return site.post("/v1/route", json=request | fields).json()
+
+
+def route(site, coordinates, query=""):
+    return site.get(f"/route/v1/driving/{coordinates}?{query}").json()["routes"][0]
+
+
+@pytest.mark.parametrize(
+    ("geometries", "precision"), [(None, 1e-5), ("polyline6", 1e-6), ("geojson", 0)]
+)
+def test_routingpy_gets_our_route(osrm, served, geometries, precision):
+    found = osrm.directions([HOME, WORK], geometries=geometries, overview="full", depart_at=RUSH)
+    reply = ours(served, HOME, WORK, depart_at=RUSH, include=["geometry"])
+    assert (found.duration, found.distance) == (int(reply["duration_s"]), int(reply["distance_m"]))
+    line = reply["geometry"]["coordinates"]
+    assert list(map(list, found.geometry)) == [pytest.approx(p, abs=precision) for p in line]
+
+
+def test_routingpy_gets_a_matrix_whose_cells_are_exact_routes(osrm):
+    stops = [HOME, WORK, SHOP]
+    table = osrm.matrix(stops, sources=[2, 0], destinations=[1, 0], depart_at=RUSH)
+    for row, origin in enumerate([SHOP, HOME]):
+        for column, destination in enumerate([WORK, HOME]):
+            exact = osrm.directions([origin, destination], depart_at=RUSH, mode="exact").raw
+            cell = table.durations[row][column], table.distances[row][column]
+            best = exact["routes"][0]
+            assert cell == pytest.approx((best["duration"], best["distance"]), abs=0.11)
+            assert [table.raw["sources"][row], table.raw["destinations"][column]] == exact[
+                "waypoints"
+            ]
+
+
+def test_routingpy_may_use_all_its_options(osrm):
+    options = {"radiuses": [500, 500], "bearings": [[0, 180], [90, 45]], "continue_straight": True}
+    found = osrm.directions([HOME, WORK], alternatives=3, steps=True, annotations=True, **options)
+    assert 1 <= len(found) <= 3
+    assert len({each.raw["geometry"] for each in found}) == len(found)
+    with pytest.raises(RouterApiError, match="NoSegment"):
+        osrm.directions([HOME, (0, 0)], radiuses=[500, 500])
+
+
+@pytest.mark.parametrize(("waypoints", "legs"), [("", 2), ("0;1;2", 2), ("0;2", 1)])
+def test_legs_steps_and_annotations_add_up_to_the_route(served, waypoints, legs):
+    query = f"steps=true&annotations=true&geometries=geojson&overview=full&waypoints={waypoints}"
+    found = route(served, THREE, query)
+    assert found["duration"] == pytest.approx(
+        ours(served, HOME, SHOP, WORK)["duration_s"], abs=0.01
+    )
+    assert len(found["legs"]) == legs
+    line = found["geometry"]["coordinates"][:1]
+    for leg in found["legs"]:
+        kinds = [step["maneuver"]["type"] for step in leg["steps"]]
+        assert (kinds[0], kinds[-1], {"depart", "arrive"} & {*kinds[1:-1]}) == (
+            "depart",
+            "arrive",
+            set(),
+        )
+        assert all("modifier" in step["maneuver"] for step in leg["steps"][1:-1])
+        for name in "duration", "distance", "weight":
+            assert sum(step[name] for step in leg["steps"]) == pytest.approx(leg[name], abs=1)
+            assert sum(leg["annotation"][name]) == pytest.approx(leg[name], abs=2)
+        began = len(line)
+        for step in leg["steps"][:-1]:
+            own = step["geometry"]["coordinates"]
+            assert own[0] == line[-1] == step["maneuver"]["location"]
+            line += own[1:]
+        assert (
+            len(leg["annotation"]["speed"])
+            == len(leg["annotation"]["nodes"]) - 1
+            == len(line) - began
+        )
+    assert line == found["geometry"]["coordinates"]
+
+
+def test_an_overview_is_simplified_unless_told_otherwise(served):
+    full, simple = (
+        shapely.linestrings(decode_polyline5(route(served, THREE, query)["geometry"]))
+        for query in ("overview=full", "")
+    )
+    assert len(simple.coords) < len(full.coords)
+    assert full.hausdorff_distance(simple) < full.length / 1000
+    assert "geometry" not in route(served, THREE, "overview=false")
+    assert all(leg["geometry"] for leg in route(served, THREE, "overview=by_legs")["legs"])
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        f"car/{TWO}?depart_at=2027-01-04T04:00:00+01:00",
+        f"car/{TWO}.json?depart_at=2027-01-04T04:00%2B01:00&hints=;&alternatives=true",
+        f"car/{TWO}?depart_at=2027-01-04+03:00&approaches=unrestricted;&radiuses=unlimited;",
+        f"car@2027-01-04T04:00+01:00/{TWO}?exclude=none",
+        f"car-2027-01-04T03:00Z/{TWO.replace(',', '%2C').replace(';', '%3B')}",
+        "car/polyline(okstDjinsFn_@rdD)?depart_at=2027-01-04T03:00Z",
+    ],
+)
+def test_a_trip_may_be_written_in_many_ways(served, path):
+    night = ours(served, HOME, WORK, depart_at="2027-01-04T03:00:00Z")
+    assert served.get(f"/route/v1/{path}").json()["routes"][0]["duration"] == night["duration_s"]
+    assert night["duration_s"] < route(served, TWO)["duration"]
+
+
+def test_a_polyline_is_read_as_googles_example_says():
+    points = [(-120.2, 38.5), (-120.95, 40.7), (-126.453, 43.252)]
+    assert decoded("polyline(_p~iF~ps|U_ulLnnqC_mqNvxq`@)") == points
+
+
+def test_a_bearing_sets_the_direction_of_the_start(served, city):
+    one, other = city.bridges[0].nodes[1:3]
+    middle = ",".join(
+        str((each[one] + each[other]) / 2) for each in (city.roads.lon, city.roads.lat)
+    )
+    for bearing in 60, 240:
+        first = route(served, f"{middle};-40,30", f"steps=true&bearings={bearing},30;")["legs"][0]
+        assert first["steps"][0]["maneuver"]["bearing_after"] == pytest.approx(bearing, abs=30)
+
+
+def test_vroom_reads_a_long_url_to_the_end_of_the_socket(served):
+    stops = ";".join(f"{-40 + n / 1e5:.6f},30.000000" for n in range(1300))
+    target = f"/table/v1/car/{stops}?annotations=duration,distance&sources=0"
+    request = f"GET {target} HTTP/1.1\r\nHost: a\r\nAccept: */*\r\nConnection: close\r\n\r\n"
+    assert len(request) > 26_000
+    table = json.loads(served.exchange(request.encode()).partition(b"\r\n\r\n")[2])
+    assert len(table["durations"][0]) == len(table["destinations"]) == 1300
+
+
+@pytest.mark.parametrize("service", ["route", "table"])
+@pytest.mark.parametrize("index", [0, 1, 2])
+def test_vroom_learns_which_coordinate_is_off_the_map(served, service, index):
+    stops = THREE.split(";")
+    stops[index] = "-41.5,1e-05"
+    response = served.get(f"/{service}/v1/car/{';'.join(stops)}?radiuses=35000;35000;35000")
+    message = f"Could not find a matching segment for coordinate {index}"
+    assert (response.status_code, response.json()) == (
+        400,
+        {"code": "NoSegment", "message": message},
+    )
+
+
+def test_without_a_radius_a_stop_snaps_from_any_distance(served):
+    (point,) = served.get("/nearest/v1/car/-41,30").json()["waypoints"]
+    assert point["distance"] > 90_000
+    assert route(served, "-41,30;-40,30")["duration"] > 0
+
+
+def test_nearest_lists_segments_by_distance(served, city):
+    points = served.get("/nearest/v1/car/-40,30?number=5&generate_hints=false").json()["waypoints"]
+    assert [one["distance"] <= other["distance"] for one, other in pairwise(points)] == [True] * 4
+    for point in points:
+        ends = [(city.roads.lon[node], city.roads.lat[node]) for node in point["nodes"]]
+        assert shapely.linestrings(ends).distance(shapely.points(point["location"])) < 1e-6
+        assert "hint" not in point
+    assert served.get("/nearest/v1/car/-40,30?skip_waypoints=true").json() == {"code": "Ok"}
+
+
+def test_closures_count_and_a_table_may_fill_its_gaps(site, city):
+    closures = [closure(b.nodes, None, None, id=b.name, both_directions=True) for b in city.bridges]
+    site.post("/v1/disruptions", json=closures)
+    assert site.get(f"/route/v1/car/{TWO}").json()["code"] == "NoRoute"
+    assert site.get(f"/table/v1/car/{TWO}").json()["durations"] == [[0, None], [None, 0]]
+    query = "fallback_speed=10&scale_factor=2&annotations=distance,duration&skip_waypoints=true"
+    table = site.get(f"/table/v1/car/{TWO}?{query}").json()
+    crow_m = 2616.5  # 578 m north and 2,552 m east
+    assert table["distances"][0] == pytest.approx([0, crow_m], abs=3)
+    assert table["durations"][0] == pytest.approx([0, crow_m / 10 * 2], abs=1)
+    assert (table["fallback_speed_cells"], "sources" in table) == ([[0, 1], [1, 0]], False)
+
+
+@pytest.mark.parametrize(
+    ("path", "code", "named"),
+    [
+        (f"match/v1/car/{TWO}", "InvalidService", "match"),
+        (f"route/v2/car/{TWO}", "InvalidVersion", "v1"),
+        ("route/v1/car/", "InvalidUrl", "LON,LAT"),
+        ("route/v1/car/-40,30", "InvalidOptions", "coordinates"),
+        ("route/v1/car/-40,30;-40,91", "InvalidValue", "coordinates.1"),
+        ("route/v1/car/-40,30;nan,1", "InvalidValue", "coordinates.1"),
+        ("route/v1/car/-40,30;-40", "InvalidValue", "coordinates.1"),
+        ("route/v1/car/polyline(okstD)", "InvalidValue", "polyline"),
+        (f"route/v1/car/{TWO}.flatbuffers", "InvalidOptions", "format"),
+        (f"route/v1/car/{TWO}?speed=3", "InvalidQuery", "speed"),
+        (f"route/v1/car/{TWO}?steps=yes", "InvalidOptions", "steps"),
+        (f"route/v1/car/{TWO}?approaches=curb;", "InvalidOptions", "approaches"),
+        (f"route/v1/car/{TWO}?snapping=any", "InvalidOptions", "snapping"),
+        (f"route/v1/car/{TWO}?exclude=unpaved", "InvalidOptions", "exclude"),
+        (f"route/v1/car/{TWO}?radiuses=5", "InvalidOptions", "radiuses"),
+        (f"route/v1/car/{TWO}?bearings=361,10;", "InvalidOptions", "bearings"),
+        (f"route/v1/car/{TWO}?depart_at=soon", "InvalidOptions", "depart_at"),
+        (f"route/v1/car/{TWO}?depart_at={RUSH}&arrive_by={RUSH}", "InvalidOptions", "arrive_by"),
+        (f"route/v1/car/{THREE}?continue_straight=true", "InvalidOptions", "continue_straight"),
+        (f"route/v1/car/{THREE}?waypoints=0;1", "InvalidOptions", "waypoints"),
+        (f"route/v1/car/{THREE}?waypoints=0;2;3", "InvalidOptions", "waypoints"),
+        (f"table/v1/car/{TWO}?sources=2", "InvalidOptions", "sources"),
+        (f"table/v1/car/{TWO}?steps=true", "InvalidQuery", "steps"),
+        (f"nearest/v1/car/{TWO}", "InvalidOptions", "coordinates"),
+        ("nearest/v1/car/-40,30?exclude=toll", "InvalidOptions", "exclude"),
+        ("nearest/v1/car/-40,30?number=101", "TooBig", "number"),
+        pytest.param(f"route/v1/car/{'0,0;' * 502}0,0", "TooBig", "502", id="stops"),
+        pytest.param(f"table/v1/car/{'0,0;' * 1000}0,0", "TooBig", "1,000,000", id="cells"),
+    ],
+)
+def test_a_refusal_has_osrms_code_and_names_its_cause(served, path, code, named):
+    response = served.get(f"/{path}")
+    assert (response.status_code, response.json()["code"]) == (400, code)
+    assert named in response.json()["message"]
