@@ -12,5 +12,6 @@ COPY --from=build /opt/cflat /opt/cflat
 RUN useradd --uid 10001 cflat && install -d -o cflat /store /cache
 ENV PATH=/opt/cflat/bin:$PATH CFLAT_STORE=/store CFLAT_CACHE_DIR=/cache
 USER cflat
+EXPOSE 8000
 ENTRYPOINT ["cflat"]
 CMD ["--help"]

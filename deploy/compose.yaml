@@ -46,6 +46,21 @@ services:
     <<: *cflat
     command: [watcher]
 
+  # HTTP and the map, at http://localhost:8000
+  gateway:
+    <<: *cflat
+    command: [gateway]
+    environment:
+      CFLAT_REDIS: redis://redis:6379
+      CFLAT_HOST: 0.0.0.0
+      # From the host. Without it, nobody can change disruptions over HTTP.
+      CFLAT_TOKEN:
+    ports: ["127.0.0.1:8000:8000"]
+    healthcheck:
+      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:8000/health', trust_env=False).raise_for_status()"]
+      interval: 10s
+      start_period: 2m
+
   # One for each feed: CFLAT_FEED=https://... docker compose --profile feed up
   feed:
     <<: *cflat

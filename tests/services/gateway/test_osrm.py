@@ -22,6 +22,12 @@ def osrm(served):
     return OSRM(served.url, timeout=180)
 
 
+@pytest.fixture
+def on_bridge(city):
+    ends = list(city.bridges[0].nodes[1:3])
+    return f"{city.roads.lon[ends].mean()},{city.roads.lat[ends].mean()}"
+
+
 def ours(site, *stops, **fields):
     origin, *via, destination = ({"lon": lon, "lat": lat} for lon, lat in stops)
     request = {"origin": origin, "destination": destination, "via": [{"stop": s} for s in via]}
@@ -118,7 +124,7 @@ def test_an_overview_is_simplified_unless_told_otherwise(served):
         f"car/{TWO}?depart_at=2027-01-04+03:00&approaches=unrestricted;&radiuses=unlimited;",
         f"car@2027-01-04T04:00+01:00/{TWO}?exclude=none",
         f"car-2027-01-04T03:00Z/{TWO.replace(',', '%2C').replace(';', '%3B')}",
-        "car/polyline(okstDjinsFn_@rdD)?depart_at=2027-01-04T03:00Z",
+        "car/polyline(okcvDji~rFn_@rdD)?depart_at=2027-01-04T03:00Z",
     ],
 )
 def test_a_trip_may_be_written_in_many_ways(served, path):
@@ -132,14 +138,27 @@ def test_a_polyline_is_read_as_googles_example_says():
     assert decoded("polyline(_p~iF~ps|U_ulLnnqC_mqNvxq`@)") == points
 
 
-def test_a_bearing_sets_the_direction_of_the_start(served, city):
-    one, other = city.bridges[0].nodes[1:3]
-    middle = ",".join(
-        str((each[one] + each[other]) / 2) for each in (city.roads.lon, city.roads.lat)
-    )
+def test_a_bearing_sets_the_direction_of_the_start(served, on_bridge):
     for bearing in 60, 240:
-        first = route(served, f"{middle};-40,30", f"steps=true&bearings={bearing},30;")["legs"][0]
+        first = route(served, f"{on_bridge};-40,30", f"steps=true&bearings={bearing},30;")["legs"][
+            0
+        ]
         assert first["steps"][0]["maneuver"]["bearing_after"] == pytest.approx(bearing, abs=30)
+
+
+@pytest.mark.parametrize("repeats", [1, 2])
+def test_a_route_turns_round_at_a_stop_unless_it_must_continue_straight(served, on_bridge, repeats):
+    stops = f"-40,30;{f'{on_bridge};' * repeats}-40,30"
+
+    def turn_deg(query):
+        legs = route(served, stops, f"steps=true&{query}")["legs"]
+        arrival, departure = legs[0]["steps"][-1]["maneuver"], legs[-1]["steps"][0]["maneuver"]
+        return (departure["bearing_after"] - arrival["bearing_before"] + 90) % 360 - 90
+
+    assert turn_deg("") == turn_deg("continue_straight=false") == pytest.approx(180, abs=20)
+    assert turn_deg("continue_straight=true") == pytest.approx(0, abs=20)
+    (leg,) = route(served, stops, f"steps=true&waypoints=0;{repeats + 1}")["legs"]
+    assert [step["maneuver"].get("modifier") for step in leg["steps"]].count("uturn") == 1
 
 
 def test_vroom_reads_a_long_url_to_the_end_of_the_socket(served):
@@ -214,7 +233,6 @@ def test_closures_count_and_a_table_may_fill_its_gaps(site, city):
         (f"route/v1/car/{TWO}?bearings=361,10;", "InvalidOptions", "bearings"),
         (f"route/v1/car/{TWO}?depart_at=soon", "InvalidOptions", "depart_at"),
         (f"route/v1/car/{TWO}?depart_at={RUSH}&arrive_by={RUSH}", "InvalidOptions", "arrive_by"),
-        (f"route/v1/car/{THREE}?continue_straight=true", "InvalidOptions", "continue_straight"),
         (f"route/v1/car/{THREE}?waypoints=0;1", "InvalidOptions", "waypoints"),
         (f"route/v1/car/{THREE}?waypoints=0;2;3", "InvalidOptions", "waypoints"),
         (f"table/v1/car/{TWO}?sources=2", "InvalidOptions", "sources"),

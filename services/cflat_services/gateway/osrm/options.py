@@ -117,10 +117,6 @@ class RouteOptions(Options):
             raise PydanticCustomError(
                 "too_long", f"coordinates: {count:,}, and the limit is {MAX_VIA + 2}"
             )
-        if self.continue_straight is True and count > 2:
-            raise PydanticCustomError(
-                "options", "continue_straight: a route may always turn round at a stop"
-            )
         if ends is not None and ends != sorted({0, *ends, count - 1}):
             raise PydanticCustomError(
                 "options", "waypoints: they must rise from 0 to the last coordinate"

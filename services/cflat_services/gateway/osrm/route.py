@@ -1,6 +1,6 @@
 """OSRM's `route`. A weight is a duration, since that is all that cflat minimizes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Literal
 
@@ -8,7 +8,7 @@ from cflat_schemas import Request, Via
 from cflat_schemas.routes import MAX_ALTERNATIVES
 from cflat_services.gateway.osrm.lines import Line, encoded, joined, simplified
 from cflat_services.gateway.osrm.options import RouteOptions
-from cflat_services.gateway.osrm.waypoints import Json, waypoint
+from cflat_services.gateway.osrm.waypoints import Ask, Json, waypoint
 
 # By eighths of a turn to the right
 _MODIFIERS = [
@@ -23,11 +23,42 @@ _MODIFIERS = [
 ]
 
 
-def route_request(options: RouteOptions) -> Request:
-    origin, *via, destination = map(options.position, range(len(options.coordinates)))
+async def route(options: RouteOptions, ask: Ask) -> Json:
+    """To continue straight, a stop where the route turns round gets its arrival's heading."""
+    headings: dict[int, float] = {}
+    while True:
+        reply = await ask(_request(options, headings))
+        turned = _u_turns(reply) if options.continue_straight is True else {}
+        if turned.keys() <= headings.keys():
+            return _response(options, reply)
+        headings = turned | headings
+
+
+def _u_turns(reply: Json) -> dict[int, float]:
+    """Return the stops where the route turns round, each with the bearing of its arrival."""
+    legs = reply.get("legs") or []
+    driven = [(at, leg["steps"]) for at, leg in enumerate(legs) if leg["distance_m"] > 0]
+    return {
+        stop: before[-1]["bearing_before"]
+        for (first, before), (last, after) in pairwise(driven)
+        if _modifier(before[-1], after[0]) == "uturn"
+        for stop in range(first + 1, last + 1)  # several, where a coordinate repeats
+    }
+
+
+def _modifier(arrival: Json, departure: Json) -> str:
+    turn_deg = departure["bearing_after"] - arrival["bearing_before"]
+    return _MODIFIERS[round(turn_deg / 45) % 8]
+
+
+def _request(options: RouteOptions, headings: Mapping[int, float]) -> Request:
+    stops = list(map(options.position, range(len(options.coordinates))))
+    for index, heading_deg in headings.items():
+        stops[index] = stops[index].model_copy(update={"heading_deg": heading_deg})
+    origin, *via, destination = stops
     wanted: dict[Literal["geometry", "steps", "annotations"], object] = {
         "geometry": options.steps or options.overview not in ("false", False),
-        "steps": options.steps,
+        "steps": options.steps or (via and options.continue_straight is True),
         "annotations": options.annotations,
     }
     return Request(
@@ -44,7 +75,7 @@ def route_request(options: RouteOptions) -> Request:
     )
 
 
-def route_response(options: RouteOptions, reply: Json) -> Json:
+def _response(options: RouteOptions, reply: Json) -> Json:
     ends = options.waypoints or range(len(options.coordinates))
     parts, snapped = reply.get("legs") or [reply], reply["snapped"]
     best = [_merged(parts[first:last]) for first, last in pairwise(ends)]
@@ -57,7 +88,7 @@ def route_response(options: RouteOptions, reply: Json) -> Json:
 
 
 def _route(legs: Sequence[Json], options: RouteOptions) -> Json:
-    route = _costs(legs) | {
+    result = _costs(legs) | {
         "weight_name": "duration",
         "legs": [_leg(leg, options) for leg in legs],
         "depart_at": legs[0]["depart_at"],
@@ -66,12 +97,12 @@ def _route(legs: Sequence[Json], options: RouteOptions) -> Json:
     if options.overview in ("simplified", "full"):
         lines = list(map(_line, legs))
         lines = simplified(lines) if options.overview == "simplified" else lines
-        route["geometry"] = encoded(joined(lines), options.geometries)
-    return route
+        result["geometry"] = encoded(joined(lines), options.geometries)
+    return result
 
 
 def _leg(leg: Json, options: RouteOptions) -> Json:
-    steps = [_step(step, _line(leg), options) for step in leg.get("steps") or []]
+    steps = [_step(step, _line(leg), options) for step in leg["steps"]] if options.steps else []
     result = _costs([leg]) | {"summary": leg.get("summary") or "", "steps": steps}
     if options.overview == "by_legs":
         result["geometry"] = encoded(_line(leg), options.geometries)
@@ -118,12 +149,13 @@ def _annotation(ours: Json, wanted: Sequence[str]) -> Json:
 
 def _merged(parts: Sequence[Json]) -> Json:
     """Make one leg of several, whose stops are no waypoints."""
+    parts = [part for part in parts if part["distance_m"] > 0] or parts[:1]
     if len(parts) == 1:
         return parts[0]
     leg = parts[0] | _sums(parts) | {"arrive_at": parts[-1]["arrive_at"]}
     if "geometry" in leg:
         leg["geometry"] = {"coordinates": joined(list(map(_line, parts)))}
-    if "steps" in leg:
+    if "steps" in leg and "geometry" in leg:
         leg["steps"] = _merged_steps(parts)
     if "annotations" in leg:
         each = [part["annotations"] for part in parts]
@@ -146,14 +178,13 @@ def _merged_steps(parts: Sequence[Json]) -> list[Json]:
             step | {name: step[name] + offset for name in ("first_point", "last_point")}
             for step in part["steps"]
         )
-        turn_deg = (departure["bearing_after"] - arrival["bearing_before"]) % 360
-        modifier = _MODIFIERS[round(turn_deg / 45) % 8]
+        modifier = _modifier(arrival, departure)
         if modifier == "straight" and departure["name"] == steps[-1]["name"]:
             steps[-1] |= _sums([steps[-1], departure]) | {"last_point": departure["last_point"]}
         else:
             kind = "continue" if modifier in ("straight", "uturn") else "turn"
             turn = {"type": kind, "modifier": modifier, "bearing_before": arrival["bearing_before"]}
-            steps.append(departure | turn)
+            steps.append(departure | turn | {"instruction": None})
         steps += rest
     return steps
 

@@ -1,6 +1,6 @@
 """The three services' routes."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple
 
 from fastapi import APIRouter, Request, Response
@@ -18,24 +18,23 @@ from cflat_services.gateway.osrm.options import (
     TableOptions,
     refusal_of,
 )
-from cflat_services.gateway.osrm.route import route_request, route_response
-from cflat_services.gateway.osrm.table import table_request, table_response
+from cflat_services.gateway.osrm.route import route
+from cflat_services.gateway.osrm.table import table
 from cflat_services.gateway.osrm.url import departure_in, fields_of
-from cflat_services.gateway.osrm.waypoints import Json, nearest_request, nearest_response
+from cflat_services.gateway.osrm.waypoints import Ask, Json, nearest
 from cflat_services.gateway.refusals import JSON, RefusedError, read_body
 from cflat_services.gateway.relay import Relay
 
 
 class Service(NamedTuple):
     options: type[Options]
-    request: Callable[[Any], Question]
-    response: Callable[[Any, Json], Json]
+    answer: Callable[[Any, Ask], Awaitable[Json]]
 
 
 SERVICES = {
-    "route": Service(RouteOptions, route_request, route_response),
-    "table": Service(TableOptions, table_request, table_response),
-    "nearest": Service(NearestOptions, nearest_request, nearest_response),
+    "route": Service(RouteOptions, route),
+    "table": Service(TableOptions, table),
+    "nearest": Service(NearestOptions, nearest),
 }
 
 
@@ -60,18 +59,24 @@ def refusal_at(path: str) -> OsrmError | None:
 
 def _add(router: APIRouter, relay: Relay, name: str, service: Service) -> None:
     async def answer(http: Request) -> Response:
+        warnings: list[str] = []
+
+        async def ask(question: Question) -> Json:
+            reply = from_json(await relay.ask(question, http.is_disconnected))
+            _check(reply, options)
+            warnings[:] = reply.get("warnings", [])
+            return reply
+
         try:
             options = service.options.model_validate(await _fields(http))
-            reply = from_json(await relay.ask(service.request(options), http.is_disconnected))
-            _check(reply, options)
+            response = {"code": "Ok", **await service.answer(options, ask)}
         except ValidationError as error:
             return refusal_of(error).response()
         except RefusedError as error:
             return OsrmError.of(error).response()
         except OsrmError as error:
             return error.response()
-        response = {"code": "Ok", **service.response(options, reply)}
-        if warnings := reply.get("warnings"):
+        if warnings:
             response["warnings"] = warnings
         return Response(to_json(response), media_type=JSON)
 

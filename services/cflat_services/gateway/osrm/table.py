@@ -7,10 +7,14 @@ import numpy as np
 from cflat.network.geometry import ground_m, unit_vectors
 from cflat_schemas import MatrixRequest
 from cflat_services.gateway.osrm.options import TableOptions
-from cflat_services.gateway.osrm.waypoints import Json, waypoint
+from cflat_services.gateway.osrm.waypoints import Ask, Json, waypoint
 
 
-def table_request(options: TableOptions) -> MatrixRequest:
+async def table(options: TableOptions, ask: Ask) -> Json:
+    return _response(options, await ask(_request(options)))
+
+
+def _request(options: TableOptions) -> MatrixRequest:
     sources, destinations = _indexes(options)
     origins = tuple(map(options.position, sources))
     return MatrixRequest(
@@ -23,7 +27,7 @@ def table_request(options: TableOptions) -> MatrixRequest:
     )
 
 
-def table_response(options: TableOptions, reply: Json) -> Json:
+def _response(options: TableOptions, reply: Json) -> Json:
     response: Json = {"durations": reply["durations_s"][0], "distances": reply["distances_m"][0]}
     points = {
         "sources": reply["origins"],

@@ -1,11 +1,14 @@
 """OSRM's waypoints, and its `nearest`, which gives nothing else."""
 
+from collections.abc import Awaitable, Callable
 from typing import Any
 
+from cflat_client.wire import Question
 from cflat_schemas import NearestRequest
 from cflat_services.gateway.osrm.options import NearestOptions, Options
 
 Json = dict[str, Any]
+Ask = Callable[[Question], Awaitable[Json]]  # returns a reply only if its status is ok
 
 
 def waypoint(point: Json, options: Options) -> Json:
@@ -18,11 +21,8 @@ def waypoint(point: Json, options: Options) -> Json:
     }
 
 
-def nearest_request(options: NearestOptions) -> NearestRequest:
-    return NearestRequest(position=options.position(0), number=options.number)
-
-
-def nearest_response(options: NearestOptions, reply: Json) -> Json:
+async def nearest(options: NearestOptions, ask: Ask) -> Json:
+    reply = await ask(NearestRequest(position=options.position(0), number=options.number))
     if options.skip_waypoints:
         return {}
     points = reply["points"]
