@@ -1,9 +1,11 @@
 """What the gateway takes on. The limits on stops and cells are the messages' own."""
 
+from cflat_services.messages import MAX_LONG_REQUEST_BYTES, MAX_SPEEDS_BYTES
+
 MAX_HEAD_BYTES = 128 * 1024  # the URL and the headers
 MAX_URL_BYTES = 65_535  # all that the parser can split
-MAX_QUESTION_BYTES = 4 * 1024 * 1024
-MAX_REPORTS_BYTES = 16 * 1024 * 1024
+MAX_QUESTION_BYTES = MAX_LONG_REQUEST_BYTES
+MAX_REPORTS_BYTES = MAX_SPEEDS_BYTES
 MAX_REPORTS = 10_000
 MAX_WAITING = 4096
 MAX_WATCHES = 10_000

@@ -125,7 +125,7 @@ def test_a_large_body_is_refused_before_it_has_come(served):
     )
     for response in declared, chunked:
         assert response.startswith(b"HTTP/1.1 413")
-        assert b"4,194,304 bytes" in response
+        assert b"2,097,152 bytes" in response
 
 
 def test_a_large_head_is_refused(served):
