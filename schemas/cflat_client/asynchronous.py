@@ -51,7 +51,7 @@ class AsyncClient:
     ) -> None:
         self._keys, self._timeout_s = wire.Keys(prefix), wire.checked_timeout(timeout_s)
         self._owns_connection = isinstance(url, str)
-        self._redis: Any = _connect(url) if isinstance(url, str) else url
+        self._redis: Any = connect(url) if isinstance(url, str) else url
         self._switchboard = Switchboard(self._redis, self._keys)
         self._disrupting = asyncio.Semaphore(DISRUPTING_AT_ONCE)
 
@@ -163,7 +163,7 @@ class AsyncClient:
         raise wire.no_consumer(self._timeout_s)
 
 
-def _connect(url: str) -> Redis:
+def connect(url: str) -> Redis:
     # An idle connection that Redis has closed fails only once it is used, so try once more.
     retry = Retry(NoBackoff(), 1, (RedisConnectionError,))
     pool = BlockingConnectionPool.from_url(

@@ -64,7 +64,7 @@ def parse_question(body: bytes) -> Question | Reply:
 def parse_queued(body: bytes) -> Question | Cancel | Reply:
     """Return what an app has put on the requests stream, or the reply that refuses it."""
     request = _parse_by_type(body)
-    if isinstance(request, Reply) and _salvage(body).get("cancel"):
+    if isinstance(request, Reply) and salvage(body).get("cancel"):
         return _parse_or_refuse(Cancel, body)
     return request
 
@@ -74,7 +74,7 @@ def parse_report(body: bytes) -> Report | Receipt:
     if b'"speeds"' in body and len(body) <= MAX_SPEEDS_BYTES:
         with suppress(ValidationError):  # these are large, so the good ones are parsed only once
             return LiveSpeeds.model_validate_json(body)
-    fields = _salvage(body)
+    fields = salvage(body)
     try:
         if "speeds" in fields and not fields.get("cleared"):
             _check_size(body, MAX_SPEEDS_BYTES)
@@ -84,7 +84,7 @@ def parse_report(body: bytes) -> Report | Receipt:
     except (ValidationError, InputError) as error:
         given = fields.get("id"), fields.get("source", "manual")
         report_id, source = (name[:256] if isinstance(name, str) else None for name in given)
-        return rejection(report_id, source, _explained(error))
+        return rejection(report_id, source, explained(error))
 
 
 def with_refusals(
@@ -125,7 +125,7 @@ def _unwatched(request: Message) -> Message:
 
 
 def _parse_by_type(body: bytes) -> Question | Reply:
-    named = _salvage(body).get("type") if b'"type"' in body or b"\\u" in body else None
+    named = salvage(body).get("type") if b'"type"' in body or b"\\u" in body else None
     if named is None:
         return _parse_or_refuse(Request, body)
     if isinstance(named, str) and named in TYPES:
@@ -137,16 +137,16 @@ def _parse_by_type(body: bytes) -> Question | Reply:
 def _parse_or_refuse(kind: type[Message], body: bytes) -> Message | Reply:
     try:
         if len(body) > MAX_REQUEST_BYTES:
-            is_long = kind is not Cancel and any(map(_salvage(body).get, LONG_FIELDS))
+            is_long = kind is not Cancel and any(map(salvage(body).get, LONG_FIELDS))
             _check_size(body, MAX_LONG_REQUEST_BYTES if is_long else MAX_REQUEST_BYTES)
         return kind.model_validate_json(body)
     except (ValidationError, InputError) as error:
-        return _refusal_of(body, _explained(error))
+        return _refusal_of(body, explained(error))
 
 
 def _refusal_of(body: bytes, error: InputError) -> Reply:
     with suppress(ValidationError):
-        return refusal(_salvage(body).get("id"), error)
+        return refusal(salvage(body).get("id"), error)
     return refusal(None, error)
 
 
@@ -159,7 +159,7 @@ def _check_size(body: bytes, limit: int) -> None:
         raise InputError(f"the message has {len(body):,} bytes, and the limit is {limit:,}")
 
 
-def _salvage(body: bytes) -> dict[str, Any]:
+def salvage(body: bytes) -> dict[str, Any]:
     """Return what can be read of a message, so that even a cut-off one is answered by its id."""
     with suppress(ValueError):
         fields = from_json(body[:MAX_LONG_REQUEST_BYTES], allow_partial=True)
@@ -168,7 +168,7 @@ def _salvage(body: bytes) -> dict[str, Any]:
     return {}
 
 
-def _explained(error: ValidationError | InputError) -> InputError:
+def explained(error: ValidationError | InputError) -> InputError:
     if isinstance(error, InputError):
         return error
     faults = []

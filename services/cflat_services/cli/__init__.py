@@ -12,6 +12,7 @@ from redis import RedisError
 from cflat.errors import CflatError
 from cflat_services.cli import (
     bench,
+    bench_http,
     bench_live,
     bench_map,
     bench_peers,
@@ -49,6 +50,7 @@ app.command()(disrupt.disrupt)
 app.command()(disruptions.disruptions)
 app.command()(status.status)
 app.command()(bench.bench)
+app.command()(bench_http.bench_http)
 app.command()(bench_live.bench_live)
 app.command()(bench_map.bench_map)
 app.command()(bench_peers.bench_peers)

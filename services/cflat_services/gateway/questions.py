@@ -25,7 +25,7 @@ from cflat_services.gateway import limits
 from cflat_services.gateway.openapi import operation
 from cflat_services.gateway.refusals import JSON, STATUS_OF, RefusedError, read_body
 from cflat_services.gateway.relay import Relay
-from cflat_services.messages import _explained, _salvage
+from cflat_services.messages import explained, salvage
 
 Kind = TypeVar("Kind", bound=BaseModel)
 
@@ -65,9 +65,9 @@ def parsed(kind: type[Kind], body: bytes) -> Kind:
     try:
         return kind.model_validate_json(body)
     except ValidationError as error:
-        given = _salvage(body).get("id")
+        given = salvage(body).get("id")
         request_id = given if type(given) in (str, int) else None
-        raise RefusedError("bad_request", str(_explained(error)), request_id) from None
+        raise RefusedError("bad_request", str(explained(error)), request_id) from None
 
 
 def response_of(reply: bytes, request_id: str | int | None) -> Response:

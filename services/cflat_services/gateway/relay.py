@@ -14,7 +14,7 @@ from typing import NamedTuple
 from redis import RedisError, ResponseError
 
 from cflat_client import AsyncClient, wire
-from cflat_client.asynchronous import _connect
+from cflat_client.asynchronous import connect
 from cflat_client.switchboard import Switchboard
 from cflat_schemas import NearestRequest, Receipt, Request
 from cflat_services.gateway import limits
@@ -83,7 +83,7 @@ class Relay:
         self.timeout_s = timeout_s
         self.waiting = Allowance(max_waiting, "waiting requests")
         self.watches = Allowance(limits.MAX_WATCHES, "watched trips")
-        self._redis = _connect(url)
+        self._redis = connect(url)
         self._client = AsyncClient(self._redis, prefix, timeout_s)
         self._switchboard = Switchboard(self._redis, wire.Keys(prefix))
         self._watch_lines: set[Line] = set()
