@@ -46,6 +46,14 @@ def new_bounds(junctions: int, arcs: int) -> Bounds:
 
 
 @kernel(inline=True)
+def window_at(hierarchies: Hierarchies, period_s: float, clock_s: float) -> tuple[int, float]:
+    """Return the tightest hierarchy for a departure, and until when it holds."""
+    step_s = period_s / len(hierarchies.holds_s)
+    step = min(int(clock_s / step_s), len(hierarchies.holds_s) - 1)
+    return hierarchies.hierarchy_at[step], step * step_s + hierarchies.holds_s[step]
+
+
+@kernel(inline=True)
 def forget(bounds: Bounds, hierarchy: int) -> None:
     if bounds.state[0] == 0xFFFF:
         bounds.state[0] = 0

@@ -22,7 +22,7 @@ QUESTION = np.dtype(
         ("change_s", np.float64),
         ("shift_s", np.float64),
         ("max_wait_s", np.float64),
-        ("landmarks", np.int64),  # 0 asks for the exact search
+        ("landmarks", np.int64),  # plain CFCA's N, STEERED or EXACT
         ("keep_path", np.bool_),
     ],
     align=True,
@@ -67,7 +67,7 @@ def answer_trips(
         if len(arcs) <= len(oracle.graph.arc_head) or len(met) < 2 * len(overlay.events):
             return index
         question, answer = questions[index], answers[index]
-        trip = _trip(oracle.graph, question)
+        trip = trip_of(oracle.graph, question)
 
         found = Found(answer, arcs, met)
         route(oracle, overlay, no_traffic, work, trip, question["landmarks"], found)
@@ -78,7 +78,7 @@ def answer_trips(
 
 
 @kernel(inline=True)
-def _trip(graph: Graph, question: Row) -> Trip:
+def trip_of(graph: Graph, question: Row) -> Trip:
     zero_s = question["depart_s"] - question["clock_s"]
     driver = Driver(zero_s, question["max_wait_s"], question["change_s"], question["shift_s"])
     origin, destination = _place(graph, question["origin"]), _place(graph, question["destination"])

@@ -1,11 +1,20 @@
-"""CFCA(N): search only where the trees of the N nearest landmarks say that a route may run."""
+"""CFCA: search only where the trees of some landmarks near the origin say that a route may run.
+
+Plain CFCA(N) takes the N nearest, and errs when all lie on the wrong side. *Steered* CFCA leans its
+ball towards the destination, so it finds the landmarks that lie on the promising ways out.
+"""
 
 from typing import NamedTuple
 
-from cflat.hierarchy.bounds import Hierarchies
+import numpy as np
+
+from cflat.heap import push
+from cflat.hierarchy.bounds import Hierarchies, window_at
 from cflat.jit import Array, kernel
 from cflat.network.graph import NO_SLOT, Graph
+from cflat.prefetch import prefetch
 from cflat.queries.dijkstra import last_junctions, search, set_out
+from cflat.queries.directed import Course, search_toward
 from cflat.queries.workspace import (
     Trip,
     Workspace,
@@ -18,6 +27,12 @@ from cflat.queries.workspace import (
 from cflat.summaries.layout import Summaries, phase_of, predecessors
 from cflat.summaries.patches import STEP_S, Patches, applies, detours_at
 from cflat.traffic.overlay import Overlay, local_s
+
+# In place of N
+EXACT, STEERED = 0, -1
+# How much of the way ahead steers the ball. With all of it, a rival route would get no look.
+STEERING = 0.88
+STEERED_LANDMARKS = 5
 
 
 class Oracle(NamedTuple):
@@ -36,21 +51,14 @@ def cfca(
 
     It is exact when step 1 ends the search, as it always does with no landmarks to look for.
     """
-    graph, landmark_at = oracle.graph, oracle.summaries.landmark_at
-    set_out(graph, overlay, work, trip)
-    exact = search(graph, overlay, work, trip, landmark_at, landmarks, False)
-    if not exact:
-        if len(oracle.patches.detours) > 0:
-            save_frontier(work)
-        for index in range(work.state[0]["landmarks"]):
-            clock_s = local_s(trip.driver, work.landmark_clock_s[index])
-            work.landmark_phase_s[index] = phase_of(oracle.summaries, clock_s)
-        for first, end in last_junctions(graph, trip.destination):
-            for junction in range(first, end):
-                _enqueue(work, junction)
-        _mark_suggested(oracle, work, trip, 0, patched)
-        search(graph, overlay, work, trip, landmark_at, 0, True)
-    return clock_at(work, work.state[0]["goal"]), exact
+    is_over, exact_until_s = find_landmarks(oracle, overlay, work, trip, landmarks)
+    if is_over:
+        arrival_s = clock_at(work, work.state[0]["goal"])
+        return (np.inf, False) if exact_until_s < arrival_s < np.inf else (arrival_s, True)
+    if len(oracle.patches.detours) > 0:
+        save_frontier(work)
+    mark_routes(oracle, work, trip, patched)
+    return search_marked(oracle, overlay, work, trip), False
 
 
 @kernel()
@@ -58,6 +66,44 @@ def repeat_with_detours(oracle: Oracle, overlay: Overlay, work: Workspace, trip:
     """Add the patches' suggestions to the last CFCA's, and redo its step 3 under an overlay."""
     return_to_frontier(work)
     _mark_suggested(oracle, work, trip, work.state[0]["queued"], True)
+    return search_marked(oracle, overlay, work, trip)
+
+
+@kernel(inline=True)
+def find_landmarks(
+    oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, landmarks: int
+) -> tuple[bool, float]:
+    """Step 1. Return whether it ended the search, and until when such a result is exact."""
+    graph, hierarchies, landmark_at = oracle.graph, oracle.hierarchies, oracle.summaries.landmark_at
+    if landmarks != STEERED:
+        set_out(graph, overlay, work, trip)
+        return search(graph, overlay, work, trip, landmark_at, landmarks, False), np.inf
+    hierarchy, until_s = window_at(hierarchies, graph.curves.period_s, trip.clock_s)
+    count = min(STEERED_LANDMARKS, len(oracle.patched_round))
+    course = Course(hierarchy, STEERING, np.inf, landmark_at, count)
+    is_over = search_toward(graph, hierarchies, overlay, work, trip, course)
+    return is_over, min(until_s, trip.driver.change_s)
+
+
+@kernel(inline=True)
+def mark_routes(oracle: Oracle, work: Workspace, trip: Trip, patched: bool) -> None:
+    """Step 2."""
+    for index in range(work.state[0]["landmarks"]):
+        clock_s = local_s(trip.driver, work.landmark_clock_s[index])
+        work.landmark_phase_s[index] = phase_of(oracle.summaries, clock_s)
+    for first, end in last_junctions(oracle.graph, trip.destination):
+        for junction in range(first, end):
+            _enqueue(work, junction)
+    _mark_suggested(oracle, work, trip, 0, patched)
+
+
+@kernel(inline=True)
+def search_marked(oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip) -> float:
+    """Step 3 goes on from the marked junctions that step 1 has reached."""
+    work.heap.size[0] = 0
+    for junction in work.queue[: work.state[0]["queued"]]:
+        _resume(work, junction)
+    _resume(work, len(work.labels) - 1)
     search(oracle.graph, overlay, work, trip, oracle.summaries.landmark_at, 0, True)
     return clock_at(work, work.state[0]["goal"])
 
@@ -75,6 +121,7 @@ def _mark_suggested(
     done = 0
     while done < state["queued"]:
         junction = work.queue[done]
+        _expect(graph, junction)
         first_in, followed = graph.first_in[junction], NO_SLOT
         for index in range(state["landmarks"]):
             landmark, phase_s = work.landmark[index], work.landmark_phase_s[index]
@@ -99,3 +146,19 @@ def _enqueue(work: Workspace, junction: int) -> None:
         mark(work, junction)
         work.queue[work.state[0]["queued"]] = junction
         work.state[0]["queued"] += 1
+
+
+@kernel(inline=True)
+def _resume(work: Workspace, node: int) -> None:
+    if clock_at(work, node) < np.inf:
+        push(work.heap, clock_at(work, node), node)
+
+
+@kernel(inline=True)
+def _expect(graph: Graph, junction: int) -> None:
+    """The walk waits on memory anyway, so it also calls for what step 3 will read."""
+    link = graph.first_out[junction]
+    prefetch(graph.link_head, link)
+    prefetch(graph.link_best_s, link)
+    prefetch(graph.link_varies, link)
+    prefetch(graph.first_arc, link)

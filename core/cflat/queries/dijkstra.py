@@ -19,6 +19,7 @@ from cflat.queries.workspace import (
     clock_at,
     is_marked,
     mark,
+    note_landmark,
     note_met,
     reset,
     set_label,
@@ -65,9 +66,10 @@ def search(
         if within(goals, tail):
             state["goal"] = tail
             return True
-        if clock_s > work.labels[tail]["clock_s"] or (marked_only and not is_marked(work, tail)):
+        if clock_s > work.labels[tail]["clock_s"]:
             continue
         mark(work, tail)
+        state["settled"] += 1
 
         for link in range(graph.first_out[tail], graph.first_out[tail + 1]):
             head = graph.link_head[link]
@@ -80,9 +82,7 @@ def search(
             leave_gate(graph, overlay, work, trip, tail, clock_s)
 
         if landmarks > 0 and landmark_at[tail] != NO_LANDMARK:
-            found = state["landmarks"]
-            work.landmark[found], work.landmark_clock_s[found] = landmark_at[tail], clock_s
-            state["landmarks"] += 1
+            note_landmark(work, landmark_at[tail], clock_s)
             if state["landmarks"] == landmarks:
                 return False
     return True

@@ -14,16 +14,17 @@ from cflat.network.clock import EARLIEST_S, LATEST_S
 from cflat.network.graph import NO_ARC
 from cflat.network.stops import Stop
 from cflat.queries.answer import ANSWER, QUESTION, Output, answer_trips
-from cflat.queries.cfca import Oracle
+from cflat.queries.cfca import EXACT, STEERED, Oracle
 from cflat.queries.workspace import MAX_SETTLED_LANDMARKS, Workspace, new_workspace
 from cflat.store.snapshot import Snapshot
 from cflat.traffic.in_force import Entry, Traffic
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
 
-DEFAULT_LANDMARKS = 4
-# A map's main roads are one-way carriageways, so half of the landmarks on them face away.
-DEFAULT_LANDMARKS_ON_A_MAP = 8
-EXACT = 0
+__all__ = ["EXACT", "STEERED", "Answers", "Engine", "Stops"]
+
+# CFCA's N where no hierarchy steers it. A map's main roads are one-way carriageways, so half of the
+# landmarks on them face away.
+DEFAULT_LANDMARKS, DEFAULT_LANDMARKS_ON_A_MAP = 4, 8
 # Trips per call into compiled code: enough to hide its cost, and few enough for Ctrl-C to work.
 CHUNK = 128
 SPEED_WARNINGS = {
@@ -93,7 +94,7 @@ class Engine:
         self.warnings = SPEED_WARNINGS.get(snapshot.manifest.network.speeds, ())
         rounds = np.full(len(snapshot.manifest.landmarks), temporal.round)
         rounds[list(temporal.behind)] = list(temporal.behind.values())
-        self._oracle = Oracle(
+        self.oracle = Oracle(
             self.network.graph, snapshot.summaries, snapshot.hierarchies, snapshot.patches, rounds
         )
 
@@ -129,7 +130,10 @@ class Engine:
             raise InputError(f"landmarks is {asked!r}; give a whole number from 1")
         most = min(len(self.snapshot.manifest.landmarks), MAX_SETTLED_LANDMARKS)
         usual = DEFAULT_LANDMARKS_ON_A_MAP if self.network.ways else DEFAULT_LANDMARKS
-        return EXACT if exact else min(int(asked or usual), most)
+        if exact or most == 0:
+            return EXACT
+        can_steer = len(self.snapshot.hierarchies.first) > 0
+        return STEERED if asked is None and can_steer else min(int(asked or usual), most)
 
     def answer(self, questions: Array, threads: int = 1) -> Answers:
         rows = np.zeros(len(questions), ANSWER)
@@ -156,7 +160,7 @@ class Engine:
         parts = []
         while len(rows):
             done = answer_trips(
-                self._oracle, overlay, self._no_traffic.overlay, desk.work, questions, rows, output
+                self.oracle, overlay, self._no_traffic.overlay, desk.work, questions, rows, output
             )
             arcs, met = rows["arc_count"][:done].sum(), rows["met_count"][:done].sum()
             parts.append(Output(output.arcs[:arcs].copy(), output.met[:met].copy()))
@@ -169,5 +173,5 @@ class Engine:
             return self._free_desks.pop()
         room = self.network.arc_count + 1024 * CHUNK
         return _Desk(
-            new_workspace(self.network, self.snapshot.hierarchies), np.empty(room, np.int32)
+            new_workspace(self.network.graph, self.snapshot.hierarchies), np.empty(room, np.int32)
         )

@@ -12,9 +12,9 @@ import numpy as np
 
 from cflat.jit import Array, Row, kernel
 from cflat.network.graph import Graph
-from cflat.queries.cfca import Oracle, cfca, repeat_with_detours
+from cflat.queries.cfca import EXACT, Oracle, cfca, repeat_with_detours
 from cflat.queries.dijkstra import trace
-from cflat.queries.exact import search_directed
+from cflat.queries.directed import search_exactly
 from cflat.queries.workspace import Trip, Workspace, note_met
 from cflat.traffic.overlay import Overlay, cross, events_on
 
@@ -43,7 +43,7 @@ def route(
 ) -> None:
     answer = found.answer
     answer["exact"] = answer["patched"] = False
-    if landmarks > 0:
+    if landmarks != EXACT:
         usual_s, exact = cfca(oracle, no_traffic, work, trip, landmarks, False)
         arrival_s, met_at_s = _drive(oracle.graph, overlay, work, trip, usual_s, found)
         if exact:
@@ -53,30 +53,35 @@ def route(
         elif usual_s < np.inf:
             if abs(arrival_s - usual_s) <= GUARD_TOLERANCE * (usual_s - trip.clock_s):
                 return
-            answer["patched"] = _by_detours(oracle, overlay, work, trip, met_at_s, found)
+            answer["patched"] = _by_detours(oracle, overlay, work, trip, landmarks, met_at_s, found)
             if answer["patched"]:
                 return
     answer["exact"] = True
     if len(oracle.hierarchies.first) > 0:
-        arrival_s = search_directed(oracle.graph, oracle.hierarchies, overlay, work, trip)
+        arrival_s = search_exactly(oracle.graph, oracle.hierarchies, overlay, work, trip)
     else:
-        arrival_s = cfca(oracle, overlay, work, trip, 0, False)[0]
+        arrival_s = cfca(oracle, overlay, work, trip, EXACT, False)[0]
     _drive(oracle.graph, overlay, work, trip, arrival_s, found)
 
 
 @kernel(inline=True)
 def _by_detours(
-    oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, met_at_s: float, found: Found
+    oracle: Oracle,
+    overlay: Overlay,
+    work: Workspace,
+    trip: Trip,
+    landmarks: int,
+    met_at_s: float,
+    found: Found,
 ) -> bool:
     """Follow a search that took no notice of the traffic with one that does, if it can be trusted.
 
     Step 1's ball mostly holds, and its times are never too late. So it is grown again only if the
     route turns out to be held up inside it.
     """
-    landmarks = work.state[0]["landmarks"]
     if not _patches_suffice(oracle, work, trip):
         return False
-    if met_at_s > work.landmark_clock_s[landmarks - 1] and len(oracle.patches.detours) > 0:
+    if met_at_s > work.state[0]["last_landmark_s"] and len(oracle.patches.detours) > 0:
         hoped_s = repeat_with_detours(oracle, overlay, work, trip)
         if hoped_s == np.inf:
             return False
@@ -94,7 +99,7 @@ def _patches_suffice(oracle: Oracle, work: Workspace, trip: Trip) -> bool:
     for landmark in work.landmark[: state["landmarks"]]:
         if oracle.patched_round[landmark] < state["needs_round"]:
             return False
-    leaves_s = trip.driver.clock_zero_s + work.landmark_clock_s[state["landmarks"] - 1]
+    leaves_s = trip.driver.clock_zero_s + state["last_landmark_s"]
     return leaves_s <= state["summarized_until_s"]
 
 

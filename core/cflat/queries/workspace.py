@@ -7,11 +7,13 @@ import numpy as np
 from cflat.heap import Heap, new_heap
 from cflat.hierarchy.bounds import Bounds, Hierarchies, new_bounds
 from cflat.jit import Array, Row, kernel
-from cflat.network.network import Network
+from cflat.network.dead_ends import find_dead_ends
+from cflat.network.graph import Graph
 from cflat.traffic.overlay import Driver
 
 MAX_SETTLED_LANDMARKS = 256
-LAST_GENERATION = 0xFFFF
+LAST_GENERATION = 0xFFFE
+ALWAYS_OPEN = 0xFFFF
 NO_JUNCTION = -1
 
 # A field counts only while its stamp is the search's generation.
@@ -21,11 +23,14 @@ STATE = np.dtype(
         ("generation", "i8"),
         ("goal", "i8"),  # whose label is the destination's
         ("end_share", "f8"),  # of the last arc, how much is driven
-        ("landmarks", "i8"),  # how many are settled
+        ("landmarks", "i8"),  # how many are noted
+        ("last_landmark_s", "f8"),  # the latest arrival at one of them
+        ("settled", "i8"),  # how many junctions
         # Until when the patches know of all the disruptions met; infinite if none was met
         ("summarized_until_s", "f8"),
         ("needs_round", "i8"),  # the first round of patches that knew of them all
         ("queued", "i8"),
+        ("frontier", "i8"),  # its length
         ("frontier_end_share", "f8"),
     ]
 )
@@ -55,26 +60,36 @@ class Workspace(NamedTuple):
     labels: Array  # per junction, and one more for a destination inside a link
     heap: Heap
     queue: Array  # of the junctions that step 2 has marked
-    # The heap as step 1 left it, with its junctions' labels
-    frontier: Heap
+    # The junctions that step 1 left in the heap, and their labels
+    frontier: Array
     frontier_labels: Array
     bounds: Bounds
-    # Per settled landmark
+    # Per junction, for the directed search
+    way_out: Array  # of a dead end, the next junction towards its mouth; elsewhere NO_JUNCTION
+    open_in: Array  # the last generation that may enter it
+    is_behind_landmark: Array  # the way to it passes one
+    # Per noted landmark
     landmark: Array
     landmark_clock_s: Array
     landmark_phase_s: Array  # on the summaries' time line
 
 
-def new_workspace(network: Network, hierarchies: Hierarchies) -> Workspace:
-    heap_size = 2 * len(network.graph.link_head) + 2 * network.junction_count + 8
+def new_workspace(graph: Graph, hierarchies: Hierarchies) -> Workspace:
+    junctions, dead_ends = len(graph.junction_original), find_dead_ends(graph)
+    heap_size = 2 * len(graph.link_head) + 2 * junctions + 8
+    way_out = np.full(junctions, NO_JUNCTION, np.int32)
+    way_out[dead_ends.head] = dead_ends.tail
     return Workspace(
         state=np.zeros(1, STATE),
-        labels=np.zeros(network.junction_count + 1, LABEL),
+        labels=np.zeros(junctions + 1, LABEL),
         heap=new_heap(heap_size),
-        frontier=new_heap(heap_size),
+        frontier=np.empty(heap_size, np.int32),
         frontier_labels=np.empty(heap_size, LABEL),
-        queue=np.empty(network.junction_count, np.int32),
-        bounds=new_bounds(network.junction_count, len(hierarchies.arcs)),
+        queue=np.empty(junctions + 8, np.int32),
+        bounds=new_bounds(junctions, len(hierarchies.arcs)),
+        way_out=way_out,
+        open_in=np.where(way_out == NO_JUNCTION, ALWAYS_OPEN, 0).astype(np.uint16),
+        is_behind_landmark=np.zeros(junctions + 1, np.bool_),
         landmark=np.empty(MAX_SETTLED_LANDMARKS, np.int32),
         landmark_clock_s=np.empty(MAX_SETTLED_LANDMARKS),
         landmark_phase_s=np.empty(MAX_SETTLED_LANDMARKS),
@@ -88,18 +103,31 @@ def reset(work: Workspace) -> None:
         state["generation"] = 0
         for node in range(len(work.labels)):
             work.labels[node]["reached"] = work.labels[node]["marked"] = 0
+        for junction in range(len(work.open_in)):
+            if work.open_in[junction] != ALWAYS_OPEN:
+                work.open_in[junction] = 0
     state["generation"] += 1
     state["goal"], state["end_share"] = len(work.labels) - 1, 1.0
-    state["summarized_until_s"] = np.inf
-    state["landmarks"] = state["needs_round"] = state["queued"] = work.heap.size[0] = 0
+    state["summarized_until_s"], state["last_landmark_s"] = np.inf, -np.inf
+    state["landmarks"] = state["needs_round"] = state["queued"] = state["settled"] = 0
+    work.heap.size[0] = 0
+
+
+@kernel(inline=True)
+def note_landmark(work: Workspace, landmark: int, clock_s: float) -> None:
+    state = work.state[0]
+    work.landmark[state["landmarks"]], work.landmark_clock_s[state["landmarks"]] = landmark, clock_s
+    state["landmarks"] += 1
+    state["last_landmark_s"] = max(state["last_landmark_s"], clock_s)
 
 
 @kernel(inline=True)
 def save_frontier(work: Workspace) -> None:
-    _copy_heap(work.heap, work.frontier)
-    for place in range(work.heap.size[0]):
+    state = work.state[0]
+    state["frontier"], state["frontier_end_share"] = work.heap.size[0], state["end_share"]
+    for place in range(state["frontier"]):
+        work.frontier[place] = work.heap.item[place]
         work.frontier_labels[place] = work.labels[work.heap.item[place]]
-    work.state[0]["frontier_end_share"] = work.state[0]["end_share"]
 
 
 @kernel(inline=True)
@@ -110,18 +138,10 @@ def return_to_frontier(work: Workspace) -> None:
     work.labels[-1]["reached"] = 0
     for junction in work.queue[: state["queued"]]:
         work.labels[junction]["reached"] = 0
-    _copy_heap(work.frontier, work.heap)
-    for place in range(work.heap.size[0]):
-        label, saved = work.labels[work.heap.item[place]], work.frontier_labels[place]
+    for place in range(state["frontier"]):
+        label, saved = work.labels[work.frontier[place]], work.frontier_labels[place]
         label["clock_s"], label["last_arc"] = saved["clock_s"], saved["last_arc"]
         label["reached"] = saved["reached"]
-
-
-@kernel(inline=True)
-def _copy_heap(source: Heap, target: Heap) -> None:
-    target.size[0] = source.size[0]
-    for place in range(source.size[0]):
-        target.key[place], target.item[place] = source.key[place], source.item[place]
 
 
 @kernel(inline=True)
