@@ -6,15 +6,18 @@ The first hierarchy holds at all times. The others hold for a window of the peri
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
-from cflat.heap import Heap, new_heap, pop, push
 from cflat.hierarchy.contract import FAR, IN, OTHER, OUT, WEIGHT
 from cflat.jit import Array, frozen, kernel, signed
+from cflat.prefetch import prefetch
+from cflat.word_heap import PADDING, pop_word, push_word
 
 UNITS_PER_S = 100
 ALWAYS = 0
-# The value counts only while the stamp is the search's.
-BOUND = np.dtype([("units", "i4"), ("stamp", "u2"), ("is_final", "u2")])
+# A bound counts only while a stamp is the search's: `offered` for a first guess, `known` for good.
+BOUND = [("units", "i4"), ("offered", "u2"), ("known", "u2")]
+LOW_HALF = 0xFFFF_FFFF
 
 
 class Hierarchies(NamedTuple):
@@ -29,10 +32,10 @@ class Hierarchies(NamedTuple):
 class Bounds(NamedTuple):
     """The least time from each junction to one destination, worked out as it is asked for."""
 
-    state: Array  # the stamp and the hierarchy
-    known: Array  # per junction
-    heap: Heap
-    stack: Array  # junctions, each with the next of its arcs
+    state: Array  # the stamp, the hierarchy and the heap's size
+    records: Array  # per junction, with the fields of BOUND among others
+    heap: Array  # of words
+    stack: Array  # of words: a junction, and the next of its arcs
 
 
 def no_hierarchies() -> Hierarchies:
@@ -40,9 +43,12 @@ def no_hierarchies() -> Hierarchies:
     return frozen(Hierarchies(np.empty(0, np.int64), np.empty(0), first, arcs))
 
 
-def new_bounds(junctions: int, arcs: int) -> Bounds:
-    known, stack = np.zeros(junctions, BOUND), np.empty((junctions, 2), np.int32)
-    return Bounds(np.zeros(2, np.int64), known, new_heap(junctions + arcs), stack)
+def new_bounds(records: Array, arcs: int) -> Bounds:
+    heap, stack = (
+        np.empty(len(records) + arcs + PADDING, np.int64),
+        np.empty(len(records), np.int64),
+    )
+    return Bounds(np.zeros(3, np.int64), records, heap, stack)
 
 
 @kernel(inline=True)
@@ -57,64 +63,69 @@ def window_at(hierarchies: Hierarchies, period_s: float, clock_s: float) -> tupl
 def forget(bounds: Bounds, hierarchy: int) -> None:
     if bounds.state[0] == 0xFFFF:
         bounds.state[0] = 0
-        for junction in range(len(bounds.known)):
-            bounds.known[junction]["stamp"] = 0
+        for record in bounds.records:
+            record["offered"] = record["known"] = 0
     bounds.state[0] += 1
-    bounds.state[1], bounds.heap.size[0] = hierarchy, 0
+    bounds.state[1], bounds.state[2] = hierarchy, 0
 
 
 @kernel(inline=True)
 def offer(bounds: Bounds, junction: int, units: int) -> None:
     """Say that the destination is at most this far from a junction."""
-    bound = bounds.known[junction]
-    if bound["stamp"] != bounds.state[0] or units < bound["units"]:
-        bound["units"], bound["stamp"], bound["is_final"] = units, bounds.state[0], False
-        push(bounds.heap, float(units), junction)
+    record, stamp = bounds.records[uint64(junction)], bounds.state[0]
+    if (record["offered"] != stamp) | (units < record["units"]):
+        record["units"], record["offered"] = units, stamp
+        bounds.state[2] = push_word(bounds.heap, bounds.state[2], units << 32 | junction)
 
 
 @kernel()
 def climb(hierarchies: Hierarchies, bounds: Bounds) -> None:
     """Go up the hierarchy from what was offered, against the direction of travel."""
     first, arcs = hierarchies.first[bounds.state[1], IN], hierarchies.arcs
-    while bounds.heap.size[0] > 0:
-        units, junction = pop(bounds.heap)
-        if units == bounds.known[junction]["units"]:
-            for arc in range(first[junction], first[junction + 1]):
-                offer(bounds, arcs[arc, OTHER], min(signed(units) + arcs[arc, WEIGHT], FAR - 1))
+    while bounds.state[2] > 0:
+        word, bounds.state[2] = pop_word(bounds.heap, bounds.state[2])
+        units, junction = word >> 32, word & LOW_HALF
+        if units == bounds.records[uint64(junction)]["units"]:
+            for arc in range(first[uint64(junction)], first[uint64(junction + 1)]):
+                other, weight = arcs[uint64(arc), OTHER], arcs[uint64(arc), WEIGHT]
+                prefetch(arcs, 2 * first[uint64(other)])
+                offer(bounds, other, min(units + weight, FAR - 1))
 
 
 @kernel(inline=True)
 def least_s(hierarchies: Hierarchies, bounds: Bounds, junction: int) -> float:
     """Return infinity where the destination cannot be reached."""
-    bound = bounds.known[junction]
-    if not (bound["stamp"] == bounds.state[0] and bound["is_final"]):
+    record = bounds.records[uint64(junction)]
+    if record["known"] != bounds.state[0]:
         _work_out(hierarchies, bounds, junction)
-    return bound["units"] * (1 / UNITS_PER_S) if bound["units"] < FAR else np.inf
+    return record["units"] * (1 / UNITS_PER_S) if record["units"] < FAR else np.inf
 
 
 @kernel(inline=True)
 def _work_out(hierarchies: Hierarchies, bounds: Bounds, junction: int) -> None:
     """A shortest way goes up the hierarchy until it meets the climb from the destination."""
-    first, arcs = hierarchies.first[bounds.state[1], OUT], hierarchies.arcs
-    known, stack, stamp = bounds.known, bounds.stack, bounds.state[0]
-    depth, arc = 0, signed(first[junction])
+    first, arcs = hierarchies.first[uint64(bounds.state[1]), OUT], hierarchies.arcs
+    records, stack, stamp = bounds.records, bounds.stack, bounds.state[0]
+    depth, arc = 0, signed(first[uint64(junction)])
     while True:
-        bound = known[junction]
-        units, end = signed(bound["units"]) if bound["stamp"] == stamp else FAR, first[junction + 1]
+        record, end = records[uint64(junction)], first[uint64(junction + 1)]
+        units = signed(record["units"]) if record["offered"] == stamp else FAR
         while arc < end:
-            above = known[arcs[arc, OTHER]]
-            if not (above["stamp"] == stamp and above["is_final"]):
+            above = records[uint64(arcs[uint64(arc), OTHER])]
+            if above["known"] != stamp:
                 break
-            if above["units"] < FAR:
-                units = min(units, signed(above["units"]) + arcs[arc, WEIGHT], FAR - 1)
+            # FAR stays FAR, and a way that is merely that long is one less.
+            most = max(above["units"], FAR - 1)
+            units = min(units, signed(above["units"]) + arcs[uint64(arc), WEIGHT], most)
             arc += 1
-        bound["units"], bound["stamp"], bound["is_final"] = units, stamp, arc == end
+        record["units"], record["offered"] = units, stamp
         if arc < end:
-            stack[depth, 0], stack[depth, 1] = junction, arc
-            junction, depth = signed(arcs[arc, OTHER]), depth + 1
-            arc = signed(first[junction])
-        elif depth == 0:
+            stack[uint64(depth)] = junction << 32 | arc
+            junction, depth = signed(arcs[uint64(arc), OTHER]), depth + 1
+            arc = signed(first[uint64(junction)])
+            continue
+        record["known"] = stamp
+        if depth == 0:
             return
-        else:
-            depth -= 1
-            junction, arc = signed(stack[depth, 0]), signed(stack[depth, 1])
+        depth -= 1
+        junction, arc = stack[uint64(depth)] >> 32, stack[uint64(depth)] & LOW_HALF

@@ -7,11 +7,13 @@ ball towards the destination, so it finds the landmarks that lie on the promisin
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
 from cflat.heap import push
 from cflat.hierarchy.bounds import Hierarchies, window_at
-from cflat.jit import Array, kernel
+from cflat.jit import Array, kernel, signed
 from cflat.network.graph import NO_SLOT, Graph
+from cflat.network.roadway import Roadway
 from cflat.prefetch import prefetch
 from cflat.queries.dijkstra import last_junctions, search, set_out
 from cflat.queries.directed import Course, search_toward
@@ -37,6 +39,7 @@ STEERED_LANDMARKS = 5
 
 class Oracle(NamedTuple):
     graph: Graph
+    roadway: Roadway
     summaries: Summaries
     hierarchies: Hierarchies
     patches: Patches
@@ -74,14 +77,15 @@ def find_landmarks(
     oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, landmarks: int
 ) -> tuple[bool, float]:
     """Step 1. Return whether it ended the search, and until when such a result is exact."""
-    graph, hierarchies, landmark_at = oracle.graph, oracle.hierarchies, oracle.summaries.landmark_at
+    graph, roadway, hierarchies = oracle.graph, oracle.roadway, oracle.hierarchies
+    landmark_at = oracle.summaries.landmark_at
     if landmarks != STEERED:
         set_out(graph, overlay, work, trip)
-        return search(graph, overlay, work, trip, landmark_at, landmarks, False), np.inf
+        return search(graph, roadway, overlay, work, trip, landmark_at, landmarks, False), np.inf
     hierarchy, until_s = window_at(hierarchies, graph.curves.period_s, trip.clock_s)
     count = min(STEERED_LANDMARKS, len(oracle.patched_round))
     course = Course(hierarchy, STEERING, np.inf, landmark_at, count)
-    is_over = search_toward(graph, hierarchies, overlay, work, trip, course)
+    is_over = search_toward(graph, roadway, hierarchies, overlay, work, trip, course)
     return is_over, min(until_s, trip.driver.change_s)
 
 
@@ -104,7 +108,8 @@ def search_marked(oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip)
     for junction in work.queue[: work.state[0]["queued"]]:
         _resume(work, junction)
     _resume(work, len(work.labels) - 1)
-    search(oracle.graph, overlay, work, trip, oracle.summaries.landmark_at, 0, True)
+    landmark_at = oracle.summaries.landmark_at
+    search(oracle.graph, oracle.roadway, overlay, work, trip, landmark_at, 0, True)
     return clock_at(work, work.state[0]["goal"])
 
 
@@ -120,15 +125,15 @@ def _mark_suggested(
     graph, patches, state = oracle.graph, oracle.patches, work.state[0]
     done = 0
     while done < state["queued"]:
-        junction = work.queue[done]
-        _expect(graph, junction)
-        first_in, followed = graph.first_in[junction], NO_SLOT
+        junction = signed(work.queue[uint64(done)])
+        _expect(oracle, work, junction)
+        first_in, followed = graph.first_in[uint64(junction)], NO_SLOT
         for index in range(state["landmarks"]):
             landmark, phase_s = work.landmark[index], work.landmark_phase_s[index]
             if done >= walked:
                 for slot in predecessors(oracle.summaries, landmark, junction, phase_s):
                     if slot != followed and slot != NO_SLOT:
-                        _enqueue(work, graph.in_tail[first_in + slot])
+                        _enqueue(work, graph.in_tail[uint64(first_in + slot)])
                         followed = slot
             if patched:
                 step = int((trip.driver.clock_zero_s + work.landmark_clock_s[index]) / STEP_S)
@@ -155,10 +160,13 @@ def _resume(work: Workspace, node: int) -> None:
 
 
 @kernel(inline=True)
-def _expect(graph: Graph, junction: int) -> None:
+def _expect(oracle: Oracle, work: Workspace, junction: int) -> None:
     """The walk waits on memory anyway, so it also calls for what step 3 will read."""
-    link = graph.first_out[junction]
-    prefetch(graph.link_head, link)
-    prefetch(graph.link_best_s, link)
-    prefetch(graph.link_varies, link)
-    prefetch(graph.first_arc, link)
+    first, end = (
+        oracle.graph.first_out[uint64(junction)],
+        oracle.graph.first_out[uint64(junction + 1)],
+    )
+    prefetch(work.labels, junction)
+    prefetch(oracle.roadway.pieces, first)
+    prefetch(oracle.roadway.pieces, end - 1)
+    prefetch(oracle.graph.first_arc, first)

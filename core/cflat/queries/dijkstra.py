@@ -6,10 +6,13 @@ originals, and may end at any copy.
 """
 
 import numpy as np
+from numpy import uint64
 
 from cflat.heap import pop, push
 from cflat.jit import Array, kernel, signed
-from cflat.network.graph import NO_ARC, Graph, junction_count, link_tail, typical_s, with_copies
+from cflat.network.graph import NO_ARC, Graph, junction_count, link_tail, with_copies
+from cflat.network.roadway import Roadway, typical_arrival_s
+from cflat.prefetch import prefetch
 from cflat.queries.workspace import (
     NO_JUNCTION,
     Place,
@@ -48,6 +51,7 @@ def set_out(graph: Graph, overlay: Overlay, work: Workspace, trip: Trip) -> None
 @kernel()
 def search(
     graph: Graph,
+    roadway: Roadway,
     overlay: Overlay,
     work: Workspace,
     trip: Trip,
@@ -66,18 +70,21 @@ def search(
         if within(goals, tail):
             state["goal"] = tail
             return True
-        if clock_s > work.labels[tail]["clock_s"]:
+        label = work.labels[uint64(tail)]
+        if clock_s > label["clock_s"]:
             continue
         mark(work, tail)
         state["settled"] += 1
+        prefetch(graph.arc_tail, label["last_arc"])  # for writing the route
+        prefetch(graph.arc_length_m, label["last_arc"])
 
-        for link in range(graph.first_out[tail], graph.first_out[tail + 1]):
-            head = graph.link_head[link]
+        for link in range(graph.first_out[uint64(tail)], graph.first_out[uint64(tail + 1)]):
+            head = signed(roadway.pieces[uint64(link)]["head"])
             if marked_only and not is_marked(work, head):
                 continue
-            if clock_s + graph.link_best_s[link] < clock_at(work, head):
-                arrival_s = link_arrival_s(graph, overlay, work, trip, link, clock_s)
-                _reach(work, head, arrival_s, graph.first_arc[link + 1] - 1)
+            if clock_s < clock_at(work, head):
+                arrival_s = link_arrival_s(graph, roadway, overlay, work, trip, link, clock_s)
+                _reach(work, head, arrival_s, graph.first_arc[uint64(link + 1)] - 1)
         if within(gates, tail) or within(other_gates, tail):
             leave_gate(graph, overlay, work, trip, tail, clock_s)
 
@@ -90,17 +97,22 @@ def search(
 
 @kernel(inline=True)
 def link_arrival_s(
-    graph: Graph, overlay: Overlay, work: Workspace, trip: Trip, link: int, clock_s: float
+    graph: Graph,
+    roadway: Roadway,
+    overlay: Overlay,
+    work: Workspace,
+    trip: Trip,
+    link: int,
+    clock_s: float,
 ) -> float:
-    arrival_s = clock_s + graph.link_best_s[link]
-    if graph.link_varies[link]:
-        arrival_s = clock_s
-        for arc in range(graph.first_arc[link], graph.first_arc[link + 1]):
-            arrival_s += typical_s(graph, arc, arrival_s)
-    if overlay.first_event[link] != 0 or arrival_s >= trip.driver.change_s:
-        start, end = _start_of(graph, link), _end_of(graph, link)
-        return _drive(graph, overlay, work, trip, start, end, clock_s)
-    return arrival_s
+    """A disrupted link that could not improve its head is not driven, and meets nothing."""
+    arrival_s = typical_arrival_s(graph, roadway, roadway.pieces[uint64(link)], clock_s)
+    has_events = len(overlay.events) > 2 and overlay.first_event[uint64(link)] != 0
+    if not (has_events or arrival_s >= trip.driver.change_s):
+        return arrival_s
+    if clock_s + graph.link_best_s[link] >= clock_at(work, graph.link_head[link]):
+        return np.inf
+    return _drive(graph, overlay, work, trip, _start_of(graph, link), _end_of(graph, link), clock_s)
 
 
 @kernel(inline=True)

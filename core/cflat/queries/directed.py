@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
-from cflat.heap import pop, push
+from cflat.heap import pop
 from cflat.hierarchy.bounds import ALWAYS, Hierarchies, climb, forget, least_s, offer, window_at
 from cflat.jit import Array, kernel, signed
-from cflat.network.graph import Graph
+from cflat.network.graph import NO_NODE, Graph
+from cflat.network.roadway import Roadway
 from cflat.prefetch import prefetch
 from cflat.queries.dijkstra import (
     goal_junctions,
@@ -18,7 +20,6 @@ from cflat.queries.dijkstra import (
     within,
 )
 from cflat.queries.workspace import (
-    NO_JUNCTION,
     Trip,
     Workspace,
     clock_at,
@@ -29,6 +30,7 @@ from cflat.queries.workspace import (
 )
 from cflat.summaries.layout import NO_LANDMARK
 from cflat.traffic.overlay import Overlay
+from cflat.word_heap import pop_word, push_word
 
 
 class Course(NamedTuple):
@@ -43,7 +45,12 @@ class Course(NamedTuple):
 
 @kernel(inline=True)
 def search_exactly(
-    graph: Graph, hierarchies: Hierarchies, overlay: Overlay, work: Workspace, trip: Trip
+    graph: Graph,
+    roadway: Roadway,
+    hierarchies: Hierarchies,
+    overlay: Overlay,
+    work: Workspace,
+    trip: Trip,
 ) -> float:
     """Return the earliest arrival.
 
@@ -55,7 +62,7 @@ def search_exactly(
     if hierarchy == ALWAYS or overlay.has_gains:
         hierarchy, until_s = ALWAYS, np.inf
     while not search_toward(
-        graph, hierarchies, overlay, work, trip, Course(hierarchy, 1.0, until_s, unused, 0)
+        graph, roadway, hierarchies, overlay, work, trip, Course(hierarchy, 1.0, until_s, unused, 0)
     ):
         hierarchy, until_s = ALWAYS, np.inf
     return clock_at(work, work.state[0]["goal"])
@@ -64,6 +71,7 @@ def search_exactly(
 @kernel()
 def search_toward(
     graph: Graph,
+    roadway: Roadway,
     hierarchies: Hierarchies,
     overlay: Overlay,
     work: Workspace,
@@ -75,79 +83,123 @@ def search_toward(
     A landmark that is reached by way of another is counted but not noted: the trees of the first
     hold every route that runs through both.
     """
-    state, heap, bounds, landmarks = work.state[0], work.heap, work.bounds, 0
-    goals, gates, other_gates = goal_junctions(graph, trip.destination)
     set_out(graph, overlay, work, trip)
-    _aim(graph, hierarchies, work, trip, course)
-    generation, first_up = state["generation"], hierarchies.first[course.hierarchy, 0]
-    while heap.size[0] > 0:
-        key_s, tail = pop(heap)
-        if key_s > course.until_s:
+    _aim(graph, roadway, hierarchies, work, trip, course.hierarchy)
+    state, labels, heap, landmarks = work.state[0], work.labels, work.word_heap, 0
+    goals, gates, other_gates = goal_junctions(graph, trip.destination)
+    generation, node_mask = state["generation"], _mask_for(len(labels))
+    last_word = _word(course.until_s - trip.clock_s, node_mask, node_mask)
+    size = _take_over(roadway, hierarchies, work, trip, course, 0)
+
+    while size > 0:
+        word, size = pop_word(heap, size)
+        tail = word & node_mask
+        if word > last_word:
             return False
         if within(goals, tail):
             state["goal"] = tail
-            return True
+            return labels[tail]["clock_s"] <= course.until_s
         if is_marked(work, tail):
             continue
         mark(work, tail)
         state["settled"] += 1
-        clock_s = work.labels[tail]["clock_s"]
-        is_landmark = course.landmarks > 0 and course.landmark_at[tail] != NO_LANDMARK
-        is_behind = work.is_behind_landmark[tail]
+        label = labels[uint64(tail)]
+        clock_s, is_behind = label["clock_s"], label["is_behind_landmark"]
+        is_landmark = course.landmarks > 0 and course.landmark_at[uint64(tail)] != NO_LANDMARK
 
-        for link in range(graph.first_out[tail], graph.first_out[tail + 1]):
-            head = graph.link_head[link]
-            known_s = clock_at(work, head)
-            is_closed = (work.open_in[head] < generation) | is_marked(work, head)
-            if is_closed | (clock_s + graph.link_best_s[link] >= known_s):
+        for link in range(signed(label["first_link"]), signed(graph.first_out[uint64(tail + 1)])):
+            head = signed(roadway.pieces[uint64(link)]["head"])
+            ahead = labels[uint64(head)]
+            if (ahead["open_in"] < generation) | is_marked(work, head):
                 continue
-            prefetch(hierarchies.arcs, 2 * first_up[head])
-            arrival_s = link_arrival_s(graph, overlay, work, trip, link, clock_s)
-            if arrival_s < known_s:
-                ahead_s = least_s(hierarchies, bounds, head)
-                if ahead_s < np.inf:
-                    set_label(work, head, arrival_s, graph.first_arc[link + 1] - 1)
-                    work.is_behind_landmark[head] = is_behind | is_landmark
-                    push(heap, arrival_s + course.weight * ahead_s, head)
+            arrival_s = link_arrival_s(graph, roadway, overlay, work, trip, link, clock_s)
+            if arrival_s < clock_at(work, head):
+                prefetch(roadway.pieces, ahead["first_link"])
+                prefetch(roadway.pieces, ahead["first_link"] + 2)
+                way_s = least_s(hierarchies, work.bounds, head)
+                if way_s < np.inf:
+                    set_label(work, head, arrival_s, graph.first_arc[uint64(link + 1)] - 1)
+                    ahead["is_behind_landmark"] = is_behind | is_landmark
+                    key_s = arrival_s - trip.clock_s + course.weight * way_s
+                    size = push_word(heap, size, _word(key_s, head, node_mask))
         if within(gates, tail) or within(other_gates, tail):
             leave_gate(graph, overlay, work, trip, tail, clock_s)
+            size = _take_over(roadway, hierarchies, work, trip, course, size)
 
         if is_landmark:
             if not is_behind:
                 note_landmark(work, course.landmark_at[tail], clock_s)
             landmarks += 1
             if landmarks == course.landmarks:
+                _leave_frontier(work, size, node_mask)
                 return False
     return True
 
 
-@kernel()
+@kernel(inline=True)
 def _aim(
-    graph: Graph, hierarchies: Hierarchies, work: Workspace, trip: Trip, course: Course
+    graph: Graph,
+    roadway: Roadway,
+    hierarchies: Hierarchies,
+    work: Workspace,
+    trip: Trip,
+    hierarchy: int,
 ) -> None:
-    """Prepare the bounds, open the dead ends that hold a stop, and give the first keys theirs."""
-    heap, bounds = work.heap, work.bounds
-    forget(bounds, course.hierarchy)
+    forget(work.bounds, hierarchy)
     for first, end in last_junctions(graph, trip.destination):
         for junction in range(first, end):
-            offer(bounds, junction, 0)
-            _open_way_to(work, junction)
-    climb(hierarchies, bounds)
+            offer(work.bounds, junction, 0)
+            _open_dead_end(roadway, work, junction)
+    climb(hierarchies, work.bounds)
 
-    count = heap.size[0]
-    for place in range(count):
-        work.queue[place] = pop(heap)[1]
-    for node in work.queue[:count]:
-        ahead_s, work.is_behind_landmark[node] = 0.0, False
-        if node < len(work.open_in):
-            ahead_s = least_s(hierarchies, bounds, node)
-            _open_way_to(work, node)
-        if ahead_s < np.inf:
-            push(heap, clock_at(work, node) + course.weight * ahead_s, node)
+
+@kernel()
+def _take_over(
+    roadway: Roadway,
+    hierarchies: Hierarchies,
+    work: Workspace,
+    trip: Trip,
+    course: Course,
+    size: int,
+) -> int:
+    """Queue what the steps at either end of a trip have left in Dijkstra's heap."""
+    while work.heap.size[0] > 0:
+        clock_s, node = pop(work.heap)
+        way_s, work.labels[node]["is_behind_landmark"] = 0.0, False
+        if node < len(roadway.way_out):
+            way_s = least_s(hierarchies, work.bounds, node)
+            _open_dead_end(roadway, work, node)
+        if way_s < np.inf:
+            key_s = clock_s - trip.clock_s + course.weight * way_s
+            size = push_word(work.word_heap, size, _word(key_s, node, _mask_for(len(work.labels))))
+    return size
 
 
 @kernel(inline=True)
-def _open_way_to(work: Workspace, junction: int) -> None:
-    while work.way_out[junction] != NO_JUNCTION:
-        work.open_in[junction] = work.state[0]["generation"]
-        junction = signed(work.way_out[junction])
+def _leave_frontier(work: Workspace, size: int, node_mask: int) -> None:
+    """List what is still queued where Dijkstra would have it, though in no order."""
+    work.heap.size[0] = size
+    for place in range(size):
+        work.heap.item[place] = work.word_heap[place] & node_mask
+
+
+@kernel(inline=True)
+def _open_dead_end(roadway: Roadway, work: Workspace, junction: int) -> None:
+    """Let the search use the way between a junction and the mouth of its dead end."""
+    while roadway.way_out[junction] != NO_NODE:
+        work.labels[junction]["open_in"] = work.state[0]["generation"]
+        junction = signed(roadway.way_out[junction])
+
+
+@kernel(inline=True)
+def _word(key_s: float, node: int, node_mask: int) -> int:
+    """Floats from 0 up sort as their bits do. In a city, the node displaces some microseconds."""
+    return signed(np.float64(key_s).view(np.int64)) & ~node_mask | node
+
+
+@kernel(inline=True)
+def _mask_for(count: int) -> int:
+    mask = 1
+    while mask < count:
+        mask = 2 * mask + 1
+    return mask

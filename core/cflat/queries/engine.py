@@ -95,7 +95,12 @@ class Engine:
         rounds = np.full(len(snapshot.manifest.landmarks), temporal.round)
         rounds[list(temporal.behind)] = list(temporal.behind.values())
         self.oracle = Oracle(
-            self.network.graph, snapshot.summaries, snapshot.hierarchies, snapshot.patches, rounds
+            self.network.graph,
+            snapshot.roadway,
+            snapshot.summaries,
+            snapshot.hierarchies,
+            snapshot.patches,
+            rounds,
         )
 
     def under(self, traffic: Traffic | None) -> "Engine":
@@ -173,5 +178,6 @@ class Engine:
             return self._free_desks.pop()
         room = self.network.arc_count + 1024 * CHUNK
         return _Desk(
-            new_workspace(self.network.graph, self.snapshot.hierarchies), np.empty(room, np.int32)
+            new_workspace(self.network.graph, self.snapshot.roadway, self.snapshot.hierarchies),
+            np.empty(room, np.int32),
         )

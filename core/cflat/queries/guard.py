@@ -58,7 +58,9 @@ def route(
                 return
     answer["exact"] = True
     if len(oracle.hierarchies.first) > 0:
-        arrival_s = search_exactly(oracle.graph, oracle.hierarchies, overlay, work, trip)
+        arrival_s = search_exactly(
+            oracle.graph, oracle.roadway, oracle.hierarchies, overlay, work, trip
+        )
     else:
         arrival_s = cfca(oracle, overlay, work, trip, EXACT, False)[0]
     _drive(oracle.graph, overlay, work, trip, arrival_s, found)

@@ -30,7 +30,7 @@ class Step(NamedTuple):
 def profile_steps(engine: Engine, questions: Array) -> dict[str, Step]:
     """Measure under typical traffic. The last step includes the exact search's few stand-ins."""
     engine, junctions = engine.under(None), np.zeros(len(STEPS))
-    work = new_workspace(engine.network.graph, engine.snapshot.hierarchies)
+    work = new_workspace(engine.network.graph, engine.snapshot.roadway, engine.snapshot.hierarchies)
 
     def run_s(steps: int) -> float:
         began_s = time.thread_time()

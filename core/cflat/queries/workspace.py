@@ -3,21 +3,35 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
 from cflat.heap import Heap, new_heap
-from cflat.hierarchy.bounds import Bounds, Hierarchies, new_bounds
+from cflat.hierarchy.bounds import BOUND, Bounds, Hierarchies, new_bounds
 from cflat.jit import Array, Row, kernel
-from cflat.network.dead_ends import find_dead_ends
-from cflat.network.graph import Graph
+from cflat.network.graph import NO_NODE, Graph
+from cflat.network.roadway import Roadway
+from cflat.pages import aligned_zeros
 from cflat.traffic.overlay import Driver
+from cflat.word_heap import PADDING
 
 MAX_SETTLED_LANDMARKS = 256
 LAST_GENERATION = 0xFFFE
 ALWAYS_OPEN = 0xFFFF
 NO_JUNCTION = -1
 
-# A field counts only while its stamp is the search's generation.
-LABEL = np.dtype([("clock_s", "f8"), ("last_arc", "i4"), ("reached", "u2"), ("marked", "u2")])
+# All that a search knows of a junction, in half a cache line
+LABEL = np.dtype(
+    [
+        ("clock_s", "f8"),  # these two count only while `reached` is the search's generation
+        ("last_arc", "i4"),
+        ("reached", "u2"),
+        ("open_in", "u2"),  # the last generation in which a directed search may enter it
+        ("first_link", "u4"),  # as in the graph
+        ("is_behind_landmark", "?"),  # the way to it passes one
+        ("unused", "u1", 3),
+        *BOUND,
+    ]
+)
 STATE = np.dtype(
     [
         ("generation", "i8"),
@@ -58,38 +72,36 @@ class Trip(NamedTuple):
 class Workspace(NamedTuple):
     state: Array  # one element
     labels: Array  # per junction, and one more for a destination inside a link
+    marked_in: Array  # likewise, the last generation that marked it
     heap: Heap
+    word_heap: Array
     queue: Array  # of the junctions that step 2 has marked
     # The junctions that step 1 left in the heap, and their labels
     frontier: Array
     frontier_labels: Array
     bounds: Bounds
-    # Per junction, for the directed search
-    way_out: Array  # of a dead end, the next junction towards its mouth; elsewhere NO_JUNCTION
-    open_in: Array  # the last generation that may enter it
-    is_behind_landmark: Array  # the way to it passes one
     # Per noted landmark
     landmark: Array
     landmark_clock_s: Array
     landmark_phase_s: Array  # on the summaries' time line
 
 
-def new_workspace(graph: Graph, hierarchies: Hierarchies) -> Workspace:
-    junctions, dead_ends = len(graph.junction_original), find_dead_ends(graph)
+def new_workspace(graph: Graph, roadway: Roadway, hierarchies: Hierarchies) -> Workspace:
+    junctions = len(graph.junction_original)
     heap_size = 2 * len(graph.link_head) + 2 * junctions + 8
-    way_out = np.full(junctions, NO_JUNCTION, np.int32)
-    way_out[dead_ends.head] = dead_ends.tail
+    labels = aligned_zeros(junctions + 1, LABEL)
+    labels["first_link"] = graph.first_out
+    labels["open_in"][:-1] = np.where(roadway.way_out == NO_NODE, ALWAYS_OPEN, 0)
     return Workspace(
         state=np.zeros(1, STATE),
-        labels=np.zeros(junctions + 1, LABEL),
+        labels=labels,
+        marked_in=np.zeros(junctions + 1, np.uint16),
+        word_heap=np.empty(heap_size + PADDING, np.int64),
         heap=new_heap(heap_size),
         frontier=np.empty(heap_size, np.int32),
         frontier_labels=np.empty(heap_size, LABEL),
-        queue=np.empty(junctions + 8, np.int32),
-        bounds=new_bounds(junctions, len(hierarchies.arcs)),
-        way_out=way_out,
-        open_in=np.where(way_out == NO_JUNCTION, ALWAYS_OPEN, 0).astype(np.uint16),
-        is_behind_landmark=np.zeros(junctions + 1, np.bool_),
+        queue=np.empty(junctions, np.int32),
+        bounds=new_bounds(labels, len(hierarchies.arcs)),
         landmark=np.empty(MAX_SETTLED_LANDMARKS, np.int32),
         landmark_clock_s=np.empty(MAX_SETTLED_LANDMARKS),
         landmark_phase_s=np.empty(MAX_SETTLED_LANDMARKS),
@@ -101,11 +113,9 @@ def reset(work: Workspace) -> None:
     state = work.state[0]
     if state["generation"] == LAST_GENERATION:
         state["generation"] = 0
-        for node in range(len(work.labels)):
-            work.labels[node]["reached"] = work.labels[node]["marked"] = 0
-        for junction in range(len(work.open_in)):
-            if work.open_in[junction] != ALWAYS_OPEN:
-                work.open_in[junction] = 0
+        for node, label in enumerate(work.labels):
+            label["reached"] = work.marked_in[node] = 0
+            label["open_in"] = ALWAYS_OPEN if label["open_in"] == ALWAYS_OPEN else 0
     state["generation"] += 1
     state["goal"], state["end_share"] = len(work.labels) - 1, 1.0
     state["summarized_until_s"], state["last_landmark_s"] = np.inf, -np.inf
@@ -157,22 +167,22 @@ def note_met(work: Workspace, trip: Trip, cover: Row) -> None:
 @kernel(inline=True)
 def clock_at(work: Workspace, node: int) -> float:
     """Return the earliest arrival that the search knows of."""
-    label = work.labels[node]
+    label = work.labels[uint64(node)]
     return label["clock_s"] if label["reached"] == work.state[0]["generation"] else np.inf
 
 
 @kernel(inline=True)
 def set_label(work: Workspace, node: int, clock_s: float, last_arc: int) -> None:
-    label = work.labels[node]
+    label = work.labels[uint64(node)]
     label["clock_s"], label["last_arc"] = clock_s, last_arc
     label["reached"] = work.state[0]["generation"]
 
 
 @kernel(inline=True)
 def is_marked(work: Workspace, node: int) -> bool:
-    return work.labels[node]["marked"] == work.state[0]["generation"]
+    return work.marked_in[uint64(node)] == work.state[0]["generation"]
 
 
 @kernel(inline=True)
 def mark(work: Workspace, node: int) -> None:
-    work.labels[node]["marked"] = work.state[0]["generation"]
+    work.marked_in[uint64(node)] = work.state[0]["generation"]

@@ -19,7 +19,9 @@ from cflat.jit import Array
 from cflat.network.clock import zone_named
 from cflat.network.network import Network
 from cflat.network.roads import DAY_S
-from cflat.store.arrays import view_arrays
+from cflat.network.roadway import LAYOUT, Roadway, lay_out
+from cflat.pages import ask_for_large_pages
+from cflat.store.arrays import pack_arrays, view_arrays
 from cflat.store.files import locked, write_atomically
 from cflat.store.manifest import Blob, Manifest, NetworkInfo, Pointer
 from cflat.store.store import Store
@@ -34,6 +36,7 @@ class Snapshot:
     pointer: Pointer
     manifest: Manifest
     network: Network
+    roadway: Roadway
     summaries: Summaries
     hierarchies: Hierarchies
     patches: Patches
@@ -47,9 +50,10 @@ def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True)
         return earlier
     manifest = store.manifest(pointer)
     if earlier and earlier.manifest.network.is_same(manifest.network):
-        network = earlier.network
+        network, roadway = earlier.network, earlier.roadway
     else:
         network = load_network(store, manifest.network)
+        roadway = _load_roadway(manifest.network, network)
     if earlier and earlier.manifest.base == manifest.base:
         summaries, hierarchies = earlier.summaries, earlier.hierarchies
     else:
@@ -61,7 +65,8 @@ def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True)
         hierarchies = (
             Hierarchies(**view_arrays(_mapped(store, [blob]))) if blob else no_hierarchies()
         )
-    landmarks, base = len(manifest.landmarks), (pointer, manifest, network, summaries, hierarchies)
+    landmarks = len(manifest.landmarks)
+    base = pointer, manifest, network, roadway, summaries, hierarchies
     if not patches:
         return Snapshot(*base, join_patches({}, landmarks))
     files = {
@@ -80,6 +85,14 @@ def summary_bytes(store: Store, manifest: Manifest) -> int:
     """Return what a worker maps. For an older format, that is known only once it is unpacked."""
     is_known = manifest.format >= LAYOUT_FORMAT
     return manifest.mapped_bytes if is_known else len(_summary_buffer(store, manifest))
+
+
+def _load_roadway(info: NetworkInfo, network: Network) -> Roadway:
+    def packed() -> Iterator[bytes]:
+        yield pack_arrays(lay_out(network.graph)._asdict())
+
+    key = f"{info.blob.sha256} over {info.period_s} s as roadway {LAYOUT}"
+    return Roadway(**view_arrays(_cached(key, packed)))
 
 
 def _load_patches(
@@ -135,6 +148,7 @@ def _cached(key: str, make_parts: Callable[[], Iterator[bytes]]) -> Array:
                 mark_used(receipt)
                 with path.open("rb") as file:
                     mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            ask_for_large_pages(mapping)
             return np.frombuffer(mapping, np.uint8)
         except OSError as error:
             log.warning("cannot unpack into %s (%s); using private memory", folder, error.strerror)

@@ -5,7 +5,16 @@ import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 import cflat
-from cflat.hierarchy.bounds import ALWAYS, climb, forget, least_s, new_bounds, no_hierarchies, offer
+from cflat.hierarchy.bounds import (
+    ALWAYS,
+    BOUND,
+    climb,
+    forget,
+    least_s,
+    new_bounds,
+    no_hierarchies,
+    offer,
+)
 from cflat.hierarchy.windows import build_hierarchies
 from cflat.network.prepare import prepare
 from cflat.queries.engine import EXACT, Engine
@@ -28,7 +37,7 @@ def test_the_bounds_are_the_free_flow_distances(seed):
         weights, (graph.arc_tail[graph.first_arc[:-1]], graph.link_head), graph.link_best_s
     )
     expected_s = dijkstra(csgraph_from_dense(weights, null_value=np.inf))
-    bounds = new_bounds(count, len(hierarchies.arcs))
+    bounds = new_bounds(np.zeros(count, BOUND), len(hierarchies.arcs))
     for destination in range(0, count, 3):
         forget(bounds, ALWAYS)
         offer(bounds, destination, 0)
