@@ -10,6 +10,7 @@ from numpy import uint64
 
 from cflat.heap import pop, push
 from cflat.jit import Array, kernel, signed
+from cflat.network.free_flow import NO_LINK
 from cflat.network.graph import NO_ARC, Graph, junction_count, link_tail, with_copies
 from cflat.network.roadway import Roadway, typical_arrival_s
 from cflat.prefetch import prefetch
@@ -38,13 +39,13 @@ def set_out(graph: Graph, overlay: Overlay, work: Workspace, trip: Trip) -> None
     """Begin a new search at the trip's origin."""
     reset(work)
     if trip.origin.junction != NO_JUNCTION:
-        _reach(work, trip.origin.junction, trip.clock_s, NO_ARC)
+        _reach(work, trip.origin.junction, trip.clock_s, NO_LINK)
     for start in trip.origin.points:
         if start.arc != NO_ARC:
             link = graph.arc_link[start.arc]
             end = _end_of(graph, link)
             arrival_s = _drive(graph, overlay, work, trip, start, end, trip.clock_s)
-            _reach(work, graph.link_head[link], arrival_s, end.arc)
+            _reach(work, graph.link_head[link], arrival_s, link)
             _try_destination(graph, overlay, work, trip, start, trip.clock_s)
 
 
@@ -75,8 +76,9 @@ def search(
             continue
         mark(work, tail)
         state["settled"] += 1
-        prefetch(graph.arc_tail, label["last_arc"])  # for writing the route
-        prefetch(graph.arc_length_m, label["last_arc"])
+        if marked_only and label["link"] != NO_LINK:  # most of these will be the route
+            prefetch(graph.arc_tail, graph.first_arc[uint64(label["link"])])
+            prefetch(graph.arc_length_m, graph.first_arc[uint64(label["link"])])
 
         for link in range(graph.first_out[uint64(tail)], graph.first_out[uint64(tail + 1)]):
             head = signed(roadway.pieces[uint64(link)]["head"])
@@ -84,7 +86,7 @@ def search(
                 continue
             if clock_s < clock_at(work, head):
                 arrival_s = link_arrival_s(graph, roadway, overlay, work, trip, link, clock_s)
-                _reach(work, head, arrival_s, graph.first_arc[uint64(link + 1)] - 1)
+                _reach(work, head, arrival_s, link)
         if within(gates, tail) or within(other_gates, tail):
             leave_gate(graph, overlay, work, trip, tail, clock_s)
 
@@ -146,11 +148,13 @@ def trace(graph: Graph, work: Workspace, trip: Trip, arcs: Array) -> tuple[int, 
 
     Return their count, and how far along the first it starts and the last it ends.
     """
-    count, start_share, end_share = 0, 0.0, work.state[0]["end_share"]
-    arc = signed(work.labels[work.state[0]["goal"]]["last_arc"])
+    state = work.state[0]
+    count, start_share, end_share = 0, 0.0, state["end_share"]
+    is_inside = state["goal"] == junction_count(graph)
+    arc = state["end_arc"] if is_inside else _last_arc(graph, work, state["goal"])
     while arc != NO_ARC:
-        tail = graph.arc_tail[arc]
-        before = signed(work.labels[tail]["last_arc"]) if tail < junction_count(graph) else arc - 1
+        tail = graph.arc_tail[uint64(arc)]
+        before = _last_arc(graph, work, tail) if tail < junction_count(graph) else arc - 1
         for start in trip.origin.points:
             if start.arc == arc and (count > 0 or start.share <= end_share):
                 start_share, before = start.share, NO_ARC
@@ -161,6 +165,12 @@ def trace(graph: Graph, work: Workspace, trip: Trip, arcs: Array) -> tuple[int, 
     for front in range(count // 2):
         arcs[front], arcs[count - 1 - front] = arcs[count - 1 - front], arcs[front]
     return count, start_share % 1, end_share
+
+
+@kernel(inline=True)
+def _last_arc(graph: Graph, work: Workspace, junction: int) -> int:
+    link = work.labels[uint64(junction)]["link"]
+    return NO_ARC if link == NO_LINK else graph.first_arc[uint64(link + 1)] - 1
 
 
 @kernel(inline=True)
@@ -191,10 +201,10 @@ def _in_order(one: Point, other: Point) -> bool:
 
 
 @kernel(inline=True)
-def _reach(work: Workspace, node: int, clock_s: float, last_arc: int) -> bool:
+def _reach(work: Workspace, node: int, clock_s: float, link: int) -> bool:
     if clock_s >= clock_at(work, node):
         return False
-    set_label(work, node, clock_s, last_arc)
+    set_label(work, node, clock_s, link)
     push(work.heap, clock_s, node)
     return True
 
@@ -211,8 +221,8 @@ def _try_destination(
             end = Point(point.arc + graph.first_arc[link] - graph.first_arc[original], point.share)
             if _in_order(start, end):
                 arrival_s = _drive(graph, overlay, work, trip, start, end, clock_s)
-                if _reach(work, junction_count(graph), arrival_s, end.arc):
-                    work.state[0]["end_share"] = end.share
+                if _reach(work, junction_count(graph), arrival_s, link):
+                    work.state[0]["end_arc"], work.state[0]["end_share"] = end.arc, end.share
 
 
 @kernel()

@@ -23,7 +23,6 @@ from cflat.queries.workspace import (
     Trip,
     Workspace,
     clock_at,
-    is_marked,
     mark,
     note_landmark,
     set_label,
@@ -99,26 +98,28 @@ def search_toward(
         if within(goals, tail):
             state["goal"] = tail
             return labels[tail]["clock_s"] <= course.until_s
-        if is_marked(work, tail):
+        label = labels[uint64(tail)]
+        if label["settled_in"] == generation:
             continue
+        label["settled_in"] = generation
         mark(work, tail)
         state["settled"] += 1
-        label = labels[uint64(tail)]
         clock_s, is_behind = label["clock_s"], label["is_behind_landmark"]
         is_landmark = course.landmarks > 0 and course.landmark_at[uint64(tail)] != NO_LANDMARK
 
-        for link in range(signed(label["first_link"]), signed(graph.first_out[uint64(tail + 1)])):
+        end = signed(labels[uint64(tail + 1)]["first_link"])
+        for link in range(signed(label["first_link"]), end):
             head = signed(roadway.pieces[uint64(link)]["head"])
             ahead = labels[uint64(head)]
-            if (ahead["open_in"] < generation) | is_marked(work, head):
+            if (ahead["open_in"] < generation) | (ahead["settled_in"] == generation):
                 continue
             arrival_s = link_arrival_s(graph, roadway, overlay, work, trip, link, clock_s)
-            if arrival_s < clock_at(work, head):
+            if (ahead["reached"] != generation) | (arrival_s < ahead["clock_s"]):
                 prefetch(roadway.pieces, ahead["first_link"])
                 prefetch(roadway.pieces, ahead["first_link"] + 2)
                 way_s = least_s(hierarchies, work.bounds, head)
-                if way_s < np.inf:
-                    set_label(work, head, arrival_s, graph.first_arc[uint64(link + 1)] - 1)
+                if arrival_s + way_s < np.inf:
+                    set_label(work, head, arrival_s, link)
                     ahead["is_behind_landmark"] = is_behind | is_landmark
                     key_s = arrival_s - trip.clock_s + course.weight * way_s
                     size = push_word(heap, size, _word(key_s, head, node_mask))

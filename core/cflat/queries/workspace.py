@@ -23,20 +23,23 @@ NO_JUNCTION = -1
 LABEL = np.dtype(
     [
         ("clock_s", "f8"),  # these two count only while `reached` is the search's generation
-        ("last_arc", "i4"),
+        ("link", "i4"),  # by which it is reached
         ("reached", "u2"),
         ("open_in", "u2"),  # the last generation in which a directed search may enter it
         ("first_link", "u4"),  # as in the graph
+        ("settled_in", "u2"),  # the last generation in which a directed search has done so
         ("is_behind_landmark", "?"),  # the way to it passes one
-        ("unused", "u1", 3),
         *BOUND,
-    ]
+    ],
+    align=True,
 )
 STATE = np.dtype(
     [
         ("generation", "i8"),
         ("goal", "i8"),  # whose label is the destination's
-        ("end_share", "f8"),  # of the last arc, how much is driven
+        # Of a destination inside a link: the last arc, and how much of it is driven
+        ("end_arc", "i8"),
+        ("end_share", "f8"),
         ("landmarks", "i8"),  # how many are noted
         ("last_landmark_s", "f8"),  # the latest arrival at one of them
         ("settled", "i8"),  # how many junctions
@@ -45,6 +48,7 @@ STATE = np.dtype(
         ("needs_round", "i8"),  # the first round of patches that knew of them all
         ("queued", "i8"),
         ("frontier", "i8"),  # its length
+        ("frontier_end_arc", "i8"),
         ("frontier_end_share", "f8"),
     ]
 )
@@ -114,7 +118,7 @@ def reset(work: Workspace) -> None:
     if state["generation"] == LAST_GENERATION:
         state["generation"] = 0
         for node, label in enumerate(work.labels):
-            label["reached"] = work.marked_in[node] = 0
+            label["reached"] = label["settled_in"] = work.marked_in[node] = 0
             label["open_in"] = ALWAYS_OPEN if label["open_in"] == ALWAYS_OPEN else 0
     state["generation"] += 1
     state["goal"], state["end_share"] = len(work.labels) - 1, 1.0
@@ -134,7 +138,8 @@ def note_landmark(work: Workspace, landmark: int, clock_s: float) -> None:
 @kernel(inline=True)
 def save_frontier(work: Workspace) -> None:
     state = work.state[0]
-    state["frontier"], state["frontier_end_share"] = work.heap.size[0], state["end_share"]
+    state["frontier"] = work.heap.size[0]
+    state["frontier_end_arc"], state["frontier_end_share"] = state["end_arc"], state["end_share"]
     for place in range(state["frontier"]):
         work.frontier[place] = work.heap.item[place]
         work.frontier_labels[place] = work.labels[work.heap.item[place]]
@@ -144,13 +149,14 @@ def save_frontier(work: Workspace) -> None:
 def return_to_frontier(work: Workspace) -> None:
     """Undo step 3, which changes only the labels of the junctions that step 2 has marked."""
     state = work.state[0]
-    state["goal"], state["end_share"] = len(work.labels) - 1, state["frontier_end_share"]
+    state["goal"] = len(work.labels) - 1
+    state["end_arc"], state["end_share"] = state["frontier_end_arc"], state["frontier_end_share"]
     work.labels[-1]["reached"] = 0
     for junction in work.queue[: state["queued"]]:
         work.labels[junction]["reached"] = 0
     for place in range(state["frontier"]):
         label, saved = work.labels[work.frontier[place]], work.frontier_labels[place]
-        label["clock_s"], label["last_arc"] = saved["clock_s"], saved["last_arc"]
+        label["clock_s"], label["link"] = saved["clock_s"], saved["link"]
         label["reached"] = saved["reached"]
 
 
@@ -172,9 +178,9 @@ def clock_at(work: Workspace, node: int) -> float:
 
 
 @kernel(inline=True)
-def set_label(work: Workspace, node: int, clock_s: float, last_arc: int) -> None:
+def set_label(work: Workspace, node: int, clock_s: float, link: int) -> None:
     label = work.labels[uint64(node)]
-    label["clock_s"], label["last_arc"] = clock_s, last_arc
+    label["clock_s"], label["link"] = clock_s, link
     label["reached"] = work.state[0]["generation"]
 
 

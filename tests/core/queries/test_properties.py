@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cflat.network.roads import DAY_S, WEEK_S
-from cflat.queries.engine import EXACT, Engine
+from cflat.queries.engine import EXACT, STEERED, Engine
 from cflat.queries.workspace import LAST_GENERATION
 from cflat.store.snapshot import load
 from tests.support.networks import make_store, random_disruptions, random_roads
@@ -37,7 +37,7 @@ def test_every_route_can_be_driven_and_the_exact_one_is_the_fastest(tmp_path, se
 
     for origin in random.choice(roads.node_id, 6).tolist():
         best_s = reference.tree(origin, depart_s)
-        for landmarks in (EXACT, 1, 3):
+        for landmarks in (EXACT, STEERED, 1, 3):
             for destination, row, path in trips_to_everywhere(engine, origin, depart_s, landmarks):
                 if destination not in best_s:
                     assert row["duration_s"] == math.inf
