@@ -26,6 +26,7 @@ class Trip(NamedTuple):
     destination: tuple
     is_mid_road: bool  # or else from the first step's tail to the last one's head
     is_exact: bool
+    landmarks: int | None  # most steered trips in a small town end as exact ones
 
 
 def aimed_steps(code, sign, random):
@@ -50,9 +51,8 @@ def trips(code, random):
             pairs += [random.sample(steps, 2)] * (random.random() < 0.5)
             for first, last in pairs:
                 if set(first) != set(last) and {*first, *last} <= code.position.keys():
-                    yield Trip(
-                        first, last, random.random() < 0.5, not random.randrange(EXACT_EVERY)
-                    )
+                    is_mid_road, is_exact = random.random() < 0.5, not random.randrange(EXACT_EVERY)
+                    yield Trip(first, last, is_mid_road, is_exact, random.choice([None, 2]))
 
 
 def drive(router, code, trip):
@@ -65,7 +65,7 @@ def drive(router, code, trip):
     if trip.is_mid_road:
         stops = middle(trip.origin), middle(trip.destination)
     try:
-        route = router.route(*stops, DEPARTURE, exact=trip.is_exact)
+        route = router.route(*stops, DEPARTURE, landmarks=trip.landmarks, exact=trip.is_exact)
     except (cflat.NoRouteError, cflat.UnknownNodeError, cflat.OffMapError):
         return None
 
@@ -75,6 +75,8 @@ def drive(router, code, trip):
 
     start = beyond(route.nodes[0], trip.origin, route.snapped.origin)
     end = beyond(route.nodes[-1], trip.destination, route.snapped.destination)
+    if len(route.nodes) == 1 and not (start and end):  # it may only be the nearest, and not passed
+        start = end = []
     return SimpleNamespace(nodes=start + route.nodes + end, method=route.method)
 
 

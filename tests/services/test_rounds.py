@@ -134,7 +134,7 @@ def test_a_rolling_horizon_keeps_its_old_cover_until_the_new_one_is_ready(
         (cover,) = temporal(system).covers.values()
         assert cover.departures == (at("09:00").timestamp(), at(last).timestamp())
         assert cover.since == since <= min(temporal(system).behind.values(), default=since)
-    reply = system.ask(trip(city.home, city.work, "10:30"))
+    reply = system.ask(trip(city.home, city.work, "10:30", landmarks=4))
     assert (reply["method"], reply["version"]["summaries"]) == ("cfca", 5)
 
 
