@@ -198,5 +198,8 @@ def test_the_benchmark_reports_each_figure(city_store, real_redis):
         > figures["bytes_per_node_and_landmark"]["stored"]
     )
     assert set(figures["queue"]) == {"per_s", "route_many_per_s", "ratio"}
+    for start in map(figures["warm_start"].get, ("route", "worker")):
+        assert set(start) == {"time_s", "in_s", "private_bytes"}
+        assert start["private_bytes"] > 20e6  # numba alone takes more
     assert set(figures["snapping"]) == {"time_s", "in_s", "share_of_fast"}
     assert redis.Redis.from_url(real_redis).keys() == []

@@ -60,9 +60,9 @@ def streets_of(network: Network) -> Streets:
     tail = np.where(graph.arc_tail >= junctions, np.roll(head, 1), graph.arc_tail)
     node = original_nodes(graph, np.append(np.arange(junctions), graph.arc_head[is_inner]))
     out_arc = np.argsort(tail, kind="stable")
-    node, out_arc, tail, head = (each.astype(np.int32) for each in (node, out_arc, tail, head))
     best_s = network.best_s(np.arange(network.arc_count))
-    return frozen(Streets(graph, node, offsets(tail, len(node)), out_arc, tail, head, best_s))
+    numbers = node, offsets(tail, len(node)), out_arc, tail, head
+    return frozen(Streets._make([graph, *(each.astype(np.int32) for each in numbers), best_s]))
 
 
 def new_labels(streets: Streets) -> Labels:

@@ -1,8 +1,8 @@
 """Queries are timed through the interface that users have, with S measured just before each."""
 
 import uuid
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -17,18 +17,20 @@ from cflat.network.stops import snap_trip
 from cflat.position import Position
 from cflat.router import Router
 from cflat.store.manifest import SummariesInfo
-from cflat.store.snapshot import load_network
+from cflat.store.snapshot import load_network, summary_bytes
 from cflat.store.store import Store, compress
 from cflat.summaries.ctrap import Ctrap
 from cflat_schemas import Node, Request
+from cflat_services.bench.starts import Start, route_start, worker_start
 from cflat_services.bench.trips import Trips, errors, random_trips, read_trips
 from cflat_services.bench.yardstick import Yardstick, timed_s
-from cflat_services.bus import UnavailableError
+from cflat_services.bus import UnavailableError, connect
 from cflat_services.client import Client
 from cflat_services.embedded import embedded_redis, real_server
 from cflat_services.supervisor import Supervisor
 
 REPEATS = 3
+STARTS = 2  # of which the quicker counts: the first may have to fill the caches
 CTRAP_LANDMARKS = 20
 SCATTER_DEG = 0.0005  # about 50 m
 
@@ -78,7 +80,23 @@ def measure(
         snapping["share_of_fast"] = snapping["time_s"] / fast["time_s"]
     say("measuring CTRAP")
     ctrap = speed(partial(_ctrap_s, Ctrap(network), summaries))
-    say("measuring the queue")
+
+    def warm(start: Callable[[], Start]) -> Figures:
+        yardsticks_s.append(yardstick.measure_s())
+        quickest = min(start() for _ in range(STARTS))
+        return quickest._asdict() | {"in_s": quickest.time_s / yardsticks_s[-1]}
+
+    say("measuring warm starts")
+    longest = int(np.argmax(np.where(exact_s < np.inf, exact_s, -1)))
+    ends = (int(ids[longest]) for ids in trips[:2])
+    starts: Figures = {"route": warm(partial(route_start, store, *ends)), "worker": None}
+    queue = None
+    if redis or real_server():
+        say("measuring the queue")
+        requests = _requests(trips)
+        with _own_queue(redis) as where:
+            queue = _queue(store, router, trips, requests, *where)
+            starts["worker"] = warm(partial(worker_start, store, requests[longest], *where))
     cells = manifest.network.nodes * len(summaries.landmarks)
     return {
         **manifest.network.model_dump(include={"source", "nodes", "arcs"}),
@@ -90,11 +108,12 @@ def measure(
         "snapping": snapping,
         "ctrap": ctrap,
         "bytes_per_node_and_landmark": {
-            "mapped": manifest.mapped_bytes / cells,
+            "mapped": summary_bytes(store, manifest) / cells,
             "stored": manifest.stored_bytes / cells,
         },
         "build": manifest.build_cost and manifest.build_cost.model_dump(),
-        "queue": _queue(store, router, trips, redis) if redis or real_server() else None,
+        "queue": queue,
+        "warm_start": starts,
     }
 
 
@@ -121,9 +140,8 @@ def _ctrap_s(ctrap: Ctrap, summaries: SummariesInfo) -> float:
     return mean(timed_s(partial(summarize, root)) for root in roots)
 
 
-def _queue(store: Store, router: Router, trips: Trips, redis: str | None) -> Figures:
-    """Time a client's whole exchange with one worker, in turns with `route_many`."""
-    requests = [
+def _requests(trips: Trips) -> list[Request]:
+    return [
         Request(
             origin=Node(node=start),
             destination=Node(node=end),
@@ -131,20 +149,34 @@ def _queue(store: Store, router: Router, trips: Trips, redis: str | None) -> Fig
         )
         for start, end, at_s in zip(*(each.tolist() for each in trips[:3]), strict=True)
     ]
+
+
+@contextmanager
+def _own_queue(redis: str | None) -> Iterator[tuple[str, str]]:
+    """Yield a Redis's URL and a prefix that nobody else uses, and leave no key behind."""
     prefix = f"cflat-bench-{uuid.uuid4().hex[:8]}"
     with nullcontext(redis) if redis else embedded_redis() as url:
-        with Supervisor(["worker"], store, url, prefix) as services:
-            services.await_ready()
-            client = Client(services.bus)
+        bus = connect(url, prefix)
+        yield url, prefix
+        for key in bus.redis.scan_iter(f"{prefix}:*", count=10_000):
+            bus.redis.delete(key)
 
-            def exchange() -> None:
-                if any(reply.status == "error" for reply in client.route(requests)):
-                    raise UnavailableError("the worker refused a trip; see its log above")
 
-            exchange()
-            in_process = partial(router.route_many, *trips[:3], paths=False)
-            turns_s = [(timed_s(exchange), timed_s(in_process)) for _ in range(REPEATS)]
-        services.bus.redis.delete(services.bus.keys.requests, services.bus.keys.processes)
+def _queue(
+    store: Store, router: Router, trips: Trips, requests: list[Request], url: str, prefix: str
+) -> Figures:
+    """Time a client's whole exchange with one worker, in turns with `route_many`."""
+    with Supervisor(["worker"], store, url, prefix) as services:
+        services.await_ready()
+        client = Client(services.bus)
+
+        def exchange() -> None:
+            if any(reply.status == "error" for reply in client.route(requests)):
+                raise UnavailableError("the worker refused a trip; see its log above")
+
+        exchange()
+        in_process = partial(router.route_many, *trips[:3], paths=False)
+        turns_s = [(timed_s(exchange), timed_s(in_process)) for _ in range(REPEATS)]
     queue_s, direct_s = map(median, zip(*turns_s, strict=True))
     return {
         "per_s": len(requests) / queue_s,

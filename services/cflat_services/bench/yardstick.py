@@ -12,17 +12,20 @@ from cflat.network.network import Network
 
 TREES = 7
 
+Clock = Callable[[], float]
 
-def timed_s(work: Callable[[], object]) -> float:
-    began_s = time.perf_counter()
+
+def timed_s(work: Callable[[], object], clock: Clock = time.perf_counter) -> float:
+    began_s = clock()
     work()
-    return time.perf_counter() - began_s
+    return clock() - began_s
 
 
 class Yardstick:
     """The network is uncontracted, and its nodes are in order of id, as a file has them."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, clock: Clock = time.perf_counter) -> None:
+        self._clock = clock
         graph, best_s = network.graph, network.best_s(np.arange(network.arc_count))
         place = np.argsort(network.nodes.by_id).astype(np.int32)
         ends = place[graph.arc_tail], place[graph.arc_head]
@@ -34,4 +37,4 @@ class Yardstick:
         return median(self._tree_s(root) for root in self._roots)
 
     def _tree_s(self, root: int) -> float:
-        return timed_s(lambda: dijkstra(self._matrix, indices=root))
+        return timed_s(lambda: dijkstra(self._matrix, indices=root), self._clock)

@@ -1,19 +1,59 @@
 """`cflat bench`."""
 
 import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from cflat.errors import InputError
+from cflat.landmarks.names import format_name, parse_name
 from cflat.store.store import Store
-from cflat_services.cli.options import AsJson, MaybeRedis, StorePath
+from cflat_services.bench.experiments.choices import USUAL_SETTLED, Choices, Experiment
+from cflat_services.bench.outputs import make_folder, write_figures
+from cflat_services.cli.building import Sources, build_store, unwind_on_sigterm
+from cflat_services.cli.options import (
+    AsJson,
+    MaybeRedis,
+    MaybeStore,
+    NodesFile,
+    ProfileFile,
+    SpeedSources,
+    Timezone,
+)
 from cflat_services.cli.output import size, span
 from cflat_services.text.terminal import say
 
+FOR_EXPERIMENTS = ("settled", "counts", "policies", "sample", "flat_epsilon", "closures")
+FOR_A_FILE = ("nodes", "speeds", "profile", "timezone")
+NO_REDIS = "not measured: no redis-server on PATH, and no --redis"
+
+
+def _choice(description: str, **more: Any) -> Any:
+    return typer.Option(help=description, rich_help_panel="Experiments", **more)
+
 
 def bench(
-    store: StorePath,
+    context: typer.Context,
+    experiments: Annotated[
+        list[Experiment] | None,
+        typer.Argument(help=f"Any of: {', '.join(Experiment)}.", metavar="[EXPERIMENT]..."),
+    ] = None,
+    store: MaybeStore = None,
+    network: Annotated[
+        Path | None, typer.Option(help="In place of a store, a file as for `import`.")
+    ] = None,
+    nodes: NodesFile = None,
+    speeds: SpeedSources = None,
+    profile: ProfileFile = None,
+    timezone: Timezone = None,
+    landmarks: Annotated[
+        str | None, typer.Option(help="Build this set first, in a temporary store. Like BC1K.")
+    ] = None,
     queries: Annotated[
         Path | None,
         typer.Option(help="A CSV of origin,destination,depart_s and, if known, exact_duration_s."),
@@ -22,12 +62,92 @@ def bench(
     seed: Annotated[int, typer.Option(help="For the random trips.", min=0)] = 0,
     redis: MaybeRedis = None,
     as_json: AsJson = False,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the JSON, the table and the plots.")
+    ] = None,
+    settled: Annotated[str, _choice("The values of CFCA's N.")] = USUAL_SETTLED,
+    counts: Annotated[
+        str | None, _choice("Like R250,R500,R1K. By default, 1/4 to twice the store's set.")
+    ] = None,
+    policies: Annotated[
+        str | None, _choice("Like SR,BC,BC+R, each with the store's count. By default, all.")
+    ] = None,
+    sample: Annotated[int, _choice("How many of the trips the baselines answer.", min=1)] = 50,
+    flat_epsilon: Annotated[float, _choice("The error bound of FLAT's summaries.")] = 0.1,
+    closures: Annotated[int, _choice("How many `live` summarizes.", min=1)] = 1000,
 ) -> None:
-    """Measure speed and accuracy. S is the time of one full Dijkstra tree by scipy."""
-    from cflat_services.bench.measure import measure
+    """Measure speed and accuracy, or repeat the paper's experiments. No store is changed.
 
-    figures = measure(Store(store), queries, trips, seed, redis, say)
-    print(json.dumps(figures) if as_json else _table(figures))
+    S is the time of one full Dijkstra tree by scipy.
+    """
+    if not experiments:
+        _refuse_flags(context, FOR_EXPERIMENTS, "an experiment's name, like `all`")
+    if network is None:
+        _refuse_flags(context, FOR_A_FILE, "--network")
+    elif _is_flag(context, "store"):
+        raise InputError("give --store or --network, not both")
+    choices = Choices(settled, counts, policies, sample, flat_epsilon, closures, seed)
+    choices.check()
+    landmarks = None if landmarks is None else format_name(parse_name(landmarks))
+    if queries and not queries.exists():
+        raise InputError(f"{queries}: there is no such file; check --queries")
+    source: Store | Sources
+    if network:
+        source = Sources(network, nodes, speeds or (), profile, timezone)
+    elif store is not None:
+        source = Store(store)
+    else:
+        raise InputError("give --store, or --network to import a file into a temporary store")
+    if out:
+        make_folder(out)
+
+    unwind_on_sigterm()
+    with _built(source, landmarks, if_missing=bool(experiments)) as built:
+        if experiments:
+            from cflat_services.bench.experiments.run import run_experiments
+            from cflat_services.bench.experiments.tables import as_text
+
+            figures = run_experiments(experiments, built, (queries, trips), choices, out, say)
+            text = as_text(figures)
+        else:
+            from cflat_services.bench.measure import measure
+
+            figures = measure(built, queries, trips, seed, redis, say)
+            text = _table(figures)
+            if out:
+                write_figures(out, figures, text)
+    print(json.dumps(figures) if as_json else text)
+
+
+def _is_flag(context: typer.Context, option: str) -> bool:
+    source = context.get_parameter_source(option)
+    return source is not None and source.name == "COMMANDLINE"
+
+
+def _refuse_flags(context: typer.Context, options: tuple[str, ...], needed: str) -> None:
+    for option in options:
+        if _is_flag(context, option):
+            raise InputError(f"--{option.replace('_', '-')} needs {needed}")
+
+
+@contextmanager
+def _built(source: Store | Sources, landmarks: str | None, *, if_missing: bool) -> Iterator[Store]:
+    """Yield the user's store if it will do, and else build a temporary one."""
+    has = source.current().summaries if isinstance(source, Store) else None
+    if isinstance(source, Store) and (
+        landmarks in (None, has.name) if has else not (landmarks or if_missing)
+    ):
+        yield source
+        return
+    with tempfile.TemporaryDirectory(prefix="cflat-bench-") as folder:
+        store = Store(Path(folder) / "store")
+        if isinstance(source, Store):
+            shutil.copytree(source.root, store.root)
+            store.stage(None)
+        else:
+            source.put(store, source.read())
+        build_store(store, landmarks, has.epsilon if has else None, seed=has.seed if has else 0)
+        yield store
 
 
 def _table(figures: dict[str, Any]) -> str:
@@ -52,12 +172,19 @@ def _table(figures: dict[str, Any]) -> str:
         "summary": "{mapped:.2f} bytes per node and landmark, {stored:.2f} stored".format(
             **figures["bytes_per_node_and_landmark"]
         ),
-        "one worker through Redis": "not measured: no redis-server on PATH, and no --redis"
+        "one worker through Redis": NO_REDIS
         if queue is None
         else "{per_s:,.0f} a second = {ratio:.0%} of route_many's {route_many_per_s:,.0f}".format(
             **queue
         ),
     }
+    for name, start in figures["warm_start"].items():
+        rows[f"warm start of {'a worker' if name == 'worker' else '`route`'}"] = (
+            NO_REDIS
+            if start is None
+            else f"{start['time_s']:.2f} s = {start['in_s']:,.0f} S to the first answer, "
+            f"{size(start['private_bytes'])} of private memory"
+        )
     if cost := figures["build"]:
         rows["the build, as recorded"] = (
             f"{span(cost['duration_s'])} on {cost['threads']} thread(s), "

@@ -85,7 +85,7 @@ class Sources:
         from cflat.speeds import apply_speeds
 
         zone_named(self.timezone or "UTC")  # a mistake here shouldn't wait for a long read
-        _unwind_on_sigterm()
+        unwind_on_sigterm()
         roads = read_network(self.network, self.nodes, self.profile)
         if self.speeds:
             roads = apply_speeds(roads, self.speeds)
@@ -115,7 +115,7 @@ def build_store(
     from cflat.building.plan import plan_build
     from cflat.landmarks.names import format_name, total
 
-    _unwind_on_sigterm()
+    unwind_on_sigterm()
     plan = plan_build(store, landmarks, epsilon, threads, seed)
     if plan.note:
         say(f"note: {plan.note}")
@@ -128,7 +128,7 @@ def build_store(
         return build(store, plan, advance)
 
 
-def _unwind_on_sigterm() -> None:
+def unwind_on_sigterm() -> None:
     """Leave by an exception, which removes the unfinished files."""
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
 

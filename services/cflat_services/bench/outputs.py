@@ -1,0 +1,21 @@
+"""The folder in which a benchmark leaves its figures."""
+
+import json
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from cflat.errors import InputError
+
+
+def make_folder(out: Path) -> None:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise InputError(f"cannot write to {out}: {error.strerror}; give another --out") from None
+
+
+def write_figures(out: Path, figures: dict[str, Any], text: str) -> None:
+    (out / "figures.json").write_text(json.dumps(figures, indent=1) + "\n", "utf-8")
+    (out / "figures.txt").write_text(text + "\n", "utf-8")
