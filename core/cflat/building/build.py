@@ -11,6 +11,7 @@ from cflat.errors import StoreError
 from cflat.hierarchy.windows import build_hierarchies
 from cflat.landmarks.names import format_name
 from cflat.landmarks.policies import choose_landmarks
+from cflat.network.network import Network
 from cflat.store.arrays import pack_arrays
 from cflat.store.manifest import Blob, BuildCost, Manifest, SummariesInfo
 from cflat.store.store import SHARD_ZSTD_LEVEL, Store
@@ -21,13 +22,17 @@ SHARD_JUNCTIONS = 3_000_000
 MAX_SHARD_LANDMARKS = 16
 
 
-def build(store: Store, plan: Plan, on_landmark: Callable[[], None] = lambda: None) -> Manifest:
-    network, began_s = plan.network, time.perf_counter()
-    landmarks = choose_landmarks(network, plan.quotas, plan.seed)
+def in_shards(network: Network, landmarks: list[int]) -> list[list[int]]:
     size = min(max(SHARD_JUNCTIONS // network.junction_count, 1), MAX_SHARD_LANDMARKS)
     # Junctions are numbered by place. Neighbours have much the same trees, and compress together.
     by_place = sorted(landmarks)
-    groups = [by_place[first : first + size] for first in range(0, len(landmarks), size)]
+    return [by_place[first : first + size] for first in range(0, len(landmarks), size)]
+
+
+def build(store: Store, plan: Plan, on_landmark: Callable[[], None] = lambda: None) -> Manifest:
+    network, began_s = plan.network, time.perf_counter()
+    landmarks = choose_landmarks(network, plan.quotas, plan.seed)
+    groups = in_shards(network, landmarks)
     ctrap, own, abandoned = Ctrap(network), threading.local(), threading.Event()
 
     with store.draft() as draft:

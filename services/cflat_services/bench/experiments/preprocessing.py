@@ -5,7 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from cflat import machine
-from cflat.building.build import MAX_SHARD_LANDMARKS, SHARD_JUNCTIONS
+from cflat.building.build import in_shards
 from cflat.landmarks.names import Quota
 from cflat.store.store import compress
 from cflat_services.bench.experiments.lab import Findings, Lab, Row
@@ -30,8 +30,7 @@ def _cost(lab: Lab, name: str, quotas: list[Quota]) -> Row:
     choosing_s = time.thread_time() - began_s
     shelved = lab.shelf.stock(landmarks, lab.say)
     yardstick_s, began_s = lab.yardstick_s(), time.thread_time()
-    size = min(max(SHARD_JUNCTIONS // lab.network.junction_count, 1), MAX_SHARD_LANDMARKS)
-    shards = [sorted(landmarks)[first : first + size] for first in range(0, len(landmarks), size)]
+    shards = in_shards(lab.network, landmarks)
     stored = sum(len(compress(b"".join(lab.shelf.read(shard)))) for shard in shards)
     work_s = time.thread_time() - began_s + sum(each.time_s for each in shelved)
     mapped = sum(each.size for each in shelved)
