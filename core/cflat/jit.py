@@ -14,12 +14,14 @@ import re
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 from cflat.cache import cache_folder, drop_unused, mark_used
@@ -55,6 +57,7 @@ def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Functi
         if hasattr(compiled, "get_call_template"):  # not under NUMBA_DISABLE_JIT
             _compile_once(compiled)
             if folder:
+                _load_lightly(compiled._cache)
                 _take_turns(compiled, folder / f"{function.__module__}.{function.__name__}.lock")
         return cast(Function, compiled)
 
@@ -78,6 +81,22 @@ def _compile_once(dispatcher: Any) -> None:
         return resolve([numba.int64 if each == numba.int32 else each for each in plain], keywords)
 
     dispatcher.get_call_template = resolve_widened
+
+
+def _load_lightly(cache: Any) -> None:
+    """Load cached code without first setting up the compiler, which takes longer than loading.
+
+    Of all that it sets up, compiled code links only to the allocator and to the secret of `hash`.
+    """
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        import_module("numba.cpython.hashing")
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    if hasattr(cache, "_load_overload") and hasattr(cache, "_guard_against_spurious_io_errors"):
+        cache.load_overload = load_overload
 
 
 def _take_turns(dispatcher: Any, lock: Path) -> None:

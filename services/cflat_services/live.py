@@ -12,6 +12,7 @@ A batch of live speeds is large, so only the hash has it. It never changes under
 import json
 import uuid
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 from redis.client import Pipeline
 
@@ -19,7 +20,9 @@ from cflat.traffic.disruption import Matched
 from cflat.traffic.in_force import Entry
 from cflat.traffic.speeds import SpeedBatch
 from cflat_services.bus import Bus
-from cflat_services.ledger import Stamp
+
+if TYPE_CHECKING:  # a worker has no need of matching, which is slow to import
+    from cflat_services.ledger import Stamp
 
 CHANGES_KEPT = 1000
 STAMPS_KEPT_S = 2 * 86_400  # how late a message can be and still be known as outdated
@@ -83,13 +86,13 @@ class Replica:
         return version
 
 
-def read_stamps(bus: Bus, keys: Iterable[str]) -> dict[str, Stamp]:
+def read_stamps(bus: Bus, keys: Iterable[str]) -> dict[str, "Stamp"]:
     keys = list(keys)
     values = bus.redis.mget([_stamp_key(bus, key) for key in keys]) if keys else []
     return {key: tuple(json.loads(each)) for key, each in zip(keys, values, strict=True) if each}
 
 
-def write_stamps(bus: Bus, pipe: Pipeline, stamps: Mapping[str, Stamp]) -> None:
+def write_stamps(bus: Bus, pipe: Pipeline, stamps: Mapping[str, "Stamp"]) -> None:
     for key, stamp in stamps.items():
         pipe.set(_stamp_key(bus, key), json.dumps(stamp), ex=STAMPS_KEPT_S)
 

@@ -1,72 +1,83 @@
 """The `cflat` command. Each command imports what it needs as it runs, so that all start quickly."""
 
+import gc
 import io
 import logging
 import os
 import sys
+from importlib import import_module
 from typing import NoReturn
 
 import typer
 from redis import RedisError
 
 from cflat.errors import CflatError
-from cflat_services.cli import (
-    bench,
-    bench_http,
-    bench_live,
-    bench_map,
-    bench_peers,
-    bench_questions,
-    building,
-    demo,
-    disrupt,
-    disruptions,
-    feed,
-    gateway,
-    route,
-    serve,
-    status,
-    tables,
-)
 from cflat_services.text.terminal import say
 
 MISTAKE = 2
 
-app = typer.Typer(
-    help="Routing on roads whose travel times change through the day and with live incidents.",
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-app.command()(demo.demo)
-app.command("import")(building.import_network)
-app.command()(building.profile)
-app.command()(building.build)
-app.command()(route.route)
-app.command()(tables.matrix)
-app.command()(tables.departures)
-app.command()(tables.isochrone)
-app.command()(serve.serve)
-app.command()(disrupt.disrupt)
-app.command()(disruptions.disruptions)
-app.command()(status.status)
-app.command()(bench.bench)
-app.command()(bench_http.bench_http)
-app.command()(bench_live.bench_live)
-app.command()(bench_map.bench_map)
-app.command()(bench_peers.bench_peers)
-app.command()(bench_questions.bench_questions)
-for command in (serve.worker, serve.consumer, serve.resummarizer, serve.builder, serve.watcher):
-    app.command(rich_help_panel="Single services")(command)
-app.command(rich_help_panel="Single services")(gateway.gateway)
-app.command(rich_help_panel="Single services", context_settings=feed.PARSING)(feed.feed)
+# Each one's function, in the order in which the help lists them
+COMMANDS = {
+    "demo": "demo.demo",
+    "import": "building.import_network",
+    "profile": "building.profile",
+    "build": "building.build",
+    "route": "route.route",
+    "matrix": "tables.matrix",
+    "departures": "tables.departures",
+    "isochrone": "tables.isochrone",
+    "serve": "serve.serve",
+    "disrupt": "disrupt.disrupt",
+    "disruptions": "disruptions.disruptions",
+    "status": "status.status",
+    "bench": "bench.bench",
+    "bench-http": "bench_http.bench_http",
+    "bench-live": "bench_live.bench_live",
+    "bench-map": "bench_map.bench_map",
+    "bench-peers": "bench_peers.bench_peers",
+    "bench-questions": "bench_questions.bench_questions",
+}
+SINGLE_SERVICES = {
+    "worker": "serve.worker",
+    "consumer": "serve.consumer",
+    "resummarizer": "serve.resummarizer",
+    "builder": "serve.builder",
+    "watcher": "serve.watcher",
+    "gateway": "gateway.gateway",
+    "feed": "feed.feed",
+}
+# Imports make many objects and no garbage, so the usual 700 only has them scanned again and again.
+OBJECTS_PER_COLLECTION = 50_000
+
+
+def _app(asked: str) -> typer.Typer:
+    """Load only the command that is asked for, if there is such a one."""
+    app = typer.Typer(
+        help="Routing on roads whose travel times change through the day and with live incidents.",
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        callback=lambda: None,  # or else a lone command would be run without its name
+    )
+    known = COMMANDS | SINGLE_SERVICES
+    for name in [asked] if asked in known else known:
+        module_name, function = known[name].split(".")
+        module = import_module(f"{__name__}.{module_name}")
+        panel = "Single services" if name in SINGLE_SERVICES else None
+        parsing = getattr(module, "PARSING", None)
+        app.command(name, rich_help_panel=panel, context_settings=parsing)(
+            getattr(module, function)
+        )
+    return app
 
 
 def main() -> NoReturn:
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     logging.basicConfig(format="cflat: %(message)s")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as JSON must be
     try:
-        exit_status = app(sys.argv[1:] or ["--help"], prog_name="cflat", standalone_mode=False)
+        arguments = sys.argv[1:] or ["--help"]
+        exit_status = _app(arguments[0])(arguments, prog_name="cflat", standalone_mode=False)
         print(end="", flush=True)
     except CflatError as error:
         _fail(str(error))
