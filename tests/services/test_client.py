@@ -2,10 +2,12 @@
 
 import asyncio
 import json
+import re
 import subprocess
 import sys
 import threading
 from contextlib import aclosing, closing, contextmanager
+from pathlib import Path
 
 import pytest
 import redis
@@ -178,3 +180,14 @@ def test_a_watch_yields_updates_until_it_is_closed(bus, real_redis, city, city_s
     assert update.nodes != first.nodes
     assert [each.nodes for each in again] == [first.nodes, update.nodes]
     assert refusal.error.code == "unknown_node"
+
+
+def test_the_manuals_examples_run(bus, real_redis, city_store, capsys):
+    manual = (Path(__file__).parents[2] / "docs" / "client.md").read_text()
+    with running(Worker(bus, city_store)):
+        for example in re.findall(r"```python\n(.*?)```", manual, re.DOTALL):
+            exec(example.replace("redis://localhost:6379", real_redis), {})
+    route, durations, matrix, count, arrival = capsys.readouterr().out.splitlines()
+    assert route == f"ok {json.loads(durations)[1]}"
+    assert json.loads(matrix)[0][0] == pytest.approx(json.loads(durations), rel=0.05)
+    assert (count, arrival[:13]) == ("1000", "2027-01-04 07")

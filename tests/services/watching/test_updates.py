@@ -312,3 +312,13 @@ def test_a_better_way_is_told_when_one_of_several_jams_in_a_message_clears(town)
     assert town.watch("A", "D")["nodes"] == list(map(ord, "ABEGHFCD"))
     town.report({"speeds": [[ord("E"), ord("F"), 100]]})
     assert told(town.updates()) == ["ABEFCD 08:03:40"]
+
+
+def test_a_watched_trip_and_its_updates_have_steps_and_annotations(town):
+    parts = {"include": ["nodes", "steps", "annotations"]}
+    first = town.watch("A", "D", **parts)
+    assert first == town.ask(town.request("A", "D", watch=False, **parts))
+    town.close("BC")
+    (update,) = town.updates()
+    assert update["annotations"]["nodes"] == update["nodes"] == list(map(ord, "ABEFCD"))
+    assert len(update["steps"]) > len(first["steps"])
