@@ -62,7 +62,7 @@ def _service_facts(bus: Bus) -> dict[str, Any]:
     return {
         "traffic": traffic.version,
         "disruptions": len(traffic.in_force),
-        "waiting_requests": bus.redis.xlen(bus.keys.requests),
+        "waiting_requests": sum(map(bus.redis.xlen, (bus.keys.requests, bus.keys.slow_requests))),
         "dead_letters": bus.redis.xlen(bus.keys.dead_letters),
         "processes": processes(bus),
         "feeds": feeds(bus, time.time()),

@@ -57,7 +57,8 @@ class Status(Outgoing):
 
 def read_status(bus: Bus, guard: Guard) -> Status:
     running, pipe = processes(bus), bus.redis.pipeline(transaction=False)
-    waiting, head = pipe.xlen(bus.keys.requests).get(bus.keys.traffic_head).execute()
+    pipe.xlen(bus.keys.requests).xlen(bus.keys.slow_requests)
+    *waiting, head = pipe.get(bus.keys.traffic_head).execute()
     facts = [each for each in running if each["role"] == "worker"]
     workers = [
         WorkerStatus(name=each["name"], version=each["version"], has_fault=bool(each["fault"]))
@@ -72,7 +73,7 @@ def read_status(bus: Bus, guard: Guard) -> Status:
         traffic=version_of(head),
         workers=workers,
         services=Tally(each["role"] for each in running),
-        waiting_requests=waiting,
+        waiting_requests=sum(waiting),
         token_needed=guard.needs_token,
     )
 
