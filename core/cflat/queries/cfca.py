@@ -33,8 +33,8 @@ from cflat.traffic.overlay import Overlay, local_s
 # In place of N
 EXACT, STEERED = 0, -1
 # How much of the way ahead steers the ball. With all of it, a rival route would get no look.
-STEERING = 0.88
-STEERED_LANDMARKS = 5
+STEERING = 0.95
+STEERED_LANDMARKS = 4
 
 
 class Oracle(NamedTuple):

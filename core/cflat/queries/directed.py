@@ -31,6 +31,9 @@ from cflat.summaries.layout import NO_LANDMARK
 from cflat.traffic.overlay import Overlay
 from cflat.word_heap import pop_word, push_word
 
+# A landmark this far along the trip is a coarse guide to it, so the search goes on to some more.
+FAR_SHARE, MORE_LANDMARKS = 0.3, 2
+
 
 class Course(NamedTuple):
     """How a search is steered, and when it stops short of the destination."""
@@ -84,7 +87,8 @@ def search_toward(
     """
     set_out(graph, overlay, work, trip)
     _aim(graph, roadway, hierarchies, work, trip, course.hierarchy)
-    state, labels, heap, landmarks = work.state[0], work.labels, work.word_heap, 0
+    state, labels, heap = work.state[0], work.labels, work.word_heap
+    landmarks, furthest_s = 0, 0.0
     goals, gates, other_gates = goal_junctions(graph, trip.destination)
     generation, node_mask = state["generation"], _mask_for(len(labels))
     last_word = _word(course.until_s - trip.clock_s, node_mask, node_mask)
@@ -130,8 +134,9 @@ def search_toward(
         if is_landmark:
             if not is_behind:
                 note_landmark(work, course.landmark_at[tail], clock_s)
-            landmarks += 1
-            if landmarks == course.landmarks:
+            landmarks, furthest_s = landmarks + 1, max(furthest_s, clock_s - trip.clock_s)
+            is_far = furthest_s > FAR_SHARE * np.int64(word).view(np.float64)
+            if landmarks >= course.landmarks + is_far * MORE_LANDMARKS:
                 _leave_frontier(work, size, node_mask)
                 return False
     return True
