@@ -28,12 +28,12 @@ def departures_between(earliest_s: float, latest_s: float, step_s: float, most: 
     """The steps are of elapsed time, so they stay even where the clocks change."""
     if latest_s < earliest_s:
         raise InputError("latest is before earliest, which is now by default; give a later one")
-    if (count := int((latest_s - earliest_s) / step_s + 1e-6) + 1) > most:
+    if (count := np.floor((latest_s - earliest_s) / step_s + 1e-6) + 1) > most:
         raise InputError(
-            f"the window holds {count:,} departures, and the limit is {most:,}; "
+            f"the window holds {count:,.0f} departures, and the limit is {most:,}; "
             "shorten it, or lengthen the step"
         )
-    return [earliest_s + number * step_s for number in range(count)]
+    return [earliest_s + number * step_s for number in range(int(count))]
 
 
 def drive_window(

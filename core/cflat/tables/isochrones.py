@@ -18,7 +18,7 @@ from cflat.network.ways import Trait
 from cflat.position import Position
 from cflat.queries.closures import ways_out
 from cflat.queries.engine import EXACT, Engine
-from cflat.tables.outline import Shape, margin_m, outline
+from cflat.tables.outline import Shape, frame_around, outline
 from cflat.tables.reach import driven_within
 from cflat.tables.remarks import Remarks
 from cflat.trips.avoid import avoiding
@@ -140,8 +140,7 @@ class _Plane:
         return ends.view(float).reshape(-1, 2, 2)
 
     def arcs_near(self, lines: Array) -> Array:
-        margin, graph = margin_m(lines), self._network.graph
-        (west, south), (east, north) = lines.min((0, 1)) - margin, lines.max((0, 1)) + margin
+        graph, ((west, south), (east, north), _) = self._network.graph, frame_around(lines)
         x, y = self._nodes.real, self._nodes.imag
         is_near = (west <= x) & (x <= east) & (south <= y) & (y <= north)
         arcs = np.flatnonzero(is_near[graph.arc_tail] | is_near[graph.arc_head])

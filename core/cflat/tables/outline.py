@@ -4,7 +4,7 @@ A place is inside if its nearest road is reached, and it lies beside such a road
 between some. So the outline keeps off roads that are not reached, and off wide water.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -27,18 +27,28 @@ LEAST_VERGE_CELLS = 1.4
 Shape = Any  # shapely's
 
 
-def margin_m(lines: Array) -> float:
-    """Return how far beyond some lines other roads can bear on their outline."""
-    return 2 * max(GAP_M, GAP_CELLS * _cell_m(lines))
+class Frame(NamedTuple):
+    """The grid on which an outline is drawn."""
+
+    low: Array  # west and south
+    high: Array
+    cell_m: float
+
+
+def frame_around(lines: Array) -> Frame:
+    axes = lines[:, :, 0], lines[:, :, 1]
+    low, high = np.array([each.min() for each in axes]), np.array([each.max() for each in axes])
+    cell_m = max(float((high - low).max()) / CELLS, LEAST_CELL_M)
+    margin_m = max(GAP_M, GAP_CELLS * cell_m)
+    return Frame(low - margin_m, high + margin_m, cell_m)
 
 
 def outline(reached: Array, roads: Array) -> Shape:
     """Take lines as an array by line, end and axis. The roads include those that are reached."""
-    cell_m, margin = _cell_m(reached), margin_m(reached) / 2
-    low, high = reached.min((0, 1)) - margin, reached.max((0, 1)) + margin
+    low, high, cell_m = frame_around(reached)
     on_reached, on_road = np.zeros((2, *((high - low)[::-1] / cell_m + 1).astype(int)), bool)
-    _draw(on_reached, (reached - low) / cell_m)
-    _draw(on_road, (roads - low) / cell_m)
+    _draw(on_reached, low, cell_m, reached)
+    _draw(on_road, low, cell_m, roads)
 
     # Each of these is in cells, and positive inside.
     away = distance_transform_edt(~on_reached)
@@ -51,10 +61,6 @@ def outline(reached: Array, roads: Array) -> Shape:
     area = shapely.MultiPolygon(_polygons(depth, max(HOLE_M / cell_m, HOLE_CELLS) ** 2))
     area = shapely.union_all(shapely.get_parts(shapely.make_valid(area.simplify(SIMPLIFY_CELLS))))
     return shapely.transform(area, lambda points: points * cell_m + low)
-
-
-def _cell_m(lines: Array) -> float:
-    return max(float(np.ptp(lines, (0, 1)).max()) / CELLS, LEAST_CELL_M)
 
 
 def _polygons(depth: Array, least_hole: float) -> list[Shape]:
@@ -71,11 +77,17 @@ def _polygons(depth: Array, least_hole: float) -> list[Shape]:
 
 
 @kernel()
-def _draw(grid: Array, lines: Array) -> None:
+def _draw(grid: Array, low: Array, cell_m: float, lines: Array) -> None:
     height, width = grid.shape
     for line in range(len(lines)):
-        x, y = lines[line, 0, 0] + 0.5, lines[line, 0, 1] + 0.5
-        east, north = lines[line, 1, 0] + 0.5 - x, lines[line, 1, 1] + 0.5 - y
+        x, y = (
+            (lines[line, 0, 0] - low[0]) / cell_m + 0.5,
+            (lines[line, 0, 1] - low[1]) / cell_m + 0.5,
+        )
+        east = (lines[line, 1, 0] - lines[line, 0, 0]) / cell_m
+        north = (lines[line, 1, 1] - lines[line, 0, 1]) / cell_m
+        if not (-abs(east) <= x <= width + abs(east) and -abs(north) <= y <= height + abs(north)):
+            continue
         steps = int(2 * max(abs(east), abs(north))) + 1
         for step in range(steps + 1):
             column, row = x + east * step / steps, y + north * step / steps

@@ -4,6 +4,7 @@ import numpy as np
 
 from cflat.jit import Array, Row, kernel, signed
 from cflat.network.graph import NO_ARC, Graph, link_tail, with_copies
+from cflat.tables.prefetch import prefetch
 from cflat.tables.stretches import (
     Point,
     Start,
@@ -91,6 +92,8 @@ def _walk_back(graph: Graph, tree: Tree, start: Start, walkers: Array, cells: Ar
     """Add up the paths' lengths. All are walked in step, so that their cache misses overlap."""
     walking = len(walkers)
     while walking > 0:
+        for place in range(walking):
+            prefetch(tree.packed.ways_back, tree.last_link[walkers[place]["junction"]])
         going_on = 0
         for place in range(walking):
             index, junction = walkers[place]["cell"], walkers[place]["junction"]
@@ -101,6 +104,7 @@ def _walk_back(graph: Graph, tree: Tree, start: Start, walkers: Array, cells: Ar
                 way_back = tree.packed.ways_back[link]
                 cells[index]["distance_m"] += way_back["length_m"]
                 walkers[going_on]["cell"], walkers[going_on]["junction"] = index, way_back["tail"]
+                prefetch(tree.last_link, way_back["tail"])
                 going_on += 1
             elif start.points[0].arc != NO_ARC:
                 origin = start.points[FROM_START - link]

@@ -28,6 +28,7 @@ from cflat.traffic.overlay import Overlay
 USUAL_DEGREE = 4
 MOST_LEAD = 4  # in strides: how far the horizon may run ahead of the earliest open junction
 LEAST_STRIDE_S = 1.0  # of a search's first try
+FEW_REACHED = 16  # with under one junction in so many, clearing only those is quicker
 FROM_START = -1  # in `last_link`. The start's second point is -2.
 
 STATE = np.dtype(
@@ -124,9 +125,14 @@ def grow(graph: Graph, overlay: Overlay, tree: Tree, start: Start, until_s: floa
 @kernel()
 def _begin(graph: Graph, overlay: Overlay, tree: Tree, start: Start, stride_s: float) -> None:
     state = tree.state[0]
-    for index in range(state["reached"]):
-        junction = tree.reached[index]
-        tree.clock_s[junction], tree.is_open[junction] = np.inf, False
+    for index in range(state["open"]):
+        tree.is_open[tree.open[index]] = False
+    if state["reached"] < len(tree.clock_s) // FEW_REACHED:
+        for index in range(state["reached"]):
+            tree.clock_s[tree.reached[index]] = np.inf
+    else:
+        for junction in range(len(tree.clock_s)):
+            tree.clock_s[junction] = np.inf
     state["final_s"] = state["horizon_s"] = start.clock_s
     state["stride_s"] = stride_s
     counts = uint64(0), uint64(0)
@@ -203,6 +209,7 @@ def _drive_typically(graph: Graph, tree: Tree, count: uint64) -> None:
         link = packed.links[tree.links[index]]
         prefetch(packed.pieces, link["piece"])
         prefetch(graph.first_out, link["head"])
+        prefetch(tree.last_link, link["head"])
         tree.leave_s[index] = tree.enter_s[index] + link["best_s"] * (link["piece"] <= STEADY)
         tree.varying[varying], tree.pieces[varying] = index, link["piece"]
         varying += uint64(link["piece"] > STEADY)

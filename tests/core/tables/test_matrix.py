@@ -1,0 +1,148 @@
+"""A cell is the exact route for its pair and time, whatever other stops the matrix has."""
+
+from datetime import UTC, datetime
+from itertools import product
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from cflat.queries.engine import Engine
+from cflat.store.snapshot import load
+from cflat_schemas import MatrixRequest, Request
+from cflat_services.questions import answer_questions
+from tests.support.networks import make_store, random_disruptions, random_roads, roads_of
+from tests.support.osm import AT_36_KMH, node_id, restriction
+from tests.support.town import at
+
+ONE_WAY = f"{AT_36_KMH}, oneway=yes"
+LADDER = """
+    A---B---C---D---E---F
+        |           |
+        G-----------H
+"""
+
+
+@pytest.fixture
+def checked(ask):
+    """Return a matrix among some stops, once each cell has been held against its route."""
+
+    def checked(town, stops, departures=None, distances=True, **fields):
+        departures = departures or [at("08:00")]
+        reply = ask(town, MatrixRequest(origins=stops, departures=departures, **fields))
+        requests = [
+            Request(origin=origin, destination=end, depart_at=moment, mode="exact", **fields)
+            for moment, origin, end in product(departures, stops, stops)
+        ]
+        routes = answer_questions(Engine(town.snapshot, town.disruptions), requests, 0)
+        assert {route.status for route in routes} <= {"ok", "no_route"}
+        expected_s = [route.duration_s for route in routes]
+        assert np.ravel(reply.durations_s).tolist() == pytest.approx(expected_s, abs=0.0011)
+        if distances:
+            expected_m = [route.distance_m for route in routes]
+            assert np.ravel(reply.distances_m).tolist() == pytest.approx(expected_m, abs=0.11)
+        return reply
+
+    return checked
+
+
+def position(lat_lon, heading_deg=None):
+    return {"lat": lat_lon[0], "lon": lat_lon[1], "heading_deg": heading_deg}
+
+
+def nodes(letters):
+    return [{"node": node_id(letter)} for letter in letters]
+
+
+@pytest.mark.parametrize("others", ["", "BCD"])
+def test_two_stops_on_one_side_of_a_one_way_ring(streets, checked, others):
+    ring = streets("A---B\n\n\n\nD---C", {"ABCDA": ONE_WAY})
+    stops = [position(ring.position("A", "B", metres)) for metres in (80, 20)]
+    reply = checked(ring, stops + nodes(others))
+    assert np.array(reply.durations_s)[0, :2, :2].round(1).tolist() == [[0, 34], [6, 0]]
+    assert np.array(reply.distances_m)[0, :2, :2].round().tolist() == [[0, 340], [60, 0]]
+
+
+def test_restricted_turns_headings_and_a_cut_off_car_park(streets, checked):
+    picture = """
+        A---B---C---J
+
+        D---E---F    P-Q
+
+        G---H---I
+    """
+    ways = dict.fromkeys(["ABCJ", "DE", "EF", "GHI", "ADG", "BE", "EH", "PQ"], AT_36_KMH)
+    turns = [
+        restriction("no_left_turn", "DE", "E", "BE"),
+        restriction("only_straight_on", "BE", "E", "EH"),
+    ]
+    town = streets(picture, ways | {"CFI": "maxspeed=41, oneway=yes"}, relations=turns)
+    assert town.network.junction_count > len(set(town.network.graph.junction_original))
+    places = [town.position(*each) for each in [("D", "E", 30), ("E", "B", 20), ("E", "F", 61)]]
+    places += [town.position("P", "Q", 10), town.position("P", "Q", 40), town.position("E")]
+    stops = [position(place, heading) for place in places for heading in (None, 90, 270)]
+    reply = checked(town, stops + nodes("ABEFGJP"), distances=False)
+    assert reply.durations_s[0][9][12] == pytest.approx(3, abs=0.01)  # within the car park
+    assert any("cut off" in warning for warning in reply.warnings)
+    assert reply.origins[9].distance_m > 50
+    assert reply.origins[-1] is None
+
+
+@pytest.mark.parametrize("ends_at", [None, at("08:10")])
+def test_stops_inside_a_closure(streets, checked, ends_at):
+    town = streets(LADDER, dict.fromkeys(["ABCDEF", "BGHE"], AT_36_KMH))
+    town.disrupt("BCDE", {"both_directions": True, "ends_at": ends_at})
+    stops = [*nodes("ABCDF"), position(town.position("C", "D", 30))]
+    reply = checked(town, stops, [at("08:00"), at("08:30")])
+    assert 'origins.2 lies inside the closure "BCDE", and drives out of it' in reply.warnings
+
+
+def test_only_so_many_stranded_cells_are_routed(streets, ask, monkeypatch):
+    monkeypatch.setattr("cflat.tables.matrix.MAX_STRANDED_CELLS", 2)
+    town = streets(LADDER, dict.fromkeys(["ABCDEF", "BGHE"], AT_36_KMH))
+    town.disrupt("BCDE", {"both_directions": True})
+    reply = ask(town, MatrixRequest(origins=nodes("C"), destinations=nodes("AFG")))
+    assert [cell is None for cell in reply.durations_s[0][0]] == [False, False, True]
+    assert "strand 3 cells, and the limit is 2" in reply.warnings[-1]
+
+
+def test_avoided_roads_are_taken_only_where_there_is_no_other_way(streets, checked):
+    toll = f"{AT_36_KMH}, toll=yes"
+    town = streets(LADDER, {"AB": AT_36_KMH, "BCDE": toll, "EF": toll, "BGHE": AT_36_KMH})
+    reply = checked(town, nodes("ABEF"), avoid={"tolls": True})
+    assert reply.distances_m[0][1] == pytest.approx([100, 0, 400, 500], abs=0.5)
+    assert reply.warnings == ["some routes run on toll roads, since they have no other way"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_networks_under_disruptions_as_the_clocks_change(tmp_path, checked, seed):
+    moment = datetime(2026, *[(10, 25), (3, 29)][seed % 2], 0, 55, tzinfo=UTC)
+    roads = random_roads(seed, side=4)
+    town = SimpleNamespace(
+        snapshot=load(make_store(tmp_path, roads, timezone="Europe/Berlin")),
+        disruptions=random_disruptions(roads, seed, moment.timestamp(), count=12 * (seed > 1)),
+    )
+    stops = [{"node": int(each)} for each in np.random.default_rng(seed).choice(roads.node_id, 14)]
+    assert checked(town, stops, [moment], distances=False, max_wait_s=600).distances_m is None
+
+
+def test_positions_in_a_city_at_two_departures(city, city_store, checked):
+    roads, random = city.roads, np.random.default_rng(0)
+    town = SimpleNamespace(
+        snapshot=load(city_store),
+        disruptions=random_disruptions(roads, 0, at("08:00").timestamp(), count=150),
+    )
+    places = np.column_stack([roads.lat, roads.lon])[random.choice(len(roads.lat), 12)]
+    stops = list(map(position, (places + random.normal(0, 3e-4, places.shape)).tolist()))
+    early, rush = np.array(checked(town, stops, [at("03:00"), at("08:00")]).durations_s, float)
+    assert np.nanmean(rush) > 1.1 * np.nanmean(early)
+
+
+def test_a_bad_stop_is_named_by_its_place(tmp_path, ask):
+    roads = roads_of([(1, 2, 10), (2, 1, 10)], {1: (50, 8), 2: (50, 8.01)})
+    town = SimpleNamespace(snapshot=load(make_store(tmp_path, roads)), disruptions=[])
+    good = {"node": 1}
+    error = ask(town, MatrixRequest(origins=[good], destinations=[good, {"node": 7}])).error
+    assert (error.code, error.message[:22]) == ("unknown_node", "destinations.1: node 7")
+    error = ask(town, MatrixRequest(origins=[good, good, position((8, 50))])).error
+    assert (error.code, error.message[:19]) == ("off_map", "origins.2: 8.0,50.0")
