@@ -31,6 +31,7 @@ from cflat_schemas import (
     Version,
 )
 from cflat_schemas.tables import MAX_DEPARTURES, TableRequest
+from cflat_services.answering import point_fields
 from cflat_services.itinerary import avoid_of
 
 Question = MatrixRequest | DeparturesRequest | IsochroneRequest
@@ -160,7 +161,4 @@ def _listed(numbers: Array, decimals: int) -> Any:
 
 
 def _point(snap: Snap) -> Fields | None:
-    if snap.point is None:
-        return None
-    known = {name: value for name, value in snap.point._asdict().items() if value is not None}
-    return known | {"distance_m": round(snap.point.distance_m, 1)}
+    return point_fields(snap.point) if snap.point else None

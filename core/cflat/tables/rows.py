@@ -4,7 +4,7 @@ import numpy as np
 
 from cflat.jit import Array, Row, kernel, signed
 from cflat.network.graph import NO_ARC, Graph, link_tail, with_copies
-from cflat.tables.prefetch import prefetch
+from cflat.prefetch import prefetch
 from cflat.tables.stretches import (
     Point,
     Start,
