@@ -148,7 +148,7 @@ def test_a_matrix_whose_parts_have_expired_is_refused(pair, city):
 
 
 def test_a_small_question_does_not_wait_for_all_of_a_large_matrix(pair, city):
-    pair.send(matrix(city, 28), steps=1)
+    pair.send(matrix(city, 26), steps=1)
     pair.send(matrix(city, 2, id="small"))
     pair.finish()
     assert [receive(pair.redis)["id"] for _ in range(2)] == ["small", "m"]
