@@ -41,9 +41,9 @@ def contenders(path: Path, folder: Path) -> Iterator[Contender]:
     change = Change("a write to its traffic extract", router.ready)
     # Only a trip with a time meets live speeds.
     yield Contender("Valhalla", *known, router.timeless_s, None)
-    yield Contender("Valhalla with a departure", *known, partial(router.timed_s, False), None)
+    yield Contender("Valhalla with a departure", *known, partial(router.timed_s, False), change)
     yield Contender(
-        "Valhalla with a departure, bidirectional", *known, partial(router.timed_s, True), change
+        "Valhalla with a departure, bidirectional", *known, partial(router.timed_s, True), None
     )
 
 
