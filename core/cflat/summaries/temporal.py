@@ -30,6 +30,8 @@ from cflat.summaries.vectors import LANES, aligned_rows
 from cflat.traffic.disruption import Span
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S, Driver, Overlay
 
+LONGEST_STEPS = 7 * LANES  # of one detour, which counts them in a byte
+
 
 class TemporalCtrap:
     """Patches one landmark after another in the same memory."""
@@ -43,8 +45,9 @@ class TemporalCtrap:
     def patch(self, root: int, windows: Iterable[Span], overlay: Overlay) -> Array:
         """Return the detours from the landmark at a junction, for departures in the windows."""
         steps, parts = _steps(windows), [np.empty(0, DETOUR)]
-        for first in range(0, len(steps), LANES):
-            parts.append(self._search(root, steps[first : first + LANES], overlay))
+        for span in _batches(steps, LONGEST_STEPS):
+            found = [self._search(root, batch, overlay) for batch in _batches(span, LANES)]
+            parts.append(_joined(np.concatenate(found)) if len(found) > 1 else found[0])
         detours = np.concatenate(parts)
         return detours[np.argsort(detours["junction"], kind="stable")]
 
@@ -80,6 +83,22 @@ class TemporalCtrap:
         labelled = grow_trees(self._links, conditions, self._scratch, trees, root, np.inf)
         junctions = region.rows.junction[: min(below, labelled)]
         return _detours(summaries, samples, junctions, self._labels)
+
+
+def _batches(steps: Array, size: int) -> list[Array]:
+    return [steps[first : first + size] for first in range(0, len(steps), size)]
+
+
+def _joined(detours: Array) -> Array:
+    """Join the detours that go on from one search's departures to the next one's."""
+    detours = detours[np.lexsort((detours["slot"], detours["junction"]))]
+    earlier, later = detours[:-1], detours[1:]
+    goes_on = np.zeros(len(detours), bool)
+    goes_on[1:] = later["first_step"] == earlier["first_step"] + earlier["steps"] - 1
+    goes_on[1:] &= (later["junction"] == earlier["junction"]) & (later["slot"] == earlier["slot"])
+    joined = detours[~goes_on]
+    joined["steps"] = np.add.reduceat(detours["steps"] - 1, np.flatnonzero(~goes_on)) + 1
+    return joined
 
 
 def _steps(windows: Iterable[Span]) -> Array:

@@ -85,3 +85,24 @@ def test_a_knot_holds_the_disruptions_whose_subtrees_touch_and_those_that_lead_i
     names = {graph.arc_link[each.arcs(network)[0]]: each.id for each in town.disruptions}
     knots = ctrap.knots(int(network.require([ord("A")])[0]), [WINDOW], overlay)
     assert sorted(sorted(map(names.get, knot)) for knot in knots) == [["AG"], ["BC", "CD", "EF"]]
+
+
+@pytest.mark.parametrize(("hours", "pieces"), [(1, 1), (5, 1), (15, 2)])
+def test_a_long_detour_holds_at_every_step_in_few_pieces(draw, hours, pieces):
+    town = draw(
+        """
+        A---B---C---D
+            |   |
+        G---E---F---H
+        """,
+        landmarks="R20",
+    )
+    town.close("BC", "07:00")
+    network, end_s = town.network, NOW_S + hours * 3600
+    ctrap = TemporalCtrap(network, town.snapshot.summaries)
+    root, beyond = network.require([ord("A"), ord("C")]).tolist()
+    detours = ctrap.patch(root, [(NOW_S, end_s)], Traffic(network, town.disruptions).overlay)
+    detours, first, last = detours[detours["junction"] == beyond], NOW_S // STEP_S, end_s // STEP_S
+    assert len(detours) == pieces
+    for step in range(int(first) - 5, int(last) + 5):
+        assert any(applies(each, step) for each in detours) == (first - 1 <= step <= last)
