@@ -1,0 +1,15 @@
+import pytest
+
+
+def test_a_generated_city_has_about_the_nodes_asked_for(run, tmp_path):
+    assert run("generate", "--store", tmp_path, "--nodes", 3000, "--seed", 4).status == 0
+    (status,) = run("status", "--store", tmp_path, "--json").json()
+    assert status["nodes"] == pytest.approx(3000, rel=0.2)
+    assert (status["source"], status["landmarks"]) == ("generated city 4", 0)
+
+
+@pytest.mark.parametrize(("nodes", "cause"), [(10, "at least 2,000"), (10**12, "do not fit")])
+def test_a_city_of_an_impossible_size_is_refused(run, tmp_path, nodes, cause):
+    refused = run("generate", "--store", tmp_path / "store", "--nodes", nodes)
+    assert (refused.status, cause in refused.err) == (2, True)
+    assert not (tmp_path / "store").exists()
