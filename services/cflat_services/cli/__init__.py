@@ -20,6 +20,7 @@ MISTAKE = 2
 COMMANDS = {
     "demo": "demo.demo",
     "import": "building.import_network",
+    "generate": "generate.generate",
     "profile": "building.profile",
     "build": "building.build",
     "route": "route.route",
