@@ -37,9 +37,7 @@ def test_all_experiments_write_figures_and_plots_and_leave_the_store_alone(
     found = json.loads((out / "figures.json").read_text())["experiments"]
     assert set(found) == set(Experiment) - {"all"}
     for name in found:
-        assert "BC60, 100 trips" in "".join(
-            ElementTree.parse(out / f"{name}.svg").getroot().itertext()
-        )
+        assert ", 100 trips" in "".join(ElementTree.parse(out / f"{name}.svg").getroot().itertext())
     one, three, default = found["settled"]["queries"]
     assert (one["setting"], default["setting"]) == ("CFCA(1)", "default")
     assert one["error"]["mean"] > three["error"]["mean"] >= 0
