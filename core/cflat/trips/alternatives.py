@@ -18,7 +18,7 @@ from cflat.trips.plateaus import grow_trees, links_through
 
 # As shares of the quickest route's duration
 MOST_STRETCH = 0.25  # how much longer another may take
-LEAST_PLATEAU = 0.08
+LEAST_PLATEAU = 0.1
 # As shares of length, against each route that is already chosen
 MOST_SHARED = 0.7
 LEAST_APART, ENOUGH_APART_M = 0.03, 1000.0  # where furthest, or it is the same road's other lane
@@ -72,15 +72,12 @@ def _candidates(main: Drive, start: Stop, end: Stop, max_wait_s: float) -> Itera
         {junction: time_s for junction, (time_s, _) in firsts.items()},
         {junction: time_s for junction, (time_s, _) in lasts.items()},
         (1 + MOST_STRETCH) * main.duration_s,
+        LEAST_PLATEAU * main.duration_s,
     )
-    junctions = trees.within[
-        trees.labels["plateau_s"][trees.within] >= LEAST_PLATEAU * main.duration_s
-    ]
-    labels = trees.labels[junctions]
-    costs_s = 2 * (labels["from_s"] + labels["to_s"]) - labels["plateau_s"]
-    room = np.empty(2 * len(trees.labels), np.int32)
-    for junction in junctions[np.argsort(costs_s)[:CANDIDATES]].tolist():
-        links = room[: links_through(graph, trees.labels, junction, room)]
+    costs_s = 2 * trees.plateaus["route_s"] - trees.plateaus["plateau_s"]
+    room = np.empty(2 * len(trees.labels) + 1, np.int32)
+    for link in trees.plateaus["link"][np.argsort(costs_s)[:CANDIDATES]].tolist():
+        links = room[: links_through(graph, trees.labels, link, room)]
         arcs = ranges(graph.first_arc[links], graph.first_arc[links + 1])
         first, last = firsts[graph.arc_tail.item(arcs[0])][1], lasts[graph.link_head[links[-1]]][1]
         arcs = np.concatenate([first.arcs, arcs, last.arcs], dtype=np.int32)

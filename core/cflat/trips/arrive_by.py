@@ -70,6 +70,8 @@ def _search(
             needed = deadline.least_lead(drive.engine, drive.path, round(drive.duration_s / TICK_S))
         if too_short < needed < enough:
             lead = needed
+        elif needed <= too_short == lead and early_s > -TICK_S:
+            lead += 1  # the search adds up a link's arcs with fewer digits
         elif needed == enough and best is drive:
             lead = enough - 1  # this path cannot be left later, but a slower one might
         else:

@@ -44,7 +44,7 @@ class Road(NamedTuple):
     def goes_on_as(self, other: "Road") -> bool:
         """A highway is known by its number, whatever its bridges and tunnels are called."""
         if self.name and other.name and not (self.is_highway and other.is_highway):
-            return self.name == other.name
+            return self.name.casefold() == other.name.casefold()
         refs = set(self.ref.split(";")) & set(other.ref.split(";"))
         return any(refs) or (bool(self.name) and self.name == other.name)
 

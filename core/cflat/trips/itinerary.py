@@ -55,6 +55,8 @@ def plan(
     """Plan a trip that departs at an instant, or arrives by it. The stays are between the legs."""
     if alternatives and not stays_s:
         planner.landmarks = EXACT  # or an alternative could be quicker than the route
+    stays_s = [round(stay_s, 3) for stay_s in stays_s]
+    instant_s = round(instant_s, 3) if is_arrival else instant_s
     ends = _snap_legs(planner.network, places)
     stops = [ends[0][0], *(end for _, end in ends)]
     find = _arriving if is_arrival else _departing

@@ -17,6 +17,7 @@ JOG_M = 15.0  # a road that goes on this far to the side goes straight on
 MEDIAN_M = 45.0  # the widest strip between carriageways around which a U-turn leads
 SLIP_ROAD_M = 250.0
 BRIEF_M = 80.0  # a name that lasts no longer is not worth a step
+SQUARE_M = 300.0  # nor is one that interrupts another for no longer
 
 TURNS = ("turn", "continue", "end of road")
 
@@ -90,7 +91,9 @@ def _judge(crossing: Crossing, roads: Sequence[Road]) -> tuple[str, str | None] 
         return "merge", "slight right" if behind.angle > 0 else "slight left"
 
     keeps = before.goes_on_as(after)
-    leaves = not keeps and any(before.goes_on_as(each.road) for each in choices)
+    leaves = not keeps and any(
+        before.goes_on_as(each.road) and abs(each.angle) < abs(angle) + BEND_DEG for each in choices
+    )
     if not (rivals or leaves) and _is_only_a_bend(crossing, seen, choices):
         return None if keeps or not after.is_named else ("new name", None)
     ahead = [each for each in rivals if abs(each.angle) < SLIGHT_DEG]
@@ -149,38 +152,48 @@ def _combined(
     kept = [found[0]]
     for move in found[1:]:
         last = kept[-1]
-        apart_m = along_m[move.place] - along_m[last.place]
-        is_slip = last.road.is_link and last.type in (*TURNS, "fork", "exit roundabout")
-        if move.type == "new name" and not last.road.is_highway and last.type != "depart":
-            if is_slip and apart_m < SLIP_ROAD_M and last.type != "exit roundabout":
-                kept[-1] = Maneuver(last.place, "turn", move.road, last_place=move.place)
-                continue
-            if apart_m < (SLIP_ROAD_M if is_slip else CLOSE_M) and last.type != "notification":
-                kept[-1] = last._replace(road=move.road)
-                if last.exit:
-                    kept[-2] = kept[-2]._replace(road=move.road)
-                continue
-        if (
-            last.type in TURNS
-            and move.type in TURNS
-            and "uturn" not in (last.modifier, move.modifier)
-        ):
-            first, second = crossings[last.place], crossings[move.place]
-            angle, is_same = first.angle + second.angle, first.before.goes_on_as(second.after)
-            if apart_m < MEDIAN_M and abs(angle) > U_TURN_DEG and is_same:
-                kept[-1] = Maneuver(last.place, "continue", move.road, "uturn", None, move.place)
-                continue
-            if apart_m < JOG_M and abs(angle) < STRAIGHT_DEG and is_same:
-                kept.pop()
-                continue
-        kept.append(move)
+        one = None
+        if last.place in crossings and move.place in crossings:
+            apart_m = along_m[move.place] - along_m[last.place]
+            one = _as_one(last, move, crossings[last.place], crossings[move.place], apart_m)
+        if one is None:
+            kept.append(move)
+            continue
+        kept[-1] = one
+        if one.exit:  # the entry names the road after the exit
+            kept[-2] = kept[-2]._replace(road=one.road)
     return kept
+
+
+def _as_one(
+    last: Maneuver, move: Maneuver, first: Crossing, second: Crossing, apart_m: float
+) -> Maneuver | None:
+    """Return the one move that two make, if they do."""
+    if "uturn" in (last.modifier, move.modifier) or move.type not in (*TURNS, "new name"):
+        return None
+    angle, is_same = first.angle + second.angle, first.before.goes_on_as(second.after)
+    if last.type in TURNS and is_same and apart_m < MEDIAN_M and abs(angle) > U_TURN_DEG:
+        return Maneuver(last.place, "continue", move.road, "uturn", last_place=move.place)
+    if last.type in TURNS and apart_m < JOG_M and abs(angle) < STRAIGHT_DEG:
+        return Maneuver(last.place, "new name", move.road, last_place=move.place)
+    is_slip = last.road.is_link and not move.road.is_link and apart_m < SLIP_ROAD_M
+    turns_on = move.type == "new name" or (
+        first.angle * second.angle > 0 and abs(angle) < SHARP_DEG
+    )
+    if is_slip and last.type in TURNS and turns_on and abs(angle) > SLIGHT_DEG:
+        return Maneuver(last.place, "turn", move.road, last_place=move.place)
+    if move.type == "new name" and last.type != "notification" and (is_slip or apart_m < CLOSE_M):
+        return last._replace(type="turn" if last.type == "continue" else last.type, road=move.road)
+    return None
 
 
 def _without_idle_names(moves: Sequence[Maneuver], along_m: Sequence[float]) -> Iterator[Maneuver]:
     told = moves[0]
     yield told
     for move, following in zip(moves[1:], [*moves[2:], moves[-1]], strict=True):
-        is_brief = along_m[following.place] - along_m[move.place] < BRIEF_M
-        if move.type != "new name" or not (is_brief or told.road.goes_on_as(move.road)):
+        comes_back = following.type == "new name" and told.road.goes_on_as(following.road)
+        lasts_m = along_m[following.place] - along_m[move.place]
+        is_brief = lasts_m < (SQUARE_M if comes_back else BRIEF_M)
+        is_news = move.road.is_named and not (is_brief or told.road.goes_on_as(move.road))
+        if move.type != "new name" or is_news:
             yield (told := move)

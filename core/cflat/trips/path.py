@@ -13,7 +13,7 @@ from cflat.traffic.in_force import Entry
 from cflat.traffic.overlay import Driver, Overlay, cross, events_on
 
 TICK_S = 1e-3  # the precision of the messages
-SLACK_S = 0.4 * TICK_S  # an arrival that is late by less rounds to the deadline
+SLACK_S = 4e-7  # an arrival that is late by less is the same datetime as the deadline
 SECANT_ROUNDS = 8
 
 

@@ -1,8 +1,8 @@
 """Two trees, from the origin and to the destination, and the stretches on which they agree.
 
-Such a stretch is a *plateau*. The quickest route through it has no needless detour that is shorter
-than the plateau, so a long one makes a route that a driver would choose. The second tree takes each
-link as the first found it, at the time at which a vehicle from the origin gets there.
+Such a stretch is a *plateau*, and the inside of any link is one. The quickest route through a long
+plateau has no needless detours, so a driver might choose it. The second tree takes each link as the
+first found it, at the time at which a vehicle from the origin gets there.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from cflat.heap import Heap, new_heap, pop, push
 from cflat.jit import Array, kernel
-from cflat.network.graph import Graph, link_tail
+from cflat.network.graph import NO_NODE, Graph, link_tail
 from cflat.traffic.overlay import Driver, Overlay, cross
 
 NO_LINK = -1
@@ -22,15 +22,16 @@ LABEL = np.dtype(
         ("to_s", np.float64),  # the destination
         ("link_in", np.int32),
         ("link_out", np.int32),
-        ("plateau_s", np.float64),  # of the one that begins here
+        ("plateau_s", np.float64),  # of the one that begins with `link_out`
     ]
 )
+PLATEAU = np.dtype([("link", np.int32), ("plateau_s", np.float32), ("route_s", np.float32)])
 
 
 class Trees(NamedTuple):
     labels: Array  # per junction
     link_s: Array  # per link that leaves a junction of the first tree
-    within: Array  # the junctions through which a route is quick enough, nearest to the end first
+    plateaus: Array  # each by its first link
 
 
 def grow_trees(
@@ -41,28 +42,32 @@ def grow_trees(
     firsts: dict[int, float],
     lasts: dict[int, float],
     longest_s: float,
+    least_plateau_s: float,
 ) -> Trees:
     """`firsts` and `lasts` give the junctions next to the two stops, and the time between."""
     junctions, links = len(graph.first_out) - 1, len(graph.link_head)
     labels = np.empty(junctions, LABEL)
-    trees = Trees(labels, np.empty(links, np.float32), np.empty(junctions, np.int32))
+    trees = Trees(labels, np.zeros(links, np.float32), np.empty(links, PLATEAU))
     ends = [(np.array(list(e), np.int64), np.array(list(e.values()))) for e in (firsts, lasts)]
     heap = new_heap(links + len(firsts) + len(lasts))
     _grow_forward(graph, overlay, driver, clock_s, *ends[0], longest_s, heap, trees)
-    count = _grow_backward(graph, *ends[1], longest_s, heap, trees)
-    return trees._replace(within=trees.within[:count])
+    count = _grow_backward(graph, *ends[1], longest_s, least_plateau_s, heap, trees)
+    links = trees.plateaus["link"][:count]
+    tails = labels[graph.arc_tail[graph.first_arc[links]]]
+    is_first = (tails["link_out"] != links) | (tails["link_in"] == NO_LINK)
+    return trees._replace(plateaus=trees.plateaus[:count][is_first])
 
 
 @kernel()
-def links_through(graph: Graph, labels: Array, junction: int, links: Array) -> int:
-    """Write the links of the quickest route through a junction, and return their count."""
-    count, node = 0, junction
+def links_through(graph: Graph, labels: Array, link: int, links: Array) -> int:
+    """Write the links of the quickest route through one of them, and return their count."""
+    links[0], count, node = link, 1, link_tail(graph, link)
     while labels[node]["link_in"] != NO_LINK:
         links[count] = labels[node]["link_in"]
         count, node = count + 1, link_tail(graph, links[count])
     for front in range(count // 2):
         links[front], links[count - 1 - front] = links[count - 1 - front], links[front]
-    node = junction
+    node = graph.link_head[link]
     while labels[node]["link_out"] != NO_LINK:
         links[count] = labels[node]["link_out"]
         count, node = count + 1, graph.link_head[links[count]]
@@ -107,8 +112,15 @@ def _grow_forward(
 
 @kernel()
 def _grow_backward(
-    graph: Graph, junctions: Array, times_s: Array, longest_s: float, heap: Heap, trees: Trees
+    graph: Graph,
+    junctions: Array,
+    times_s: Array,
+    longest_s: float,
+    least_plateau_s: float,
+    heap: Heap,
+    trees: Trees,
 ) -> int:
+    """Write the long plateaus that begin with each link, and return their count."""
     labels, count = trees.labels, 0
     for index, junction in enumerate(junctions):
         if labels[junction]["from_s"] + times_s[index] <= longest_s:
@@ -119,19 +131,18 @@ def _grow_backward(
         label = labels[head]
         if to_s > label["to_s"]:
             continue
-        trees.within[count] = head
-        count += 1
-        # A plateau's length is handed back along it, and ends up at its first junction.
-        if label["link_out"] != NO_LINK:
-            after = labels[graph.link_head[label["link_out"]]]
-            if after["link_in"] == label["link_out"]:
-                label["plateau_s"] = after["plateau_s"] + (to_s - after["to_s"])
-                after["plateau_s"] = 0.0
+        onward = graph.link_head[label["link_out"]] if label["link_out"] != NO_LINK else NO_NODE
         for slot in range(graph.first_in[head], graph.first_in[head + 1]):
-            link, tail = graph.in_link[slot], labels[graph.in_tail[slot]]
-            if tail["from_s"] < np.inf:
-                at_s = to_s + trees.link_s[link]
-                if at_s < tail["to_s"] and tail["from_s"] + at_s <= longest_s:
-                    tail["to_s"], tail["link_out"] = at_s, link
-                    push(heap, at_s, graph.in_tail[slot])
+            link, junction = graph.in_link[slot], graph.in_tail[slot]
+            tail, at_s = labels[junction], to_s + trees.link_s[link]
+            if tail["from_s"] + at_s > longest_s:
+                continue
+            plateau_s = trees.link_s[link] + (label["plateau_s"] if label["link_in"] == link else 0)
+            if plateau_s >= least_plateau_s and junction != onward:
+                found = trees.plateaus[count]
+                found["link"], found["plateau_s"] = link, plateau_s
+                found["route_s"], count = tail["from_s"] + at_s, count + 1
+            if at_s < tail["to_s"]:
+                tail["to_s"], tail["link_out"], tail["plateau_s"] = at_s, link, plateau_s
+                push(heap, at_s, junction)
     return count

@@ -8,7 +8,7 @@ import numpy as np
 from cflat.trips.crossings import Road, Scenery, turn
 from cflat.trips.instructions import instruction
 from cflat.trips.line import Line, spans
-from cflat.trips.maneuvers import U_TURN_DEG, direction, maneuvers
+from cflat.trips.maneuvers import U_TURN_DEG, Maneuver, direction, maneuvers
 
 ROADS_IN_SUMMARY = 2
 
@@ -51,10 +51,7 @@ def steps_of(line: Line, goal: str) -> list[Step]:
 
     steps = []
     for number, move in enumerate(moves):
-        modifier = move.modifier
-        if modifier is None and 0 < number < len(moves) - 1:
-            is_round = move.type in ("roundabout", "continue") and abs(angles[number]) > U_TURN_DEG
-            modifier = "uturn" if is_round else direction(angles[number])
+        modifier = _modifier(move, angles[number])
         towards = Road()
         if move.road.is_link:
             towards = next((r for r in roads[move.place :] if not r.is_link), towards)
@@ -76,6 +73,18 @@ def steps_of(line: Line, goal: str) -> list[Step]:
         )
         steps.append(step)
     return steps
+
+
+def _modifier(move: Maneuver, angle: float) -> str | None:
+    """The angle is that of the whole move, which may be wider than the one at its first junction."""
+    if move.type in ("depart", "arrive"):
+        return None
+    if move.type in ("roundabout", "continue") and abs(angle) > U_TURN_DEG:
+        return "uturn"
+    seen = direction(angle)
+    if move.type in ("turn", "on ramp") and move.modifier == f"slight {seen.split()[-1]}":
+        return seen
+    return move.modifier or seen
 
 
 def summary_of(steps: list[Step]) -> str:

@@ -1,0 +1,36 @@
+"""Ask for a trip as a message does. A stop is a node id, a drawn letter or a position."""
+
+from datetime import UTC, datetime
+
+from cflat.queries.engine import Engine
+from cflat_schemas import Request, Version
+from cflat_services.itinerary import answer
+from tests.support.osm import FIRST_NODE_ID
+from tests.support.town import Town, at
+
+
+def moment(instant_s):
+    return datetime.fromtimestamp(instant_s, UTC)
+
+
+def ask(engine, *stops, stay_s=0, **fields):
+    origin, *via, destination = (
+        {"node": stop} if isinstance(stop, int) else dict(zip(["lat", "lon"], stop, strict=True))
+        for stop in stops
+    )
+    via = [{"stop": stop, "stay_s": stay_s} for stop in via]
+    request = Request(origin=origin, destination=destination, via=via, **fields)
+    return answer(engine, request, Version(summaries=1, traffic=1))
+
+
+def drive(town, stops, depart="08:00", arrive=None, include=(), **fields):
+    """Take a `Town` or `Streets`, and times of day."""
+    first_id = 0 if isinstance(town, Town) else FIRST_NODE_ID
+    stops = [first_id + ord(stop) if isinstance(stop, str) else stop for stop in stops]
+    fields |= {"arrive_by": at(arrive)} if arrive else {"depart_at": at(depart)}
+    engine = Engine(town.snapshot, town.disruptions)
+    return ask(engine, *stops, include=["nodes", *include], **fields)
+
+
+def path(route):
+    return "".join(chr(node % FIRST_NODE_ID) for node in route.nodes)
