@@ -152,7 +152,7 @@ class Network:
             return None, None
         ways, way = self.ways, self.arc_ways.way.item(arc)
         name = self._text(ways.name.item(way)) or self._text(ways.ref.item(way))
-        return name or None, ways.id.item(way)
+        return name or None, ways.id.item(way) or None  # a generated way has no id
 
     def clocks(self, instants_s: Array) -> Clocks:
         return read_clocks(self.zone, self.graph.curves.period_s, instants_s)

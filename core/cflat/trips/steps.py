@@ -76,7 +76,7 @@ def steps_of(line: Line, goal: str) -> list[Step]:
 
 
 def _modifier(move: Maneuver, angle: float) -> str | None:
-    """The angle is that of the whole move, which may be wider than the one at its first junction."""
+    """The angle is the whole move's, which may be wider than the one at its first junction."""
     if move.type in ("depart", "arrive"):
         return None
     if move.type in ("roundabout", "continue") and abs(angle) > U_TURN_DEG:

@@ -119,7 +119,9 @@ def route(
     if as_json and output not in (None, Format.JSON):
         raise InputError(f"--json contradicts --format {output}; leave one out")
     output = Format.JSON if as_json else output
-    _check_format(output, batch is not None, alternatives, steps, annotations)
+    _check_format(output, alternatives, steps or annotations)
+    if annotations and not (output or batch):
+        raise InputError("--annotations needs --json")
     single = None if batch else _request(origin, destination, via or [], heading, radius)
     moment = parse_moment("--arrive", arrive) if arrive else parse_moment("--depart", depart)
     if arrive and moment is None:
@@ -140,7 +142,10 @@ def route(
         (reply,) = answer([single.model_copy(update={**own, **wishes})])
         _show(reply, output)
     elif batch:
-        _run_batch(read_batch(batch, cache(backend.today)), answer, output)
+        trips = read_batch(batch, cache(backend.today))
+        if trips.is_table and output is None:
+            _check_format(Format.CSV, alternatives, steps or annotations)
+        _run_batch(trips, answer, output)
 
 
 def backend_for(
@@ -195,15 +200,11 @@ def _in_process(store: str, disruptions: Path | None, source: str | None) -> Bac
     return Backend(answer, ask, lambda: snapshot.network.zone)
 
 
-def _check_format(
-    output: Format | None, is_batch: bool, alternatives: int, steps: bool, annotations: bool
-) -> None:
+def _check_format(output: Format | None, alternatives: int, has_details: bool) -> None:
     if output is Format.CSV and alternatives:
-        raise InputError("--format csv has no room for --alternatives; use json or geojson")
-    if output in (Format.CSV, Format.GEOJSON) and (steps or annotations):
-        raise InputError(f"--format {output} has no room for steps or annotations; use --json")
-    if output is None and (annotations or (steps and is_batch)):
-        raise InputError(f"{'--annotations' if annotations else '--steps'} needs --json here")
+        raise InputError("CSV has no room for --alternatives; use --json or --format geojson")
+    if output in (Format.CSV, Format.GEOJSON) and has_details:
+        raise InputError(f"{output} has no room for --steps or --annotations; use --json")
 
 
 def _amending(answer: Answerer, changes: dict[str, Any], parts: list[str]) -> Answerer:
