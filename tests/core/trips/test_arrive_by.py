@@ -82,6 +82,16 @@ def test_it_finds_the_gap_between_two_closures(draw):
     assert drive(town, "AC", arrive="09:00").depart_at == at("07:29:59.999")
 
 
+def test_the_limit_on_waiting_may_bar_an_early_driver_and_not_a_late_one(draw):
+    town = draw("A---B---C")
+    town.close("BC", "05:00", "08:00")
+    town.close("AB", "07:50")
+    reply = drive(town, "AC", arrive="08:01")
+    assert (reply.depart_at, reply.wait_s) == (at("07:49:59.999"), 540.001)
+    assert drive(town, "AC", depart="07:00").status == "no_route"
+    assert drive(town, "AC", arrive="08:01", max_wait_s=60).depart_at == at("04:58:59.999")
+
+
 def test_a_departure_that_has_passed_is_called_so(draw, monkeypatch):
     monkeypatch.setenv("CFLAT_NOW", "2027-01-04T07:59:00Z")
     town = draw("A---B---C")

@@ -107,10 +107,9 @@ def test_the_library_takes_it_all(city, city_store):
     ]
     assert [point is None for point in route.snapped.via] == [False, True]
 
-    usual = router.route(city.home, city.work, by, include=["steps"])
-    free = router.route(city.home, city.work, by, avoid=cflat.Avoid(tolls=True), include=["steps"])
-    bridge = city.bridges[0].name
-    assert [bridge in {step.name for step in r.steps} for r in (usual, free)] == [True, False]
+    usual = router.route(city.home, city.work, by)
+    free = router.route(city.home, city.work, by, avoid=cflat.Avoid(tolls=True))
+    assert [set(city.bridges[0].nodes) < set(each.nodes) for each in (usual, free)] == [True, False]
     others = [
         router.route(city.work, end, by, alternatives=1).alternatives for end in range(0, 900, 100)
     ]

@@ -45,11 +45,10 @@ def test_the_manuals_messages_and_program(in_the_city, run, capsys):
 
 def test_a_batch_avoids_what_the_options_name_beside_its_own(in_the_city, city, run):
     trip = {"origin": {"node": city.home}, "destination": {"node": city.work}}
-    Path("trips").write_text(json.dumps(trip | {"avoid": {"tolls": True}}))
+    Path("trips").write_text(json.dumps(trip | {"avoid": {"tolls": True}, "include": ["nodes"]}))
     reply = json.loads(run("route", "--batch", "trips", "--avoid", "ferries", "--steps").out)
-    names = {step["name"] for step in reply["steps"]}
-    assert city.bridges[0].name not in names
-    assert any(name.endswith("Bridge") for name in names)
+    assert reply["steps"][-1]["type"] == "arrive"
+    assert not set(city.bridges[0].nodes) < set(reply["nodes"])
 
 
 @pytest.mark.parametrize(
