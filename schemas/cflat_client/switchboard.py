@@ -107,3 +107,4 @@ class Switchboard:
                 if listener := self._listeners.get(number := wire.number_of(body)):
                     self._entries.pop(number, None)
                     listener(body)
+            await asyncio.sleep(0)  # so that callers don't wait for the next command to be sent

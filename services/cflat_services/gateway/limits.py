@@ -12,4 +12,4 @@ MAX_WATCHES = 10_000
 
 BODY_TIMEOUT_S = 60.0
 TIMEOUT_S = 20.0
-TABLE_TIMEOUTS = 15  # a table may take this many times as long as a route
+SLOW_TIMEOUTS = 15  # a table or an itinerary may take this many times as long as a plain route

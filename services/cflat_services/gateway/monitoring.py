@@ -137,6 +137,7 @@ def monitoring_routes(relay: Relay, guard: Guard, bus: Bus, metrics: Metrics) ->
     def status() -> Response:
         return Response(read_status(bus, guard).model_dump_json(), media_type=JSON)
 
+    @router.head("/health", include_in_schema=False)
     @router.get("/health", **operation("health", "Tell whether Redis and a worker run", Health))
     async def health() -> Response:
         if fault := (await relay.vitals()).fault:

@@ -16,7 +16,7 @@ from redis import RedisError, ResponseError
 from cflat_client import AsyncClient, wire
 from cflat_client.asynchronous import connect
 from cflat_client.switchboard import Switchboard
-from cflat_schemas import NearestRequest, Receipt, Request
+from cflat_schemas import Receipt, Request
 from cflat_services.gateway import limits
 from cflat_services.gateway.refusals import RefusedError, client_gone
 
@@ -92,8 +92,10 @@ class Relay:
 
     async def ask(self, question: wire.Question, is_gone: IsGone) -> bytes:
         """Return the reply. Its id is a number of the relay's own."""
-        is_quick = isinstance(question, Request | NearestRequest)
-        timeout_s = self.timeout_s * (1 if is_quick else limits.TABLE_TIMEOUTS)
+        is_quick = (
+            question.is_plain if isinstance(question, Request) else question.type == "nearest"
+        )
+        timeout_s = self.timeout_s * (1 if is_quick else limits.SLOW_TIMEOUTS)
         number, line = next(self._switchboard.numbers), Line()
         with self.waiting:
             self._switchboard.call(number, wire.body_of(question, number), line.put)

@@ -102,7 +102,7 @@ def test_too_many_requests_are_refused_until_their_clients_go(stalled):
             )
         eventually(lambda: queued(site) == 2)
         assert_unavailable(site.post("/v1/route", content=body), "limit of 2 waiting requests")
-        assert site.get("/health").is_success
+        assert site.head("/health").is_success
     eventually(lambda: queued(site) == 0)
     assert "cflat_http_waiting_requests 0.0" in site.get("/metrics").text
 

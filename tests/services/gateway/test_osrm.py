@@ -9,7 +9,7 @@ from routingpy import OSRM
 from routingpy.exceptions import RouterApiError
 from routingpy.utils import decode_polyline5
 
-from cflat_services.gateway.osrm.lines import decoded
+from cflat_services.gateway.osrm.lines import decoded, encoded
 from tests.support.system import closure
 
 HOME, WORK, SHOP = (-39.9735, 30.0052), (-40.0, 30.0), (-39.985, 29.99)
@@ -133,9 +133,12 @@ def test_a_trip_may_be_written_in_many_ways(served, path):
     assert night["duration_s"] < route(served, TWO)["duration"]
 
 
-def test_a_polyline_is_read_as_googles_example_says():
+def test_a_polyline_is_read_and_written_as_googles_example_says():
     points = [(-120.2, 38.5), (-120.95, 40.7), (-126.453, 43.252)]
     assert decoded("polyline(_p~iF~ps|U_ulLnnqC_mqNvxq`@)") == points
+    assert encoded(points, "polyline") == "_p~iF~ps|U_ulLnnqC_mqNvxq`@"
+    extremes = [(-180, -90), (180, 90), (180, 90), (0.000016, -0.000016), (0, 0)]
+    assert decoded(f"polyline6({encoded(extremes, 'polyline6')})") == extremes
 
 
 def test_a_bearing_sets_the_direction_of_the_start(served, on_bridge):

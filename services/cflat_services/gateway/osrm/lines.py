@@ -3,8 +3,10 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, Literal
 
+import numpy as np
 import polyline
 import shapely
 from pydantic_core import PydanticCustomError
@@ -14,6 +16,7 @@ Line = list[tuple[float, float]]  # longitude first
 
 # A number's last character is below "_", and 32 bits take seven characters.
 _POLYLINE = re.compile(r"polyline(6?)\(((?:(?:[_-~]{0,6}[?-^]){2})+)\)")
+_SHIFTS = np.arange(0, 35, 5)
 OVERVIEW_PIXELS = 1000
 
 
@@ -28,7 +31,16 @@ def decoded(coordinates: object) -> object:
 def encoded(line: Line, geometries: Geometries) -> Any:
     if geometries == "geojson":
         return {"type": "LineString", "coordinates": line}
-    return polyline.encode(line, 6 if geometries == "polyline6" else 5, geojson=True)
+    return _polyline(line, 6 if geometries == "polyline6" else 5)
+
+
+def _polyline(line: Line, digits: int) -> str:
+    """The library's encoder, a loop in Python, takes longer than finding the route."""
+    points = np.rint(np.fromiter(chain(*line), float) * 10**digits).astype(np.int64)
+    changes = np.diff(points.reshape(-1, 2)[:, ::-1], axis=0, prepend=0).reshape(-1, 1)
+    rests = (changes << 1 ^ changes >> 63) >> _SHIFTS  # each number, less 0 to 6 groups of 5 bits
+    characters = (rests & 31) + (rests > 31) * 32 + 63
+    return characters[(rests > 0) | (_SHIFTS == 0)].astype(np.uint8).tobytes().decode()
 
 
 def joined(lines: Sequence[Line]) -> Line:
