@@ -1,6 +1,7 @@
 """OSRM's API, through routingpy and as its other clients call it."""
 
 import json
+import random
 from itertools import pairwise
 
 import pytest
@@ -103,6 +104,31 @@ def test_legs_steps_and_annotations_add_up_to_the_route(served, waypoints, legs)
             == len(line) - began
         )
     assert line == found["geometry"]["coordinates"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_mix_of_options_gives_whole_routes_even_between_equal_stops(served, on_bridge, seed):
+    pick = random.Random(seed).choice
+    for _ in range(20):
+        stops = [pick([on_bridge, *THREE.split(";")]) for _ in range(pick([2, 3, 5]))]
+        ends = pick([range(len(stops)), [0, len(stops) - 1]])
+        options = {
+            "overview": pick(["simplified", "full", "false", "by_legs"]),
+            "geometries": pick(["polyline", "polyline6", "geojson"]),
+            "waypoints": ";".join(map(str, ends)),
+            "exclude": pick(["none", "motorway", "toll,ferry"]),
+            pick(["depart_at", "arrive_by"]): RUSH,
+        }
+        flags = "steps", "annotations", "alternatives", "continue_straight"
+        options |= {flag: pick([True, False]) for flag in flags}
+        response = served.get(f"/route/v1/car/{';'.join(stops)}", params=options).json()
+        assert response["code"] == "Ok", (stops, options)
+        for found in response["routes"]:
+            assert len(found["legs"]) == len(response["waypoints"]) - 1 == len(ends) - 1
+            assert ("geometry" in found) == (options["overview"] in ("simplified", "full"))
+            for leg in found["legs"]:
+                assert (len(leg["steps"]) >= 2) == options["steps"]
+                assert ("annotation" in leg) == options["annotations"]
 
 
 def test_an_overview_is_simplified_unless_told_otherwise(served):
