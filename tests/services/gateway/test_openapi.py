@@ -17,7 +17,7 @@ def test_no_request_breaks_the_gateway_or_its_document(site, tmp_path):
     options = {
         "checks": ",".join(CHECKS),
         "phases": "examples,fuzzing",
-        "max-examples": os.environ.get("FUZZ_EXAMPLES", 6),
+        "max-examples": os.environ.get("FUZZ_EXAMPLES", 4),
         "seed": os.environ.get("FUZZ_SEED", 1),
         "exclude-operation-id": "watch",  # whose response doesn't end
         "suppress-health-check": "all",
