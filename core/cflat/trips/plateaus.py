@@ -52,10 +52,10 @@ def grow_trees(
     heap = new_heap(links + len(firsts) + len(lasts))
     _grow_forward(graph, overlay, driver, clock_s, *ends[0], longest_s, heap, trees)
     count = _grow_backward(graph, *ends[1], longest_s, least_plateau_s, heap, trees)
-    links = trees.plateaus["link"][:count]
-    tails = labels[graph.arc_tail[graph.first_arc[links]]]
-    is_first = (tails["link_out"] != links) | (tails["link_in"] == NO_LINK)
-    return trees._replace(plateaus=trees.plateaus[:count][is_first])
+    found = trees.plateaus[:count]
+    tails = labels[graph.arc_tail[graph.first_arc[found["link"]]]]
+    is_first = (tails["link_out"] != found["link"]) | (tails["link_in"] == NO_LINK)
+    return trees._replace(plateaus=found[is_first])
 
 
 @kernel()
