@@ -45,8 +45,11 @@ class Backend(NamedTuple):
     """An engine in this process, or the workers behind the queue."""
 
     answer: Answerer
-    ask: Callable[[Question], Any]
     zone: Callable[[], ZoneInfo]
+
+    def ask(self, question: Question) -> Any:
+        (reply,) = self.answer([question])
+        return reply
 
     def today(self) -> date:
         return datetime.fromtimestamp(now_s(), self.zone()).date()
@@ -164,7 +167,7 @@ def backend_for(
     if not redis:
         raise InputError("give --store to answer in process, or --redis to go through the queue")
     client = Client(connect(redis, prefix), timeout_s)
-    return Backend(client.ask_each, client.ask, client.zone)
+    return Backend(client.ask_each, client.zone)
 
 
 def _in_process(store: str, disruptions: Path | None, source: str | None) -> Backend:
@@ -194,10 +197,7 @@ def _in_process(store: str, disruptions: Path | None, source: str | None) -> Bac
                 engine, requests[first : first + CHUNK], int(bool(in_force))
             )
 
-    def ask(question: Question) -> Any:
-        return answer_questions(engine, [question], int(bool(in_force)))[0]
-
-    return Backend(answer, ask, lambda: snapshot.network.zone)
+    return Backend(answer, lambda: snapshot.network.zone)
 
 
 def _check_format(output: Format | None, alternatives: int, has_details: bool) -> None:
