@@ -35,7 +35,8 @@ class _Bench:
     def __init__(self, store: Store, seed: int) -> None:
         self.engine = Engine(load(store, patches=False))
         self.network: Network = self.engine.network
-        self._random, self._yardstick = np.random.default_rng(seed), Yardstick(self.network)
+        self._random = np.random.default_rng(seed)
+        self._yardstick = Yardstick(self.network, time.thread_time)
         self._ids = np.unique(self.network.nodes.id[self.network.nodes.on_mainland])
 
     def stops(self, count: int) -> list[Node]:
