@@ -8,6 +8,7 @@ from cflat.network.clock import EARLIEST_S, LATEST_S, now_s
 from cflat.store.store import Store
 from cflat_services.bus import Bus
 from cflat_services.gateway.map.congestion import levels
+from cflat_services.gateway.map.labels import Label, labels
 from cflat_services.gateway.map.scene import Scene, Stage
 from cflat_services.gateway.map.tiles import MAX_ZOOM, Tiles
 
@@ -52,6 +53,11 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
     @router.get("/{key}/roads/{zoom}/{x}/{y}")
     def roads(key: str, zoom: Zoom, x: Place, y: Place) -> Response:
         return _binary(drawn(key)[1].tile(zoom, x, y).lines.tobytes())
+
+    @router.get("/{key}/names/{zoom}/{x}/{y}")
+    def names(key: str, zoom: Zoom, x: Place, y: Place) -> list[Label]:
+        scene, tiles = drawn(key)
+        return labels(scene.network, tiles.tile(zoom, x, y))
 
     @router.get("/{key}/traffic/{zoom}/{x}/{y}")
     def traffic(key: str, zoom: Zoom, x: Place, y: Place, at_s: Instant) -> Response:

@@ -151,6 +151,22 @@ def test_a_disruption_shows_while_it_holds_and_until_it_is_lifted(viewer, city, 
     assert (viewer.levels(11, "08:30") == typical["08:30"]).all()
 
 
+def test_a_name_is_offered_the_straight_part_of_its_road_and_never_upside_down(system, streets):
+    town = streets(
+        """
+        A-----B---C
+                  D-E
+        """,
+        ways={"DCBA": "name=Long Lane", "DE": "name=Short Street"},
+    )
+    viewer = Viewer(town.store, system.bus)
+    ((x, y),) = viewer.tiles(15)
+    ((text, *middle, angle, room_px),) = viewer.get(f"names/15/{x}/{y}").json()
+    a, c = (pixel(*town.position(name), 15) % 512 for name in "AC")
+    assert (text, angle) == ("Long Lane", 0)
+    assert [*middle, room_px] == pytest.approx([*(a + c) / 2, math.dist(a, c)], abs=0.5)
+
+
 def test_ids_keep_their_digits_and_the_date_line_splits_nothing(system, tmp_path):
     west, east = 2**64 - 2, 2**64 - 1
     roads = roads_of([(west, east, 60)], {west: (-16.8, 179.999), east: (-16.8, -179.999)})

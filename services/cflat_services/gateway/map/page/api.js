@@ -1,5 +1,7 @@
 // Talking to the gateway. Paths are relative, so the page also works behind a proxy's prefix.
 
+import { sentence } from "./words.js";
+
 const PATIENCE_MS = 120_000;
 
 /** Its message is fit to show. */
@@ -66,6 +68,3 @@ async function send(path, { body, headers = {}, signal, ...options } = {}) {
   const said = await response.json().catch(() => null);
   throw new Refusal(sentence(said?.error?.message ?? `the server answered ${response.status}`));
 }
-
-const sentence = (text) => text.replace(/^[a-z]+ /, capital).replace(/\.?$/, ".");
-const capital = (text) => text[0].toUpperCase() + text.slice(1);

@@ -107,9 +107,9 @@ function closingForm(directions) {
   const isTwoWay = directions.length > 1;
   const ways = el(
     "select",
-    { "aria-label": "Direction" },
-    el("option", { value: "" }, isTwoWay ? "Both ways" : "One-way"),
-    isTwoWay && directions.map((each, index) => el("option", { value: index }, `Going ${heading(each)}`)),
+    { "aria-label": "Direction", hidden: !isTwoWay && "" },
+    el("option", { value: "" }, "Both ways"),
+    directions.map((each, index) => el("option", { value: index }, `Going ${heading(each)}`)),
   );
   const span = el(
     "select",
@@ -117,7 +117,7 @@ function closingForm(directions) {
     SPANS.map(([text, value]) => el("option", { value, selected: value === 3600 && "" }, text)),
   );
   const fromS = startS();
-  const label = `Close the road ${fromS ? `from ${dayAndClock(fromS, state.nowS)}` : "now"}`;
+  const label = fromS ? `Close from ${dayAndClock(fromS, state.nowS)}` : "Close it now";
   const confirm = el("button", { class: "danger" }, label);
   const outcome = el("div");
 

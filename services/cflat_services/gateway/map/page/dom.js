@@ -1,5 +1,7 @@
 // Building elements. Nothing on this page is parsed as HTML, so any string stays text.
 
+import { sentence } from "./words.js";
+
 export const byId = (id) => document.getElementById(id);
 
 /** Make an element. A function is a listener, like `click`, and what is null or false is left out. */
@@ -17,7 +19,7 @@ export const button = (label, click, attributes = {}) =>
 export const problem = (error) => el("p", { class: "problem", role: "alert" }, error.message);
 
 export const warnings = (reply) =>
-  (reply.warnings ?? []).map((text) => el("p", { class: "warning" }, text));
+  (reply.warnings ?? []).map((text) => el("p", { class: "warning" }, sentence(text)));
 
 /** Replace an element's content. The focus stays on what has the same `data-key`. */
 export function fill(parent, ...children) {

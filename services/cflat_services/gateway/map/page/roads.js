@@ -3,6 +3,7 @@
 
 import * as L from "./leaflet.js";
 import { getBytes, latest } from "./api.js";
+import { writeLabels } from "./labels.js";
 import { timeQuery } from "./question.js";
 import { TRAFFIC, watch } from "./state.js";
 import { map } from "./view.js";
@@ -12,6 +13,7 @@ const UNITS_PER_PX = 8;
 const FIELDS = 5;
 const LIVE = 128;
 const RANKS = 5;
+const NAMES_FROM_ZOOM = 14;
 const WIDTH_PX = [2.6, 1.9, 1.3, 0.8, 0.5]; // by rank, at zoom 13
 // From the bottom, each with the least percent of free-flow speed that it takes
 const SHADES = [["free", 80], ["busy", 60], ["slow", 40], ["jammed", 1], ["closed", 0]];
@@ -30,7 +32,7 @@ export function drawRoads(about) {
     updateWhenZooming: false,
   });
   layer.createTile = (coords, done) => {
-    const tile = new Tile(`map/${about.key}`, coords, done);
+    const tile = new Tile(about, coords, done);
     tiles.set(tile.canvas, tile);
     tile.refresh();
     return tile.canvas;
@@ -52,18 +54,22 @@ class Tile {
   refresh = latest(() => this.#load());
   #lines = null;
   #levels = null;
+  #labels = [];
 
-  constructor(base, { z, x, y }, done) {
+  constructor(about, { z, x, y }, done) {
     this.zoom = z;
+    this.hasNames = about.is_openstreetmap && z >= NAMES_FROM_ZOOM;
     this.done = done;
     this.get = (kind, query = "") =>
-      getBytes(`${base}/${kind}/${z}/${x}/${y}?${query}`, this.dropped.signal);
+      getBytes(`map/${about.key}/${kind}/${z}/${x}/${y}?${query}`, this.dropped.signal);
   }
 
   async #load() {
     try {
       if (!this.#lines) {
-        this.#lines = new Int16Array(await this.get("roads"));
+        const [lines, names] = await Promise.all([this.get("roads"), this.hasNames && this.get("names")]);
+        if (names) this.#labels = JSON.parse(new TextDecoder().decode(names));
+        this.#lines = new Int16Array(lines);
         this.#levels = new Uint8Array(this.#lines.length / FIELDS).fill(100);
         this.paint();
         this.done(null, this.canvas);
@@ -106,6 +112,8 @@ class Tile {
         stroke(groups[index * RANKS + rank], colour, Math.max(WIDTH_PX[rank] * growth, leastPx));
       }
     });
+    pen.scale(UNITS_PER_PX, UNITS_PER_PX);
+    writeLabels(pen, this.#labels, TILE_PX, style);
   }
 
   #grouped() {

@@ -3,7 +3,7 @@
 import { getJson, latest } from "./api.js";
 import { byId, el, fill, table } from "./dom.js";
 import { state, update, watch } from "./state.js";
-import { counted, number } from "./words.js";
+import { capital, counted, number } from "./words.js";
 
 const POLL_MS = 2000;
 const SPEEDS = {
@@ -76,7 +76,7 @@ function tables(status) {
     ["Traffic", status.traffic],
   ];
   const services = [
-    ...Object.entries(status.services).map(([role, count]) => [`${role[0].toUpperCase()}${role.slice(1)}s`, count]),
+    ...Object.entries(status.services).map(([role, count]) => [`${capital(role)}s`, count]),
     ["Requests waiting", number(status.waiting_requests)],
   ];
   return [

@@ -1,4 +1,4 @@
-// Quantities for people.
+// Quantities and messages, for people.
 
 export function duration(seconds) {
   if (seconds < 59.5) return `${Math.round(seconds)} s`;
@@ -19,3 +19,8 @@ export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ?
 export const letter = (index) => String.fromCharCode(65 + index);
 
 export const listed = (...parts) => parts.filter(Boolean).join(" · ");
+
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+
+/** A message that opens with a field's name keeps its spelling. */
+export const sentence = (text) => text.replace(/^[a-z]+ /, capital).replace(/[^.?]$/, "$&.");

@@ -1,0 +1,362 @@
+"""The page in headless Chromium, as a user works it, against real services.
+
+These tests are in one file so that they share a browser and its servers.
+"""
+
+import os
+import re
+import subprocess
+import threading
+from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.networks import make_store, roads_of
+from tests.support.osm import OsmMap
+from tests.support.system import PATIENCE_S, closure, command, eventually
+
+MARKUP = "<img src=x onerror=alert(1)>"
+TOKEN = "open-sesame"
+TOWN = OsmMap(
+    """
+    S--A-------B--T
+       |       |
+       C-------D
+    """,
+    ways={
+        "SA": {"name": "West Road"},
+        "AB": {"name": MARKUP, "toll": "yes"},
+        "BT": {"name": "East Road"},
+        "ACDB": {"name": "Low Lane"},
+    },
+    spacing_m=100,
+)
+JAMMED_PIXELS = """() => [...document.querySelectorAll('#map canvas')].reduce((sum, canvas) => {
+    const {data} = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
+    return sum + new Uint32Array(data.buffer).filter((pixel) => pixel === 0xff2d27c0).length;
+}, 0)"""
+
+
+@contextmanager
+def running(*arguments, **settings):
+    """Yield the address of a command that serves HTTP."""
+    environment = os.environ | {"CFLAT_HTTP_TIMEOUT": str(PATIENCE_S)} | settings
+    started = command(*arguments, "--port", 0)
+    with subprocess.Popen(started, stdout=subprocess.PIPE, text=True, env=environment) as process:
+        try:
+            yield process.stdout.readline().split()[1]
+        finally:
+            process.terminate()
+
+
+@pytest.fixture(scope="module")
+def town(browser, tmp_path_factory):
+    """In Berlin, on the Saturday before the clocks go forward, and behind a token."""
+    folder = tmp_path_factory.mktemp("town")
+    network = TOWN.write(folder / "town.osm"), "--speeds", "modelled", "--store", folder / "store"
+    settings = {"CFLAT_NOW": "2027-03-27T11:00:00Z", "CFLAT_TOKEN": TOKEN}
+    with running("serve", *network, "--workers", 1, "--builders", 0, **settings) as url:
+        yield url
+
+
+@pytest.fixture
+def commute(city):
+    return [
+        (city.roads.lat[n].round(5), city.roads.lon[n].round(5)) for n in (city.home, city.work)
+    ]
+
+
+def visit(page, url, stops, more=""):
+    page.goto(f"{url}/#stops={';'.join(f'{lat},{lon}' for lat, lon in stops)}{more}")
+    expect(page.locator("#duration")).to_be_visible()
+
+
+def stops_on(page):
+    fields = page.get_by_label("Position of").all()
+    return [dict(zip(["lat", "lon"], f.input_value().split(", "), strict=True)) for f in fields]
+
+
+def answer(site, page, time="07:50", **fields):
+    """Ask the API itself about the page's stops."""
+    origin, *_, destination = stops_on(page)
+    times = {} if "arrive_by" in fields else {"depart_at": f"2027-01-04T{time}:00Z"}
+    question = {"origin": origin, "destination": destination, **times, **fields}
+    return site.post("/v1/route", json=question).raise_for_status().json()
+
+
+def minutes(seconds):
+    return f"{round(seconds / 60)} min"
+
+
+def expect_route(page, reply):
+    expect(page.locator("#duration")).to_have_text(minutes(reply["duration_s"]))
+    times = f"{reply['depart_at'][11:16]} → {reply['arrive_at'][11:16]}"
+    expect(page.locator(".headline")).to_contain_text(f"{times}{reply['distance_m'] / 1000:.1f} km")
+
+
+def centre(locator):
+    box = locator.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def marker(page, name):
+    return page.get_by_role("button", name=f"Stop {name}.")
+
+
+def drag(page, locator, to):
+    page.mouse.move(*centre(locator))
+    page.mouse.down()
+    page.mouse.move(*to, steps=4)
+    page.mouse.up()
+
+
+def on_screen(page, stops, lat, lon):
+    """Find a position from where the first two markers are."""
+    (x, y), (other_x, other_y) = (centre(marker(page, name)) for name in "AB")
+    (a_lat, a_lon), (b_lat, b_lon) = stops
+    across, down = (lon - a_lon) / (b_lon - a_lon), (lat - a_lat) / (b_lat - a_lat)
+    return x + across * (other_x - x), y + down * (other_y - y)
+
+
+def test_it_opens_with_a_trip_whose_stops_move_by_mouse_and_keys(page, site):
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(site.url)
+    expect(page.locator("#duration")).to_be_visible()
+    expect_route(page, answer(site, page))
+    first = stops_on(page)
+    x, y = centre(page.locator("#map"))
+    drag(page, marker(page, "A"), (x - 40, y))
+    drag(page, marker(page, "B"), (x + 60, y + 90))
+    marker(page, "B").press("Shift+ArrowUp")
+    assert centre(marker(page, "B")) == pytest.approx((x + 60, y + 30), abs=2)
+    assert all(stop not in first for stop in stops_on(page))
+    expect_route(page, reply := answer(site, page))
+
+    expect(page).to_have_url(re.compile(stops_on(page)[1]["lat"]))
+    page.reload()
+    expect_route(page, reply)
+    assert all(url.startswith(site.url) for url in asked)
+
+
+def test_the_time_changes_the_route_and_the_congestion(page, site, commute):
+    visit(page, site.url, commute)
+    page.get_by_label("Time of day").fill(str(8 * 3600))
+    expect_route(page, rush := answer(site, page, "08:00"))
+    eventually(lambda: page.evaluate(JAMMED_PIXELS) > 100)
+    page.get_by_label("Time of day").fill(str(3 * 3600))
+    expect_route(page, night := answer(site, page, "03:00"))
+    eventually(lambda: page.evaluate(JAMMED_PIXELS) == 0)
+
+    expect(page.locator("#chart-caption")).to_contain_text(
+        f"Quickest {minutes(night['duration_s'])}"
+    )
+    points = page.locator("#chart .curve").get_attribute("points").split()
+    floor = float(page.locator("#chart .cursor").get_attribute("y2"))
+    heights = [floor - float(point.split(",")[1]) for point in points]
+    assert len(heights) == 97
+    ratio = rush["duration_s"] / night["duration_s"]
+    assert heights[32] / heights[12] == pytest.approx(ratio, rel=0.02)
+    page.locator("#chart").click(position={"x": float(points[36].split(",")[0]), "y": 30})
+    expect(page.locator("#clock")).to_have_text("09:00")
+    page.get_by_label("What the time means").select_option("Arrive by")
+    expect_route(page, answer(site, page, arrive_by="2027-01-04T09:00:00Z"))
+
+
+def test_a_closed_road_shows_the_detour_beside_the_old_route_until_lifted(
+    page, site, city, commute
+):
+    visit(page, site.url, commute, "&depart=2027-01-04T08:00:00Z")
+    usual, span = answer(site, page, "08:00"), list(city.bridges[0].nodes[1:3])
+    old_line = page.locator(".line.chosen").get_attribute("d")
+    bridge = city.roads.lat[span].mean(), city.roads.lon[span].mean()
+    page.mouse.click(*on_screen(page, commute, *bridge))
+    page.get_by_role("button", name="Close from 08:00").click()
+    expect(page.locator("#comparison")).to_contain_text(
+        f"old route ({minutes(usual['duration_s'])})"
+    )
+    expect_route(page, detour := answer(site, page, "08:00", include=["nodes"]))
+    assert not set(span) <= set(detour["nodes"])
+    assert len(page.locator(".line.before").get_attribute("d").split("L")) == len(
+        old_line.split("L")
+    )
+    (closed,) = site.get("/v1/disruptions").json()["disruptions"]
+    assert (closed["starts_at"][11:16], closed["ends_at"][11:16]) == ("08:00", "09:00")
+
+    page.get_by_role("tab", name="Disruptions 1").click()
+    expect(page.locator("#disruptions li")).to_contain_text("08:00 to 09:00")
+    page.get_by_role("button", name="Lift").click()
+    expect(page.locator("#disruptions")).to_contain_text("None is in force")
+    expect(page.locator(".line.before, .sign-post")).to_have_count(0)
+    expect_route(page, usual)
+
+
+def test_what_others_report_shows_unasked_and_as_text(page, site, city, commute):
+    visit(page, site.url, commute)
+    report = closure(city.bridges[0].nodes, "07:00", id=f"../{MARKUP}", source=MARKUP)
+    report |= {"description": MARKUP, "effect": {"type": "delay", "seconds": 60}}
+    (receipt,) = site.post("/v1/disruptions", json=report).json()
+    expect(page.locator("#route")).to_contain_text(f"Meets ../{MARKUP}")
+    page.locator(".sign-post").click()
+    expect(page.locator("#disruptions h2")).to_have_text(f"1 min delay: ../{MARKUP}")
+    expect(page.locator("img")).to_have_count(0)
+    page.get_by_role("tab", name="Disruptions").press("ArrowRight")
+    (worker,) = site.get("/v1/status").json()["workers"]
+    expect(page.locator("#system")).to_contain_text(f"Traffic{receipt['traffic']}")
+    expect(page.locator("#system")).to_contain_text(worker["name"])
+    page.keyboard.press("ArrowLeft")
+    page.get_by_role("button", name="Lift").click()
+    expect(page.locator("#disruptions")).to_contain_text("None is in force")
+
+
+def test_alternatives_and_an_area_to_avoid(page, site, city, commute):
+    visit(page, site.url, commute)
+    page.get_by_label("Alternatives").check()
+    others = answer(site, page, alternatives=2)["alternatives"]
+    expect(page.locator(".line.alternative")).to_have_count(len(others))
+    page.locator("#choices button").nth(1).click()
+    expect_route(page, others[0])
+
+    page.get_by_label("Alternatives").uncheck()
+    page.get_by_label("An area", exact=True).check()
+    span = list(city.bridges[0].nodes)
+    bridge = on_screen(page, commute, city.roads.lat[span].mean(), city.roads.lon[span].mean())
+    drag(page, page.get_by_label("The area to avoid"), bridge)
+    site.post("/v1/disruptions", json=closure(span, "10:00", "11:00")).raise_for_status()
+    over, around = (answer(site, page, time)["distance_m"] for time in ("07:50", "10:00"))
+    assert around > over + 500
+    shown = page.locator(".headline .quiet")
+    eventually(lambda: 1000 * float(shown.inner_text().removesuffix(" km")) > over + 500)
+
+
+def test_further_stops_their_matrix_and_the_reach_of_the_first(page, site, commute):
+    visit(page, site.url, commute)
+    page.get_by_role("button", name="Add a stop").click()
+    page.get_by_label("Minutes spent at B").fill("20")
+    page.keyboard.press("Enter")
+    stops = stops_on(page)
+    expect_route(page, answer(site, page, via=[{"stop": stops[1], "stay_s": 1200}]))
+    expect(page.locator("#route h2")).to_have_text(
+        [re.compile("A to B.*stay 20 min"), re.compile("B to C")]
+    )
+
+    page.get_by_role("tab", name="Matrix").click()
+    c_to_a = answer(site, page, origin=stops[2], destination=stops[0], mode="exact")
+    expect(page.locator("#matrix td")).to_have_count(9)
+    expect(page.locator("#matrix td").nth(6)).to_contain_text(minutes(c_to_a["duration_s"]))
+
+    page.get_by_role("tab", name="Reach").click()
+    page.get_by_label("From A, within").select_option("6 min")
+    expect(page.locator("#bands li")).to_have_text(["2 min", "4 min", "6 min"])
+    far, middling, near = (band.bounding_box() for band in page.locator(".band").all())
+    assert far["width"] > middling["width"] > near["width"]
+    assert 0 < centre(marker(page, "A"))[0] - near["x"] < near["width"]
+
+
+def test_mistakes_and_outages_are_told_plainly_on_a_small_screen(page, site, commute):
+    page.set_viewport_size({"width": 360, "height": 640})
+    page.goto(f"{site.url}/#stops=1,2;x&depart=never&area=1")
+    expect(page.locator("#duration")).to_be_visible()
+    page.get_by_label("Position of A").fill("31, -40")
+    page.keyboard.press("Enter")
+    expect(page.locator("#route .problem")).to_contain_text("from the nearest road")
+    expect(page.locator(".line")).to_have_count(0)
+    page.context.set_offline(True)
+    page.get_by_label("Position of A").fill("{}, {}".format(*commute[0]))
+    page.keyboard.press("Enter")
+    expect(page.locator("#outage")).to_contain_text("The server doesn't answer")
+    page.context.set_offline(False)
+    expect_route(page, answer(site, page))
+    expect(page.locator("#outage")).to_be_hidden()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_real_map_is_credited_and_closing_by_keyboard_asks_for_the_token(page, town):
+    visit(page, town, [TOWN.point(1, 0), TOWN.point(13, 0)])
+    expect(page.locator("#credits")).to_contain_text("modelled · © OpenStreetMap contributors")
+    expect(page.locator(".steps")).to_contain_text(MARKUP)
+    page.get_by_label("Tolls").check()
+    expect(page.locator(".steps")).to_contain_text("Low Lane")
+    page.get_by_label("Tolls").uncheck()
+
+    page.locator("#map").press("Enter")
+    expect(page.get_by_role("dialog").locator("h2")).to_have_text(f"{MARKUP} 800 m")
+    for token, told in ("", "This needs the token."), ("wrong", "The token is wrong."):
+        page.get_by_role("dialog").get_by_label("Token").fill(token)
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("dialog")).to_contain_text(told)
+    page.get_by_role("dialog").get_by_label("Token").fill(TOKEN)
+    page.keyboard.press("Enter")
+    expect(page.locator(".steps")).to_contain_text("Low Lane")
+    page.get_by_role("tab", name="Disruptions").click()
+    expect(page.locator("#disruptions li")).to_contain_text(f"Closed: {MARKUP}12:00 to 13:00")
+    expect(page.locator("img")).to_have_count(0)
+    page.get_by_role("button", name="Lift").click()
+    eventually(
+        lambda: not httpx.get(f"{town}/v1/disruptions", trust_env=False).json()["disruptions"]
+    )
+
+
+def test_times_are_the_network_s_on_a_day_that_lacks_an_hour(page, town):
+    visit(page, town, [TOWN.point(1, 0), TOWN.point(13, 0)])
+    expect(page.locator("#timeline")).to_contain_text("12:00")
+    page.get_by_label("Day", exact=True).fill("2027-03-28")
+    expect(page).to_have_url(re.compile("depart=2027-03-28T10:00"))
+    page.get_by_label("Time of day").fill(str(2 * 3600 - 300))
+    expect(page.locator("#clock")).to_have_text("01:55")
+    page.get_by_label("Time of day").press("ArrowRight")
+    expect(page.locator("#times")).to_contain_text("03:00 →")
+    page.get_by_label("Time of day").press("End")
+    expect(page.locator("#clock")).to_have_text("23:55")
+
+
+def test_a_network_without_coordinates_or_workers_says_so(page, served, tmp_path):
+    store = make_store(tmp_path / "store", roads_of([(1, 2, 60), (2, 1, 60)]))
+    with running("gateway", "--store", store.root, "--redis", served.queue, "--prefix", "x") as url:
+        page.goto(url)
+        expect(page.get_by_text("This network has no coordinates")).to_be_visible()
+        expect(page.locator("#outage")).to_contain_text("No worker is running")
+        expect(page.get_by_role("tab")).to_have_text(["Disruptions", "System"])
+        expect(page.locator("#system")).to_contain_text("2 nodes, 2 arcs")
+
+
+@pytest.fixture
+def other_site(npm_packages):
+    handler = partial(SimpleHTTPRequestHandler, directory=Path(__file__).parent)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/leaflet_routing_machine.html"
+        server.shutdown()
+
+
+def test_leaflet_routing_machine_works_unchanged_from_another_origin(
+    page, other_site, site, town, commute
+):
+    def plan(url, *waypoints):
+        return page.evaluate("(given) => plan(...given)", [f"{url}/route/v1", waypoints])
+
+    page.goto(other_site)
+    (route, *_) = plan(town, *map(TOWN.position, "STC"))
+    told = [step["text"] for step in route["instructions"]]
+    assert told[0] == "Head east on West Road"
+    assert "You have arrived at your 1st destination" in " ".join(told)
+    assert "Low Lane" in " ".join(told)
+    assert route["summary"]["totalDistance"] == pytest.approx(1400 + 1300, abs=5)
+    at_stops = [tuple(route["coordinates"][index].values()) for index in route["waypointIndices"]]
+    assert at_stops == [pytest.approx(TOWN.position(name), abs=1e-5) for name in "STC"]
+    expect(page.locator(".leaflet-routing-alt").first).to_contain_text(told[0])
+
+    page.reload()
+    for ends in commute, commute[::-1]:  # the second time, it sends the first's hints
+        origin, destination = ({"lat": lat, "lon": lon} for lat, lon in ends)
+        question = {"origin": origin, "destination": destination, "alternatives": 1}
+        ours = site.post("/v1/route", json=question).json()
+        first, second, *_ = plan(site.url, *ends)
+        assert first["summary"]["totalTime"] == pytest.approx(ours["duration_s"], abs=0.1)
+        assert second["summary"]["totalDistance"] != first["summary"]["totalDistance"]
+    expect(page.locator(".leaflet-overlay-pane path").first).to_be_attached()
