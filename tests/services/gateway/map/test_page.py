@@ -13,6 +13,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -157,11 +158,13 @@ def test_the_time_changes_the_route_and_the_congestion(page, site, commute):
         f"Quickest {minutes(night['duration_s'])}"
     )
     points = page.locator("#chart .curve").get_attribute("points").split()
-    floor = float(page.locator("#chart .cursor").get_attribute("y2"))
-    heights = [floor - float(point.split(",")[1]) for point in points]
-    assert len(heights) == 97
-    ratio = rush["duration_s"] / night["duration_s"]
-    assert heights[32] / heights[12] == pytest.approx(ratio, rel=0.02)
+    rules = [float(rule.get_attribute("y1")) for rule in page.locator("#chart .grid").all()]
+    levels_s = [60 * int(text.split()[0]) for text in page.locator(".level").all_text_contents()]
+    read_s = np.interp(
+        [float(point.split(",")[1]) for point in points], rules[::-1], levels_s[::-1]
+    )
+    assert len(read_s) == 97
+    assert read_s[[12, 32]] == pytest.approx([night["duration_s"], rush["duration_s"]], rel=0.02)
     page.locator("#chart").click(position={"x": float(points[36].split(",")[0]), "y": 30})
     expect(page.locator("#clock")).to_have_text("09:00")
     page.get_by_label("What the time means").select_option("Arrive by")

@@ -74,16 +74,14 @@ function draw() {
   const { startS, endS } = shownDay();
   const [right, floor] = [width - RIGHT_PX, height - AXIS_PX];
   if (right <= LEFT_PX) return;
-  const longestS = Math.max(0, ...trips.map(([, durationS]) => durationS));
-  const stepS = longestS > 1200 ? 600 : 120;
-  const topS = Math.max(Math.ceil(longestS / stepS), 1) * stepS;
+  const [lowS, topS] = scale(trips.map(([, durationS]) => durationS).filter((each) => each !== null));
   const x = (atS) => LEFT_PX + Math.min(Math.max((atS - startS) / (endS - startS), 0), 1) * (right - LEFT_PX);
-  const y = (durationS) => floor - (durationS / topS) * (floor - TOP_PX);
+  const y = (durationS) => floor - ((durationS - lowS) / (topS - lowS)) * (floor - TOP_PX);
   const rule = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2 });
 
-  const levels = (trips.length ? [0, topS / 2, topS] : [0]).map((levelS) => [
+  const levels = (trips.length ? [lowS, (lowS + topS) / 2, topS] : []).map((levelS) => [
     rule("grid", LEFT_PX, y(levelS), right, y(levelS)),
-    levelS > 0 && svg("text", { class: "level", x: LEFT_PX - 6, y: y(levelS) + 4 }, `${levelS / 60} min`),
+    svg("text", { class: "level", x: LEFT_PX - 6, y: y(levelS) + 3 }, `${levelS / 60} min`),
   ]);
   const hours = [];
   for (let atS = startS; atS < endS; atS += HOUR_S / 2) {
@@ -112,6 +110,13 @@ function draw() {
     isToday && rule("now", x(state.nowS), 0, x(state.nowS), floor),
     rule("cursor", x(shownS()), 0, x(shownS()), floor),
   );
+}
+
+/** Return round ends for the axis, with a whole minute halfway. */
+function scale(durationsS) {
+  const [leastS, mostS] = [Math.min(...durationsS), Math.max(...durationsS)];
+  const stepS = mostS - leastS > 900 ? 600 : 120;
+  return [Math.max(Math.floor(leastS / stepS - 0.25), 0) * stepS, (Math.floor(mostS / stepS) + 1) * stepS];
 }
 
 /** Split where there is no route, which leaves a gap in the curve. */

@@ -75,6 +75,7 @@ function list() {
 
 function row(each) {
   const key = keyOf(each);
+  const length = each.length_m && distance(each.length_m);
   const points = () => latLngs(each.geometry.coordinates.flat());
   return el(
     "li",
@@ -83,8 +84,8 @@ function row(each) {
       "div",
       {},
       el("h2", {}, title(each)),
-      el("p", {}, listed(when(each), each.length_m && distance(each.length_m))),
-      el("p", { class: "quiet" }, listed(each.source, each.roads.length && each.id, each.description)),
+      el("p", {}, when(each)),
+      el("p", { class: "quiet" }, listed(length, each.source, each.roads.length && each.id, each.description)),
       warnings(each),
     ),
     each.geometry && button("Show", () => show(points()), { "aria-label": `Show ${each.id}`, "data-key": `show ${key}` }),
@@ -129,7 +130,7 @@ function middle({ geometry }) {
   return L.latLngBounds(latLngs([line[Math.floor(half)], line[Math.ceil(half)]])).getCenter();
 }
 
-/** A sign is pale while its disruption doesn't hold at the time on show. */
+/** A sign is grey while its disruption doesn't hold at the time on show. */
 function dimSigns() {
   for (const { marker, startsS, endsS } of signs) {
     marker.getElement().classList.toggle("idle", shownS() < startsS || shownS() >= endsS);

@@ -95,7 +95,7 @@ class Tile {
     const scale = this.canvas.width / TILE_PX / UNITS_PER_PX;
     pen.scale(scale, scale);
     const style = getComputedStyle(document.documentElement);
-    const growth = Math.min(Math.max(1.4 ** (this.zoom - 13), 0.5), 5);
+    const growth = Math.min(Math.max(1.4 ** (this.zoom - 13), 0.6), 5);
     const stroke = (lines, colour, widthPx) => {
       pen.strokeStyle = style.getPropertyValue(`--${colour}`);
       pen.lineWidth = widthPx * UNITS_PER_PX;
