@@ -45,6 +45,7 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
             "key": scene.key,
             "is_generated": scene.info.source.startswith(GENERATED),
             "is_openstreetmap": bool(scene.network.ways and scene.network.ways.is_openstreetmap),
+            "has_ways": scene.network.ways is not None,
             "bounds": scene.tiles and scene.tiles.bounds,
             "stops": scene.first_stops,
             "now_s": now_s(),

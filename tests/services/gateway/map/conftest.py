@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.system import PATIENCE_S
+
 NPM_PACKAGES = Path(__file__).parent / "node_modules"
 
 
@@ -27,7 +29,7 @@ def browser():
     names = ("chromium", "chromium-browser", "google-chrome")
     if not (program := next(filter(None, map(shutil.which, names)), None)):
         lacking("chromium on PATH")
-    expect.set_options(timeout=60_000)  # a cold start compiles kernels
+    expect.set_options(timeout=1000 * PATIENCE_S)  # a cold start compiles kernels
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
 
@@ -40,7 +42,7 @@ def page(browser):
     options = {"viewport": {"width": 1200, "height": 800}, "timezone_id": "Asia/Kathmandu"}
     with browser.new_context(**options) as context:
         page = context.new_page()
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(1000 * PATIENCE_S)
         page.on("pageerror", lambda error: faults.append(error))
         page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
         yield page

@@ -180,10 +180,10 @@ def test_a_closed_road_shows_the_detour_beside_the_old_route_until_lifted(
     bridge = city.roads.lat[span].mean(), city.roads.lon[span].mean()
     page.mouse.click(*on_screen(page, commute, *bridge))
     page.get_by_role("button", name="Close from 08:00").click()
-    expect(page.locator("#comparison")).to_contain_text(
-        f"old route ({minutes(usual['duration_s'])})"
-    )
+    expect(page.locator("#comparison")).to_be_visible()
     expect_route(page, detour := answer(site, page, "08:00", include=["nodes"]))
+    lost = minutes(detour["duration_s"] - usual["duration_s"])
+    expect(page.locator("#comparison")).to_contain_text(f"{lost} longer than the old route")
     assert not set(span) <= set(detour["nodes"])
     assert len(page.locator(".line.before").get_attribute("d").split("L")) == len(
         old_line.split("L")
@@ -206,7 +206,8 @@ def test_what_others_report_shows_unasked_and_as_text(page, site, city, commute)
     (receipt,) = site.post("/v1/disruptions", json=report).json()
     expect(page.locator("#route")).to_contain_text(f"Meets ../{MARKUP}")
     page.locator(".sign-post").click()
-    expect(page.locator("#disruptions h2")).to_have_text(f"1 min delay: ../{MARKUP}")
+    expect(page.locator("#disruptions h2")).to_have_text(f"1 min delay: {city.bridges[0].name}")
+    expect(page.locator("#disruptions li")).to_contain_text(f"{MARKUP} · ../{MARKUP} · {MARKUP}")
     expect(page.locator("img")).to_have_count(0)
     page.get_by_role("tab", name="Disruptions").press("ArrowRight")
     (worker,) = site.get("/v1/status").json()["workers"]
@@ -267,7 +268,7 @@ def test_mistakes_and_outages_are_told_plainly_on_a_small_screen(page, site, com
     expect(page.locator("#duration")).to_be_visible()
     page.get_by_label("Position of A").fill("31, -40")
     page.keyboard.press("Enter")
-    expect(page.locator("#route .problem")).to_contain_text("from the nearest road")
+    expect(page.locator("#route .problem")).to_contain_text("km from the network")
     expect(page.locator(".line")).to_have_count(0)
     page.context.set_offline(True)
     page.get_by_label("Position of A").fill("{}, {}".format(*commute[0]))
@@ -355,11 +356,14 @@ def test_leaflet_routing_machine_works_unchanged_from_another_origin(
     expect(page.locator(".leaflet-routing-alt").first).to_contain_text(told[0])
 
     page.reload()
-    for ends in commute, commute[::-1]:  # the second time, it sends the first's hints
+    counts = []
+    for ends in commute, commute[::-1]:
         origin, destination = ({"lat": lat, "lon": lon} for lat, lon in ends)
         question = {"origin": origin, "destination": destination, "alternatives": 1}
         ours = site.post("/v1/route", json=question).json()
-        first, second, *_ = plan(site.url, *ends)
-        assert first["summary"]["totalTime"] == pytest.approx(ours["duration_s"], abs=0.1)
-        assert second["summary"]["totalDistance"] != first["summary"]["totalDistance"]
+        expected_s = [each["duration_s"] for each in [ours, *ours["alternatives"]]]
+        shown_s = [each["summary"]["totalTime"] for each in plan(site.url, *ends)]
+        assert shown_s == pytest.approx(expected_s, abs=0.1)
+        counts.append(len(shown_s))
+    assert max(counts) == 2
     expect(page.locator(".leaflet-overlay-pane path").first).to_be_attached()

@@ -23,7 +23,7 @@ export function readAddress(about) {
     atS: hasTime ? atS : null,
     isArrival: hasTime && given.has("arrive"),
     alternatives: given.has("alternatives"),
-    avoid: KINDS.filter((kind) => about.is_openstreetmap && list("avoid").includes(kind)),
+    avoid: KINDS.filter((kind) => about.has_ways && list("avoid").includes(kind)),
     area: area.length === 2 && area.every(Boolean) ? area : null,
   });
 }

@@ -7,6 +7,9 @@ const PATIENCE_MS = 120_000;
 /** Its message is fit to show. */
 class Refusal extends Error {}
 
+/** Counts the failures after which it is worth asking again. */
+export let setbacks = 0;
+
 export const getJson = async (path) => (await send(path)).json();
 
 export const getBytes = async (path, signal) => (await send(path, { signal })).arrayBuffer();
@@ -59,9 +62,11 @@ async function send(path, { body, headers = {}, signal, ...options } = {}) {
   try {
     response = await fetch(path, { ...options, headers, signal: signal ?? timeout });
   } catch {
+    if (!signal?.aborted) setbacks++;
     throw new Refusal("The server doesn't answer.");
   }
   if (response.ok) return response;
+  if (response.status >= 502) setbacks++;
   if (response.status === 401) {
     throw new Refusal(headers.Authorization ? "The token is wrong." : "This needs the token.");
   }

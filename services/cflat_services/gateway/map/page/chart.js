@@ -1,7 +1,7 @@
 // The trip's duration across the day, drawn over the slider and to its scale.
 
 import { ask, latest } from "./api.js";
-import { byId, fill, svg } from "./dom.js";
+import { awaited, byId, fill, svg } from "./dom.js";
 import { avoidance, ends, instantS, moment } from "./question.js";
 import { shownS, state, TRIP, watch } from "./state.js";
 import { shownDay, slideTo } from "./timeline.js";
@@ -49,7 +49,7 @@ async function load() {
   if (key === asked) return;
   let caption;
   try {
-    const reply = await ask("departures", question);
+    const reply = await awaited(byId("chart"), ask("departures", question));
     trips = reply.departures.map((text, index) => [instantS(text), reply.durations_s[index]]);
     const [worstAtS, worstS] = trips.reduce((worst, trip) => (trip[1] > worst[1] ? trip : worst));
     const { best } = reply;

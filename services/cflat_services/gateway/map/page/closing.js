@@ -2,10 +2,10 @@
 
 import * as L from "./leaflet.js";
 import { getJson, report } from "./api.js";
-import { button, el, fill, problem } from "./dom.js";
-import { moment, timeQuery } from "./question.js";
+import { awaited, button, el, fill, problem } from "./dom.js";
+import { moment, setsOutS, timeQuery } from "./question.js";
 import { refreshRoute } from "./route.js";
-import { state } from "./state.js";
+import { state, watch } from "./state.js";
 import { addStop, changeStop, MAX_STOPS } from "./stops.js";
 import { needsToken, refreshStatus } from "./system.js";
 import { followClock } from "./timeline.js";
@@ -16,6 +16,7 @@ import { dayAndClock } from "./zone.js";
 
 const SPANS = [["for 15 min", 900], ["for 1 hour", 3600], ["for 4 hours", 14_400], ["until lifted", 0]];
 const COMPASS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"];
+let isSending = false;
 
 export function offerClosing(about) {
   const area = map.getContainer();
@@ -35,6 +36,7 @@ export function offerClosing(about) {
     clicks++;
     map.closePopup();
   });
+  watch(["atS"], () => isSending || map.closePopup()); // it speaks of one time
   area.addEventListener("keydown", (event) => {
     if (event.key === "Enter" && event.target === area) pick(map.getCenter());
     if (event.key === "Escape") leave();
@@ -99,8 +101,7 @@ function stopButtons(at) {
 
 /** A closure begins when the trip on show does. Null is now, which also stands in for the past. */
 function startS() {
-  const departS = state.isArrival ? (state.departS ?? state.atS) : state.atS;
-  return departS > state.nowS ? Math.floor(departS) : null;
+  return setsOutS() > state.nowS ? Math.floor(setsOutS()) : null;
 }
 
 function closingForm(directions) {
@@ -123,14 +124,16 @@ function closingForm(directions) {
 
   async function submit(event) {
     event.preventDefault();
-    confirm.disabled = true;
+    if (isSending) return;
+    isSending = true;
     try {
-      await close(directions[Number(ways.value)], ways.value === "" && isTwoWay, fromS, Number(span.value));
+      const road = directions[Number(ways.value)];
+      await awaited(confirm, close(road, isTwoWay && !ways.value, fromS, Number(span.value)));
       leave();
     } catch (error) {
       fill(outcome, problem(error));
-      confirm.disabled = false;
     }
+    isSending = false;
   }
   const choices = el("div", { class: "row even" }, ways, span);
   return el("form", { submit }, choices, needsToken() && tokenField(), outcome, confirm);

@@ -111,7 +111,7 @@ function postSigns() {
   let placed = traffic.disruptions.filter((each) => each.geometry).map((each) => [each, middle(each)]);
   if (placed.length > MOST_SIGNS) placed = placed.filter(([, at]) => map.getBounds().contains(at));
   signs = (placed.length > MOST_SIGNS ? [] : placed).map(([each, at]) => {
-    const icon = L.divIcon({ className: `sign-post ${each.effect.type}`, iconSize: 18 });
+    const icon = L.divIcon({ className: `sign-post ${each.effect.type}`, iconSize: [18, 18] });
     const marker = L.marker(at, { icon, pane: "disruptions", keyboard: false, title: title(each) });
     marker.addTo(map).on("click", () => {
       [pinned, byId("disruptions-filter").value] = [keyOf(each), ""];

@@ -31,6 +31,12 @@ export function fill(parent, ...children) {
   }
 }
 
+/** Mark an element as out of date until a promise settles. */
+export function awaited(element, promise) {
+  element.setAttribute("aria-busy", "true");
+  return promise.finally(() => element.removeAttribute("aria-busy"));
+}
+
 export function table(headings, rows, caption) {
   const cells = ([first, ...rest]) => [
     el("th", { scope: "row" }, first),

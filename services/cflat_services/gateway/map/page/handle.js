@@ -12,7 +12,7 @@ export class Handle {
   #isHeld = false;
 
   constructor({ at, text = "", kind, label, sizePx, moved }) {
-    const icon = L.divIcon({ html: el("span", {}, text), className: `handle ${kind}`, iconSize: sizePx });
+    const icon = L.divIcon({ html: el("span", {}, text), className: `handle ${kind}`, iconSize: [sizePx, sizePx] });
     const marker = L.marker(latLng(at), { icon, draggable: true, autoPan: true }).addTo(map);
     marker.on("dragstart dragend", ({ type }) => (this.#isHeld = type === "dragstart"));
     marker.on("drag dragend", () => moved(place(marker.getLatLng())));

@@ -38,7 +38,7 @@ export function summary(route, reply) {
 export function comparison(before, reply, isDetour, dismiss) {
   const lostS = reply && reply.duration_s - before.duration_s;
   const change = reply && `${duration(Math.abs(lostS))} ${lostS < 0 ? "quicker" : "longer"}`;
-  const old = `${isDetour ? "the old route" : "before"} (${duration(before.duration_s)})`;
+  const old = isDetour ? "the old route" : "before";
   return el(
     "p",
     { id: "comparison", class: "row" },

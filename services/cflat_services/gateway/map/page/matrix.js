@@ -1,7 +1,7 @@
 // The matrix: from each stop to each other.
 
 import { ask, latest } from "./api.js";
-import { byId, el, fill, problem, table, warnings } from "./dom.js";
+import { awaited, byId, el, fill, problem, table, warnings } from "./dom.js";
 import { avoidance, departure, instantS, position } from "./question.js";
 import { shownS, state, TRIP, watch } from "./state.js";
 import { distance, duration, letter } from "./words.js";
@@ -11,7 +11,7 @@ export function showMatrix() {
   const refresh = latest(async () => {
     if (state.tab !== "matrix") return;
     const question = { origins: state.stops.map(position), ...departure(), ...avoidance() };
-    fill(byId("matrix"), await ask("matrix", question).then(tabulated, problem));
+    fill(byId("matrix"), await awaited(byId("matrix"), ask("matrix", question)).then(tabulated, problem));
   });
   watch([...TRIP, "tab", "isArrival"], refresh);
   watch(["departS"], () => state.isArrival && refresh());

@@ -24,9 +24,9 @@ export function showOptions(about) {
       update({ avoid: KINDS.filter((each) => box(each).checked) }),
     );
     watch(["avoid"], () => (box(kind).checked = state.avoid.includes(kind)));
-    if (!about.is_openstreetmap) {
+    if (!about.has_ways) {
       box(kind).disabled = true;
-      box(kind).parentElement.title = "Only a network from OpenStreetMap says which roads these are";
+      box(kind).parentElement.title = "This network doesn't say which roads these are";
     }
   }
   box("area").addEventListener("change", () =>

@@ -13,11 +13,10 @@ export const ends = () => ({
   destination: position(state.stops.at(-1)),
 });
 
-/** When the trip sets out. Without a time, the server takes its own clock's. */
-export function departure() {
-  const departS = state.isArrival ? (state.departS ?? state.atS) : state.atS;
-  return departS === null ? {} : { depart_at: moment(departS) };
-}
+/** When the trip sets out, or null for now. */
+export const setsOutS = () => (state.isArrival ? (state.departS ?? state.atS) : state.atS);
+
+export const departure = () => (setsOutS() === null ? {} : { depart_at: moment(setsOutS()) });
 
 export function avoidance() {
   const avoid = Object.fromEntries(state.avoid.map((kind) => [kind, true]));

@@ -2,7 +2,7 @@
 
 import * as L from "./leaflet.js";
 import { ask, latest } from "./api.js";
-import { byId, el, fill, problem, warnings } from "./dom.js";
+import { awaited, byId, el, fill, problem, warnings } from "./dom.js";
 import { avoidance, departure, ends, instantS } from "./question.js";
 import { shownS, state, TRIP, watch } from "./state.js";
 import { latLngs, map } from "./view.js";
@@ -35,8 +35,9 @@ export function showReach() {
   const refresh = latest(async () => {
     if (state.tab !== "reach") return;
     const durations_s = BANDS.map((band) => (60 * minutes.value * band) / BANDS.length);
+    const question = { origin: ends().origin, durations_s, ...departure(), ...avoidance() };
     try {
-      render(await ask("isochrone", { origin: ends().origin, durations_s, ...departure(), ...avoidance() }));
+      render(await awaited(result, ask("isochrone", question)));
     } catch (error) {
       layers.clearLayers();
       fill(result, problem(error));

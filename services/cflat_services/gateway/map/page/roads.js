@@ -13,7 +13,7 @@ const UNITS_PER_PX = 8;
 const FIELDS = 5;
 const LIVE = 128;
 const RANKS = 5;
-const NAMES_FROM_ZOOM = 14;
+const NAMES_FROM_ZOOM = 15;
 const WIDTH_PX = [2.6, 1.9, 1.3, 0.8, 0.5]; // by rank, at zoom 13
 // From the bottom, each with the least percent of free-flow speed that it takes
 const SHADES = [["free", 80], ["busy", 60], ["slow", 40], ["jammed", 1], ["closed", 0]];
@@ -58,7 +58,7 @@ class Tile {
 
   constructor(about, { z, x, y }, done) {
     this.zoom = z;
-    this.hasNames = about.is_openstreetmap && z >= NAMES_FROM_ZOOM;
+    this.hasNames = about.has_ways && z >= NAMES_FROM_ZOOM;
     this.done = done;
     this.get = (kind, query = "") =>
       getBytes(`map/${about.key}/${kind}/${z}/${x}/${y}?${query}`, this.dropped.signal);

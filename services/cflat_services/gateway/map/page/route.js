@@ -2,7 +2,7 @@
 
 import * as L from "./leaflet.js";
 import { ask, latest } from "./api.js";
-import { byId, fill, problem } from "./dom.js";
+import { awaited, byId, fill, problem } from "./dom.js";
 import { comparison, details, summary } from "./itinerary.js";
 import { instantS, routeQuestion } from "./question.js";
 import { state, TRIP, update, watch } from "./state.js";
@@ -17,7 +17,7 @@ export const refreshRoute = latest(async () => {
   const question = routeQuestion();
   const next = { asked: JSON.stringify(question), reply: null, error: null, before: null, chosen: 0 };
   try {
-    next.reply = await ask("route", question);
+    next.reply = await awaited(byId("route"), ask("route", question));
   } catch (error) {
     next.error = error;
   }

@@ -1,6 +1,6 @@
 // The services: keep asking how they are, and show that.
 
-import { getJson, latest } from "./api.js";
+import { getJson, latest, setbacks } from "./api.js";
 import { byId, el, fill, table } from "./dom.js";
 import { state, update, watch } from "./state.js";
 import { capital, counted, number } from "./words.js";
@@ -29,7 +29,7 @@ export const refreshStatus = latest(async () => {
     status,
     nowS,
     minute: state.atS === null ? Math.floor(nowS / 60) : state.minute,
-    revision: fault || `traffic ${status.traffic}`,
+    revision: fault || `traffic ${status.traffic} after ${setbacks} setbacks`,
   });
 });
 
