@@ -158,6 +158,7 @@ def test_a_name_is_offered_the_straight_part_of_its_road_and_never_upside_down(s
                   D-E
         """,
         ways={"DCBA": "name=Long Lane", "DE": "name=Short Street"},
+        corner=(52.5, 13.39),  # within one tile
     )
     viewer = Viewer(town.store, system.bus)
     ((x, y),) = viewer.tiles(15)
