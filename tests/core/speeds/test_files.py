@@ -74,7 +74,7 @@ def test_a_last_number_that_may_be_cut_off_is_named(speeds):
     assert "possibly cut off, as on line 2" in speeds("1,2,30\n2,3,2").notes[1]
 
 
-@pytest.mark.parametrize("content", ["", "\ufeff", "\r\n,,\r\n", gzip.compress(b"")])
+@pytest.mark.parametrize("content", ["", "\ufeff", "\r\n,,\r\n", gzip.compress(b"", mtime=0)])
 def test_an_empty_file_is_said_to_be_empty(speeds, content):
     with pytest.raises(InputError, match=r"a\.csv: the file is empty"):
         speeds(content)
