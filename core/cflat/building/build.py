@@ -17,8 +17,8 @@ from cflat.store.manifest import Blob, BuildCost, Manifest, SummariesInfo
 from cflat.store.store import SHARD_ZSTD_LEVEL, Store
 from cflat.summaries.ctrap import Ctrap
 
-# A shard is what a thread holds in memory before it writes. This many junctions make about 5 MB.
-SHARD_JUNCTIONS = 3_000_000
+# A shard is what a thread holds in memory before it writes. This many junctions make about 60 MB.
+SHARD_JUNCTIONS = 40_000_000
 MAX_SHARD_LANDMARKS = 16
 
 

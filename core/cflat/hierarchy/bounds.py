@@ -24,7 +24,7 @@ class Hierarchies(NamedTuple):
     # The period is cut into equal steps. Per step:
     hierarchy_at: Array
     holds_s: Array  # for how long from the step's start
-    # As in `Contraction`, for one hierarchy after another
+    # As in `Contraction`, for one hierarchy after another, with the stand-ins of `top`
     first: Array
     arcs: Array
 
@@ -33,7 +33,7 @@ class Bounds(NamedTuple):
     """The least time from each junction to one destination, worked out as it is asked for."""
 
     state: Array  # the stamp, the hierarchy and the heap's size
-    records: Array  # per junction, with the fields of BOUND among others
+    records: Array  # per place in the hierarchies, with the fields of BOUND among others
     heap: Array  # of words
     stack: Array  # of words: a junction, and the next of its arcs
 

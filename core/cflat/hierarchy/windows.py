@@ -7,6 +7,7 @@ import numpy as np
 
 from cflat.hierarchy.bounds import ALWAYS, UNITS_PER_S, Hierarchies
 from cflat.hierarchy.contract import Contraction, contract
+from cflat.hierarchy.top import gather_top
 from cflat.jit import Array, frozen, kernel
 from cflat.network.graph import Curves, Graph, locate
 
@@ -32,6 +33,7 @@ def build_hierarchies(graph: Graph, is_abandoned: Callable[[], bool] = bool) -> 
         if is_abandoned():
             return None
         built.append(build(least_share, always.order) or always)
+    built = [gather_top(each) for each in built]
     starts = np.cumsum([0, *(len(each.arcs) for each in built)], dtype=np.int32)
     first = np.stack([each.first + start for each, start in zip(built, starts, strict=False)])
     arcs = np.concatenate([each.arcs for each in built])

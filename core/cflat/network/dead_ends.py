@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.jit import Array, kernel, signed
-from cflat.network.graph import Graph
+from cflat.network.graph import NO_SLOT, Graph
 
 NO_LINK = -1
 
@@ -26,6 +26,15 @@ def find_dead_ends(graph: Graph) -> DeadEnds:
     links = _peel(graph)[::-1].copy()
     tails = graph.arc_tail[graph.first_arc[links]]
     return DeadEnds(links, tails, graph.link_head[links], graph.link_slot[links])
+
+
+@kernel()
+def enter_dead_ends(dead_ends: DeadEnds, root: int, slots: Array) -> None:
+    """Complete a tree's slots, per junction, where it reaches a dead end's mouth."""
+    for index, tail in enumerate(dead_ends.tail):
+        head = dead_ends.head[index]
+        if (slots[tail] != NO_SLOT or tail == root) and slots[head] == NO_SLOT and head != root:
+            slots[head] = dead_ends.slot[index]
 
 
 @kernel(allocates=True)

@@ -93,7 +93,8 @@ class Workspace(NamedTuple):
 def new_workspace(graph: Graph, roadway: Roadway, hierarchies: Hierarchies) -> Workspace:
     junctions = len(graph.junction_original)
     heap_size = 2 * len(graph.link_head) + 2 * junctions + 8
-    labels = aligned_zeros(junctions + 1, LABEL)
+    records = aligned_zeros(max(junctions + 1, hierarchies.first.shape[2]), LABEL)
+    labels = records[: junctions + 1]
     labels["first_link"] = graph.first_out
     labels["open_in"][:-1] = np.where(roadway.way_out == NO_NODE, ALWAYS_OPEN, 0)
     return Workspace(
@@ -105,7 +106,7 @@ def new_workspace(graph: Graph, roadway: Roadway, hierarchies: Hierarchies) -> W
         frontier=np.empty(heap_size, np.int32),
         frontier_labels=np.empty(heap_size, LABEL),
         queue=np.empty(junctions, np.int32),
-        bounds=new_bounds(labels, len(hierarchies.arcs)),
+        bounds=new_bounds(records, len(hierarchies.arcs)),
         landmark=np.empty(MAX_SETTLED_LANDMARKS, np.int32),
         landmark_clock_s=np.empty(MAX_SETTLED_LANDMARKS),
         landmark_phase_s=np.empty(MAX_SETTLED_LANDMARKS),

@@ -29,6 +29,7 @@ from cflat.store.manifest import FORMAT, Blob, Manifest, Pointer
 # A network is known by its blob's checksum, so with another level it would count as a new one.
 ZSTD_LEVEL = 6
 SHARD_ZSTD_LEVEL = 4  # packs summaries as tightly in a third of the time
+SHARD_WINDOW_LOG = 26
 DRAFTS = "drafts"
 Versioned = TypeVar("Versioned", Manifest, Pointer)
 
@@ -168,7 +169,13 @@ class Draft:
 
 
 def compress(content: bytes, level: int = SHARD_ZSTD_LEVEL) -> bytes:
-    return zstandard.compress(content, level)
+    if level != SHARD_ZSTD_LEVEL:
+        return zstandard.compress(content, level)
+    # A large network's summary repeats its neighbour's from further back than zstd usually looks.
+    reach = zstandard.ZstdCompressionParameters.from_level(
+        level, source_size=len(content), window_log=SHARD_WINDOW_LOG, enable_ldm=True
+    )
+    return zstandard.ZstdCompressor(compression_params=reach).compress(content)
 
 
 def _manifest_name(version: int) -> str:

@@ -19,10 +19,10 @@ from typing import Self
 import numpy as np
 
 from cflat.jit import Array, frozen, kernel, signed
+from cflat.network.dead_ends import enter_dead_ends, find_dead_ends
 from cflat.network.network import Network
 from cflat.network.roads import DAY_S
 from cflat.summaries.days import alike_days, on_time_line
-from cflat.summaries.dead_ends import enter_dead_ends, find_dead_ends
 from cflat.summaries.encode import Changes, encode
 from cflat.summaries.halving import (
     INTERVALS,

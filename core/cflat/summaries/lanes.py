@@ -16,6 +16,7 @@ from numpy import uint32, uint64
 
 from cflat.jit import Array, Row, kernel, signed
 from cflat.network.graph import NO_SLOT, Graph
+from cflat.prefetch import prefetch
 from cflat.summaries.labels import (
     SLOT_BITS,
     SLOT_MASK,
@@ -28,7 +29,7 @@ from cflat.summaries.labels import (
     travel_s,
 )
 from cflat.summaries.links import Links, drive_s, prefetch_curve
-from cflat.summaries.vectors import LANES, Lanes, bits, lesser, load, prefetch, repeat, store, total
+from cflat.summaries.vectors import LANES, Lanes, bits, lesser, load, repeat, store, total
 from cflat.traffic.overlay import Driver, Overlay, cross
 
 NO_ROW = -1

@@ -9,6 +9,7 @@ import numpy as np
 
 from cflat.jit import Array, Row, frozen, kernel
 from cflat.network.graph import CONSTANT, EVENLY_SPACED, Graph, find_leg
+from cflat.prefetch import prefetch
 from cflat.summaries.labels import steps_of
 from cflat.summaries.vectors import (
     LANES,
@@ -19,7 +20,6 @@ from cflat.summaries.vectors import (
     greater,
     lesser,
     lowest,
-    prefetch,
     repeat,
     to_float,
     to_int,

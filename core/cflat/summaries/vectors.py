@@ -81,17 +81,6 @@ def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.get_dummy_value()
 
 
-def prefetch(array: Array, at: int) -> None:
-    """Start an element on its way into the cache. It need not exist."""
-
-
-@_compiles(prefetch, lambda array, at: types.none)
-def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
-    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, INT(0), INT(3), INT(1))
-    return context.get_dummy_value()
-
-
 def gather(table: Array, at: int, index: Lanes) -> Lanes:
     """Return each lane's element of a table, counted from a place."""
     return table[at + index.astype(np.int64)]

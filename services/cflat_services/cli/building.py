@@ -122,7 +122,7 @@ def build_store(
     say(
         f"building {format_name(plan.quotas)} on {plan.threads} thread{'s' * (plan.threads > 1)}: "
         f"about {span(max(plan.duration_s, 1))}, {size(plan.mapped_bytes)} mapped and "
-        f"{size(plan.stored_bytes)} stored"
+        f"up to {size(plan.stored_bytes)} stored"
     )
     with _progress(total(plan.quotas)) as advance:
         return build(store, plan, advance)

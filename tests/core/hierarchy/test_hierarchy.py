@@ -37,7 +37,7 @@ def test_the_bounds_are_the_free_flow_distances(seed):
         weights, (graph.arc_tail[graph.first_arc[:-1]], graph.link_head), graph.link_best_s
     )
     expected_s = dijkstra(csgraph_from_dense(weights, null_value=np.inf))
-    bounds = new_bounds(np.zeros(count, BOUND), len(hierarchies.arcs))
+    bounds = new_bounds(np.zeros(hierarchies.first.shape[2], BOUND), len(hierarchies.arcs))
     for destination in range(0, count, 3):
         forget(bounds, ALWAYS)
         offer(bounds, destination, 0)

@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 import pytest
 
+from cflat.network.dead_ends import find_dead_ends
 from cflat.network.graph import NO_SLOT
 from cflat.network.prepare import prepare
 from cflat.network.roads import DAY_S, WEEK_S
 from cflat.summaries.ctrap import Ctrap
-from cflat.summaries.dead_ends import find_dead_ends
 from cflat.summaries.layout import predecessors, view_summaries
 from tests.support.networks import random_roads, roads_of
 from tests.support.reference import MONDAY_S, Reference
