@@ -22,6 +22,7 @@ from cflat.queries.workspace import (
     Workspace,
     clock_at,
     is_marked,
+    is_settled,
     mark,
     note_landmark,
     note_met,
@@ -82,7 +83,7 @@ def search(
 
         for link in range(graph.first_out[uint64(tail)], graph.first_out[uint64(tail + 1)]):
             head = signed(roadway.pieces[uint64(link)]["head"])
-            if marked_only and not is_marked(work, head):
+            if marked_only and (not is_marked(work, head) or is_settled(work, head)):
                 continue
             if clock_s < clock_at(work, head):
                 arrival_s = link_arrival_s(graph, roadway, overlay, work, trip, link, clock_s)

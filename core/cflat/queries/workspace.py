@@ -191,5 +191,11 @@ def is_marked(work: Workspace, node: int) -> bool:
 
 
 @kernel(inline=True)
+def is_settled(work: Workspace, node: int) -> bool:
+    """Tell whether a directed search has settled it, which is final even if its bounds failed."""
+    return work.labels[uint64(node)]["settled_in"] == work.state[0]["generation"]
+
+
+@kernel(inline=True)
 def mark(work: Workspace, node: int) -> None:
     work.marked_in[uint64(node)] = work.state[0]["generation"]

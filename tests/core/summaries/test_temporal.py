@@ -21,20 +21,20 @@ NOW_S = at("08:00").timestamp()
 DEPARTURES = NOW_S, NOW_S + 3600
 
 
-def patched(snapshot, *disruptions):
+def patched(snapshot, *disruptions, departures=DEPARTURES):
     network, landmarks = snapshot.network, snapshot.manifest.landmarks
     ctrap, overlay = (
         TemporalCtrap(network, snapshot.summaries),
         Traffic(network, disruptions).overlay,
     )
-    windows = [affected_landmarks(network, landmarks, each, DEPARTURES) for each in disruptions]
+    windows = [affected_landmarks(network, landmarks, each, departures) for each in disruptions]
     patches = {
         index: ctrap.patch(root, [each[index] for each in windows if index in each], overlay)
         for index, root in enumerate(landmarks)
     }
     covers = {
         each.fingerprint: Cover(
-            departures=DEPARTURES, ends_s=None if each.ends_s == math.inf else each.ends_s
+            departures=departures, ends_s=None if each.ends_s == math.inf else each.ends_s
         )
         for each in disruptions
     }
