@@ -11,6 +11,7 @@ the form `from cflat.a.b import name`, so kernels import one another in no other
 import hashlib
 import os
 import re
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -143,8 +144,10 @@ def _kernels() -> Path | None:
 @cache
 def _source(module: str) -> tuple[bytes, list[str]]:
     """Return a digest of a module's text, and the modules of this package that it imports from."""
-    path = Path(__file__).parents[1].joinpath(*module.split("."))
-    for file in (path.with_suffix(".py"), path / "__init__.py"):
+    package, *rest = module.split(".")
+    # In a checkout, the packages don't lie side by side.
+    path = Path(getattr(sys.modules.get(package), "__file__", None) or "").parent.joinpath(*rest)
+    for file in (Path(f"{path}.py"), path / "__init__.py"):
         with suppress(OSError):
             text = file.read_text("utf-8")
             imported = re.findall(r"\nfrom (cflat\.[\w.]+) import", text)
