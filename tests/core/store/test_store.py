@@ -157,3 +157,16 @@ def test_a_store_of_format_2_opens_whole(cold_cache):
         assert fast.duration_s == pytest.approx(exact_s, rel=0.05)
         methods.add(fast.method)
     assert "cfca" in methods
+
+
+def test_a_store_of_format_3_opens_whole(cold_cache):
+    """The store was written once, from a generated map, and must never be written again."""
+    folder = Path(__file__).parent / "format-3"
+    opened, router = load(Store(folder)), cflat.open(folder)
+    assert min(len(opened.patches.detours), len(opened.hierarchies.arcs)) > 0
+    *trips, exact_s = zip(*json.loads((folder / "trips.json").read_text()), strict=True)
+    assert router.route_many(*trips, exact=True).duration_s == pytest.approx(exact_s, abs=0.01)
+    assert router.route_many(*trips).duration_s == pytest.approx(exact_s, rel=0.02)
+    plain = router.route_many(*trips, landmarks=2)
+    assert plain.exact.mean() < 0.7
+    assert (plain.duration_s / exact_s).mean() == pytest.approx(1, abs=0.01)
