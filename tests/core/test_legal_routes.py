@@ -52,7 +52,7 @@ def trips(code, random):
             for first, last in pairs:
                 if set(first) != set(last) and {*first, *last} <= code.position.keys():
                     is_mid_road, is_exact = random.random() < 0.5, not random.randrange(EXACT_EVERY)
-                    yield Trip(first, last, is_mid_road, is_exact, random.choice([None, 2]))
+                    yield Trip(first, last, is_mid_road, is_exact, random.choice([None, 1, 2]))
 
 
 def drive(router, code, trip):

@@ -129,7 +129,7 @@ def test_threads_change_nothing_and_fast_routes_are_nearly_the_best(city, city_s
     assert all(one.nodes(index) == three.nodes(index) for index in range(1500))
     plain, best = router.route_many(*trips, landmarks=4), router.route_many(*trips, exact=True)
     assert plain.exact.mean() < 0.2
-    assert one.exact.mean() < 0.7  # a steered ball often reaches the destination of a short trip
+    assert one.exact.mean() < 0.9  # a steered ball often reaches the destination of a short trip
     assert one.duration_s.sum() < plain.duration_s.sum() < 1.001 * best.duration_s.sum()
     reference = Reference(city.roads)
     for index in range(0, 1500, 50):

@@ -34,7 +34,7 @@ from cflat.traffic.overlay import Overlay, local_s
 EXACT, STEERED = 0, -1
 # How much of the way ahead steers the ball. With all of it, a rival route would get no look.
 STEERING = 0.95
-STEERED_LANDMARKS = 4
+STEERED_LANDMARKS, MOST_STEERED_LANDMARKS = 4, 6
 
 
 class Oracle(NamedTuple):
@@ -83,8 +83,8 @@ def find_landmarks(
         set_out(graph, overlay, work, trip)
         return search(graph, roadway, overlay, work, trip, landmark_at, landmarks, False), np.inf
     hierarchy, until_s = window_at(hierarchies, graph.curves.period_s, trip.clock_s)
-    count = min(STEERED_LANDMARKS, len(oracle.patched_round))
-    course = Course(hierarchy, STEERING, np.inf, landmark_at, count)
+    most = min(MOST_STEERED_LANDMARKS, len(oracle.patched_round))
+    course = Course(hierarchy, STEERING, np.inf, landmark_at, min(STEERED_LANDMARKS, most), most)
     is_over = search_toward(graph, roadway, hierarchies, overlay, work, trip, course)
     return is_over, min(until_s, trip.driver.change_s)
 

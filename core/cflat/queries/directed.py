@@ -32,7 +32,7 @@ from cflat.traffic.overlay import Overlay
 from cflat.word_heap import pop_word, push_word
 
 # A landmark this far along the trip is a coarse guide to it, so the search goes on to some more.
-FAR_SHARE, MORE_LANDMARKS = 0.3, 2
+FAR_SHARE = 0.3
 
 
 class Course(NamedTuple):
@@ -43,6 +43,7 @@ class Course(NamedTuple):
     until_s: float  # it gives up once no route can arrive by then
     landmark_at: Array
     landmarks: int  # it pauses once that many are settled; with 0 it ignores them
+    most_landmarks: int  # or that many, if one of them is far
 
 
 @kernel(inline=True)
@@ -64,7 +65,13 @@ def search_exactly(
     if hierarchy == ALWAYS or overlay.has_gains:
         hierarchy, until_s = ALWAYS, np.inf
     while not search_toward(
-        graph, roadway, hierarchies, overlay, work, trip, Course(hierarchy, 1.0, until_s, unused, 0)
+        graph,
+        roadway,
+        hierarchies,
+        overlay,
+        work,
+        trip,
+        Course(hierarchy, 1.0, until_s, unused, 0, 0),
     ):
         hierarchy, until_s = ALWAYS, np.inf
     return clock_at(work, work.state[0]["goal"])
@@ -136,7 +143,7 @@ def search_toward(
                 note_landmark(work, course.landmark_at[tail], clock_s)
             landmarks, furthest_s = landmarks + 1, max(furthest_s, clock_s - trip.clock_s)
             is_far = furthest_s > FAR_SHARE * np.int64(word).view(np.float64)
-            if landmarks >= course.landmarks + is_far * MORE_LANDMARKS:
+            if landmarks >= (course.most_landmarks if is_far else course.landmarks):
                 _leave_frontier(work, size, node_mask)
                 return False
     return True

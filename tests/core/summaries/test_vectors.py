@@ -7,13 +7,14 @@ import sys
 import numba
 import numpy as np
 
+from cflat.prefetch import prefetch
 from cflat.summaries import vectors as v
 
 
 def exercise(ints, floats, index, out_ints, out_floats):
     a, b, near = v.load(ints, 1), v.load(ints, 40), v.load(index, 0)
     x, y = v.gather(floats, 3, near + 30), v.gather_near(floats, 5, near)
-    v.prefetch(floats, 1 << 30)
+    prefetch(floats, 1 << 30)
     v.store(out_ints, 0, v.lesser(a, b) + (v.greater(a, 1 << 31) >> 3) - (a & b | 5 ^ 1))
     v.store(out_ints, 32, (v.to_int(x * 100.0) << 2 ^ v.repeat(9)) * 3)
     v.store(out_floats, 0, (v.lesser(x, y) - v.greater(x, 0.5)) / (y + v.repeat(2.0)))
