@@ -11,6 +11,7 @@ class Position:
     lon: float
     heading_deg: float | None = None  # the direction of travel there, clockwise from north
     radius_m: float | None = None  # how far away the road may be; 5 km by default
+    heading_range_deg: float | None = None  # the road must run within this of the heading
 
     def __post_init__(self) -> None:
         try:
@@ -22,5 +23,11 @@ class Position:
                 raise InputError(f"heading_deg is {self.heading_deg}; give degrees from 0 to 360")
             if not (self.radius_m is None or self.radius_m > 0):
                 raise InputError(f"radius_m is {self.radius_m}; give a distance above 0")
+            if not (self.heading_range_deg is None or 0 < self.heading_range_deg <= 180):
+                raise InputError(
+                    f"heading_range_deg is {self.heading_range_deg}; give degrees above 0, to 180"
+                )
+            if self.heading_range_deg and self.heading_deg is None:
+                raise InputError("heading_range_deg needs a heading_deg")
         except TypeError:
             raise InputError(f"{self!r} is not a position; give numbers") from None

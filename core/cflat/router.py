@@ -1,10 +1,12 @@
 """The Python interface: open a store and ask it for routes."""
 
+import copy
 import math
 import os
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,12 +23,16 @@ from cflat.tables.arguments import MAX_DEPARTURES, checked_avoid, instant_of, se
 from cflat.tables.departures import departures_between, drive_window
 from cflat.tables.matrix import matrix
 from cflat.tables.results import Departures, Isochrones, Matrix, columns_of
+from cflat.traffic.in_force import Entry
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
 from cflat.trips.details import PARTS
 from cflat.trips.drive import Planner
 from cflat.trips.itinerary import plan
 from cflat.trips.routes import Route, Snapped, route_of
 from cflat.trips.wishes import Avoid, Via
+
+if TYPE_CHECKING:
+    from cflat.traffic.ledger import Report
 
 __all__ = ["Departures", "Isochrones", "Matrix", "Route", "Router", "Routes"]
 
@@ -56,14 +62,26 @@ class Routes:
 
 
 class Router:
-    """Routes under typical traffic, on the version that was current when the store was opened.
+    """Routes on the version that was current when the store was opened.
 
-    Threads may share one router.
+    Traffic is typical, but for what `under` adds. Threads may share one router.
     """
 
     def __init__(self, store: str | os.PathLike[str]) -> None:
         self._engine = Engine(load(Store(store), patches=False))
         self._network = self._engine.network
+        self._in_force: dict[str, Entry] = {}
+
+    def under(self, disruptions: "Iterable[Report]") -> "Router":
+        """Return a router that obeys these messages too. This one stays as it is."""
+        from cflat.traffic.ledger import with_reports  # matching is slow to import
+
+        if not isinstance(disruptions, Iterable) or hasattr(disruptions, "model_dump"):
+            raise InputError("disruptions is not a list; give even a single one in a list")
+        other = copy.copy(self)
+        other._in_force = with_reports(self._in_force, disruptions, self._network, now_s())
+        other._engine = Engine(self._engine.snapshot, other._in_force.values(), self._engine)
+        return other
 
     def route(
         self,
@@ -94,7 +112,8 @@ class Router:
             raise InputError("give depart_at or arrive_by, not both")
         moment = arrive_by or depart_at
         depart_s = now_s() if moment is None else instant_s(moment, network.zone)
-        if arrive_by or alternatives or avoid or include or not isinstance(via, Sequence) or via:
+        has_via = not isinstance(via, Sequence) or via
+        if arrive_by or alternatives or avoid or include or has_via or self._in_force:
             _check_wishes(via, alternatives, avoid, include)
             stays = [each if isinstance(each, Via) else Via(each) for each in via]
             stops = [origin, *(each.stop for each in stays), destination]

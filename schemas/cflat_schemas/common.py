@@ -69,6 +69,9 @@ class Position(LatLon):
     radius_m: Annotated[float, Field(gt=0), Numeric] | None = Field(
         default=None, description="How far away the road may be; 5000 by default"
     )
+    heading_range_deg: Annotated[float, Field(gt=0, le=180), Numeric] | None = Field(
+        default=None, description="Demands a road that runs within this of the heading"
+    )
 
 
 class Problem(Outgoing):

@@ -24,6 +24,8 @@ from cflat_services.messages import InternalError, refusal, reworded
 
 log = logging.getLogger(__name__)
 
+ON_THE_SECOND_S = 0.05
+
 Locator = Callable[[Node | Position], int | cflat.Position]
 
 
@@ -49,6 +51,17 @@ def answer_requests(engine: Engine, requests: Sequence[Request], traffic: int) -
 
 def version_of(engine: Engine, traffic: int) -> Version:
     return Version(summaries=engine.snapshot.manifest.version, traffic=traffic)
+
+
+def shown_arrival_s(depart_s: float, duration_s: float) -> float:
+    arrive_s = depart_s + duration_s
+    return round(arrive_s) if is_timed(depart_s, arrive_s) else depart_s + round(duration_s)
+
+
+def is_timed(depart_s: float, arrive_s: float) -> bool:
+    """Tell a departure from `arrive_by`: it has milliseconds, and arrives just by a second."""
+    early_s = round(arrive_s) - arrive_s
+    return -0.001 < early_s < ON_THE_SECOND_S and round(depart_s) != depart_s == round(depart_s, 3)
 
 
 def trip_of(engine: Engine, request: Request) -> Trip:
@@ -104,7 +117,7 @@ def _locator(network: Network, requests: Sequence[Request]) -> Locator:
 
     def locate(stop: Node | Position) -> int | cflat.Position:
         if isinstance(stop, Position):
-            return cflat.Position(stop.lat, stop.lon, stop.heading_deg, stop.radius_m)
+            return cflat.Position(**vars(stop))
         if nodes[stop.node] == NO_NODE:
             raise unknown_node(stop.node)
         return nodes[stop.node]
@@ -162,7 +175,7 @@ def _reply(engine: Engine, trip: Trip, answers: Answers, row: int, version: Vers
         id=request.id,
         status="ok",
         depart_at=network.local(depart_s),
-        arrive_at=network.local(depart_s + round(duration_s)),
+        arrive_at=network.local(shown_arrival_s(depart_s, duration_s)),
         duration_s=round(duration_s, 3),
         distance_m=round(distance_m, 1) if network.has_lengths else None,
         wait_s=round(wait_s, 3),

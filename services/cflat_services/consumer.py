@@ -8,18 +8,18 @@ from typing import Any
 
 from redis import WatchError
 
+from cflat.matching.report import warm_up
 from cflat.network.clock import now_s
 from cflat.store.store import Store
 from cflat.traffic.affected import affected_landmarks
 from cflat.traffic.disruption import Matched, harmless
 from cflat.traffic.in_force import Entry
+from cflat.traffic.ledger import Stamp, apply_report, key_of, unexpired
 from cflat_schemas import Receipt
 from cflat_services.affected import Affected, read_affected, read_unlisted, write_affected
 from cflat_services.bus import Bus, Inbox, Letter, execute_all
 from cflat_services.follower import Follower
-from cflat_services.ledger import Stamp, apply_report, key_of, unexpired
 from cflat_services.live import Replica, read_stamps, write_stamps
-from cflat_services.matching import warm_up
 from cflat_services.messages import InternalError, Report, parse_report, rejection, to_json
 from cflat_services.presence import claim
 from cflat_services.service import BLOCK_MS, Service

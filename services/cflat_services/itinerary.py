@@ -16,6 +16,7 @@ from cflat.trips.details import Details, details_of, of_whole_trip, unmet_wishes
 from cflat.trips.drive import Planner
 from cflat.trips.itinerary import Itinerary, Leg, Place, leg_of, names_of, plan
 from cflat_schemas import Avoid, Node, Position, Reply, Request, Snapped, Version
+from cflat_services.answering import is_timed, shown_arrival_s
 from cflat_services.messages import refusal
 
 Fields = dict[str, Any]
@@ -76,20 +77,28 @@ def _routes(network: Network, request: Request, trip: Itinerary, max_wait_s: flo
     def times(legs: Sequence[Leg], arrive_s: float) -> Fields:
         depart_s = legs[0].drive.depart_s
         if not (request.via or request.arrive_by):
-            arrive_s = depart_s + round(legs[0].drive.duration_s)  # as a plain reply has it
+            arrive_s = shown_arrival_s(depart_s, legs[0].drive.duration_s)
         return {"depart_at": _moment(network, depart_s), "arrive_at": _moment(network, arrive_s)}
+
+    def final_s(legs: Sequence[Leg], arrive_s: float) -> float:
+        return round(arrive_s) if is_timed(legs[0].drive.depart_s, arrive_s) else arrive_s
 
     def described(legs: Sequence[Leg], details: Details, arrive_s: float) -> Fields:
         return times(legs, arrive_s) | _totals(network, legs) | _included(details)
 
     details = details_of(trip.legs, request.include, max_wait_s)
-    fields = described(trip.legs, of_whole_trip(details), trip.arrive_s)
+    arrive_s = trip.arrive_s if request.arrive_by else final_s(trip.legs, trip.arrive_s)
+    fields = described(trip.legs, of_whole_trip(details), arrive_s)
     if request.via:
-        arrivals_s = [*(leg.drive.arrive_s for leg in trip.legs[:-1]), trip.arrive_s]
+        arrivals_s = [*(leg.drive.arrive_s for leg in trip.legs[:-1]), arrive_s]
         fields["legs"] = list(map(described, zip(trip.legs), details, arrivals_s))
     if request.alternatives:
         fields["alternatives"] = [
-            described([leg], details_of([leg], request.include, max_wait_s)[0], leg.drive.arrive_s)
+            described(
+                [leg],
+                details_of([leg], request.include, max_wait_s)[0],
+                final_s([leg], leg.drive.arrive_s),
+            )
             for leg in trip.alternatives
         ]
     return fields
@@ -131,7 +140,7 @@ def _snapped(stops: Sequence[Snap]) -> Snapped:
 def _place(network: Network, stop: Node | Position) -> Place:
     if isinstance(stop, Node):
         return int(network.require(stop.node)[0])
-    return cflat.Position(stop.lat, stop.lon, stop.heading_deg, stop.radius_m)
+    return cflat.Position(**vars(stop))
 
 
 def _moment(network: Network, instant_s: float) -> datetime:

@@ -22,7 +22,7 @@ from cflat.traffic.speeds import SpeedBatch
 from cflat_services.bus import Bus
 
 if TYPE_CHECKING:  # a worker has no need of matching, which is slow to import
-    from cflat_services.ledger import Stamp
+    from cflat.traffic.ledger import Stamp
 
 CHANGES_KEPT = 1000
 STAMPS_KEPT_S = 2 * 86_400  # how late a message can be and still be known as outdated

@@ -171,9 +171,12 @@ def salvage(body: bytes) -> dict[str, Any]:
 def explained(error: ValidationError | InputError) -> InputError:
     if isinstance(error, InputError):
         return error
-    faults = []
+    faults, found = [], error.errors()
+    # A list is not too short just because its items were refused.
+    holders = {each["loc"][:end] for each in found for end in range(len(each["loc"]))}
+    found = [each for each in found if each["type"] != "too_short" or each["loc"] not in holders]
     # An unknown field often explains why another is missing, so it goes first.
-    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
+    for fault in sorted(found, key=lambda fault: fault["type"] != "extra_forbidden"):
         path = ".".join(str(step)[:60] for step in fault["loc"] if str(step)[:1] != "<")
         reason = "unknown field" if fault["type"] == "extra_forbidden" else fault["msg"][:200]
         reason = reason.replace("at line 1 column", "at column")  # a file has its own lines

@@ -167,7 +167,7 @@ def _write(
             "id": request.get("id"),
             "status": "ok",
             "depart_at": local(depart_s, zone),
-            "arrive_at": local(depart_s + round(duration_s), zone),
+            "arrive_at": local(answering.shown_arrival_s(depart_s, duration_s), zone),
             "duration_s": round(duration_s, 3),
             "distance_m": round(distance_m, 1) if has_lengths else None,
             "wait_s": wait_s,

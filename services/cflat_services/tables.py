@@ -31,7 +31,7 @@ from cflat_schemas import (
     Version,
 )
 from cflat_schemas.tables import MAX_DEPARTURES, TableRequest
-from cflat_services.answering import point_fields
+from cflat_services.answering import point_fields, shown_arrival_s
 from cflat_services.itinerary import avoid_of
 
 Question = MatrixRequest | DeparturesRequest | IsochroneRequest
@@ -90,7 +90,7 @@ def _departures(engine: Engine, request: DeparturesRequest) -> Fields:
     duration_s = fields["durations_s"][best]
     fields["best"] = {
         "depart_at": fields["departures"][best],
-        "arrive_at": network.local(departures_s[best] + round(duration_s)),
+        "arrive_at": network.local(shown_arrival_s(departures_s[best], duration_s)),
         "duration_s": duration_s,
         "distance_m": fields["distances_m"][best] if network.has_lengths else None,
     }
@@ -129,7 +129,7 @@ def _places(
     places: list[int | cflat.Position] = []
     for index, stop in enumerate(stops):
         if isinstance(stop, Position):
-            places.append(cflat.Position(stop.lat, stop.lon, stop.heading_deg, stop.radius_m))
+            places.append(cflat.Position(**vars(stop)))
         elif nodes[stop.node] == NO_NODE:
             error = unknown_node(stop.node)
             raise type(error)(f"{field}.{index}: {error}") if field else error

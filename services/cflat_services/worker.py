@@ -19,6 +19,7 @@ from cflat_services.messages import MAX_REQUEST_BYTES, Question, parse_queued, t
 from cflat_services.plain import answer_plain
 from cflat_services.presence import is_running
 from cflat_services.questions import answer_questions, is_slow
+from cflat_services.rehearsal import rehearsing
 from cflat_services.service import BLOCK_MS, Service
 from cflat_services.situation import Situation
 from cflat_services.slow_lane import SlowLane
@@ -41,7 +42,7 @@ class Worker(Service):
 
     def __init__(self, bus: Bus, store: Store) -> None:
         super().__init__(bus)
-        self._now = Situation(bus, store)
+        self._store, self._now = store, Situation(bus, store)
         self.follower = self._now.follower
         self._inbox = Inbox(bus, bus.keys.requests, WORKERS, self.name)
         self._enrolment = Enrolment(Registry(bus), self._inbox)
@@ -52,7 +53,7 @@ class Worker(Service):
 
     def run(self, stop: threading.Event) -> None:
         self.follower.follow(stop)
-        with self._slow_lane.in_background(stop):
+        with rehearsing(self._store), self._slow_lane.in_background(stop):
             super().run(stop)
 
     def join(self) -> None:

@@ -12,6 +12,7 @@ from cflat_services.bus import Bus, Keys
 from cflat_services.cli import main
 from cflat_services.consumer import Consumer
 from cflat_services.embedded import embedded_redis, real_server
+from cflat_services.rehearsal import done_mark
 from cflat_services.resummarizer.service import Resummarizer
 from cflat_services.worker import Worker
 from tests.support.system import receive, send
@@ -54,6 +55,12 @@ class System:
             self.builder.step()
         self.resummarizer.step()
         return jobs
+
+
+@pytest.fixture(scope="session", autouse=True)
+def rehearsed():
+    """The tests compile every kernel as they go, so workers need not."""
+    done_mark().touch()
 
 
 @pytest.fixture

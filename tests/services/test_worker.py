@@ -221,3 +221,12 @@ def test_a_worker_keeps_its_version_while_the_store_is_damaged(system):
     (system.store.root / "CURRENT").write_text("{")
     assert system.ask(trip(1, 2))["version"]["summaries"] == 2
     assert "damaged" in system.worker.facts()["fault"]
+
+
+def test_a_list_whose_item_is_refused_is_not_also_called_too_short(system):
+    request = {"type": "isochrone", "origin": {"node": 1}}
+    refused, empty = (
+        system.ask(request | {"durations_s": given})["error"]["message"] for given in ([1e9], [])
+    )
+    assert refused == "durations_s.0: Input should be less than or equal to 43200"
+    assert "at least 1 item" in empty

@@ -23,7 +23,6 @@ DEGREE_M = math.radians(EARTH_RADIUS_M)
 # A link is on the mainland, only leads to it, only leads from it, or is cut off both ways.
 MAINLAND, INBOUND, OUTBOUND, NO_PART, ANY_PART = 0, 1, 2, -1, -2
 HEADING_TOLERANCE_DEG = 60
-LEAST_COSINE = math.cos(math.radians(HEADING_TOLERANCE_DEG))
 
 
 class Index(NamedTuple):
@@ -63,6 +62,7 @@ class Wish(NamedTuple):
     scale: float  # of a degree of longitude there
     part: int
     heading: float
+    least_cosine: float  # of the angle between a road and the heading
     passed_over: Array
 
 
@@ -127,12 +127,15 @@ class Finder:
         part: int = ANY_PART,
         heading: float = math.nan,
         passed_over: Array = NO_ARCS,
+        range_deg: float | None = None,
     ) -> Hit:
         """Search the mainland and one more part, or ANY_PART.
 
-        A heading in radians, unless NaN, picks a direction. `passed_over` holds earlier hits' arcs.
+        A heading in radians, unless NaN, picks a direction, give or take `range_deg`.
+        `passed_over` holds earlier hits' arcs.
         """
-        wish = float(lat), float(lon), within_m, part, heading
+        least_cosine = math.cos(math.radians(range_deg or HEADING_TOLERANCE_DEG))
+        wish = float(lat), float(lon), within_m, part, heading, least_cosine
         return tuple.__new__(Hit, _find(*self._arrays, passed_over, *wish))
 
 
@@ -153,10 +156,11 @@ def _find(
     within_m: float,
     part: int,
     heading: float,
+    least_cosine: float,
 ) -> tuple[Any, ...]:
     index = Index(arcs, first_box, boxes, link_part)
     places = Map(arc_tail, arc_head, arc_link, node_lat, node_lon)
-    wish = Wish(lat, lon, math.cos(math.radians(lat)), part, heading, passed_over)
+    wish = Wish(lat, lon, math.cos(math.radians(lat)), part, heading, least_cosine, passed_over)
     return _nearest(index, places, wish, within_m)[:]
 
 
@@ -232,7 +236,7 @@ def _foot(places: Map, arc: int, wish: Wish) -> Foot:
 
 @kernel(inline=True)
 def _try_segment(index: Index, places: Map, segment: int, wish: Wish, best: Hit) -> Hit:
-    _, _, scale, part, heading, passed_over = wish
+    _, _, scale, part, heading, least_cosine, passed_over = wish
     arc, back_arc = signed(index.arcs[segment, 0]), signed(index.arcs[segment, 1])
     rise, run, square, share, away_m = _foot(places, arc, wish)
     if away_m >= best.away_m:
@@ -242,9 +246,9 @@ def _try_segment(index: Index, places: Map, segment: int, wish: Wish, best: Hit)
 
     if not math.isnan(heading):
         cosine = (rise * math.cos(heading) + run * scale * math.sin(heading)) / math.sqrt(square)
-        if cosine < 0:
-            arc, share = back_arc, 1 - share
-        if arc == NO_ARC or not abs(cosine) >= LEAST_COSINE:
+        if cosine < 0 and back_arc != NO_ARC:
+            arc, share, cosine = back_arc, 1 - share, -cosine
+        if not cosine >= least_cosine:
             return best
         back_arc = NO_ARC
     for earlier in passed_over:

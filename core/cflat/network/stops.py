@@ -83,17 +83,23 @@ def nearest_segments(
     lat, lon, radius_m = position.lat, position.lon, _radius_m(position)
     arcs, found = np.empty(number, np.int64), []
     for count in range(number):
-        hit = network.finder.nearest(lat, lon, radius_m, ANY_PART, heading, arcs[:count])
+        hit = network.finder.nearest(
+            lat, lon, radius_m, ANY_PART, heading, arcs[:count], position.heading_range_deg
+        )
         if hit.arc == NO_ARC:
             break
         arcs[count], point = hit.arc, _on_road(network, hit, False, ()).point
         found += [(point, hit.arc)] if point else []
     if not found:
-        raise OffMapError(
-            f"{lat},{lon} has no road within {_distance(radius_m)} that leads towards "
-            f"{position.heading_deg:g}°; widen the radius, or leave out the heading"
-        )
+        raise _no_road_that_way(position)
     return found
+
+
+def _no_road_that_way(position: Position) -> OffMapError:
+    return OffMapError(
+        f"{position.lat},{position.lon} has no road within {_distance(_radius_m(position))} that "
+        f"leads towards {position.heading_deg:g}°; widen the radius, or leave out the heading"
+    )
 
 
 def spot(network: Network, snap: Snap) -> tuple[float, float]:
@@ -194,14 +200,22 @@ def _nearest_road(network: Network, position: Position) -> Hit:
 def _aim(
     network: Network, position: Position, side: int, hit: Hit, part: int, faults: list[str]
 ) -> tuple[Snap, bool]:
-    """Prefer to the nearest road one in the same `part` that runs the way of the heading."""
-    is_directed = False
+    """Prefer to the nearest road one in the same `part` that runs the way of the heading.
+
+    With a range, no other will do, however far away it is.
+    """
+    is_directed, range_deg = False, position.heading_range_deg
     if (heading_deg := position.heading_deg) is not None:
         heading = math.radians(heading_deg)
-        within_m = min(hit.away_m + HEADING_DETOUR_M, _radius_m(position))
-        along = network.finder.nearest(position.lat, position.lon, within_m, part, heading)
+        detour_m = math.inf if range_deg else HEADING_DETOUR_M
+        within_m = min(hit.away_m + detour_m, _radius_m(position))
+        along = network.finder.nearest(
+            position.lat, position.lon, within_m, part, heading, range_deg=range_deg
+        )
         if is_directed := along.arc != NO_ARC:
-            hit = _past_the_node(network, along, side, part, heading)
+            hit = _past_the_node(network, along, side, part, heading, range_deg)
+        elif range_deg:
+            raise _no_road_that_way(position)
         else:
             faults.append(f"has no road nearby that leads towards {heading_deg:g}°; any will do")
     if hit.away_m > FAR_SNAP_M and not faults:
@@ -210,7 +224,9 @@ def _aim(
     return snap, hit.part in (MAINLAND, _usable_part(network, side))
 
 
-def _past_the_node(network: Network, hit: Hit, side: int, part: int, heading: float) -> Hit:
+def _past_the_node(
+    network: Network, hit: Hit, side: int, part: int, heading: float, range_deg: float | None
+) -> Hit:
     """At a node, an origin's heading is that of the road out, and a destination's of the one in."""
     graph = network.graph
     if side == INBOUND:
@@ -221,7 +237,7 @@ def _past_the_node(network: Network, hit: Hit, side: int, part: int, heading: fl
         return hit
     lat = hit.lat + step * math.cos(heading) / DEGREE_M
     lon = hit.lon + step * math.sin(heading) / DEGREE_M / math.cos(math.radians(hit.lat))
-    past = network.finder.nearest(lat, lon, STEP_M, part, heading)
+    past = network.finder.nearest(lat, lon, STEP_M, part, heading, range_deg=range_deg)
     if past.arc == NO_ARC:
         return hit
     node, other = original_nodes(graph, np.array([own_ends[hit.arc], other_ends[past.arc]]))

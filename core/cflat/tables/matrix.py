@@ -15,6 +15,7 @@ from cflat.network.stops import Snap, Stop
 from cflat.queries.answer import STOP
 from cflat.queries.engine import EXACT, Engine
 from cflat.tables.pairs import Pairs, Places, snap_pairs
+from cflat.tables.patience import Patience
 from cflat.tables.remarks import Remarks
 from cflat.tables.rows import CELL, row_of
 from cflat.tables.tree import borrowed_tree
@@ -86,16 +87,20 @@ def _reroute_stranded(
 ) -> None:
     """A route drives out of a closure, ends at the edge of one, and may take avoided roads."""
     stranded = list(_stranded(planner, pairs, departures_s, cells))
+    patience, left = Patience(planner), len(stranded)
     for when, row, column in stranded[:MAX_STRANDED_CELLS]:
+        if patience.is_spent:
+            break
         start, end = pairs.stops[pairs.start[row, column]], pairs.stops[pairs.end[row, column]]
-        drive = planner.drive(start, end, departures_s[when])
+        drive, left = patience.drive(start, end, departures_s[when]), left - 1
         if drive.is_found:
             cells[when, row, column] = drive.duration_s, drive.distance_m
             remarks.note(drive, f"origins.{row}", f"destinations.{column}")
-    if (left := len(stranded) - MAX_STRANDED_CELLS) > 0:
+    if left:
         remarks.add(
             f"closures or avoided roads strand {len(stranded):,} cells, and the limit is "
-            f"{MAX_STRANDED_CELLS:,}; the last {left:,} wait or have no route, so ask for fewer"
+            f"{len(stranded) - left:,} here; the last {left:,} wait or have no route, "
+            "so ask for fewer"
         )
 
 

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -98,7 +99,8 @@ def _snap_legs(network: Network, places: Sequence[Place]) -> list[tuple[Snap, Sn
         place = places[number]
         if isinstance(place, Position) and spot(network, reached) != spot(network, left):
             settled[number] = max(reached, left, key=lambda s: s.point.distance_m if s.point else 0)
-            places[number] = Position(*spot(network, settled[number]), place.heading_deg)
+            lat, lon = spot(network, settled[number])
+            places[number] = replace(place, lat=lat, lon=lon)
     for leg in {leg for number in settled for leg in (number - 1, number)}:
         start, end = snap_trip(network, places[leg], places[leg + 1])
         ends[leg] = (

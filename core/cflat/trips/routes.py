@@ -8,7 +8,7 @@ from typing import Literal
 from cflat.network.stops import RoadPoint
 from cflat.trips.details import Details, details_of, of_whole_trip, unmet_wishes
 from cflat.trips.drive import Planner
-from cflat.trips.itinerary import Itinerary, Leg
+from cflat.trips.itinerary import Itinerary, Leg, names_of
 from cflat.trips.line import Annotations
 from cflat.trips.steps import Step
 
@@ -39,6 +39,8 @@ class Route:
     steps: list[Step] | None = field(default=None, repr=False)
     summary: str | None = field(default=None, repr=False)  # comes with the steps
     annotations: Annotations | None = field(default=None, repr=False)
+    wait_s: float = field(default=0.0, repr=False)  # at closures
+    disruptions: tuple[str, ...] = field(default=(), repr=False)  # the ids of those that it meets
 
 
 def route_of(planner: Planner, trip: Itinerary, include: Collection[str]) -> Route:
@@ -74,5 +76,7 @@ def _route(legs: Sequence[Leg], details: Details, arrive_s: float) -> Route:
         snapped=Snapped(
             legs[0].start.point, legs[-1].end.point, tuple(leg.end.point for leg in legs[:-1])
         ),
+        wait_s=sum(leg.drive.wait_s for leg in legs),
+        disruptions=tuple(names_of(each for leg in legs for each in leg.disruptions)),
         **details._asdict(),
     )

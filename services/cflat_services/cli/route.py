@@ -180,8 +180,8 @@ def _in_process(store: str, disruptions: Path | None, source: str | None) -> Bac
     snapshot, present_s = load(Store(store), patches=disruptions is not None), now_s()
     in_force: dict[str, Entry] = {}
     if disruptions:
+        from cflat.traffic.ledger import apply_report
         from cflat_services.feeds.reading import Context
-        from cflat_services.ledger import apply_report
 
         context = Context(present_s, source, snapshot.network.zone)
         reading = read_disruptions(disruptions, read_whole(disruptions), context)

@@ -4,9 +4,9 @@ import pytest
 
 from cflat.errors import InputError
 from cflat.importers import read_network
+from cflat.matching.report import match
 from cflat.network.prepare import prepare
 from cflat_schemas import Disruption
-from cflat_services.matching import match
 from tests.support.osm import OsmMap, letters
 
 

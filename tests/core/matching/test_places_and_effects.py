@@ -3,9 +3,9 @@ import math
 import pytest
 
 from cflat.errors import InputError
+from cflat.matching.report import match, warm_up
 from cflat.network.prepare import prepare
 from cflat_schemas import Disruption
-from cflat_services.matching import match, warm_up
 from tests.support.networks import roads_of
 from tests.support.osm import letters, node_id, restriction
 

@@ -8,8 +8,8 @@ import pytest
 from cflat.network.roads import Restriction
 from cflat.queries.engine import EXACT, Engine
 from cflat.store.snapshot import load
+from cflat.traffic.ledger import apply_report
 from cflat_schemas import Disruption
-from cflat_services.ledger import apply_report
 from tests.support.networks import make_store, random_disruptions, random_roads
 from tests.support.osm import node_id, restriction
 from tests.support.reference import MONDAY_S, Reference

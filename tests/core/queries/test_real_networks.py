@@ -5,10 +5,10 @@ import pytest
 
 import cflat
 from cflat.importers import read_network
+from cflat.matching.report import match
 from cflat.queries.engine import EXACT, Engine
 from cflat.store.snapshot import load
 from cflat_schemas import Disruption
-from cflat_services.matching import match
 from tests.support.networks import make_store
 from tests.support.reference import MONDAY_S
 

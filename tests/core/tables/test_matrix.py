@@ -97,8 +97,9 @@ def test_stops_inside_a_closure(streets, checked, ends_at):
     assert 'origins.2 lies inside the closure "BCDE", and drives out of it' in reply.warnings
 
 
-def test_only_so_many_stranded_cells_are_routed(streets, ask, monkeypatch):
-    monkeypatch.setattr("cflat.tables.matrix.MAX_STRANDED_CELLS", 2)
+@pytest.mark.parametrize("limit", [("matrix.MAX_STRANDED_CELLS", 2), ("patience.PATIENCE_S", 0)])
+def test_only_so_many_stranded_cells_are_routed(streets, ask, monkeypatch, limit):
+    monkeypatch.setattr(f"cflat.tables.{limit[0]}", limit[1])
     town = streets(LADDER, dict.fromkeys(["ABCDEF", "BGHE"], AT_36_KMH))
     town.disrupt("BCDE", {"both_directions": True})
     reply = ask(town, MatrixRequest(origins=nodes("C"), destinations=nodes("AFG")))

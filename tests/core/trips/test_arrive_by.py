@@ -6,6 +6,10 @@ import pytest
 
 from cflat.queries.engine import Engine
 from cflat.store.snapshot import load
+from cflat_schemas import Reply, Request
+from cflat_services.answering import answer_requests
+from cflat_services.messages import to_json
+from cflat_services.plain import answer_plain
 from tests.support.networks import make_store, random_disruptions, random_roads, roads_of
 from tests.support.reference import MONDAY_S, Reference
 from tests.support.town import at
@@ -47,9 +51,23 @@ def test_departing_at_the_returned_time_arrives_on_the_dot(city, city_store, sto
         by = moment(MONDAY_S + int(random.integers(86_400)))
         reply = ask(engine, *trip, stay_s=240, arrive_by=by)
         again = ask(engine, *trip, stay_s=240, depart_at=reply.depart_at)
-        assert reply.arrive_at == by
+        assert reply.arrive_at == by == again.arrive_at
         assert again.duration_s == reply.duration_s
         assert 0 <= (by - reply.depart_at).total_seconds() - again.duration_s + 1e-6 < 0.01
+
+
+def test_a_plain_reply_and_an_alternative_arrive_on_the_dot_too(city, city_store):
+    engine, by, others = Engine(load(city_store)), at("09:00"), set()
+    for start, end in np.random.default_rng(1).choice(city.roads.node_id, (12, 2)).tolist():
+        reply = ask(engine, start, end, arrive_by=by, alternatives=2)
+        others |= {each.arrive_at for each in reply.alternatives}
+
+        stops = {"origin": {"node": start}, "destination": {"node": end}}
+        request = Request(**stops, depart_at=reply.depart_at, mode="exact")
+        (short,) = answer_plain(engine, [to_json(request).encode()], 0)
+        (long,) = answer_requests(engine, [request], 0)
+        assert Reply.model_validate_json(short).arrive_at == long.arrive_at == by
+    assert others == {by}
 
 
 def test_where_a_closure_makes_the_arrival_jump_it_is_early_and_says_so(draw):

@@ -175,6 +175,23 @@ def test_a_bearing_sets_the_direction_of_the_start(served, on_bridge):
         assert first["steps"][0]["maneuver"]["bearing_after"] == pytest.approx(bearing, abs=30)
 
 
+def test_a_bearings_range_is_honoured(served, on_bridge):
+    def start(bearings, radius="unlimited"):
+        query = f"steps=true&bearings={bearings};&radiuses={radius};"
+        return served.get(f"/route/v1/driving/{on_bridge};-40,30?{query}").json()
+
+    def heading(reply):
+        return reply["routes"][0]["legs"][0]["steps"][0]["maneuver"]["bearing_after"]
+
+    bridge = heading(start("60,30"))
+    assert heading(start(f"{bridge + 80},85", 5)) == bridge
+    assert start(f"{bridge + 20},10")["waypoints"][0]["distance"] > 5
+    assert start(f"{bridge + 20},10", 5) == {
+        "code": "NoSegment",
+        "message": "Could not find a matching segment for coordinate 0",
+    }
+
+
 @pytest.mark.parametrize("repeats", [1, 2])
 def test_a_route_turns_round_at_a_stop_unless_it_must_continue_straight(served, on_bridge, repeats):
     stops = f"-40,30;{f'{on_bridge};' * repeats}-40,30"

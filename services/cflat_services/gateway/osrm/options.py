@@ -17,6 +17,7 @@ from cflat_services.messages import explained
 EXCLUDED = {"toll": "tolls", "ferry": "ferries", "motorway": "motorways"}
 UNLIMITED_M = 2.1e7  # further than any two places are apart
 LEAST_RADIUS_M = 0.1  # coordinates are no finer
+ROUNDING_DEG = 0.5  # OSRM rounds a road's bearing to whole degrees before it compares
 
 Index = Annotated[int, Field(ge=0), Numeric]
 Coordinate = tuple[
@@ -77,10 +78,13 @@ class Options(Incoming):
         lon, lat = self.coordinates[index]
         bearing = self.bearings[index] if self.bearings else None
         radius_m = self.radiuses[index] if self.radiuses else None
+        if bearing and bearing[1] == 180:
+            bearing = None  # any direction
         return Position(
             lat=lat,
             lon=lon,
-            heading_deg=bearing[0] if bearing and bearing[1] < 180 else None,
+            heading_deg=bearing[0] if bearing else None,
+            heading_range_deg=min(bearing[1] + ROUNDING_DEG, 180) if bearing else None,
             radius_m=UNLIMITED_M if radius_m is None else max(radius_m, LEAST_RADIUS_M),
         )
 

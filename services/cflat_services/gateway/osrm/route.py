@@ -54,7 +54,8 @@ def _modifier(arrival: Json, departure: Json) -> str:
 def _request(options: RouteOptions, headings: Mapping[int, float]) -> Request:
     stops = list(map(options.position, range(len(options.coordinates))))
     for index, heading_deg in headings.items():
-        stops[index] = stops[index].model_copy(update={"heading_deg": heading_deg})
+        aim = {"heading_deg": heading_deg, "heading_range_deg": None}
+        stops[index] = stops[index].model_copy(update=aim)
     origin, *via, destination = stops
     wanted: dict[Literal["geometry", "steps", "annotations"], object] = {
         "geometry": options.steps or options.overview not in ("false", False),

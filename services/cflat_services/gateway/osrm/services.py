@@ -124,7 +124,7 @@ def _check(reply: Json, options: Options) -> None:
     code, message = reply["error"]["code"], reply["error"]["message"]
     if code == "off_map":
         for index, (lon, lat) in enumerate(options.coordinates):
-            if f" {lat},{lon} is " in f" {message}":
+            if any(f" {lat},{lon} {verb} " in f" {message}" for verb in ("is", "has")):
                 # VROOM reads the index from these very words.
                 message = f"Could not find a matching segment for coordinate {index}"
                 break

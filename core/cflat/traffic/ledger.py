@@ -2,23 +2,23 @@
 
 import json
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from cflat.errors import CflatError, InputError
 from cflat.jit import Array
+from cflat.matching.report import match
 from cflat.network.arcs import arcs_between
 from cflat.network.clock import instant_s
 from cflat.network.graph import NO_NODE
 from cflat.network.network import Network
 from cflat.traffic.in_force import Entry
 from cflat.traffic.speeds import SpeedBatch
-from cflat_schemas import Cleared, Disruption, LiveSpeeds, Receipt
-from cflat_services.matching import match
-from cflat_services.messages import Report, rejection
+from cflat_schemas import Cleared, Disruption, LiveSpeeds, Problem, Receipt
 
+Report = Disruption | LiveSpeeds | Cleared
 # When a message was written, and whether it lifts. Of two that were written together, that wins.
 Stamp = tuple[float, bool]
 
@@ -55,10 +55,28 @@ def apply_report(
         else:
             outcome = _put(in_force, report, network, now_s, expire)
     except CflatError as error:
-        return rejection(report.id, report.source, error)
+        problem = Problem(code=error.code, message=str(error))
+        return Receipt(id=report.id, source=report.source, status="error", error=problem)
     if stamp:
         stamps[key] = stamp
     return Receipt(id=report.id, source=report.source, **outcome)
+
+
+def with_reports(
+    in_force: Mapping[str, Entry], reports: Iterable[object], network: Network, now_s: float
+) -> dict[str, Entry]:
+    """Return what is in force after a program's reports, or raise the first one's mistake."""
+    result, stamps = dict(in_force), dict[str, Stamp]()
+    for index, report in enumerate(reports):
+        if not isinstance(report, Report):
+            raise InputError(
+                f"disruptions.{index} is a {type(report).__name__}; "
+                "give a Disruption, LiveSpeeds or Cleared of cflat_schemas"
+            )
+        receipt = apply_report(result, report, network, now_s, expire=False, stamps=stamps)
+        if receipt.error:
+            raise InputError(f"disruptions.{index}: {receipt.error.message}")
+    return result
 
 
 def unexpired(in_force: Mapping[str, Entry], now_s: float) -> dict[str, Entry]:
