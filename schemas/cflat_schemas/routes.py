@@ -99,7 +99,7 @@ class Request(Incoming):
     mode: Literal["fast", "exact"] = "fast"
     include: tuple[Literal["nodes", "geometry", "steps", "annotations"], ...] = ()
     landmarks: Annotated[int, Field(ge=1), Numeric] | None = Field(
-        default=None, description="CFCA's N"
+        default=None, description="Asks for plain CFCA with this N, in place of steered CFCA"
     )
     max_wait_s: Annotated[float, Field(ge=0), Numeric] | None = Field(
         default=None,

@@ -7,7 +7,8 @@ import numpy as np
 from cflat.jit import Array, Row, kernel, signed
 from cflat.network.graph import NO_ARC, Graph, junction_count
 from cflat.queries.cfca import Oracle
-from cflat.queries.guard import Found, route
+from cflat.queries.drive import Found
+from cflat.queries.guard import route
 from cflat.queries.workspace import NO_JUNCTION, Place, Point, Trip, Workspace
 from cflat.traffic.overlay import Driver, Overlay
 

@@ -137,7 +137,8 @@ def _mark_suggested(
                         followed = slot
             if patched:
                 step = int((trip.driver.clock_zero_s + work.landmark_clock_s[index]) / STEP_S)
-                first, end = detours_at(patches, landmark, junction)
+                first, end = detours_at(patches, landmark, junction, work.last_detour[index])
+                work.last_detour[index] = first
                 for at in range(first, end):
                     detour = patches.detours[at]
                     if applies(detour, step):

@@ -134,7 +134,8 @@ class Engine:
         if asked is not None and not (isinstance(asked, int | np.integer) and asked >= 1):
             raise InputError(f"landmarks is {asked!r}; give a whole number from 1")
         most = min(len(self.snapshot.manifest.landmarks), MAX_SETTLED_LANDMARKS)
-        usual = DEFAULT_LANDMARKS_ON_A_MAP if self.network.ways else DEFAULT_LANDMARKS
+        is_map = self.network.ways and self.network.ways.is_openstreetmap
+        usual = DEFAULT_LANDMARKS_ON_A_MAP if is_map else DEFAULT_LANDMARKS
         if exact or most == 0:
             return EXACT
         can_steer = len(self.snapshot.hierarchies.first) > 0

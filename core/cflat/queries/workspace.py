@@ -88,6 +88,7 @@ class Workspace(NamedTuple):
     landmark: Array
     landmark_clock_s: Array
     landmark_phase_s: Array  # on the summaries' time line
+    last_detour: Array  # where its patch was last looked up
 
 
 def new_workspace(graph: Graph, roadway: Roadway, hierarchies: Hierarchies) -> Workspace:
@@ -109,6 +110,7 @@ def new_workspace(graph: Graph, roadway: Roadway, hierarchies: Hierarchies) -> W
         bounds=new_bounds(records, len(hierarchies.arcs)),
         landmark=np.empty(MAX_SETTLED_LANDMARKS, np.int32),
         landmark_clock_s=np.empty(MAX_SETTLED_LANDMARKS),
+        last_detour=np.zeros(MAX_SETTLED_LANDMARKS, np.int64),
         landmark_phase_s=np.empty(MAX_SETTLED_LANDMARKS),
     )
 

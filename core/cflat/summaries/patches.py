@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
 from cflat.jit import Array, frozen, kernel, signed
 
@@ -40,16 +41,25 @@ def applies(detour: Array, step: int) -> bool:
 
 
 @kernel(inline=True)
-def detours_at(patches: Patches, landmark: int, junction: int) -> tuple[int, int]:
-    """Return where a junction's detours begin and end in a landmark's patch."""
+def detours_at(patches: Patches, landmark: int, junction: int, near: int) -> tuple[int, int]:
+    """Return where a junction's detours begin and end in a landmark's patch.
+
+    It is quicker from `near`, what it returned for a junction nearby.
+    """
     first, last = patches.first_detour[landmark], patches.first_detour[landmark + 1]
-    beyond = last
+    beyond, stride = last, 1
+    while first <= near < beyond:
+        if patches.detours[uint64(near)]["junction"] < junction:
+            first, near = near + 1, near + stride
+        else:
+            beyond, near = near, near - stride
+        stride *= 4
     while first < beyond:
         middle = (first + beyond) >> 1
-        if patches.detours[middle]["junction"] < junction:
+        if patches.detours[uint64(middle)]["junction"] < junction:
             first = middle + 1
         else:
             beyond = middle
-    while beyond < last and patches.detours[beyond]["junction"] == junction:
+    while beyond < last and patches.detours[uint64(beyond)]["junction"] == junction:
         beyond += 1
     return first, beyond

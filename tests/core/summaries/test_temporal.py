@@ -10,7 +10,7 @@ import pytest
 from cflat.queries.engine import EXACT, Engine
 from cflat.store.manifest import Cover, Temporal
 from cflat.store.snapshot import load
-from cflat.summaries.patches import STEP_S, applies, join_patches
+from cflat.summaries.patches import DETOUR, STEP_S, applies, detours_at, join_patches
 from cflat.summaries.temporal import TemporalCtrap
 from cflat.traffic.affected import affected_landmarks
 from cflat.traffic.disruption import Matched
@@ -150,3 +150,14 @@ def test_stale_summaries_are_trusted_for_a_delay_of_up_to_two_in_a_thousand(draw
     town = with_landmark_at_b(draw)
     town.slow("CD", factor, "08:00")  # 60 of the trip's 1,620 seconds
     assert town.route("A", "D").method == method
+
+
+def test_detours_are_found_from_any_place_to_start():
+    patch = np.zeros(40, DETOUR)
+    patch["junction"] = np.sort(np.random.default_rng(0).integers(30, size=40))
+    patches = join_patches({0: patch[:5], 1: patch, 2: patch[:5]}, 3)
+    for junction in range(31):
+        span = [
+            5 + np.searchsorted(patch["junction"], junction, side) for side in ("left", "right")
+        ]
+        assert all(list(detours_at(patches, 1, junction, near)) == span for near in range(-1, 52))
