@@ -30,6 +30,7 @@ from cflat_services.embedded import embedded_redis, real_server
 from cflat_services.supervisor import Supervisor
 
 REPEATS = 3
+FAST_TURNS = 7
 STARTS = 2  # of which the quicker counts: the first may have to fill the caches
 CTRAP_LANDMARKS = 20
 SCATTER_DEG = 0.0005  # about 50 m
@@ -55,14 +56,18 @@ def measure(
     route_all = partial(router.route_many, *trips[:3])
     count, yardsticks_s = len(trips.origins), []
 
-    def speed(work: Callable[[], float]) -> Figures:
-        yardsticks_s.append(yardstick.measure_s())
-        time_s = work()
-        return {"time_s": time_s, "in_s": time_s / yardsticks_s[-1]}
+    def speed(work: Callable[[], float], turns: int = 1) -> Figures:
+        """S and the work take turns, so that a busy spell of the machine hits both."""
+        pairs = [(yardstick.measure_s(), work()) for _ in range(turns)]
+        yardsticks_s.extend(unit_s for unit_s, _ in pairs)
+        return {
+            "time_s": median(time_s for _, time_s in pairs),
+            "in_s": median(time_s / unit_s for unit_s, time_s in pairs),
+        }
 
     say("measuring fast queries")
     found = route_all()  # which also brings the summaries into memory
-    fast = speed(lambda: median(timed_s(route_all) for _ in range(REPEATS)) / count)
+    fast = speed(lambda: timed_s(route_all) / count, FAST_TURNS)
     say("measuring exact queries")
     results = []
     exact = speed(lambda: timed_s(lambda: results.append(route_all(exact=True))) / count)
