@@ -54,7 +54,7 @@ def measure(
     trips = read_trips(queries, network) if queries else random_trips(network, count, seed)
     router, yardstick = Router(store.root), Yardstick(network)
     route_all = partial(router.route_many, *trips[:3])
-    count, yardsticks_s = len(trips.origins), []
+    count, yardsticks_s = len(trips.origins), list[float]()
 
     def speed(work: Callable[[], float], turns: int = 1) -> Figures:
         """S and the work take turns, so that a busy spell of the machine hits both."""
