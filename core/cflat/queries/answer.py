@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.jit import Array, Row, kernel, signed
+from cflat.jit import Array, Row, kernel
 from cflat.network.graph import NO_ARC, Graph, junction_count
+from cflat.network.points import points_of
 from cflat.queries.cfca import Oracle
 from cflat.queries.drive import Found
 from cflat.queries.guard import route
-from cflat.queries.workspace import NO_JUNCTION, Place, Point, Trip, Workspace
+from cflat.queries.workspace import NO_JUNCTION, Place, Trip, Workspace
 from cflat.traffic.overlay import Driver, Overlay
 
 # The fields of a `Stop`
@@ -88,11 +89,5 @@ def trip_of(graph: Graph, question: Row) -> Trip:
 
 @kernel(inline=True)
 def _place(graph: Graph, stop: Row) -> Place:
-    inner = stop["node"] - junction_count(graph)
-    if stop["arc"] != NO_ARC:
-        points = Point(stop["arc"], stop["share"]), Point(stop["back_arc"], 1 - stop["share"])
-        return Place(NO_JUNCTION, points)
-    if inner < 0:
-        return Place(stop["node"], (Point(NO_ARC, 0.0), Point(NO_ARC, 0.0)))
-    one, other = graph.inner_arcs[inner]
-    return Place(NO_JUNCTION, (Point(signed(one), 1.0), Point(signed(other), 1.0)))
+    is_junction = stop["arc"] == NO_ARC and stop["node"] < junction_count(graph)
+    return Place(stop["node"] if is_junction else NO_JUNCTION, points_of(graph, stop))

@@ -12,12 +12,12 @@ from cflat.heap import pop, push
 from cflat.jit import Array, kernel, signed
 from cflat.network.free_flow import NO_LINK
 from cflat.network.graph import NO_ARC, Graph, junction_count, link_tail, with_copies
+from cflat.network.points import Point, first_point, in_order, last_point, share_between
 from cflat.network.roadway import Roadway, typical_arrival_s
 from cflat.prefetch import prefetch
 from cflat.queries.workspace import (
     NO_JUNCTION,
     Place,
-    Point,
     Trip,
     Workspace,
     clock_at,
@@ -44,7 +44,7 @@ def set_out(graph: Graph, overlay: Overlay, work: Workspace, trip: Trip) -> None
     for start in trip.origin.points:
         if start.arc != NO_ARC:
             link = graph.arc_link[start.arc]
-            end = _end_of(graph, link)
+            end = last_point(graph, link)
             arrival_s = _drive(graph, overlay, work, trip, start, end, trip.clock_s)
             _reach(work, graph.link_head[link], arrival_s, link)
             _try_destination(graph, overlay, work, trip, start, trip.clock_s)
@@ -115,7 +115,9 @@ def link_arrival_s(
         return arrival_s
     if clock_s + graph.link_best_s[link] >= clock_at(work, graph.link_head[link]):
         return np.inf
-    return _drive(graph, overlay, work, trip, _start_of(graph, link), _end_of(graph, link), clock_s)
+    return _drive(
+        graph, overlay, work, trip, first_point(graph, link), last_point(graph, link), clock_s
+    )
 
 
 @kernel(inline=True)
@@ -124,7 +126,7 @@ def leave_gate(
 ) -> None:
     """Reach a destination that lies inside one of a junction's links."""
     for link in range(graph.first_out[gate], graph.first_out[gate + 1]):
-        _try_destination(graph, overlay, work, trip, _start_of(graph, link), clock_s)
+        _try_destination(graph, overlay, work, trip, first_point(graph, link), clock_s)
 
 
 @kernel(inline=True)
@@ -187,21 +189,6 @@ def within(span: Span, junction: int) -> bool:
 
 
 @kernel(inline=True)
-def _start_of(graph: Graph, link: int) -> Point:
-    return Point(signed(graph.first_arc[link]), 0.0)
-
-
-@kernel(inline=True)
-def _end_of(graph: Graph, link: int) -> Point:
-    return Point(signed(graph.first_arc[link + 1]) - 1, 1.0)
-
-
-@kernel(inline=True)
-def _in_order(one: Point, other: Point) -> bool:
-    return one.arc < other.arc or (one.arc == other.arc and one.share <= other.share)
-
-
-@kernel(inline=True)
 def _reach(work: Workspace, node: int, clock_s: float, link: int) -> bool:
     if clock_s >= clock_at(work, node):
         return False
@@ -220,7 +207,7 @@ def _try_destination(
     for point in trip.destination.points:
         if point.arc != NO_ARC and graph.arc_link[point.arc] == original:
             end = Point(point.arc + graph.first_arc[link] - graph.first_arc[original], point.share)
-            if _in_order(start, end):
+            if in_order(start, end):
                 arrival_s = _drive(graph, overlay, work, trip, start, end, clock_s)
                 if _reach(work, junction_count(graph), arrival_s, link):
                     work.state[0]["end_arc"], work.state[0]["end_share"] = end.arc, end.share
@@ -238,10 +225,10 @@ def _drive(
 ) -> float:
     """Return the arrival after a stretch of a link, and note the disruptions met on it."""
     for origin in trip.origin.points:
-        if clock_s > trip.clock_s and _in_order(start, origin) and _in_order(origin, end):
+        if clock_s > trip.clock_s and in_order(start, origin) and in_order(origin, end):
             return np.inf  # circling back is no way round the limit on waiting
     for arc in range(start.arc, end.arc + 1):
-        share = (end.share if arc == end.arc else 1) - (start.share if arc == start.arc else 0)
+        share = share_between(start, end, arc)
         if share == 0:
             continue
         first_event, end_event = events_on(graph, overlay, arc)

@@ -9,6 +9,7 @@ from cflat.heap import Heap, new_heap
 from cflat.hierarchy.bounds import BOUND, Bounds, Hierarchies, new_bounds
 from cflat.jit import Array, Row, kernel
 from cflat.network.graph import NO_NODE, Graph
+from cflat.network.points import Point
 from cflat.network.roadway import Roadway
 from cflat.pages import aligned_zeros
 from cflat.traffic.overlay import Driver
@@ -52,11 +53,6 @@ STATE = np.dtype(
         ("frontier_end_share", "f8"),
     ]
 )
-
-
-class Point(NamedTuple):
-    arc: int
-    share: float  # of the way along it
 
 
 class Place(NamedTuple):

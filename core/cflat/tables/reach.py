@@ -4,8 +4,9 @@ import numpy as np
 
 from cflat.jit import Array, kernel, signed
 from cflat.network.graph import NO_ARC, Graph
+from cflat.network.points import Point, first_point
 from cflat.queries.engine import Engine
-from cflat.tables.stretches import Point, Start, first_point, start_of
+from cflat.tables.stretches import Start, start_of
 from cflat.tables.tree import Tree, borrowed_tree, grow, plant
 from cflat.traffic.overlay import Overlay, cross
 

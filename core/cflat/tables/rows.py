@@ -4,18 +4,9 @@ import numpy as np
 
 from cflat.jit import Array, Row, kernel, signed
 from cflat.network.graph import NO_ARC, Graph, link_tail, with_copies
+from cflat.network.points import Point, first_point, in_order, last_point, points_of
 from cflat.prefetch import prefetch
-from cflat.tables.stretches import (
-    Point,
-    Start,
-    drive,
-    first_point,
-    in_order,
-    last_point,
-    length_m,
-    points_of,
-    start_of,
-)
+from cflat.tables.stretches import Start, drive, length_m, start_of
 from cflat.tables.tree import FROM_START, Tree, grow, plant
 from cflat.traffic.overlay import Overlay
 

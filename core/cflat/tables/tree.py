@@ -20,9 +20,10 @@ from numpy import uint32, uint64
 from cflat.jit import Array, kernel, signed
 from cflat.network.graph import NO_ARC, Graph
 from cflat.network.network import Network
+from cflat.network.points import first_point, last_point
 from cflat.prefetch import prefetch
 from cflat.tables.packed import IRREGULAR, STEADY, Packed, pack
-from cflat.tables.stretches import Start, drive, first_point, last_point
+from cflat.tables.stretches import Start, drive
 from cflat.traffic.overlay import Overlay
 
 USUAL_DEGREE = 4
