@@ -17,8 +17,9 @@ from cflat.traffic.in_force import Entry
 from cflat.traffic.ledger import Stamp, apply_report, key_of, unexpired
 from cflat_schemas import Receipt
 from cflat_services.affected import Affected, read_affected, read_unlisted, write_affected
-from cflat_services.bus import Bus, Inbox, Letter, execute_all
+from cflat_services.bus import Bus
 from cflat_services.follower import Follower
+from cflat_services.inbox import Inbox, Letter, execute_all
 from cflat_services.live import Replica, read_stamps, write_stamps
 from cflat_services.messages import InternalError, Report, parse_report, rejection, to_json
 from cflat_services.presence import claim

@@ -26,7 +26,8 @@ from cflat.queries.engine import Engine
 from cflat_schemas import MatrixReply, MatrixRequest, Node, Version
 from cflat_schemas.routes import RequestId
 from cflat_services import messages
-from cflat_services.bus import WORKERS, Bus, Inbox, Letter, UnavailableError
+from cflat_services.bus import WORKERS, Bus, UnavailableError
+from cflat_services.inbox import Inbox, Letter
 from cflat_services.presence import processes
 from cflat_services.questions import answer_question
 

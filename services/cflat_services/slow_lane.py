@@ -16,7 +16,8 @@ from cflat.queries.engine import Engine
 from cflat_schemas import MatrixRequest, Reply
 from cflat_services import service
 from cflat_services.answering import version_of
-from cflat_services.bus import WORKERS, Bus, Inbox, Letter, execute_all
+from cflat_services.bus import WORKERS, Bus
+from cflat_services.inbox import Inbox, Letter, execute_all
 from cflat_services.matrix_parts import SharedMatrices
 from cflat_services.messages import parse_question, to_json
 from cflat_services.presence import is_running

@@ -14,7 +14,8 @@ from cflat.queries.engine import Engine
 from cflat.store.store import Store
 from cflat_schemas import Cancel, Node, Position, Reply, Request
 from cflat_services.answering import answer_requests
-from cflat_services.bus import MAX_REPLY_TO_BYTES, WORKERS, Bus, Inbox, Letter, execute_all
+from cflat_services.bus import WORKERS, Bus
+from cflat_services.inbox import MAX_REPLY_TO_BYTES, Inbox, Letter, execute_all
 from cflat_services.messages import MAX_REQUEST_BYTES, Question, parse_queued, to_json
 from cflat_services.plain import answer_plain
 from cflat_services.presence import is_running

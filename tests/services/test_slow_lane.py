@@ -64,7 +64,7 @@ def pair(real_redis, city_store, monkeypatch):
     monkeypatch.setenv("CFLAT_NOW", "2027-01-04T07:50:00Z")
     monkeypatch.setattr("cflat_services.matrix_parts.LEAST_ROWS", 4)
     monkeypatch.setattr("cflat_services.matrix_parts.PART_NODES", 0)
-    monkeypatch.setattr("cflat_services.bus.SWEEP_S", 0)
+    monkeypatch.setattr("cflat_services.inbox.SWEEP_S", 0)
     return Pair(real_redis, city_store)
 
 

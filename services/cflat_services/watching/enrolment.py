@@ -9,7 +9,7 @@ from cflat.network.clock import now_s
 from cflat.queries.engine import Engine
 from cflat_schemas import Cancel, Reply, Request
 from cflat_services.answering import answer_requests, trip_of
-from cflat_services.bus import Inbox, Letter
+from cflat_services.inbox import Inbox, Letter
 from cflat_services.messages import refusal, to_json
 from cflat_services.watching import registry
 from cflat_services.watching.registry import Outcomes, Registry

@@ -11,7 +11,8 @@ from typing import NamedTuple
 from redis.client import Pipeline
 
 from cflat_schemas import Reply
-from cflat_services.bus import REPLY_TTL_S, WORKERS, Bus, Letter
+from cflat_services.bus import REPLY_TTL_S, WORKERS, Bus
+from cflat_services.inbox import Letter
 from cflat_services.messages import to_json
 from cflat_services.watching.watch import Key, Watch, reply_to_of
 

@@ -8,7 +8,8 @@ from typing import Any
 from cflat.network.clock import now_s
 from cflat.store.snapshot import load_network
 from cflat.store.store import Store
-from cflat_services.bus import Bus, execute_all
+from cflat_services.bus import Bus
+from cflat_services.inbox import execute_all
 from cflat_services.presence import claim
 from cflat_services.service import Service
 from cflat_services.situation import Situation

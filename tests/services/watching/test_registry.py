@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from cflat_services.bus import Inbox
+from cflat_services.inbox import Inbox
 from cflat_services.watching import registry, review
 from cflat_services.watching.service import Watcher
 from tests.support.system import receive, send
