@@ -1,0 +1,1 @@
+"""What a running service tells its operator: metrics, logs, probes, and the audit of answers."""
