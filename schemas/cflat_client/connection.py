@@ -1,0 +1,172 @@
+"""Makes every connection to Redis, for the clients and the services. See docs/redis.md."""
+
+import asyncio
+import socket
+import ssl
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import redis
+import redis.asyncio
+from redis.asyncio.retry import Retry as AsyncRetry
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from cflat_client.sentinel import NoMasterError, Sentinels
+from cflat_client.urls import Server, UrlError, parse
+
+DEFAULTS = {"protocol": 2, "socket_timeout": 10, "socket_connect_timeout": 3}
+SENTINEL_TIMEOUT_S = 2
+ASYNC_CONNECTIONS = 8
+
+
+def connect(url: str) -> redis.Redis:
+    """Return a client that connects on first use. Its commands fail at once, with no retry."""
+    settings = {"retry": Retry(NoBackoff(), 0)} | _settings(url, redis.connection, _Blocking)
+    return redis.Redis.from_pool(_pool(redis.ConnectionPool, settings))
+
+
+def connect_async(url: str) -> redis.asyncio.Redis:
+    # An idle connection that Redis has closed fails only once it is used, so try once more.
+    retry = AsyncRetry(NoBackoff(), 1, (redis.ConnectionError,))
+    settings = {"retry": retry, "max_connections": ASYNC_CONNECTIONS}
+    settings |= _settings(url, redis.asyncio.connection, _Asynchronous)
+    return redis.asyncio.Redis.from_pool(_pool(redis.asyncio.BlockingConnectionPool, settings))
+
+
+def explain(error: BaseException) -> tuple[str, str] | None:
+    """Return the cause and the remedy, for a failure that waiting won't mend."""
+    if isinstance(error, NoMasterError):
+        if error.__cause__ is None:
+            return str(error), "correct the name at the end of the URL"
+        if isinstance(error.__cause__, redis.AuthenticationError):
+            return "the sentinels refuse the login", "check sentinel_username and sentinel_password"
+        return explain(error.__cause__)
+    if isinstance(error, redis.AuthenticationError):
+        return f"the login is refused: {str(error).rstrip('.')}", "check the user and the password"
+    if isinstance(error, redis.exceptions.NoPermissionError):
+        cause = str(error).rpartition("caused error: ")[2]
+        return cause, "use a user with the permissions that docs/redis.md gives"
+    if isinstance(tls := error.__cause__, ssl.SSLCertVerificationError):
+        cause = f"its certificate is not trusted: {tls.verify_message.rstrip('.')}"
+        return cause, "give its CA as ssl_ca_certs, and use a host name that it lists"
+    if isinstance(tls, ssl.SSLError) and not isinstance(tls, ssl.SSLEOFError):
+        cause = f"TLS failed: {(tls.reason or 'not a PEM file').replace('_', ' ').lower()}"
+        return cause, "check the port, ssl_ca_certs, ssl_certfile and ssl_keyfile"
+    return None
+
+
+class _Blocking(redis.Connection):
+    def __init__(self, sentinels: Sentinels | None = None, **settings: Any) -> None:
+        self._sentinels = sentinels
+        super().__init__(**settings)  # type: ignore[no-untyped-call]
+
+    def is_open(self) -> bool:
+        return self._sock is not None
+
+    def cut(self) -> None:
+        if line := self._sock:
+            with suppress(OSError):
+                socket.socket.shutdown(line, socket.SHUT_RDWR)  # beneath any TLS
+
+    def _connect(self) -> Any:
+        if self._sentinels:
+            self.host, self.port = self._sentinels.master()
+        return super()._connect()  # type: ignore[no-untyped-call]
+
+    def on_connect_check_health(self, check_health: bool = True) -> None:
+        if self._sentinels:
+            self._sentinels.follow(self)
+        super().on_connect_check_health(check_health)
+
+    def read_response(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().read_response(*arguments, **options)
+        except redis.ResponseError as error:
+            if not _is_demoted(error):
+                raise
+        self.disconnect()  # type: ignore[no-untyped-call]
+        raise _demoted(self.host, self.port)
+
+
+class _Asynchronous(redis.asyncio.Connection):
+    def __init__(self, sentinels: Sentinels | None = None, **settings: Any) -> None:
+        self._sentinels = sentinels
+        super().__init__(**settings)
+
+    def is_open(self) -> bool:
+        return self._writer is not None and not self._loop.is_closed()
+
+    def cut(self) -> None:
+        if writer := self._writer:
+            with suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(writer.transport.abort)
+
+    async def _connect(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        if self._sentinels:
+            self.host, self.port = await asyncio.to_thread(self._sentinels.master)
+        await super()._connect()  # type: ignore[no-untyped-call]
+        if self._sentinels:
+            self._sentinels.follow(self)
+
+    async def read_response(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            return await super().read_response(*arguments, **options)
+        except redis.ResponseError as error:
+            if not _is_demoted(error):
+                raise
+        await self.disconnect(nowait=True)
+        raise _demoted(self.host, self.port)
+
+
+def _is_demoted(error: redis.ResponseError) -> bool:
+    """Connecting again then finds the new master, also where a name in DNS has moved to it."""
+    return isinstance(error, redis.ReadOnlyError) or "(master -> replica?)" in str(error)
+
+
+def _demoted(host: str, port: int) -> redis.ConnectionError:
+    return redis.ConnectionError(f"{host}:{port} is a replica, not the master")
+
+
+def _settings(url: str, flavor: Any, ours: type) -> dict[str, Any]:
+    target = parse(url)
+    settings = DEFAULTS | _server_settings(target.server, flavor)
+    kind = settings.get("connection_class", flavor.Connection)
+    if issubclass(kind, flavor.Connection):  # and not a Unix socket
+        settings["connection_class"] = _joined(ours, kind)
+    if target.sentinels:
+        settings["sentinels"] = Sentinels(target.master, dict(map(_sentinel, target.sentinels)))
+    return settings
+
+
+def _sentinel(server: Server) -> tuple[str, redis.Redis]:
+    timeouts = dict.fromkeys(["socket_timeout", "socket_connect_timeout"], SENTINEL_TIMEOUT_S)
+    settings = DEFAULTS | timeouts | _server_settings(server, redis.connection)
+    client = redis.Redis.from_pool(_pool(redis.ConnectionPool, settings))
+    return f"{settings.get('host', 'localhost')}:{settings['port']}", client
+
+
+def _server_settings(server: Server, flavor: Any) -> dict[str, Any]:
+    try:
+        settings = dict(flavor.parse_url(server.url))
+    except ValueError:
+        raise UrlError from None
+    if server.login:
+        settings |= {"username": None, "password": None, "credential_provider": server.login}
+    return settings
+
+
+@cache
+def _joined(ours: type, theirs: type) -> type:
+    return ours if issubclass(ours, theirs) else type(theirs.__name__, (ours, theirs), {})
+
+
+def _pool(kind: Any, settings: dict[str, Any]) -> Any:
+    try:
+        pool = kind(**settings)
+        pool.connection_class(**pool.connection_kwargs)
+    except (TypeError, ValueError, redis.RedisError):
+        raise UrlError("the Redis URL has an unknown option or value; see docs/redis.md") from None
+    return pool
