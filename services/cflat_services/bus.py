@@ -1,18 +1,16 @@
 """The connection to Redis, and the names of our keys."""
 
 from typing import Any, NamedTuple
-from urllib.parse import urlsplit
 
 import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
 from cflat.errors import CflatError, InputError
+from cflat_client import connection
+from cflat_client.urls import UrlError, without_secrets
 
 DEFAULT_PREFIX = "cflat"
 WORKERS = "workers"  # the consumer group of the requests
 REPLY_TTL_S = 300
-SOCKET_TIMEOUT_S = 10
 
 
 class UnavailableError(CflatError):
@@ -65,24 +63,15 @@ class Bus(NamedTuple):
 
 def connect(url: str, prefix: str = DEFAULT_PREFIX) -> Bus:
     try:
-        connection = redis.Redis.from_url(
-            url,
-            protocol=2,
-            socket_timeout=SOCKET_TIMEOUT_S,
-            socket_connect_timeout=3,
-            # Services recover in their own loops, and a command should fail at once.
-            retry=Retry(NoBackoff(), 0),
-        )
-        connection.ping()
-    except (ValueError, TypeError):
-        raise InputError("that is not a Redis URL; write it like redis://localhost:6379") from None
-    except redis.RedisError as error:
+        client = connection.connect(url)
+        client.ping()
+    except UrlError as error:
+        raise InputError(str(error)) from None
+    except (redis.RedisError, UnicodeError) as error:  # the latter for a name that no host can have
+        # An error that quotes a command's arguments may quote a password.
+        cause = str(error).partition(", with args")[0]
+        cause, remedy = connection.explain(error) or (cause, "start it, or correct --redis")
         raise UnavailableError(
-            f"cannot reach Redis at {without_secrets(url)} ({error}); start it, or correct --redis"
+            f"cannot reach Redis at {without_secrets(url)} ({cause}); {remedy}"
         ) from None
-    return Bus(connection, Keys(prefix))
-
-
-def without_secrets(url: str) -> str:
-    parts = urlsplit(url)
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+    return Bus(client, Keys(prefix))

@@ -83,7 +83,10 @@ def main() -> NoReturn:
     except CflatError as error:
         _fail(str(error))
     except RedisError as error:
-        _fail(f"Redis failed ({error}); check the server and try again")
+        from cflat_client.connection import explain
+
+        cause, remedy = explain(error) or (str(error), "check the server and try again")
+        _fail(f"Redis failed ({cause}); {remedy}")
     except typer.TyperException as error:
         _fail(f"{error.format_message().rstrip('.')}; see `cflat --help`")
     except BrokenPipeError:

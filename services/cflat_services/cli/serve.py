@@ -12,7 +12,8 @@ from cflat import machine
 from cflat.errors import InputError
 from cflat.network.clock import now_s
 from cflat.store.store import Store
-from cflat_services.bus import DEFAULT_PREFIX, Bus, connect, without_secrets
+from cflat_client.urls import without_secrets
+from cflat_services.bus import DEFAULT_PREFIX, Bus, connect
 from cflat_services.cli.building import Sources, build_store
 from cflat_services.cli.gateway import Host, Port, TokenFile, token_settings
 from cflat_services.cli.options import (
