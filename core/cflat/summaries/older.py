@@ -17,25 +17,57 @@ import numpy as np
 
 from cflat.jit import Array, kernel, signed
 from cflat.network.graph import NO_SLOT
+from cflat.store.checks.rules import invalid
+from cflat.store.checks.summaries import each_summary
 from cflat.summaries.encode import Changes, encode
-from cflat.summaries.layout import headers
+from cflat.summaries.layout import DAY_TICKS
 
 UNREACHABLE, LISTED = 6, 7
 SPELLED_OUT = 0xFF
+LAST_MIDPOINT = 7 * 2 * DAY_TICKS
 
 
 def convert(shards: Iterable[bytes], landmarks: Iterable[int], junctions: int) -> Iterator[bytes]:
     """Yield each landmark's summary in the present layout."""
     roots, block_bytes = iter(landmarks), 32 * -(-junctions // 64)
     for shard in shards:
-        buffer = np.frombuffer(shard, np.uint8)
-        for (start, listed), root in zip(headers(buffer), roots, strict=False):
-            blocks, entries, pool = np.split(
-                buffer[start:], [block_bytes, block_bytes + 4 * listed]
-            )
+        summaries = each_summary(np.frombuffer(shard, np.uint8), junctions)
+        for (listed, content), root in zip(summaries, roots, strict=False):
+            pool_start = min(block_bytes + 4 * listed, len(content))
+            blocks, entries, pool = np.split(content, [block_bytes, pool_start])
+            parts = blocks.view("<i8"), entries.view("<u4"), pool.view("<u2")
+            if not _is_sound(*parts, junctions):
+                fault = f"that of junction {root} has an entry or a sequence that is out of range"
+                raise invalid("summaries", fault)
             first_slot = np.empty(junctions, np.uint8)
-            changes = _read(blocks.view("<i8"), entries.view("<u4"), pool.view("<u2"), first_slot)
-            yield encode(root, first_slot, Changes(*changes))
+            yield encode(root, first_slot, Changes(*_read(*parts, first_slot)))
+
+
+@kernel()
+def _is_sound(words: Array, entries: Array, pool: Array, junctions: int) -> bool:
+    """Tell whether it can be read and encoded. Its slots are checked in the present layout."""
+    listed = 0
+    for junction in range(junctions):
+        listed += _code(words, junction) == LISTED
+    for unsigned in entries:
+        entry = signed(unsigned)
+        is_spelled_out, slots = entry & 0xFF == SPELLED_OUT, (entry >> 8) + 2
+        if is_spelled_out and slots > len(pool):
+            return False
+        first = _sequence(entry, pool) + 1
+        if first > len(pool) or first + pool[first - 1] > len(pool):
+            return False
+        count, before = signed(pool[first - 1]), -1
+        if is_spelled_out and slots + count >= len(pool):
+            return False
+        for midpoint in pool[first : first + count]:
+            if not before < midpoint <= LAST_MIDPOINT:
+                return False
+            before = signed(midpoint)
+        for stretch in range(count + 1):
+            if _slot(entry, pool, stretch) > NO_SLOT:
+                return False
+    return listed == len(entries)
 
 
 @kernel(allocates=True)
@@ -47,9 +79,7 @@ def _read(words: Array, entries: Array, pool: Array, first_slot: Array) -> Array
     changes = np.empty((3, count), np.int32)
     listed = count = 0
     for junction in range(len(first_slot)):
-        code = 0
-        for plane in range(3):
-            code |= (words[4 * (junction >> 6) + plane] >> (junction & 63) & 1) << plane
+        code = _code(words, junction)
         first_slot[junction] = NO_SLOT if code == UNREACHABLE else code
         if code == LISTED:
             entry = signed(entries[listed])
@@ -62,6 +92,14 @@ def _read(words: Array, entries: Array, pool: Array, first_slot: Array) -> Array
                 count += 1
             listed += 1
     return changes
+
+
+@kernel(inline=True)
+def _code(words: Array, junction: int) -> int:
+    code = 0
+    for plane in range(3):
+        code |= (words[4 * (junction >> 6) + plane] >> (junction & 63) & 1) << plane
+    return code
 
 
 @kernel(inline=True)

@@ -1,0 +1,62 @@
+"""The numbers in a manifest that index arrays or size them."""
+
+import math
+
+from cflat.errors import InputError
+from cflat.network.clock import zone_named
+from cflat.network.roads import DAY_S, WEEK_S
+from cflat.store.checks.rules import invalid
+from cflat.store.manifest import Manifest, NetworkInfo, SummariesInfo, Temporal
+
+CHECKS = 1  # in the receipts of the hosts' caches, so it goes up when a check becomes stricter
+MOST = 2**31 - 1
+
+
+def check_manifest(manifest: Manifest) -> None:
+    """This takes the network's counts on trust. `check_network` compares them with its arrays."""
+    check_network_info(manifest.network)
+    if manifest.summaries:
+        _check_summaries(manifest.summaries, manifest.network)
+    _check_temporal(manifest.temporal, len(manifest.landmarks))
+
+
+def check_network_info(info: NetworkInfo) -> None:
+    is_days = info.period_s in range(DAY_S, WEEK_S + 1, DAY_S)
+    _hold("network.period_s", is_days, "is not from 1 to 7 whole days")
+    _hold("network.junctions", 0 < info.junctions <= MOST, f"is not from 1 to {MOST}")
+    try:
+        zone_named(info.timezone)
+    except InputError:
+        fault = f"network.timezone is {info.timezone[:60]!r}, which this host does not know"
+        raise invalid("manifest", fault, "update its time zone data") from None
+
+
+def _check_summaries(info: SummariesInfo, network: NetworkInfo) -> None:
+    roots, days = info.landmarks, network.period_s // DAY_S
+    are_junctions = min(roots, default=0) >= 0 and max(roots, default=0) < network.junctions
+    _hold("summaries.landmarks", are_junctions, "names a junction that the network lacks")
+    _hold("summaries.landmarks", len(set(roots)) == len(roots), "names a junction twice")
+    if info.day_like is not None:
+        is_per_day = len(info.day_like) == days and set(info.day_like) <= set(range(days))
+        _hold("summaries.day_like", is_per_day, f"does not map {days} days onto themselves")
+
+
+def _check_temporal(temporal: Temporal, landmarks: int) -> None:
+    patched = [landmark for file in temporal.patches for landmark in file.signatures]
+    for name, named in (("temporal.patches", patched), ("temporal.behind", temporal.behind)):
+        are_known = all(0 <= each < landmarks for each in named)
+        _hold(name, are_known, f"names a landmark that is not among the {landmarks}")
+    covers = temporal.covers.values()
+    for name, rounds in (
+        ("temporal.round", [temporal.round]),
+        ("temporal.behind", temporal.behind.values()),
+        ("temporal.covers", [cover.since for cover in covers]),
+    ):
+        _hold(name, all(-1 <= each < 2**63 for each in rounds), "has a round that is out of range")
+    times_s = (each for cover in covers for each in (*cover.departures, cover.ends_s or 0))
+    _hold("temporal.covers", not any(map(math.isnan, times_s)), "has a time that is not a number")
+
+
+def _hold(name: str, is_right: bool, fault: str) -> None:
+    if not is_right:
+        raise invalid("manifest", f"{name} {fault}")

@@ -1,0 +1,85 @@
+"""A network's file: the graph, and beside it the nodes, the ways and the spatial index."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cflat.jit import Array
+from cflat.network.graph import NO_ARC
+from cflat.network.spatial import FAN, NO_PART, OUTBOUND
+from cflat.store.checks.graph import check_graph
+from cflat.store.checks.manifest import check_network_info
+from cflat.store.checks.rules import ANY, Rules
+from cflat.store.manifest import NetworkInfo
+
+
+def check_network(arrays: Mapping[str, Array], info: NetworkInfo) -> None:
+    check_network_info(info)
+    rules = Rules("network", arrays, "roll the store back, or import into a new one")
+    is_unsigned = "nodes.id" in rules and rules["nodes.id"].dtype == np.uint64
+    ids = rules.typed("nodes.id", np.uint64 if is_unsigned else np.int64, ANY)
+    check_graph(rules, len(ids), info.junctions, info.links, info.period_s)
+    _check_nodes(rules, ids, info)
+    if "ways.id" in rules:
+        _check_ways(rules)
+    if info.has_coordinates and "index.arcs" in rules:  # store format 1 has no index
+        _check_index(rules, info.links)
+    rules.nothing_else()
+
+
+def _check_nodes(rules: Rules, ids: Array, info: NetworkInfo) -> None:
+    count = len(ids)
+    original = np.arange(count)
+    if "graph.link_original" in rules:
+        original[: info.junctions] = rules["graph.junction_original"]
+    rules.hold("nodes.id", ids == ids[original], "is not its original's")
+    by_id = rules.between("nodes.by_id", np.int64, 0, count - 1, count)
+    one, other = by_id[:-1], by_id[1:]
+    is_copy = (original[one] == original[other]) & (one < other)
+    rules.hold("nodes.by_id", (ids[one] < ids[other]) | is_copy, "is out of order")
+    for name, most in (("nodes.lat", 90), ("nodes.lon", 180)):
+        rules.between(name, np.float64, -most, most, count if info.has_coordinates else 0)
+    rules.flags("nodes.on_mainland", count)
+
+
+def _check_ways(rules: Rules) -> None:
+    count = len(rules.typed("ways.id", np.int64, ANY))
+    rules.hold("ways.id", count > 0, "is empty")
+    rules.typed("ways.layer", np.int8, count)
+    rules.typed("ways.traits", np.uint8, count)
+    utf_8 = rules.typed("ways.utf_8", np.uint8, ANY)
+    texts = len(rules.offsets("ways.first_byte", np.int64, ANY, len(utf_8)))
+    for name in ("ways.road_class", "ways.name", "ways.ref"):
+        rules.between(name, np.int32, 0, texts - 1, count)
+    try:
+        str(utf_8.data, "utf-8")
+    except UnicodeDecodeError as error:
+        rules.hold(f"ways.utf_8[{error.start}]", False, "is not UTF-8")
+    is_inside = np.append(utf_8, np.uint8(0))[rules["ways.first_byte"]] >> 6 == 0b10
+    rules.hold("ways.first_byte", ~is_inside, "lies inside a character")
+    if "arc_ways.way" in rules:
+        arcs = len(rules["graph.arc_head"])
+        rules.between("arc_ways.way", np.int32, 0, count - 1, arcs)
+        rules.flags("arc_ways.is_forward", arcs)
+
+
+def _check_index(rules: Rules, links: int) -> None:
+    link, ids = rules["graph.arc_link"], rules["nodes.id"]
+    arcs = rules.between("index.arcs", np.int32, NO_ARC, len(link) - 1, ANY, 2)
+    rules.hold("index.arcs", len(arcs) > 0, "is empty")
+    is_missing = arcs == NO_ARC
+    is_original: Array | bool = True
+    if "graph.link_original" in rules:
+        is_original = rules["graph.link_original"][link[arcs]] == link[arcs]
+    rules.hold("index.arcs", np.where(is_missing, [False, True], is_original), "is no original arc")
+    tail, head = ids[rules["graph.arc_tail"][arcs]], ids[rules["graph.arc_head"][arcs]]
+    is_pair = is_missing[:, 1] | (tail == head[:, ::-1]).all(axis=1)
+    rules.hold("index.arcs", is_pair, "is not an arc and the one back")
+
+    sizes = [-(-len(arcs) // FAN)]
+    while sizes[-1] > 1:
+        sizes.append(-(-sizes[-1] // FAN))
+    first = rules.typed("index.first_box", np.int64, len(sizes) + 1)
+    rules.hold("index.first_box", first == np.cumsum([0, *sizes]), "does not fit the segments")
+    rules.between("index.boxes", np.float64, -180, 180, sum(sizes), 4)
+    rules.between("index.link_part", np.int32, NO_PART, OUTBOUND, links)

@@ -1,0 +1,36 @@
+"""The patches of `cflat.summaries.patches`. Every process checks those that it reads."""
+
+from collections.abc import Mapping
+
+from numpy import uint64
+
+from cflat.jit import Array, kernel
+from cflat.network.graph import Graph
+from cflat.store.checks.rules import ANY, Rules, invalid
+from cflat.summaries.patches import DETOUR
+
+NO_FAULT = -1
+
+
+def checked_patch(arrays: Mapping[str, Array], landmark: int, graph: Graph) -> Array:
+    """Return a landmark's detours from a file of patches."""
+    name, found = f"landmark {landmark}'s patch", arrays.get(str(landmark))
+    detours = Rules("patches", {} if found is None else {name: found}).typed(name, DETOUR, ANY)
+    if (place := _first_fault(detours, graph.first_in)) != NO_FAULT:
+        junction, slot = detours[place]["junction"], detours[place]["slot"]
+        fault = f"slot {slot} of junction {junction}, which is out of order or not in the network"
+        raise invalid("patches", f"detour {place} of {name} names {fault}")
+    return detours
+
+
+@kernel()
+def _first_fault(detours: Array, first_in: Array) -> int:
+    before = 0
+    for place, detour in enumerate(detours):
+        junction = detour["junction"]
+        if not before <= junction < len(first_in) - 1:
+            return place
+        if detour["slot"] >= first_in[uint64(junction + 1)] - first_in[uint64(junction)]:
+            return place
+        before = junction
+    return NO_FAULT
