@@ -39,7 +39,7 @@ def rehearsing(store: Store) -> Iterator[None]:
     if (mark := done_mark()) is None or mark.exists():
         yield
         return
-    environment = os.environ | {"CFLAT_STORE": str(store.root)}
+    environment = os.environ | {"CFLAT_STORE": store.location}
     child = start_child([sys.executable, "-P", "-m", __name__], environment)
     threading.Thread(target=child.wait, daemon=True).start()  # so that it leaves no zombie
     try:
@@ -52,7 +52,7 @@ def rehearse(store: Store) -> None:
     """Ask in the order in which the map's page does."""
     from cflat.store.snapshot import load
 
-    router, network = cflat.open(store.root), load(store, patches=False).network
+    router, network = cflat.open(store.location), load(store, patches=False).network
     stops = network.nodes.id[[network.node_count * third // 3 for third in range(3)]].tolist()
     route = partial(router.route, stops[0], stops[1])
     for ask in (

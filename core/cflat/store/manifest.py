@@ -16,8 +16,8 @@ class Blob(Record):
     """A zstd-compressed file, named by its checksum."""
 
     sha256: str = Field(pattern="^[0-9a-f]{64}$")
-    stored_bytes: int
-    unpacked_bytes: int
+    stored_bytes: int = Field(ge=0)
+    unpacked_bytes: int = Field(ge=0)
 
 
 class NetworkInfo(Record):
@@ -82,8 +82,10 @@ class Temporal(Record):
 
 class Manifest(Record):
     format: int = FORMAT
-    version: int = 0  # set on publishing, like published_at
+    version: int = 0  # set on publishing, like the next two
     published_at: datetime | None = None
+    previous: int | None = None  # the version that it replaced, where that is known
+    restores: int | None = None  # in a rollback, the version that it returned to
     network: NetworkInfo
     summaries: SummariesInfo | None = None
     build_cost: BuildCost | None = None
@@ -104,6 +106,15 @@ class Manifest(Record):
         return self.summaries.shards if self.summaries else ()
 
     @property
+    def base_blobs(self) -> tuple[Blob, ...]:
+        hierarchies = self.summaries and self.summaries.hierarchies
+        return self.network.blob, *self.shards, *([hierarchies] if hierarchies else [])
+
+    @property
+    def blobs(self) -> tuple[Blob, ...]:
+        return *self.base_blobs, *(file.blob for file in self.temporal.patches)
+
+    @property
     def mapped_bytes(self) -> int:
         """Of the summaries, like `stored_bytes`. For any format, see `snapshot.summary_bytes`."""
         return sum(shard.unpacked_bytes for shard in self.shards)
@@ -117,3 +128,8 @@ class Pointer(Record):
     format: int = FORMAT
     version: int
     sha256: str  # of the manifest
+
+
+class Pin(Record):
+    blobs: tuple[str, ...]  # their checksums
+    until_s: float  # Unix time

@@ -1,102 +1,140 @@
-"""A store on a directory.
+"""A store, in a directory or a bucket.
 
     CURRENT              the pointer: a version's number and its manifest's checksum
     STAGED               an imported network that waits for its build
     versions/N.json      manifests
-    blobs/SHA256.zst     everything else
+    blobs/SHA256.zst     what manifests and pins list
+    notes/               the only other files that change: leases, pins, progress
 
-Publishing writes the blobs, then the manifest, then moves the pointer. So a reader needs no lock,
-and a crash leaves the old version or the new.
+Publishing writes the blobs, then the manifest, then moves the pointer if nobody else has. So a
+reader needs no lock, and a crash leaves the old version or the new.
 """
 
 import hashlib
 import json
 import os
-import tempfile
-from collections.abc import Callable, Iterator
+import re
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
 
-import zstandard
-
-from cflat.cache import drop_unused
 from cflat.errors import StoreError
-from cflat.store.files import locked, move_durably, write_atomically
-from cflat.store.manifest import FORMAT, Blob, Manifest, Pointer
+from cflat.store.backend import Backend
+from cflat.store.backend import Tagged as Note
+from cflat.store.blobs import SHARD_ZSTD_LEVEL, ZSTD_LEVEL, blob_name, compress, pack, unpack
+from cflat.store.directory import Directory
+from cflat.store.errors import ConflictError, DamagedError
+from cflat.store.files import locked
+from cflat.store.manifest import FORMAT, Blob, Manifest, Pin, Pointer
 
-# A network is known by its blob's checksum, so with another level it would count as a new one.
-ZSTD_LEVEL = 6
-SHARD_ZSTD_LEVEL = 4  # packs summaries as tightly in a third of the time
-SHARD_WINDOW_LOG = 26
-DRAFTS = "drafts"
+__all__ = ["SHARD_ZSTD_LEVEL", "ConflictError", "DamagedError", "Note", "Store", "compress"]
+
+POINTER, STAGED, PINS = "CURRENT", "STAGED", "pins"
+MAX_MANIFEST_BYTES = 256 << 20
 Versioned = TypeVar("Versioned", Manifest, Pointer)
+Revise = Callable[[Manifest | None], Manifest | None]
 
 
 class Store:
     def __init__(self, location: str | os.PathLike[str]) -> None:
-        if not os.fspath(location):
-            raise StoreError("the store's path is empty; name a directory")
-        if "://" in os.fspath(location):
-            raise StoreError(f"{location} is a URL, but a store is a directory; give a path")
-        self.root = Path(location).expanduser()
+        self.backend = _backend_at(os.fspath(location))
+        self.location = self.backend.location  # opens it again, and is safe to print
+        self._publishing = threading.RLock()
+        self._last_published: int | None = None
+
+    @property
+    def root(self) -> Path:
+        if not isinstance(self.backend, Directory):
+            raise StoreError(f"{self.location} is not a directory")
+        return self.backend.root
 
     def exists(self) -> bool:
-        return os.path.exists(self.root / "CURRENT")  # noqa: PTH110 (this one never raises)
+        return self.backend.read_tagged(POINTER) is not None
 
     def pointer(self) -> Pointer:
-        if not self.exists():
-            raise StoreError(
-                f"there is no store at {self.root}; "
-                f"make one with: cflat import NETWORK --store {self.root}"
-            )
-        return self._parse(Pointer, "CURRENT")
+        if found := self.backend.read_tagged(POINTER):
+            return self._parse(Pointer, POINTER, found.content)
+        if self.backend.entries("versions"):
+            raise self._damaged(POINTER, "is missing")
+        raise StoreError(
+            f"there is no store at {self.location}; "
+            f"make one with: cflat import NETWORK --store {self.location}"
+        )
 
     def current(self) -> Manifest:
         return self.manifest(self.pointer())
 
     def manifest(self, pointer: Pointer) -> Manifest:
-        return self._parse(Manifest, _manifest_name(pointer.version), pointer.sha256)
+        name = manifest_name(pointer.version)
+        return self._parse(Manifest, name, self._read(name, MAX_MANIFEST_BYTES, pointer.sha256))
+
+    def version(self, number: int) -> Manifest:
+        """Read any manifest. Only the current one has a checksum."""
+        name = manifest_name(number)
+        return self._parse(Manifest, name, self._read(name, MAX_MANIFEST_BYTES))
 
     def staged(self) -> Manifest | None:
-        return self._parse(Manifest, "STAGED") if (self.root / "STAGED").exists() else None
+        content = self.backend.read(STAGED, MAX_MANIFEST_BYTES)
+        return None if content is None else self._parse(Manifest, STAGED, content)
+
+    def stage(self, manifest: Manifest | None) -> None:
+        if manifest:
+            self.backend.write(STAGED, manifest.model_dump_json().encode())
+        else:
+            self.backend.delete([STAGED])
 
     def get(self, blob: Blob) -> bytes:
-        return zstandard.decompress(self._read(f"blobs/{blob.sha256}.zst", blob.sha256))
+        content = unpack(self._stored(blob), blob.unpacked_bytes)
+        if content is None:
+            raise self._damaged(
+                blob_name(blob.sha256), "does not unpack to the size that is listed"
+            )
+        return content
 
-    def put(self, content: bytes) -> Blob:
-        with self._writing():
-            return _write_blob(self.root / "blobs", content, ZSTD_LEVEL)
+    def put(self, content: bytes, level: int = ZSTD_LEVEL) -> Blob:
+        """Write it even if it is there: that repairs it, and tells `gc` that it is wanted again."""
+        blob, stored = pack(content, level)
+        self.backend.write(blob_name(blob.sha256), stored)
+        return blob
+
+    def has(self, blob: Blob) -> bool:
+        """Tell whether it is there in full length. Only `get` checks its content."""
+        entry = self.backend.entry(blob_name(blob.sha256))
+        return entry is not None and entry.size == blob.stored_bytes
 
     @contextmanager
     def draft(self) -> Iterator["Draft"]:
-        """Collect blobs aside. Unless they are kept, the store stays as it was."""
-        with self._writing():
-            (self.root / DRAFTS).mkdir(parents=True, exist_ok=True)
-            drop_unused(self.root / DRAFTS)  # those of killed processes
-            with tempfile.TemporaryDirectory(dir=self.root / DRAFTS) as folder:
-                yield Draft(Path(folder), self.root / "blobs")
+        """Collect blobs in memory. Unless they are kept, the store stays as it was."""
+        yield Draft(self.backend)
 
-    def publish(self, revise: Callable[[Manifest | None], Manifest | None]) -> Manifest | None:
+    def copy_to(self, location: str | os.PathLike[str]) -> "Store":
+        """Publish the current version in another store, as that store's next."""
+        manifest, target = self.current(), Store(location)
+        for blob in manifest.blobs:
+            target.backend.write(blob_name(blob.sha256), self._stored(blob))
+        target.publish(lambda _: manifest)
+        return target
+
+    def publish(self, revise: Revise, *, over_damage: bool = False) -> Manifest | None:
         """Publish what `revise` makes of the current version, unless it returns None.
 
-        No other process publishes in between.
+        If another process publishes meanwhile, `revise` is asked again. With `over_damage`, a
+        pointer or a manifest that cannot be read counts as no version.
         """
-        with self._writing(), locked(self.root / "LOCK"):
-            current = self.current() if self.exists() else None
-            revised = revise(current)
-            if revised is None:
-                return None
-            version = self._last_version() + 1
-            manifest = revised.model_copy(
-                update={"version": version, "published_at": datetime.now(UTC)}
-            )
-            content = manifest.model_dump_json().encode()
-            write_atomically(self.root / _manifest_name(version), [content])
-            sha256 = hashlib.sha256(content).hexdigest()
-            pointer = Pointer(format=manifest.format, version=version, sha256=sha256)
-            write_atomically(self.root / "CURRENT", [pointer.model_dump_json().encode()])
+        with self._publishing, self.backend.turn():
+            while True:
+                tag, number, current = self._head(over_damage)
+                if (revised := revise(current)) is None:
+                    return None
+                with suppress(ConflictError):
+                    manifest = self._succeed(tag, number, current, revised)
+                    break
+            self._last_published = manifest.version
             with suppress(StoreError):  # it is published, whatever becomes of this
                 if (staged := self.staged()) and staged.network.is_same(manifest.network):
                     self.stage(None)
@@ -104,86 +142,174 @@ class Store:
 
     def reserve_patching(self, held: ExitStack) -> bool:
         """Become the only one to publish patches, until the stack closes, unless another is."""
-        with self._writing(), suppress(BlockingIOError):
-            held.enter_context(locked(self.root / "PATCHING", wait=False))
+        with suppress(BlockingIOError):
+            if isinstance(self.backend, Directory):
+                held.enter_context(locked(self.root / "PATCHING", wait=False))
             return True
         return False
 
-    def stage(self, manifest: Manifest | None) -> None:
-        with self._writing():
-            if manifest:
-                write_atomically(self.root / "STAGED", [manifest.model_dump_json().encode()])
-            else:
-                (self.root / "STAGED").unlink(missing_ok=True)
+    def read_note(self, name: str) -> Note | None:
+        if (found := self.backend.read_tagged(_note_name(name))) is None:
+            return None
+        checksum, _, salted = found.content.partition(b" ")
+        if hashlib.sha256(salted).hexdigest().encode() != checksum:
+            raise self._damaged(_note_name(name), "is damaged: its checksum is wrong", found.tag)
+        return Note(salted.partition(b"\n")[2], found.tag)
 
-    def _last_version(self) -> int:
-        """Go by the manifests, so that none is overwritten even after a crash or a lost pointer."""
-        names = (path.stem for path in self.root.glob("versions/*.json"))
-        return max((int(name) for name in names if name.isdecimal()), default=0)
+    def write_note(self, name: str, content: bytes, *, replacing: str | None) -> str:
+        """Return the new tag, or raise ConflictError unless the note's tag is `replacing`."""
+        return self.backend.swap(_note_name(name), _sealed(content), replacing)
 
-    def _read(self, name: str, sha256: str | None) -> bytes:
+    def delete_note(self, name: str) -> None:
+        self.backend.delete([_note_name(name)])
+
+    def note_names(self, folder: str = "") -> list[str]:
+        """Return whole names, as `read_note` takes them."""
+        entries = self.backend.entries(_note_name(folder.rstrip("/")) if folder else "notes")
+        return [entry.name.removeprefix("notes/") for entry in entries]
+
+    def pin(self, name: str, blobs: Iterable[Blob], for_s: float) -> None:
+        """Keep blobs from `gc`. One that was put long ago is safe if `has` finds it after this."""
+        pin = Pin(blobs=tuple(blob.sha256 for blob in blobs), until_s=time.time() + for_s)
+        self.backend.write(_note_name(f"{PINS}/{name}"), _sealed(pin.model_dump_json().encode()))
+
+    def unpin(self, name: str) -> None:
+        self.delete_note(f"{PINS}/{name}")
+
+    def _head(self, over_damage: bool) -> tuple[str | None, int, Manifest | None]:
+        """Return the pointer's tag, its version's number and its manifest."""
+        if (found := self.backend.read_tagged(POINTER)) is None:
+            return None, 0, None
+        number = 0
         try:
-            content = (self.root / name).read_bytes()
-        except OSError as error:
-            raise self._damaged(name, f"cannot be read ({error.strerror})") from None
+            pointer = self._parse(Pointer, POINTER, found.content)
+            number = pointer.version
+            return found.tag, number, self.manifest(pointer)
+        except DamagedError:
+            if self.backend.read_tagged(POINTER) != found:  # so old by now that it was deleted
+                return self._head(over_damage)
+            if over_damage:
+                return found.tag, number, None
+            raise
+
+    def _succeed(
+        self, tag: str | None, number: int, current: Manifest | None, revised: Manifest
+    ) -> Manifest:
+        """Move the pointer that has this tag to a new version, or raise ConflictError."""
+        manifest, sha256 = self._write_manifest(number, current, revised)
+        pointer = Pointer(format=manifest.format, version=manifest.version, sha256=sha256)
+        try:
+            # Only now, since `gc` spares what a manifest lists: see `garbage`.
+            for blob in set(manifest.blobs).difference(current.blobs if current else ()):
+                if not self.has(blob):
+                    raise self._damaged(blob_name(blob.sha256), "is missing or cut off")
+            self.backend.swap(POINTER, pointer.model_dump_json().encode(), tag)
+        except (ConflictError, DamagedError):
+            if not self._was_current(manifest.version):
+                self.backend.delete([manifest_name(manifest.version)])
+                raise
+        return manifest
+
+    def _write_manifest(
+        self, number: int, current: Manifest | None, revised: Manifest
+    ) -> tuple[Manifest, str]:
+        """Take a number that no version has had, even after a crash or with a lost pointer."""
+        is_own = number == self._last_published
+        fields: dict[str, object] = {"previous": current and current.version}
+        if current and current.version == revised.version:
+            fields["restores"] = None  # a revision of a rollback is not one
+        while True:
+            if not is_own:
+                later = self.backend.entries("versions", after=manifest_name(number))
+                number = max([number, *(version_number(entry.name) or 0 for entry in later)])
+            number, is_own = number + 1, False
+            fields |= {"version": number, "published_at": datetime.now(UTC)}
+            manifest = revised.model_copy(update=fields)
+            content = manifest.model_dump_json().encode()
+            with suppress(ConflictError):
+                self.backend.swap(manifest_name(number), content, None)
+                return manifest, hashlib.sha256(content).hexdigest()
+
+    def _was_current(self, number: int) -> bool:
+        """A write whose answer was lost looks like a conflict if another has followed it since."""
+        try:
+            reached = self.pointer().version
+            while reached > number:
+                reached = self.version(reached).previous or 0
+        except DamagedError:
+            return False
+        return reached == number
+
+    def _stored(self, blob: Blob) -> bytes:
+        return self._read(blob_name(blob.sha256), blob.stored_bytes, blob.sha256)
+
+    def _read(self, name: str, most_bytes: int, sha256: str | None = None) -> bytes:
+        if (content := self.backend.read(name, most_bytes)) is None:
+            raise self._damaged(name, "is missing")
         if sha256 is not None and hashlib.sha256(content).hexdigest() != sha256:
             raise self._damaged(name, "is damaged: its checksum is wrong")
         return content
 
-    def _parse(self, model: type[Versioned], name: str, sha256: str | None = None) -> Versioned:
+    def _parse(self, model: type[Versioned], name: str, content: bytes) -> Versioned:
         try:
-            fields = json.loads(self._read(name, sha256))
+            fields = json.loads(content)
             if fields["format"] > FORMAT:
                 raise StoreError(
-                    f"the store at {self.root} has format {fields['format']}, and this cflat "
+                    f"the store at {self.location} has format {fields['format']}, and this cflat "
                     f"reads up to {FORMAT}; upgrade cflat"
                 )
             return model.model_validate(fields)
-        except (ValueError, TypeError, KeyError):
+        except (ValueError, TypeError, KeyError, RecursionError):
             raise self._damaged(name, "is damaged") from None
 
-    def _damaged(self, name: str, fault: str) -> StoreError:
-        return StoreError(f"{self.root / name} {fault}; restore it, or import into a new store")
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise StoreError(
-                f"cannot write to the store at {self.root}: {error.strerror}; "
-                "check its path, permissions and free space"
-            ) from error
+    def _damaged(self, name: str, fault: str, tag: str | None = None) -> DamagedError:
+        return DamagedError(f"{self.location}/{name}", fault, tag)
 
 
 class Draft:
-    def __init__(self, folder: Path, blobs: Path) -> None:
-        self._folder, self._blobs = folder, blobs
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._stored: dict[str, bytes] = {}
 
     def put(self, content: bytes, level: int = ZSTD_LEVEL) -> Blob:
-        return _write_blob(self._folder, content, level)
+        blob, stored = pack(content, level)
+        self._stored[blob_name(blob.sha256)] = stored
+        return blob
 
     def keep(self) -> None:
-        for path in list(self._folder.iterdir()):
-            move_durably(path, self._blobs / path.name)
+        while self._stored:
+            self._backend.write(*self._stored.popitem())
 
 
-def compress(content: bytes, level: int = SHARD_ZSTD_LEVEL) -> bytes:
-    if level != SHARD_ZSTD_LEVEL:
-        return zstandard.compress(content, level)
-    # A large network's summary repeats its neighbour's from further back than zstd usually looks.
-    reach = zstandard.ZstdCompressionParameters.from_level(
-        level, source_size=len(content), window_log=SHARD_WINDOW_LOG, enable_ldm=True
-    )
-    return zstandard.ZstdCompressor(compression_params=reach).compress(content)
-
-
-def _manifest_name(version: int) -> str:
+def manifest_name(version: int) -> str:
     return f"versions/{version:08}.json"
 
 
-def _write_blob(folder: Path, content: bytes, level: int) -> Blob:
-    stored = compress(content, level)
-    sha256 = hashlib.sha256(stored).hexdigest()
-    write_atomically(folder / f"{sha256}.zst", [stored])
-    return Blob(sha256=sha256, stored_bytes=len(stored), unpacked_bytes=len(content))
+def version_number(name: str) -> int | None:
+    found = re.fullmatch(r"versions/([0-9]{8,})\.json", name)
+    return int(found[1]) if found else None
+
+
+def _backend_at(location: str) -> Backend:
+    if not location:
+        raise StoreError("the store's path is empty; name a directory")
+    scheme, is_url, _ = location.partition("://")
+    if not is_url:
+        return Directory(Path(location).expanduser())
+    if scheme.lower() != "s3":
+        raise StoreError(f"a store is a directory or an s3:// URL, not {scheme}://; give one")
+    from cflat.store.bucket import Bucket
+
+    return Bucket(location)
+
+
+def _note_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]*(/\w[\w.-]*)*", name, re.ASCII):
+        raise ValueError(f"{name!r} cannot name a note")
+    return f"notes/{name}"
+
+
+def _sealed(content: bytes) -> bytes:
+    """The salt makes each write unlike all others, so that no tag ever comes back."""
+    salted = b"%s\n%s" % (uuid.uuid4().hex.encode(), content)
+    return b"%s %s" % (hashlib.sha256(salted).hexdigest().encode(), salted)

@@ -1,7 +1,6 @@
 """Set the stage for each measurement of live traffic: a store, a Redis and services of its own."""
 
 import math
-import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -32,7 +31,9 @@ class LiveBench:
         self._store, self._reports, self._scale, self._seed = store, reports, scale, seed
         self._snapshot = load(store, patches=False)
         if not self._snapshot.manifest.landmarks:
-            raise InputError(f"the store has no summaries; run: cflat build --store {store.root}")
+            raise InputError(
+                f"the store has no summaries; run: cflat build --store {store.location}"
+            )
         self._trips = queries and read_trips(queries, self._snapshot.network)
         self._yardstick = Yardstick(self._snapshot.network)
 
@@ -63,7 +64,7 @@ class LiveBench:
         if not real_server():
             raise InputError("this needs redis-server or valkey-server on PATH; install one")
         with tempfile.TemporaryDirectory(prefix="cflat-bench-") as folder, embedded_redis() as url:
-            store = Store(shutil.copytree(self._store.root, Path(folder) / "store"))
+            store = self._store.copy_to(Path(folder) / "store")
             store.publish(
                 lambda current: current and current.model_copy(update={"temporal": Temporal()})
             )

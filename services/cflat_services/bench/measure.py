@@ -49,10 +49,10 @@ def measure(
     manifest = store.current()
     summaries = manifest.summaries
     if summaries is None:
-        raise InputError(f"the store has no summaries; run: cflat build --store {store.root}")
+        raise InputError(f"the store has no summaries; run: cflat build --store {store.location}")
     network = load_network(store, manifest.network)
     trips = read_trips(queries, network) if queries else random_trips(network, count, seed)
-    router, yardstick = Router(store.root), Yardstick(network)
+    router, yardstick = Router(store.location), Yardstick(network)
     route_all = partial(router.route_many, *trips[:3])
     count, yardsticks_s = len(trips.origins), list[float]()
 

@@ -53,7 +53,7 @@ def compare_with_osrm(
         say("routing with both")
         store = Store(Path(folder, "store"))
         import_roads(store, roads, path.name)
-        router = Router(store.root)
+        router = Router(store.location)
         ours = [_cost(router, *trip) for trip in trips]
         theirs = [osrm.cost(*trip) for trip in trips]
     setting = {"version": version("osrm-bindings"), "trips": count, "seed": seed}

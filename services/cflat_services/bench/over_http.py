@@ -41,7 +41,7 @@ def measure_http(store: Store, count: int, seed: int, redis: str | None) -> dict
         raise InputError("a route's geometry needs coordinates; import the network with --nodes")
     if not (redis or real_server()):
         raise InputError("this needs a real Redis; install redis-server, or give --redis")
-    trips, router = random_trips(network, count, seed), Router(store.root)
+    trips, router = random_trips(network, count, seed), Router(store.location)
     query_s = median(timed_s(lambda: router.route_many(*trips[:3])) for _ in range(REPEATS)) / count
 
     with ExitStack() as stack:

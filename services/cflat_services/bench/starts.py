@@ -31,7 +31,7 @@ class Start(NamedTuple):
 
 def route_start(store: Store, origin: int, destination: int) -> Start:
     """Run `cflat route`. Its memory is the most that was seen before it answered."""
-    command = [sys.executable, "-P", "-m", "cflat_services", "route", f"--store={store.root}"]
+    command = [sys.executable, "-P", "-m", "cflat_services", "route", f"--store={store.location}"]
     command += [f"--from={origin}", f"--to={destination}", "--json"]
     began_s, most = time.perf_counter(), 0
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as child:

@@ -1,7 +1,6 @@
 """`cflat bench`."""
 
 import json
-import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -142,8 +141,7 @@ def _built(source: Store | Sources, landmarks: str | None, *, if_missing: bool) 
     with tempfile.TemporaryDirectory(prefix="cflat-bench-") as folder:
         store = Store(Path(folder) / "store")
         if isinstance(source, Store):
-            shutil.copytree(source.root, store.root)
-            store.stage(None)
+            source.copy_to(store.location)
         else:
             source.put(store, source.read())
         build_store(store, landmarks, has.epsilon if has else None, seed=has.seed if has else 0)

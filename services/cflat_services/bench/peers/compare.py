@@ -44,7 +44,7 @@ def compare(
             store = Store(folder / f"store-{turn}")
             steps = ours.prepare(path, store, speeds)
         snapshot = load(store, patches=False)
-        jams = list(islice(draw_jams(Router(store.root), snapshot.network, trips), JAMS))
+        jams = list(islice(draw_jams(Router(store.location), snapshot.network, trips), JAMS))
         routers, timings = {}, []
 
         def measure(contender: Contender) -> None:

@@ -35,14 +35,14 @@ ROLES = all_roles(workers=1)
 
 def prepare(path: Path, store: Store, speeds: Sequence[str]) -> list[Step]:
     def run(command: str, *arguments: str | Path) -> Step:
-        program = sys.executable, "-P", "-m", "cflat_services", command, "--store", store.root
+        program = sys.executable, "-P", "-m", "cflat_services", command, "--store", store.location
         return run_step(f"cflat {command}", *program, *arguments)
 
     return [run("import", path.absolute(), *(f"--speeds={each}" for each in speeds)), run("build")]
 
 
 def in_process(store: Store, steps: Sequence[Step]) -> Iterator[Contender]:
-    router = Router(store.root)
+    router = Router(store.location)
     for mode in MODES:
         local = _Local(store, mode)
         change = Change("a new overlay", local.ready)
