@@ -6,7 +6,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 # Before anything imports cflat: no setting of the user's counts, and their cache stays clean.
-for name in [name for name in os.environ if name.startswith("CFLAT_")]:
+for name in [name for name in os.environ if name.startswith(("CFLAT_", "AWS_"))]:
     del os.environ[name]
 os.environ["CFLAT_CACHE_DIR"] = str(ROOT / ".cflat_cache")
 os.environ["CFLAT_PORT"] = "0"  # so that `cflat serve` takes a free port
@@ -57,3 +57,20 @@ def own_store(city_store, tmp_path):
     from cflat.store.store import Store
 
     return Store(shutil.copytree(city_store.root, tmp_path / "store"))
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    from tests.support.s3 import s3_server
+
+    with s3_server(tmp_path_factory.mktemp("s3")) as server:
+        yield server
+
+
+@pytest.fixture
+def s3_store(s3, monkeypatch):
+    """The URL of an empty store, with the variables that lead to it, for child processes too."""
+    from tests.support.s3 import point_at
+
+    point_at(monkeypatch, s3.endpoint)
+    return s3.new_url()

@@ -11,7 +11,7 @@ def setting(name: str, description: str, **more: Any) -> Any:
     return typer.Option(f"--{name}", envvar=variable, help=description, **more)
 
 
-_STORE = setting("store", "The store's directory.", metavar="STORE")
+_STORE = setting("store", "A directory, or s3://bucket/prefix.", metavar="STORE")
 _REDIS = setting("redis", "Like redis://localhost:6379.", metavar="URL")
 
 StorePath = Annotated[str, _STORE]

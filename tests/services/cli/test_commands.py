@@ -114,7 +114,7 @@ def test_messages_are_read_however_they_were_saved(run, town, save):
         ("route --from here --to 1", "LAT,LON or a node id"),
         ("route --from 1 --to 3 --depart soon", "write it like"),
         ("route --from 1 --to 3 --store nowhere", "no store at nowhere"),
-        ("route --from 1 --to 3 --store s3://bucket", "directory"),
+        ("route --from 1 --to 3 --store gs://bucket", "directory"),
         ("route --from 1 --to 3 --redis localhost", "not a Redis URL"),
         ("route --batch missing.jsonl", "no such file"),
         (
