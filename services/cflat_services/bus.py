@@ -52,6 +52,9 @@ class Keys:
     def process(self, name: str) -> str:
         return f"{self.prefix}:process:{name}"
 
+    def metrics(self, process: str) -> str:
+        return f"{self.prefix}:metrics:{process}"
+
     def round(self, name: str) -> str:
         return f"{self.prefix}:round:{name}"
 

@@ -6,18 +6,22 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from redis import RedisError
 
 from cflat.errors import CflatError
 from cflat_services.bus import Bus
-from cflat_services.presence import present, process_name
+from cflat_services.monitoring.metrics import STEP_FAILURES
+from cflat_services.monitoring.vitals import Vitals
+from cflat_services.presence import process_name
 
 log = logging.getLogger(__name__)
 
 BLOCK_MS = 500  # how long a step waits for work, and so how soon a service notices a signal
 RETRY_S = 1.0
+STOP_SIGNALS = signal.SIGTERM, signal.SIGINT, signal.SIGHUP
 
 
 class Service(ABC):
@@ -27,6 +31,10 @@ class Service(ABC):
         self.bus = bus
         self.name = process_name(self.role)
         self.is_standing_by = False
+        self.vitals = Vitals(
+            self.role, self.name, lambda: {"standing_by": self.is_standing_by, **self.facts()}
+        )
+        self.pulse = self.vitals.pulse  # to beat in any step that may rightly wait for long
 
     @abstractmethod
     def step(self) -> None:
@@ -39,7 +47,7 @@ class Service(ABC):
         """Tidy up in Redis."""
 
     def facts(self) -> dict[str, Any]:
-        """Return what `cflat status` should say of this process."""
+        """Return what `cflat status` should say of this process. Another thread calls it."""
         return {}
 
     def stand_by(self, reason: str) -> None:
@@ -51,33 +59,45 @@ class Service(ABC):
 
     def run(self, stop: threading.Event) -> None:
         self.join()
-        with present(self.bus, self.role, self.name, self.facts):
-            keep_stepping(self.step, self.join, stop)
-        self.leave()
+        with self.vitals.announced(self.bus, stop):
+            keep_stepping(self.step, self.join, stop, self.vitals)
+        with suppress(RedisError):
+            self.leave()
 
 
 def keep_stepping(
-    step: Callable[[], object], join: Callable[[], None], stop: threading.Event
+    step: Callable[[], object],
+    join: Callable[[], None],
+    stop: threading.Event,
+    vitals: Vitals | None = None,
 ) -> None:
     """Step until asked to stop. After a fault, wait a moment and join again."""
-    joined, last_fault = True, ""
+    last_fault = ""
     while not stop.is_set():
+        if vitals:
+            vitals.pulse.beat()
         try:
-            if not joined:
+            if last_fault:
                 join()
             step()
-            joined, last_fault = True, ""
+            if last_fault:
+                log.info("working again")
+            last_fault = ""
         except Exception as error:
             if repr(error) != last_fault:
                 unforeseen = not isinstance(error, RedisError | CflatError)
                 log.warning("%s; trying again", error, exc_info=unforeseen)
-            joined, last_fault = False, repr(error)
+            last_fault = repr(error)
+            STEP_FAILURES.inc()
+        if vitals:
+            vitals.is_failing = bool(last_fault)
+        if last_fault:
             stop.wait(RETRY_S)
 
 
 def stop_on_signal(stop: threading.Event) -> threading.Event:
     """Have SIGTERM, SIGINT and SIGHUP set an event, and return it."""
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+    for number in STOP_SIGNALS:
         if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
             continue  # under nohup
         # From a thread, since the handler may interrupt a wait that holds the event's lock.

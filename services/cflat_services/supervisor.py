@@ -7,21 +7,47 @@ import sys
 import threading
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Self
+
+from redis import RedisError
 
 from cflat.store.store import Store
 from cflat_services.bus import UnavailableError, connect
 from cflat_services.children import Child, start_child, stop_children
 from cflat_services.presence import processes
+from cflat_services.waiting import within
 
 log = logging.getLogger(__name__)
 
 POLL_S = 0.1
-RESTART_S = 1.0
+WATCH_S = 0.25
+LOOK_S = 2.0  # for a Redis that hangs
+# Before each new start of a child that keeps dying. The last is short enough for a takeover.
+PAUSES_S = 0, 1, 2, 4, 8
+STEADY_S = 10.0  # one that has lived this long starts from the first pause again
 
 
 def all_roles(workers: int, builders: int = 1) -> list[str]:
     return ["worker"] * workers + ["consumer", "resummarizer", "watcher"] + ["builder"] * builders
+
+
+@dataclass
+class _Post:
+    """A role, and the child that fills it or last did."""
+
+    role: str
+    child: Child
+    started_s: float = field(default_factory=time.monotonic)
+    deaths: int = 0  # in a row
+    due_s: float | None = None  # of the next child
+
+    def back_off(self, now_s: float, what: str) -> None:
+        self.deaths = 1 if now_s > self.started_s + STEADY_S else self.deaths + 1
+        pause_s = PAUSES_S[: self.deaths][-1]
+        self.due_s = now_s + pause_s
+        when = f" in {pause_s} s" if pause_s else ""
+        log.warning("a %s %s; starting another%s", self.role, what, when)
 
 
 class Supervisor:
@@ -36,9 +62,11 @@ class Supervisor:
         self.bus = connect(url, prefix)
         self._roles = roles
         # Not as arguments, where anyone could read a password.
-        where = {"CFLAT_STORE": str(store.root), "CFLAT_REDIS": url, "CFLAT_PREFIX": prefix}
+        where = {"CFLAT_STORE": store.location, "CFLAT_REDIS": url, "CFLAT_PREFIX": prefix}
         self._environment = {**os.environ, **where, **(settings or {})}
-        self._children: list[Child] = []
+        # They can't share a port. Without one, the gateway exports their metrics.
+        self._environment.pop("CFLAT_METRICS_PORT", None)
+        self._posts: list[_Post] = []
         self._listener: socket.socket | None = None
 
     def add_gateway(self, listener: socket.socket) -> None:
@@ -46,30 +74,44 @@ class Supervisor:
         self._roles, self._listener = [*self._roles, "gateway"], listener
 
     def __enter__(self) -> Self:
-        self._children = [self._start(role) for role in self._roles]
+        self._posts = [_Post(role, self._start(role)) for role in self._roles]
         return self
 
     def __exit__(self, *_: object) -> None:
-        stop_children(self._children)
+        stop_children(post.child for post in self._posts)
 
     def await_ready(self, stop: threading.Event | None = None) -> bool:
         """Wait until every service has announced itself. Return False if told to stop first."""
-        pids = {child.pid for child in self._children}
-        while not pids <= {process["pid"] for process in processes(self.bus)}:
-            for role, child in zip(self._roles, self._children, strict=True):
-                if child.poll() is not None:
-                    raise UnavailableError(f"the {role} did not start; its message is above")
+        pids = {post.child.pid for post in self._posts}
+        while not pids <= self._announced():
+            for post in self._posts:
+                if post.child.poll() is not None and not (stop and stop.is_set()):
+                    raise UnavailableError(f"the {post.role} did not start; its message is above")
             if stop and stop.is_set():
                 return False
             time.sleep(POLL_S)
         return True
 
     def watch(self, stop: threading.Event) -> None:
-        while not stop.wait(RESTART_S):
-            for index, role in enumerate(self._roles):
-                if (status := self._children[index].poll()) is not None:
-                    log.warning("a %s ended with status %d; starting another", role, status)
-                    self._children[index] = self._start(role)
+        while not stop.wait(WATCH_S):
+            self.step(time.monotonic())
+
+    def step(self, now_s: float) -> None:
+        for post in self._posts:
+            if post.due_s is None and (status := post.child.poll()) is not None:
+                post.back_off(now_s, f"ended with status {status}")
+            if post.due_s is not None and now_s >= post.due_s:
+                post.started_s, post.due_s = now_s, None
+                try:
+                    post.child = self._start(post.role)
+                except OSError as error:
+                    post.back_off(now_s, f"could not be started ({error.strerror})")
+
+    def _announced(self) -> set[int]:
+        try:
+            return {each["pid"] for each in within(LOOK_S, lambda: processes(self.bus))}
+        except (RedisError, TimeoutError):  # the services wait for it, or end
+            return set()
 
     def _start(self, role: str) -> Child:
         command = [sys.executable, "-P", "-m", "cflat_services", role]

@@ -2,17 +2,18 @@
 
 import gc
 import io
-import logging
 import os
 import sys
 from importlib import import_module
+from itertools import pairwise
 from typing import NoReturn
 
 import typer
 from redis import RedisError
 
 from cflat.errors import CflatError
-from cflat_services.text.terminal import say
+from cflat_services.monitoring.logs import LogFormat, last_words, logging_for
+from cflat_services.monitoring.secrets import keep_secrets_of
 
 MISTAKE = 2
 
@@ -73,11 +74,26 @@ def _app(asked: str) -> typer.Typer:
 
 def main() -> NoReturn:
     gc.set_threshold(OBJECTS_PER_COLLECTION)
-    logging.basicConfig(format="cflat: %(message)s")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as JSON must be
+    arguments = sys.argv[1:] or ["--help"]
+    keep_secrets_of(arguments)
+    role = arguments[0] if arguments[0] in (*SINGLE_SERVICES, "serve") else None
+    with logging_for(role, _log_format(arguments) if role else LogFormat.TEXT):
+        _run(arguments)
+
+
+def _log_format(arguments: list[str]) -> LogFormat:
+    asked = os.environ.get("CFLAT_LOG_FORMAT")
+    for word, following in pairwise([*arguments, ""]):
+        option, _, value = word.partition("=")
+        if option == "--log-format":
+            asked = value or following
+    return LogFormat.JSON if asked == LogFormat.JSON else LogFormat.TEXT
+
+
+def _run(arguments: list[str]) -> NoReturn:
     try:
-        arguments = sys.argv[1:] or ["--help"]
         exit_status = _app(arguments[0])(arguments, prog_name="cflat", standalone_mode=False)
         print(end="", flush=True)
     except CflatError as error:
@@ -92,11 +108,11 @@ def main() -> NoReturn:
     except BrokenPipeError:
         os._exit(1)
     except OSError as error:
-        say(f"cflat: {error}")
+        last_words(str(error))
         os._exit(MISTAKE)  # an ordinary exit would try a full standard output again
     sys.exit(exit_status)
 
 
 def _fail(message: str) -> NoReturn:
-    say(f"cflat: {' '.join(message.split())}")
+    last_words(message)
     sys.exit(MISTAKE)

@@ -10,9 +10,11 @@ from cflat.errors import InputError
 from cflat.network.clock import now_s, zone_named
 from cflat_services.bus import DEFAULT_PREFIX, connect
 from cflat_services.cli.disrupt import NetworkZone, SourceName
-from cflat_services.cli.options import Prefix, RedisUrl, setting
-from cflat_services.cli.output import log_as
-from cflat_services.service import stop_on_signal
+from cflat_services.cli.options import LogAs, MetricsHost, MetricsPort, Prefix, RedisUrl, setting
+from cflat_services.gateway.address import DEFAULT_HOST
+from cflat_services.monitoring.lifetime import lifetime
+from cflat_services.monitoring.logs import LogFormat
+from cflat_services.monitoring.secrets import also_hide
 
 # The rest of a header that lacks its quotes is a key, which the parser's own error would print.
 PARSING = {"allow_extra_args": True}
@@ -40,6 +42,9 @@ def feed(
     timeout: Annotated[float, setting("timeout", "Seconds for all of one fetch.", min=0.1)] = 60,
     timezone: NetworkZone = None,
     prefix: Prefix = DEFAULT_PREFIX,
+    metrics_port: MetricsPort = None,
+    metrics_host: MetricsHost = DEFAULT_HOST,
+    log_format: LogAs = LogFormat.TEXT,
 ) -> None:
     """Poll a traffic feed, and send what changed."""
     from cflat_services.feeds.origins import Limits, PollError, origin_at
@@ -54,15 +59,18 @@ def feed(
     origin = origin_at(location, headers, Limits(timeout, round(max_mb * 1e6)))
     zone = zone_named(timezone) if timezone else None
     settings = Settings(source or origin.source, every, not changes, zone)
-    service = Feed(connect(redis, prefix), origin, settings)
-    log_as(f"feed {settings.source}".replace("%", "%%"))
-    stop_on_signal(service.stop)
-    if not once:
-        service.run(service.stop)
-        return
-    try:
-        service.poll()
-    except PollError as error:
-        raise PollError(f"the feed is stale, and nothing is lifted: {error}") from None
-    finally:
-        service.await_receipts(timeout)
+    also_hide(origin.hidden)
+    with lifetime(metrics_port, metrics_host) as life:
+        service, label = Feed(connect(redis, prefix), origin, settings), f"feed {settings.source}"
+        service.stop = life.stop
+        service.pulse.patience_s += timeout
+        if not once:
+            life.run(service, label)
+            return
+        life.attend(service.vitals, label)
+        try:
+            service.poll()
+        except PollError as error:
+            raise PollError(f"the feed is stale, and nothing is lifted: {error}") from None
+        finally:
+            service.await_receipts(timeout)

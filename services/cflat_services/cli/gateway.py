@@ -2,7 +2,6 @@
 
 import os
 import socket
-import threading
 from pathlib import Path
 from typing import Annotated
 
@@ -12,11 +11,12 @@ from cflat.errors import InputError
 from cflat.network.clock import now_s
 from cflat.store.store import Store
 from cflat_services.bus import DEFAULT_PREFIX, connect
-from cflat_services.cli.options import MaybeStore, Prefix, RedisUrl, setting
-from cflat_services.cli.output import log_as
+from cflat_services.cli.options import LogAs, MaybeStore, Prefix, RedisUrl, setting
 from cflat_services.gateway.address import DEFAULT_HOST, DEFAULT_PORT, listen, url_of
 from cflat_services.gateway.limits import MAX_WAITING, TIMEOUT_S
-from cflat_services.service import stop_on_signal
+from cflat_services.monitoring.lifetime import lifetime
+from cflat_services.monitoring.logs import LogFormat
+from cflat_services.monitoring.secrets import keep_secret
 
 Host = Annotated[str, setting("host", "The address to serve HTTP on.")]
 Port = Annotated[
@@ -41,25 +41,26 @@ def gateway(
         int, setting("max-waiting", "Requests that may wait for a reply.", min=1)
     ] = MAX_WAITING,
     prefix: Prefix = DEFAULT_PREFIX,
+    log_format: LogAs = LogFormat.TEXT,
     inherited: Annotated[int | None, typer.Option("--socket", hidden=True)] = None,
 ) -> None:
     """Serve HTTP in front of the queue and, with --store, the map."""
-    from cflat_services.gateway.relay import Relay
-    from cflat_services.gateway.server import Gateway
-
     now_s()  # refuses a malformed CFLAT_NOW
-    token, bus, source = read_token(token_file), connect(redis, prefix), None
-    if store:
-        (source := Store(store)).current()  # refuses what is not a store
-    if inherited is None:
-        listener = listen(host, DEFAULT_PORT if port is None else port)
-    else:
-        listener = socket.socket(fileno=inherited)
-    log_as(Gateway.role)
-    server = Gateway(listener, Relay(redis, prefix, timeout, max_waiting), bus, source, token)
-    stop = stop_on_signal(threading.Event())
-    print(f"ready: {url_of(listener)}", flush=True)
-    server.run_until(stop)
+    with lifetime() as life:
+        from cflat_services.gateway.relay import Relay
+        from cflat_services.gateway.server import Gateway
+
+        token, bus, source = read_token(token_file), connect(redis, prefix), None
+        if store:
+            (source := Store(store)).current()  # refuses what is not a store
+        if inherited is None:
+            listener = listen(host, DEFAULT_PORT if port is None else port)
+        else:
+            listener = socket.socket(fileno=inherited)
+        server = Gateway(listener, Relay(redis, prefix, timeout, max_waiting), bus, source, token)
+        life.attend(server.vitals)
+        print(f"ready: {url_of(listener)}", flush=True)
+        server.run_until(life.stop)
 
 
 def read_token(file: Path | None) -> bytes | None:
@@ -71,6 +72,7 @@ def read_token(file: Path | None) -> bytes | None:
             f"the token in {file or 'CFLAT_TOKEN'} must be one word of ASCII; "
             "`openssl rand -hex 32` makes one"
         )
+    keep_secret(token.decode())
     return token
 
 

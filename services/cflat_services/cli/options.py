@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from cflat_services.monitoring.logs import LogFormat
+
 
 def setting(name: str, description: str, **more: Any) -> Any:
     variable = "CFLAT_" + name.upper().replace("-", "_")
@@ -21,6 +23,13 @@ MaybeRedis = Annotated[str | None, _REDIS]
 Prefix = Annotated[str, setting("prefix", "The prefix of all keys in Redis.")]
 Timeout = Annotated[float, setting("timeout", "Seconds to wait for the services.", min=0.1)]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+MetricsPort = Annotated[
+    int | None, setting("metrics-port", "For /metrics, /live and /ready.", min=0, max=65535)
+]
+MetricsHost = Annotated[str, setting("metrics-host", "The address to serve those on.")]
+# `main` reads this one for itself, since a mistake in any other option is logged too.
+LogAs = Annotated[LogFormat, setting("log-format", "JSON is one object to a line.")]
 
 NodesFile = Annotated[Path | None, typer.Option("--nodes", help="A CSV of id,lat,lon.")]
 Timezone = Annotated[

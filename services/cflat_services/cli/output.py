@@ -1,7 +1,6 @@
 """Words for people. Results go to standard output, and all else to standard error."""
 
 import json
-import logging
 from collections.abc import Iterator
 
 from cflat_schemas import Leg, Reply, RoadPoint
@@ -13,12 +12,6 @@ SPEEDS = {
     "modelled": "modelled, not measured",
     "partly_modelled": "partly modelled",
 }
-
-
-def log_as(role: str) -> None:
-    logging.basicConfig(format=f"%(asctime)s {role}: %(message)s", force=True)
-    logging.getLogger("rq.worker").setLevel(logging.WARNING)
-    logging.getLogger("cflat_services").setLevel(logging.INFO)
 
 
 def span(seconds: float) -> str:

@@ -1,7 +1,6 @@
 """`cflat serve`, and the commands that run one service."""
 
 import threading
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -18,8 +17,11 @@ from cflat_services.cli.building import Sources, build_store
 from cflat_services.cli.gateway import Host, Port, TokenFile, token_settings
 from cflat_services.cli.options import (
     Landmarks,
+    LogAs,
     MaybeRedis,
     MaybeStore,
+    MetricsHost,
+    MetricsPort,
     NodesFile,
     Prefix,
     ProfileFile,
@@ -30,10 +32,11 @@ from cflat_services.cli.options import (
     outranks,
     setting,
 )
-from cflat_services.cli.output import log_as
 from cflat_services.embedded import embedded_redis
 from cflat_services.gateway.address import DEFAULT_HOST, listen, listen_or_move, url_of
-from cflat_services.service import Service, stop_on_signal
+from cflat_services.monitoring.lifetime import lifetime
+from cflat_services.monitoring.logs import LogFormat
+from cflat_services.service import stop_on_signal
 from cflat_services.supervisor import Supervisor, all_roles
 from cflat_services.text.terminal import say
 
@@ -59,6 +62,7 @@ def serve(
     profile: ProfileFile = None,
     landmarks: Landmarks = None,
     prefix: Prefix = DEFAULT_PREFIX,
+    log_format: LogAs = LogFormat.TEXT,
 ) -> None:
     """Run every service as its own process, on the given Redis or an embedded one."""
     if not (store or network):
@@ -67,7 +71,7 @@ def serve(
         raise InputError("--speeds and --profile apply as a network is imported; give its file too")
     target = Store(store or f"{network and network.name.partition('.')[0]}.store")
     now_s()  # refuses a malformed CFLAT_NOW
-    settings = token_settings(token_file)
+    settings = token_settings(token_file) | {"CFLAT_LOG_FORMAT": log_format.value}
     listen(host, port or 0).close()  # refuses a bad address before a long build
 
     stop, workers = threading.Event(), workers or machine.cores()
@@ -82,53 +86,90 @@ def serve(
             say("note: every trip is searched exactly until `cflat build` has run on this store")
 
         services.add_gateway(listener := stack.enter_context(listen_or_move(host, port)))
-        log_as("serve")
         if stack.enter_context(services).await_ready(stop_on_signal(stop)):
             http, queue = url_of(listener), without_secrets(redis)
             print(f"ready: {http} and {workers} worker(s) on {queue}", flush=True)
             services.watch(stop)
 
 
-def worker(store: StorePath, redis: RedisUrl, prefix: Prefix = DEFAULT_PREFIX) -> None:
+def worker(
+    store: StorePath,
+    redis: RedisUrl,
+    prefix: Prefix = DEFAULT_PREFIX,
+    metrics_port: MetricsPort = None,
+    metrics_host: MetricsHost = DEFAULT_HOST,
+    log_format: LogAs = LogFormat.TEXT,
+) -> None:
     """Answer requests."""
-    from cflat_services.worker import Worker
+    with lifetime(metrics_port, metrics_host) as life:
+        from cflat_services.worker import Worker
 
-    _run(Worker, store, redis, prefix)
+        life.run(Worker(*_opened(redis, prefix, store)))
 
 
-def consumer(store: StorePath, redis: RedisUrl, prefix: Prefix = DEFAULT_PREFIX) -> None:
+def consumer(
+    store: StorePath,
+    redis: RedisUrl,
+    prefix: Prefix = DEFAULT_PREFIX,
+    metrics_port: MetricsPort = None,
+    metrics_host: MetricsHost = DEFAULT_HOST,
+    log_format: LogAs = LogFormat.TEXT,
+) -> None:
     """Put disruptions in force, and find the landmarks that they affect."""
-    from cflat_services.consumer import Consumer
+    with lifetime(metrics_port, metrics_host) as life:
+        from cflat_services.consumer import Consumer
 
-    _run(Consumer, store, redis, prefix)
+        life.run(Consumer(*_opened(redis, prefix, store)))
 
 
-def resummarizer(store: StorePath, redis: RedisUrl, prefix: Prefix = DEFAULT_PREFIX) -> None:
+def resummarizer(
+    store: StorePath,
+    redis: RedisUrl,
+    prefix: Prefix = DEFAULT_PREFIX,
+    metrics_port: MetricsPort = None,
+    metrics_host: MetricsHost = DEFAULT_HOST,
+    log_format: LogAs = LogFormat.TEXT,
+) -> None:
     """Enqueue temporal CTRAP jobs, and publish their results."""
-    from cflat_services.resummarizer.service import Resummarizer
+    with lifetime(metrics_port, metrics_host) as life:
+        from cflat_services.resummarizer.service import Resummarizer
 
-    _run(Resummarizer, store, redis, prefix)
+        life.run(Resummarizer(*_opened(redis, prefix, store)))
 
 
-def builder(store: StorePath, redis: RedisUrl, prefix: Prefix = DEFAULT_PREFIX) -> None:
+def builder(
+    store: StorePath,
+    redis: RedisUrl,
+    prefix: Prefix = DEFAULT_PREFIX,
+    metrics_port: MetricsPort = None,
+    metrics_host: MetricsHost = DEFAULT_HOST,
+    log_format: LogAs = LogFormat.TEXT,
+) -> None:
     """Run temporal CTRAP jobs."""
-    from cflat_services.builder import Builder
+    with lifetime(metrics_port, metrics_host) as life:
+        from cflat_services.builder import Builder
 
-    _run(Builder, store, redis, prefix)
+        life.run(Builder(*_opened(redis, prefix, store)))
 
 
-def watcher(store: StorePath, redis: RedisUrl, prefix: Prefix = DEFAULT_PREFIX) -> None:
+def watcher(
+    store: StorePath,
+    redis: RedisUrl,
+    prefix: Prefix = DEFAULT_PREFIX,
+    metrics_port: MetricsPort = None,
+    metrics_host: MetricsHost = DEFAULT_HOST,
+    log_format: LogAs = LogFormat.TEXT,
+) -> None:
     """Send updates to watched trips when the traffic changes."""
-    from cflat_services.watching.service import Watcher
+    with lifetime(metrics_port, metrics_host) as life:
+        from cflat_services.watching.service import Watcher
 
-    _run(Watcher, store, redis, prefix)
+        life.run(Watcher(*_opened(redis, prefix, store)))
 
 
-def _run(create: Callable[[Bus, Store], Service], store: str, redis: str, prefix: str) -> None:
+def _opened(redis: str, prefix: str, store: str) -> tuple[Bus, Store]:
     now_s()  # refuses a malformed CFLAT_NOW
-    service = create(connect(redis, prefix), Store(store))
-    log_as(service.role)
-    service.run(stop_on_signal(threading.Event()))
+    return connect(redis, prefix), Store(store)
 
 
 def _provide(store: Store, sources: Sources, landmarks: str | None) -> None:

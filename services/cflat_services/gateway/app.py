@@ -24,13 +24,16 @@ from cflat_services.gateway.osrm.services import osrm_routes, refusal_at
 from cflat_services.gateway.questions import question_routes
 from cflat_services.gateway.refusals import STATUS_OF, RefusedError
 from cflat_services.gateway.relay import Relay, redis_failed
+from cflat_services.monitoring.vitals import Vitals
 
 log = logging.getLogger(__name__)
 
 _CODE_OF = {status: code for code, status in STATUS_OF.items()}
 
 
-def create_app(relay: Relay, guard: Guard, bus: Bus, store: Store | None) -> ASGIApp:
+def create_app(
+    relay: Relay, guard: Guard, bus: Bus, store: Store | None, vitals: Vitals
+) -> ASGIApp:
     """Without a store there is no map, and disruptions are listed without their geometry."""
     app = FastAPI(
         title="cflat",
@@ -40,11 +43,11 @@ def create_app(relay: Relay, guard: Guard, bus: Bus, store: Store | None) -> ASG
         redoc_url=None,
         redirect_slashes=False,
     )
-    metrics = Metrics(relay, bus, guard)
+    metrics = Metrics(relay, bus, vitals.name)
     app.include_router(question_routes(relay))
     app.include_router(osrm_routes(relay))
     app.include_router(watch_routes(relay))
-    app.include_router(monitoring_routes(relay, guard, bus, metrics))
+    app.include_router(monitoring_routes(relay, guard, bus, metrics, vitals))
     app.include_router(disruption_routes(relay, guard, bus, store))
     if store:
         app.include_router(map_routes(store, bus))

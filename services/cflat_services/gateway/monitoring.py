@@ -1,4 +1,4 @@
-"""`/v1/status`, `/health`, `/live` and `/metrics`."""
+"""`/v1/status`, `/health`, `/live`, `/ready` and `/metrics`."""
 
 from collections import Counter as Tally
 from collections.abc import Iterator
@@ -11,14 +11,13 @@ from prometheus_client import (
     CollectorRegistry,
     Counter,
     Histogram,
+    Metric,
     ProcessCollector,
-    disable_created_metrics,
     generate_latest,
 )
 from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.registry import Collector
 from pydantic import Field
-from redis import RedisError
 
 from cflat.network.clock import now_s, zone_named
 from cflat_schemas import Version
@@ -29,9 +28,10 @@ from cflat_services.gateway.openapi import operation
 from cflat_services.gateway.refusals import JSON, RefusedError
 from cflat_services.gateway.relay import Relay
 from cflat_services.live import version_of
+from cflat_services.monitoring.metrics import BUCKETS_S
+from cflat_services.monitoring.system import gateway_families
+from cflat_services.monitoring.vitals import Vitals
 from cflat_services.presence import processes
-
-BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
 
 class Health(Outgoing):
@@ -59,7 +59,7 @@ def read_status(bus: Bus, guard: Guard) -> Status:
     running, pipe = processes(bus), bus.redis.pipeline(transaction=False)
     pipe.xlen(bus.keys.requests).xlen(bus.keys.slow_requests)
     *waiting, head = pipe.get(bus.keys.traffic_head).execute()
-    facts = [each for each in running if each["role"] == "worker"]
+    facts = [each for each in running if each["role"] == "worker" and "version" in each]
     workers = [
         WorkerStatus(name=each["name"], version=each["version"], has_fault=bool(each["fault"]))
         for each in facts
@@ -81,9 +81,8 @@ def read_status(bus: Bus, guard: Guard) -> Status:
 class Metrics(Collector):
     """Counts requests as they pass, and reads the rest when it is scraped."""
 
-    def __init__(self, relay: Relay, bus: Bus, guard: Guard) -> None:
-        self._relay, self._bus, self._guard = relay, bus, guard
-        disable_created_metrics()  # type: ignore[no-untyped-call]
+    def __init__(self, relay: Relay, bus: Bus, name: str) -> None:
+        self._relay, self._bus, self._name = relay, bus, name
         self.registry = CollectorRegistry()
         self._requests = Counter(
             "cflat_http_requests", "Requests, by call", ["call", "status"], registry=self.registry
@@ -106,31 +105,15 @@ class Metrics(Collector):
         series[0].inc()
         series[1].observe(duration_s)
 
-    def collect(self) -> Iterator[Gauge]:
+    def collect(self) -> Iterator[Metric]:
         yield Gauge("cflat_http_waiting_requests", "In this gateway", self._relay.waiting.used)
         yield Gauge("cflat_http_watches", "In this gateway", self._relay.watches.used)
-        try:
-            status = read_status(self._bus, self._guard)
-        except RedisError:
-            status = None
-        yield Gauge("cflat_redis_up", "Whether Redis answers", status is not None)
-        if status is None:
-            return
-        yield Gauge("cflat_queue_length", "Requests without a reply", status.waiting_requests)
-        yield Gauge("cflat_traffic_version", "The newest", status.traffic)
-        yield Gauge("cflat_workers", "Those that run", len(status.workers))
-        services = Gauge("cflat_services", "Those that run, by role", labels=["role"])
-        for role, count in status.services.items():
-            services.add_metric([role], count)
-        yield services
-        versions = Gauge("cflat_worker_version", "What it answers with", labels=["worker", "of"])
-        for worker in status.workers:
-            for part, number in worker.version:
-                versions.add_metric([worker.name, part], number)
-        yield versions
+        yield from gateway_families(self._bus, self._name)
 
 
-def monitoring_routes(relay: Relay, guard: Guard, bus: Bus, metrics: Metrics) -> APIRouter:
+def monitoring_routes(
+    relay: Relay, guard: Guard, bus: Bus, metrics: Metrics, vitals: Vitals
+) -> APIRouter:
     router, ok = APIRouter(tags=["operations"]), Health(status="ok").model_dump_json()
 
     @router.get("/v1/status", **operation("status", "Describe the services", Status))
@@ -144,8 +127,16 @@ def monitoring_routes(relay: Relay, guard: Guard, bus: Bus, metrics: Metrics) ->
             raise RefusedError("unavailable", fault)
         return Response(ok, media_type=JSON)
 
+    @router.head("/live", include_in_schema=False)
     @router.get("/live", **operation("live", "Tell whether the gateway itself runs", Health))
     async def live() -> Response:
+        return Response(ok, media_type=JSON)
+
+    @router.head("/ready", include_in_schema=False)
+    @router.get("/ready", **operation("ready", "Tell whether to send this gateway calls", Health))
+    async def ready() -> Response:
+        if reason := vitals.why_not_ready():
+            raise RefusedError("unavailable", f"the gateway is not ready: {reason}")
         return Response(ok, media_type=JSON)
 
     @router.get("/metrics", **operation("metrics", "For Prometheus", str, media_type="text/plain"))

@@ -16,7 +16,8 @@ from cflat_services.gateway.address import BACKLOG, is_loopback, url_of
 from cflat_services.gateway.app import create_app
 from cflat_services.gateway.guard import Guard
 from cflat_services.gateway.relay import Relay
-from cflat_services.presence import present, process_name
+from cflat_services.monitoring.vitals import Vitals
+from cflat_services.presence import process_name
 
 log = logging.getLogger(__name__)
 
@@ -65,11 +66,13 @@ class Gateway(uvicorn.Server):
     ) -> None:
         self._listener, self._relay, self._bus = listener, relay, bus
         self._stop, self._presence = threading.Event(), ExitStack()
+        self.vitals = Vitals(self.role, process_name(self.role), {"url": url_of(listener)}.copy)
+        self.vitals.port = listener.getsockname()[1]
         guard = Guard(token, is_loopback(listener.getsockname()[0]))
         if guard.needs_token and token is None:
             log.warning("disruptions cannot be changed over HTTP until CFLAT_TOKEN is set")
         config = uvicorn.Config(
-            create_app(relay, guard, bus, store),
+            create_app(relay, guard, bus, store, self.vitals),
             http=Protocol,
             ws="none",
             lifespan="off",
@@ -90,15 +93,14 @@ class Gateway(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
-        facts = {"url": url_of(self._listener)}
-        self._presence.enter_context(
-            present(self._bus, self.role, process_name(self.role), facts.copy)
-        )
+        self._presence.enter_context(self.vitals.announced(self._bus, self._stop))
 
     async def on_tick(self, counter: int) -> bool:
+        self.vitals.pulse.beat()
         return await super().on_tick(counter) or self._stop.is_set()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._stop.set()  # uvicorn takes the signals for itself
         with self._presence:
             self._relay.end_watches()
             await super().shutdown(sockets)

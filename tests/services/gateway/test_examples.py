@@ -10,7 +10,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from cflat_schemas.nearest import MAX_NEAREST
 from cflat_schemas.routes import MAX_VIA
@@ -66,12 +65,6 @@ def test_every_call_has_an_example(served):
     shown = " ".join(code for _, code, _ in EXAMPLES)
     for path in served.get("/openapi.json").json()["paths"]:
         assert f":8000{path.partition('{')[0]}" in shown
-
-
-def test_the_page_lists_every_metric(served):
-    families = text_string_to_metric_families(served.get("/metrics").text)
-    names = {each.name + "_total" * (each.type == "counter") for each in families}
-    assert {name for name in names if "cflat" in name} == set(re.findall(r"`(cflat_\w+)`", PAGE))
 
 
 def test_the_page_states_the_limits_in_force():

@@ -1,0 +1,116 @@
+"""A service's log, as text or as JSON. No message can pass for a second one, or show a secret."""
+
+import io
+import json
+import logging
+import os
+import socket
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import TextIO, cast
+
+from cflat_services.monitoring.secrets import hidden
+from cflat_services.text.terminal import printable, say
+
+log = logging.getLogger(__name__)
+
+LONGEST = 16_000  # characters, of a message and of a traceback
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+class _Lines(logging.Formatter):
+    """Outside a service, a message has only the command's name before it."""
+
+    kind, role, label, process = LogFormat.TEXT, "", "", ""
+
+    def format(self, record: logging.LogRecord) -> str:
+        message = _shortened(hidden(record.getMessage().rstrip()))
+        trace = _shortened(hidden(self.formatException(record.exc_info))) if record.exc_info else ""
+        if self.kind is LogFormat.TEXT:
+            head = f"{self.formatTime(record)} {self.label}" if self.role else "cflat"
+            lines = f"{head}: {message}", *(f"  | {line}" for line in trace.splitlines())
+            return "\n".join(map(printable, lines))
+        fields = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "role": self.role,
+            "process": self.process,
+            "logger": record.name,
+            "message": message,
+        }
+        return json.dumps(fields | ({"exception": trace} if trace else {}))
+
+
+class _Strays(io.TextIOBase):
+    """Takes the place of standard error, and logs each line that is printed there."""
+
+    def __init__(self, handler: logging.Handler) -> None:
+        self._handler, self._begun = handler, ""
+
+    def write(self, text: str) -> int:
+        *lines, self._begun = (self._begun + text).split("\n")
+        for line in filter(None, lines):
+            self._handler.handle(logging.LogRecord("stderr", logging.INFO, "", 0, line, (), None))
+        return len(text)
+
+
+_lines = _Lines()
+
+
+@contextmanager
+def logging_for(role: str | None, kind: LogFormat = LogFormat.TEXT) -> Iterator[None]:
+    """Send all that Python would write to standard error through the log, if this is a service."""
+    _lines.kind, _lines.role = kind, role or ""
+    log_as(role or "", f"{role}-{socket.gethostname()}-{os.getpid()}")
+    handler = logging.StreamHandler()
+    handler.setFormatter(_lines)
+    logging.basicConfig(handlers=[handler], force=True)
+    with ExitStack() as stack:
+        if role:
+            logging.getLogger("rq.worker").setLevel(logging.WARNING)
+            logging.getLogger("cflat_services").setLevel(logging.INFO)
+            logging.captureWarnings(True)
+            stack.callback(logging.captureWarnings, False)
+            stack.callback(setattr, threading, "excepthook", threading.excepthook)
+            threading.excepthook = _log_death
+        if kind is LogFormat.JSON:
+            stack.enter_context(redirect_stderr(cast(TextIO, _Strays(handler))))
+        try:
+            yield
+        except Exception:
+            if not role:
+                raise
+            log.critical("the service has failed", exc_info=True)
+            sys.exit(1)
+
+
+def log_as(label: str, process: str) -> None:
+    """Say what this process is called, in a line of text and in one of JSON."""
+    _lines.label, _lines.process = label, process
+
+
+def last_words(message: str) -> None:
+    """Tell why the command gives up, in one line."""
+    message = " ".join(message.split())
+    if _lines.kind is LogFormat.JSON:
+        log.critical("%s", message)
+    else:
+        say(f"cflat: {hidden(message)}")
+
+
+def _log_death(death: threading.ExceptHookArgs) -> None:
+    if not isinstance(death.exc_value, SystemExit):
+        log.error("a thread has failed", exc_info=death.exc_value)
+
+
+def _shortened(text: str) -> str:
+    half = LONGEST // 2
+    return text if len(text) <= LONGEST else f"{text[:half]} ... {text[-half:]}"
