@@ -70,19 +70,28 @@ class QueueStatus(NamedTuple):
 
 
 class Keys:
+    """The names of the keys that clients use. The services add their own."""
+
     def __init__(self, prefix: str) -> None:
         self.prefix = prefix
         self.requests = f"{prefix}:requests"
         self.slow_requests = f"{prefix}:requests:slow"
+        self.withdrawn = f"{prefix}:requests:withdrawn"
         self.disruptions = f"{prefix}:disruptions"
         self.processes = f"{prefix}:processes"
+        self.watch_entries = f"{prefix}:watch:entries"
 
-    def replies(self, name: str) -> str:
-        return f"{self.prefix}:replies:{name}"
+    def replies(self, name: str | bytes) -> bytes:
+        return f"{self.prefix}:replies:".encode() + (
+            name.encode() if isinstance(name, str) else name
+        )
+
+    def process(self, name: str) -> str:
+        return f"{self.prefix}:process:{name}"
 
     def workers(self, processes: Iterable[bytes]) -> list[bytes]:
         """Return the keys that exist for as long as the workers among some processes run."""
-        start = f"{self.prefix}:process:".encode()
+        start = self.process("").encode()
         return [start + name for name in processes if name.startswith(b"worker-")]
 
 
@@ -147,7 +156,7 @@ def queue_reports(pipe: Any, keys: Keys, reports: Report | Iterable[Report], nam
     return len(listed)
 
 
-def queue_receiving(pipe: Any, key: str, wait_s: float) -> Any:
+def queue_receiving(pipe: Any, key: bytes, wait_s: float) -> Any:
     """Have a pipeline wait for a reply and take those behind it. `received` reads its results."""
     # To Redis, a wait that rounds to 0 is one without end.
     return pipe.blpop([key], min(max(wait_s, 0.01), POLL_S)).lpop(key, SEND_AT_ONCE)

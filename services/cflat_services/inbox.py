@@ -1,43 +1,37 @@
 """Reading the streams that anyone may write, so that no entry is lost with its reader."""
 
 import logging
+import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import redis
 from redis.client import Pipeline
 
+from cflat_services import inbox_scripts as scripts
 from cflat_services.bus import REPLY_TTL_S, Bus
+from cflat_services.monitoring.metrics import DEAD_LETTERS
 
 log = logging.getLogger(__name__)
 
 MAX_REPLY_TO_BYTES = 256
+MAX_UNREAD = 250_000  # replies in one list
+MAX_UNREAD_BYTES = 128 * 2**20
+LONGEST_BYTES = 16 * 2**20 + 1  # too long for any message, so one that is cut there is refused
+READ_BYTES = 4 * 2**20  # a read ends once it has this much
 DEAD_LETTERS_KEPT = 1000
 DEAD_LETTER_BYTES = 2048
-FORGET_MS = 60_000
-SWEEP_S = 1.0
 
-# A script, not a transaction: a Redis that is out of memory refuses any transaction that adds data,
-# but lets a script go on once it has deleted some. So a backlog that fills the memory still drains.
-# After the entries, the arguments hold for each reply list a count, and then that many replies.
-FINISH = """
-local group, ttl_s, at, fault = ARGV[1], ARGV[2], 4 + ARGV[3], nil
-redis.call('XACK', KEYS[1], group, unpack(ARGV, 4, at - 1))
-redis.call('XDEL', KEYS[1], unpack(ARGV, 4, at - 1))
-for list = 2, #KEYS do
-    local pushed = redis.pcall('RPUSH', KEYS[list], unpack(ARGV, at + 1, at + ARGV[at]))
-    if type(pushed) == 'table' then
-        fault = pushed
-    elseif redis.call('TTL', KEYS[list]) < tonumber(ttl_s) then  -- a watched trip may need longer
-        redis.call('EXPIRE', KEYS[list], ttl_s)
-    end
-    at = at + 1 + ARGV[at]
-end
-return fault
-"""
+SWEEP_S = 0.5
+SWEPT = 10_000  # entries at a time
+LOTS = 256  # into which one reader's entries are split, at most
+ALONE_MS = 2000  # should a lot kill its reader, the next waits for this long: time for a restart
+FORGET_MS = 60_000
+NOBODY = "nobody"  # holds the entries that were handed back
+HANDED_BACK_MS = 3_600_000  # how long those seem to have been idle
 
 
 class Letter(NamedTuple):
@@ -47,26 +41,53 @@ class Letter(NamedTuple):
     body: bytes
     reply_to: bytes | None
     part: bytes | None = None  # of a matrix; only workers write these
+    timeout_s: bytes = b""  # as it was written
+    since: bytes = b""  # the entry that its sender added, if a worker has moved it
+    deliveries: int = 1  # this one, and each that ended with its reader's death or failure
+    size: int = 0  # of the whole body, if that may have been cut
 
     @classmethod
-    def of(cls, entry: bytes, fields: Mapping[bytes, bytes] | None) -> "Letter":
+    def of(
+        cls, entry: bytes, fields: Mapping[bytes, bytes] | None, deliveries: int = 1, size: int = 0
+    ) -> "Letter":
         field = (fields or {}).get
         reply_to = field(b"reply_to") or None
         if reply_to and len(reply_to) > MAX_REPLY_TO_BYTES:
             reply_to = None
-        return cls(entry, field(b"body", b""), reply_to, field(b"part"))
+        more = field(b"part"), field(b"timeout_s", b""), field(b"since", b"")
+        return cls(entry, field(b"body", b""), reply_to, *more, deliveries, size)
+
+    @property
+    def sent_s(self) -> float:
+        """When its sender added it, by Redis's clock."""
+        try:
+            return int((self.since or self.entry).partition(b"-")[0]) / 1000
+        except (ValueError, OverflowError):
+            return self._replace(since=b"").sent_s
+
+
+class Lot(NamedTuple):
+    """Abandoned entries that are to be taken over together."""
+
+    deliveries: int  # once they are
+    holder: bytes
+    entries: list[bytes]
 
 
 class Inbox:
     """One reader's view of a stream with a consumer group.
 
     An entry is deleted only together with its result, so the stream holds exactly what is still
-    to be done, and what a dead reader held can be taken over.
+    to be done, and what a dead reader held can be taken over. Bodies are cut at `longest` bytes.
     """
 
-    def __init__(self, bus: Bus, stream: str, group: str, reader: str) -> None:
+    def __init__(
+        self, bus: Bus, stream: str, group: str, reader: str, longest: int = LONGEST_BYTES
+    ) -> None:
         self._bus, self._stream, self._group, self._reader = bus, stream, group, reader
-        self._sweep_at_s = 0.0
+        self._longest = longest
+        self._sweep_at_s = self._forget_at_s = 0.0
+        self._clock_s = time.time() - time.monotonic()
 
     def join(self) -> None:
         try:
@@ -77,74 +98,145 @@ class Inbox:
 
     def leave(self) -> None:
         with suppress(redis.RedisError):
-            if not self.read_held(1):
-                self._bus.redis.xgroup_delconsumer(self._stream, self._group, self._reader)
+            self.hand_back()
+            self._run(scripts.FORGET, self._reader)
+
+    def now_s(self) -> float:
+        """Tell the time by Redis's clock, which dates the entries. Each read sets this one."""
+        return self._clock_s + time.monotonic()
 
     def read_new(self, count: int, block_ms: int | None, then_get: str) -> tuple[list[Letter], Any]:
         """Return new entries, and a key's value from just after them, in one round trip."""
         pipe = self._bus.redis.pipeline(transaction=False)
-        pipe.xreadgroup(self._group, self._reader, {self._stream: ">"}, count, block_ms)
-        streams, value = pipe.get(then_get).execute()
-        return _letters(streams[0][1] if streams else []), value
+        if block_ms is not None:  # a script cannot wait
+            pipe.xreadgroup(self._group, self._reader, {self._stream: ">"}, 1, block_ms)
+        self._read(pipe, then_get, count - len(pipe), ">")
+        *waited, (entries, clock, value) = pipe.execute()
+        first = [Letter.of(*waited[0][0][1][0])] if any(waited) else []
+        return first + self._letters(entries, clock), value
 
     def read_held(self, count: int) -> list[Letter]:
-        """Return entries that this reader took and never finished."""
-        streams = self._bus.redis.xreadgroup(self._group, self._reader, {self._stream: "0"}, count)
-        return _letters(streams[0][1] if streams else [])
+        """Return entries that this reader took and never finished. That is one more delivery."""
+        pipe = self._bus.redis.pipeline(transaction=False)
+        self._read(pipe, self._bus.keys.traffic_head, count, "0")
+        pipe.xpending_range(self._stream, self._group, "-", "+", count, self._reader)
+        (entries, clock, _), held = pipe.execute()
+        counts = {each["message_id"]: each["times_delivered"] for each in held}
+        letters = self._letters(entries, clock)
+        return [each._replace(deliveries=counts.get(each.entry, 1)) for each in letters]
 
-    def abandoned(self, count: int, idle_ms: int) -> list[Letter]:
-        """Take over entries that any reader has held for too long. It looks only now and then."""
+    def abandoned(self, count: int, idle_ms: int) -> list[Lot]:
+        """List what readers have held for too long, in lots. It looks only now and then.
+
+        Any such entry may be what killed its reader. So it comes alone, or with few others from a
+        great pile, and the most suspect come last.
+        """
         if time.monotonic() < self._sweep_at_s:
             return []
-        claim = self._bus.redis.xautoclaim
-        letters = _letters(claim(self._stream, self._group, self._reader, idle_ms, count=count)[1])
-        if not letters:
-            self._sweep_at_s = time.monotonic() + SWEEP_S
-        return letters
+        self._sweep_at_s = time.monotonic() + SWEEP_S
+        self._forget_readers()
+        piles = defaultdict[tuple[int, bytes], list[bytes]](list)
+        for held in self._bus.redis.xpending_range(
+            self._stream, self._group, "-", "+", SWEPT, idle=idle_ms or None
+        ):
+            piles[held["times_delivered"] + 1, held["consumer"]].append(held["message_id"])
+        lots = []
+        for (deliveries, holder), pile in sorted(piles.items()):
+            size = min({1: count, 2: math.ceil(len(pile) / LOTS)}.get(deliveries, 1), count)
+            starts = range(0, len(pile), size)
+            lots += [Lot(deliveries, holder, pile[at : at + size]) for at in starts]
+        return lots
 
-    def keep(self, letter: Letter) -> None:
-        """Show that an entry is still being worked on, so that it doesn't look abandoned."""
-        self._bus.redis.xclaim(
-            self._stream, self._group, self._reader, 0, [letter.entry], justid=True
-        )
+    def take_over(self, lot: Lot, idle_ms: int) -> list[Letter] | None:
+        """Return those that are still abandoned, or None if another reader sees to that holder's.
+
+        So however many of one batch's entries are deadly, they don't kill all readers at once.
+        """
+        keys = self._stream, f"{self._stream}:heir:".encode() + lot.holder
+        alone_ms = ALONE_MS if lot.deliveries > 1 else 0
+        arguments = *self._collecting(), idle_ms, alone_ms, *lot.entries
+        taken = self._bus.redis.eval(scripts.TAKE_OVER, len(keys), *keys, *arguments)
+        return self._letters(taken[0], taken[1], lot.deliveries) if taken else None
+
+    def keep(self) -> None:
+        """Show that this reader is still at work on what it holds, lest that look abandoned."""
+        self._run(scripts.RELABEL, self._reader, self._reader, 0, 0)
+
+    def pardon(self) -> None:
+        """Don't count the last delivery of what this reader holds: the fault lay elsewhere."""
+        self._run(scripts.RELABEL, self._reader, self._reader, 0, 1)
+
+    def hand_back(self, *, pardon: bool = True) -> None:
+        """Let any reader take over at once what this one holds."""
+        self._run(scripts.RELABEL, self._reader, NOBODY, HANDED_BACK_MS, int(pardon))
+        self._sweep_at_s = 0.0
 
     def finish(self, pipe: Pipeline, results: Iterable[tuple[Letter, str | bytes | None]]) -> None:
-        """Queue the command that delivers each result and deletes its entry, as one."""
-        entries, by_name = [], defaultdict[bytes, list[str | bytes]](list)
-        for letter, result in results:
-            entries.append(letter.entry)
-            if letter.reply_to:
-                by_name[letter.reply_to].append(result or b"")
-        if entries:
-            keys: list[Any] = [self._stream, *map(self._bus.keys.replies, by_name)]
-            arguments: list[Any] = [self._group, REPLY_TTL_S, len(entries), *entries]
-            for replies in by_name.values():
-                arguments += len(replies), *replies
-            pipe.eval(FINISH, len(keys), *keys, *arguments)
+        """Queue the command that delivers each result and deletes its entry, as one.
 
-    def forget_readers(self, is_gone: Callable[[str], bool]) -> None:
-        """Drop readers that were killed, once others have taken over what they held."""
-        for reader in self._bus.redis.xinfo_consumers(self._stream, self._group):
-            name = reader["name"].decode()
-            if reader["pending"] == 0 and reader["idle"] > FORGET_MS and is_gone(name):
-                self._bus.redis.xgroup_delconsumer(self._stream, self._group, name)
+        A result is dropped if another reader has been quicker.
+        """
+        by_name = defaultdict[bytes | None, list[tuple[bytes, str | bytes]]](list)
+        for letter, result in results:
+            by_name[letter.reply_to].append((letter.entry, result or b""))
+        if not by_name:
+            return
+        nameless, keys = by_name.pop(None, []), self._bus.keys
+        pairs = [pair for each in (*by_name.values(), nameless) for pair in each]
+        lists = [keys.replies(name) for name in by_name if name]
+        settings = self._group, REPLY_TTL_S, MAX_UNREAD, MAX_UNREAD_BYTES, DEAD_LETTERS_KEPT
+        entries, replies = zip(*pairs, strict=True)
+        arguments: list[Any] = [self._stream, keys.dead_letters, *lists, *settings, len(pairs)]
+        arguments += *entries, *replies, *map(len, by_name.values())
+        pipe.eval(scripts.FINISH, 2 + len(lists), *arguments)
 
     def bury(self, pipe: Pipeline, letter: Letter, reason: str) -> None:
-        """Keep a message whose sender cannot be told what is wrong with it."""
+        """Keep the start of a message for an operator to look at."""
         log.warning("refused %s on %s: %s", letter.entry.decode(), self._stream, reason)
+        _count_buried(self._stream, 1)
         pipe.xadd(
             self._bus.keys.dead_letters,
             {"stream": self._stream, "body": letter.body[:DEAD_LETTER_BYTES], "reason": reason},
             maxlen=DEAD_LETTERS_KEPT,
         )
 
+    def _forget_readers(self) -> None:
+        """Drop those that have long been silent and hold nothing. One that reads again is back."""
+        if time.monotonic() >= self._forget_at_s:
+            self._forget_at_s = time.monotonic() + FORGET_MS / 2000
+            readers = self._bus.redis.xinfo_consumers(self._stream, self._group)
+            if silent := [each["name"] for each in readers if each["idle"] >= FORGET_MS]:
+                self._run(scripts.FORGET, *silent)
+
+    def _run(self, script: str, *arguments: object) -> None:
+        self._bus.redis.eval(script, 1, self._stream, self._group, *arguments)
+
+    def _collecting(self) -> tuple[Any, ...]:
+        return self._group, self._reader, self._longest, READ_BYTES
+
+    def _read(self, pipe: Any, then_get: str, count: int, start: str) -> None:
+        pipe.eval(scripts.READ, 2, self._stream, then_get, *self._collecting(), count, start)
+
+    def _letters(self, entries: Any, clock: Sequence[bytes], deliveries: int = 1) -> list[Letter]:
+        self._clock_s = int(clock[0]) + int(clock[1]) / 1e6 - time.monotonic()
+        letters = []
+        for entry, fields, *size in entries:
+            pairs = iter(fields or ())
+            named = dict(zip(pairs, pairs, strict=True))
+            letters.append(Letter.of(entry, named, deliveries, *size))
+        return letters
+
 
 def execute_all(pipe: Pipeline) -> None:
     """Run a pipeline. A reply list that someone has misused holds up nobody else."""
     for result in pipe.execute(raise_on_error=False):
-        if isinstance(result, redis.ResponseError):
-            log.warning("Redis refused a command: %s", result)
+        match result:
+            case redis.ResponseError():
+                log.warning("Redis refused a command: %s", result)
+            case [b"buried", stream, count]:
+                log.warning("dropped replies, since %d list(s) are full of unread ones", count)
+                _count_buried(stream.decode(), count)
 
 
-def _letters(entries: Iterable[tuple[bytes | None, Any]]) -> list[Letter]:
-    return [Letter.of(entry, fields) for entry, fields in entries if entry]
+def _count_buried(stream: str, count: int) -> None:
+    DEAD_LETTERS.labels(stream.rpartition(":")[2]).inc(count)

@@ -9,11 +9,12 @@ is one script that also deletes its entry, so it happens once, whichever workers
 import re
 import uuid
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json, to_json
 from redis.client import Pipeline
 
@@ -27,7 +28,8 @@ from cflat_schemas import MatrixReply, MatrixRequest, Node, Version
 from cflat_schemas.routes import RequestId
 from cflat_services import messages
 from cflat_services.bus import WORKERS, Bus, UnavailableError
-from cflat_services.inbox import Inbox, Letter
+from cflat_services.inbox import Letter
+from cflat_services.intake import Intake
 from cflat_services.presence import processes
 from cflat_services.questions import answer_question
 
@@ -38,13 +40,14 @@ TTL_S = 600  # from the last progress
 JOIN = b"join"
 GRIDS = "durations_s", "distances_m"
 
-# ARGV: the entry, the ticket, the reply list's name, the hash's time to live, how many parts there
-# are, a field and its value, and then the parts to begin.
+# ARGV: the entry, the fields that each of the matrix's entries has, the hash's time to live, how
+# many parts there are, a field of the hash and its value, and then the parts to begin.
 _ADVANCE = f"""
 local stream, hash = KEYS[1], KEYS[2]
-local entry, ticket, reply_to, ttl_s, parts, field, value = unpack(ARGV, 1, 7)
+local entry, ticket, reply_to, timeout_s, since, ttl_s, parts, field, value = unpack(ARGV, 1, 9)
 local function add(part)
-    redis.call('XADD', stream, '*', 'body', ticket, 'reply_to', reply_to, 'part', part)
+    redis.call('XADD', stream, '*', 'body', ticket, 'reply_to', reply_to,
+        'timeout_s', timeout_s, 'since', since, 'part', part)
 end
 
 redis.call('XACK', stream, '{WORKERS}', entry)
@@ -52,7 +55,7 @@ if redis.call('XDEL', stream, entry) == 0 then return end  -- another worker was
 if field ~= 'request' and redis.call('EXISTS', hash) == 0 then return add('{JOIN.decode()}') end
 redis.call('HSET', hash, field, value)
 redis.call('EXPIRE', hash, ttl_s)
-for at = 8, #ARGV do add(ARGV[at]) end
+for at = 10, #ARGV do add(ARGV[at]) end
 if redis.call('HLEN', hash) > tonumber(parts) then add('{JOIN.decode()}') end
 """
 
@@ -73,8 +76,8 @@ class Part(NamedTuple):
 
 
 class SharedMatrices:
-    def __init__(self, bus: Bus, inbox: Inbox) -> None:
-        self._bus, self._inbox = bus, inbox
+    def __init__(self, bus: Bus, intake: Intake) -> None:
+        self._bus, self._intake = bus, intake
         self._parse = lru_cache(maxsize=4)(MatrixRequest.model_validate_json)
 
     def share(self, pipe: Pipeline, letter: Letter, engine: Engine, request: MatrixRequest) -> bool:
@@ -120,6 +123,12 @@ class SharedMatrices:
         following = range(ticket.parts)[number + ticket.at_once :][:1]
         self._advance(pipe, letter, ticket, str(number), _packed(reply, number), following)
 
+    def drop(self, pipe: Pipeline, letter: Letter) -> None:
+        """If an entry that was given up is a matrix's, keep its other parts from being computed."""
+        if letter.part:
+            with suppress(ValidationError):
+                pipe.unlink(self._bus.keys.matrix(Ticket.model_validate_json(letter.body).name))
+
     def _advance(
         self,
         pipe: Pipeline,
@@ -130,11 +139,12 @@ class SharedMatrices:
         begin: Iterable[int],
     ) -> None:
         keys = self._bus.keys.slow_requests, self._bus.keys.matrix(ticket.name)
-        about: tuple[Any, ...] = letter.entry, ticket.model_dump_json(), letter.reply_to, TTL_S
+        about: tuple[Any, ...] = letter.entry, ticket.model_dump_json(), letter.reply_to
+        about += letter.timeout_s, letter.since or letter.entry, TTL_S
         pipe.eval(_ADVANCE, len(keys), *keys, *about, ticket.parts, field, value, *begin)
 
     def _end(self, pipe: Pipeline, letter: Letter, key: str, reply: str | bytes) -> None:
-        self._inbox.finish(pipe, [(letter, reply)])
+        self._intake.send(pipe, [(letter, reply.encode() if isinstance(reply, str) else reply)])
         pipe.unlink(key)
 
 

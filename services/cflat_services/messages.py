@@ -1,11 +1,13 @@
 """From bytes to messages and back. Whatever the bytes are, the result is a message or a reason."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
+from pydantic_core import to_json as dump_json
 
 from cflat.errors import CflatError, InputError, NoRouteError
 from cflat_client.wire import Question as Question
@@ -41,6 +43,9 @@ TYPES: dict[str, type[Question]] = {
     "nearest": NearestRequest,
 }
 
+_ID = re.compile(rb'"id"\s*:\s*("(?:[^"\\]|\\.){0,1536}"|-?\d{1,256}(?=[\s,}]))')
+_UNREADABLE = "Invalid JSON", "the message has "
+
 AnyReply = Reply | NearestReply | TableReply
 Message = TypeVar("Message", bound=BaseModel)
 
@@ -49,6 +54,13 @@ class InternalError(CflatError):
     """A fault of ours, which the service's log explains."""
 
     code = "internal"
+
+
+class DeadlineError(CflatError):
+    code = "deadline_exceeded"
+
+    def __init__(self, timeout_s: float) -> None:
+        super().__init__(f"the workers could not answer within {timeout_s:g} s; try again later")
 
 
 def parse_request(body: bytes) -> Request | Reply:
@@ -101,6 +113,21 @@ def refusal(request_id: str | int | None, error: CflatError, **more: Any) -> Rep
     return Reply(id=request_id, status=status, error=_problem(error), **more)
 
 
+def turned_away(body: bytes, error: CflatError) -> bytes:
+    """Refuse a request without parsing it: that may be too slow, or be what kills a worker."""
+    problem = {"code": error.code, "message": str(error)}
+    return dump_json({"id": _spotted_id(body), "status": "error", "error": problem})
+
+
+def is_unreadable(problem: Problem) -> bool:
+    """Tell a message that is not JSON, or is too deep or too long, from one with a wrong field."""
+    return problem.message.startswith(_UNREADABLE)
+
+
+def too_long(size: int, limit: int) -> InputError:
+    return InputError(f"the message has {size:,} bytes, and the limit is {limit:,}")
+
+
 def rejection(report_id: str | None, source: str | None, error: CflatError) -> Receipt:
     return Receipt(id=report_id, source=source, status="error", error=_problem(error))
 
@@ -146,8 +173,17 @@ def _parse_or_refuse(kind: type[Message], body: bytes) -> Message | Reply:
 
 def _refusal_of(body: bytes, error: InputError) -> Reply:
     with suppress(ValidationError):
-        return refusal(salvage(body).get("id"), error)
+        return refusal((salvage(body) or {"id": _spotted_id(body)}).get("id"), error)
     return refusal(None, error)
+
+
+def _spotted_id(body: bytes) -> str | int | None:
+    """No part of a request has a field of that name, so the first is the request's own."""
+    if spotted := _ID.search(body, 0, MAX_LONG_REQUEST_BYTES):
+        with suppress(ValueError):
+            given: str | int = from_json(spotted[1])
+            return given if len(str(given)) <= 256 else None
+    return None
 
 
 def _problem(error: CflatError) -> Problem:
@@ -156,7 +192,7 @@ def _problem(error: CflatError) -> Problem:
 
 def _check_size(body: bytes, limit: int) -> None:
     if len(body) > limit:
-        raise InputError(f"the message has {len(body):,} bytes, and the limit is {limit:,}")
+        raise too_long(len(body), limit)
 
 
 def salvage(body: bytes) -> dict[str, Any]:

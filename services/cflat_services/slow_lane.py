@@ -6,10 +6,11 @@ so routes are answered meanwhile, however long an entry takes.
 
 import sys
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from typing import Any
 
-from redis import RedisError
 from redis.client import Pipeline
 
 from cflat.queries.engine import Engine
@@ -17,68 +18,67 @@ from cflat_schemas import MatrixRequest, Reply
 from cflat_services import service
 from cflat_services.answering import version_of
 from cflat_services.bus import WORKERS, Bus
-from cflat_services.inbox import Inbox, Letter, execute_all
+from cflat_services.inbox import Letter, execute_all
+from cflat_services.intake import Batch, Intake, Terms
 from cflat_services.matrix_parts import SharedMatrices
 from cflat_services.messages import parse_question, to_json
-from cflat_services.presence import is_running
 from cflat_services.questions import answer_questions
 from cflat_services.situation import Situation
 
-ABANDONED_MS = 10_000
-KEEP_S = 2.0
+ABANDONED_MS = 5000
 # How long a thread may keep the GIL from another. A route needs it several times over.
 SWITCH_S = 0.0005
 LEAVE_S = 3.0  # how long a worker that is stopping waits for the entry in hand
 
 # Deleting comes first, so that this runs in a Redis that is out of memory.
 _PASS_ON = f"""
-redis.call('XACK', KEYS[1], '{WORKERS}', ARGV[1])
-if redis.call('XDEL', KEYS[1], ARGV[1]) == 1 then
-    redis.call('XADD', KEYS[2], '*', 'body', ARGV[2], 'reply_to', ARGV[3])
+local entry, body, reply_to, timeout_s = unpack(ARGV)
+redis.call('XACK', KEYS[1], '{WORKERS}', entry)
+if redis.call('XDEL', KEYS[1], entry) == 1 then
+    redis.call('XADD', KEYS[2], '*',
+        'body', body, 'reply_to', reply_to, 'timeout_s', timeout_s, 'since', entry)
 end
 """
 
 
 class SlowLane:
-    def __init__(self, bus: Bus, now: Situation, reader: str) -> None:
+    def __init__(self, bus: Bus, now: Situation, terms: Terms) -> None:
         self._bus, self._now = bus, now
-        self._inbox = Inbox(bus, bus.keys.slow_requests, WORKERS, reader)
-        self._matrices = SharedMatrices(bus, self._inbox)
-        self._in_hand: Letter | None = None
+        self.intake = Intake(bus, bus.keys.slow_requests, terms)
+        self._matrices = SharedMatrices(bus, self.intake)
         self._is_in_background = False
+        self._usual_s = 0.0  # what the last few entries took
 
     def pass_on(self, pipe: Pipeline, letter: Letter) -> None:
-        """Queue the command that moves a request here."""
+        """Queue the command that moves a request here. It keeps its deadline."""
         keys = self._bus.keys.requests, self._bus.keys.slow_requests
-        pipe.eval(_PASS_ON, len(keys), *keys, letter.entry, letter.body, letter.reply_to or b"")
-
-    def join(self) -> None:
-        self._inbox.join()
-        self._inbox.forget_readers(lambda name: not is_running(self._bus, name))
+        fields: tuple[Any, ...] = letter.entry, letter.body, letter.reply_to, letter.timeout_s
+        pipe.eval(_PASS_ON, len(keys), *keys, *fields)
 
     @contextmanager
     def in_background(self, stop: threading.Event) -> Iterator[None]:
         def serve() -> None:
-            service.keep_stepping(lambda: self.step(service.BLOCK_MS), self.join, stop)
-            self._inbox.leave()
+            try:
+                service.keep_stepping(lambda: self.step(service.BLOCK_MS), self.intake.join, stop)
+            finally:
+                stop.set()  # a worker must not go on without this thread
 
-        def keep() -> None:
-            while not stop.wait(KEEP_S):
-                if letter := self._in_hand:
-                    with suppress(RedisError):
-                        self._inbox.keep(letter)
-
-        self.join()
+        self.intake.join()
         self._is_in_background = True
         sys.setswitchinterval(min(SWITCH_S, sys.getswitchinterval()))
-        threads = [threading.Thread(target=each, daemon=True) for each in (serve, keep)]
-        for thread in threads:
-            thread.start()
+        thread = threading.Thread(target=serve, name="slow lane", daemon=True)
+        thread.start()
         try:
             yield
         finally:
+            stop.set()
+            thread.join(LEAVE_S)
+            self.intake.inbox.leave()
             self._is_in_background = False
-            threads[0].join(LEAVE_S)
+
+    def join_unless_in_background(self) -> None:
+        if not self._is_in_background:
+            self.intake.join()
 
     def serve_unless_in_background(self) -> None:
         """For a worker that is stepped rather than run."""
@@ -87,32 +87,35 @@ class SlowLane:
 
     def step(self, block_ms: int | None) -> bool:
         """Serve one entry. Return whether there was one."""
-        head_key = self._bus.keys.traffic_head
-        if letters := self._inbox.abandoned(1, ABANDONED_MS):
-            head = self._bus.redis.get(head_key)
-        else:
-            letters, head = self._inbox.read_new(1, block_ms, then_get=head_key)
-        for letter in letters:
-            pipe, self._in_hand = self._bus.redis.pipeline(transaction=False), letter
-            try:
-                self._serve(pipe, letter, *self._now.catch_up(head))
-                execute_all(pipe)
-            finally:
-                self._in_hand = None
-        return bool(letters)
+        return self.intake.serve(self._serve, 1, block_ms, ABANDONED_MS)
 
-    def _serve(self, pipe: Pipeline, letter: Letter, engine: Engine, traffic: int) -> None:
+    def _serve(self, batch: Batch) -> None:
+        letters, head = batch
+        for letter in letters:
+            pipe, began_s = self._bus.redis.pipeline(transaction=False), time.monotonic()
+            if self._is_withdrawn(letter):
+                self.intake.inbox.finish(pipe, [(letter._replace(reply_to=None), None)])
+                self._matrices.drop(pipe, letter)
+            elif self.intake.screen([letter], 2 * self._usual_s):
+                self._answer(pipe, letter, *self._now.catch_up(head))
+                self._usual_s += (time.monotonic() - began_s - self._usual_s) / 4
+            else:
+                self._matrices.drop(pipe, letter)
+            execute_all(pipe)
+
+    def _is_withdrawn(self, letter: Letter) -> bool:
+        return self._bus.redis.zscore(self._bus.keys.withdrawn, letter.since) is not None
+
+    def _answer(self, pipe: Pipeline, letter: Letter, engine: Engine, traffic: int) -> None:
         if letter.part:
             self._matrices.go_on(pipe, letter, engine, version_of(engine, traffic))
             return
         message = parse_question(letter.body)
-        if isinstance(message, MatrixRequest) and self._matrices.share(
-            pipe, letter, engine, message
+        if isinstance(message, Reply):
+            self.intake.send(pipe, [(letter, self.intake.refuse(pipe, letter, message))])
+        elif not (
+            isinstance(message, MatrixRequest)
+            and self._matrices.share(pipe, letter, engine, message)
         ):
-            return
-        (reply,) = (
-            [message]
-            if isinstance(message, Reply)
-            else answer_questions(engine, [message], traffic)
-        )
-        self._inbox.finish(pipe, [(letter, to_json(reply))])
+            (reply,) = answer_questions(engine, [message], traffic)
+            self.intake.send(pipe, [(letter, to_json(reply).encode())])

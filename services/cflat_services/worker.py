@@ -6,6 +6,8 @@ It passes slow ones on to a second stream, which each worker serves from a threa
 import logging
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from redis.client import Pipeline
@@ -14,11 +16,12 @@ from cflat.queries.engine import Engine
 from cflat.store.store import Store
 from cflat_schemas import Cancel, Node, Position, Reply, Request
 from cflat_services.answering import answer_requests
-from cflat_services.bus import WORKERS, Bus
-from cflat_services.inbox import MAX_REPLY_TO_BYTES, Inbox, Letter, execute_all
+from cflat_services.bus import Bus
+from cflat_services.inbox import Letter
+from cflat_services.intake import DEFAULT_MAX_AGE_S, KEEP_S, Batch, Floor, Intake, Terms
 from cflat_services.messages import MAX_REQUEST_BYTES, Question, parse_queued, to_json
+from cflat_services.monitoring.audit import DEFAULT_SHARE, Audit
 from cflat_services.plain import answer_plain
-from cflat_services.presence import is_running
 from cflat_services.questions import answer_questions, is_slow
 from cflat_services.rehearsal import rehearsing
 from cflat_services.service import BLOCK_MS, Service
@@ -35,35 +38,49 @@ QUICK_BATCH = 256  # while that many fit in a turn
 # A slow batch is answered in turns of about this long, so that new traffic counts before its end.
 TURN_S = 0.03
 FIRST_TURN = 8  # requests
-ABANDONED_MS = 10_000
+ABANDONED_MS = 5000
 
 
 class Worker(Service):
     role = "worker"
 
-    def __init__(self, bus: Bus, store: Store) -> None:
+    def __init__(
+        self,
+        bus: Bus,
+        store: Store,
+        *,
+        max_age_s: float = DEFAULT_MAX_AGE_S,
+        audit_share: float = DEFAULT_SHARE,
+    ) -> None:
         super().__init__(bus)
         self._store, self._now = store, Situation(bus, store)
         self.follower = self._now.follower
-        self._inbox = Inbox(bus, bus.keys.requests, WORKERS, self.name)
-        self._enrolment = Enrolment(Registry(bus), self._inbox)
-        self._slow_lane = SlowLane(bus, self._now, self.name)
+        terms = Terms(self.name, max_age_s, Floor())
+        self._intake = Intake(bus, bus.keys.requests, terms)
+        self._enrolment = Enrolment(Registry(bus), self._intake.inbox)
+        self._slow_lane = SlowLane(bus, self._now, terms)
+        self.audit, self._stop = Audit(audit_share), threading.Event()
         self._engine, self._traffic = self._now.engine, self._now.traffic.version
-        self._head, self._turn = self._now.traffic.head, BATCH
+        self._head, self._turn, self._turn_s = self._now.traffic.head, BATCH, 0.0
         self._warm_up()
 
     def run(self, stop: threading.Event) -> None:
+        self._stop = stop
         self.follower.follow(stop)
-        with rehearsing(self._store), self._slow_lane.in_background(stop):
+        with (
+            rehearsing(self._store),
+            self.audit.in_background(stop),
+            self._keeping(),
+            self._slow_lane.in_background(stop),
+        ):
             super().run(stop)
 
     def join(self) -> None:
-        self._inbox.join()
-        self._inbox.forget_readers(lambda name: not is_running(self.bus, name))
-        self._slow_lane.join()
+        self._intake.join()
+        self._slow_lane.join_unless_in_background()
 
     def leave(self) -> None:
-        self._inbox.leave()
+        self._intake.inbox.leave()
 
     def facts(self) -> dict[str, Any]:
         summaries = self.follower.snapshot.manifest.version
@@ -72,22 +89,46 @@ class Worker(Service):
         return {"version": version, "timezone": timezone, "fault": self.follower.fault}
 
     def step(self) -> None:
-        # The head is read after the requests, so each obeys all that was in force when it was sent.
-        head_key = self.bus.keys.traffic_head
-        if letters := self._inbox.abandoned(BATCH, ABANDONED_MS):
-            head = self.bus.redis.get(head_key)
-        else:
-            count = max(self._turn, BATCH)
-            letters, head = self._inbox.read_new(count, BLOCK_MS, then_get=head_key)
-        self._catch_up(head)
-        while letters:
-            turn, letters, began_s = letters[: self._turn], letters[self._turn :], time.monotonic()
-            self._answer(turn)
-            fit = int(len(turn) * TURN_S / max(time.monotonic() - began_s, 1e-6))
-            self._turn = min(max(fit, 1), 2 * self._turn, QUICK_BATCH)
-            if letters:
-                self._catch_up(self.bus.redis.get(head_key))
+        self._intake.serve(self._answer_in_turns, max(self._turn, BATCH), BLOCK_MS, ABANDONED_MS)
         self._slow_lane.serve_unless_in_background()
+
+    @contextmanager
+    def _keeping(self) -> Iterator[None]:
+        """Renew the hold on both lanes' requests from a thread, which goes on during a kernel."""
+        done = threading.Event()
+
+        def keep() -> None:
+            while not done.wait(KEEP_S):
+                self._intake.keep()
+                self._slow_lane.intake.keep()
+
+        threading.Thread(target=keep, name="keeper", daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
+
+    def _answer_in_turns(self, batch: Batch) -> None:
+        # The head was read after the requests, so each obeys what was in force as it was sent.
+        letters, head = batch
+        letters = self._intake.screen(letters, 2 * self._turn_s)
+        self._catch_up(head)
+        turn, letters = letters[: self._turn], letters[self._turn :]
+        self._take_turn(turn)
+        while letters and not self._stop.is_set():  # leaving hands the rest back
+            self._catch_up(self.bus.redis.get(self.bus.keys.traffic_head))
+            turn, letters = letters[: self._turn], letters[self._turn :]
+            self._take_turn(self._intake.screen(turn, 2 * self._turn_s))
+
+    def _take_turn(self, letters: list[Letter]) -> None:
+        if not letters:
+            self._turn_s /= 2  # a slow turn says less and less about the next
+            return
+        began_s = time.monotonic()
+        self._answer(letters)
+        self._turn_s = max(time.monotonic() - began_s, 1e-6)
+        fit = int(len(letters) * TURN_S / self._turn_s)
+        self._turn = min(max(fit, 1), 2 * self._turn, QUICK_BATCH)
 
     def _catch_up(self, head: bytes | None) -> None:
         if head != self._head:
@@ -97,26 +138,21 @@ class Worker(Service):
 
     def _answer(self, letters: list[Letter]) -> None:
         engine, traffic = self._engine, self._traffic
-        pipe = self.bus.redis.pipeline(transaction=False)
-        replies: list[tuple[Letter, str | bytes | None]] = []
-        others: dict[int, Question] = {}  # by their place among the replies
-        for letter, plain in zip(letters, _plain_replies(engine, letters, traffic), strict=True):
-            if not letter.reply_to:
-                fault = f"it needs a reply_to of 1 to {MAX_REPLY_TO_BYTES} bytes"
-                self._inbox.bury(pipe, letter, fault)
-                replies.append((letter, None))
-            elif plain:
-                replies.append((letter, plain))
-            elif isinstance(message := self._sort_out(pipe, letter), Reply):
-                replies.append((letter, to_json(message)))
+        pipe, bodies = self.bus.redis.pipeline(transaction=False), [each.body for each in letters]
+        replies = _plain_replies(engine, bodies, traffic)
+        others: dict[int, Question] = {}
+        for place in [place for place, reply in enumerate(replies) if reply is None]:
+            if isinstance(message := self._sort_out(pipe, letters[place]), Reply):
+                replies[place] = self._intake.refuse(pipe, letters[place], message)
             elif message:
-                others[len(replies)] = message
-                replies.append((letter, None))
+                others[place] = message
         answered = answer_questions(engine, list(others.values()), traffic) if others else []
         for place, reply in zip(others, answered, strict=True):
-            replies[place] = replies[place][0], to_json(reply)
-        self._inbox.finish(pipe, replies)
-        execute_all(pipe)
+            replies[place] = to_json(reply).encode()
+        paired = zip(letters, replies, strict=True)
+        self._intake.send(pipe, [(letter, reply) for letter, reply in paired if reply])
+        if letters[0].deliveries == 1:  # a suspect is not searched twice
+            self.audit.offer(engine, bodies, replies)
 
     def _sort_out(self, pipe: Pipeline, letter: Letter) -> Question | Reply | None:
         """Return a letter's request or its refusal, or nothing if others see to it."""
@@ -142,9 +178,9 @@ class Worker(Service):
         warm_up(self._now.engine)
 
 
-def _plain_replies(engine: Engine, letters: list[Letter], traffic: int) -> list[bytes | None]:
+def _plain_replies(engine: Engine, bodies: list[bytes], traffic: int) -> list[bytes | None]:
     try:
-        return answer_plain(engine, [letter.body for letter in letters], traffic)
+        return answer_plain(engine, bodies, traffic)
     except Exception:  # the longer way finds the request that is to blame
         log.debug("could not answer a batch at once", exc_info=True)
-        return [None] * len(letters)
+        return [None] * len(bodies)
