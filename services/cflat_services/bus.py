@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import redis
 
 from cflat.errors import CflatError, InputError
-from cflat_client import connection
+from cflat_client import connection, wire
 from cflat_client.urls import UrlError, without_secrets
 
-DEFAULT_PREFIX = "cflat"
+DEFAULT_PREFIX = wire.DEFAULT_PREFIX
 WORKERS = "workers"  # the consumer group of the requests
 REPLY_TTL_S = 300
 
@@ -19,12 +19,9 @@ class UnavailableError(CflatError):
     code = "unavailable"
 
 
-class Keys:
+class Keys(wire.Keys):
     def __init__(self, prefix: str) -> None:
-        self.prefix = prefix
-        self.requests = f"{prefix}:requests"
-        self.slow_requests = f"{prefix}:requests:slow"
-        self.disruptions = f"{prefix}:disruptions"
+        super().__init__(prefix)
         self.dead_letters = f"{prefix}:dead-letters"
         self.traffic_head = f"{prefix}:traffic:head"
         self.traffic_state = f"{prefix}:traffic:state"
@@ -32,25 +29,17 @@ class Keys:
         self.affected = f"{prefix}:affected"
         self.affected_serial = f"{prefix}:affected:serial"
         self.consumer = f"{prefix}:consumer"
-        self.processes = f"{prefix}:processes"
         self.jobs = f"{prefix}:temporal"  # an RQ queue
         self.watcher = f"{prefix}:watcher"
         self.watch_records = f"{prefix}:watch:records"
-        self.watch_entries = f"{prefix}:watch:entries"
         self.watch_ends = f"{prefix}:watch:ends"
         self.watch_news = f"{prefix}:watch:news"
-
-    def replies(self, name: bytes) -> bytes:
-        return f"{self.prefix}:replies:".encode() + name
 
     def watch_latest(self, trip: bytes) -> bytes:
         return f"{self.prefix}:watch:latest:".encode() + trip
 
     def matrix(self, name: str) -> str:
         return f"{self.prefix}:matrix:{name}"
-
-    def process(self, name: str) -> str:
-        return f"{self.prefix}:process:{name}"
 
     def metrics(self, process: str) -> str:
         return f"{self.prefix}:metrics:{process}"
