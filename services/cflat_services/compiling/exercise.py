@@ -1,0 +1,130 @@
+"""Do all that the commands and the services do, on tiny networks, so that each kernel is called.
+
+numba compiles a kernel for the types that it is called with, which only a call tells.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+import cflat
+from cflat.building.build import build
+from cflat.building.importing import import_roads
+from cflat.building.plan import plan_build
+from cflat.city import generate_city
+from cflat.city.generate import MIN_NODES
+from cflat.errors import InputError
+from cflat.queries.engine import Engine
+from cflat.queries.timetable import hindering_arcs, timetable_of
+from cflat.store.arrays import view_arrays
+from cflat.store.checks.patches import checked_patch
+from cflat.store.snapshot import Snapshot, load
+from cflat.store.store import Store
+from cflat.summaries import older
+from cflat.traffic.affected import affected_landmarks
+from cflat.traffic.disruption import Matched
+from cflat.traffic.in_force import warm_up
+from cflat.traffic.ledger import with_reports
+from cflat.trips.wishes import Avoid
+from cflat_schemas import Disruption, LiveSpeeds
+from cflat_services.compiling.samples import NODES, SIDE, networks, position
+from cflat_services.gateway.map.congestion import times
+from cflat_services.patching import Patcher, Task, pack_patches
+
+MOMENT = datetime(2100, 1, 4, 8, tzinfo=UTC)  # so that no disruption is over
+HOUR = timedelta(hours=1)
+START, END = NODES[1], NODES[-2]
+
+Reports = list[Disruption | LiveSpeeds]
+
+
+def exercise(folder: Path) -> None:
+    import_roads(Store(folder / "city"), generate_city(nodes=MIN_NODES).roads, "sample")
+    for number, roads in enumerate(networks(folder)):
+        store = Store(location := folder / str(number))
+        import_roads(store, roads, "sample")
+        _ask(cflat.open(location))
+        build(store, plan_build(store, "BC4+SR2+IR2"))
+        snapshot, router = load(store, patches=True), cflat.open(location)
+        reports = _reports(snapshot)
+        _ask(router)
+        _ask(router.under(reports))
+        _follow_traffic(snapshot, reports)
+    _convert_older_summary()
+
+
+def _ask(router: cflat.Router) -> None:
+    route, block = partial(router.route, START, END), [position(at) for at in (18, 19, 27)]
+    for ask in (
+        partial(route, MOMENT),
+        partial(route, MOMENT, exact=True),
+        partial(route, MOMENT, include=["geometry", "steps", "annotations"], via=[SIDE]),
+        partial(route, MOMENT, alternatives=2),
+        partial(route, MOMENT, avoid=Avoid(tolls=True)),
+        partial(route, MOMENT, avoid=Avoid(areas=[block])),
+        partial(route, arrive_by=MOMENT + HOUR / 2),
+        partial(router.route, position(START), position(END), MOMENT, alternatives=1),
+        partial(router.route_many, [START], [END], [MOMENT.timestamp()]),
+        partial(router.matrix, [START, END], None, MOMENT),
+        partial(router.departures, START, END, MOMENT, MOMENT + HOUR),
+        partial(router.isochrones, START, [120], MOMENT),
+    ):
+        with suppress(InputError):  # the network has no coordinates, or no tolls
+            ask()
+
+
+def _reports(snapshot: Snapshot) -> Reports:
+    def places() -> Iterator[dict[str, Any]]:
+        yield {"nodes": [START, START + SIDE]}
+        if (ways := snapshot.network.ways) and ways.is_openstreetmap:
+            yield {"osm_way": 3}
+        if snapshot.network.has_coordinates:
+            points = [dict(zip(("lat", "lon"), position(at), strict=True)) for at in (42, 43, 51)]
+            yield from (
+                {"line": points},
+                {"polygon": points},
+                {"point": points[0], "heading_deg": 90},
+            )
+
+    slowdown = {"type": "slowdown", "factor": 9}
+    disruptions = [
+        {"id": str(number), "where": where, "effect": slowdown if number else {"type": "closed"}}
+        | {"starts_at": MOMENT, "ends_at": MOMENT + HOUR}
+        for number, where in enumerate(places())
+    ]
+    speeds = {"speeds": [(2, 3, 5), (2, END, 5)]}  # one matches no arc
+    return TypeAdapter(Reports).validate_python([*disruptions, speeds])
+
+
+def _follow_traffic(snapshot: Snapshot, reports: Reports) -> None:
+    """As the consumer, a builder, the watcher and the map do."""
+    network, landmarks, now_s = snapshot.network, snapshot.manifest.landmarks, MOMENT.timestamp()
+    warm_up(network)
+    in_force = with_reports({}, reports, network, now_s).values()
+    matched = [each for each in in_force if isinstance(each, Matched)]
+    for each in matched:
+        affected_landmarks(network, landmarks, each, (now_s - 3600, now_s + 3600))
+
+    patcher = Patcher(snapshot)
+    patcher.prepare((each, 0) for each in matched)
+    patches = patcher.patch(dict.fromkeys(range(len(landmarks)), Task((now_s, now_s + 600))))
+    checked_patch(view_arrays(np.frombuffer(pack_patches(patches), np.uint8)), 0, network.graph)
+
+    typical = Engine(snapshot)
+    live = Engine(snapshot, in_force, typical)
+    questions = typical.questions(*network.require([[START], [END]]), np.array([now_s]))
+    questions["keep_path"] = True
+    hindering_arcs(live, timetable_of(typical, typical.answer(questions)))
+    times(network, live.traffic.overlay, np.arange(2), now_s)
+
+
+def _convert_older_summary() -> None:
+    """Zeros are a summary of 64 junctions in which none has a change."""
+    block = bytes(32)
+    list(older.convert([np.array([16 + len(block), 0], "<u8").tobytes() + block], [0], 64))
