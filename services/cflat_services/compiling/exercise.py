@@ -27,6 +27,7 @@ from cflat.store.checks.patches import checked_patch
 from cflat.store.snapshot import Snapshot, load
 from cflat.store.store import Store
 from cflat.summaries import older
+from cflat.summaries.layout import BLOCK_WORDS, HEADER_BYTES
 from cflat.traffic.affected import affected_landmarks
 from cflat.traffic.disruption import Matched
 from cflat.traffic.in_force import warm_up
@@ -72,6 +73,7 @@ def _ask(router: cflat.Router) -> None:
         partial(router.route, position(START), position(END), MOMENT, alternatives=1),
         partial(router.route_many, [START], [END], [MOMENT.timestamp()]),
         partial(router.matrix, [START, END], None, MOMENT),
+        partial(router.matrix, [START], NODES, MOMENT),
         partial(router.departures, START, END, MOMENT, MOMENT + HOUR),
         partial(router.isochrones, START, [120], MOMENT),
     ):
@@ -118,13 +120,13 @@ def _follow_traffic(snapshot: Snapshot, reports: Reports) -> None:
 
     typical = Engine(snapshot)
     live = Engine(snapshot, in_force, typical)
-    questions = typical.questions(*network.require([[START], [END]]), np.array([now_s]))
+    questions = typical.questions(network.require(START), network.require(END), np.array([now_s]))
     questions["keep_path"] = True
     hindering_arcs(live, timetable_of(typical, typical.answer(questions)))
     times(network, live.traffic.overlay, np.arange(2), now_s)
 
 
 def _convert_older_summary() -> None:
-    """Zeros are a summary of 64 junctions in which none has a change."""
-    block = bytes(32)
-    list(older.convert([np.array([16 + len(block), 0], "<u8").tobytes() + block], [0], 64))
+    """Its size and then zeros are a summary of 64 junctions in which none has a change."""
+    size = HEADER_BYTES + 8 * BLOCK_WORDS
+    list(older.convert([size.to_bytes(size, "little")], [0], 64))

@@ -51,6 +51,8 @@ def _signatures(cpu: str) -> dict[tuple[str, str], bytes]:
     from cflat_services.compiling.exercise import exercise
 
     with tempfile.TemporaryDirectory(prefix="cflat-compile-") as folder:
+        # The kernels have their place by now. A store is checked only where it is not yet unpacked.
+        os.environ["CFLAT_CACHE_DIR"] = folder
         exercise(Path(folder))
     ours = [module for name, module in sys.modules.items() if name.startswith("cflat")]
     return {
