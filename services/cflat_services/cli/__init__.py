@@ -32,6 +32,7 @@ COMMANDS = {
     "disrupt": "disrupt.disrupt",
     "disruptions": "disruptions.disruptions",
     "status": "status.status",
+    "compile": "compile.compile_kernels",
     "bench": "bench.bench",
     "bench-http": "bench_http.bench_http",
     "bench-live": "bench_live.bench_live",
