@@ -26,6 +26,8 @@ class Keys(wire.Keys):
         self.traffic_head = f"{prefix}:traffic:head"
         self.traffic_state = f"{prefix}:traffic:state"
         self.traffic_changes = f"{prefix}:traffic:changes"
+        self.traffic_replayed = f"{prefix}:traffic:replayed"
+        self.traffic_restored = f"{prefix}:traffic:restored"
         self.affected = f"{prefix}:affected"
         self.affected_serial = f"{prefix}:affected:serial"
         self.consumer = f"{prefix}:consumer"
