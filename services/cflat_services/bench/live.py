@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -61,13 +61,25 @@ class LiveBench:
 
     @contextmanager
     def _services(self, roles: Sequence[str]) -> Iterator[tuple[Bus, Store]]:
-        if not real_server():
-            raise InputError("this needs redis-server or valkey-server on PATH; install one")
-        with tempfile.TemporaryDirectory(prefix="cflat-bench-") as folder, embedded_redis() as url:
+        with tempfile.TemporaryDirectory(prefix="cflat-bench-") as folder:
             store = self._store.copy_to(Path(folder) / "store")
             store.publish(
                 lambda current: current and current.model_copy(update={"temporal": Temporal()})
             )
-            with Supervisor(roles, store, url, DEFAULT_PREFIX) as services:
-                services.await_ready()
-                yield services.bus, store
+            with own_services(roles, store) as bus:
+                yield bus, store
+
+
+@contextmanager
+def own_services(
+    roles: Sequence[str], store: Store, settings: Mapping[str, str] | None = None
+) -> Iterator[Bus]:
+    """Run them on a Redis that nobody else uses."""
+    if not real_server():
+        raise InputError("this needs redis-server or valkey-server on PATH; install one")
+    with (
+        embedded_redis() as url,
+        Supervisor(roles, store, url, DEFAULT_PREFIX, settings) as services,
+    ):
+        services.await_ready()
+        yield services.bus

@@ -38,7 +38,7 @@ def measure_patching(snapshot: Snapshot, count: int, seed: int) -> dict[str, Any
     patcher, yardstick, figures = Patcher(snapshot), Yardstick(network), {}
     for kind, arcs in (
         ("random_arcs", random.integers(network.arc_count, size=count)),
-        ("route_arcs", _arcs_of_routes(snapshot, max(count // 20, min(count, 20)), seed)),
+        ("route_arcs", arcs_of_routes(snapshot, max(count // 20, min(count, 20)), seed)),
     ):
         starts_s = MIDNIGHT_S + random.uniform(0, network.graph.curves.period_s, len(arcs))
         closures = [_closure(network, *each) for each in zip(arcs, starts_s, strict=True)]
@@ -83,7 +83,7 @@ def _summarize(snapshot: Snapshot, patcher: Patcher, closure: Matched) -> Counte
     return Counter(affected=len(windows), searched=len(searched), bytes=size)
 
 
-def _arcs_of_routes(snapshot: Snapshot, count: int, seed: int) -> Array:
+def arcs_of_routes(snapshot: Snapshot, count: int, seed: int) -> Array:
     """Draw one arc from each of some random trips, less those that have no route."""
     network, engine, random = snapshot.network, Engine(snapshot), np.random.default_rng(seed)
     origins, destinations, departures_s, _ = random_trips(network, count, seed)

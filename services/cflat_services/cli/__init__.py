@@ -34,6 +34,7 @@ COMMANDS = {
     "status": "status.status",
     "compile": "compile.compile_kernels",
     "bench": "bench.bench",
+    "bench-cluster": "bench_cluster.bench_cluster",
     "bench-http": "bench_http.bench_http",
     "bench-live": "bench_live.bench_live",
     "bench-map": "bench_map.bench_map",
