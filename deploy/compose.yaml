@@ -1,74 +1,121 @@
-# Every service in its own container. docs/services.md shows how to fill the store and start them.
+# Every service in its own container. docs/deploying.md shows how to fill the store and start them.
 name: cflat
 
+x-confined: &confined
+  read_only: true
+  security_opt: ["no-new-privileges:true"]
+  restart: unless-stopped
+
+x-settings: &settings
+  CFLAT_REDIS: redis://cflat@redis:6379?password_file=/passwords/cflat
+  CFLAT_METRICS_HOST: 0.0.0.0
+  CFLAT_METRICS_PORT: 9100
+  # Those without a value come from the host.
+  CFLAT_LOG_FORMAT:
+
+x-ready: &ready
+  test: [CMD, python, -m, cflat_services.monitoring.probe, ready]
+  interval: 10s
+  start_period: 5m
+
 x-cflat: &cflat
+  <<: *confined
   build: {context: .., dockerfile: deploy/Dockerfile}
-  environment:
-    CFLAT_REDIS: redis://redis:6379
+  environment: *settings
+  cap_drop: [ALL]
+  init: true
+  tmpfs: [/tmp]
   volumes:
     - store:/store
     # Shared, so that the host unpacks and maps each version once.
     - cache:/cache
+    - passwords:/passwords:ro
   depends_on:
     redis: {condition: service_healthy}
-  restart: unless-stopped
+  healthcheck: *ready
+  stop_grace_period: 30s
 
 services:
-  redis:
+  # Makes each Redis user's password, once. The services can read only their own.
+  passwords:
+    <<: *confined
     image: redis:7
-    command: [redis-server, --appendonly, "yes"]
-    # Whoever can reach Redis can close roads, so it is published on loopback only.
+    command: [sh, -c, sh /source/passwords.sh /passwords && chown 10001 /passwords/cflat]
+    volumes: ["./redis:/source:ro", "passwords:/passwords"]
+    network_mode: none
+    restart: "no"
+
+  redis:
+    <<: *confined
+    image: redis:7
+    command:
+      - redis-server
+      - --aclfile
+      - /passwords/users.acl
+      - --appendonly
+      - "yes"
+      - --maxmemory
+      - ${REDIS_MAXMEMORY:-2gb}
+      - --maxmemory-policy
+      - noeviction
+    # It has no TLS, so it is published on loopback only.
     ports: ["127.0.0.1:6379:6379"]
-    volumes: ["redis:/data"]
+    volumes: ["redis:/data", "passwords:/passwords:ro"]
+    depends_on:
+      passwords: {condition: service_completed_successfully}
     healthcheck:
-      test: [CMD, redis-cli, ping]
+      test:
+        - CMD-SHELL
+        - REDISCLI_AUTH=$$(cat /passwords/admin) redis-cli --user admin ping | grep -q PONG
       interval: 2s
-    restart: unless-stopped
+      start_period: 1m
 
   worker:
     <<: *cflat
     command: [worker]
     deploy: {replicas: 2}
 
+  # Of each of these three, one works and one stands by.
   consumer:
     <<: *cflat
     command: [consumer]
+    deploy: {replicas: 2}
 
   resummarizer:
     <<: *cflat
     command: [resummarizer]
-
-  builder:
-    <<: *cflat
-    command: [builder]
+    deploy: {replicas: 2}
 
   watcher:
     <<: *cflat
     command: [watcher]
+    deploy: {replicas: 2}
+
+  builder:
+    <<: *cflat
+    command: [builder]
 
   # HTTP and the map, at http://localhost:8000
   gateway:
     <<: *cflat
     command: [gateway]
     environment:
-      CFLAT_REDIS: redis://redis:6379
+      <<: *settings
       CFLAT_HOST: 0.0.0.0
-      # From the host. Without it, nobody can change disruptions over HTTP.
+      # Without it, nobody can change disruptions over HTTP.
       CFLAT_TOKEN:
     ports: ["127.0.0.1:8000:8000"]
     healthcheck:
-      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:8000/health', trust_env=False).raise_for_status()"]
-      interval: 10s
-      start_period: 2m
+      <<: *ready
+      test: [CMD, python, -m, cflat_services.monitoring.probe, ready, "8000"]
 
   # One for each feed: CFLAT_FEED=https://... docker compose --profile feed up
   feed:
     <<: *cflat
     command: [feed]
     profiles: [feed]
-    # Those without a value come from the host, so that no key is written here.
     environment:
-      CFLAT_REDIS: redis://redis:6379
+      <<: *settings
       CFLAT_FEED:
       CFLAT_HEADER:
       CFLAT_SOURCE:
@@ -78,9 +125,21 @@ services:
   cli:
     <<: *cflat
     profiles: [tools]
+    healthcheck: {disable: true}
     restart: "no"
+
+  # At http://localhost:9090: docker compose --profile monitoring up
+  prometheus:
+    <<: *confined
+    image: prom/prometheus:v3.5.0
+    profiles: [monitoring]
+    cap_drop: [ALL]
+    ports: ["127.0.0.1:9090:9090"]
+    volumes: ["./prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
 
 volumes:
   store:
   cache:
   redis:
+  passwords:
+  prometheus:
