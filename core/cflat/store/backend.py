@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
+MAX_TAGGED_BYTES = 256 << 20
+
 
 class Tagged(NamedTuple):
     content: bytes
@@ -25,7 +27,8 @@ class Backend(Protocol):
     def read(self, name: str, most_bytes: int) -> bytes | None:
         """Return None for a missing file. Stop reading a long one soon after `most_bytes`."""
 
-    def read_tagged(self, name: str) -> Tagged | None: ...
+    def read_tagged(self, name: str) -> Tagged | None:
+        """Stop reading soon after MAX_TAGGED_BYTES."""
 
     def write(self, name: str, content: bytes) -> None: ...
 

@@ -12,14 +12,14 @@ from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
 from obstore.store import S3Store
 
 from cflat.errors import StoreError
-from cflat.store.backend import Entry, Tagged
+from cflat.store.backend import MAX_TAGGED_BYTES, Entry, Tagged
 from cflat.store.errors import ConflictError
 
 if TYPE_CHECKING:
     from obstore import ObjectMeta, PutMode
     from obstore.store import ClientConfig, RetryConfig
 
-SILENCE_S = 4.0  # after which a request is given up
+SILENCE_S = 3.0  # after which a request is given up
 LARGE_SILENCE_S = 30.0  # an upload is silent until it is over
 LARGE_BYTES = 1 << 20
 PART_BYTES = 8 << 20
@@ -71,20 +71,18 @@ class Bucket:
             ) from None
 
     def read(self, name: str, most_bytes: int) -> bytes | None:
+        found = self.read_tagged(name, most_bytes)
+        return found.content if found else None
+
+    def read_tagged(self, name: str, most_bytes: int = MAX_TAGGED_BYTES) -> Tagged | None:
         with self._asking("read"):
-            content = bytearray()
-            for chunk in self._quick.get(name).stream(LARGE_BYTES):
+            found, content = self._quick.get(name), bytearray()
+            tag = found.meta["e_tag"] or ""
+            for chunk in found.stream(LARGE_BYTES):
                 content += chunk
                 if len(content) > most_bytes:
                     break
-            return bytes(content)
-        return None
-
-    def read_tagged(self, name: str) -> Tagged | None:
-        with self._asking("read"):
-            found = self._quick.get(name)
-            tag = found.meta["e_tag"] or ""
-            return Tagged(bytes(found.bytes()), tag)
+            return Tagged(bytes(content), tag)
         return None
 
     def write(self, name: str, content: bytes) -> None:

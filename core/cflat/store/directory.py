@@ -19,7 +19,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from cflat.errors import StoreError
-from cflat.store.backend import Entry, Tagged
+from cflat.store.backend import MAX_TAGGED_BYTES, Entry, Tagged
 from cflat.store.errors import ConflictError
 from cflat.store.files import locked, move_durably, write_atomically
 
@@ -39,10 +39,8 @@ class Directory:
         return None
 
     def read_tagged(self, name: str) -> Tagged | None:
-        with self._reading(name):
-            content = (self.root / name).read_bytes()
-            return Tagged(content, _tag(content))
-        return None
+        content = self.read(name, MAX_TAGGED_BYTES)
+        return None if content is None else Tagged(content, _tag(content))
 
     def write(self, name: str, content: bytes) -> None:
         with self._writing():

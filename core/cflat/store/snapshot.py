@@ -1,34 +1,34 @@
 """One version of a store, ready to be searched.
 
-The network and the summaries are unpacked once per host and mapped, so all its processes share
-them. Patches are small and short-lived, and each process holds its own.
+The network and the summaries are checked and unpacked once per host and mapped, so all its
+processes share them. Patches are small and short-lived, and each process holds its own.
 """
 
-import hashlib
-import logging
-import mmap
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
-from cflat.cache import cache_folder, drop_unused, mark_used
+from cflat.cache import cache_folder
 from cflat.hierarchy.bounds import Hierarchies, no_hierarchies
 from cflat.jit import Array
 from cflat.network.clock import zone_named
+from cflat.network.graph import Graph
 from cflat.network.network import Network
 from cflat.network.roads import DAY_S
 from cflat.network.roadway import LAYOUT, Roadway, lay_out
-from cflat.pages import ask_for_large_pages
+from cflat.store import unpacked
 from cflat.store.arrays import pack_arrays, view_arrays
-from cflat.store.files import locked, write_atomically
+from cflat.store.checks.manifest import CHECKS, check_manifest
 from cflat.store.manifest import Blob, Manifest, NetworkInfo, Pointer
+from cflat.store.parts import read_hierarchies, read_network, read_patches, read_shard
 from cflat.store.store import Store
+from cflat.store.unpacked import Item, Parts
 from cflat.summaries.layout import LAYOUT_FORMAT, Summaries, view_summaries
 from cflat.summaries.patches import Patches, join_patches, patch_of
 
-log = logging.getLogger(__name__)
+CACHE = "stores"
 
 
 @dataclass(frozen=True)
@@ -48,23 +48,26 @@ def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True)
     pointer = store.pointer()
     if earlier and earlier.pointer == pointer:
         return earlier
-    manifest = store.manifest(pointer)
+    return load_version(store, pointer, store.manifest(pointer), earlier, patches=patches)
+
+
+def load_version(
+    store: Store, pointer: Pointer, manifest: Manifest, earlier: Snapshot | None, *, patches: bool
+) -> Snapshot:
+    check_manifest(manifest)
     if earlier and earlier.manifest.network.is_same(manifest.network):
         network, roadway = earlier.network, earlier.roadway
     else:
-        network = load_network(store, manifest.network)
-        roadway = _load_roadway(manifest.network, network)
+        earlier, network = None, load_network(store, manifest.network)
+        roadway = _load_roadway(store, manifest.network, network)
     if earlier and earlier.manifest.base == manifest.base:
         summaries, hierarchies = earlier.summaries, earlier.hierarchies
     else:
-        buffer = _summary_buffer(store, manifest)
+        hierarchies = _load_hierarchies(store, manifest, network.graph)
+        buffer = _summary_buffer(store, manifest, network.graph)
         shared = manifest.summaries and manifest.summaries.day_like
         day_like = shared or range(manifest.network.period_s // DAY_S)
         summaries = view_summaries(buffer, manifest.landmarks, network.junction_count, day_like)
-        blob = manifest.summaries and manifest.summaries.hierarchies
-        hierarchies = (
-            Hierarchies(**view_arrays(_mapped(store, [blob]))) if blob else no_hierarchies()
-        )
     landmarks = len(manifest.landmarks)
     base = pointer, manifest, network, roadway, summaries, hierarchies
     if not patches:
@@ -72,88 +75,90 @@ def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True)
     files = {
         landmark: file.blob for file in manifest.temporal.patches for landmark in file.signatures
     }
-    joined = _load_patches(store, files, landmarks, earlier)
+    joined = _load_patches(store, files, landmarks, network.graph, earlier)
     return Snapshot(*base, joined, files)
 
 
 def load_network(store: Store, info: NetworkInfo) -> Network:
-    arrays = view_arrays(_mapped(store, [info.blob]))
-    return Network.from_arrays(arrays, info.period_s, zone_named(info.timezone))
+    buffer = _cached(_item(store, info, "network"), lambda: [read_network(store, info)])
+    return Network.from_arrays(view_arrays(buffer), info.period_s, zone_named(info.timezone))
+
+
+def is_unpacked(store: Store, manifest: Manifest) -> bool:
+    """Tell whether the host's cache holds the part that is unpacked last."""
+    last = (
+        _summary_item(store, manifest)
+        if manifest.shards
+        else _roadway_item(store, manifest.network)
+    )
+    folder = cache_folder(CACHE)
+    return folder is not None and unpacked.is_ready(folder, last)
 
 
 def summary_bytes(store: Store, manifest: Manifest) -> int:
     """Return what a worker maps. For an older format, that is known only once it is unpacked."""
-    is_known = manifest.format >= LAYOUT_FORMAT
-    return manifest.mapped_bytes if is_known else len(_summary_buffer(store, manifest))
+    if manifest.format >= LAYOUT_FORMAT:
+        return manifest.mapped_bytes
+    check_manifest(manifest)
+    return len(_summary_buffer(store, manifest, load_network(store, manifest.network).graph))
 
 
-def _load_roadway(info: NetworkInfo, network: Network) -> Roadway:
+def _load_roadway(store: Store, info: NetworkInfo, network: Network) -> Roadway:
     def packed() -> Iterator[bytes]:
         yield pack_arrays(lay_out(network.graph)._asdict())
 
-    key = f"{info.blob.sha256} over {info.period_s} s as roadway {LAYOUT}"
-    return Roadway(**view_arrays(_cached(key, packed)))
+    return Roadway(**view_arrays(_cached(_roadway_item(store, info), packed)))
+
+
+def _load_hierarchies(store: Store, manifest: Manifest, graph: Graph) -> Hierarchies:
+    if not (blob := manifest.summaries and manifest.summaries.hierarchies):
+        return no_hierarchies()
+    item = _item(store, manifest.network, "hierarchies", blob.sha256)
+    return Hierarchies(**view_arrays(_cached(item, lambda: [read_hierarchies(store, blob, graph)])))
 
 
 def _load_patches(
-    store: Store, files: Mapping[int, Blob], landmarks: int, earlier: Snapshot | None
+    store: Store, files: Mapping[int, Blob], landmarks: int, graph: Graph, earlier: Snapshot | None
 ) -> Patches:
     """Read only the files with patches that the earlier version doesn't hold."""
     if earlier and earlier.patch_files == files and len(earlier.manifest.landmarks) == landmarks:
         return earlier.patches
     patches: dict[int, Array] = {}
-    opened: dict[Blob, dict[str, Array]] = {}
+    unread: dict[Blob, list[int]] = defaultdict(list)
     for landmark, blob in files.items():
         if earlier and earlier.patch_files.get(landmark) == blob:
             patches[landmark] = patch_of(earlier.patches, landmark)
-            continue
-        if blob not in opened:
-            opened[blob] = view_arrays(np.frombuffer(store.get(blob), np.uint8))
-        patches[landmark] = opened[blob][str(landmark)]
+        else:
+            unread[blob].append(landmark)
+    for blob, wanted in unread.items():
+        patches |= read_patches(store, blob, wanted, graph)
     return join_patches(patches, landmarks)
 
 
-def _summary_buffer(store: Store, manifest: Manifest) -> Array:
-    """Kernels know one layout, so older summaries take it on as they are unpacked."""
-    if manifest.format >= LAYOUT_FORMAT or not manifest.shards:
-        return _mapped(store, manifest.shards)
-    from cflat.summaries.older import convert
+def _summary_buffer(store: Store, manifest: Manifest, graph: Graph) -> Array:
+    def parts() -> Iterator[bytes]:
+        roots = iter(manifest.landmarks)
+        for shard in manifest.shards:
+            yield from read_shard(store, manifest, shard, graph, roots)
 
-    def converted() -> Iterator[bytes]:
-        shards = map(store.get, manifest.shards)
-        return convert(shards, manifest.landmarks, manifest.network.junctions)
-
-    return _cached(f"{manifest.base} as format {LAYOUT_FORMAT}", converted)
-
-
-def _mapped(store: Store, blobs: Sequence[Blob]) -> Array:
-    """Return the blobs unpacked and joined."""
-    if not any(blob.unpacked_bytes for blob in blobs):
+    if not manifest.shards:
         return np.frombuffer(b"", np.uint8)
-    return _cached("".join(blob.sha256 for blob in blobs), lambda: map(store.get, blobs))
+    return _cached(_summary_item(store, manifest), parts)
 
 
-def _cached(key: str, make_parts: Callable[[], Iterator[bytes]]) -> Array:
-    """Return the parts joined: mapped from the host's cache, or else in private memory."""
-    if folder := cache_folder("stores"):
-        path = folder / hashlib.sha256(key.encode()).hexdigest()
-        receipt = path.with_suffix(".size")  # tells a whole file from one that was cut off
-        try:
-            with locked(path.with_suffix(".lock")):
-                if not (path.exists() and receipt.exists() and receipt.read_bytes() == _size(path)):
-                    drop_unused(folder)
-                    write_atomically(path, make_parts())
-                    write_atomically(receipt, [_size(path)])
-                mark_used(path)
-                mark_used(receipt)
-                with path.open("rb") as file:
-                    mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-            ask_for_large_pages(mapping)
-            return np.frombuffer(mapping, np.uint8)
-        except OSError as error:
-            log.warning("cannot unpack into %s (%s); using private memory", folder, error.strerror)
-    return np.frombuffer(b"".join(make_parts()), np.uint8)
+def _summary_item(store: Store, manifest: Manifest) -> Item:
+    layouts = f"from format {manifest.format} to {LAYOUT_FORMAT}"
+    return _item(store, manifest.network, "summaries", f"{manifest.base} {layouts}")
 
 
-def _size(path: Path) -> bytes:
-    return str(path.stat().st_size).encode()
+def _roadway_item(store: Store, info: NetworkInfo) -> Item:
+    return _item(store, info, "roadway", f"in layout {LAYOUT}")
+
+
+def _item(store: Store, info: NetworkInfo, part: str, which: str = "") -> Item:
+    network = info.model_dump_json(exclude={"source"})
+    return Item(f"{part} {which} of {network} after checks {CHECKS}", f"{part} of {store.location}")
+
+
+def _cached(item: Item, make_parts: Parts) -> Array:
+    return unpacked.mapped(cache_folder(CACHE), item, make_parts)

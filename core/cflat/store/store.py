@@ -24,7 +24,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from cflat.errors import StoreError
-from cflat.store.backend import Backend
+from cflat.store.backend import MAX_TAGGED_BYTES, Backend
 from cflat.store.backend import Tagged as Note
 from cflat.store.blobs import SHARD_ZSTD_LEVEL, ZSTD_LEVEL, blob_name, compress, pack, unpack
 from cflat.store.directory import Directory
@@ -35,7 +35,8 @@ from cflat.store.manifest import FORMAT, Blob, Manifest, Pin, Pointer
 __all__ = ["SHARD_ZSTD_LEVEL", "ConflictError", "DamagedError", "Note", "Store", "compress"]
 
 POINTER, STAGED, PINS = "CURRENT", "STAGED", "pins"
-MAX_MANIFEST_BYTES = 256 << 20
+MAX_MANIFEST_BYTES = 64 << 20
+CHECKSUM_FIELD = b',"checksum":'
 Versioned = TypeVar("Versioned", Manifest, Pointer)
 Revise = Callable[[Manifest | None], Manifest | None]
 
@@ -74,9 +75,14 @@ class Store:
         return self._parse(Manifest, name, self._read(name, MAX_MANIFEST_BYTES, pointer.sha256))
 
     def version(self, number: int) -> Manifest:
-        """Read any manifest. Only the current one has a checksum."""
+        """Read any manifest, by the checksum that it ends with. Those of release 0.1 have none."""
         name = manifest_name(number)
-        return self._parse(Manifest, name, self._read(name, MAX_MANIFEST_BYTES))
+        content = self._read(name, MAX_MANIFEST_BYTES)
+        manifest = self._parse(Manifest, name, content)
+        body, has_checksum, _ = content.rpartition(CHECKSUM_FIELD)
+        if manifest.version != number or (has_checksum and _with_checksum(body) != content):
+            raise self._damaged(name, "is damaged: its checksum is wrong")
+        return manifest
 
     def staged(self) -> Manifest | None:
         content = self.backend.read(STAGED, MAX_MANIFEST_BYTES)
@@ -158,7 +164,9 @@ class Store:
 
     def write_note(self, name: str, content: bytes, *, replacing: str | None) -> str:
         """Return the new tag, or raise ConflictError unless the note's tag is `replacing`."""
-        return self.backend.swap(_note_name(name), _sealed(content), replacing)
+        if len(sealed := _sealed(content)) > MAX_TAGGED_BYTES:
+            raise StoreError(f"the note {name} is longer than {MAX_TAGGED_BYTES >> 20} MB")
+        return self.backend.swap(_note_name(name), sealed, replacing)
 
     def delete_note(self, name: str) -> None:
         self.backend.delete([_note_name(name)])
@@ -225,7 +233,7 @@ class Store:
             number, is_own = number + 1, False
             fields |= {"version": number, "published_at": datetime.now(UTC)}
             manifest = revised.model_copy(update=fields)
-            content = manifest.model_dump_json().encode()
+            content = _with_checksum(manifest.model_dump_json().encode().removesuffix(b"}"))
             with suppress(ConflictError):
                 self.backend.swap(manifest_name(number), content, None)
                 return manifest, hashlib.sha256(content).hexdigest()
@@ -288,6 +296,11 @@ def manifest_name(version: int) -> str:
 def version_number(name: str) -> int | None:
     found = re.fullmatch(r"versions/([0-9]{8,})\.json", name)
     return int(found[1]) if found else None
+
+
+def _with_checksum(body: bytes) -> bytes:
+    """Close a JSON object with the checksum of all that comes before."""
+    return b'%s%s"%s"}' % (body, CHECKSUM_FIELD, hashlib.sha256(body).hexdigest().encode())
 
 
 def _backend_at(location: str) -> Backend:

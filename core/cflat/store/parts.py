@@ -1,0 +1,79 @@
+"""Read the parts of a version from the store itself, and check that kernels may be given them.
+
+The checks are imported as they are needed, since a warm start needs none.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from cflat.errors import StoreError
+from cflat.jit import Array
+from cflat.network.graph import Graph
+from cflat.store.arrays import view_arrays
+from cflat.store.blobs import blob_name
+from cflat.store.errors import DamagedError
+from cflat.store.manifest import Blob, Manifest, NetworkInfo
+from cflat.store.store import Store
+from cflat.summaries.layout import LAYOUT_FORMAT
+
+
+def read_network(store: Store, info: NetworkInfo) -> bytes:
+    from cflat.store.checks.network import check_network
+
+    content = store.get(info.blob)
+    with blaming(store, blob_name(info.blob.sha256)):
+        check_network(arrays_in(content), info)
+    return content
+
+
+def read_hierarchies(store: Store, blob: Blob, graph: Graph) -> bytes:
+    from cflat.store.checks.hierarchies import check_hierarchies
+
+    content = store.get(blob)
+    with blaming(store, blob_name(blob.sha256)):
+        check_hierarchies(arrays_in(content), graph)
+    return content
+
+
+def read_shard(
+    store: Store, manifest: Manifest, blob: Blob, graph: Graph, roots: Iterator[int]
+) -> list[bytes]:
+    """Kernels know one layout, so older summaries take it on here, and each its next root."""
+    from cflat.store.checks.summaries import check_summaries
+
+    parts = [store.get(blob)]
+    with blaming(store, blob_name(blob.sha256)):
+        if manifest.format < LAYOUT_FORMAT:
+            from cflat.summaries.older import convert
+
+            parts = list(convert(parts, roots, manifest.network.junctions))
+        for part in parts:
+            check_summaries(np.frombuffer(part, np.uint8), graph)
+    return parts
+
+
+def read_patches(
+    store: Store, blob: Blob, landmarks: Sequence[int], graph: Graph
+) -> dict[int, Array]:
+    from cflat.store.checks.patches import checked_patch
+
+    content = store.get(blob)
+    with blaming(store, blob_name(blob.sha256)):
+        arrays = arrays_in(content)
+        return {landmark: checked_patch(arrays, landmark, graph) for landmark in landmarks}
+
+
+def arrays_in(content: bytes) -> dict[str, Array]:
+    return view_arrays(np.frombuffer(content, np.uint8))
+
+
+@contextmanager
+def blaming(store: Store, name: str) -> Iterator[None]:
+    """Name the file in a check's complaint."""
+    try:
+        yield
+    except StoreError as error:
+        fault = str(error).rpartition("; ")[0] or error  # without the check's own remedy
+        raise DamagedError(f"{store.location}/{name}", f"is damaged ({fault})") from None

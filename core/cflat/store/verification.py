@@ -1,0 +1,152 @@
+"""Read all that a version needs from the store itself, and say what is wrong with it."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.network.clock import zone_named
+from cflat.network.graph import Graph
+from cflat.network.network import Network
+from cflat.store.checks.manifest import check_manifest
+from cflat.store.errors import DamagedError
+from cflat.store.history import read_versions
+from cflat.store.manifest import Blob, Manifest, NetworkInfo
+from cflat.store.parts import (
+    arrays_in,
+    blaming,
+    read_hierarchies,
+    read_network,
+    read_patches,
+    read_shard,
+)
+from cflat.store.store import PINS, Store, manifest_name
+from cflat.summaries.layout import headers
+
+REMEDIES = {
+    "pointer": "run `cflat rollback`, which publishes the latest build that is whole",
+    "manifest": "restore it from a backup, or run `cflat rollback`",
+    "network": "restore it from a backup, import the same file again, or run `cflat rollback`",
+    "summaries": "restore it from a backup, run `cflat build`, or run `cflat rollback`",
+    "patches": "run `cflat rollback --to {version}`, after which the patches are made afresh",
+    "staged": "import the network again",
+    "note": "the service that keeps it writes it afresh; if none does, delete it",
+    "pin": "wait until it is renewed, or delete it; `cflat gc` does not run until then",
+}
+OLD_REMEDY = "only a rollback needs it; restore it from a backup, or let `cflat gc` delete it"
+
+Damage = tuple[str, DamagedError]  # with the part that the file is, as in REMEDIES
+
+
+class Finding(NamedTuple):
+    file: str
+    fault: str
+    part: str
+    version: int | None  # the latest that needs the file
+    remedy: str
+
+
+class Inspection:
+    """Reads what several versions share only once. A store that is away raises StoreError."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.versions: list[int] = []  # that have been read, like the blobs
+        self.blobs: set[Blob] = set()
+        self._outcomes: dict[Hashable, list[Damage]] = {}
+        self._graphs: dict[NetworkInfo, Graph] = {}  # the latest only
+
+    def of_store(self, *, every_version: bool = False) -> list[Finding]:
+        found: dict[str, Finding] = {}
+
+        def note(damage: Iterable[Damage], version: int | None, remedy: str | None = None) -> None:
+            for part, error in damage:
+                advice = remedy or REMEDIES[part].format(version=version)
+                found.setdefault(
+                    error.path, Finding(error.path, error.fault, part, version, advice)
+                )
+
+        store, current = self._store, None
+        try:
+            current = (pointer := store.pointer()).version
+            note(self.of_version(store.manifest(pointer)), current)
+        except DamagedError as error:
+            note([("pointer" if current is None else "manifest", error)], current)
+        note(_attempt("staged", self._read_staged), None)
+        for name in store.note_names():
+            part = "pin" if name.startswith(f"{PINS}/") else "note"
+            note(_attempt(part, partial(store.read_note, name)), None)
+        for version in reversed(read_versions(store) if every_version else []):
+            if version.number != current:
+                try:
+                    damage = self.of_version(store.version(version.number))
+                except DamagedError as error:
+                    damage = [("manifest", error)]
+                if damage and store.backend.entry(version.entry.name):  # or else it was trimmed
+                    note(damage, version.number, OLD_REMEDY)
+        return list(found.values())
+
+    def of_version(self, manifest: Manifest) -> list[Damage]:
+        store, info = self._store, manifest.network
+        self.versions.append(manifest.version)
+        try:
+            with blaming(store, manifest_name(manifest.version)):
+                check_manifest(manifest)
+        except DamagedError as error:
+            return [("manifest", error)]
+        self.blobs.update(manifest.blobs)
+        damage = self._once(info, _attempt("network", partial(self._graph, info)))
+        if damage:  # the rest can then be held only to their checksums and sizes
+            for blob in manifest.blobs[1:]:
+                part = "summaries" if blob in manifest.base_blobs else "patches"
+                damage += self._once(blob, _attempt(part, partial(store.get, blob)))
+            return damage
+        damage = self._once((manifest.base, manifest.format), self._of_summaries(manifest))
+        for file in manifest.temporal.patches:
+            key = info, file.blob, tuple(file.signatures)
+            damage += self._once(key, _attempt("patches", partial(self._read_patches, *key)))
+        return damage
+
+    def _of_summaries(self, manifest: Manifest) -> Iterator[Damage]:
+        store, graph = self._store, self._graph(manifest.network)
+        roots, lacking = iter(manifest.landmarks), set(manifest.landmarks)
+
+        def read(shard: Blob) -> None:
+            for part in read_shard(store, manifest, shard, graph, roots):
+                lacking.difference_update(at for _, at in headers(np.frombuffer(part, np.uint8)))
+
+        shards = (_attempt("summaries", partial(read, shard)) for shard in manifest.shards)
+        yield from (damage := [each for shard in shards for each in shard])
+        if lacking and not damage:
+            path = f"{store.location}/{manifest_name(manifest.version)}"
+            yield "manifest", DamagedError(path, "lists a landmark that has no summary")
+        if blob := manifest.summaries and manifest.summaries.hierarchies:
+            yield from _attempt("summaries", partial(read_hierarchies, store, blob, graph))
+
+    def _read_patches(self, info: NetworkInfo, blob: Blob, landmarks: tuple[int, ...]) -> None:
+        read_patches(self._store, blob, landmarks, self._graph(info))
+
+    def _read_staged(self) -> None:
+        if staged := self._store.staged():
+            self.blobs.add(staged.network.blob)
+            read_network(self._store, staged.network)
+
+    def _graph(self, info: NetworkInfo) -> Graph:
+        if info not in self._graphs:
+            arrays = arrays_in(read_network(self._store, info))
+            network = Network.from_arrays(arrays, info.period_s, zone_named(info.timezone))
+            self._graphs = {info: network.graph}
+        return self._graphs[info]
+
+    def _once(self, key: Hashable, unstarted: Iterator[Damage]) -> list[Damage]:
+        if key not in self._outcomes:
+            self._outcomes[key] = list(unstarted)
+        return list(self._outcomes[key])
+
+
+def _attempt(part: str, read: Callable[[], object]) -> Iterator[Damage]:
+    try:
+        read()
+    except DamagedError as error:
+        yield part, DamagedError(error.path, error.fault)  # with no traceback to hold the content
