@@ -68,7 +68,7 @@ def demo(
             services.add_gateway(listener := stack.enter_context(listen_or_move(host, port)))
             if stack.enter_context(services).await_ready(stop):
                 running = f"{url_of(listener)} and 2 worker(s) on {url}"
-                _tell(f"\nready: {running}, with the store {store.root}. Open the map, or try:")
+                _tell(f"\nready: {running}, with the store {store.location}. Open the map, or try:")
                 _tell(f"  cflat route --redis {url} --from {city.home} --to {city.work}")
                 services.watch(stop)
 

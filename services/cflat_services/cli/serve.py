@@ -181,12 +181,12 @@ def _provide(store: Store, sources: Sources, landmarks: str | None) -> None:
     roads = sources.read()
     if current and current.network.has_coordinates and roads.lat is None:
         raise InputError(
-            f"the network in {store.root} has coordinates; give --nodes again, "
-            f"or run: cflat serve --store {store.root}"
+            f"the network in {store.location} has coordinates; give --nodes again, "
+            f"or run: cflat serve --store {store.location}"
         )
     if current and roads.speeds == "free_flow" != current.network.speeds:
         say("note: without --speeds, free flow takes the place of the store's typical speeds")
-    say(f"importing {sources.network} into {store.root}")
+    say(f"importing {sources.network} into {store.location}")
     sources.put(store, roads, current.network.timezone if current else "UTC")
     del roads
     built = current.summaries if current else None
