@@ -1,0 +1,120 @@
+"""Faults of Redis and of the store."""
+
+import asyncio
+import signal
+from typing import Literal
+
+from cflat.store.blobs import blob_name
+from cflat.store.manifest import Manifest
+from cflat.store.store import POINTER
+from cflat_services.bench.faults.probes import patched
+from cflat_services.bench.faults.proxy import Mood
+from cflat_services.bench.faults.reporter import FEED
+from cflat_services.bench.faults.stage import LANDMARKS, Trial
+from cflat_services.bench.faults.waiting import NeverError, until
+
+MISTAKE = 2
+
+
+async def restart_redis(
+    keeps: Literal["all", "older", "nothing"], trial: Trial, *, kills_all: bool = False
+) -> None:
+    """With `kills_all`, no process is left that remembers the traffic, and only the store does."""
+    stage, chance = trial.stage, trial.chance
+    load, reporter, is_wiped = stage.load, stage.reporter, keeps != "all"
+    if keeps == "older":
+        load.burst(20)
+        stage.redis.back_up()
+        await asyncio.sleep(chance.uniform(0, 2))
+    # The hardest to keep is the one whose receipt has only just come.
+    newest = await reporter.place(stage.atlas.draw_trouble(chance))
+    load.burst(20)
+    load.collect()
+    with load.gateway_may_fail():
+        stage.redis.kill()
+        for member in stage.crew.members if kills_all else ():
+            stage.crew.send(member, signal.SIGKILL)
+        reporter.note_restart(is_wiped=is_wiped)
+        in_flight = load.queued()
+        if is_wiped:
+            stage.redis.lose_data()
+            load.note_wipe()
+        await asyncio.sleep(away_s := chance.uniform(0.1, 3))
+        trial.outcome.detail = f"away for {away_s:.1f} s, {len(in_flight)} requests in flight"
+        await stage.redis.start()
+        with trial.timed():
+            await asyncio.gather(
+                load.answered([*in_flight, *load.burst(20)]),
+                reporter.try_out(chance),
+                reporter.try_out(chance, FEED),
+                until(load.is_healthy, "the gateway was healthy"),
+            )
+    reporter.lift(newest)
+
+
+async def cut_off_store(mood: Mood, trial: Trial) -> None:
+    with trial.stage.scratch.acting(mood):
+        await _workers_say_so(trial)
+        await asyncio.sleep(trial.chance.uniform(0, 4))
+    await _recovered(trial)
+
+
+async def fill_store(trial: Trial) -> None:
+    stage, base = trial.stage, trial.stage.manifest.base
+    with stage.scratch.acting("full"):
+        build = "build", "--landmarks", LANDMARKS, "--seed", trial.outcome.number
+        await asyncio.gather(stage.cflat(*build, expect=MISTAKE), _closures_count(trial))
+    if (await stage.read_store()).base != base:
+        raise NeverError("a build that failed has published a version")
+    await _recovered(trial)
+
+
+async def damage_pointer(trial: Trial) -> None:
+    with trial.stage.scratch.damaged(POINTER, 1024):
+        await _workers_say_so(trial)
+    await _recovered(trial)
+
+
+async def damage_summaries(trial: Trial) -> None:
+    """Publish the same summaries in files that no host has yet, and one of them damaged."""
+    stage, store = trial.stage, trial.stage.scratch.store
+    summaries = (await stage.read_store()).summaries
+    assert summaries
+    content = b"".join(map(store.get, summaries.shards))
+    cut = trial.chance.randrange(1, len(content))
+    shards = store.put(content[:cut]), store.put(content[cut:])
+    recut = {"summaries": summaries.model_copy(update={"shards": shards})}
+
+    def revise(current: Manifest | None) -> Manifest | None:
+        return current and current.model_copy(update=recut)
+
+    with stage.scratch.damaged(blob_name(shards[1].sha256), shards[1].stored_bytes):
+        await asyncio.to_thread(store.publish, revise)
+        await asyncio.gather(_workers_say_so(trial), stage.cflat("verify", expect=1))
+    await _recovered(trial)
+
+
+async def _workers_say_so(trial: Trial) -> None:
+    crew = trial.stage.crew
+
+    def all_do() -> bool:
+        return sum(bool(each["fault"]) for each in crew.announced("worker").values()) == workers
+
+    workers = len(crew.of("worker"))
+    with trial.timed():
+        await asyncio.gather(until(all_do, "the workers told of a fault"), _closures_count(trial))
+    await trial.stage.load.answered(trial.stage.load.burst(20))
+
+
+async def _closures_count(trial: Trial) -> None:
+    with trial.timed():
+        await trial.stage.reporter.try_out(trial.chance)
+
+
+async def _recovered(trial: Trial) -> None:
+    stage = trial.stage
+    with trial.timed():
+        change = await stage.reporter.place(stage.atlas.draw_trouble(trial.chance))
+        await patched(stage, change)
+        await stage.workers_have(stage.manifest.version)
+    stage.reporter.lift(change)
