@@ -39,6 +39,7 @@ COMMANDS = {
     "gc": "upkeep.gc",
     "bench": "bench.bench",
     "bench-cluster": "bench_cluster.bench_cluster",
+    "bench-faults": "bench_faults.bench_faults",
     "bench-http": "bench_http.bench_http",
     "bench-live": "bench_live.bench_live",
     "bench-map": "bench_map.bench_map",
