@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from redis import ReadOnlyError, RedisError, WatchError
+from redis import RedisError, WatchError
 
 from cflat_services.bus import Bus
 from cflat_services.monitoring.secrets import hidden
@@ -65,10 +65,7 @@ class Presence:
                 pipe.set(keys.metrics(self._name), self._metrics(), ex=EXPIRE_S)
         with suppress(RedisError, OSError):
             was_known, *_ = pipe.execute(raise_on_error=False)
-            if isinstance(was_known, ReadOnlyError):
-                # It has become a replica, and its address may lead to the new primary by now.
-                self._bus.redis.connection_pool.disconnect(inuse_connections=False)
-            elif not isinstance(was_known, Exception):
+            if not isinstance(was_known, Exception):
                 if not was_known and self._heard_s > -math.inf:
                     self._returned_s = time.monotonic()
                 self._heard_s = time.monotonic()

@@ -3,35 +3,59 @@
 import json
 import time
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
+from redis import RedisError
+
+from cflat.errors import CflatError, InputError
 from cflat.store.store import Store
-from cflat_services.bus import DEFAULT_PREFIX, Bus, connect
-from cflat_services.cli.options import AsJson, MaybeRedis, Prefix, StorePath
-from cflat_services.cli.output import size
+from cflat_services.bus import DEFAULT_PREFIX, Bus, UnavailableError, connect
+from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix
+from cflat_services.cli.output import size, span
+from cflat_services.monitoring.secrets import hidden
 from cflat_services.presence import processes
+from cflat_services.text.terminal import printable
 
 SPEEDS = {
     "free_flow": "free flow, the same at all times; --speeds adds typical traffic",
     "modelled": "modelled by road class, not measured",
     "partly_modelled": "from files, and modelled by road class where those have none",
 }
+DEAD_LETTERS_SHOWN = 3
+REASON_CHARACTERS = 200
+
+Facts = dict[str, Any]
+Rows = Iterator[tuple[str, str]]
 
 
 def status(
-    store: StorePath,
+    store: MaybeStore = None,
     redis: MaybeRedis = None,
     prefix: Prefix = DEFAULT_PREFIX,
     as_json: AsJson = False,
 ) -> None:
     """Describe a store and, with --redis, the services that run on it."""
-    facts = _store_facts(Store(store))
-    if redis:
-        facts |= _service_facts(connect(redis, prefix))
-    print(json.dumps(facts) if as_json else _in_words(facts))
+    if store is None and not redis:
+        raise InputError("give --store, --redis or both")
+    facts: Facts = {}
+    faults = {}
+    for part, read in (
+        ("store", lambda: {} if store is None else _store_facts(Store(store))),
+        ("redis", lambda: _service_facts(connect(redis, prefix)) if redis else {}),
+    ):
+        try:
+            facts |= read()
+        except (CflatError, RedisError, OSError) as error:
+            cause = f"Redis failed ({error})" if isinstance(error, RedisError) else str(error)
+            faults[f"{part}_fault"] = hidden(cause)
+    if facts:
+        print(json.dumps(facts | faults) if as_json else _in_words(facts))
+    if faults:
+        raise UnavailableError(". Also, ".join(faults.values()))
 
 
-def _store_facts(store: Store) -> dict[str, Any]:
+def _store_facts(store: Store) -> Facts:
     from cflat.store.snapshot import summary_bytes
 
     manifest, staged = store.current(), store.staged()
@@ -53,58 +77,98 @@ def _store_facts(store: Store) -> dict[str, Any]:
     }
 
 
-def _service_facts(bus: Bus) -> dict[str, Any]:
+def _service_facts(bus: Bus) -> Facts:
     from cflat_services.feeds.health import feeds
-    from cflat_services.live import Replica
+    from cflat_services.live import version_of
+    from cflat_services.monitoring.system import read_backlog
 
-    traffic = Replica(bus)
-    traffic.catch_up(bus.redis.get(bus.keys.traffic_head))
+    keys, backlog = bus.keys, read_backlog(bus)
+    head, in_force = bus.redis.pipeline().get(keys.traffic_head).hlen(keys.traffic_state).execute()
+    newest = bus.redis.xrevrange(keys.dead_letters, count=DEAD_LETTERS_SHOWN)
     return {
-        "traffic": traffic.version,
-        "disruptions": len(traffic.in_force),
-        "waiting_requests": sum(map(bus.redis.xlen, (bus.keys.requests, bus.keys.slow_requests))),
-        "dead_letters": bus.redis.xlen(bus.keys.dead_letters),
+        "traffic": version_of(head),
+        "disruptions": in_force,
+        "waiting_requests": backlog.waiting["requests"] + backlog.waiting["slow"],
+        "waiting_disruptions": backlog.waiting["disruptions"],
+        "queue_age_s": backlog.age_s,
+        "waiting_jobs": backlog.jobs,
+        "dead_letters": bus.redis.xlen(keys.dead_letters),
+        "last_dead_letters": [_dead_letter(*each) for each in newest],
         "processes": processes(bus),
         "feeds": feeds(bus, time.time()),
     }
 
 
-def _in_words(facts: dict[str, Any]) -> str:
-    lines = [
-        "version    {version}, published {published_at}",
-        "network    {source}: {nodes:,} nodes, {junctions:,} junctions, {arcs:,} arcs, {timezone}",
-        *([f"speeds     {SPEEDS[facts['speeds']]}"] if facts["speeds"] in SPEEDS else []),
-        "summaries  {landmark_set}, epsilon {epsilon}: {mapped} mapped, {stored} stored"
-        if facts["landmarks"]
-        else "summaries  none yet; run `cflat build`",
+def _dead_letter(entry: bytes, fields: dict[bytes, bytes]) -> Facts:
+    texts = {
+        name: fields.get(name.encode(), b"").decode(errors="replace")
+        for name in ("stream", "reason")
+    }
+    return {"entry": entry.decode(), **texts}
+
+
+def _in_words(facts: Facts) -> str:
+    rows = [
+        *(_store_rows(facts) if "version" in facts else ()),
+        *(_queue_rows(facts) if "traffic" in facts else ()),
+        *(_process_rows(facts["processes"]) if "processes" in facts else ()),
+        *map(_feed_row, facts.get("feeds", ())),
     ]
-    if facts["summarized_disruptions"]:
-        lines.append("temporal   for {summarized_disruptions} disruption(s): {patches}")
+    return "\n".join(f"{label:11}{printable(text)}" for label, text in rows)
+
+
+def _store_rows(facts: Facts) -> Rows:
+    yield "version", f"{facts['version']}, published {facts['published_at']}"
+    network = "{source}: {nodes:,} nodes, {junctions:,} junctions, {arcs:,} arcs, {timezone}"
+    yield "network", network.format(**facts)
+    if facts["speeds"] in SPEEDS:
+        yield "speeds", SPEEDS[facts["speeds"]]
+    if facts["landmarks"]:
+        mapped, stored = size(facts["summary_bytes"]), size(facts["summary_bytes_compressed"])
+        kind = f"{facts['landmark_set']}, epsilon {facts['epsilon']}"
+        yield "summaries", f"{kind}: {mapped} mapped, {stored} stored"
+    else:
+        yield "summaries", "none yet; run `cflat build`"
+    if count := facts["summarized_disruptions"]:
+        yield "temporal", f"for {count} disruption(s): {size(facts['patch_bytes'])}"
     if facts["staged"]:
-        lines.append("staged     {staged}, waiting for `cflat build`")
-    if "traffic" in facts:
-        lines.append("traffic    version {traffic}, {disruptions} disruption(s) in force")
-        lines.append("queue      {waiting_requests} waiting, {dead_letters} dead letter(s)")
-        lines.append("running    {running}")
-    running = facts.get("processes", [])
-    roles = Counter(process["role"] for process in running)
-    faults = [
-        f"\nfault      {each['name']}: {each['fault']}" for each in running if each.get("fault")
-    ]
-    summary = "\n".join(lines).format(
-        **facts,
-        mapped=size(facts["summary_bytes"]),
-        stored=size(facts["summary_bytes_compressed"]),
-        patches=size(facts["patch_bytes"]),
-        running=", ".join(f"{count} {role}" for role, count in roles.items()) or "nothing",
-    )
-    return summary + "".join([*map(_feed_line, facts.get("feeds", [])), *faults])
+        yield "staged", f"{facts['staged']}, waiting for `cflat build`"
 
 
-def _feed_line(feed: dict[str, Any]) -> str:
+def _queue_rows(facts: Facts) -> Rows:
+    def waiting(count: int, *streams: str) -> str:
+        age_s = max(map(facts["queue_age_s"].get, streams))
+        return f"{count} waiting" + (f", the oldest for {span(age_s)}" if age_s >= 1 else "")
+
+    yield "traffic", f"version {facts['traffic']}, {facts['disruptions']} disruption(s) in force"
+    if facts["waiting_disruptions"]:
+        yield "reports", waiting(facts["waiting_disruptions"], "disruptions")
+    requests = waiting(facts["waiting_requests"], "requests", "slow")
+    yield "queue", f"{requests}, {facts['dead_letters']} dead letter(s)"
+    for letter in facts["last_dead_letters"]:
+        yield "dead", f"{letter['stream']}: {letter['reason'][:REASON_CHARACTERS]}"
+    if jobs := [f"{count} {kind}" for kind, count in facts["waiting_jobs"].items() if count]:
+        yield "jobs", f"{' and '.join(jobs)} waiting"
+
+
+def _process_rows(running: list[Facts]) -> Rows:
+    roles = Counter(each["role"] for each in running)
+    yield "running", ", ".join(f"{count} {role}" for role, count in roles.items()) or "nothing"
+    for each in running:
+        if each["role"] in ("consumer", "resummarizer", "watcher", "feed"):
+            source = f", for {each['source']}" if "source" in each else ""
+            yield "standby" if each.get("standing_by") else "in charge", each["name"] + source
+    for each in running:
+        if each.get("fault"):
+            yield "fault", f"{each['name']}: {each['fault']}"
+        elif each.get("failing"):
+            yield "fault", f"{each['name']}: its last step failed; see its log"
+
+
+def _feed_row(feed: Facts) -> tuple[str, str]:
     state = (
         f"{feed['events']:,} event(s) at {feed['fresh_at']}" if feed["fresh_at"] else "never read"
     )
     if feed["stale"]:
         state = f"stale ({state}): {feed['fault']}"
-    return f"\nfeed       {feed['source']}: {state}"
+    return "feed", f"{feed['source']}: {state}"

@@ -18,6 +18,7 @@ from cflat_services.text.terminal import printable, say
 
 log = logging.getLogger(__name__)
 
+VARIABLE = "CFLAT_LOG_FORMAT"
 LONGEST = 16_000  # characters, of a message and of a traceback
 
 
@@ -83,6 +84,9 @@ def logging_for(role: str | None, kind: LogFormat = LogFormat.TEXT) -> Iterator[
             threading.excepthook = _log_death
         if kind is LogFormat.JSON:
             stack.enter_context(redirect_stderr(cast(TextIO, _Strays(handler))))
+            if os.environ.get(VARIABLE) != kind:  # for its children
+                os.environ[VARIABLE] = kind
+                stack.callback(os.environ.pop, VARIABLE)
         try:
             yield
         except Exception:

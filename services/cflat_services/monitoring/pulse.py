@@ -1,7 +1,7 @@
 """Tells a loop that is wedged from one that has much to do.
 
 A loop beats once for each step, also for one that fails. Without a beat it still counts as alive
-while the process computes, or waits for another to compile, up to a far longer limit.
+while the process computes, or waits for the store or a compiler, up to a far longer limit.
 """
 
 import logging
@@ -17,6 +17,7 @@ PATIENCE_S = 30.0  # for a step that only waits
 LONGEST_STEP_S = 900.0
 WORKING_SHARE = 0.05  # of a core; the threads of an idle process take far less
 LONGEST_GAP_S = 2.0  # between two looks. A longer one means that the whole process was paused.
+SLOW_MODULES = "cflat.jit", "cflat.store."  # which wait for other processes, and for the store
 
 
 class Pulse:
@@ -55,7 +56,8 @@ class Pulse:
 
     def _has_worked(self, cpu_s: float) -> bool:
         return cpu_s >= WORKING_SHARE * self._idle_s or any(
-            frame.f_globals.get("__name__") == "cflat.jit" for frame, _ in self._frames()
+            frame.f_globals.get("__name__", "").startswith(SLOW_MODULES)
+            for frame, _ in self._frames()
         )
 
     def _frames(self) -> list[tuple[FrameType, int]]:
