@@ -3,7 +3,7 @@
 import json
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from redis import RedisError
@@ -40,10 +40,11 @@ def status(
         raise InputError("give --store, --redis or both")
     facts: Facts = {}
     faults = {}
-    for part, read in (
-        ("store", lambda: {} if store is None else _store_facts(Store(store))),
-        ("redis", lambda: _service_facts(connect(redis, prefix)) if redis else {}),
-    ):
+    parts: dict[str, Callable[[], Facts]] = {
+        "store": lambda: {} if store is None else _store_facts(Store(store)),
+        "redis": lambda: _service_facts(connect(redis, prefix)) if redis else {},
+    }
+    for part, read in parts.items():
         try:
             facts |= read()
         except (CflatError, RedisError, OSError) as error:
