@@ -83,7 +83,8 @@ def _check(engine: Engine, body: bytes, sent: str | bytes) -> None:
     if not isinstance(request, Request) or request.arrive_by or request.via or request.avoid:
         return
     reply = Reply.model_validate_json(sent)
-    if reply.method != "cfca" or reply.duration_s is None:
+    # Whoever reaches a closure later may be allowed to wait at it, and so beat the exact search.
+    if reply.method != "cfca" or reply.duration_s is None or reply.wait_s:
         return
     # The departure is the reply's, since the request may have left it to the clock.
     again: dict[str, object] = {"mode": "exact", "depart_at": reply.depart_at, "include": ()}

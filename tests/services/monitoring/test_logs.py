@@ -1,0 +1,74 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from cflat_services.monitoring.secrets import hidden
+
+FORGED = 'x\n2027-01-04 08:00:00,000 worker: forged\r{"level": "info"}\u2028\x1b[2J'
+NOISY = """
+import logging, os, sys, threading, warnings
+from cflat_services.monitoring.logs import LogFormat, logging_for
+from cflat_services.monitoring.secrets import keep_secrets_of
+
+text = sys.argv[2] + os.environ["AWS_SECRET_ACCESS_KEY"] + " pa$$word"
+keep_secrets_of(["redis://:pa%24%24word@host"])
+with logging_for("worker", LogFormat(sys.argv[1])):
+    for name in ("cflat_services.worker", "uvicorn.error", "rq.worker"):
+        logging.getLogger(name).warning("%s", text)
+    warnings.warn(text)
+    thread = threading.Thread(target={}.pop, args=[text])
+    thread.start(), thread.join()
+    print("a note", file=sys.stderr)
+    raise ValueError(text)
+"""
+
+
+@pytest.fixture
+def lines_in(monkeypatch):
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "made/up+key")
+
+    def lines_in(kind):
+        command = [sys.executable, "-c", NOISY, kind, FORGED]
+        result = subprocess.run(command, capture_output=True, text=True, check=False)
+        assert result.returncode == 1
+        assert not [word for word in ("made/up", "pa$$", "\x1b") if word in result.stderr]
+        return result.stderr.splitlines()
+
+    return lines_in
+
+
+def test_as_json_every_line_is_one_event(lines_in):
+    events = list(map(json.loads, lines_in("json")))
+    assert [each["level"] for each in events] == ["warning"] * 4 + ["error", "info", "critical"]
+    assert all({"time", "role", "process", "message"} <= each.keys() for each in events)
+    assert events[0]["message"] == f"{FORGED}*** ***"
+    assert events[-1]["exception"].endswith(f"ValueError: {FORGED}*** ***")
+
+
+def test_as_text_no_message_can_pass_for_another(lines_in):
+    heads = [line for line in lines_in("text") if not line.startswith("  | ")]
+    assert len(heads) == 7
+    assert not [line for line in heads if line.startswith(("2027-01-04 08:00:00,000", "{"))]
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("at redis://:a@b/c@host:1/0 (refused)", "at redis://***@host:1/0 (refused)"),
+        ("unix:///run/r?db=1&password=abc x", "unix:///run/r?db=1&password=*** x"),
+        ("redis://h?sentinel_password=a&db=2", "redis://h?sentinel_password=***&db=2"),
+        ("'http://h/b?X-Amz-Signature=f00'", "'http://h/b?X-Amz-Signature=***'"),
+        ("redis://host:1, and me@example.org", "redis://host:1, and me@example.org"),
+    ],
+)
+def test_a_url_shows_no_login_even_if_it_is_unknown(text, shown):
+    assert hidden(text) == shown
+
+
+def test_a_mistake_in_the_options_is_json_too_and_shows_no_password(run):
+    result = run("worker", "redis://:swordfish@host", "--store=s", "--redis=r", "--log-format=json")
+    event = json.loads(result.err or "null")
+    assert (result.status, event["level"], event["role"]) == (2, "critical", "worker")
+    assert "redis://***@host" in event["message"]
