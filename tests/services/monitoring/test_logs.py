@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from cflat_services.monitoring.secrets import hidden
+from tests.support.system import cflat
 
 FORGED = 'x\n2027-01-04 08:00:00,000 worker: forged\r{"level": "info"}\u2028\x1b[2J'
 NOISY = """
@@ -67,8 +68,10 @@ def test_a_url_shows_no_login_even_if_it_is_unknown(text, shown):
     assert hidden(text) == shown
 
 
-def test_a_mistake_in_the_options_is_json_too_and_shows_no_password(run):
-    result = run("worker", "redis://:swordfish@host", "--store=s", "--redis=r", "--log-format=json")
-    event = json.loads(result.err or "null")
-    assert (result.status, event["level"], event["role"]) == (2, "critical", "worker")
+def test_a_mistake_in_the_options_is_json_too_and_shows_no_password():
+    result = cflat(
+        "worker", "redis://:swordfish@host", "--store=s", "--redis=r", "--log-format=json"
+    )
+    event = json.loads(result.stderr)
+    assert (result.returncode, event["level"], event["role"]) == (2, "critical", "worker")
     assert "redis://***@host" in event["message"]

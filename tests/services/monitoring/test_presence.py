@@ -15,6 +15,7 @@ POST = "cflat:post"
 @pytest.fixture
 def bus(real_redis, monkeypatch):
     monkeypatch.setattr(presence, "RENEW_S", 0.02)
+    monkeypatch.setattr(presence, "SETTLE_S", 0.2)
     monkeypatch.setattr("cflat_services.service.RETRY_S", 0.02)
     monkeypatch.setattr("cflat_services.service.BLOCK_MS", 10)
     return connect(real_redis)
@@ -77,15 +78,16 @@ def test_a_wedged_holder_gives_way_to_its_standby(bus, start):
     eventually(lambda: holder.is_standing_by and is_running(bus, holder.name))
 
 
-def test_a_service_works_again_once_its_redis_is_the_master_again(bus, start):
+def test_a_service_works_again_once_its_redis_is_the_master_again(bus, start, monkeypatch):
     holder = start()
-    bus.redis.delete(POST)
+    monkeypatch.setattr(presence, "UNHEARD_S", 0.5)
     bus.redis.replicaof(
         "127.0.0.1", bus.redis.info()["tcp_port"]
     )  # of itself, so it keeps its data
     eventually(holder.vitals.why_not_ready)
     assert holder.vitals.why_not_live() is None
     bus.redis.replicaof("NO", "ONE")
+    bus.redis.delete(POST)
     eventually(lambda: not holder.vitals.why_not_ready() and bus.redis.get(POST))
 
 

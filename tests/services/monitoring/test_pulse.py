@@ -1,5 +1,6 @@
 import threading
 from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import pytest
 
@@ -44,12 +45,12 @@ def test_a_process_that_was_paused_is_not_wedged(clock):
     assert not pulse.wedged_s()
 
 
-def test_waiting_for_another_process_to_compile_is_not_wedged(clock, tmp_path):
+def test_waiting_for_a_compiler_is_not_wedged(clock):
     pulse, waits, done = Pulse(), threading.Event(), threading.Event()
-    kernel = SimpleNamespace(compile=lambda _: (pulse.beat(), waits.set(), done.wait()))
-    jit._take_turns(kernel, tmp_path / "lock")
+    kernel = MagicMock(compile=lambda _: (pulse.beat(), waits.set(), done.wait()))
+    jit._take_turns(kernel)
     threading.Thread(target=kernel.compile, args=[()], daemon=True).start()
-    waits.wait()
+    assert waits.wait(60)
     try:
         assert seconds_alive(pulse, clock) == LONGEST_STEP_S
     finally:

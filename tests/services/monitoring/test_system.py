@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
+from prometheus_client import Histogram
 
 from cflat_services.bus import connect
 from cflat_services.feeds.health import Health, write_health
@@ -73,8 +74,6 @@ def test_a_redis_that_hangs_counts_as_down(bus, monkeypatch):
 
 
 def test_a_batch_is_counted_as_the_library_would_count_it():
-    from prometheus_client import Histogram
-
     values, bounds = [0, 0.1, 0.10001, 1, 2.5, 70], [0.1, 1, 10]
     ours, theirs = (
         Distribution("x", "y", bounds),
