@@ -13,7 +13,7 @@ from cflat.network.clock import now_s
 from cflat.store.store import Store
 from cflat_client.urls import without_secrets
 from cflat_services.bus import DEFAULT_PREFIX, Bus, connect
-from cflat_services.cli.building import Sources, build_store
+from cflat_services.cli.building import Sources, build_store, unwind_on_sigterm
 from cflat_services.cli.gateway import Host, Port, TokenFile, token_settings
 from cflat_services.cli.options import (
     Landmarks,
@@ -40,6 +40,11 @@ from cflat_services.service import stop_on_signal
 from cflat_services.supervisor import Supervisor, all_roles
 from cflat_services.text.terminal import say
 
+AuditShare = Annotated[
+    float | None,
+    setting("audit-share", "Of a core, to check answers; 0.01 by default.", min=0, max=0.5),
+]
+
 
 def serve(
     context: typer.Context,
@@ -63,6 +68,7 @@ def serve(
     landmarks: Landmarks = None,
     prefix: Prefix = DEFAULT_PREFIX,
     log_format: LogAs = LogFormat.TEXT,
+    audit_share: AuditShare = None,
 ) -> None:
     """Run every service as its own process, on the given Redis or an embedded one."""
     if not (store or network):
@@ -72,8 +78,11 @@ def serve(
     target = Store(store or f"{network and network.name.partition('.')[0]}.store")
     now_s()  # refuses a malformed CFLAT_NOW
     settings = token_settings(token_file) | {"CFLAT_LOG_FORMAT": log_format.value}
+    if audit_share is not None:
+        settings["CFLAT_AUDIT_SHARE"] = str(audit_share)
     listen(host, port or 0).close()  # refuses a bad address before a long build
 
+    unwind_on_sigterm()  # a container's first process would ignore it
     stop, workers = threading.Event(), workers or machine.cores()
     with ExitStack() as stack:
         # Redis comes first, so that a mistake there doesn't wait for a long build.
@@ -99,12 +108,15 @@ def worker(
     metrics_port: MetricsPort = None,
     metrics_host: MetricsHost = DEFAULT_HOST,
     log_format: LogAs = LogFormat.TEXT,
+    audit_share: AuditShare = None,
 ) -> None:
     """Answer requests."""
     with lifetime(metrics_port, metrics_host) as life:
+        from cflat_services.monitoring.audit import DEFAULT_SHARE
         from cflat_services.worker import Worker
 
-        life.run(Worker(*_opened(redis, prefix, store)))
+        share = DEFAULT_SHARE if audit_share is None else audit_share
+        life.run(Worker(*_opened(redis, prefix, store), audit_share=share))
 
 
 def consumer(
