@@ -6,15 +6,13 @@ import uuid
 from collections import deque
 from collections.abc import AsyncGenerator, Iterable
 from functools import partial
+from itertools import chain, islice
 from typing import Any, NamedTuple, Self, overload
 
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
-from redis.exceptions import ConnectionError as RedisConnectionError
+from redis.asyncio import Redis
 
-from cflat_client import wire
-from cflat_client.switchboard import Switchboard
+from cflat_client import connection, wire
+from cflat_client.switchboard import Call, Switchboard
 from cflat_client.wire import Question, QueueStatus, Report
 from cflat_schemas import (
     DeparturesReply,
@@ -30,11 +28,10 @@ from cflat_schemas import (
     Request,
 )
 
-CONNECTIONS = 8
 DISRUPTING_AT_ONCE = 4  # each holds a connection while it waits
 
 
-class _Call(NamedTuple):
+class _Asked(NamedTuple):
     request: Question
     number: int
     outcome: asyncio.Future[bytes | Exception]
@@ -51,7 +48,7 @@ class AsyncClient:
     ) -> None:
         self._keys, self._timeout_s = wire.Keys(prefix), wire.checked_timeout(timeout_s)
         self._owns_connection = isinstance(url, str)
-        self._redis: Any = connect(url) if isinstance(url, str) else url
+        self._redis: Any = connection.connect_async(url) if isinstance(url, str) else url
         self._switchboard = Switchboard(self._redis, self._keys)
         self._disrupting = asyncio.Semaphore(DISRUPTING_AT_ONCE)
 
@@ -79,21 +76,23 @@ class AsyncClient:
     async def ask(self, request: IsochroneRequest) -> IsochroneReply: ...
     async def ask(self, request: Question) -> Any:
         """Return a request's reply. A refusal is a reply too, with its `status` and `error`."""
-        return await self._reply(self._call(request))
+        return await self._reply(self._call(request, self._timeout_s))
 
     async def ask_many(self, requests: Iterable[Question]) -> list[Any]:
         """Return the replies in the requests' order. Many are under way at once."""
-        flying, replies = deque[_Call](), []
+        flying, replies, unsent = deque[_Asked](), list[Any](), iter(requests)
+        first = list(islice(unsent, wire.IN_FLIGHT))
+        timeout_s = wire.batch_timeout_s(self._timeout_s, len(first))
         try:
-            for request in requests:
-                flying.append(self._call(request))
+            for request in chain(first, unsent):
+                flying.append(self._call(request, timeout_s, insists=bool(replies)))
                 if len(flying) == wire.IN_FLIGHT:
                     replies.append(await self._reply(flying.popleft()))
             while flying:
                 replies.append(await self._reply(flying.popleft()))
         finally:
-            for call in flying:
-                self._switchboard.hang_up(call.number)
+            for asked in flying:
+                self._switchboard.hang_up(asked.number)
         return replies
 
     async def watch(self, request: Request) -> AsyncGenerator[Reply]:
@@ -101,7 +100,7 @@ class AsyncClient:
         number, inbox = next(self._switchboard.numbers), asyncio.Queue[bytes | Exception]()
         body = wire.body_of(request, number, watch=True)
         trip = wire.Following(request, self._timeout_s)
-        self._switchboard.call(number, body, inbox.put_nowait, wire.cancellation(number))
+        self._switchboard.call(number, Call(body, self._timeout_s, inbox.put_nowait, watches=True))
         try:
             while trip.left_s > 0:
                 try:
@@ -135,22 +134,23 @@ class AsyncClient:
         workers = self._keys.workers(processes)
         return QueueStatus(sum(waiting), await self._redis.exists(*workers) if workers else 0)
 
-    def _call(self, request: Question) -> _Call:
+    def _call(self, request: Question, timeout_s: float, *, insists: bool = False) -> _Asked:
         number = next(self._switchboard.numbers)
-        call = _Call(request, number, asyncio.get_running_loop().create_future())
-        self._switchboard.call(number, wire.body_of(request, number), partial(_settle, call))
-        return call
+        asked = _Asked(request, number, asyncio.get_running_loop().create_future())
+        body, listener = wire.body_of(request, number), partial(_settle, asked)
+        self._switchboard.call(number, Call(body, timeout_s, listener, insists=insists))
+        return asked
 
-    async def _reply(self, call: _Call) -> Any:
+    async def _reply(self, asked: _Asked) -> Any:
         try:
-            if not call.outcome.done():
+            if not asked.outcome.done():
                 async with asyncio.timeout(self._timeout_s):
-                    await call.outcome
+                    await asked.outcome
         except TimeoutError:
             raise wire.no_worker(self._timeout_s) from None
         finally:
-            self._switchboard.hang_up(call.number)
-        return wire.reply_to(call.request, _body(call.outcome.result()))
+            self._switchboard.hang_up(asked.number)
+        return wire.reply_to(asked.request, _body(asked.outcome.result()))
 
     async def _next_receipts(self, name: str) -> list[bytes]:
         key, until_s = self._keys.replies(name), time.monotonic() + self._timeout_s
@@ -163,18 +163,9 @@ class AsyncClient:
         raise wire.no_consumer(self._timeout_s)
 
 
-def connect(url: str) -> Redis:
-    # An idle connection that Redis has closed fails only once it is used, so try once more.
-    retry = Retry(NoBackoff(), 1, (RedisConnectionError,))
-    pool = BlockingConnectionPool.from_url(
-        url, max_connections=CONNECTIONS, retry=retry, **wire.CONNECTION
-    )
-    return Redis.from_pool(pool)
-
-
-def _settle(call: _Call, outcome: bytes | Exception) -> None:
-    if not call.outcome.done():
-        call.outcome.set_result(outcome)
+def _settle(asked: _Asked, outcome: bytes | Exception) -> None:
+    if not asked.outcome.done():
+        asked.outcome.set_result(outcome)
 
 
 def _body(outcome: bytes | Exception) -> bytes:

@@ -1,18 +1,16 @@
 """The client that blocks."""
 
-import time
 import uuid
 from collections import deque
 from collections.abc import Generator, Iterable
-from contextlib import suppress
+from contextlib import closing
 from itertools import islice
 from typing import Any, Self, overload
 
 import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
-from cflat_client import wire
+from cflat_client import connection, wire
+from cflat_client.flight import Flight, take
 from cflat_client.wire import Question, QueueStatus, Report
 from cflat_schemas import (
     DeparturesReply,
@@ -44,9 +42,7 @@ class Client:
     ) -> None:
         self._keys, self._timeout_s = wire.Keys(prefix), wire.checked_timeout(timeout_s)
         self._owns_connection = isinstance(url, str)
-        self._redis: Any = url
-        if isinstance(url, str):
-            self._redis = redis.Redis.from_url(url, retry=Retry(NoBackoff(), 0), **wire.CONNECTION)
+        self._redis: Any = connection.connect(url) if isinstance(url, str) else url
 
     def __enter__(self) -> Self:
         return self
@@ -78,44 +74,36 @@ class Client:
 
     def ask_each(self, requests: Iterable[Question]) -> Generator[Any]:
         """Like `ask_many`, but take the requests and yield the replies bit by bit."""
-        name, unsent, done = uuid.uuid4().hex, iter(requests), 0
-        flying = deque[tuple[Question, bytes]]()  # with their stream entries, from number `done`
+        unsent, done = iter(requests), 0
+        flying = deque[Question]()  # from number `done`
         arrived: dict[int, bytes] = {}
-        try:
+        with closing(Flight(self._redis, self._keys, self._timeout_s)) as flight:
             while True:
                 while len(flying) + wire.SEND_AT_ONCE <= wire.IN_FLIGHT and (
                     batch := list(islice(unsent, wire.SEND_AT_ONCE))
                 ):
                     numbered = enumerate(batch, done + len(flying))
-                    entries = self._send(name, [wire.body_of(each, at) for at, each in numbered])
-                    flying.extend(zip(batch, entries, strict=True))
+                    flight.send({at: wire.body_of(each, at) for at, each in numbered})
+                    flying.extend(batch)
                 if not flying:
                     return
-                if not (bodies := self._receive(name, self._timeout_s)):
+                if not (replies := flight.receive(self._timeout_s)):
                     raise wire.no_worker(self._timeout_s)
-                arrived.update(
-                    (at, each) for each in bodies if (at := wire.number_of(each)) >= done
-                )
+                arrived.update((at, body) for at, body in replies if at >= done)
                 while done in arrived:
-                    yield wire.reply_to(flying.popleft()[0], arrived.pop(done))
+                    yield wire.reply_to(flying.popleft(), arrived.pop(done))
                     done += 1
-        finally:
-            if flying:  # nobody waits for these any more
-                with suppress(redis.RedisError):
-                    self._redis.xdel(self._keys.requests, *(entry for _, entry in flying))
 
     def watch(self, request: Request) -> Generator[Reply]:
         """Yield a trip's reply, and then its updates until it is over. Closing this cancels it."""
-        name, trip = uuid.uuid4().hex, wire.Following(request, self._timeout_s)
-        self._send(name, [wire.body_of(request, 0, watch=True)])
-        try:
+        trip = wire.Following(request, self._timeout_s)
+        with closing(Flight(self._redis, self._keys, self._timeout_s, watches=True)) as flight:
+            flight.send({0: wire.body_of(request, 0, watch=True)})
             while trip.left_s > 0:
-                yield from filter(None, map(trip.news, self._receive(name, trip.left_s)))
+                replies = flight.receive(min(trip.left_s, wire.POLL_S))
+                yield from filter(None, (trip.news(body) for _, body in replies))
             if not trip.has_begun:
                 raise wire.no_worker(self._timeout_s)
-        finally:
-            with suppress(redis.RedisError):
-                self._send(name, [wire.cancellation(0)])
 
     def disrupt(self, messages: Report | Iterable[Report], wait: bool = True) -> list[Receipt]:
         """Send disruptions. With `wait`, return their receipts once later requests obey them."""
@@ -123,7 +111,7 @@ class Client:
         count, receipts = wire.queue_reports(pipe, self._keys, messages, name), list[Receipt]()
         pipe.execute()
         while wait and len(receipts) < count:
-            if not (bodies := self._receive(name, self._timeout_s)):
+            if not (bodies := take(self._redis, self._keys.replies(name), self._timeout_s)):
                 raise wire.no_consumer(self._timeout_s)
             receipts += map(Receipt.model_validate_json, bodies)
         return receipts
@@ -135,16 +123,3 @@ class Client:
         *waiting, processes = pipe.smembers(self._keys.processes).execute()
         workers = self._keys.workers(processes)
         return QueueStatus(sum(waiting), self._redis.exists(*workers) if workers else 0)
-
-    def _send(self, name: str, bodies: list[bytes]) -> list[bytes]:
-        command = wire.adding(self._keys.requests, name, bodies)
-        return wire.entries_of(self._redis.execute_command(*command))
-
-    def _receive(self, name: str, within_s: float) -> list[bytes]:
-        """Return the next replies, or none if the time runs out."""
-        key, until_s = self._keys.replies(name), time.monotonic() + within_s
-        while (left_s := until_s - time.monotonic()) > 0:
-            pipe = wire.queue_receiving(self._redis.pipeline(transaction=False), key, left_s)
-            if bodies := wire.received(pipe.execute()):
-                return bodies
-        return []

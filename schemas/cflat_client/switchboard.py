@@ -1,23 +1,37 @@
 """Carries many callers' messages over two connections: one task sends, and one receives."""
 
 import asyncio
+import math
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import count
+from dataclasses import dataclass
+from itertools import count, islice, takewhile
 from typing import Any
 
 from redis import RedisError
 
 from cflat_client import wire
-
-RETRY_S = 0.2
+from cflat_client.connection import explain
 
 Listener = Callable[[bytes | Exception], None]
 
 
+@dataclass(slots=True)
+class Call:
+    """A message, and a listener that gets its replies or what keeps them from coming."""
+
+    body: bytes
+    timeout_s: float
+    listener: Listener
+    watches: bool = False  # so hanging up must cancel that
+    insists: bool = False  # it waits out an outage or a full queue, rather than fail unsent
+    entry: bytes | None = None  # while it is sent and has no reply
+    is_answered: bool = False
+
+
 class Switchboard:
-    """A call has a number, and a listener that gets its replies or what kept it from being sent.
+    """Calls go by numbers. After an outage, those without a reply are sent again.
 
     No method but `close` waits, so a caller that is being cancelled can still hang up.
     """
@@ -25,39 +39,34 @@ class Switchboard:
     def __init__(self, redis: Any, keys: wire.Keys) -> None:
         self._redis, self._keys, self._name = redis, keys, uuid.uuid4().hex
         self.numbers = count()
-        self._listeners: dict[int, Listener] = {}
-        self._outbox: dict[int, bytes] = {}
-        self._entries: dict[int, bytes] = {}  # of the calls that are sent and have no reply yet
-        self._unwanted: list[bytes] = []  # entries to take off the stream
-        self._farewells: dict[int, bytes] = {}  # to send when a call ends
+        self._calls: dict[int, Call] = {}
+        self._outbox: dict[int, Call] = {}
+        self._unwanted: list[bytes] = []  # entries to withdraw
+        self._doubted: set[int] = set()  # calls that an outage may have lost
         self._sender: asyncio.Task[None] | None = None
         self._receiver: asyncio.Task[None] | None = None
 
-    def call(self, number: int, body: bytes, listener: Listener, farewell: bytes = b"") -> None:
-        self._listeners[number], self._outbox[number] = listener, body
-        if farewell:
-            self._farewells[number] = farewell
+    def call(self, number: int, call: Call) -> None:
+        self._calls[number] = self._outbox[number] = call
         self._wake_sender()
         if self._receiver is None or self._receiver.done():
             self._receiver = asyncio.create_task(self._receive())
 
     def hang_up(self, number: int) -> None:
         """End a call. If it has no reply yet, spare the workers its request."""
-        if self._listeners.pop(number, None) is None:
+        if (call := self._calls.pop(number, None)) is None:
             return
-        farewell = self._farewells.pop(number, None)
-        if self._outbox.pop(number, None):
-            return
-        if entry := self._entries.pop(number, None):
-            self._unwanted.append(entry)
-        if farewell:
-            self._outbox[next(self.numbers)] = farewell
-        if entry or farewell:
+        self._doubted.discard(number)
+        if self._outbox.pop(number, None) and not call.insists:
+            return  # it was never sent
+        self._withdraw(call)
+        if call.watches:
+            self._outbox[next(self.numbers)] = Call(wire.cancellation(number), math.inf, _ignore)
             self._wake_sender()
 
     async def close(self) -> None:
-        for number, listener in list(self._listeners.items()):
-            listener(wire.NoAnswerError("the client was closed"))
+        for number, call in list(self._calls.items()):
+            call.listener(wire.NoAnswerError("the client was closed"))
             self.hang_up(number)
         if self._sender:
             await asyncio.wait([self._sender])
@@ -65,46 +74,84 @@ class Switchboard:
             self._receiver.cancel()
             await asyncio.wait([self._receiver])
 
+    def _withdraw(self, call: Call) -> None:
+        if call.entry:
+            self._unwanted.append(call.entry)
+            call.entry = None
+            self._wake_sender()
+
     def _wake_sender(self) -> None:
         if self._sender is None or self._sender.done():
             self._sender = asyncio.create_task(self._send())
 
     async def _send(self) -> None:
         while self._outbox or self._unwanted:
-            if numbers := list(self._outbox)[: wire.SEND_AT_ONCE]:
-                await self._send_calls(numbers)
             if unwanted := self._unwanted:
                 self._unwanted = []
                 with suppress(RedisError):
-                    await self._redis.xdel(self._keys.requests, *unwanted)
+                    await self._redis.execute_command(*wire.withdrawing(self._keys, unwanted))
+            if self._outbox:
+                await self._send_calls()
 
-    async def _send_calls(self, numbers: list[int]) -> None:
-        bodies = list(map(self._outbox.pop, numbers))
-        calls = {number for number in numbers if number in self._listeners}  # not the farewells
+    async def _send_calls(self) -> None:
+        """Send the first calls in the outbox, as far as they have one time-out."""
+        timeout_s = next(iter(self._outbox.values())).timeout_s
+        alike = takewhile(lambda each: each[1].timeout_s == timeout_s, self._outbox.items())
+        calls = dict(islice(alike, wire.SEND_AT_ONCE))
+        bodies = [self._outbox.pop(number).body for number in calls]
         try:
-            command = wire.adding(self._keys.requests, self._name, bodies)
+            command = wire.adding(self._keys, self._name, bodies, timeout_s)
             entries = wire.entries_of(await self._redis.execute_command(*command))
         except Exception as error:  # the callers raise it
-            for number in calls & self._listeners.keys():
-                self._listeners[number](error)
+            for number in calls.keys() & self._calls.keys():
+                if calls[number].insists and wire.will_pass(error):
+                    self._doubted.add(number)
+                else:
+                    calls[number].listener(error)
             return
-        for number, entry in zip(numbers, entries, strict=True):
-            if number in self._listeners:
-                self._entries[number] = entry
-            elif number in calls:
-                self._unwanted.append(entry)
+        for (number, call), entry in zip(calls.items(), entries, strict=True):
+            if not call.is_answered and call.listener is not _ignore:
+                call.entry = entry
+                if number not in self._calls:
+                    self._withdraw(call)
 
     async def _receive(self) -> None:
         key = self._keys.replies(self._name)
-        while self._listeners:
+        while self._calls:
             pipe = wire.queue_receiving(self._redis.pipeline(transaction=False), key, wire.POLL_S)
             try:
-                bodies = wire.received(await pipe.execute())
-            except RedisError:  # Redis may be back before the callers' time runs out
-                await asyncio.sleep(RETRY_S)
-                continue
-            for body in bodies:
-                if listener := self._listeners.get(number := wire.number_of(body)):
-                    self._entries.pop(number, None)
-                    listener(body)
+                for body in wire.received(await pipe.execute()):
+                    if call := self._calls.get(wire.number_of(body)):
+                        call.entry, call.is_answered = None, True
+                        call.listener(body)
+                await self._resume()
+            except RedisError as error:
+                if explain(error):
+                    for call in list(self._calls.values()):
+                        call.listener(error)
+                else:  # Redis may be back before the callers' time runs out
+                    self._doubted |= self._calls.keys() - self._outbox.keys()
+                await asyncio.sleep(wire.RETRY_S)
             await asyncio.sleep(0)  # so that callers don't wait for the next command to be sent
+
+    async def _resume(self) -> None:
+        """Redis may have lost requests and watches, and a broken connection replies."""
+        if not self._doubted:
+            return
+        pipe, watches = self._redis.pipeline(transaction=False), []
+        for number in sorted(self._doubted):
+            if not (call := self._calls[number]).is_answered:
+                self._withdraw(call)
+                call.insists, self._outbox[number] = True, call
+                self._wake_sender()
+            elif call.watches:
+                pipe.execute_command(*wire.seeking_watch(self._keys, self._name, number))
+                watches.append(call)
+        self._doubted.clear()
+        for call, is_watched in zip(watches, await pipe.execute(), strict=True):
+            if not is_watched:
+                call.listener(wire.lost_watch())
+
+
+def _ignore(_: bytes | Exception) -> None:
+    """Nobody waits for the reply to a cancellation."""

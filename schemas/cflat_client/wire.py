@@ -4,6 +4,7 @@ A request travels under a number of the client's own, since callers' ids may rep
 Its reply gets the caller's id back. A second reply under one number is a repeat, and is dropped.
 """
 
+import math
 import re
 import time
 from collections.abc import Iterable, Sequence
@@ -11,7 +12,9 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 from pydantic_core import from_json
+from redis import exceptions
 
+from cflat_client.connection import explain
 from cflat_schemas import (
     Cleared,
     DeparturesReply,
@@ -34,20 +37,34 @@ Report = Disruption | Cleared | LiveSpeeds
 DEFAULT_URL = "redis://localhost:6379"
 DEFAULT_PREFIX = "cflat"
 DEFAULT_TIMEOUT_S = 20.0
-CONNECTION: dict[str, Any] = {"protocol": 2, "socket_timeout": 10, "socket_connect_timeout": 3}
+MAX_WAITING = 100_000  # of all clients' requests; no more are added to so many
 IN_FLIGHT = 2048  # of one batch's requests, so that others' don't wait behind all of it
 SEND_AT_ONCE = 256
 POLL_S = 1.0  # the longest that one command blocks: well within the socket's time-out
+RETRY_S = 0.2
 LATE_UPDATE_S = 60.0  # how long after a trip's arrival its watch is still listened to
 LONGEST_WATCH_S = 36 * 3600.0  # the furthest departure, and then the longest trip
 
 # One command for many requests costs the client a fraction of one for each.
 _ADD_ALL = """
+local most, name, timeout_s = unpack(ARGV, 1, 3)
+if redis.call('XLEN', KEYS[1]) + redis.call('XLEN', KEYS[2]) >= tonumber(most) then return false end
 local entries = {}
-for at = 2, #ARGV do
-    entries[at - 1] = redis.call('XADD', KEYS[1], '*', 'body', ARGV[at], 'reply_to', ARGV[1])
+for at = 4, #ARGV do
+    entries[at - 3] = redis.call(
+        'XADD', KEYS[1], '*', 'body', ARGV[at], 'reply_to', name, 'timeout_s', timeout_s)
 end
 return entries
+"""
+# A slow request has moved on under another entry, so the workers look up the one that it came as.
+_WITHDRAW = """
+for _, entry in ipairs(ARGV) do
+    if redis.call('XDEL', KEYS[1], entry) == 0 then
+        redis.call('ZADD', KEYS[2], string.match(entry, '%d+'), entry)
+    end
+end
+redis.call('ZREMRANGEBYRANK', KEYS[2], 0, -10001)
+redis.call('EXPIRE', KEYS[2], 3600)
 """
 _REPLY_KINDS: dict[str | None, type[BaseModel]] = {
     None: Reply,
@@ -57,11 +74,16 @@ _REPLY_KINDS: dict[str | None, type[BaseModel]] = {
     "isochrone": IsochroneReply,
 }
 _LEADING_ID = re.compile(rb'\{"id":(\d+),')
+_EXPIRED = b'"code":"deadline_exceeded"'
 _NOT_SENT = {"id", "type", "watch"}
 
 
 class NoAnswerError(TimeoutError):
     """No service answered in time."""
+
+
+class QueueFullError(NoAnswerError):
+    """The request was not sent, since it would have had to wait behind too many."""
 
 
 class QueueStatus(NamedTuple):
@@ -114,6 +136,21 @@ def no_consumer(timeout_s: float) -> NoAnswerError:
     )
 
 
+def lost_watch() -> NoAnswerError:
+    return NoAnswerError("Redis has lost the watch; watch the trip again from where it is")
+
+
+def will_pass(error: Exception) -> bool:
+    """Tell whether waiting may mend it, as it does a restart, a failover or a full queue."""
+    is_cut = isinstance(error, exceptions.ConnectionError | exceptions.TimeoutError)
+    return isinstance(error, QueueFullError) or (is_cut and explain(error) is None)
+
+
+def batch_timeout_s(timeout_s: float, under_way: int) -> float:
+    """A call waits for as long as replies keep coming, so the last may take this long."""
+    return timeout_s * under_way
+
+
 def body_of(request: Question, number: int, *, watch: bool = False) -> bytes:
     """The number goes first, where a worker finds it even in a message that is too long to read."""
     if type(request) is Request and not watch:
@@ -134,15 +171,28 @@ def cancellation(number: int) -> bytes:
     return b'{"id":%d,"cancel":true}' % number
 
 
-def adding(stream: str, name: str, bodies: Sequence[bytes]) -> tuple[Any, ...]:
+def adding(
+    keys: Keys, name: str, bodies: Sequence[bytes], timeout_s: float = math.inf
+) -> tuple[Any, ...]:
     """Return the command that sends messages. `entries_of` reads its result."""
-    if len(bodies) == 1:
-        return "XADD", stream, "*", "body", bodies[0], "reply_to", name
-    return "EVAL", _ADD_ALL, 1, stream, name, *bodies
+    streams = keys.requests, keys.slow_requests
+    return "EVAL", _ADD_ALL, len(streams), *streams, MAX_WAITING, name, f"{timeout_s:g}", *bodies
 
 
-def entries_of(added: bytes | list[bytes]) -> list[bytes]:
-    return added if isinstance(added, list) else [added]
+def entries_of(added: list[bytes] | None) -> list[bytes]:
+    if added is None:
+        raise QueueFullError(f"{MAX_WAITING:,} requests are waiting already; try again later")
+    return added
+
+
+def withdrawing(keys: Keys, entries: Iterable[bytes]) -> tuple[Any, ...]:
+    """Return the command that keeps workers from beginning on requests."""
+    return "EVAL", _WITHDRAW, 2, keys.requests, keys.withdrawn, *entries
+
+
+def seeking_watch(keys: Keys, name: str, number: int) -> tuple[Any, ...]:
+    """Return the command that tells whether a trip is still watched."""
+    return "HEXISTS", keys.watch_entries, f"{number}\n{name}"
 
 
 def queue_reports(pipe: Any, keys: Keys, reports: Report | Iterable[Report], name: str) -> int:
@@ -172,9 +222,16 @@ def number_of(body: bytes) -> Any:
     return int(leading[1]) if leading else from_json(body).get("id")
 
 
+def in_time(body: bytes) -> bytes:
+    """That a worker has found the time-out over is the same to a caller as finding it so itself."""
+    if body.find(_EXPIRED, 0, 100) >= 0:
+        raise NoAnswerError(from_json(body)["error"]["message"])
+    return body
+
+
 def reply_to(request: Question, body: bytes) -> Any:
     kind = _REPLY_KINDS[None if isinstance(request, Request) else request.type]
-    reply = kind.__pydantic_validator__.validate_json(body)
+    reply = kind.__pydantic_validator__.validate_json(in_time(body))
     reply.__dict__["id"] = request.id  # it is frozen, but nobody has seen it yet
     return reply
 

@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 from redis import RedisError, ResponseError
 
-from cflat_client import AsyncClient, wire
-from cflat_client.asynchronous import connect
-from cflat_client.switchboard import Switchboard
+from cflat_client import AsyncClient, connection, wire
+from cflat_client.switchboard import Call, Switchboard
 from cflat_schemas import Receipt, Request
 from cflat_services.gateway import limits
 from cflat_services.gateway.refusals import RefusedError, client_gone
@@ -53,9 +52,16 @@ class Line:
             finally:
                 timer.cancel()
         outcome = self._arrived.pop(0) if self._arrived else None
-        if isinstance(outcome, Exception):
-            raise outcome if isinstance(outcome, RefusedError) else redis_failed(outcome)
-        return outcome
+        try:
+            if isinstance(outcome, Exception):
+                raise outcome
+            return outcome and wire.in_time(outcome)
+        except wire.QueueFullError as error:
+            raise RefusedError("overloaded", str(error)) from None
+        except wire.NoAnswerError as error:
+            raise RefusedError("unavailable", str(error)) from None
+        except (RedisError, OSError) as error:
+            raise redis_failed(error) from None
 
     def _ring(self) -> None:
         if self._bell and not self._bell.done():
@@ -83,7 +89,7 @@ class Relay:
         self.timeout_s = timeout_s
         self.waiting = Allowance(max_waiting, "waiting requests")
         self.watches = Allowance(limits.MAX_WATCHES, "watched trips")
-        self._redis = connect(url)
+        self._redis = connection.connect_async(url)
         self._client = AsyncClient(self._redis, prefix, timeout_s)
         self._switchboard = Switchboard(self._redis, wire.Keys(prefix))
         self._watch_lines: set[Line] = set()
@@ -98,7 +104,8 @@ class Relay:
         timeout_s = self.timeout_s * (1 if is_quick else limits.SLOW_TIMEOUTS)
         number, line = next(self._switchboard.numbers), Line()
         with self.waiting:
-            self._switchboard.call(number, wire.body_of(question, number), line.put)
+            body = wire.body_of(question, number)
+            self._switchboard.call(number, Call(body, timeout_s, line.put))
             try:
                 return await self.reply_on(line, timeout_s, is_gone)
             finally:
@@ -110,7 +117,7 @@ class Relay:
         number, line = next(self._switchboard.numbers), Line()
         with self.watches:
             body = wire.body_of(request, number, watch=True)
-            self._switchboard.call(number, body, line.put, wire.cancellation(number))
+            self._switchboard.call(number, Call(body, self.timeout_s, line.put, watches=True))
             self._watch_lines.add(line)
             try:
                 yield line

@@ -1,0 +1,107 @@
+"""The requests of one blocking call, from when they are sent until each has its reply."""
+
+import time
+import uuid
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from redis import RedisError
+
+from cflat_client import wire
+
+Result = TypeVar("Result")
+
+
+class Flight:
+    """Once Redis has taken one, an outage is waited out, and the unanswered are sent again."""
+
+    def __init__(
+        self, redis: Any, keys: wire.Keys, timeout_s: float, *, watches: bool = False
+    ) -> None:
+        self._redis, self._keys, self._timeout_s = redis, keys, timeout_s
+        self._name, self._watches = uuid.uuid4().hex, watches
+        self._unanswered: dict[int, bytes] = {}  # bodies, by number
+        self._entries: dict[int, bytes] = {}  # of those that Redis has taken
+        self._most = 0  # that were under way at once
+        self._has_begun = False
+
+    def send(self, bodies: dict[int, bytes]) -> None:
+        self._unanswered |= bodies
+        self._most = max(self._most, len(self._unanswered))
+        if self._has_begun:
+            self._patiently(lambda _: self._add(bodies.keys() - self._entries.keys()))
+        else:
+            self._add(bodies)
+            self._has_begun = True
+
+    def receive(self, within_s: float) -> list[tuple[int, bytes]]:
+        """Return the next replies with their numbers, or none if the time runs out."""
+        bodies = self._patiently(lambda left_s: take(self._redis, self._key, left_s), within_s)
+        numbered = [(wire.number_of(body), body) for body in bodies]
+        for number, _ in numbered:
+            self._unanswered.pop(number, None)
+            self._entries.pop(number, None)
+        return numbered
+
+    def close(self) -> None:
+        """Spare the workers what nobody waits for any more."""
+        with suppress(RedisError):
+            self._withdraw()
+            if self._watches and self._has_begun:
+                self._redis.execute_command(
+                    *wire.adding(self._keys, self._name, [wire.cancellation(0)])
+                )
+
+    @property
+    def _key(self) -> bytes:
+        return self._keys.replies(self._name)
+
+    def _add(self, numbers: Iterable[int]) -> None:
+        numbers, timeout_s = sorted(numbers), wire.batch_timeout_s(self._timeout_s, self._most)
+        for at in range(0, len(numbers), wire.SEND_AT_ONCE):
+            some = numbers[at : at + wire.SEND_AT_ONCE]
+            bodies = [self._unanswered[number] for number in some]
+            command = wire.adding(self._keys, self._name, bodies, timeout_s)
+            entries = wire.entries_of(self._redis.execute_command(*command))
+            self._entries.update(zip(some, entries, strict=True))
+
+    def _withdraw(self) -> None:
+        if self._entries:
+            self._redis.execute_command(*wire.withdrawing(self._keys, self._entries.values()))
+            self._entries.clear()
+
+    def _resume(self) -> None:
+        """Redis may have lost requests, and a broken connection may have lost replies."""
+        if self._watches and not self._unanswered:
+            if not self._redis.execute_command(*wire.seeking_watch(self._keys, self._name, 0)):
+                raise wire.lost_watch()
+            return
+        self._withdraw()
+        self._add(self._unanswered)
+
+    def _patiently(self, attempt: Callable[[float], Result], within_s: float = 0.0) -> Result:
+        """Give `attempt` what is left of `within_s`. Try again until the time-out."""
+        began_s, was_cut = time.monotonic(), False
+        while True:
+            try:
+                if was_cut:
+                    self._resume()
+                return attempt(began_s + within_s - time.monotonic())
+            except (RedisError, wire.QueueFullError) as error:
+                left_s = began_s + self._timeout_s - time.monotonic()
+                if not wire.will_pass(error) or left_s <= wire.RETRY_S:
+                    raise
+                was_cut |= isinstance(error, RedisError)
+            time.sleep(wire.RETRY_S)
+
+
+def take(redis: Any, key: bytes, within_s: float) -> list[bytes]:
+    """Return the next replies in a list, or none if the time runs out."""
+    until_s = time.monotonic() + within_s
+    while True:
+        pipe = wire.queue_receiving(
+            redis.pipeline(transaction=False), key, until_s - time.monotonic()
+        )
+        if (bodies := wire.received(pipe.execute())) or time.monotonic() >= until_s:
+            return bodies
