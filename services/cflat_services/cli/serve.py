@@ -40,6 +40,10 @@ from cflat_services.service import stop_on_signal
 from cflat_services.supervisor import Supervisor, all_roles
 from cflat_services.text.terminal import say
 
+MaxAge = Annotated[
+    float | None,
+    setting("max-age", "Seconds until a request without a time-out expires; 300 by default."),
+]
 AuditShare = Annotated[
     float | None,
     setting("audit-share", "Of a core, to check answers; 0.01 by default.", min=0, max=0.5),
@@ -69,6 +73,7 @@ def serve(
     prefix: Prefix = DEFAULT_PREFIX,
     log_format: LogAs = LogFormat.TEXT,
     audit_share: AuditShare = None,
+    max_age: MaxAge = None,
 ) -> None:
     """Run every service as its own process, on the given Redis or an embedded one."""
     if not (store or network):
@@ -78,6 +83,8 @@ def serve(
     target = Store(store or f"{network and network.name.partition('.')[0]}.store")
     now_s()  # refuses a malformed CFLAT_NOW
     settings = token_settings(token_file) | {"CFLAT_LOG_FORMAT": log_format.value}
+    if max_age is not None:
+        settings["CFLAT_MAX_AGE"] = str(_checked_age(max_age))
     if audit_share is not None:
         settings["CFLAT_AUDIT_SHARE"] = str(audit_share)
     listen(host, port or 0).close()  # refuses a bad address before a long build
@@ -109,14 +116,17 @@ def worker(
     metrics_host: MetricsHost = DEFAULT_HOST,
     log_format: LogAs = LogFormat.TEXT,
     audit_share: AuditShare = None,
+    max_age: MaxAge = None,
 ) -> None:
     """Answer requests."""
     with lifetime(metrics_port, metrics_host) as life:
+        from cflat_services.intake import DEFAULT_MAX_AGE_S
         from cflat_services.monitoring.audit import DEFAULT_SHARE
         from cflat_services.worker import Worker
 
         share = DEFAULT_SHARE if audit_share is None else audit_share
-        life.run(Worker(*_opened(redis, prefix, store), audit_share=share))
+        max_age_s = DEFAULT_MAX_AGE_S if max_age is None else _checked_age(max_age)
+        life.run(Worker(*_opened(redis, prefix, store), max_age_s=max_age_s, audit_share=share))
 
 
 def consumer(
@@ -177,6 +187,12 @@ def watcher(
         from cflat_services.watching.service import Watcher
 
         life.run(Watcher(*_opened(redis, prefix, store)))
+
+
+def _checked_age(max_age_s: float) -> float:
+    if not max_age_s > 0:
+        raise InputError(f"--max-age is {max_age_s:g}; give seconds above 0")
+    return max_age_s
 
 
 def _opened(redis: str, prefix: str, store: str) -> tuple[Bus, Store]:
