@@ -1,6 +1,7 @@
 import io
 import json
 import logging
+import shutil
 import sys
 from types import SimpleNamespace
 
@@ -61,6 +62,18 @@ class System:
 def rehearsed():
     """The tests compile every kernel as they go, so workers need not."""
     done_mark().touch()
+
+
+@pytest.fixture(autouse=True)
+def no_saved_traffic(request):
+    """One test's disruptions must not come back from the shared store in the next."""
+    if "city_store" not in request.fixturenames:
+        yield
+        return
+    folder = request.getfixturevalue("city_store").root / "notes" / "traffic"
+    shutil.rmtree(folder, ignore_errors=True)  # a fixture that outlasts its tests may have saved
+    yield
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 @pytest.fixture
