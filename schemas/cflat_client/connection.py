@@ -1,6 +1,7 @@
 """Makes every connection to Redis, for the clients and the services. See docs/redis.md."""
 
 import asyncio
+import re
 import socket
 import ssl
 from contextlib import suppress
@@ -55,6 +56,17 @@ def explain(error: BaseException) -> tuple[str, str] | None:
         cause = f"TLS failed: {(tls.reason or 'not a PEM file').replace('_', ' ').lower()}"
         return cause, "check the port, ssl_ca_certs, ssl_certfile and ssl_keyfile"
     return None
+
+
+def explain_first_failure(error: BaseException) -> tuple[str, str]:
+    """Return the cause and the remedy, for a server that has never answered."""
+    if explained := explain(error):
+        return explained
+    # An error that quotes a command's arguments may quote a password.
+    cause = str(error).partition(", with args")[0]
+    if re.search("reset by peer|closed by server|Broken pipe|EOF occurred", cause):
+        return "it hangs up", "check whether it wants TLS (rediss) and a certificate (ssl_certfile)"
+    return cause, "start it, or correct --redis"
 
 
 class _Blocking(redis.Connection):

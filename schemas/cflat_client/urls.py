@@ -16,7 +16,7 @@ TLS_FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
 
 _SCHEME = re.compile(r"\s*(rediss?(?:\+sentinel)?|unix)://", re.IGNORECASE)
 _HOST = r"(?:[\w.-]*|\[[\w:.%]+\])(?::\d*)?"
-_PLACE = re.compile(rf"{_HOST}(?:,{_HOST})*(?:/[\w./%~+ -]*)?")
+_PLACE = re.compile(rf"{_HOST}(?:,{_HOST})*(?:/[\w./%~+@ -]*)?")
 
 
 class UrlError(ValueError):

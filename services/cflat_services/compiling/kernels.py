@@ -18,6 +18,9 @@ from pathlib import Path
 
 from cflat import machine, processors
 
+# By module and kernel. Pickled, or a process would import kernels before it adopts a processor.
+Signatures = dict[tuple[str, str], bytes]
+
 
 def fill_cache() -> None:
     """Compile for this host."""
@@ -29,9 +32,9 @@ def fill_folder(root: Path, cpus: Sequence[str]) -> Iterator[Path]:
     """Compile for some processors, and yield each one's folder as it is done."""
     own = next(filter(processors.runs_here, cpus), processors.NATIVE)
     with _new_processes(min(machine.cores(), len(cpus))) as pool:
-        pool.submit(_signatures, own).result()
-        # The second time, the kernels that only other kernels call are left out: those hold them.
-        signatures = pool.submit(_signatures, own).result()
+        signatures, has_compiled = pool.submit(_signatures, own).result()
+        if has_compiled:  # so it lists kernels that only others call, and those hold their code
+            signatures, _ = pool.submit(_signatures, own).result()
         yield from pool.map(partial(_export, signatures, root), cpus)
 
 
@@ -44,8 +47,8 @@ def _adopt(cpu: str) -> None:
     processors.adopt(cpu)
 
 
-def _signatures(cpu: str) -> dict[tuple[str, str], bytes]:
-    """They stay pickled, or the next process would import kernels before it adopts a processor."""
+def _signatures(cpu: str) -> tuple[Signatures, bool]:
+    """Run the exercise. Return what it called, and whether any of that had to be compiled."""
     _adopt(cpu)
     from cflat.jit import KernelCache
     from cflat_services.compiling.exercise import exercise
@@ -55,15 +58,17 @@ def _signatures(cpu: str) -> dict[tuple[str, str], bytes]:
         os.environ["CFLAT_CACHE_DIR"] = folder
         exercise(Path(folder))
     ours = [module for name, module in sys.modules.items() if name.startswith("cflat")]
-    return {
-        (each.__module__, each.__name__): pickle.dumps(each.signatures)
+    called = {
+        (each.__module__, each.__name__): each
         for module in ours
         for each in vars(module).values()
         if isinstance(getattr(each, "_cache", None), KernelCache) and each.signatures
     }
+    signatures = {name: pickle.dumps(each.signatures) for name, each in called.items()}
+    return signatures, any(each.stats.cache_misses for each in called.values())
 
 
-def _export(signatures: dict[tuple[str, str], bytes], root: Path, cpu: str) -> Path:
+def _export(signatures: Signatures, root: Path, cpu: str) -> Path:
     _adopt(cpu)
     folder = root / processors.folder_name(cpu)
     with tempfile.TemporaryDirectory(prefix=".", dir=root) as scratch:
