@@ -62,9 +62,7 @@ def connect(url: str, prefix: str = DEFAULT_PREFIX) -> Bus:
     except UrlError as error:
         raise InputError(str(error)) from None
     except (redis.RedisError, UnicodeError) as error:  # the latter for a name that no host can have
-        # An error that quotes a command's arguments may quote a password.
-        cause = str(error).partition(", with args")[0]
-        cause, remedy = connection.explain(error) or (cause, "start it, or correct --redis")
+        cause, remedy = connection.explain_first_failure(error)
         raise UnavailableError(
             f"cannot reach Redis at {without_secrets(url)} ({cause}); {remedy}"
         ) from None
