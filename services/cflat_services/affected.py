@@ -9,10 +9,12 @@ import math
 import uuid
 import zlib
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, PlainSerializer, PlainValidator
+from redis.client import Pipeline
 
 from cflat.jit import Array
 from cflat.store.manifest import Cover
@@ -20,12 +22,18 @@ from cflat.traffic.disruption import Matched, Span
 from cflat_services.bus import Bus
 
 WINDOW = np.dtype([("landmark", "<i8"), ("opens_s", "<f8"), ("closes_s", "<f8")])
+MAX_WINDOWS_BYTES = 2**26
 
 
 def _to_windows(given: dict[Any, Span] | str) -> Array:
     """Take spans by landmark, or their packed form. Whole seconds pack far better."""
     if isinstance(given, str):
-        return np.frombuffer(zlib.decompress(base64.b64decode(given)), WINDOW)
+        unpacker = zlib.decompressobj()
+        with suppress(zlib.error):
+            content = unpacker.decompress(base64.b64decode(given), MAX_WINDOWS_BYTES)
+            if unpacker.eof:
+                return np.frombuffer(content, WINDOW)
+        raise ValueError("the windows are damaged, or too many")
     rows = [(int(each), math.floor(span[0]), math.ceil(span[1])) for each, span in given.items()]
     return np.array(rows, WINDOW)
 
@@ -46,14 +54,17 @@ class Affected(BaseModel):
         return Cover(departures=self.departures, ends_s=ends_s, since=since)
 
 
-def write_affected(bus: Bus, fresh: Collection[Affected], gone: Collection[str]) -> None:
-    pipe, serial = bus.redis.pipeline(), uuid.uuid4().hex
+def write_affected(
+    bus: Bus, pipe: Pipeline, fresh: Collection[Affected], gone: Collection[str]
+) -> None:
+    serial = uuid.uuid4().hex
     for fingerprint in gone:
-        pipe.hdel(bus.keys.affected, fingerprint).hdel(_serials_key(bus), fingerprint)
+        pipe.hdel(bus.keys.affected, fingerprint)
+        pipe.hdel(_serials_key(bus), fingerprint)
     for each in fresh:
         pipe.hset(bus.keys.affected, each.disruption.fingerprint, each.model_dump_json())
         pipe.hset(_serials_key(bus), each.disruption.fingerprint, serial)
-    pipe.set(bus.keys.affected_serial, serial).execute()
+    pipe.set(bus.keys.affected_serial, serial)
 
 
 def read_affected(bus: Bus) -> list[Affected]:

@@ -2,7 +2,9 @@ import pytest
 from redis import WatchError
 
 from cflat_services.affected import AffectedReplica, read_affected
-from cflat_services.consumer import HORIZON_S, Consumer
+from cflat_services.consumer import Consumer
+from cflat_services.consuming.landmarks import HORIZON_S
+from cflat_services.consuming.reading import read_oldest
 from tests.support.system import closure, receive, send, trip
 
 
@@ -53,7 +55,7 @@ def test_a_second_consumer_stands_by_and_one_that_was_replaced_commits_nothing(s
     system.redis.set(system.bus.keys.process(first.name), "running")
     first.step()
     send(system.redis, "disruptions", closure(bridge))
-    held, _ = first._inbox.read_new(1, None, then_get="nothing")
+    held = read_oldest(system.bus, 1, None)
     send(system.redis, "disruptions", {"id": "bridge", "cleared": True})
     second.step()
     assert system.redis.xlen("cflat:disruptions") == 2

@@ -1,6 +1,7 @@
 """`cflat disruptions`."""
 
 import json
+import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC
 from enum import StrEnum
@@ -9,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cflat.errors import InputError
-from cflat_services.bus import DEFAULT_PREFIX, connect
+from cflat_services.bus import DEFAULT_PREFIX, Bus, connect
 from cflat_services.cli.options import AsJson, MaybeStore, Prefix, RedisUrl
 from cflat_services.cli.output import NODES_SHOWN, span
-from cflat_services.text.terminal import printable
+from cflat_services.text.terminal import printable, say
 
 if TYPE_CHECKING:
     from cflat.network.network import Network
@@ -36,6 +37,9 @@ def disruptions(
         Listing | None,
         typer.Option("--format", case_sensitive=False, help="geojson needs --store."),
     ] = None,
+    lift_all: Annotated[
+        bool, typer.Option("--lift-all", help="Lift them all first. Feeds send theirs again.")
+    ] = False,
 ) -> None:
     """List the disruptions in force and the roads that each matched."""
     from cflat.network.clock import now_s
@@ -48,6 +52,8 @@ def disruptions(
     if output is Listing.GEOJSON and not (network and network.has_coordinates):
         raise InputError("GeoJSON needs --store, and a network with coordinates in it")
     bus = connect(redis, prefix)
+    if lift_all:
+        _lift_all(bus)
     traffic = Replica(bus)
     traffic.catch_up(bus.redis.get(bus.keys.traffic_head))
 
@@ -62,6 +68,24 @@ def disruptions(
     for line in _in_words(listed, speeds):
         print(printable(line))
     print(f"{len(listed):,} disruption(s) in traffic version {traffic.version}")
+
+
+def _lift_all(bus: Bus) -> None:
+    """Lifting is saved like any change, so nothing comes back from the store."""
+    from cflat_schemas import Cleared
+    from cflat_services.client import Client
+    from cflat_services.live import Replica
+
+    client, traffic = Client(bus), Replica(bus)
+    # Its receipt shows that a consumer has put back whatever Redis had lost.
+    client.report_and_wait([Cleared(id=uuid.uuid4().hex, cleared=True)])
+    traffic.catch_up(bus.redis.get(bus.keys.traffic_head))
+    names = sorted({(each.source, each.id) for each in traffic.in_force.values()})
+    client.report_and_wait(
+        [Cleared(source=source, id=name, cleared=True) for source, name in names]
+    )
+    bus.redis.set(bus.keys.traffic_restored, uuid.uuid4().hex)
+    say(f"lifted {len(names):,}")
 
 
 def _network(path: str) -> "Network":

@@ -1,29 +1,35 @@
 """Sends a feed's changes, and keeps what it has sent in Redis.
 
 One transaction does both, so the memory is never ahead of the queue or behind it. It outlives the
-process, and when Redis loses the traffic it loses the memory too, so that all is sent again.
+process. When Redis has lost data, the traffic comes back from elsewhere and the memory doesn't. So
+the memory is then made anew from what is in force: all that the feed lists is sent again, and what
+it has dropped meanwhile is lifted.
 """
 
 import json
-import uuid
+import re
 
 from cflat_services.bus import Bus
 from cflat_services.feeds.changes import Changes, Key, Sent
+from cflat_services.feeds.senders import new_reply_to, sender_named
 from cflat_services.messages import to_json
 
 
 class Outbox:
     def __init__(self, bus: Bus, source: str) -> None:
-        self._bus = bus
+        self._bus, self._source = bus, source
         self._memory = f"{bus.keys.prefix}:feed:{source}:sent"
+        self._restored = f"{bus.keys.prefix}:feed:{source}:restored"
 
     def sent(self) -> dict[Key, Sent]:
-        stored = self._bus.redis.hgetall(self._memory)
-        return {tuple(json.loads(key)): Sent(*json.loads(each)) for key, each in stored.items()}
+        restored, known = self._bus.redis.mget(self._bus.keys.traffic_restored, self._restored)
+        if restored and restored != known:
+            self._remember_anew(restored)
+        return self._remembered()
 
     def send(self, changes: Changes) -> bytes:
         """Return the name of the list to which the receipts go."""
-        reply_to = uuid.uuid4().hex.encode()
+        reply_to = new_reply_to(self._source)
         pipe = self._bus.redis.pipeline()
         for entry in changes.to_send:
             letter = {"body": to_json(entry.report), "reply_to": reply_to}
@@ -34,3 +40,30 @@ class Outbox:
             pipe.hdel(self._memory, json.dumps(key))
         pipe.execute()
         return reply_to
+
+    def _remembered(self) -> dict[Key, Sent]:
+        stored = self._bus.redis.hgetall(self._memory)
+        return {tuple(json.loads(key)): Sent(*json.loads(each)) for key, each in stored.items()}
+
+    def _remember_anew(self, restored: bytes) -> None:
+        from cflat.traffic.disruption import Matched  # numba is slow to import
+        from cflat_services.live import Replica
+
+        memory = {key: sent._replace(digests=[]) for key, sent in self._remembered().items()}
+        traffic, sender = Replica(self._bus), sender_named(self._source)
+        traffic.catch_up(self._bus.redis.get(self._bus.keys.traffic_head))
+        for record in traffic.state.records.values():
+            entry = record.entry
+            if isinstance(entry, Matched) and record.map and record.anchor().sender == sender:
+                key = entry.source, entry.id
+                event = memory[key].event if key in memory else _event_of(entry.id)
+                memory[key] = Sent(event, [], entry.ends_s)
+        pipe = self._bus.redis.pipeline()
+        for key, sent in memory.items():
+            pipe.hset(self._memory, json.dumps(key), json.dumps(sent))
+        pipe.set(self._restored, restored).execute()
+
+
+def _event_of(name: str) -> str:
+    """A schedule's windows are named after their event."""
+    return re.sub(r"@\d{4}-\d\d-\d\dT[\d:/]+$", "", name)

@@ -37,8 +37,8 @@ class Enrolment:
         traffic: int,
         letter: Letter,
         message: Request | Cancel,
-    ) -> None:
-        """Queue the commands that reply to a letter and act on it, as one."""
+    ) -> Reply:
+        """Queue the commands that reply to a letter and act on it, as one. Return the reply."""
         present_s = now_s()
         if isinstance(message, Cancel):
             reply, watch = Reply(id=message.id, status="cancelled"), None
@@ -46,7 +46,7 @@ class Enrolment:
             reply, watch = _first_reply(engine, message, traffic, present_s)
         if reply.status == "error":  # so one bad position doesn't end a watch
             self._inbox.finish(pipe, [(letter, to_json(reply))])
-            return
+            return reply
         outcomes = Outcomes(
             reply,
             _unwatched(reply, f"the limit of {registry.MAX_TRIPS:,} watched trips is reached"),
@@ -54,6 +54,7 @@ class Enrolment:
         )
         key = key_of(letter.reply_to or b"", message.id)
         self._trips.register(pipe, letter, key, watch, outcomes, present_s)
+        return reply
 
 
 def _first_reply(

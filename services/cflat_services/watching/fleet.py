@@ -7,15 +7,20 @@ both, so it doesn't matter what has happened since it was answered.
 
 import logging
 import math
+import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 
 import numpy as np
+from redis import RedisError
 
-from cflat.errors import CflatError
+from cflat.errors import CflatError, StoreError
 from cflat.network.network import Network
 from cflat.queries.engine import Engine
-from cflat.store.manifest import NetworkInfo
+from cflat.store.errors import DamagedError
+from cflat.store.manifest import Blob, NetworkInfo
+from cflat_services.charge import FatalError
 from cflat_services.messages import InternalError, refusal
 from cflat_services.watching import review
 from cflat_services.watching.index import ArcIndex
@@ -27,23 +32,33 @@ from cflat_services.watching.whereabouts import trip_ahead
 log = logging.getLogger(__name__)
 
 RESURVEY_S = 60.0  # for a trip whose obstacles are in doubt
+POSTPONED_S = 5.0
 REVIEWS_PER_SURVEY = 256  # so that a flood of changes doesn't starve the surveys
 
 Queue = OrderedDict[Key, None]
 
 
 class Fleet:
-    """`open_network` opens the earlier network on which a trip was answered."""
+    """`open_network` opens the network on which a trip was answered, if that is another.
+
+    Each piece of work on a trip is done within `attempt`, which may refuse it with an error.
+    """
 
     def __init__(
-        self, engine: Engine, traffic: int, open_network: Callable[[NetworkInfo], Network]
+        self,
+        engine: Engine,
+        traffic: int,
+        open_network: Callable[[NetworkInfo], Network],
+        attempt: Callable[[Key], AbstractContextManager[None]],
     ) -> None:
         self._engine, self._traffic, self._open_network = engine, traffic, open_network
-        self._surveyor = Surveyor(engine)
+        self._surveyor, self._attempt = Surveyor(engine), attempt
+        self._postponed: dict[Key, float] = {}  # until the store may have their network again
         self._watches: dict[Key, Watch] = {}
         self._routes, self._obstacles = ArcIndex[Key](), ArcIndex[Key]()
         self._to_review, self._to_survey = Queue(), Queue()
         self._behind_speeds = Queue()  # the trips that have live speeds among their obstacles
+        self._elsewhere = set[Blob]()  # other networks that trips are on
         self._resurvey_s: dict[Key, float] = {}
         self._reviews_in_a_row = 0
 
@@ -54,15 +69,23 @@ class Fleet:
     def backlog(self) -> int:
         return len(self._to_review) + len(self._to_survey)
 
+    def networks(self) -> set[Blob]:
+        """Return the present one, and those from which trips may have yet to move to it."""
+        if not (self._to_review or self._postponed):
+            self._elsewhere.clear()
+        return {self._engine.snapshot.manifest.network.blob, *self._elsewhere}
+
     def add(self, key: Key, watch: Watch) -> None:
         self.remove(key)
         self._watches[key], self._to_review[key], self._to_survey[key] = watch, None, None
         if self._is_on_this_map(watch):
             self._routes.put(key, watch.timetable.legs["arc"])
+        else:
+            self._elsewhere.add(watch.told.network.blob)
 
     def remove(self, key: Key) -> None:
         queues = self._to_review, self._to_survey, self._behind_speeds
-        for held in (self._watches, self._resurvey_s, *queues):
+        for held in (self._watches, self._resurvey_s, self._postponed, *queues):
             held.pop(key, None)
         self._routes.remove(key)
         self._obstacles.remove(key)
@@ -94,11 +117,16 @@ class Fleet:
         """Attend to one trip after another, for as long as the caller goes on."""
         for key in [key for key, due_s in self._resurvey_s.items() if due_s <= present_s]:
             self._to_survey[key] = None
+        for key in [key for key, due_s in self._postponed.items() if due_s <= time.monotonic()]:
+            self.add(key, self._watches[key])
         while self.backlog:
             key, task = self._next_task()
             watch = self._watches[key]
             try:
-                revision = task(key, watch, present_s) if present_s < watch.ends_s else None
+                with self._attempt(key):
+                    revision = task(key, watch, present_s) if present_s < watch.ends_s else None
+            except RedisError:
+                raise
             except Exception as error:
                 revision = _given_up(watch, error)
             if revision:
@@ -126,7 +154,14 @@ class Fleet:
     def _review(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
         if self._is_on_this_map(watch):
             return review.review_route(self._engine, self._traffic, watch, present_s)
-        old = self._open_network(watch.told.network)
+        try:
+            old = self._open_network(watch.told.network)
+        except DamagedError:
+            raise StoreError("its map is no longer in the store; send its request again") from None
+        except StoreError:
+            self._postponed[key] = time.monotonic() + POSTPONED_S
+            self._to_survey.pop(key, None)
+            return None
         return review.move_to_new_map(self._engine, self._traffic, old, watch, present_s)
 
     def _survey(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
@@ -156,7 +191,10 @@ class Fleet:
 
 def _given_up(watch: Watch, error: Exception) -> Revision:
     """No trip, whatever it holds, costs the others their updates."""
-    if not isinstance(error, CflatError):
+    if isinstance(error, FatalError):
+        log.error("gave up on watching %r: %s", watch.told.request.id, error)
+        error = InternalError(f"the watcher gave up on this trip: {error}")
+    elif not isinstance(error, CflatError):
         log.error("could not watch %r", watch.told.request, exc_info=error)
         error = InternalError("the watcher failed on this trip; send its request again")
     return Revision(None, review.as_update(refusal(watch.told.request.id, error, watched=False)))

@@ -12,14 +12,15 @@ from redis.client import Pipeline
 
 from cflat_schemas import Reply
 from cflat_services.bus import REPLY_TTL_S, WORKERS, Bus
-from cflat_services.inbox import Letter
+from cflat_services.inbox import MAX_UNREAD, MAX_UNREAD_BYTES, Letter
+from cflat_services.inbox_scripts import IS_FULL
 from cflat_services.messages import to_json
 from cflat_services.watching.watch import Key, Watch, reply_to_of
 
 MAX_TRIPS = 50_000
 OVERTAKEN_TTL_S = 3600  # how long a message outranks an earlier one that a worker still holds
 
-_PRELUDE = """
+_PRELUDE = f"""{IS_FULL}
 local records, entries, ends, news, watcher, replies = unpack(KEYS)
 
 local function forget(trip)
@@ -36,6 +37,7 @@ local function expire(present_s, most)
 end
 
 local function send(reply, ttl_s)
+    if is_full(replies, {MAX_UNREAD}, {MAX_UNREAD_BYTES}) then return end
     redis.call('RPUSH', replies, reply)
     if redis.call('TTL', replies) < tonumber(ttl_s) then
         redis.call('EXPIRE', replies, ttl_s)
@@ -99,6 +101,7 @@ if update ~= '' then send(update, ttl_s) end
 """
 
 _TAKE_NEWS = f"""{_PRELUDE}
+if redis.call('GET', watcher) ~= ARGV[3] then return {{}} end
 expire(ARGV[1], ARGV[2])
 return redis.call('SPOP', news, ARGV[2])
 """
@@ -155,9 +158,13 @@ class Registry:
         arguments = key, entry, watcher, *_stored(watch, present_s)
         pipe.eval(_REVISE, len(keys), *keys, *arguments, to_json(update) if update else "")
 
-    def take_news(self, most: int, present_s: float) -> list[Key]:
-        """Drop trips that have ended. Return some that are new, replaced or gone."""
-        return self._redis.eval(_TAKE_NEWS, len(self._shared), *self._shared, present_s, most)
+    def take_news(self, watcher: str, most: int, present_s: float) -> list[Key]:
+        """Drop trips that have ended. Return some that are new, replaced or gone.
+
+        A watcher that has been replaced gets none, since its successor would miss them.
+        """
+        keys = *self._shared, self._keys.watcher
+        return self._redis.eval(_TAKE_NEWS, len(keys), *keys, present_s, most, watcher)
 
     def all_keys(self) -> list[Key]:
         return self._redis.zrange(self._keys.watch_ends, 0, -1)

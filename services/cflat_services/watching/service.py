@@ -1,19 +1,27 @@
 """The watcher: follows the traffic, and sends updates to the trips that it concerns."""
 
 import logging
+import threading
 import time
+from collections.abc import Iterable
 from functools import lru_cache, partial
 from typing import Any
 
+from cflat.errors import StoreError
 from cflat.network.clock import now_s
+from cflat.network.network import Network
+from cflat.store.errors import DamagedError
+from cflat.store.manifest import NetworkInfo
 from cflat.store.snapshot import load_network
 from cflat.store.store import Store
 from cflat_services.bus import Bus
+from cflat_services.charge import Charge
 from cflat_services.inbox import execute_all
-from cflat_services.presence import claim
+from cflat_services.monitoring.metrics import WATCHED_TRIPS
 from cflat_services.service import Service
 from cflat_services.situation import Situation
-from cflat_services.watching.fleet import Fleet
+from cflat_services.watching.fleet import POSTPONED_S, Fleet
+from cflat_services.watching.pins import Pins
 from cflat_services.watching.registry import Registered, Registry
 from cflat_services.watching.watch import Key, Watch, warm_up
 
@@ -30,54 +38,91 @@ class Watcher(Service):
     def __init__(self, bus: Bus, store: Store) -> None:
         super().__init__(bus)
         self._now, self._registry = Situation(bus, store), Registry(bus)
-        self._open_network = lru_cache(1)(partial(load_network, store))
+        self._charge = Charge(bus, bus.keys.watcher, self.name)
+        self._pins, self._is_run = Pins(store, bus.keys.prefix), False
+        self._opened = lru_cache(1)(partial(load_network, store))
+        self._store_fault: tuple[float, StoreError] | None = None
         self.join()
         warm_up(self._now.engine)
 
+    def run(self, stop: threading.Event) -> None:
+        self._is_run = True
+        self._now.follower.follow(stop)
+        with self._pins.in_background():
+            super().run(stop)
+
     def join(self) -> None:
         """Forget all, since after a fault nobody knows which writes have reached Redis."""
-        self._fleet = Fleet(self._now.engine, self._now.traffic.version, self._open_network)
+        engine, traffic = self._now.engine, self._now.traffic.version
+        self._fleet = Fleet(engine, traffic, self._open_network, self._charge.attempt)
         self._entries: dict[Key, bytes] = {}
         self._unread: list[Key] | None = None  # of the trips that were there when it took charge
         self._count()
 
+    def leave(self) -> None:
+        self._charge.hand_over()
+
     def facts(self) -> dict[str, Any]:
-        return self._counts | {"fault": self._now.follower.fault}
+        return self._counts | {"fault": self._now.follower.fault or self._pins.fault}
 
     def step(self) -> None:
-        if self.bus.redis.get(self.bus.keys.watcher) != self.name.encode():
+        if not self._charge.is_held():
             self.join()
-            if not claim(self.bus, self.bus.keys.watcher, self.name):
+            if not self._charge.take():
+                self._catch_up([])
                 self.stand_by("another watcher is running")
                 return
             self.is_standing_by = False
         news = self._registry.read(self._keys_to_read())
-        # The store and the traffic are read after the trips, so that none is from a later version.
-        self._now.follower.refresh()
-        self._now.catch_up(self.bus.redis.get(self.bus.keys.traffic_head))
-        self._fleet.follow(self._now.engine, self._now.traffic.version)
-        for key, registered in news.items():
-            self._take_in(key, registered)
-        self._work()
+        watches = {key: self._unpack(key, registered) for key, registered in news.items()}
+        self._catch_up(filter(None, watches.values()))
+        for key, watch in watches.items():
+            self._fleet.remove(key)
+            self._entries.pop(key, None)
+            if watch and (registered := news[key]):
+                self._fleet.add(key, watch)
+                self._entries[key] = registered.entry
+        if not self._now.is_switching:  # or it would move new trips back to the old map
+            self._work()
         self._count()
-        if not (news or self._fleet.backlog):
+        if not self._is_run:
+            self._pins.renew()
+        if self._now.is_switching or not (news or self._fleet.backlog):
             time.sleep(POLL_S)
+
+    def _catch_up(self, watches: Iterable[Watch]) -> None:
+        """The store and the traffic are read after the trips, so that none is from later on."""
+        follower = self._now.follower
+        present = follower.snapshot.manifest.network.blob
+        has_strangers = any(each.told.network.blob != present for each in watches)
+        if not self._is_run or (has_strangers and not follower.fault):
+            follower.refresh()
+        self._fleet.follow(*self._now.catch_up(self.bus.redis.get(self.bus.keys.traffic_head)))
+
+    def _open_network(self, info: NetworkInfo) -> Network:
+        """A store that is away is slow to say so, and is not asked once for each trip."""
+        if self._store_fault and time.monotonic() < self._store_fault[0]:
+            raise self._store_fault[1].with_traceback(None)
+        try:
+            return self._opened(info)
+        except StoreError as error:
+            if not isinstance(error, DamagedError):
+                log.warning("trips wait to be moved to the present map: %s", error)
+                self._store_fault = time.monotonic() + POSTPONED_S, error
+            raise
 
     def _keys_to_read(self) -> list[Key]:
         if self._unread is None:
             self._unread = self._registry.all_keys()
         keys, self._unread = self._unread[:BATCH], self._unread[BATCH:]
-        return keys + self._registry.take_news(BATCH, now_s())
+        return keys + self._registry.take_news(self.name, BATCH, now_s())
 
-    def _take_in(self, key: Key, registered: Registered | None) -> None:
-        self._fleet.remove(key)
-        self._entries.pop(key, None)
-        if registered:
-            try:
-                self._fleet.add(key, Watch.from_bytes(registered.record))
-                self._entries[key] = registered.entry
-            except (ValueError, TypeError) as error:
-                log.warning("skipping the trip %r, which cannot be read: %s", key, error)
+    def _unpack(self, key: Key, registered: Registered | None) -> Watch | None:
+        try:
+            return Watch.from_bytes(registered.record) if registered else None
+        except (ValueError, TypeError) as error:
+            log.warning("skipping the trip %r, which cannot be read: %s", key, error)
+            return None
 
     def _work(self) -> None:
         pipe, present_s = self.bus.redis.pipeline(transaction=False), now_s()
@@ -92,6 +137,8 @@ class Watcher(Service):
 
     def _count(self) -> None:
         """Only between steps, so that no backlog means that all updates have been sent."""
+        WATCHED_TRIPS.set(len(self._fleet))
+        self._pins.wanted = self._fleet.networks() if self._unread == [] else None
         self._counts = {
             "trips": len(self._fleet),
             "backlog": self._fleet.backlog + len(self._unread or ()),

@@ -4,7 +4,10 @@ import math
 
 import numpy as np
 
-from cflat.network.graph import NO_ARC, original_nodes
+from cflat.errors import UnknownNodeError
+from cflat.matching.nearby import Plane, distances_to_roads_m
+from cflat.matching.tolerance import tolerance
+from cflat.network.graph import NO_ARC, NO_NODE, original_nodes
 from cflat.network.network import Network
 from cflat.network.stops import DECIMALS, RoadPoint, Snap, Stop
 from cflat.queries.engine import Engine
@@ -35,17 +38,36 @@ def trip_on_new_map(engine: Engine, old: Network, watch: Watch, present_s: float
     """Find the vehicle's place again, as if its app had said where it is."""
     told, timetable = watch
     stop, depart_s = told.start.stop, max(timetable.depart_s, present_s)
-    origin = told.request.origin
+    destination = _found_again(engine.network, old, told.request.destination)
     if progress := timetable.progress(present_s):
         stop = _on_arc(old, int(timetable.legs["arc"][progress.leg]), progress.share).stop
+    origin: Node | Position
     if stop.arc != NO_ARC and stop.back_arc == NO_ARC:  # it has a direction to keep
         if old.has_coordinates and engine.network.has_coordinates:
             origin = _position(old, stop.arc, stop.share)
         else:
             origin = Node(node=int(old.nodes.id[old.graph.arc_head[stop.arc]]))
             depart_s = max(depart_s, timetable.leaves_s(progress.leg)) if progress else depart_s
-    request = told.request.model_copy(update={"origin": origin})
+    else:
+        origin = _found_again(engine.network, old, told.request.origin)
+    request = told.request.model_copy(update={"origin": origin, "destination": destination})
     return trip_of(engine, request)._replace(depart_s=depart_s)
+
+
+def _found_again(network: Network, old: Network, stop: Node | Position) -> Node | Position:
+    """Give a node by its place if its id is gone, or has gone to another, and a road is there."""
+    if not (isinstance(stop, Node) and old.has_coordinates and network.has_coordinates):
+        return stop
+    lat, lon = old.position(int(old.require(stop.node)[0]))
+    node, within_m = int(network.find(stop.node)[0]), tolerance(network).point_m
+    plane = Plane(lat, lon)
+    moved_m = abs(plane.project(*network.position(node))) if node != NO_NODE else math.inf
+    (road_m,) = distances_to_roads_m(network, plane, np.zeros(1, complex), within_m)
+    if moved_m <= min(within_m, road_m + tolerance(network).usual_m):
+        return stop
+    if road_m <= within_m:
+        return Position(lat=lat, lon=lon)
+    raise UnknownNodeError(f"node {stop.node} is not on the new map, and no road is near its place")
 
 
 def _end_of_arc_s(

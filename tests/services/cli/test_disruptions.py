@@ -1,14 +1,16 @@
 import json
+import shutil
 from functools import partial
 
 import pytest
 
+from cflat.store.store import Store
 from tests.support.system import closure
 
 
 @pytest.fixture
-def own_store(street_store):
-    return street_store
+def own_store(street_store, tmp_path):
+    return Store(shutil.copytree(street_store.root, tmp_path / "store"))
 
 
 @pytest.fixture

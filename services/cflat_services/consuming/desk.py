@@ -1,0 +1,119 @@
+"""Turns a batch of messages into the records that are then in force, and a receipt for each."""
+
+import logging
+from collections.abc import Mapping
+
+from redis import RedisError
+
+from cflat.errors import CflatError
+from cflat.traffic.carry import report_to_keep
+from cflat.traffic.ledger import Stamp, apply_report, key_of, unexpired
+from cflat.traffic.records import Anchor, Map, Record
+from cflat_schemas import Disruption, Receipt
+from cflat_services.charge import Charge, FatalError
+from cflat_services.consuming.stamps import Stamps
+from cflat_services.feeds.senders import sender_of
+from cflat_services.inbox import Letter
+from cflat_services.live import State
+from cflat_services.messages import (
+    MAX_SPEEDS_BYTES,
+    InternalError,
+    Report,
+    parse_report,
+    rejection,
+    salvage,
+    too_long,
+)
+
+log = logging.getLogger(__name__)
+
+NAMED_WITHIN_BYTES = 4096
+
+
+class Desk:
+    """For one batch. A message that is refused changes nothing."""
+
+    def __init__(self, before: State, on: Map, present_s: float) -> None:
+        self._before, self._map, self._present_s = before.records, on, present_s
+        self._in_force = unexpired(before.in_force, present_s)
+        self._anchored: dict[str, Record] = {}
+        self.stamps: dict[str, Stamp] = {}
+
+    def handle(
+        self, letters: list[Letter], replays: int, stamps: Stamps, charge: Charge
+    ) -> list[Receipt]:
+        """The first `replays` of the letters have been applied before."""
+        reports = [self._parse(letter, charge) for letter in letters]
+        self.stamps = stamps.read(key_of(each) for each in reports if not isinstance(each, Receipt))
+        receipts = []
+        for place, (letter, report) in enumerate(zip(letters, reports, strict=True)):
+            if isinstance(report, Receipt):
+                receipts.append(report)
+                continue
+            try:
+                with charge.attempt(letter.entry):
+                    is_new = place >= replays
+                    receipts.append(self._apply(letter, report) if is_new else self._recall(report))
+            except RedisError:
+                raise
+            except Exception as error:
+                receipts.append(_failure(letter, error))
+        return receipts
+
+    def records(self) -> Mapping[str, Record]:
+        """Return the very mapping from before the batch if nothing has changed."""
+        records = {key: self._anchored.get(key) or self._before[key] for key in self._in_force}
+        return self._before if records == self._before else records
+
+    def _parse(self, letter: Letter, charge: Charge) -> Report | Receipt:
+        if (size := letter.size or len(letter.body)) > MAX_SPEEDS_BYTES:
+            return _refusal(letter, too_long(size, MAX_SPEEDS_BYTES))
+        try:
+            with charge.attempt(letter.entry + b" read"):
+                return parse_report(letter.body)
+        except RedisError:
+            raise
+        except Exception as error:
+            return _failure(letter, error)
+
+    def _apply(self, letter: Letter, report: Report) -> Receipt:
+        network, in_force = self._map.network, self._in_force
+        receipt = apply_report(
+            in_force, report, network, self._present_s, expire=True, stamps=self.stamps
+        )
+        if receipt.status == "in_force":
+            is_single = isinstance(report, Disruption)
+            key = key_of(report) if is_single else next(reversed(in_force))  # a batch goes last
+            known = self._anchored.get(key) or self._before.get(key)
+            if known is None or known.entry is not in_force[key]:
+                kept = report_to_keep(report) if isinstance(report, Disruption) else ""
+                anchor = Anchor.of(in_force[key], self._map, kept, sender_of(letter.reply_to))
+                record = Record.of(in_force[key], self._map.name, anchor)
+                record = known if known and known.content == record.content else record
+                self._anchored[key], in_force[key] = record, record.entry
+        return receipt
+
+    def _recall(self, report: Report) -> Receipt:
+        """Answer a message that a Redis with older data has brought up again."""
+        trial, network = dict(self._in_force), self._map.network
+        receipt = apply_report(
+            trial, report, network, self._present_s, expire=True, stamps=dict(self.stamps)
+        )
+        if trial == self._in_force:
+            return receipt
+        return Receipt(id=report.id, source=report.source, status="outdated")
+
+
+def _failure(letter: Letter, error: Exception) -> Receipt:
+    if isinstance(error, FatalError):
+        return _refusal(letter, InternalError(f"the consumer gave up on this message: {error}"))
+    log.error("could not apply %r", letter.body[:200], exc_info=error)
+    return _refusal(letter, InternalError("the consumer failed on this message"))
+
+
+def _refusal(letter: Letter, problem: CflatError) -> Receipt:
+    """Only the message's start is read for its id, since the whole may be deadly."""
+    fields = salvage(letter.body[:NAMED_WITHIN_BYTES])
+    given = fields.get("id"), fields.get("source", "manual")
+    report_id, source = (name[:256] if isinstance(name, str) else None for name in given)
+    return rejection(report_id, source, problem)

@@ -1,0 +1,197 @@
+"""The traffic as the consumer in charge writes it, and how it comes back after a loss.
+
+Whoever takes charge goes by the newest of Redis, its own memory and the store's snapshot, and
+publishes that under a version far above all three. A predecessor may have used numbers of which no
+trace is left, so the new one is also no lower than the clock's milliseconds.
+"""
+
+import logging
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from redis import WatchError
+from redis.client import Pipeline
+
+from cflat.errors import StoreError
+from cflat.store.store import Store
+from cflat.traffic.records import Record
+from cflat_services.bus import Bus
+from cflat_services.charge import Charge
+from cflat_services.consuming.keeper import Keeper
+from cflat_services.consuming.stamps import Stamps
+from cflat_services.inbox import Letter, execute_all
+from cflat_services.live import Head, Replica, State
+from cflat_services.saved import Saved, Shelf
+
+log = logging.getLogger(__name__)
+
+JUMP = 1_000_000
+
+
+class Journal:
+    def __init__(self, bus: Bus, store: Store, charge: Charge) -> None:
+        self._bus, self._charge = bus, charge
+        self._shelf, self._replica = Shelf(store, bus.keys.prefix), Replica(bus)
+        self.stamps = Stamps(bus)
+        self.keeper = Keeper(self._shelf, self.stamps, charge.is_held)
+        self._in_doubt: State | None = None  # sent to Redis, which never said that it has it
+        self._replayed = (0, 0)  # entries up to this one have been applied before
+        # What was in force on taking charge: its version, and a hash of each record
+        self._base_version, self._base = 0, dict[str, int]()
+        saved = self._shelf.read()
+        self._is_first = saved.tag is None and self._begin(saved)
+        self._learn(saved)
+
+    @property
+    def state(self) -> State:
+        return self._replica.state
+
+    def follow(self) -> None:
+        """Keep a standby's memory fresh."""
+        self._is_first = False
+        self._replica.catch_up(self._bus.redis.get(self._bus.keys.traffic_head))
+        if self.keeper.overlooked:  # by now that is its successor's work
+            self.keeper.allow_for(self.keeper.overlooked.state.head.version)
+
+    def recover(self) -> None:
+        """Take charge of the traffic."""
+        keys, replica = self._bus.keys, self._replica
+        saved = self._shelf.read_in_time()
+        with self._charge.guarded(keys.traffic_head) as pipe:
+            replica.catch_up(pipe.get(keys.traffic_head))
+            self._settle_doubt()
+            if saved:
+                self._learn(saved)
+                self.keeper.allow_for(saved.state.head.version)
+            state, is_lost = self.state, self.state is not replica.in_redis
+            found = replica.in_redis.head.version
+            self.keeper.allow_for(state.head.version)
+            self._base_version, self._base = state.head.version, _hashes(state)
+            replayed = self._last_replayed(state) if is_lost else pipe.get(keys.traffic_replayed)
+            self._replayed = _order(replayed or b"0-0")
+
+            pipe.multi()
+            self.stamps.restore(pipe)
+            if is_lost:
+                pipe.set(keys.traffic_replayed, replayed)
+                pipe.set(keys.traffic_restored, uuid.uuid4().hex)
+            if state.text or (saved and saved.fault):
+                self._publish(pipe, state.records, self._next_head(leaps=True))
+            else:
+                execute_all(pipe)
+        if is_lost:
+            log.warning(
+                "Redis had version %d of the traffic; put back version %d, with %d in force",
+                found,
+                state.head.version,
+                len(state.records),
+            )
+
+    def is_as_left(self, redis: Any) -> bool:
+        return redis.get(self._bus.keys.traffic_head) == self.state.text
+
+    @contextmanager
+    def transaction(self) -> Iterator[Pipeline]:
+        """It fails unless this process is in charge, and Redis has the last that it published."""
+        with self._charge.guarded(self._bus.keys.traffic_head) as pipe:
+            if not self.is_as_left(pipe):
+                raise WatchError("the traffic in Redis is not as the consumer left it")
+            yield pipe
+
+    def count_replays(self, letters: list[Letter]) -> int:
+        return sum(_order(letter.entry) <= self._replayed for letter in letters)
+
+    def head_for(self, records: Mapping[str, Record]) -> Head:
+        """Return the head under which some records would be in force."""
+        if records is self.state.records:
+            return self.state.head
+        return self._next_head(leaps=not (self.state.text or self._is_first))
+
+    def commit(
+        self, pipe: Pipeline, records: Mapping[str, Record], head: Head, letters: list[Letter]
+    ) -> None:
+        """Run a transaction, which also publishes the records if they are new."""
+        if len(letters) > self.count_replays(letters):
+            head = head._replace(applied=letters[-1].entry.decode())
+        if records is self.state.records:
+            execute_all(pipe)
+        else:
+            self._publish(pipe, records, head)
+            log.info("traffic version %d: %d in force", head.version, len(records))
+
+    def take_in_overlooked(self) -> None:
+        """Add the changes of a snapshot that could not be read on taking charge."""
+        if (saved := self.keeper.overlooked) is None:
+            return
+        if saved.state.head.version <= self._base_version:
+            self.keeper.allow_for(self._base_version)
+            return
+        ours, theirs, records = _hashes(self.state), _hashes(saved.state), dict(self.state.records)
+        for key in self._base.keys() | theirs.keys():
+            if ours.get(key) == self._base.get(key):  # or else a later message has settled it
+                records.pop(key, None)
+                records |= {key: saved.state.records[key]} if key in theirs else {}
+        head = self._next_head(leaps=True, above=saved.state.head.version)
+        self.stamps.learn(saved.stamps)
+        with self.transaction() as pipe:
+            pipe.multi()
+            self.stamps.restore(pipe)
+            pipe.set(self._bus.keys.traffic_restored, uuid.uuid4().hex)
+            self._publish(pipe, records, head)
+        self._base_version, self._base = saved.state.head.version, theirs
+        self.keeper.allow_for(saved.state.head.version)
+        log.warning("took in version %d of the traffic from the store", saved.state.head.version)
+
+    def _begin(self, absent: Saved) -> bool:
+        """Leave an empty snapshot, which tells all later consumers not to count from 1."""
+        try:
+            self._shelf.write(State(), {}, absent)
+        except StoreError:
+            return False
+        return True
+
+    def _learn(self, saved: Saved) -> None:
+        if saved.fault:
+            log.error("%s", saved.fault)
+        self._replica.catch_up(self._bus.redis.get(self._bus.keys.traffic_head))
+        self._replica.offer(saved.state)
+        if self.state.head.lineage in ("", saved.state.head.lineage):
+            self.stamps.learn(saved.stamps)
+
+    def _settle_doubt(self) -> None:
+        """A client may have had its receipt. If its message is still queued, it comes up again."""
+        state, self._in_doubt = self._in_doubt, None
+        stream = self._bus.keys.disruptions
+        if state and not self._bus.redis.xrange(stream, state.head.applied, state.head.applied):
+            self._replica.offer(state)
+
+    def _last_replayed(self, state: State) -> bytes:
+        """Whatever is added to the stream from here on is new, even if Redis's clock is behind."""
+        last = self._bus.redis.xrevrange(self._bus.keys.disruptions, state.head.applied, count=1)
+        return last[0][0] if last else b"0-0"
+
+    def _next_head(self, *, leaps: bool, above: int = 0) -> Head:
+        head = self.state.head
+        version = max(head.version, above)
+        version = max(version + JUMP, time.time_ns() // 10**6) if leaps else version + 1
+        return head._replace(version=version, lineage=head.lineage or uuid.uuid4().hex[:12])
+
+    def _publish(self, pipe: Pipeline, records: Mapping[str, Record], head: Head) -> None:
+        self._is_first = False
+        self._in_doubt = state = self._replica.publish(pipe, head, records)
+        execute_all(pipe)
+        self._in_doubt = None
+        self._replica.note(state)
+        self.keeper.offer(state)
+
+
+def _order(entry: bytes) -> tuple[int, int]:
+    milliseconds, _, serial = entry.partition(b"-")
+    return int(milliseconds), int(serial)
+
+
+def _hashes(state: State) -> dict[str, int]:
+    return {key: hash(record.content) for key, record in state.records.items()}
