@@ -15,6 +15,7 @@ from cflat_services.bench.faults.record import Json
 from cflat_services.bench.faults.stage import Stage, Trial
 from cflat_services.bench.faults.waiting import NeverError, until
 from cflat_services.bus import WORKERS
+from cflat_services.inbox import DEAD_LETTER_BYTES
 
 FLOOD = 3000
 MOST_CRASHES = 8
@@ -96,7 +97,7 @@ async def deadly_request(trial: Trial) -> None:
     redis.xadd(stage.bus.keys.requests, letter(body | {"include": ["steps"]}, name))
     replies = stage.bus.keys.replies(name.encode())
     for crashes in range(MOST_CRASHES):
-        with trial.timed():
+        with stage.load.gateway_may_fail(), trial.timed():  # both workers may be dead at once
             await until(
                 lambda: redis.exists(replies) or _kill_holder(stage, name.encode()),
                 "the deadly request was taken up",
@@ -147,7 +148,7 @@ class _Refusals:
     """Each bad message goes twice: for an error reply, and with no `reply_to` for a dead letter."""
 
     def __init__(self, trial: Trial, stream: str) -> None:
-        self._bus, self._stream, self._count = trial.stage.bus, stream, 0
+        self._bus, self._stream, self._bodies = trial.stage.bus, stream, list[bytes]()
         self._name = f"bad-{trial.outcome.number}"
         last = self._bus.redis.xrevrange(self._bus.keys.dead_letters, count=1)
         self._since = b"(" + last[0][0] if last else b"-"
@@ -155,11 +156,11 @@ class _Refusals:
     def add(self, pipe: Any, body: bytes) -> None:
         pipe.xadd(self._stream, {"body": body, "reply_to": self._name})
         pipe.xadd(self._stream, {"body": body})
-        self._count += 1
+        self._bodies.append(body)
 
     async def all_told(self) -> None:
-        await until(lambda: len(self._replies()) >= self._count, "bad messages had their replies")
-        await until(lambda: len(self._reasons()) >= self._count, "bad messages had dead letters")
+        await until(lambda: len(self._replies()) >= len(self._bodies), "bad messages had replies")
+        await until(self._are_buried, "bad messages had dead letters")
         if bad := [each for each in self._replies() if not each.get("error", {}).get("message")]:
             raise NeverError(f"a bad message got no error: {bad[0]}")
         self._bus.redis.delete(self._bus.keys.replies(self._name.encode()))
@@ -168,7 +169,8 @@ class _Refusals:
         texts = self._bus.redis.lrange(self._bus.keys.replies(self._name.encode()), 0, -1)
         return [json.loads(text) for text in texts]
 
-    def _reasons(self) -> list[bytes]:
+    def _are_buried(self) -> bool:
         letters = self._bus.redis.xrange(self._bus.keys.dead_letters, self._since)
         ours = (each for _, each in letters if each[b"stream"] == self._stream.encode())
-        return [each[b"reason"] for each in ours if each[b"reason"]]
+        buried = {each[b"body"] for each in ours if each[b"reason"]}
+        return all(body[:DEAD_LETTER_BYTES] in buried for body in self._bodies)

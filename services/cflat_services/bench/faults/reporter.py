@@ -58,8 +58,12 @@ class Reporter:
         self.latest[key] = change
         if key[0] == FEED:
             self._write_feed()
-            return asyncio.create_task(self._await_listing(change))
-        return asyncio.create_task(self._await_receipt(change, self._send(change)))
+            task = asyncio.create_task(self._await_listing(change))
+        else:
+            task = asyncio.create_task(self._await_receipt(change, self._send(change)))
+        # Nobody need wait for it: the judge reports one that was never confirmed.
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        return task
 
     def place(self, trouble: Trouble, source: str = DISPATCH) -> asyncio.Task[Change]:
         self._passing += 1

@@ -3,12 +3,16 @@
 import asyncio
 import random
 import signal
+import sys
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from redis import RedisError
+
+from cflat.errors import CflatError
 from cflat.network.roads import Roads
 from cflat.traffic.disruption import Matched
 from cflat_services.bench.faults.atlas import Atlas
@@ -62,6 +66,8 @@ def run_faults(
         asyncio.run(perform())
     except NeverError as error:
         raise UnavailableError(f"the services did not start: {error}; see {folder}") from None
+    except asyncio.CancelledError:
+        sys.exit(128 + signal.SIGTERM)
     tell("judging the replies")
     judge = Judge(record, atlas.maps, atlas.usual)
     judge.judge(SEARCHES_PER_FAULT * settings.faults, settings.seed)
@@ -129,7 +135,7 @@ async def _play(stage: Stage, fault: Fault, seed: int, tell: Callable[[str], Non
 async def _check(stage: Stage, step: Callable[[], Awaitable[object]], **evidence: Any) -> None:
     try:
         await step()
-    except NeverError as error:
+    except (NeverError, CflatError, RedisError) as error:
         stage.record.find("broken", str(error), **evidence)
 
 

@@ -71,7 +71,7 @@ _KINDS = [
         Kind(f"{name}-reports", partial(bad_input.bad_reports, spoil), "reports", "consumer store")
         for name, spoil in _SPOILERS.items()
     ),
-    Kind("deadly-request", bad_input.deadly_request, "workers", "store", weight=1),
+    Kind("deadly-request", bad_input.deadly_request, "workers gateway", "store", weight=1),
     Kind("flood", bad_input.flood, "workers", weight=3),
     Kind("foreign-jobs", bad_input.foreign_jobs, "", "patches store"),
     Kind("build", partial(upkeep.build, is_spread=False), "patches", "store", 1),

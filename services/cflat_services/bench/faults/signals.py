@@ -60,5 +60,5 @@ def _strike(role: str, trial: Trial, work: Work, number: signal.Signals) -> Memb
     if trial.chance.random() < AIMED_SHARE:
         victim = work.holder or victim
     trial.stage.crew.send(victim, number)
-    trial.outcome.detail = f"{victim}, {'at work' if victim is work.holder else 'idle'}"
+    trial.outcome.detail = f"{victim}, at work" if victim is work.holder else str(victim)
     return victim

@@ -26,7 +26,7 @@ from cflat_services.embedded import HOST
 from cflat_services.gateway.address import url_of
 
 LANDMARKS = "R32"
-FOLLOW_S = 0.1
+FOLLOW_S = 0.2
 
 
 @dataclass

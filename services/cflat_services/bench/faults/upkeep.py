@@ -58,7 +58,7 @@ async def roll_back(trial: Trial) -> None:
 
 
 async def collect_garbage(trial: Trial) -> None:
-    await trial.stage.cflat("gc")
+    await trial.stage.cflat("gc", "--grace", 0, "--redis", trial.stage.redis.url)
     await trial.stage.cflat("verify")
 
 
