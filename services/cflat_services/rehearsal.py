@@ -21,6 +21,8 @@ from cflat.cache import cache_folder, drop_unused
 from cflat.store.files import locked
 from cflat.store.store import Store
 from cflat_services.children import start_child, stop_children
+from cflat_services.monitoring.logs import LogFormat, logging_for
+from cflat_services.monitoring.secrets import keep_secrets_of
 
 MOMENT = datetime(2027, 1, 4, 8, tzinfo=UTC)
 
@@ -76,4 +78,6 @@ def _rehearse_once(store: Store) -> None:
 
 
 if __name__ == "__main__":
-    _rehearse_once(Store(os.environ["CFLAT_STORE"]))
+    keep_secrets_of([])
+    with logging_for("rehearsal", LogFormat(os.environ.get("CFLAT_LOG_FORMAT") or "text")):
+        _rehearse_once(Store(os.environ["CFLAT_STORE"]))

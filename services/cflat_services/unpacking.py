@@ -33,7 +33,7 @@ def unpack_aside(store: Store, manifest: Manifest) -> None:
         or sum(each.unpacked_bytes for each in manifest.base_blobs) < WORTH_A_PROCESS_BYTES
     ):
         return
-    with suppress(OSError), taking_turns(folder, f"a process for {manifest.base}"):
+    with suppress(OSError), taking_turns(folder, f"a process for {store.location}"):
         if is_unpacked(store, manifest):
             return
         # Not `start_child`, whose fork would hold the GIL while it copies this process's pages.

@@ -169,8 +169,8 @@ def _evict(folder: Path, spared: Callable[[str], int | None]) -> None:
             with suppress(OSError), path.open("rb") as file:
                 if _try_lock(file, fcntl.LOCK_EX):
                     path.unlink()
-                    if not path.suffix:
-                        _receipt_path(path).unlink()
+                    for suffix in () if path.suffix else (".json", ".lock"):
+                        path.with_suffix(suffix).unlink(missing_ok=True)
 
 
 def _try_lock(file: BinaryIO, kind: int) -> bool:

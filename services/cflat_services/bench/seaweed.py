@@ -5,7 +5,6 @@ import os
 import shutil
 import signal
 import socket
-import subprocess
 import time
 import uuid
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from obstore.exceptions import BaseError
 from obstore.store import S3Store
 
 from cflat.errors import InputError
+from cflat_services.children import start_child
 
 BUCKET = "cflat"
 KEY, READER_KEY, SECRET = "writer", "reader", "made-up-secret"
@@ -58,20 +58,18 @@ class S3Server:
             "master.peers": "none",
             "volume.max": 100,
             "volume.minFreeSpace": 0,
-            "filer.localSocket": "filer.sock",
+            "filer.localSocket": self._socket("filer"),
             "s3": "true",
             "s3.ip.bind": "127.0.0.1",
-            "s3.localSocket": "s3.sock",
+            "s3.localSocket": self._socket("s3"),
             "s3.port.iceberg": 0,
             "s3.config": folder / "keys.json",
         }
         command = ["weed", "server", *(f"-{name}={value}" for name, value in options.items())]
         settings = {"PATH": os.environ["PATH"], "WEED_MASTER_VOLUME_GROWTH_COPY_1": "1"}
         self._log = folder / "log"
-        with self._log.open("w") as log:
-            self.process = subprocess.Popen(
-                command, cwd=folder, stdout=log, stderr=log, env=settings
-            )
+        with self._log.open("wb") as log:
+            self.process = start_child(command, settings, log=log, orphan_signal=signal.SIGKILL)
 
     def await_ready(self) -> None:
         client = S3Store(
@@ -109,9 +107,13 @@ class S3Server:
     def stop(self) -> None:
         self.process.kill()
         self.process.wait()
-        for part in PARTS:  # it has no setting for where these go
-            port = self._ports[f"{part}.port.grpc"]
-            Path(f"/tmp/seaweedfs-{part}-grpc-{port}.sock").unlink(missing_ok=True)
+        for part in PARTS:
+            self._socket(part).unlink(missing_ok=True)
+            self._socket(f"{part}-grpc", f"{part}.port.grpc").unlink(missing_ok=True)
+
+    def _socket(self, name: str, port: str = "s3.port") -> Path:
+        """It has no setting for where those of gRPC go, and a socket's path must be short."""
+        return Path(f"/tmp/seaweedfs-{name}-{self._ports[port]}.sock")
 
 
 @contextmanager

@@ -15,12 +15,6 @@ from cflat.store.snapshot import load
 from cflat.store.store import Store
 
 
-@pytest.fixture
-def cold_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("CFLAT_CACHE_DIR", str(tmp_path / "cache"))
-    return tmp_path / "cache"
-
-
 def test_a_missing_store_says_how_to_make_one(tmp_path):
     with pytest.raises(StoreError, match=r"no store at .*nowhere.*cflat import"):
         cflat.open(tmp_path / "nowhere")
