@@ -1,4 +1,5 @@
 import threading
+import time
 
 import pytest
 
@@ -14,9 +15,9 @@ from tests.support.system import eventually
 
 @pytest.fixture
 def new_build(tmp_path):
-    """Of a network that this host has never unpacked the summaries of."""
-    roads = roads_of([(1, 2, 5), (2, 1, 1 + hash(tmp_path) % 100_000 / 100)])
-    return make_store(tmp_path / "new", roads, "R2", seed=hash(tmp_path) % 2**31)
+    """The host's cache outlives a test run, so the seed makes it one that the host has not seen."""
+    roads = roads_of([(1, 2, 5), (2, 1, 5)])
+    return make_store(tmp_path / "new", roads, "R2", seed=time.time_ns() % 2**31)
 
 
 @pytest.mark.parametrize("is_bucket", [False, True])

@@ -55,9 +55,9 @@ def mapped(folder: Path | None, item: Item, make_parts: Parts) -> Array:
         path = _path(folder, item.key)
         try:
             with suppress(OSError):
-                return _mapped(path, item.series, make_parts)
+                return _mapped(path, item, make_parts)
             _evict(folder, lambda _: 0)  # it may have been short of room
-            return _mapped(path, item.series, make_parts)
+            return _mapped(path, item, make_parts)
         except OSError as error:
             log.warning("cannot unpack into %s (%s); using private memory", folder, error.strerror)
     return np.frombuffer(b"".join(make_parts()), np.uint8)
@@ -93,14 +93,14 @@ def taking_turns(folder: Path, key: str) -> Iterator[None]:
             done.set()
 
 
-def _mapped(path: Path, series: str, make_parts: Parts) -> Array:
+def _mapped(path: Path, item: Item, make_parts: Parts) -> Array:
     if (found := _open(path, may_read=False)) is not None:
         return found
-    with taking_turns(path.parent, path.name):
+    with taking_turns(path.parent, item.key):
         if (found := _open(path, may_read=True)) is not None:
             return found
-        _evict(path.parent, lambda each: KEPT_PER_SERIES - 1 if each == series else None)
-        return _make(path, series, make_parts)
+        _evict(path.parent, lambda each: KEPT_PER_SERIES - 1 if each == item.series else None)
+        return _make(path, item.series, make_parts)
 
 
 def _open(path: Path, *, may_read: bool) -> Array | None:

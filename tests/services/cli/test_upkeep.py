@@ -63,7 +63,7 @@ def test_a_store_of_each_format_is_whole_and_rolls_back(run, tmp_path, number):
 
 def test_verify_names_every_damaged_file_though_the_cache_is_warm(run, store):
     assert duration_s(store) == 30
-    blobs, old = store.current().blobs, store.version(2).shards[0]
+    blobs, old = store.current().blobs, store.version(2).network.blob
     for blob in (*blobs[1:], old):
         spoil(store, blob)
     store.backend.delete([blob_name(blobs[0].sha256)])
