@@ -9,6 +9,7 @@ is a folder that holds the new content under a name of its own:
 """
 
 import errno
+import fnmatch
 import hashlib
 import os
 import shutil
@@ -105,9 +106,13 @@ class Directory:
         return shutil.disk_usage(self.root).free
 
     def drop_leftovers(self, before_s: float) -> None:
-        hidden = f".{'[0-9a-f]' * 32}.partial"
-        patterns = hidden, *(f"{each}/**/{hidden}" for each in ("blobs", "versions", "notes"))
-        for path in [path for each in (*patterns, "drafts/tmp*") for path in self.root.glob(each)]:
+        paths = [*self.root.glob(".*.partial"), *self.root.glob("drafts/tmp*")]
+        for top in ("blobs", "versions", "notes"):
+            for folder, folders, files in os.walk(self.root / top):
+                paths += (
+                    Path(folder, name) for name in fnmatch.filter(folders + files, ".*.partial")
+                )
+        for path in paths:
             with suppress(OSError):
                 if path.stat().st_mtime < before_s:
                     shutil.rmtree(path) if path.is_dir() else path.unlink()

@@ -68,7 +68,13 @@ class Store:
         )
 
     def current(self) -> Manifest:
-        return self.manifest(self.pointer())
+        pointer = self.pointer()
+        try:
+            return self.manifest(pointer)
+        except DamagedError:
+            if self.pointer() == pointer:
+                raise
+        return self.current()  # it was superseded and deleted while this process was paused
 
     def manifest(self, pointer: Pointer) -> Manifest:
         name = manifest_name(pointer.version)
@@ -206,14 +212,20 @@ class Store:
         """Move the pointer that has this tag to a new version, or raise ConflictError."""
         manifest, sha256 = self._write_manifest(number, current, revised)
         pointer = Pointer(format=manifest.format, version=manifest.version, sha256=sha256)
+        is_asked = False
         try:
+            # If the pointer has moved, the number may be that of a version that was deleted since.
+            found = self.backend.read_tagged(POINTER)
+            if (found.tag if found else None) != tag:
+                raise ConflictError("another process has published")
             # Only now, since `gc` spares what a manifest lists: see `garbage`.
             for blob in set(manifest.blobs).difference(current.blobs if current else ()):
                 if not self.has(blob):
                     raise self._damaged(blob_name(blob.sha256), "is missing or cut off")
+            is_asked = True
             self.backend.swap(POINTER, pointer.model_dump_json().encode(), tag)
         except (ConflictError, DamagedError):
-            if not self._was_current(manifest.version):
+            if not (is_asked and self._was_current(manifest.version)):
                 self.backend.delete([manifest_name(manifest.version)])
                 raise
         return manifest

@@ -213,3 +213,31 @@ def test_gc_drops_what_killed_writers_left_and_nothing_foreign(store, later):
     later(2 * HOUR_S)
     collect(store)
     assert (partial.exists(), foreign.exists()) == (False, True)
+
+
+def test_a_long_pause_does_not_pass_a_deleted_version_off_as_ones_own(store):
+    publish_build(store, "A")
+    sleeper = Store(store.location)
+    sleeper.publish(next_round)
+
+    def revise(current):
+        if current.version == 2:
+            store.publish(next_round)
+            store.publish(next_round)
+            collect(store, grace_s=0)
+        return next_round(current)
+
+    assert sleeper.publish(revise) == store.current()
+    assert store.current().temporal.round == 4
+
+
+def test_a_reader_paused_while_its_version_is_deleted_reads_the_next(store):
+    def move_on():
+        store.publish(next_round)
+        collect(store, grace_s=0)
+
+    publish_build(store, "A")
+    store.publish(next_round)
+    reader = Store(store.location)
+    reader.backend = Paused(store.backend, 1, move_on)
+    assert reader.current().version == 3
