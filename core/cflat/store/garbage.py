@@ -189,7 +189,7 @@ def _set_aside(store: Store, entry: Entry) -> str | None:
     """Return the blob's new name, unless it has been put again."""
     backend, began_s = store.backend, time.monotonic()
     found = backend.entry(entry.name)
-    if found is None or int(found.written_s) > entry.written_s:
+    if found is None or found.written_s > entry.written_s:
         return None
     name = f"{entry.name}.{uuid.uuid4().hex}.aside"
     try:
