@@ -16,6 +16,7 @@ from cflat.store.arrays import pack_arrays, view_arrays
 from cflat.store.snapshot import Snapshot
 from cflat.summaries.patches import DETOUR
 from cflat.summaries.temporal import TemporalCtrap
+from cflat.traffic.checks import check_entry, check_windows
 from cflat.traffic.disruption import Matched, Span
 from cflat.traffic.in_force import Traffic
 
@@ -49,6 +50,8 @@ class Patcher:
     def prepare(self, disruptions: Iterable[tuple[Matched, int]]) -> None:
         """Take the disruptions to patch for, each with the first round that knew of it."""
         network, known = self._network, list(disruptions)
+        for each, _ in known:
+            check_entry(each)
         self._overlay = Traffic(network, [each for each, _ in known]).overlay
         self._since = {each.fingerprint: since for each, since in known}
         self._on_link: dict[int, set[str]] = defaultdict(set)
@@ -58,6 +61,7 @@ class Patcher:
 
     def patch(self, tasks: Mapping[int, Task]) -> dict[int, Patch]:
         """Return the landmarks' patches. One whose present patch is still right is left out."""
+        check_windows(((each, task.departures) for each, task in tasks.items()), len(self._roots))
         patches = {}
         for landmark, (departures, good_for) in tasks.items():
             problem = self._roots[landmark], [departures], self._overlay

@@ -1,89 +1,138 @@
-"""Run a plan: choose the landmarks, summarize them on all threads and publish a version."""
+"""Run a plan: choose the landmarks, have the parts made and publish a version."""
 
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 
 from cflat import machine
+from cflat.building.parts import Maker
 from cflat.building.plan import Plan
+from cflat.building.progress import SAVE_S, Progress, Recipe, in_groups, unfinished
 from cflat.errors import StoreError
-from cflat.hierarchy.windows import build_hierarchies
 from cflat.landmarks.names import format_name
 from cflat.landmarks.policies import choose_landmarks
 from cflat.network.network import Network
-from cflat.store.arrays import pack_arrays
 from cflat.store.manifest import Blob, BuildCost, Manifest, SummariesInfo
-from cflat.store.store import SHARD_ZSTD_LEVEL, Store
-from cflat.summaries.ctrap import Ctrap
+from cflat.store.store import Store
 
 # A shard is what a thread holds in memory before it writes. This many junctions make about 60 MB.
 SHARD_JUNCTIONS = 40_000_000
 MAX_SHARD_LANDMARKS = 16
+MAX_PASSES = 3  # over parts that turn out damaged
+
+# Makes the parts that are missing, and returns on how many threads or builders
+Workforce = Callable[[Progress], int]
 
 
 def in_shards(network: Network, landmarks: list[int]) -> list[list[int]]:
-    size = min(max(SHARD_JUNCTIONS // network.junction_count, 1), MAX_SHARD_LANDMARKS)
-    # Junctions are numbered by place. Neighbours have much the same trees, and compress together.
-    by_place = sorted(landmarks)
-    return [by_place[first : first + size] for first in range(0, len(landmarks), size)]
+    return in_groups(landmarks, _shard_landmarks(network))
 
 
 def build(store: Store, plan: Plan, on_landmark: Callable[[], None] = lambda: None) -> Manifest:
-    network, began_s = plan.network, time.perf_counter()
-    landmarks = choose_landmarks(network, plan.quotas, plan.seed)
-    groups = in_shards(network, landmarks)
-    ctrap, own, abandoned = Ctrap(network), threading.local(), threading.Event()
+    return finish(begin(store, plan), on_threads(plan, on_landmark))
 
-    with store.draft() as draft:
 
-        def write_shard(group: list[int]) -> Blob:
-            if not hasattr(own, "ctrap"):
-                own.ctrap = ctrap.twin()
-            parts = []
-            for landmark in group:
-                if abandoned.is_set():
-                    break
-                parts.append(own.ctrap.summarize(landmark, plan.epsilon, plan.slope))
-                on_landmark()
-            return draft.put(b"".join(parts), SHARD_ZSTD_LEVEL)
+def begin(store: Store, plan: Plan) -> Progress:
+    """Carry on with an unfinished build of the same settings, or else choose the landmarks."""
+    began_s = time.monotonic()
 
-        def write_hierarchies() -> Blob | None:
-            hierarchies = build_hierarchies(network.graph, abandoned.is_set)
-            return hierarchies and draft.put(pack_arrays(hierarchies._asdict()))
-
-        with ThreadPoolExecutor(plan.threads) as pool:
-            try:
-                contracting = pool.submit(write_hierarchies)
-                shards = tuple(pool.map(write_shard, groups))
-                hierarchies = contracting.result()
-            finally:
-                abandoned.set()
-
+    def recipe_for(landmarks: tuple[int, ...]) -> Recipe:
         summaries = SummariesInfo(
             name=format_name(plan.quotas),
             asked=plan.asked,
-            landmarks=tuple(landmarks),
+            landmarks=landmarks,
             epsilon=plan.epsilon,
             slope=plan.slope,
             seed=plan.seed,
-            shards=shards,
+            shards=(),
             day_like=plan.day_like,
-            hierarchies=hierarchies,
         )
-        cost = BuildCost(
-            duration_s=time.perf_counter() - began_s,
-            threads=plan.threads,
-            peak_bytes=machine.peak_bytes(),
-        )
+        size = _shard_landmarks(plan.network)
+        return Recipe(network=plan.info, summaries=summaries, shard_landmarks=size)
 
-        def revise(current: Manifest | None) -> Manifest:
-            known = (each.network for each in (current, store.staged()) if each)
-            if not any(plan.info.is_same(each) for each in known):
-                raise StoreError("another network was imported during the build; build again")
-            draft.keep()
-            return Manifest(network=plan.info, summaries=summaries, build_cost=cost)
+    settings = recipe_for(()).settings
+    alike = (each for each in unfinished(store, plan.info) if each.recipe.settings == settings)
+    if earlier := next(alike, None):
+        landmarks, spent_s = earlier.recipe.summaries.landmarks, earlier.spent_s
+    else:
+        landmarks = tuple(choose_landmarks(plan.network, plan.quotas, plan.seed))
+        spent_s = time.monotonic() - began_s
+    progress = Progress(store, recipe_for(landmarks), spent_s)
+    progress.save()
+    progress.check()
+    return progress
 
-        published = store.publish(revise)
-    assert published is not None
+
+def finish(progress: Progress, workforce: Workforce) -> Manifest:
+    """Whatever ends this early, the parts that are done stay for the next build."""
+    threads = 0
+    for _ in range(MAX_PASSES):
+        try:
+            threads = max(threads, workforce(progress))
+        finally:
+            with suppress(StoreError):
+                progress.save()
+        progress.check()
+        if not progress.missing:
+            return _publish(progress, threads)
+    raise StoreError(
+        f"what is written to {progress.store.location} keeps coming back damaged; check its disk"
+    )
+
+
+def on_threads(plan: Plan, on_landmark: Callable[[], None]) -> Workforce:
+    def make_missing(progress: Progress) -> int:
+        maker, abandoned = Maker(progress.store, progress.recipe, plan.network), threading.Event()
+        running: dict[Future[Blob | None], int] = {}
+
+        def make(part: int) -> Blob | None:
+            return progress.done.get(part) or maker.make(part, go_on, on_landmark)
+
+        def go_on() -> None:
+            if abandoned.is_set():
+                raise CancelledError
+
+        def take_in_what_is_done() -> None:
+            for future in [each for each in running if each.done() and not each.exception()]:
+                progress.add(running.pop(future), future.result())
+
+        try:
+            with ThreadPoolExecutor(plan.threads) as pool:
+                try:
+                    running |= {pool.submit(make, part): part for part in progress.missing}
+                    while running:
+                        ended, _ = wait(running, SAVE_S, FIRST_EXCEPTION)
+                        for future in ended:
+                            future.result()
+                        take_in_what_is_done()
+                        progress.save_if_due()
+                finally:
+                    abandoned.set()
+        finally:
+            take_in_what_is_done()
+        return plan.threads
+
+    return make_missing
+
+
+def _publish(progress: Progress, threads: int) -> Manifest:
+    store, network = progress.store, progress.recipe.network
+    cost = BuildCost(duration_s=progress.spent_s, threads=threads, peak_bytes=machine.peak_bytes())
+
+    def revise(current: Manifest | None) -> Manifest | None:
+        if current and progress.is_published_in(current):
+            return None  # publishing it again would only cost its patches
+        if not any(network.is_same(each.network) for each in (current, store.staged()) if each):
+            progress.forget()
+            raise StoreError("another network was imported during the build; build again")
+        return Manifest(network=network, summaries=progress.summaries(), build_cost=cost)
+
+    published = store.publish(revise) or store.current()
+    progress.forget()
     return published
+
+
+def _shard_landmarks(network: Network) -> int:
+    return min(max(SHARD_JUNCTIONS // network.junction_count, 1), MAX_SHARD_LANDMARKS)

@@ -1,7 +1,6 @@
 """Decide how many landmarks to summarize, and on how many threads, from a trial of a few."""
 
 import math
-import shutil
 import time
 from dataclasses import dataclass
 from statistics import mean
@@ -9,13 +8,15 @@ from statistics import mean
 import numpy as np
 
 from cflat import machine
+from cflat.building.progress import unfinished
 from cflat.errors import InputError
 from cflat.landmarks.names import DEFAULT_POLICY, Quota, format_name, parse_name, shrink, total
 from cflat.landmarks.policies import candidates
 from cflat.network.network import Network
+from cflat.store.blobs import compress
 from cflat.store.manifest import NetworkInfo
 from cflat.store.snapshot import load_network
-from cflat.store.store import Store, compress
+from cflat.store.store import Store
 from cflat.summaries.ctrap import DEFAULT_EPSILON, Ctrap
 
 SLOPE_TREES = 8
@@ -74,12 +75,19 @@ def plan_build(
     threads_that_fit = max(memory // 2 // (THREAD_HEADROOM * max(labels)), 1)
     threads = min(threads or machine.cores(), threads_that_fit)
     per_s = min(threads, machine.cores()) / each_s
-    free_disk = shutil.disk_usage(store.root).free
-    most, limit = min(
+    limits = [
         (len(eligible), "the network's junctions"),
         (int(MAX_MEMORY_SHARE * memory / each_mapped), "this machine's memory"),
-        (int(MAX_DISK_SHARE * free_disk / (each_mapped + each_stored)), "the free disk space"),
-    )
+    ]
+    name = format_name(asked) if asked else None
+    begun, begun_bytes = _begun(store, info, name, epsilon, seed)
+    if (free_bytes := store.backend.free_bytes()) is not None:  # a bucket has no end
+        room_bytes = MAX_DISK_SHARE * (free_bytes + begun_bytes)
+        limits.append((int(room_bytes / (each_mapped + each_stored)), "the free disk space"))
+    most, limit = min(limits)
+    if begun and total(begun) <= most:
+        # The count depends on the trial's timing and the free space, which differ each time.
+        asked, most = asked or begun, total(begun)
     if asked is None:
         affordable = min(DEFAULT_BUILD_S * per_s, DEFAULT_MEMORY_SHARE * memory / each_mapped)
         count = _round_down(min(2.5 * math.sqrt(len(eligible)), affordable, most))
@@ -91,7 +99,7 @@ def plan_build(
         info=info,
         network=network,
         quotas=quotas,
-        asked=landmarks and format_name(asked),
+        asked=name,
         epsilon=epsilon,
         slope=slope,
         day_like=ctrap.day_like,
@@ -102,6 +110,18 @@ def plan_build(
         stored_bytes=count * each_stored,
         note=note if count < total(asked) else None,
     )
+
+
+def _begun(
+    store: Store, info: NetworkInfo, asked: str | None, epsilon: float, seed: int
+) -> tuple[list[Quota], int]:
+    """Return the landmarks of an unfinished build that was asked for alike, and its bytes."""
+    for each in unfinished(store, info):
+        summaries = each.recipe.summaries
+        if (summaries.asked, summaries.epsilon, summaries.seed) == (asked, epsilon, seed):
+            stored_bytes = sum(blob.stored_bytes for blob in each.done.values() if blob)
+            return parse_name(summaries.name), stored_bytes
+    return [], 0
 
 
 def _trial(ctrap: Ctrap, root: int, epsilon: float, slope: float) -> tuple[float, int, int, int]:

@@ -11,14 +11,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cflat.errors import InputError
 from cflat.store.store import Store
+from cflat_services.bus import DEFAULT_PREFIX, Bus, connect
 from cflat_services.cli.options import (
     Landmarks,
     NodesFile,
+    Prefix,
     ProfileFile,
     SpeedSources,
     StorePath,
     Timezone,
+    outranks,
     setting,
 )
 from cflat_services.cli.output import size, span
@@ -57,14 +61,27 @@ def profile() -> None:
 
 
 def build(
+    context: typer.Context,
     store: StorePath,
     landmarks: Landmarks = None,
     epsilon: Annotated[float | None, setting("epsilon", "CTRAP's error bound.")] = None,
     threads: Annotated[int | None, setting("threads", "By default, all cores.", min=1)] = None,
     seed: Annotated[int, setting("seed", "For the choice of landmarks.", min=0)] = 0,
+    redis: Annotated[
+        str | None, setting("redis", "Have the builders on this Redis do the work.", metavar="URL")
+    ] = None,
+    spread: Annotated[
+        bool, typer.Option("--spread", help="The same for CFLAT_REDIS, which alone is ignored.")
+    ] = False,
+    prefix: Prefix = DEFAULT_PREFIX,
 ) -> None:
-    """Pick landmarks, summarize them and publish a version."""
-    manifest = build_store(Store(store), landmarks, epsilon, threads, seed)
+    """Pick landmarks, summarize them and publish a version. An interrupted build resumes."""
+    if spread and not redis:
+        raise InputError("--spread needs the builders' Redis; set CFLAT_REDIS, or give --redis")
+    # CFLAT_REDIS is often set for other commands, where no builder may be running yet.
+    is_spread = spread or outranks(context, "redis", "spread")
+    bus = connect(redis, prefix) if redis and is_spread else None
+    manifest = build_store(Store(store), landmarks, epsilon, threads, seed, bus)
     count, mapped = len(manifest.landmarks), manifest.mapped_bytes
     print(f"published version {manifest.version}: {count:,} landmarks, {size(mapped)}")
 
@@ -110,8 +127,10 @@ def build_store(
     epsilon: float | None = None,
     threads: int | None = None,
     seed: int = 0,
+    bus: Bus | None = None,
 ) -> "Manifest":
-    from cflat.building.build import build
+    """With a bus, its builders do the work."""
+    from cflat.building.build import begin, finish, on_threads
     from cflat.building.plan import plan_build
     from cflat.landmarks.names import format_name, total
 
@@ -119,22 +138,35 @@ def build_store(
     plan = plan_build(store, landmarks, epsilon, threads, seed)
     if plan.note:
         say(f"note: {plan.note}")
-    say(
-        f"building {format_name(plan.quotas)} on {plan.threads} thread{'s' * (plan.threads > 1)}: "
-        f"about {span(max(plan.duration_s, 1))}, {size(plan.mapped_bytes)} mapped and "
-        f"up to {size(plan.stored_bytes)} stored"
+    here = (
+        f"{plan.threads} thread{'s' * (plan.threads > 1)}: about {span(max(plan.duration_s, 1))},"
     )
-    with _progress(total(plan.quotas)) as advance:
-        return build(store, plan, advance)
+    say(
+        f"building {format_name(plan.quotas)} on {'the builders:' if bus else here} "
+        f"{size(plan.mapped_bytes)} mapped and up to {size(plan.stored_bytes)} stored"
+    )
+    progress, count = begin(store, plan), total(plan.quotas)
+    if progress.done:
+        say(f"resuming: {progress.landmarks_done:,} of {count:,} landmarks are done")
+    try:
+        with _progress(count, progress.landmarks_done) as advance:
+            if bus:
+                from cflat_services.spreading import on_builders
+
+                return finish(progress, on_builders(bus, advance, say))
+            return finish(progress, on_threads(plan, advance))
+    except (KeyboardInterrupt, SystemExit):
+        say(f"{progress.landmarks_done:,} of {count:,} landmarks are kept; build again to resume")
+        raise
 
 
 def unwind_on_sigterm() -> None:
-    """Leave by an exception, which removes the unfinished files."""
+    """Leave by an exception, so that what is finished is noted."""
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
 
 
 @contextmanager
-def _progress(landmarks: int) -> Iterator[Callable[[], None]]:
+def _progress(landmarks: int, done: int) -> Iterator[Callable[[], None]]:
     """Show a bar on a terminal, and now and then a line in a log."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -142,11 +174,12 @@ def _progress(landmarks: int) -> Iterator[Callable[[], None]]:
     console, report_at_s = Console(stderr=True), time.monotonic() + REPORT_S
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
-        task = bar.add_task("landmarks", total=landmarks)
+        task = bar.add_task("landmarks", total=landmarks, completed=done)
 
         def advance() -> None:
             nonlocal report_at_s
-            bar.advance(task)
+            if not bar.finished:  # a part may be made twice
+                bar.advance(task)
             if bar.disable and time.monotonic() > report_at_s:
                 report_at_s = time.monotonic() + REPORT_S
                 say(f"summarized {bar.tasks[0].completed:,} of {landmarks:,} landmarks")

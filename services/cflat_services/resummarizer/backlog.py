@@ -5,18 +5,23 @@ known, and up to which round each landmark is good. So a landmark is redone once
 reports touch it, work for what has gone vanishes, and there is never more of it than landmarks.
 """
 
+import logging
 import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from cflat.errors import StoreError
 from cflat.jit import Array
 from cflat.store.manifest import Blob, Manifest, PatchFile, Temporal
 from cflat.summaries.patches import STEP_S
+from cflat.traffic.checks import check_windows
 from cflat.traffic.disruption import Matched
 from cflat_services.affected import Affected
 from cflat_services.patching import NO_ROUND, Knots, Task
+
+log = logging.getLogger(__name__)
 
 # Departures up to this long ago are still patched, for requests that waited and clocks that lag.
 RECENT_S = 300.0
@@ -130,6 +135,13 @@ class Backlog:
                 self._held[landmark] = held
                 self._check(landmark)
 
+    def forget(self, blob: Blob) -> None:
+        """Drop the patches of a damaged file, so that their landmarks are redone."""
+        for landmark in [each for each, held in self._held.items() if held.blob == blob]:
+            self._release(landmark)
+            self._good_for[landmark] = NO_ROUND
+        self.has_news |= any(file.blob == blob for file in self._published.patches)
+
     def waits_for(self, landmarks: Iterable[int], now_s: float) -> bool:
         return bool(np.isfinite(self._settle(now_s)[list(landmarks)]).any())
 
@@ -154,10 +166,21 @@ class Backlog:
 
     def _usable(self, in_force: Mapping[str, Affected]) -> dict[str, Affected]:
         """One that no landmark can meet yet needs no cover, and so its lifting costs no trust."""
-        base = self._base
         return {
-            key: each for key, each in in_force.items() if each.base == base and len(each.windows)
+            key: each
+            for key, each in in_force.items()
+            if each.base == self._base and len(each.windows) and self._is_sound(key, each)
         }
+
+    def _is_sound(self, fingerprint: str, affected: Affected) -> bool:
+        known = self._causes.get(fingerprint)
+        try:
+            if known is None or known.affected is not affected:
+                check_windows(affected.windows, len(self._junctions))
+        except StoreError as error:
+            log.warning("making no patches for %.100r: %s", affected.disruption.id, error)
+            return False
+        return True
 
     def _learn(self, fingerprint: str, affected: Affected) -> None:
         known, cover = self._causes.get(fingerprint), self._covers.get(fingerprint)

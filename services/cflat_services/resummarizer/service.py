@@ -2,20 +2,24 @@
 
 import logging
 import time
-from contextlib import ExitStack
 from typing import Any
 
 from cflat.errors import StoreError
 from cflat.network.clock import now_s
-from cflat.store.manifest import Manifest
+from cflat.store.directory import Directory
+from cflat.store.errors import DamagedError
+from cflat.store.manifest import Blob, Manifest
 from cflat.store.store import Store
 from cflat_services.affected import AffectedReplica
 from cflat_services.bus import Bus
 from cflat_services.jobs import Order, Result
+from cflat_services.monitoring.metrics import LANDMARKS_BEHIND
 from cflat_services.patching import Knots, read_knots
 from cflat_services.resummarizer.allowance import Allowance
 from cflat_services.resummarizer.backlog import Backlog, Held
+from cflat_services.resummarizer.lease import Lease, NotInChargeError
 from cflat_services.resummarizer.rounds import Round
+from cflat_services.resummarizer.upkeep import Upkeep
 from cflat_services.service import Service
 
 log = logging.getLogger(__name__)
@@ -35,10 +39,11 @@ class Resummarizer(Service):
     def __init__(self, bus: Bus, store: Store) -> None:
         super().__init__(bus)
         self._store, self._affected = store, AffectedReplica(bus)
-        self._held, self._has_store = ExitStack(), False
+        self._lease, self._upkeep = Lease(bus, store, self.name), Upkeep(store)
         self._versions, self._bytes = Allowance(*VERSIONS), Allowance(*STORED_BYTES)
         self._round: Round | None = None
-        self._behind = 0
+        self._behind, self._looked_s = 0, time.monotonic()
+        self._fault: str | None = None
         self._manifest = store.current()
         self._backlog, self._is_restored = Backlog(self._manifest, {}), False
         # For planning: when it is due if no more reports come, and in any case
@@ -46,19 +51,37 @@ class Resummarizer(Service):
 
     def facts(self) -> dict[str, Any]:
         round_ = self._round
-        return {"jobs": len(round_.waiting) if round_ else 0, "landmarks_behind": self._behind}
+        jobs = len(round_.waiting) if round_ else 0
+        return {"jobs": jobs, "landmarks_behind": self._behind, "fault": self._fault}
 
     def leave(self) -> None:
-        self._held.close()
+        self._lease.release()
 
     def step(self) -> None:
-        # Two that saw different traffic would undo each other's versions without end.
-        self._has_store = self._has_store or self._store.reserve_patching(self._held)
-        if not self._has_store:
-            self.stand_by("another re-summarizer is running on this store")
-            return
-        if not self._is_restored or self._store.pointer().version != self._manifest.version:
+        if self._fault or not self.is_standing_by:  # a full store, with no lease, needs it most
+            self._upkeep.start_if_due(self._manifest)
+        try:
+            self._lease.keep()
+            self.is_standing_by = False
+            self._work()
+        except NotInChargeError as reason:
+            # Its jobs are the successor's from here on.
+            self._round, self._is_restored, self._behind = None, False, 0
+            self.stand_by(str(reason))
+        except StoreError as error:
+            self._fault = str(error)
+            # A version that lists a damaged file would never be published, so plan afresh.
+            self._is_restored &= not isinstance(error, DamagedError)
+            raise
+        self._fault = None
+        LANDMARKS_BEHIND.set(self._behind)
+
+    def _work(self) -> None:
+        if not self._is_restored or self._is_superseded():
             self._restore(self._store.current())
+        for blob in self._upkeep.take_damaged():
+            self._backlog.forget(blob)
+            self._due_s = 0.0, 0.0
         if self._affected.catch_up():
             self._hear_of_changes()
         if self._round:
@@ -70,21 +93,40 @@ class Resummarizer(Service):
             self._plan()
         time.sleep(POLL_S)
 
+    def _is_superseded(self) -> bool:
+        """A directory is asked at every step, and a bucket, which charges for it, less often."""
+        poll_s = self._store.backend.poll_s
+        if poll_s > Directory.poll_s and time.monotonic() < self._looked_s + poll_s:
+            return False
+        self._looked_s = time.monotonic()
+        return self._store.pointer().version != self._manifest.version
+
     def _restore(self, manifest: Manifest) -> None:
         """Carry on from a version that another process has published."""
+        self._is_restored = False
         self._end_round()
         self._affected.catch_up()
         knots: dict[int, Knots] = {}
+        damaged = []
         for file in manifest.temporal.patches:
-            try:
-                notes = read_knots(self._store.get(file.blob))
-            except StoreError as error:
-                log.warning("redoing the patches of a file: %s", error)
+            if (notes := self._read_notes(file.blob)) is None:
+                damaged.append(file.blob)
             else:
                 knots |= {each: notes[each] for each in file.signatures if each in notes}
         self._manifest, self._backlog = manifest, Backlog(manifest, knots)
+        for blob in damaged:
+            self._backlog.forget(blob)
         self._backlog.keep_only(self._affected.in_force, now_s())
         self._is_restored = True
+
+    def _read_notes(self, blob: Blob) -> dict[int, Knots] | None:
+        """Return None for a file that is damaged, or is no patch file."""
+        self._lease.keep()  # there may be hundreds to read
+        try:
+            return read_knots(self._store.get(blob))
+        except (DamagedError, ValueError, TypeError) as error:
+            log.warning("redoing the patches of a file: %s", error)
+            return None
 
     def _hear_of_changes(self) -> None:
         latest_s = self._due_s[1] if self._due_s else time.monotonic() + MAX_DELAY_S
@@ -103,7 +145,8 @@ class Resummarizer(Service):
     def _plan(self) -> None:
         tasks = self._backlog.plan(self._affected.in_force, now_s())
         if tasks:
-            self._round = Round(self.bus, self._manifest, self._backlog.disruptions, tasks)
+            about = self._manifest, self._backlog.disruptions, tasks
+            self._round = Round(self.bus, self._lease.transaction, *about)
         self._behind, self._due_s = len(tasks), None
 
     def _advance(self, round_: Round) -> None:
@@ -116,8 +159,10 @@ class Resummarizer(Service):
         patches: dict[int, Held | None] = dict.fromkeys(result.unpatched)
         if result.blob:
             self._bytes.spend(result.blob.stored_bytes)
-            for landmark, knots in read_knots(self._store.get(result.blob)).items():
-                patches[landmark] = Held(result.blob, order.round, knots)
+            if (notes := self._read_notes(result.blob)) is None:
+                return
+            patches |= {each: Held(result.blob, order.round, notes[each]) for each in notes}
+        patches = {landmark: patches[landmark] for landmark in patches if landmark in order.tasks}
         self._backlog.accept(patches, order.tasks.keys() - patches.keys(), now_s())
 
     def _end_round(self) -> None:
@@ -132,7 +177,9 @@ class Resummarizer(Service):
 
         def revise(current: Manifest | None) -> Manifest | None:
             if current is None or current.version != self._manifest.version:
-                return None  # the next step starts afresh from that version
+                self._is_restored = False  # the next step starts afresh from that version
+                return None
+            self._lease.confirm()
             return current.model_copy(update={"temporal": temporal})
 
         if published := self._store.publish(revise):

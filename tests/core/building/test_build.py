@@ -53,19 +53,6 @@ def test_a_senseless_epsilon_is_refused(city_store, epsilon):
         plan_build(city_store, epsilon=epsilon)
 
 
-def test_an_interrupted_build_leaves_the_store_as_it_was(own_store):
-    before, done = files(own_store), []
-
-    def interrupt():
-        done.append(1)
-        if len(done) == 40:
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        build(own_store, plan_build(own_store, "R100"), interrupt)
-    assert files(own_store) == before
-
-
 def test_a_new_network_waits_for_its_build_while_the_old_one_serves(tmp_path):
     store = make_store(tmp_path, roads_of([(1, 2, 5)]), "R2")
     import_roads(store, roads_of([(1, 2, 7)]), "new")
