@@ -167,7 +167,7 @@ def builder(
     metrics_host: MetricsHost = DEFAULT_HOST,
     log_format: LogAs = LogFormat.TEXT,
 ) -> None:
-    """Run temporal CTRAP jobs."""
+    """Run temporal CTRAP jobs, and the parts of full builds."""
     with lifetime(metrics_port, metrics_host) as life:
         from cflat_services.builder import Builder
 
