@@ -196,7 +196,7 @@ def test_after_a_rollback_it_patches_the_version_that_came_back(system, method):
 
 def test_rounds_go_on_while_the_store_is_trimmed(system, method, clock, monkeypatch):
     trimming, done = Event(), Event()
-    monkeypatch.setattr("cflat.store.garbage.trim", lambda _: trimming.set() or done.wait())
+    monkeypatch.setattr(upkeep, "trim", lambda _: trimming.set() or done.wait())
     clock.now_s += upkeep.EVERY_S
     system.resummarizer.step()
     eventually(trimming.is_set)

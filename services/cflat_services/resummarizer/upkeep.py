@@ -5,8 +5,8 @@ import threading
 import time
 
 from cflat.errors import StoreError
-from cflat.store import garbage
 from cflat.store.errors import DamagedError
+from cflat.store.garbage import trim
 from cflat.store.manifest import Blob, Manifest
 from cflat.store.store import Store
 
@@ -35,7 +35,7 @@ class Upkeep:
     def _run(self, manifest: Manifest) -> None:
         try:
             self._check_patches(manifest)
-            garbage.trim(self._store)
+            trim(self._store)
         except StoreError as error:
             log.warning("cannot tidy the store: %s", error)
 
