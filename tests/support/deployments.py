@@ -23,7 +23,7 @@ def tool(name, *arguments, **options):
     """Run a program that must succeed without a remark, and return its output."""
     need(shutil.which(name), f"`{name}` on PATH")
     done = subprocess.run([name, *arguments], capture_output=True, text=True, **options)
-    assert (done.returncode, done.stderr) == (0, ""), done.stdout
+    assert (done.returncode, done.stderr) == (0, ""), done.stderr or done.stdout
     return done.stdout
 
 
