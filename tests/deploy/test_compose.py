@@ -59,7 +59,8 @@ def test_every_kernel_that_python_calls_is_compiled(kernels):
         names = vars(import_module(name))
         for statement in ast.parse(file.read_text()).body:
             if not is_kernel(names.get(getattr(statement, "name", ""))):
-                used = (names.get(getattr(node, "id", "")) for node in ast.walk(statement))
+                calls = (node.func for node in ast.walk(statement) if isinstance(node, ast.Call))
+                used = (names.get(getattr(callee, "id", "")) for callee in calls)
                 called.update(filter(is_kernel, used))
 
     (folder,) = kernels.iterdir()
@@ -105,6 +106,9 @@ def test_the_services_run_unprivileged_and_compile_nothing(root, kernels):
     with Host(root, kernels, variables, CFLAT_NOW="2027-01-04T07:50:00Z") as host:
         host.start("passwords").finish()
         (server,) = host.up("redis")
+        oldest = ROOT / "tests/core/store/format-1"
+        start, end, *_ = json.loads((oldest / "trips.json").read_text())[0]
+        old_store = host.start("cli", "route", "--store", oldest, "--from", start, "--to", end)
         host.start("cli", "import", TOWN.write(root / "town.osm"), "--speeds", "modelled").finish()
         host.start("cli", "build", "--landmarks", "BC4").finish()
         services = host.up(*SINGLE_SERVICES)
@@ -114,12 +118,7 @@ def test_the_services_run_unprivileged_and_compile_nothing(root, kernels):
         with httpx.Client(base_url=url, headers=token, timeout=PATIENCE_S, trust_env=False) as site:
             eventually(lambda: Store(root / "store").current().temporal.covers)
             ask_everything(site)
-        oldest = ROOT / "tests/core/store/format-1"
-        origin, destination, *_ = json.loads((oldest / "trips.json").read_text())[0]
-        host.start(
-            "cli", "route", "--store", oldest, "--from", origin, "--to", destination
-        ).finish()
-        assert "worker" in host.start("cli", "status").finish()
+        assert "cfca" in old_store.finish()
 
         for container in services:
             container.process.terminate()
@@ -147,7 +146,7 @@ def ask_everything(site):
     commute, stops = trip(A, D), [{"node": node_id(letter)} for letter in TOWN.cells]
     assert post("route", **commute, include=["nodes", "steps", "annotations"])["nodes"][2] != C
     post("route", **commute, alternatives=2)
-    post("route", **commute, mode="exact", via=[{"node": L}])
+    post("route", **commute, mode="exact", via=[{"stop": {"node": L}}])
     post("route", origin=place("A"), destination=place("L"), arrive_by=commute["depart_at"])
     post("matrix", origins=stops, destinations=stops * 8)
     post("isochrone", origin=place("A"), durations_s=[30])

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from tests.support.deployments import compose, free_port, image, image_settings
@@ -47,6 +48,8 @@ class Container:
         kind, *words = self._check
         words = ["sh", "-c", words[0].replace("$$", "$")] if kind == "CMD-SHELL" else words
         check = subprocess.run(self._command(words), capture_output=True, **self._options)
+        if check.returncode:
+            time.sleep(0.2)  # each check costs a process
         return check.returncode == 0
 
     def _command(self, words):

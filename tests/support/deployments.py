@@ -35,7 +35,7 @@ def free_port():
 def compose(**host):
     """Return the services of all profiles, given the host's variables."""
     arguments = "--profile", "*", "config", "--format", "json"
-    settings = {"PATH": os.environ["PATH"], "HOME": os.devnull, **host}
+    settings = {"PATH": os.environ["PATH"], "HOME": "/nonexistent", **host}
     return json.loads(tool("docker-compose", *arguments, cwd=DEPLOY, env=settings))["services"]
 
 
