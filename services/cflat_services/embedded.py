@@ -42,7 +42,7 @@ def embedded_redis(port: int = 0, stop: threading.Event | None = None) -> Iterat
                 threading.Thread(target=_set_on_exit, args=(child, stop), daemon=True).start()
             yield url
             if child.poll() is not None:
-                raise UnavailableError("the embedded Redis has died, and its disruptions with it")
+                raise UnavailableError("the embedded Redis has died; start again")
         finally:
             stop_children([child])
 
