@@ -33,8 +33,8 @@ class _Lines(logging.Formatter):
     kind, role, label, process = LogFormat.TEXT, "", "", ""
 
     def format(self, record: logging.LogRecord) -> str:
-        message = _shortened(hidden(record.getMessage().rstrip()))
-        trace = _shortened(hidden(self.formatException(record.exc_info))) if record.exc_info else ""
+        message = _shown(record.getMessage().rstrip())
+        trace = _shown(self.formatException(record.exc_info)) if record.exc_info else ""
         if self.kind is LogFormat.TEXT:
             head = f"{self.formatTime(record)} {self.label}" if self.role else "cflat"
             lines = f"{head}: {message}", *(f"  | {line}" for line in trace.splitlines())
@@ -53,13 +53,15 @@ class _Lines(logging.Formatter):
 class _Strays(io.TextIOBase):
     """Takes the place of standard error, and logs each line that is printed there."""
 
-    def __init__(self, handler: logging.Handler) -> None:
-        self._handler, self._begun = handler, ""
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._begun = stream, ""
 
     def write(self, text: str) -> int:
         *lines, self._begun = (self._begun + text).split("\n")
         for line in filter(None, lines):
-            self._handler.handle(logging.LogRecord("stderr", logging.INFO, "", 0, line, (), None))
+            # Not through the handler, which tells standard error of its own failures.
+            record = logging.LogRecord("stderr", logging.INFO, "", 0, line, (), None)
+            self._stream.write(f"{_lines.format(record)}\n")
         return len(text)
 
 
@@ -83,7 +85,7 @@ def logging_for(role: str | None, kind: LogFormat = LogFormat.TEXT) -> Iterator[
             stack.callback(setattr, threading, "excepthook", threading.excepthook)
             threading.excepthook = _log_death
         if kind is LogFormat.JSON:
-            stack.enter_context(redirect_stderr(cast(TextIO, _Strays(handler))))
+            stack.enter_context(redirect_stderr(cast(TextIO, _Strays(sys.stderr))))
             if os.environ.get(VARIABLE) != kind:  # for its children
                 os.environ[VARIABLE] = kind
                 stack.callback(os.environ.pop, VARIABLE)
@@ -115,6 +117,11 @@ def _log_death(death: threading.ExceptHookArgs) -> None:
         log.error("a thread has failed", exc_info=death.exc_value)
 
 
-def _shortened(text: str) -> str:
-    half = LONGEST // 2
-    return text if len(text) <= LONGEST else f"{text[:half]} ... {text[-half:]}"
+def _shown(text: str) -> str:
+    """The first cut bounds the search for secrets. The second drops any that it has split."""
+    return _shortened(hidden(_shortened(text, 2 * LONGEST)), LONGEST)
+
+
+def _shortened(text: str, longest: int) -> str:
+    half = longest // 2
+    return text if len(text) <= longest else f"{text[:half]} ... {text[-half:]}"

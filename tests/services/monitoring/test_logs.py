@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -52,6 +53,15 @@ def test_as_text_no_message_can_pass_for_another(lines_in):
     heads = [line for line in lines_in("text") if not line.startswith("  | ")]
     assert len(heads) == 7
     assert not [line for line in heads if line.startswith(("2027-01-04 08:00:00,000", "{"))]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_log_that_cannot_be_written_stops_nothing():
+    code = "import logging\nfrom cflat_services.monitoring.logs import *\n"
+    code += "with logging_for('worker', LogFormat.JSON): logging.error('x'); print('went on')"
+    with Path("/dev/full").open("w") as full:
+        result = subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=full)
+    assert result.stdout == b"went on\n"
 
 
 @pytest.mark.parametrize(
