@@ -22,14 +22,15 @@ from cflat_services.presence import process_name
 log = logging.getLogger(__name__)
 
 GRACE_S = 5  # for requests under way at a stop
+FIRST_REQUEST_S = 1.0  # for a connection that was accepted just before a stop
 KEEP_ALIVE_S = 75  # longer than a load balancer's, so that it is the one to close
 OPEN_FILES = 65_536
 
 
 class Protocol(HttpToolsProtocol):
-    """uvicorn would keep a request's head in memory whatever its size."""
+    """uvicorn would keep a head in memory whatever its size, and drop it unread at a stop."""
 
-    _head_bytes, _is_in_head = 0, True
+    _head_bytes, _is_in_head, _is_stopping = 0, True, False
 
     def data_received(self, data: bytes) -> None:
         self._head_bytes += len(data)
@@ -46,6 +47,15 @@ class Protocol(HttpToolsProtocol):
     def on_headers_complete(self) -> None:
         super().on_headers_complete()
         self._is_in_head = False
+        if self._is_stopping:
+            super().shutdown()  # once this request is answered
+
+    def shutdown(self) -> None:
+        if self._is_in_head:  # or has never had one
+            self._is_stopping = True
+            self.loop.call_later(FIRST_REQUEST_S, super().shutdown)
+        else:
+            super().shutdown()
 
     def send_400_response(self, msg: str) -> None:
         if len(getattr(self, "url", b"")) > limits.MAX_URL_BYTES:

@@ -91,8 +91,9 @@ TRAFFIC_UNSAVED = _gauge(
 )
 WATCHED_TRIPS = _gauge("cflat_watched_trips", "As the watcher in charge has them")
 
+JOB_OUTCOMES = "done", "failed", "late", "discarded", "given_back"
 JOBS = _counter(
-    "cflat_jobs_total", "Jobs that a builder took", kind=JOB_KINDS, outcome=("done", "failed")
+    "cflat_jobs_total", "Jobs that a builder took", kind=JOB_KINDS, outcome=JOB_OUTCOMES
 )
 LANDMARKS_BEHIND = _gauge("cflat_landmarks_behind", "Those whose summaries lag the traffic")
 

@@ -127,7 +127,7 @@ def test_one_scrape_of_serve_has_every_metric_and_nothing_shows_a_secret(
 
         def counted():
             found = Scrape(get(port, "/metrics").text)
-            rising = "audit_error_ratio_count", "feed_stale"
+            rising = "audit_error_ratio_count", "disruption_delay_seconds_count", "feed_stale"
             is_done = found.total("cflat_requests_total") == 3
             return is_done and all(found.total(f"cflat_{name}") for name in rising) and found
 
