@@ -65,6 +65,12 @@ class Fleet:
     def __len__(self) -> int:
         return len(self._watches)
 
+    def __contains__(self, key: Key) -> bool:
+        return key in self._watches
+
+    def __getitem__(self, key: Key) -> Watch:
+        return self._watches[key]
+
     @property
     def backlog(self) -> int:
         return len(self._to_review) + len(self._to_survey)

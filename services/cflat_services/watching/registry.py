@@ -5,7 +5,7 @@ each ends, and a set of *news* names those that the watcher has yet to read. Eve
 script, together with the reply that it goes with.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from redis.client import Pipeline
@@ -18,6 +18,7 @@ from cflat_services.messages import to_json
 from cflat_services.watching.watch import Key, Watch, reply_to_of
 
 MAX_TRIPS = 50_000
+PUT_BACK_AT_ONCE = 512
 OVERTAKEN_TTL_S = 3600  # how long a message outranks an earlier one that a worker still holds
 
 _PRELUDE = f"""{IS_FULL}
@@ -71,9 +72,13 @@ end
 
 -- These two bound the keys while no watcher runs. One that finds its name gone reads everything.
 expire(present_s, 2)
-if redis.call('SCARD', news) > 2 * most then redis.call('DEL', news, watcher) end
+if redis.call('SCARD', news) > 2 * most then
+    redis.call('DEL', news)
+    redis.call('SET', watcher, '')
+end
 
-if forget(trip) then redis.call('SADD', news, trip) end
+-- A Redis that names no watcher may have lost the trip, and a watcher may be about to put it back.
+if forget(trip) or redis.call('EXISTS', watcher) == 0 then redis.call('SADD', news, trip) end
 if record == '' then
     return send(reply, {REPLY_TTL_S})
 elseif redis.call('ZCARD', ends) >= tonumber(most) then
@@ -98,6 +103,15 @@ else
     redis.call('ZADD', ends, ends_s, trip)
 end
 if update ~= '' then send(update, ttl_s) end
+"""
+
+_PUT_BACK = f"""{_PRELUDE}
+local trip, entry, record, ends_s = unpack(ARGV)
+if redis.call('EXISTS', watcher) == 0 and redis.call('SISMEMBER', news, trip) == 0
+        and redis.call('HSETNX', entries, trip, entry) == 1 then
+    redis.call('HSET', records, trip, record)
+    redis.call('ZADD', ends, ends_s, trip)
+end
 """
 
 _TAKE_NEWS = f"""{_PRELUDE}
@@ -157,6 +171,21 @@ class Registry:
         keys = self._keys_for(key)
         arguments = key, entry, watcher, *_stored(watch, present_s)
         pipe.eval(_REVISE, len(keys), *keys, *arguments, to_json(update) if update else "")
+
+    def put_back(self, trips: Mapping[Key, tuple[bytes, Watch]]) -> None:
+        """Store trips that Redis has lost, unless their apps have spoken since.
+
+        That works only while Redis names no watcher, since until then every message is news.
+        """
+        pipe = self._redis.pipeline(transaction=False)
+        for key, (entry, watch) in trips.items():
+            arguments = key, entry, watch.to_bytes(), watch.ends_s
+            pipe.eval(
+                _PUT_BACK, len(self._shared) + 1, *self._shared, self._keys.watcher, *arguments
+            )
+            if len(pipe) == PUT_BACK_AT_ONCE:
+                pipe.execute()
+        pipe.execute()
 
     def take_news(self, watcher: str, most: int, present_s: float) -> list[Key]:
         """Drop trips that have ended. Return some that are new, replaced or gone.

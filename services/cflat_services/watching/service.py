@@ -42,6 +42,8 @@ class Watcher(Service):
         self._pins, self._is_run = Pins(store, bus.keys.prefix), False
         self._opened = lru_cache(1)(partial(load_network, store))
         self._store_fault: tuple[float, StoreError] | None = None
+        self._entries: dict[Key, bytes] = {}
+        self._fleet: Fleet
         self.join()
         warm_up(self._now.engine)
 
@@ -52,10 +54,19 @@ class Watcher(Service):
             super().run(stop)
 
     def join(self) -> None:
-        """Forget all, since after a fault nobody knows which writes have reached Redis."""
+        """Forget all, since after a fault nobody knows which writes have reached Redis.
+
+        But first put the trips back if Redis has lost everything, as it has if it names no watcher.
+        """
+        if self._entries and not self.bus.redis.exists(self.bus.keys.watcher):
+            log.warning("Redis has lost the watched trips; putting back %d", len(self._entries))
+            entries = self._entries.items()
+            self._registry.put_back(
+                {key: (entry, self._fleet[key]) for key, entry in entries if key in self._fleet}
+            )
         engine, traffic = self._now.engine, self._now.traffic.version
         self._fleet = Fleet(engine, traffic, self._open_network, self._charge.attempt)
-        self._entries: dict[Key, bytes] = {}
+        self._entries = {}
         self._unread: list[Key] | None = None  # of the trips that were there when it took charge
         self._count()
 

@@ -1,10 +1,12 @@
 import json
 import shutil
+import threading
 from functools import partial
 
 import pytest
 
 from cflat.store.store import Store
+from cflat_services.consumer import Consumer
 from tests.support.system import closure
 
 
@@ -79,3 +81,19 @@ def test_a_reports_text_cannot_steer_the_terminal(system, listing, options):
     out = listing(*options).out
     assert out.count("{0}\\") == 4
     assert all(line.isprintable() for line in out.split("\n"))
+
+
+def test_what_is_all_lifted_does_not_come_back_from_the_store(system, listing):
+    system.report(closure([1, 2, 3]))
+    system.report({"source": "probes", "speeds": [[1, 2, 5]]})
+    system.redis.flushall()
+    stop = threading.Event()
+    running = threading.Thread(target=system.start(Consumer).run, args=[stop], daemon=True)
+    running.start()
+    lifted = listing("--lift-all")
+    stop.set()
+    running.join()
+    assert (lifted.err, lifted.out[:15]) == ("lifted 2\n", "0 disruption(s)")
+    system.redis.flushall()
+    system.start(Consumer).step()
+    assert listing().out.startswith("0 disruption(s)")

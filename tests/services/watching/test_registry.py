@@ -171,15 +171,18 @@ def test_a_second_watcher_stands_by_until_the_first_is_gone(town):
     assert len(town.updates()) == 1
 
 
-def test_a_watcher_carries_on_after_redis_has_lost_its_data(town):
-    town.watch("A", "D", id="lost")
+def test_a_watcher_puts_back_the_trips_that_redis_has_lost(town):
+    for name in ("lost", "cancelled", "moved"):
+        town.watch("A", "D", id=name)
     town.redis.flushall()
     town.worker.join()
     town.consumer.join()
+    town.ask({"id": "cancelled", "cancel": True})
+    town.ask(town.request("G", "H", id="moved"))
     town.watch("A", "D", id="new")
     town.close("BC")
-    assert [update["id"] for update in town.updates()] == ["new"]
-    assert town.watcher.facts()["trips"] == 1
+    assert sorted(update["id"] for update in town.updates()) == ["lost", "new"]
+    assert town.watcher.facts()["trips"] == town.redis.hlen("cflat:watch:records") == 3
 
 
 def test_a_fault_of_ours_ends_only_its_own_watch(town, monkeypatch):
