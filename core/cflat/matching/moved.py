@@ -17,7 +17,7 @@ from cflat.network.network import Network
 
 SAME_PLACE_M = 1.0
 LEAST_COSINE = 0.8  # of the angle between a segment and one that runs along it
-STEP_M, MOST_STEPS, STEPS_AT_ONCE = 4.0, 250, 2000
+STEP_M, MOST_STEPS, STEPS_AT_ONCE = 4.0, 250, 10_000
 ENOUGH_OVERLAP_M = 25.0  # or else half of the shorter segment
 MANY = 1000  # segments, from which it pays to sort the network's nodes by their places
 
@@ -49,7 +49,9 @@ def find_again(network: Network, tails: Array, heads: Array, degrees: Array) -> 
     if len(rows := missing()) >= MANY:
         parts.append(_between(network, rows, *_nodes_at(network, degrees[rows]).T))
     if len(rows := missing()):
-        parts.append(_along(network, plane, rows, old[rows]))
+        turns = np.cumsum(_step_counts(old[rows])) // STEPS_AT_ONCE
+        for some in np.split(rows, 1 + np.flatnonzero(np.diff(turns))):
+            parts.append(_along(network, plane, some, old[some]))
     is_near = (moved_m <= tolerance(network).line_m) & _are_aligned(new, old[by_id.row])
     parts.append(_only(by_id, is_near & np.isin(by_id.row, missing())))
     return _in_order(Found(*map(np.concatenate, zip(*parts, strict=True))))
@@ -76,35 +78,31 @@ def _nodes_at(network: Network, degrees: Array) -> Array:
 
 def _along(network: Network, plane: Plane, rows: Array, old: Array) -> Found:
     """Walk each segment in steps, and give each step to the nearest arc that goes its way."""
-    lengths_m = abs(old[:, 1] - old[:, 0])
-    counts = np.ceil(lengths_m / STEP_M).clip(1, MOST_STEPS).astype(np.int64)
-    owner = np.repeat(np.arange(len(old)), counts)
-    shares = (np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner] + 0.5) / counts[owner]
-    points = old[owner, 0] + shares * (old[owner, 1] - old[owner, 0])
-    arcs = np.full(len(points), NO_ARC, np.int64)
-    for first in range(0, len(points), STEPS_AT_ONCE):
-        some = slice(first, first + STEPS_AT_ONCE)
-        arcs[some] = _nearest(network, plane, points[some], old[owner[some]])
+    within_m, counts = tolerance(network).usual_m, _step_counts(old)
+    near = segments_around(network, plane, old[:, 0], old[:, 1], within_m).each_way()
+    is_aligned = _are_aligned(np.column_stack([near.start, near.end]), old[near.query])
+    near = near.only(is_aligned & (near.arc != NO_ARC))
 
-    pairs, steps = np.unique((owner << 32 | arcs)[arcs != NO_ARC], return_counts=True)
-    at, arcs = pairs >> 32, pairs & 0xFFFFFFFF
-    overlap_m = steps * (lengths_m / counts)[at]
-    shorter_m = np.minimum(lengths_m[at], abs(np.diff(_ends(network, plane, arcs)))[:, 0])
-    is_enough = overlap_m >= np.minimum(shorter_m / 2, ENOUGH_OVERLAP_M)
-    return _only(Found(rows[at], arcs, steps.astype(float)), is_enough)
+    # Each of those arcs against each step of its segment
+    repeats = counts[near.query]
+    pair = np.repeat(np.arange(len(repeats)), repeats)
+    at, step = near.query[pair], np.arange(len(pair)) - (np.cumsum(repeats) - repeats)[pair]
+    points = old[at, 0] + (step + 0.5) / counts[at] * (old[at, 1] - old[at, 0])
+    share, away_m = foot(points, near.start[pair], near.end[pair])
+    fitting = np.flatnonzero((away_m <= within_m) & (share > 0) & (share < 1))
+    fitting = fitting[np.argsort(away_m[fitting], kind="stable")]
+    nearest = fitting[np.unique((at * MOST_STEPS + step)[fitting], return_index=True)[1]]
+
+    steps = np.bincount(pair[nearest], minlength=len(repeats))
+    lengths_m = abs(old[:, 1] - old[:, 0])[near.query]
+    shorter_m = np.minimum(lengths_m, abs(near.end - near.start))
+    is_enough = steps * lengths_m / repeats >= np.minimum(shorter_m / 2, ENOUGH_OVERLAP_M)
+    return _only(Found(rows[near.query], near.arc.astype(np.int64), steps * 1.0), is_enough)
 
 
-def _nearest(network: Network, plane: Plane, points: Array, old: Array) -> Array:
-    within_m = tolerance(network).usual_m
-    near = segments_around(network, plane, points, points, within_m).each_way()
-    share, away_m = foot(points[near.query], near.start, near.end)
-    fits = (near.arc != NO_ARC) & (away_m <= within_m) & (share > 0) & (share < 1)
-    fits &= _are_aligned(np.column_stack([near.start, near.end]), old[near.query])
-    near = near.only(np.flatnonzero(fits)[np.argsort(away_m[fits], kind="stable")])
-    queries, nearest = np.unique(near.query, return_index=True)
-    arcs = np.full(len(points), NO_ARC, np.int64)
-    arcs[queries] = near.arc[nearest]
-    return arcs
+def _step_counts(segments: Array) -> Array:
+    lengths_m = abs(segments[:, 1] - segments[:, 0])
+    return np.ceil(lengths_m / STEP_M).clip(1, MOST_STEPS).astype(np.int64)
 
 
 def _ends(network: Network, plane: Plane, arcs: Array) -> Array:
