@@ -14,6 +14,7 @@ from cflat.jit import Array
 from cflat.network.roads import Roads
 
 ENDS = ("from", "to")
+MAX_LENGTH_M = 10**9
 
 
 def parse_edges(path: Path, text: str, nodes: Nodes | None) -> Roads:
@@ -83,4 +84,7 @@ def _lengths(table: Table, length_m: Array) -> Array:
     if not valid.all():
         row = int(valid.argmin())
         raise table.error(row, f"length_m is {length_m[row]:g}; give metres, finite and 0 or more")
+    if length_m.max() > MAX_LENGTH_M:
+        problem = f"length_m is {length_m.max():g}, above the limit of {MAX_LENGTH_M:,} m"
+        raise table.error(int(length_m.argmax()), f"{problem}; give metres")
     return length_m.copy()

@@ -47,6 +47,7 @@ class Layout(NamedTuple):
 
 
 class Header(NamedTuple):
+    source: Source
     line: int  # the rows start below it
     separator: str
     titles: list[str]  # as written, without the empty ones at the end
@@ -74,7 +75,7 @@ def find_header(source: Source, text: str, layout: Layout) -> Header:
             names = layout.names(titles)
             if any(set(form) <= set(names) for form in layout.forms):
                 _report_lines_above(source, above)
-                return Header(line, separator, titles, names)
+                return Header(source, line, separator, titles, names)
         if not _BLANK_LINE.fullmatch(content):
             above[line] = content.strip()
     if layout.unnamed and (header := _unwritten_header(source, above, separators, layout)):
@@ -99,7 +100,7 @@ def _unwritten_header(
                 width = max(len(_split(row, separator)) for n, row in seen.items() if n >= line)
                 roomy = (u for u in layout.unnamed if width <= len(u.names) + u.spare_cells)
                 names, spare_cells = next(roomy, layout.unnamed[-1])
-                return Header(line - 1, separator, [*names], [*names], False, spare_cells)
+                return Header(source, line - 1, separator, [*names], [*names], False, spare_cells)
             if known & {*layout.names(cells)}:
                 return None
     return None

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from cflat.errors import InputError
 from cflat.importers.header import Header
-from cflat.importers.text import Source, quoted
+from cflat.importers.text import Source, malformed, quoted
 
 Array = NDArray[Any]  # as in cflat.jit, which would load numba
 
@@ -28,6 +28,10 @@ PACKED_ROWS = 512
 # Limits on what is held back for the next batch
 MAX_LINES_IN_ROW = 100
 MAX_LINE_CHARACTERS = 2**24
+# Short rows are padded, and the lines below an unclosed quote are read again. A table is given up
+# once that work passes so many times its size, and some allowance.
+MAX_CELLS_PER_CHARACTER, SPARE_CELLS = 4, 2**22
+MAX_READINGS, SPARE_LINES = 10, 10**5
 
 
 class Row(NamedTuple):
@@ -78,7 +82,14 @@ class Rows:
         starts: list[int] = []
         packs: list[Array] = [np.empty((0, len(self._header.titles)), np.dtypes.StringDType())]
         rows = _split_rows(self._lines, self._first_line, self._header)
+        most_cells = SPARE_CELLS + MAX_CELLS_PER_CHARACTER * sum(map(len, self._lines))
+        width = len(self._header.titles)
         while pack := list(islice(rows, PACKED_ROWS)):
+            if (len(starts) + len(pack)) * width > most_cells:
+                problem = f"most rows up to here have far fewer cells than the {width:,} columns"
+                raise malformed(
+                    self._header.source, pack[-1].line, f"{problem}; check the separator"
+                )
             lines, cells, faults = zip(*pack, strict=True)
             self.faults |= {row: fault for row, fault in enumerate(faults, len(starts)) if fault}
             starts += lines
@@ -132,7 +143,7 @@ def _split_rows(lines: list[str], first_line: int, header: Header) -> Iterator[R
     padding = re.compile(rf'" +(?=[{re.escape(header.separator)}\r\n]|\Z)')
     lines = [padding.sub('"', line) if '" ' in line else line for line in lines]
     width = len(header.titles)
-    done = 0
+    done, lines_left = 0, SPARE_LINES + MAX_READINGS * len(lines)
     while done < len(lines):
         start, rest = done, (lines[index] for index in range(done, len(lines)))
         reader = csv.reader(rest, delimiter=header.separator, skipinitialspace=True, strict=True)
@@ -143,6 +154,10 @@ def _split_rows(lines: list[str], first_line: int, header: Header) -> Iterator[R
                     yield Row(line, cells) if len(cells) == width else _fit(line, cells, header)
         except csv.Error as error:
             # An unclosed quote swallows the lines below it, so they are read again.
+            lines_left -= start + reader.line_num - done
+            if lines_left < 0:
+                problem = "row after row up to here has a quote that is never closed"
+                raise malformed(header.source, first_line + done, f"{problem}; mend them") from None
             fault = f"the row is malformed ({error}); check its quotes"
             yield Row(first_line + done, [""] * width, fault)
             done += 1

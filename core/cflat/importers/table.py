@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 Value = TypeVar("Value")
 
 NO_ID = spelling.MIN_ID
+MAX_LINES = 2**31 - 1
 
 
 def read_table(path: Path, layout: Layout | Sequence[str], *, lenient: bool = False) -> "Table":
@@ -49,12 +50,14 @@ def parse_table(
 
 
 def read_batches(path: Path, layout: Layout) -> Iterator["Table"]:
-    """Yield a file of any size as lenient tables of a few megabytes, none of them empty."""
+    """Yield a large file as lenient tables of a few megabytes, none of them empty."""
     batches = line_batches(path, read_blocks(path))
     opening = next(batches, [])
     header = find_header(path, "".join(opening), layout)
     first_line, row_count = header.line + 1, 0
     for lines in chain([opening[header.line :]], batches):
+        if first_line + len(lines) > MAX_LINES:
+            raise InputError(f"{path}: it has over {MAX_LINES:,} lines; split it into several")
         table = Table(path, header, Rows(lines, first_line, header), lenient=True)
         first_line, row_count = first_line + len(lines), row_count + len(table)
         if len(table):

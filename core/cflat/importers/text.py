@@ -2,8 +2,9 @@
 
 import codecs
 import io
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -11,10 +12,10 @@ from typing import BinaryIO
 
 from cflat.errors import InputError
 from cflat.importers.compression import DAMAGE, unpacked_chunks
+from cflat.importers.limits import MAX_EXPANSION, Limit
 
 Source = Path | str  # what a message calls the input
 
-MAX_BYTES = 2**30
 OPENING_BYTES = 4096
 BLOCK_BYTES = 2**21
 
@@ -32,31 +33,37 @@ _AS_WINDOWS_1252 = "cflat.windows-1252"
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: Limit | None = None) -> str:
     """Return a file's text, with its line ends as they are. A binary file is refused."""
-    return _text(path, read_bytes(path))
+    return _text(path, read_bytes(path, limit))
 
 
 def read_stream(stream: BinaryIO, source: Source = "standard input") -> str:
     """Return all that an open stream holds, as `read_text` would from a file."""
     with _explained(source):
-        return _text(source, _unpacked(source, stream))
+        return _text(source, joined(unpacked_chunks(stream, Limit(source).check)))
 
 
 def read_blocks(path: Path) -> Iterator[str]:
-    """Yield the text of a file of any size, in blocks that may end anywhere."""
+    """Yield the text of a file that may be too large to hold, in blocks that may end anywhere."""
     with _explained(path), path.open("rb") as file:
-        blocks = _gathered(unpacked_chunks(file))
+        blocks = _gathered(_chunks_of(file, Limit(path, is_streamed=True)))
         opening = next(blocks)
         _refuse_binary(path, opening)
         yield from codecs.iterdecode(chain([opening], blocks), *_codec(opening))
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: Limit | None = None) -> bytes:
     """Return a file's content, decompressed."""
     with _explained(path), path.open("rb") as file:
-        _check_size(path, path.stat().st_size)
-        return _unpacked(path, file)
+        return joined(_chunks_of(file, limit or Limit(path)))
+
+
+def joined(chunks: Iterable[bytes]) -> bytes:
+    """Unlike `bytes.join`, this never holds the content twice."""
+    content = io.BytesIO()
+    content.writelines(chunks)
+    return content.getvalue()
 
 
 def decode(data: bytes) -> str:
@@ -94,12 +101,18 @@ def _explained(source: Source) -> Iterator[None]:
         raise InputError(f"{source}: the compressed data is {state}; copy the file again") from None
 
 
-def _unpacked(source: Source, file: BinaryIO) -> bytes:
-    content = io.BytesIO()
-    for chunk in unpacked_chunks(file):
-        _check_size(source, content.tell() + len(chunk))
-        content.write(chunk)
-    return content.getvalue()
+def _chunks_of(file: BinaryIO, limit: Limit) -> Iterator[bytes]:
+    """Refuse what can be told to be too large before any of it is held or parsed."""
+    if size_bytes := file.seekable() and os.fstat(file.fileno()).st_size:
+        limit.check(size_bytes)
+        # A trial run, which for all but a suspect of a file is over after its first chunk
+        start, unpacked_bytes = file.tell(), 0
+        for chunk in unpacked_chunks(file, limit.check):
+            unpacked_bytes += len(chunk)
+            if 0 < unpacked_bytes <= MAX_EXPANSION * file.tell():
+                break
+        file.seek(start)
+    return unpacked_chunks(file, limit.check)
 
 
 def _gathered(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -144,14 +157,6 @@ def _refuse_binary(source: Source, data: bytes) -> None:
         raise InputError(
             f"{source}: {kind} is not a format that is read; "
             "give a text file, plain or compressed with gzip, xz or zstd"
-        )
-
-
-def _check_size(source: Source, size_bytes: int) -> None:
-    if size_bytes > MAX_BYTES:
-        raise InputError(
-            f"{source}: the content is above the limit of {MAX_BYTES / 2**30:g} GiB, "
-            "decompressed; use a smaller extract"
         )
 
 

@@ -133,7 +133,7 @@ class _File:
             return self._error(
                 start, f"{self._quote(start)} starts no whole arc; is the file cut off?"
             )
-        k = self.values[start + 2]
+        k = self.values.item(start + 2)
         if not (k >= 1 and k.is_integer()):
             return self._error(
                 start,
@@ -142,7 +142,7 @@ class _File:
         found = self.words.count_on_line(self.words.line(start))
         return self._error(
             start,
-            f"{self._arc(start)} has k = {k:.0f} and so needs {ARC_WORDS + 2 * k:.0f} numbers, "
+            f"{self._arc(start)} has k = {k:.15g} and so needs {ARC_WORDS + 2 * k:.15g} numbers, "
             f"but its line has {found}; correct the line, unless the file is cut off",
         )
 

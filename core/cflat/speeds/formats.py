@@ -118,7 +118,7 @@ def read_readings(table: Table, file_format: Format, report: Report) -> Readings
 
 def parse_days(text: str) -> int:
     """Return a bit for each day in `mon`, `mon-fri`, `weekend`, `sat, sun` and the like."""
-    text = re.sub(r"\s*[-\u2013\u2014]\s*|\s+to\s+", "-", text.casefold())
+    text = re.sub(r" ?[-\u2013\u2014] ?| to ", "-", " ".join(text.casefold().split()))
     days = 0
     try:
         for part in re.split(r"[\s,;/+&]+", text):

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 from cflat.errors import InputError
+from cflat.importers.limits import Limit, most_bytes
 from cflat.importers.text import read_bytes, read_stream
 from cflat.network.clock import now_s
 from cflat_schemas import Disruption, Receipt, Reply
@@ -51,15 +52,15 @@ def read_batch(path: Path, today: Callable[[], date]) -> Batch:
 
         if looks_like_table(opening):
             source = "standard input" if path == STANDARD_INPUT else path
-            text = read_stream(io.BytesIO(b"".join([first, *chunks])), source)
+            text = read_stream(io.BytesIO(_whole(chain([first], chunks))), source)
             return Batch(_in_runs(read_trips(source, text, today)), is_table=True)
     if path == STANDARD_INPUT and (is_utf_16(first) or not is_line_by_line(opening)):
-        first += b"".join(chunks)
+        first = _whole(chain([first], chunks))
     return Batch(_requests(path, map(text_of, chain([first], chunks))), is_table=False)
 
 
 def read_whole(path: Path) -> bytes:
-    return b"".join(_chunks(path))
+    return _whole(_chunks(path)) if path == STANDARD_INPUT else read_bytes(path)
 
 
 def read_disruptions(path: Path, content: bytes, context: "Context") -> "Reading":
@@ -145,4 +146,16 @@ def _chunks(path: Path) -> Iterator[bytes]:
         yield read_stream(source).encode()
         return
     while chunk := source.read1(READ_BYTES):
-        yield chunk if chunk.endswith(b"\n") else chunk + source.readline()
+        if not chunk.endswith(b"\n"):
+            chunk += source.readline(most_bytes())
+            Limit("a line of standard input").check(len(chunk))
+        yield chunk
+
+
+def _whole(chunks: Iterable[bytes]) -> bytes:
+    """Only standard input can be too long here, as a file has been checked."""
+    content, limit = io.BytesIO(), Limit("standard input")
+    for chunk in chunks:
+        limit.check(content.tell() + len(chunk))
+        content.write(chunk)
+    return content.getvalue()

@@ -4,10 +4,13 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import date
 from functools import partial
 from itertools import product
 from typing import Any
+
+from pydantic import ValidationError
 
 from cflat.errors import InputError
 from cflat.importers import spelling
@@ -98,7 +101,9 @@ def read_trips(
                 raise InputError(table.faults[row])
             return parse_request(json.dumps(_fields(cells)).encode())
         except InputError as error:
-            return refusal(cells.get("id"), error)
+            with suppress(ValidationError):  # the id may be too long for a reply
+                return refusal(cells.get("id"), error)
+            return refusal(None, error)
 
     return ((table.line(row), trip(row)) for row in range(len(table)))
 

@@ -13,6 +13,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     ValidationInfo,
     model_validator,
 )
@@ -22,6 +23,7 @@ from cflat.importers.text import quoted
 from cflat_schemas import LatLon, Line, Spot
 
 KMH_PER_MPH = 1.609344
+MAX_TEXT_CHARACTERS = 20_000  # of a field that is searched for phrases
 HEADINGS_DEG = {"northbound": 0, "eastbound": 90, "southbound": 180, "westbound": 270}
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
@@ -56,7 +58,9 @@ def parse_moment(text: str, *, day_first: bool | None = None) -> datetime:
             return datetime.fromtimestamp(int(unix[1]), UTC)
         if text[4:5] == "-":
             with suppress(ValueError):
-                return datetime.fromisoformat(re.sub(r"\s*UTC$", "Z", text.upper()))
+                return datetime.fromisoformat(
+                    re.sub(r" ?UTC$", "Z", " ".join(text.upper().split()))
+                )
         if parts := _DATE_THEN_TIME.fullmatch(text):
             day_first = True if text[parts.end(1)] == "." else day_first  # as in 04.01.2027
             time_s = parse_time_of_day(parts[4] or "00:00")
@@ -123,7 +127,7 @@ def _number(value: object) -> object:
 Time = Annotated[datetime, BeforeValidator(_moment)]
 Stamp = Annotated[datetime | None, BeforeValidator(_stamp)]
 Number = Annotated[float, BeforeValidator(_number)]
-Text = Annotated[str, AfterValidator(plain)]
+Text = Annotated[str, Field(max_length=MAX_TEXT_CHARACTERS), AfterValidator(plain)]
 Word = Annotated[str, AfterValidator(folded)]
 Direction = Annotated[Word, AfterValidator(lambda word: _SHORT_DIRECTIONS.get(word, word))]
 

@@ -17,6 +17,7 @@ import httpx
 
 from cflat.errors import CflatError, InputError
 from cflat.importers.compression import DAMAGE, unpacked_chunks
+from cflat.importers.text import joined
 from cflat_services.feeds.address import Address
 
 CONNECT_TIMEOUT_S = 10.0
@@ -58,17 +59,13 @@ class Origin(ABC):
         return text
 
     def _unpacked(self, file: BinaryIO) -> bytes:
-        content = bytearray()
         try:
-            for chunk in unpacked_chunks(file):
-                self._check_size(len(content) + len(chunk))
-                content += chunk
+            return joined(unpacked_chunks(file, self._check_size))
         except (EOFError, *DAMAGE):
             raise PollError(f"{self.name}: the compressed data is cut off or corrupt") from None
-        return bytes(content)
 
-    def _check_size(self, size_bytes: int) -> None:
-        if size_bytes > self.limits.max_bytes:
+    def _check_size(self, *sizes_bytes: int) -> None:
+        if max(sizes_bytes) > self.limits.max_bytes:
             limit_mb = self.limits.max_bytes / 1e6
             raise PollError(f"{self.name}: the content is above {limit_mb:g} MB; raise --max-mb")
 

@@ -17,13 +17,16 @@ from cflat_services.text.terminal import say
 TITLE_LINES = 100
 # Python's parser finds a sound message's end quickly, but its errors cost all the text before them.
 WINDOW_CHARACTERS = 2048
+MAX_DEPTH = 32  # so that a run of cut-off messages is not read to its end for each
 CUT_OFF = "the array that opens here is never closed; the file may be cut off"
 
 _DECODER = json.JSONDecoder()
 
 # A string ends with its line, so that a missing quote spoils no other.
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
-_COMMENT = r"(?://|#|```)[^\n]*+|/\*(?s:.*?)\*/"
+# A comment holds few openings of others, or each that is never closed would cost the whole text.
+_INSIDE = r"(?:[^*/]|\*(?!/)|/(?!\*))*+"
+_COMMENT = rf"(?://|#|```)[^\n]*+|/\*{_INSIDE}(?:/{_INSIDE}){{0,8}}+\*/"
 
 _GAP = re.compile(r"[\s,\ufeff]*")
 _COMMENT_HERE = re.compile(_COMMENT)
@@ -176,6 +179,8 @@ def _object_end(text: str, start: int) -> int | None:
             return None
         if mark in ("{", "["):
             opened.append(mark)
+            if len(opened) > MAX_DEPTH:
+                return None
         elif mark in ("}", "]"):
             opened.pop()
             if not opened:

@@ -55,7 +55,7 @@ def test_a_corrupt_stream_is_refused(write, refusal, compress, whole_streams):
 
 @pytest.mark.parametrize("compress", [bytes, gzip.compress, lzma.compress, zstandard.compress])
 def test_the_size_limit_counts_decompressed_bytes(write, refusal, monkeypatch, compress):
-    monkeypatch.setattr(text, "MAX_BYTES", 1000)
+    monkeypatch.setenv("CFLAT_MAX_FILE_MB", "0.001")
     assert len(read_bytes(write(compress(b"1" * 1000)))) == 1000
     assert "above the limit" in refusal(read_bytes, write(compress(b"1" * 1001)))
 

@@ -17,7 +17,11 @@ from pydantic import (
 )
 
 from cflat.errors import InputError
-from cflat.importers.text import quoted, read_text
+from cflat.importers.limits import Limit
+from cflat.importers.text import malformed, quoted, read_text
+
+MAX_BYTES = 2**18
+MAX_DOTS = 200  # on a line: the parser's memory grows with the square of a dotted key's length
 
 _REMEDY = "`cflat profile` prints one to start from"
 
@@ -105,17 +109,25 @@ def default_profile_text() -> str:
 
 def read_profile(path: Path | None) -> Profile:
     """Read a user's profile, or else the default one."""
-    text = default_profile_text() if path is None else read_text(path)
+    text = read_text(path, Limit(path, whole_bytes=MAX_BYTES)) if path else default_profile_text()
     if not text.strip():
         raise InputError(f"{path}: the profile is empty; {_REMEDY}")
     # TOML has neither bare CRs nor the no-break spaces that come with text from a web page.
     text = re.sub(r"\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
+    for line, content in enumerate(text.split("\n"), 1):
+        if content.count(".") > MAX_DOTS and not content.lstrip().startswith("#"):
+            raise malformed(str(path), line, f"the line has over {MAX_DOTS} dots; split it up")
     try:
         return Profile.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: the profile is not valid TOML: {error}; {_REMEDY}") from None
+        raise InputError(
+            f"{path}: the profile is not valid TOML: {error!s:.200}; {_REMEDY}"
+        ) from None
     except ValidationError as error:
         raise InputError(f"{path}: {_first_problem(error)}") from None
+    except (ValueError, RecursionError):
+        problem = "the profile is nested too deeply, or holds an endless number"
+        raise InputError(f"{path}: {problem}; {_REMEDY}") from None
 
 
 def _first_problem(error: ValidationError) -> str:
@@ -128,6 +140,7 @@ def _first_problem(error: ValidationError) -> str:
             remedy = f"write {meant[0]}" if meant else _REMEDY
             return f"{quoted(key)} is not a key of a profile; {remedy}"
     key, problem = next(iter(problems.items()))
+    key = repr(key[:100])[1:-1]  # it may be any text
     if key in missing:
         return f"{key} is missing from the profile; {_REMEDY}"
     if problem["type"] in ("model_type", "dict_type"):
@@ -135,4 +148,7 @@ def _first_problem(error: ValidationError) -> str:
     demand = re.sub(r"^(Input|Value error,|Dictionary) ", "", problem["msg"])
     if problem["type"] == "float_type" and isinstance(problem["input"], str):
         demand = "should be a number, without quotes or a unit"
-    return f"{key} is {quoted(str(problem['input']))}, but {demand}"
+    try:
+        return f"{key} is {quoted(str(problem['input']))}, but {demand}"
+    except (ValueError, RecursionError):  # Python won't write out an endless number or nesting
+        return f"{key} {demand}"

@@ -16,6 +16,8 @@ from cflat.importers.osm.values import Tags
 from cflat.jit import Array
 from cflat.network.roads import OFF_MAP, Restriction
 
+MAX_MEMBERS = 100  # each `from` is tried with each `to`, and each `via` with the others
+
 # Why a relation is left out, as the notes put it after a count
 _FOR_OTHERS = "not for cars"
 _UNKNOWN_KIND = "of a kind that isn't read"
@@ -23,6 +25,7 @@ _INCOMPLETE = "without a from, a via or a to"
 _AMBIGUOUS = "ambiguous"
 _OFF_THE_ROADS = "off the map's car roads"
 _DISJOINT = "with members that don't meet"
+_TOO_LARGE = f"with over {MAX_MEMBERS} members"
 
 _HOURS_KEYS = ("hour_on", "day_on", "date_on", "time")  # from before conditional tags
 
@@ -111,8 +114,10 @@ def _is_turn(kind: str) -> bool:
 
 
 def _turns(relation: Element, kind: str, ways: Mapping[int, Element], rules: Rules) -> list[_Turn]:
-    ids = defaultdict(list)
-    for member in dict.fromkeys(relation.members()):
+    ids, members = defaultdict(list), dict.fromkeys(relation.members())
+    if len(members) > MAX_MEMBERS:
+        raise _UnusableError(_TOO_LARGE)
+    for member in members:
         ids[member.kind, member.role].append(member.id)
     sources, targets = ids["w", "from"], ids["w", "to"]
     via_nodes, via_ways = ids["n", "via"], ids["w", "via"]

@@ -10,6 +10,7 @@ from cflat.importers.osm.values import Tags
 from cflat.network.ways import Trait
 
 DIRECTIONS = ("forward", "backward")
+SLOWEST_KMH = 0.1
 
 # The directions that a value of `oneway` leaves open. An alternating road changes over within
 # minutes, and a reversible one at hours that the map doesn't give.
@@ -190,7 +191,7 @@ class Rules:
             caps.append(profile.by_permission_kmh[road_class])
         elif not limit_kmh:
             caps.append(profile.roads_kmh[road_class])
-        return min(caps)
+        return min(caps) and max(min(caps), SLOWEST_KMH)  # 0 closes the road
 
     def _limit_keys(self, direction: str) -> list[str]:
         stems = [*(f"maxspeed:{mode}" for mode in self._modes), "maxspeed"]

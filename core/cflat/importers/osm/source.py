@@ -1,21 +1,25 @@
 """Which files are OpenStreetMap, and what osmium needs in order to read them as they come."""
 
 import bz2
+import io
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from cflat.errors import InputError
 from cflat.importers.compression import DAMAGE, unpacked_chunks
-from cflat.importers.text import MAX_BYTES, OPENING_BYTES, decode, quoted, read_bytes
+from cflat.importers.limits import Limit
+from cflat.importers.osm.blocks import check_unpacked_size
+from cflat.importers.text import BLOCK_BYTES, OPENING_BYTES, decode, joined, quoted, read_bytes
 
 _PBF = re.compile(rb"(?s).{6}OSMHeader")
 _BZIP2 = re.compile(rb"BZh\d1AY")
 _XML_ROOT = re.compile(r"(?s)\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE[^>]*>\s*)*+<(osm\w*)")
 _XML_DECLARATION = re.compile(r"\A(\s*)<\?xml[^>]*>")
 _DELETED = re.compile(r"""<(node|way|relation)(\s[^<]*?\baction\s*=\s*["']delete["'][^<]*)""")
-_ID = re.compile(r"""\sid\s*=\s*["'](-?\d+)""")
-_OVERPASS_FAILURE = re.compile(r"<remark>\s*(runtime error[^<]*?)\s*</remark>")
+_ID = re.compile(r"""\sid\s*=\s*["'](-?\d{1,19})""")
+_OVERPASS_FAILURE = re.compile(r"<remark>\s*(runtime error[^<]*)</remark>")
 
 
 class Source(NamedTuple):
@@ -33,17 +37,18 @@ def binary_source(path: Path) -> Source | None:
         with path.open("rb") as file:
             packed = file.read(OPENING_BYTES)
             file.seek(0)
-            opening = next(filter(None, unpacked_chunks(file)), b"")
+            chunks = unpacked_chunks(file, Limit(path, is_streamed=True).check)
+            opening = next(filter(None, chunks), b"")
     except (OSError, EOFError, *DAMAGE):
         return None
     if _PBF.match(packed):
-        return Source(path, "pbf")
+        return _pbf_source(path)
     if _PBF.match(opening):
-        return Source(path, "pbf", read_bytes(path))
+        return _pbf_source(path, read_bytes(path))
     if _BZIP2.match(packed):
-        content = _read_bzip2(path)
+        content = joined(_bzip2_chunks(path))
         if _PBF.match(content):
-            return Source(path, "pbf", content)
+            return _pbf_source(path, content)
         return xml_source(path, decode(content))
     return None
 
@@ -60,12 +65,18 @@ def xml_source(path: Path, text: str) -> Source | None:
         )
     if failure := _OVERPASS_FAILURE.search(text):
         raise InputError(
-            f"{path}: Overpass stopped before the end, saying {quoted(failure[1])}; "
+            f"{path}: Overpass stopped before the end, saying {quoted(failure[1].rstrip())}; "
             "download it again, with a smaller area or a longer timeout"
         )
     # The declaration may name an encoding that the text no longer has, or never had.
     content = _XML_DECLARATION.sub(r"\1", text).rstrip("\x1a\0").encode()
     return Source(path, "osm", content, _deleted_in_josm(text))
+
+
+def _pbf_source(path: Path, content: bytes | None = None) -> Source:
+    with path.open("rb") if content is None else io.BytesIO(content) as file:
+        check_unpacked_size(file, Limit(path, is_streamed=True))
+    return Source(path, "pbf", content)
 
 
 def _deleted_in_josm(text: str) -> frozenset[tuple[str, int]]:
@@ -74,17 +85,14 @@ def _deleted_in_josm(text: str) -> frozenset[tuple[str, int]]:
     return frozenset((kind, int(id_[1])) for kind, rest in marked if (id_ := _ID.search(rest)))
 
 
-def _read_bzip2(path: Path) -> bytes:
+def _bzip2_chunks(path: Path) -> Iterator[bytes]:
+    limit = Limit(path)
     try:
         with bz2.open(path) as file:
-            content = file.read(MAX_BYTES + 1)
+            while chunk := file.read(BLOCK_BYTES):
+                limit.check(0, file.tell())
+                yield chunk
     except EOFError:
         raise InputError(f"{path}: the compressed data is cut off; copy the file again") from None
     except OSError:
         raise InputError(f"{path}: the compressed data is corrupt; copy the file again") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(
-            f"{path}: the content is above the limit of {MAX_BYTES / 2**30:g} GiB, "
-            "decompressed; convert it to PBF with `osmium cat`"
-        )
-    return content

@@ -54,7 +54,8 @@ def duration_s(value: str) -> float | None:
     if match := _CLOCK_DURATION.fullmatch(value) or _ISO_DURATION.fullmatch(value):
         parts = zip(reversed(match.groups("0")), (1, 60, 3600, 86_400), strict=False)
         return sum(int(count) * unit_s for count, unit_s in parts) or None
-    return _quantity(value, {"": 60, "min": 60, "h": 3600}) or None
+    seconds = _quantity(value, {"": 60, "min": 60, "h": 3600})
+    return seconds if seconds and seconds >= 1 else None
 
 
 def part_time_values(conditional: str, sizes: Mapping[str, float]) -> list[str]:

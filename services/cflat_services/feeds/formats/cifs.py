@@ -19,6 +19,7 @@ from cflat_services.feeds.impacts import LANES_OPEN, NO_EFFECT, Impact
 from cflat_services.feeds.reading import Format, Reading, Skip
 
 DEFAULT_DURATION = 14 * schedule.DAY
+MAX_HOURS = 200  # spans in a schedule, each of which gives up to a disruption a day
 
 # A cause stands for an incident that is left out. Subtypes are told by how they start.
 TYPES: dict[str, Impact | str] = {
@@ -126,6 +127,8 @@ def _disruptions(reading: Reading, given: object, name: str) -> list[Disruption]
     whole = begins, incident.endtime or begins + DEFAULT_DURATION
     if not (weekly := list(_weekly_hours(incident.schedule))):
         return [disruption(name, whole)]
+    if len(weekly) > MAX_HOURS:
+        raise ValueError(f"schedule: it has {len(weekly):,} spans, and the limit is {MAX_HOURS}")
     windows = {w for hours in weekly for w in schedule.occurrences(hours, whole, reading.context)}
     if not windows:
         raise Skip(schedule.NOT_DUE)

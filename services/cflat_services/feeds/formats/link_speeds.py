@@ -91,7 +91,7 @@ def _disruption(
 
 def _whole_points(text: str) -> list[tuple[float, float]]:
     """The publisher cuts a long polyline off anywhere, and now and then drops a space."""
-    degrees = re.escape(text.partition(".")[0])
+    degrees = re.escape(text[:8].partition(".")[0])
     text = re.sub(rf"(,-?\d+\.\d+?)({degrees}\.)", r"\1 \2", re.sub(r", +", ",", text))
     *points, last = [_POINT.fullmatch(word) for word in text.split()] or [None]
     if not all(points):
