@@ -4,9 +4,11 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 # How many processes run tests. 0 runs them in pytest's own.
 JOBS ?= auto
+BOUNDS_TESTS ?= tests/core tests/fuzz
+FUZZ_SCALE ?= 20
 BROWSER_TESTS = tests/services/gateway/map
 
-.PHONY: demo test lint install clean
+.PHONY: demo test bounds fuzz lint install clean
 
 demo: $(VENV)/.installed
 	$(BIN)/cflat demo
@@ -14,6 +16,13 @@ demo: $(VENV)/.installed
 # Without npm, the tests that need its packages skip.
 test: $(VENV)/.test $(if $(shell command -v npm),$(BROWSER_TESTS)/node_modules)
 	$(BIN)/pytest --numprocesses $(JOBS) --maxprocesses 4 --dist loadfile
+
+# Kernels are compiled again for this, into a cache of their own.
+bounds: $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(BOUNDS_TESTS)
+
+fuzz: $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 FUZZ_SCALE=$(FUZZ_SCALE) $(BIN)/pytest tests/fuzz
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
