@@ -6,7 +6,9 @@ import os
 import shutil
 import subprocess
 import tempfile
+import time
 from importlib import import_module
+from itertools import takewhile
 from pathlib import Path
 
 import httpx
@@ -157,7 +159,9 @@ def ask_everything(site):
     assert site.get(f"/map/{key}/road/18", params=place("F")).json()
 
     with site.stream("POST", "/v1/watch", json=commute) as events:
-        replies = (json.loads(line[5:]) for line in events.iter_lines() if line.startswith("data:"))
+        until_s = time.monotonic() + PATIENCE_S
+        lines = takewhile(lambda _: time.monotonic() < until_s, events.iter_lines())
+        replies = (json.loads(line[5:]) for line in lines if line.startswith("data:"))
         first = next(replies)
         post("disruptions", **closure([], id="next", where={"line": [place("F"), place("G")]}))
         assert next(replies)["duration_s"] > first["duration_s"]

@@ -4,7 +4,7 @@ import asyncio
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
 
 import pytest
 import redis
@@ -65,11 +65,31 @@ def test_services_and_clients_follow_a_failover(cluster, own_store, city, monkey
         report = closure(bridge.nodes, id=bridge.name, both_directions=True)
         assert reporter.disrupt(Disruption.model_validate(report))[0].status == "in_force"
 
-    async def use_across_failover():
+    def await_patches(disruptions):
+        eventually(lambda: len(own_store.current().temporal.covers) == disruptions)
+        eventually(lambda: not own_store.current().temporal.behind)
+        assert own_store.current().temporal.patches
+
+    async def watch_across_failover():
         async with AsyncClient(url("cflat-ask"), timeout_s=PATIENCE_S) as client:
-            before = await client.ask(commute)
+            updates = client.watch(commute)
+
+            async def another_route(than):
+                async with asyncio.timeout(PATIENCE_S):
+                    return await anext(each async for each in updates if each.nodes != than)
+
+            usual = await another_route(None)
+            close(city.bridges[0])
+            detour = await another_route(usual.nodes)
+            await asyncio.to_thread(await_patches, 1)
+
             await asyncio.to_thread(fail_over, cluster, url("cflat-ask"))
-            return before, await client.ask(commute)
+            assert (await client.ask(commute)).nodes == asker.ask(commute).nodes == detour.nodes
+
+            # The consumer, the watcher, the re-summarizer and RQ all go on.
+            close(next(each for each in city.bridges if set(each.nodes) <= set(detour.nodes)))
+            assert (await another_route(detour.nodes)).duration_s > detour.duration_s
+            await asyncio.to_thread(await_patches, 2)
 
     with ExitStack() as stack:
         stop, pool = threading.Event(), stack.enter_context(ThreadPoolExecutor(5))
@@ -78,31 +98,14 @@ def test_services_and_clients_follow_a_failover(cluster, own_store, city, monkey
             pool.submit(kind(connect(url("cflat")), own_store).run, stop)
         asker = stack.enter_context(Client(url("cflat-ask"), timeout_s=PATIENCE_S))
         reporter = stack.enter_context(Client(url("cflat-report"), timeout_s=PATIENCE_S))
-        updates = stack.enter_context(closing(asker.watch(commute)))
-        usual, first_version = next(updates), own_store.pointer().version
-        close(city.bridges[0])
-        detour = next(updates)
-        assert detour.duration_s > usual.duration_s
-        eventually(lambda: own_store.pointer().version > first_version)
-
-        before, after = asyncio.run(use_across_failover())
-        assert before.nodes == after.nodes == asker.ask(commute).nodes == detour.nodes
-
-        # The consumer, the watcher, the re-summarizer and RQ all go on.
-        version = own_store.pointer().version
-        close(next(each for each in city.bridges if set(each.nodes) <= set(detour.nodes)))
-        assert any(each.nodes != detour.nodes for each in updates)
-        eventually(lambda: len(own_store.current().temporal.covers) == 2)
-        eventually(
-            lambda: own_store.current().temporal.patches and version < own_store.pointer().version
-        )
+        asyncio.run(watch_across_failover())
 
         stops = [Node(node=node) for node in range(40)]
         assert asker.ask_many([commute, MatrixRequest(origins=stops)])[1].status == "ok"
         assert eventually(lambda: asker.status().workers) == 1
         with Client(url("cflat-ask"), timeout_s=0.001) as hasty, suppress(NoAnswerError):
             hasty.ask(MatrixRequest(origins=stops))
-        assert connect(url("cflat-scale")).redis.xlen("cflat:requests:slow") >= 0
+        eventually(lambda: connect(url("cflat-scale")).redis.xlen("cflat:requests:slow") == 0)
     assert cluster.refusals(cluster.replica) == []
 
 
@@ -129,5 +132,5 @@ def fail_over(cluster, url):
         try:
             assert isinstance(read.exception(PATIENCE_S), redis.ConnectionError)
         finally:
-            cluster.processes[cluster.master].send_signal(signal.SIGCONT)
+            cluster.processes[cluster.master].kill()
     assert reader.xlen("cflat:requests") == 0
