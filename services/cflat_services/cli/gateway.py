@@ -18,6 +18,8 @@ from cflat_services.monitoring.lifetime import lifetime
 from cflat_services.monitoring.logs import LogFormat
 from cflat_services.monitoring.secrets import keep_secret
 
+MAX_TOKEN_BYTES = 4096
+
 Host = Annotated[str, setting("host", "The address to serve HTTP on.")]
 Port = Annotated[
     int | None, setting("port", f"For HTTP; {DEFAULT_PORT} by default. 0 is any.", min=0, max=65535)
@@ -66,11 +68,18 @@ def gateway(
 def read_token(file: Path | None) -> bytes | None:
     if file is None and not os.environ.get("CFLAT_TOKEN"):
         return None
-    token = (file.read_bytes() if file else os.fsencode(os.environ["CFLAT_TOKEN"])).strip()
-    if not (token and all(0x21 <= byte <= 0x7E for byte in token)):
+    if file:
+        with file.open("rb") as opened:
+            content = opened.read(MAX_TOKEN_BYTES + 1)
+    else:
+        content = os.fsencode(os.environ["CFLAT_TOKEN"])
+    token = content.strip()
+    if not (
+        token and len(content) <= MAX_TOKEN_BYTES and all(0x21 <= byte <= 0x7E for byte in token)
+    ):
         raise InputError(
-            f"the token in {file or 'CFLAT_TOKEN'} must be one word of ASCII; "
-            "`openssl rand -hex 32` makes one"
+            f"the token in {file or 'CFLAT_TOKEN'} must be one word of ASCII, "
+            f"of up to {MAX_TOKEN_BYTES:,} bytes; `openssl rand -hex 32` makes one"
         )
     keep_secret(token.decode())
     return token

@@ -119,7 +119,7 @@ def test_off_loopback_nothing_changes_without_a_token(address):
         guard.admit(request)
 
 
-@pytest.mark.parametrize("content", ["", "two words", "é"])
+@pytest.mark.parametrize("content", ["", "two words", "é", pytest.param("x" * 4097, id="long")])
 def test_a_token_that_no_header_can_carry_is_refused(run, tmp_path, content):
     (tmp_path / "token").write_text(content)
     result = run("serve", "--store", tmp_path, "--token-file", tmp_path / "token")
