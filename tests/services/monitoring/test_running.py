@@ -147,7 +147,8 @@ def test_one_scrape_of_serve_has_every_metric_and_nothing_shows_a_secret(
     for process in (feed, serve):
         process.terminate()
         assert process.wait(PATIENCE_S) == 0
-    assert {"uvicorn.error", "cflat_services.consumer"} <= {each["logger"] for each in start.log()}
+    assert {"consumer", "gateway", "feed"} <= {each["role"] for each in start.log()}
+    assert "uvicorn.error" in {each["logger"] for each in start.log()}
     assert not re.search(f"{PASSWORD}|{TOKEN}|{KEY}", json.dumps([shown, start.log()]))
     promtool("check", "metrics", input=found.text)
 
