@@ -1,8 +1,10 @@
 """`cflat serve`, and the commands that run one service."""
 
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Annotated
 
 import typer
@@ -129,64 +131,35 @@ def worker(
         life.run(Worker(*_opened(redis, prefix, store), max_age_s=max_age_s, audit_share=share))
 
 
-def consumer(
-    store: StorePath,
-    redis: RedisUrl,
-    prefix: Prefix = DEFAULT_PREFIX,
-    metrics_port: MetricsPort = None,
-    metrics_host: MetricsHost = DEFAULT_HOST,
-    log_format: LogAs = LogFormat.TEXT,
-) -> None:
-    """Put disruptions in force, and find the landmarks that they affect."""
-    with lifetime(metrics_port, metrics_host) as life:
-        from cflat_services.consumer import Consumer
+def _command(service: str, summary: str) -> Callable[..., None]:
+    """Make the command of a service that has no settings of its own."""
 
-        life.run(Consumer(*_opened(redis, prefix, store)))
+    def run(
+        store: StorePath,
+        redis: RedisUrl,
+        prefix: Prefix = DEFAULT_PREFIX,
+        metrics_port: MetricsPort = None,
+        metrics_host: MetricsHost = DEFAULT_HOST,
+        log_format: LogAs = LogFormat.TEXT,
+    ) -> None:
+        with lifetime(metrics_port, metrics_host) as life:
+            create = resolve_name(f"cflat_services.{service}")
+            life.run(create(*_opened(redis, prefix, store)))
 
-
-def resummarizer(
-    store: StorePath,
-    redis: RedisUrl,
-    prefix: Prefix = DEFAULT_PREFIX,
-    metrics_port: MetricsPort = None,
-    metrics_host: MetricsHost = DEFAULT_HOST,
-    log_format: LogAs = LogFormat.TEXT,
-) -> None:
-    """Enqueue temporal CTRAP jobs, and publish their results."""
-    with lifetime(metrics_port, metrics_host) as life:
-        from cflat_services.resummarizer.service import Resummarizer
-
-        life.run(Resummarizer(*_opened(redis, prefix, store)))
+    run.__doc__ = summary
+    return run
 
 
-def builder(
-    store: StorePath,
-    redis: RedisUrl,
-    prefix: Prefix = DEFAULT_PREFIX,
-    metrics_port: MetricsPort = None,
-    metrics_host: MetricsHost = DEFAULT_HOST,
-    log_format: LogAs = LogFormat.TEXT,
-) -> None:
-    """Run temporal CTRAP jobs, and the parts of full builds."""
-    with lifetime(metrics_port, metrics_host) as life:
-        from cflat_services.builder import Builder
-
-        life.run(Builder(*_opened(redis, prefix, store)))
-
-
-def watcher(
-    store: StorePath,
-    redis: RedisUrl,
-    prefix: Prefix = DEFAULT_PREFIX,
-    metrics_port: MetricsPort = None,
-    metrics_host: MetricsHost = DEFAULT_HOST,
-    log_format: LogAs = LogFormat.TEXT,
-) -> None:
-    """Send updates to watched trips when the traffic changes."""
-    with lifetime(metrics_port, metrics_host) as life:
-        from cflat_services.watching.service import Watcher
-
-        life.run(Watcher(*_opened(redis, prefix, store)))
+consumer = _command(
+    "consumer:Consumer", "Put disruptions in force, and find the landmarks that they affect."
+)
+resummarizer = _command(
+    "resummarizer.service:Resummarizer", "Enqueue temporal CTRAP jobs, and publish their results."
+)
+builder = _command("builder:Builder", "Run temporal CTRAP jobs, and the parts of full builds.")
+watcher = _command(
+    "watching.service:Watcher", "Send updates to watched trips when the traffic changes."
+)
 
 
 def _checked_age(max_age_s: float) -> float:
