@@ -16,6 +16,7 @@ from cflat_services.bench.faults.stage import Stage, Trial
 from cflat_services.bench.faults.waiting import NeverError, until
 from cflat_services.bus import WORKERS
 from cflat_services.inbox import DEAD_LETTER_BYTES
+from cflat_services.jobs.queues import BUILD, TEMPORAL, job_queue
 
 FLOOD = 3000
 MOST_CRASHES = 8
@@ -113,8 +114,8 @@ async def deadly_request(trial: Trial) -> None:
 
 async def foreign_jobs(trial: Trial) -> None:
     """As JSON and as a pickle. One that is called makes a folder."""
-    redis, keys = trial.stage.bus
-    mark, names = str(foreign_mark(trial.stage.folder)), (keys.jobs, f"{keys.prefix}:build")
+    redis, mark = trial.stage.bus.redis, str(foreign_mark(trial.stage.folder))
+    names = [job_queue(trial.stage.bus, kind).name for kind in (TEMPORAL, BUILD)]
     queues = [
         Queue(name, redis, serializer=each) for name in names for each in (JSONSerializer, None)
     ]

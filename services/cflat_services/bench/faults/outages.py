@@ -5,15 +5,16 @@ import signal
 from typing import Literal
 
 from cflat.store.blobs import blob_name
-from cflat.store.manifest import Manifest
 from cflat.store.store import POINTER
 from cflat_services.bench.faults.probes import patched
 from cflat_services.bench.faults.proxy import Mood
 from cflat_services.bench.faults.reporter import FEED
-from cflat_services.bench.faults.stage import LANDMARKS, Trial
+from cflat_services.bench.faults.stage import Trial
+from cflat_services.bench.faults.upkeep import build_command
 from cflat_services.bench.faults.waiting import NeverError, until
+from cflat_services.saved import Shelf
 
-MISTAKE = 2
+DAMAGE_FOUND, MISTAKE = 1, 2  # exit statuses
 
 
 async def restart_redis(
@@ -28,6 +29,8 @@ async def restart_redis(
         await asyncio.sleep(chance.uniform(0, 2))
     # The hardest to keep is the one whose receipt has only just come.
     newest = await reporter.place(stage.atlas.draw_trouble(chance))
+    if kills_all:
+        await _saved(trial)
     load.burst(20)
     load.collect()
     with load.gateway_may_fail():
@@ -62,8 +65,8 @@ async def cut_off_store(mood: Mood, trial: Trial) -> None:
 async def fill_store(trial: Trial) -> None:
     stage, base = trial.stage, trial.stage.manifest.base
     with stage.scratch.acting("full"):
-        build = "build", "--landmarks", LANDMARKS, "--seed", trial.outcome.number
-        await asyncio.gather(stage.cflat(*build, expect=MISTAKE), _closures_count(trial))
+        failing = stage.cflat(*build_command(trial), expect=MISTAKE)
+        await asyncio.gather(failing, _closures_count(trial))
     if (await stage.read_store()).base != base:
         raise NeverError("a build that failed has published a version")
     await _recovered(trial)
@@ -76,22 +79,31 @@ async def damage_pointer(trial: Trial) -> None:
 
 
 async def damage_summaries(trial: Trial) -> None:
-    """Publish the same summaries in files that no host has yet, and one of them damaged."""
+    """Build elsewhere, so that no host has the files, and publish with one of them damaged."""
     stage, store = trial.stage, trial.stage.scratch.store
-    summaries = (await stage.read_store()).summaries
-    assert summaries
-    content = b"".join(map(store.get, summaries.shards))
-    cut = trial.chance.randrange(1, len(content))
-    shards = store.put(content[:cut]), store.put(content[cut:])
-    recut = {"summaries": summaries.model_copy(update={"shards": shards})}
-
-    def revise(current: Manifest | None) -> Manifest | None:
-        return current and current.model_copy(update=recut)
-
-    with stage.scratch.damaged(blob_name(shards[1].sha256), shards[1].stored_bytes):
-        await asyncio.to_thread(store.publish, revise)
-        await asyncio.gather(_workers_say_so(trial), stage.cflat("verify", expect=1))
+    aside = await asyncio.to_thread(store.copy_to, stage.folder / f"aside-{trial.outcome.number}")
+    await stage.cflat(*build_command(trial), "--store", aside.location)
+    built = aside.current()
+    for blob in built.blobs:
+        name = blob_name(blob.sha256)
+        store.backend.write(name, aside.backend.read(name, blob.stored_bytes) or b"")
+    shard = trial.chance.choice(built.shards)
+    with stage.scratch.damaged(blob_name(shard.sha256), shard.stored_bytes):
+        await asyncio.to_thread(store.publish, lambda _: built)
+        await asyncio.gather(_workers_say_so(trial), stage.cflat("verify", expect=DAMAGE_FOUND))
     await _recovered(trial)
+
+
+async def _saved(trial: Trial) -> None:
+    """A receipt doesn't wait for the snapshot, so a blackout may lose what is newer than that."""
+    stage = trial.stage
+    shelf = Shelf(stage.scratch.store, stage.bus.keys.prefix)
+
+    async def is_saved() -> bool:
+        return (await asyncio.to_thread(shelf.read)).state.head.version >= stage.record.newest
+
+    with trial.timed():
+        await until(is_saved, "the store had the traffic's snapshot")
 
 
 async def _workers_say_so(trial: Trial) -> None:

@@ -9,6 +9,8 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from itertools import pairwise
 from typing import NamedTuple
 
+from rq.job import Job
+
 from cflat.traffic.disruption import Matched
 from cflat_services.bench.faults.atlas import NOW_S
 from cflat_services.bench.faults.crew import Member
@@ -18,6 +20,7 @@ from cflat_services.bench.faults.stage import Stage, Trial
 from cflat_services.bench.faults.waiting import PATIENCE_S, until, within
 from cflat_services.bench.reference import Segment
 from cflat_services.bus import WORKERS
+from cflat_services.jobs.queues import TEMPORAL, Kind, job_queue
 from cflat_services.service import BLOCK_MS
 
 BURST = 100
@@ -114,11 +117,20 @@ async def patched(stage: Stage, change: Change, patience_s: float = PATIENCE_S) 
     await until(is_covered, f"patches covered change {change.serial}", patience_s)
 
 
-def builder_at_work(stage: Stage) -> Member | None:
-    for builder, said in stage.crew.announced("builder").items():
-        if stage.bus.redis.hget(f"rq:worker:{said['name']}", "current_job"):
-            return builder
-    return None
+async def catch_builder(stage: Stage, kind: Kind, patience_s: float) -> Member | None:
+    """Return one that has just started a job, if any does in time."""
+    redis, caught = stage.bus.redis, list[bytes]()
+    wanted = [b"started", job_queue(stage.bus, kind).name.encode()]
+
+    def has_started() -> bool:
+        pipe = redis.pipeline(transaction=False)
+        for key in redis.keys(Job.key_for("*")):
+            pipe.hmget(key, "status", "origin", "worker_name")
+        jobs = (each for each in pipe.execute(raise_on_error=False) if isinstance(each, list))
+        caught.extend(name for *state, name in jobs if state == wanted)
+        return bool(caught)
+
+    return stage.crew.named(caught[0]) if await within(patience_s, has_started, 0.005) else None
 
 
 async def watch_a_trip(stage: Stage) -> Asked:
@@ -154,15 +166,9 @@ def _closable(stage: Stage, watch: Asked) -> list[Segment]:
 @asynccontextmanager
 async def _patching(trial: Trial) -> AsyncIterator[Work]:
     """Place a disruption, and wait for a builder to be at a job."""
-    stage, builder = trial.stage, None
-
-    def is_caught() -> bool:
-        nonlocal builder
-        return (builder := builder_at_work(stage)) is not None
-
+    stage = trial.stage
     change = await stage.reporter.place(stage.atlas.draw_trouble(trial.chance))
-    await within(4, is_caught, poll_s=0.003)
-    yield Work(builder, lambda: patched(stage, change))
+    yield Work(await catch_builder(stage, TEMPORAL, patience_s=4), lambda: patched(stage, change))
     stage.reporter.lift(change)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from redis import RedisError
 
@@ -36,6 +36,8 @@ DESKS = [
 CHANGE_EVERY_S = 2.0  # at each desk
 STAGGER_S = 1.0  # between the faults of a wave, at most
 SEARCHES_PER_FAULT = 15
+
+T = TypeVar("T")
 
 
 class Settings(NamedTuple):
@@ -80,28 +82,35 @@ async def _perform(
     load, reporter, seed = stage.load, stage.reporter, settings.seed
     chores = stage.crew.supervise, stage.keep_reading_store, load.keep_collecting
 
-    async def play_all() -> None:
+    async def play_all() -> bool:
         for wave in waves:
             await asyncio.gather(*(_play(stage, fault, seed, tell) for fault in wave))
-            await _check(stage, partial(_settle, stage))
+            if not await _check(stage, partial(_settle, stage)):
+                tell("stopping, since the services have not recovered")
+                return False
+        return True
 
     async def act() -> None:
         await _warm_up(stage, random.Random(seed))
         changing = (reporter.keep_changing(keys, CHANGE_EVERY_S, seed) for keys in DESKS)
-        await _beside(play_all(), load.keep_asking(settings.rate), *changing)
-        await _wind_down(stage)
+        if await _beside(play_all(), load.keep_asking(settings.rate), *changing):
+            await _wind_down(stage)
+        for asked in load.waiting.values():  # cut short, which is not to say lost
+            asked.is_accepted = False
 
     await _beside(act(), reporter.keep_looking(), *(chore() for chore in chores))
 
 
-async def _beside(main: Coroutine[Any, Any, None], *others: Coroutine[Any, Any, None]) -> None:
+async def _beside(main: Coroutine[Any, Any, T], *others: Coroutine[Any, Any, None]) -> T:
     """Run the others for as long as the first lasts. An error in any ends all."""
-    tasks = [asyncio.create_task(each) for each in (main, *others)]
+    first = asyncio.create_task(main)
+    tasks: set[asyncio.Task[Any]] = {first, *map(asyncio.create_task, others)}
     try:
-        for next_done in asyncio.as_completed(tasks):
-            await next_done
-            if tasks[0].done():
-                return
+        while not first.done():
+            done, tasks = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+        return first.result()
     finally:
         for task in tasks:
             task.cancel()
@@ -132,11 +141,13 @@ async def _play(stage: Stage, fault: Fault, seed: int, tell: Callable[[str], Non
     tell(name + "; ".join(note for note in notes if note))
 
 
-async def _check(stage: Stage, step: Callable[[], Awaitable[object]], **evidence: Any) -> None:
+async def _check(stage: Stage, step: Callable[[], Awaitable[object]], **evidence: Any) -> bool:
     try:
         await step()
     except (NeverError, CflatError, RedisError) as error:
         stage.record.find("broken", str(error), **evidence)
+        return False
+    return True
 
 
 async def _settle(stage: Stage) -> None:

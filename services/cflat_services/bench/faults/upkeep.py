@@ -2,42 +2,50 @@
 
 import asyncio
 import signal
+from functools import partial
 
 from cflat.building.importing import import_roads
-from cflat_services.bench.faults.probes import builder_at_work, updated, watch_a_trip
+from cflat.building.progress import FOLDER
+from cflat.store.manifest import Manifest
+from cflat_services.bench.faults.probes import catch_builder, updated, watch_a_trip
 from cflat_services.bench.faults.stage import LANDMARKS, Trial
-from cflat_services.bench.faults.waiting import NeverError, within
+from cflat_services.bench.faults.waiting import NeverError, until
+from cflat_services.jobs.queues import BUILD
 
 MANY_LANDMARKS = "R256"  # so that the build lasts long enough to be killed
 
 
 async def build(trial: Trial, *, is_spread: bool) -> None:
-    await _publish(trial, *_build(trial, LANDMARKS, is_spread))
+    await _publish(trial, *build_command(trial, LANDMARKS, is_spread))
 
 
 async def kill_build(trial: Trial) -> None:
+    """Soon after it has begun to note its progress."""
     stage, is_spread = trial.stage, trial.chance.random() < 0.5
-    command = _build(trial, MANY_LANDMARKS, is_spread)
+    command, before = build_command(trial, MANY_LANDMARKS, is_spread), await stage.read_store()
+    notes = partial(asyncio.to_thread, stage.scratch.store.note_names, FOLDER)
+    earlier = set(await notes())
+
+    async def has_begun() -> bool:
+        return process.poll() is not None or not earlier.issuperset(await notes())
+
     with stage.crew.command(*command) as process:
-        await asyncio.sleep(after_s := trial.chance.uniform(1, 3))
-        was_running = process.poll() is None
-    trial.outcome.detail = f"{'spread' if is_spread else 'local'}, killed after {after_s:.1f} s"
-    await _publish(trial, *command, may_be_done=not was_running)
+        await until(has_begun, "the build had begun", poll_s=0.1)
+        await asyncio.sleep(trial.chance.uniform(0, 1))
+    is_done = (await stage.read_store()).base != before.base
+    trial.outcome.detail = ("spread" if is_spread else "local") + ", killed too late" * is_done
+    await _publish(trial, *command, before=before)
 
 
 async def kill_builder_in_build(trial: Trial) -> None:
-    stage = trial.stage
-
-    def kill_one() -> bool:
-        if builder := builder_at_work(stage):
-            stage.crew.send(builder, signal.SIGKILL)
-            trial.outcome.detail = str(builder)
-        return builder is not None
-
-    await asyncio.gather(
-        _publish(trial, *_build(trial, MANY_LANDMARKS, is_spread=True)),
-        within(20, kill_one, poll_s=0.003),
-    )
+    """The pick-up lasts until the whole build is done."""
+    stage, command = trial.stage, build_command(trial, MANY_LANDMARKS, is_spread=True)
+    building = asyncio.create_task(_publish(trial, *command))
+    if builder := await catch_builder(stage, BUILD, patience_s=30):
+        stage.crew.send(builder, signal.SIGKILL)
+        trial.outcome.detail = f"{builder}, at work"
+    with trial.timed():
+        await building
 
 
 async def change_map(trial: Trial) -> None:
@@ -62,18 +70,20 @@ async def collect_garbage(trial: Trial) -> None:
     await trial.stage.cflat("verify")
 
 
-def _build(trial: Trial, landmarks: str, is_spread: bool) -> list[object]:
+def build_command(
+    trial: Trial, landmarks: str = LANDMARKS, is_spread: bool = False
+) -> list[object]:
     """With a seed of its own, so that its summaries are new."""
     command: list[object] = ["build", "--landmarks", landmarks, "--seed", trial.outcome.number]
     return command + (["--redis", trial.stage.redis.url] if is_spread else ["--threads", 1])
 
 
-async def _publish(trial: Trial, *command: object, may_be_done: bool = False) -> None:
+async def _publish(trial: Trial, *command: object, before: Manifest | None = None) -> None:
     stage = trial.stage
-    before = await stage.read_store()
+    before = before or await stage.read_store()
     await stage.cflat(*command)
     with trial.timed():
         after = await stage.read_store()
-        if after.base == before.base and not may_be_done:
+        if after.base == before.base:
             raise NeverError(f"`cflat {command[0]}` has published nothing new")
         await stage.workers_have(after.version)
