@@ -102,7 +102,9 @@ def plan(kinds: Sequence[Kind], faults: int, seed: int) -> list[list[Fault]]:
     weighted = [kind for kind in kinds for _ in range(kind.weight)]
     decks = (chance.sample(deck, len(deck)) for deck in chain([kinds], (weighted for _ in count())))
     waves: list[list[Kind]] = []
-    for kind in islice(chain.from_iterable(decks), faults):
+    drawn = islice(chain.from_iterable(decks), faults)
+    # The longest go in first, so that they share their waves.
+    for kind in sorted(drawn, key=lambda kind: not kind.name.startswith(("pause", "deadly"))):
         fitting = [wave for wave in waves if all(_may_overlap(kind, each) for each in wave)]
         if fitting:
             chance.choice(fitting).append(kind)

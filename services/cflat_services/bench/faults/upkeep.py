@@ -23,11 +23,11 @@ async def kill_build(trial: Trial) -> None:
     """Soon after it has begun to note its progress."""
     stage, is_spread = trial.stage, trial.chance.random() < 0.5
     command, before = build_command(trial, MANY_LANDMARKS, is_spread), await stage.read_store()
-    notes = partial(asyncio.to_thread, stage.scratch.store.note_names, FOLDER)
-    earlier = set(await notes())
+    notes = partial(stage.scratch.store.note_names, FOLDER)
+    earlier = set(await asyncio.to_thread(notes))
 
     async def has_begun() -> bool:
-        return process.poll() is not None or not earlier.issuperset(await notes())
+        return process.poll() is not None or not earlier >= set(await asyncio.to_thread(notes))
 
     with stage.crew.command(*command) as process:
         await until(has_begun, "the build had begun", poll_s=0.1)
