@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -22,6 +22,8 @@ MAX_UNREAD = 250_000  # replies in one list
 MAX_UNREAD_BYTES = 128 * 2**20
 LONGEST_BYTES = 16 * 2**20 + 1  # too long for any message, so one that is cut there is refused
 READ_BYTES = 4 * 2**20  # a read ends once it has this much
+UNSEEN = 2  # entries that are read without a look at their size
+CLOCK_S = 1.0  # how long a look at Redis's clock counts
 DEAD_LETTERS_KEPT = 1000
 DEAD_LETTER_BYTES = 2048
 
@@ -86,8 +88,8 @@ class Inbox:
     ) -> None:
         self._bus, self._stream, self._group, self._reader = bus, stream, group, reader
         self._longest = longest
-        self._sweep_at_s = self._forget_at_s = 0.0
-        self._clock_s = time.time() - time.monotonic()
+        self._sweep_at_s = self._forget_at_s = self._set_clock_at_s = self._clock_s = 0.0
+        self._is_busy = False
 
     def join(self) -> None:
         try:
@@ -102,28 +104,42 @@ class Inbox:
             self._run(scripts.FORGET, self._reader)
 
     def now_s(self) -> float:
-        """Tell the time by Redis's clock, which dates the entries. Each read sets this one."""
+        """Tell the time by Redis's clock, which dates the entries."""
+        if time.monotonic() >= self._set_clock_at_s:
+            seconds, micros = self._bus.redis.time()
+            self._clock_s = seconds + micros / 1e6 - time.monotonic()
+            self._set_clock_at_s = time.monotonic() + CLOCK_S
         return self._clock_s + time.monotonic()
 
     def read_new(self, count: int, block_ms: int | None, then_get: str) -> tuple[list[Letter], Any]:
-        """Return new entries, and a key's value from just after them, in one round trip."""
-        pipe = self._bus.redis.pipeline(transaction=False)
-        if block_ms is not None:  # a script cannot wait
-            pipe.xreadgroup(self._group, self._reader, {self._stream: ">"}, 1, block_ms)
-        self._read(pipe, then_get, count - len(pipe), ">")
-        *waited, (entries, clock, value) = pipe.execute()
-        first = [Letter.of(*waited[0][0][1][0])] if any(waited) else []
-        return first + self._letters(entries, clock), value
+        """Return new entries, and a key's value from just after them.
+
+        Only a script can bound their size, but it cannot wait, and would slow a lone request down.
+        So the first few come by a plain command, and the script follows if there may be more.
+        """
+        pipe, first = self._bus.redis.pipeline(transaction=False), min(count, UNSEEN)
+        pipe.xreadgroup(self._group, self._reader, {self._stream: ">"}, first, block_ms)
+        if self._is_busy:
+            self._read(pipe, then_get, count - first, ">")
+            streams, (rest, value) = pipe.execute()
+        else:
+            rest, (streams, value) = [], pipe.get(then_get).execute()
+        letters = [Letter.of(*each) for each in streams[0][1]] if streams else []
+        if not self._is_busy and len(letters) == first < count:
+            self._read(pipe, then_get, count - first, ">")
+            ((rest, value),) = pipe.execute()
+        letters += _letters(rest)
+        self._is_busy = len(letters) >= UNSEEN
+        return letters, value
 
     def read_held(self, count: int) -> list[Letter]:
         """Return entries that this reader took and never finished. That is one more delivery."""
         pipe = self._bus.redis.pipeline(transaction=False)
         self._read(pipe, self._bus.keys.traffic_head, count, "0")
         pipe.xpending_range(self._stream, self._group, "-", "+", count, self._reader)
-        (entries, clock, _), held = pipe.execute()
+        (entries, _), held = pipe.execute()
         counts = {each["message_id"]: each["times_delivered"] for each in held}
-        letters = self._letters(entries, clock)
-        return [each._replace(deliveries=counts.get(each.entry, 1)) for each in letters]
+        return [each._replace(deliveries=counts.get(each.entry, 1)) for each in _letters(entries)]
 
     def abandoned(self, count: int, idle_ms: int) -> list[Lot]:
         """List what readers have held for too long, in lots. It looks only now and then.
@@ -156,7 +172,7 @@ class Inbox:
         alone_ms = ALONE_MS if lot.deliveries > 1 else 0
         arguments = *self._collecting(), idle_ms, alone_ms, *lot.entries
         taken = self._bus.redis.eval(scripts.TAKE_OVER, len(keys), *keys, *arguments)
-        return self._letters(taken[0], taken[1], lot.deliveries) if taken else None
+        return None if taken is None else _letters(taken, lot.deliveries)
 
     def keep(self) -> None:
         """Show that this reader is still at work on what it holds, lest that look abandoned."""
@@ -217,14 +233,14 @@ class Inbox:
     def _read(self, pipe: Any, then_get: str, count: int, start: str) -> None:
         pipe.eval(scripts.READ, 2, self._stream, then_get, *self._collecting(), count, start)
 
-    def _letters(self, entries: Any, clock: Sequence[bytes], deliveries: int = 1) -> list[Letter]:
-        self._clock_s = int(clock[0]) + int(clock[1]) / 1e6 - time.monotonic()
-        letters = []
-        for entry, fields, *size in entries:
-            pairs = iter(fields or ())
-            named = dict(zip(pairs, pairs, strict=True))
-            letters.append(Letter.of(entry, named, deliveries, *size))
-        return letters
+
+def _letters(entries: Iterable[Any], deliveries: int = 1) -> list[Letter]:
+    """Read what a script has collected."""
+    letters = []
+    for entry, fields, *size in entries:
+        pairs = iter(fields or ())
+        letters.append(Letter.of(entry, dict(zip(pairs, pairs, strict=True)), deliveries, *size))
+    return letters
 
 
 def execute_all(pipe: Pipeline) -> None:

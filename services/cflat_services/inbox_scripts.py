@@ -41,7 +41,7 @@ while #found < count and room > 0 do
     if #entries < asked then break end
     if from ~= '>' then from = entries[asked][1] end
 end
-return {{found, redis.call('TIME'), redis.call('GET', KEYS[2])}}
+return {{found, redis.call('GET', KEYS[2])}}
 """
 
 # The second key names who is going through the holder's entries. Others get nil meanwhile.
@@ -58,7 +58,7 @@ for at = 7, #ARGV do
     if room <= 0 then break end
 end
 if alone_ms > 0 and #found > 0 then redis.call('SET', KEYS[2], reader, 'PX', alone_ms) end
-return {{found, redis.call('TIME')}}
+return found
 """
 
 # Touches only what the reader still holds, so one that wakes from a pause takes nothing back.

@@ -175,7 +175,7 @@ def test_huge_bodies_are_read_a_few_at_a_time_and_cut(pair):  # noqa: F811
         send(pair.redis, "requests", json.dumps(trip(1, 2, id=number)).encode().ljust(3 * 2**20))
     inbox = pair.workers[0]._intake.inbox
     letters, _ = inbox.read_new(256, None, then_get="nothing")
-    assert [len(each.body) for each in letters] == [2 * 2**20] * 16
+    assert [len(each.body) for each in letters] == [3 * 2**20] * 2 + [2 * 2**20] * 16
     inbox.hand_back()
     while pair.redis.xlen("cflat:requests"):
         pair.workers[0].step()
