@@ -120,26 +120,17 @@ class Inbox:
         pipe, first = self._bus.redis.pipeline(transaction=False), min(count, UNSEEN)
         pipe.xreadgroup(self._group, self._reader, {self._stream: ">"}, first, block_ms)
         if self._is_busy:
-            self._read(pipe, then_get, count - first, ">")
+            self._read(pipe, then_get, count - first)
             streams, (rest, value) = pipe.execute()
         else:
             rest, (streams, value) = [], pipe.get(then_get).execute()
         letters = [Letter.of(*each) for each in streams[0][1]] if streams else []
         if not self._is_busy and len(letters) == first < count:
-            self._read(pipe, then_get, count - first, ">")
+            self._read(pipe, then_get, count - first)
             ((rest, value),) = pipe.execute()
         letters += _letters(rest)
         self._is_busy = len(letters) >= UNSEEN
         return letters, value
-
-    def read_held(self, count: int) -> list[Letter]:
-        """Return entries that this reader took and never finished. That is one more delivery."""
-        pipe = self._bus.redis.pipeline(transaction=False)
-        self._read(pipe, self._bus.keys.traffic_head, count, "0")
-        pipe.xpending_range(self._stream, self._group, "-", "+", count, self._reader)
-        (entries, _), held = pipe.execute()
-        counts = {each["message_id"]: each["times_delivered"] for each in held}
-        return [each._replace(deliveries=counts.get(each.entry, 1)) for each in _letters(entries)]
 
     def abandoned(self, count: int, idle_ms: int) -> list[Lot]:
         """List what readers have held for too long, in lots. It looks only now and then.
@@ -174,17 +165,14 @@ class Inbox:
         taken = self._bus.redis.eval(scripts.TAKE_OVER, len(keys), *keys, *arguments)
         return None if taken is None else _letters(taken, lot.deliveries)
 
-    def keep(self) -> None:
-        """Show that this reader is still at work on what it holds, lest that look abandoned."""
-        self._run(scripts.RELABEL, self._reader, self._reader, 0, 0)
-
-    def pardon(self) -> None:
-        """Don't count the last delivery of what this reader holds: the fault lay elsewhere."""
-        self._run(scripts.RELABEL, self._reader, self._reader, 0, 1)
+    def keep(self, letters: list[Letter]) -> None:
+        """Show that entries are still being worked on, so that they don't look abandoned."""
+        span = letters[0].entry, letters[-1].entry
+        self._run(scripts.RELABEL, self._reader, *span, self._reader, 0, 0)
 
     def hand_back(self, *, pardon: bool = True) -> None:
-        """Let any reader take over at once what this one holds."""
-        self._run(scripts.RELABEL, self._reader, NOBODY, HANDED_BACK_MS, int(pardon))
+        """Let any reader take over what this one holds. A pardon uncounts the delivery."""
+        self._run(scripts.RELABEL, self._reader, "-", "+", NOBODY, HANDED_BACK_MS, int(pardon))
         self._sweep_at_s = 0.0
 
     def finish(self, pipe: Pipeline, results: Iterable[tuple[Letter, str | bytes | None]]) -> None:
@@ -230,8 +218,8 @@ class Inbox:
     def _collecting(self) -> tuple[Any, ...]:
         return self._group, self._reader, self._longest, READ_BYTES
 
-    def _read(self, pipe: Any, then_get: str, count: int, start: str) -> None:
-        pipe.eval(scripts.READ, 2, self._stream, then_get, *self._collecting(), count, start)
+    def _read(self, pipe: Any, then_get: str, count: int) -> None:
+        pipe.eval(scripts.READ, 2, self._stream, then_get, *self._collecting(), count)
 
 
 def _letters(entries: Iterable[Any], deliveries: int = 1) -> list[Letter]:

@@ -29,17 +29,16 @@ local function collect(entry)
 end
 """
 
-# Reads from `>` or from `0`. The second key's value is read after the entries.
+# The second key's value is read after the entries.
 READ = f"""{_COLLECT}
-local count, from = tonumber(ARGV[5]), ARGV[6]
+local count = tonumber(ARGV[5])
 while #found < count and room > 0 do
-    local asked = math.min(count - #found, from == '>' and 16 or 1)
+    local asked = math.min(count - #found, 16)
     local read = redis.call(
-        'XREADGROUP', 'GROUP', group, reader, 'COUNT', asked, 'STREAMS', stream, from)
+        'XREADGROUP', 'GROUP', group, reader, 'COUNT', asked, 'STREAMS', stream, '>')
     local entries = read and read[1] and read[1][2] or {{}}
     for _, entry in ipairs(entries) do collect(entry) end
     if #entries < asked then break end
-    if from ~= '>' then from = entries[asked][1] end
 end
 return {{found, redis.call('GET', KEYS[2])}}
 """
@@ -63,8 +62,8 @@ return found
 
 # Touches only what the reader still holds, so one that wakes from a pause takes nothing back.
 RELABEL = """
-local stream, group, reader, holder, idle_ms, pardoned = KEYS[1], unpack(ARGV)
-for _, held in ipairs(redis.call('XPENDING', stream, group, '-', '+', 1000000, reader)) do
+local stream, group, reader, first, last, holder, idle_ms, pardoned = KEYS[1], unpack(ARGV)
+for _, held in ipairs(redis.call('XPENDING', stream, group, first, last, 1000000, reader)) do
     redis.call('XCLAIM', stream, group, holder, 0, held[1],
         'IDLE', idle_ms, 'RETRYCOUNT', math.max(held[4] - pardoned, 0), 'JUSTID')
 end

@@ -29,7 +29,8 @@ KEEP_S = 1.0
 STUCK_S = 300.0  # a batch that takes longer is left to others
 FLOOR_S = 0.75  # how long a last try waits for the other lane to step aside
 PUT_OFF_S = 2.0  # if that is busy for longer
-RETURN_S = 0.02  # for a reply to reach its caller
+# What is left of a time-out for the reply to reach its caller: this share, up to that long
+RETURN_SHARE, RETURN_S = 0.1, 0.5
 
 Batch = tuple[list[Letter], bytes | None]  # with the traffic's head from just after they were read
 
@@ -80,7 +81,8 @@ class Intake:
         self.inbox = Inbox(bus, stream, WORKERS, terms.reader, MAX_LONG_REQUEST_BYTES)
         self._bus, self._max_age_s, self._floor = bus, terms.max_age_s, terms.floor
         self._lots = deque[Lot]()
-        self._held_since_s, self._last_try_at_s = math.inf, 0.0
+        self._in_hand: list[Letter] = []
+        self._held_since_s = self._last_try_at_s = 0.0
 
     def join(self) -> None:
         """After a fault, Redis may have given this reader entries that it never saw or finished."""
@@ -109,9 +111,10 @@ class Intake:
 
     def keep(self) -> None:
         """Call this from another thread every `KEEP_S`, so that a slow batch stays ours."""
-        if KEEP_S / 2 < time.monotonic() - self._held_since_s < STUCK_S:
+        letters, held_s = self._in_hand, time.monotonic() - self._held_since_s
+        if letters and KEEP_S / 2 < held_s < STUCK_S:
             with suppress(RedisError):
-                self.inbox.keep()
+                self.inbox.keep(letters)
 
     def screen(self, letters: list[Letter], takes_s: float) -> list[Letter]:
         """Refuse what is not to be answered, and return the rest. Answering may take `takes_s`.
@@ -119,13 +122,12 @@ class Intake:
         In a full queue every request is about to expire when its turn comes. To answer those
         would be to send nothing but late replies, so they count as expired.
         """
-        now_s, margin_s = self.inbox.now_s(), takes_s + RETURN_S
-        admitted, late, faulty = [], [], []
+        now_s, admitted, late, faulty = self.inbox.now_s(), [], [], []
         for letter in letters:
             timeout_s = _seconds(letter.timeout_s) if letter.timeout_s else self._max_age_s
             if fault := _fault_of(letter, timeout_s):
                 faulty.append((letter, fault))
-            elif timeout_s - (now_s - letter.sent_s) < min(margin_s, timeout_s / 2):
+            elif _is_late(now_s - letter.sent_s, timeout_s, takes_s):
                 late.append((letter, DeadlineError(timeout_s)))
             else:
                 admitted.append(letter)
@@ -151,6 +153,9 @@ class Intake:
         """Run a pipeline, and with it deliver replies."""
         self.inbox.finish(pipe, replies)
         execute_all(pipe)
+        self.count(replies)
+
+    def count(self, replies: list[tuple[Letter, bytes]]) -> None:
         outcomes.count(replies, self.inbox.now_s())
 
     def _try_alone(self, answer: Callable[[Batch], None], lot: Lot, idle_ms: int) -> bool:
@@ -170,7 +175,7 @@ class Intake:
     def _hold(self, answer: Callable[[Batch], None], batch: Batch | None) -> bool:
         if batch is None:
             return False
-        self._held_since_s = time.monotonic()
+        self._held_since_s, self._in_hand = time.monotonic(), batch[0]
         try:
             answer(batch)
         except (RedisError, CflatError):
@@ -180,7 +185,7 @@ class Intake:
                 self.inbox.hand_back(pardon=False)
             raise
         finally:
-            self._held_since_s = math.inf
+            self._in_hand = []
         return bool(batch[0])
 
 
@@ -189,6 +194,12 @@ def _seconds(text: bytes) -> float:
         return float(text)
     except ValueError:
         return math.nan
+
+
+def _is_late(waited_s: float, timeout_s: float, takes_s: float) -> bool:
+    if 2 * waited_s <= timeout_s:
+        return False
+    return waited_s + takes_s + min(RETURN_SHARE * timeout_s, RETURN_S) > timeout_s
 
 
 def _fault_of(letter: Letter, timeout_s: float) -> CflatError | None:

@@ -83,9 +83,9 @@ class Worker(Service):
         self._intake.inbox.leave()
 
     def facts(self) -> dict[str, Any]:
-        summaries = self.follower.snapshot.manifest.version
-        version = {"summaries": summaries, "traffic": self._now.traffic.version}
-        timezone = self.follower.snapshot.network.zone.key  # for clients that read "08:30"
+        snapshot = self._now.engine.snapshot
+        version = {"summaries": snapshot.manifest.version, "traffic": self._now.traffic.version}
+        timezone = snapshot.network.zone.key  # for clients that read "08:30"
         return {"version": version, "timezone": timezone, "fault": self.follower.fault}
 
     def step(self) -> None:
@@ -111,14 +111,14 @@ class Worker(Service):
     def _answer_in_turns(self, batch: Batch) -> None:
         # The head was read after the requests, so each obeys what was in force as it was sent.
         letters, head = batch
-        letters = self._intake.screen(letters, 2 * self._turn_s)
-        self._catch_up(head)
-        turn, letters = letters[: self._turn], letters[self._turn :]
-        self._take_turn(turn)
-        while letters and not self._stop.is_set():  # leaving hands the rest back
-            self._catch_up(self.bus.redis.get(self.bus.keys.traffic_head))
+        while True:
+            letters = self._intake.screen(letters, 2 * self._turn_s)
+            self._catch_up(head)
             turn, letters = letters[: self._turn], letters[self._turn :]
-            self._take_turn(self._intake.screen(turn, 2 * self._turn_s))
+            self._take_turn(turn)
+            if not letters or self._stop.is_set():  # leaving hands the rest back
+                return
+            head = self.bus.redis.get(self.bus.keys.traffic_head)
 
     def _take_turn(self, letters: list[Letter]) -> None:
         if not letters:
@@ -161,7 +161,8 @@ class Worker(Service):
             return None
         message = parse_queued(letter.body)
         if isinstance(message, Cancel) or (isinstance(message, Request) and message.watch):
-            self._enrolment.answer(pipe, self._engine, self._traffic, letter, message)
+            reply = self._enrolment.answer(pipe, self._engine, self._traffic, letter, message)
+            self._intake.count([(letter, to_json(reply).encode())])
         elif not isinstance(message, Reply) and is_slow(message):
             self._slow_lane.pass_on(pipe, letter)
         else:

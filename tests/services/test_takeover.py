@@ -112,7 +112,7 @@ def test_a_worker_that_wakes_up_neither_repeats_a_reply_nor_takes_anything_back(
     thief = Inbox(bus, REQUESTS, "workers", "thief")
     bus.redis.delete(f"cflat:requests:heir:{paused.name}")
     assert thief.take_over(thief.abandoned(1, 1000)[0], 1000)
-    paused._intake.inbox.keep()
+    paused._intake.inbox.keep(letters)
     assert [each["consumer"].decode() for each in pending(bus)] == ["thief", paused.name]
     paused._answer(letters)
     assert [reply["id"] for reply in drain(bus, other)] == [0, 1, 2]
@@ -184,17 +184,6 @@ def test_silent_readers_are_forgotten_unless_they_hold_something(bus, start, mon
     bus.redis.xgroup_createconsumer(REQUESTS, "workers", "gone")
     inbox.abandoned(1, 60_000)
     assert [each["name"] for each in bus.redis.xinfo_consumers(REQUESTS, "workers")] == [b"holding"]
-
-
-def test_deliveries_under_one_name_are_counted_unless_pardoned(bus):
-    inbox = Inbox(bus, REQUESTS, "workers", "fixed")
-    inbox.join()
-    send_trips(bus, range(2))
-    assert [each.deliveries for each in inbox.read_new(9, 1, then_get="nothing")[0]] == [1, 1]
-    assert [each.deliveries for each in inbox.read_held(1)] == [2]
-    assert [each.deliveries for each in inbox.read_held(9)] == [3, 2]
-    inbox.pardon()
-    assert [each.deliveries for each in inbox.read_held(9)] == [3, 2]
 
 
 def test_an_entry_that_raises_is_given_up_too(bus, start):

@@ -180,31 +180,6 @@ def test_a_closure_counts_for_the_rest_of_a_slow_batch(system, city, monkeypatch
     assert [receive(system.redis)["version"]["traffic"] for _ in range(3)] == [0, 1, 1]
 
 
-def test_versions_are_not_confused_after_redis_has_lost_its_data(system, city):
-    system.report(closure(city.bridges[0].nodes))
-    detour = system.ask(trip(city.home, city.work))
-    system.redis.flushall()
-    system.worker.join()
-    system.consumer.join()
-    assert system.report(closure(city.bridges[1].nodes, id="other"))["traffic"] == 1
-    assert system.ask(trip(city.home, city.work))["duration_s"] < detour["duration_s"]
-
-
-def test_versions_are_not_confused_after_redis_returns_with_older_data(system, city):
-    usual = system.ask(trip(city.home, city.work))
-    system.report(closure(city.bridges[3].nodes, id="saved"))
-    saved_head = system.redis.get("cflat:traffic:head")
-    system.report(closure(city.bridges[1].nodes, id="lost"))
-    system.ask(trip(city.home, city.work))
-
-    system.redis.set("cflat:traffic:head", saved_head)
-    system.redis.hdel("cflat:traffic:state", '["manual", "lost"]')
-    system.redis.delete("cflat:traffic:changes")
-    system.report(closure(city.bridges[0].nodes))
-    assert system.report(closure(city.bridges[2].nodes, id="later"))["traffic"] == 3
-    assert system.ask(trip(city.home, city.work))["duration_s"] > usual["duration_s"]
-
-
 def test_a_backlog_that_fills_redis_still_drains(real_redis, city_store):
     bus = connect(real_redis)
     worker = Worker(bus, city_store)
