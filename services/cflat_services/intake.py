@@ -94,8 +94,7 @@ class Intake:
         self, answer: Callable[[Batch], None], count: int, block_ms: int | None, idle_ms: int
     ) -> bool:
         """Have a batch answered, an abandoned one first. Return whether there was one."""
-        if not self._lots:
-            self._lots.extend(self.inbox.abandoned(count, idle_ms))
+        self._sweep(count, idle_ms)
         while self._lots and self._lots[0].deliveries == LAST_TRY:
             if self._try_alone(answer, self._lots.popleft(), idle_ms):
                 return True
@@ -108,6 +107,11 @@ class Intake:
             return self._hold(answer, self.inbox.read_new(count, block_ms, then_get=head_key))
         finally:
             self._floor.leave()
+
+    def finds_abandoned(self, count: int, idle_ms: int) -> bool:
+        """Tell whether a dead worker's requests are waiting to be served."""
+        self._sweep(count, idle_ms)
+        return any(lot.deliveries > 1 for lot in self._lots)
 
     def keep(self) -> None:
         """Call this from another thread every `KEEP_S`, so that a slow batch stays ours."""
@@ -157,6 +161,10 @@ class Intake:
 
     def count(self, replies: list[tuple[Letter, bytes]]) -> None:
         outcomes.count(replies, self.inbox.now_s())
+
+    def _sweep(self, count: int, idle_ms: int) -> None:
+        if not self._lots:
+            self._lots.extend(self.inbox.abandoned(count, idle_ms))
 
     def _try_alone(self, answer: Callable[[Batch], None], lot: Lot, idle_ms: int) -> bool:
         if time.monotonic() >= self._last_try_at_s:

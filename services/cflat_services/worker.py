@@ -118,6 +118,9 @@ class Worker(Service):
             self._take_turn(turn)
             if not letters or self._stop.is_set():  # leaving hands the rest back
                 return
+            if letters[0].deliveries == 1 and self._intake.finds_abandoned(BATCH, ABANDONED_MS):
+                self._intake.inbox.hand_back()  # a dead worker's have waited longer
+                return
             head = self.bus.redis.get(self.bus.keys.traffic_head)
 
     def _take_turn(self, letters: list[Letter]) -> None:

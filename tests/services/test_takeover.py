@@ -25,6 +25,7 @@ MATRIX = {"type": "matrix", "origins": [{"node": 1}, {"node": 2}]}
 @pytest.fixture
 def bus(real_redis, monkeypatch):
     monkeypatch.setenv("CFLAT_NOW", "2027-01-04T07:50:00Z")
+    monkeypatch.setattr(worker_module, "ABANDONED_MS", 50_000)  # see `age`
     for name, value in {"worker.BLOCK_MS": 1, "service.BLOCK_MS": 10, "inbox.SWEEP_S": 0}.items():
         monkeypatch.setattr(f"cflat_services.{name}", value)
     return connect(real_redis)
@@ -82,6 +83,23 @@ def test_a_great_pile_is_taken_over_in_few_steps_and_before_new_requests(bus, st
     assert [reply["id"] for reply in drain(bus, worker)] == list(range(2500))
 
 
+def test_a_slow_batch_gives_way_to_a_dead_workers_requests(bus, start, monkeypatch):
+    monkeypatch.setattr(worker_module, "TURN_S", 0)
+    worker = start()
+    send_trips(bus, ["held"])
+    bus.redis.xreadgroup("workers", "dead", {REQUESTS: ">"})
+    send_trips(bus, range(5))
+    (held,), answer, worker._turn = pending(bus), worker._answer, 1
+
+    def answer_while_it_is_missed(letters):
+        answer(letters)
+        entries = [held["message_id"]]
+        bus.redis.xclaim(REQUESTS, "workers", "dead", 0, entries, idle=60_000, justid=True)
+
+    monkeypatch.setattr(worker, "_answer", answer_while_it_is_missed)
+    assert [reply["id"] for reply in drain(bus, worker)] == [0, "held", 1, 2, 3, 4]
+
+
 def test_a_watch_is_taken_over_and_a_withdrawn_request_is_not(bus, start):
     worker = start()
     send_trips(bus, ["withdrawn", "watched"], watch=True)
@@ -111,7 +129,7 @@ def test_a_worker_that_wakes_up_neither_repeats_a_reply_nor_takes_anything_back(
     other.step()
     thief = Inbox(bus, REQUESTS, "workers", "thief")
     bus.redis.delete(f"cflat:requests:heir:{paused.name}")
-    assert thief.take_over(thief.abandoned(1, 1000)[0], 1000)
+    assert thief.take_over(thief.abandoned(1, 50_000)[0], 50_000)
     paused._intake.inbox.keep(letters)
     assert [each["consumer"].decode() for each in pending(bus)] == ["thief", paused.name]
     paused._answer(letters)
