@@ -7,6 +7,7 @@ from redis import RedisError
 
 from cflat.errors import CflatError
 from cflat.traffic.carry import report_to_keep
+from cflat.traffic.checks import check_entry
 from cflat.traffic.ledger import Stamp, apply_report, key_of, unexpired
 from cflat.traffic.records import Anchor, Map, Record
 from cflat_schemas import Disruption, Receipt
@@ -82,16 +83,24 @@ class Desk:
             in_force, report, network, self._present_s, expire=True, stamps=self.stamps
         )
         if receipt.status == "in_force":
-            is_single = isinstance(report, Disruption)
-            key = key_of(report) if is_single else next(reversed(in_force))  # a batch goes last
-            known = self._anchored.get(key) or self._before.get(key)
-            if known is None or known.entry is not in_force[key]:
-                kept = report_to_keep(report) if isinstance(report, Disruption) else ""
-                anchor = Anchor.of(in_force[key], self._map, kept, sender_of(letter.reply_to))
-                record = Record.of(in_force[key], self._map.name, anchor)
-                record = known if known and known.content == record.content else record
-                self._anchored[key], in_force[key] = record, record.entry
+            # A new batch of speeds is the last entry.
+            key = key_of(report) if isinstance(report, Disruption) else next(reversed(in_force))
+            self._anchor(key, report, sender_of(letter.reply_to))
         return receipt
+
+    def _anchor(self, key: str, report: Report, sender: str) -> None:
+        entry, record = self._in_force[key], self._anchored.get(key) or self._before.get(key)
+        try:
+            if record is None or record.entry is not entry:
+                check_entry(entry)  # or workers would leave it out
+                kept = report_to_keep(report) if isinstance(report, Disruption) else ""
+                fresh = Record.of(entry, self._map.name, Anchor.of(entry, self._map, kept, sender))
+                record = record if record and record.content == fresh.content else fresh
+        finally:  # after a failure, the earlier one holds
+            if record:
+                self._anchored[key], self._in_force[key] = record, record.entry
+            else:
+                del self._in_force[key]
 
     def _recall(self, report: Report) -> Receipt:
         """Answer a message that a Redis with older data has brought up again."""

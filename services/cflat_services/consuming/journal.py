@@ -77,6 +77,8 @@ class Journal:
             self.stamps.restore(pipe)
             if is_lost:
                 pipe.set(keys.traffic_replayed, replayed)
+            # Feeds then send all again. An earlier release has not kept their reports.
+            if is_lost or (state.text and not state.head.lineage):
                 pipe.set(keys.traffic_restored, uuid.uuid4().hex)
             if state.text or (saved and saved.fault):
                 self._publish(pipe, state.records, self._next_head(leaps=True))

@@ -5,6 +5,8 @@ import logging
 import time
 from collections.abc import Iterator
 
+from redis import RedisError
+
 from cflat.network.clock import now_s
 from cflat.store.snapshot import Snapshot
 from cflat.traffic.affected import affected_landmarks
@@ -12,7 +14,7 @@ from cflat.traffic.disruption import Matched
 from cflat.traffic.records import Map
 from cflat_services.affected import Affected, read_affected, read_unlisted, write_affected
 from cflat_services.bus import Bus
-from cflat_services.charge import Charge, FatalError
+from cflat_services.charge import Charge
 from cflat_services.live import State
 
 log = logging.getLogger(__name__)
@@ -46,8 +48,10 @@ class LandmarkFinder:
             try:
                 with self._charge.attempt(disruption.fingerprint):
                     fresh.append(affected_by(snapshot, disruption))
-            except FatalError as error:
-                log.error("disruption %r gets no temporal summaries: %s", disruption.id, error)
+            except RedisError:
+                raise
+            except Exception:
+                log.exception("disruption %r gets no temporal summaries", disruption.id)
                 self._fatal.add(disruption.fingerprint)
             if time.monotonic() > until_s:
                 break
