@@ -1,5 +1,7 @@
 """A consumer or a watcher that is replaced, or that dies of its work."""
 
+import json
+
 import pytest
 from redis import WatchError
 
@@ -10,6 +12,7 @@ from cflat_services.consuming import desk, landmarks
 from cflat_services.consuming.reading import read_oldest
 from cflat_services.saved import Shelf
 from cflat_services.watching import review
+from cflat_services.watching.obstacles import Surveyor
 from cflat_services.watching.registry import Registry
 from cflat_services.watching.service import Watcher
 from tests.support.system import closure, receive, send, trip
@@ -133,14 +136,16 @@ def test_a_monstrous_message_is_refused_among_others(system, city, body, words):
     assert words in refused["error"]["message"]
 
 
-def test_a_deadly_trip_ends_and_the_others_are_watched(system, city, monkeypatch):
-    deadly(monkeypatch, review, "review_route", lambda *given: given[2].told.request.id == "poison")
+@pytest.mark.parametrize("task", [(review, "review_route"), (Surveyor, "obstacles")])
+def test_a_deadly_trip_ends_and_the_others_are_watched(system, city, monkeypatch, task):
+    deadly(monkeypatch, *task, lambda *given: given[-2].told.request.id == "poison")
     for name in ("poison", "sound"):
         system.ask(trip(city.home, city.work, id=name, watch=True))
     system.report(closure(city.bridges[0].nodes))
     monkeypatch.setattr("cflat_services.watching.service.SLICE_S", 60)
     assert deaths_until_it_works(system, Watcher) == 1 + charge.MAX_DEATHS
-    updates = {each["id"]: each for each in (receive(system.redis), receive(system.redis))}
+    updates = map(json.loads, system.redis.lrange("cflat:replies:app", 0, -1))
+    updates = {each["id"]: each for each in updates}
     assert (updates["sound"]["status"], updates["poison"]["watched"]) == ("ok", False)
     assert "died" in updates["poison"]["error"]["message"]
 

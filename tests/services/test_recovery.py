@@ -21,6 +21,12 @@ from tests.services.conftest import System
 from tests.support.system import closure, eventually, receive, send, trip
 
 
+@pytest.fixture(autouse=True)
+def patient(monkeypatch):
+    monkeypatch.setattr(saved, "PATIENCE_S", 180)
+    monkeypatch.setattr("cflat_services.worker.BLOCK_MS", 1)
+
+
 @pytest.fixture
 def close(system, city):
     def close(number, **fields):
@@ -200,6 +206,7 @@ def test_a_store_that_hangs_holds_up_no_closure_and_shows_as_a_fault(system, cit
 
     monkeypatch.setattr(Store, "write_note", hang)
     monkeypatch.setattr("cflat_services.consuming.keeper.SLOW_S", 0)
+    monkeypatch.setattr("cflat_services.consuming.keeper.LEAVE_S", 180)
     running = threading.Thread(target=system.consumer.run, args=[stop], daemon=True)
     running.start()
     try:
@@ -227,7 +234,10 @@ def test_large_batches_are_written_once_and_deleted_with_their_last_use(system, 
     close(1)
     assert set(system.store.note_names("traffic")) == names
     system.report({"id": "speeds", "cleared": True})
-    assert len(system.store.note_names("traffic")) == 1
+    assert (
+        len([path for path in (system.store.root / "notes/traffic").rglob("*") if path.is_file()])
+        == 1
+    )
 
 
 def test_a_damaged_snapshot_is_never_taken_for_clear_roads(system, close, commute, monkeypatch):

@@ -49,7 +49,7 @@ class Fleet:
         engine: Engine,
         traffic: int,
         open_network: Callable[[NetworkInfo], Network],
-        attempt: Callable[[Key], AbstractContextManager[None]],
+        attempt: Callable[[Key, str], AbstractContextManager[None]],
     ) -> None:
         self._engine, self._traffic, self._open_network = engine, traffic, open_network
         self._surveyor, self._attempt = Surveyor(engine), attempt
@@ -129,7 +129,7 @@ class Fleet:
             key, task = self._next_task()
             watch = self._watches[key]
             try:
-                with self._attempt(key):
+                with self._attempt(key, task.__name__):
                     revision = task(key, watch, present_s) if present_s < watch.ends_s else None
             except RedisError:
                 raise

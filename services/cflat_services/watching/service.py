@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from functools import lru_cache, partial
 from typing import Any
 
@@ -65,7 +66,7 @@ class Watcher(Service):
                 {key: (entry, self._fleet[key]) for key, entry in entries if key in self._fleet}
             )
         engine, traffic = self._now.engine, self._now.traffic.version
-        self._fleet = Fleet(engine, traffic, self._open_network, self._charge.attempt)
+        self._fleet = Fleet(engine, traffic, self._open_network, self._attempt)
         self._entries = {}
         self._unread: list[Key] | None = None  # of the trips that were there when it took charge
         self._count()
@@ -109,6 +110,10 @@ class Watcher(Service):
         if not self._is_run or (has_strangers and not follower.fault):
             follower.refresh()
         self._fleet.follow(*self._now.catch_up(self.bus.redis.get(self.bus.keys.traffic_head)))
+
+    def _attempt(self, key: Key, task: str) -> AbstractContextManager[None]:
+        """Neither another task nor a later message with the same id shares the blame."""
+        return self._charge.attempt(self._entries[key] + task.encode())
 
     def _open_network(self, info: NetworkInfo) -> Network:
         """A store that is away is slow to say so, and is not asked once for each trip."""

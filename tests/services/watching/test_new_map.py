@@ -5,6 +5,7 @@ middle block, a bend in the southern road, and no road down the east side.
 """
 
 import json
+import threading
 import time
 
 import pytest
@@ -13,6 +14,7 @@ from cflat.building.importing import import_roads
 from cflat.errors import StoreError
 from cflat.importers import read_network
 from cflat.store.store import Store
+from cflat.traffic import carry
 from cflat.traffic.carry import NO_ROAD
 from cflat_services.consumer import Consumer
 from cflat_services.listing import describe
@@ -21,6 +23,7 @@ from cflat_services.watching.service import Watcher
 from cflat_services.worker import Worker
 from tests.support.networks import make_store
 from tests.support.osm import OsmMap, letters, node_id
+from tests.support.system import eventually
 
 OLD = OsmMap(
     """
@@ -62,6 +65,8 @@ def town(tmp_path, watching, monkeypatch):
         town.report({"id": "d", "where": where, "effect": effect or {"type": "closed"}, **fields})
 
     monkeypatch.setattr("cflat_services.situation.SWITCH_S", 180)
+    monkeypatch.setattr("cflat_services.consumer.SLICE_S", 60)
+    monkeypatch.setattr("cflat_services.worker.BLOCK_MS", 1)
     store = make_store(tmp_path / "store", read_network(OLD.write(tmp_path / "map.osm")), None)
     town = watching(store, node_id)
     town.publish, town.disrupt = publish, report
@@ -79,11 +84,6 @@ def listed(town):
     replica = Replica(town.bus)
     replica.catch_up(town.redis.get("cflat:traffic:head"))
     return describe(replica.in_force.values(), town.worker._now.engine.network.zone, 0)[0]
-
-
-@pytest.fixture(autouse=True)
-def impatient(monkeypatch):
-    monkeypatch.setattr("cflat_services.worker.BLOCK_MS", 1)
 
 
 @pytest.mark.parametrize(
@@ -123,6 +123,20 @@ def test_a_worker_on_the_old_map_obeys_what_is_reported_on_the_new(town):
     town.publish(NEW)
     town.disrupt(nodes("XF"))
     assert obeyed(town.worker) == {"BI", "IC"}
+
+
+def test_a_worker_answers_on_the_old_map_until_its_traffic_is_on_the_new(town, monkeypatch):
+    may_go_on = threading.Event()
+    monkeypatch.setattr("cflat_services.situation.SWITCH_S", 0)
+    monkeypatch.setattr(
+        carry, "carried", lambda *given, usual=carry.carried: may_go_on.wait() and usual(*given)
+    )
+    town.disrupt(nodes("AB"))
+    town.publish(NEW)
+    town.worker.follower.refresh()
+    assert obeyed(town.worker) == {"AB"}
+    may_go_on.set()
+    eventually(lambda: obeyed(town.worker) == {"HG"})
 
 
 def test_a_closure_without_a_road_is_logged_saved_and_can_be_lifted(town, caplog):
@@ -166,6 +180,20 @@ def test_what_an_earlier_release_left_in_redis_is_carried_too(town):
     town.consumer.step()
     town.publish(NEW)
     assert obeyed(town.start(Worker)) == {"HG"}
+
+
+def test_what_the_consumer_fails_to_carry_is_kept_for_a_rollback(town, monkeypatch):
+    town.disrupt(nodes("AB"))
+    town.report({"speeds": [[*nodes("CD")["nodes"], 20]]})
+    town.publish(NEW)
+    with monkeypatch.context() as patch:
+        patch.setattr("cflat_services.consumer.carried", None)
+        town.consumer.step()
+    assert listed(town)[0]["warnings"] == (NO_ROAD,)
+    assert obeyed(town.start(Worker)) == set()
+    town.publish(OLD)
+    town.consumer.step()
+    assert obeyed(town.start(Worker)) == {"AB", "CD"}
 
 
 def test_a_watched_trip_keeps_its_places_when_their_ids_change(town):
