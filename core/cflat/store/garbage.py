@@ -28,7 +28,7 @@ KEEP_BUILDS = 2
 GRACE_S = 600  # for a worker that has only begun to load a version when it is superseded
 TRIM_GRACE_S = 180
 UNLISTED_GRACE_S = 3600  # for a blob on its way into a manifest or a pin
-DAMAGED_PIN_S = 2 * 86_400  # longer than any pin is made for
+DAMAGED_PIN_S = 7 * 86_400  # the longest that a pin is made for
 HASTE_S = 5  # a collector that took longer between two steps may have been paused
 
 _BLOB = re.compile(r"blobs/([0-9a-f]{64})\.zst(\.[0-9a-f]{32}\.aside)?")

@@ -17,8 +17,8 @@ import re
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
@@ -29,7 +29,6 @@ from cflat.store.backend import Tagged as Note
 from cflat.store.blobs import SHARD_ZSTD_LEVEL, ZSTD_LEVEL, blob_name, compress, pack, unpack
 from cflat.store.directory import Directory
 from cflat.store.errors import ConflictError, DamagedError
-from cflat.store.files import locked
 from cflat.store.manifest import FORMAT, Blob, Manifest, Pin, Pointer
 
 __all__ = ["SHARD_ZSTD_LEVEL", "ConflictError", "DamagedError", "Note", "Store", "compress"]
@@ -119,11 +118,6 @@ class Store:
         entry = self.backend.entry(blob_name(blob.sha256))
         return entry is not None and entry.size == blob.stored_bytes
 
-    @contextmanager
-    def draft(self) -> Iterator["Draft"]:
-        """Collect blobs in memory. Unless they are kept, the store stays as it was."""
-        yield Draft(self.backend)
-
     def copy_to(self, location: str | os.PathLike[str]) -> "Store":
         """Publish the current version in another store, as that store's next."""
         manifest, target = self.current(), Store(location)
@@ -151,14 +145,6 @@ class Store:
                 if (staged := self.staged()) and staged.network.is_same(manifest.network):
                     self.stage(None)
             return manifest
-
-    def reserve_patching(self, held: ExitStack) -> bool:
-        """Become the only one to publish patches, until the stack closes, unless another is."""
-        with suppress(BlockingIOError):
-            if isinstance(self.backend, Directory):
-                held.enter_context(locked(self.root / "PATCHING", wait=False))
-            return True
-        return False
 
     def read_note(self, name: str) -> Note | None:
         if (found := self.backend.read_tagged(_note_name(name))) is None:
@@ -284,21 +270,6 @@ class Store:
 
     def _damaged(self, name: str, fault: str, tag: str | None = None) -> DamagedError:
         return DamagedError(f"{self.location}/{name}", fault, tag)
-
-
-class Draft:
-    def __init__(self, backend: Backend) -> None:
-        self._backend = backend
-        self._stored: dict[str, bytes] = {}
-
-    def put(self, content: bytes, level: int = ZSTD_LEVEL) -> Blob:
-        blob, stored = pack(content, level)
-        self._stored[blob_name(blob.sha256)] = stored
-        return blob
-
-    def keep(self) -> None:
-        while self._stored:
-            self._backend.write(*self._stored.popitem())
 
 
 def manifest_name(version: int) -> str:
