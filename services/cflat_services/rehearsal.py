@@ -18,6 +18,7 @@ import numba
 
 import cflat
 from cflat.cache import cache_folder, drop_unused
+from cflat.errors import StoreError
 from cflat.store.files import locked
 from cflat.store.store import Store
 from cflat_services.children import start_child, stop_children
@@ -71,8 +72,8 @@ def rehearse(store: Store) -> None:
 def _rehearse_once(store: Store) -> None:
     if mark := done_mark():
         drop_unused(mark.parent)
-        # Where another worker's process is at it, this one has nothing to do.
-        with suppress(BlockingIOError), locked(mark.with_suffix(".lock"), wait=False):
+        # Another worker's process may be at it. Of a store that is away, the worker itself tells.
+        with suppress(BlockingIOError, StoreError), locked(mark.with_suffix(".lock"), wait=False):
             rehearse(store)
             mark.touch()
 
