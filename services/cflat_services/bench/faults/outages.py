@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+from functools import partial
 from typing import Literal
 
 from cflat.store.blobs import blob_name
@@ -23,22 +24,24 @@ async def restart_redis(
     """With `kills_all`, no process is left that remembers the traffic, and only the store does."""
     stage, chance = trial.stage, trial.chance
     load, reporter, is_wiped = stage.load, stage.reporter, keeps != "all"
+    draw = partial(stage.atlas.draw_trouble, chance)
     if keeps == "older":
-        load.burst(20)
-        stage.redis.back_up()
-        await asyncio.sleep(chance.uniform(0, 2))
-    # The hardest to keep is the one whose receipt has only just come.
-    newest = await reporter.place(stage.atlas.draw_trouble(chance))
+        await _back_up(trial)
+    # The hardest cases: a receipt that has only just come, a report that is still under way, and
+    # an event that leaves its feed while Redis is away.
+    event = await reporter.place(draw(), FEED)
+    newest = await reporter.place(draw())
     if kills_all:
         await _saved(trial)
     load.burst(20)
     load.collect()
+    under_way = reporter.place(draw())
     with load.gateway_may_fail():
         stage.redis.kill()
         for member in stage.crew.members if kills_all else ():
             stage.crew.send(member, signal.SIGKILL)
         reporter.note_restart(is_wiped=is_wiped)
-        in_flight = load.queued()
+        in_flight, leaving = load.queued(), reporter.lift(event)
         if is_wiped:
             stage.redis.lose_data()
             load.note_wipe()
@@ -46,13 +49,11 @@ async def restart_redis(
         trial.outcome.detail = f"away for {away_s:.1f} s, {len(in_flight)} requests in flight"
         await stage.redis.start()
         with trial.timed():
-            await asyncio.gather(
-                load.answered([*in_flight, *load.burst(20)]),
-                reporter.try_out(chance),
-                reporter.try_out(chance, FEED),
-                until(load.is_healthy, "the gateway was healthy"),
-            )
+            asking = load.answered([*in_flight, *load.burst(20)])
+            healthy = until(load.is_healthy, "the gateway was healthy")
+            await asyncio.gather(asking, under_way, leaving, healthy)
     reporter.lift(newest)
+    reporter.lift(await under_way)
 
 
 async def cut_off_store(mood: Mood, trial: Trial) -> None:
@@ -92,6 +93,16 @@ async def damage_summaries(trial: Trial) -> None:
         await asyncio.to_thread(store.publish, lambda _: built)
         await asyncio.gather(_workers_say_so(trial), stage.cflat("verify", expect=DAMAGE_FOUND))
     await _recovered(trial)
+
+
+async def _back_up(trial: Trial) -> None:
+    """With requests in it, and a report that must not count again once it has been lifted."""
+    stage = trial.stage
+    stage.load.burst(20)
+    placing = stage.reporter.place(stage.atlas.draw_trouble(trial.chance))
+    stage.redis.back_up()
+    await stage.reporter.lift(await placing)
+    await asyncio.sleep(trial.chance.uniform(0, 2))
 
 
 async def _saved(trial: Trial) -> None:

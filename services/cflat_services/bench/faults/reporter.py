@@ -60,7 +60,9 @@ class Reporter:
             self._write_feed()
             task = asyncio.create_task(self._await_listing(change))
         else:
-            task = asyncio.create_task(self._await_receipt(change, self._send(change)))
+            task = asyncio.create_task(
+                self._await_receipt(change, self._send(change), self._restarts, self._wipes)
+            )
         # Nobody need wait for it: the judge reports one that was never confirmed.
         task.add_done_callback(lambda done: done.cancelled() or done.exception())
         return task
@@ -69,8 +71,8 @@ class Reporter:
         self._passing += 1
         return self.change((source, f"passing-{self._passing}"), trouble)
 
-    def lift(self, change: Change) -> None:
-        self.change(change.key, None)
+    def lift(self, change: Change) -> asyncio.Task[Change]:
+        return self.change(change.key, None)
 
     async def try_out(self, chance: random.Random, source: str = DISPATCH) -> None:
         """Wait until a new disruption is in force. It is lifted without further waiting."""
@@ -103,8 +105,11 @@ class Reporter:
             return bool(self._bus.redis.xadd(self._bus.keys.disruptions, letter))
         return False
 
-    async def _await_receipt(self, change: Change, is_sent: bool) -> Change:
-        restarts, wipes, receipt = self._restarts, self._wipes, Json()
+    async def _await_receipt(
+        self, change: Change, is_sent: bool, restarts: int, wipes: int
+    ) -> Change:
+        """The counts are those from when it was sent."""
+        receipt = Json()
 
         def has_come() -> bool:
             nonlocal is_sent, wipes
