@@ -47,6 +47,8 @@ class Coordinator:
         self._orders = {order.job_id(bus.keys.prefix): order for order in orders}
         self._failures: Counter[str] = Counter()  # by job, like the next
         self._due_s: dict[str, float] = {}
+        self._doubts_store = False
+        self._enqueued: set[str] = set()
         self._shown, self._most_builders = progress.landmarks_done, 0
         self._held_up: tuple[float, float] | None = None  # since when, and when it was last said
 
@@ -67,7 +69,7 @@ class Coordinator:
         except RedisError as error:
             obstacle = f"Redis has failed ({error})"
         except StoreError as error:
-            obstacle = str(error)
+            obstacle, self._doubts_store = str(error), True
         for _ in range(self._shown, self._progress.landmarks_done):
             self._shown += 1
             self._on_landmark()
@@ -78,6 +80,9 @@ class Coordinator:
 
     def _advance(self) -> str | None:
         """Return what keeps the work from going on, if anything does."""
+        if self._doubts_store:  # no job's failure counts until it is back
+            self._progress.save()
+            self._doubts_store = False
         self._progress.save_if_due()
         builders = [each for each in processes(self._bus) if each.get("role") == "builder"]
         able = sum(HOLDS in each for each in builders)
@@ -87,15 +92,14 @@ class Coordinator:
         self._withdraw([key for key, order in self._orders.items() if order.part in done])
         self._orders = {key: each for key, each in self._orders.items() if each.part not in done}
         reports = self._jobs.look(list(self._orders)[: max(MIN_JOBS, 2 * able)])
-        pipe = self._bus.redis.pipeline()
-        pipe.multi()
+        missing = []
         for job_id, report in reports.items():
             if reason := self._take(job_id, report):
                 self._withdraw([job_id])
                 self._count_failure(job_id, reason)
             elif report.state == State.MISSING and time.monotonic() >= self._due_s.get(job_id, 0):
-                self._jobs.enqueue(pipe, self._orders[job_id], at_front=job_id in self._due_s)
-        pipe.execute()
+                missing.append(job_id)
+        self._enqueue(missing)
 
         if able:
             return None
@@ -105,6 +109,17 @@ class Coordinator:
             f"no builder is running under the prefix {self._bus.keys.prefix}; "
             "start some with `cflat builder`, or build here, without --redis"
         )
+
+    def _enqueue(self, ids: list[str]) -> None:
+        """One that was enqueued before has waited its turn, and goes to the front."""
+        pipe = self._bus.redis.pipeline()
+        pipe.multi()
+        for job_id in (each for each in reversed(ids) if each in self._enqueued):
+            self._jobs.enqueue(pipe, self._orders[job_id], at_front=True)
+        for job_id in (each for each in ids if each not in self._enqueued):
+            self._jobs.enqueue(pipe, self._orders[job_id])
+        pipe.execute()
+        self._enqueued.update(ids)
 
     def _take(self, job_id: str, report: Report) -> str | None:
         """Take in a job's part if it is done. Return the reason if the job has failed."""

@@ -176,7 +176,10 @@ def garble_the_result(system, job_id):
 def test_what_is_missing_is_enqueued_again(system, local, mishap):
     spread = Build(system)
     spread.work()
+    waiting = system.redis.lrange(QUEUE, 0, -1)
     mishap(system, system.redis.lpop(QUEUE).decode())
+    spread.coordinator.step(), spread.coordinator.step()
+    assert system.redis.lrange(QUEUE, 0, -1) == waiting
     assert spread.finish() == local
 
 
@@ -190,6 +193,22 @@ def test_a_job_that_fails_is_tried_again_and_in_the_end_gives_its_reason(system,
         spread.finish()
     assert system.builder.facts()["fault"] == "the disk is full"
     assert system.store.current().version == 2
+
+
+def test_a_store_that_is_away_is_waited_for(system, local, monkeypatch):
+    def fail(*_):
+        raise StoreError("no answer")
+
+    spread = Build(system)
+    with monkeypatch.context() as outage:
+        outage.setattr(system.store.backend, "read_tagged", fail)
+        outage.setattr("cflat.building.progress.REFRESH_S", 0)
+        spread.coordinator.step()
+        outage.setattr("cflat.building.progress.REFRESH_S", 1000)
+        for _ in range(30):
+            spread.work()
+    assert len(spread.said) == 1
+    assert spread.finish() == local
 
 
 def test_a_job_that_keeps_killing_builders_ends_the_build(system):
