@@ -2,12 +2,14 @@
 
 import json
 import socket
+import threading
 
 import psutil
 import pytest
 
 from cflat_services.embedded import embedded_redis
 from cflat_services.gateway import address
+from cflat_services.messages import DeadlineError, turned_away
 from cflat_services.presence import present, process_name
 from tests.support.system import closure, eventually, trip
 
@@ -105,6 +107,19 @@ def test_too_many_requests_are_refused_until_their_clients_go(stalled):
         assert site.head("/health").is_success
     eventually(lambda: queued(site) == 0)
     assert "cflat_http_waiting_requests 0.0" in site.get("/metrics").text
+
+
+def test_a_full_queue_and_a_missed_deadline_say_to_try_again(stalled, monkeypatch):
+    def refuse():
+        ((_, fields),) = eventually(lambda: site.bus.redis.xrange(site.bus.keys.requests))
+        reply = turned_away(fields[b"body"], DeadlineError(float(fields[b"timeout_s"])))
+        site.bus.redis.rpush(site.bus.keys.replies(fields[b"reply_to"]), reply)
+
+    site = stalled(timeout_s=77)
+    threading.Thread(target=refuse).start()
+    assert_unavailable(site.post("/v1/route", json=trip(1, 2)), "could not answer within 77 s")
+    monkeypatch.setattr("cflat_client.wire.MAX_WAITING", 1)
+    assert_unavailable(site.post("/v1/route", json=trip(1, 2)), '"overloaded"')
 
 
 def test_a_body_that_never_ends_is_given_up(own_gateway, monkeypatch):
