@@ -94,6 +94,11 @@ def test_runs_of_spaces_are_passed_over():
     assert parse_moment(f"2027-01-04{SPACES}08:00 UTC").isoformat() == "2027-01-04T08:00:00+00:00"
 
 
+def test_an_offset_with_seconds_keeps_its_instant_in_a_message():
+    zone = feeds.work_zone("z", start_date="2027-01-04T07:00:30+01:00:30")
+    assert '"starts_at":"2027-01-04T06:00:00Z"' in feeds.read(zone).reports[0].model_dump_json()
+
+
 def test_comments_that_never_close_are_not_each_read_to_the_end():
     assert strict_json("/* " * 150_000) == "/* " * 150_000
     assert json.loads(strict_json("/* maps/*.osm ** */ [1, /*/ 2 /*/ 3]")) == [1, 3]

@@ -58,9 +58,11 @@ def parse_moment(text: str, *, day_first: bool | None = None) -> datetime:
             return datetime.fromtimestamp(int(unix[1]), UTC)
         if text[4:5] == "-":
             with suppress(ValueError):
-                return datetime.fromisoformat(
-                    re.sub(r" ?UTC$", "Z", " ".join(text.upper().split()))
-                )
+                written = re.sub(r" ?UTC$", "Z", " ".join(text.upper().split()))
+                moment = datetime.fromisoformat(written)
+                # A message has no room for an offset's seconds.
+                has_seconds = (moment.utcoffset() or timedelta()) % timedelta(minutes=1)
+                return moment.astimezone(UTC) if has_seconds else moment
         if parts := _DATE_THEN_TIME.fullmatch(text):
             day_first = True if text[parts.end(1)] == "." else day_first  # as in 04.01.2027
             time_s = parse_time_of_day(parts[4] or "00:00")
