@@ -88,7 +88,8 @@ def gather(table: Array, at: int, index: Lanes) -> Lanes:
 
 @_compiles(gather, lambda table, at, index: LanesType(table.dtype))
 def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return _gather(builder, _address(context, builder, signature, arguments), arguments[2])
+    address = _address(context, builder, signature, arguments, arguments[2])
+    return _gather(builder, address, arguments[2])
 
 
 def gather_near(table: Array, at: int, index: Lanes) -> Lanes:
@@ -225,10 +226,20 @@ _binary(lesser, _choice("<"))
 _binary(greater, _choice(">"))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Point to the place in an array that a call's first two arguments give."""
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, index: Any = None) -> Any:
+    """Point to the place in an array that a call's first two arguments give.
+
+    With bounds checks on, the LANES elements from there must exist, or else those of an index.
+    """
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     at = context.cast(builder, arguments[1], signature.args[1], types.int64)
+    if context.enable_boundscheck:
+        steps = [INT(0), INT(LANES - 1)]
+        if index is not None:
+            steps = [builder.extract_element(index, INT(lane)) for lane in range(LANES)]
+        for step in steps:
+            place = builder.add(at, builder.sext(step, at.type))
+            cgutils.do_boundscheck(context, builder, place, array.nitems)
     return builder.gep(array.data, [at])
 
 
