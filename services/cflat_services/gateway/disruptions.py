@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Response
 from fastapi import Request as Http
@@ -12,7 +12,6 @@ from pydantic import Field
 from pydantic_core import from_json, to_json
 
 from cflat.network.clock import now_s
-from cflat.store.snapshot import load_network
 from cflat.store.store import Store
 from cflat_schemas import Cleared, Closed, Delay, Disruption, LiveSpeeds, Receipt, Slowdown, Speed
 from cflat_schemas.common import Outgoing
@@ -23,11 +22,9 @@ from cflat_services.gateway.guard import Guard
 from cflat_services.gateway.openapi import operation
 from cflat_services.gateway.refusals import JSON, RefusedError, read_body
 from cflat_services.gateway.relay import Relay
+from cflat_services.gateway.roads import LatestNetwork
 from cflat_services.live import Replica
 from cflat_services.presence import processes
-
-if TYPE_CHECKING:
-    from cflat.network.network import Network
 
 Report = Disruption | Cleared | LiveSpeeds
 Reports = Report | Annotated[list[Report], Field(max_length=limits.MAX_REPORTS)]
@@ -80,29 +77,21 @@ class Noticeboard:
     """Lists what is in force. Threads may share it."""
 
     def __init__(self, bus: Bus, store: Store | None) -> None:
-        self._bus, self._store, self._traffic = bus, store, Replica(bus)
+        self._bus, self._traffic = bus, Replica(bus)
         self._lock = threading.Lock()
-        self._loaded: tuple[object, Network] | None = None
+        self._latest = LatestNetwork(store) if store else None
 
     def read(self) -> bytes:
         head = self._bus.redis.get(self._bus.keys.traffic_head)
         with self._lock:
             self._traffic.catch_up(head)
-            network, version = self._network(), self._traffic.version
-            in_force = self._traffic.in_force.values()
+            version, in_force = self._traffic.version, self._traffic.in_force.values()
+        network = self._latest.get()[1] if self._latest else None
         listed, speeds = listing.describe(in_force, network.zone if network else UTC, now_s())
         drawn = network if network and network.has_coordinates else None
         for each in listed:
             each["geometry"] = listing.geometry(each, drawn) if drawn else None
         return to_json({"traffic": version, "disruptions": listed, "speeds": speeds})
-
-    def _network(self) -> "Network | None":
-        if self._store is None:
-            return None
-        info = self._store.current().network
-        if self._loaded is None or self._loaded[0] != info:
-            self._loaded = info, load_network(self._store, info)
-        return self._loaded[1]
 
 
 def disruption_routes(relay: Relay, guard: Guard, bus: Bus, store: Store | None) -> APIRouter:

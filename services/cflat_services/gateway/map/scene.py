@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cflat.network.network import Network
-from cflat.store.manifest import NetworkInfo, Pointer
-from cflat.store.snapshot import load_network
+from cflat.store.manifest import NetworkInfo
 from cflat.store.store import Store
 from cflat.traffic.in_force import Traffic
 from cflat.traffic.overlay import Overlay
@@ -15,6 +14,7 @@ from cflat_schemas.places import MAX_POINTS
 from cflat_services.bus import Bus
 from cflat_services.gateway.map.congestion import times
 from cflat_services.gateway.map.tiles import Tiles
+from cflat_services.gateway.roads import LatestNetwork
 from cflat_services.live import Replica
 
 
@@ -68,20 +68,16 @@ class Stage:
     """Catches up when it is asked, so a map that nobody looks at costs nothing."""
 
     def __init__(self, store: Store, bus: Bus) -> None:
-        self._store, self._bus, self._replica = store, bus, Replica(bus)
+        self._latest, self._bus, self._replica = LatestNetwork(store), bus, Replica(bus)
         self._scene_lock, self._traffic_lock = threading.Lock(), threading.Lock()
-        self._pointer: Pointer | None = None
         self._scene: Scene | None = None
         self._laid: _Laid | None = None
 
     def scene(self) -> Scene:
         with self._scene_lock:
-            pointer = self._store.pointer()
-            if self._scene is None or pointer != self._pointer:
-                info = self._store.manifest(pointer).network
-                if self._scene is None or info != self._scene.info:
-                    self._scene = Scene(info, load_network(self._store, info))
-                self._pointer = pointer
+            info, network = self._latest.get()
+            if self._scene is None or network is not self._scene.network:
+                self._scene = Scene(info, network)
             return self._scene
 
     def overlay(self, scene: Scene) -> Overlay:

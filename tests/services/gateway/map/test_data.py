@@ -182,6 +182,7 @@ def test_ids_keep_their_digits_and_the_date_line_splits_nothing(system, tmp_path
 def test_a_page_of_a_replaced_network_gets_no_tiles_of_the_new_one(system, tmp_path):
     places = {1: (50.0, 8.0), 2: (50.01, 8.0)}
     store = make_store(tmp_path / "s", roads_of([(1, 2, 60)], places))
+    store.backend.poll_s = 0
     viewer = Viewer(store, system.bus)
     import_roads(store, roads_of([(2, 1, 60)], places), "other")
     assert viewer.get("roads/1/0/0").status_code == 404

@@ -1,0 +1,43 @@
+"""The store's current network, for the calls that draw on it."""
+
+import math
+import threading
+import time
+
+from cflat.errors import StoreError
+from cflat.network.network import Network
+from cflat.store.manifest import NetworkInfo, Pointer
+from cflat.store.snapshot import load_network
+from cflat.store.store import Store
+
+RETRY_S = 10.0
+
+
+class LatestNetwork:
+    """It looks only when it is asked, and keeps what it has while the store is away."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._lock = store, threading.Lock()
+        self._pointer: Pointer | None = None
+        self._held: tuple[NetworkInfo, Network] | None = None
+        self._due_s = -math.inf
+
+    def get(self) -> tuple[NetworkInfo, Network]:
+        with self._lock:
+            if self._held is None:
+                self._held = self._read()
+            elif time.monotonic() >= self._due_s:
+                try:
+                    self._held = self._read()
+                except StoreError:
+                    self._due_s = time.monotonic() + RETRY_S
+            return self._held
+
+    def _read(self) -> tuple[NetworkInfo, Network]:
+        held, pointer = self._held, self._store.pointer()
+        if held is None or pointer != self._pointer:
+            info = self._store.manifest(pointer).network
+            if held is None or info != held[0]:
+                held = info, load_network(self._store, info)
+        self._pointer, self._due_s = pointer, time.monotonic() + self._store.backend.poll_s
+        return held
