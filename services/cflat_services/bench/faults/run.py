@@ -35,7 +35,7 @@ DESKS = [
 ]
 CHANGE_EVERY_S = 2.0  # at each desk
 STAGGER_S = 1.0  # between the faults of a wave, at most
-SEARCHES_PER_FAULT = 15
+SEARCHES_PER_FAULT = 10
 
 T = TypeVar("T")
 
@@ -118,9 +118,17 @@ async def _beside(main: Coroutine[Any, Any, T], *others: Coroutine[Any, Any, Non
 
 async def _warm_up(stage: Stage, chance: random.Random) -> None:
     """Have every kernel compiled, and some disruptions in force, before anything is timed."""
-    await until(stage.crew.is_whole, "all services ran", START_S)
-    for kind in SHARES.keys() - {"http"}:
-        stage.load.ask_one(kind)
+    crew = stage.crew
+
+    def have_started() -> bool:
+        if failed := [str(member) for member in crew.members if member.is_doomed]:
+            raise NeverError(f"{failed[0]} has exited")
+        return crew.is_whole()
+
+    await until(have_started, "all services ran", START_S)
+    for kind in SHARES:
+        if kind != "http":  # the gateway would not wait for the compiler
+            stage.load.ask_one(kind)
     await stage.load.answered(stage.load.queued(), START_S)
     placing = (stage.reporter.change(keys[0], stage.atlas.draw_trouble(chance)) for keys in DESKS)
     for change in await asyncio.gather(*placing):

@@ -14,7 +14,7 @@ START_S = 900.0  # a first start may have to compile the kernels
 
 
 class NeverError(Exception):
-    """Says what did not happen."""
+    """Says what did not happen, or happened and should not have."""
 
 
 async def until(
