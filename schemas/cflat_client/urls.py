@@ -12,6 +12,7 @@ from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 from redis import AuthenticationError, CredentialProvider
 
 SENTINEL_PORT = 26379
+MAX_PASSWORD = 4096  # characters
 TLS_FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
 
 _SCHEME = re.compile(r"\s*(rediss?(?:\+sentinel)?|unix)://", re.IGNORECASE)
@@ -43,12 +44,13 @@ class Login(CredentialProvider):
     def get_credentials(self) -> tuple[str] | tuple[str, str]:
         source = "password_file" if self._file else "password_env"
         try:
-            text = Path(self._file).read_text("utf-8-sig") if self._file else None
+            text = _read(self._file) if self._file else os.environ.get(self._variable, "")
         except (OSError, UnicodeError) as error:
             reason = getattr(error, "strerror", "it is not UTF-8")
             raise AuthenticationError(f"cannot read the Redis URL's {source}: {reason}") from None
-        password = (os.environ.get(self._variable, "") if text is None else text).rstrip("\r\n")
-        if not password:
+        if len(text) > MAX_PASSWORD:
+            raise AuthenticationError(f"the Redis URL's {source} is too long to be a password")
+        if not (password := text.rstrip("\r\n")):
             raise AuthenticationError(f"the Redis URL's {source} holds no password; put one there")
         return (self._user, password) if self._user else (password,)
 
@@ -112,6 +114,11 @@ def without_secrets(url: str) -> str:
     place = re.split(r"[?#]", rest)[0]
     is_sure = "?" not in credentials and "#" not in credentials and _PLACE.fullmatch(place)
     return f"{start[1].lower()}://{place if is_sure else '...'}"
+
+
+def _read(file: str) -> str:
+    with Path(file).open(encoding="utf-8-sig") as opened:
+        return opened.read(MAX_PASSWORD + 1)
 
 
 def _login(options: dict[str, str], whose: str, user: str) -> Login | None:

@@ -22,13 +22,13 @@ FEED = {"CFLAT_FEED": "feed.json"}
 
 
 def parsed(arguments, settings):
-    """Return a command's options as it would get them, and the variables that it takes."""
+    """Return a command's options as it would get them."""
     name, *rest = arguments
     command = typer.main.get_command(_app(name)).commands[name]
     with mock.patch.dict(os.environ, settings):
         options = command.make_context(name, rest).params
     if "redis" in options:
-        with mock.patch.object(Path, "read_text", return_value="password"):
+        with mock.patch.object(Path, "open", mock.mock_open(read_data="password")):
             assert parse(options["redis"]).server.login.get_credentials() == ("cflat", "password")
     return options
 

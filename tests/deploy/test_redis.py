@@ -132,6 +132,7 @@ def test_each_refusal_names_its_cause_and_no_secret(secured, port, tmp_path):
         ({"password_file": None}, "check the user and the password"),
         ({"password_file": tmp_path / SECRET}, "password_file: No such file"),
         ({"password_file": tmp_path / "empty"}, "holds no password"),
+        ({"password_file": "/dev/zero"}, "too long"),
         ({"password_file": None, "password_env": SECRET}, "password_env holds no password"),
         ({"ssl_ca_certs": other_ca}, "its certificate is not trusted"),
         ({"ssl_ca_certs": None}, "give its CA as ssl_ca_certs"),

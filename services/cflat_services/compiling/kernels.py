@@ -70,18 +70,21 @@ def _signatures(cpu: str) -> tuple[Signatures, bool]:
 
 def _export(signatures: Signatures, root: Path, cpu: str) -> Path:
     _adopt(cpu)
+    compiled = {}
+    for (module, name), pickled in signatures.items():
+        kernel = getattr(import_module(module), name)
+        for signature in pickle.loads(pickled):
+            kernel.compile(signature)
+            if not (files := kernel._cache.files(signature)):
+                raise OSError(f"cannot keep {name} in the cache; check CFLAT_CACHE_DIR's room")
+            compiled[kernel._cache.name(signature)] = files[0]
+
     folder = root / processors.folder_name(cpu)
     with tempfile.TemporaryDirectory(prefix=".", dir=root) as scratch:
         fresh = Path(scratch, "fresh")
-        for (module, name), pickled in signatures.items():
-            kernel = getattr(import_module(module), name)
-            for signature in pickle.loads(pickled):
-                kernel.compile(signature)
-                if not (files := kernel._cache.files(signature)):
-                    raise OSError(f"cannot keep {name} in the cache; check CFLAT_CACHE_DIR's room")
-                copy = fresh / kernel._cache.name(signature)
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(files[0], copy)
+        for place, file in compiled.items():
+            (fresh / place).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, fresh / place)
         if folder.exists():
             folder.rename(Path(scratch, "stale"))
         fresh.rename(folder)

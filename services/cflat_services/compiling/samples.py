@@ -1,6 +1,5 @@
 """A tiny generated town, in each kind of file that a network is imported from."""
 
-from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
@@ -21,7 +20,7 @@ def position(node: int) -> tuple[float, float]:
     return 52.5 + 0.002 * (node // SIDE), 13.4 + 0.003 * (node % SIDE)
 
 
-def networks(folder: Path) -> Iterator[Roads]:
+def networks(folder: Path) -> list[Roads]:
     def written(name: str, lines: list[str]) -> Path:
         (folder / name).write_text("\n".join([*lines, ""]))
         return folder / name
@@ -32,12 +31,15 @@ def networks(folder: Path) -> Iterator[Roads]:
     tpgr += (f"{tail} {head} 2 0 20 28800 {30 + tail % 7}" for tail, head in ARCS)
     by_way = written("ways.csv", ["way,day,time,speed_kmh", "1,mon,08:00,10", "1,mon,09:00,20"])
     by_pair = written("pairs.csv", ["1,2,15"])
+    constant = ["from,to,seconds,length_m", *(f"{tail},{head},20,220" for tail, head in ARCS)]
 
     town = read_network(written("town.osm", _map()))
-    yield town
-    yield apply_speeds(town, ["modelled", by_way, by_pair])
-    yield read_network(written("town.tpgr", tpgr), written("nodes.csv", nodes))
-    yield apply_speeds(read_network(written("edges.csv", edges)), [by_pair])
+    placed = read_network(written("town.tpgr", tpgr), written("nodes.csv", nodes))
+    unplaced = read_network(written("edges.csv", edges))
+    # Each reader's arrays have types of their own, and so have those that speeds were applied to.
+    for roads in (town, placed, unplaced, read_network(written("constant.csv", constant))):
+        apply_speeds(roads, [by_pair, by_pair])
+    return [town, apply_speeds(town, ["modelled", by_way]), placed, unplaced]
 
 
 def _map() -> list[str]:
