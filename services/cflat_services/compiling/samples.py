@@ -30,7 +30,7 @@ def networks(folder: Path) -> list[Roads]:
     tpgr = [f"{len(NODES)} {len(ARCS)} {2 * len(ARCS)} 86400"]
     tpgr += (f"{tail} {head} 2 0 20 28800 {30 + tail % 7}" for tail, head in ARCS)
     by_way = written("ways.csv", ["way,day,time,speed_kmh", "1,mon,08:00,10", "1,mon,09:00,20"])
-    by_pair = written("pairs.csv", ["1,2,15"])
+    by_pair = written("pairs.csv", ["from,to,time,speed_kmh", "1,2,08:00,15"])
     constant = ["from,to,seconds,length_m", *(f"{tail},{head},20,220" for tail, head in ARCS)]
 
     town = read_network(written("town.osm", _map()))
