@@ -4,6 +4,7 @@ import asyncio
 import re
 import socket
 import ssl
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -85,6 +86,12 @@ class _Blocking(redis.Connection):
     def _connect(self) -> Any:
         if self._sentinels:
             self.host, self.port = self._sentinels.master()
+            try:
+                return super()._connect()  # type: ignore[no-untyped-call]
+            except OSError:
+                if (master := self._sentinels.look()) == (self.host, self.port):
+                    raise
+                self.host, self.port = master
         return super()._connect()  # type: ignore[no-untyped-call]
 
     def on_connect_check_health(self, check_health: bool = True) -> None:
@@ -117,11 +124,18 @@ class _Asynchronous(redis.asyncio.Connection):
 
     async def _connect(self) -> None:
         self._loop = asyncio.get_running_loop()
-        if self._sentinels:
-            self.host, self.port = await asyncio.to_thread(self._sentinels.master)
-        await super()._connect()  # type: ignore[no-untyped-call]
-        if self._sentinels:
-            self._sentinels.follow(self)
+        connect_here: Callable[[], Awaitable[None]] = super()._connect
+        if self._sentinels is None:
+            return await connect_here()
+        self.host, self.port = await asyncio.to_thread(self._sentinels.master)
+        try:
+            await connect_here()
+        except OSError:
+            if (master := await asyncio.to_thread(self._sentinels.look)) == (self.host, self.port):
+                raise
+            self.host, self.port = master
+            await connect_here()
+        return self._sentinels.follow(self)
 
     async def read_response(self, *arguments: Any, **options: Any) -> Any:
         try:

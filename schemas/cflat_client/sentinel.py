@@ -8,7 +8,6 @@ asking, and cuts the connections to any other server, which also wakes their blo
 import threading
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any, Protocol
 from weakref import WeakSet
 
@@ -44,13 +43,15 @@ class Sentinels:
         self._thread: threading.Thread | None = None
 
     def master(self) -> Address:
-        """Return its address. While no sentinel answers, the last that was known holds."""
-        if not self._is_following():
-            try:
-                self._address = self._ask()
-            except NoMasterError:
-                if not self._address[0]:
-                    raise
+        return self._address if self._is_following() else self.look()
+
+    def look(self) -> Address:
+        """Ask for the master. While no sentinel answers, the last that was known holds."""
+        try:
+            self._address = self._ask()
+        except NoMasterError:
+            if not self._address[0]:
+                raise
         return self._address
 
     def follow(self, line: Line) -> None:
@@ -68,8 +69,7 @@ class Sentinels:
     def _keep_looking(self) -> None:
         while self._cut_strays():
             time.sleep(LOOK_S)
-            with suppress(NoMasterError):
-                self._address = self._ask()
+            self.look()
 
     def _cut_strays(self) -> bool:
         """Tell whether there is any connection left to look after."""
@@ -91,7 +91,7 @@ class Sentinels:
                 pipe = sentinel.pipeline(transaction=False).sentinel_master(self._name)
                 pipe.execute_command("SENTINEL GET-MASTER-ADDR-BY-NAME", self._name)
                 state, (host, port) = pipe.execute()
-                answers.append((int(state["config-epoch"]), (host, port)))
+                answers.append((int(state["config-epoch"]), (host.decode(), port)))
             except redis.RedisError as error:
                 faults.append((place, error))
         if answers:
