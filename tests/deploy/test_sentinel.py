@@ -22,6 +22,8 @@ from tests.support.deployments import free_port
 from tests.support.secured import MASTER, SENTINEL_PASSWORD, Secured
 from tests.support.system import PATIENCE_S, cflat, closure, eventually, trip
 
+LIFTING = '{"id": "none", "cleared": true}'
+
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
@@ -46,8 +48,8 @@ def test_an_unknown_master_a_wrong_password_and_a_missing_permission_are_named(c
         assert cause in str(caught.value)
         assert not any(secret in str(caught.value) for secret in ("hunter2", SENTINEL_PASSWORD))
 
-    url, report = cluster.sentinel_url(cluster.sentinels, "cflat-ask"), '{"id":"a","cleared":true}'
-    refused = cflat("disrupt", "-", "--redis", url, input=report)
+    url = cluster.sentinel_url(cluster.sentinels, "cflat-ask")
+    refused = cflat("disrupt", "-", "--redis", url, input=LIFTING)
     assert (refused.returncode, refused.stderr.count("\n")) == (2, 1)
     assert "use a user with the permissions" in refused.stderr
 
@@ -100,6 +102,8 @@ def test_services_and_clients_follow_a_failover(cluster, own_store, city, monkey
         reporter = stack.enter_context(Client(url("cflat-report"), timeout_s=PATIENCE_S))
         asyncio.run(watch_across_failover())
 
+        lifted = cflat("disrupt", "-", "--wait", "--redis", url("cflat-report"), input=LIFTING)
+        assert lifted.returncode == 0, lifted.stderr
         stops = [Node(node=node) for node in range(40)]
         assert asker.ask_many([commute, MatrixRequest(origins=stops)])[1].status == "ok"
         assert eventually(lambda: asker.status().workers) == 1
