@@ -4,8 +4,8 @@ import os
 
 import numpy as np
 import pytest
+from numba import njit  # our own cache would not see these kernels change
 
-from cflat.jit import kernel
 from cflat.summaries.vectors import LANES, bits, gather, load, repeat, store
 from cflat.traffic.events import first_events
 from cflat.traffic.overlay import EVENT
@@ -16,12 +16,12 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-@kernel()
+@njit(_nrt=False)
 def _through_an_inlined_callee(words, size):
     push_word(words, size, 0)
 
 
-@kernel()
+@njit(_nrt=False)
 def _in_lanes(row, load_at, gather_at, store_at):
     store(row, store_at, load(row, load_at))
     return bits(gather(row, 0, repeat(gather_at)) < repeat(1))

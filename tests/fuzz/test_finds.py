@@ -9,6 +9,7 @@ from cflat.errors import InputError
 from cflat.importers import read_network
 from cflat.importers.osm.profile import default_profile_text, read_profile
 from cflat.importers.table import parse_table
+from cflat.speeds import apply_speeds
 from cflat.speeds.formats import parse_days
 from cflat_services.cli.trip_table import read_trips
 from cflat_services.feeds.fields import parse_moment
@@ -45,6 +46,21 @@ def test_a_network_is_refused(tmp_path, text, fault):
 def test_a_tag_near_zero_gives_a_finite_time(tmp_path, tags, travel_s):
     roads = read_network(OsmMap("A---B", {"AB": tags}).write(tmp_path / "town.osm"))
     assert roads.scale == pytest.approx(travel_s, rel=0.01)
+
+
+def test_speeds_that_overflow_are_left_out_quietly(tmp_path):
+    roads = read_network(OsmMap("A---B", "AB").write(tmp_path / "town.osm"))
+    (tmp_path / "speeds").write_text("way,hour,mph\n1,8,20\n1,1e308,20\n1,9,1.7e308\n")
+    notes = " ".join(apply_speeds(roads, [tmp_path / "speeds"]).notes)
+    assert "1e+308 is not an hour" in notes
+    assert "inf km/h is not a speed" in notes
+
+
+@pytest.mark.parametrize(
+    "table", ["from,to,mph\n1,2,{}\n", "id,link_points,data_as_of,speed\n1,x,2027-01-04,{}\n"]
+)
+def test_live_speeds_that_overflow_are_left_out_quietly(table):
+    assert "is not a speed" in feeds.read(table.format("1.7e308")).faults[0].problem
 
 
 def test_a_huge_restriction_is_left_out(tmp_path):

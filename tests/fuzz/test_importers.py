@@ -74,6 +74,7 @@ def assert_loadable(roads):
         has_coordinates=network.has_coordinates,
         period_s=roads.period_s,
         timezone="UTC",
+        speeds=roads.speeds,
     )
     try:
         check_network(network.to_arrays(), info)

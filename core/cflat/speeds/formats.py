@@ -193,7 +193,7 @@ def _slots_of_hours(table: Table, hour: Array) -> Array:
     is_hour = np.isin(hour, range(24))
     for row in _rows(~is_hour & ~np.isnan(hour)):
         table.reject(row, f"{hour[row]:g} is not an hour; write one from 0 to 23")
-    return np.where(is_hour, (hour + 0.5) * HOUR_SLOTS, ALL_DAY).astype(np.int16)
+    return np.where(is_hour, (hour.clip(0, 23) + 0.5) * HOUR_SLOTS, ALL_DAY).astype(np.int16)
 
 
 def _days_of_dates(table: Table, dates: Array) -> Array:
@@ -212,7 +212,8 @@ def _days_of_dates(table: Table, dates: Array) -> Array:
 def _speeds_kmh(table: Table) -> Array:
     name = next(name for name in KMH_PER_UNIT if name in table)
     speed = table.numbers([table.column(name)], small=True)[:, 0]
-    speed_kmh = speed * KMH_PER_UNIT[name]
+    with np.errstate(over="ignore"):  # an infinite speed is refused like any other too high
+        speed_kmh = speed * KMH_PER_UNIT[name]
     closes = (speed == 0) & (not varies_in_time(table))
     for row in _rows(~_is_speed(speed_kmh) & ~closes):
         problem = _out_of_range(speed_kmh[row])

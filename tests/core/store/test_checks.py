@@ -126,6 +126,7 @@ def test_a_patch(opened, detours):
     ("part", "field", "value"),
     [
         ("network", "period_s", 0),
+        ("network", "speeds", "guessed"),
         ("network", "timezone", "Mars/Olympus"),
         ("summaries", "landmarks", (53,)),
         ("summaries", "landmarks", (1, 1)),

@@ -1,10 +1,11 @@
 """The numbers in a manifest that index arrays or size them."""
 
 import math
+from typing import get_args
 
 from cflat.errors import InputError
 from cflat.network.clock import zone_named
-from cflat.network.roads import DAY_S, WEEK_S
+from cflat.network.roads import DAY_S, WEEK_S, Speeds
 from cflat.store.checks.rules import invalid
 from cflat.store.manifest import Manifest, NetworkInfo, SummariesInfo, Temporal
 
@@ -24,6 +25,7 @@ def check_network_info(info: NetworkInfo) -> None:
     is_days = info.period_s in range(DAY_S, WEEK_S + 1, DAY_S)
     _hold("network.period_s", is_days, "is not from 1 to 7 whole days")
     _hold("network.junctions", 0 < info.junctions <= MOST, f"is not from 1 to {MOST}")
+    _hold("network.speeds", info.speeds in get_args(Speeds), "is of no known kind")
     try:
         zone_named(info.timezone)
     except InputError:

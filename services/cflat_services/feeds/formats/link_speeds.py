@@ -49,7 +49,7 @@ def _read(document: Document, reading: Reading) -> None:
     day_first = is_day_first(table.texts(table.column("data_as_of")), usually=False)
     parse_time = partial(parse_moment, day_first=day_first)
     times = table.parse(table.column("data_as_of"), parse_time, reading.context.now)
-    speeds_mph = table.numbers([table.column("speed")], optional=True, small=True)[:, 0]
+    speeds_mph = table.numbers([table.column("speed")], optional=True, small=True)[:, 0].tolist()
     statuses = [0.0] * len(table)
     if "status" in table:
         statuses = table.numbers([table.column("status")], optional=True, small=True)[:, 0].tolist()

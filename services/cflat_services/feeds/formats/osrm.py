@@ -33,12 +33,14 @@ def _read(document: Document, reading: Reading) -> None:
         raise document.error("these are typical speeds; give them to `cflat import --speeds`")
     tails, heads = table.ids(table.column("from")), table.ids(table.column("to"))
     unit, scale = ("speed_kmh", 1.0) if "speed_kmh" in table else ("speed_mph", KMH_PER_MPH)
-    speeds_kmh = table.numbers([table.column(unit)], small=True)[:, 0] * scale
-    for row in (~((speeds_kmh >= 0) & (speeds_kmh <= MAX_KMH))).nonzero()[0].tolist():
-        table.reject(row, f"{speeds_kmh[row]:g} is not a speed from 0 to {MAX_KMH} km/h")
+    given = table.numbers([table.column(unit)], small=True)[:, 0].tolist()
+    speeds_kmh = [speed * scale for speed in given]  # numpy would warn of an overflow
+    for row, speed_kmh in enumerate(speeds_kmh):
+        if not 0 <= speed_kmh <= MAX_KMH:
+            table.reject(row, f"{speed_kmh:g} is not a speed from 0 to {MAX_KMH} km/h")
     note_faults(table, reading)
 
-    rows = enumerate(zip(tails, heads, speeds_kmh.tolist(), strict=True))
+    rows = enumerate(zip(tails, heads, speeds_kmh, strict=True))
     latest = {row[:2]: row for number, row in rows if number not in table.faults}
     if repeats := len(table) - len(table.faults) - len(latest):
         reading.skips["a later row names the same pair"] = repeats
