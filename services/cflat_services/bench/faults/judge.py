@@ -42,7 +42,8 @@ class Judge:
             if change.confirmed_s is None:
                 self._find("lost", "a disruption never took effect", change.sent_s, **vars(change))
         requests = self._record.asked.values()
-        exact = [each.body["id"] for each in requests if each.replies and _is_exact(each.body)]
+        routed = (each.body for each in requests if each.replies and b'"ok"' in each.replies[0])
+        exact = [body["id"] for body in routed if _is_exact(body)]
         sample = set(random.Random(seed).sample(exact, min(searches, len(exact))))
         for asked in requests:
             self.totals["requests"] += asked.is_accepted

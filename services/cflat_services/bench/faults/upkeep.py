@@ -50,9 +50,8 @@ async def kill_builder_in_build(trial: Trial) -> None:
 
 async def change_map(trial: Trial) -> None:
     """The judge sees to it that disruptions carry over, and this that a watched trip does."""
-    stage, name = trial.stage, trial.stage.atlas.change_map(trial.chance)
-    trial.outcome.detail, watch = name, await watch_a_trip(stage)
-    await asyncio.to_thread(import_roads, stage.scratch.store, stage.atlas.roads[name], name)
+    stage, watch = trial.stage, await watch_a_trip(trial.stage)
+    name = trial.outcome.detail = await _import_new_map(trial)
     await build(trial, is_spread=trial.chance.random() < 0.5)
     if stage.manifest.network.source != name:
         raise NeverError(f"the build has not published {name}")
@@ -61,6 +60,8 @@ async def change_map(trial: Trial) -> None:
 
 
 async def roll_back(trial: Trial) -> None:
+    if trial.chance.random() < 0.5:
+        trial.outcome.detail = f"from {await _import_new_map(trial)}"
     await build(trial, is_spread=False)
     await _publish(trial, "rollback")
 
@@ -76,6 +77,12 @@ def build_command(
     """With a seed of its own, so that its summaries are new."""
     command: list[object] = ["build", "--landmarks", landmarks, "--seed", trial.outcome.number]
     return command + (["--redis", trial.stage.redis.url] if is_spread else ["--threads", 1])
+
+
+async def _import_new_map(trial: Trial) -> str:
+    stage, name = trial.stage, trial.stage.atlas.change_map(trial.chance)
+    await asyncio.to_thread(import_roads, stage.scratch.store, stage.atlas.roads[name], name)
+    return name
 
 
 async def _publish(trial: Trial, *command: object, before: Manifest | None = None) -> None:
