@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import cache
 from typing import Any
+from weakref import WeakSet
 
 import redis
 import redis.asyncio
@@ -35,6 +36,12 @@ def connect_async(url: str) -> redis.asyncio.Redis:
     settings = {"retry": retry, "max_connections": ASYNC_CONNECTIONS}
     settings |= _settings(url, redis.asyncio.connection, _Asynchronous)
     return redis.asyncio.Redis.from_pool(_pool(redis.asyncio.BlockingConnectionPool, settings))
+
+
+def reconnections(client: Any) -> int:
+    """Count how often a client has connected again, as it may without any command failing."""
+    tally = client.connection_pool.connection_kwargs.get("tally")
+    return tally.count if tally else 0  # it has none if it is the user's own, or on a Unix socket
 
 
 def explain(error: BaseException) -> tuple[str, str] | None:
@@ -70,10 +77,20 @@ def explain_first_failure(error: BaseException) -> tuple[str, str]:
     return cause, "start it, or correct --redis"
 
 
+class _Tally:
+    def __init__(self) -> None:
+        self.count, self._known = 0, WeakSet[object]()
+
+    def note(self, connection: object) -> None:
+        self.count += connection in self._known
+        self._known.add(connection)
+
+
 class _Blocking(redis.Connection):
-    def __init__(self, sentinels: Sentinels | None = None, **settings: Any) -> None:
+    def __init__(self, tally: _Tally, sentinels: Sentinels | None = None, **settings: Any) -> None:
         self._sentinels = sentinels
         super().__init__(**settings)  # type: ignore[no-untyped-call]
+        self.register_connect_callback(tally.note)  # type: ignore[no-untyped-call]
 
     def is_open(self) -> bool:
         return self._sock is not None
@@ -110,9 +127,10 @@ class _Blocking(redis.Connection):
 
 
 class _Asynchronous(redis.asyncio.Connection):
-    def __init__(self, sentinels: Sentinels | None = None, **settings: Any) -> None:
+    def __init__(self, tally: _Tally, sentinels: Sentinels | None = None, **settings: Any) -> None:
         self._sentinels = sentinels
         super().__init__(**settings)
+        self.register_connect_callback(tally.note)  # type: ignore[no-untyped-call]
 
     def is_open(self) -> bool:
         return self._writer is not None and not self._loop.is_closed()
@@ -161,7 +179,7 @@ def _settings(url: str, flavor: Any, ours: type) -> dict[str, Any]:
     settings = DEFAULTS | _server_settings(target.server, flavor)
     kind = settings.get("connection_class", flavor.Connection)
     if issubclass(kind, flavor.Connection):  # and not a Unix socket
-        settings["connection_class"] = _joined(ours, kind)
+        settings |= {"connection_class": _joined(ours, kind), "tally": _Tally()}
     if target.sentinels:
         settings["sentinels"] = Sentinels(target.master, dict(map(_sentinel, target.sentinels)))
     return settings

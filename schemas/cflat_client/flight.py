@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from redis import RedisError
 
 from cflat_client import wire
+from cflat_client.connection import reconnections
 
 Result = TypeVar("Result")
 
@@ -25,6 +26,7 @@ class Flight:
         self._entries: dict[int, bytes] = {}  # of those that Redis has taken
         self._most = 0  # that were under way at once
         self._has_begun = False
+        self._reconnections = 0  # the client's, when Redis last had all that is unanswered
 
     def send(self, bodies: dict[int, bytes]) -> None:
         self._unanswered |= bodies
@@ -33,11 +35,11 @@ class Flight:
             self._patiently(lambda _: self._add(bodies.keys() - self._entries.keys()))
         else:
             self._add(bodies)
-            self._has_begun = True
+            self._has_begun, self._reconnections = True, reconnections(self._redis)
 
     def receive(self, within_s: float) -> list[tuple[int, bytes]]:
         """Return the next replies with their numbers, or none if the time runs out."""
-        bodies = self._patiently(lambda left_s: take(self._redis, self._key, left_s), within_s)
+        bodies = self._patiently(self._take, within_s)
         numbered = [(wire.number_of(body), body) for body in bodies]
         for number, _ in numbered:
             self._unanswered.pop(number, None)
@@ -66,6 +68,15 @@ class Flight:
             entries = wire.entries_of(self._redis.execute_command(*command))
             self._entries.update(zip(some, entries, strict=True))
 
+    def _take(self, within_s: float) -> list[bytes]:
+        until_s = time.monotonic() + within_s
+        while not (bodies := _poll(self._redis, self._key, until_s)):
+            if reconnections(self._redis) != self._reconnections:  # to another master, perhaps
+                self._resume()
+            if time.monotonic() >= until_s:
+                break
+        return bodies
+
     def _withdraw(self) -> None:
         if self._entries:
             self._redis.execute_command(*wire.withdrawing(self._keys, self._entries.values()))
@@ -76,9 +87,10 @@ class Flight:
         if self._watches and not self._unanswered:
             if not self._redis.execute_command(*wire.seeking_watch(self._keys, self._name, 0)):
                 raise wire.lost_watch()
-            return
-        self._withdraw()
-        self._add(self._unanswered)
+        else:
+            self._withdraw()
+            self._add(self._unanswered)
+        self._reconnections = reconnections(self._redis)
 
     def _patiently(self, attempt: Callable[[float], Result], within_s: float = 0.0) -> Result:
         """Give `attempt` what is left of `within_s`. Try again until the time-out."""
@@ -100,8 +112,10 @@ def take(redis: Any, key: bytes, within_s: float) -> list[bytes]:
     """Return the next replies in a list, or none if the time runs out."""
     until_s = time.monotonic() + within_s
     while True:
-        pipe = wire.queue_receiving(
-            redis.pipeline(transaction=False), key, until_s - time.monotonic()
-        )
-        if (bodies := wire.received(pipe.execute())) or time.monotonic() >= until_s:
+        if (bodies := _poll(redis, key, until_s)) or time.monotonic() >= until_s:
             return bodies
+
+
+def _poll(redis: Any, key: bytes, until_s: float) -> list[bytes]:
+    pipe = redis.pipeline(transaction=False)
+    return wire.received(wire.queue_receiving(pipe, key, until_s - time.monotonic()).execute())

@@ -12,7 +12,7 @@ from typing import Any
 from redis import RedisError
 
 from cflat_client import wire
-from cflat_client.connection import explain
+from cflat_client.connection import explain, reconnections
 
 Listener = Callable[[bytes | Exception], None]
 
@@ -116,7 +116,7 @@ class Switchboard:
                     self._withdraw(call)
 
     async def _receive(self) -> None:
-        key = self._keys.replies(self._name)
+        key, known = self._keys.replies(self._name), reconnections(self._redis)
         while self._calls:
             pipe = wire.queue_receiving(self._redis.pipeline(transaction=False), key, wire.POLL_S)
             try:
@@ -124,15 +124,21 @@ class Switchboard:
                     if call := self._calls.get(wire.number_of(body)):
                         call.entry, call.is_answered = None, True
                         call.listener(body)
+                if (seen := reconnections(self._redis)) != known:  # to another master, perhaps
+                    known = seen
+                    self._doubt_all()
                 await self._resume()
             except RedisError as error:
                 if explain(error):
                     for call in list(self._calls.values()):
                         call.listener(error)
                 else:  # Redis may be back before the callers' time runs out
-                    self._doubted |= self._calls.keys() - self._outbox.keys()
+                    self._doubt_all()
                 await asyncio.sleep(wire.RETRY_S)
             await asyncio.sleep(0)  # so that callers don't wait for the next command to be sent
+
+    def _doubt_all(self) -> None:
+        self._doubted |= self._calls.keys() - self._outbox.keys()
 
     async def _resume(self) -> None:
         """Redis may have lost requests and watches, and a broken connection replies."""

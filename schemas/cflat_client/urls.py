@@ -19,6 +19,8 @@ _SCHEME = re.compile(r"\s*(rediss?(?:\+sentinel)?|unix)://", re.IGNORECASE)
 _HOST = r"(?:[\w.-]*|\[[\w:.%]+\])(?::\d*)?"
 _PLACE = re.compile(rf"{_HOST}(?:,{_HOST})*(?:/[\w./%~+@ -]*)?")
 
+passwords_read: set[str] = set()  # from files and variables, for a log to hide
+
 
 class UrlError(ValueError):
     """A URL cannot be used."""
@@ -52,6 +54,7 @@ class Login(CredentialProvider):
             raise AuthenticationError(f"the Redis URL's {source} is too long to be a password")
         if not (password := text.rstrip("\r\n")):
             raise AuthenticationError(f"the Redis URL's {source} holds no password; put one there")
+        passwords_read.add(password)
         return (self._user, password) if self._user else (password,)
 
     async def get_credentials_async(self) -> tuple[str] | tuple[str, str]:

@@ -4,6 +4,8 @@ import logging
 import threading
 import time
 from collections.abc import Mapping
+from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
 
 from redis import RedisError
@@ -26,6 +28,7 @@ from cflat_services.inbox import Inbox, Letter
 from cflat_services.messages import to_json
 from cflat_services.monitoring import metrics
 from cflat_services.service import BLOCK_MS, Service
+from cflat_services.waiting import begin
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +48,7 @@ class Consumer(Service):
         self._charge = Charge(bus, bus.keys.consumer, self.name)
         self._journal = Journal(bus, store, self._charge)
         self._landmarks: LandmarkFinder | None = None  # while it is in charge
+        self._carrying: tuple[Record, str, Future[Record]] | None = None  # and to which map
         self._is_behind = False
         metrics.TRAFFIC_UNSAVED.set_function(lambda: self._journal.keeper.unsaved_s)
         self._warm_up()
@@ -64,7 +68,7 @@ class Consumer(Service):
 
     def join(self) -> None:
         self._inbox.join()
-        self._landmarks = None
+        self._landmarks = self._carrying = None
 
     def leave(self) -> None:
         self._charge.hand_over()
@@ -115,10 +119,9 @@ class Consumer(Service):
             journal.commit(pipe, records, head, letters)
         if desk.stamps:
             journal.keeper.offer(journal.state)
-        present_s = time.time()
         metrics.DISRUPTION_DELAY.observe_all(
             [
-                present_s - letter.sent_s
+                self._inbox.now_s() - letter.sent_s
                 for letter, receipt in zip(letters[replays:], receipts[replays:], strict=True)
                 if receipt.status in ("in_force", "lifted")
             ]
@@ -130,18 +133,29 @@ class Consumer(Service):
         Workers don't wait for this: each carries what isn't for its own map.
         """
         before, moved = self._journal.state.records, dict[str, Record]()
+        behind = [key for key, record in before.items() if record.map != to.name]
         until_s = time.monotonic() + CARRY_SLICES * SLICE_S
-        for key, record in before.items():
-            if record.map != to.name:
-                moved[key] = self._carried(key, record, to)
-                if time.monotonic() > until_s:
-                    break
+        for key in sorted(behind, key=lambda key: not isinstance(before[key].entry, Matched)):
+            with suppress(TimeoutError):
+                moved[key] = self._carried_by(until_s, key, before[key], to)
+            if key not in moved or time.monotonic() > until_s:
+                break
+        if not behind:
+            self._carrying = None
         if moved:
             records: Mapping[str, Record] = {**before, **moved}
             with self._journal.transaction() as pipe:
                 pipe.multi()
                 self._journal.commit(pipe, records, self._journal.head_for(records), [])
-        return bool(moved)
+        return bool(behind)
+
+    def _carried_by(self, until_s: float, key: str, record: Record, to: Map) -> Record:
+        """A batch of speeds may take seconds, so a thread goes on with it after a TimeoutError."""
+        if isinstance(record.entry, Matched):
+            return self._carried(key, record, to)
+        if self._carrying is None or self._carrying[:2] != (record, to.name):
+            self._carrying = record, to.name, begin(lambda: self._carried(key, record, to))
+        return self._carrying[2].result(until_s - time.monotonic())
 
     def _carried(self, key: str, record: Record, to: Map) -> Record:
         try:

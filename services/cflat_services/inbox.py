@@ -23,7 +23,7 @@ MAX_UNREAD_BYTES = 128 * 2**20
 LONGEST_BYTES = 16 * 2**20 + 1  # too long for any message, so one that is cut there is refused
 READ_BYTES = 4 * 2**20  # a read ends once it has this much
 UNSEEN = 2  # entries that are read without a look at their size
-CLOCK_S = 1.0  # how long a look at Redis's clock counts
+CLOCK_S = 2.0  # how long a look at Redis's clock counts. Each sweep takes one in passing.
 DEAD_LETTERS_KEPT = 1000
 DEAD_LETTER_BYTES = 2048
 
@@ -93,7 +93,7 @@ class Inbox:
 
     def join(self) -> None:
         try:
-            self._bus.redis.xgroup_create(self._stream, self._group, id="0", mkstream=True)
+            self._run(scripts.JOIN)
         except redis.ResponseError as error:
             if "BUSYGROUP" not in str(error):
                 raise
@@ -106,9 +106,7 @@ class Inbox:
     def now_s(self) -> float:
         """Tell the time by Redis's clock, which dates the entries."""
         if time.monotonic() >= self._set_clock_at_s:
-            seconds, micros = self._bus.redis.time()
-            self._clock_s = seconds + micros / 1e6 - time.monotonic()
-            self._set_clock_at_s = time.monotonic() + CLOCK_S
+            self._set_clock(*self._bus.redis.time())
         return self._clock_s + time.monotonic()
 
     def read_new(self, count: int, block_ms: int | None, then_get: str) -> tuple[list[Letter], Any]:
@@ -142,10 +140,12 @@ class Inbox:
             return []
         self._sweep_at_s = time.monotonic() + SWEEP_S
         self._forget_readers()
+        pipe = self._bus.redis.pipeline(transaction=False)
+        pipe.xpending_range(self._stream, self._group, "-", "+", SWEPT, idle=idle_ms or None)
+        pending, clock = pipe.time().execute()
+        self._set_clock(*clock)
         piles = defaultdict[tuple[int, bytes], list[bytes]](list)
-        for held in self._bus.redis.xpending_range(
-            self._stream, self._group, "-", "+", SWEPT, idle=idle_ms or None
-        ):
+        for held in pending:
             piles[held["times_delivered"] + 1, held["consumer"]].append(held["message_id"])
         lots = []
         for (deliveries, holder), pile in sorted(piles.items()):
@@ -203,6 +203,10 @@ class Inbox:
             {"stream": self._stream, "body": letter.body[:DEAD_LETTER_BYTES], "reason": reason},
             maxlen=DEAD_LETTERS_KEPT,
         )
+
+    def _set_clock(self, seconds: int, micros: int) -> None:
+        self._clock_s = seconds + micros / 1e6 - time.monotonic()
+        self._set_clock_at_s = time.monotonic() + CLOCK_S
 
     def _forget_readers(self) -> None:
         """Drop those that have long been silent and hold nothing. One that reads again is back."""

@@ -5,6 +5,12 @@ data, but lets a script go on once it has changed some. So a backlog that fills 
 In each, the first key is the stream and the first argument its group.
 """
 
+# No entry has the id 0-0. Deleting it is a write, after which the group can be made.
+JOIN = """
+redis.call('XDEL', KEYS[1], '0-0')
+return redis.pcall('XGROUP', 'CREATE', KEYS[1], ARGV[1], '0', 'MKSTREAM')
+"""
+
 # Bounds what a reader gets, since only Redis can see an entry's size before it is sent.
 _COLLECT = """
 local stream, group, reader = KEYS[1], ARGV[1], ARGV[2]

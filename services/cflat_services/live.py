@@ -149,9 +149,13 @@ class Replica:
         return State(head, self._changed(before.records, changes))
 
     def _read_whole(self) -> State:
+        """Not in a transaction, which a Redis that is out of memory would refuse."""
         redis, keys = self._bus
-        head, state = redis.pipeline().get(keys.traffic_head).hgetall(keys.traffic_state).execute()
-        return State(head, self._changed({}, state))
+        while True:
+            pipe = redis.pipeline(transaction=False).get(keys.traffic_head)
+            head, state, after = pipe.hgetall(keys.traffic_state).get(keys.traffic_head).execute()
+            if head == after:
+                return State(head, self._changed({}, state))
 
     def _changed(
         self, records: Mapping[str, Record], changes: Mapping[bytes, bytes]

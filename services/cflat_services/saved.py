@@ -10,7 +10,6 @@ replaced the snapshot may delete the parts that it no longer lists, however late
 import hashlib
 import json
 import logging
-import threading
 import uuid
 from collections.abc import Mapping, Set
 from contextlib import suppress
@@ -23,6 +22,7 @@ from cflat.store.errors import DamagedError
 from cflat.store.store import Store
 from cflat.traffic.records import Record
 from cflat_services.live import Head, State
+from cflat_services.waiting import within
 
 if TYPE_CHECKING:  # a worker has no need of matching, which is slow to import
     from cflat_services.consuming.stamps import Dated
@@ -90,18 +90,11 @@ class Shelf:
 
     def read_in_time(self, unless: Head | None = None) -> Saved | None:
         """Return nothing if the store fails, or takes long."""
-        results: list[Saved] = []
-
-        def read() -> None:
-            try:
-                results.append(self.read(unless))
-            except StoreError as error:
-                log.warning("cannot read the traffic's snapshot: %s", error)
-
-        thread = threading.Thread(target=read, daemon=True)
-        thread.start()
-        thread.join(PATIENCE_S)
-        return results[0] if results else None
+        try:
+            return within(PATIENCE_S, lambda: self.read(unless))
+        except (StoreError, OSError) as error:
+            log.warning("cannot read the traffic's snapshot: %s", str(error) or "the store is slow")
+            return None
 
     def write(self, state: State, stamps: Mapping[str, "Dated"], replacing: Saved) -> Saved:
         """Raise ConflictError if another has written since `replacing` was read."""

@@ -10,6 +10,11 @@ Result = TypeVar("Result")
 
 def within(limit_s: float, call: Callable[[], Result]) -> Result:
     """Raise TimeoutError if it takes longer. It then runs on, but holds up no exit."""
+    return begin(call).result(limit_s)
+
+
+def begin(call: Callable[[], Result]) -> Future[Result]:
+    """Run it in a thread of its own."""
     outcome = Future[Result]()
 
     def run() -> None:
@@ -19,4 +24,4 @@ def within(limit_s: float, call: Callable[[], Result]) -> Result:
             outcome.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
-    return outcome.result(limit_s)
+    return outcome

@@ -2,7 +2,7 @@
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import aclosing, closing
+from contextlib import ExitStack, aclosing, closing
 
 import pytest
 import redis
@@ -84,6 +84,37 @@ def test_requests_that_redis_has_lost_are_sent_again(city, city_store, outage_se
         eventually(lambda: outage_seen)
         with again(url), running(Worker(connect(url), city_store)):
             check(replies.result(), requests, city_store)
+
+
+def test_a_batch_goes_on_after_a_restart_that_fails_no_command(city, city_store):
+    def requests():
+        yield from asked[:8]
+        server.__exit__(None, None, None)
+        stack.enter_context(again(url))
+        stack.enter_context(running(Worker(connect(url), city_store)))
+        yield from asked[8:]
+
+    asked, server = requests_in(city, 16), embedded_redis()
+    url = server.__enter__()
+    with ExitStack() as stack:
+        check(Client(url, timeout_s=30).ask_many(requests()), asked, city_store)
+
+
+def test_a_call_is_sent_again_after_a_loss_that_fails_no_command(
+    real_redis, city, city_store, outage_seen
+):
+    async def ask():
+        async with AsyncClient(real_redis, timeout_s=30) as client:
+            return await client.ask_many(requests)
+
+    requests, bus = requests_in(city, 8), connect(real_redis)
+    with ThreadPoolExecutor() as pool:
+        replies = pool.submit(asyncio.run, ask())
+        eventually(lambda: bus.redis.xlen("cflat:requests") and bus.redis.info()["blocked_clients"])
+        bus.redis.pipeline().flushall().client_kill_filter(_type="normal", skipme=True).execute()
+        with running(Worker(bus, city_store)):
+            check(replies.result(), requests, city_store)
+    assert not outage_seen
 
 
 @pytest.mark.parametrize("watch", [watch_blocking, watch_async])

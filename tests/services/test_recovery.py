@@ -3,6 +3,7 @@
 import json
 import shutil
 import threading
+import time
 from itertools import pairwise
 
 import pytest
@@ -158,6 +159,23 @@ def test_a_version_of_which_no_trace_is_left_is_not_used_again(
     restart_redis(system, backup)
     replace_consumer(system)
     assert close(2)["traffic"] > lost
+    assert commute()["duration_s"] == usual["duration_s"]
+
+
+def test_nor_is_one_from_just_after_a_takeover(system, close, commute, monkeypatch):
+    usual = commute()
+    close(1)
+    replace_consumer(system)
+    close(2)
+    with monkeypatch.context() as patch:
+        fail(patch, "write_note")
+        replace_consumer(system)
+        lost = max(close(number)["traffic"] for number in (3, 0))
+    commute()
+    restart_redis(system)
+    monkeypatch.setattr("time.time_ns", lambda usual=time.time_ns: usual() + 8 * 10**9)
+    replace_consumer(system)
+    assert close(2, ends="10:00")["traffic"] > lost
     assert commute()["duration_s"] == usual["duration_s"]
 
 

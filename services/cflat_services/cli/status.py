@@ -84,7 +84,7 @@ def _service_facts(bus: Bus) -> Facts:
     from cflat_services.monitoring.system import read_backlog
 
     keys, backlog = bus.keys, read_backlog(bus)
-    head, in_force = bus.redis.pipeline().get(keys.traffic_head).hlen(keys.traffic_state).execute()
+    head, in_force = bus.redis.get(keys.traffic_head), bus.redis.hlen(keys.traffic_state)
     newest = bus.redis.xrevrange(keys.dead_letters, count=DEAD_LETTERS_SHOWN)
     return {
         "traffic": version_of(head),

@@ -2,7 +2,8 @@
 
 Whoever takes charge goes by the newest of Redis, its own memory and the store's snapshot, and
 publishes that under a version far above all three. A predecessor may have used numbers of which no
-trace is left, so the new one is also no lower than the clock's milliseconds.
+trace is left, so the new one is also no lower than the clock's microseconds. No run of versions or
+of takeovers gets ahead of those for long.
 """
 
 import logging
@@ -28,7 +29,7 @@ from cflat_services.saved import Saved, Shelf
 
 log = logging.getLogger(__name__)
 
-JUMP = 1_000_000
+JUMP = 1_000_000  # for a clock that is behind the predecessor's
 
 
 class Journal:
@@ -178,7 +179,7 @@ class Journal:
     def _next_head(self, *, leaps: bool, above: int = 0) -> Head:
         head = self.state.head
         version = max(head.version, above)
-        version = max(version + JUMP, time.time_ns() // 10**6) if leaps else version + 1
+        version = max(version + JUMP, time.time_ns() // 1000) if leaps else version + 1
         return head._replace(version=version, lineage=head.lineage or uuid.uuid4().hex[:12])
 
     def _publish(self, pipe: Pipeline, records: Mapping[str, Record], head: Head) -> None:

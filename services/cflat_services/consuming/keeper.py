@@ -125,8 +125,10 @@ class Keeper:
             if is_news and (is_related or not self._known):
                 self._saved, self.overlooked = None, saved
                 return False
-            is_foreign = theirs.lineage and not is_related
-            if not self._is_in_charge() if is_foreign else theirs.version > ours.version:
+            if theirs.lineage and not is_related:  # so the versions say nothing
+                if not self._is_in_charge():
+                    return True
+            elif theirs.version > ours.version:
                 return True
             # The write may succeed although its answer is lost.
             self._tried = theirs.version, ours.version

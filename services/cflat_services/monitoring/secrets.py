@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Iterable
 from urllib.parse import unquote, unquote_plus
 
+from cflat_client.urls import passwords_read
+
 SHORTEST = 6  # a shorter secret is hidden only in a URL, since it may well be a common word
 MASK = "***"
 
@@ -19,8 +21,7 @@ _hiders: list[Callable[[str], str]] = []
 
 
 def keep_secret(*values: str) -> None:
-    forms = {form(value) for value in values for form in (str, unquote, unquote_plus)}
-    _known.update(form for form in forms if len(form) >= SHORTEST)
+    _known.update({form(value) for value in values for form in (str, unquote, unquote_plus)})
 
 
 def keep_secrets_of(arguments: Iterable[str]) -> None:
@@ -37,8 +38,9 @@ def also_hide(hider: Callable[[str], str]) -> None:
 
 
 def hidden(text: str) -> str:
-    for secret in sorted(_known, key=len, reverse=True):
-        text = text.replace(secret, MASK)
+    for secret in sorted(_known | passwords_read, key=len, reverse=True):
+        if len(secret) >= SHORTEST:
+            text = text.replace(secret, MASK)
     for hider in _hiders:
         text = hider(text)
     return _IN_QUERY.sub(rf"\1{MASK}", _USER_INFO.sub(MASK, text))

@@ -91,15 +91,16 @@ redis.call('SADD', news, trip)
 send(reply, ttl_s)
 """
 
+# Likewise, or the watcher would take an update for sent that was refused.
 _REVISE = f"""{_PRELUDE}
 local trip, entry, name, record, ends_s, ttl_s, update = unpack(ARGV)
 if redis.call('GET', watcher) ~= name or redis.call('HGET', entries, trip) ~= entry then
     return
 end
-if record == '' then
-    forget(trip)
-else
+forget(trip)
+if record ~= '' then
     redis.call('HSET', records, trip, record)
+    redis.call('HSET', entries, trip, entry)
     redis.call('ZADD', ends, ends_s, trip)
 end
 if update ~= '' then send(update, ttl_s) end
@@ -112,6 +113,15 @@ if redis.call('EXISTS', watcher) == 0 and redis.call('SISMEMBER', news, trip) ==
     redis.call('HSET', records, trip, record)
     redis.call('ZADD', ends, ends_s, trip)
 end
+"""
+
+# A Redis that is out of memory refuses a transaction, even one that only reads.
+_READ = """
+local trips = {}
+for at, trip in ipairs(ARGV) do
+    trips[at] = {redis.call('HGET', KEYS[1], trip), redis.call('HGET', KEYS[2], trip)}
+end
+return trips
 """
 
 _TAKE_NEWS = f"""{_PRELUDE}
@@ -201,10 +211,9 @@ class Registry:
     def read(self, keys: Iterable[Key]) -> dict[Key, Registered | None]:
         if not (keys := list(keys)):
             return {}
-        pipe = self._redis.pipeline().hmget(self._keys.watch_entries, keys)
-        entries, records = pipe.hmget(self._keys.watch_records, keys).execute()
-        found = zip(keys, entries, records, strict=True)
-        return {key: entry and record and Registered(entry, record) for key, entry, record in found}
+        hashes = self._keys.watch_entries, self._keys.watch_records
+        found = zip(keys, self._redis.eval(_READ, len(hashes), *hashes, *keys), strict=True)
+        return {key: Registered(*trip) if all(trip) else None for key, trip in found}
 
     def _keys_for(self, key: Key) -> list[str | bytes]:
         return [*self._shared, self._keys.watcher, self._keys.replies(reply_to_of(key))]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from cflat_client.urls import parse
 from cflat_services.monitoring.secrets import hidden
 from tests.support.system import cflat
 
@@ -53,6 +54,16 @@ def test_as_text_no_message_can_pass_for_another(lines_in):
     heads = [line for line in lines_in("text") if not line.startswith("  | ")]
     assert len(heads) == 7
     assert not [line for line in heads if line.startswith(("2027-01-04 08:00:00,000", "{"))]
+
+
+def test_a_password_from_a_file_or_a_variable_is_hidden(tmp_path, monkeypatch):
+    (file := tmp_path / "password").write_text("first-made-up\n")
+    monkeypatch.setenv("ANY_NAME", "third-made-up")
+    login = parse(f"redis://host?password_file={file}").server.login
+    file.write_text("second-made-up\n")
+    login.get_credentials()
+    parse("redis+sentinel://host/master?sentinel_password_env=ANY_NAME")
+    assert hidden("first-made-up, second-made-up, third-made-up") == "***, ***, ***"
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")

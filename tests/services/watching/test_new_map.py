@@ -139,6 +139,28 @@ def test_a_worker_answers_on_the_old_map_until_its_traffic_is_on_the_new(town, m
     eventually(lambda: obeyed(town.worker) == {"HG"})
 
 
+def test_a_closure_does_not_wait_for_speeds_to_be_carried(town, monkeypatch):
+    may_go_on = threading.Event()
+    monkeypatch.setattr("cflat_services.consumer.SLICE_S", 0.001)
+    monkeypatch.setattr(
+        "cflat_services.consumer.carried",
+        lambda *given: may_go_on.wait(30) and carry.carried(*given),
+    )
+    town.report({"speeds": [[*nodes("AB")["nodes"], 20]]})
+    town.publish(NEW)
+    town.consumer.step()
+    town.disrupt(nodes("XF"))
+
+    def maps():
+        town.consumer.step()
+        return {each.map for each in town.consumer._journal.state.records.values()}
+
+    assert len(maps()) == 2
+    may_go_on.set()
+    eventually(lambda: len(maps()) == 1)
+    assert obeyed(town.start(Worker)) == {"HG", "XF"}
+
+
 def test_a_closure_without_a_road_is_logged_saved_and_can_be_lifted(town, caplog):
     town.disrupt(nodes("DH"))
     town.publish(NEW)
