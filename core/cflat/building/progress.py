@@ -132,6 +132,7 @@ class Progress:
 
     def check(self) -> None:
         """Read all that is done, and count what is damaged as missing."""
+        self.store.get(self.recipe.network.blob)  # this host's cache would hide its damage
         for part, blob in list(self.done.items()):
             try:
                 if blob:

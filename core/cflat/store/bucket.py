@@ -27,6 +27,10 @@ PROBE = "CONDITIONS"
 
 _URL = re.compile(r"s3://([A-Za-z0-9][\w.-]*)((?:/[^/?#@\x00-\x1f]+)*)/*", re.IGNORECASE)
 _ENDPOINTS = "AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"
+_SIGNED_WITH = (
+    *("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"),
+    *("AWS_REGION", "AWS_DEFAULT_REGION"),
+)
 _KEYS = "check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and what they may do in the bucket"
 _ADDRESS = "check AWS_ENDPOINT_URL and the network"
 # A server's own words may quote the request with its token, so they are matched and never shown.
@@ -61,6 +65,9 @@ class Bucket:
             r"https?://[\w.:\[\]-]+(/[\w./-]*)?", self._endpoint
         ):
             raise StoreError("AWS_ENDPOINT_URL is not like https://host:port; correct it")
+        for name in _SIGNED_WITH:  # obstore panics over what cannot go in a header
+            if not re.fullmatch(r"[ -~]*", os.environ.get(name, "")):
+                raise StoreError(f"{name} has a line break or another odd character; remove it")
         try:
             self._quick, self._patient = (
                 self._client(parts[1], parts[2][1:], each) for each in (SILENCE_S, LARGE_SILENCE_S)

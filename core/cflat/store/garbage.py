@@ -145,17 +145,19 @@ class _Survey:
         return Garbage(sorted(doomed, key=lambda each: each.number), found, sorted(waiting))
 
     def _pinned(self) -> Iterable[str]:
-        for entry in self._store.backend.entries(f"notes/{PINS}"):
+        for name in self._store.note_names(PINS):
             try:
-                note = self._store.read_note(entry.name.removeprefix("notes/"))
+                note = self._store.read_note(name)
                 pin = Pin.model_validate_json(note.content) if note else None
             except DamagedError as error:
-                pin = Pin(blobs=(), until_s=entry.written_s + DAMAGED_PIN_S)
-                self.damage = error if pin.until_s > self._now_s else self.damage
+                entry = self._store.backend.entry(f"notes/{name}")
+                pin = Pin(blobs=(), until_s=entry.written_s + DAMAGED_PIN_S) if entry else None
+                if pin and pin.until_s > self._now_s:
+                    self.damage = error
             if pin and pin.until_s > self._now_s:
                 yield from pin.blobs
             elif pin and pin.until_s < self._now_s - UNLISTED_GRACE_S:
-                self.lapsed_pins.append(entry.name)
+                self.lapsed_pins.append(f"notes/{name}")
 
     def _staged(self) -> Iterable[str]:
         try:

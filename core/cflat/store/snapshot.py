@@ -21,6 +21,7 @@ from cflat.network.roadway import LAYOUT, Roadway, lay_out
 from cflat.store import unpacked
 from cflat.store.arrays import pack_arrays, view_arrays
 from cflat.store.checks.manifest import CHECKS, check_manifest
+from cflat.store.errors import DamagedError
 from cflat.store.manifest import Blob, Manifest, NetworkInfo, Pointer
 from cflat.store.parts import read_hierarchies, read_network, read_patches, read_shard
 from cflat.store.store import Store
@@ -48,7 +49,12 @@ def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True)
     pointer = store.pointer()
     if earlier and earlier.pointer == pointer:
         return earlier
-    return load_version(store, pointer, store.manifest(pointer), earlier, patches=patches)
+    try:
+        return load_version(store, pointer, store.manifest(pointer), earlier, patches=patches)
+    except DamagedError:
+        if not store.has_outlived(pointer):
+            raise
+    return load(store, earlier, patches=patches)  # what took long is in the cache by now
 
 
 def load_version(
@@ -157,7 +163,8 @@ def _roadway_item(store: Store, info: NetworkInfo) -> Item:
 
 def _item(store: Store, info: NetworkInfo, part: str, which: str = "") -> Item:
     network = info.model_dump_json(exclude={"source"})
-    return Item(f"{part} {which} of {network} after checks {CHECKS}", f"{part} of {store.location}")
+    key = f"{part} {which} of {network} after checks {CHECKS}"
+    return Item(key, f"{part} of {store.location!r}")  # a path need not be text
 
 
 def _cached(item: Item, make_parts: Parts) -> Array:

@@ -36,6 +36,7 @@ __all__ = ["SHARD_ZSTD_LEVEL", "ConflictError", "DamagedError", "Note", "Store",
 POINTER, STAGED, PINS = "CURRENT", "STAGED", "pins"
 MAX_MANIFEST_BYTES = 64 << 20
 CHECKSUM_FIELD = b',"checksum":'
+NOTE_NAME = re.compile(r"\w[\w.-]*(/\w[\w.-]*)*", re.ASCII)
 Versioned = TypeVar("Versioned", Manifest, Pointer)
 Revise = Callable[[Manifest | None], Manifest | None]
 
@@ -71,9 +72,14 @@ class Store:
         try:
             return self.manifest(pointer)
         except DamagedError:
-            if self.pointer() == pointer:
+            if not self.has_outlived(pointer):
                 raise
-        return self.current()  # it was superseded and deleted while this process was paused
+        return self.current()
+
+    def has_outlived(self, pointer: Pointer) -> bool:
+        """Tell whether that version was superseded and deleted, as under a slow reader."""
+        is_gone = self.backend.entry(manifest_name(pointer.version)) is None
+        return is_gone and self.pointer() != pointer
 
     def manifest(self, pointer: Pointer) -> Manifest:
         name = manifest_name(pointer.version)
@@ -164,9 +170,10 @@ class Store:
         self.backend.delete([_note_name(name)])
 
     def note_names(self, folder: str = "") -> list[str]:
-        """Return whole names, as `read_note` takes them."""
+        """Return whole names, as `read_note` takes them. Leave out what others have put there."""
         entries = self.backend.entries(_note_name(folder.rstrip("/")) if folder else "notes")
-        return [entry.name.removeprefix("notes/") for entry in entries]
+        names = (entry.name.removeprefix("notes/") for entry in entries)
+        return [name for name in names if NOTE_NAME.fullmatch(name)]
 
     def pin(self, name: str, blobs: Iterable[Blob], for_s: float) -> None:
         """Keep blobs from `gc`. One that was put long ago is safe if `has` finds it after this."""
@@ -300,7 +307,7 @@ def _backend_at(location: str) -> Backend:
 
 
 def _note_name(name: str) -> str:
-    if not re.fullmatch(r"\w[\w.-]*(/\w[\w.-]*)*", name, re.ASCII):
+    if not NOTE_NAME.fullmatch(name):
         raise ValueError(f"{name!r} cannot name a note")
     return f"notes/{name}"
 

@@ -8,6 +8,7 @@ nothing, so a receipt is good for a day only.
 import fcntl
 import hashlib
 import logging
+import math
 import mmap
 import os
 import threading
@@ -159,8 +160,7 @@ def _evict(folder: Path, spared: Callable[[str], int | None]) -> None:
             used_s[path] = (_receipt_path(path) if is_data else path).stat().st_mtime
     latest_first, seen = sorted(used_s, key=used_s.__getitem__, reverse=True), list[str]()
     for path in (each for each in latest_first if each.suffix != ".json"):
-        idle_s = time.time() - used_s[path]
-        is_wanted = idle_s < (SILENCE_S if path.suffix == ".draft" else KEEP_UNUSED_S)
+        is_wanted = time.time() - used_s[path] < _kept_s(path)
         if not path.suffix and (receipt := _receipt(path)):
             seen.append(receipt.series)
             most = spared(receipt.series)
@@ -171,6 +171,16 @@ def _evict(folder: Path, spared: Callable[[str], int | None]) -> None:
                     path.unlink()
                     for suffix in () if path.suffix else (".json", ".lock"):
                         path.with_suffix(suffix).unlink(missing_ok=True)
+
+
+def _kept_s(path: Path) -> float:
+    """A draft's maker locks it before it writes, so only an empty one may be about to be locked."""
+    if path.suffix != ".draft":
+        return KEEP_UNUSED_S
+    with suppress(OSError):
+        if path.stat().st_size:
+            return -math.inf
+    return SILENCE_S
 
 
 def _try_lock(file: BinaryIO, kind: int) -> bool:

@@ -67,12 +67,8 @@ class Inspection:
                     error.path, Finding(error.path, error.fault, part, version, advice)
                 )
 
-        store, current = self._store, None
-        try:
-            current = (pointer := store.pointer()).version
-            note(self.of_version(store.manifest(pointer)), current)
-        except DamagedError as error:
-            note([("pointer" if current is None else "manifest", error)], current)
+        store, (damage, current) = self._store, self._of_current()
+        note(damage, current)
         note(_attempt("staged", self._read_staged), None)
         for name in store.note_names():
             part = "pin" if name.startswith(f"{PINS}/") else "note"
@@ -107,6 +103,19 @@ class Inspection:
             key = info, file.blob, tuple(file.signatures)
             damage += self._once(key, _attempt("patches", partial(self._read_patches, *key)))
         return damage
+
+    def _of_current(self) -> tuple[list[Damage], int | None]:
+        try:
+            pointer = self._store.pointer()
+        except DamagedError as error:
+            return [("pointer", error)], None
+        try:
+            damage = self.of_version(self._store.manifest(pointer))
+        except DamagedError as error:
+            damage = [("manifest", error)]
+        if damage and self._store.has_outlived(pointer):
+            return self._of_current()
+        return damage, pointer.version
 
     def _of_summaries(self, manifest: Manifest) -> Iterator[Damage]:
         store, graph = self._store, self._graph(manifest.network)

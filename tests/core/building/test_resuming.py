@@ -14,6 +14,7 @@ from cflat.store import garbage
 from cflat.store.blobs import blob_name
 from cflat.store.store import Store
 from tests.support.networks import random_roads
+from tests.support.stores import spoil
 
 SET = "R64"  # four shards
 
@@ -67,6 +68,15 @@ def test_a_full_store_ends_a_build_that_resumes_once_there_is_room(own_store, wh
         with pytest.raises(StoreError, match="no space"):
             build_counting(own_store, threads=1)
     assert build_counting(own_store) == (whole, 32)
+
+
+def test_a_network_that_is_whole_only_in_this_hosts_cache_is_not_published(own_store):
+    before, staged = own_store.current(), import_roads(own_store, random_roads(0), "new")
+    plan = plan_build(own_store, "R2")
+    spoil(own_store, staged.blob)
+    with pytest.raises(StoreError, match=staged.blob.sha256):
+        build(own_store, plan)
+    assert own_store.current() == before
 
 
 @pytest.mark.parametrize("harm", [lambda path: path.unlink(), lambda path: path.write_text("?")])

@@ -215,6 +215,14 @@ def test_gc_drops_what_killed_writers_left_and_nothing_foreign(store, later):
     assert (partial.exists(), foreign.exists()) == (False, True)
 
 
+def test_a_foreign_file_among_the_notes_is_no_note(empty):
+    publish_build(empty, "A")
+    empty.pin("build", [], HOUR_S)
+    for name in ("pins/build copy", "pins/.DS_Store", "leases/resummarizer~"):
+        empty.backend.write(f"notes/{name}", b"?")
+    assert (collect(empty).size, empty.note_names()) == (0, ["pins/build"])
+
+
 def test_a_long_pause_does_not_pass_a_deleted_version_off_as_ones_own(store):
     publish_build(store, "A")
     sleeper = Store(store.location)

@@ -11,8 +11,11 @@ import pytest
 import cflat
 from cflat import StoreError
 from cflat.store import snapshot
+from cflat.store.garbage import collect
 from cflat.store.snapshot import load
 from cflat.store.store import Store
+from cflat.store.verification import Inspection
+from tests.support.stores import next_round, publish_patches
 
 
 def test_a_missing_store_says_how_to_make_one(tmp_path):
@@ -164,3 +167,24 @@ def test_a_store_of_format_3_opens_whole(cold_cache):
     plain = router.route_many(*trips, landmarks=2)
     assert plain.exact.mean() < 0.7
     assert (plain.duration_s / exact_s).mean() == pytest.approx(1, abs=0.01)
+
+
+def test_a_path_that_is_not_utf_8_opens(own_store, cold_cache, tmp_path):
+    store = Store(own_store.root.rename(tmp_path / os.fsdecode(b"Z\xfcrich [2] #%?")))
+    assert load(store).manifest == store.current()
+
+
+@pytest.mark.parametrize("read", [load, lambda store: Inspection(store).of_store()])
+def test_a_slow_reader_whose_version_is_trimmed_reads_the_next(own_store, monkeypatch, read):
+    def get(store, blob):
+        if blob == patches.blob:
+            monkeypatch.undo()
+            store.publish(next_round)
+            collect(store, grace_s=0)
+        return stored(store, blob)
+
+    (patches,), stored = publish_patches(own_store, b"trimmed").temporal.patches, Store.get
+    monkeypatch.setattr(Store, "get", get)
+    found = read(own_store)
+    assert not own_store.has(patches.blob)
+    assert found.manifest == own_store.current() if read is load else found == []

@@ -1,5 +1,6 @@
 import errno
 import os
+import time
 from pathlib import Path
 
 import pytest
@@ -94,3 +95,11 @@ def test_a_full_disk_leaves_nothing_behind_and_memory_serves(tmp_path, get, monk
     get()
     assert "No space left" in caplog.text
     assert {path.suffix for path in tmp_path.iterdir()} == {".lock"}
+
+
+def test_the_draft_of_a_process_that_was_just_killed_is_dropped(tmp_path, get):
+    (tmp_path / "killed.draft").write_bytes(CONTENT)
+    (tmp_path / "just-begun.draft").touch()
+    os.utime(tmp_path / "just-begun.draft", (time.time() + 1000,) * 2)
+    get()
+    assert [path.name for path in tmp_path.glob("*.draft")] == ["just-begun.draft"]

@@ -204,6 +204,8 @@ def test_each_mistake_in_reaching_a_bucket_is_named_with_no_secret(s3, s3_store,
     assert "AWS_* variables" in fault(f"s3://writer:{SECRET}@cflat/store")
     assert "not like https" in fault(ENDPOINT_URL=f"http://writer:{SECRET}@127.0.0.1:{s3.port}")
     assert "cannot be reached" in fault(ENDPOINT_URL=f"http://127.0.0.1:{free_ports(1)[0]}")
+    for name in ("ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "SESSION_TOKEN", "REGION"):
+        assert f"AWS_{name} has a line break" in fault(**{name: f"{SECRET}\n"})
     monkeypatch.setattr(bucket, "SILENCE_S", 0.1)
     with s3.paused():
         assert "does not answer" in fault()
