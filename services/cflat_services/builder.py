@@ -18,6 +18,7 @@ from rq import Queue
 from rq.job import Job
 
 from cflat.errors import StoreError
+from cflat.store.errors import DamagedError
 from cflat.store.store import Store
 from cflat_services.bus import Bus
 from cflat_services.follower import Follower
@@ -42,6 +43,7 @@ log = logging.getLogger(__name__)
 
 POLL_S = 0.1  # while a job runs
 UPKEEP_S = 30.0
+REOPEN_S = 8.0  # while no version has been whole
 REST_S = 2.0  # from builds, after a part has failed, so that a faulty builder leaves them to others
 FINISH_S = 2.0  # on leaving, a job has this long before it is given back
 
@@ -51,10 +53,14 @@ class Builder(Service):
 
     def __init__(self, bus: Bus, store: Store) -> None:
         super().__init__(bus)
-        self._store, self._follower = store, Follower(store, patches=False)
-        self._round, self._patcher = "", Patcher(self._follower.snapshot)
+        self._store, self._round = store, ""
+        self._follower: Follower | None = None  # until a version is whole, like the next
+        self._patcher: Patcher | None = None
         self._maker: Maker | None = None
+        self._damage: str | None = None  # which keeps it from opening its first version
         self._fault: str | None = None  # of the store, in the last job
+        store.current()  # without which nothing can be built either
+        self._open()
         # It doesn't fork: that would cost each job its mapped pages and its loaded kernels.
         self._rq = Runner(bus, self.name, {TEMPORAL: self.patch, BUILD: self.make})
         self._patching, self._building = threading.Thread(), threading.Thread()
@@ -63,7 +69,8 @@ class Builder(Service):
         self._leaves_s = math.inf
 
     def facts(self) -> dict[str, Any]:
-        return {HOLDS: list(self._rq.in_hand), "fault": self._follower.fault or self._fault}
+        unopened = self._follower.fault if self._follower else self._damage
+        return {HOLDS: list(self._rq.in_hand), "fault": unopened or self._fault}
 
     def run(self, stop: threading.Event) -> None:
         self._stop = stop
@@ -92,11 +99,12 @@ class Builder(Service):
 
     def patch(self, order: Order) -> Result | None:
         """Write the landmarks' patches to the store. Return None if it is too late for them."""
+        assert self._follower
         self._follower.refresh()
         snapshot = self._follower.snapshot
         if snapshot.manifest.base != order.base:
             return None
-        if self._patcher.base != order.base:
+        if self._patcher is None or self._patcher.base != order.base:
             self._round, self._patcher = "", Patcher(snapshot)
         if order.round != self._round:
             disruptions = read_traffic(self.bus, order.round)
@@ -131,10 +139,32 @@ class Builder(Service):
         finally:
             self._built_s = time.monotonic()
 
+    def _open(self) -> None:
+        """Carry on without a version if it is damaged, since a build may mend it."""
+        try:
+            self._follower = Follower(self._store, patches=False)
+        except DamagedError as error:
+            if str(error) != self._damage:
+                log.warning("taking only the jobs of builds: %s", error)
+            self._damage = str(error)
+        else:
+            self._patcher = Patcher(self._follower.snapshot)
+        finally:
+            self._reopen_s = time.monotonic() + REOPEN_S
+
+    def _can_patch(self) -> bool:
+        """One that cannot open the current version leaves temporal jobs to those that can."""
+        if self._follower is None and time.monotonic() >= self._reopen_s:
+            self._open()
+        elif self._follower and self._follower.fault:
+            self._follower.poll()
+        return self._follower is not None and not self._follower.fault
+
     def _take_a_job(self) -> None:
-        is_building = self._building.is_alive()
-        is_free = not is_building and time.monotonic() >= self._rested_s
-        taken = self._rq.take([TEMPORAL, BUILD] if is_free else [TEMPORAL], 0 if is_building else 1)
+        kinds, is_building = [TEMPORAL] if self._can_patch() else [], self._building.is_alive()
+        if not is_building and time.monotonic() >= self._rested_s:
+            kinds.append(BUILD)
+        taken = self._rq.take(kinds, 0 if is_building else 1) if kinds else None
         if taken and taken[0] == TEMPORAL:
             self._may_build.clear()
             self._patching = self._start(*taken[1:])
@@ -146,6 +176,8 @@ class Builder(Service):
             self._building = self._start(*taken[1:])
         elif is_building:
             self._building.join(POLL_S)
+        elif not kinds:
+            time.sleep(POLL_S)
 
     def _wind_down(self) -> None:
         self._may_build.set()
@@ -178,8 +210,6 @@ class Builder(Service):
         # With no job to find out, a fault would be reported for good.
         if self._upkeep_s >= self._fault_s + UPKEEP_S:
             self._fault = None
-        if self._follower.fault:
-            self._follower.refresh()
 
     @contextmanager
     def _noting_faults(self) -> Iterator[None]:

@@ -2,6 +2,7 @@
 
 A thread would keep the GIL from them, and could not be made to give way: a nice thread that holds
 the GIL makes all others wait. So a nice process fills the cache, and the thread only maps it.
+Where all cores are busy that process would starve, so after a while an ordinary one takes over.
 """
 
 import mmap
@@ -23,6 +24,7 @@ from cflat.store.unpacked import taking_turns
 
 WORTH_A_PROCESS_BYTES = 8 << 20
 NICENESS = 10
+NICE_S = 15.0
 
 
 def unpack_aside(store: Store, manifest: Manifest) -> None:
@@ -33,21 +35,32 @@ def unpack_aside(store: Store, manifest: Manifest) -> None:
         or sum(each.unpacked_bytes for each in manifest.base_blobs) < WORTH_A_PROCESS_BYTES
     ):
         return
-    with suppress(OSError), taking_turns(folder, f"a process for {store.location}"):
-        if is_unpacked(store, manifest):
-            return
-        # Not `start_child`, whose fork would hold the GIL while it copies this process's pages.
-        with subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, store.location],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-        ) as child:
+    with suppress(OSError), taking_turns(folder, f"a process for {store.location!r}"):
+        if not is_unpacked(store, manifest) and not _unpack_in_a_process(store, nicely=True):
+            _unpack_in_a_process(store, nicely=False)
+
+
+def _unpack_in_a_process(store: Store, *, nicely: bool) -> bool:
+    """Tell whether it ended in time. One that is nice can't be made otherwise without privilege."""
+    # Not `start_child`, whose fork would hold the GIL while it copies this process's pages.
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, store.location],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+    ) as child:
+        if nicely:
             with suppress(OSError):
                 niceness = os.getpriority(os.PRIO_PROCESS, 0) + NICENESS
                 os.setpriority(os.PRIO_PROCESS, child.pid, niceness)
-            if child.stdout and (fault := child.stdout.read()):
-                raise StoreError(fault.decode(errors="replace"))
+            try:
+                child.wait(NICE_S)
+            except subprocess.TimeoutExpired:
+                child.kill()
+                return False
+        if child.stdout and (fault := child.stdout.read()):
+            raise StoreError(fault.decode(errors="replace"))
+    return True
 
 
 def touch_pages(snapshot: Snapshot) -> None:

@@ -1,3 +1,5 @@
+import os
+import signal
 import threading
 import time
 
@@ -72,4 +74,21 @@ def test_a_large_build_is_unpacked_by_another_process(own_store, new_build, monk
     assert shard.sha256 in following.fault
     new_build.copy_to(own_store.location)
     following.refresh(gently=True)
+    assert (following.fault, following.snapshot.manifest.base) == (None, new_build.current().base)
+
+
+def test_an_unpacking_process_that_gets_no_turn_is_replaced(own_store, new_build, monkeypatch):
+    following, starved = Follower(own_store, patches=True), []
+
+    def starve(_, pid, niceness):
+        starved.append(niceness)
+        os.kill(pid, signal.SIGSTOP)
+
+    monkeypatch.setattr(unpacking, "WORTH_A_PROCESS_BYTES", 0)
+    monkeypatch.setattr(unpacking, "NICE_S", 0.01)
+    monkeypatch.setattr(os, "setpriority", starve)
+    monkeypatch.setattr(snapshot, "read_shard", None)
+    new_build.copy_to(own_store.location)
+    following.refresh(gently=True)
+    assert len(starved) == 1
     assert (following.fault, following.snapshot.manifest.base) == (None, new_build.current().base)

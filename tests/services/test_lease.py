@@ -15,6 +15,8 @@ from cflat_services.resummarizer import lease, rounds, upkeep
 from cflat_services.resummarizer.service import Resummarizer
 from tests.support.system import closure, eventually, trip
 
+in_a_bucket_too = pytest.mark.parametrize("own_store", ["directory", "bucket"], indirect=True)
+
 
 @pytest.fixture(autouse=True)
 def clock(monkeypatch):
@@ -23,6 +25,13 @@ def clock(monkeypatch):
     for module in (lease, rounds, upkeep):
         monkeypatch.setattr(module, "time", clock)
     return clock
+
+
+@pytest.fixture
+def own_store(own_store, request):
+    if getattr(request, "param", None) == "bucket":
+        return own_store.copy_to(request.getfixturevalue("s3_store"))
+    return own_store
 
 
 @pytest.fixture
@@ -49,6 +58,7 @@ def in_redis(system):
     return {key: system.redis.dump(key) for key in system.redis.keys("rq:[jq]*")}
 
 
+@in_a_bucket_too
 def test_a_standby_waits_as_long_as_the_lease_is_renewed(system, clock):
     standby = system.start(Resummarizer)
     for _ in range(10):
@@ -58,6 +68,26 @@ def test_a_standby_waits_as_long_as_the_lease_is_renewed(system, clock):
         clock.now_s += lease.EXPIRE_S - 1
 
 
+@in_a_bucket_too
+def test_one_that_wakes_as_it_renews_leaves_the_lease_to_its_successor(
+    system, clock, take_over, monkeypatch
+):
+    paused, write_note = system.resummarizer, Store.write_note
+
+    def pause(store, *given, replacing):
+        monkeypatch.setattr(Store, "write_note", write_note)
+        take_over()
+        return write_note(store, *given, replacing=replacing)
+
+    paused.step()
+    clock.now_s += lease.RENEW_S
+    monkeypatch.setattr(Store, "write_note", pause)
+    paused.step()
+    assert paused.is_standing_by
+    assert system.store.read_note(lease.NOTE).content.decode() == system.resummarizer.name
+
+
+@in_a_bucket_too
 def test_one_that_wakes_stands_by(system, method, take_over):
     paused = system.resummarizer
     paused.step()
@@ -95,10 +125,11 @@ def test_one_that_wakes_within_a_transaction_deletes_no_job(system, method, take
 
 
 @pytest.mark.parametrize("successor_has_published", [False, True])
+@in_a_bucket_too
 def test_one_that_wakes_as_it_publishes_publishes_nothing(
     system, method, take_over, monkeypatch, successor_has_published
 ):
-    paused, publish = system.resummarizer, Store.publish
+    paused, publish, built = system.resummarizer, Store.publish, system.store.current()
 
     def pause(store, revise):
         monkeypatch.setattr(Store, "publish", publish)
@@ -109,7 +140,7 @@ def test_one_that_wakes_as_it_publishes_publishes_nothing(
 
     monkeypatch.setattr(Store, "publish", pause)
     system.resummarize()
-    assert system.store.current().version == 2 + successor_has_published
+    assert system.store.current().version == built.version + successor_has_published
     paused.step()
     assert paused.is_standing_by
 
@@ -126,9 +157,10 @@ def test_it_and_one_of_release_0_1_exclude_each_other(system):
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
+@in_a_bucket_too
 def test_a_damaged_lease_is_replaced(system, method):
     system.store.write_note(lease.NOTE, b"another", replacing=None)
-    (system.store.root / "notes" / lease.NOTE).write_text("?")
+    system.store.backend.write(f"notes/{lease.NOTE}", b"?")
     system.resummarize()
     assert method() == "cfca"
 

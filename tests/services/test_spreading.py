@@ -3,6 +3,8 @@
 import json
 import shutil
 import threading
+import time
+from collections import Counter
 
 import pytest
 
@@ -16,9 +18,11 @@ from cflat.store.store import Store
 from cflat_services import spreading
 from cflat_services.builder import Builder
 from cflat_services.bus import UnavailableError
-from cflat_services.jobs import TEMPORAL
+from cflat_services.jobs import BUILD, TEMPORAL, job_queue
+from cflat_services.monitoring.metrics import JOBS
 from cflat_services.spreading import Coordinator
 from tests.support.networks import make_store, random_roads
+from tests.support.stores import spoil
 from tests.support.system import closure, eventually, trip
 
 SET = "R40"  # three shards, and the hierarchies
@@ -57,6 +61,11 @@ def announce(builder):
     keys, redis = builder.bus.keys, builder.bus.redis
     redis.set(keys.process(builder.name), json.dumps({"role": "builder", **builder.facts()}))
     redis.sadd(keys.processes, builder.name)
+
+
+def counted_jobs():
+    samples = (each for each in JOBS.collect()[0].samples if each.name == "cflat_jobs_total")
+    return Counter({(each.labels["kind"], each.labels["outcome"]): each.value for each in samples})
 
 
 @pytest.fixture(autouse=True)
@@ -228,6 +237,59 @@ def test_a_builder_on_another_store_is_named(system, city_store):
     stray = Builder(system.bus, city_store)
     with pytest.raises(CflatError, match="give the builders the same store"):
         Build(system).finish(stray)
+
+
+def test_a_builder_starts_on_damaged_summaries_and_mends_them(system, city, tmp_path, monkeypatch):
+    monkeypatch.setenv("CFLAT_CACHE_DIR", str(tmp_path / "another host"))
+    monkeypatch.setattr("cflat_services.builder.REOPEN_S", 0)
+    built = system.store.current().summaries
+    spoil(system.store, built.shards[0])
+    system.builder = system.start(Builder)
+    assert built.shards[0].sha256 in system.builder.facts()["fault"]
+    assert Build(system, built.name).finish() == built
+    system.report(closure(city.bridges[0].nodes))
+    system.resummarize()
+    assert system.ask(trip(city.home, city.work))["method"] == "cfca"
+    assert system.builder.facts()["fault"] is None
+
+
+def test_a_builder_that_cannot_open_a_build_leaves_its_patching_to_others(system, monkeypatch):
+    monkeypatch.setattr("cflat_services.follower.RETRY_S", (0, 0))
+    plan = plan_build(system.store, "R2", seed=time.time_ns() % 2**31)  # in no cache
+    damaged = build(system.store, plan)
+    spoil(system.store, damaged.shards[0])
+    order = {"round": "r", "base": damaged.base, "tasks": {}}
+    for _ in range(2):
+        job_queue(system.bus).enqueue_call(TEMPORAL.task, args=(order,))
+        system.builder.step()
+    assert system.jobs() == 1
+    build(system.store, plan)
+    system.builder.step()
+    assert (system.jobs(), system.builder.facts()["fault"]) == (0, None)
+
+
+def test_each_job_is_counted_by_its_outcome(system, held_up):
+    before, queue = counted_jobs(), job_queue(system.bus)
+    for task in (TEMPORAL.task, "os.getpid"):
+        queue.enqueue_call(task, args=({"round": "r", "base": "old", "tasks": {}},))
+        system.builder.step()
+    spread, leaving = Build(system), system.start(Builder)
+    first = b"rq:job:" + system.redis.lindex(QUEUE, 0)
+    leaving.step()
+    eventually(lambda: system.redis.hget(first, "status") == b"started")
+    leaving.leave()
+    held_up.set()
+    spread.finish()
+    job_queue(system.bus, BUILD).enqueue_call(BUILD.task, args=({"build": "0" * 16, "part": 0},))
+    system.builder.step()
+    system.builder._building.join()
+    assert counted_jobs() - before == {
+        ("temporal", "late"): 1,
+        ("temporal", "discarded"): 1,
+        ("build", "given_back"): 1,
+        ("build", "done"): 4,
+        ("build", "failed"): 1,
+    }
 
 
 def test_a_builder_that_leaves_gives_its_job_back(system, local, held_up):
