@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -52,19 +53,33 @@ def city_store(city, tmp_path_factory):
 
 @pytest.fixture
 def own_store(city_store, tmp_path):
-    import shutil
-
     from cflat.store.store import Store
 
     return Store(shutil.copytree(city_store.root, tmp_path / "store"))
 
 
-@pytest.fixture(scope="session")
-def s3(tmp_path_factory):
-    from tests.support.s3 import s3_server
+@pytest.fixture(scope="session", autouse=True)
+def s3_in_good_time(request):
+    """SeaweedFS takes no writes for its first 15 s, so let those pass while other tests run."""
+    if shutil.which("weed") and any("s3" in test.fixturenames for test in request.session.items):
+        request.getfixturevalue("s3_starting")
 
-    with s3_server(tmp_path_factory.mktemp("s3")) as server:
-        yield server
+
+@pytest.fixture(scope="session")
+def s3_starting(tmp_path_factory):
+    from cflat_services.bench.seaweed import S3Server
+
+    if not shutil.which("weed"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs SeaweedFS's `weed` on PATH")
+    server = S3Server(tmp_path_factory.mktemp("s3"))
+    yield server
+    server.stop()
+
+
+@pytest.fixture(scope="session")
+def s3(s3_starting):
+    s3_starting.await_ready()
+    return s3_starting
 
 
 @pytest.fixture

@@ -1,21 +1,12 @@
-"""A real S3 server on loopback, and a go-between that makes it misbehave."""
+"""The way to the tests' S3 server, and a go-between that makes it misbehave."""
 
 import http.client
 import os
-import shutil
 import threading
 from contextlib import closing, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-import pytest
-
-from cflat_services.bench.seaweed import KEY, environment, seaweed
-
-
-def s3_server(folder):
-    if not shutil.which("weed"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs SeaweedFS's `weed` on PATH")
-    return seaweed(folder)
+from cflat_services.bench.seaweed import KEY, environment
 
 
 def point_at(monkeypatch, endpoint, key=KEY):
