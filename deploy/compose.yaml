@@ -41,6 +41,9 @@ services:
     <<: *confined
     image: redis:7
     command: [sh, -c, sh /source/passwords.sh /passwords && chown 10001 /passwords/cflat]
+    environment:
+      # With `no`, apps on the host must log in too.
+      REDIS_ANONYMOUS: ${REDIS_ANONYMOUS:-yes}
     volumes: ["./redis:/source:ro", "passwords:/passwords"]
     network_mode: none
     restart: "no"

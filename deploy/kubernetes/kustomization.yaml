@@ -4,7 +4,7 @@ kind: Kustomization
 namespace: cflat
 
 images:
-  - {name: cflat, newName: cflat, newTag: 0.1.0}
+  - {name: cflat, newName: cflat, newTag: 0.2.0}
 
 configMapGenerator:
   - name: cflat

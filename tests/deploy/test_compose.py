@@ -130,7 +130,7 @@ def test_the_services_run_unprivileged_and_compile_nothing(root, kernels):
         password = (root / "passwords/admin").read_text()
         admin = redis.Redis("127.0.0.1", host.redis_port, username="admin", password=password)
         assert admin.acl_log() == []
-        traffic = admin.hgetall("cflat:traffic:state")
+        traffic = redis.Redis("127.0.0.1", host.redis_port).hgetall("cflat:traffic:state")
         server.process.terminate()
         server.finish()
         host.start("passwords").finish()
