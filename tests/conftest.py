@@ -11,6 +11,9 @@ for name in [name for name in os.environ if name.startswith(("CFLAT_", "AWS_"))]
     del os.environ[name]
 os.environ["CFLAT_CACHE_DIR"] = str(ROOT / ".cflat_cache")
 os.environ["CFLAT_PORT"] = "0"  # so that `cflat serve` takes a free port
+# Without keys and an endpoint, an s3:// URL would lead a test to the host's role and to AWS.
+os.environ["AWS_ACCESS_KEY_ID"] = os.environ["AWS_SECRET_ACCESS_KEY"] = "no-such-key"
+os.environ["AWS_ENDPOINT_URL"] = "http://127.0.0.1:1"
 
 
 @pytest.fixture(scope="session")

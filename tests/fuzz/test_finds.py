@@ -12,6 +12,7 @@ from cflat.importers.table import parse_table
 from cflat.speeds import apply_speeds
 from cflat.speeds.formats import parse_days
 from cflat_services.cli.trip_table import read_trips
+from cflat_services.cli.wishes import parse_stop
 from cflat_services.feeds.fields import parse_moment
 from cflat_services.text.json_text import Splitter, strict_json
 from tests.support import feeds
@@ -131,3 +132,7 @@ def test_an_event_past_a_limit_is_a_fault_of_its_own():
     hours = {"everyday": "09:00-11:00," * 201}
     incident = {"id": "i", "type": "JAM", "polyline": "50 8 50 8.1", "schedule": hours}
     assert "the limit is 200" in feeds.read({"incidents": [incident]}).faults[0].problem
+
+
+def test_a_node_id_may_have_any_kind_of_space_around_it():
+    assert parse_stop("--from", "\x1f7") == {"node": 7}

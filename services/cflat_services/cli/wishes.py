@@ -22,7 +22,7 @@ AvoidAreas = Annotated[
 
 def parse_stop(option: str, text: str) -> dict[str, float]:
     if re.fullmatch(r"\s*-?[0-9]{1,20}\s*", text):
-        return {"node": int(text)}
+        return {"node": int(text.strip())}
     if position := _position(text):
         return position
     raise InputError(f"{option} is {text!r}; give LAT,LON or a node id")
