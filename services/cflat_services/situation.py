@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 REPAIR_S = 20.0  # how long a start waits for a consumer to replace a damaged snapshot
 UNSEEN_S = 1.0  # a process that has not looked for this long was paused, or Redis was away
+LOOK_AGAIN_S = 3.0  # at the snapshot, until a consumer has put the traffic back
 SWITCH_S = 0.002  # how long requests wait for the traffic to be carried to a new map
 
 
@@ -59,7 +60,7 @@ class Situation:
         self._next: tuple[Carrier, threading.Thread] | None = None
         self.engine = Engine(snapshot, self._carrier.entries(self._state.records))
         warm_up(self.engine.network)
-        self._seen_s = time.monotonic()
+        self._seen_s = self._looked_s = time.monotonic()
 
     def catch_up(self, head: bytes | None) -> tuple[Engine, int]:
         """Reach the given head of the traffic or a later one. Any change makes a new engine.
@@ -69,11 +70,13 @@ class Situation:
         with self._lock:
             traffic, is_new = self.traffic, head != self.traffic.head
             traffic.catch_up(head)
-            is_lost = is_new and traffic.state is not traffic.in_redis
-            if is_lost or time.monotonic() > self._seen_s + UNSEEN_S:
+            now_s, is_lost = time.monotonic(), traffic.state is not traffic.in_redis
+            is_due = is_new or now_s > self._looked_s + LOOK_AGAIN_S
+            if (is_lost and is_due) or now_s > self._seen_s + UNSEEN_S:
                 # It may have missed the last changes before a loss, or the loss itself.
                 saved = self._shelf.read_in_time(unless=traffic.state.head)
                 traffic.offer(saved.state if saved else traffic.state)
+                self._looked_s = time.monotonic()
             self._seen_s = time.monotonic()
             snapshot = self.follower.snapshot
             if snapshot.network is not self.engine.network and not self._is_ready_for(snapshot):

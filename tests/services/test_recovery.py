@@ -119,6 +119,19 @@ def test_workers_go_by_the_snapshot_while_no_consumer_runs(
         assert reply["version"]["traffic"] == version
 
 
+def test_a_worker_that_could_not_read_the_snapshot_tries_again(system, close, commute, monkeypatch):
+    monkeypatch.setattr("cflat_services.situation.UNSEEN_S", 180)
+    monkeypatch.setattr("cflat_services.situation.LOOK_AGAIN_S", 0)
+    close(1)
+    commute()
+    version = close(0)["traffic"]
+    restart_redis(system)
+    with monkeypatch.context() as patch:
+        fail(patch, "read_note")
+        commute()
+    assert commute()["version"]["traffic"] == version
+
+
 def test_messages_that_older_data_brings_up_again_are_not_applied_again(system, city):
     for number in (0, 1):
         send(system.redis, "disruptions", closure(city.bridges[number].nodes, id=f"b{number}"))
