@@ -31,7 +31,6 @@ class Keys(wire.Keys):
         self.affected = f"{prefix}:affected"
         self.affected_serial = f"{prefix}:affected:serial"
         self.consumer = f"{prefix}:consumer"
-        self.jobs = f"{prefix}:temporal"  # an RQ queue
         self.watcher = f"{prefix}:watcher"
         self.watch_records = f"{prefix}:watch:records"
         self.watch_ends = f"{prefix}:watch:ends"

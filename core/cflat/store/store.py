@@ -26,12 +26,10 @@ from typing import TypeVar
 from cflat.errors import StoreError
 from cflat.store.backend import MAX_TAGGED_BYTES, Backend
 from cflat.store.backend import Tagged as Note
-from cflat.store.blobs import ZSTD_LEVEL, blob_name, compress, pack, unpack
+from cflat.store.blobs import ZSTD_LEVEL, blob_name, pack, unpack
 from cflat.store.directory import Directory
 from cflat.store.errors import ConflictError, DamagedError
 from cflat.store.manifest import FORMAT, Blob, Manifest, Pin, Pointer
-
-__all__ = ["Store", "compress"]
 
 POINTER, STAGED, PINS = "CURRENT", "STAGED", "pins"
 MAX_MANIFEST_BYTES = 64 << 20

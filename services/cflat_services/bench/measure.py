@@ -16,9 +16,10 @@ from cflat.network.network import Network
 from cflat.network.stops import snap_trip
 from cflat.position import Position
 from cflat.router import Router
+from cflat.store.blobs import compress
 from cflat.store.manifest import SummariesInfo
 from cflat.store.snapshot import load_network, summary_bytes
-from cflat.store.store import Store, compress
+from cflat.store.store import Store
 from cflat.summaries.ctrap import Ctrap
 from cflat_schemas import Node, Request
 from cflat_services.bench.starts import Start, route_start, worker_start

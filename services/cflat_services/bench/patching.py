@@ -15,8 +15,8 @@ from cflat.errors import InputError
 from cflat.jit import Array
 from cflat.network.network import Network
 from cflat.queries.engine import Engine
+from cflat.store.blobs import compress
 from cflat.store.snapshot import Snapshot
-from cflat.store.store import compress
 from cflat.traffic.affected import affected_landmarks
 from cflat.traffic.disruption import Matched
 from cflat_services.bench.trips import MIDNIGHT_S, random_trips

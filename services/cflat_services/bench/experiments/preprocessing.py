@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from cflat import machine
 from cflat.building.build import in_shards
 from cflat.landmarks.names import Quota
-from cflat.store.store import compress
+from cflat.store.blobs import compress
 from cflat_services.bench.experiments.lab import Findings, Lab, Row
 from cflat_services.bench.experiments.shelf import Summarizer
 from cflat_services.bench.yardstick import timed_s
