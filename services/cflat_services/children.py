@@ -8,6 +8,9 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import IO
 
+# -P keeps modules in the working directory from being imported in place of ours.
+CFLAT = sys.executable, "-P", "-m", "cflat_services"
+
 GRACE_S = 8.0
 PR_SET_PDEATHSIG = 1
 

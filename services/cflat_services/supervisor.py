@@ -3,7 +3,6 @@
 import logging
 import os
 import socket
-import sys
 import threading
 import time
 from collections.abc import Mapping, Sequence
@@ -14,7 +13,7 @@ from redis import RedisError
 
 from cflat.store.store import Store
 from cflat_services.bus import UnavailableError, connect
-from cflat_services.children import Child, start_child, stop_children
+from cflat_services.children import CFLAT, Child, start_child, stop_children
 from cflat_services.presence import processes
 from cflat_services.waiting import within
 
@@ -114,7 +113,7 @@ class Supervisor:
             return set()
 
     def _start(self, role: str) -> Child:
-        command = [sys.executable, "-P", "-m", "cflat_services", role]
+        command = [*CFLAT, role]
         if role == "gateway" and self._listener:
             file = self._listener.fileno()
             return start_child([*command, "--socket", str(file)], self._environment, [file])

@@ -5,7 +5,6 @@ Private memory is what is resident and mapped from no file. Processes on a host 
 
 import select
 import subprocess
-import sys
 import time
 from contextlib import suppress
 from typing import NamedTuple
@@ -15,6 +14,7 @@ import psutil
 from cflat.store.store import Store
 from cflat_schemas import Request
 from cflat_services.bus import UnavailableError
+from cflat_services.children import CFLAT
 from cflat_services.client import Client
 from cflat_services.presence import processes
 from cflat_services.supervisor import Supervisor
@@ -31,7 +31,7 @@ class Start(NamedTuple):
 
 def route_start(store: Store, origin: int, destination: int) -> Start:
     """Run `cflat route`. Its memory is the most that was seen before it answered."""
-    command = [sys.executable, "-P", "-m", "cflat_services", "route", f"--store={store.location}"]
+    command = [*CFLAT, "route", f"--store={store.location}"]
     command += [f"--from={origin}", f"--to={destination}", "--json"]
     began_s, most = time.perf_counter(), 0
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as child:

@@ -3,7 +3,6 @@
 import asyncio
 import signal
 import socket
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,10 +12,9 @@ from cflat.cache import cache_folder
 from cflat_services.bench.faults.record import Json, Record
 from cflat_services.bench.faults.waiting import POLL_S
 from cflat_services.bus import Bus
-from cflat_services.children import Child, start_child
+from cflat_services.children import CFLAT, Child, start_child
 from cflat_services.presence import processes
 
-CFLAT = [sys.executable, "-P", "-m", "cflat_services"]
 RESTART_S = 1.0
 REFUSED = 2  # the status of a service that starts while Redis or the store is away
 

@@ -1,7 +1,6 @@
 """cflat's contenders: in this process, and through a Redis and services of their own."""
 
 import math
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -23,6 +22,7 @@ from cflat_services.answering import answer_requests
 from cflat_services.bench.peers.contender import Change, Contender, Jam, Trip
 from cflat_services.bench.programs import Step, run_step
 from cflat_services.bus import DEFAULT_PREFIX
+from cflat_services.children import CFLAT
 from cflat_services.client import Client
 from cflat_services.embedded import embedded_redis
 from cflat_services.supervisor import Supervisor, all_roles
@@ -35,8 +35,7 @@ ROLES = all_roles(workers=1)
 
 def prepare(path: Path, store: Store, speeds: Sequence[str]) -> list[Step]:
     def run(command: str, *arguments: str | Path) -> Step:
-        program = sys.executable, "-P", "-m", "cflat_services", command, "--store", store.location
-        return run_step(f"cflat {command}", *program, *arguments)
+        return run_step(f"cflat {command}", *CFLAT, command, "--store", store.location, *arguments)
 
     return [run("import", path.absolute(), *(f"--speeds={each}" for each in speeds)), run("build")]
 
