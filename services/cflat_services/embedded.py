@@ -24,10 +24,24 @@ def real_server() -> str | None:
     return shutil.which("valkey-server") or shutil.which("redis-server")
 
 
+def require_real_server() -> str:
+    if not (program := real_server()):
+        raise InputError("this needs redis-server or valkey-server on PATH; install one")
+    return program
+
+
+def free_port(wanted: int = 0) -> int:
+    try:
+        with socket.create_server((HOST, wanted)) as probe:
+            return probe.getsockname()[1]
+    except OSError as error:
+        raise InputError(f"cannot use port {wanted}: {error.strerror}; pick another") from None
+
+
 @contextmanager
 def embedded_redis(port: int = 0, stop: threading.Event | None = None) -> Iterator[str]:
     """Yield its URL. Port 0 is any that is free. If the server dies, `stop` is set."""
-    port = _free_port(port)
+    port = free_port(port)
     with tempfile.TemporaryDirectory(prefix="cflat-redis-") as folder:
         if server := real_server():
             command = [server, "--bind", HOST, "--port", str(port), "--save", "", "--dir", folder]
@@ -50,14 +64,6 @@ def embedded_redis(port: int = 0, stop: threading.Event | None = None) -> Iterat
 def _set_on_exit(child: Child, stop: threading.Event) -> None:
     child.wait()
     stop.set()
-
-
-def _free_port(wanted: int) -> int:
-    try:
-        with socket.create_server((HOST, wanted)) as probe:
-            return probe.getsockname()[1]
-    except OSError as error:
-        raise InputError(f"cannot use port {wanted}: {error.strerror}; pick another") from None
 
 
 def _await_server(child: Child, url: str) -> None:

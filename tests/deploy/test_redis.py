@@ -12,7 +12,7 @@ from cflat.errors import CflatError
 from cflat_client import connection
 from cflat_client.urls import UrlError, without_secrets
 from cflat_services.bus import connect
-from tests.support.deployments import free_port
+from cflat_services.embedded import free_port
 from tests.support.secured import HOST, Secured
 
 SECRET = "hunter2"

@@ -15,10 +15,10 @@ from cflat_schemas import Disruption, MatrixRequest, Node, Request
 from cflat_services.builder import Builder
 from cflat_services.bus import connect
 from cflat_services.consumer import Consumer
+from cflat_services.embedded import free_port
 from cflat_services.resummarizer.service import Resummarizer
 from cflat_services.watching.service import Watcher
 from cflat_services.worker import Worker
-from tests.support.deployments import free_port
 from tests.support.secured import MASTER, SENTINEL_PASSWORD, Secured
 from tests.support.system import PATIENCE_S, cflat, closure, eventually, trip
 

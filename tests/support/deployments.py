@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import socket
 import subprocess
 from pathlib import Path
 
@@ -25,11 +24,6 @@ def tool(name, *arguments, **options):
     done = subprocess.run([name, *arguments], capture_output=True, text=True, **options)
     assert (done.returncode, done.stderr) == (0, ""), done.stderr or done.stdout
     return done.stdout
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def compose(**host):

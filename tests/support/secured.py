@@ -8,8 +8,8 @@ from urllib.parse import urlencode
 import redis
 import trustme
 
-from cflat_services.embedded import real_server
-from tests.support.deployments import DEPLOY, free_port, need, tool
+from cflat_services.embedded import free_port, real_server
+from tests.support.deployments import DEPLOY, need, tool
 from tests.support.system import eventually
 
 HOST = "127.0.0.1"

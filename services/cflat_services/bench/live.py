@@ -19,7 +19,7 @@ from cflat_services.bench.trips import read_trips
 from cflat_services.bench.watching import measure_watching
 from cflat_services.bench.yardstick import Yardstick
 from cflat_services.bus import DEFAULT_PREFIX, Bus
-from cflat_services.embedded import embedded_redis, real_server
+from cflat_services.embedded import embedded_redis, require_real_server
 from cflat_services.messages import Report
 from cflat_services.supervisor import Supervisor, all_roles
 
@@ -75,8 +75,7 @@ def own_services(
     roles: Sequence[str], store: Store, settings: Mapping[str, str] | None = None
 ) -> Iterator[Bus]:
     """Run them on a Redis that nobody else uses."""
-    if not real_server():
-        raise InputError("this needs redis-server or valkey-server on PATH; install one")
+    require_real_server()
     with (
         embedded_redis() as url,
         Supervisor(roles, store, url, DEFAULT_PREFIX, settings) as services,

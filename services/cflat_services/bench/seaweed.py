@@ -40,7 +40,7 @@ def environment(endpoint: str, key: str = KEY) -> dict[str, str]:
 class S3Server:
     def __init__(self, folder: Path) -> None:
         names = [f"{part}.port{kind}" for part in PARTS for kind in ("", ".grpc")]
-        self._ports = dict(zip(names, free_ports(len(names)), strict=True))
+        self._ports = dict(zip(names, _free_ports(len(names)), strict=True))
         self.port = self._ports["s3.port"]
         self.endpoint = f"http://127.0.0.1:{self.port}"
         self.environment = environment(self.endpoint)
@@ -128,7 +128,8 @@ def seaweed(folder: Path) -> Iterator[S3Server]:
         server.stop()
 
 
-def free_ports(count: int) -> list[int]:
+def _free_ports(count: int) -> list[int]:
+    """All are held at once, so that they differ."""
     with ExitStack() as stack:
         taken = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
         return [each.getsockname()[1] for each in taken]

@@ -16,7 +16,8 @@ from cflat.store.errors import ConflictError, DamagedError
 from cflat.store.files import locked
 from cflat.store.manifest import Blob
 from cflat.store.store import Store
-from cflat_services.bench.seaweed import READER_KEY, SECRET, free_ports
+from cflat_services.bench.seaweed import READER_KEY, SECRET
+from cflat_services.embedded import free_port
 from tests.support.s3 import go_between, point_at
 from tests.support.stores import Paused, build_of, next_round, publish_build, spoil
 
@@ -203,7 +204,7 @@ def test_each_mistake_in_reaching_a_bucket_is_named_with_no_secret(s3, s3_store,
     assert "access is denied" in fault(SECRET_ACCESS_KEY=SECRET + "x")
     assert "AWS_* variables" in fault(f"s3://writer:{SECRET}@cflat/store")
     assert "not like https" in fault(ENDPOINT_URL=f"http://writer:{SECRET}@127.0.0.1:{s3.port}")
-    assert "cannot be reached" in fault(ENDPOINT_URL=f"http://127.0.0.1:{free_ports(1)[0]}")
+    assert "cannot be reached" in fault(ENDPOINT_URL=f"http://127.0.0.1:{free_port()}")
     for name in ("ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "SESSION_TOKEN", "REGION"):
         assert f"AWS_{name} has a line break" in fault(**{name: f"{SECRET}\n"})
     monkeypatch.setattr(bucket, "SILENCE_S", 0.1)

@@ -5,25 +5,21 @@ from pathlib import Path
 
 import redis
 
-from cflat.errors import InputError
 from cflat_services.bench.faults.crew import start_logged
 from cflat_services.bench.faults.waiting import until
-from cflat_services.bench.seaweed import free_ports
 from cflat_services.children import Child
-from cflat_services.embedded import HOST, real_server
+from cflat_services.embedded import HOST, free_port, require_real_server
 
 
 class RedisServer:
     def __init__(self, folder: Path) -> None:
-        if not (program := real_server()):
-            raise InputError("this needs redis-server or valkey-server on PATH; install one")
-        (self._port,) = free_ports(1)
-        self.url = f"redis://{HOST}:{self._port}"
+        program, port = require_real_server(), free_port()
+        self.url = f"redis://{HOST}:{port}"
         self._data, self._backup = folder / "redis", folder / "redis-backup"
         self._log = folder / "logs" / "redis.log"
         self._process: Child | None = None
         # Each write reaches the file before it is answered, and so outlives a SIGKILL.
-        options = {"bind": HOST, "port": self._port, "dir": self._data, "save": ""}
+        options = {"bind": HOST, "port": port, "dir": self._data, "save": ""}
         options |= {"appendonly": "yes", "appendfsync": "no", "auto-aof-rewrite-percentage": 0}
         self._command = [program]
         for name, value in options.items():
