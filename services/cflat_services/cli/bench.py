@@ -24,7 +24,7 @@ from cflat_services.cli.options import (
     SpeedSources,
     Timezone,
 )
-from cflat_services.cli.output import size, span
+from cflat_services.cli.output import aligned, size, span
 from cflat_services.text.terminal import say
 
 FOR_EXPERIMENTS = ("settled", "counts", "policies", "sample", "flat_epsilon", "closures")
@@ -188,7 +188,7 @@ def _table(figures: dict[str, Any]) -> str:
             f"{span(cost['duration_s'])} on {cost['threads']} thread(s), "
             f"{size(cost['peak_bytes'])} at peak"
         )
-    return "\n".join(f"{name:<27}{value}" for name, value in rows.items())
+    return aligned(rows.items())
 
 
 def _time(query: dict[str, Any]) -> str:

@@ -9,7 +9,7 @@ import typer
 
 from cflat.store.store import Store
 from cflat_services.cli.options import AsJson, StorePath
-from cflat_services.cli.output import size, span
+from cflat_services.cli.output import aligned, size, span
 from cflat_services.text.terminal import say
 
 Figures = dict[str, Any]
@@ -38,7 +38,7 @@ def bench_cluster(
         say(f"measuring: {part}")
         figures[part] = bench.measure(part)
     rows = (row for part, each in figures.items() for row in ROWS[part](each).items())
-    print(json.dumps(figures) if as_json else "\n".join(f"{name:<32}{row}" for name, row in rows))
+    print(json.dumps(figures) if as_json else aligned(rows, width=32))
 
 
 def _scaling(figures: Figures) -> Rows:

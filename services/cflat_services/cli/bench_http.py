@@ -1,12 +1,14 @@
 """`cflat bench-http`."""
 
 import json
-from typing import Annotated
+from collections.abc import Iterator
+from typing import Annotated, Any
 
 import typer
 
 from cflat.store.store import Store
 from cflat_services.cli.options import AsJson, MaybeRedis, StorePath
+from cflat_services.cli.output import aligned
 
 KINDS = {
     "nodes": "a route between nodes",
@@ -26,15 +28,14 @@ def bench_http(
     from cflat_services.bench.over_http import measure_http
 
     figures = measure_http(Store(store), trips, seed, redis)
-    if as_json:
-        print(json.dumps(figures))
-        return
-    print(f"{'the query itself':<27}{figures['query_s'] * 1e3:.3f} ms")
-    print(f"{'a bare round trip':<27}{figures['bare']['median_s'] * 1e3:.3f} ms at the median")
+    print(json.dumps(figures) if as_json else aligned(_rows(figures)))
+
+
+def _rows(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "the query itself", f"{figures['query_s'] * 1e3:.3f} ms"
+    yield "a bare round trip", f"{figures['bare']['median_s'] * 1e3:.3f} ms at the median"
     for kind, name in KINDS.items():
         median_s, p99_s, round_trips = figures[kind].values()
-        print(
-            f"{name:<27}{median_s * 1e3:.3f} ms = the query and {round_trips:.1f} round trips; "
-            f"{p99_s * 1e3:.3f} ms at p99"
-        )
-    print(f"{'the target':<27}the query and {figures['target']} round trips")
+        median = f"{median_s * 1e3:.3f} ms = the query and {round_trips:.1f} round trips"
+        yield name, f"{median}; {p99_s * 1e3:.3f} ms at p99"
+    yield "the target", f"the query and {figures['target']} round trips"

@@ -12,7 +12,7 @@ from cflat.errors import InputError
 from cflat.store.store import Store
 from cflat_services.cli.inputs import read_reports
 from cflat_services.cli.options import AsJson, StorePath
-from cflat_services.cli.output import size
+from cflat_services.cli.output import aligned, size
 from cflat_services.text.terminal import say
 
 Figures = dict[str, Any]
@@ -52,7 +52,7 @@ def bench_live(
         say(f"measuring: {part}")
         figures[part] = bench.measure(part)
     rows = (row for part in parts for row in ROWS[part](figures[part]).items())
-    print(json.dumps(figures) if as_json else "\n".join(f"{name:<32}{row}" for name, row in rows))
+    print(json.dumps(figures) if as_json else aligned(rows, width=32))
 
 
 def _replay(figures: Figures) -> Rows:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from cflat_services.cli.options import AsJson
-from cflat_services.cli.output import size
+from cflat_services.cli.output import aligned, size
 from cflat_services.text.terminal import say
 
 
@@ -35,7 +35,7 @@ def bench_map(
     if osrm:
         figures["osrm"] = compare_with_osrm(path, trips, seed, say)
         rows += _osrm_rows(figures["osrm"])
-    print(json.dumps(figures) if as_json else "\n".join(f"{name:<27}{row}" for name, row in rows))
+    print(json.dumps(figures) if as_json else aligned(rows))
 
 
 def _import_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:

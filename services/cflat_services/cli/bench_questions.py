@@ -8,6 +8,7 @@ import typer
 
 from cflat.store.store import Store
 from cflat_services.cli.options import AsJson, StorePath
+from cflat_services.cli.output import aligned
 from cflat_services.text.terminal import say
 
 
@@ -22,8 +23,7 @@ def bench_questions(
     from cflat_services.bench.questions import measure_questions
 
     figures = measure_questions(Store(store), stops, trips, seed, say)
-    rows = (f"{name:<27}{value}" for name, value in _rows(figures))
-    print(json.dumps(figures) if as_json else "\n".join(rows))
+    print(json.dumps(figures) if as_json else aligned(_rows(figures)))
 
 
 def _rows(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
