@@ -57,6 +57,7 @@ end
 return entries
 """
 # A slow request has moved on under another entry, so the workers look up the one that it came as.
+# The newest 10,000 of those are kept, until an hour after the last withdrawal.
 _WITHDRAW = """
 for _, entry in ipairs(ARGV) do
     if redis.call('XDEL', KEYS[1], entry) == 0 then

@@ -44,6 +44,7 @@ class Consumer(Service):
     def __init__(self, bus: Bus, store: Store) -> None:
         super().__init__(bus)
         self._follower, self._is_run = Follower(store, patches=False), False
+        # Only for receipts and dead letters: `read_oldest` reads the stream, past the group.
         self._inbox = Inbox(bus, bus.keys.disruptions, "consumers", "consumer")
         self._charge = Charge(bus, bus.keys.consumer, self.name)
         self._journal = Journal(bus, store, self._charge)

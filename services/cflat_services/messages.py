@@ -44,7 +44,7 @@ TYPES: dict[str, type[Question]] = {
 }
 
 _ID = re.compile(rb'"id"\s*:\s*("(?:[^"\\]|\\.){0,1536}"|-?\d{1,256}(?=[\s,}]))')
-_UNREADABLE = "Invalid JSON", "the message has "
+_UNREADABLE = "Invalid JSON", "the message has "  # how pydantic's and `too_long`'s errors begin
 
 AnyReply = Reply | NearestReply | TableReply
 Message = TypeVar("Message", bound=BaseModel)

@@ -84,6 +84,6 @@ def pack_patches(patches: Mapping[int, Patch]) -> bytes:
 
 
 def read_knots(file: bytes) -> dict[int, Knots]:
-    """Return a patch file's notes by landmark. Files from before there were notes have none."""
+    """Return a patch file's notes by landmark. An older store's files may have none."""
     notes = view_arrays(np.frombuffer(file, np.uint8)).get(NOTES)
     return {} if notes is None else _NOTES.validate_json(notes.tobytes())

@@ -79,6 +79,7 @@ def _touch(bundle: Iterable[object]) -> None:
 
 
 def _leave_with_parent() -> None:
+    """The parent writes nothing, so the read returns only once its end of the pipe is closed."""
     os.read(sys.stdin.fileno(), 1)
     os._exit(0)
 

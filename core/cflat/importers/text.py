@@ -105,7 +105,7 @@ def _chunks_of(file: BinaryIO, limit: Limit) -> Iterator[bytes]:
     """Refuse what can be told to be too large before any of it is held or parsed."""
     if size_bytes := file.seekable() and os.fstat(file.fileno()).st_size:
         limit.check(size_bytes)
-        # A trial run, which for all but a suspect of a file is over after its first chunk
+        # A trial run. It ends with the first chunk, unless that expands suspiciously.
         start, unpacked_bytes = file.tell(), 0
         for chunk in unpacked_chunks(file, limit.check):
             unpacked_bytes += len(chunk)

@@ -106,6 +106,7 @@ class Directory:
         return shutil.disk_usage(self.root).free
 
     def drop_leftovers(self, before_s: float) -> None:
+        # `drafts` is where release 0.1 collects a build's blobs.
         paths = [*self.root.glob(".*.partial"), *self.root.glob("drafts/tmp*")]
         for top in ("blobs", "versions", "notes"):
             for folder, folders, files in os.walk(self.root / top):

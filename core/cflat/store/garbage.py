@@ -30,6 +30,7 @@ TRIM_GRACE_S = 180
 UNLISTED_GRACE_S = 3600  # for a blob on its way into a manifest or a pin
 DAMAGED_PIN_S = 7 * 86_400  # the longest that a pin is made for
 HASTE_S = 5  # a collector that took longer between two steps may have been paused
+COPIED_BYTES_PER_S = 10e6  # on top of that, since a bucket moves by copying
 
 _BLOB = re.compile(r"blobs/([0-9a-f]{64})\.zst(\.[0-9a-f]{32}\.aside)?")
 
@@ -201,7 +202,7 @@ def _set_aside(store: Store, entry: Entry) -> str | None:
         if backend.entry(entry.name) != found:
             raise
         return entry.name
-    if time.monotonic() - began_s > HASTE_S + entry.size / 10e6:
+    if time.monotonic() - began_s > HASTE_S + entry.size / COPIED_BYTES_PER_S:
         backend.move(name, entry.name)
         return None
     return name

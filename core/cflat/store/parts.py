@@ -40,7 +40,7 @@ def read_hierarchies(store: Store, blob: Blob, graph: Graph) -> bytes:
 def read_shard(
     store: Store, manifest: Manifest, blob: Blob, graph: Graph, roots: Iterator[int]
 ) -> list[bytes]:
-    """Kernels know one layout, so older summaries take it on here, and each its next root."""
+    """Older summaries are converted here. They don't name their landmark, so `roots` does."""
     from cflat.store.checks.summaries import check_summaries
 
     parts = [store.get(blob)]

@@ -65,5 +65,5 @@ class Outbox:
 
 
 def _event_of(name: str) -> str:
-    """A schedule's windows are named after their event."""
+    """Undo `schedule.occurrence_id`, which names a window after its event."""
     return re.sub(r"@\d{4}-\d\d-\d\dT[\d:/]+$", "", name)

@@ -13,7 +13,7 @@ from pydantic_core import from_json, to_json
 
 from cflat.network.clock import now_s
 from cflat.store.store import Store
-from cflat_schemas import Cleared, Closed, Delay, Disruption, LiveSpeeds, Receipt, Slowdown, Speed
+from cflat_schemas import Closed, Delay, Receipt, Slowdown, Speed
 from cflat_schemas.common import Outgoing
 from cflat_services import listing, messages
 from cflat_services.bus import Bus
@@ -24,9 +24,9 @@ from cflat_services.gateway.refusals import JSON, RefusedError, read_body
 from cflat_services.gateway.relay import Relay
 from cflat_services.gateway.roads import LatestNetwork
 from cflat_services.live import Replica
+from cflat_services.messages import Report
 from cflat_services.presence import processes
 
-Report = Disruption | Cleared | LiveSpeeds
 Reports = Report | Annotated[list[Report], Field(max_length=limits.MAX_REPORTS)]
 NO_CONSUMER = "no consumer is running; start one with `cflat serve` or `cflat consumer`"
 _NAME = {"type": "string", "minLength": 1, "maxLength": 256}

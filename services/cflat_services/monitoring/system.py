@@ -40,7 +40,7 @@ def read_backlog(bus: Bus) -> Backlog:
     keys, pipe = bus.keys, bus.redis.pipeline(transaction=False)
     for stream in (keys.requests, keys.slow_requests, keys.disruptions):
         pipe.xlen(stream).eval(_OLDEST, 1, stream)
-    for kind in JOB_KINDS:
+    for kind in JOB_KINDS:  # the keys of `jobs.job_queue`, spelt out so as not to import RQ
         pipe.llen(f"rq:queue:{keys.prefix}:{kind}")
     *results, (seconds, microseconds) = pipe.time().execute()  # the clock of the entries' ids
     found, now_ms = iter(results), seconds * 1000 + microseconds // 1000

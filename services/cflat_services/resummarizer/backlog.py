@@ -41,7 +41,7 @@ class Held(NamedTuple):
 
 
 class Backlog:
-    """Starts from a published version, with the notes of its patches by landmark."""
+    """Starts from a published version, with the knots of its patches by landmark."""
 
     def __init__(self, manifest: Manifest, knots: Mapping[int, Knots]) -> None:
         temporal, self._junctions = manifest.temporal, np.array(manifest.landmarks, np.int64)

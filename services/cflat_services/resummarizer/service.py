@@ -109,17 +109,17 @@ class Resummarizer(Service):
         knots: dict[int, Knots] = {}
         damaged = []
         for file in manifest.temporal.patches:
-            if (notes := self._read_notes(file.blob)) is None:
+            if (found := self._read_knots(file.blob)) is None:
                 damaged.append(file.blob)
             else:
-                knots |= {each: notes[each] for each in file.signatures if each in notes}
+                knots |= {each: found[each] for each in file.signatures if each in found}
         self._manifest, self._backlog = manifest, Backlog(manifest, knots)
         for blob in damaged:
             self._backlog.forget(blob)
         self._backlog.keep_only(self._affected.in_force, now_s())
         self._is_restored = True
 
-    def _read_notes(self, blob: Blob) -> dict[int, Knots] | None:
+    def _read_knots(self, blob: Blob) -> dict[int, Knots] | None:
         """Return None for a file that is damaged, or is no patch file."""
         self._lease.keep()  # there may be hundreds to read
         try:
@@ -159,9 +159,9 @@ class Resummarizer(Service):
         patches: dict[int, Held | None] = dict.fromkeys(result.unpatched)
         if result.blob:
             self._bytes.spend(result.blob.stored_bytes)
-            if (notes := self._read_notes(result.blob)) is None:
+            if (knots := self._read_knots(result.blob)) is None:
                 return
-            patches |= {each: Held(result.blob, order.round, notes[each]) for each in notes}
+            patches |= {each: Held(result.blob, order.round, knots[each]) for each in knots}
         patches = {landmark: patches[landmark] for landmark in patches if landmark in order.tasks}
         self._backlog.accept(patches, order.tasks.keys() - patches.keys(), now_s())
 
