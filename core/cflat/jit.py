@@ -175,7 +175,8 @@ def _module_folder(module: str, file: str) -> str:
     while waiting:
         if (name := waiting.pop()) not in sources:
             sources[name], imported = _source(name)
-            waiting += imported if name != __name__ else []  # this module's only keep files
+            if name != __name__:  # what this module imports goes into no kernel
+                waiting += imported
     digest = hashlib.sha256(f"{module} {os.environ.get('NUMBA_BOUNDSCHECK', '')}".encode())
     for name in sorted(sources):
         digest.update(sources[name])

@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.jit import Array, kernel, signed
-from cflat.network.graph import NO_SLOT, Graph
-
-NO_LINK = -1
+from cflat.network.graph import NO_LINK, NO_SLOT, Graph
 
 
 class DeadEnds(NamedTuple):

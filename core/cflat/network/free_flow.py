@@ -6,9 +6,7 @@ import numpy as np
 
 from cflat.heap import Heap, new_heap, pop, push
 from cflat.jit import Array, kernel
-from cflat.network.graph import Graph
-
-NO_LINK = -1
+from cflat.network.graph import NO_LINK, Graph
 
 
 class Ball(NamedTuple):

@@ -26,6 +26,8 @@ CONSTANT = -1  # in arc_curve: the arc always takes its worst time
 EVENLY_SPACED = -1  # in Curves.first_time: the points divide the period equally
 NO_NODE = -1
 NO_ARC = -1
+NO_JUNCTION = -1
+NO_LINK = -1
 NO_SLOT = 255
 MAX_IN_DEGREE = 254
 

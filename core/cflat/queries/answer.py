@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.jit import Array, Row, kernel
-from cflat.network.graph import NO_ARC, Graph, junction_count
+from cflat.network.graph import NO_ARC, NO_JUNCTION, Graph, junction_count
 from cflat.network.points import points_of
 from cflat.queries.cfca import Oracle
 from cflat.queries.drive import Found
 from cflat.queries.guard import route
-from cflat.queries.workspace import NO_JUNCTION, Place, Trip, Workspace
+from cflat.queries.workspace import Place, Trip, Workspace
 from cflat.traffic.overlay import Driver, Overlay
 
 # The fields of a `Stop`

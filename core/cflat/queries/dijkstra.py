@@ -10,13 +10,19 @@ from numpy import uint64
 
 from cflat.heap import pop, push
 from cflat.jit import Array, kernel, signed
-from cflat.network.free_flow import NO_LINK
-from cflat.network.graph import NO_ARC, Graph, junction_count, link_tail, with_copies
+from cflat.network.graph import (
+    NO_ARC,
+    NO_JUNCTION,
+    NO_LINK,
+    Graph,
+    junction_count,
+    link_tail,
+    with_copies,
+)
 from cflat.network.points import Point, first_point, in_order, last_point, share_between
 from cflat.network.roadway import Roadway, typical_arrival_s
 from cflat.prefetch import prefetch
 from cflat.queries.workspace import (
-    NO_JUNCTION,
     Place,
     Trip,
     Workspace,

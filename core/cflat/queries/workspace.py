@@ -18,7 +18,6 @@ from cflat.word_heap import PADDING
 MAX_SETTLED_LANDMARKS = 256
 LAST_GENERATION = 0xFFFE
 ALWAYS_OPEN = 0xFFFF
-NO_JUNCTION = -1
 
 # All that a search knows of a junction, in half a cache line
 LABEL = np.dtype(

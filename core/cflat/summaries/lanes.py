@@ -34,9 +34,8 @@ from cflat.traffic.overlay import Driver, Overlay, cross
 
 NO_ROW = -1
 NOT_WAITING = 0x7FFF_FFFF  # as a key
-ROUND_LINKS = (
-    2  # a round's width, in usual links. Wider rounds are fewer, but revisit more junctions.
-)
+# A round's width, in usual links. Wider rounds are fewer, but revisit more junctions.
+ROUND_LINKS = 2
 USUAL_DEGREE = 4
 
 OFFER = np.dtype([("link", "u4"), ("tail_row", "u4"), ("head_row", "u4")], align=True)

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from cflat.jit import Array, kernel
-from cflat.network.free_flow import NO_LINK, Ball, grow_ball, new_ball
-from cflat.network.graph import Graph, link_tail
+from cflat.network.free_flow import Ball, grow_ball, new_ball
+from cflat.network.graph import NO_LINK, Graph, link_tail
 from cflat.network.network import Network
 from cflat.network.roads import DAY_S
 from cflat.traffic.disruption import Matched, Span

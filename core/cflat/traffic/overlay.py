@@ -13,9 +13,7 @@ from cflat.jit import Array, Row, kernel
 from cflat.network.graph import CONSTANT, Graph, locate, typical_s
 
 DEFAULT_MAX_WAIT_S = 1800.0
-LEAST_STEP_S = (
-    1e-3  # between two entry times that are tried, so that rounding cannot stall a search
-)
+LEAST_STEP_S = 1e-3  # between two entry times that are tried, so that rounding stalls no search
 SLIP_S = 1e-6  # whoever slips in before a change enters this much earlier
 
 # The cost is `factor` times the typical one plus `delay_s`, and at least `least_s`.

@@ -11,10 +11,9 @@ import numpy as np
 
 from cflat.heap import Heap, new_heap, pop, push
 from cflat.jit import Array, kernel
-from cflat.network.graph import NO_NODE, Graph, link_tail
+from cflat.network.graph import NO_LINK, NO_NODE, Graph, link_tail
 from cflat.traffic.overlay import Driver, Overlay, cross
 
-NO_LINK = -1
 # Times count from the departure.
 LABEL = np.dtype(
     [
