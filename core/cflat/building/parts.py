@@ -35,7 +35,7 @@ class Maker:
             raise InputError(f"build {self.recipe.name} has no part {part}")
         between_steps()
         if part == HIERARCHIES:
-            hierarchies = build_hierarchies(self._network.graph, lambda: bool(between_steps()))
+            hierarchies = build_hierarchies(self._network.graph, between_steps)
             return hierarchies and self._store.put(pack_arrays(hierarchies._asdict()))
         settings, summaries = self.recipe.summaries, []
         with self._borrowed() as ctrap:

@@ -16,8 +16,10 @@ TRIP_S = 5400  # a trip that takes longer than this may have to start again unde
 MOST_WINDOWS = 3
 
 
-def build_hierarchies(graph: Graph, is_abandoned: Callable[[], bool] = bool) -> Hierarchies | None:
-    """Return None for a graph that is unlike roads."""
+def build_hierarchies(
+    graph: Graph, between_steps: Callable[[], object] = lambda: None
+) -> Hierarchies | None:
+    """Return None for a graph that is unlike roads. `between_steps` may wait, or raise."""
     tail, head = graph.arc_tail[graph.first_arc[:-1]], graph.link_head.copy()
     shares, hierarchy_at, holds_s = _choose(graph)
 
@@ -30,8 +32,7 @@ def build_hierarchies(graph: Graph, is_abandoned: Callable[[], bool] = bool) -> 
         return None
     built = [always]
     for least_share in shares[1:]:
-        if is_abandoned():
-            return None
+        between_steps()
         built.append(build(least_share, always.order) or always)
     built = [gather_top(each) for each in built]
     starts = np.cumsum([0, *(len(each.arcs) for each in built)], dtype=np.int32)
