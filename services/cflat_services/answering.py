@@ -1,9 +1,8 @@
 """Replies to requests for plain routes: one trip, at one departure."""
 
-import json
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from cflat.network.network import Network, unknown_node
 from cflat.network.stops import RoadPoint, Snap, moved, snap_trip, spot
 from cflat.queries.closures import Rescue, rescue
 from cflat.queries.engine import Answers, Engine
-from cflat.traffic.in_force import Entry
+from cflat.traffic.in_force import ids_of, quoted_ids
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
 from cflat_schemas import LineString, Node, Position, Reply, Request, Version
 from cflat_services.messages import InternalError, refusal, reworded
@@ -190,35 +189,26 @@ def _rescued(engine: Engine, trip: Trip, reply: Reply, rescued: Rescue, version:
     if rescued.answers is None:
         if not (reply.error and rescued.blocked_by):
             return reply
-        cause = f"; the usual one is closed by {_named(rescued.blocked_by)}"
+        cause = f"; the usual one is closed by {quoted_ids(rescued.blocked_by)}"
         named = reworded(reply, lambda message: message + cause)
         return named.model_copy(update={"disruptions": ids_of(rescued.blocked_by)})
 
     start, end, network = trip.start, trip.end, engine.network
     if rescued.left:
         warning = (
-            f"the origin lies inside the closure {_named([rescued.left])}, and drives out of it"
+            f"the origin lies inside the closure {quoted_ids([rescued.left])}, and drives out of it"
         )
         start = start._replace(warnings=(*start.warnings, warning))
     if rescued.stopped_by:
         short = "" if math.isnan(rescued.short_m) else f" {rescued.short_m:,.0f} m"
         warning = (
-            f"the destination lies inside the closure {_named([rescued.stopped_by])}, "
+            f"the destination lies inside the closure {quoted_ids([rescued.stopped_by])}, "
             f"so the route ends{short} before it"
         )
         end = moved(network, end, rescued.end_node, warning)
     reply = _reply(engine, trip._replace(start=start, end=end), rescued.answers, 0, version)
     at_stops = ids_of([each for each in (rescued.left, rescued.stopped_by) if each])
     return reply.model_copy(update={"disruptions": [*dict.fromkeys(at_stops + reply.disruptions)]})
-
-
-def ids_of(entries: Iterable[Entry]) -> list[str]:
-    """The batches of one series of live speeds count once."""
-    return [name for _, name in dict.fromkeys((each.source, each.id) for each in entries)]
-
-
-def _named(entries: Iterable[Entry]) -> str:
-    return ", ".join(json.dumps(name, ensure_ascii=False) for name in ids_of(entries))
 
 
 def snapped(start: Snap, end: Snap) -> dict[str, Any]:

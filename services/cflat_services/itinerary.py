@@ -10,11 +10,12 @@ from cflat.network.clock import instant_s, now_s
 from cflat.network.network import Network
 from cflat.network.stops import Snap
 from cflat.queries.engine import Engine
+from cflat.traffic.in_force import ids_of
 from cflat.traffic.overlay import DEFAULT_MAX_WAIT_S
 from cflat.trips import wishes
 from cflat.trips.details import Details, details_of, of_whole_trip, unmet_wishes
 from cflat.trips.drive import Planner
-from cflat.trips.itinerary import Itinerary, Leg, Place, leg_of, names_of, plan
+from cflat.trips.itinerary import Itinerary, Leg, Place, leg_of, plan
 from cflat_schemas import Avoid, Node, Position, Reply, Request, Snapped, Version
 from cflat_services.answering import is_timed, shown_arrival_s
 from cflat_services.messages import refusal
@@ -62,7 +63,7 @@ def _answer(engine: Engine, request: Request, version: Version) -> Reply:
     if any(stop.point for stop in trip.stops):
         fields["snapped"] = _snapped(trip.stops)
     if trip.fault:
-        if blocked_by := names_of(trip.legs[-1].drive.rescue.blocked_by):
+        if blocked_by := ids_of(trip.legs[-1].drive.rescue.blocked_by):
             fields["disruptions"] = blocked_by
         return refusal(request.id, NoRouteError(trip.fault), **fields)
 
@@ -111,7 +112,7 @@ def _totals(network: Network, legs: Sequence[Leg]) -> Fields:
         "duration_s": round(last.depart_s - first.depart_s + last.duration_s, 3),
         "distance_m": round(distance_m, 1) if network.has_lengths else None,
         "wait_s": round(sum(leg.drive.wait_s for leg in legs), 3),
-        "disruptions": names_of(each for leg in legs for each in leg.disruptions),
+        "disruptions": ids_of(each for leg in legs for each in leg.disruptions),
     }
 
 

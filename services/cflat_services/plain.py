@@ -20,6 +20,7 @@ from cflat.network.graph import NO_NODE
 from cflat.network.stops import Snap, Stop, snap_trip
 from cflat.position import Position
 from cflat.queries.engine import Answers, Engine, Stops
+from cflat.traffic.in_force import ids_of
 from cflat_schemas import Request
 from cflat_services import answering, messages
 
@@ -179,7 +180,7 @@ def _write(
             reply["speeds"] = speeds
         reply["method"] = "exact" if exact else "cfca"
         reply["version"] = version
-        reply["disruptions"] = answering.ids_of(answers.disruptions(row)) if met_count else ()
+        reply["disruptions"] = ids_of(answers.disruptions(row)) if met_count else ()
         reply["warnings"] = warnings
         replies.append(to_json(reply))
     return replies

@@ -1,6 +1,7 @@
 """All that is in force at one time, as an overlay on one network."""
 
 import copy
+import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -125,6 +126,16 @@ class Traffic:
 def warm_up(network: Network) -> None:
     """Load the kernels that a change of traffic needs."""
     Traffic(network, [harmless(network)])
+
+
+def ids_of(entries: Iterable[Entry]) -> list[str]:
+    """The batches of one series of live speeds count once."""
+    return [name for _, name in dict.fromkeys((each.source, each.id) for each in entries)]
+
+
+def quoted_ids(entries: Iterable[Entry]) -> str:
+    """Name disruptions within a sentence."""
+    return ", ".join(json.dumps(name, ensure_ascii=False) for name in ids_of(entries))
 
 
 def _series(entries: Sequence[Entry]) -> tuple[Array, Array]:

@@ -1,8 +1,7 @@
 """A whole trip: its stops snapped, and a drive from each to the next."""
 
-import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from cflat.network.network import Network
 from cflat.network.stops import Snap, moved, snap_trip, spot
 from cflat.position import Position
 from cflat.queries.engine import EXACT
-from cflat.traffic.in_force import Entry
+from cflat.traffic.in_force import Entry, quoted_ids
 from cflat.trips.alternatives import alternatives_to
 from cflat.trips.arrive_by import ON_TIME_S, deadline_at, latest_drive
 from cflat.trips.drive import Drive, Planner
@@ -85,11 +84,6 @@ def plan(
     return Itinerary(stops, legs, others, list(dict.fromkeys(warnings)), arrive_s, "")
 
 
-def names_of(entries: Iterable[Entry]) -> list[str]:
-    """Return the ids of disruptions. The batches of one series of live speeds count once."""
-    return [name for _, name in dict.fromkeys((each.source, each.id) for each in entries)]
-
-
 def _snap_legs(network: Network, places: Sequence[Place]) -> list[tuple[Snap, Snap]]:
     """A stop on the way must be a place that one can both reach and leave."""
     ends = [snap_trip(network, *pair) for pair in pairwise(places)]
@@ -155,15 +149,11 @@ def _stop_name(number: int, legs: int) -> str:
     return {0: "the origin", legs: "the destination"}.get(number, f"stop {number}")
 
 
-def _quoted(entries: Iterable[Entry]) -> str:
-    return ", ".join(json.dumps(name, ensure_ascii=False) for name in names_of(entries))
-
-
 def _fault(planner: Planner, drive: Drive, leg: int, legs: int) -> str:
     when = " that is open at that time" if planner.engine.traffic.disruptions else ""
     fault = f"there is no route{when} from {_stop_name(leg, legs)} to {_stop_name(leg + 1, legs)}"
     if drive.rescue.blocked_by:
-        fault += f"; the usual one is closed by {_quoted(drive.rescue.blocked_by)}"
+        fault += f"; the usual one is closed by {quoted_ids(drive.rescue.blocked_by)}"
     return fault
 
 
@@ -173,13 +163,13 @@ def _remarks_on_closures(legs: Sequence[Leg]) -> Iterator[str]:
         if rescue.left:
             yield (
                 f"{_stop_name(number, len(legs))} lies inside the closure "
-                f"{_quoted([rescue.left])}, and drives out of it"
+                f"{quoted_ids([rescue.left])}, and drives out of it"
             )
         if rescue.stopped_by:
             short = "" if math.isnan(rescue.short_m) else f" {rescue.short_m:,.0f} m"
             yield (
                 f"{_stop_name(number + 1, len(legs))} lies inside the closure "
-                f"{_quoted([rescue.stopped_by])}, so the route ends{short} before it"
+                f"{quoted_ids([rescue.stopped_by])}, so the route ends{short} before it"
             )
 
 

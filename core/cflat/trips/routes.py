@@ -6,9 +6,10 @@ from datetime import datetime
 from typing import Literal
 
 from cflat.network.stops import RoadPoint
+from cflat.traffic.in_force import ids_of
 from cflat.trips.details import Details, details_of, of_whole_trip, unmet_wishes
 from cflat.trips.drive import Planner
-from cflat.trips.itinerary import Itinerary, Leg, names_of
+from cflat.trips.itinerary import Itinerary, Leg
 from cflat.trips.line import Annotations
 from cflat.trips.steps import Step
 
@@ -77,6 +78,6 @@ def _route(legs: Sequence[Leg], details: Details, arrive_s: float) -> Route:
             legs[0].start.point, legs[-1].end.point, tuple(leg.end.point for leg in legs[:-1])
         ),
         wait_s=sum(leg.drive.wait_s for leg in legs),
-        disruptions=tuple(names_of(each for leg in legs for each in leg.disruptions)),
+        disruptions=tuple(ids_of(each for leg in legs for each in leg.disruptions)),
         **details._asdict(),
     )
