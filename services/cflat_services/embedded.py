@@ -47,7 +47,7 @@ def embedded_redis(port: int = 0, stop: threading.Event | None = None) -> Iterat
             command = [server, "--bind", HOST, "--port", str(port), "--save", "", "--dir", folder]
         else:
             log.warning("found no redis-server, so using fakeredis, which is for trying out only")
-            command = [sys.executable, "-m", __name__, str(port)]
+            command = [sys.executable, "-P", "-m", __name__, str(port)]
         child = start_child(command)
         try:
             url = f"redis://{HOST}:{port}"

@@ -13,6 +13,7 @@ from redis.client import Pipeline
 
 from cflat_services import inbox_scripts as scripts
 from cflat_services.bus import REPLY_TTL_S, Bus
+from cflat_services.inbox_scripts import DEAD_LETTER_BYTES
 from cflat_services.monitoring.metrics import DEAD_LETTERS
 
 log = logging.getLogger(__name__)
@@ -25,7 +26,6 @@ READ_BYTES = 4 * 2**20  # a read ends once it has this much
 UNSEEN = 2  # entries that are read without a look at their size
 CLOCK_S = 2.0  # how long a look at Redis's clock counts. Each sweep takes one in passing.
 DEAD_LETTERS_KEPT = 1000
-DEAD_LETTER_BYTES = 2048
 
 SWEEP_S = 0.5
 SWEPT = 10_000  # entries at a time

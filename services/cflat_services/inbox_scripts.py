@@ -5,6 +5,8 @@ data, but lets a script go on once it has changed some. So a backlog that fills 
 In each, the first key is the stream and the first argument its group.
 """
 
+DEAD_LETTER_BYTES = 2048
+
 # No entry has the id 0-0. Deleting it is a write, after which the group can be made.
 JOIN = """
 redis.call('XDEL', KEYS[1], '0-0')
@@ -119,7 +121,7 @@ for number = 3, #KEYS do
     if #replies > 0 and is_full(list, most, most_bytes) then
         local reason = list .. ' is full of unread replies, so ' .. #replies .. ' were not added'
         redis.call('XADD', KEYS[2], 'MAXLEN', '~', dead_kept, '*',
-            'stream', stream, 'body', string.sub(replies[1], 1, 2048), 'reason', reason)
+            'stream', stream, 'body', string.sub(replies[1], 1, {DEAD_LETTER_BYTES}), 'reason', reason)
         buried = buried + 1
     elseif #replies > 0 then
         local pushed = redis.pcall('RPUSH', list, unpack(replies))
