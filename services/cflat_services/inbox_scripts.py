@@ -120,8 +120,9 @@ for number = 3, #KEYS do
     first = first + size
     if #replies > 0 and is_full(list, most, most_bytes) then
         local reason = list .. ' is full of unread replies, so ' .. #replies .. ' were not added'
+        local body = string.sub(replies[1], 1, {DEAD_LETTER_BYTES})
         redis.call('XADD', KEYS[2], 'MAXLEN', '~', dead_kept, '*',
-            'stream', stream, 'body', string.sub(replies[1], 1, {DEAD_LETTER_BYTES}), 'reason', reason)
+            'stream', stream, 'body', body, 'reason', reason)
         buried = buried + 1
     elseif #replies > 0 then
         local pushed = redis.pcall('RPUSH', list, unpack(replies))

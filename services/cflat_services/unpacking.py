@@ -12,6 +12,7 @@ import sys
 import threading
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from cflat.store.store import Store
 from cflat.store.unpacked import taking_turns
 
 WORTH_A_PROCESS_BYTES = 8 << 20
-NICENESS = 10
+NICENESS = 19
 NICE_S = 15.0
 
 
@@ -48,11 +49,10 @@ def _unpack_in_a_process(store: Store, *, nicely: bool) -> bool:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
+        start_new_session=nicely,
     ) as child:
         if nicely:
-            with suppress(OSError):
-                niceness = os.getpriority(os.PRIO_PROCESS, 0) + NICENESS
-                os.setpriority(os.PRIO_PROCESS, child.pid, niceness)
+            _make_nice(child.pid)
             try:
                 child.wait(NICE_S)
             except subprocess.TimeoutExpired:
@@ -61,6 +61,13 @@ def _unpack_in_a_process(store: Store, *, nicely: bool) -> bool:
         if child.stdout and (fault := child.stdout.read()):
             raise StoreError(fault.decode(errors="replace"))
     return True
+
+
+def _make_nice(pid: int) -> None:
+    """Linux may share the processor out by session first, so the child's own is made nice too."""
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, NICENESS)
+        Path(f"/proc/{pid}/autogroup").write_text(str(NICENESS))
 
 
 def touch_pages(snapshot: Snapshot) -> None:

@@ -15,7 +15,7 @@ from cflat_services.bench.faults.record import Json
 from cflat_services.bench.faults.stage import Stage, Trial
 from cflat_services.bench.faults.waiting import NeverError, until
 from cflat_services.bus import WORKERS
-from cflat_services.inbox import DEAD_LETTER_BYTES
+from cflat_services.inbox_scripts import DEAD_LETTER_BYTES
 from cflat_services.jobs.queues import BUILD, TEMPORAL, job_queue
 
 FLOOD = 3000
