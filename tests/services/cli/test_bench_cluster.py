@@ -1,7 +1,9 @@
 import json
+import os
 import time
 
 from cflat_services.bench.cluster.load import Load, request_bodies
+from cflat_services.bench.cluster.usage import folder_bytes
 from cflat_services.bus import connect
 
 
@@ -29,3 +31,18 @@ def test_the_load_counts_errors_and_silence_as_failures(real_redis, draw, monkey
             reply = {"id": json.loads(fields[b"body"])["id"], "status": status}
             bus.redis.rpush(bus.keys.replies(fields[b"reply_to"]), json.dumps(reply))
     assert load.failed == load.sent - 2
+
+
+def test_a_folder_is_measured_while_a_lock_in_it_vanishes(tmp_path, monkeypatch):
+    lock, scandir = tmp_path / "versions" / ".1.json.lock", os.scandir
+    lock.mkdir(parents=True)
+    (lock.parent / "1.json").write_text("12345")
+
+    def release_and_scan(path):
+        if os.fspath(path) == str(lock) and lock.exists():
+            lock.rmdir()
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", release_and_scan)
+    assert folder_bytes(tmp_path) == 5
+    assert not lock.exists()

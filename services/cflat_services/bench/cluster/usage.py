@@ -1,5 +1,6 @@
 """What Redis and the services take."""
 
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -40,8 +41,10 @@ def mapped_bytes(services: Iterable[psutil.Process], folder: Path) -> tuple[int,
 
 
 def folder_bytes(folder: Path) -> int:
+    """Its files and folders come and go meanwhile. `os.walk` bears that, and `rglob` doesn't."""
     total = 0
-    for path in folder.rglob("*"):
-        with suppress(FileNotFoundError):  # it is in use
-            total += path.stat().st_size if path.is_file() else 0
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            with suppress(FileNotFoundError):
+                total += Path(parent, name).stat().st_size
     return total
