@@ -7,7 +7,9 @@ from pydantic import Field, model_validator
 from cflat_schemas.common import Incoming, Moment, Name, Numeric, Outgoing, Problem
 from cflat_schemas.places import Where
 
-Kmh = Annotated[float, Field(ge=0, le=400), Numeric]
+MAX_KMH = 400
+
+Kmh = Annotated[float, Field(ge=0, le=MAX_KMH), Numeric]
 Seconds = Annotated[float, Field(ge=0, le=1e7), Numeric]
 UpdatedAt = Annotated[
     Moment | None, Field(description="A message that is older than one before it changes nothing")
@@ -66,7 +68,7 @@ class LiveSpeeds(Incoming):
         tuple[
             Annotated[int, Field(ge=-(2**63), lt=2**64)],
             Annotated[int, Field(ge=-(2**63), lt=2**64)],
-            Annotated[float, Field(ge=0, le=400)],
+            Annotated[float, Field(ge=0, le=MAX_KMH)],
         ]
     ] = Field(min_length=1, description="From node, to node and km/h. 0 closes.")
     measured_at: Moment | None = Field(default=None, description="Now by default")

@@ -1,6 +1,6 @@
 """The connection to Redis, and the names of our keys."""
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import redis
 
@@ -28,9 +28,12 @@ class Keys(wire.Keys):
         self.traffic_changes = f"{prefix}:traffic:changes"
         self.traffic_replayed = f"{prefix}:traffic:replayed"
         self.traffic_restored = f"{prefix}:traffic:restored"
+        self.traffic_stamps = f"{prefix}:traffic:stamp:"  # what each stamp's key begins with
         self.affected = f"{prefix}:affected"
         self.affected_serial = f"{prefix}:affected:serial"
         self.consumer = f"{prefix}:consumer"
+        self.resummarizer = f"{prefix}:resummarizer"
+        self.feeds = f"{prefix}:feeds"
         self.watcher = f"{prefix}:watcher"
         self.watch_records = f"{prefix}:watch:records"
         self.watch_ends = f"{prefix}:watch:ends"
@@ -38,6 +41,9 @@ class Keys(wire.Keys):
 
     def watch_latest(self, trip: bytes) -> bytes:
         return f"{self.prefix}:watch:latest:".encode() + trip
+
+    def feed(self, source: str, part: Literal["poller", "sent", "restored"]) -> str:
+        return f"{self.prefix}:feed:{source}:{part}"
 
     def matrix(self, name: str) -> str:
         return f"{self.prefix}:matrix:{name}"

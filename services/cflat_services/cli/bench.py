@@ -23,6 +23,7 @@ from cflat_services.cli.options import (
     ProfileFile,
     SpeedSources,
     Timezone,
+    is_flag,
 )
 from cflat_services.cli.output import aligned, size, span
 from cflat_services.text.terminal import say
@@ -83,7 +84,7 @@ def bench(
         _refuse_flags(context, FOR_EXPERIMENTS, "an experiment's name, like `all`")
     if network is None:
         _refuse_flags(context, FOR_A_FILE, "--network")
-    elif _is_flag(context, "store"):
+    elif is_flag(context, "store"):
         raise InputError("give --store or --network, not both")
     choices = Choices(settled, counts, policies, sample, flat_epsilon, closures, seed)
     choices.check()
@@ -118,14 +119,9 @@ def bench(
     print(json.dumps(figures) if as_json else text)
 
 
-def _is_flag(context: typer.Context, option: str) -> bool:
-    source = context.get_parameter_source(option)
-    return source is not None and source.name == "COMMANDLINE"
-
-
 def _refuse_flags(context: typer.Context, options: tuple[str, ...], needed: str) -> None:
     for option in options:
-        if _is_flag(context, option):
+        if is_flag(context, option):
             raise InputError(f"--{option.replace('_', '-')} needs {needed}")
 
 

@@ -50,8 +50,11 @@ Landmarks = Annotated[
 ]
 
 
+def is_flag(context: typer.Context, option: str) -> bool:
+    source = context.get_parameter_source(option)
+    return source is not None and source.name == "COMMANDLINE"
+
+
 def outranks(context: typer.Context, option: str, other: str) -> bool:
     """Tell whether an option is on the command line, and another is not."""
-    sources = (context.get_parameter_source(name) for name in (option, other))
-    is_flag, other_is_flag = (each is not None and each.name == "COMMANDLINE" for each in sources)
-    return is_flag and not other_is_flag
+    return is_flag(context, option) and not is_flag(context, other)

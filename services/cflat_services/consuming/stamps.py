@@ -21,7 +21,7 @@ Dated = tuple[Stamp, float]  # with when it is forgotten
 
 class Stamps:
     def __init__(self, bus: Bus) -> None:
-        self._redis, self._prefix = bus.redis, f"{bus.keys.prefix}:traffic:stamp:"
+        self._redis, self._prefix = bus.redis, bus.keys.traffic_stamps
         self._known: dict[str, Dated] = {}
         self._sweep_at = 1000  # stamps
 

@@ -36,23 +36,20 @@ class Health(BaseModel):
 
 
 def read_health(bus: Bus, source: str) -> Health:
-    stored = bus.redis.hget(_key(bus), source)
+    stored = bus.redis.hget(bus.keys.feeds, source)
     return Health.model_validate_json(stored) if stored else Health(source=source)
 
 
 def write_health(bus: Bus, health: Health) -> None:
-    bus.redis.hset(_key(bus), health.source, health.model_dump_json())
+    bus.redis.hset(bus.keys.feeds, health.source, health.model_dump_json())
 
 
 def feeds(bus: Bus, now_s: float) -> list[dict[str, Any]]:
     """List how they fare, and forget those that were given up long ago."""
     known = sorted(
-        map(Health.model_validate_json, bus.redis.hvals(_key(bus))), key=lambda each: each.source
+        map(Health.model_validate_json, bus.redis.hvals(bus.keys.feeds)),
+        key=lambda each: each.source,
     )
     if gone := [each.source for each in known if now_s - each.polled_s > FORGET_S]:
-        bus.redis.hdel(_key(bus), *gone)
+        bus.redis.hdel(bus.keys.feeds, *gone)
     return [each.facts(now_s) for each in known if each.source not in gone]
-
-
-def _key(bus: Bus) -> str:
-    return f"{bus.keys.prefix}:feeds"

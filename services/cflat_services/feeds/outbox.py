@@ -18,8 +18,8 @@ from cflat_services.messages import to_json
 class Outbox:
     def __init__(self, bus: Bus, source: str) -> None:
         self._bus, self._source = bus, source
-        self._memory = f"{bus.keys.prefix}:feed:{source}:sent"
-        self._restored = f"{bus.keys.prefix}:feed:{source}:restored"
+        self._memory = bus.keys.feed(source, "sent")
+        self._restored = bus.keys.feed(source, "restored")
 
     def sent(self) -> dict[Key, Sent]:
         restored, known = self._bus.redis.mget(self._bus.keys.traffic_restored, self._restored)

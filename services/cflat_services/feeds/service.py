@@ -55,7 +55,7 @@ class Feed(Service):
 
     def step(self) -> None:
         source = self._settings.source
-        if not claim(self.bus, f"{self.bus.keys.prefix}:feed:{source}:poller", self.name):
+        if not claim(self.bus, self.bus.keys.feed(source, "poller"), self.name):
             self.stand_by(f"another process polls the source {source!r}")
             return
         self.is_standing_by = False

@@ -10,7 +10,6 @@ from cflat_services.feeds.reading import Fault, Reading
 if TYPE_CHECKING:
     from cflat.importers.table import Table
 
-MAX_KMH = 400
 SPARE_CELLS = 8  # a row with more holds speeds by time, and must not pass for one speed
 
 

@@ -27,7 +27,9 @@ NO_WORKER = "no worker is running; start one with `cflat serve` or `cflat worker
 IsGone = Callable[[], Awaitable[bool]]
 
 
-class Vitals(NamedTuple):
+class Outlook(NamedTuple):
+    """Whether a question sent now would be answered."""
+
     workers: int
     fault: str | None
 
@@ -93,7 +95,7 @@ class Relay:
         self._client = AsyncClient(self._redis, prefix, timeout_s)
         self._switchboard = Switchboard(self._redis, wire.Keys(prefix))
         self._watch_lines: set[Line] = set()
-        self._look: asyncio.Task[Vitals] | None = None
+        self._look: asyncio.Task[Outlook] | None = None
         self._looked_s = -math.inf
 
     async def ask(self, question: wire.Question, is_gone: IsGone) -> bytes:
@@ -130,7 +132,7 @@ class Relay:
         while (reply := await line.next(min(LOOK_S, timeout_s))) is None:
             if await is_gone():
                 raise client_gone()
-            if fault := (await self.vitals()).fault:
+            if fault := (await self.outlook()).fault:
                 raise RefusedError("unavailable", fault)
             if time.monotonic() >= until_s:
                 raise RefusedError("unavailable", f"no worker answered within {timeout_s:g} s")
@@ -145,7 +147,7 @@ class Relay:
             except TimeoutError as error:
                 raise RefusedError("unavailable", str(error)) from None
 
-    async def vitals(self) -> Vitals:
+    async def outlook(self) -> Outlook:
         """However many callers ask, Redis is asked once."""
         if self._look is None or (self._look.done() and time.monotonic() > self._looked_s + LOOK_S):
             self._look = asyncio.create_task(self._look_around())
@@ -159,13 +161,13 @@ class Relay:
         await self._switchboard.close()
         await self._redis.aclose()
 
-    async def _look_around(self) -> Vitals:
+    async def _look_around(self) -> Outlook:
         try:
             async with asyncio.timeout(REDIS_TIMEOUT_S):
                 workers = (await self._client.status()).workers
-            return Vitals(workers, None if workers else NO_WORKER)
+            return Outlook(workers, None if workers else NO_WORKER)
         except (RedisError, TimeoutError):
-            return Vitals(0, NO_REDIS)
+            return Outlook(0, NO_REDIS)
         finally:
             self._looked_s = time.monotonic()
 

@@ -37,7 +37,7 @@ class NotInChargeError(Exception):
 class Lease:
     def __init__(self, bus: Bus, store: Store, name: str) -> None:
         self._bus, self._store, self._name = bus, store, name.encode()
-        self._key = f"{bus.keys.prefix}:resummarizer"
+        self._key = bus.keys.resummarizer
         self._renewed_s: float | None = None  # while it is ours
         self._seen: tuple[str | None, float] = None, 0.0  # another's tag, and since when
         self._file_lock = ExitStack()

@@ -42,10 +42,8 @@ SUBTYPES: dict[str, Impact | str] = {
 }
 
 
-_BARE_KEYS = {
-    "incident",
-    "polyline",
-}  # of a list that has no `incidents` around it, unless it is ours
+# These give away a list with no `incidents` around it. Our own messages differ by their `effect`.
+_BARE_KEYS = {"incident", "polyline"}
 
 
 class LaneImpact(Fields):

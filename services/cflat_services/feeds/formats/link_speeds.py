@@ -8,11 +8,12 @@ from statistics import median_low
 from typing import NamedTuple
 
 from cflat_schemas import Disruption, Line, Speed
+from cflat_schemas.disruptions import MAX_KMH
 from cflat_services.feeds import schedule
 from cflat_services.feeds.document import Document
 from cflat_services.feeds.fields import KMH_PER_MPH, is_day_first, parse_moment, place
 from cflat_services.feeds.reading import Format, Reading
-from cflat_services.feeds.tables import MAX_KMH, note_faults, read_rows
+from cflat_services.feeds.tables import note_faults, read_rows
 
 HOLD_S = FADE_S = 600
 # A longitude that is cut after so many decimals is still right to about ten metres.

@@ -4,10 +4,11 @@ import re
 from datetime import timedelta
 
 from cflat_schemas import LiveSpeeds
+from cflat_schemas.disruptions import MAX_KMH
 from cflat_services.feeds.document import Document
 from cflat_services.feeds.fields import KMH_PER_MPH
 from cflat_services.feeds.reading import Entry, Format, Reading
-from cflat_services.feeds.tables import MAX_KMH, note_faults, read_rows
+from cflat_services.feeds.tables import note_faults, read_rows
 
 # A row takes at most 70 bytes of JSON, so these stay below the limit on a message.
 ROWS_PER_MESSAGE = 200_000
