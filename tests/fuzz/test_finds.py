@@ -71,6 +71,18 @@ def test_a_huge_restriction_is_left_out(tmp_path):
     assert "with over 100 members" in " ".join(read_network(tmp_path / "town.osm").notes)
 
 
+def test_a_barrier_on_thousands_of_ways_is_refused(tmp_path):
+    nodes = "".join(f'<node id="{n}" lat="0.001" lon="{n / 1e5}"/>' for n in range(2, 5002))
+    ways = "".join(
+        f'<way id="{n}"><nd ref="1"/><nd ref="{n}"/><tag k="highway" v="residential"/></way>'
+        for n in range(2, 5002)
+    )
+    barrier = '<node id="1" lat="0" lon="0"><tag k="barrier" v="bollard"/></node>'
+    (tmp_path / "town.osm").write_text(f'<osm version="0.6">{barrier}{nodes}{ways}</osm>')
+    with pytest.raises(InputError, match="node 1 has 5000 incoming arcs, and the limit is 254"):
+        read_network(tmp_path / "town.osm")
+
+
 @pytest.mark.parametrize(
     ("line", "fault"),
     [

@@ -116,7 +116,7 @@ def _lay_out(roads: Roads, chains: Chains, times: ArcTimes, links: Links) -> _La
 
     in_link = np.argsort(link_head, kind="stable").astype(np.int32)
     first_in = offsets(link_head, junctions)
-    _check_degrees(np.diff(first_in), roads.node_id[nodes])
+    check_degrees(np.diff(first_in), roads.node_id[nodes])
     link_slot = np.empty(len(chain), np.uint8)
     link_slot[in_link] = numbers - first_in[link_head[in_link]]
 
@@ -151,7 +151,7 @@ def _lay_out(roads: Roads, chains: Chains, times: ArcTimes, links: Links) -> _La
     return _Layout(frozen(graph), nodes, chains.arcs[arcs])
 
 
-def _check_degrees(in_degree: Array, node_id: Array) -> None:
+def check_degrees(in_degree: Array, node_id: Array) -> None:
     if in_degree.max() > MAX_IN_DEGREE:
         raise InputError(
             f"node {node_id[in_degree.argmax()]} has {in_degree.max()} incoming arcs, "

@@ -21,6 +21,7 @@ from cflat.importers.osm.restrictions import read_restrictions, relation_types, 
 from cflat.importers.osm.rules import DIRECTIONS, Access, Rules, Verdict, signal_directions
 from cflat.importers.osm.source import Source
 from cflat.jit import Array
+from cflat.network.prepare import check_degrees
 from cflat.network.roads import WEEK_S, Roads
 from cflat.network.ways import Ways, pack_texts
 
@@ -45,6 +46,8 @@ def read_map(source: Source, profile: Profile) -> Roads:
     passage, has_signal = _read_marks(source, node_id, rules, tally)
     meets_signal = has_signal[arcs.head, np.where(arcs.is_forward, 0, 1)]
     is_gated = (passage[arcs.tail] == Access.LOCAL) | (passage[arcs.head] == Access.LOCAL)
+    # Early, since a barrier forbids a turn for each pair of its arcs.
+    check_degrees(np.bincount(arcs.head), node_id)
     blocked = turns_through(np.flatnonzero(passage == Access.CLOSED), arcs)
     tally.read["blocking barrier"] = len({turn.nodes[1] for turn in blocked})
 
