@@ -20,7 +20,7 @@ from cflat.store.snapshot import Snapshot
 from cflat.traffic.affected import affected_landmarks
 from cflat.traffic.disruption import Matched
 from cflat_services.bench.trips import MIDNIGHT_S, random_trips
-from cflat_services.bench.yardstick import TREES, Yardstick
+from cflat_services.bench.yardstick import Yardstick
 from cflat_services.patching import Patcher, Task, pack_patches
 
 DURATION_S = 900
@@ -35,7 +35,7 @@ def measure_patching(snapshot: Snapshot, count: int, seed: int) -> dict[str, Any
     if not snapshot.manifest.landmarks:
         raise InputError("the store has no summaries; run: cflat build")
     network, random = snapshot.network, np.random.default_rng(seed)
-    patcher, yardstick, figures = Patcher(snapshot), Yardstick(network), {}
+    patcher, yardstick, figures = Patcher(snapshot), Yardstick(network, time.thread_time), {}
     for kind, arcs in (
         ("random_arcs", random.integers(network.arc_count, size=count)),
         ("route_arcs", arcs_of_routes(snapshot, max(count // 20, min(count, 20)), seed)),
@@ -45,7 +45,7 @@ def measure_patching(snapshot: Snapshot, count: int, seed: int) -> dict[str, Any
         for closure in closures:  # until the kernels are loaded
             if _summarize(snapshot, patcher, closure)["searched"]:
                 break
-        tree_s, began_s = _tree_s(yardstick), time.thread_time()
+        tree_s, began_s = yardstick.measure_s(), time.thread_time()
         totals = sum((_summarize(snapshot, patcher, each) for each in closures), Counter[str]())
         time_s, disruptions = time.thread_time() - began_s, max(len(closures), 1)
         figures[kind] = {
@@ -62,13 +62,6 @@ def measure_patching(snapshot: Snapshot, count: int, seed: int) -> dict[str, Any
             },
         }
     return figures
-
-
-def _tree_s(yardstick: Yardstick) -> float:
-    """Return S in CPU time too. By the wall clock, a busy machine would flatter the ratios."""
-    began_s = time.thread_time()
-    yardstick.measure_s()
-    return (time.thread_time() - began_s) / TREES
 
 
 def _summarize(snapshot: Snapshot, patcher: Patcher, closure: Matched) -> Counter[str]:

@@ -13,10 +13,10 @@ import psutil
 
 from cflat.store.store import Store
 from cflat_schemas import Request
+from cflat_services.bench.usage import private_bytes, running
 from cflat_services.bus import UnavailableError
 from cflat_services.children import CFLAT
 from cflat_services.client import Client
-from cflat_services.presence import processes
 from cflat_services.supervisor import Supervisor
 
 POLL_S = 0.01
@@ -38,7 +38,7 @@ def route_start(store: Store, origin: int, destination: int) -> Start:
         assert child.stdout is not None
         while not select.select([child.stdout], [], [], POLL_S)[0]:
             with suppress(psutil.NoSuchProcess):
-                most = max(most, _private_bytes(child.pid))
+                most = max(most, private_bytes([psutil.Process(child.pid)]))
         time_s = time.perf_counter() - began_s
         reply, _ = child.communicate()
     if child.returncode not in (0, NO_ROUTE) or not reply:
@@ -54,10 +54,4 @@ def worker_start(store: Store, request: Request, url: str, prefix: str) -> Start
         list(Client(services.bus, PATIENCE_S).route([request]))
         time_s = time.perf_counter() - began_s
         services.await_ready()
-        (worker,) = processes(services.bus)
-        return Start(time_s, _private_bytes(worker["pid"]))
-
-
-def _private_bytes(pid: int) -> int:
-    memory = psutil.Process(pid).memory_info()
-    return memory.rss - getattr(memory, "shared", 0)  # only Linux tells them apart
+        return Start(time_s, private_bytes(running(services.bus)))

@@ -3,7 +3,7 @@ import os
 import time
 
 from cflat_services.bench.cluster.load import Load, request_bodies
-from cflat_services.bench.cluster.usage import folder_bytes
+from cflat_services.bench.usage import folder_bytes
 from cflat_services.bus import connect
 
 

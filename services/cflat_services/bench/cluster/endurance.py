@@ -14,8 +14,8 @@ from cflat.store.snapshot import Snapshot
 from cflat.store.store import Store
 from cflat_schemas import Cleared, Closed, Disruption, LiveSpeeds, Slowdown, Stretch
 from cflat_services.bench.cluster.load import Load
-from cflat_services.bench.cluster.usage import folder_bytes, private_bytes, redis_bytes, running
 from cflat_services.bench.patching import arcs_of_routes
+from cflat_services.bench.usage import folder_bytes, private_bytes, redis_bytes, running
 from cflat_services.bus import Bus
 from cflat_services.client import Client
 from cflat_services.messages import Report

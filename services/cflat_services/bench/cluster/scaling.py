@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import psutil
 
 from cflat_services.bench.cluster.load import Load, numbered
-from cflat_services.bench.cluster.usage import (
+from cflat_services.bench.usage import (
     mapped_bytes,
     private_bytes,
     redis_bytes,

@@ -25,7 +25,7 @@ def redis_bytes(bus: Bus) -> int:
 
 
 def private_bytes(services: Iterable[psutil.Process]) -> int:
-    """Count the resident memory that no file stands behind."""
+    """Count the resident memory that no file stands behind. Only Linux tells it apart."""
     memories = (service.memory_info() for service in services)
     return sum(each.rss - getattr(each, "shared", 0) for each in memories)
 
