@@ -26,6 +26,8 @@ SAMPLE_TICKS = 5
 LASTS_TICKS = 30, 120
 LIFTED_AFTER_TICKS = 20
 SPEEDS_TICKS, SPEEDS = 30, 200
+# Speeds hold and then fade for this long. By default they would pile up for the whole run.
+FADE_TICKS = 60
 QUARTERS = 4
 
 
@@ -92,5 +94,6 @@ def _reports(snapshot: Snapshot, tick_s: float, seed: int) -> Iterator[list[Repo
         if tick % SPEEDS_TICKS == 0 and network.has_coordinates:
             segments = network.segments(random.integers(network.arc_count, size=SPEEDS))
             speeds = [(*nodes, float(random.integers(5, 60))) for nodes in segments]
-            reports.append(LiveSpeeds(source=SOURCE, speeds=speeds))
+            fade_s = FADE_TICKS * tick_s
+            reports.append(LiveSpeeds(source=SOURCE, speeds=speeds, hold_s=fade_s, fade_s=fade_s))
         yield reports
