@@ -42,6 +42,7 @@ class Presence:
         self._identity = {"name": name, "role": role, "pid": os.getpid()}
         self._entry, self._complaint = json.dumps(self._identity), ""
         self._heard_s = self._returned_s = self._metrics_s = -math.inf
+        self._turn = threading.Lock()  # only the first of two announcements learns of a loss
         self.held: set[str] = set()  # the keys that it had claimed when it last looked
 
     @property
@@ -63,7 +64,7 @@ class Presence:
             self._metrics_s = time.monotonic()
             with self._complaining():
                 pipe.set(keys.metrics(self._name), self._metrics(), ex=EXPIRE_S)
-        with suppress(RedisError, OSError):
+        with self._turn, suppress(RedisError, OSError):
             was_known, *_ = pipe.execute(raise_on_error=False)
             if not isinstance(was_known, Exception):
                 if not was_known and self._heard_s > -math.inf:

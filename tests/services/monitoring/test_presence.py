@@ -2,10 +2,11 @@ import threading
 from contextlib import ExitStack
 
 import pytest
+from redis.client import Pipeline
 
 from cflat_services import presence
 from cflat_services.bus import connect
-from cflat_services.presence import claim, is_running, present, processes
+from cflat_services.presence import Presence, claim, is_running, present, processes
 from cflat_services.service import Service
 from tests.support.system import eventually
 
@@ -65,6 +66,34 @@ def test_the_holder_stays_in_charge_when_redis_forgets_who_runs(bus, monkeypatch
         one.withdraw()
         monkeypatch.setattr(presence, "SETTLE_S", 0)
         assert (claim(bus, POST, "standby"), claim(bus, POST, "holder")) == (True, False)
+
+
+@pytest.mark.parametrize("was_forgotten", [False, True])
+def test_a_claim_that_overtakes_the_heartbeat_knows_whether_redis_forgot_the_process(
+    bus, monkeypatch, was_forgotten
+):
+    monkeypatch.setattr(presence, "SETTLE_S", 600)
+    one = Presence(bus, "a", "one", dict, None)
+    if was_forgotten:
+        one.announce()
+        bus.redis.flushall()
+    heartbeat, execute = threading.Thread(target=one.announce), Pipeline.execute
+    answered, overtaken = threading.Event(), threading.Event()
+
+    def slow_for_the_heartbeat(pipe, **options):
+        replies = execute(pipe, **options)
+        if threading.current_thread() is heartbeat:
+            answered.set()
+            overtaken.wait(0.2)
+        return replies
+
+    monkeypatch.setattr(Pipeline, "execute", slow_for_the_heartbeat)
+    heartbeat.start()
+    answered.wait()
+    meanwhile = one.may_claim(POST)
+    overtaken.set()
+    heartbeat.join()
+    assert meanwhile == one.may_claim(POST) == (not was_forgotten)
 
 
 def test_a_wedged_holder_gives_way_to_its_standby(bus, start):
