@@ -19,7 +19,14 @@ from redis.retry import Retry
 from cflat_client.sentinel import NoMasterError, Sentinels
 from cflat_client.urls import Server, UrlError, parse
 
-DEFAULTS = {"protocol": 2, "socket_timeout": 10, "socket_connect_timeout": 3}
+DEFAULTS: dict[str, Any] = {
+    "protocol": 2,
+    "socket_timeout": 10,
+    "socket_connect_timeout": 3,
+    # No CLIENT SETINFO. Newer servers log it as a refusal for an app's user, and Redis 7.0 doesn't
+    # know it, so users.acl can't grant it.
+    "driver_info": None,
+}
 SENTINEL_TIMEOUT_S = 2
 ASYNC_CONNECTIONS = 8
 
