@@ -8,7 +8,8 @@ import numpy as np
 from cflat.building.build import build
 from cflat.building.importing import import_roads
 from cflat.building.plan import plan_build
-from cflat.graph.roads import DAY_S, Roads
+from cflat.graph.period import DAY_S
+from cflat.graph.roads import Roads
 from cflat.metric.disruption import Matched
 from cflat.store.store import Store
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from cflat.building.settings import Options, Sources, options_in
 from cflat.errors import InputError
+from cflat.graph.period import DAY_S
 from cflat.graph.prepare import prepare
-from cflat.graph.roads import DAY_S
 from cflat.importers.osm.zone import reaches_into
 from cflat.runtime.arrays import pack_arrays
 from cflat.store.blobs import ZSTD_LEVEL, pack

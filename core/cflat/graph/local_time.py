@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from cflat.graph.roads import DAY_S
+from cflat.graph.period import DAY_S
 from cflat.runtime.jit import Array
 
 FIRST_MONDAY_S = 4 * DAY_S  # Unix time began on a Thursday

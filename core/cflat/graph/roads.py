@@ -1,16 +1,15 @@
 """A road network as an importer or a generator gives it: nothing renumbered, nothing contracted."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from cflat.graph.geometry import ground_m, unit_vectors
+from cflat.graph.period import DAY_S
 from cflat.graph.ways import Ways
 from cflat.runtime.jit import Array
 
-DAY_S = 86_400
-WEEK_S = 7 * DAY_S
 OFF_MAP = -1
 
 # Where the travel times come from. `given` ones are a file's own.
@@ -27,6 +26,17 @@ class Restriction(NamedTuple):
 
     nodes: tuple[int, ...]  # positions in node_id
     only: bool
+
+
+class TurnCosts(Protocol):
+    """What it takes a vehicle to get from one arc onto the next."""
+
+    @property
+    def nodes(self) -> Array:
+        """Those that must be junctions even without a fork, like a signal in mid-road."""
+
+    def __call__(self, from_arcs: Array, to_arcs: Array) -> Array:
+        """Return each turn's seconds. Infinity forbids it."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +68,10 @@ class Roads:
     ways: Ways | None = None
     way: Array | None = None  # per arc, a position in ways
     is_forward: Array | None = None  # per arc: it runs in the order of its way's nodes
+    is_open: Array | None = None  # per arc: this vehicle may drive it
     is_local: Array | None = None  # per arc: only for trips that start or end there
     restrictions: tuple[Restriction, ...] = ()
+    turn_costs: TurnCosts | None = None
     # No U-turn gets round a restriction, except at a dead end or this long a drive away.
     u_turn_clearance_s: float = 60.0
     notes: tuple[str, ...] = ()  # for the user: what was read, and what was left out and why

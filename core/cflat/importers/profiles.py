@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cflat.graph.roads import DAY_S, Roads
+from cflat.graph.period import DAY_S
+from cflat.graph.roads import Roads
 from cflat.importers.text import malformed
 from cflat.runtime.jit import Array, kernel
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.errors import InputError
-from cflat.graph.roads import DAY_S, Roads
+from cflat.graph.period import DAY_S
+from cflat.graph.roads import Roads
 from cflat.importers.nodes import Nodes
 from cflat.importers.profiles import checked
 from cflat.importers.text import malformed, quoted

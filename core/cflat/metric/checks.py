@@ -10,7 +10,7 @@ import numpy as np
 
 from cflat.errors import InputError
 from cflat.graph.clock import EARLIEST_S, LATEST_S, zone_named
-from cflat.graph.roads import WEEK_S
+from cflat.graph.period import WEEK_S
 from cflat.metric.disruption import Matched, Span
 from cflat.metric.speeds import SpeedBatch
 from cflat.runtime.array_rules import ANY, Rules, invalid

@@ -21,7 +21,7 @@ from pydantic import BaseModel, ConfigDict
 
 from cflat.errors import InputError
 from cflat.graph.local_time import ERA_S, LOOK_AHEAD_S, steady_offsets
-from cflat.graph.roads import DAY_S
+from cflat.graph.period import DAY_S
 from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
 

@@ -12,7 +12,7 @@ import numpy as np
 from cflat.graph.adjacency import NO_LINK, Graph, link_tail
 from cflat.graph.free_flow import Ball, grow_ball, new_ball
 from cflat.graph.network import Network
-from cflat.graph.roads import DAY_S
+from cflat.graph.period import DAY_S
 from cflat.metric.disruption import Matched, Span
 from cflat.runtime.jit import Array, kernel
 

@@ -13,7 +13,7 @@ import numpy as np
 from cflat.graph.adjacency import Graph
 from cflat.graph.clock import zone_named
 from cflat.graph.network import Network
-from cflat.graph.roads import DAY_S
+from cflat.graph.period import DAY_S
 from cflat.oracle.summaries.layout import LAYOUT_FORMAT, Summaries, view_summaries
 from cflat.oracle.summaries.patches import Patches, join_patches, patch_of
 from cflat.runtime.arrays import pack_arrays, view_arrays

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from cflat.graph.adjacency import original_nodes
-from cflat.graph.roads import DAY_S
+from cflat.graph.period import DAY_S
 from cflat.oracle.landmarks.policies import candidates
 from cflat.runtime.jit import Array
 from cflat_bench.baselines.dijkstra import dijkstra_durations_s

@@ -11,7 +11,8 @@ import numpy as np
 
 from cflat.errors import InputError, NoRouteError
 from cflat.graph.network import Network
-from cflat.graph.roads import DAY_S, Roads
+from cflat.graph.period import DAY_S
+from cflat.graph.roads import Roads
 from cflat.router import Router
 from cflat.runtime.jit import Array
 from cflat_bench.osrm import random_pairs

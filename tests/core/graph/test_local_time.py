@@ -6,7 +6,7 @@ import pytest
 
 import cflat
 from cflat.graph.local_time import read_clocks
-from cflat.graph.roads import DAY_S, WEEK_S
+from cflat.graph.period import DAY_S, WEEK_S
 from tests.support.networks import make_store, roads_of
 from tests.support.reference import MONDAY_S
 

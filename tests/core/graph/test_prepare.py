@@ -4,8 +4,8 @@ import pytest
 from cflat import InputError
 from cflat.graph.adjacency import typical_s
 from cflat.graph.geometry import hilbert_order
+from cflat.graph.period import DAY_S, WEEK_S
 from cflat.graph.prepare import prepare
-from cflat.graph.roads import DAY_S, WEEK_S
 from tests.support.networks import random_roads, roads_of
 from tests.support.reference import MONDAY_S, Reference
 

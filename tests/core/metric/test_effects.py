@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from cflat.graph.period import DAY_S
 from cflat.graph.prepare import prepare
-from cflat.graph.roads import DAY_S
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Traffic
 from cflat.metric.overlay import Driver, cross

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from cflat.graph.roads import DAY_S, WEEK_S
+from cflat.graph.period import DAY_S, WEEK_S
 from cflat.search.workspace import LAST_GENERATION
 from cflat.store.snapshot import load
 from cflat.trips.engine import EXACT, STEERED, Engine

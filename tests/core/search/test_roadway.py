@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from cflat.graph.adjacency import CONSTANT, typical_s
+from cflat.graph.period import DAY_S, WEEK_S
 from cflat.graph.prepare import prepare
-from cflat.graph.roads import DAY_S, WEEK_S
 from cflat.search.roadway import UNTABLED, lay_out, typical_arrival_s
 from tests.support.networks import roads_of
 

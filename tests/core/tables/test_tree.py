@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from cflat.graph.roads import DAY_S, WEEK_S
+from cflat.graph.period import DAY_S, WEEK_S
 from cflat.metric.disruption import Matched
 from cflat.store.snapshot import load
 from cflat.tables.rows import row_of

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pytest
 
+from cflat.graph.period import DAY_S
 from cflat.graph.prepare import prepare
-from cflat.graph.roads import DAY_S
 from cflat.importers import read_network
 from cflat.oracle.landmarks.policies import candidates
 from cflat.oracle.summaries.ctrap import Ctrap

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.roads import DAY_S
+from cflat.graph.period import DAY_S
 from cflat.importers.city.plan import RoadClass
 from cflat.runtime.jit import Array
 

@@ -7,8 +7,9 @@ import numpy as np
 from osmium.filter import KeyFilter, TagFilter
 
 from cflat.errors import InputError
+from cflat.graph.period import WEEK_S
 from cflat.graph.prepare import check_degrees
-from cflat.graph.roads import WEEK_S, Roads
+from cflat.graph.roads import Roads
 from cflat.graph.ways import Ways, pack_texts
 from cflat.importers.osm.arcs import Arcs, lay_arcs
 from cflat.importers.osm.elements import (

@@ -9,7 +9,8 @@ from itertools import chain
 import numpy as np
 
 from cflat.errors import InputError
-from cflat.graph.roads import DAY_S, Roads
+from cflat.graph.period import DAY_S
+from cflat.graph.roads import Roads
 from cflat.importers.speeds.fitting import fit_shapes
 from cflat.importers.speeds.formats import LAYOUT, Format, format_of, read_readings, varies_in_time
 from cflat.importers.speeds.gaps import fill_gaps

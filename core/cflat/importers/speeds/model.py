@@ -8,7 +8,8 @@ The figures are a plausible guess at a mid-sized city. Nothing here is measured.
 import numpy as np
 
 from cflat.errors import InputError
-from cflat.graph.roads import WEEK_S, Roads
+from cflat.graph.period import WEEK_S
+from cflat.graph.roads import Roads
 from cflat.graph.ways import Trait
 from cflat.importers.speeds.shapes import Retiming, Shapes
 from cflat.runtime.jit import Array

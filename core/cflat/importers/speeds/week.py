@@ -5,7 +5,7 @@ is proportional to the travel time, so it can be averaged and interpolated, and 
 can share it.
 """
 
-from cflat.graph.roads import DAY_S
+from cflat.graph.period import DAY_S
 
 SLOT_S = 300
 HOUR_SLOTS = 3600 // SLOT_S

@@ -20,7 +20,7 @@ import numpy as np
 
 from cflat.graph.dead_ends import enter_dead_ends, find_dead_ends
 from cflat.graph.network import Network
-from cflat.graph.roads import DAY_S
+from cflat.graph.period import DAY_S
 from cflat.metric.in_force import Traffic
 from cflat.metric.overlay import Driver
 from cflat.oracle.summaries.days import alike_days, on_time_line

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cflat.graph.adjacency import Curves, locate
-from cflat.graph.roads import DAY_S
+from cflat.graph.period import DAY_S
 from cflat.runtime.jit import kernel
 
 # By how much any arc's time may differ at any time of day. A mean would overlook the one street

@@ -34,7 +34,7 @@ from numpy import uint64
 
 from cflat.errors import StoreError
 from cflat.graph.adjacency import NO_SLOT
-from cflat.graph.roads import DAY_S
+from cflat.graph.period import DAY_S
 from cflat.runtime.jit import Array, frozen, kernel, signed
 from cflat.search.workspace import NO_LANDMARK
 

@@ -5,7 +5,8 @@ from typing import get_args
 
 from cflat.errors import InputError
 from cflat.graph.clock import zone_named
-from cflat.graph.roads import DAY_S, WEEK_S, Speeds
+from cflat.graph.period import DAY_S, WEEK_S
+from cflat.graph.roads import Speeds
 from cflat.runtime.array_rules import invalid
 from cflat.store.manifest import Manifest, NetworkInfo, SummariesInfo, Temporal
 

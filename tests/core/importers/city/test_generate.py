@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from cflat.errors import InputError
-from cflat.graph.roads import DAY_S
+from cflat.graph.period import DAY_S
 from cflat.importers.city import MIN_NODES, RoadClass, generate_city
 
 HOUR_S = 3_600

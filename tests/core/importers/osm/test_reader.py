@@ -5,7 +5,8 @@ import numpy as np
 import osmium
 import pytest
 
-from cflat.graph.roads import OFF_MAP, WEEK_S
+from cflat.graph.period import WEEK_S
+from cflat.graph.roads import OFF_MAP
 from cflat.importers import read_network
 from cflat.importers.osm.zone import zone_at
 from tests.support.osm import AT_36_KMH, node_id

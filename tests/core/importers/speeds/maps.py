@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cflat.graph.roads import DAY_S
+from cflat.graph.period import DAY_S
 from cflat.graph.ways import Trait, Ways, pack_texts
 from tests.support.networks import roads_of
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from cflat.errors import InputError
+from cflat.graph.period import DAY_S, WEEK_S
 from cflat.graph.prepare import prepare
-from cflat.graph.roads import DAY_S, WEEK_S
 from cflat.importers import read_network, text
 from tests.core.importers.speeds.maps import is_fifo, map_of, pairs, travel_s
 from tests.support.networks import roads_of

@@ -3,8 +3,8 @@ import pytest
 
 from cflat.errors import InputError
 from cflat.graph.adjacency import EVENLY_SPACED
+from cflat.graph.period import WEEK_S
 from cflat.graph.prepare import prepare
-from cflat.graph.roads import WEEK_S
 from cflat.importers.speeds import apply_speeds
 from tests.core.importers.speeds.maps import days, is_fifo, map_of, pairs, points, travel_s
 from tests.support.networks import roads_of

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cflat.graph.roads import DAY_S, WEEK_S
+from cflat.graph.period import DAY_S, WEEK_S
 from cflat.importers.speeds.fitting import MAX_FALL_S, TOLERANCE
 from cflat.importers.speeds.formats import parse_days
 from tests.core.importers.speeds.maps import days, is_fifo, map_of, points, travel_s

@@ -7,8 +7,8 @@ import pytest
 
 from cflat.graph.adjacency import NO_SLOT
 from cflat.graph.dead_ends import find_dead_ends
+from cflat.graph.period import DAY_S, WEEK_S
 from cflat.graph.prepare import prepare
-from cflat.graph.roads import DAY_S, WEEK_S
 from cflat.oracle.summaries.ctrap import Ctrap
 from cflat.oracle.summaries.layout import predecessors, view_summaries
 from tests.support.networks import random_roads, roads_of

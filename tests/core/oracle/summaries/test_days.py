@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import cflat
+from cflat.graph.period import DAY_S, WEEK_S
 from cflat.graph.prepare import prepare
-from cflat.graph.roads import DAY_S, WEEK_S
 from cflat.oracle.summaries import ctrap
 from cflat.oracle.summaries.days import alike_days
 from tests.support.networks import make_store, roads_of

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from cflat.graph.period import DAY_S, WEEK_S
 from cflat.graph.prepare import prepare
-from cflat.graph.roads import DAY_S, WEEK_S
 from cflat.metric.in_force import Traffic
 from cflat.metric.overlay import Driver
 from cflat.oracle.summaries.labels import SLOT_MASK, UNREACHED
