@@ -19,6 +19,7 @@ class Trait(IntFlag):
     ROUNDABOUT = 4
     TOLL = 8
     FERRY = 16
+    LEFT_HAND_TRAFFIC = 32
 
 
 class Ways(NamedTuple):
