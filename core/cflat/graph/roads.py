@@ -70,6 +70,8 @@ class Roads:
     is_forward: Array | None = None  # per arc: it runs in the order of its way's nodes
     is_open: Array | None = None  # per arc: this vehicle may drive it
     is_local: Array | None = None  # per arc: only for trips that start or end there
+    is_private: Array | None = None  # per arc: local, and only for a stop on or behind it
+    private_gates: Array | None = None  # nodes that open only for a stop behind them
     restrictions: tuple[Restriction, ...] = ()
     turn_costs: TurnCosts | None = None
     # No U-turn gets round a restriction, except at a dead end or this long a drive away.
