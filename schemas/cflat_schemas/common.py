@@ -1,7 +1,7 @@
 """Parts that several messages share."""
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     BaseModel,
@@ -37,6 +37,7 @@ def _dated(value: object) -> object:
 
 
 Moment = Annotated[datetime, BeforeValidator(_dated)]
+Approach = Literal["unrestricted", "curb", "opposite"]
 Numeric = BeforeValidator(_numeric)
 NodeId = Annotated[int, Field(ge=-(2**63), lt=2**64), BeforeValidator(_unrounded)]
 Heading = Annotated[float, Field(ge=0, le=360), Numeric]
@@ -103,6 +104,9 @@ class Position(LatLon):
     )
     heading_range_deg: Annotated[float, Field(gt=0, le=180), Numeric] | None = Field(
         default=None, description="Demands a road that runs within this of the heading"
+    )
+    approach: Approach | None = Field(
+        default=None, description="With curb, the vehicle stands with the position on its kerb side"
     )
 
 

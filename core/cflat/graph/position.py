@@ -1,8 +1,12 @@
 """A stop that is given by its coordinates."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 from cflat.errors import InputError
+
+Approach = Literal["unrestricted", "curb", "opposite"]
+APPROACHES = get_args(Approach)
 
 
 @dataclass(frozen=True)
@@ -12,6 +16,7 @@ class Position:
     heading_deg: float | None = None  # the direction of travel there, clockwise from north
     radius_m: float | None = None  # how far away the road may be; 5 km by default
     heading_range_deg: float | None = None  # the road must run within this of the heading
+    approach: Approach | None = None  # the side of the vehicle on which the position must lie
 
     def __post_init__(self) -> None:
         try:
@@ -29,5 +34,17 @@ class Position:
                 )
             if self.heading_range_deg and self.heading_deg is None:
                 raise InputError("heading_range_deg needs a heading_deg")
+            if not (self.approach is None or self.approach in APPROACHES):
+                raise InputError(
+                    f"approach is {self.approach!r}; give curb, opposite or unrestricted"
+                )
         except TypeError:
             raise InputError(f"{self!r} is not a position; give numbers") from None
+
+    @property
+    def has_side(self) -> bool:
+        return self.approach in ("curb", "opposite")
+
+    @property
+    def is_directed(self) -> bool:
+        return self.heading_deg is not None or self.has_side

@@ -29,11 +29,13 @@ from cflat_services.cli.inputs import (
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout, outranks
 from cflat_services.cli.output import route_lines
 from cflat_services.cli.trip_options import (
+    ApproachSide,
     AvoidAreas,
     AvoidKinds,
     parse_avoid,
     parse_stop,
     parse_via,
+    set_approach,
 )
 from cflat_services.monitoring.terminal import printable, say
 from cflat_services.runtime.client import DEFAULT_TIMEOUT_S, Client
@@ -101,6 +103,7 @@ def route(
     radius: Annotated[
         float | None, typer.Option(help="How many metres from a position its road may be.")
     ] = None,
+    approach: ApproachSide = None,
     exact: Annotated[bool, typer.Option("--exact", help="Search exactly.")] = False,
     batch: Annotated[
         Path | None,
@@ -125,8 +128,8 @@ def route(
     """Route one trip or a batch: through the queue with --redis, or in process with --store."""
     if batch and (origin or destination or depart != "now"):
         raise InputError("a batch carries its own trips; leave out --from, --to and --depart")
-    if batch and (heading, radius) != (None, None):
-        raise InputError("a batch carries its own trips; leave out --heading and --radius")
+    if batch and (heading, radius, approach) != (None, None, None):
+        raise InputError("a batch carries its own trips; leave out --heading, --radius, --approach")
     if batch and (arrive or via or alternatives):
         raise InputError("a batch carries its own trips; leave out --arrive, --via, --alternatives")
     if arrive and depart != "now":
@@ -137,7 +140,7 @@ def route(
     _check_format(output, alternatives, steps or annotations)
     if annotations and not (output or batch):
         raise InputError("--annotations needs --json")
-    single = None if batch else _request(origin, destination, via or [], heading, radius)
+    single = None if batch else _request(origin, destination, via or [], heading, radius, approach)
     moment = parse_moment("--arrive", arrive) if arrive else parse_moment("--depart", depart)
     if arrive and moment is None:
         raise InputError("--arrive is now, which is too late to leave; give a later time")
@@ -274,6 +277,7 @@ def _request(
     via: list[str],
     heading_deg: float | None,
     radius_m: float | None,
+    approach: str | None,
 ) -> Request:
     if origin is None or destination is None:
         raise InputError("give --from and --to, or --batch")
@@ -283,8 +287,9 @@ def _request(
         if "node" in start:
             raise InputError("--heading needs a position; give --from as LAT,LON")
         start["heading_deg"] = heading_deg
+    stops = start, end, *(each["stop"] for each in on_the_way)
+    set_approach(stops, approach)
     if radius_m is not None:
-        stops = start, end, *(each["stop"] for each in on_the_way)
         positions = [stop for stop in stops if "lat" in stop]
         if not positions:
             raise InputError("--radius needs a position; give --from or --to as LAT,LON")

@@ -1,4 +1,4 @@
-"""A table of stops: `lat,lon` or `node`, and perhaps `id` and `heading`."""
+"""A table of stops: `lat,lon` or `node`, and perhaps `id`, `heading` and `approach`."""
 
 from pathlib import Path
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 from cflat.importers.header import Layout
 from cflat.importers.table import parse_table
 from cflat_services.cli.inputs import STANDARD_INPUT, read_whole
+from cflat_services.cli.trip_options import parse_approach
 from cflat_services.text.decoding import text_of
 
 NAMES = {
@@ -15,6 +16,7 @@ NAMES = {
     "lat": "latitude y stop_lat",
     "lon": "lng long longitude x stop_lon",
     "heading": "heading_deg bearing",
+    "approach": "",
 }
 LAYOUT = Layout(
     [("lat", "lon"), ("node",)],
@@ -44,4 +46,8 @@ def read_stops(path: Path) -> list[tuple[str, dict[str, Any]]]:
         headings_deg = table.numbers([column], optional=True, small=True)[:, 0].tolist()
         for stop, text, heading_deg in zip(stops, table.texts(column), headings_deg, strict=True):
             stop["heading_deg"] = heading_deg if text else None
+    if (column := columns.get("approach")) is not None:
+        approaches = table.parse(column, parse_approach, None, optional=True)
+        for stop, approach in zip(stops, approaches, strict=True):
+            stop["approach"] = approach
     return list(zip(labels, stops, strict=True))

@@ -20,10 +20,12 @@ from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, T
 from cflat_services.cli.output import span
 from cflat_services.cli.route import NO_ROUTE, Backend, backend_for, parse_moment
 from cflat_services.cli.trip_options import (
+    ApproachSide,
     AvoidAreas,
     AvoidKinds,
     parse_avoid,
     parse_stop,
+    set_approach,
     span_s,
 )
 from cflat_services.monitoring.terminal import printable, say
@@ -57,6 +59,7 @@ def matrix(
     ] = None,
     destinations: Annotated[Path | None, typer.Option(help="Like --origins.")] = None,
     depart: Annotated[list[str] | None, typer.Option(help=f"{TIME} Repeatable.")] = None,
+    approach: ApproachSide = None,
     avoid: AvoidKinds = None,
     avoid_area: AvoidAreas = None,
     max_wait: MaxWait = None,
@@ -72,6 +75,7 @@ def matrix(
     starts, ends = _stops("--from", origin, origins), _stops("--to", destination, destinations)
     if not starts:
         raise InputError("give --from, or --origins with a file of stops")
+    set_approach((stop for _, stop in starts + ends), approach)
     moments = [parse_moment("--depart", text) for text in depart or ["now"]]
     if None in moments and len(moments) > 1:
         raise InputError("--depart now cannot be one of several; give its time")
@@ -99,6 +103,7 @@ def departures(
     earliest: Annotated[str, typer.Option(help=f"The first departure. {TIME}")] = "now",
     step: Annotated[str, typer.Option(help="Between departures: 90s, 15min or 1h.")] = "15min",
     exact: Annotated[bool, typer.Option("--exact", help="Search exactly.")] = False,
+    approach: ApproachSide = None,
     avoid: AvoidKinds = None,
     avoid_area: AvoidAreas = None,
     max_wait: MaxWait = None,
@@ -114,9 +119,11 @@ def departures(
     first, last = parse_moment("--earliest", earliest), parse_moment("--latest", latest)
     if last is None:
         raise InputError("--latest is now, which leaves no window; give a later time")
+    start, end = parse_stop("--from", origin), parse_stop("--to", destination)
+    set_approach([start, end], approach)
     fields = {
-        "origin": parse_stop("--from", origin),
-        "destination": parse_stop("--to", destination),
+        "origin": start,
+        "destination": end,
         "step_s": _span_s("--step", step),
         "mode": "exact" if exact else "fast",
         "avoid": parse_avoid(avoid, avoid_area),
@@ -133,6 +140,7 @@ def isochrone(
     origin: Origin,
     within: Annotated[list[str], typer.Option(help="Like 10min. Repeat it, or use commas.")],
     depart: Annotated[str, typer.Option(help=TIME)] = "now",
+    approach: ApproachSide = None,
     avoid: AvoidKinds = None,
     avoid_area: AvoidAreas = None,
     max_wait: MaxWait = None,
@@ -146,8 +154,10 @@ def isochrone(
 ) -> None:
     """Print the areas that can be reached within some durations, as GeoJSON."""
     moment = parse_moment("--depart", depart)
+    start = parse_stop("--from", origin)
+    set_approach([start], approach)
     fields = {
-        "origin": parse_stop("--from", origin),
+        "origin": start,
         "durations_s": [_span_s("--within", each) for text in within for each in text.split(",")],
         "avoid": parse_avoid(avoid, avoid_area),
         "max_wait_s": max_wait,

@@ -1,11 +1,13 @@
 """Stops and roads to avoid, as they are typed, in the form that a request has them."""
 
 import re
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 import typer
 
 from cflat.errors import InputError
+from cflat.graph.position import APPROACHES
 
 AVOIDABLE = ("tolls", "ferries", "motorways")
 UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600}
@@ -18,6 +20,10 @@ AvoidAreas = Annotated[
     list[str] | None,
     typer.Option("--avoid-area", help="A polygon: 'LAT,LON LAT,LON LAT,LON ...'. Repeatable."),
 ]
+ApproachSide = Annotated[
+    str | None,
+    typer.Option("--approach", help="curb stops with each position on the kerb side; or opposite."),
+]
 
 
 def parse_stop(option: str, text: str) -> dict[str, float]:
@@ -26,6 +32,27 @@ def parse_stop(option: str, text: str) -> dict[str, float]:
     if position := _position(text):
         return position
     raise InputError(f"{option} is {text!r}; give LAT,LON or a node id")
+
+
+def parse_approach(text: str) -> str:
+    """A ValueError's text is the rest of a sentence."""
+    if (word := text.strip().lower().replace("kerb", "curb")) not in APPROACHES:
+        raise ValueError("is not an approach; give curb, opposite or unrestricted")
+    return word
+
+
+def set_approach(stops: Iterable[dict[str, Any]], text: str | None) -> None:
+    """Give `--approach` to each position that has none of its own."""
+    if text is None:
+        return
+    try:
+        approach = parse_approach(text)
+    except ValueError as error:
+        raise InputError(f"--approach {text!r} {error}") from None
+    if not (positions := [stop for stop in stops if "lat" in stop]):
+        raise InputError("--approach needs a position; give a stop as LAT,LON")
+    for stop in positions:
+        stop["approach"] = stop.get("approach") or approach
 
 
 def parse_via(text: str) -> dict[str, Any]:

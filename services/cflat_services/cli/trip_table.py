@@ -19,6 +19,7 @@ from cflat.importers.table import Table, parse_table
 from cflat.importers.text import Source, quoted
 from cflat_schemas import Reply, Request
 from cflat_services.cli.departures import Departure, dated, day_comes_first, parse_departure
+from cflat_services.cli.trip_options import parse_approach
 from cflat_services.monitoring.terminal import say
 from cflat_services.transport.messages import parse_request, refusal
 
@@ -32,6 +33,7 @@ PART_NAMES = {
     "_lat": "lat latitude y",
     "_lon": "lon lng long longitude x",
     "_heading": "heading heading_deg bearing",
+    "_approach": "approach",
 }
 OTHER_NAMES = {
     "id": "trip trip_id request_id route_id",
@@ -40,6 +42,7 @@ OTHER_NAMES = {
     "date": "day weekday depart_date departure_date start_date",
     "from_heading": "heading heading_deg bearing",
     "radius": "radius_m",
+    "approach": "",
     "max_wait_s": "max_wait",
     "mode": "",
     "landmarks": "",
@@ -110,6 +113,7 @@ def read_trips(
 
 def _columns(table: Table) -> Columns:
     parsers: dict[str, Callable[[str], Any]] = {"id": str, "mode": str.lower}
+    parsers |= dict.fromkeys(("approach", "from_approach", "to_approach"), parse_approach)
     for end in ENDS:
         parsers |= {f"{end}_{part}": _degrees for part in ("lat", "lon", "heading")}
         if end in table and not _is_label(table, end):
@@ -171,14 +175,16 @@ def _fields(cells: dict[str, Any]) -> dict[str, Any]:
     fields["depart_at"] = cells["depart"] and cells["depart"].isoformat()
     for end, name in ENDS.items():
         stop = cells.get(end) or {part: cells.get(f"{end}_{part}") for part in ("lat", "lon")}
-        heading_deg = cells.get(f"{end}_heading")
+        heading_deg, approach = cells.get(f"{end}_heading"), cells.get(f"{end}_approach")
         if None in stop.values():
             raise InputError(
                 f"the {name} is incomplete; give a latitude and a longitude, or a node"
             )
         if "lat" in stop:
             stop = stop | {"heading_deg": heading_deg, "radius_m": cells.get("radius")}
-        elif heading_deg is not None:
-            raise InputError(f"the {name} is a node, which has no heading; give its position")
+            stop["approach"] = approach or cells.get("approach")
+        elif heading_deg is not None or approach:
+            lacking = "side" if approach else "heading"
+            raise InputError(f"the {name} is a node, which has no {lacking}; give its position")
         fields[name] = stop
     return fields

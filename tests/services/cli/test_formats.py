@@ -128,7 +128,9 @@ def test_the_heading_is_the_origins_and_the_radius_is_for_both(run, street, monk
     asked = []
     backend = route.Backend(lambda requests: asked.extend(requests) or [reply()], None)
     monkeypatch.setattr(route, "_in_process", lambda *_: backend)
-    run("route", "--from", "1,2", "--to", "3,4", "--heading", 0, "--radius", 50)
+    aims = "--heading", 0, "--radius", 50, "--approach", "Kerb"
+    run("route", "--from", "1,2", "--to", "3,4", *aims)
+    assert asked[0].origin.approach == asked[0].destination.approach == "curb"
     stops = [(stop.heading_deg, stop.radius_m) for stop in (asked[0].origin, asked[0].destination)]
     assert stops == [(0, 50), (None, 50)]
 
@@ -138,6 +140,8 @@ def test_the_heading_is_the_origins_and_the_radius_is_for_both(run, street, monk
     [
         ("--from 1 --to 3,4 --heading 90", "--heading needs a position"),
         ("--from 1 --to 3 --radius 90", "--radius needs a position"),
+        ("--from 1 --to 3 --approach curb", "--approach needs a position"),
+        ("--from 1,2 --to 3 --approach left", "'left' is not an approach"),
         ("--from 1,2 --to 3 --radius 0", "radius_m"),
         ("--from 1,2 --to 3 --heading 361", "--heading"),
         ("--batch - --heading 0", "leave out --heading"),

@@ -44,6 +44,14 @@ def test_each_row_chooses_its_stops_and_options():
     assert (second.mode, second.depart_at.isoformat()) == ("exact", "2027-01-06T08:30:00")
 
 
+def test_an_approach_is_for_both_stops_unless_one_has_its_own():
+    first, second = requests(
+        "from,to,approach,to_approach\n1.5 2.5,3,CURB,\n1.5 2.5,3.5 4.5,curb,opposite\n"
+    )
+    assert (first.origin.approach, first.destination) == ("curb", Node(node=3))
+    assert (second.origin.approach, second.destination.approach) == ("curb", "opposite")
+
+
 def test_one_plain_date_settles_the_others():
     first, _ = requests("from,to,depart\n1,2,01/04/2027 8:30\n1,2,13/04/2027 8:30")
     assert first.depart_at.month == 4

@@ -272,7 +272,7 @@ def test_closures_count_and_a_table_may_fill_its_gaps(site, city):
         (f"route/v1/car/{TWO}.flatbuffers", "InvalidOptions", "format"),
         (f"route/v1/car/{TWO}?speed=3", "InvalidQuery", "speed"),
         (f"route/v1/car/{TWO}?steps=yes", "InvalidOptions", "steps"),
-        (f"route/v1/car/{TWO}?approaches=curb;", "InvalidOptions", "approaches"),
+        (f"route/v1/car/{TWO}?approaches=left;", "InvalidOptions", "approaches"),
         (f"route/v1/car/{TWO}?snapping=any", "InvalidOptions", "snapping"),
         (f"route/v1/car/{TWO}?exclude=unpaved", "InvalidOptions", "exclude"),
         (f"route/v1/car/{TWO}?radiuses=5", "InvalidOptions", "radiuses"),

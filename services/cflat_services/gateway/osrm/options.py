@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, StrictBool, ValidationError, model_
 from pydantic_core import PydanticCustomError
 
 from cflat_schemas import Avoid, Position
-from cflat_schemas.common import Incoming, Moment, Numeric
+from cflat_schemas.common import Approach, Incoming, Moment, Numeric
 from cflat_schemas.nearest import MAX_NEAREST
 from cflat_schemas.routes import MAX_VIA
 from cflat_schemas.tables import MAX_MATRIX_STOPS
@@ -58,7 +58,7 @@ class Options(Incoming):
         | None
     ) = None
     hints: list[str | None] | None = Field(default=None, description="Ignored")
-    approaches: list[Literal["unrestricted"] | None] | None = None
+    approaches: list[Approach | None] | None = None
     exclude: list[Literal["toll", "ferry", "motorway", "none"]] = Field(default=[])
     generate_hints: StrictBool = True
     skip_waypoints: StrictBool = False
@@ -86,6 +86,7 @@ class Options(Incoming):
             heading_deg=bearing[0] if bearing else None,
             heading_range_deg=min(bearing[1] + ROUNDING_DEG, 180) if bearing else None,
             radius_m=UNLIMITED_M if radius_m is None else max(radius_m, LEAST_RADIUS_M),
+            approach=self.approaches[index] if self.approaches else None,
         )
 
     @property
