@@ -7,7 +7,7 @@ import pytest
 
 from cflat.errors import InputError
 from cflat.importers import read_network
-from cflat.importers.osm.profile import default_profile_text, read_profile
+from cflat.importers.osm.profile_files import profile_text, read_profile
 from cflat.importers.speeds import apply_speeds
 from cflat.importers.speeds.formats import parse_days
 from cflat.importers.table import parse_table
@@ -94,7 +94,7 @@ def test_a_barrier_on_thousands_of_ways_is_refused(tmp_path):
     ids=["dots", "nesting", "digits", "hexadecimal"],
 )
 def test_a_profile_is_refused(tmp_path, line, fault):
-    (tmp_path / "car.toml").write_text(default_profile_text().replace("height_m = 1.7", line))
+    (tmp_path / "car.toml").write_text(profile_text().replace("height_m = 1.7", line))
     with pytest.raises(InputError, match=fault):
         read_profile(tmp_path / "car.toml")
 

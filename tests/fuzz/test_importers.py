@@ -14,7 +14,7 @@ from cflat.errors import StoreError
 from cflat.graph.prepare import prepare
 from cflat.importers import read_network
 from cflat.importers.osm import values
-from cflat.importers.osm.profile import default_profile_text
+from cflat.importers.osm.profile_files import profile_text
 from cflat.importers.speeds import apply_speeds
 from cflat.importers.text import read_bytes, read_text
 from cflat.store.checks.network import check_network
@@ -123,7 +123,7 @@ def test_maps(fuzz, saved, tmp_path):
 
 def test_car_profiles(fuzz, saved):
     town = saved(TOWN.xml(), "town.osm")
-    lines = (line for line in default_profile_text().splitlines(True) if line[0] != "#")
+    lines = (line for line in profile_text().splitlines(True) if line[0] != "#")
     fuzz(lambda data: assert_loadable(read_network(town, None, saved(data))), ["".join(lines)], 40)
 
 

@@ -20,6 +20,7 @@ class Trait(IntFlag):
     TOLL = 8
     FERRY = 16
     LEFT_HAND_TRAFFIC = 32
+    MOTORROAD = 64
 
 
 class Ways(NamedTuple):

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from cflat.errors import InputError
 from cflat.graph.roads import Roads
 from cflat.importers.edges import parse_edges
 from cflat.importers.nodes import Nodes
+from cflat.importers.osm import DEFAULT_VEHICLE
 from cflat.importers.osm.source import Source, binary_source, xml_source
 from cflat.importers.text import OPENING_BYTES, Readable, read_text
 from cflat.importers.tpgr import parse_tpgr
@@ -46,15 +48,23 @@ class NetworkFile:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
     def read(self, nodes: Readable | None = None, profile: Readable | None = None) -> Roads:
+        (roads,) = self.read_vehicles(nodes, {DEFAULT_VEHICLE: profile} if profile else {}).values()
+        return roads
+
+    def read_vehicles(
+        self, nodes: Readable | None, vehicles: Mapping[str, Readable | str]
+    ) -> dict[str, Roads]:
+        """Read it once for all vehicles, or else for a car. A text names a built-in profile."""
         if self._map:
-            return _read_map(self._map, nodes, profile)
-        if profile:
+            return _read_map(self._map, nodes, vehicles or {DEFAULT_VEHICLE: DEFAULT_VEHICLE})
+        if others := [each for each in vehicles.values() if each != DEFAULT_VEHICLE]:
+            what = "vehicle" if isinstance(others[0], str) else "profile"
             raise InputError(
-                f"{self.path}: a profile is only for OpenStreetMap, and this file has its own "
-                "travel times; leave the profile out"
+                f"{self.path}: a {what} is only for OpenStreetMap, and this file has its own "
+                f"travel times; leave the {what} out"
             )
         parse = parse_tpgr if _is_tpgr(self.path, self._opening) else parse_edges
-        return parse(self.path, self._text, Nodes(nodes) if nodes else None)
+        return {DEFAULT_VEHICLE: parse(self.path, self._text, Nodes(nodes) if nodes else None)}
 
     @cached_property
     def _opening(self) -> str:
@@ -69,16 +79,18 @@ def _refuse_other_formats(path: Path, opening: str) -> None:
             raise InputError(f"{path}: {kind} is not a format that is read; {_REMEDY}")
 
 
-def _read_map(source: Source, nodes: Readable | None, profile: Readable | None) -> Roads:
+def _read_map(
+    source: Source, nodes: Readable | None, vehicles: Mapping[str, Readable | str]
+) -> dict[str, Roads]:
     # Imported late, so that the other formats don't wait for osmium.
-    from cflat.importers.osm.profile import read_profile
+    from cflat.importers.osm.profile_files import read_profile
     from cflat.importers.osm.reader import read_map
 
     if nodes:
         raise InputError(
             f"{source.path}: OpenStreetMap has its own coordinates; leave the nodes file out"
         )
-    return read_map(source, read_profile(profile))
+    return read_map(source, {name: read_profile(each) for name, each in vehicles.items()})
 
 
 def _is_tpgr(path: Path, opening: str) -> bool:

@@ -58,9 +58,9 @@ def import_network(
 
 def profile() -> None:
     """Print the car profile by which maps are read, to be edited and given to --profile."""
-    from cflat.importers.osm.profile import default_profile_text
+    from cflat.importers.osm.profile_files import profile_text
 
-    print(default_profile_text(), end="")
+    print(profile_text(), end="")
 
 
 def build(

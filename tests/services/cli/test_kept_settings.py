@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import cflat
-from cflat.importers.osm.profile import default_profile_text
+from cflat.importers.osm.profile_files import profile_text
 from cflat.store.store import POINTER, Store
 from tests.support.osm import OsmMap, letters, node_id
 from tests.support.stores import spoil
@@ -47,7 +47,7 @@ def do(run, tmp_path, monkeypatch):
     monkeypatch.setattr("cflat_services.cli.serve.listen_or_move", started)
     OsmMap(PICTURE, WAYS).write(Path("old.osm"))
     OsmMap(PICTURE, WAYS | {"CF": ROAD}).write(Path("new.osm"))
-    Path("truck.toml").write_text(default_profile_text().replace("height_m = 1.7", "height_m = 4"))
+    Path("truck.toml").write_text(profile_text().replace("height_m = 1.7", "height_m = 4"))
     Path("slow.csv").write_text(f"{node_id('D')},{node_id('E')},30\n")
     Path("edges.csv").write_text(EDGES)
     Path("nodes.csv").write_text("id,lat,lon\n1,52.5,13.4\n2,52.5,13.401\n")

@@ -1,6 +1,10 @@
-"""OpenStreetMap, read for a car.
+"""OpenStreetMap, read once for several vehicles.
 
 `source` recognises a file, and `elements` draws its nodes, ways and relations. `rules` says what
-their tags mean under a `profile`. `arcs` and `restrictions` turn that into a network, and `reader`
-joins the steps.
+their tags mean under a `profile`. `streets` lays the arcs that the vehicles share, and `ways` packs
+what is stored of them. For each vehicle, `passage` says where it may go, `restrictions` how it may
+turn, and `travel` how long that takes. `reader` joins the steps.
 """
+
+DEFAULT_VEHICLE = "car"
+BUILT_IN_VEHICLES = (DEFAULT_VEHICLE, "van", "truck")

@@ -1,28 +1,9 @@
 """The profile: which roads a vehicle may use, and how fast. `car.toml` explains each key."""
 
-import difflib
 import re
-import tomllib
-from importlib.resources import files
 from typing import Annotated, Literal
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    StringConstraints,
-    ValidationError,
-)
-
-from cflat.errors import InputError
-from cflat.importers.limits import Limit
-from cflat.importers.text import Readable, malformed, quoted, read_text
-
-MAX_BYTES = 2**18
-MAX_DOTS = 200  # on a line: the parser's memory grows with the square of a dotted key's length
-
-_REMEDY = "`cflat profile` prints one to start from"
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
 
 
 def _check_tag(tag: str) -> str:
@@ -45,10 +26,12 @@ class _Section(BaseModel):
 
 class Vehicle(_Section):
     modes: list[Word]
+    also_barred_by: list[Word]
     height_m: Size
     width_m: Size
     length_m: Size
     weight_t: Size
+    axle_load_t: Size
 
     @property
     def sizes(self) -> dict[str, float]:
@@ -58,6 +41,7 @@ class Vehicle(_Section):
             "width": self.width_m,
             "length": self.length_m,
             "weight": self.weight_t,
+            "axleload": self.axle_load_t,
         }
 
 
@@ -69,6 +53,7 @@ class Delays(_Section):
 class AccessValues(_Section):
     open: list[Word]
     local: list[Word]
+    private: list[Word]
     part_time: Literal["closed", "local", "open"]
 
 
@@ -80,7 +65,9 @@ class TagLists(_Section):
 
 class Barriers(_Section):
     open: list[Word]
+    opened_by: list[Tag]
     closed_by: list[Tag]
+    private_by: list[Tag]
 
 
 class Maxspeed(_Section):
@@ -99,55 +86,3 @@ class Profile(_Section):
     barriers: Barriers
     maxspeed: Maxspeed
     caps_kmh: dict[str, dict[str, Cap]]
-
-
-def default_profile_text() -> str:
-    """Return the car profile that ships with the package, comments and all."""
-    return files("cflat.importers.osm").joinpath("car.toml").read_text(encoding="utf-8")
-
-
-def read_profile(path: Readable | None) -> Profile:
-    """Read a user's profile, or else the default one."""
-    text = read_text(path, Limit(path, whole_bytes=MAX_BYTES)) if path else default_profile_text()
-    if not text.strip():
-        raise InputError(f"{path}: the profile is empty; {_REMEDY}")
-    # TOML has neither bare CRs nor the no-break spaces that come with text from a web page.
-    text = re.sub(r"\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
-    for line, content in enumerate(text.split("\n"), 1):
-        if content.count(".") > MAX_DOTS and not content.lstrip().startswith("#"):
-            raise malformed(str(path), line, f"the line has over {MAX_DOTS} dots; split it up")
-    try:
-        return Profile.model_validate(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: the profile is not valid TOML: {error!s:.200}; {_REMEDY}"
-        ) from None
-    except ValidationError as error:
-        raise InputError(f"{path}: {_first_problem(error)}") from None
-    except (ValueError, RecursionError):
-        problem = "the profile is nested too deeply, or holds an endless number"
-        raise InputError(f"{path}: {problem}; {_REMEDY}") from None
-
-
-def _first_problem(error: ValidationError) -> str:
-    problems = {".".join(map(str, problem["loc"])): problem for problem in error.errors()}
-    missing = [key for key, problem in problems.items() if problem["type"] == "missing"]
-    # A misspelt key is both unknown and missing. The unknown one is what the user can find.
-    for key, problem in problems.items():
-        if problem["type"] == "extra_forbidden":
-            meant = difflib.get_close_matches(key.lower(), missing, n=1)
-            remedy = f"write {meant[0]}" if meant else _REMEDY
-            return f"{quoted(key)} is not a key of a profile; {remedy}"
-    key, problem = next(iter(problems.items()))
-    key = repr(key[:100])[1:-1]  # it may be any text
-    if key in missing:
-        return f"{key} is missing from the profile; {_REMEDY}"
-    if problem["type"] in ("model_type", "dict_type"):
-        return f"{key} should be a table, like [{key}]"
-    demand = re.sub(r"^(Input|Value error,|Dictionary) ", "", problem["msg"])
-    if problem["type"] == "float_type" and isinstance(problem["input"], str):
-        demand = "should be a number, without quotes or a unit"
-    try:
-        return f"{key} is {quoted(str(problem['input']))}, but {demand}"
-    except (ValueError, RecursionError):  # Python won't write out an endless number or nesting
-        return f"{key} {demand}"

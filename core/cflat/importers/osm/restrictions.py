@@ -1,15 +1,12 @@
-"""From `restriction` relations and barriers to turns, as sequences of nodes."""
+"""From `restriction` relations to turns, as sequences of nodes."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import product, takewhile
 from typing import NamedTuple
 
-import numpy as np
-
 from cflat.graph.roads import OFF_MAP, Restriction
 from cflat.importers.osm import values
-from cflat.importers.osm.arcs import Arcs
 from cflat.importers.osm.elements import Element, positions_in
 from cflat.importers.osm.notes import Tally
 from cflat.importers.osm.rules import Rules
@@ -18,13 +15,14 @@ from cflat.runtime.jit import Array
 
 MAX_MEMBERS = 100  # each `from` is tried with each `to`, and each `via` with the others
 
-# Why a relation is left out, as the notes put it after a count
-_FOR_OTHERS = "not for cars"
+# Why a relation is left out, as the notes put it after a count. The braces are for "cars".
+_FOR_OTHERS = "not for {}"
 _UNKNOWN_KIND = "of a kind that isn't read"
 _INCOMPLETE = "without a from, a via or a to"
 _AMBIGUOUS = "ambiguous"
-_OFF_THE_ROADS = "off the map's car roads"
+_OFF_THE_ROADS = "off the map's roads for {}"
 _DISJOINT = "with members that don't meet"
+_SEVERAL = "with several from or to ways"
 _TOO_LARGE = f"with over {MAX_MEMBERS} members"
 
 _HOURS_KEYS = ("hour_on", "day_on", "date_on", "time")  # from before conditional tags
@@ -57,7 +55,10 @@ def read_restrictions(
     """
     ways = {way.id: way for way in candidates if way.parts}
     restrictions = []
+    types = relation_types(rules)
     for relation in relations:
+        if ("type", relation.tags["type"]) not in types:
+            continue
         try:
             kind, is_part_time = _kind(relation.tags, rules)
             turns = _turns(relation, kind, ways, rules)
@@ -65,7 +66,7 @@ def read_restrictions(
             if not located:
                 raise _UnusableError(_OFF_THE_ROADS)
         except _UnusableError as reason:
-            tally.restrictions_left_out[str(reason)] += 1
+            tally.restrictions_left_out[str(reason).format(rules.vehicles)] += 1
         else:
             restrictions += located
             tally.read["turn restriction"] += 1
@@ -73,23 +74,8 @@ def read_restrictions(
     return restrictions
 
 
-def turns_through(barriers: Array, arcs: Arcs) -> list[Restriction]:
-    """Forbid every way past these nodes. One may still drive up to them, and turn back."""
-    before, after = defaultdict(set), defaultdict(set)
-    for arc in np.flatnonzero(np.isin(arcs.head, barriers) | np.isin(arcs.tail, barriers)):
-        tail, head = int(arcs.tail[arc]), int(arcs.head[arc])
-        before[head].add(tail)
-        after[tail].add(head)
-    return [
-        Restriction((tail, barrier, head), only=False)
-        for barrier in barriers.tolist()
-        for tail, head in product(before[barrier], after[barrier])
-        if tail != head
-    ]
-
-
 def _restriction_keys(rules: Rules) -> list[str]:
-    return [*(f"restriction:{mode}" for mode in rules.profile.vehicle.modes), "restriction"]
+    return [*(f"restriction:{mode}" for mode in rules.binding_modes), "restriction"]
 
 
 def _kind(tags: Tags, rules: Rules) -> tuple[str, bool]:
@@ -123,6 +109,8 @@ def _turns(relation: Element, kind: str, ways: Mapping[int, Element], rules: Rul
     via_nodes, via_ways = ids["n", "via"], ids["w", "via"]
     if not (sources and targets and (via_ways or len(via_nodes) == 1)):
         raise _UnusableError(_INCOMPLETE)
+    if (len(sources) > 1 and kind != "no_entry") or (len(targets) > 1 and kind != "no_exit"):
+        raise _UnusableError(_SEVERAL)
     if kind.startswith("only_") and kind != "only_u_turn" and sources == targets and not via_ways:
         raise _UnusableError(_AMBIGUOUS)
 

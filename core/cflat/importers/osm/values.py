@@ -9,6 +9,8 @@ from collections.abc import Mapping
 
 Tags = Mapping[str, str]
 
+DIRECTIONS = ("forward", "backward")
+
 _NUMBER = r"\d{1,6}(?:[.,]\d+)?"
 _KMH_PER_UNIT = {"": 1, "km/h": 1, "kmh": 1, "kph": 1, "mph": 1.609344, "knots": 1.852}
 _METRES_OR_TONNES_PER_UNIT = {
@@ -27,7 +29,7 @@ _NUMBERED_ZONE = re.compile(r"([a-z-]+):(?:zone:?)?(\d{1,3})")
 _CLOCK_DURATION = re.compile(r"(\d{1,4}):(\d\d?)(?::(\d\d?))?")
 _ISO_DURATION = re.compile(r"P(?:(\d{1,3})D)?T?(?:(\d{1,4})H)?(?:(\d{1,5})M)?(?:(\d{1,6})S)?")
 _CONDITIONAL = re.compile(r"([^@]+)@\s*((?:\([^)]*\)|[^;(])*)")
-_COMPARISON = re.compile(r"(height|width|length|weight)(?:rating)?\s*([<>]=?)\s*(.+)")
+_COMPARISON = re.compile(r"(height|width|length|weight|axleload)(?:rating)?\s*([<>]=?)\s*(.+)")
 _COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -68,6 +70,14 @@ def part_time_values(conditional: str, sizes: Mapping[str, float]) -> list[str]:
         for value, condition in _CONDITIONAL.findall(conditional.lower())
         if all(_may_hold(part.strip("() "), sizes) for part in condition.split(" and "))
     ]
+
+
+def for_visitors(conditional: str) -> str | None:
+    """Return the value in `none @ destination` for those whose trip starts or ends there."""
+    for value, condition in _CONDITIONAL.findall(conditional.lower()):
+        if not {"destination", "delivery"}.isdisjoint(items(condition.strip("() "))):
+            return value.strip("; ")
+    return None
 
 
 def _may_hold(condition: str, sizes: Mapping[str, float]) -> bool:

@@ -4,7 +4,7 @@ import pytest
 
 from cflat.graph.roads import OFF_MAP
 from cflat.importers import read_network
-from cflat.importers.osm.profile import default_profile_text
+from cflat.importers.osm.profile_files import profile_text
 from tests.support.osm import OsmMap, letters
 
 
@@ -53,7 +53,7 @@ def edited_profile(write):
     """Write the default profile with one piece of its text replaced."""
 
     def edit(old, new):
-        assert old in default_profile_text()
-        return write(default_profile_text().replace(old, new, 1), "own.toml")
+        assert old in profile_text()
+        return write(profile_text().replace(old, new, 1), "own.toml")
 
     return edit

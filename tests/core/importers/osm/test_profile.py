@@ -3,7 +3,9 @@ import sys
 
 import pytest
 
-from cflat.importers.osm.profile import default_profile_text, read_profile
+from cflat.importers.osm.profile_files import profile_text, read_profile
+
+CAR = read_profile("car")
 
 
 def test_a_profile_decides_the_roads_and_their_speeds(read, edited_profile):
@@ -33,15 +35,15 @@ def test_the_clearance_for_u_turns_is_handed_on(read, edited_profile):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_the_default_reads_the_same_however_it_is_saved(write, encoding, line_end):
-    saved = default_profile_text().replace("\n", line_end).encode(encoding)
-    assert read_profile(write(saved)) == read_profile(None)
+    saved = profile_text().replace("\n", line_end).encode(encoding)
+    assert read_profile(write(saved)) == CAR
 
 
 @pytest.mark.parametrize(
     ("old", "new"), [("share = ", "share\N{NO-BREAK SPACE}= "), ('"destination"', '" Destination"')]
 )
 def test_slips_in_spelling_change_nothing(edited_profile, old, new):
-    assert read_profile(edited_profile(old, new)) == read_profile(None)
+    assert read_profile(edited_profile(old, new)) == CAR
 
 
 @pytest.mark.parametrize(
@@ -52,8 +54,7 @@ def test_slips_in_spelling_change_nothing(edited_profile, old, new):
         ("primary = 65", "primary = nan", "roads_kmh.primary is 'nan', but should be a finite"),
         ("primary = 65", "primary = true", "roads_kmh.primary is 'True', but should be a valid"),
         ("share = 1.0", "share = 80", "maxspeed.share is '80', but should be less than"),
-        ("share = 1.0", "share = 0,8", "not valid TOML: Expected newline"),
-        ("signal_s = 3", "", "delays.signal_s is missing"),
+        ("share = 1.0", "share = 0,8", "not valid TOML at maxspeed.share: Expected newline"),
         (
             "signal_s",
             "signals",
@@ -65,9 +66,10 @@ def test_slips_in_spelling_change_nothing(edited_profile, old, new):
         ("[caps_kmh.surface]", "[caps_kmh]", "caps_kmh.compacted should be a table"),
     ],
 )
-def test_a_fault_is_named_by_its_key(edited_profile, refusal, old, new, message):
+def test_a_fault_is_named_by_its_key_and_line(edited_profile, refusal, old, new, message):
     path = edited_profile(old, new)
-    assert refusal(read_profile, path).startswith(f"{path}: ")
+    line = profile_text().partition(old)[0].count("\n") + 1 + ("compacted" in message)
+    assert refusal(read_profile, path).startswith(f"{path}, line {line}: ")
     assert message in refusal(read_profile, path)
 
 
@@ -77,5 +79,6 @@ def test_an_empty_or_absent_profile_is_refused(write, refusal, tmp_path):
 
 
 def test_the_default_is_printed_without_waiting_for_numba():
-    code = "import sys, cflat.importers.osm.profile; print({'numba', 'osmium'} & set(sys.modules))"
+    code = "import sys, cflat.importers.osm.profile_files\n"
+    code += "print({'numba', 'osmium'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -77,8 +77,8 @@ def test_roads_without_coordinates_are_in_utc(read):
 # Ways, turn restrictions and zone. Most of Monaco's extract lies in France.
 REAL_MAPS = {
     "liechtenstein": (3_643, 80, "Europe/Vaduz"),
-    "milan": (42_104, 1_246, "Europe/Rome"),
-    "monaco": (1_702, 27, "Europe/Paris"),
+    "milan": (42_099, 1_246, "Europe/Rome"),
+    "monaco": (1_701, 27, "Europe/Paris"),
     "reisterstown": (6_055, 34, "America/New_York"),
 }
 

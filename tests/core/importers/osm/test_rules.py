@@ -68,7 +68,7 @@ def test_directions(road, tags, arcs):
         ("motor_vehicle=agricultural;forestry", NEITHER),
         ("motor_vehicle=delivery; destination", LOCAL),
         ("motor_vehicle=private;yes", BOTH),
-        ("highway=service", BOTH),
+        ("highway=service", LOCAL),
         ("highway=service, service=driveway", LOCAL),
         ("highway=service, service=parking_aisle, access=yes", LOCAL),
         ("highway=service, service=driveway, access=private", NEITHER),
