@@ -60,7 +60,7 @@ class System:
 
 
 @pytest.fixture(scope="session", autouse=True)
-def rehearsed():
+def warmed_up():
     """The tests compile every kernel as they go, so workers need not."""
     done_mark().touch()
 

@@ -63,7 +63,7 @@ class ClusterBench:
 def _services(roles: Sequence[str], store: Store, cache: Path) -> Iterator[Bus]:
     """Their cache has this host's compiled kernels, but no unpacked store."""
     cache.mkdir()
-    for name in ("kernels", "rehearsals"):
+    for name in ("kernels", "warm-ups"):
         if folder := cache_folder(name):
             (cache / name).symlink_to(folder.resolve())
     with own_services(roles, store, {"CFLAT_CACHE_DIR": str(cache)}) as bus:

@@ -128,7 +128,7 @@ def host_cache(folder: Path, host: int) -> Path:
     cache = folder / f"host-{host}"
     if not cache.exists():
         cache.mkdir()
-        for name in ("kernels", "rehearsals"):
+        for name in ("kernels", "warm-ups"):
             if shared := cache_folder(name):
                 (cache / name).symlink_to(shared.resolve())
     return cache

@@ -41,14 +41,10 @@ def answer_batch(
     engine: Engine, messages: Sequence[object], version: Version
 ) -> Iterator[tuple[int, Fields]]:
     """Answer the plain routes, each with its place. They are too quick to need a budget."""
-    plain = {
-        place: each
-        for place, each in enumerate(messages)
-        if type(each) is Request and each.is_plain
-    }
+    routes = {place: each for place, each in enumerate(messages) if type(each) is Request}
     try:
-        yield from (usual := usual_replies(engine, plain, version)).items()
-        if rest := {place: each for place, each in plain.items() if place not in usual}:
+        yield from (usual := usual_replies(engine, routes, version)).items()
+        if rest := {at: each for at, each in routes.items() if at not in usual and each.is_plain}:
             yield from zip(rest, answer_routes(engine, [*rest.values()], version), strict=True)
     except Exception:  # one at a time, the request that is to blame is found
         log.debug("could not answer a batch at once", exc_info=True)

@@ -6,6 +6,7 @@ has no route or waits, and a batch with a mistake. The replies are those of `rou
 """
 
 import math
+from datetime import datetime
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from cflat_schemas import Node, Position, Request, Version
 from cflat_services.replies.fields import Fields, point_fields, shown_arrival_s, waypoint_of
 
 _READ = {"id", "origin", "destination", "depart_at"}
+_COLUMNS = "duration_s", "distance_m", "wait_s", "met_count", "exact"
 _DEFAULTS = {name: field.default for name, field in Request.model_fields.items()}
 
 
@@ -41,19 +43,20 @@ def usual_replies(
     except CflatError:
         return {}
     answers = engine.answer(engine.questions(stops[::2], stops[1::2], np.array(departures_s)))
-    rows = answers.rows[["duration_s", "distance_m", "wait_s", "met_count", "exact"]].tolist()
+    rows = zip(departures_s, *(answers.rows[name].tolist() for name in _COLUMNS), strict=True)
     speeds, versions, replies = engine.snapshot.manifest.network.speeds, vars(version), {}
+    local, has_lengths = datetime.fromtimestamp, network.has_lengths
     for row, (place, request) in enumerate(bare.items()):
-        depart_s, (duration_s, distance_m, wait_s, met_count, exact) = departures_s[row], rows[row]
+        depart_s, duration_s, distance_m, wait_s, met_count, exact = next(rows)
         if wait_s or duration_s == math.inf:
             continue
         replies[place] = fields = {
             "id": request.id,
             "status": "ok",
-            "depart_at": network.local(depart_s),
-            "arrive_at": network.local(shown_arrival_s(depart_s, duration_s)),
+            "depart_at": local(depart_s, zone),
+            "arrive_at": local(shown_arrival_s(depart_s, duration_s), zone),
             "duration_s": round(duration_s, 3),
-            "distance_m": round(distance_m, 1) if network.has_lengths else None,
+            "distance_m": round(distance_m, 1) if has_lengths else None,
             "wait_s": wait_s,
         }
         warnings: tuple[str, ...] = engine.warnings

@@ -60,9 +60,9 @@ class StreamEntry(NamedTuple):
         reply_to = field(b"reply_to") or None
         if reply_to and len(reply_to) > MAX_REPLY_TO_BYTES:
             reply_to = None
-        body = field(b"body", b"")
-        more = body, reply_to, field(b"part"), field(b"timeout_s", b""), field(b"since", b"")
-        return cls(entry_id, *more, deliveries, size, b"long" in given)
+        body, part = field(b"body", b""), field(b"part")
+        timeout_s, since, is_long = field(b"timeout_s", b""), field(b"since", b""), b"long" in given
+        return cls(entry_id, body, reply_to, part, timeout_s, since, deliveries, size, is_long)
 
     @property
     def sent_s(self) -> float:

@@ -130,7 +130,9 @@ class Worker(Service):
         while True:
             entries = self._intake.screen(entries, 2 * self._turn_s)
             self._catch_up(head)
-            turn, entries = entries[: self._turn], entries[self._turn :]
+            # Each turn has a fixed cost, so a few that would be left over come along.
+            size = len(entries) if len(entries) < 1.5 * self._turn else self._turn
+            turn, entries = entries[:size], entries[size:]
             self._take_turn(turn)
             if not entries or self._stop.is_set():  # leaving hands the rest back
                 return

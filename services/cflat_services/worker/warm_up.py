@@ -32,7 +32,7 @@ def done_mark() -> Path | None:
     """Name the file that says that this code has been warmed up. With no cache, there is none."""
     sources = sorted(Path(cflat.__file__).parent.rglob("*.py"))
     code = sys.version, numba.__version__, [(each, each.stat().st_mtime) for each in sources]
-    folder = cache_folder("rehearsals")
+    folder = cache_folder("warm-ups")
     return folder and folder / hashlib.sha256(repr(code).encode()).hexdigest()[:16]
 
 
@@ -80,5 +80,5 @@ def _precompile_once(store: Store) -> None:
 
 if __name__ == "__main__":
     keep_secrets_of([])
-    with logging_for("rehearsal", LogFormat(os.environ.get("CFLAT_LOG_FORMAT") or "text")):
+    with logging_for("warm-up", LogFormat(os.environ.get("CFLAT_LOG_FORMAT") or "text")):
         _precompile_once(Store(os.environ["CFLAT_STORE"]))
