@@ -1,0 +1,137 @@
+"""Whether cflat takes the roads that a scenario expects.
+
+Only that is compared: whether there is a route, and the names of the ways that it runs on. Speeds,
+weights and the wording of steps are each router's own.
+"""
+
+import re
+import tempfile
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from itertools import groupby, pairwise
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from cflat import Position, Router
+from cflat.building.importing import import_roads
+from cflat.errors import InputError, NoRouteError
+from cflat.importers import read_network
+from cflat.importers.osm.zone import zone_at
+from cflat.store.store import Store
+from cflat_bench.scenarios.gherkin import Scenario, Step, read_scenarios
+from cflat_bench.scenarios.town import Town
+
+ROUTABILITY, ROUTES = "routability should be", "I route I should get"
+ANY_TIME = datetime(2026, 1, 6, 3, tzinfo=UTC)
+_CLOCK = re.compile(r"--parse-conditionals-from-now=(\d+)")
+# Steps that change nothing for cflat
+_MOOT = re.compile(r'the profile "car"|the query options|.*"--parse-conditional-restrictions"')
+
+
+class Result(NamedTuple):
+    scenario: Scenario
+    # A timed one names a departure. One that is skipped needs OSRM's own files or services.
+    group: Literal["plain", "timed", "skipped"]
+    faults: list[str]
+
+
+def run_scenarios(folder: Path) -> Iterator[Result]:
+    if not (paths := sorted(folder.glob("*.feature"))):
+        raise InputError(f"{folder}: no .feature files are here; give OSRM's features/car")
+    for path in paths:
+        yield from map(_run, read_scenarios(path))
+
+
+def _run(scenario: Scenario) -> Result:
+    town, checks, depart_at = Town(), [], None
+    for step in scenario.steps:
+        if clock := _CLOCK.search(step.text):
+            depart_at = datetime.fromtimestamp(int(clock[1]), UTC)
+        elif step.text in (ROUTABILITY, ROUTES):
+            checks.append(step)
+        elif not (town.obey(step) or _MOOT.fullmatch(step.text)):
+            return Result(scenario, "skipped", [])
+    if "@todo" in scenario.tags:  # which OSRM fails too
+        return Result(scenario, "skipped", [])
+    lone_roads = [
+        (row, town.add_lone_road(row))
+        for step in checks
+        if step.text == ROUTABILITY
+        for row in step.rows
+    ]
+    with tempfile.TemporaryDirectory(prefix="cflat-") as folder:
+        driver = _Driver(town, Path(folder), depart_at or ANY_TIME)
+        faults = [fault for row, ends in lone_roads for fault in driver.try_road(row, *ends)]
+        faults += [fault for step in checks if step.text == ROUTES for fault in driver.follow(step)]
+    return Result(scenario, "timed" if depart_at else "plain", faults)
+
+
+class _Driver:
+    def __init__(self, town: Town, folder: Path, depart_at: datetime) -> None:
+        self._town, self._depart_at, self._names = town, depart_at, town.segment_names()
+        self._router = None
+        town.write(path := folder / "town.osm")
+        try:
+            roads = read_network(path)
+        except InputError:  # all its roads are closed
+            return
+        import_roads(Store(folder / "store"), roads, path.name, zone_at(roads))
+        self._router = Router(folder / "store")
+
+    def try_road(self, row: dict[str, str], start: str, end: str) -> Iterator[str]:
+        ids = [self._town.node_id(start), self._town.node_id(end)]
+        is_open = {"forw": bool(self._drive(ids)), "backw": bool(self._drive(ids[::-1]))}
+        for column, wanted in row.items():
+            side = column.removesuffix("_rate")
+            sides = list(is_open) if side == "bothw" else [side] * (side in is_open)
+            if any(is_open[each] != bool(wanted) for each in sides):
+                tags = (f"{k}={v}" for k, v in row.items() if v and not k.endswith(("w", "_rate")))
+                yield f"{' '.join(tags)}: {side} should be {'open' if wanted else 'closed'}"
+                return
+
+    def follow(self, step: Step) -> Iterator[str]:
+        for row in step.rows:
+            names = (
+                row["waypoints"].split(",") if row.get("waypoints") else [row["from"], row["to"]]
+            )
+            aims = row.get("bearings", "").split() or [""] * len(names)
+            stops = [
+                Position(*self._town.places[name.strip()], *_aim(aim))
+                for name, aim in zip(names, aims, strict=True)
+            ]
+            driven = self._drive(stops)
+            if "route" not in row:
+                if not driven:
+                    yield f"{'-'.join(names)}: no route"
+            elif _once(driven) != _once(row["route"].split(",") if row["route"] else []):
+                got = ",".join(_once(driven)) if driven else "no route"
+                yield f"{'-'.join(names)}: {got}, not {row['route'] or 'no route'}"
+
+    def _drive(self, stops: list[int] | list[Position]) -> list[str]:
+        """Return the name of each segment's way."""
+        if self._router is None:
+            return []
+        origin, *via, destination = stops
+        try:
+            route = self._router.route(
+                origin, destination, self._depart_at, via=via, include=["annotations"]
+            )
+        except (NoRouteError, InputError):  # the latter for a node that only closed roads have
+            return []
+        legs = [leg.annotations for leg in route.legs or [route] if leg.annotations]
+        return [
+            self._names[frozenset(pair)]
+            for leg in legs
+            for pair, length_m in zip(pairwise(leg.nodes), leg.distance_m or (), strict=False)
+            if length_m > 0.5
+        ]
+
+
+def _aim(bearing: str) -> tuple[float | None, None, float | None]:
+    """OSRM writes a heading, and perhaps a range."""
+    heading_deg, _, range_deg = bearing.partition(",")
+    return (float(heading_deg), None, float(range_deg or 10)) if bearing else (None, None, None)
+
+
+def _once(names: Iterable[str]) -> list[str]:
+    return [name for name, _ in groupby(map(str.strip, names))]
