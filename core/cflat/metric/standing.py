@@ -1,0 +1,108 @@
+"""A vehicle's timed rules as standing events, which lie under all of its traffic."""
+
+import json
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from cflat.graph.adjacency import NO_ARC
+from cflat.graph.network import Network
+from cflat.graph.timed_rules import Effect, Hours, TimedRules
+from cflat.metric.overlay import EVENT, Schedules
+from cflat.metric.rule_windows import Place, follows_the_sun, rule_windows
+from cflat.metric.schedule import ERAS_KEPT, WINDOW, era_span
+from cflat.runtime.jit import Array
+
+NO_AREA = 0
+SUN_DECIMALS = 1  # of a place's degrees: a quarter of a minute
+
+
+@dataclass(frozen=True, eq=False)
+class RoadRule:
+    """A timed rule, where it takes a disruption's place in a message."""
+
+    name: str
+
+
+class Standing:
+    """Immutable. Its events are numbered by their rules."""
+
+    def __init__(self, network: Network, rules: TimedRules) -> None:
+        self._network, self._rules, self._named = network, rules, dict[int, RoadRule]()
+        self.count, self.has_areas = len(rules.effect), len(rules.area_node) > 0
+        self.has_closures = bool((rules.effect != Effect.SPEED_LIMIT).any())
+        self.schedules = lru_cache(ERAS_KEPT)(self._schedules)
+
+    def events(self) -> Array:
+        """In no order."""
+        rules, lengths_m = self._rules, self._network.graph.arc_length_m
+        events = np.zeros(len(rules.arc), EVENT)
+        events["arc"], events["disruption"] = rules.arc, rules.arc_rule
+        events["starts_s"], events["ends_s"], events["fades_s"] = -math.inf, math.inf, math.inf
+        is_limit = rules.effect[rules.arc_rule] == Effect.SPEED_LIMIT
+        events["factor"] = np.where(is_limit, 1.0, math.inf)
+        speed_m_s = rules.speed_kmh[rules.arc_rule[is_limit]] / 3.6
+        events["least_s"][is_limit] = lengths_m[rules.arc[is_limit]] / speed_m_s
+        return events
+
+    def rule(self, number: int) -> RoadRule:
+        """Return the same object each time."""
+        rules = self._rules
+        if rules.effect[number] == Effect.TURN_BAN:
+            name = f"the timed ban at node {self._network.nodes.id[rules.node[number]]}"
+        else:
+            road, way = self._network.road_of(rules.arc[rules.arc_rule == number][0])
+            road = json.dumps(road, ensure_ascii=False) if road else f"way {way}"
+            name = f"the timed closure of {road}"
+        return self._named.setdefault(number, RoadRule(name))
+
+    def areas_at(self, stops: Array) -> Array:
+        """Return the area in which each stop lies."""
+        of_node, of_arc = self._areas
+        return np.where(stops["arc"] == NO_ARC, of_node[stops["node"]], of_arc[stops["arc"]])
+
+    def areas_of_path(self, arcs: Array, start_share: float, end_share: float) -> set[int]:
+        """Return those in which it starts or ends."""
+        graph, (of_node, of_arc) = self._network.graph, self._areas
+        areas = {of_arc.item(arcs[0]), of_arc.item(arcs[-1])}
+        if start_share == 0:
+            areas.add(of_node.item(graph.arc_tail[arcs[0]]))
+        if end_share == 1:
+            areas.add(of_node.item(graph.arc_head[arcs[-1]]))
+        return areas
+
+    def local_rules(self, areas: Collection[int]) -> Array:
+        """Return those that spare the trips which start or end in some areas."""
+        local = np.flatnonzero(self._rules.effect == Effect.LOCAL)
+        return local[np.isin(self._areas[0][self._rules.node[local]], list(areas))]
+
+    @cached_property
+    def _areas(self) -> tuple[Array, Array]:
+        """Per node and per arc. Most of their pages are never written, and take no memory."""
+        rules, network = self._rules, self._network
+        of_node, of_arc = (np.zeros(n, np.int32) for n in (network.node_count, network.arc_count))
+        of_node[rules.area_node], of_arc[rules.area_arc] = rules.node_area, rules.arc_area
+        return of_node, of_arc
+
+    @cached_property
+    def _timings(self) -> tuple[list[tuple[Hours, Place]], Array]:
+        """The distinct hours, those of the sun for each place, and which of them each rule has."""
+        rules, listed = self._rules, self._rules.listed_hours()
+        numbers: dict[tuple[Hours, Place], int] = {(h, None): n for n, h in enumerate(listed)}
+        own, by_sun = rules.hours.astype(np.int64), np.array(list(map(follows_the_sun, listed)))
+        for rule in np.flatnonzero(by_sun[own]).tolist():
+            lat, lon = self._network.position(rules.node.item(rule))
+            place = round(lat, SUN_DECIMALS), round(lon, SUN_DECIMALS)
+            own[rule] = numbers.setdefault((listed[own[rule]], place), len(numbers))
+        (used, own), timings = np.unique(own, return_inverse=True), list(numbers)
+        return [timings[each] for each in used], own
+
+    def _schedules(self, era: int) -> Schedules:
+        (timings, own), zone = self._timings, self._network.zone
+        tables = [rule_windows(hours, zone, place, era_span(era)) for hours, place in timings]
+        firsts = np.cumsum([0, *map(len, tables)])
+        windows = np.frombuffer(b"".join(each.data for each in tables), WINDOW)
+        return Schedules(np.column_stack([firsts[own], firsts[own + 1]]), windows)
