@@ -103,7 +103,7 @@ def measure(
         with _own_queue(redis) as where:
             queue = _queue(store, router, trips, requests, *where)
             starts["worker"] = warm(partial(worker_start, store, requests[longest], *where))
-    cells = manifest.network.nodes * len(summaries.landmarks)
+    cells = manifest.map.nodes * len(manifest.landmarks)
     return {
         **manifest.network.model_dump(include={"source", "nodes", "arcs"}),
         "landmark_set": summaries.name,

@@ -67,7 +67,7 @@ def measure_patching(snapshot: Snapshot, count: int, seed: int) -> dict[str, Any
 def _summarize(snapshot: Snapshot, patcher: Patcher, closure: Matched) -> Counter[str]:
     """Count the landmarks that are affected, those that aren't skipped, and the patches' bytes."""
     departures = closure.starts_s, closure.ends_s
-    windows = affected_landmarks(snapshot.network, snapshot.manifest.landmarks, closure, departures)
+    windows = affected_landmarks(snapshot.network, snapshot.vehicle.landmarks, closure, departures)
     patcher.prepare([(closure, 0)])
     patches = patcher.patch({landmark: Task(window) for landmark, window in windows.items()})
     searched = {landmark: patch for landmark, patch in patches.items() if patch.knots}

@@ -74,9 +74,9 @@ def changed_version(chance, store):
     """Change one file of the current version, or else its manifest. Return the manifest."""
     manifest = store.current()
     text = manifest.model_dump_json()
-    files = [(manifest.network.blob, changed_arrays)] * 5
+    files = [(chance.choice(manifest.network_blobs), changed_arrays)] * 5
     files += [(blob, changed_shard) for blob in manifest.shards[:1] * 2]
-    others = [manifest.summaries.hierarchies, *(each.blob for each in manifest.temporal.patches)]
+    others = [manifest.vehicles[0].hierarchies, *(each.blob for each in manifest.temporal.patches)]
     files += [(blob, changed_arrays) for blob in others if blob]
     if chance.random() < 0.15:
         return mutation.with_other_member(chance, text.encode(), text.encode())

@@ -13,7 +13,7 @@ def network_of(store, name):
 def build_of(store, name, network="map"):
     settings = {"asked": None, "landmarks": (0,), "epsilon": 1, "slope": 1, "seed": 0}
     summaries = SummariesInfo(name=name, shards=(store.put(name.encode()),), **settings)
-    return Manifest(network=network_of(store, network), summaries=summaries)
+    return Manifest.of([network_of(store, network)]).with_vehicles(summaries=[summaries])
 
 
 def publish_build(store, name, network="map"):

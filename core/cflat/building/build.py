@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 
-from cflat.building.parts import Maker
+from cflat.building.parts import Maker, put_hierarchies
 from cflat.building.plan import Plan
 from cflat.building.progress import SAVE_S, Progress, Recipe, in_groups, unfinished
 from cflat.errors import StoreError
@@ -14,7 +14,16 @@ from cflat.graph.network import Network
 from cflat.oracle.landmarks.names import format_name
 from cflat.oracle.landmarks.policies import choose_landmarks
 from cflat.runtime import machine
-from cflat.store.manifest import Blob, BuildCost, Manifest, SummariesInfo
+from cflat.store.manifest import (
+    FORMAT,
+    Blob,
+    BuildCost,
+    Manifest,
+    SummariesInfo,
+    Temporal,
+    are_same,
+)
+from cflat.store.snapshot import load_network
 from cflat.store.store import Store
 
 # A shard is what a thread holds in memory before it writes. This many junctions make about 60 MB.
@@ -38,26 +47,29 @@ def begin(store: Store, plan: Plan) -> Progress:
     """Carry on with an unfinished build of the same settings, or else choose the landmarks."""
     began_s = time.monotonic()
 
-    def recipe_for(landmarks: tuple[int, ...]) -> Recipe:
-        summaries = SummariesInfo(
-            name=format_name(plan.quotas),
-            asked=plan.asked,
-            landmarks=landmarks,
-            epsilon=plan.epsilon,
-            slope=plan.slope,
-            seed=plan.seed,
-            shards=(),
-            day_like=plan.day_like,
+    def recipe_for(landmarks: list[tuple[int, ...]]) -> Recipe:
+        summaries = (
+            SummariesInfo(
+                name=format_name(plan.quotas),
+                asked=plan.asked,
+                landmarks=own,
+                epsilon=plan.epsilon,
+                slope=slope,
+                seed=plan.seed,
+                shards=(),
+                day_like=day_like,
+            )
+            for own, slope, day_like in zip(landmarks, plan.slopes, plan.days_like, strict=True)
         )
-        size = _shard_landmarks(plan.network)
-        return Recipe(network=plan.info, summaries=summaries, shard_landmarks=size)
+        size = min(map(_shard_landmarks, plan.networks))
+        return Recipe(networks=plan.infos, summaries=tuple(summaries), shard_landmarks=size)
 
-    settings = recipe_for(()).settings
-    alike = (each for each in unfinished(store, plan.info) if each.recipe.settings == settings)
+    settings = recipe_for([() for _ in plan.infos]).settings
+    alike = (each for each in unfinished(store, plan.infos) if each.recipe.settings == settings)
     if earlier := next(alike, None):
-        landmarks, spent_s = earlier.recipe.summaries.landmarks, earlier.spent_s
+        landmarks, spent_s = [each.landmarks for each in earlier.recipe.summaries], earlier.spent_s
     else:
-        landmarks = tuple(choose_landmarks(plan.network, plan.quotas, plan.seed))
+        landmarks = [tuple(choose_landmarks(n, plan.quotas, plan.seed)) for n in plan.networks]
         spent_s = time.monotonic() - began_s
     progress = Progress(store, recipe_for(landmarks), spent_s)
     progress.save()
@@ -84,7 +96,7 @@ def finish(progress: Progress, workforce: Workforce) -> Manifest:
 
 def on_threads(plan: Plan, on_landmark: Callable[[], None]) -> Workforce:
     def make_missing(progress: Progress) -> int:
-        maker, abandoned = Maker(progress.store, progress.recipe, plan.network), threading.Event()
+        maker, abandoned = Maker(progress.store, progress.recipe, plan.networks), threading.Event()
         running: dict[Future[Blob | None], int] = {}
 
         def make(part: int) -> Blob | None:
@@ -117,19 +129,35 @@ def on_threads(plan: Plan, on_landmark: Callable[[], None]) -> Workforce:
     return make_missing
 
 
+def rebuild_hierarchies(store: Store) -> Manifest:
+    """Make the current version's hierarchies again, and keep its summaries."""
+    before = store.current()
+    made = [put_hierarchies(store, load_network(store, info)) for info in before.networks]
+
+    def revise(current: Manifest | None) -> Manifest | None:
+        if current is None or current.base != before.base:
+            raise StoreError("another build was published meanwhile; build again")
+        revised = current.with_vehicles(hierarchies=made)
+        if revised.base == current.base:
+            return None  # writing them has mended them
+        # Older formats list hierarchies among the summaries, and nowhere else.
+        format_ = current.format if current.summaries else FORMAT
+        return revised.model_copy(update={"format": format_, "temporal": Temporal()})
+
+    return store.publish(revise) or store.current()
+
+
 def _publish(progress: Progress, threads: int) -> Manifest:
-    store, network = progress.store, progress.recipe.network
+    store, networks = progress.store, progress.recipe.networks
     cost = BuildCost(duration_s=progress.spent_s, threads=threads, peak_bytes=machine.peak_bytes())
 
     def revise(current: Manifest | None) -> Manifest | None:
         if current and progress.is_published_in(current):
             return None  # publishing it again would only cost its patches
         for each in (store.staged(), current):
-            if each and network.is_same(each.network):
-                summaries = progress.summaries()
-                return Manifest(
-                    network=network, settings=each.settings, summaries=summaries, build_cost=cost
-                )
+            if each and are_same(networks, each.networks):
+                built = progress.added_to(Manifest.of(each.networks, each.settings))
+                return built.model_copy(update={"build_cost": cost})
         progress.forget()
         raise StoreError("another network was imported during the build; build again")
 

@@ -1,22 +1,22 @@
 """Put a road network into a store."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from cflat.building.inputs import StoredFile, name_of
 from cflat.building.journal import update_journal
 from cflat.building.settings import Options, Sources, keep, options_in, values_of
-from cflat.building.unrecorded import recover
 from cflat.errors import InputError, StoreError
 from cflat.graph.prepare import prepare
 from cflat.graph.roads import Roads
 from cflat.importers.osm.zone import reaches_into, zone_at
-from cflat.oracle.summaries.layout import LAYOUT_FORMAT
 from cflat.runtime.arrays import pack_arrays
 from cflat.store.checks.network import check_network
 from cflat.store.errors import DamagedError
 from cflat.store.history import read_versions
-from cflat.store.manifest import FORMAT, ImportSettings, Manifest, NetworkInfo
+from cflat.store.manifest import CAR, ImportSettings, Manifest, NetworkInfo, are_same
+from cflat.store.migrations.settings import recover
+from cflat.store.snapshot import load_network
 from cflat.store.store import Store
 
 Tell = Callable[[str], None]
@@ -24,41 +24,40 @@ Tell = Callable[[str], None]
 
 def import_network(store: Store, sources: Sources, tell: Tell = lambda _: None) -> NetworkInfo:
     """Import a file. A setting that is not named stays as the store's latest import had it."""
-    latest, kept = latest_import(store), Options()
-    if latest and latest.settings:
-        kept = options_in(store, latest.settings)
-    elif latest:
-        kept = recover(store, latest.network, sources)
-    roads = _read(sources, kept, tell)
+    latest = latest_import(store)
+    earlier = latest and (latest.settings or _unrecorded_settings(store, latest, sources))
+    kept = options_in(store, earlier) if earlier else Options()
+    vehicles = _read(sources, kept, tell)
     options = kept | sources.named
-    timezone = _zone(roads, options.get("timezone"), latest, tell)
-    info = _put(store, roads, name_of(sources.file.path), timezone)
+    timezone = _zone(next(iter(vehicles.values())), options.get("timezone"), latest, tell)
+    infos = _put(store, vehicles, name_of(sources.file.path), timezone)
     settings = keep(store, sources.file, options)
 
     now = latest_import(store)
     if (now and now.settings) not in (latest and latest.settings, settings):
         raise StoreError("another import changed the store's settings meanwhile; import again")
-    _publish(store, info, settings)
+    _publish(store, infos, settings)
     update_journal(store, lambda journal: {"sources": journal.sources | {settings.source_sha256}})
     if latest and not latest.settings:
         replaced = {latest.network.source: latest.network.blob.sha256}
         update_journal(store, lambda journal: {"unrecorded": journal.unrecorded | replaced})
-    if latest and not latest.network.is_same(info):
+    if latest and not are_same(latest.networks, infos):
         if latest.version == 0 and not store.staged():
             tell(f"note: {latest.network.source} no longer waits for `cflat build`")
         if not (latest.settings or settings.is_map or "speeds" in sources.named):
             tell("note: the store had no record of --speeds; if it had any, import with them again")
-    return info
+    return infos[0]
 
 
 def import_roads(
-    store: Store, roads: Roads, source: str, timezone: str | None = None
+    store: Store, roads: Roads | Mapping[str, Roads], source: str, timezone: str | None = None
 ) -> NetworkInfo:
-    """Import roads that come from no file. Without a zone, they get the store's."""
+    """Import roads that come from no file, or each vehicle's. With no zone, the store's holds."""
     if timezone is None:
         timezone = latest.network.timezone if (latest := latest_import(store)) else "UTC"
-    _publish(store, info := _put(store, roads, source, timezone), None)
-    return info
+    infos = _put(store, {CAR: roads} if isinstance(roads, Roads) else roads, source, timezone)
+    _publish(store, infos, None)
+    return infos[0]
 
 
 def latest_import(store: Store) -> Manifest | None:
@@ -72,11 +71,20 @@ def latest_import(store: Store) -> Manifest | None:
     return store.version(whole[-1].number) if whole else None
 
 
-def _read(sources: Sources, kept: Options, tell: Tell) -> Roads:
+def _unrecorded_settings(store: Store, latest: Manifest, sources: Sources) -> ImportSettings | None:
+    network = None
+    with suppress(DamagedError):  # which this import may be meant to mend
+        network = load_network(store, latest.network)
+    if network and network.ways and not network.ways.is_openstreetmap:  # a generated city has none
+        return next((each.settings for each in read_versions(store)[::-1] if each.settings), None)
+    return recover(latest.network, network, sources.file.is_map, sources.named)
+
+
+def _read(sources: Sources, kept: Options, tell: Tell) -> dict[str, Roads]:
     used = values_of(sources.in_use(kept))
     unnamed = {key: values for key, values in used.items() if values and key not in sources.named}
     try:
-        roads = sources.read(kept)
+        vehicles = sources.read(kept)
     except InputError as error:
         for key, values in unnamed.items():
             if any(isinstance(each, StoredFile) and str(each) in str(error) for each in values):
@@ -84,9 +92,10 @@ def _read(sources: Sources, kept: Options, tell: Tell) -> Roads:
         raise
     for key, values in unnamed.items():
         tell(f"keeping --{key} as it was: {', '.join(map(str, values))}")
-    for note in roads.notes:
-        tell(note)
-    return roads
+    for note in dict.fromkeys(note for roads in vehicles.values() for note in roads.notes):
+        about = [name for name, roads in vehicles.items() if note in roads.notes]
+        tell(note if len(about) == len(vehicles) else f"{', '.join(about)}: {note}")
+    return vehicles
 
 
 def _zone(roads: Roads, named: str | None, latest: Manifest | None, tell: Tell) -> str:
@@ -99,42 +108,49 @@ def _zone(roads: Roads, named: str | None, latest: Manifest | None, tell: Tell) 
     return zone
 
 
-def _put(store: Store, roads: Roads, source: str, timezone: str) -> NetworkInfo:
-    network = prepare(roads, timezone)
-    arrays = network.to_arrays()
-    info = NetworkInfo(
-        blob=store.put(pack_arrays(arrays)),
-        source=source,
-        nodes=len(roads.node_id),
-        arcs=len(roads.tail),
-        junctions=network.junction_count,
-        links=len(network.graph.link_head),
-        has_coordinates=network.has_coordinates,
-        period_s=roads.period_s,
-        timezone=timezone,
-        speeds=roads.speeds,
-    )
-    check_network(arrays, info)  # as every process will that loads it
-    return info
+def _put(
+    store: Store, vehicles: Mapping[str, Roads], source: str, timezone: str
+) -> list[NetworkInfo]:
+    infos: list[NetworkInfo] = []
+    for name, roads in vehicles.items():
+        network = prepare(roads, timezone)
+        arrays = network.to_arrays()
+        blob = store.put(pack_arrays(arrays))
+        info = NetworkInfo(
+            blob=infos[0].blob if infos else blob,
+            source=source,
+            nodes=len(roads.node_id),
+            arcs=len(roads.tail),
+            junctions=network.junction_count,
+            links=len(network.graph.link_head),
+            has_coordinates=network.has_coordinates,
+            timezone=timezone,
+            vehicle=name,
+            metric=blob if infos else None,
+            period_s=roads.period_s,
+            speeds=roads.speeds,
+        )
+        check_network(arrays, info)  # as every process will that loads it
+        infos.append(info)
+    return infos
 
 
-def _publish(store: Store, info: NetworkInfo, settings: ImportSettings | None) -> None:
-    """Publish the network, which then answers trips exactly until it is built.
+def _publish(store: Store, infos: list[NetworkInfo], settings: ImportSettings | None) -> None:
+    """Publish the networks, which then answer trips exactly until they are built.
 
-    A store that already has summaries keeps serving them, and the network waits for its build.
+    A store that already has summaries keeps serving them, and the networks wait for their build.
     """
-    imported = Manifest(network=info, settings=settings)
+    imported = Manifest.of(infos, settings)
 
     def revise(current: Manifest | None) -> Manifest | None:
-        is_new = current is None or not current.network.is_same(info)
+        is_new = current is None or not are_same(current.networks, infos)
         is_built = current is not None and current.summaries is not None
         store.stage(imported if is_new and is_built else None)
         if current is None or is_new:
             return None if is_built else imported
-        if settings in (None, current.settings):
-            return None
-        # They give the same network today, but may not with the next map.
-        format_ = FORMAT if current.format >= LAYOUT_FORMAT else current.format
-        return current.model_copy(update={"settings": settings, "format": format_})
+        # Other settings give the same networks today, but may not with the next map.
+        revised = current.with_vehicles(name=imported.names)
+        revised = revised.model_copy(update={"settings": settings or current.settings})
+        return None if revised == current else revised
 
     store.publish(revise)

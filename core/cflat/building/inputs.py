@@ -1,4 +1,4 @@
-"""The files that go with a network: a profile, speeds and coordinates.
+"""The files that go with a network: profiles, speeds and coordinates.
 
 The store keeps a copy of each, since the next import needs it and the user's may be gone by then.
 """
@@ -22,10 +22,10 @@ ZSTD_LEVEL = 3
 
 
 class GivenFile:
-    """A file that the user names. A pipe is copied aside as it is read."""
+    """A file that the user names. A pipe is copied aside as it is first read."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._stamp = path, _stamp(path)
+        self._path, self._stamp, self.name = path, _stamp(path), name_of(path)
         self._copy: BinaryIO | None = None
 
     def __str__(self) -> str:
@@ -41,6 +41,10 @@ class GivenFile:
 
     @contextmanager
     def open(self, mode: Literal["rb"]) -> Iterator[BinaryIO]:
+        if self._copy:
+            self._copy.seek(0)
+            yield io.BufferedReader(_Stream(iter(partial(self._copy.read, PIECE_BYTES), b"")))
+            return
         with self._path.open(mode) as file:
             if self._stamp:
                 yield file
@@ -58,14 +62,14 @@ class GivenFile:
                 pieces.append(store.put(piece, ZSTD_LEVEL))
         if _stamp(self._path) != self._stamp:
             raise InputError(f"{self}: it changed while it was read; import again")
-        return KeptFile(name=name_of(self._path), sha256=digest.hexdigest(), pieces=tuple(pieces))
+        return KeptFile(name=self.name, sha256=digest.hexdigest(), pieces=tuple(pieces))
 
 
 class StoredFile:
     """The store's copy of a file that was given to an earlier import."""
 
     def __init__(self, store: Store, kept: KeptFile) -> None:
-        self._store, self._kept, self.sha256 = store, kept, kept.sha256
+        self._store, self._kept, self.name, self.sha256 = store, kept, kept.name, kept.sha256
 
     def __str__(self) -> str:
         return f"the store's {self._kept.name}"

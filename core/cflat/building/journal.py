@@ -26,7 +26,7 @@ class Command(FrozenModel):
 
 class Journal(FrozenModel):
     sources: frozenset[str] = frozenset()  # the checksum of each network's file
-    # The network that an import replaced, if that had no settings: its blob, by its file's name
+    # The networks that imports replaced, if those had no settings: their blobs, by file name
     unrecorded: dict[str, str] = Field(default_factory=dict)
     last: Command | None = None  # that came to serve
 

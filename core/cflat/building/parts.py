@@ -1,9 +1,10 @@
 """Make a build's parts. Threads here and builders elsewhere do it alike, to the byte."""
 
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from cflat.building.progress import HIERARCHIES, Recipe
+from cflat.building.progress import Recipe
 from cflat.errors import InputError
 from cflat.graph.network import Network
 from cflat.oracle.summaries.ctrap import Ctrap
@@ -18,11 +19,12 @@ from cflat.store.store import Store
 class Maker:
     """Any number of threads may use it. Each takes over the memory of one that is done."""
 
-    def __init__(self, store: Store, recipe: Recipe, network: Network) -> None:
-        check_manifest(Manifest(network=recipe.network, summaries=recipe.summaries))
-        self.recipe, self._store, self._network = recipe, store, network
-        self._first = Ctrap(network)
-        self._idle = [self._first]
+    def __init__(self, store: Store, recipe: Recipe, networks: Sequence[Network]) -> None:
+        check_manifest(Manifest.of(recipe.networks).with_vehicles(summaries=recipe.summaries))
+        self.recipe, self._store, self._networks = recipe, store, networks
+        self._lock = threading.Lock()
+        # The latest vehicle, the first of its builders, and those of them that are idle
+        self._pool: tuple[int, Ctrap, list[Ctrap]] | None = None
 
     def make(
         self,
@@ -34,22 +36,32 @@ class Maker:
         if part not in self.recipe.parts:
             raise InputError(f"build {self.recipe.name} has no part {part}")
         between_steps()
-        if part == HIERARCHIES:
-            hierarchies = build_hierarchies(self._network.graph, between_steps)
-            return hierarchies and self._store.put(pack_arrays(hierarchies._asdict()))
-        settings, summaries = self.recipe.summaries, []
-        with self._borrowed() as ctrap:
-            for landmark in self.recipe.parts[part]:
+        vehicle, landmarks = self.recipe.parts[part]
+        if not landmarks:
+            return put_hierarchies(self._store, self._networks[vehicle], between_steps)
+        settings, summaries = self.recipe.summaries[vehicle], []
+        with self._borrowed(vehicle) as ctrap:
+            for landmark in landmarks:
                 between_steps()
                 summaries.append(ctrap.summarize(landmark, settings.epsilon, settings.slope))
                 on_landmark()
         return self._store.put(b"".join(summaries), SHARD_ZSTD_LEVEL)
 
     @contextmanager
-    def _borrowed(self) -> Iterator[Ctrap]:
-        try:
-            ctrap = self._idle.pop()
-        except IndexError:
-            ctrap = self._first.twin()
+    def _borrowed(self, vehicle: int) -> Iterator[Ctrap]:
+        with self._lock:
+            if self._pool is None or self._pool[0] != vehicle:
+                first = Ctrap(self._networks[vehicle])
+                self._pool = vehicle, first, [first]
+            _, first, idle = self._pool
+            ctrap = idle.pop() if idle else first.twin()
         yield ctrap
-        self._idle.append(ctrap)
+        idle.append(ctrap)
+
+
+def put_hierarchies(
+    store: Store, network: Network, between_steps: Callable[[], object] = lambda: None
+) -> Blob | None:
+    """A network that is unlike roads has none."""
+    hierarchies = build_hierarchies(network.graph, between_steps)
+    return hierarchies and store.put(pack_arrays(hierarchies._asdict()))

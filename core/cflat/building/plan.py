@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import dataclass
 from statistics import mean
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,20 +41,34 @@ THREAD_HEADROOM = 2
 
 @dataclass(frozen=True)
 class Plan:
-    info: NetworkInfo
-    network: Network
+    # Per vehicle
+    infos: tuple[NetworkInfo, ...]
+    networks: tuple[Network, ...]
+    slopes: tuple[float, ...]
+    days_like: tuple[tuple[int, ...], ...]
+    # For each alike
     quotas: list[Quota]
     asked: str | None
     epsilon: float
-    slope: float
-    day_like: tuple[int, ...]
     seed: int
     threads: int
-    # Estimates
+    # Estimates, for all together
     duration_s: float
     mapped_bytes: float
     stored_bytes: float  # at most: a trial is compressed alone, and a shard's landmarks together
     note: str | None  # why there are fewer landmarks than were asked for
+
+
+class _Trial(NamedTuple):
+    """What a few of one vehicle's landmarks have shown."""
+
+    eligible: int
+    slope: float
+    day_like: tuple[int, ...]
+    each_s: float
+    each_mapped: float
+    each_stored: float
+    label_bytes: int  # of a thread
 
 
 def plan_build(
@@ -76,28 +91,25 @@ def plan_build(
         seed = built.seed if built else 0
     if not 0 < epsilon < math.inf:
         raise InputError(f"epsilon is {epsilon}; give a number above 0, like {DEFAULT_EPSILON}")
-    info = (store.staged() or current).network
-    network = load_network(store, info)
-    eligible = candidates(network)
-
-    roots = np.random.default_rng(seed).permutation(eligible)[:SLOPE_TREES].tolist()
-    ctrap = Ctrap(network)
-    slope = ctrap.steepest_slope(roots)
-    trials = [_trial(ctrap, root, epsilon, slope) for root in roots[:TRIAL_LANDMARKS]]
-    times_s, mapped, stored, labels = zip(*trials, strict=True)
-    each_s = min(times_s)  # the first may have had to compile
-    each_mapped, each_stored = mean(mapped), mean(stored)
+    infos = (store.staged() or current).networks
+    networks = tuple(load_network(store, info) for info in infos)
+    trials = [_try_out(network, epsilon, seed) for network in networks]
+    eligibles, slopes, days_like, times_s, mapped, stored, labels = zip(*trials, strict=True)
+    eligible, each_s, each_mapped, each_stored = (
+        min(eligibles),
+        *map(sum, (times_s, mapped, stored)),
+    )
 
     memory = machine.memory_bytes()
     threads_that_fit = max(memory // 2 // (THREAD_HEADROOM * max(labels)), 1)
     threads = min(threads or machine.cores(), threads_that_fit)
     per_s = min(threads, machine.cores()) / each_s
     limits = [
-        (len(eligible), "the network's junctions"),
+        (eligible, "the network's junctions"),
         (int(MAX_MEMORY_SHARE * memory / each_mapped), "this machine's memory"),
     ]
     name = format_name(asked) if asked else None
-    begun, begun_bytes = _begun(store, info, name, epsilon, seed)
+    begun, begun_bytes = _begun(store, infos, name, epsilon, seed)
     if (free_bytes := store.backend.free_bytes()) is not None:  # a bucket has no end
         room_bytes = MAX_DISK_SHARE * (free_bytes + begun_bytes)
         limits.append((int(room_bytes / (each_mapped + each_stored)), "the free disk space"))
@@ -107,19 +119,19 @@ def plan_build(
         asked, most = asked or begun, total(begun)
     if asked is None:
         affordable = min(DEFAULT_BUILD_S * per_s, DEFAULT_MEMORY_SHARE * memory / each_mapped)
-        count = _round_down(min(2.5 * math.sqrt(len(eligible)), affordable, most))
+        count = _round_down(min(2.5 * math.sqrt(eligible), affordable, most))
         asked = [Quota(DEFAULT_POLICY, count)]
     quotas = shrink(asked, max(most, 1))
     count = total(quotas)
     note = f"{format_name(asked)} does not fit in {limit}, so this builds {format_name(quotas)}"
     return Plan(
-        info=info,
-        network=network,
+        infos=infos,
+        networks=networks,
+        slopes=slopes,
+        days_like=days_like,
         quotas=quotas,
         asked=name,
         epsilon=epsilon,
-        slope=slope,
-        day_like=ctrap.day_like,
         seed=seed,
         threads=threads,
         duration_s=count / per_s,
@@ -134,18 +146,29 @@ def quotas_named(landmarks: str) -> list[Quota] | None:
 
 
 def _begun(
-    store: Store, info: NetworkInfo, asked: str | None, epsilon: float, seed: int
+    store: Store, infos: tuple[NetworkInfo, ...], asked: str | None, epsilon: float, seed: int
 ) -> tuple[list[Quota], int]:
     """Return the landmarks of an unfinished build that was asked for alike, and its bytes."""
-    for each in unfinished(store, info):
-        summaries = each.recipe.summaries
+    for each in unfinished(store, infos):
+        summaries = each.recipe.summaries[0]
         if (summaries.asked, summaries.epsilon, summaries.seed) == (asked, epsilon, seed):
             stored_bytes = sum(blob.stored_bytes for blob in each.done.values() if blob)
             return parse_name(summaries.name), stored_bytes
     return [], 0
 
 
-def _trial(ctrap: Ctrap, root: int, epsilon: float, slope: float) -> tuple[float, int, int, int]:
+def _try_out(network: Network, epsilon: float, seed: int) -> _Trial:
+    eligible, ctrap = candidates(network), Ctrap(network)
+    roots = np.random.default_rng(seed).permutation(eligible)[:SLOPE_TREES].tolist()
+    slope = ctrap.steepest_slope(roots)
+    costs = [_cost(ctrap, root, epsilon, slope) for root in roots[:TRIAL_LANDMARKS]]
+    times_s, mapped, stored, labels = zip(*costs, strict=True)
+    each_s = min(times_s)  # the first may have had to compile
+    sizes = mean(mapped), mean(stored), max(labels)
+    return _Trial(len(eligible), slope, ctrap.day_like, each_s, *sizes)
+
+
+def _cost(ctrap: Ctrap, root: int, epsilon: float, slope: float) -> tuple[float, int, int, int]:
     """Return a landmark's seconds, and its bytes when mapped, stored and being worked on."""
     began_s = time.perf_counter()
     summary = ctrap.summarize(root, epsilon, slope)

@@ -1,6 +1,6 @@
 """What a build has finished, kept in the store so that any later build can carry on.
 
-A build is a *recipe* and its *parts*: the shards, by number, and the hierarchies. A part depends
+A build is a *recipe* and its *parts*: each vehicle's hierarchies and its shards. A part depends
 on nothing but the recipe, so it doesn't matter who makes it, or how often. The note
 `builds/<recipe's name>` lists those that are done, and a pin keeps them from `gc`.
 """
@@ -11,27 +11,40 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 from pydantic import PositiveInt, ValidationError
 
 from cflat.errors import StoreError
 from cflat.store.errors import ConflictError, DamagedError
-from cflat.store.manifest import FORMAT, Blob, FrozenModel, Manifest, NetworkInfo, SummariesInfo
+from cflat.store.manifest import (
+    FORMAT,
+    Blob,
+    FrozenModel,
+    Manifest,
+    NetworkInfo,
+    SummariesInfo,
+    are_same,
+)
 from cflat.store.store import Store
 
 log = logging.getLogger(__name__)
 
-HIERARCHIES = -1  # the number of that part
 FOLDER = "builds"
 KEEP_S = 7 * 24 * 3600  # an unfinished build, from when it last ran
 # How often the note is written while parts come in, and looked at while none does
 SAVE_S, REFRESH_S = 0.5, 5.0
 
 
+class Part(NamedTuple):
+    vehicle: int  # its place in the recipe
+    landmarks: list[int]  # of a shard; the hierarchies have none
+
+
 class Recipe(FrozenModel):
     format: int = FORMAT
-    network: NetworkInfo
-    summaries: SummariesInfo  # with no shards and no hierarchies
+    networks: tuple[NetworkInfo, ...]  # per vehicle, like the next
+    summaries: tuple[SummariesInfo, ...]  # with no shards
     shard_landmarks: PositiveInt
 
     @cached_property
@@ -44,14 +57,21 @@ class Recipe(FrozenModel):
         return self._digest({"asked", "landmarks"})
 
     @cached_property
-    def parts(self) -> dict[int, list[int]]:
-        """Each part's landmarks. The hierarchies come first, since they take longest."""
-        return {HIERARCHIES: []} | dict(
-            enumerate(in_groups(self.summaries.landmarks, self.shard_landmarks))
+    def parts(self) -> dict[int, Part]:
+        """By number. The hierarchies come first, since they take longest, and count from -1."""
+        shards = (
+            Part(vehicle, group)
+            for vehicle, each in enumerate(self.summaries)
+            for group in in_groups(each.landmarks, self.shard_landmarks)
         )
+        hierarchies = {~vehicle: Part(vehicle, []) for vehicle in range(len(self.networks))}
+        return hierarchies | dict(enumerate(shards))
 
     def _digest(self, ignored: set[str]) -> str:
-        content = self.model_dump_json(exclude={"network": {"source"}, "summaries": ignored})
+        names = {"source", "vehicle"}
+        content = self.model_dump_json(
+            exclude={"networks": {"__all__": names}, "summaries": {"__all__": ignored}}
+        )
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 
@@ -81,7 +101,7 @@ class Progress:
 
     @property
     def landmarks_done(self) -> int:
-        return sum(len(self.recipe.parts[part]) for part in self.done)
+        return sum(len(self.recipe.parts[part].landmarks) for part in self.done)
 
     @property
     def spent_s(self) -> float:
@@ -91,21 +111,31 @@ class Progress:
         self.done[part], self._has_news = blob, True
         self._damaged.discard(part)
 
-    def summaries(self) -> SummariesInfo:
-        shards = tuple(self.done[part] for part in self.recipe.parts if part != HIERARCHIES)
-        made = {"shards": shards, "hierarchies": self.done[HIERARCHIES]}
-        return self.recipe.summaries.model_copy(update=made)
+    def added_to(self, imported: Manifest) -> Manifest:
+        """Return a version of the recipe's networks with the parts, which are all done."""
+        shards: list[list[Blob | None]] = [[] for _ in self.recipe.summaries]
+        for number, part in self.recipe.parts.items():
+            if part.landmarks:
+                shards[part.vehicle].append(self.done[number])
+        return imported.with_vehicles(
+            hierarchies=[self.done[~vehicle] for vehicle in range(len(shards))],
+            summaries=list(map(_with_shards, self.recipe.summaries, shards)),
+        )
 
     def is_published_in(self, manifest: Manifest) -> bool:
         """Tell whether another process has published this very build since we began."""
         if manifest.summaries is None or manifest.base == self._earlier_build:
             return False
-        bare = manifest.summaries.model_copy(update={"shards": (), "hierarchies": None})
-        size = self.recipe.shard_landmarks
         theirs = Recipe(
-            format=manifest.format, network=manifest.network, summaries=bare, shard_landmarks=size
+            format=manifest.format,
+            networks=manifest.networks,
+            summaries=tuple(
+                _with_shards(v.summaries, ()) for v in manifest.vehicles if v.summaries
+            ),
+            shard_landmarks=self.recipe.shard_landmarks,
         )
-        return theirs.name == self.recipe.name and len(manifest.shards) == len(theirs.parts) - 1
+        parts = len(manifest.shards) + len(manifest.vehicles)
+        return theirs.name == self.recipe.name and parts == len(theirs.parts)
 
     def save_if_due(self) -> None:
         if time.monotonic() - self._saved_s >= (SAVE_S if self._has_news else REFRESH_S):
@@ -132,7 +162,8 @@ class Progress:
 
     def check(self) -> None:
         """Read all that is done, and count what is damaged as missing."""
-        self.store.get(self.recipe.network.blob)  # this host's cache would hide its damage
+        for network_blob in {blob for each in self.recipe.networks for blob in each.blobs}:
+            self.store.get(network_blob)  # this host's cache would hide its damage
         for part, blob in list(self.done.items()):
             try:
                 if blob:
@@ -146,20 +177,22 @@ class Progress:
         """Drop this build's note once it is published, and those that no build will carry on."""
         with suppress(StoreError):  # they only take up room
             _delete(self.store, self._note)
-            networks = [
-                each.network for each in (self.store.current(), self.store.staged()) if each
+            imports = [
+                each.networks for each in (self.store.current(), self.store.staged()) if each
             ]
             for name in self.store.note_names(FOLDER):
                 noted, _ = _read(self.store, name)
                 is_recent = noted and time.time() - noted.saved_at_s < KEEP_S
-                if not (noted and is_recent and any(map(noted.recipe.network.is_same, networks))):
+                is_wanted = noted and any(are_same(noted.recipe.networks, n) for n in imports)
+                if not (is_recent and is_wanted):
                     _delete(self.store, name)
 
     def _published_parts(self) -> dict[int, Blob | None]:
         current = self.store.current()
         if current.summaries is None or not self.is_published_in(current):
             return {}
-        return {HIERARCHIES: current.summaries.hierarchies, **dict(enumerate(current.shards))}
+        hierarchies = {~place: each.hierarchies for place, each in enumerate(current.vehicles)}
+        return hierarchies | dict(enumerate(current.shards))
 
 
 def in_groups(landmarks: Sequence[int], size: int) -> list[list[int]]:
@@ -168,10 +201,10 @@ def in_groups(landmarks: Sequence[int], size: int) -> list[list[int]]:
     return [by_place[first : first + size] for first in range(0, len(by_place), size)]
 
 
-def unfinished(store: Store, network: NetworkInfo) -> list[Unfinished]:
-    """Return the builds of a network that were begun, the furthest first."""
+def unfinished(store: Store, networks: Sequence[NetworkInfo]) -> list[Unfinished]:
+    """Return the builds of some networks that were begun, the furthest first."""
     notes = (_read(store, name)[0] for name in store.note_names(FOLDER))
-    found = (each for each in notes if each and each.recipe.network.is_same(network))
+    found = (each for each in notes if each and are_same(each.recipe.networks, networks))
     return sorted(found, key=lambda each: -len(each.done))
 
 
@@ -183,6 +216,10 @@ def read_recipe(store: Store, name: str) -> Recipe:
             "give the builders the same store and the same release as `cflat build`"
         )
     return noted.recipe
+
+
+def _with_shards(summaries: SummariesInfo, shards: Sequence[Blob | None]) -> SummariesInfo:
+    return summaries.model_copy(update={"shards": tuple(shards)})
 
 
 def _read(store: Store, name: str) -> tuple[Unfinished | None, str | None]:

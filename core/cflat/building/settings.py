@@ -1,28 +1,32 @@
 """An import's settings: those that are named, and for the rest those that the store has."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, Literal, Self, TypedDict
 
 from cflat.building.inputs import GivenFile, StoredFile
+from cflat.errors import InputError
 from cflat.graph.clock import zone_named
 from cflat.graph.roads import Roads
 from cflat.importers.network import NetworkFile
+from cflat.importers.osm import BUILT_IN_VEHICLES
 from cflat.importers.speeds.sources import FREE_FLOW, MODELLED, apply_speeds
-from cflat.store.manifest import ImportSettings, KeptFile
+from cflat.store.manifest import CAR, ImportSettings
 from cflat.store.store import Store
 
-CAR, NONE = "car", "none"  # the defaults, by name
+NONE = "none"
 
 File = GivenFile | StoredFile
+Profile = File | str  # one that is built in, by name
 SpeedSource = File | Literal["modelled", "free-flow"]
 
 
 class Options(TypedDict, total=False):
     """Has a key for each setting that is known. They are the command line's options."""
 
-    profile: File | None
+    profile: Sequence[Profile]  # one for each vehicle; none for the car alone
     speeds: Sequence[SpeedSource]
     nodes: File | None
     timezone: str | None
@@ -41,15 +45,15 @@ class Sources:
         network: Path,
         nodes: str | None = None,
         speeds: Sequence[str] | None = None,
-        profile: str | None = None,
+        profiles: Sequence[str] | None = None,
         timezone: str | None = None,
     ) -> Self:
         named = Options()
         if timezone:
             zone_named(timezone)  # a mistake here shouldn't wait for a long read
             named["timezone"] = timezone
-        if profile is not None:
-            named["profile"] = None if _says(profile, CAR) else GivenFile(Path(profile))
+        if profiles:
+            named["profile"] = _profiles(profiles)
         if nodes is not None:
             named["nodes"] = None if _says(nodes, NONE) else GivenFile(Path(nodes))
         if speeds:
@@ -67,19 +71,27 @@ class Sources:
         if self.file.is_map:
             used["nodes"] = None
         else:
-            used["profile"] = None
+            used["profile"] = []
             used["speeds"] = [each for each in kept.get("speeds", ()) if each != "modelled"]
         return used | self.named
 
-    def read(self, kept: Options) -> Roads:
+    def read(self, kept: Options) -> dict[str, Roads]:
+        """Return each vehicle's roads, the default's first."""
         used = self.in_use(kept)
-        roads = self.file.read(used.get("nodes"), used.get("profile"))
-        return apply_speeds(roads, used.get("speeds", ()))
+        profiles = {vehicle_of(each): each for each in used.get("profile") or [CAR]}
+        vehicles = self.file.read_vehicles(used.get("nodes"), profiles)
+        return {name: apply_speeds(each, used.get("speeds", ())) for name, each in vehicles.items()}
+
+
+def vehicle_of(profile: Profile) -> str:
+    return profile if isinstance(profile, str) else PurePath(profile.name).stem
 
 
 def options_in(store: Store, settings: ImportSettings) -> Options:
     return Options(
-        profile=StoredFile(store, settings.profile) if settings.profile else None,
+        profile=[
+            each if isinstance(each, str) else StoredFile(store, each) for each in settings.profiles
+        ],
         speeds=[
             each if isinstance(each, str) else StoredFile(store, each) for each in settings.speeds
         ],
@@ -90,16 +102,13 @@ def options_in(store: Store, settings: ImportSettings) -> Options:
 
 def keep(store: Store, file: NetworkFile, options: Options) -> ImportSettings:
     """Put the files into the store, once they have been read."""
-
-    def kept(each: File | None) -> KeptFile | None:
-        return each.keep(store) if each else None
-
+    profiles, nodes = options.get("profile", ()), options.get("nodes")
     speeds = options.get("speeds", ())
     return ImportSettings(
         source_sha256=file.sha256,
         is_map=file.is_map,
-        profile=kept(options.get("profile")),
-        nodes=kept(options.get("nodes")),
+        profiles=tuple(each if isinstance(each, str) else each.keep(store) for each in profiles),
+        nodes=nodes.keep(store) if nodes else None,
         speeds=tuple(each if isinstance(each, str) else each.keep(store) for each in speeds),
         timezone=options.get("timezone"),
     )
@@ -119,6 +128,21 @@ def contents_of(options: Options) -> dict[str, tuple[str | None, ...]]:
         key: tuple(each if isinstance(each, str) else each.sha256 for each in values)
         for key, values in values_of(options).items()
     }
+
+
+def _profiles(names: Sequence[str]) -> list[Profile]:
+    profiles: dict[str, Profile] = {}
+    for name in names:
+        built_in = next((each for each in BUILT_IN_VEHICLES if _says(name, each)), None)
+        if not built_in and (name.isalpha() or not name) and not os.path.lexists(name):
+            raise InputError(
+                f"there is no vehicle {name!r}; give {', '.join(BUILT_IN_VEHICLES)} or a profile's file"
+            )
+        profile = built_in or GivenFile(Path(name))
+        if (vehicle := vehicle_of(profile)) in profiles:
+            raise InputError(f"two vehicles are called {vehicle!r}; leave one out, or rename it")
+        profiles[vehicle] = profile
+    return [] if [*profiles.values()] == [CAR] else [*profiles.values()]
 
 
 def _speed_sources(names: Sequence[str]) -> list[SpeedSource]:

@@ -1,6 +1,19 @@
 """The failures of a store that a caller can do something about."""
 
-from cflat.errors import StoreError
+from collections.abc import Iterable
+from typing import Self
+
+from cflat.errors import InputError, StoreError
+
+
+class UnknownVehicleError(InputError):
+    """The store was not imported for a vehicle."""
+
+    code = "unknown_vehicle"
+
+    @classmethod
+    def among(cls, name: object, known: Iterable[str]) -> Self:
+        return cls(f"the store has no vehicle {name!r}; it has {', '.join(known)}")
 
 
 class ConflictError(StoreError):

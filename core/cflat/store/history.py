@@ -23,6 +23,7 @@ class Version:
     base_blobs: frozenset[str] = frozenset()  # with the import's files
     patches: frozenset[str] = frozenset()
     settings: ImportSettings | None = None
+    source: str = ""
 
 
 _KNOWN: WeakKeyDictionary[Store, dict[FileInfo, Version]] = WeakKeyDictionary()
@@ -77,10 +78,11 @@ def _read(store: Store, entry: FileInfo, number: int) -> Version | None:
         manifest.summaries is not None,
         manifest.previous,
         manifest.restores,
-        manifest.network.blob.sha256,
+        manifest.map.blob.sha256,
         _shared(frozenset(blob.sha256 for blob in manifest.base_blobs + manifest.input_blobs)),
         frozenset(file.blob.sha256 for file in manifest.temporal.patches),
         manifest.settings,
+        manifest.map.source,
     )
 
 

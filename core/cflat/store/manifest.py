@@ -1,14 +1,16 @@
 """A manifest lists one version's files and says how they were made."""
 
 import hashlib
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from cflat.metric.cover import Cover
 
-FORMAT = 4
+FORMAT = 5
+CAR = "car"  # the vehicle of a store for which none was named
 
 
 class FrozenModel(BaseModel):
@@ -23,7 +25,9 @@ class Blob(FrozenModel):
     unpacked_bytes: int = Field(ge=0)
 
 
-class NetworkInfo(FrozenModel):
+class MapInfo(FrozenModel):
+    """What all vehicles share."""
+
     blob: Blob
     source: str
     # Nodes and arcs are the input's. Junctions and links count the copies too.
@@ -32,13 +36,31 @@ class NetworkInfo(FrozenModel):
     junctions: int
     links: int
     has_coordinates: bool
-    period_s: int
     timezone: str
+
+
+class MetricInfo(FrozenModel):
+    """One vehicle's travel times on a map."""
+
+    metric: Blob | None = None  # before format 5, the map's blob holds it too
+    period_s: int
     speeds: str = "given"  # as in `Roads`
 
+
+class NetworkInfo(MapInfo, MetricInfo):
+    vehicle: str = CAR
+
+    @property
+    def blobs(self) -> tuple[Blob, ...]:
+        return (self.blob, self.metric) if self.metric else (self.blob,)
+
     def is_same(self, other: "NetworkInfo") -> bool:
-        """Tell whether both are one network, whatever its file was called."""
-        return self == other.model_copy(update={"source": self.source})
+        """Tell whether both are one network, whatever its file and its vehicle were called."""
+        return self == other.model_copy(update={"source": self.source, "vehicle": self.vehicle})
+
+
+def are_same(ones: Sequence[NetworkInfo], others: Sequence[NetworkInfo]) -> bool:
+    return len(ones) == len(others) and all(map(NetworkInfo.is_same, ones, others))
 
 
 class KeptFile(FrozenModel):
@@ -52,34 +74,53 @@ class KeptFile(FrozenModel):
 class ImportSettings(FrozenModel):
     """What a network was imported with, which holds for the next import too.
 
-    A profile and modelled speeds are only for a map, and nodes only for other networks. Each is
+    Profiles and modelled speeds are only for a map, and nodes only for other networks. Each is
     kept through an import that has no use for it.
     """
 
     source_sha256: str
     is_map: bool
-    profile: KeptFile | None = None  # none for the built-in car
+    profiles: tuple[KeptFile | str, ...] = ()  # a built-in one by name; none for the car alone
     nodes: KeptFile | None = None
     speeds: tuple[KeptFile | Literal["modelled", "free-flow"], ...] = ()
     timezone: str | None = None  # if it was named
 
     @property
     def blobs(self) -> tuple[Blob, ...]:
-        files = self.profile, self.nodes, *self.speeds
+        files = *self.profiles, self.nodes, *self.speeds
         return tuple(blob for file in files if isinstance(file, KeptFile) for blob in file.pieces)
 
 
 class SummariesInfo(FrozenModel):
     name: str
     asked: str | None  # the name that the user gave, which may have been more than fit
-    landmarks: tuple[int, ...]  # junctions; elsewhere a landmark is its position here
+    landmarks: tuple[int, ...]  # junctions; elsewhere a landmark is its position in `Manifest`'s
     epsilon: float
     slope: float
     seed: int
     shards: tuple[Blob, ...]  # unpacked and joined, these are the summaries
     # Per day of the period, its place on their time line. In format 1, each day has its own.
     day_like: tuple[int, ...] | None = None
-    hierarchies: Blob | None = None  # for the exact search; format 1 has none
+
+
+class VehicleInfo(MetricInfo):
+    """A vehicle's metric, and the two indexes of it. Neither is made from the other."""
+
+    name: str = Field(min_length=1)
+    hierarchies: Blob | None = None
+    summaries: SummariesInfo | None = None
+
+    @property
+    def landmarks(self) -> tuple[int, ...]:
+        return self.summaries.landmarks if self.summaries else ()
+
+    @property
+    def shards(self) -> tuple[Blob, ...]:
+        return self.summaries.shards if self.summaries else ()
+
+    @property
+    def index_blobs(self) -> tuple[Blob, ...]:
+        return (*self.shards, self.hierarchies) if self.hierarchies else self.shards
 
 
 class BuildCost(FrozenModel):
@@ -104,35 +145,85 @@ class Temporal(FrozenModel):
 
 
 class Manifest(FrozenModel):
+    """Landmarks are numbered on from one vehicle to the next, so one round patches all of them."""
+
     format: int = FORMAT
     version: int = 0  # set on publishing, like the next two
     published_at: datetime | None = None
     previous: int | None = None  # the version that it replaced, where that is known
     restores: int | None = None  # in a rollback, the version that it returned to
-    network: NetworkInfo
+    map: MapInfo
+    vehicles: tuple[VehicleInfo, ...] = Field(min_length=1)  # the default first
     settings: ImportSettings | None = None  # unknown for a network imported before format 4
-    summaries: SummariesInfo | None = None
     build_cost: BuildCost | None = None
     temporal: Temporal = Temporal()
 
+    @classmethod
+    def of(cls, networks: Sequence[NetworkInfo], settings: ImportSettings | None = None) -> Self:
+        """Return a version of networks on one map, with no indexes yet."""
+        vehicles = tuple(VehicleInfo(name=each.vehicle, **dict(each)) for each in networks)
+        return cls(map=MapInfo(**dict(networks[0])), vehicles=vehicles, settings=settings)
+
+    def with_vehicles(self, **per_vehicle: Sequence[object]) -> Self:
+        """Return a copy in which each vehicle has its own value for some fields."""
+        vehicles = (
+            vehicle.model_copy(update={name: each[place] for name, each in per_vehicle.items()})
+            for place, vehicle in enumerate(self.vehicles)
+        )
+        return self.model_copy(update={"vehicles": tuple(vehicles)})
+
+    def network_of(self, vehicle: VehicleInfo) -> NetworkInfo:
+        return NetworkInfo(**dict(self.map), **dict(vehicle), vehicle=vehicle.name)
+
+    def landmarks_of(self, vehicle: VehicleInfo) -> range:
+        """Return the numbers that a vehicle's landmarks have among all."""
+        before = self.vehicles[: self.names.index(vehicle.name)]
+        first = sum(len(each.landmarks) for each in before)
+        return range(first, first + len(vehicle.landmarks))
+
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.vehicles]
+
+    @property
+    def networks(self) -> tuple[NetworkInfo, ...]:
+        return tuple(map(self.network_of, self.vehicles))
+
+    @property
+    def network(self) -> NetworkInfo:
+        """The default vehicle's."""
+        return self.network_of(self.vehicles[0])
+
+    @property
+    def summaries(self) -> SummariesInfo | None:
+        """The default vehicle's. All are built together, with the same settings."""
+        return self.vehicles[0].summaries
+
     @property
     def base(self) -> str:
-        """Equal for versions that differ only in their temporal summaries."""
-        content = self.model_dump_json(include={"network", "summaries"}, exclude_defaults=True)
+        """Equal for versions that differ only in their temporal summaries, or in names."""
+        content = self.model_dump_json(
+            include={"map", "vehicles"},
+            exclude={"vehicles": {"__all__": {"name"}}},
+            exclude_defaults=True,
+        )
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
     @property
     def landmarks(self) -> tuple[int, ...]:
-        return self.summaries.landmarks if self.summaries else ()
+        return sum((each.landmarks for each in self.vehicles), ())
 
     @property
     def shards(self) -> tuple[Blob, ...]:
-        return self.summaries.shards if self.summaries else ()
+        return sum((each.shards for each in self.vehicles), ())
+
+    @property
+    def network_blobs(self) -> tuple[Blob, ...]:
+        return self.map.blob, *(each.metric for each in self.vehicles if each.metric)
 
     @property
     def base_blobs(self) -> tuple[Blob, ...]:
-        hierarchies = self.summaries and self.summaries.hierarchies
-        return self.network.blob, *self.shards, *([hierarchies] if hierarchies else [])
+        return sum((each.index_blobs for each in self.vehicles), self.network_blobs)
 
     @property
     def input_blobs(self) -> tuple[Blob, ...]:

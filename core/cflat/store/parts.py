@@ -22,8 +22,8 @@ from cflat.store.store import Store
 def read_network(store: Store, info: NetworkInfo) -> bytes:
     from cflat.store.checks.network import check_network
 
-    content = store.get(info.blob)
-    with blaming(store, blob_name(info.blob.sha256)):
+    content = store.get(info.blobs[-1])
+    with blaming(store, blob_name(info.blobs[-1].sha256)):
         check_network(arrays_in(content), info)
     return content
 
@@ -48,7 +48,7 @@ def read_shard(
         if manifest.format < LAYOUT_FORMAT:
             from cflat.store.migrations.summaries import convert
 
-            parts = list(convert(parts, roots, manifest.network.junctions))
+            parts = list(convert(parts, roots, manifest.map.junctions))
         for part in parts:
             check_summaries(np.frombuffer(part, np.uint8), graph)
     return parts

@@ -4,9 +4,10 @@ The network and the summaries are checked and unpacked once per host and mapped,
 processes share them. Patches are small and short-lived, and each process holds its own.
 """
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,8 +24,8 @@ from cflat.search.hierarchy.bounds import Hierarchies, no_hierarchies
 from cflat.search.roadway import LAYOUT, Roadway, lay_out
 from cflat.store import unpacked
 from cflat.store.checks.manifest import CHECKS, check_manifest
-from cflat.store.errors import DamagedError
-from cflat.store.manifest import Blob, Manifest, NetworkInfo, Pointer
+from cflat.store.errors import DamagedError, UnknownVehicleError
+from cflat.store.manifest import Blob, Manifest, NetworkInfo, Pointer, VehicleInfo, are_same
 from cflat.store.parts import read_hierarchies, read_network, read_patches, read_shard
 from cflat.store.store import Store
 from cflat.store.unpacked import Item, Parts
@@ -34,14 +35,33 @@ CACHE = "stores"
 
 @dataclass(frozen=True)
 class Snapshot:
+    """For one vehicle. A store opens as its default's, which leads to the others'."""
+
     pointer: Pointer
     manifest: Manifest
+    vehicle: VehicleInfo
     network: Network
     roadway: Roadway
     summaries: Summaries
     hierarchies: Hierarchies
     patches: Patches
     patch_files: Mapping[int, Blob] = field(default_factory=dict)  # by landmark, of those loaded
+    others: tuple["Snapshot", ...] = ()
+
+    @property
+    def per_vehicle(self) -> tuple["Snapshot", ...]:
+        return self, *self.others
+
+    @property
+    def landmarks(self) -> range:
+        """The numbers that the manifest has for this vehicle's."""
+        return self.manifest.landmarks_of(self.vehicle)
+
+    def for_vehicle(self, name: str) -> "Snapshot":
+        for each in self.per_vehicle:
+            if each.vehicle.name == name:
+                return each
+        raise UnknownVehicleError.among(name, self.manifest.names)
 
 
 def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True) -> Snapshot:
@@ -60,29 +80,37 @@ def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True)
 def load_version(
     store: Store, pointer: Pointer, manifest: Manifest, earlier: Snapshot | None, *, patches: bool
 ) -> Snapshot:
+    def load_vehicle(vehicle: VehicleInfo, earlier: Snapshot | None) -> Snapshot:
+        info = manifest.network_of(vehicle)
+        if earlier:
+            network, roadway = earlier.network, earlier.roadway
+        else:
+            network = load_network(store, info)
+            roadway = _load_roadway(store, info, network)
+        if earlier and earlier.manifest.base == manifest.base:
+            summaries, hierarchies = earlier.summaries, earlier.hierarchies
+        else:
+            earlier, hierarchies = None, _load_hierarchies(store, manifest, vehicle, network.graph)
+            buffer = _summary_buffer(store, manifest, vehicle, network.graph)
+            shared = vehicle.summaries and vehicle.summaries.day_like
+            day_like = shared or range(vehicle.period_s // DAY_S)
+            summaries = view_summaries(buffer, vehicle.landmarks, network.junction_count, day_like)
+        landmarks = manifest.landmarks_of(vehicle)
+        files = {
+            landmark: file.blob
+            for file in (manifest.temporal.patches if patches else ())
+            for landmark in file.signatures
+            if landmark in landmarks
+        }
+        joined = _load_patches(store, files, landmarks, network.graph, earlier)
+        indexes = summaries, hierarchies, joined, files
+        return Snapshot(pointer, manifest, vehicle, network, roadway, *indexes)
+
     check_manifest(manifest)
-    if earlier and earlier.manifest.network.is_same(manifest.network):
-        network, roadway = earlier.network, earlier.roadway
-    else:
-        earlier, network = None, load_network(store, manifest.network)
-        roadway = _load_roadway(store, manifest.network, network)
-    if earlier and earlier.manifest.base == manifest.base:
-        summaries, hierarchies = earlier.summaries, earlier.hierarchies
-    else:
-        hierarchies = _load_hierarchies(store, manifest, network.graph)
-        buffer = _summary_buffer(store, manifest, network.graph)
-        shared = manifest.summaries and manifest.summaries.day_like
-        day_like = shared or range(manifest.network.period_s // DAY_S)
-        summaries = view_summaries(buffer, manifest.landmarks, network.junction_count, day_like)
-    landmarks = len(manifest.landmarks)
-    base = pointer, manifest, network, roadway, summaries, hierarchies
-    if not patches:
-        return Snapshot(*base, join_patches({}, landmarks))
-    files = {
-        landmark: file.blob for file in manifest.temporal.patches for landmark in file.signatures
-    }
-    joined = _load_patches(store, files, landmarks, network.graph, earlier)
-    return Snapshot(*base, joined, files)
+    is_alike = earlier and are_same(earlier.manifest.networks, manifest.networks)
+    lenders = earlier.per_vehicle if earlier and is_alike else [None] * len(manifest.vehicles)
+    default, *others = map(load_vehicle, manifest.vehicles, lenders)
+    return replace(default, others=tuple(others))
 
 
 def load_network(store: Store, info: NetworkInfo) -> Network:
@@ -92,10 +120,11 @@ def load_network(store: Store, info: NetworkInfo) -> Network:
 
 def is_unpacked(store: Store, manifest: Manifest) -> bool:
     """Tell whether the host's cache holds the part that is unpacked last."""
+    vehicle = manifest.vehicles[-1]
     last = (
-        _summary_item(store, manifest)
-        if manifest.shards
-        else _roadway_item(store, manifest.network)
+        _summary_item(store, manifest, vehicle)
+        if vehicle.shards
+        else _roadway_item(store, manifest.network_of(vehicle))
     )
     folder = cache_folder(CACHE)
     return folder is not None and unpacked.is_ready(folder, last)
@@ -106,7 +135,8 @@ def summary_bytes(store: Store, manifest: Manifest) -> int:
     if manifest.format >= LAYOUT_FORMAT:
         return manifest.mapped_bytes
     check_manifest(manifest)
-    return len(_summary_buffer(store, manifest, load_network(store, manifest.network).graph))
+    graph = load_network(store, manifest.network).graph
+    return len(_summary_buffer(store, manifest, manifest.vehicles[0], graph))
 
 
 def _load_roadway(store: Store, info: NetworkInfo, network: Network) -> Roadway:
@@ -116,45 +146,53 @@ def _load_roadway(store: Store, info: NetworkInfo, network: Network) -> Roadway:
     return Roadway(**view_arrays(_cached(_roadway_item(store, info), packed)))
 
 
-def _load_hierarchies(store: Store, manifest: Manifest, graph: Graph) -> Hierarchies:
-    if not (blob := manifest.summaries and manifest.summaries.hierarchies):
+def _load_hierarchies(
+    store: Store, manifest: Manifest, vehicle: VehicleInfo, graph: Graph
+) -> Hierarchies:
+    if not (blob := vehicle.hierarchies):
         return no_hierarchies()
-    item = _item(store, manifest.network, "hierarchies", blob.sha256)
+    item = _item(store, manifest.network_of(vehicle), "hierarchies", blob.sha256)
     return Hierarchies(**view_arrays(_cached(item, lambda: [read_hierarchies(store, blob, graph)])))
 
 
 def _load_patches(
-    store: Store, files: Mapping[int, Blob], landmarks: int, graph: Graph, earlier: Snapshot | None
+    store: Store,
+    files: Mapping[int, Blob],
+    landmarks: range,
+    graph: Graph,
+    earlier: Snapshot | None,
 ) -> Patches:
     """Read only the files with patches that the earlier version doesn't hold."""
-    if earlier and earlier.patch_files == files and len(earlier.manifest.landmarks) == landmarks:
+    if earlier and earlier.patch_files == files:
         return earlier.patches
     patches: dict[int, Array] = {}
     unread: dict[Blob, list[int]] = defaultdict(list)
     for landmark, blob in files.items():
         if earlier and earlier.patch_files.get(landmark) == blob:
-            patches[landmark] = patch_of(earlier.patches, landmark)
+            patches[landmark] = patch_of(earlier.patches, landmark - landmarks.start)
         else:
             unread[blob].append(landmark)
     for blob, wanted in unread.items():
         patches |= read_patches(store, blob, wanted, graph)
-    return join_patches(patches, landmarks)
+    own = {landmark - landmarks.start: patch for landmark, patch in patches.items()}
+    return join_patches(own, len(landmarks))
 
 
-def _summary_buffer(store: Store, manifest: Manifest, graph: Graph) -> Array:
+def _summary_buffer(store: Store, manifest: Manifest, vehicle: VehicleInfo, graph: Graph) -> Array:
     def parts() -> Iterator[bytes]:
-        roots = iter(manifest.landmarks)
-        for shard in manifest.shards:
+        roots = iter(vehicle.landmarks)
+        for shard in vehicle.shards:
             yield from read_shard(store, manifest, shard, graph, roots)
 
-    if not manifest.shards:
+    if not vehicle.shards:
         return np.frombuffer(b"", np.uint8)
-    return _cached(_summary_item(store, manifest), parts)
+    return _cached(_summary_item(store, manifest, vehicle), parts)
 
 
-def _summary_item(store: Store, manifest: Manifest) -> Item:
+def _summary_item(store: Store, manifest: Manifest, vehicle: VehicleInfo) -> Item:
+    digest = hashlib.sha256(vehicle.model_dump_json(include={"summaries"}).encode()).hexdigest()
     layouts = f"from format {manifest.format} to {LAYOUT_FORMAT}"
-    return _item(store, manifest.network, "summaries", f"{manifest.base} {layouts}")
+    return _item(store, manifest.network_of(vehicle), "summaries", f"{digest} {layouts}")
 
 
 def _roadway_item(store: Store, info: NetworkInfo) -> Item:
@@ -162,9 +200,9 @@ def _roadway_item(store: Store, info: NetworkInfo) -> Item:
 
 
 def _item(store: Store, info: NetworkInfo, part: str, which: str = "") -> Item:
-    network = info.model_dump_json(exclude={"source"})
+    network = info.model_dump_json(exclude={"source", "vehicle"})
     key = f"{part} {which} of {network} after checks {CHECKS}"
-    return Item(key, f"{part} of {store.location!r}")  # a path need not be text
+    return Item(key, f"{part} for {info.vehicle} of {store.location!r}")  # a path need not be text
 
 
 def _cached(item: Item, make_parts: Parts) -> Array:

@@ -23,13 +23,16 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
 
+from pydantic_core import to_json
+
 from cflat.errors import StoreError
 from cflat.store.backend import MAX_TAGGED_BYTES, Backend
 from cflat.store.backend import Tagged as Note
 from cflat.store.blobs import ZSTD_LEVEL, blob_name, pack, unpack
 from cflat.store.directory import Directory
 from cflat.store.errors import ConflictError, DamagedError
-from cflat.store.manifest import FORMAT, Blob, Manifest, Pin, Pointer
+from cflat.store.manifest import FORMAT, Blob, Manifest, Pin, Pointer, are_same
+from cflat.store.migrations.manifest import from_stored, to_stored
 
 POINTER, STAGED, PINS = "CURRENT", "STAGED", "pins"
 MAX_MANIFEST_BYTES = 64 << 20
@@ -99,7 +102,7 @@ class Store:
 
     def stage(self, manifest: Manifest | None) -> None:
         if manifest:
-            self.backend.write(STAGED, manifest.model_dump_json().encode())
+            self.backend.write(STAGED, _stored_form(manifest))
         else:
             self.backend.delete([STAGED])
 
@@ -146,7 +149,7 @@ class Store:
                     break
             self._last_published = manifest.version
             with suppress(StoreError):  # it is published, whatever becomes of this
-                if (staged := self.staged()) and staged.network.is_same(manifest.network):
+                if (staged := self.staged()) and are_same(staged.networks, manifest.networks):
                     self.stage(None)
             return manifest
 
@@ -236,7 +239,7 @@ class Store:
             number, is_own = number + 1, False
             fields |= {"version": number, "published_at": datetime.now(UTC)}
             manifest = revised.model_copy(update=fields)
-            content = _with_checksum(manifest.model_dump_json().encode().removesuffix(b"}"))
+            content = _with_checksum(_stored_form(manifest).removesuffix(b"}"))
             with suppress(ConflictError):
                 self.backend.swap(manifest_name(number), content, None)
                 return manifest, hashlib.sha256(content).hexdigest()
@@ -269,7 +272,7 @@ class Store:
                     f"the store at {self.location} has format {fields['format']}, and this cflat "
                     f"reads up to {FORMAT}; upgrade cflat"
                 )
-            return model.model_validate(fields)
+            return model.model_validate(from_stored(fields) if model is Manifest else fields)
         except (ValueError, TypeError, KeyError, RecursionError):
             raise self._damaged(name, "is damaged") from None
 
@@ -284,6 +287,10 @@ def manifest_name(version: int) -> str:
 def version_number(name: str) -> int | None:
     found = re.fullmatch(r"versions/([0-9]{8,})\.json", name)
     return int(found[1]) if found else None
+
+
+def _stored_form(manifest: Manifest) -> bytes:
+    return to_json(to_stored(manifest.model_dump(mode="json")), inf_nan_mode="null")
 
 
 def _with_checksum(body: bytes) -> bytes:

@@ -13,7 +13,7 @@ from cflat.oracle.summaries.layout import headers
 from cflat.store.checks.manifest import check_manifest
 from cflat.store.errors import DamagedError
 from cflat.store.history import read_versions
-from cflat.store.manifest import Blob, Manifest, NetworkInfo
+from cflat.store.manifest import Blob, Manifest, NetworkInfo, VehicleInfo
 from cflat.store.parts import (
     arrays_in,
     blaming,
@@ -30,6 +30,7 @@ REMEDIES = {
     "network": "restore it from a backup, import the same file again, or run `cflat rollback`",
     "input": "restore it from a backup, or import with --profile, --speeds or --nodes again",
     "summaries": "restore it from a backup, run `cflat build`, or run `cflat rollback`",
+    "hierarchies": "run `cflat build --hierarchies-only`, or restore it from a backup",
     "patches": "run `cflat rollback --to {version}`, after which the patches are made afresh",
     "staged": "import the network again",
     "note": "the service that keeps it writes it afresh; if none does, delete it",
@@ -86,7 +87,7 @@ class Inspection:
 
     def of_version(self, manifest: Manifest) -> list[Damage]:
         """Check what is needed to serve it."""
-        store, info = self._store, manifest.network
+        store = self._store
         self.versions.append(manifest.version)
         try:
             with blaming(store, manifest_name(manifest.version)):
@@ -94,13 +95,19 @@ class Inspection:
         except DamagedError as error:
             return [("manifest", error)]
         self.blobs.update(manifest.blobs)
+        return [
+            each for vehicle in manifest.vehicles for each in self._of_vehicle(manifest, vehicle)
+        ]
+
+    def _of_vehicle(self, manifest: Manifest, vehicle: VehicleInfo) -> list[Damage]:
+        info, own = manifest.network_of(vehicle), manifest.landmarks_of(vehicle)
         damage = self._once(info, _attempt("network", partial(self._graph, info)))
         if damage:  # the rest can then be held only to their checksums and sizes
-            damage += self._of_blobs("summaries", manifest.base_blobs[1:])
+            damage += self._of_blobs("summaries", vehicle.index_blobs)
             return damage + self._of_blobs("patches", [f.blob for f in manifest.temporal.patches])
-        damage = self._once((manifest.base, manifest.format), self._of_summaries(manifest))
+        damage = self._once((info, vehicle, manifest.format), self._of_indexes(manifest, vehicle))
         for file in manifest.temporal.patches:
-            key = info, file.blob, tuple(file.signatures)
+            key = info, file.blob, tuple(each for each in file.signatures if each in own)
             damage += self._once(key, _attempt("patches", partial(self._read_patches, *key)))
         return damage
 
@@ -124,21 +131,21 @@ class Inspection:
             return self._of_current()
         return damage, pointer.version
 
-    def _of_summaries(self, manifest: Manifest) -> Iterator[Damage]:
-        store, graph = self._store, self._graph(manifest.network)
-        roots, lacking = iter(manifest.landmarks), set(manifest.landmarks)
+    def _of_indexes(self, manifest: Manifest, vehicle: VehicleInfo) -> Iterator[Damage]:
+        store, graph = self._store, self._graph(manifest.network_of(vehicle))
+        roots, lacking = iter(vehicle.landmarks), set(vehicle.landmarks)
 
         def read(shard: Blob) -> None:
             for part in read_shard(store, manifest, shard, graph, roots):
                 lacking.difference_update(at for _, at in headers(np.frombuffer(part, np.uint8)))
 
-        shards = (_attempt("summaries", partial(read, shard)) for shard in manifest.shards)
+        shards = (_attempt("summaries", partial(read, shard)) for shard in vehicle.shards)
         yield from (damage := [each for shard in shards for each in shard])
         if lacking and not damage:
             path = f"{store.location}/{manifest_name(manifest.version)}"
             yield "manifest", DamagedError(path, "lists a landmark that has no summary")
-        if blob := manifest.summaries and manifest.summaries.hierarchies:
-            yield from _attempt("summaries", partial(read_hierarchies, store, blob, graph))
+        if blob := vehicle.hierarchies:
+            yield from _attempt("hierarchies", partial(read_hierarchies, store, blob, graph))
 
     def _read_patches(self, info: NetworkInfo, blob: Blob, landmarks: tuple[int, ...]) -> None:
         read_patches(self._store, blob, landmarks, self._graph(info))
@@ -146,7 +153,8 @@ class Inspection:
     def _read_staged(self) -> None:
         if staged := self._store.staged():
             self.blobs.update(staged.blobs)
-            read_network(self._store, staged.network)
+            for info in staged.networks:
+                read_network(self._store, info)
             for blob in staged.input_blobs:
                 self._store.get(blob)
 

@@ -67,7 +67,7 @@ class _QueryState(NamedTuple):
 
 
 class Engine:
-    """Immutable, and safe to share between threads. `earlier` lends what has not changed."""
+    """For one vehicle, and safe to share between threads. `earlier` lends what has not changed."""
 
     def __init__(
         self,
@@ -82,13 +82,18 @@ class Engine:
         self.traffic: Traffic = Traffic(
             self.network, disruptions, temporal.covers, earlier.traffic if earlier else None
         )
+        self._others: dict[str, Engine] = {}
+        # Each other vehicle's latest engine, unless that would keep an older build in memory
+        self._lenders: dict[str, Engine] = {}
+        if earlier and earlier.snapshot.summaries is snapshot.summaries:
+            self._lenders = earlier._lenders | earlier._others
         self._no_traffic: Traffic = earlier._no_traffic if earlier else Traffic(self.network)
         self._free_states: list[_QueryState] = (
             earlier._free_states
             if earlier and earlier.snapshot.hierarchies is snapshot.hierarchies
             else []
         )
-        self.warnings = SPEED_WARNINGS.get(snapshot.manifest.network.speeds, ())
+        self.warnings = SPEED_WARNINGS.get(snapshot.vehicle.speeds, ())
         rounds = np.full(len(snapshot.manifest.landmarks), temporal.round)
         rounds[list(temporal.behind)] = list(temporal.behind.values())
         self.oracle = Oracle(
@@ -97,8 +102,21 @@ class Engine:
             snapshot.summaries,
             snapshot.hierarchies,
             snapshot.patches,
-            rounds,
+            rounds[snapshot.landmarks.start : snapshot.landmarks.stop],
         )
+
+    def for_vehicle(self, name: str | None) -> "Engine":
+        """Return a vehicle's engine under the same disruptions. The default's leads to all.
+
+        It is made when it is first asked for, so a change of traffic costs nothing for a vehicle
+        that nobody drives.
+        """
+        if name is None or name == self.snapshot.vehicle.name:
+            return self
+        if name not in self._others:
+            snapshot, lender = self.snapshot.for_vehicle(name), self._lenders.get(name)
+            self._others[name] = Engine(snapshot, self.traffic.disruptions, lender)
+        return self._others[name]
 
     def under(self, traffic: Traffic | None) -> "Engine":
         """Return this engine under other traffic, or none."""
@@ -130,7 +148,7 @@ class Engine:
         """Return what a question's `landmarks` should be."""
         if asked is not None and not (isinstance(asked, int | np.integer) and asked >= 1):
             raise InputError(f"landmarks is {asked!r}; give a whole number from 1")
-        most = min(len(self.snapshot.manifest.landmarks), MAX_SETTLED_LANDMARKS)
+        most = min(len(self.snapshot.vehicle.landmarks), MAX_SETTLED_LANDMARKS)
         is_map = self.network.ways and self.network.ways.is_openstreetmap
         usual = DEFAULT_LANDMARKS_ON_A_MAP if is_map else DEFAULT_LANDMARKS
         if exact or most == 0:

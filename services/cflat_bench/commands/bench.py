@@ -22,7 +22,7 @@ from cflat_services.cli.options import (
     MaybeRedis,
     MaybeStore,
     NodesFile,
-    ProfileFile,
+    Profiles,
     SpeedSources,
     Timezone,
     is_flag,
@@ -51,7 +51,7 @@ def bench(
     ] = None,
     nodes: NodesFile = None,
     speeds: SpeedSources = None,
-    profile: ProfileFile = None,
+    profile: Profiles = None,
     timezone: Timezone = None,
     landmarks: Annotated[
         str | None, typer.Option(help="Build this set first, in a temporary store. Like BC1K.")

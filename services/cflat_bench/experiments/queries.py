@@ -110,7 +110,7 @@ def _sweep_sets(lab: Lab, sets: Sets) -> list[Row]:
 def _sweep(lab: Lab, name: str, engine: Engine) -> list[Row]:
     exact_s, yardstick_s = lab.exact_s, lab.yardstick_s()
     return [
-        {"set": name, "landmarks": len(engine.snapshot.manifest.landmarks), "setting": setting}
+        {"set": name, "landmarks": len(engine.snapshot.vehicle.landmarks), "setting": setting}
         | judge(durations(engine, lab.questions(engine, settled)), exact_s, yardstick_s)
         for setting, settled in lab.settings().items()
     ]

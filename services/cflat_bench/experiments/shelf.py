@@ -20,7 +20,7 @@ from cflat.oracle.summaries.ctrap import Ctrap
 from cflat.oracle.summaries.layout import view_summaries
 from cflat.oracle.summaries.patches import join_patches
 from cflat.runtime import machine
-from cflat.store.manifest import SummariesInfo, Temporal
+from cflat.store.manifest import Manifest, SummariesInfo
 from cflat.store.snapshot import Snapshot
 
 
@@ -82,9 +82,12 @@ class Shelf:
             buffer = np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)
         base, day_like = self._base, self._summarizer.ctrap.day_like
         info = self._like.model_copy(update={"name": name, "landmarks": tuple(landmarks)})
+        manifest = Manifest.of([base.manifest.network]).with_vehicles(summaries=[info])
         return replace(
             base,
-            manifest=base.manifest.model_copy(update={"summaries": info, "temporal": Temporal()}),
+            manifest=manifest,
+            vehicle=manifest.vehicles[0],
+            others=(),
             summaries=view_summaries(buffer, landmarks, base.network.junction_count, day_like),
             patches=join_patches({}, len(landmarks)),
         )

@@ -130,8 +130,8 @@ class Builder(Service):
             with self._noting_faults():
                 if self._maker is None or self._maker.recipe.name != order.build:
                     self._maker, recipe = None, read_recipe(self._store, order.build)
-                    network = load_network(self._store, recipe.network)
-                    self._maker = Maker(self._store, recipe, network)
+                    networks = [load_network(self._store, info) for info in recipe.networks]
+                    self._maker = Maker(self._store, recipe, networks)
                 return BuildResult(blob=self._maker.make(order.part, self._give_way))
         except Exception:
             self._rested_s = time.monotonic() + REST_S

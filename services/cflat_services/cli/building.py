@@ -16,7 +16,7 @@ from cflat_services.cli.options import (
     Landmarks,
     NodesFile,
     Prefix,
-    ProfileFile,
+    Profiles,
     SpeedSources,
     StorePath,
     Timezone,
@@ -42,7 +42,7 @@ def import_network(
     nodes: NodesFile = None,
     timezone: Timezone = None,
     speeds: SpeedSources = None,
-    profile: ProfileFile = None,
+    profile: Profiles = None,
 ) -> None:
     """Read a road network into a store. Settings that are not given stay as the store has them."""
     from cflat.building import importing
@@ -77,11 +77,19 @@ def build(
         bool, typer.Option("--spread", help="The same for CFLAT_REDIS, which alone is ignored.")
     ] = False,
     prefix: Prefix = DEFAULT_PREFIX,
+    hierarchies_only: Annotated[
+        bool, typer.Option("--hierarchies-only", help="Make only those again, on this machine.")
+    ] = False,
 ) -> None:
     """Pick landmarks, summarize them and publish a version.
 
     Settings that are not given stay as in the current build. An interrupted build resumes.
     """
+    if hierarchies_only:
+        from cflat.building.build import rebuild_hierarchies
+
+        print(f"version {rebuild_hierarchies(Store(store)).version} has fresh hierarchies")
+        return
     if spread and not redis:
         raise InputError("--spread needs the builders' Redis; set CFLAT_REDIS, or give --redis")
     # CFLAT_REDIS is often set for other commands, where no builder may be running yet.
@@ -114,11 +122,13 @@ def build_store(
     here = (
         f"{plan.threads} thread{'s' * (plan.threads > 1)}: about {span(max(plan.duration_s, 1))},"
     )
+    names = ", ".join(each.vehicle for each in plan.infos)
+    which = format_name(plan.quotas) + (f" for each of {names}" if len(plan.infos) > 1 else "")
     say(
-        f"building {format_name(plan.quotas)} on {'the builders:' if bus else here} "
+        f"building {which} on {'the builders:' if bus else here} "
         f"{size(plan.mapped_bytes)} mapped and up to {size(plan.stored_bytes)} stored"
     )
-    progress, count = begin(store, plan), total(plan.quotas)
+    progress, count = begin(store, plan), total(plan.quotas) * len(plan.infos)
     if progress.done:
         say(f"resuming: {progress.landmarks_done:,} of {count:,} landmarks are done")
     try:

@@ -44,10 +44,15 @@ SpeedSources = Annotated[
         metavar="FILE",
     ),
 ]
-ProfileFile = Annotated[
-    str | None,
+# One option by two names, so that their order is known
+Profiles = Annotated[
+    list[str] | None,
     typer.Option(
-        "--profile", help="For a map: a file like `cflat profile`'s, or `car`.", metavar="FILE"
+        "--vehicle",
+        "--profile",
+        help="For a map: car, van, truck or a file like `cflat profile`'s. Repeat it for several "
+        "vehicles, the default first.",
+        metavar="NAME|FILE",
     ),
 ]
 Landmarks = Annotated[

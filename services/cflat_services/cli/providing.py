@@ -14,12 +14,12 @@ from cflat.building.importing import import_network, latest_import
 from cflat.building.journal import Command, Journal, read_journal, update_journal
 from cflat.building.plan import AUTO, quotas_named
 from cflat.building.settings import Sources, contents_of, options_in, values_of
-from cflat.building.unrecorded import network_checksum
 from cflat.errors import InputError
 from cflat.oracle.landmarks.names import format_name
 from cflat.store.errors import DamagedError
 from cflat.store.history import read_versions
 from cflat.store.manifest import Manifest
+from cflat.store.migrations.settings import UnrecordedError
 from cflat.store.store import Store
 from cflat_services.cli.building import build_store
 from cflat_services.cli.settings import settings_facts, settings_in_words
@@ -53,7 +53,8 @@ def _import_unless_superseded(
     if latest and store.exists():
         if _is_from(latest, sources) and _has_settings(store, latest, sources):
             with suppress(DamagedError):
-                store.get(latest.network.blob)
+                for blob in latest.network_blobs:
+                    store.get(blob)
                 return True
         elif _is_superseded(store, sources, command, journal, latest):
             has = "waits for `cflat build`" if store.staged() else "stays"
@@ -64,7 +65,13 @@ def _import_unless_superseded(
             )
             return False
     say(f"importing {path} into {store.location}")
-    import_network(store, sources, say)
+    try:
+        import_network(store, sources, say)
+    except UnrecordedError as error:
+        if not (latest and latest.map.source == path.name):
+            raise
+        say(f"note: serving the store as it is, and not importing {path}, since {error}")
+        return False
     return True
 
 
@@ -79,17 +86,10 @@ def _is_superseded(
         return True
     versions = [each for each in read_versions(store) if each.base]
     known = journal.sources | {each.settings.source_sha256 for each in versions if each.settings}
-    # Versions from before format 4 show only the network that a command gave.
-    unrecorded = {each.network for each in versions if not each.settings}
-    if replaced := journal.unrecorded.get(sources.file.path.name):  # which outlasts `gc`
-        unrecorded.add(replaced)
-    unrecorded.discard(latest.network.blob.sha256)
-    # Those releases dropped a profile unasked, so one that is named for the same map is meant.
-    is_meant = "profile" in sources.named and sources.file.path.name == latest.network.source
-    if unrecorded and not is_meant and (is_other_file or not last):
-        with suppress(InputError):  # the import says why, if it fails too
-            if network_checksum(sources) in unrecorded:
-                return True
+    # Versions from before format 4 show only their file's name. The journal outlasts `gc`.
+    unrecorded = {each.source for each in versions if not each.settings} | journal.unrecorded.keys()
+    if sources.file.path.name in unrecorded - {latest.map.source} and is_other_file:
+        return True
     if not (is_other_file and sources.file.sha256 in known):
         return False
     if not any(_has_settings(store, each, sources) for each in (latest, store.current())):

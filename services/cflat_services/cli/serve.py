@@ -26,7 +26,7 @@ from cflat_services.cli.options import (
     MetricsPort,
     NodesFile,
     Prefix,
-    ProfileFile,
+    Profiles,
     RedisUrl,
     SpeedSources,
     StorePath,
@@ -73,7 +73,7 @@ def serve(
     nodes: NodesFile = None,
     timezone: Timezone = None,
     speeds: SpeedSources = None,
-    profile: ProfileFile = None,
+    profile: Profiles = None,
     landmarks: Landmarks = None,
     prefix: Prefix = DEFAULT_PREFIX,
     log_format: LogAs = LogFormat.TEXT,
@@ -84,7 +84,9 @@ def serve(
     if not (store or network):
         raise InputError("give a network file, or --store")
     if not network and (speeds or profile):
-        raise InputError("--speeds and --profile apply as a network is imported; give its file too")
+        raise InputError(
+            "--speeds, --vehicle and --profile apply as a network is imported; give its file too"
+        )
     target = Store(store or f"{network and network.name.partition('.')[0]}.store")
     now_s()  # refuses a malformed CFLAT_NOW
     export_token(token_file)

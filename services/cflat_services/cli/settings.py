@@ -2,18 +2,20 @@
 
 from typing import Any
 
-from cflat.store.manifest import Manifest
+from cflat.store.manifest import CAR, Manifest
 
 
 def settings_facts(manifest: Manifest) -> dict[str, Any]:
     """Leave out what is only kept for another kind of network, or was not recorded."""
     facts = manifest.network.model_dump(include={"timezone", "speeds"})
+    facts["vehicles"] = manifest.names
     facts |= dict.fromkeys(("profile", "speed_sources", "nodes_file"))
     if settings := manifest.settings:
         sources = [each for each in settings.speeds if settings.is_map or each != "modelled"]
         facts["speed_sources"] = [each if isinstance(each, str) else each.name for each in sources]
         if settings.is_map:
-            facts["profile"] = settings.profile.name if settings.profile else "car"
+            profiles = (each if isinstance(each, str) else each.name for each in settings.profiles)
+            facts["profile"] = " + ".join(profiles) or CAR
         elif settings.nodes:
             facts["nodes_file"] = settings.nodes.name
     return facts

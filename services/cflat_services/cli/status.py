@@ -134,6 +134,8 @@ def _store_rows(facts: Facts) -> Rows:
     yield "network", network.format(**facts)
     if facts["speed_sources"] is None:
         yield "settings", "not recorded"
+    if len(facts["vehicles"]) > 1:
+        yield "vehicles", ", ".join(facts["vehicles"])
     if facts["profile"]:
         yield "profile", facts["profile"]
     if facts["nodes_file"]:

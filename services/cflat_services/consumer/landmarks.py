@@ -9,7 +9,7 @@ from redis import RedisError
 
 from cflat.graph.clock import now_s
 from cflat.incidents.records import Map
-from cflat.metric.disruption import Matched
+from cflat.metric.disruption import Matched, Span
 from cflat.oracle.affected import affected_landmarks
 from cflat.store.snapshot import Snapshot
 from cflat_services.replica.live import TrafficState
@@ -89,7 +89,11 @@ class LandmarkFinder:
 def affected_by(snapshot: Snapshot, disruption: Matched) -> Affected:
     manifest, present_s = snapshot.manifest, now_s()
     departures = present_s, present_s + HORIZON_S
-    windows = affected_landmarks(snapshot.network, manifest.landmarks, disruption, departures)
+    windows: dict[int, Span] = {}
+    for each in snapshot.per_vehicle:
+        own = affected_landmarks(each.network, each.vehicle.landmarks, disruption, departures)
+        numbers = each.landmarks
+        windows |= {numbers[landmark]: span for landmark, span in own.items()}
     return Affected(
         disruption=disruption, base=manifest.base, departures=departures, windows=windows
     )

@@ -42,16 +42,35 @@ class Patcher:
     """Serves one base, and keeps its memory from one set of disruptions to the next."""
 
     def __init__(self, snapshot: Snapshot) -> None:
-        self.base, self._roots = snapshot.manifest.base, snapshot.manifest.landmarks
+        self.base, self._landmarks = snapshot.manifest.base, len(snapshot.manifest.landmarks)
+        self._vehicles = list(map(_VehiclePatcher, snapshot.per_vehicle))
+
+    def prepare(self, disruptions: Iterable[tuple[Matched, int]]) -> None:
+        """Take the disruptions to patch for, each with the first round that knew of it."""
+        known = list(disruptions)
+        for each, _ in known:
+            check_entry(each)
+        for vehicle in self._vehicles:
+            vehicle.prepare(known)
+
+    def patch(self, tasks: Mapping[int, Task]) -> dict[int, Patch]:
+        """Return the landmarks' patches. One whose present patch is still right is left out."""
+        check_windows(((each, task.departures) for each, task in tasks.items()), self._landmarks)
+        patches: dict[int, Patch] = {}
+        for vehicle in self._vehicles:
+            patches |= vehicle.patch({each: tasks[each] for each in tasks if each in vehicle.roots})
+        return patches
+
+
+class _VehiclePatcher:
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.roots = dict(zip(snapshot.landmarks, snapshot.vehicle.landmarks, strict=True))
         self._network = snapshot.network
         self._ctrap = TemporalCtrap(snapshot.network, snapshot.summaries)
         self.prepare([])
 
-    def prepare(self, disruptions: Iterable[tuple[Matched, int]]) -> None:
-        """Take the disruptions to patch for, each with the first round that knew of it."""
-        network, known = self._network, list(disruptions)
-        for each, _ in known:
-            check_entry(each)
+    def prepare(self, known: list[tuple[Matched, int]]) -> None:
+        network = self._network
         self._traffic = Traffic(network, [each for each, _ in known])
         self._since = {each.fingerprint: since for each, since in known}
         self._on_link: dict[int, set[str]] = defaultdict(set)
@@ -60,12 +79,10 @@ class Patcher:
                 self._on_link[link].add(each.fingerprint)
 
     def patch(self, tasks: Mapping[int, Task]) -> dict[int, Patch]:
-        """Return the landmarks' patches. One whose present patch is still right is left out."""
-        check_windows(((each, task.departures) for each, task in tasks.items()), len(self._roots))
         patches = {}
         for landmark, (departures, good_for) in tasks.items():
             overlay = self._traffic.overlay_at(departures[0] - STEP_S)  # samples start on a step
-            problem = self._roots[landmark], [departures], overlay
+            problem = self.roots[landmark], [departures], overlay
             knots = sorted(map(list, set(map(self._on_links, self._ctrap.knots(*problem)))))
             if not knots:
                 patches[landmark] = Patch(np.empty(0, DETOUR), knots)

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from redis import RedisError
 
 from cflat.building.build import Workforce
-from cflat.building.progress import HIERARCHIES, Progress
+from cflat.building.progress import Progress
 from cflat.errors import CflatError, StoreError
 from cflat_services.jobs import BUILD, BuildOrder, BuildResult
 from cflat_services.jobs.dispatch import Dispatcher, JobReport, JobState
@@ -131,7 +131,7 @@ class Coordinator:
         part, store = self._orders[job_id].part, self._progress.store
         with suppress(ValidationError):
             blob = BuildResult.model_validate(report.result).blob
-            if store.has(blob) if blob else part == HIERARCHIES:
+            if store.has(blob) if blob else not self._progress.recipe.parts[part].landmarks:
                 self._progress.add(part, blob)
                 return None
         return f"what {report.builder} made is not in {store.location}; give it the same store"
@@ -139,7 +139,7 @@ class Coordinator:
     def _count_failure(self, job_id: str, reason: str) -> None:
         self._failures[job_id] += 1
         failures, part = self._failures[job_id], self._orders[job_id].part
-        name = "the hierarchies" if part == HIERARCHIES else f"shard {part}"
+        name = f"shard {part}" if self._progress.recipe.parts[part].landmarks else "the hierarchies"
         if failures == MAX_ATTEMPTS:
             raise CflatError(f"{name} failed {failures} times: {reason}; {RESUMES}")
         self._say(f"enqueueing {name} again: {reason}")

@@ -60,7 +60,7 @@ class SnapshotStore:
             return SavedTraffic(TrafficState(text), {}, segments)
 
         if header["format"] == 1:
-            contents, dated, segments.fault = read_snapshot(self._store, note.content)
+            contents, dated, segments.fault = read_snapshot(note.content, self._store.read_note)
         else:
             values = segments.load(note).items()
             contents = {key[1:]: each for key, each in values if key.startswith(RECORD)}

@@ -72,9 +72,9 @@ def _make_nice(pid: int) -> None:
 
 def touch_pages(snapshot: Snapshot) -> None:
     """Take the page faults that the first queries would. numpy lets go of the GIL for this."""
-    network = snapshot.network
-    _touch((network.graph, network.nodes, snapshot.roadway, snapshot.hierarchies))
-    _touch([snapshot.summaries.records])
+    for each in snapshot.per_vehicle:
+        _touch((each.network.graph, each.network.nodes, each.roadway, each.hierarchies))
+        _touch([each.summaries.records])
 
 
 def _touch(bundle: Iterable[object]) -> None:

@@ -84,7 +84,7 @@ def reply_fields(
     if route.snapped is not BETWEEN_NODES and (snapped := _snapped(route.snapped)):
         fields["snapped"] = snapped
     if not fault:
-        if (speeds := engine.snapshot.manifest.network.speeds) != "given":
+        if (speeds := engine.snapshot.vehicle.speeds) != "given":
             fields["speeds"] = speeds
         fields["method"] = route.method
     fields["version"] = vars(version)

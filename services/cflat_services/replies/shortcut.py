@@ -44,7 +44,7 @@ def usual_replies(
         return {}
     answers = engine.answer(engine.questions(stops[::2], stops[1::2], np.array(departures_s)))
     rows = zip(departures_s, *(answers.rows[name].tolist() for name in _COLUMNS), strict=True)
-    speeds, versions, replies = engine.snapshot.manifest.network.speeds, vars(version), {}
+    speeds, versions, replies = engine.snapshot.vehicle.speeds, vars(version), {}
     local, has_lengths = datetime.fromtimestamp, network.has_lengths
     for row, (place, request) in enumerate(bare.items()):
         depart_s, duration_s, distance_m, wait_s, met_count, exact = next(rows)

@@ -45,6 +45,8 @@ class Backlog:
 
     def __init__(self, manifest: Manifest, knots: Mapping[int, Knots]) -> None:
         temporal, self._junctions = manifest.temporal, np.array(manifest.landmarks, np.int64)
+        counts = [len(each.landmarks) for each in manifest.vehicles]
+        self._vehicles = np.repeat(np.arange(len(counts)), counts)
         self._published, self._base = temporal, manifest.base
         self._causes: dict[str, Cause] = {}
         self._covers = dict(temporal.covers)
@@ -117,7 +119,8 @@ class Backlog:
         # that wait come first in the end. Ties go along the junctions' curve, since a trip needs
         # neighbouring landmarks together.
         due_s = np.maximum(self._settle(now_s), self._served_s)
-        order = np.lexsort((self._junctions, self._served_round, np.floor(due_s / STEP_S)))
+        step = np.floor(due_s / STEP_S)
+        order = np.lexsort((self._junctions, self._vehicles, self._served_round, step))
         return {
             each: Task((opens_s.item(each), closes_s.item(each)), self._good_for.item(each))
             for each in order[np.isfinite(due_s[order])].tolist()

@@ -44,7 +44,7 @@ class Round:
         self._jobs, self._transaction = Dispatcher(bus, TEMPORAL), transaction
         self._traffic = SharedTraffic(bus, disruptions)
         self._began_s, self._has_results, self._is_running = time.monotonic(), False, False
-        size = min(max(JOB_JUNCTIONS // manifest.network.junctions, 1), MAX_JOB_LANDMARKS)
+        size = min(max(JOB_JUNCTIONS // manifest.map.junctions, 1), MAX_JOB_LANDMARKS)
         base, items = manifest.base, list(tasks.items())[: size * MAX_JOBS]
         orders = (
             Order(round=self._traffic.name, base=base, tasks=dict(items[first : first + size]))

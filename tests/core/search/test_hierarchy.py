@@ -85,5 +85,5 @@ def test_a_graph_that_is_unlike_roads_is_searched_without_a_hierarchy(tmp_path, 
     monkeypatch.setattr("cflat.search.hierarchy.contract.ROOM_PER_LINK", 1)
     pairs = np.random.default_rng(0).integers(300, size=(2000, 2)).tolist()
     store = make_store(tmp_path, roads_of([(*pair, 10) for pair in pairs]), "R2")
-    assert store.current().summaries.hierarchies is None
+    assert store.current().vehicles[0].hierarchies is None
     assert cflat.open(store.root).route(*pairs[0], exact=True).duration_s == 10

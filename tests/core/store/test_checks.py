@@ -19,6 +19,7 @@ from cflat.store.checks.manifest import check_manifest
 from cflat.store.checks.network import check_network
 from cflat.store.checks.patches import checked_patch
 from cflat.store.checks.summaries import check_summaries
+from cflat.store.manifest import Manifest
 from cflat.store.migrations.summaries import convert
 from cflat.store.snapshot import load
 from cflat.store.store import Store
@@ -136,8 +137,11 @@ def test_a_patch(opened, detours):
     ],
 )
 def test_a_manifest(opened, part, field, value):
-    other = getattr(opened.manifest, part).model_copy(update={field: value})
-    manifest = opened.manifest.model_copy(update={part: other})
+    fields = opened.manifest.model_dump()
+    (vehicle,) = fields["vehicles"]
+    holders = fields["map"], vehicle, vehicle["summaries"], fields["temporal"]
+    next(each for each in holders if field in each)[field] = value
+    manifest = Manifest(**fields)
     assert f"{part}.{field}" in fault_of(check_manifest, manifest)
 
 

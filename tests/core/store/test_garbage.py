@@ -94,7 +94,7 @@ def test_gc_keeps_what_is_held_staged_or_pinned(store, later):
     stuck = publish_patches(store, b"trimmed")
     publish_build(store, "D")
     staged, shard, lapsed = network_of(store, "next"), store.put(b"shard"), store.put(b"lapsed")
-    store.stage(Manifest(network=staged))
+    store.stage(Manifest.of([staged]))
     store.pin("build", [shard], 10 * HOUR_S)
     store.pin("abandoned", [lapsed], 60)
     later(2 * HOUR_S)
@@ -123,7 +123,7 @@ def test_a_blob_on_its_way_into_a_version_is_kept_for_an_hour(store, later):
 def test_nothing_is_deleted_while_damage_hides_what_is_wanted(store, later, file):
     publish_build(store, "A")
     publish_build(store, "B")
-    store.stage(Manifest(network=network_of(store, "next")))
+    store.stage(Manifest.of([network_of(store, "next")]))
     store.pin("p", [store.put(b"shard")], 10 * HOUR_S)
     store.backend.write(file, b"{")
     later(2 * HOUR_S)

@@ -67,14 +67,14 @@ def current():
 
 
 def forget_settings():
-    """Make every manifest as format 3 had it. `format-3` is a store that such a release wrote."""
+    """Leave them out, as format 3 did. `format-3` is a store that such a release wrote."""
     store = Store("store")
     manifests = [store.version(number + 1) for number in range(current().version)]
     for folder in ("versions", "notes"):
         shutil.rmtree(store.root / folder)
     (store.root / POINTER).unlink()
     for each in manifests:
-        older = each.model_copy(update={"format": 3, "settings": None})
+        older = each.model_copy(update={"settings": None})
         Store("store").publish(lambda _, older=older: older)
 
 
@@ -258,7 +258,7 @@ def test_serve_takes_new_settings_and_a_new_file_and_import_goes_back(do, run):
     assert (current().network.nodes, Store("store").staged()) == (5, None)
 
 
-@pytest.mark.parametrize("again", ["import old.osm", "import new.osm", "serve old.osm"])
+@pytest.mark.parametrize("again", ["import old.osm", "import new.osm", "serve new.osm"])
 def test_an_older_stores_truck_must_be_named_once(do, run, again):
     do("import old.osm --profile truck.toml --speeds modelled --timezone Asia/Tokyo", "build")
     forget_settings()
@@ -269,18 +269,19 @@ def test_an_older_stores_truck_must_be_named_once(do, run, again):
     assert (path(), network.speeds, network.timezone) == (ROUND_IT, "modelled", "Asia/Tokyo")
 
 
-def test_an_older_stores_car_is_recognised_by_its_map(do):
+def test_a_restart_serves_an_older_store_as_it_is(do):
     do("serve old.osm --speeds modelled")
     forget_settings()
     built = current().base
-    do("serve old.osm")
+    assert "--profile car" in do("serve old.osm").err
     assert current().base == built
-    do("serve new.osm")
+    do("serve new.osm --profile car")
     assert (path(), current().network.speeds) == (UNDER_THE_BRIDGE, "modelled")
 
 
 @pytest.mark.parametrize(
-    ("network", "option"), [("old.osm", "--speeds slow.csv"), ("edges.csv", "--nodes nodes.csv")]
+    ("network", "option"),
+    [("old.osm", "--speeds slow.csv --profile car"), ("edges.csv", "--nodes nodes.csv")],
 )
 def test_an_older_stores_files_must_be_named_once(do, run, network, option):
     do(f"import {network} {option}")

@@ -13,7 +13,6 @@ from cflat.building.build import begin, build, finish, on_threads
 from cflat.building.importing import import_roads
 from cflat.building.parts import Maker
 from cflat.building.plan import plan_build
-from cflat.building.progress import HIERARCHIES
 from cflat.store.store import Store
 from cflat_services.builder.service import Builder
 from cflat_services.jobs import BUILD, TEMPORAL, job_queue, spreading
@@ -102,14 +101,14 @@ def test_builders_make_what_a_local_build_makes_and_leave_nothing_in_redis(syste
 def test_either_way_of_building_finishes_what_the_other_began(system, local):
     plan, made = plan_build(system.store, SET), []
     first = begin(system.store, plan)
-    first.add(0, Maker(system.store, first.recipe, plan.network).make(0, bool))
+    first.add(0, Maker(system.store, first.recipe, plan.networks).make(0, bool))
     first.save()
 
     spread = Build(system)
     assert system.redis.llen(QUEUE) == 3
     spread.work(), spread.work()
     spread.progress.save()
-    assert set(spread.progress.done) == {HIERARCHIES, 0, 1}
+    assert set(spread.progress.done) == {-1, 0, 1}
     last = finish(begin(system.store, plan), on_threads(plan, lambda: made.append(1)))
     assert (last.summaries, len(made)) == (local, 8)
 

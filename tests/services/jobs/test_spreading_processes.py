@@ -28,7 +28,7 @@ def test_a_build_on_s3_outlasts_being_killed_and_losing_redis(s3_store, real_red
         assert any("no builder is running" in line for line in first.stderr)
         client.flushall()
         builder = start("builder", *where)
-        eventually(lambda: all(each.done for each in unfinished(store, network)))
+        eventually(lambda: all(each.done for each in unfinished(store, [network])))
         first.kill()
 
         second = cflat("build", *where, "--landmarks", "BC200")

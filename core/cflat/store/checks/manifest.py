@@ -16,9 +16,11 @@ MOST = 2**31 - 1
 
 def check_manifest(manifest: Manifest) -> None:
     """This takes the network's counts on trust. `check_network` compares them with its arrays."""
-    check_network_info(manifest.network)
-    if manifest.summaries:
-        _check_summaries(manifest.summaries, manifest.network)
+    _hold("vehicles", len(set(manifest.names)) == len(manifest.names), "has a name twice")
+    for vehicle, network in zip(manifest.vehicles, manifest.networks, strict=True):
+        check_network_info(network)
+        if vehicle.summaries:
+            _check_summaries(vehicle.summaries, network)
     _check_temporal(manifest.temporal, len(manifest.landmarks))
 
 
