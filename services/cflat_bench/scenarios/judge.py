@@ -1,12 +1,12 @@
 """Whether cflat takes the roads that a scenario expects.
 
-Only that is compared: whether there is a route, and the names of the ways that it runs on. Speeds,
-weights and the wording of steps are each router's own.
+Only that is compared: whether there is a route, and the names of the ways that it runs on or that
+its steps give. Speeds, weights and the wording of steps are each router's own.
 """
 
 import re
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -69,18 +69,18 @@ def _run(scenario: Scenario) -> Result:
 class _Driver:
     def __init__(self, town: Town, folder: Path, depart_at: datetime) -> None:
         self._town, self._depart_at, self._names = town, depart_at, town.segment_names()
-        self._router = None
+        self._router, self._node_ids = None, set[int]()
         town.write(path := folder / "town.osm")
         try:
             roads = read_network(path)
         except InputError:  # all its roads are closed
             return
         import_roads(Store(folder / "store"), roads, path.name, zone_at(roads))
-        self._router = Router(folder / "store")
+        self._router, self._node_ids = Router(folder / "store"), set(roads.node_id.tolist())
 
     def try_road(self, row: dict[str, str], start: str, end: str) -> Iterator[str]:
         ids = [self._town.node_id(start), self._town.node_id(end)]
-        is_open = {"forw": bool(self._drive(ids)), "backw": bool(self._drive(ids[::-1]))}
+        is_open = {"forw": bool(self._drive(ids)[0]), "backw": bool(self._drive(ids[::-1])[0])}
         for column, wanted in row.items():
             side = column.removesuffix("_rate")
             sides = list(is_open) if side == "bothw" else [side] * (side in is_open)
@@ -95,42 +95,42 @@ class _Driver:
                 row["waypoints"].split(",") if row.get("waypoints") else [row["from"], row["to"]]
             )
             aims = row.get("bearings", "").split() or [""] * len(names)
-            stops = [
-                Position(*self._town.places[name.strip()], *_aim(aim))
-                for name, aim in zip(names, aims, strict=True)
-            ]
-            driven = self._drive(stops)
+            stops = [self._stop(name.strip(), aim) for name, aim in zip(names, aims, strict=True)]
+            driven, announced = self._drive(stops)
             if "route" not in row:
                 if not driven:
                     yield f"{'-'.join(names)}: no route"
-            elif _once(driven) != _once(row["route"].split(",") if row["route"] else []):
-                got = ",".join(_once(driven)) if driven else "no route"
+            elif _once(row["route"].split(",") if row["route"] else []) not in (driven, announced):
+                got = ",".join(driven) if driven else "no route"
                 yield f"{'-'.join(names)}: {got}, not {row['route'] or 'no route'}"
 
-    def _drive(self, stops: list[int] | list[Position]) -> list[str]:
-        """Return the name of each segment's way."""
+    def _stop(self, name: str, bearing: str) -> int | Position:
+        """A node goes by its id, since a position that no route serves would be moved."""
+        if not (bearing or name.isdigit()) and self._town.node_id(name) in self._node_ids:
+            return self._town.node_id(name)
+        heading_deg, _, range_deg = bearing.partition(",")
+        aim = (float(heading_deg), None, float(range_deg or 10)) if bearing else (None,) * 3
+        return Position(*self._town.places[name], *aim)
+
+    def _drive(self, stops: Sequence[int | Position]) -> tuple[list[str], list[str]]:
+        """Return the names of the ways driven, and those that the steps give."""
         if self._router is None:
-            return []
+            return [], []
         origin, *via, destination = stops
         try:
             route = self._router.route(
-                origin, destination, self._depart_at, via=via, include=["annotations"]
+                origin, destination, self._depart_at, via=via, include=["annotations", "steps"]
             )
         except (NoRouteError, InputError):  # the latter for a node that only closed roads have
-            return []
-        legs = [leg.annotations for leg in route.legs or [route] if leg.annotations]
-        return [
+            return [], []
+        legs = route.legs or [route]
+        driven = [
             self._names[frozenset(pair)]
-            for leg in legs
+            for leg in filter(None, (leg.annotations for leg in legs))
             for pair, length_m in zip(pairwise(leg.nodes), leg.distance_m or (), strict=False)
             if length_m > 0.5
         ]
-
-
-def _aim(bearing: str) -> tuple[float | None, None, float | None]:
-    """OSRM writes a heading, and perhaps a range."""
-    heading_deg, _, range_deg = bearing.partition(",")
-    return (float(heading_deg), None, float(range_deg or 10)) if bearing else (None, None, None)
+        return _once(driven), _once(step.name or "" for leg in legs for step in leg.steps or ())
 
 
 def _once(names: Iterable[str]) -> list[str]:

@@ -56,11 +56,11 @@ def import_network(
         say(f"version {target.pointer().version} serves until `cflat build` publishes this network")
 
 
-def profile() -> None:
-    """Print the car profile by which maps are read, to be edited and given to --profile."""
+def profile(vehicle: Annotated[str, typer.Argument(help="car, van or truck.")] = "car") -> None:
+    """Print a profile by which maps are read, to be edited and given to --profile."""
     from cflat.importers.osm.profile_files import profile_text
 
-    print(profile_text(), end="")
+    print(profile_text(vehicle), end="")
 
 
 def build(

@@ -10,12 +10,12 @@ from cflat.importers.osm.profile import Profile
 from cflat.importers.osm.sizes import MEASURES, SizeLimits
 from cflat.importers.osm.values import DIRECTIONS, Tags
 
-# The directions that a value of `oneway` leaves open. An alternating road changes over within
-# minutes, and a reversible one at hours that the map doesn't give.
+# The directions that a value of `oneway` leaves open. A reversible road changes over at hours that
+# the map doesn't give. An alternating one does within minutes, so that value says nothing.
 _ONEWAY: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("yes", "true", "1"), ("forward",)),
     **dict.fromkeys(("-1", "reverse"), ("backward",)),
-    **dict.fromkeys(("no", "false", "0", "alternating"), DIRECTIONS),
+    **dict.fromkeys(("no", "false", "0"), DIRECTIONS),
     "reversible": (),
 }
 _NOUNS = {"motorcar": "cars", "goods": "vans", "hgv": "trucks", "bus": "buses", "taxi": "taxis"}
@@ -130,7 +130,8 @@ class Rules:
 
         if tags.get("route") in self.profile.ferries_kmh:
             # A ferry that lists its passengers, and no vehicles, takes none.
-            return lets_in(self.binding_modes) or ("foot" not in tags and "bicycle" not in tags)
+            lists_passengers = tags["route"] == "ferry" and ("foot" in tags or "bicycle" in tags)
+            return lets_in(self.binding_modes) or not lists_passengers
         highway = tags.get("highway")
         is_by_permission = highway in self.profile.by_permission_kmh
         return highway in self.profile.roads_kmh or (is_by_permission and lets_in(self._modes))
@@ -186,15 +187,22 @@ class Rules:
             if listed := [_ONEWAY[v] for v in values.items(tags.get(key, "")) if v in _ONEWAY]:
                 usual = tuple(set(DIRECTIONS).intersection(*listed))
                 break
+        if len(usual) == len(DIRECTIONS) and self._oneway_keys[0] not in tags:
+            usual = self._also_one_way(tags)
         # Beside `oneway=-1`, mappers write `oneway:motorcar=yes` to say that it binds cars.
         if usual == _ONEWAY["yes"] and _ONEWAY.get(tags.get("oneway", "")) == _ONEWAY["-1"]:
             usual = _ONEWAY["-1"]
         return set(usual), set(usual).intersection(*at_times)
 
+    def _also_one_way(self, tags: Tags) -> tuple[str, ...]:
+        said = (_ONEWAY.get(tags.get(f"oneway:{mode}", ""), DIRECTIONS) for mode in self._also)
+        return min(said, key=len, default=DIRECTIONS)
+
     def _other_keys_read_on_ways(self) -> set[str]:
         """`_judge` sees only these and the `node_keys`."""
         lists = self.profile.tags
         keys = {"highway", "route", "foot", "bicycle", *self.profile.caps_kmh}
+        keys.update(f"oneway:{mode}" for mode in self._also)
         keys.update(tag.partition("=")[0] for tag in lists.closed + lists.local + lists.oneway)
         for direction in DIRECTIONS:
             keys.update(

@@ -82,3 +82,47 @@ def test_the_default_is_printed_without_waiting_for_numba():
     code = "import sys, cflat.importers.osm.profile_files\n"
     code += "print({'numba', 'osmium'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_a_profile_that_extends_another_gives_only_what_differs(write):
+    text = 'extends = "truck"\nvehicle.weight_t = 40\n[roads_kmh]\nbusway = 30\nservice = false'
+    own, truck = read_profile(write(text)), read_profile("truck")
+    assert own.vehicle.sizes == truck.vehicle.sizes | {"weight": 40}
+    assert own.roads_kmh.keys() ^ truck.roads_kmh.keys() == {"busway", "service"}
+    assert own.model_copy(update={"vehicle": truck.vehicle, "roads_kmh": truck.roads_kmh}) == truck
+
+
+def test_a_whole_profile_keeps_its_tables_and_gets_the_keys_that_it_lacks(write):
+    own = read_profile(write("[vehicle]\nheight_m = 3\n[roads_kmh]\nprimary = 50"))
+    assert own.roads_kmh == {"primary": 50}
+    assert own.vehicle.sizes == CAR.vehicle.sizes | {"height": 3}
+
+
+@pytest.mark.parametrize("name", ["car", "van", "truck"])
+def test_a_printed_profile_reads_as_the_built_in_one(write, name):
+    assert read_profile(write(profile_text(name))) == read_profile(name)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('\nextends = "lorry"', "line 2: extends should name one of car, van, truck"),
+        ("extends = [1]", "line 1: extends should name"),
+        ('extend = "van"', "line 1: 'extend' is not a key of a profile; write extends"),
+        ('[vehicle]\nextends = "van"', "line 2: 'vehicle.extends' is not a key of a profile; move"),
+        ('extends = "van"\n\nvehicle = { height_m = -1 }', "line 3: vehicle.height_m is '-1'"),
+        ('extends = "van"\n[vehicle]\nheight_m = false', "line 3: vehicle.height_m is needed"),
+        ('[maxspeed.zones_kmh]\nurban = 50\n"DE:rural" = 0', "line 3: maxspeed.zones_kmh.DE:rural"),
+        (
+            "[vehicle]\n\nheight_m = 4 m",
+            "line 3: the profile is not valid TOML at vehicle.height_m",
+        ),
+        ('[tags]\nclosed = [\n"a=b",\n', "line 3: the profile is not valid TOML at tags.closed"),
+    ],
+)
+def test_a_fault_in_a_short_profile_is_named_too(write, refusal, text, message):
+    assert message in refusal(read_profile, write(text))
+
+
+def test_an_unknown_vehicle_lists_the_built_in_ones(refusal):
+    assert "name one of car, van, truck" in refusal(read_profile, "../car")

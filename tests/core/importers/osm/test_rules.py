@@ -32,6 +32,7 @@ def road(read):
         ("highway=motorway, oneway=no", BOTH),
         ("highway=motorway, oneway=-1", BACKWARD),
         ("highway=motorway, oneway=typo", FORWARD),
+        ("junction=roundabout, oneway=alternating", FORWARD),
         ("highway=motorway_link", BOTH),
         ("junction=roundabout", FORWARD),
         ("junction=circular", FORWARD),
@@ -93,6 +94,17 @@ def test_directions(road, tags, arcs):
         ("route=ferry, foot=yes", NEITHER),
         ("route=ferry, foot=yes, motorcar=yes", BOTH),
         ("route=ferry, motor_vehicle=no", NEITHER),
+        ("route=shuttle_train, bicycle=yes", BOTH),
+        ("highway=pedestrian, vehicle:forward=yes", "ab"),
+        ("hov:lanes=designated|designated", NEITHER),
+        ("hov:lanes=designated|yes", BOTH),
+        ("hov:lanes:forward=designated", BACKWARD),
+        ("status=impassable", NEITHER),
+        ("construction=yes", NEITHER),
+        ("construction=minor", BOTH),
+        ("width=1.5", NEITHER),
+        ("maxweightrating=1", NEITHER),
+        ("maxaxleload=0.5", NEITHER),
     ],
 )
 def test_access(road, tags, arcs):
@@ -234,6 +246,9 @@ def test_a_signal_delays_the_traffic_that_it_faces(read, tags, delayed):
         ("barrier=height_restrictor, maxheight=2.1", "open"),
         ("barrier=height_restrictor, maxheight=1.6", "closed"),
         ("highway=crossing, motor_vehicle=no", "open"),
+        ("access=no", "closed"),
+        ("maxheight=1.5", "closed"),
+        ("barrier=bollard, bollard=rising", "open"),
     ],
 )
 def test_a_barrier_leaves_the_road_usable_up_to_it(read, tags, passage):
