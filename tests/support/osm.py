@@ -23,12 +23,14 @@ only a relation names.
 import math
 import re
 import textwrap
+from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 EARTH_RADIUS_M = 6_371_008.8
 FIRST_NODE_ID = 5_000_000_000  # above 2**32, like most real ones
 BERLIN = (52.5, 13.4)
-AT_36_KMH = "maxspeed=36"  # 10 m/s
+AT_36_KMH = "highway=tertiary, maxspeed=40"  # 10 m/s
+FREE_TURNS = Path(__file__).with_name("free_turns.toml")
 
 
 def node_id(letter):

@@ -9,15 +9,15 @@ from cflat.trips.engine import Engine
 from cflat_schemas import Disruption, Request
 from cflat_services.replies.questions import answer_questions
 from tests.support.networks import make_store
-from tests.support.osm import letters, node_id
+from tests.support.osm import FREE_TURNS, letters, node_id
 from tests.support.town import at
 
 
 class Streets:
-    def __init__(self, osm_map, folder, landmarks=None):
+    def __init__(self, osm_map, folder, landmarks=None, profile=FREE_TURNS):
         folder.mkdir()
         self.map, self.position = osm_map, osm_map.position
-        roads = read_network(osm_map.write(folder / "map.osm"))
+        roads = read_network(osm_map.write(folder / "map.osm"), profile=profile)
         self.store = make_store(folder / "store", roads, landmarks)
         self.snapshot = load(self.store)
         self.network, self.disruptions = self.snapshot.network, []

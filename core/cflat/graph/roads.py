@@ -74,9 +74,13 @@ class Roads:
     private_gates: Array | None = None  # nodes that open only for a stop behind them
     restrictions: tuple[Restriction, ...] = ()
     turn_costs: TurnCosts | None = None
+    top_speed_kmh: Array | None = None  # per arc: this vehicle's, which caps measured speeds
     # No U-turn gets round a restriction, except at a dead end or this long a drive away.
     u_turn_clearance_s: float = 60.0
     notes: tuple[str, ...] = ()  # for the user: what was read, and what was left out and why
+
+    def open_arcs(self) -> Array:
+        return np.arange(len(self.tail)) if self.is_open is None else np.flatnonzero(self.is_open)
 
     def lengths_m(self) -> Array:
         """Return the given lengths, or else those between the nodes, or else NaN."""

@@ -64,7 +64,7 @@ def test_they_obey_turn_restrictions_and_what_is_avoided(streets):
     ways = dict.fromkeys(["AB", "BC", "CD", "BGHIJC", "HK", "IL", "NQ", "OR"], "")
     town = streets(
         THREE_WAYS.replace("K   L", "K           L").replace("I-----------J", "--------I---J"),
-        ways=ways | {"BMNOPC": "toll=yes, maxspeed=30"},
+        ways=ways | {"BMNOPC": "toll=yes, highway=unclassified, maxspeed=33"},
         relations=[restriction("no_left_turn", "AB", "B", "BGHIJC")],
     )
     start, end = town.position("A", "B", 10), town.position("C", "D", 10)

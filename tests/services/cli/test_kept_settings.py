@@ -24,7 +24,7 @@ PICTURE = """
     |       |
     D-------E
 """
-ROAD = "highway=primary, maxspeed=36"
+ROAD = "highway=primary, maxspeed=40"
 WAYS = {"AB": f"{ROAD}, maxheight=3.5", "BC": ROAD, "AD": ROAD, "DE": ROAD, "EC": ROAD}
 EDGES = "from,to,00:00,07:00,length_m\n1,2,30,90,100\n2,1,5,5,100\n"
 

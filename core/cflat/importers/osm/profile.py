@@ -32,6 +32,7 @@ class Vehicle(_Section):
     length_m: Size
     weight_t: Size
     axle_load_t: Size
+    top_speed_kmh: Speed
 
     @property
     def sizes(self) -> dict[str, float]:
@@ -47,7 +48,17 @@ class Vehicle(_Section):
 
 class Delays(_Section):
     signal_s: Seconds
+    stop_s: Seconds
+    give_way_s: Seconds
+    ferry_s: Seconds
+    turn_s: Seconds
+    oncoming_s: Seconds
+    class_change_s: Seconds
+    ramp_s: Seconds
+    sharp_turn_s: Seconds
+    u_turn_s: Seconds
     u_turn_clearance_s: Seconds
+    barriers_s: dict[str, Seconds]
 
 
 class AccessValues(_Section):
@@ -73,12 +84,14 @@ class Barriers(_Section):
 class Maxspeed(_Section):
     share: Annotated[float, Field(gt=0, le=2)]
     zones_kmh: dict[str, Speed]
+    own_zones_kmh: dict[str, Speed]
 
 
 class Profile(_Section):
     vehicle: Vehicle
     delays: Delays
     roads_kmh: Annotated[dict[str, Speed], Field(min_length=1)]
+    city_kmh: dict[str, Speed]
     by_permission_kmh: dict[str, Speed]
     ferries_kmh: dict[str, Speed]
     access: AccessValues

@@ -15,7 +15,7 @@ from cflat.importers.osm.restrictions import read_restrictions
 from cflat.importers.osm.rules import Access, Rules
 from cflat.importers.osm.source import Source
 from cflat.importers.osm.streets import Streets, read_streets
-from cflat.importers.osm.travel import time_travel
+from cflat.importers.osm.travel import with_travel_times
 from cflat.importers.osm.ways import pack_ways
 
 
@@ -54,13 +54,11 @@ def _shared_roads(streets: Streets) -> Roads:
 def _roads_for(rules: Rules, streets: Streets, shared: Roads) -> Roads:
     tally = Tally()
     passage = find_passage(streets, rules, tally)
-    travel = time_travel(streets, rules.profile, passage, tally)
+    roads = replace(shared, is_open=passage.is_open)
+    roads = with_travel_times(roads, streets, rules.profile, tally)
     turns = read_restrictions(streets.relations, streets.candidates, streets.node_id, rules, tally)
     return replace(
-        shared,
-        scale=travel.travel_s,
-        turn_costs=travel.turn_costs,
-        is_open=passage.is_open,
+        roads,
         is_local=np.isin(passage.access, (Access.PRIVATE, Access.LOCAL)),
         is_private=passage.access == Access.PRIVATE,
         private_gates=passage.private_gates,

@@ -33,6 +33,9 @@ class SpeedFile:
     def __init__(self, roads: Roads, path: Readable) -> None:
         self.is_matched, self.is_closed, self._is_repaired = np.zeros((3, len(roads.tail)), bool)
         self._length_m = np.maximum(_lengths_m(roads, path), MIN_LENGTH_M)
+        self._top_kmh = np.full(len(roads.tail), np.inf)
+        if roads.top_speed_kmh is not None:
+            self._top_kmh = roads.top_speed_kmh
         self._former_shapes = Shapes.of(roads)
         self._former_shape, self._former_scale = shape_and_scale(roads)
         self._retiming = Retiming(roads)
@@ -74,7 +77,7 @@ class SpeedFile:
         self.is_matched[arcs], self.is_closed[arcs] = True, speed_kmh == 0
         arcs, speed_kmh = arcs[speed_kmh > 0], speed_kmh[speed_kmh > 0]
         one_second = Shapes(np.arange(2), np.zeros(1), np.ones(1), DAY_S)
-        travel_s = self._length_m[arcs] * KMH_PER_M_S / speed_kmh
+        travel_s = self._length_m[arcs] * KMH_PER_M_S / np.minimum(speed_kmh, self._top_kmh[arcs])
         self._retiming.assign(arcs, one_second, np.zeros_like(arcs), travel_s)
 
     def _give_weeks(self, arcs: Array, speed_kmh: Array) -> None:
@@ -85,6 +88,7 @@ class SpeedFile:
 
     def _give_paces(self, arcs: Array, pace: Array) -> None:
         length_m = self._length_m[arcs]
+        np.maximum(pace, KMH_PER_M_S / self._top_kmh[arcs, None, None], out=pace)
         scale_per_m = self._former_scale[arcs] / length_m
         pace = fill_gaps(pace, self._former_shapes, self._former_shape[arcs], scale_per_m)
         shapes, self._is_repaired[arcs] = fit_shapes(pace, length_m)

@@ -1,43 +1,38 @@
-"""Rush hours by road class, for a map without measured speeds.
+"""Rush hours, for a map without measured speeds.
 
-    travel time = free-flow time * (1 + the class's peak delay * how busy the hour is)
+    travel time = free-flow time * (1 + the place's peak delay * how busy the hour is)
 
-The figures are a plausible guess at a mid-sized city. Nothing here is measured.
+All classes of one place slow down alike. If main roads slowed more, every route would take to the
+side streets in the rush hour, which drivers don't.
 """
 
 import numpy as np
 
 from cflat.errors import InputError
+from cflat.graph.chains import contract
 from cflat.graph.period import WEEK_S
 from cflat.graph.roads import Roads
 from cflat.graph.ways import Trait
+from cflat.importers.density import built_up
 from cflat.importers.speeds.shapes import Retiming, Shapes
 from cflat.runtime.jit import Array
 
 HOUR_S = 3600
 
-# In free-flow times. A link road counts as its class, and other classes have no rush hours.
-PEAK_DELAY = {
-    "motorway": 0.6,
-    "trunk": 0.7,
-    "primary": 0.8,
-    "secondary": 0.6,
-    "tertiary": 0.4,
-    "unclassified": 0.15,
-    "residential": 0.15,
-}
+# In free-flow times, by even steps from open country to a city. Each makes one curve.
+PEAK_DELAYS = np.array([0.05, 0.1, 0.2, 0.3, 0.45, 0.6])
 
 # How busy the roads are, by hour, and linear in between. Every night is empty, so that a working
 # day is the same whichever day comes before or after it.
-WORKING_DAY = {5: 0.0, 6: 0.2, 8: 1.0, 10: 0.4, 14: 0.4, 17: 1.0, 18: 1.0, 20: 0.25, 23: 0.0}
+WORKING_DAY = {5: 0.0, 6: 0.1, 8: 1.0, 10: 0.6, 14: 0.6, 17: 1.0, 18: 1.0, 20: 0.25, 23: 0.0}
 SATURDAY = {7: 0.0, 11: 0.45, 18: 0.45, 23: 0.0}
 SUNDAY = {8: 0.0, 12: 0.25, 18: 0.3, 22: 0.0}
 WEEK = (*[WORKING_DAY] * 5, SATURDAY, SUNDAY)
 
 
 def with_rush_hours(roads: Roads, free_flow_s: Array) -> Roads:
-    """Return roads on which the model has replaced the travel times of the classes it knows."""
-    peak_delay = _peak_delays(roads)
+    """Return roads on which the model has replaced the travel times of all but ferries."""
+    peak_delay = _peak_delays(roads, free_flow_s)
     arcs = np.flatnonzero(peak_delay > 0)
     busy = np.concatenate([np.interp(range(24), list(day), list(day.values())) for day in WEEK])
 
@@ -58,13 +53,20 @@ def with_rush_hours(roads: Roads, free_flow_s: Array) -> Roads:
     return retiming.finish()
 
 
-def _peak_delays(roads: Roads) -> Array:
-    ways = roads.ways
-    if ways is None or roads.way is None:
+def _peak_delays(roads: Roads, free_flow_s: Array) -> Array:
+    """Return one for each arc. It is the same from one junction to the next."""
+    if roads.ways is None or roads.way is None:
         raise InputError(
             "modelled speeds need road classes, which this network lacks; "
             "import an OpenStreetMap file, or give a file of speeds"
         )
-    classes, class_of_way = np.unique(ways.road_class, return_inverse=True)
-    delays = np.array([PEAK_DELAY.get(ways.text(c).removesuffix("_link"), 0.0) for c in classes])
-    return np.where(ways.traits & Trait.FERRY, 0.0, delays[class_of_way])[roads.way]
+    arcs, nodes = roads.open_arcs(), np.arange(len(roads.node_id))
+    is_ferry = roads.ways.traits[roads.way] & Trait.FERRY != 0
+    chains = contract(roads.tail[arcs], roads.head[arcs], nodes, nodes[:0], is_ferry[arcs])
+    arcs, first, counts = arcs[chains.arcs], chains.first_arc[:-1], np.diff(chains.first_arc)
+    weight = np.maximum(free_flow_s[arcs], 1e-9)
+    mean = np.add.reduceat(built_up(roads)[arcs] * weight, first) / np.add.reduceat(weight, first)
+    step = np.rint(mean * (len(PEAK_DELAYS) - 1)).astype(int)
+    delays = np.zeros(len(roads.tail))
+    delays[arcs] = np.repeat(PEAK_DELAYS[step], counts)
+    return delays * ~is_ferry

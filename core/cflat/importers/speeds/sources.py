@@ -14,7 +14,10 @@ from cflat.importers.text import Readable
 from cflat.runtime.jit import Array
 
 MODELLED, FREE_FLOW = ("modelled", "modeled"), "free-flow"
-PER_ARC = ("tail", "head", "length_m", "shape", "scale", "way", "is_forward", "is_local")
+PER_ARC = (
+    *("tail", "head", "length_m", "shape", "scale", "way", "is_forward"),
+    *("is_open", "is_local", "is_private", "top_speed_kmh"),
+)
 
 
 def apply_speeds(roads: Roads, sources: Sequence[str | Readable]) -> Roads:
@@ -39,7 +42,7 @@ def apply_speeds(roads: Roads, sources: Sequence[str | Readable]) -> Roads:
             roads, has_model = with_rush_hours(roads, own_free_flow_s), True
             if has_files:
                 notes.append(
-                    "modelled speeds replaced those of earlier files on all roads with rush hours; "
+                    "modelled speeds replaced those of earlier files on all roads; "
                     "name `modelled` first to keep them"
                 )
         else:

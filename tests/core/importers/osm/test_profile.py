@@ -9,7 +9,7 @@ CAR = read_profile("car")
 
 
 def test_a_profile_decides_the_roads_and_their_speeds(read, edited_profile):
-    profile = edited_profile("residential = 25", "busway = 18")
+    profile = edited_profile("residential = 28", "busway = 18")
     found = read("A-B-C", {"AB": "highway=busway", "BC": ""}, profile=profile)
     assert found.kmh == pytest.approx({"AB": 18, "BA": 18})
 
@@ -49,12 +49,12 @@ def test_slips_in_spelling_change_nothing(edited_profile, old, new):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("primary = 65", "primary = 0", "roads_kmh.primary is '0', but should be greater than"),
-        ("primary = 65", 'primary = "fast"', "roads_kmh.primary is 'fast', but should be a number"),
-        ("primary = 65", "primary = nan", "roads_kmh.primary is 'nan', but should be a finite"),
-        ("primary = 65", "primary = true", "roads_kmh.primary is 'True', but should be a valid"),
-        ("share = 1.0", "share = 80", "maxspeed.share is '80', but should be less than"),
-        ("share = 1.0", "share = 0,8", "not valid TOML at maxspeed.share: Expected newline"),
+        ("primary = 72", "primary = 0", "roads_kmh.primary is '0', but should be greater than"),
+        ("primary = 72", 'primary = "fast"', "roads_kmh.primary is 'fast', but should be a number"),
+        ("primary = 72", "primary = nan", "roads_kmh.primary is 'nan', but should be a finite"),
+        ("primary = 72", "primary = true", "roads_kmh.primary is 'True', but should be a valid"),
+        ("share = 0.9", "share = 80", "maxspeed.share is '80', but should be less than"),
+        ("share = 0.9", "share = 0,8", "not valid TOML at maxspeed.share: Expected newline"),
         (
             "signal_s",
             "signals",

@@ -14,7 +14,7 @@ from tests.support.osm import AT_36_KMH, node_id
 
 def test_each_segment_has_an_arc_for_each_open_direction(read):
     ways = {
-        "CBA": f"highway=primary, name=Hauptstraße, ref=B 1, {AT_36_KMH}",
+        "CBA": "highway=primary, name=Hauptstraße, ref=B 1, maxspeed=40",
         "AE": "highway=footway",
         "BD": f"oneway=-1, {AT_36_KMH}",
     }
@@ -30,10 +30,10 @@ def test_each_segment_has_an_arc_for_each_open_direction(read):
     assert roads.ways.id[roads.way].tolist() == [1, 1, 1, 1, 3]
     assert roads.length_m == pytest.approx([200, 200, 100, 100, 50], abs=0.02)
     travel_s = roads.travel_s[roads.first_point[roads.shape]] * roads.scale
-    assert travel_s == pytest.approx([20, 20, 10, 10, 5], abs=0.01)
+    assert travel_s == pytest.approx([20, 20, 10, 10, 5 + 4], abs=0.01)
     assert (roads.period_s, roads.speeds) == (WEEK_S, "free_flow")
     ways = roads.ways
-    assert list(map(ways.text, ways.road_class)) == ["primary", "residential"]
+    assert list(map(ways.text, ways.road_class)) == ["primary", "tertiary"]
     assert list(map(ways.text, ways.name)) == ["Hauptstraße", ""]
     assert list(map(ways.text, ways.ref)) == ["B 1", ""]
 

@@ -141,64 +141,6 @@ def test_the_profile_says_what_becomes_of_part_time_roads(road, edited_profile, 
 
 
 @pytest.mark.parametrize(
-    ("tags", "limit_kmh"),
-    [
-        ("maxspeed=50", 50),
-        ("maxspeed=50 km/h", 50),
-        ("maxspeed=7,5", 7.5),
-        ("maxspeed=30 mph", 48.28),
-        ("maxspeed=30MPH", 48.28),
-        ("maxspeed=10 knots", 18.52),
-        ("maxspeed=70;50", 50),
-        ("maxspeed=IT:urban", 50),
-        ("maxspeed=IT:rural", 90),
-        ("maxspeed=DE:rural", 100),
-        ("maxspeed=DE:zone30", 30),
-        ("maxspeed=DE:zone:20", 20),
-        ("maxspeed=GB:zone20", 32.19),
-        ("maxspeed=GB:nsl_single", 97),
-        ("maxspeed=none", 130),
-        ("maxspeed=walk", 7),
-        ("source:maxspeed=IT:urban", 50),
-        ("zone:maxspeed=FR:30", 30),
-        ("maxspeed=signals, maxspeed:type=CH:motorway", 120),
-        ("maxspeed=40, source:maxspeed=IT:urban", 40),
-        ("maxspeed=80, maxspeed:motorcar=100, maxspeed:hgv=60", 100),
-        ("maxspeed=50, maxspeed:conditional=30 @ (22:00-06:00)", 50),
-    ],
-)
-def test_traffic_drives_at_the_limit(road, tags, limit_kmh):
-    assert road(tags).kmh["AB"] == pytest.approx(limit_kmh, abs=0.01)
-
-
-@pytest.mark.parametrize(("tags", "speed_kmh"), [("maxspeed=50", 40), ("", 25)])
-def test_a_share_of_the_limit_leaves_other_roads_alone(road, edited_profile, tags, speed_kmh):
-    profile = edited_profile("share = 1.0", "share = 0.8")
-    assert road(tags, profile=profile).kmh["AB"] == pytest.approx(speed_kmh)
-
-
-@pytest.mark.parametrize(
-    ("tags", "forward_kmh", "backward_kmh"),
-    [
-        ("", 25, 25),
-        ("highway=primary", 65, 65),
-        *((f"maxspeed={value}", 25, 25) for value in ("0", "-30", "fast", "nan", "1e9", "")),
-        ("maxspeed:forward=50", 50, 25),
-        ("maxspeed=100, maxspeed:backward=50", 100, 50),
-        ("highway=primary, surface=gravel", 35, 35),
-        ("maxspeed=100, surface=gravel, smoothness=very_bad", 20, 20),
-        ("highway=service, surface=gravel", 15, 15),
-        ("highway=track, motorcar=yes, maxspeed=100", 12, 12),
-        ("oneway=alternating", 12, 12),
-        ("route=ferry", 10, 10),
-    ],
-)
-def test_speeds(road, tags, forward_kmh, backward_kmh):
-    kmh = road(tags).kmh
-    assert (kmh["AB"], kmh["BA"]) == pytest.approx((forward_kmh, backward_kmh))
-
-
-@pytest.mark.parametrize(
     ("duration", "minutes"),
     [("20", 20), ("00:20", 20), ("1:05:30", 65.5), ("PT1H20M", 80), ("20 min", 20), ("0:00", 0.6)],
 )
@@ -209,22 +151,6 @@ def test_a_ferry_spreads_its_duration_over_its_length(read, duration, minutes):
 
 def test_a_clipped_ferry_does_not_spend_its_whole_duration_on_the_rest(read):
     assert read("A---B", {"ABX": "route=ferry, duration=8:00"}).kmh["AB"] == pytest.approx(10)
-
-
-@pytest.mark.parametrize(
-    ("tags", "delayed"),
-    [
-        ("highway=traffic_signals", {"AB", "CB"}),
-        ("highway=traffic_signals, traffic_signals:direction=forward", {"AB"}),
-        ("highway=traffic_signals, direction=backward", {"CB"}),
-        ("highway=traffic_signals, traffic_signals:direction=both", {"AB", "CB"}),
-        ("highway=crossing", set()),
-    ],
-)
-def test_a_signal_delays_the_traffic_that_it_faces(read, tags, delayed):
-    seconds = read("A---B---C", {"ABC": "maxspeed=36"}, {"B": tags}).seconds
-    expected = {arc: 13 if arc in delayed else 10 for arc in ("AB", "BA", "BC", "CB")}
-    assert seconds == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from cflat.graph.geometry import EARTH_RADIUS_M
 from cflat.graph.period import DAY_S
 from cflat.graph.ways import Trait, Ways, pack_texts
 from tests.support.networks import roads_of
@@ -39,6 +40,17 @@ def map_of(ways, one_way=(), length_m=1000.0):
             *pack_texts(["", *classes]),
         ),
     )
+
+
+def grid_of(side, block_m, corner=(0, 0), road_class="residential", main_road="residential"):
+    """Node `side * row + column` lies on two ways. The middle row is the main road."""
+    nodes = np.arange(side * side).reshape(side, side)
+    ways = {way: (road_class, list(line)) for way, line in enumerate([*nodes, *nodes.T], 1)}
+    ways[1 + side // 2] = main_road, list(nodes[side // 2])
+    roads = map_of(ways, length_m=float(block_m))
+    north, east = np.array(np.divmod(roads.node_id, side)) * np.degrees(block_m / EARTH_RADIUS_M)
+    lat, lon = corner
+    return replace(roads, lat=lat + north, lon=lon + east / np.cos(np.radians(lat)))
 
 
 def pairs(roads):

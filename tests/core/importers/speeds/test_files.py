@@ -48,10 +48,10 @@ def test_a_later_file_opens_a_closed_arc_but_the_model_does_not(speeds):
 
 def test_later_sources_win(speeds):
     roads = speeds("modelled", "1,2,10\n2,3,10\n", "2,3,20\n")
-    assert [travel_s(roads, n, n + 1, "tue 08:00") for n in (1, 2, 3)] == [360, 180, 108]
+    assert [travel_s(roads, n, n + 1, "tue 08:00") for n in (1, 2, 3)] == [360, 180, 63]
     assert roads.speeds == "partly_modelled"
     roads = speeds("1,2,10\n", "modelled")
-    assert travel_s(roads, 1, 2, "tue 08:00") == 108
+    assert travel_s(roads, 1, 2, "tue 08:00") == 63
     assert "name `modelled` first" in roads.notes[-1]
 
 
@@ -213,5 +213,17 @@ def test_speeds_fit_a_map_as_the_importer_reads_it(speeds, tmp_path):
     rows = f"way,from,to,kmh\n{town.way_id('ABC')},{c},{a},36\n"
     roads = speeds("modelled", rows, roads=mapped)
     assert [travel_s(roads, c, b), travel_s(roads, b, a)] == pytest.approx([10, 10], abs=0.01)
-    assert travel_s(roads, a, b, "mon 08:00") == pytest.approx(1.8 * travel_s(roads, a, b))
+    assert travel_s(roads, a, b, "mon 08:00") == pytest.approx(1.05 * travel_s(roads, a, b))
     assert roads.notes[:-1] == mapped.notes
+
+
+@pytest.mark.parametrize("rows", ["{},{},120\n", "from,to,time,kmh\n{},{},08:00,120\n"])
+@pytest.mark.parametrize(("vehicle", "kmh"), [("car", 120), ("truck", 70)])
+def test_a_measured_speed_replaces_the_waits_and_keeps_a_trucks_limit(
+    speeds, tmp_path, rows, vehicle, kmh
+):
+    ways, nodes = {"ABC": "highway=trunk, maxspeed:hgv=70"}, {"B": "highway=traffic_signals"}
+    path = OsmMap("A---B---C", ways, nodes).write(tmp_path / "town.osm")
+    a, b = map(node_id, "AB")
+    roads = speeds(rows.format(a, b), roads=read_network(path, profile=vehicle))
+    assert travel_s(roads, a, b, "mon 08:00") == pytest.approx(360 / kmh, rel=0.02)

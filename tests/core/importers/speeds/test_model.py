@@ -5,8 +5,9 @@ from cflat.errors import InputError
 from cflat.graph.adjacency import EVENLY_SPACED
 from cflat.graph.period import WEEK_S
 from cflat.graph.prepare import prepare
+from cflat.importers import read_network
 from cflat.importers.speeds import apply_speeds
-from tests.core.importers.speeds.maps import days, is_fifo, map_of, pairs, points, travel_s
+from tests.core.importers.speeds.maps import days, grid_of, is_fifo, map_of, pairs, points, travel_s
 from tests.support.networks import roads_of
 
 WAYS = {
@@ -23,9 +24,9 @@ def roads():
     return apply_speeds(map_of(WAYS), ["modelled"])
 
 
-def test_rush_hours_slow_big_roads_most_and_spare_ferries(roads):
+def test_open_country_has_a_slight_rush_hour_and_a_ferry_has_none(roads):
     at_eight = [travel_s(roads, node, node + 1, "wed 08:00") for node in range(2, 7)]
-    assert at_eight == pytest.approx([108, 108, 69, 60, 60])
+    assert at_eight == pytest.approx([63, 63, 63, 60, 63])
     assert (roads.speeds, roads.period_s) == ("modelled", WEEK_S)
 
 
@@ -41,8 +42,22 @@ def test_nothing_is_faster_than_free_flow(roads):
     assert {points(roads, *pair)[1].min() for pair in pairs(roads)} == {60}
 
 
-def test_the_engine_gets_a_few_evenly_spaced_curves(roads):
-    assert prepare(roads).graph.curves.first_time.tolist() == [EVENLY_SPACED] * 2
+def test_a_citys_side_streets_slow_down_as_much_as_its_main_road():
+    city = apply_speeds(grid_of(21, 100, main_road="primary"), ["modelled"])
+    middle = 21 * 10 + 10
+    main_road, side_street, corner = (
+        travel_s(city, *arc, "wed 08:00") / travel_s(city, *arc, "wed 03:00")
+        for arc in [(middle, middle + 1), (middle, middle + 21), (0, 1)]
+    )
+    assert main_road == side_street == pytest.approx(1.6)
+    assert corner < 1.2
+
+
+def test_the_engine_gets_a_few_evenly_spaced_curves_and_one_on_each_link(shared_data):
+    monaco = read_network(shared_data / "osm" / "monaco.osm.pbf")
+    graph = prepare(apply_speeds(monaco, ["modelled"])).graph
+    assert graph.curves.first_time.tolist() == [EVENLY_SPACED] * 6
+    assert (graph.arc_curve == graph.arc_curve[graph.first_arc[graph.arc_link]]).all()
 
 
 @pytest.mark.parametrize("length_m", [0.0, *np.geomspace(1e3, 1e7, 9)])
