@@ -18,6 +18,7 @@ from cflat.errors import (
     UnknownNodeError,
 )
 from cflat.graph.position import Position
+from cflat.store.errors import UnknownVehicleError
 from cflat.trips.options import Avoid, Via
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ __all__ = [
     "Routes",
     "StoreError",
     "UnknownNodeError",
+    "UnknownVehicleError",
     "Via",
     "open",
 ]

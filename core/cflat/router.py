@@ -72,13 +72,18 @@ class Routes:
 class Router:
     """Routes on the version that was current when the store was opened.
 
-    Traffic is typical, but for what `under` adds. Threads may share one router.
+    Traffic is typical, but for what `under` adds. Threads may share one router. A call's
+    `vehicle` is one of `vehicles`, and by default the first.
     """
 
     def __init__(self, store: str | os.PathLike[str]) -> None:
         self._engine = Engine(load(Store(store), patches=False))
         self._network = self._engine.network
         self._in_force: dict[str, Entry] = {}
+
+    @property
+    def vehicles(self) -> list[str]:
+        return self._engine.snapshot.manifest.names
 
     def under(self, disruptions: "Iterable[Report]") -> "Router":
         """Return a router that obeys these messages too. This one stays as it is."""
@@ -102,6 +107,7 @@ class Router:
         arrive_by: datetime | None = None,
         via: Sequence[Stop | Via] = (),
         alternatives: int = 0,
+        vehicle: str | None = None,
         avoid: Avoid | None = None,
         include: Collection[str] = (),
     ) -> Route:
@@ -129,7 +135,7 @@ class Router:
             exact=exact,
             landmarks=landmarks,
         )
-        outcome = find_route(self._engine, query)
+        outcome = find_route(self._engine.for_vehicle(vehicle), query)
         if outcome.fault:
             raise NoRouteError(outcome.fault)
         return outcome.route
@@ -143,6 +149,8 @@ class Router:
         exact: bool = False,
         paths: bool = True,
         threads: int = 1,
+        *,
+        vehicle: str | None = None,
     ) -> Routes:
         """Route arrays of node ids and Unix seconds. A single value stands for all trips.
 
@@ -157,7 +165,7 @@ class Router:
                 "origins, destinations and departures must be flat and equally long; "
                 f"their shapes are {', '.join(str(column.shape) for column in columns)}"
             )
-        engine = self._engine
+        engine = self._engine.for_vehicle(vehicle)
         questions = engine.questions(*np.broadcast_arrays(*columns))
         questions["landmarks"] = engine.settled_landmarks(landmarks, exact=exact)
         questions["keep_path"] = paths
@@ -175,6 +183,7 @@ class Router:
         destinations: Iterable[Stop] | None = None,
         depart_at: datetime | Iterable[datetime] | None = None,
         *,
+        vehicle: str | None = None,
         avoid: Avoid | None = None,
         threads: int = 1,
     ) -> Matrix:
@@ -189,7 +198,8 @@ class Router:
         if destinations is not None:
             ends = self._places(some("destinations", destinations, "stops"))
         avoid, threads = checked_avoid(avoid), _checked_threads(threads)
-        table = matrix(self._engine, starts, ends, departures_s, DEFAULT_MAX_WAIT_S, avoid, threads)
+        engine = self._engine.for_vehicle(vehicle)
+        table = matrix(engine, starts, ends, departures_s, DEFAULT_MAX_WAIT_S, avoid, threads)
         return Matrix(
             *columns_of(network, table.cells[0] if is_single else table.cells),
             departures=list(map(network.local, departures_s)),
@@ -207,10 +217,11 @@ class Router:
         step_s: float = 900,
         *,
         exact: bool = False,
+        vehicle: str | None = None,
         avoid: Avoid | None = None,
     ) -> Departures:
         """Return a trip's duration at each departure of a window, or raise `NoRouteError`."""
-        network, engine = self._network, self._engine
+        network, engine = self._network, self._engine.for_vehicle(vehicle)
         span_s = instant_of(network, "earliest", earliest), instant_of(network, "latest", latest)
         departures_s = departures_between(*span_s, seconds("step_s", step_s), MAX_DEPARTURES)
         landmarks = engine.settled_landmarks(None, exact=exact)
@@ -233,6 +244,7 @@ class Router:
         durations_s: Iterable[float],
         depart_at: datetime | None = None,
         *,
+        vehicle: str | None = None,
         avoid: Avoid | None = None,
     ) -> Isochrones:
         """Return the areas that can be reached within each duration."""
@@ -241,7 +253,8 @@ class Router:
         network, (start,), avoid = self._network, self._places([origin]), checked_avoid(avoid)
         depart_s = instant_of(network, "depart_at", depart_at)
         within_s = [seconds("a duration", s) for s in some("durations_s", durations_s, "numbers")]
-        areas = isochrones(self._engine, start, depart_s, within_s, DEFAULT_MAX_WAIT_S, avoid)
+        engine = self._engine.for_vehicle(vehicle)
+        areas = isochrones(engine, start, depart_s, within_s, DEFAULT_MAX_WAIT_S, avoid)
         return Isochrones(
             areas.geojson, network.local(depart_s), areas.origin.point, areas.warnings
         )

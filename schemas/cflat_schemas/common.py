@@ -42,6 +42,9 @@ Numeric = BeforeValidator(_numeric)
 NodeId = Annotated[int, Field(ge=-(2**63), lt=2**64), BeforeValidator(_unrounded)]
 Heading = Annotated[float, Field(ge=0, le=360), Numeric]
 Name = Annotated[str, Field(min_length=1, max_length=256)]
+Vehicle = Annotated[
+    Name | None, Field(description="One that the store was imported for; its first by default")
+]
 
 
 def _fail_fast(schema: Any) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cflat_schemas.common import Incoming, Numeric, Outgoing, Position, Problem
+from cflat_schemas.common import Incoming, Numeric, Outgoing, Position, Problem, Vehicle
 from cflat_schemas.routes import RequestId, RoadPoint, Version
 
 MAX_NEAREST = 100
@@ -14,6 +14,7 @@ class NearestRequest(Incoming):
     id: RequestId = Field(default=None, description="Repeated in the reply")
     type: Literal["nearest"] = "nearest"
     position: Position
+    vehicle: Vehicle = None
     number: Annotated[int, Field(ge=1, le=MAX_NEAREST), Numeric] = Field(
         default=1, description="How many road segments to give at most"
     )

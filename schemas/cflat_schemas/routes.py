@@ -23,6 +23,7 @@ from cflat_schemas.common import (
     Outgoing,
     Position,
     Problem,
+    Vehicle,
 )
 
 MAX_VIA = 500
@@ -85,6 +86,7 @@ class Request(Incoming):
     id: RequestId = Field(default=None, description="Repeated in the reply")
     origin: Stop
     destination: Stop
+    vehicle: Vehicle = None
     depart_at: Moment | None = Field(
         default=None, description="Now by default. Without an offset, the network's local time."
     )

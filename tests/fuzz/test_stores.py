@@ -6,6 +6,7 @@ Only `make bounds` shows for certain that no kernel has read outside an array.
 import json
 import math
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -95,7 +96,7 @@ def search(opened, chance):
     covers = {closure.fingerprint: Cover(departures=(0, math.inf), ends_s=None)}
     temporal = opened.manifest.temporal.model_copy(update={"covers": covers})
     manifest = opened.manifest.model_copy(update={"temporal": temporal})
-    engine = Engine(snapshot.Snapshot(**vars(opened) | {"manifest": manifest}), [closure])
+    engine = Engine(replace(opened, manifest=manifest), [closure])
 
     nodes = network.find(network.nodes.id[chance.integers(network.node_count, size=(2, 150))])
     departures_s = NOW_S + chance.uniform(0, 604_800, 150) * chance.integers(2, size=150)

@@ -135,9 +135,8 @@ def _profiles(names: Sequence[str]) -> list[Profile]:
     for name in names:
         built_in = next((each for each in BUILT_IN_VEHICLES if _says(name, each)), None)
         if not built_in and (name.isalpha() or not name) and not os.path.lexists(name):
-            raise InputError(
-                f"there is no vehicle {name!r}; give {', '.join(BUILT_IN_VEHICLES)} or a profile's file"
-            )
+            known = ", ".join(BUILT_IN_VEHICLES)
+            raise InputError(f"there is no vehicle {name!r}; give {known} or a profile's file")
         profile = built_in or GivenFile(Path(name))
         if (vehicle := vehicle_of(profile)) in profiles:
             raise InputError(f"two vehicles are called {vehicle!r}; leave one out, or rename it")

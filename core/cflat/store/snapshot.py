@@ -8,6 +8,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -51,6 +52,10 @@ class Snapshot:
     @property
     def per_vehicle(self) -> tuple["Snapshot", ...]:
         return self, *self.others
+
+    @cached_property
+    def network_info(self) -> NetworkInfo:
+        return self.manifest.network_of(self.vehicle)
 
     @property
     def landmarks(self) -> range:

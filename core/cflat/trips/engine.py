@@ -113,7 +113,7 @@ class Engine:
         """
         if name is None or name == self.snapshot.vehicle.name:
             return self
-        if name not in self._others:
+        if not isinstance(name, str) or name not in self._others:
             snapshot, lender = self.snapshot.for_vehicle(name), self._lenders.get(name)
             self._others[name] = Engine(snapshot, self.traffic.disruptions, lender)
         return self._others[name]

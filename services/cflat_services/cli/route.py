@@ -32,6 +32,7 @@ from cflat_services.cli.trip_options import (
     ApproachSide,
     AvoidAreas,
     AvoidKinds,
+    VehicleName,
     parse_avoid,
     parse_stop,
     parse_via,
@@ -90,6 +91,7 @@ def route(
     alternatives: Annotated[
         int, typer.Option(min=0, max=MAX_ALTERNATIVES, help="How many other routes to look for.")
     ] = 0,
+    vehicle: VehicleName = None,
     avoid: AvoidKinds = None,
     avoid_area: AvoidAreas = None,
     steps: Annotated[bool, typer.Option("--steps", help="Give turn-by-turn steps.")] = False,
@@ -147,6 +149,10 @@ def route(
     parts = {"steps": steps, "annotations": annotations}
     parts["geometry"] = annotations or output is Format.GEOJSON
     changes: dict[str, Any] = {"mode": "exact"} if exact else {}
+    if vehicle is not None:
+        changes["vehicle"] = _parsed(
+            origin=_ANY_STOP, destination=_ANY_STOP, vehicle=vehicle
+        ).vehicle
     if avoided := parse_avoid(avoid, avoid_area):
         changes["avoid"] = _parsed(origin=_ANY_STOP, destination=_ANY_STOP, avoid=avoided).avoid
 
@@ -234,6 +240,8 @@ def _amending(answer: Answerer, changes: dict[str, Any], parts: list[str]) -> An
             both = {name: own[name] or common[name] for name in own}
             both["areas"] = own["areas"] + common["areas"]
             more["avoid"] = request.avoid.model_copy(update=both)
+        if request.vehicle:
+            more["vehicle"] = request.vehicle
         fitting = {name: changes[name] for name in changes.keys() & type(request).model_fields}
         return request.model_copy(update=fitting | more)
 

@@ -23,6 +23,7 @@ from cflat_services.cli.trip_options import (
     ApproachSide,
     AvoidAreas,
     AvoidKinds,
+    VehicleName,
     parse_avoid,
     parse_stop,
     set_approach,
@@ -60,6 +61,7 @@ def matrix(
     destinations: Annotated[Path | None, typer.Option(help="Like --origins.")] = None,
     depart: Annotated[list[str] | None, typer.Option(help=f"{TIME} Repeatable.")] = None,
     approach: ApproachSide = None,
+    vehicle: VehicleName = None,
     avoid: AvoidKinds = None,
     avoid_area: AvoidAreas = None,
     max_wait: MaxWait = None,
@@ -79,7 +81,7 @@ def matrix(
     moments = [parse_moment("--depart", text) for text in depart or ["now"]]
     if None in moments and len(moments) > 1:
         raise InputError("--depart now cannot be one of several; give its time")
-    fields = {"avoid": parse_avoid(avoid, avoid_area), "max_wait_s": max_wait}
+    fields = {"vehicle": vehicle, "avoid": parse_avoid(avoid, avoid_area), "max_wait_s": max_wait}
     backend = backend_for(context, store, redis, prefix, timeout, disruptions, source)
     today = cache(backend.today)
     reply = _ask(
@@ -104,6 +106,7 @@ def departures(
     step: Annotated[str, typer.Option(help="Between departures: 90s, 15min or 1h.")] = "15min",
     exact: Annotated[bool, typer.Option("--exact", help="Search exactly.")] = False,
     approach: ApproachSide = None,
+    vehicle: VehicleName = None,
     avoid: AvoidKinds = None,
     avoid_area: AvoidAreas = None,
     max_wait: MaxWait = None,
@@ -126,6 +129,7 @@ def departures(
         "destination": end,
         "step_s": _span_s("--step", step),
         "mode": "exact" if exact else "fast",
+        "vehicle": vehicle,
         "avoid": parse_avoid(avoid, avoid_area),
         "max_wait_s": max_wait,
     }
@@ -141,6 +145,7 @@ def isochrone(
     within: Annotated[list[str], typer.Option(help="Like 10min. Repeat it, or use commas.")],
     depart: Annotated[str, typer.Option(help=TIME)] = "now",
     approach: ApproachSide = None,
+    vehicle: VehicleName = None,
     avoid: AvoidKinds = None,
     avoid_area: AvoidAreas = None,
     max_wait: MaxWait = None,
@@ -159,6 +164,7 @@ def isochrone(
     fields = {
         "origin": start,
         "durations_s": [_span_s("--within", each) for text in within for each in text.split(",")],
+        "vehicle": vehicle,
         "avoid": parse_avoid(avoid, avoid_area),
         "max_wait_s": max_wait,
     }

@@ -12,6 +12,9 @@ from cflat.graph.position import APPROACHES
 AVOIDABLE = ("tolls", "ferries", "motorways")
 UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600}
 
+VehicleName = Annotated[
+    str | None, typer.Option("--vehicle", help="One of the store's. By default, its first.")
+]
 AvoidKinds = Annotated[
     list[str] | None,
     typer.Option("--avoid", help="tolls, ferries or motorways. Repeat it, or use commas."),

@@ -45,6 +45,7 @@ OTHER_NAMES = {
     "approach": "",
     "max_wait_s": "max_wait",
     "mode": "",
+    "vehicle": "",
     "landmarks": "",
     "from_lat": "lat1 lat_1",
     "from_lon": "lon1 lon_1 lng1",
@@ -112,7 +113,7 @@ def read_trips(
 
 
 def _columns(table: Table) -> Columns:
-    parsers: dict[str, Callable[[str], Any]] = {"id": str, "mode": str.lower}
+    parsers: dict[str, Callable[[str], Any]] = {"id": str, "vehicle": str, "mode": str.lower}
     parsers |= dict.fromkeys(("approach", "from_approach", "to_approach"), parse_approach)
     for end in ENDS:
         parsers |= {f"{end}_{part}": _degrees for part in ("lat", "lon", "heading")}
@@ -171,7 +172,9 @@ def _stop(text: str, three_decimals: bool) -> dict[str, float]:
 
 
 def _fields(cells: dict[str, Any]) -> dict[str, Any]:
-    fields = {name: cells.get(name) for name in ("id", "mode", "landmarks", "max_wait_s")}
+    fields = {
+        name: cells.get(name) for name in ("id", "vehicle", "mode", "landmarks", "max_wait_s")
+    }
     fields["depart_at"] = cells["depart"] and cells["depart"].isoformat()
     for end, name in ENDS.items():
         stop = cells.get(end) or {part: cells.get(f"{end}_{part}") for part in ("lat", "lon")}

@@ -50,6 +50,7 @@ class WorkerStatus(Outgoing):
 class Status(Outgoing):
     now: datetime = Field(description="On the network's clock")
     timezone: str | None = Field(description="The network's; null without a worker")
+    vehicles: list[str] = Field(description="The default first; none without a worker")
     version: Version | None = Field(description="The oldest that a worker answers with")
     traffic: int = Field(description="The newest version of the traffic")
     workers: list[WorkerStatus]
@@ -73,6 +74,7 @@ def read_status(bus: Bus, guard: Guard) -> Status:
     return Status(
         now=datetime.fromtimestamp(int(now_s()), zone_named(timezone) if timezone else UTC),
         timezone=timezone,
+        vehicles=facts[0].get("vehicles", []) if facts else [],
         version=min(versions, key=lambda each: (each.summaries, each.traffic), default=None),
         traffic=version_of(head),
         workers=workers,

@@ -42,12 +42,15 @@ def answer_batch(
 ) -> Iterator[tuple[int, Fields]]:
     """Answer the plain routes, each with its place. They are too quick to need a budget."""
     routes = {place: each for place, each in enumerate(messages) if type(each) is Request}
-    try:
-        yield from (usual := usual_replies(engine, routes, version)).items()
-        if rest := {at: each for at, each in routes.items() if at not in usual and each.is_plain}:
-            yield from zip(rest, answer_routes(engine, [*rest.values()], version), strict=True)
-    except Exception:  # one at a time, the request that is to blame is found
-        log.debug("could not answer a batch at once", exc_info=True)
+    vehicles = {each.vehicle for each in routes.values()}
+    for vehicle in vehicles:
+        own = routes
+        if len(vehicles) > 1:
+            own = {at: each for at, each in routes.items() if each.vehicle == vehicle}
+        try:
+            yield from _answer_plain(engine.for_vehicle(vehicle), own, version)
+        except Exception:  # one at a time, the request that is to blame is found
+            log.debug("could not answer a batch at once", exc_info=True)
 
 
 def answer_question(
@@ -56,7 +59,7 @@ def answer_question(
     """`spent_s` is the processor time that a matrix's other parts have taken."""
     try:
         with _budget_of(question, spent_s):
-            return _answer(engine, question, version)
+            return _answer(engine.for_vehicle(question.vehicle), question, version)
     except CflatError as error:
         return refusal(question.id, error, version=version)
     except Exception:
@@ -80,6 +83,14 @@ def _budget_of(question: Question, spent_s: float) -> AbstractContextManager[Non
     if isinstance(question, MatrixRequest):
         return budget(MATRIX_BUDGETS * budget_s(), "the matrix", remedy, spent_s)
     return budget(budget_s(), "the request", remedy)
+
+
+def _answer_plain(
+    engine: Engine, routes: dict[int, Request], version: Version
+) -> Iterator[tuple[int, Fields]]:
+    yield from (usual := usual_replies(engine, routes, version)).items()
+    if rest := {at: each for at, each in routes.items() if at not in usual and each.is_plain}:
+        yield from zip(rest, answer_routes(engine, [*rest.values()], version), strict=True)
 
 
 def _answer(engine: Engine, question: Question, version: Version) -> AnyReply:

@@ -20,7 +20,7 @@ from cflat.trips.query import Ends, locator
 from cflat_schemas import Node, Position, Request, Version
 from cflat_services.replies.fields import Fields, point_fields, shown_arrival_s, waypoint_of
 
-_READ = {"id", "origin", "destination", "depart_at"}
+_READ = {"id", "origin", "destination", "depart_at", "vehicle"}  # the last by the caller
 _COLUMNS = "duration_s", "distance_m", "wait_s", "met_count", "exact"
 _DEFAULTS = {name: field.default for name, field in Request.model_fields.items()}
 

@@ -52,7 +52,7 @@ class Fleet:
         attempt: Callable[[Key, str], AbstractContextManager[None]],
     ) -> None:
         self._engine, self._traffic, self._open_network = engine, traffic, open_network
-        self._surveyor, self._attempt = Surveyor(engine), attempt
+        self._surveyors, self._attempt = {engine: Surveyor(engine)}, attempt
         self._postponed: dict[Key, float] = {}  # until the store may have their network again
         self._watches: dict[Key, Watch] = {}
         self._routes, self._obstacles = ArcIndex[Key](), ArcIndex[Key]()
@@ -76,10 +76,10 @@ class Fleet:
         return len(self._to_review) + len(self._to_survey)
 
     def networks(self) -> set[Blob]:
-        """Return the present one, and those from which trips may have yet to move to it."""
+        """Return the present ones, and those from which trips may have yet to move."""
         if not (self._to_review or self._postponed):
             self._elsewhere.clear()
-        return {self._engine.snapshot.manifest.network.blob, *self._elsewhere}
+        return {*self._engine.snapshot.manifest.network_blobs, *self._elsewhere}
 
     def add(self, key: Key, watch: Watch) -> None:
         self.remove(key)
@@ -87,7 +87,7 @@ class Fleet:
         if self._is_on_this_map(watch):
             self._routes.put(key, watch.timetable.legs["arc"])
         else:
-            self._elsewhere.add(watch.told.network.blob)
+            self._elsewhere.update(watch.told.network.blobs)
 
     def remove(self, key: Key) -> None:
         queues = self._to_review, self._to_survey, self._behind_speeds
@@ -101,8 +101,9 @@ class Fleet:
         earlier, self._engine, self._traffic = self._engine, engine, traffic
         if engine is earlier:
             return
-        earlier_surveyor, self._surveyor = self._surveyor, Surveyor(engine)
-        if engine.network is not earlier.network:
+        earlier_surveyor, self._surveyors = self._surveyors[earlier], {engine: Surveyor(engine)}
+        is_renamed = engine.snapshot.manifest.names != earlier.snapshot.manifest.names
+        if engine.network is not earlier.network or is_renamed:
             for key, watch in list(self._watches.items()):
                 self.add(key, watch)
             return
@@ -116,7 +117,7 @@ class Fleet:
         for key in self._obstacles.find(changed):
             self._to_survey[key] = None
             self._to_survey.move_to_end(key, last=False)  # these are likely to bring an update
-        if not self._surveyor.has_same_speeds(earlier_surveyor):
+        if not self._surveyors[engine].has_same_speeds(earlier_surveyor):
             self._to_survey.update(self._behind_speeds)
 
     def work(self, present_s: float) -> Iterator[tuple[Key, Revision | None]]:
@@ -140,7 +141,10 @@ class Fleet:
             yield key, revision
 
     def _is_on_this_map(self, watch: Watch) -> bool:
-        return watch.told.network.blob == self._engine.snapshot.manifest.network.blob
+        return watch.told.is_on(self._engine.snapshot)
+
+    def _engine_of(self, watch: Watch) -> Engine:
+        return self._engine.for_vehicle(watch.told.request.vehicle)
 
     def _next_task(self) -> tuple[Key, Callable[[Key, Watch, float], Revision | None]]:
         if self._to_survey and (
@@ -158,8 +162,9 @@ class Fleet:
         return key, self._review
 
     def _review(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
+        engine = self._engine_of(watch)
         if self._is_on_this_map(watch):
-            return review.review_route(self._engine, self._traffic, watch, present_s)
+            return review.review_route(engine, self._traffic, watch, present_s)
         try:
             old = self._open_network(watch.told.network)
         except DamagedError:
@@ -168,15 +173,16 @@ class Fleet:
             self._postponed[key] = time.monotonic() + POSTPONED_S
             self._to_survey.pop(key, None)
             return None
-        return review.move_to_new_map(self._engine, self._traffic, old, watch, present_s)
+        return review.move_to_new_map(engine, self._traffic, old, watch, present_s)
 
     def _survey(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
         self._resurvey_s.pop(key, None)
         self._behind_speeds.pop(key, None)
         if watch.has_route and watch.timetable.first_ahead(present_s) == len(watch.timetable.legs):
             return None
-        trip = trip_ahead(self._engine, watch, present_s)
-        obstacles = self._surveyor.obstacles(watch, trip)
+        if (engine := self._engine_of(watch)) not in self._surveyors:
+            self._surveyors[engine] = Surveyor(engine)
+        obstacles = self._surveyors[engine].obstacles(watch, trip_ahead(engine, watch, present_s))
         self._obstacles.put(key, obstacles.arcs)
         if obstacles.has_speeds:
             self._behind_speeds[key] = None
@@ -184,7 +190,7 @@ class Fleet:
             self._resurvey_s[key] = max(obstacles.doubtful_from_s, present_s + RESURVEY_S)
         if obstacles.rule_out_better:
             return None
-        return review.better_way(self._engine, self._traffic, watch, present_s)
+        return review.better_way(engine, self._traffic, watch, present_s)
 
     def _apply(self, key: Key, before: Watch, after: Watch | None) -> None:
         if after is None:

@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 BATCH = 512
 POLL_S = 0.05
+NETWORKS_KEPT = 4  # of an earlier version's vehicles
 SLICE_S = 0.05  # work yields to newer traffic, and sends what it has, this often
 
 
@@ -43,7 +44,7 @@ class Watcher(Service):
         self._lease = LeaderLease(bus, bus.keys.watcher, self.vitals)
         self._pins, self._is_run = Pins(store, bus.keys.prefix), False
         self._archive = Archive(store, bus.keys.prefix, self._registry, self.name)
-        self._opened = lru_cache(1)(partial(load_network, store))
+        self._opened = lru_cache(NETWORKS_KEPT)(partial(load_network, store))
         self._store_fault: tuple[float, StoreError] | None = None
         self._entries: dict[Key, bytes] = {}
         self._fleet: Fleet
@@ -124,8 +125,7 @@ class Watcher(Service):
     def _catch_up(self, watches: Iterable[Watch]) -> None:
         """The store and the traffic are read after the trips, so that none is from later on."""
         follower = self._now.follower
-        present = follower.snapshot.manifest.network.blob
-        has_strangers = any(each.told.network.blob != present for each in watches)
+        has_strangers = not all(each.told.is_on(follower.snapshot) for each in watches)
         if not self._is_run or (has_strangers and not follower.fault):
             follower.refresh()
         self._fleet.follow(*self._now.catch_up(self.bus.redis.get(self.bus.keys.traffic_head)))

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict
 from cflat.graph.clock import now_s
 from cflat.graph.stops import Snap
 from cflat.store.manifest import NetworkInfo
+from cflat.store.snapshot import Snapshot
 from cflat.trips.engine import Engine
 from cflat.trips.query import RouteQuery
 from cflat.trips.routing import find_route
@@ -46,6 +47,14 @@ class Told(BaseModel):
     arrive_s: float  # infinite without a route
     stops_short: bool  # at the edge of a closure around the destination
     give_up_s: float
+
+    def is_on(self, snapshot: Snapshot) -> bool:
+        """Tell whether a version has the very network on which it was answered."""
+        vehicle = self.request.vehicle or snapshot.vehicle.name
+        return any(
+            each.vehicle.name == vehicle and each.network_info.blobs == self.network.blobs
+            for each in snapshot.per_vehicle
+        )
 
 
 class Watch(NamedTuple):
@@ -88,7 +97,7 @@ def route_and_watch(
     ((start, end),), (leg,) = outcome.ends, outcome.legs
     told = Told(
         request=request,
-        network=engine.snapshot.manifest.network,
+        network=engine.snapshot.network_info,
         traffic=traffic,
         start=start,
         end=end,

@@ -68,7 +68,7 @@ def _first_reply(
 ) -> tuple[Reply, Watch | None]:
     try:
         query = query_of(request, engine.network.zone, present_s)
-        reply, watch = route_and_watch(engine, request, query, traffic)
+        reply, watch = route_and_watch(engine.for_vehicle(request.vehicle), request, query, traffic)
     except Exception as error:
         if not isinstance(error, CflatError):
             log.exception("could not watch %r", request)

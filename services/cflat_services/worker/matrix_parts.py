@@ -21,7 +21,6 @@ from redis.client import Pipeline
 import cflat
 from cflat.errors import CflatError
 from cflat.graph.clock import instant_s, now_s
-from cflat.graph.network import Network
 from cflat.graph.stops import snap_trip
 from cflat.runtime.budget import checkpoint, processor_s
 from cflat.trips.engine import Engine
@@ -92,7 +91,7 @@ class SharedMatrices:
             min(PART_NODES // network.node_count, PART_CELLS // request.shape[2]), LEAST_ROWS
         )
         parts = len(_parts(request, rows))
-        if parts == 1 or _will_be_refused(network, request):
+        if parts == 1 or _will_be_refused(engine, request):
             return False
         if not (request.departures or request.depart_at):
             request = request.model_copy(update={"depart_at": datetime.fromtimestamp(now_s(), UTC)})
@@ -168,10 +167,11 @@ def _parts(request: MatrixRequest, rows: int) -> list[Part]:
     ]
 
 
-def _will_be_refused(network: Network, request: MatrixRequest) -> bool:
+def _will_be_refused(engine: Engine, request: MatrixRequest) -> bool:
     """A part would find a mistake late, and count the stops from its own first."""
     stops = [*request.origins, *(request.destinations or ())]
     try:
+        network = engine.for_vehicle(request.vehicle).network
         for moment in filter(None, request.departures or [request.depart_at]):
             instant_s(moment, network.zone)
         if ids := [stop.node for stop in stops if isinstance(stop, Node)]:

@@ -102,7 +102,8 @@ class Worker(Service):
         snapshot = self._now.engine.snapshot
         version = {"summaries": snapshot.manifest.version, "traffic": self._now.traffic.version}
         timezone = snapshot.network.zone.key  # for clients that read "08:30"
-        return {"version": version, "timezone": timezone, "fault": self.follower.fault}
+        facts = {"version": version, "timezone": timezone, "vehicles": snapshot.manifest.names}
+        return facts | {"fault": self.follower.fault}
 
     def step(self) -> None:
         self._intake.serve(self._answer_in_turns, max(self._turn, BATCH), BLOCK_MS, ABANDONED_MS)
@@ -212,5 +213,7 @@ class Worker(Service):
         stop: Node | Position = Node(node=int(network.nodes.id[0]))
         if network.has_coordinates:
             stop = Position(lat=network.position(0)[0], lon=network.position(0)[1])
-        answer_request(self._now.engine, Request(origin=stop, destination=stop), 0)
+        for vehicle in self._now.engine.snapshot.manifest.names:
+            request = Request(origin=stop, destination=stop, vehicle=vehicle)
+            answer_request(self._now.engine, request, 0)
         warm_up(self._now.engine)

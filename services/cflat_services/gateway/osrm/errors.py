@@ -10,6 +10,7 @@ _CODE_OF = {
     "no_route": "NoRoute",
     "off_map": "NoSegment",
     "too_large": "TooBig",
+    "unknown_vehicle": "InvalidValue",
 }
 
 

@@ -12,7 +12,8 @@ from cflat_services.gateway import limits
 from cflat_services.gateway.offloading import LARGE_REPLY_BYTES, LARGE_REQUEST_BYTES, offloaded_if
 from cflat_services.gateway.osrm.errors import OsrmError
 from cflat_services.gateway.osrm.options import Options
-from cflat_services.gateway.osrm.url import departure_in, fields_of
+from cflat_services.gateway.osrm.profiles import Profiles
+from cflat_services.gateway.osrm.url import departure_in, fields_of, name_in
 from cflat_services.gateway.refusals import RefusedError, client_gone, read_body
 from cflat_services.gateway.relay import Relay
 
@@ -22,8 +23,8 @@ Result = TypeVar("Result")
 
 
 class Exchange:
-    def __init__(self, relay: Relay, http: Request) -> None:
-        self._relay, self._http = relay, http
+    def __init__(self, relay: Relay, profiles: Profiles, http: Request) -> None:
+        self._relay, self._profiles, self._http = relay, profiles, http
         self._is_large = self._has_asked = False
         self.warnings: list[str] = []  # of the last reply
 
@@ -45,13 +46,27 @@ class Exchange:
 
     async def ask(self, question: Question, options: Options) -> Json:
         """Return the reply, or raise unless its status is ok."""
+        name, profiles = name_in(self._http.path_params["profile"]), self._profiles
+        while True:
+            vehicle = profiles.vehicle_for(name)
+            own = question.model_copy(update={"vehicle": vehicle}) if vehicle else question
+            reply = await self._ask(own)
+            error = reply.get("error", {})
+            is_lacking = error.get("code") == "unknown_vehicle"
+            if not (
+                vehicle and is_lacking and profiles.try_another(name, vehicle, error["message"])
+            ):
+                break
+        _check(reply, options)
+        self.warnings = reply.get("warnings", [])
+        return reply
+
+    async def _ask(self, question: Question) -> Json:
         if self._has_asked and await self._http.is_disconnected():
             raise client_gone()
         body, self._has_asked = await self._relay.ask(question, self._http.is_disconnected), True
         self._is_large |= len(body) > LARGE_REPLY_BYTES
         reply: Json = await self.work(read_reply, body)
-        _check(reply, options)
-        self.warnings = reply.get("warnings", [])
         return reply
 
 

@@ -17,6 +17,7 @@ from cflat_services.gateway.osrm.options import (
     TableOptions,
     refusal_of,
 )
+from cflat_services.gateway.osrm.profiles import Profiles
 from cflat_services.gateway.osrm.route import route
 from cflat_services.gateway.osrm.table import table
 from cflat_services.gateway.osrm.waypoints import nearest
@@ -37,9 +38,9 @@ SERVICES = {
 
 
 def osrm_routes(relay: Relay) -> APIRouter:
-    router = APIRouter(tags=["OSRM"])
+    router, profiles = APIRouter(tags=["OSRM"]), Profiles()
     for name, service in SERVICES.items():
-        _add(router, relay, name, service)
+        _add(router, relay, profiles, name, service)
     return router
 
 
@@ -55,9 +56,9 @@ def refusal_at(path: str) -> OsrmError | None:
     return None
 
 
-def _add(router: APIRouter, relay: Relay, name: str, service: Service) -> None:
+def _add(router: APIRouter, relay: Relay, profiles: Profiles, name: str, service: Service) -> None:
     async def answer(http: Request) -> Response:
-        exchange = Exchange(relay, http)
+        exchange = Exchange(relay, profiles, http)
         try:
             options = await exchange.options(service.options)
             response = {"code": "Ok", **await service.answer(options, exchange)}

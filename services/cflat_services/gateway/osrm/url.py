@@ -58,6 +58,12 @@ def fields_of(coordinates: str, query: bytes) -> dict[str, Any]:
     return fields | {"coordinates": coordinates if is_encoded else _pairs(coordinates)}
 
 
+def name_in(profile: str) -> str:
+    """Return a profile's name without its departure."""
+    name = profile.partition("@")[0]
+    return (name[: found.start()].rstrip("-_. ") if (found := _DATE.search(name)) else name)[:256]
+
+
 def departure_in(profile: str) -> dict[str, str]:
     """Some clients can add no option, so a profile may be named like car@2027-01-04T08:00."""
     if "@" in profile:

@@ -22,6 +22,7 @@ export function readAddress(about) {
     stops: hasStops ? stops : about.stops.map(rounded),
     atS: hasTime ? atS : null,
     isArrival: hasTime && given.has("arrive"),
+    vehicle: given.get("vehicle") || null,
     alternatives: given.has("alternatives"),
     avoid: KINDS.filter((kind) => about.has_ways && list("avoid").includes(kind)),
     area: area.length === 2 && area.every(Boolean) ? area : null,
@@ -31,7 +32,7 @@ export function readAddress(about) {
 export function keepAddress(about) {
   const opened = address();
   let timer;
-  watch(["stops", "atS", "isArrival", "alternatives", "avoid", "area"], () => {
+  watch(["stops", "atS", "isArrival", "vehicle", "alternatives", "avoid", "area"], () => {
     clearTimeout(timer);
     if (!location.hash && address() === opened) return;
     timer = setTimeout(() => history.replaceState(null, "", address()), SETTLE_MS);
@@ -51,6 +52,7 @@ function address() {
   const parts = [
     `stops=${places(state.stops)}`,
     state.atS !== null && `${state.isArrival ? "arrive" : "depart"}=${moment(state.atS)}`,
+    state.vehicle && `vehicle=${encodeURIComponent(state.vehicle)}`,
     state.alternatives && "alternatives",
     state.avoid.length && `avoid=${state.avoid.join(";")}`,
     state.area && `area=${places(state.area)}`,

@@ -2,7 +2,7 @@
 
 import { ask, latest } from "./api.js";
 import { awaited, byId, fill, svg } from "./dom.js";
-import { avoidance, ends, instantS, moment } from "./question.js";
+import { ends, instantS, moment, options } from "./question.js";
 import { shownS, state, TRIP, watch } from "./state.js";
 import { shownDay, slideTo } from "./timeline.js";
 import { duration, letter, listed } from "./words.js";
@@ -43,7 +43,7 @@ export function showChart() {
 
 async function load() {
   const { startS, endS } = shownDay();
-  const question = { ...ends(), ...avoidance(), earliest: moment(startS), latest: moment(endS) };
+  const question = { ...ends(), ...options(), earliest: moment(startS), latest: moment(endS) };
   const stops = state.stops.length;
   const key = JSON.stringify([question, state.revision, stops]);
   if (key === asked) return;

@@ -2,7 +2,7 @@
 
 import { ask, latest } from "./api.js";
 import { awaited, byId, el, fill, problem, table, warnings } from "./dom.js";
-import { avoidance, departure, instantS, position } from "./question.js";
+import { departure, instantS, options, position } from "./question.js";
 import { shownS, state, TRIP, watch } from "./state.js";
 import { distance, duration, letter } from "./words.js";
 import { dayAndClock } from "./zone.js";
@@ -10,7 +10,7 @@ import { dayAndClock } from "./zone.js";
 export function showMatrix() {
   const refresh = latest(async () => {
     if (state.tab !== "matrix") return;
-    const question = { origins: state.stops.map(position), ...departure(), ...avoidance() };
+    const question = { origins: state.stops.map(position), ...departure(), ...options() };
     fill(byId("matrix"), await awaited(byId("matrix"), ask("matrix", question)).then(tabulated, problem));
   });
   watch([...TRIP, "tab", "isArrival"], refresh);

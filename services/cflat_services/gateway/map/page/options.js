@@ -1,7 +1,7 @@
-// The trip's options: alternatives, kinds of road to avoid, and an area to avoid.
+// The trip's options: the vehicle, alternatives, kinds of road to avoid, and an area to avoid.
 
 import * as L from "./leaflet.js";
-import { byId } from "./dom.js";
+import { byId, el, fill } from "./dom.js";
 import { Handle } from "./handle.js";
 import { state, update, watch } from "./state.js";
 import { latLng, map, place } from "./view.js";
@@ -34,6 +34,23 @@ export function showOptions(about) {
   );
   watch(["area"], () => (box("area").checked = state.area !== null));
   drawArea();
+  offerVehicles();
+}
+
+/** The chooser shows where there is a choice, or the address names a vehicle. */
+function offerVehicles() {
+  const chooser = byId("vehicle");
+  let [known, offered] = [[], ""];
+  chooser.addEventListener("change", () => update({ vehicle: chooser.value === known[0] ? null : chooser.value }));
+  watch(["status", "vehicle"], () => {
+    if (state.status?.vehicles.length) known = state.status.vehicles;
+    const names = [...new Set([...known, state.vehicle].filter(Boolean))];
+    // Filling it again would close it under the user's hand.
+    if (offered === (offered = JSON.stringify([names, state.vehicle]))) return;
+    fill(chooser, names.map((name) => el("option", { value: name }, name)));
+    chooser.value = state.vehicle ?? names[0];
+    chooser.hidden = names.length < 2;
+  });
 }
 
 function areaAround(middle) {

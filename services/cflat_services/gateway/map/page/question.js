@@ -18,13 +18,14 @@ export const setsOutS = () => (state.isArrival ? (state.departS ?? state.atS) : 
 
 export const departure = () => (setsOutS() === null ? {} : { depart_at: moment(setsOutS()) });
 
-export function avoidance() {
+/** What every question shares: the vehicle, and the roads to avoid. */
+export function options() {
   const avoid = Object.fromEntries(state.avoid.map((kind) => [kind, true]));
   if (state.area) {
     const [a, b] = state.area;
     avoid.areas = [[a, { lat: a.lat, lon: b.lon }, b, { lat: b.lat, lon: a.lon }]];
   }
-  return Object.keys(avoid).length ? { avoid } : {};
+  return { ...(state.vehicle && { vehicle: state.vehicle }), ...(Object.keys(avoid).length && { avoid }) };
 }
 
 export function routeQuestion() {
@@ -32,7 +33,7 @@ export function routeQuestion() {
   return {
     ...ends(),
     ...(state.isArrival ? { arrive_by: moment(state.atS) } : departure()),
-    ...avoidance(),
+    ...options(),
     via,
     alternatives: state.alternatives && !via.length ? 2 : 0,
     include: ["geometry", "steps", "annotations"],

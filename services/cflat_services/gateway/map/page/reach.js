@@ -3,7 +3,7 @@
 import * as L from "./leaflet.js";
 import { ask, latest } from "./api.js";
 import { awaited, byId, el, fill, problem, warnings } from "./dom.js";
-import { avoidance, departure, ends, instantS } from "./question.js";
+import { departure, ends, instantS, options } from "./question.js";
 import { shownS, state, TRIP, watch } from "./state.js";
 import { latLngs, map } from "./view.js";
 import { duration } from "./words.js";
@@ -27,7 +27,7 @@ export function showReach() {
     fill(
       result,
       el("ul", { id: "bands", class: "row" }, keys.toReversed()),
-      el("p", { class: "quiet" }, `Where a car gets to if it leaves A at ${leaving}.`),
+      el("p", { class: "quiet" }, `Where a ${state.vehicle ?? state.status?.vehicles[0] ?? "car"} gets to if it leaves A at ${leaving}.`),
       warnings(reply),
     );
   }
@@ -35,7 +35,7 @@ export function showReach() {
   const refresh = latest(async () => {
     if (state.tab !== "reach") return;
     const durations_s = BANDS.map((band) => (60 * minutes.value * band) / BANDS.length);
-    const question = { origin: ends().origin, durations_s, ...departure(), ...avoidance() };
+    const question = { origin: ends().origin, durations_s, ...departure(), ...options() };
     try {
       render(await awaited(result, ask("isochrone", question)));
     } catch (error) {

@@ -5,6 +5,7 @@ export const state = {
   stops: [], // each {lat, lon, stayS}
   atS: null, // the chosen instant in Unix seconds, or null to follow the clock
   isArrival: false,
+  vehicle: null, // or its name, unless it is the default
   alternatives: false,
   avoid: [], // of "motorways", "tolls" and "ferries"
   area: null, // to avoid: two opposite corners
@@ -40,4 +41,4 @@ export const shownS = () => state.atS ?? state.nowS;
 /** Keys on which the traffic that the map shows depends. */
 export const TRAFFIC = ["atS", "minute", "revision"];
 /** Keys on which any answer about the stops depends. */
-export const TRIP = [...TRAFFIC, "stops", "avoid", "area"];
+export const TRIP = [...TRAFFIC, "stops", "vehicle", "avoid", "area"];
