@@ -23,7 +23,7 @@ def vehicles(city):
 
 @pytest.fixture(scope="module")
 def built(vehicles, tmp_path_factory):
-    return make_store(tmp_path_factory.mktemp("vehicles"), vehicles, "BC20")
+    return make_store(tmp_path_factory.mktemp("vehicles"), vehicles, "BC60")
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def own_store(built, tmp_path):
 
 
 def test_a_vehicle_is_built_as_if_it_were_alone(built, vehicles, tmp_path):
-    (alone,) = make_store(tmp_path, vehicles["truck"], "BC20").current().vehicles
+    (alone,) = make_store(tmp_path, vehicles["truck"], "BC60").current().vehicles
     car, truck = built.current().vehicles
     assert (truck.summaries, truck.hierarchies) == (alone.summaries, alone.hierarchies)
     assert set(truck.index_blobs).isdisjoint(car.index_blobs)
