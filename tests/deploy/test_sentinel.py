@@ -17,10 +17,10 @@ from cflat_services.consumer.service import Consumer
 from cflat_services.resummarizer.service import Resummarizer
 from cflat_services.runtime.embedded import free_port
 from cflat_services.transport.bus import connect
-from cflat_services.watcher.service import Watcher
 from cflat_services.worker.service import Worker
 from tests.support.secured import MASTER, SENTINEL_PASSWORD, Secured
 from tests.support.system import PATIENCE_S, cflat, closure, eventually, trip
+from tests.support.watcher import Watcher
 
 LIFTING = '{"id": "none", "cleared": true}'
 

@@ -17,9 +17,9 @@ from cflat_client import AsyncClient, Client, NoAnswerError
 from cflat_schemas import Cleared, Disruption, Request
 from cflat_services.consumer.service import Consumer
 from cflat_services.transport.bus import connect
-from cflat_services.watcher.service import Watcher
 from cflat_services.worker.service import Worker
 from tests.support.system import closure, eventually, trip
+from tests.support.watcher import Watcher
 
 IDS = [None, "same", "same", 7, 0, 'a "quoted" é']
 

@@ -11,10 +11,10 @@ from cflat_client import AsyncClient, Client, NoAnswerError, wire
 from cflat_schemas import Request
 from cflat_services.runtime.embedded import embedded_redis, real_server
 from cflat_services.transport.bus import connect
-from cflat_services.watcher.service import Watcher
 from cflat_services.worker.service import Worker
 from tests.services.test_client import check, requests_in, running
 from tests.support.system import PATIENCE_S, eventually, trip
+from tests.support.watcher import Watcher
 
 pytestmark = pytest.mark.skipif(not real_server(), reason="needs redis-server on PATH")
 

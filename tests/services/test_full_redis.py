@@ -3,9 +3,9 @@
 import pytest
 
 from cflat_services.transport.bus import connect
-from cflat_services.watcher.service import Watcher
 from tests.support.consumer import Consumer
 from tests.support.system import closure, receive, send, trip
+from tests.support.watcher import Watcher
 from tests.support.worker import Worker
 
 

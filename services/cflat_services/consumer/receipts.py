@@ -8,14 +8,15 @@ order, as soon as their offers are saved or have failed.
 import logging
 import threading
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 
 from redis import RedisError
 from redis.client import Pipeline
 
 from cflat_schemas import Receipt
 from cflat_services.consumer.snapshot_writer import SnapshotWriter
+from cflat_services.runtime.background import in_thread
 from cflat_services.transport.bus import Bus
 from cflat_services.transport.inbox import Inbox, StreamEntry, execute_all
 from cflat_services.transport.messages import to_json
@@ -52,33 +53,23 @@ class HeldReceipts:
         self._adopted = dict.fromkeys(offers, self._writer.offers)
         self._writer.has_tried.set()
 
-    @contextmanager
-    def in_background(self) -> Iterator[None]:
-        leaving, wake = threading.Event(), self._writer.has_tried
+    def in_background(self) -> AbstractContextManager[None]:
+        return in_thread(self._keep_sending, "receipts", LEAVE_S, self._writer.has_tried)
 
-        def keep_sending() -> None:
-            is_last = is_due = False
-            while not is_last:
-                is_due |= wake.wait(POLL_S)
-                wake.clear()
-                is_last = leaving.is_set()
-                try:
-                    if is_due or self._writer.unsaved_s:
-                        self.send()
-                    is_due = False
-                except RedisError:  # which the consumer's own step reports
-                    is_due = True
-                except Exception:
-                    log.exception("could not send receipts")
-
-        thread = threading.Thread(target=keep_sending, name="receipts", daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            leaving.set()
-            wake.set()
-            thread.join(LEAVE_S)
+    def _keep_sending(self, leaving: threading.Event) -> None:
+        is_last = is_due = False
+        while not is_last:
+            is_due |= self._writer.has_tried.wait(POLL_S)
+            self._writer.has_tried.clear()
+            is_last = leaving.is_set()
+            try:
+                if is_due or self._writer.unsaved_s:
+                    self.send()
+                is_due = False
+            except RedisError:  # which the consumer's own step reports
+                is_due = True
+            except Exception:
+                log.exception("could not send receipts")
 
     def send(self) -> None:
         """Send those whose offers are settled."""

@@ -17,6 +17,7 @@ from cflat.store.errors import ConflictError, DamagedError
 from cflat_services.replica.live import TrafficState
 from cflat_services.replica.snapshots import SavedTraffic, SnapshotStore
 from cflat_services.replica.stamps import Stamps
+from cflat_services.runtime.background import in_thread
 from cflat_services.transport.waiting import begin
 
 log = logging.getLogger(__name__)
@@ -98,28 +99,20 @@ class SnapshotWriter:
 
     @contextmanager
     def in_background(self) -> Iterator[None]:
-        leaving = threading.Event()
-
-        def keep() -> None:
-            while not leaving.is_set():
-                self._wake.wait(RETRY_S)
-                self._wake.clear()
-                began_s = time.monotonic()
-                self.save()
-                if self._fault:  # so that tries in vain take at most half of the time
-                    leaving.wait(min(time.monotonic() - began_s, RETRY_S))
-            self.save()
-
-        thread = threading.Thread(target=keep, name="snapshot writer", daemon=True)
-        thread.start()
-        try:
+        with in_thread(self._keep_saving, "snapshot writer", LEAVE_S, self._wake):
             yield
-        finally:
-            leaving.set()
-            self._wake.set()
-            thread.join(LEAVE_S)
-            if self._wanted:
-                log.warning("stopping with traffic that the store lacks")
+        if self._wanted:
+            log.warning("stopping with traffic that the store lacks")
+
+    def _keep_saving(self, leaving: threading.Event) -> None:
+        while not leaving.is_set():
+            self._wake.wait(RETRY_S)
+            self._wake.clear()
+            began_s = time.monotonic()
+            self.save()
+            if self._fault:  # so that tries in vain take at most half of the time
+                leaving.wait(min(time.monotonic() - began_s, RETRY_S))
+        self.save()
 
     def save(self) -> None:
         """Try once to save the last offer."""

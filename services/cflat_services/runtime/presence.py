@@ -15,6 +15,7 @@ from typing import Any
 from redis import RedisError
 
 from cflat_services.monitoring.secrets import hidden
+from cflat_services.runtime.background import in_thread
 from cflat_services.transport.bus import Bus
 
 log = logging.getLogger(__name__)
@@ -101,25 +102,19 @@ def present(
     metrics: Callable[[], str] | None = None,
 ) -> Iterator[Presence]:
     """Announce this process from a thread, which goes on while a kernel runs."""
-    presence, leaving = Presence(bus, role, name, facts, metrics), threading.Event()
+    presence = Presence(bus, role, name, facts, metrics)
 
-    def keep_announcing() -> None:
-        while True:
+    def keep_announcing(leaving: threading.Event) -> None:
+        while not leaving.is_set():
             try:
                 (presence.announce if is_live() else presence.withdraw)()
             except Exception:  # redis-py has errors of any kind for a socket closed under it
                 log.debug("could not announce this process", exc_info=True)
-            if leaving.wait(RENEW_S):
-                break
+            leaving.wait(RENEW_S)
         presence.withdraw()
 
-    thread = threading.Thread(target=keep_announcing, name="presence", daemon=True)
-    thread.start()
-    try:
+    with in_thread(keep_announcing, "presence", join_s=1):
         yield presence
-    finally:
-        leaving.set()
-        thread.join(timeout=1)
 
 
 def processes(bus: Bus) -> list[dict[str, Any]]:

@@ -23,6 +23,7 @@ from cflat.store.directory import Directory
 from cflat.store.errors import DamagedError
 from cflat.store.manifest import Pointer
 from cflat.store.store import Store
+from cflat_services.runtime.background import in_thread
 from cflat_services.transport.bus import Bus
 
 log = logging.getLogger(__name__)
@@ -170,9 +171,9 @@ def refuse_another_store(bus: Bus, store: Store) -> None:
 def sole_store(bus: Bus, store: Store, stop: Callable[[], object]) -> Iterator[None]:
     """Run a service unless another store has the prefix, and stop it if one turns out to."""
     store.pointer()  # a store that is missing is no other store
-    guard, leaving, refusals = StoreGuard(bus, store), threading.Event(), list[CflatError]()
+    guard, refusals = StoreGuard(bus, store), list[CflatError]()
 
-    def keep_stepping() -> None:
+    def keep_stepping(leaving: threading.Event) -> None:
         while not (refusals or leaving.wait(RENEW_S)):
             try:
                 guard.step()
@@ -185,12 +186,7 @@ def sole_store(bus: Bus, store: Store, stop: Callable[[], object]) -> Iterator[N
         guard.leave()
 
     guard.enter()
-    thread = threading.Thread(target=keep_stepping, name="store lease", daemon=True)
-    thread.start()
-    try:
+    with in_thread(keep_stepping, "store lease", join_s=1):
         yield
-    finally:
-        leaving.set()
-        thread.join(timeout=1)
     if refusals:
         raise refusals[0]

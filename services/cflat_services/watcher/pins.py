@@ -1,10 +1,8 @@
 """Keeps from `gc` the networks that watched trips are on, since moving a trip needs its old one."""
 
 import logging
-import threading
 import time
-from collections.abc import Iterator, Set
-from contextlib import contextmanager
+from collections.abc import Set
 
 from cflat.errors import StoreError
 from cflat.store.manifest import Blob
@@ -15,7 +13,6 @@ from cflat_services.watches.watch import LONGEST_WATCH_S, MAX_LEAD_S
 log = logging.getLogger(__name__)
 
 RENEW_S = 600.0
-POLL_S = 2.0
 # Long enough for every trip, should no watcher run from here on
 PINNED_S = RENEW_S + MAX_LEAD_S + LONGEST_WATCH_S
 
@@ -40,17 +37,3 @@ class Pins:
             self.fault = str(error)
         else:
             self._pinned, self._renew_at_s, self.fault = wanted, time.monotonic() + RENEW_S, None
-
-    @contextmanager
-    def in_background(self) -> Iterator[None]:
-        done = threading.Event()
-
-        def keep() -> None:
-            while not done.wait(POLL_S):
-                self.renew()
-
-        threading.Thread(target=keep, name="pins", daemon=True).start()
-        try:
-            yield
-        finally:
-            done.set()

@@ -17,6 +17,7 @@ from cflat.store.snapshot import load_network
 from cflat.store.store import Store
 from cflat_services.monitoring.metrics import WATCHED_TRIPS
 from cflat_services.replica.replica import Replica
+from cflat_services.runtime.background import every
 from cflat_services.runtime.leader import LeaderLease
 from cflat_services.runtime.service import BLOCK_MS, Service
 from cflat_services.transport.bus import Bus
@@ -32,6 +33,7 @@ log = logging.getLogger(__name__)
 BATCH = 512
 POLL_S = 0.05
 NETWORKS_KEPT = 4  # of an earlier version's vehicles
+PINS_POLL_S = 2.0
 SLICE_S = 0.05  # work yields to newer traffic, and sends what it has, this often
 
 
@@ -40,22 +42,21 @@ class Watcher(Service):
 
     def __init__(self, bus: Bus, store: Store) -> None:
         super().__init__(bus)
-        self._now, self._registry = Replica(bus, store), Registry(bus)
+        self._replica, self._registry = Replica(bus, store), Registry(bus)
         self._lease = LeaderLease(bus, bus.keys.watcher, self.vitals)
-        self._pins, self._is_run = Pins(store, bus.keys.prefix), False
+        self._pins = Pins(store, bus.keys.prefix)
         self._archive = Archive(store, bus.keys.prefix, self._registry, self.name)
         self._opened = lru_cache(NETWORKS_KEPT)(partial(load_network, store))
         self._store_fault: tuple[float, StoreError] | None = None
         self._entries: dict[Key, bytes] = {}
         self._fleet: Fleet
         self.join()
-        warm_up(self._now.engine)
+        warm_up(self._replica.engine)
 
     def run(self, stop: threading.Event) -> None:
-        self._is_run = True
-        self._now.follower.follow(stop)
+        self._replica.follower.follow(stop)
         self._archive.start()
-        with self._pins.in_background():
+        with every(PINS_POLL_S, self._pins.renew, "pins"):
             super().run(stop)
 
     def join(self) -> None:
@@ -72,21 +73,20 @@ class Watcher(Service):
                 if key in self._fleet
             }
             self._registry.put_back(trips, now_s())
-        engine, traffic = self._now.engine, self._now.traffic.version
+        engine, traffic = self._replica.engine, self._replica.traffic.version
         self._fleet = Fleet(engine, traffic, self._open_network, self._attempt)
         self._entries = {}
         self._unread: list[Key] | None = None  # of the trips that were there when it took charge
         self._count()
 
     def leave(self) -> None:
-        if self._is_run:
-            if not self.is_standing_by:  # workers that stop with it take requests for this long
-                time.sleep(BLOCK_MS / 1000)
-            self._archive.stop()
+        if not self.is_standing_by:  # workers that stop with it take requests for this long
+            time.sleep(BLOCK_MS / 1000)
+        self._archive.stop()
         self._lease.release()
 
     def facts(self) -> dict[str, Any]:
-        fault = self._now.follower.fault or self._archive.fault or self._pins.fault
+        fault = self._replica.follower.fault or self._archive.fault or self._pins.fault
         has_started = self._archive.is_restored or self.is_standing_by or fault
         return self._counts | {"fault": fault} | ({} if has_started else {"starting": True})
 
@@ -98,7 +98,9 @@ class Watcher(Service):
                 self.stand_by("another watcher is running")
                 return
             self.is_standing_by = False
-        self._save_if_stepped()
+        self._lead()
+
+    def _lead(self) -> None:
         was_restored = self._archive.is_restored
         news = self._registry.read(self._keys_to_read())
         watches = {key: self._unpack(key, registered) for key, registered in news.items()}
@@ -109,26 +111,19 @@ class Watcher(Service):
             if watch and (registered := news[key]):
                 self._fleet.add(key, watch)
                 self._entries[key] = registered.entry
-        if not self._now.is_switching:  # or it would move new trips back to the old map
+        if not self._replica.is_switching:  # or it would move new trips back to the old map
             self._work()
-        self._save_if_stepped()
         self._count(knows_all=was_restored and len(news) < BATCH)
-        if not self._is_run:
-            self._pins.renew()
-        if self._now.is_switching or not (news or self._fleet.backlog):
+        if self._replica.is_switching or not (news or self._fleet.backlog):
             time.sleep(POLL_S)
-
-    def _save_if_stepped(self) -> None:
-        if not self._is_run:
-            self._archive.save()
 
     def _catch_up(self, watches: Iterable[Watch]) -> None:
         """The store and the traffic are read after the trips, so that none is from later on."""
-        follower = self._now.follower
+        follower = self._replica.follower
         has_strangers = not all(each.told.is_on(follower.snapshot) for each in watches)
-        if not self._is_run or (has_strangers and not follower.fault):
+        if has_strangers and not follower.fault:
             follower.refresh()
-        self._fleet.follow(*self._now.catch_up(self.bus.redis.get(self.bus.keys.traffic_head)))
+        self._fleet.follow(*self._replica.catch_up(self.bus.redis.get(self.bus.keys.traffic_head)))
 
     def _attempt(self, key: Key, task: str) -> AbstractContextManager[None]:
         """Neither another task nor a later message with the same id shares the blame."""
@@ -177,5 +172,5 @@ class Watcher(Service):
         self._counts = {
             "trips": len(self._fleet),
             "backlog": self._fleet.backlog + len(self._unread or ()),
-            "traffic": self._now.traffic.version,
+            "traffic": self._replica.traffic.version,
         }

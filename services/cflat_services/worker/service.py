@@ -6,8 +6,7 @@ It passes slow ones on to a second stream, which each worker serves from a threa
 import logging
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 from pydantic_core import to_json as dump_json
@@ -24,6 +23,7 @@ from cflat_services.replies.questions import (
     is_slow,
     version_of,
 )
+from cflat_services.runtime.background import every
 from cflat_services.runtime.pauses import freeze_imports
 from cflat_services.runtime.service import BLOCK_MS, Service
 from cflat_services.runtime.turns import Cancelled
@@ -70,15 +70,15 @@ class Worker(Service):
         super().__init__(bus)
         budget_s()  # a bad setting stops the start, and not each request
         freeze_imports()
-        self._store, self._now = store, Replica(bus, store)
-        self.follower = self._now.follower
+        self._store, self._replica = store, Replica(bus, store)
+        self.follower = self._replica.follower
         terms = Terms(self.name, max_age_s, ReadersWriterLock())
         self._intake = Intake(bus, bus.keys.requests, terms)
         self._enrolment = Enrolment(Registry(bus), self._intake.inbox)
-        self._slow_lane = SlowLane(bus, self._now, terms)
+        self._slow_lane = SlowLane(bus, self._replica, terms)
         self.audit, self._stop = Audit(audit_share), threading.Event()
-        self._engine, self._traffic = self._now.engine, self._now.traffic.version
-        self._head, self._turn, self._turn_s = self._now.traffic.head, BATCH, 0.0
+        self._engine, self._traffic = self._replica.engine, self._replica.traffic.version
+        self._head, self._turn, self._turn_s = self._replica.traffic.head, BATCH, 0.0
         self._warm_up()
 
     def run(self, stop: threading.Event) -> None:
@@ -87,7 +87,7 @@ class Worker(Service):
         with (
             precompiling(self._store),
             self.audit.in_background(stop),
-            self._keeping(),
+            every(KEEP_S, self._keep, "keeper"),
             self._slow_lane.in_background(stop),
         ):
             super().run(stop)
@@ -99,8 +99,8 @@ class Worker(Service):
         self._intake.inbox.leave()
 
     def facts(self) -> dict[str, Any]:
-        snapshot = self._now.engine.snapshot
-        version = {"summaries": snapshot.manifest.version, "traffic": self._now.traffic.version}
+        snapshot = self._replica.engine.snapshot
+        version = {"summaries": snapshot.manifest.version, "traffic": self._replica.traffic.version}
         timezone = snapshot.network.zone.key  # for clients that read "08:30"
         facts = {"version": version, "timezone": timezone, "vehicles": snapshot.manifest.names}
         return facts | {"fault": self.follower.fault}
@@ -108,22 +108,11 @@ class Worker(Service):
     def step(self) -> None:
         self._intake.serve(self._answer_in_turns, max(self._turn, BATCH), BLOCK_MS, ABANDONED_MS)
 
-    @contextmanager
-    def _keeping(self) -> Iterator[None]:
-        """Renew the hold on both lanes' requests from a thread, which goes on during a kernel."""
-        done = threading.Event()
-
-        def keep() -> None:
-            while not done.wait(KEEP_S):
-                self._intake.keep()
-                self._slow_lane.keep()
-                self._enrolment.release_overdue()
-
-        threading.Thread(target=keep, name="keeper", daemon=True).start()
-        try:
-            yield
-        finally:
-            done.set()
+    def _keep(self) -> None:
+        """Renew the hold on both lanes' requests. Its thread goes on during a kernel."""
+        self._intake.keep()
+        self._slow_lane.keep()
+        self._enrolment.release_overdue()
 
     def _answer_in_turns(self, batch: Batch) -> None:
         # The head was read after the requests, so each obeys what was in force as it was sent.
@@ -155,7 +144,7 @@ class Worker(Service):
     def _catch_up(self, head: bytes | None) -> None:
         if head != self._head:
             self._turn = min(self._turn, FIRST_TURN)  # trips may now need the exact search
-        self._engine, self._traffic = self._now.catch_up(head)
+        self._engine, self._traffic = self._replica.catch_up(head)
         self._head = head
 
     def _answer(self, entries: list[StreamEntry]) -> None:
@@ -209,11 +198,11 @@ class Worker(Service):
 
     def _warm_up(self) -> None:
         """Load the kernels and the spatial index before anyone has to wait for them."""
-        network = self._now.engine.network
+        network = self._replica.engine.network
         stop: Node | Position = Node(node=int(network.nodes.id[0]))
         if network.has_coordinates:
             stop = Position(lat=network.position(0)[0], lon=network.position(0)[1])
-        for vehicle in self._now.engine.snapshot.manifest.names:
+        for vehicle in self._replica.engine.snapshot.manifest.names:
             request = Request(origin=stop, destination=stop, vehicle=vehicle)
-            answer_request(self._now.engine, request, 0)
-        warm_up(self._now.engine)
+            answer_request(self._replica.engine, request, 0)
+        warm_up(self._replica.engine)

@@ -22,6 +22,7 @@ from cflat_schemas import MatrixRequest, Reply
 from cflat_services.replica.replica import Replica
 from cflat_services.replies.questions import answer_questions, version_of
 from cflat_services.runtime import service
+from cflat_services.runtime.background import in_thread
 from cflat_services.runtime.pauses import switch_threads_often
 from cflat_services.runtime.turns import Task
 from cflat_services.transport.bus import WORKERS, Bus
@@ -53,8 +54,8 @@ class _Begun:
 
 
 class SlowLane:
-    def __init__(self, bus: Bus, now: Replica, terms: Terms) -> None:
-        self._bus, self._now = bus, now
+    def __init__(self, bus: Bus, replica: Replica, terms: Terms) -> None:
+        self._bus, self._replica = bus, replica
         self.intake = Intake(bus, bus.keys.slow_requests, terms)
         self._matrices = SharedMatrices(bus, self.intake)
         self._usual_s = 0.0  # what the last few entries took
@@ -72,7 +73,7 @@ class SlowLane:
     def in_background(self, stop: threading.Event) -> Iterator[None]:
         has_left = threading.Event()
 
-        def serve() -> None:
+        def serve(_: threading.Event) -> None:
             try:
                 service.keep_stepping(lambda: self.step(service.BLOCK_MS), self.join, stop)
                 with suppress(RedisError):
@@ -84,13 +85,10 @@ class SlowLane:
 
         self.join()
         switch_threads_often()
-        thread = threading.Thread(target=serve, name="slow lane", daemon=True)
-        thread.start()
         try:
-            yield
+            with in_thread(serve, "slow lane", LEAVE_S, stop):
+                yield
         finally:
-            stop.set()
-            thread.join(LEAVE_S)
             has_left.set()
             self.intake.inbox.leave()
 
@@ -138,7 +136,7 @@ class SlowLane:
             if entry.is_long and entry.deliveries == 1 and not self._can_hold_another():
                 self._pass_over(entry)
                 continue
-            begun = _Begun(entry, Task(partial(self._finish, entry, *self._now.catch_up(head))))
+            begun = _Begun(entry, Task(partial(self._finish, entry, *self._replica.catch_up(head))))
             self._begun = [*self._begun, begun]
             self._take_turn(begun, TURN_S)
             self._left_for_new_s -= begun.task.spent_s

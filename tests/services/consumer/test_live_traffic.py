@@ -187,6 +187,6 @@ def test_a_worker_that_misses_a_batch_which_is_gone_again_catches_up(system, bri
     head = system.redis.get("cflat:traffic:head")
     send(system.redis, "disruptions", {"id": "speeds", "cleared": True}, reply_to=None)
     system.consumer.step()
-    system.worker._now.catch_up(head)
+    system.worker._replica.catch_up(head)
     assert system.worker.facts()["version"]["traffic"] == 3
     assert across_s() == usual_s

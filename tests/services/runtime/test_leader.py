@@ -12,10 +12,10 @@ from cflat_services.runtime import leader
 from cflat_services.transport.affected import read_affected
 from cflat_services.watcher import review
 from cflat_services.watcher.obstacles import Surveyor
-from cflat_services.watcher.service import Watcher
 from cflat_services.watches.registry import Registry
 from tests.support.consumer import Consumer
 from tests.support.system import closure, receive, send, trip
+from tests.support.watcher import Watcher
 
 
 class Killed(BaseException):

@@ -4,9 +4,9 @@ import fakeredis
 import pytest
 
 from cflat_services.transport.bus import Bus, Keys
-from cflat_services.watcher.service import Watcher
 from tests.support.consumer import Consumer
 from tests.support.system import closure, receive, send
+from tests.support.watcher import Watcher
 from tests.support.worker import Worker
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 from cflat_services.replica.snapshots import SnapshotStore
-from cflat_services.watcher.service import Watcher
 from cflat_services.worker.service import Worker
 from tests.services.consumer.test_recovery import back_up, fail
 from tests.support.consumer import Consumer
 from tests.support.system import send
+from tests.support.watcher import Watcher
 
 
 def restart(town, backup=()):

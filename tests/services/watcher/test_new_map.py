@@ -18,12 +18,12 @@ from cflat.incidents.carry import NO_ROAD
 from cflat.store.store import Store
 from cflat_services.replica.listing import describe
 from cflat_services.replica.live import TrafficReplica
-from cflat_services.watcher.service import Watcher
 from cflat_services.worker.service import Worker
 from tests.support.consumer import Consumer
 from tests.support.networks import make_store
 from tests.support.osm import OsmMap, letters, node_id
 from tests.support.system import eventually
+from tests.support.watcher import Watcher
 
 OLD = OsmMap(
     """
@@ -76,14 +76,14 @@ def town(tmp_path, watching, monkeypatch):
 def obeyed(worker):
     """Return the segments that a worker's traffic has, as it is after a step."""
     worker.step()
-    engine = worker._now.engine
+    engine = worker._replica.engine
     return set(map(letters, engine.network.segments(engine.traffic.overlay.events["arc"][1:-1])))
 
 
 def listed(town):
     replica = TrafficReplica(town.bus)
     replica.catch_up(town.redis.get("cflat:traffic:head"))
-    return describe(replica.in_force.values(), town.worker._now.engine.network.zone, 0)[0]
+    return describe(replica.in_force.values(), town.worker._replica.engine.network.zone, 0)[0]
 
 
 @pytest.mark.parametrize(

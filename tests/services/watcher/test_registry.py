@@ -6,9 +6,9 @@ import pytest
 
 from cflat_services.transport.inbox import Inbox
 from cflat_services.watcher import review
-from cflat_services.watcher.service import Watcher
 from cflat_services.watches import registry
 from tests.support.system import receive, send
+from tests.support.watcher import Watcher
 
 
 def test_a_watch_needs_an_id(town):

@@ -17,12 +17,12 @@ from cflat_services.resummarizer.service import Resummarizer
 from cflat_services.runtime.address import listen, url_of
 from cflat_services.runtime.embedded import embedded_redis, real_server
 from cflat_services.transport.bus import UnavailableError, connect
-from cflat_services.watcher.service import Watcher
 from cflat_services.worker.service import Worker
 from tests.support.networks import make_store
 from tests.support.osm import OsmMap, node_id
 from tests.support.page import centre, marker, visit
 from tests.support.system import PATIENCE_S, closure, eventually
+from tests.support.watcher import Watcher
 
 AVENUE = "highway=primary, oneway=yes, name="
 CORRIDOR = OsmMap(
