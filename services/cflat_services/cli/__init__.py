@@ -57,6 +57,7 @@ BENCHMARKS = {
     "bench-map": "map.bench_map",
     "bench-peers": "peers.bench_peers",
     "bench-questions": "questions.bench_questions",
+    "bench-realism": "realism.bench_realism",
     "bench-scenarios": "scenarios.bench_scenarios",
 }
 # The heading of each group in the help, and its package

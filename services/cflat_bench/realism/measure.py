@@ -1,0 +1,38 @@
+"""Import a map as it comes, with no traffic data, and judge its exact routes."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from cflat.building.importing import import_roads
+from cflat.importers import read_network
+from cflat.importers.osm.zone import zone_at
+from cflat.importers.speeds import apply_speeds
+from cflat.router import Router
+from cflat.store.store import Store
+from cflat_bench.osrm import Osrm
+from cflat_bench.realism.routes import RandomTrips
+from cflat_bench.realism.traces import judge_traces, read_traces
+
+
+def measure_realism(
+    path: Path, traces: Path | None, osrm: bool, count: int, seed: int, say: Callable[[str], None]
+) -> dict[str, Any]:
+    say("importing the map")
+    roads = apply_speeds(read_network(path), ["modelled"])
+    real_trips = read_traces(traces, roads, count) if traces else []
+    with tempfile.TemporaryDirectory(prefix="cflat-") as folder:
+        store = Store(Path(folder, "store"))
+        import_roads(store, roads, path.name, zone_at(roads))
+        router = Router(store.location)
+        say("routing random trips")
+        trips = RandomTrips(roads, router, count, seed)
+        figures = {"source": path.name, "seed": seed, "random": trips.manners()}
+        if real_trips:
+            say("routing the real trips")
+            figures["traces"] = judge_traces(router, real_trips)
+        if osrm:
+            say("routing beside OSRM")
+            figures["osrm"] = trips.beside(Osrm(path, Path(folder), "MLD"))
+    return figures
