@@ -56,9 +56,10 @@ class Sources:
             named["profile"] = _profiles(profiles)
         if nodes is not None:
             named["nodes"] = None if _says(nodes, NONE) else GivenFile(Path(nodes))
-        if speeds:
-            named["speeds"] = _speed_sources(speeds)
-        return cls(NetworkFile(network), named)
+        file = NetworkFile(network)
+        if speeds:  # a map's own times are free flow, and to name no source means `modelled`
+            named["speeds"] = _speed_sources(speeds) or (["free-flow"] if file.is_map else [])
+        return cls(file, named)
 
     @property
     def has_pipe(self) -> bool:
@@ -80,7 +81,8 @@ class Sources:
         used = self.in_use(kept)
         profiles = {vehicle_of(each): each for each in used.get("profile") or [CAR]}
         vehicles = self.file.read_vehicles(used.get("nodes"), profiles)
-        return {name: apply_speeds(each, used.get("speeds", ())) for name, each in vehicles.items()}
+        speeds = used.get("speeds") or (["modelled"] if self.file.is_map else [])
+        return {name: apply_speeds(each, speeds) for name, each in vehicles.items()}
 
 
 def vehicle_of(profile: Profile) -> str:

@@ -40,7 +40,8 @@ SpeedSources = Annotated[
     list[str] | None,
     typer.Option(
         "--speeds",
-        help="A file of typical speeds, `modelled`, `free-flow` or `none`. Later ones win.",
+        help="Typical speeds: a file, `modelled` (the default for a map), `free-flow` or `none`. "
+        "Later ones win.",
         metavar="FILE",
     ),
 ]

@@ -103,6 +103,15 @@ def test_each_setting_is_changed_alone_and_its_default_has_a_name(do):
     assert (path(), route("D", "E").duration_s) == (UNDER_THE_BRIDGE, pytest.approx(24, rel=0.01))
 
 
+@pytest.mark.parametrize(
+    ("option", "speeds"),
+    [("", "modelled"), ("free-flow", "free_flow"), ("none", "free_flow"), ("slow.csv", "given")],
+)
+def test_a_map_has_modelled_traffic_unless_speeds_are_named(do, option, speeds):
+    do(f"import old.osm {option and '--speeds'} {option}", "import new.osm")
+    assert current().network.speeds == speeds
+
+
 def test_the_same_import_again_publishes_nothing(do):
     do("import old.osm --profile truck.toml --speeds slow.csv", "build")
     before = current()
@@ -114,9 +123,9 @@ def test_a_profile_that_changes_nothing_yet_counts_for_the_next_map(do):
     OsmMap(PICTURE, WAYS | {"AB": ROAD}).write(Path("flat.osm"))
     do("import flat.osm", "build", "import flat.osm --profile truck.toml")
     assert [row["kind"] for row in do("versions --json").json()[0]] == ["import", "build", "import"]
-    do("import new.osm --speeds modelled", "build", "gc --grace 0", "rollback")
+    do("import new.osm --speeds free-flow", "build", "gc --grace 0", "rollback")
     do("import old.osm", "build")
-    assert (path(), current().network.speeds) == (ROUND_IT, "free_flow")
+    assert (path(), current().network.speeds) == (ROUND_IT, "modelled")
 
 
 def test_a_staged_import_hands_its_settings_on_and_gc_spares_its_files(do):
@@ -202,14 +211,14 @@ def test_a_restart_undoes_nothing_that_was_done_since(do, since):
         assert (current(), Store("store").staged()) == before
 
 
-@pytest.mark.parametrize("change", ["serve new.osm", "serve old.osm --speeds modelled"])
+@pytest.mark.parametrize("change", ["serve new.osm", "serve old.osm --speeds free-flow"])
 def test_a_restart_does_not_undo_a_rollback(do, change):
     do("serve old.osm", change, "rollback", "gc --keep 1 --grace 0")
     before = current()
     assert "moved on" in do(change).err
     assert (current(), before.network.speeds, before.network.source) == (
         before,
-        "free_flow",
+        "modelled",
         "old.osm",
     )
 

@@ -18,9 +18,8 @@ from cflat.importers.osm.streets import Streets
 def with_travel_times(roads: Roads, streets: Streets, profile: Profile, tally: Tally) -> Roads:
     """Only the open arcs bear on the times, so they don't depend on a store's other vehicles."""
     arcs, speeds = streets.arcs, Speeds(profile)
-    country_kmh, city_kmh, cap_kmh, top_kmh = arcs.of_ways(
-        streets.by_way(speeds.keys, speeds.both)
-    ).T
+    both_ways = streets.by_way(speeds.keys, speeds.both)
+    country_kmh, city_kmh, cap_kmh, top_kmh = arcs.of_ways(np.array(both_ways)).T
     usual_h_per_km = 1 / country_kmh + built_up(roads) * (1 / city_kmh - 1 / country_kmh)
     travel_s = 3.6 * arcs.length_m * np.maximum(usual_h_per_km, 1 / cap_kmh)
 
