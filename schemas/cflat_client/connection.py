@@ -81,6 +81,11 @@ def explain(error: BaseException) -> tuple[str, str] | None:
     return None
 
 
+def explain_failure(error: redis.RedisError) -> str:
+    cause, remedy = explain(error) or (str(error), "check the server and try again")
+    return f"Redis failed ({cause}); {remedy}"
+
+
 def explain_first_failure(error: BaseException) -> tuple[str, str]:
     """Return the cause and the remedy, for a server that has never answered."""
     if explained := explain(error):

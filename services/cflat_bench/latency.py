@@ -13,8 +13,8 @@ import numpy as np
 
 from cflat.graph.network import Network
 from cflat_bench.trips import random_trips
+from cflat_client import Client
 from cflat_schemas import Cleared, Closed, Disruption, LiveSpeeds, Request, Stretch
-from cflat_services.runtime.client import Client
 from cflat_services.transport.bus import Bus, UnavailableError
 from cflat_services.transport.messages import Report
 
@@ -26,7 +26,7 @@ PATIENCE_S = 60
 
 def measure_closures(bus: Bus, network: Network, count: int, seed: int) -> dict[str, Any]:
     """Time each closure from its sending to its receipt, or to the last reply that ignores it."""
-    client, sent = Client(bus), []
+    client, sent = bus.client(), []
     with _load(bus, network, seed) as replies:
         for number, nodes in enumerate(_segments(network, count, seed)):
             closure = Disruption(
@@ -37,9 +37,9 @@ def measure_closures(bus: Bus, network: Network, count: int, seed: int) -> dict[
             )
             sent.append(_report(client, closure))
             time.sleep(PAUSE_S)
-            client.report([_lifting(str(number - CLOSURES_AT_ONCE))])
+            client.disrupt([_lifting(str(number - CLOSURES_AT_ONCE))], wait=False)
             time.sleep(PAUSE_S / 4)
-    client.report_and_wait([_lifting(str(number)) for number in range(count)])
+    client.disrupt([_lifting(str(number)) for number in range(count)])
 
     came_s, versions = np.array(replies).T
     delays_s = [
@@ -56,7 +56,7 @@ def measure_closures(bus: Bus, network: Network, count: int, seed: int) -> dict[
 
 def measure_speeds(bus: Bus, network: Network, count: int, seed: int) -> dict[str, Any]:
     """Time a message of live speeds, from its sending to the first reply that obeys it."""
-    client, times_s, random = Client(bus), [], np.random.default_rng(seed)
+    client, times_s, random = bus.client(), [], np.random.default_rng(seed)
     stop = {"node": int(network.nodes.id[0])}
     probe = Request.model_validate({"origin": stop, "destination": stop})
     for turn in range(5):
@@ -64,9 +64,9 @@ def measure_speeds(bus: Bus, network: Network, count: int, seed: int) -> dict[st
         rows = zip(segments, random.uniform(5, 60, count).round(1).tolist(), strict=True)
         message = LiveSpeeds(source="bench", speeds=[(*nodes, kmh) for nodes, kmh in rows])
         sent_s, _, _ = _report(client, message)
-        list(client.route([probe]))
+        client.ask(probe)
         times_s.append(time.monotonic() - sent_s)
-    client.report_and_wait([_lifting(message.id)])
+    client.disrupt([_lifting(message.id)])
     return {"speeds": count, "median_s": np.median(times_s), "max_s": max(times_s)}
 
 
@@ -82,7 +82,7 @@ def _lifting(name: str) -> Cleared:
 def _report(client: Client, report: Report) -> tuple[float, float, int]:
     """Return when it was sent, when it was confirmed, and the traffic's version."""
     sent_s = time.monotonic()
-    (receipt,) = client.report_and_wait([report])
+    (receipt,) = client.disrupt([report])
     if receipt.error:
         raise UnavailableError(f"a report was refused: {receipt.error.message}")
     return sent_s, time.monotonic(), receipt.traffic

@@ -14,11 +14,12 @@ from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat_bench.latency import measure_closures, measure_speeds
 from cflat_bench.patching import measure_patching
+from cflat_bench.programs import require_real_server
 from cflat_bench.replay import measure_bystanders, measure_replay
 from cflat_bench.trips import read_trips
 from cflat_bench.watching import measure_watching
 from cflat_bench.yardstick import Yardstick
-from cflat_services.runtime.embedded import embedded_redis, require_real_server
+from cflat_services.runtime.embedded import embedded_redis
 from cflat_services.runtime.supervisor import Supervisor, all_roles
 from cflat_services.transport.bus import DEFAULT_PREFIX, Bus
 from cflat_services.transport.messages import Report

@@ -25,7 +25,6 @@ from cflat_bench.starts import Start, route_start, worker_start
 from cflat_bench.trips import Trips, errors, random_trips, read_trips
 from cflat_bench.yardstick import Yardstick, timed_s
 from cflat_schemas import Node, Request
-from cflat_services.runtime.client import Client
 from cflat_services.runtime.embedded import embedded_redis, real_server
 from cflat_services.runtime.supervisor import Supervisor
 from cflat_services.transport.bus import UnavailableError, connect
@@ -174,10 +173,10 @@ def _queue(
     """Time a client's whole exchange with one worker, in turns with `route_many`."""
     with Supervisor(["worker"], store, url, prefix) as services:
         services.await_ready()
-        client = Client(services.bus)
+        client = services.bus.client()
 
         def exchange() -> None:
-            if any(reply.status == "error" for reply in client.route(requests)):
+            if any(reply.status == "error" for reply in client.ask_each(requests)):
                 raise UnavailableError("the worker refused a trip; see its log above")
 
         exchange()

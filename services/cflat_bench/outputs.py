@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,3 +20,8 @@ def make_folder(out: Path) -> None:
 def write_figures(out: Path, figures: dict[str, Any], text: str) -> None:
     (out / "figures.json").write_text(json.dumps(figures, indent=1) + "\n", "utf-8")
     (out / "figures.txt").write_text(text + "\n", "utf-8")
+
+
+def aligned(rows: Iterable[tuple[str, object]], width: int = 27) -> str:
+    """Lay out a benchmark's figures: a name to a line, and its value `width` columns in."""
+    return "\n".join(f"{name:<{width}}{value}" for name, value in rows)

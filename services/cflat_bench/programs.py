@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cflat.errors import InputError
+from cflat_services.runtime.embedded import real_server
 
 
 class Step(NamedTuple):
@@ -27,3 +28,9 @@ def run_step(name: str, *command: str | Path) -> Step:
 def _children_cpu_s() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
+
+
+def require_real_server() -> str:
+    if not (program := real_server()):
+        raise InputError("this needs redis-server or valkey-server on PATH; install one")
+    return program

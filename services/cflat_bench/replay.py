@@ -18,8 +18,7 @@ from cflat.store.store import Store
 from cflat.trips.engine import EXACT, Engine
 from cflat_bench.trips import MIDNIGHT_S, Trips, errors, random_trips
 from cflat_bench.yardstick import timed_s
-from cflat_services.replica.live import TrafficReplica
-from cflat_services.runtime.client import Client
+from cflat_services.replica.live import traffic_in
 from cflat_services.transport.bus import Bus, UnavailableError
 from cflat_services.transport.messages import Report
 
@@ -33,12 +32,10 @@ def measure_replay(
 ) -> dict[str, Any]:
     """The services put the reports in force and summarize them. This process times the trips."""
     stale, began_s = load(store), time.monotonic()
-    for receipt in Client(bus).report_and_wait(reports):
+    for receipt in bus.client().disrupt(reports):
         if receipt.error:
             raise InputError(f"disruption {receipt.id!r} is refused: {receipt.error.message}")
-    traffic = TrafficReplica(bus)
-    traffic.catch_up(bus.redis.get(bus.keys.traffic_head))
-    entries = list(traffic.in_force.values())
+    entries = list(traffic_in(bus).in_force.values())
     _await_patches(
         store,
         {each.fingerprint for each in entries if isinstance(each, Matched) and each.is_lasting},

@@ -15,7 +15,6 @@ from cflat.store.store import Store
 from cflat_bench.usage import private_bytes, running
 from cflat_schemas import Request
 from cflat_services.runtime.children import CFLAT
-from cflat_services.runtime.client import Client
 from cflat_services.runtime.supervisor import Supervisor
 from cflat_services.transport.bus import UnavailableError
 
@@ -51,7 +50,7 @@ def worker_start(store: Store, request: Request, url: str, prefix: str) -> Start
     services = Supervisor(["worker"], store, url, prefix)
     began_s = time.perf_counter()
     with services:
-        list(Client(services.bus, PATIENCE_S).route([request]))
+        services.bus.client(PATIENCE_S).ask(request)
         time_s = time.perf_counter() - began_s
         services.await_ready()
         return Start(time_s, private_bytes(running(services.bus)))

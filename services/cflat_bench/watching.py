@@ -14,7 +14,6 @@ from cflat.graph.clock import now_s
 from cflat.graph.network import Network
 from cflat_bench.trips import random_trips
 from cflat_schemas import Cancel, Cleared, Closed, Disruption, Node, Reply, Request, Stretch
-from cflat_services.runtime.client import Client
 from cflat_services.runtime.presence import processes
 from cflat_services.transport.bus import Bus, UnavailableError
 from cflat_services.transport.messages import Report, to_json
@@ -52,7 +51,7 @@ def measure_watching(bus: Bus, network: Network, seed: int, trips: int = TRIPS) 
         updates, closing_s = app.report(closure)
         restored, lifting_s = app.report(lifted)
     finally:
-        Client(bus).report([lifted])
+        bus.client().disrupt([lifted], wait=False)
         app.ask([Cancel(id=number, cancel=True) for number in range(trips)])
 
     touched = {each.id for each in watched if _enters_s(network, each, segment) >= closes_s}
@@ -119,7 +118,7 @@ class _App:
 
     def report(self, report: Report) -> tuple[list[Reply], float]:
         began_s = time.monotonic()
-        (receipt,) = Client(self._bus).report_and_wait([report])
+        (receipt,) = self._bus.client().disrupt([report])
         return self._collect(began_s, lambda _: self._is_idle(receipt.traffic or 0))
 
     def _send(self, messages: Iterable[Request | Cancel]) -> None:

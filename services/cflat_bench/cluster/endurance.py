@@ -16,7 +16,6 @@ from cflat_bench.cluster.load import Load
 from cflat_bench.patching import arcs_of_routes
 from cflat_bench.usage import folder_bytes, private_bytes, redis_bytes, running
 from cflat_schemas import Cleared, Closed, Disruption, LiveSpeeds, Slowdown, Stretch
-from cflat_services.runtime.client import Client
 from cflat_services.transport.bus import Bus
 from cflat_services.transport.messages import Report
 
@@ -34,13 +33,13 @@ QUARTERS = 4
 def measure_endurance(
     bus: Bus, store: Store, cache: Path, snapshot: Snapshot, load: Load, run_s: float, seed: int
 ) -> dict[str, Any]:
-    client, services, tick_s = Client(bus), running(bus), run_s / TICKS
+    client, services, tick_s = bus.client(), running(bus), run_s / TICKS
     reports, samples = _reports(snapshot, tick_s, seed), list[dict[str, int]]()
     first_version, sent, refused = store.pointer().version, 0, 0
     with load.running():
         began_s = time.monotonic()
         for tick in range(TICKS):
-            receipts = client.report_and_wait(next(reports))
+            receipts = client.disrupt(next(reports))
             sent += len(receipts)
             refused += sum(each.error is not None for each in receipts)
             if tick % SAMPLE_TICKS == 0:

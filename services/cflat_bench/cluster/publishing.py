@@ -68,7 +68,7 @@ def _publish(bus: Bus, store: Store, version: Manifest) -> None:
     published, until_s = store.publish(lambda _: version), time.monotonic() + PATIENCE_S
     assert published
     while time.monotonic() < until_s:
-        workers = [each for each in processes(bus) if each["role"] == "worker"]
+        workers = processes(bus, "worker")
         if all(each["version"]["summaries"] >= published.version for each in workers):
             return
         time.sleep(POLL_S)

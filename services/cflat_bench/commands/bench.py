@@ -15,7 +15,7 @@ from cflat.errors import InputError
 from cflat.oracle.landmarks.names import format_name, parse_name
 from cflat.store.store import Store
 from cflat_bench.experiments.choices import USUAL_SETTLED, Choices, Experiment
-from cflat_bench.outputs import make_folder, write_figures
+from cflat_bench.outputs import aligned, make_folder, write_figures
 from cflat_services.cli.building import build_store, unwind_on_sigterm
 from cflat_services.cli.options import (
     AsJson,
@@ -27,7 +27,7 @@ from cflat_services.cli.options import (
     Timezone,
     is_flag,
 )
-from cflat_services.cli.output import aligned, size, span
+from cflat_services.cli.output import size, span
 from cflat_services.monitoring.terminal import say
 
 FOR_EXPERIMENTS = ("settled", "counts", "policies", "sample", "flat_epsilon", "closures")

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from cflat.store.store import Store
+from cflat_bench.outputs import aligned
 from cflat_services.cli.options import AsJson, MaybeRedis, StorePath
-from cflat_services.cli.output import aligned
 
 KINDS = {
     "nodes": "a route between nodes",

@@ -10,9 +10,10 @@ import typer
 
 from cflat.errors import InputError
 from cflat.store.store import Store
+from cflat_bench.outputs import aligned
 from cflat_services.cli.inputs import read_reports
 from cflat_services.cli.options import AsJson, StorePath
-from cflat_services.cli.output import aligned, size
+from cflat_services.cli.output import size
 from cflat_services.monitoring.terminal import say
 
 Figures = dict[str, Any]

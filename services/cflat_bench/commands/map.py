@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from cflat_bench.outputs import aligned
 from cflat_services.cli.options import AsJson
-from cflat_services.cli.output import aligned, size
+from cflat_services.cli.output import size
 from cflat_services.monitoring.terminal import say
 
 

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from cflat.store.store import Store
+from cflat_bench.outputs import aligned
 from cflat_services.cli.options import AsJson, StorePath
-from cflat_services.cli.output import aligned, size
+from cflat_services.cli.output import size
 from cflat_services.monitoring.terminal import say
 
 

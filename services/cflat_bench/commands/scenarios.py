@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from cflat_bench.outputs import aligned
 from cflat_services.cli.options import AsJson
-from cflat_services.cli.output import aligned
 
 LABELS = {"plain": "for the profile alone", "timed": "with a departure time"}
 

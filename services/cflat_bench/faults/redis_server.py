@@ -7,8 +7,9 @@ import redis
 
 from cflat_bench.faults.crew import start_logged
 from cflat_bench.faults.waiting import until
+from cflat_bench.programs import require_real_server
 from cflat_services.runtime.children import Child
-from cflat_services.runtime.embedded import HOST, free_port, require_real_server
+from cflat_services.runtime.embedded import HOST, free_port
 
 
 class RedisServer:

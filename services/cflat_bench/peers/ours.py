@@ -22,7 +22,6 @@ from cflat_bench.programs import Step, run_step
 from cflat_schemas import LiveSpeeds, Reply, Request
 from cflat_services.replies.questions import answer_request
 from cflat_services.runtime.children import CFLAT
-from cflat_services.runtime.client import Client
 from cflat_services.runtime.embedded import embedded_redis
 from cflat_services.runtime.supervisor import Supervisor, all_roles
 from cflat_services.transport.bus import DEFAULT_PREFIX
@@ -54,13 +53,13 @@ def in_process(store: Store, steps: Sequence[Step]) -> Iterator[Contender]:
 def served(store: Store, steps: Sequence[Step]) -> Iterator[Contender]:
     with embedded_redis() as url, Supervisor(ROLES, store, url, DEFAULT_PREFIX) as services:
         services.await_ready()
-        client = Client(services.bus)
+        client = services.bus.client()
 
         def duration_s(trip: Trip) -> float:
-            return _duration_s(*client.route([_request(trip, "fast")]))
+            return _duration_s(client.ask(_request(trip, "fast")))
 
         def ready(jam: Jam) -> Callable[[], object]:
-            return lambda: client.report_and_wait([LiveSpeeds(source="bench", speeds=jam.rows())])
+            return lambda: client.disrupt([LiveSpeeds(source="bench", speeds=jam.rows())])
 
         change = Change("a message and its receipt", ready)
         yield Contender("cflat fast, through Redis", _version(), steps, duration_s, change)

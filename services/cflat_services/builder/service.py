@@ -20,17 +20,10 @@ from rq.job import Job
 from cflat.errors import StoreError
 from cflat.store.errors import DamagedError
 from cflat.store.store import Store
-from cflat_services.jobs import (
-    BUILD,
-    TEMPORAL,
-    BuildOrder,
-    BuildResult,
-    Order,
-    Result,
-    read_traffic,
-)
 from cflat_services.jobs.dispatch import HOLDS
+from cflat_services.jobs.orders import BuildOrder, BuildResult, Order, Result, read_traffic
 from cflat_services.jobs.patching import Patcher, pack_patches
+from cflat_services.jobs.queues import BUILD, TEMPORAL
 from cflat_services.jobs.runner import GivenBackError, Runner
 from cflat_services.replica.follower import Follower
 from cflat_services.runtime.service import Service

@@ -12,6 +12,8 @@ import typer
 from redis import RedisError
 
 from cflat.errors import CflatError
+from cflat_client import NoAnswerError
+from cflat_client.connection import explain_failure
 from cflat_services.monitoring.logs import LogFormat, last_words, logging_for
 from cflat_services.monitoring.secrets import keep_secrets_of
 from cflat_services.monitoring.terminal import safe_output
@@ -118,13 +120,10 @@ def _run(arguments: list[str]) -> NoReturn:
     try:
         exit_status = _app(arguments[0])(arguments, prog_name="cflat", standalone_mode=False)
         print(end="", flush=True)
-    except CflatError as error:
+    except (CflatError, NoAnswerError) as error:
         _fail(str(error))
     except RedisError as error:
-        from cflat_client.connection import explain
-
-        cause, remedy = explain(error) or (str(error), "check the server and try again")
-        _fail(f"Redis failed ({cause}); {remedy}")
+        _fail(explain_failure(error))
     except typer.TyperException as error:
         _fail(f"{error.format_message().rstrip('.')}; see `cflat --help`")
     except BrokenPipeError:

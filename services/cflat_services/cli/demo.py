@@ -16,7 +16,6 @@ from cflat_services.cli.gateway import Host, Port, TokenFile, export_token
 from cflat_services.cli.output import headline
 from cflat_services.monitoring.terminal import say
 from cflat_services.runtime.address import DEFAULT_HOST, listen, listen_or_move, url_of
-from cflat_services.runtime.client import Client
 from cflat_services.runtime.embedded import embedded_redis
 from cflat_services.runtime.presence import processes
 from cflat_services.runtime.service import stop_on_signal
@@ -74,12 +73,12 @@ def demo(
 
 
 def _tour(bus: Bus, city: "City") -> None:
-    client = Client(bus)
+    client = bus.client()
 
     def commute(depart_at: datetime) -> Reply:
         home, work = Node(node=city.home), Node(node=city.work)
         request = Request(origin=home, destination=work, depart_at=depart_at, include=("nodes",))
-        return next(client.route([request]))
+        return client.ask(request)
 
     _tell("\nFrom a suburb to the centre:")
     _show(city, commute(NIGHT))
@@ -94,7 +93,7 @@ def _tour(bus: Bus, city: "City") -> None:
         ends_at=MORNING + timedelta(hours=1),
         effect=Closed(type="closed"),
     )
-    client.report_and_wait([closure])
+    client.disrupt([closure])
     _tell(f"\n{bridge.name} closes from 08:00 to 09:00. Replies obey at once:")
     _show(city, detour := commute(MORNING))
     _show(city, commute(MORNING + timedelta(hours=1)))
@@ -106,18 +105,14 @@ def _tour(bus: Bus, city: "City") -> None:
     )
     _show(city, detour)
 
-    client.report_and_wait([Cleared(id=bridge.name, cleared=True)])
+    client.disrupt([Cleared(id=bridge.name, cleared=True)])
     _tell(f"\n{bridge.name} opens early:")
     _show(city, commute(MORNING))
 
 
 def _await_workers_past(bus: Bus, version: int) -> None:
     until_s = time.monotonic() + PATIENCE_S
-    while any(
-        each["version"]["summaries"] <= version
-        for each in processes(bus)
-        if each["role"] == "worker"
-    ):
+    while any(each["version"]["summaries"] <= version for each in processes(bus, "worker")):
         if time.monotonic() > until_s:
             raise UnavailableError("no temporal summaries were published; see the log above")
         time.sleep(0.1)

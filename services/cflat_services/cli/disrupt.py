@@ -9,6 +9,7 @@ import typer
 
 from cflat.errors import InputError
 from cflat.graph.clock import now_s, zone_named
+from cflat_client.wire import DEFAULT_TIMEOUT_S
 from cflat_schemas import Disruption, Receipt
 from cflat_schemas.disruptions import MAX_REPEATS
 from cflat_services.cli.inputs import (
@@ -20,7 +21,7 @@ from cflat_services.cli.inputs import (
 )
 from cflat_services.cli.options import AsJson, Prefix, RedisUrl, Timeout, setting
 from cflat_services.monitoring.terminal import printable, say
-from cflat_services.runtime.client import DEFAULT_TIMEOUT_S, Client
+from cflat_services.runtime.announced import announced_zone
 from cflat_services.transport.bus import DEFAULT_PREFIX, Bus, connect
 from cflat_services.transport.messages import to_json
 
@@ -91,7 +92,6 @@ def disrupt(
 ) -> None:
     """Send disruptions. A bad one is named, and the others go on."""
     from cflat_services.feeds.reading import Context
-    from cflat_services.feeds.zone import announced_zone
 
     content = read_whole(file)
     bus = connect(redis, prefix)
@@ -101,13 +101,13 @@ def disrupt(
         _give_hours(reading, repeats)
     if not (reading.is_strict or reading.is_measured):
         _lift_withdrawn(reading, bus)
-    client, receipts = Client(bus, timeout), list[Receipt]()
+    client, receipts = bus.client(timeout), list[Receipt]()
     if wait:
-        receipts = client.report_and_wait(reading.reports)
+        receipts = client.disrupt(reading.reports)
         _show_receipts(receipts, as_json)
     else:
         _hold_back_bad_hours(reading)
-        client.report(reading.reports)
+        client.disrupt(reading.reports, wait=False)
         sent = len(reading.entries)
         print(json.dumps({"sent": sent}) if as_json else f"sent {sent}")
         say_skips(reading)
@@ -130,12 +130,9 @@ def _give_hours(reading: "Reading", repeats: str) -> None:
 
 def _lift_withdrawn(reading: "Reading", bus: Bus) -> None:
     from cflat_services.feeds.changes import withdrawn
-    from cflat_services.replica.live import TrafficReplica
+    from cflat_services.replica.live import traffic_in
 
-    traffic = TrafficReplica(bus)
-    traffic.catch_up(bus.redis.get(bus.keys.traffic_head))
-    in_force = {(each.source, each.id) for each in traffic.in_force.values()}
-    reading.entries += list(withdrawn(reading, in_force))
+    reading.entries += list(withdrawn(reading, traffic_in(bus).names))
 
 
 def _hold_back_bad_hours(reading: "Reading") -> None:

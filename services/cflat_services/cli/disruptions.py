@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cflat.errors import InputError
+from cflat.graph.clock import now_s
+from cflat_schemas import Cleared
 from cflat_services.cli.options import AsJson, MaybeStore, Prefix, RedisUrl
 from cflat_services.cli.output import NODES_SHOWN, span
 from cflat_services.monitoring.terminal import printable, say
@@ -41,9 +43,8 @@ def disruptions(
     ] = False,
 ) -> None:
     """List the disruptions in force and the roads that each matched."""
-    from cflat.graph.clock import now_s
     from cflat_services.replica.listing import describe
-    from cflat_services.replica.live import TrafficReplica
+    from cflat_services.replica.live import traffic_in
 
     if as_json and output not in (None, Listing.JSON):
         raise InputError(f"--json contradicts --format {output}; leave one out")
@@ -53,36 +54,30 @@ def disruptions(
     bus = connect(redis, prefix)
     if lift_all:
         _lift_all(bus)
-    traffic = TrafficReplica(bus)
-    traffic.catch_up(bus.redis.get(bus.keys.traffic_head))
-
+    traffic = traffic_in(bus)
+    version = traffic.head.version
     listed, speeds = describe(traffic.in_force.values(), network.zone if network else None, now_s())
     if network and output is Listing.GEOJSON:
         features = [_feature(each, network) for each in listed]
         print(json.dumps({"type": "FeatureCollection", "features": features}))
         return
     if as_json or output is Listing.JSON:
-        print(json.dumps({"traffic": traffic.version, "disruptions": listed, "speeds": speeds}))
+        print(json.dumps({"traffic": version, "disruptions": listed, "speeds": speeds}))
         return
     for line in _in_words(listed, speeds):
         print(printable(line))
-    print(f"{len(listed):,} disruption(s) in traffic version {traffic.version}")
+    print(f"{len(listed):,} disruption(s) in traffic version {version}")
 
 
 def _lift_all(bus: Bus) -> None:
     """Lifting is saved like any change, so nothing comes back from the store."""
-    from cflat_schemas import Cleared
-    from cflat_services.replica.live import TrafficReplica
-    from cflat_services.runtime.client import Client
+    from cflat_services.replica.live import traffic_in
 
-    client, traffic = Client(bus), TrafficReplica(bus)
+    client = bus.client()
     # Its receipt shows that a consumer has put back whatever Redis had lost.
-    client.report_and_wait([Cleared(id=uuid.uuid4().hex, cleared=True)])
-    traffic.catch_up(bus.redis.get(bus.keys.traffic_head))
-    names = sorted({(each.source, each.id) for each in traffic.in_force.values()})
-    client.report_and_wait(
-        [Cleared(source=source, id=name, cleared=True) for source, name in names]
-    )
+    client.disrupt(Cleared(id=uuid.uuid4().hex, cleared=True))
+    names = sorted(traffic_in(bus).names)
+    client.disrupt(Cleared(source=source, id=name, cleared=True) for source, name in names)
     bus.redis.set(bus.keys.traffic_restored, uuid.uuid4().hex)
     say(f"lifted {len(names):,}")
 

@@ -1,7 +1,7 @@
 """Words for people. Results go to standard output, and all else to standard error."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from cflat_schemas import Leg, Reply, RoadPoint
 from cflat_services.monitoring.terminal import printable
@@ -23,11 +23,6 @@ def span(seconds: float) -> str:
 
 def size(count_bytes: float) -> str:
     return f"{count_bytes / 1e9:,.1f} GB" if count_bytes >= 1e9 else f"{count_bytes / 1e6:.1f} MB"
-
-
-def aligned(rows: Iterable[tuple[str, object]], width: int = 27) -> str:
-    """Lay out a benchmark's figures: a name to a line, and its value `width` columns in."""
-    return "\n".join(f"{name:<{width}}{value}" for name, value in rows)
 
 
 def headline(reply: Reply | Leg) -> str:

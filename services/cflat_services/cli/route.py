@@ -14,6 +14,7 @@ import typer
 
 from cflat.errors import InputError
 from cflat.graph.clock import now_s
+from cflat_client.wire import DEFAULT_TIMEOUT_S
 from cflat_schemas import NearestRequest, Reply, Request
 from cflat_schemas.routes import MAX_ALTERNATIVES
 from cflat_services.cli.departures import Departure, dated, parse_departure
@@ -39,14 +40,13 @@ from cflat_services.cli.trip_options import (
     set_approach,
 )
 from cflat_services.monitoring.terminal import printable, say
-from cflat_services.runtime.client import DEFAULT_TIMEOUT_S, Client
+from cflat_services.runtime.announced import await_zone
 from cflat_services.transport.bus import DEFAULT_PREFIX, connect
 from cflat_services.transport.messages import (
     Question,
     parse_request,
     refusal,
     reworded,
-    with_refusals,
 )
 
 NO_ROUTE = 1
@@ -187,8 +187,8 @@ def backend_for(
         raise InputError("--disruptions needs --store; with --redis, use `cflat disrupt`")
     if not redis:
         raise InputError("give --store to answer in process, or --redis to go through the queue")
-    client = Client(connect(redis, prefix), timeout_s)
-    return Backend(client.ask_each, client.zone)
+    bus = connect(redis, prefix)
+    return Backend(bus.client(timeout_s).ask_each, partial(await_zone, bus, timeout_s))
 
 
 def _in_process(store: str, disruptions: Path | None, source: str | None) -> Backend:
@@ -255,8 +255,9 @@ def _run_batch(batch: Batch, answer: Answerer, output: Format | None) -> None:
         for run in batch.runs:
             if output is not Format.JSON:
                 run = [(line, _only_a_route(trip)) for line, trip in run]
-            answered = with_refusals([trip for _, trip in run], answer)
-            for (line, trip), reply in zip(run, answered, strict=True):
+            answered = iter(answer([trip for _, trip in run if not isinstance(trip, Reply)]))
+            for line, trip in run:
+                reply = trip if isinstance(trip, Reply) else next(answered)
                 statuses[reply.status] += 1
                 # A well-formed JSON request gets the very reply that the queue would give.
                 if reply.status == "error" and (batch.is_table or reply is trip):

@@ -10,7 +10,7 @@ from redis import RedisError
 
 from cflat.errors import CflatError, InputError
 from cflat.store.store import Store
-from cflat_client.connection import explain
+from cflat_client.connection import explain_failure
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix
 from cflat_services.cli.output import size, span
 from cflat_services.cli.settings import settings_facts, settings_in_words
@@ -50,18 +50,12 @@ def status(
         try:
             facts |= read()
         except (CflatError, RedisError, OSError) as error:
-            faults[f"{part}_fault"] = hidden(_fault(error))
+            fault = explain_failure(error) if isinstance(error, RedisError) else str(error)
+            faults[f"{part}_fault"] = hidden(fault)
     if facts:
         print(json.dumps(facts | faults) if as_json else _in_words(facts))
     if faults:
         raise UnavailableError(". Also, ".join(faults.values()))
-
-
-def _fault(error: Exception) -> str:
-    if not isinstance(error, RedisError):
-        return str(error)
-    cause, remedy = explain(error) or (str(error), "check the server")
-    return f"Redis failed ({cause}); {remedy}"
 
 
 def _store_facts(store: Store) -> Facts:

@@ -47,7 +47,7 @@ class Journal:
         self._logged_faults = set(reading.faults)
 
         poll = Poll(reading, changes, reply_to, [], time.monotonic() + REPLY_TTL_S)
-        if changes.to_send and any(each["role"] == "consumer" for each in processes(self._bus)):
+        if changes.to_send and processes(self._bus, "consumer"):
             self._awaited.append(poll)
         else:
             self._log(poll)

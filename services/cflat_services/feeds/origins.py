@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from email.utils import mktime_tz, parsedate_tz
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import version
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -182,7 +182,7 @@ class Web(Origin):
 
     async def _get(self, conditions: dict[str, str]) -> Fetched | None:
         url = self._asked
-        usual = {"Accept-Encoding": "gzip", "User-Agent": _user_agent()}
+        usual = {"Accept-Encoding": "gzip", "User-Agent": f"cflat/{version('cflat')}"}
         timeout = httpx.Timeout(READ_TIMEOUT_S, connect=CONNECT_TIMEOUT_S)
         async with httpx.AsyncClient(headers=usual, timeout=timeout, verify=self._tls) as client:
             # By hand, since httpx would pass any header but Authorization on to another host.
@@ -240,9 +240,3 @@ def _http_time_s(text: str | None) -> float | None:
         if parts := parsedate_tz(text or ""):
             return mktime_tz(parts)
     return None
-
-
-def _user_agent() -> str:
-    with suppress(PackageNotFoundError):
-        return f"cflat/{version('cflat')}"
-    return "cflat"

@@ -49,12 +49,11 @@ class Outbox:
 
     def _remember_anew(self, restored: bytes) -> None:
         from cflat.metric.disruption import Matched  # numba is slow to import
-        from cflat_services.replica.live import TrafficReplica
+        from cflat_services.replica.live import traffic_in
 
         memory = {key: sent._replace(digests=[]) for key, sent in self._remembered().items()}
-        traffic, sender = TrafficReplica(self._bus), sender_named(self._source)
-        traffic.catch_up(self._bus.redis.get(self._bus.keys.traffic_head))
-        for record in traffic.state.records.values():
+        sender = sender_named(self._source)
+        for record in traffic_in(self._bus).records.values():
             entry = record.entry
             if isinstance(entry, Matched) and record.map and record.anchor().sender == sender:
                 key = entry.source, entry.id

@@ -19,8 +19,8 @@ from cflat_services.feeds.origins import Origin, PollError
 from cflat_services.feeds.outbox import Outbox
 from cflat_services.feeds.pages import Pages, fetch_pages
 from cflat_services.feeds.reading import Context, Reading
-from cflat_services.feeds.zone import announced_network, announced_zone
 from cflat_services.monitoring.terminal import printable
+from cflat_services.runtime.announced import announced_network, announced_zone
 from cflat_services.runtime.feed_health import Health, read_health, write_health
 from cflat_services.runtime.leader import LeaderLease
 from cflat_services.runtime.service import BLOCK_MS, Service

@@ -70,7 +70,8 @@ class Tally:
             yield f"{len(self.partly):7,} matched only in part, like {self.partly[0]}"
         for code, count in self.unmatched.most_common():
             yield f"{count:7,} unmatched: {code}, like {self.examples[code]}"
-        yield from skip_lines(reading)
+        for cause, count in reading.skips.most_common():
+            yield f"{count:7,} skipped: {cause}"
         for remark, events in reading.notes.items():
             yield f"{len(events):7,} noted: {remark}, like event {events[0]!r}"
         for warning in self.warnings:
@@ -88,8 +89,3 @@ class Tally:
             self.warnings += receipt.warnings  # which count the rows that fit no road
         elif receipt.warnings:
             self.partly.append(f"{entry.place}: {receipt.warnings[0]}"[:EXAMPLE_CHARACTERS])
-
-
-def skip_lines(reading: Reading) -> Iterator[str]:
-    for cause, count in reading.skips.most_common():
-        yield f"{count:7,} skipped: {cause}"

@@ -102,7 +102,7 @@ def disruption_routes(relay: Relay, guard: Guard, bus: Bus, store: Store | None)
 
     async def send(reports: Sequence[Report]) -> list[Receipt]:
         # Otherwise a change that was refused with 503 would take effect some time later.
-        if all(each["role"] != "consumer" for each in await run_in_threadpool(processes, bus)):
+        if not await run_in_threadpool(processes, bus, "consumer"):
             raise RefusedError("unavailable", NO_CONSUMER)
         return await relay.disrupt(reports)
 

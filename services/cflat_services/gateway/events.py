@@ -65,7 +65,7 @@ async def _events(relay: Relay, request: Request, line: Line, first: bytes) -> A
     try:
         while True:
             if reply is None:
-                if (await relay.outlook()).fault == NO_REDIS:
+                if await relay.fault() == NO_REDIS:
                     raise RefusedError("unavailable", NO_REDIS)
                 yield b": still watching\n\n"
             elif trip.news(reply):

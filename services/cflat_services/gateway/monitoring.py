@@ -130,7 +130,7 @@ def monitoring_routes(
     @router.head("/health", include_in_schema=False)
     @router.get("/health", **operation("health", "Tell whether Redis and a worker run", Health))
     async def health() -> Response:
-        if fault := (await relay.outlook()).fault:
+        if fault := await relay.fault():
             raise RefusedError("unavailable", fault)
         return Response(ok, media_type=JSON)
 

@@ -9,7 +9,6 @@ import math
 import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
 
 from redis import RedisError, ResponseError
 
@@ -26,13 +25,6 @@ NO_REDIS = "the gateway cannot reach Redis"
 NO_WORKER = "no worker is running; start one with `cflat serve` or `cflat worker`"
 
 IsGone = Callable[[], Awaitable[bool]]
-
-
-class Outlook(NamedTuple):
-    """Whether a question sent now would be answered."""
-
-    workers: int
-    fault: str | None
 
 
 class Line:
@@ -100,7 +92,7 @@ class Relay:
         self._client = AsyncClient(self._redis, prefix, timeout_s)
         self._switchboard = Switchboard(self._redis, wire.Keys(prefix))
         self._watch_lines: set[Line] = set()
-        self._look: asyncio.Task[Outlook] | None = None
+        self._look: asyncio.Task[str | None] | None = None
         self._looked_s = -math.inf
 
     async def ask(self, question: wire.Question, is_gone: IsGone) -> bytes:
@@ -139,7 +131,7 @@ class Relay:
         while (reply := await line.next(min(LOOK_S, timeout_s))) is None:
             if await is_gone():
                 raise client_gone()
-            if fault := (await self.outlook()).fault:
+            if fault := await self.fault():
                 raise RefusedError("unavailable", fault)
             if time.monotonic() >= until_s:
                 raise RefusedError("unavailable", f"no worker answered within {timeout_s:g} s")
@@ -154,8 +146,8 @@ class Relay:
             except TimeoutError as error:
                 raise RefusedError("unavailable", str(error)) from None
 
-    async def outlook(self) -> Outlook:
-        """However many callers ask, Redis is asked once."""
+    async def fault(self) -> str | None:
+        """Say why a question would not be answered. However many ask, Redis is asked once."""
         if self._look is None or (self._look.done() and time.monotonic() > self._looked_s + LOOK_S):
             self._look = asyncio.create_task(self._look_around())
         return await asyncio.shield(self._look)
@@ -168,13 +160,12 @@ class Relay:
         await self._switchboard.close()
         await self._redis.aclose()
 
-    async def _look_around(self) -> Outlook:
+    async def _look_around(self) -> str | None:
         try:
             async with asyncio.timeout(REDIS_TIMEOUT_S):
-                workers = (await self._client.status()).workers
-            return Outlook(workers, None if workers else NO_WORKER)
+                return None if (await self._client.status()).workers else NO_WORKER
         except (RedisError, TimeoutError):
-            return Outlook(0, NO_REDIS)
+            return NO_REDIS
         finally:
             self._looked_s = time.monotonic()
 

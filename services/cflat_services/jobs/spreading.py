@@ -14,8 +14,9 @@ from redis import RedisError
 from cflat.building.build import Workforce
 from cflat.building.progress import Progress
 from cflat.errors import CflatError, StoreError
-from cflat_services.jobs import BUILD, BuildOrder, BuildResult
 from cflat_services.jobs.dispatch import Dispatcher, JobReport, JobState
+from cflat_services.jobs.orders import BuildOrder, BuildResult
+from cflat_services.jobs.queues import BUILD
 from cflat_services.monitoring.terminal import printable
 from cflat_services.runtime.presence import processes
 from cflat_services.transport.bus import Bus, UnavailableError
@@ -84,7 +85,7 @@ class Coordinator:
             self._progress.save()
             self._doubts_store = False
         self._progress.save_if_due()
-        builders = sum(each.get("role") == "builder" for each in processes(self._bus))
+        builders = len(processes(self._bus, "builder"))
         self._most_builders = max(self._most_builders, builders)
 
         done = self._progress.done

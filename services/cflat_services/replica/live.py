@@ -64,6 +64,11 @@ class TrafficState:
     def in_force(self) -> Mapping[str, Entry]:
         return {key: record.entry for key, record in self.records.items()}
 
+    @property
+    def names(self) -> set[tuple[str, str]]:
+        """The source and the id of each that is in force."""
+        return {(each.source, each.id) for each in self.in_force.values()}
+
 
 def newest(found: TrafficState, kept: TrafficState) -> TrafficState:
     """Choose between what Redis has, and what a process or the store remembers."""
@@ -102,10 +107,8 @@ class TrafficReplica:
 
     def offer(self, state: TrafficState) -> None:
         """Go by a state from elsewhere if it is the newest, and not another installation's."""
-        if state.head.version > self.version and self.state.head.lineage in (
-            "",
-            state.head.lineage,
-        ):
+        is_related = self.state.head.lineage in ("", state.head.lineage)
+        if state.head.version > self.version and is_related:
             self._kept = state
             self.note(self.in_redis)
 
@@ -171,6 +174,13 @@ class TrafficReplica:
                 except StoreError as error:
                     log.error("leaving %.200r out of the traffic: %s", key, error)
         return result
+
+
+def traffic_in(bus: Bus) -> TrafficState:
+    """Read it once, for a process that keeps no replica."""
+    replica = TrafficReplica(bus)
+    replica.catch_up(bus.redis.get(bus.keys.traffic_head))
+    return replica.state
 
 
 def version_of(head: bytes | None) -> int:

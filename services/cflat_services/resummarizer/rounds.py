@@ -14,9 +14,10 @@ from pydantic import ValidationError
 
 from cflat.metric.disruption import Matched
 from cflat.store.manifest import Manifest
-from cflat_services.jobs import TEMPORAL, Order, Result, SharedTraffic
 from cflat_services.jobs.dispatch import Dispatcher, JobReport, JobState
+from cflat_services.jobs.orders import Order, Result, SharedTraffic
 from cflat_services.jobs.patching import Task
+from cflat_services.jobs.queues import TEMPORAL
 from cflat_services.transport.bus import Bus
 
 log = logging.getLogger(__name__)

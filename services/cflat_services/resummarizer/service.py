@@ -10,7 +10,7 @@ from cflat.store.directory import Directory
 from cflat.store.errors import DamagedError
 from cflat.store.manifest import Blob, Manifest
 from cflat.store.store import Store
-from cflat_services.jobs import Order, Result
+from cflat_services.jobs.orders import Order, Result
 from cflat_services.jobs.patching import Knots, read_knots
 from cflat_services.monitoring.metrics import LANDMARKS_BEHIND
 from cflat_services.resummarizer.backlog import Backlog, Held

@@ -10,17 +10,17 @@ DEFAULT_PORT = 8000
 BACKLOG = 4096
 
 
-def listen(host: str, port: int) -> socket.socket:
-    """Port 0 is any that is free."""
+def listen(host: str, port: int, flags: str = "--") -> socket.socket:
+    """Port 0 is any that is free. `flags` is how the options for the two begin."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     if not host:  # which would mean every interface
-        raise InputError("--host is empty; give an address like 127.0.0.1 or 0.0.0.0")
+        raise InputError(f"{flags}host is empty; give an address like 127.0.0.1 or 0.0.0.0")
     try:
         return socket.create_server((host.strip("[]"), port), family=family, backlog=BACKLOG)
     except (OSError, TypeError) as error:
         cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
         raise InputError(
-            f"cannot listen on {host} at port {port}: {cause}; change --host or --port"
+            f"cannot listen on {host} at port {port}: {cause}; change {flags}host or {flags}port"
         ) from None
 
 

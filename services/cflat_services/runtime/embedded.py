@@ -44,12 +44,6 @@ def real_server() -> str | None:
     return shutil.which("valkey-server") or shutil.which("redis-server")
 
 
-def require_real_server() -> str:
-    if not (program := real_server()):
-        raise InputError("this needs redis-server or valkey-server on PATH; install one")
-    return program
-
-
 def free_port(wanted: int = 0) -> int:
     try:
         with socket.create_server((HOST, wanted)) as probe:

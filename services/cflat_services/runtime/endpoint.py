@@ -2,7 +2,6 @@
 
 import json
 import logging
-import socket
 import sys
 import threading
 from collections.abc import Callable, Iterable
@@ -14,7 +13,7 @@ from typing import Any
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, Metric, generate_latest
 from prometheus_client.registry import Collector
 
-from cflat.errors import InputError
+from cflat_services.runtime.address import listen
 from cflat_services.runtime.vitals import STARTING, Vitals
 
 log = logging.getLogger(__name__)
@@ -25,21 +24,13 @@ TIMEOUT_S = 5  # for a client's silence
 class Endpoint(ThreadingTCPServer, Collector):
     """It answers from the start. Until it is given vitals, the process is live and not ready."""
 
-    allow_reuse_address = daemon_threads = True
-    request_queue_size = 64
+    daemon_threads = True
 
     def __init__(self, host: str, port: int) -> None:
-        if not host:  # which would mean every interface
-            raise InputError("--metrics-host is empty; give an address like 127.0.0.1 or 0.0.0.0")
-        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        try:
-            super().__init__((host.strip("[]"), port), _Handler)
-        except (OSError, TypeError) as error:
-            raise InputError(
-                f"cannot listen on {host} at port {port}: {getattr(error, 'strerror', error)}; "
-                "change --metrics-host or --metrics-port"
-            ) from None
-        self.port: int = self.server_address[1]
+        super().__init__((host, port), _Handler, bind_and_activate=False)
+        self.socket.close()
+        self.socket = listen(host, port, "--metrics-")
+        self.port: int = self.socket.getsockname()[1]
         self.vitals: Vitals | None = None
         self.more: Callable[[], Iterable[Metric]] = tuple
         threading.Thread(target=self.serve_forever, name="endpoint", daemon=True).start()

@@ -117,13 +117,14 @@ def present(
         yield presence
 
 
-def processes(bus: Bus) -> list[dict[str, Any]]:
-    """List those that are running, and forget the others."""
+def processes(bus: Bus, role: str | None = None) -> list[dict[str, Any]]:
+    """List those that are running, or those of one role, and forget the others."""
     names = sorted(name.decode() for name in bus.redis.smembers(bus.keys.processes))
     entries = bus.redis.mget([bus.keys.process(name) for name in names]) if names else []
     if gone := [name for name, entry in zip(names, entries, strict=True) if entry is None]:
         bus.redis.srem(bus.keys.processes, *gone)
-    return [json.loads(entry) for entry in entries if entry]
+    running = map(json.loads, filter(None, entries))
+    return [each for each in running if role in (None, each.get("role"))]
 
 
 def is_running(bus: Bus, name: str) -> bool:

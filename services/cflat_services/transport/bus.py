@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 import redis
 
 from cflat.errors import CflatError, InputError
-from cflat_client import connection, wire
+from cflat_client import Client, connection, wire
 from cflat_client.urls import UrlError, without_secrets
 
 DEFAULT_PREFIX = wire.DEFAULT_PREFIX
@@ -66,6 +66,12 @@ class Keys(wire.Keys):
 class Bus(NamedTuple):
     redis: Any  # redis-py types every result as either sync or async, which helps neither
     keys: Keys
+
+    def client(self, timeout_s: float = wire.DEFAULT_TIMEOUT_S) -> Client:
+        try:
+            return Client(self.redis, self.keys.prefix, timeout_s)
+        except ValueError:
+            raise InputError(f"the time-out is {timeout_s:g}; give seconds above 0") from None
 
 
 def connect(url: str, prefix: str = DEFAULT_PREFIX) -> Bus:

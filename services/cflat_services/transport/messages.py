@@ -1,7 +1,7 @@
 """From bytes to messages and back. Whatever the bytes are, the result is a message or a reason."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
@@ -106,15 +106,6 @@ def parse_report(body: bytes) -> Report | Receipt:
         given = fields.get("id"), fields.get("source", "manual")
         report_id, source = (name[:256] if isinstance(name, str) else None for name in given)
         return rejection(report_id, source, explained(error))
-
-
-def with_refusals(
-    parsed: Sequence[Question | Reply], answer: Callable[[list[Any]], Iterable[Message]]
-) -> Iterator[Message | Reply]:
-    """Have the requests answered, and yield the replies in order among those already refused."""
-    replies = iter(answer([each for each in parsed if not isinstance(each, Reply)]))
-    for each in parsed:
-        yield each if isinstance(each, Reply) else next(replies)
 
 
 def refusal(request_id: str | int | None, error: CflatError, **more: Any) -> Reply:

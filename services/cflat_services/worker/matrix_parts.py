@@ -95,8 +95,7 @@ class SharedMatrices:
             return False
         if not (request.departures or request.depart_at):
             request = request.model_copy(update={"depart_at": datetime.fromtimestamp(now_s(), UTC)})
-        workers = sum(each["role"] == "worker" for each in processes(self._bus))
-        at_once = min(max(workers, 2), parts)
+        at_once = min(max(len(processes(self._bus, "worker")), 2), parts)
         ticket = Ticket(
             name=uuid.uuid4().hex, id=request.id, rows=rows, parts=parts, at_once=at_once
         )

@@ -7,7 +7,7 @@ import fakeredis
 import pytest
 
 from cflat_services.cli.departures import dated, day_comes_first, parse_departure
-from cflat_services.runtime.client import Client
+from cflat_services.runtime.announced import await_zone
 from cflat_services.runtime.presence import present, processes
 from cflat_services.transport.bus import Bus, Keys, UnavailableError, connect
 from cflat_services.worker.service import Worker
@@ -140,17 +140,16 @@ def test_the_queue_tells_the_zone_and_its_client_loads_no_numba(street, street_s
 
 def test_a_zone_that_no_worker_tells_is_not_guessed():
     bus = Bus(fakeredis.FakeRedis(protocol=2), Keys("cflat"))
-    client = Client(bus, timeout_s=0.1)
     with pytest.raises(UnavailableError, match="start one"):
-        client.zone()
+        await_zone(bus, 0.1)
     with present(bus, "worker", "silent", dict):
         eventually(lambda: processes(bus))
-        with pytest.raises(UnavailableError, match="don't announce; give the departure with its"):
-            client.zone()
+        with pytest.raises(UnavailableError, match="no worker told"):
+            await_zone(bus, 0.1)
     with (
         present(bus, "worker", "east", lambda: {"timezone": "Asia/Tokyo"}),
         present(bus, "worker", "west", lambda: {"timezone": "UTC"}),
     ):
         eventually(lambda: len(processes(bus)) == 2)
-        with pytest.raises(UnavailableError, match="disagree"):
-            client.zone()
+        with pytest.raises(UnavailableError, match=r"disagree.*; give the departure with its"):
+            await_zone(bus, 0.1)

@@ -10,7 +10,7 @@ from rq.command import send_shutdown_command
 from rq.serializers import JSONSerializer
 
 from cflat_services.builder.service import Builder
-from cflat_services.jobs import BUILD, TEMPORAL, job_queue
+from cflat_services.jobs.queues import BUILD, TEMPORAL, job_queue
 from tests.support.system import closure
 
 CALLS = []

@@ -15,7 +15,8 @@ from cflat.building.parts import Maker
 from cflat.building.plan import plan_build
 from cflat.store.store import Store
 from cflat_services.builder.service import Builder
-from cflat_services.jobs import BUILD, TEMPORAL, job_queue, spreading
+from cflat_services.jobs import spreading
+from cflat_services.jobs.queues import BUILD, TEMPORAL, job_queue
 from cflat_services.jobs.spreading import Coordinator
 from cflat_services.monitoring.metrics import JOBS
 from cflat_services.transport.bus import UnavailableError

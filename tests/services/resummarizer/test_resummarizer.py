@@ -4,7 +4,7 @@ from rq import Callback
 from cflat.building.build import build
 from cflat.building.plan import plan_build
 from cflat.store.manifest import Temporal
-from cflat_services.jobs import job_queue
+from cflat_services.jobs.queues import job_queue
 from cflat_services.resummarizer.service import Resummarizer
 from cflat_services.transport.bus import Keys
 from tests.support.system import closure, trip

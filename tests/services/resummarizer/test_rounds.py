@@ -9,8 +9,9 @@ from cflat.oracle.summaries.patches import patch_of
 from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat_services.builder.service import Builder
-from cflat_services.jobs import Order, job_queue
+from cflat_services.jobs.orders import Order
 from cflat_services.jobs.patching import Patcher, Task
+from cflat_services.jobs.queues import job_queue
 from cflat_services.resummarizer import rounds, service
 from cflat_services.resummarizer.service import Resummarizer
 from cflat_services.transport.affected import read_affected
