@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self, overload
 from redis.asyncio import Redis
 
 from cflat_client import connection, wire
-from cflat_client.switchboard import Call, Switchboard
+from cflat_client.multiplexer import Call, Multiplexer
 from cflat_client.wire import Question, QueueStatus, Report
 from cflat_schemas import (
     DeparturesReply,
@@ -49,7 +49,7 @@ class AsyncClient:
         self._keys, self._timeout_s = wire.Keys(prefix), wire.checked_timeout(timeout_s)
         self._owns_connection = isinstance(url, str)
         self._redis: Any = connection.connect_async(url) if isinstance(url, str) else url
-        self._switchboard = Switchboard(self._redis, self._keys)
+        self._multiplexer = Multiplexer(self._redis, self._keys)
         self._disrupting = asyncio.Semaphore(DISRUPTING_AT_ONCE)
 
     async def __aenter__(self) -> Self:
@@ -60,7 +60,7 @@ class AsyncClient:
 
     async def aclose(self) -> None:
         """Cancel the watches. Calls that still wait raise `NoAnswerError`."""
-        await self._switchboard.close()
+        await self._multiplexer.close()
         if self._owns_connection:
             await self._redis.aclose()
 
@@ -92,15 +92,15 @@ class AsyncClient:
                 replies.append(await self._reply(flying.popleft()))
         finally:
             for asked in flying:
-                self._switchboard.hang_up(asked.number)
+                self._multiplexer.cancel(asked.number)
         return replies
 
     async def watch(self, request: Request) -> AsyncGenerator[Reply]:
         """Yield a trip's reply, and then its updates until it is over. Closing this cancels it."""
-        number, inbox = next(self._switchboard.numbers), asyncio.Queue[bytes | Exception]()
+        number, inbox = next(self._multiplexer.numbers), asyncio.Queue[bytes | Exception]()
         body = wire.body_of(request, number, watch=True)
         trip = wire.Following(request, self._timeout_s)
-        self._switchboard.call(number, Call(body, self._timeout_s, inbox.put_nowait, watches=True))
+        self._multiplexer.call(number, Call(body, self._timeout_s, inbox.put_nowait, watches=True))
         try:
             while trip.left_s > 0:
                 try:
@@ -113,7 +113,7 @@ class AsyncClient:
             if not trip.has_begun:
                 raise wire.no_worker(self._timeout_s)
         finally:
-            self._switchboard.hang_up(number)
+            self._multiplexer.cancel(number)
 
     async def disrupt(
         self, messages: Report | Iterable[Report], wait: bool = True
@@ -135,10 +135,10 @@ class AsyncClient:
         return QueueStatus(sum(waiting), await self._redis.exists(*workers) if workers else 0)
 
     def _call(self, request: Question, timeout_s: float, *, insists: bool = False) -> _Asked:
-        number = next(self._switchboard.numbers)
+        number = next(self._multiplexer.numbers)
         asked = _Asked(request, number, asyncio.get_running_loop().create_future())
         body, listener = wire.body_of(request, number), partial(_settle, asked)
-        self._switchboard.call(number, Call(body, timeout_s, listener, insists=insists))
+        self._multiplexer.call(number, Call(body, timeout_s, listener, insists=insists))
         return asked
 
     async def _reply(self, asked: _Asked) -> Any:
@@ -149,7 +149,7 @@ class AsyncClient:
         except TimeoutError:
             raise wire.no_worker(self._timeout_s) from None
         finally:
-            self._switchboard.hang_up(asked.number)
+            self._multiplexer.cancel(asked.number)
         return wire.reply_to(asked.request, _body(asked.outcome.result()))
 
     async def _next_receipts(self, name: str) -> list[bytes]:

@@ -34,14 +34,14 @@ class Flight:
         self._unanswered |= bodies
         self._most = max(self._most, len(self._unanswered))
         if self._has_begun:
-            self._patiently(lambda _: self._add(bodies.keys() - self._entries.keys()))
+            self._retrying(lambda _: self._add(bodies.keys() - self._entries.keys()))
         else:
             self._add(bodies)
             self._has_begun, self._reconnections = True, reconnections(self._redis)
 
     def receive(self, within_s: float, outage_s: float = 0.0) -> list[tuple[int, bytes]]:
         """Return the next replies with their numbers, or none if the time runs out."""
-        bodies = self._patiently(self._take, within_s, outage_s)
+        bodies = self._retrying(self._take, within_s, outage_s)
         numbered = [(wire.number_of(body), body) for body in bodies]
         for number, _ in numbered:
             self._unanswered.pop(number, None)
@@ -101,7 +101,7 @@ class Flight:
             self._add(self._unanswered)
         self._reconnections = reconnections(self._redis)
 
-    def _patiently(
+    def _retrying(
         self, attempt: Callable[[float], Result], within_s: float = 0.0, outage_s: float = 0.0
     ) -> Result:
         """Give `attempt` what is left of `within_s`. Try again for `outage_s`, or the time-out."""

@@ -22,7 +22,7 @@ class NoMasterError(redis.ConnectionError):
     """No sentinel names the master. The cause is what went wrong with one of them."""
 
 
-class Line(Protocol):
+class MasterConnection(Protocol):
     """A connection to the master."""
 
     host: str
@@ -38,7 +38,7 @@ class Sentinels:
     def __init__(self, master: str, sentinels: Mapping[str, Any]) -> None:
         self._name, self._sentinels = master, sentinels
         self._address: Address = ("", 0)
-        self._lines = WeakSet[Line]()
+        self._connections = WeakSet[MasterConnection]()
         self._lock = threading.Lock()
         self._thread: threading.Thread | None = None
 
@@ -54,10 +54,10 @@ class Sentinels:
                 raise
         return self._address
 
-    def follow(self, line: Line) -> None:
+    def follow(self, connection: MasterConnection) -> None:
         """Cut an open connection once its server is no longer the master."""
         with self._lock:
-            self._lines.add(line)
+            self._connections.add(connection)
             if not self._is_following():
                 self._thread = threading.Thread(target=self._keep_looking, daemon=True)
                 self._thread.start()
@@ -74,13 +74,13 @@ class Sentinels:
     def _cut_strays(self) -> bool:
         """Tell whether there is any connection left to look after."""
         with self._lock:
-            lines = [line for line in self._lines if line.is_open()]
-            if not lines:
+            connections = [connection for connection in self._connections if connection.is_open()]
+            if not connections:
                 self._thread = None
-        for line in lines:
-            if (line.host, line.port) != self._address:
-                line.cut()
-        return bool(lines)
+        for connection in connections:
+            if (connection.host, connection.port) != self._address:
+                connection.cut()
+        return bool(connections)
 
     def _ask(self) -> Address:
         """Believe the sentinel with the latest epoch: one that was cut off names an old master."""

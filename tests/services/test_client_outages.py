@@ -38,7 +38,7 @@ def haste(monkeypatch):
 def outage_seen(monkeypatch):
     """A list of the errors that the clients have looked at."""
     seen = []
-    for module in "wire", "switchboard":
+    for module in "wire", "multiplexer":
         monkeypatch.setattr(f"cflat_client.{module}.explain", seen.append)
     return seen
 

@@ -21,7 +21,7 @@ from cflat_services.worker import service as worker
 DEATHS = {
     "segfault": lambda: time.sleep(0.1) or ctypes.string_at(0),
     "memory": lambda: os.kill(os.getpid(), signal.SIGKILL),  # as the kernel does it
-    "lengthy": lambda: time.sleep(0.5),  # only long enough to be in hand when another is deadly
+    "lengthy": lambda: time.sleep(0.5),  # only long enough to be in hand when another is poison
 }
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cflat.runtime.cache import cache_folder
-from cflat_bench.faults.record import Json, Record
+from cflat_bench.faults.record import Json, Observations
 from cflat_bench.faults.waiting import POLL_S
 from cflat_services.runtime.children import CFLAT, Child, start_child
 from cflat_services.runtime.presence import processes
@@ -34,7 +34,9 @@ class Member:
 
 
 class Crew:
-    def __init__(self, folder: Path, bus: Bus, settings: Mapping[str, str], record: Record) -> None:
+    def __init__(
+        self, folder: Path, bus: Bus, settings: Mapping[str, str], record: Observations
+    ) -> None:
         self.members: list[Member] = []
         self.logs = folder / "logs"
         self._folder, self._bus, self._settings, self._record = folder, bus, settings, record

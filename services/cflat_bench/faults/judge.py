@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import Any
 
 from cflat_bench.faults.ledger import Ledger, State
-from cflat_bench.faults.record import Asked, Finding, Json, Listing, Record, Verdict
+from cflat_bench.faults.record import Asked, Finding, Json, Listing, Observations, Verdict
 from cflat_bench.reference import Reference
 
 # The kernels keep times in single precision. That can also decide who slips in before a closure,
@@ -25,7 +25,7 @@ Check = Callable[[Reference], bool]
 
 
 class Judge:
-    def __init__(self, record: Record, maps: Mapping[str, Reference], usual: Routes) -> None:
+    def __init__(self, record: Observations, maps: Mapping[str, Reference], usual: Routes) -> None:
         self.findings: list[Finding] = []
         self.totals = Counter[str]()
         self._record, self._maps, self._usual = record, maps, usual

@@ -13,7 +13,7 @@ import httpx
 from redis import RedisError
 
 from cflat_bench.faults.atlas import DEPARTURES_S, Atlas, stamp
-from cflat_bench.faults.record import Asked, Json, Record
+from cflat_bench.faults.record import Asked, Json, Observations
 from cflat_bench.faults.waiting import PATIENCE_S, until
 from cflat_services.transport.bus import Bus
 
@@ -25,7 +25,7 @@ COLLECT_S = 0.01
 
 class Load:
     def __init__(
-        self, bus: Bus, http: httpx.AsyncClient, atlas: Atlas, record: Record, seed: int
+        self, bus: Bus, http: httpx.AsyncClient, atlas: Atlas, record: Observations, seed: int
     ) -> None:
         self.waiting: dict[str, Asked] = {}
         self.cancelled: set[str] = set()  # as replies have said

@@ -78,7 +78,7 @@ class Outcome:
 
 
 @dataclass
-class Record:
+class Observations:
     asked: dict[str, Asked] = field(default_factory=dict)  # by id
     changes: list[Change] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any, get_args
 
 from cflat_bench.faults.judge import Judge
-from cflat_bench.faults.record import Finding, Json, Outcome, Record, Verdict
+from cflat_bench.faults.record import Finding, Json, Observations, Outcome, Verdict
 from cflat_bench.faults.schedule import KINDS
 from cflat_bench.faults.waiting import LIMIT_S
 
@@ -31,7 +31,7 @@ TOTALS = {
 }
 
 
-def summarize(settings: Json, record: Record, judge: Judge) -> Json:
+def summarize(settings: Json, record: Observations, judge: Judge) -> Json:
     findings = sorted([*record.findings, *judge.findings], key=lambda finding: finding.at_s)
     verdicts = Counter(finding.verdict for finding in findings)
     by_kind = {name: [each for each in record.outcomes if each.kind == name] for name in KINDS}

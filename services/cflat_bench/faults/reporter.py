@@ -11,7 +11,7 @@ from pathlib import Path
 from redis import RedisError
 
 from cflat_bench.faults.atlas import NOW_S, Atlas, stamp
-from cflat_bench.faults.record import Change, Json, Key, Listing, Record, Trouble
+from cflat_bench.faults.record import Change, Json, Key, Listing, Observations, Trouble
 from cflat_bench.faults.waiting import NeverError, until
 from cflat_services.replica.live import version_of
 from cflat_services.transport.bus import Bus
@@ -22,7 +22,7 @@ LOOK_S = 0.05
 
 
 class Reporter:
-    def __init__(self, bus: Bus, feed_file: Path, atlas: Atlas, record: Record) -> None:
+    def __init__(self, bus: Bus, feed_file: Path, atlas: Atlas, record: Observations) -> None:
         self.latest: dict[Key, Change] = {}
         self.held: dict[int, bytes] = {}  # by serial, each disruption as Redis last had it
         self._bus, self._feed_file, self._atlas, self._record = bus, feed_file, atlas, record

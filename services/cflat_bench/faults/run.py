@@ -20,7 +20,7 @@ from cflat_bench.faults.bad_input import foreign_mark
 from cflat_bench.faults.judge import Judge
 from cflat_bench.faults.load import SHARES
 from cflat_bench.faults.probes import patched
-from cflat_bench.faults.record import Json, Outcome, Record
+from cflat_bench.faults.record import Json, Observations, Outcome
 from cflat_bench.faults.report import summarize
 from cflat_bench.faults.reporter import DISPATCH, FEED
 from cflat_bench.faults.schedule import Fault
@@ -55,7 +55,7 @@ def run_faults(
     folder: Path,
     tell: Callable[[str], None],
 ) -> Json:
-    atlas, record = Atlas(roads, settings.seed), Record()
+    atlas, record = Atlas(roads, settings.seed), Observations()
 
     async def perform() -> None:
         main = asyncio.current_task()

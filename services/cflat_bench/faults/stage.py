@@ -16,7 +16,7 @@ from cflat.store.manifest import Manifest
 from cflat_bench.faults.atlas import FIRST_MAP, NOW_S, Atlas, stamp
 from cflat_bench.faults.crew import Crew
 from cflat_bench.faults.load import Load
-from cflat_bench.faults.record import Outcome, Record
+from cflat_bench.faults.record import Observations, Outcome
 from cflat_bench.faults.redis_server import RedisServer
 from cflat_bench.faults.reporter import FEED, Reporter
 from cflat_bench.faults.scratch import Scratch, plain_environment, scratch_store
@@ -32,7 +32,7 @@ FOLLOW_S = 0.2
 @dataclass
 class Stage:
     folder: Path
-    record: Record
+    record: Observations
     atlas: Atlas
     bus: Bus
     redis: RedisServer
@@ -98,7 +98,7 @@ class Trial:
 
 @asynccontextmanager
 async def set_stage(
-    folder: Path, atlas: Atlas, record: Record, seed: int, on_s3: bool
+    folder: Path, atlas: Atlas, record: Observations, seed: int, on_s3: bool
 ) -> AsyncIterator[Stage]:
     async with AsyncExitStack() as stack:
         (folder / "logs").mkdir()

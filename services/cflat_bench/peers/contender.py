@@ -10,7 +10,7 @@ from cflat_bench.programs import Step
 JAM_KMH = 6.0  # even, since Valhalla stores speeds in steps of 2 km/h
 
 
-class Trip(NamedTuple):
+class PeerTrip(NamedTuple):
     origin: LatLon
     destination: LatLon
     depart_at: datetime | None  # local time; None is now
@@ -20,7 +20,7 @@ class Jam(NamedTuple):
     """A road that slows to JAM_KMH both ways, and a trip that starts now, halfway along it."""
 
     nodes: tuple[int, int]
-    trip: Trip
+    trip: PeerTrip
 
     def rows(self) -> list[tuple[int, int, float]]:
         one, other = self.nodes
@@ -41,5 +41,5 @@ class Contender(NamedTuple):
     name: str
     version: str
     steps: Sequence[Step]  # its preprocessing
-    duration_s: Callable[[Trip], float]  # NaN where there is no route
+    duration_s: Callable[[PeerTrip], float]  # NaN where there is no route
     change: Change | None  # None where this setting knows no live speeds

@@ -17,7 +17,7 @@ from cflat.router import Router
 from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat.trips.engine import Engine
-from cflat_bench.peers.contender import Change, Contender, Jam, Trip
+from cflat_bench.peers.contender import Change, Contender, Jam, PeerTrip
 from cflat_bench.programs import Step, run_step
 from cflat_schemas import LiveSpeeds, Reply, Request
 from cflat_services.replies.questions import answer_request
@@ -55,7 +55,7 @@ def served(store: Store, steps: Sequence[Step]) -> Iterator[Contender]:
         services.await_ready()
         client = services.bus.client()
 
-        def duration_s(trip: Trip) -> float:
+        def duration_s(trip: PeerTrip) -> float:
             return _duration_s(client.ask(_request(trip, "fast")))
 
         def ready(jam: Jam) -> Callable[[], object]:
@@ -71,7 +71,7 @@ class _Local:
     def __init__(self, store: Store, mode: Mode) -> None:
         self._engine, self._mode = Engine(load(store, patches=False)), mode
 
-    def duration_s(self, trip: Trip) -> float:
+    def duration_s(self, trip: PeerTrip) -> float:
         return _duration_s(answer_request(self._engine, _request(trip, self._mode), 0))
 
     def ready(self, jam: Jam) -> Callable[[], object]:
@@ -85,7 +85,7 @@ class _Local:
         self._engine = Engine(self._engine.snapshot, [*earlier, batch], self._engine)
 
 
-def _request(trip: Trip, mode: Mode) -> Request:
+def _request(trip: PeerTrip, mode: Mode) -> Request:
     origin, destination = ({"lat": lat, "lon": lon} for lat, lon in trip[:2])
     wishes = {"depart_at": trip.depart_at, "mode": mode, "include": ("geometry",)}
     return Request.model_validate({"origin": origin, "destination": destination, **wishes})
@@ -95,7 +95,7 @@ def _duration_s(reply: Reply) -> float:
     return math.nan if reply.duration_s is None else reply.duration_s
 
 
-def _by_router(router: Router, mode: Mode, trip: Trip) -> float:
+def _by_router(router: Router, mode: Mode, trip: PeerTrip) -> float:
     try:
         return router.route(*trip, exact=mode == "exact").duration_s
     except NoRouteError:

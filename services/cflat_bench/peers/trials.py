@@ -16,7 +16,7 @@ from cflat.graph.roads import Roads
 from cflat.router import Router
 from cflat.runtime.jit import Array
 from cflat_bench.osrm import random_pairs
-from cflat_bench.peers.contender import Contender, Jam, Trip
+from cflat_bench.peers.contender import Contender, Jam, PeerTrip
 
 MONDAY = datetime.fromisoformat("2027-01-04")
 JAM_LENGTH_M = 40  # at least, so that half of it costs well over NOTICEABLE_S
@@ -33,15 +33,15 @@ class Timings(NamedTuple):
     duration_s: Array
 
 
-def draw_trips(roads: Roads, count: int, seed: int) -> list[Trip]:
+def draw_trips(roads: Roads, count: int, seed: int) -> list[PeerTrip]:
     minutes = np.random.default_rng(seed).integers(DAY_S // 60, size=count).tolist()
     return [
-        Trip(*pair, MONDAY + timedelta(minutes=minute))
+        PeerTrip(*pair, MONDAY + timedelta(minutes=minute))
         for pair, minute in zip(random_pairs(roads, count, seed), minutes, strict=True)
     ]
 
 
-def draw_jams(router: Router, network: Network, trips: Sequence[Trip]) -> Iterator[Jam]:
+def draw_jams(router: Router, network: Network, trips: Sequence[PeerTrip]) -> Iterator[Jam]:
     """Yield jams on through roads: the first long segment past the middle of each route.
 
     No two are on one way, since a router may slow more of a way than it was asked to.
@@ -57,11 +57,13 @@ def draw_jams(router: Router, network: Network, trips: Sequence[Trip]) -> Iterat
                     taken.add(way)
                     ends = [network.graph.arc_tail[arc], network.graph.arc_head[arc]]
                     lat, lon = np.mean([network.position(end) for end in ends], axis=0).tolist()
-                    yield Jam(network.segments([arc])[0], Trip((lat, lon), trip.destination, None))
+                    yield Jam(
+                        network.segments([arc])[0], PeerTrip((lat, lon), trip.destination, None)
+                    )
                     break
 
 
-def time_trips(contender: Contender, trips: Sequence[Trip]) -> Timings:
+def time_trips(contender: Contender, trips: Sequence[PeerTrip]) -> Timings:
     """Ask one trip at a time, after a whole pass to warm up."""
     for trip in trips:
         contender.duration_s(trip)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from cflat.errors import InputError
-from cflat_bench.peers.contender import JAM_KMH, Change, Contender, Jam, Trip
+from cflat_bench.peers.contender import JAM_KMH, Change, Contender, Jam, PeerTrip
 from cflat_bench.programs import run_step
 
 # From Valhalla's traffictile.h. A tile is a header, which opens with its id, and a word per edge.
@@ -93,10 +93,10 @@ class _Valhalla:
         self._actor, self._error = valhalla.Actor(settings), valhalla.ValhallaError
         self._traffic = TrafficExtract(traffic)
 
-    def timeless_s(self, trip: Trip) -> float:
+    def timeless_s(self, trip: PeerTrip) -> float:
         return self._duration_s(trip)
 
-    def timed_s(self, bidirectional: bool, trip: Trip) -> float:
+    def timed_s(self, bidirectional: bool, trip: PeerTrip) -> float:
         when: dict[str, Any] = {"type": NOW}
         if trip.depart_at:
             when = {"type": DEPART_AT, "value": trip.depart_at.isoformat(timespec="minutes")}
@@ -110,7 +110,7 @@ class _Valhalla:
         edges = [edge["edge_id"]["value"] for edge in found["edges"] or ()]
         return partial(self._traffic.set_speed, edges, JAM_KMH)
 
-    def _duration_s(self, trip: Trip, **options: Any) -> float:
+    def _duration_s(self, trip: PeerTrip, **options: Any) -> float:
         """The reply has the whole geometry, and no instructions."""
         locations = [{"lat": lat, "lon": lon} for lat, lon in trip[:2]]
         question = {"locations": locations, "costing": "auto", "directions_type": "none"}

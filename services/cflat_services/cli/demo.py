@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 MORNING = datetime(2027, 1, 4, 8, tzinfo=UTC)
 NIGHT = MORNING.replace(hour=3)
 HELD_CLOCK = {"CFLAT_NOW": (MORNING - timedelta(minutes=5)).isoformat()}
-PATIENCE_S = 300
+SUMMARIES_TIMEOUT_S = 300
 
 
 def demo(
@@ -111,7 +111,7 @@ def _tour(bus: Bus, city: "City") -> None:
 
 
 def _await_workers_past(bus: Bus, version: int) -> None:
-    until_s = time.monotonic() + PATIENCE_S
+    until_s = time.monotonic() + SUMMARIES_TIMEOUT_S
     while any(each["version"]["summaries"] <= version for each in processes(bus, "worker")):
         if time.monotonic() > until_s:
             raise UnavailableError("no temporal summaries were published; see the log above")

@@ -63,7 +63,7 @@ def feed(
     with lifetime(metrics_port, metrics_host) as life:
         service, label = Feed(connect(redis, prefix), origin, settings), f"feed {settings.source}"
         service.stop = life.stop
-        service.pulse.patience_s += timeout
+        service.pulse.idle_limit_s += timeout
         if not once:
             life.run(service, label)
             return

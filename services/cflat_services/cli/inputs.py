@@ -29,7 +29,7 @@ RUN_TRIPS = 4096
 FAULTS_NOTED = 10
 COMPRESSED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")  # how gzip, xz and zstd start
 
-Trip = tuple[int, Question | Reply]  # a line, and its request or the reply that refuses it
+NumberedRequest = tuple[int, Question | Reply]  # a line, and its request or refusal
 
 
 class Batch(NamedTuple):
@@ -38,7 +38,7 @@ class Batch(NamedTuple):
     So replies never pile up, and a program can hold a conversation over pipes.
     """
 
-    runs: Iterator[list[Trip]]
+    runs: Iterator[list[NumberedRequest]]
     is_table: bool
 
 
@@ -101,8 +101,8 @@ def faults_of(reading: "Reading", receipts: Sequence[Receipt] = ()) -> list[str]
 def say_skips(reading: "Reading") -> None:
     for cause, count in reading.skips.most_common():
         say(f"note: skipped {count:,}: {cause}")
-    for remark, events in reading.notes.items():
-        say(f"note: {len(events):,} event(s): {remark}")
+    for note, events in reading.notes.items():
+        say(f"note: {len(events):,} event(s): {note}")
 
 
 def say_warnings(reading: "Reading", receipts: Sequence[Receipt]) -> None:
@@ -127,7 +127,7 @@ def judge_disruptions(reading: "Reading", receipts: Sequence[Receipt]) -> None:
         say("note: " + "\n".join(map(printable, Tally(reading, reading.entries, receipts).lines())))
 
 
-def _requests(path: Path, texts: Iterable[str]) -> Iterator[list[Trip]]:
+def _requests(path: Path, texts: Iterable[str]) -> Iterator[list[NumberedRequest]]:
     splitter = Splitter(path)
     for text in texts:
         yield from _in_runs(map(_trip, splitter.split(text)))
@@ -135,11 +135,11 @@ def _requests(path: Path, texts: Iterable[str]) -> Iterator[list[Trip]]:
         yield [(splitter.array_line, refusal(None, InputError(CUT_OFF)))]
 
 
-def _trip(piece: Piece) -> Trip:
+def _trip(piece: Piece) -> NumberedRequest:
     return piece.line, read_piece(piece, parse_question)
 
 
-def _in_runs(trips: Iterator[Trip]) -> Iterator[list[Trip]]:
+def _in_runs(trips: Iterator[NumberedRequest]) -> Iterator[list[NumberedRequest]]:
     return iter(lambda: list(islice(trips, RUN_TRIPS)), [])
 
 

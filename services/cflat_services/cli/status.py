@@ -84,19 +84,19 @@ def _store_facts(store: Store) -> Facts:
 def _service_facts(bus: Bus) -> Facts:
     from cflat_services.replica.live import version_of
     from cflat_services.runtime.feed_health import feeds
-    from cflat_services.runtime.system_metrics import read_backlog
+    from cflat_services.runtime.system_metrics import read_depths
 
     keys = bus.keys
     head, in_force = bus.redis.get(keys.traffic_head), bus.redis.hlen(keys.traffic_state)
-    backlog = read_backlog(bus)  # not first, since a script is refused less clearly
+    depths = read_depths(bus)  # not first, since a script is refused less clearly
     newest = bus.redis.xrevrange(keys.dead_letters, count=DEAD_LETTERS_SHOWN)
     return {
         "traffic": version_of(head),
         "disruptions": in_force,
-        "waiting_requests": backlog.waiting["requests"] + backlog.waiting["slow"],
-        "waiting_disruptions": backlog.waiting["disruptions"],
-        "queue_age_s": backlog.age_s,
-        "waiting_jobs": backlog.jobs,
+        "waiting_requests": depths.waiting["requests"] + depths.waiting["slow"],
+        "waiting_disruptions": depths.waiting["disruptions"],
+        "queue_age_s": depths.age_s,
+        "waiting_jobs": depths.jobs,
         "dead_letters": bus.redis.xlen(keys.dead_letters),
         "last_dead_letters": [_dead_letter(*each) for each in newest],
         "processes": processes(bus),

@@ -13,8 +13,8 @@ from cflat.metric.checks import check_entry
 from cflat.metric.disruption import Matched
 from cflat_schemas import Cleared, Disruption, LiveSpeeds, Receipt, Restored
 from cflat_services.consumer.liftings import Liftings
+from cflat_services.consumer.stamps import Stamps
 from cflat_services.replica.live import TrafficState
-from cflat_services.replica.stamps import Stamps
 from cflat_services.runtime.leader import LeaderLease, PoisonError
 from cflat_services.transport.feed_senders import sender_of
 from cflat_services.transport.inbox import StreamEntry

@@ -21,9 +21,9 @@ from cflat.incidents.records import Record
 from cflat.store.store import Store
 from cflat_services.consumer.divergence import Divergence
 from cflat_services.consumer.snapshot_writer import SnapshotWriter
+from cflat_services.consumer.stamps import Stamps
 from cflat_services.replica.live import Head, TrafficReplica, TrafficState, order_of
 from cflat_services.replica.snapshots import SavedTraffic, SnapshotStore
-from cflat_services.replica.stamps import Stamps
 from cflat_services.runtime.leader import LeaderLease
 from cflat_services.transport.bus import Bus
 from cflat_services.transport.inbox import StreamEntry, execute_all

@@ -14,9 +14,9 @@ from contextlib import contextmanager
 
 from cflat.errors import StoreError
 from cflat.store.errors import ConflictError, DamagedError
+from cflat_services.consumer.stamps import Stamps
 from cflat_services.replica.live import TrafficState
 from cflat_services.replica.snapshots import SavedTraffic, SnapshotStore
-from cflat_services.replica.stamps import Stamps
 from cflat_services.runtime.background import in_thread
 from cflat_services.transport.waiting import begin
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from cflat_schemas import Cleared, LiveSpeeds, Restored
 from cflat_services.feeds.impacts import event_of
-from cflat_services.feeds.reading import Entry, Reading
+from cflat_services.feeds.reading import EventReport, Reading
 from cflat_services.transport.messages import Report
 
 # A time without an offset is taken for UTC here, and no zone is further from that.
@@ -27,7 +27,7 @@ class Sent(NamedTuple):
 
 
 class Changes(NamedTuple):
-    to_send: list[Entry]
+    to_send: list[EventReport]
     to_remember: dict[Key, Sent]
     to_forget: list[Key]
     unchanged: int  # events
@@ -45,11 +45,11 @@ def changes(
 
     On a new network all is sent again, since an event may now fit a road, or fit other segments.
     """
-    listed: dict[Key, list[Entry]] = {}
+    listed: dict[Key, list[EventReport]] = {}
     for entry in reading.entries:
         listed.setdefault((entry.report.source, entry.report.id), []).append(entry)
 
-    to_send, to_remember, to_forget = list[Entry](), {}, []
+    to_send, to_remember, to_forget = list[EventReport](), {}, []
     for key, entries in listed.items():
         digests = [_digest(entry.report, reading) for entry in entries]
         is_known = key in before and network in ("", before[key].network)
@@ -74,12 +74,12 @@ def changes(
             or (is_snapshot and may_be_gone(sent.event))
         ):
             lifting = Cleared(id=name, source=source, cleared=True)
-            to_send.append(Entry(sent.event, f"event {sent.event!r}", lifting))
+            to_send.append(EventReport(sent.event, f"event {sent.event!r}", lifting))
             to_forget.append((source, name))
     return Changes(to_send, to_remember, to_forget, unchanged)
 
 
-def withdrawn(reading: Reading, in_force: Iterable[Key]) -> Iterator[Entry]:
+def withdrawn(reading: Reading, in_force: Iterable[Key]) -> Iterator[EventReport]:
     """Lift what an event gave before and gives no longer, as when all its lanes have reopened."""
     given = {entry.report.id for entry in reading.entries}
     events = reading.skipped_events | {entry.event for entry in reading.entries}
@@ -89,7 +89,7 @@ def withdrawn(reading: Reading, in_force: Iterable[Key]) -> Iterator[Entry]:
         if source == reading.source and event in events and name not in given:
             updated_at = reading.updated_at.get(event)
             lifting = Cleared(id=name, source=source, cleared=True, updated_at=updated_at)
-            yield Entry(event, f"event {event!r}", lifting)
+            yield EventReport(event, f"event {event!r}", lifting)
 
 
 def _digest(report: Report, reading: Reading) -> str:
@@ -99,7 +99,7 @@ def _digest(report: Report, reading: Reading) -> str:
     return hashlib.blake2b(content.encode(), digest_size=12).hexdigest()
 
 
-def _in_order(entries: list[Entry]) -> Iterator[Entry]:
+def _in_order(entries: list[EventReport]) -> Iterator[EventReport]:
     """Drop the messages that others overtake, and the time stamps of the rest.
 
     The latest snapshot is the truth, and the queue keeps snapshots in order. With its old stamp, an

@@ -12,7 +12,7 @@ LIMIT_SUFFIX = "/limit"  # of the speed limit of an event that has another effec
 # Causes for which several formats leave an event out
 LANES_OPEN = "all lanes stay open"
 NO_EFFECT = "no effect on traffic is stated"
-# Remarks that several formats make
+# Notes that several formats make
 TURNED = "its line is drawn against its direction, and was turned round"
 EITHER_WAY = "its direction is not clear, so it holds for both"
 

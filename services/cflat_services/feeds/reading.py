@@ -35,7 +35,7 @@ class Timing(NamedTuple):
     repeats: str | None = None
 
 
-class Entry(NamedTuple):
+class EventReport(NamedTuple):
     """A message, of which one event may give several."""
 
     event: str
@@ -58,12 +58,12 @@ class Reading:
     name: str  # of the document
     title: str  # of its format
     context: Context
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[EventReport] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     skips: Counter[str] = field(default_factory=Counter)
     skipped_events: set[str] = field(default_factory=set)
     updated_at: dict[str, datetime | None] = field(default_factory=dict)  # by event, if skipped too
-    # By remark, the events that were not taken at their word, or whose meaning was unclear
+    # By note, the events that were not taken at their word, or whose meaning was unclear
     notes: dict[str, list[str]] = field(default_factory=dict)
     # Written for this network by its operator, so that a message which fits no road is a mistake
     is_strict: bool = False
@@ -91,7 +91,7 @@ class Reading:
         try:
             if event is None:
                 raise ValueError("it has no id")
-            self.entries += [Entry(event, place, report) for report in read(event)]
+            self.entries += [EventReport(event, place, report) for report in read(event)]
         except Skip as cause:
             self.skips[str(cause)] += 1
             self.skipped_events.add(event or "")
@@ -112,8 +112,8 @@ class Reading:
             place = f"event {name[:256]!r}" if name else f"event number {number}"
             self.add(name, place, partial(read, event))
 
-    def note(self, event: str, remark: str) -> None:
-        self.notes.setdefault(remark, []).append(event)
+    def note(self, event: str, text: str) -> None:
+        self.notes.setdefault(text, []).append(event)
 
     def disruption(self, name: str, timing: Timing, description: str, **fields: Any) -> Disruption:
         starts_at, ends_at, repeats = timing

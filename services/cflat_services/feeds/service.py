@@ -14,14 +14,14 @@ from cflat.errors import CflatError
 from cflat.graph.clock import now_s
 from cflat_services.feeds.changes import changes
 from cflat_services.feeds.formats import read_document
-from cflat_services.feeds.journal import Journal
 from cflat_services.feeds.origins import Origin, PollError
 from cflat_services.feeds.outbox import Outbox
 from cflat_services.feeds.pages import Pages, fetch_pages
+from cflat_services.feeds.poll_log import PollLog
 from cflat_services.feeds.reading import Context, Reading
 from cflat_services.monitoring.terminal import printable
 from cflat_services.runtime.announced import announced_network, announced_zone
-from cflat_services.runtime.feed_health import Health, read_health, write_health
+from cflat_services.runtime.feed_health import FeedHealth, read_health, write_health
 from cflat_services.runtime.leader import LeaderLease
 from cflat_services.runtime.service import BLOCK_MS, Service
 from cflat_services.transport.bus import Bus
@@ -50,7 +50,7 @@ class Feed(Service):
         self._origin, self._settings, self._zone = origin, settings, settings.zone
         self._lease = LeaderLease(bus, bus.keys.feed(settings.source, "poller"), self.vitals)
         self._outbox = Outbox(bus, settings.source)
-        self._journal = Journal(bus, self._shown)
+        self._poll_log = PollLog(bus, self._shown)
         # The last sound pages and when they were written. They are read anew at each poll, since
         # Redis may have lost what was sent.
         self._last: tuple[Pages, float] | None = None
@@ -66,8 +66,8 @@ class Feed(Service):
             return
         self.is_standing_by = False
         pause_s = min(self._due_s - time.monotonic(), BLOCK_MS / 1000)
-        if self._journal.is_waiting:
-            self._journal.collect(pause_s)
+        if self._poll_log.is_waiting:
+            self._poll_log.collect(pause_s)
         elif pause_s > 0:
             self.stop.wait(pause_s)
         if pause_s <= 0:
@@ -89,10 +89,10 @@ class Feed(Service):
     def await_receipts(self, timeout_s: float) -> None:
         """Log what the last poll matched. `timeout_s` is the longest silence to wait through."""
         until_s = time.monotonic() + timeout_s
-        while self._journal.is_waiting and time.monotonic() < until_s and not self.stop.is_set():
-            if self._journal.collect(BLOCK_MS / 1000):
+        while self._poll_log.is_waiting and time.monotonic() < until_s and not self.stop.is_set():
+            if self._poll_log.collect(BLOCK_MS / 1000):
                 until_s = time.monotonic() + timeout_s
-        self._journal.give_up()
+        self._poll_log.give_up()
 
     def _poll_and_plan(self) -> None:
         # Planned first, so that not even a fault of Redis or of ours makes it hammer the server.
@@ -110,7 +110,7 @@ class Feed(Service):
             log.info("fresh again, after %d failed poll(s)", self._failures)
         self._failures = 0
 
-    def _fetch_and_send(self, health: Health, pipeline: Pipelines) -> None:
+    def _fetch_and_send(self, health: FeedHealth, pipeline: Pipelines) -> None:
         reading, pages = self._read()
         seen = set[str | None]()
         if len(pages.documents) > 1 and self._settings.is_snapshot and not reading.missing:
@@ -148,7 +148,7 @@ class Feed(Service):
         return reading, pages
 
     def _send(
-        self, reading: Reading, health: Health, seen: set[str | None], pipeline: Pipelines
+        self, reading: Reading, health: FeedHealth, seen: set[str | None], pipeline: Pipelines
     ) -> str | None:
         """Send what is sound even of a document that is not whole, and return why it isn't."""
         before, network = self._outbox.sent(), announced_network(self.bus)
@@ -165,12 +165,12 @@ class Feed(Service):
                 doubt = f"{reading.name}: an event has lost its id, and may be one that is missing"
             found = careful
         with pipeline() as pipe:
-            self._journal.add(reading, found, self._outbox.send(pipe, found))
+            self._poll_log.add(reading, found, self._outbox.send(pipe, found))
         if not doubt:
             health.nameless, health.events = nameless, len({each.event for each in reading.entries})
         return doubt
 
-    def _note(self, health: Health, **news: Any) -> None:
+    def _note(self, health: FeedHealth, **news: Any) -> None:
         # By the real clock, since a feed goes stale while CFLAT_NOW holds the traffic's still.
         news |= {"origin": self._origin.name, "polled_s": time.time()}
         news |= {"every_s": self._settings.every_s, "timeout_s": self._origin.limits.timeout_s}

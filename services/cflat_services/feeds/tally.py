@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from cflat_schemas import LiveSpeeds, Receipt
-from cflat_services.feeds.reading import Entry, Reading
+from cflat_services.feeds.reading import EventReport, Reading
 
 # An event that gave several messages counts once, under the first of these that any of them met.
 OUTCOMES = {
@@ -23,7 +23,7 @@ class Tally:
     """Counts events, and in a file of speeds rows. `entries` are those that have receipts."""
 
     def __init__(
-        self, reading: Reading, entries: Sequence[Entry], receipts: Sequence[Receipt]
+        self, reading: Reading, entries: Sequence[EventReport], receipts: Sequence[Receipt]
     ) -> None:
         self._reading = reading
         self.outcomes, self.unmatched = Counter[str](), Counter[str]()
@@ -33,7 +33,7 @@ class Tally:
         self.speeds = self.arcs = 0
         self.others = {"skipped": reading.skips.total(), "malformed": len(reading.faults)}
 
-        by_event: dict[tuple[str, str], list[tuple[Entry, Receipt]]] = {}
+        by_event: dict[tuple[str, str], list[tuple[EventReport, Receipt]]] = {}
         for entry, receipt in zip(entries, receipts, strict=True):
             event = entry.event, entry.place if reading.is_strict else ""
             by_event.setdefault(event, []).append((entry, receipt))
@@ -50,7 +50,7 @@ class Tally:
             "speeds": self.speeds,
             "unmatched": dict(self.unmatched.most_common()),
             "skipped": dict(self._reading.skips.most_common()),
-            "notes": {remark: len(events) for remark, events in self._reading.notes.items()},
+            "notes": {note: len(events) for note, events in self._reading.notes.items()},
             "malformed": len(self._reading.faults),
             "warnings": self.warnings,
         }
@@ -72,12 +72,12 @@ class Tally:
             yield f"{count:7,} unmatched: {code}, like {self.examples[code]}"
         for cause, count in reading.skips.most_common():
             yield f"{count:7,} skipped: {cause}"
-        for remark, events in reading.notes.items():
-            yield f"{len(events):7,} noted: {remark}, like event {events[0]!r}"
+        for note, events in reading.notes.items():
+            yield f"{len(events):7,} noted: {note}, like event {events[0]!r}"
         for warning in self.warnings:
             yield f"{'':8}{warning}"
 
-    def _count(self, entry: Entry, receipt: Receipt) -> None:
+    def _count(self, entry: EventReport, receipt: Receipt) -> None:
         self.outcomes[receipt.status] += 1
         self.arcs += receipt.arcs
         if receipt.error:

@@ -70,13 +70,13 @@ class SpeedsInForce(Outgoing):
     ends_at: datetime
 
 
-class Traffic(Outgoing):
+class TrafficInForce(Outgoing):
     traffic: int = Field(description="Its version")
     disruptions: list[InForce]
     speeds: list[SpeedsInForce]
 
 
-class Noticeboard:
+class TrafficLister:
     """Lists what is in force. Threads may share it."""
 
     def __init__(self, bus: Bus, store: Store | None) -> None:
@@ -98,7 +98,10 @@ class Noticeboard:
 
 
 def disruption_routes(relay: Relay, guard: Guard, bus: Bus, store: Store | None) -> APIRouter:
-    router, board = APIRouter(prefix="/v1/disruptions", tags=["traffic"]), Noticeboard(bus, store)
+    router, lister = (
+        APIRouter(prefix="/v1/disruptions", tags=["traffic"]),
+        TrafficLister(bus, store),
+    )
 
     async def send(reports: Sequence[Report]) -> list[Receipt]:
         # Otherwise a change that was refused with 503 would take effect some time later.
@@ -106,9 +109,9 @@ def disruption_routes(relay: Relay, guard: Guard, bus: Bus, store: Store | None)
             raise RefusedError("unavailable", NO_CONSUMER)
         return await relay.disrupt(reports)
 
-    @router.get("", **operation("disruptions", "List what is in force", Traffic))
+    @router.get("", **operation("disruptions", "List what is in force", TrafficInForce))
     def in_force() -> Response:
-        return Response(board.read(), media_type=JSON)
+        return Response(lister.read(), media_type=JSON)
 
     summary = "Report, replace or lift disruptions"
 

@@ -15,7 +15,7 @@ from cflat_services.gateway import limits
 from cflat_services.gateway.openapi import operation
 from cflat_services.gateway.questions import parsed, response_of, status_of, with_id
 from cflat_services.gateway.refusals import RefusedError, read_body
-from cflat_services.gateway.relay import NO_REDIS, Line, Relay
+from cflat_services.gateway.relay import NO_REDIS, Mailbox, Relay
 
 EVENTS = "text/event-stream"
 KEEP_ALIVE_S = 15.0  # proxies close a connection that is silent for a minute
@@ -47,19 +47,21 @@ def watch_routes(relay: Relay) -> APIRouter:
         request = parsed(Request, await read_body(http, limits.MAX_QUESTION_BYTES))
         with ExitStack() as stack:
             try:
-                line = stack.enter_context(relay.watch(request))
-                first = await relay.reply_on(line, relay.timeout_s, http.is_disconnected)
+                mailbox = stack.enter_context(relay.watch(request))
+                first = await relay.reply_on(mailbox, relay.timeout_s, http.is_disconnected)
             except RefusedError as error:
                 error.request_id = request.id
                 raise
             if status_of(first) != 200:
                 return response_of(first, request.id)
-            return Events(_events(relay, request, line, first), stack.pop_all())
+            return Events(_events(relay, request, mailbox, first), stack.pop_all())
 
     return router
 
 
-async def _events(relay: Relay, request: Request, line: Line, first: bytes) -> AsyncIterator[bytes]:
+async def _events(
+    relay: Relay, request: Request, mailbox: Mailbox, first: bytes
+) -> AsyncIterator[bytes]:
     trip = Following(request, relay.timeout_s)
     reply: bytes | None = first
     try:
@@ -72,7 +74,7 @@ async def _events(relay: Relay, request: Request, line: Line, first: bytes) -> A
                 yield _event(with_id(reply, request.id))
             if trip.left_s <= 0:
                 return
-            reply = await line.next(min(trip.left_s, KEEP_ALIVE_S))
+            reply = await mailbox.next(min(trip.left_s, KEEP_ALIVE_S))
     except RefusedError as error:
         error.request_id = request.id
         yield _event(error.to_json())

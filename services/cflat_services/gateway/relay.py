@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from redis import RedisError, ResponseError
 
 from cflat_client import AsyncClient, connection, wire
-from cflat_client.switchboard import Call, Switchboard
+from cflat_client.multiplexer import Call, Multiplexer
 from cflat_schemas import Receipt, Request
 from cflat_services.gateway import limits
 from cflat_services.gateway.offloading import LARGE_REQUEST_BYTES
@@ -27,7 +27,7 @@ NO_WORKER = "no worker is running; start one with `cflat serve` or `cflat worker
 IsGone = Callable[[], Awaitable[bool]]
 
 
-class Line:
+class Mailbox:
     """Where the replies to one question arrive."""
 
     def __init__(self) -> None:
@@ -63,7 +63,7 @@ class Line:
             self._bell.set_result(None)
 
 
-class TokenBucket:
+class Quota:
     """Counts what is under way, and refuses more than a limit."""
 
     def __init__(self, limit: int, what: str) -> None:
@@ -85,13 +85,13 @@ class TokenBucket:
 class Relay:
     def __init__(self, url: str, prefix: str, timeout_s: float, max_waiting: int) -> None:
         self.timeout_s = timeout_s
-        self.waiting = TokenBucket(max_waiting, "waiting requests")
-        self._large = TokenBucket(limits.MAX_WAITING_BYTES, "bytes in large requests")
-        self.watches = TokenBucket(limits.MAX_WATCHES, "watched trips")
+        self.waiting = Quota(max_waiting, "waiting requests")
+        self._large = Quota(limits.MAX_WAITING_BYTES, "bytes in large requests")
+        self.watches = Quota(limits.MAX_WATCHES, "watched trips")
         self._redis = connection.connect_async(url)
         self._client = AsyncClient(self._redis, prefix, timeout_s)
-        self._switchboard = Switchboard(self._redis, wire.Keys(prefix))
-        self._watch_lines: set[Line] = set()
+        self._multiplexer = Multiplexer(self._redis, wire.Keys(prefix))
+        self._watch_mailboxes: set[Mailbox] = set()
         self._look: asyncio.Task[str | None] | None = None
         self._looked_s = -math.inf
 
@@ -101,34 +101,34 @@ class Relay:
             question.is_plain if isinstance(question, Request) else question.type == "nearest"
         )
         timeout_s = self.timeout_s * (1 if is_quick else limits.SLOW_TIMEOUTS)
-        number, line = next(self._switchboard.numbers), Line()
+        number, mailbox = next(self._multiplexer.numbers), Mailbox()
         with self.waiting:
             body = wire.body_of(question, number)
             self._large.take(large_bytes := len(body) if len(body) > LARGE_REQUEST_BYTES else 0)
-            self._switchboard.call(number, Call(body, timeout_s, line.put))
+            self._multiplexer.call(number, Call(body, timeout_s, mailbox.put))
             try:
-                return await self.reply_on(line, timeout_s, is_gone)
+                return await self.reply_on(mailbox, timeout_s, is_gone)
             finally:
                 self._large.used -= large_bytes
-                self._switchboard.hang_up(number)
+                self._multiplexer.cancel(number)
 
     @contextmanager
-    def watch(self, request: Request) -> Iterator[Line]:
+    def watch(self, request: Request) -> Iterator[Mailbox]:
         """Leaving cancels the watch."""
-        number, line = next(self._switchboard.numbers), Line()
+        number, mailbox = next(self._multiplexer.numbers), Mailbox()
         with self.watches:
             body = wire.body_of(request, number, watch=True)
-            self._switchboard.call(number, Call(body, self.timeout_s, line.put, watches=True))
-            self._watch_lines.add(line)
+            self._multiplexer.call(number, Call(body, self.timeout_s, mailbox.put, watches=True))
+            self._watch_mailboxes.add(mailbox)
             try:
-                yield line
+                yield mailbox
             finally:
-                self._watch_lines.remove(line)
-                self._switchboard.hang_up(number)
+                self._watch_mailboxes.remove(mailbox)
+                self._multiplexer.cancel(number)
 
-    async def reply_on(self, line: Line, timeout_s: float, is_gone: IsGone) -> bytes:
+    async def reply_on(self, mailbox: Mailbox, timeout_s: float, is_gone: IsGone) -> bytes:
         until_s = time.monotonic() + timeout_s
-        while (reply := await line.next(min(LOOK_S, timeout_s))) is None:
+        while (reply := await mailbox.next(min(LOOK_S, timeout_s))) is None:
             if await is_gone():
                 raise client_gone()
             if fault := await self.fault():
@@ -153,11 +153,13 @@ class Relay:
         return await asyncio.shield(self._look)
 
     def end_watches(self) -> None:
-        for line in self._watch_lines:
-            line.put(RefusedError("unavailable", "the gateway is stopping; watch the trip again"))
+        for mailbox in self._watch_mailboxes:
+            mailbox.put(
+                RefusedError("unavailable", "the gateway is stopping; watch the trip again")
+            )
 
     async def close(self) -> None:
-        await self._switchboard.close()
+        await self._multiplexer.close()
         await self._redis.aclose()
 
     async def _look_around(self) -> str | None:

@@ -1,4 +1,4 @@
-"""What each process counts of its own work. `system` reads what they share.
+"""What each process counts of its own work. `runtime.system_metrics` reads what they share.
 
 Label values come from short fixed lists, never from a message. Each series starts at zero, since
 Prometheus can't see a rise in one that was absent.

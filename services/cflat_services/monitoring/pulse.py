@@ -13,7 +13,7 @@ from types import FrameType
 
 log = logging.getLogger(__name__)
 
-PATIENCE_S = 30.0  # for a step that only waits
+IDLE_LIMIT_S = 30.0  # for a step that only waits
 LONGEST_STEP_S = 900.0
 WORKING_SHARE = 0.05  # of a core; the threads of an idle process take far less
 LONGEST_GAP_S = 2.0  # between two looks. A longer one means that the whole process was paused.
@@ -25,7 +25,7 @@ class Pulse:
     """It is alive until its first beat, however long loading takes."""
 
     def __init__(self) -> None:
-        self.patience_s, self.longest_step_s = PATIENCE_S, LONGEST_STEP_S
+        self.idle_limit_s, self.longest_step_s = IDLE_LIMIT_S, LONGEST_STEP_S
         self._beats = self._beats_seen = self._thread = 0
         self._looked_s, self._cpu_s = time.monotonic(), time.process_time()
         self._step_s = self._idle_s = 0.0
@@ -44,10 +44,10 @@ class Pulse:
             self._idle_s += passed_s
             if self._beats != self._beats_seen or not self._beats:
                 self._beats_seen, self._step_s, self._idle_s, self._cpu_s = self._beats, 0, 0, cpu_s
-            elif self._idle_s > self.patience_s / 2 and self._has_worked(cpu_s - self._cpu_s):
+            elif self._idle_s > self.idle_limit_s / 2 and self._has_worked(cpu_s - self._cpu_s):
                 self._idle_s, self._cpu_s = 0, cpu_s
-            longest_s = max(self.longest_step_s, self.patience_s)
-            over_s = max(self._idle_s - self.patience_s, self._step_s - longest_s, 0)
+            longest_s = max(self.longest_step_s, self.idle_limit_s)
+            over_s = max(self._idle_s - self.idle_limit_s, self._step_s - longest_s, 0)
             if over_s and not self._is_wedged:
                 where = traceback.StackSummary.extract(self._frames(), limit=6)
                 places = ", from ".join(f"{at.name} ({at.filename}:{at.lineno})" for at in where)

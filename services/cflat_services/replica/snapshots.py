@@ -8,7 +8,7 @@ import hashlib
 import json
 import logging
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from cflat.errors import StoreError
 from cflat.incidents.records import Record
@@ -18,19 +18,18 @@ from cflat_services.replica.live import Head, TrafficState
 from cflat_services.replica.segment_log import SegmentLog, header_of
 from cflat_services.transport.waiting import within
 
-if TYPE_CHECKING:  # a worker has no need of matching, which is slow to import
-    from cflat_services.replica.stamps import Dated
-
 log = logging.getLogger(__name__)
 
 FORMAT = 2
 RECORD, STAMP = "r", "s"  # what a key in the log begins with
 TIMEOUT_S = 1.0  # with a store that doesn't answer
 
+Dated = tuple[tuple[float, bool], float]  # a message's stamp, and when that is forgotten
+
 
 class SavedTraffic(NamedTuple):
     state: TrafficState
-    stamps: Mapping[str, "Dated"]  # as they were read
+    stamps: Mapping[str, Dated]  # as they were read
     log: SegmentLog
 
     @property
@@ -80,7 +79,7 @@ class SnapshotStore:
             return None
 
     def write(
-        self, state: TrafficState, stamps: Mapping[str, "Dated | None"], replacing: SavedTraffic
+        self, state: TrafficState, stamps: Mapping[str, Dated | None], replacing: SavedTraffic
     ) -> SavedTraffic:
         """Save a state, and the stamps that have changed or are forgotten.
 

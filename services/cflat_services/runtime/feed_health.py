@@ -11,7 +11,7 @@ MISSED_POLLS = 2
 FORGET_S = 7 * 86_400
 
 
-class Health(BaseModel):
+class FeedHealth(BaseModel):
     source: str
     origin: str = ""
     every_s: float = 0.0
@@ -35,19 +35,19 @@ class Health(BaseModel):
         }
 
 
-def read_health(bus: Bus, source: str) -> Health:
+def read_health(bus: Bus, source: str) -> FeedHealth:
     stored = bus.redis.hget(bus.keys.feeds, source)
-    return Health.model_validate_json(stored) if stored else Health(source=source)
+    return FeedHealth.model_validate_json(stored) if stored else FeedHealth(source=source)
 
 
-def write_health(bus: Bus, health: Health) -> None:
+def write_health(bus: Bus, health: FeedHealth) -> None:
     bus.redis.hset(bus.keys.feeds, health.source, health.model_dump_json())
 
 
 def feeds(bus: Bus, now_s: float) -> list[dict[str, Any]]:
     """List how they fare, and forget those that were given up long ago."""
     known = sorted(
-        map(Health.model_validate_json, bus.redis.hvals(bus.keys.feeds)),
+        map(FeedHealth.model_validate_json, bus.redis.hvals(bus.keys.feeds)),
         key=lambda each: each.source,
     )
     if gone := [each.source for each in known if now_s - each.polled_s > FORGET_S]:

@@ -30,13 +30,13 @@ return first and first[1]
 Processes = list[dict[str, Any]]
 
 
-class Backlog(NamedTuple):
+class QueueDepths(NamedTuple):
     waiting: dict[str, int]  # by stream
     age_s: dict[str, float]  # of each stream's oldest entry
     jobs: dict[str, int]  # by kind
 
 
-def read_backlog(bus: Bus) -> Backlog:
+def read_depths(bus: Bus) -> QueueDepths:
     keys, pipe = bus.keys, bus.redis.pipeline(transaction=False)
     for stream in (keys.requests, keys.slow_requests, keys.disruptions):
         pipe.xlen(stream).eval(_OLDEST, 1, stream)
@@ -44,13 +44,13 @@ def read_backlog(bus: Bus) -> Backlog:
         pipe.llen(f"rq:queue:{keys.prefix}:{kind}")
     *results, (seconds, microseconds) = pipe.time().execute()  # the clock of the entries' ids
     found, now_ms = iter(results), seconds * 1000 + microseconds // 1000
-    backlog = Backlog({}, {}, {})
+    depths = QueueDepths({}, {}, {})
     for stream in STREAMS:
-        backlog.waiting[stream], oldest = next(found), next(found)
+        depths.waiting[stream], oldest = next(found), next(found)
         entered_ms = int(oldest.partition(b"-")[0]) if oldest else now_ms
-        backlog.age_s[stream] = max(now_ms - entered_ms, 0) / 1000
-    backlog.jobs.update(zip(JOB_KINDS, found, strict=True))
-    return backlog
+        depths.age_s[stream] = max(now_ms - entered_ms, 0) / 1000
+    depths.jobs.update(zip(JOB_KINDS, found, strict=True))
+    return depths
 
 
 def gateway_families(bus: Bus, name: str) -> list[Metric]:
@@ -90,7 +90,7 @@ def _redis_up(is_up: bool) -> Gauge:
 
 
 def _shared(bus: Bus, running: Processes) -> Iterator[Gauge]:
-    waiting, age_s, jobs = read_backlog(bus)
+    waiting, age_s, jobs = read_depths(bus)
     requests = waiting["requests"] + waiting["slow"]
     yield Gauge("cflat_queue_length", "Requests without a reply", requests)
     yield Gauge("cflat_disruptions_waiting", "Reports without a receipt", waiting["disruptions"])

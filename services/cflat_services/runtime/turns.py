@@ -10,7 +10,7 @@ class Cancelled(BaseException):
     """Unwinds a task. It is no `Exception`, so nothing takes it for a request's failure."""
 
 
-class Task:
+class SlicedTask:
     """It runs only during `take_turn`."""
 
     def __init__(self, work: Callable[[], None]) -> None:

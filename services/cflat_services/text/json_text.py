@@ -135,9 +135,9 @@ class Splitter:
         is_sound = length or is_json5(text[start:end])
         return end if is_sound and _SIDE_BY_SIDE.match(text, end - 1) else _line_end(text, end)
 
-    def _note(self, remark: str) -> None:
+    def _note(self, text: str) -> None:
         if self._source:
-            say(f"note: {malformed(self._source, self._line, remark)}")
+            say(f"note: {malformed(self._source, self._line, text)}")
 
 
 def _end_of(pattern: re.Pattern[str], text: str, start: int) -> int:

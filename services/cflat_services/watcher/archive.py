@@ -45,7 +45,7 @@ CHECK_S = 3600.0
 LEAVE_S = 3.0  # how long a watcher that is stopping waits for the store
 
 
-class Head(NamedTuple):
+class ArchiveHead(NamedTuple):
     lineage: str
     serial: int = 0
 
@@ -63,7 +63,7 @@ class Archive:
         self._store, self._name = store, f"private/trips/{name_for(prefix)}"
         self._registry, self._watcher = registry, watcher
         self._log: SegmentLog | None = None  # once Redis has all that it holds
-        self._head = Head("")
+        self._head = ArchiveHead("")
         self._kept: dict[Key, Stored] = {}  # what the log holds, but for records and updates
         self._sweep_at_s = self._check_at_s = 0.0
         self._is_damaged = False
@@ -181,7 +181,7 @@ class Archive:
         self._is_damaged = segments.is_damaged()
 
     def _restore(self, head: str) -> SegmentLog:
-        in_redis, (segments, in_store, trips) = Head.parse(head), self._read()
+        in_redis, (segments, in_store, trips) = ArchiveHead.parse(head), self._read()
         is_related = in_redis.lineage == in_store.lineage
         is_behind = in_store.serial > in_redis.serial and (is_related or not in_redis.serial)
         if is_behind:
@@ -199,7 +199,7 @@ class Archive:
         self._registry.mark_saved(self._watcher, head, str(self._head), Unsaved({}, {}))
         return segments
 
-    def _read(self) -> tuple[SegmentLog, Head, dict[Key, Stored]]:
+    def _read(self) -> tuple[SegmentLog, ArchiveHead, dict[Key, Stored]]:
         segments, values, head = SegmentLog(self._store, self._name), {}, ""
         if note := segments.open():
             if (header := header_of(note))["format"] > FORMAT:
@@ -210,7 +210,7 @@ class Archive:
                 return self._read()
             log.error("%s", segments.fault)
         trips = {key.encode("latin-1"): _unpacked(values.pop(key)) for key in list(values)}
-        return segments, Head.parse(head), trips
+        return segments, ArchiveHead.parse(head), trips
 
 
 def _outline(trip: Stored) -> Stored:

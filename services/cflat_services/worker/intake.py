@@ -70,7 +70,7 @@ class ReadersWriterLock:
                 self._change.notify_all()
 
 
-class Terms(NamedTuple):
+class LaneSettings(NamedTuple):
     """What a worker's lanes have in common."""
 
     reader: str
@@ -79,9 +79,9 @@ class Terms(NamedTuple):
 
 
 class Intake:
-    def __init__(self, bus: Bus, stream: str, terms: Terms) -> None:
-        self.inbox = Inbox(bus, stream, WORKERS, terms.reader, MAX_LONG_REQUEST_BYTES)
-        self._bus, self._max_age_s, self._lock = bus, terms.max_age_s, terms.lock
+    def __init__(self, bus: Bus, stream: str, settings: LaneSettings) -> None:
+        self.inbox = Inbox(bus, stream, WORKERS, settings.reader, MAX_LONG_REQUEST_BYTES)
+        self._bus, self._max_age_s, self._lock = bus, settings.max_age_s, settings.lock
         self._lots = deque[Lot]()
         self._in_hand: list[StreamEntry] = []
         self._held_since_s = self._last_try_at_s = 0.0

@@ -39,8 +39,8 @@ from cflat_services.worker.intake import (
     KEEP_S,
     Batch,
     Intake,
+    LaneSettings,
     ReadersWriterLock,
-    Terms,
 )
 from cflat_services.worker.slow_lane import SlowLane
 from cflat_services.worker.warm_up import precompiling
@@ -72,10 +72,10 @@ class Worker(Service):
         freeze_imports()
         self._store, self._replica = store, Replica(bus, store)
         self.follower = self._replica.follower
-        terms = Terms(self.name, max_age_s, ReadersWriterLock())
-        self._intake = Intake(bus, bus.keys.requests, terms)
+        settings = LaneSettings(self.name, max_age_s, ReadersWriterLock())
+        self._intake = Intake(bus, bus.keys.requests, settings)
         self._enrolment = Enrolment(Registry(bus), self._intake.inbox)
-        self._slow_lane = SlowLane(bus, self._replica, terms)
+        self._slow_lane = SlowLane(bus, self._replica, settings)
         self.audit, self._stop = Audit(audit_share), threading.Event()
         self._engine, self._traffic = self._replica.engine, self._replica.traffic.version
         self._head, self._turn, self._turn_s = self._replica.traffic.head, BATCH, 0.0

@@ -24,11 +24,11 @@ from cflat_services.replies.questions import answer_questions, version_of
 from cflat_services.runtime import service
 from cflat_services.runtime.background import in_thread
 from cflat_services.runtime.pauses import switch_threads_often
-from cflat_services.runtime.turns import Task
+from cflat_services.runtime.turns import SlicedTask
 from cflat_services.transport.bus import WORKERS, Bus
 from cflat_services.transport.inbox import StreamEntry, execute_all
 from cflat_services.transport.messages import parse_question, to_json
-from cflat_services.worker.intake import LAST_TRY, STUCK_S, Batch, Intake, Terms
+from cflat_services.worker.intake import LAST_TRY, STUCK_S, Batch, Intake, LaneSettings
 from cflat_services.worker.matrix_parts import SharedMatrices
 
 ABANDONED_MS = 5000
@@ -50,13 +50,13 @@ end
 @dataclass(frozen=True)
 class _Begun:
     entry: StreamEntry
-    task: Task
+    task: SlicedTask
 
 
 class SlowLane:
-    def __init__(self, bus: Bus, replica: Replica, terms: Terms) -> None:
+    def __init__(self, bus: Bus, replica: Replica, settings: LaneSettings) -> None:
         self._bus, self._replica = bus, replica
-        self.intake = Intake(bus, bus.keys.slow_requests, terms)
+        self.intake = Intake(bus, bus.keys.slow_requests, settings)
         self._matrices = SharedMatrices(bus, self.intake)
         self._usual_s = 0.0  # what the last few entries took
         self._begun: list[_Begun] = []  # the oldest first
@@ -136,7 +136,9 @@ class SlowLane:
             if entry.is_long and entry.deliveries == 1 and not self._can_hold_another():
                 self._pass_over(entry)
                 continue
-            begun = _Begun(entry, Task(partial(self._finish, entry, *self._replica.catch_up(head))))
+            begun = _Begun(
+                entry, SlicedTask(partial(self._finish, entry, *self._replica.catch_up(head)))
+            )
             self._begun = [*self._begun, begun]
             self._take_turn(begun, TURN_S)
             self._left_for_new_s -= begun.task.spent_s

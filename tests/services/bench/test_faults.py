@@ -18,7 +18,7 @@ from cflat_bench.faults.atlas import (
     unpack_roads,
 )
 from cflat_bench.faults.judge import TWO_STATES, Judge
-from cflat_bench.faults.record import Asked, Change, Listing, Record, Trouble
+from cflat_bench.faults.record import Asked, Change, Listing, Observations, Trouble
 from cflat_bench.faults.schedule import KINDS, pick_kinds, plan
 from cflat_bench.reference import Reference
 from cflat_services.runtime.embedded import real_server
@@ -60,7 +60,7 @@ class Case:
 
     def __init__(self):
         arcs = {(1, 2): 60, (2, 4): 60, (1, 3): 100, (3, 4): 100}
-        self.record = Record(maps={1: "old", 5: "new"})
+        self.record = Observations(maps={1: "old", 5: "new"})
         self.maps = {
             name: Reference(roads_of([(*ends, s * share) for ends, s in arcs.items()]))
             for name, share in {"old": 1, "new": 0.5}.items()

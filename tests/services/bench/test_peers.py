@@ -13,7 +13,7 @@ from cflat.errors import InputError
 from cflat_bench.commands.peers import bench_peers, report
 from cflat_bench.osrm import require_osrm
 from cflat_bench.peers import compare, osrm, ours, valhalla
-from cflat_bench.peers.contender import JAM_KMH, Change, Contender, Jam, Trip
+from cflat_bench.peers.contender import JAM_KMH, Change, Contender, Jam, PeerTrip
 from cflat_bench.peers.trials import Timings, query_figures, time_changes
 from cflat_bench.programs import run_step
 from cflat_services.runtime.embedded import real_server
@@ -64,7 +64,7 @@ def test_a_peer_drives_a_jammed_road_at_the_speed_of_the_jam(require, peer, pbf,
         pytest.skip(str(error))
     nodes = [(each.id, each.lat, each.lon) for each in osmium.FileProcessor(pbf, osmium.osm.NODE)]
     (a, lat, west), (b, _, east), *_ = sorted(nodes, key=lambda node: (-node[1], node[2]))
-    jam = Jam((a, b), Trip((lat, (west + east) / 2), (lat, east), None))
+    jam = Jam((a, b), PeerTrip((lat, (west + east) / 2), (lat, east), None))
     half_m = math.radians(east - west) * math.cos(math.radians(lat)) * 6_371_000 / 2
     live = [each for each in peer.contenders(pbf, tmp_path / "peer") if each.change]
     assert live
@@ -79,7 +79,7 @@ def test_a_peer_drives_a_jammed_road_at_the_speed_of_the_jam(require, peer, pbf,
 def test_a_change_counts_only_if_the_trip_then_takes_longer(replies_s, obeyed):
     replies, change = iter(replies_s), Change("nothing", lambda jam: lambda: None)
     router = Contender("scripted", "1", [], lambda trip: next(replies), change)
-    figures = time_changes(router, [Jam((1, 2), Trip((0, 0), (0, 1), None))] * 2)
+    figures = time_changes(router, [Jam((1, 2), PeerTrip((0, 0), (0, 1), None))] * 2)
     assert (figures["tried"], figures["obeyed"]) == (2, obeyed)
     assert (figures["median_s"] is None) == (obeyed == 0)
 

@@ -6,7 +6,7 @@ import pytest
 
 from cflat.runtime import jit
 from cflat_services.monitoring import pulse as module
-from cflat_services.monitoring.pulse import LONGEST_STEP_S, PATIENCE_S, Pulse
+from cflat_services.monitoring.pulse import IDLE_LIMIT_S, LONGEST_STEP_S, Pulse
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def test_loading_may_take_any_time(clock):
     assert seconds_alive(Pulse(), clock) == 2000
 
 
-@pytest.mark.parametrize(("share", "limit_s"), [(0.01, PATIENCE_S), (0.3, LONGEST_STEP_S)])
+@pytest.mark.parametrize(("share", "limit_s"), [(0.01, IDLE_LIMIT_S), (0.3, LONGEST_STEP_S)])
 def test_a_step_that_computes_has_longer_than_one_that_waits(clock, caplog, share, limit_s):
     (pulse := Pulse()).beat()
     assert seconds_alive(pulse, clock, share) == limit_s

@@ -35,7 +35,7 @@ class Stuck(Service):
     role = "stuck"
     step = lambda self: time.sleep(600)
 
-pulse.PATIENCE_S = pulse.LONGEST_STEP_S = lifetime.WEDGED_S = lifetime.LOOK_S = 0.05
+pulse.IDLE_LIMIT_S = pulse.LONGEST_STEP_S = lifetime.WEDGED_S = lifetime.LOOK_S = 0.05
 with lifetime.lifetime() as life:
     life.run(Stuck(connect(input())))
 """

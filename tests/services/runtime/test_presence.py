@@ -104,7 +104,7 @@ def test_a_claim_that_overtakes_the_heartbeat_knows_whether_redis_forgot_the_pro
 def test_a_wedged_holder_gives_way_to_its_standby(bus, start):
     holder, standby = start(), start()
     eventually(lambda: standby.is_standing_by)
-    holder.pulse.patience_s = holder.pulse.longest_step_s = 0.1
+    holder.pulse.idle_limit_s = holder.pulse.longest_step_s = 0.1
     holder.may_go_on.clear()
     eventually(lambda: bus.redis.get(POST) == standby.name.encode())
     assert holder.vitals.why_not_live() == holder.vitals.why_not_ready() == "its loop is wedged"

@@ -11,7 +11,7 @@ from prometheus_client import Histogram
 
 from cflat_services.monitoring.metrics import Distribution
 from cflat_services.runtime import system_metrics as system
-from cflat_services.runtime.feed_health import Health, write_health
+from cflat_services.runtime.feed_health import FeedHealth, write_health
 from cflat_services.runtime.presence import is_running, present
 from cflat_services.runtime.vitals import Vitals
 from cflat_services.transport.bus import connect
@@ -28,7 +28,7 @@ def bus(real_redis):
         bus.redis.xadd(f"cflat:{stream}", {"body": "{}"}, f"{(now_s - age_s) * 1000}-0")
     bus.redis.rpush("rq:queue:cflat:build", "a", "b", "c")
     bus.redis.xadd("cflat:dead-letters", {"stream": "cflat:requests", "reason": "bad\nrunning"})
-    write_health(bus, Health(source="town", polled_s=time.time() - 5400, fresh_s=now_s - 5400))
+    write_health(bus, FeedHealth(source="town", polled_s=time.time() - 5400, fresh_s=now_s - 5400))
     return bus
 
 

@@ -92,8 +92,8 @@ def test_a_slow_batch_gives_way_to_a_dead_workers_requests(bus, start, monkeypat
     send_trips(bus, range(5))
     (held,), answer, worker._turn = pending(bus), worker._answer, 1
 
-    def answer_while_it_is_missed(letters):
-        answer(letters)
+    def answer_while_it_is_missed(batch):
+        answer(batch)
         entries = [held["message_id"]]
         bus.redis.xclaim(REQUESTS, "workers", "dead", 0, entries, idle=60_000, justid=True)
 
@@ -125,15 +125,15 @@ def test_only_one_worker_at_a_time_risks_a_dead_ones_requests(bus, start):
 def test_a_worker_that_wakes_up_neither_repeats_a_reply_nor_takes_anything_back(bus, start):
     paused, other = start(), start()
     send_trips(bus, range(3))
-    letters, _ = paused._intake.inbox.read_new(3, None, then_get="nothing")
+    batch, _ = paused._intake.inbox.read_new(3, None, then_get="nothing")
     age(bus)
     other.step()
     thief = Inbox(bus, REQUESTS, "workers", "thief")
     bus.redis.delete(f"cflat:requests:heir:{paused.name}")
     assert thief.take_over(thief.abandoned(1, 50_000)[0], 50_000)
-    paused._intake.inbox.keep(letters)
+    paused._intake.inbox.keep(batch)
     assert [each["consumer"].decode() for each in pending(bus)] == ["thief", paused.name]
-    paused._answer(letters)
+    paused._answer(batch)
     assert [reply["id"] for reply in drain(bus, other)] == [0, 1, 2]
 
 
@@ -218,17 +218,17 @@ def test_an_entry_that_raises_is_given_up_too(bus, start):
 
 
 @pytest.mark.parametrize(
-    ("deadly", "death"),
+    ("poison", "death"),
     [(trip(1, 2, id="segfault"), signal.SIGSEGV), (MATRIX | {"id": "memory"}, signal.SIGKILL)],
     ids=["a route", "a matrix"],
 )
-def test_a_deadly_request_costs_three_workers_and_no_other_request(
-    bus, real_redis, city_store, deadly, death
+def test_a_poison_request_costs_three_workers_and_no_other_request(
+    bus, real_redis, city_store, poison, death
 ):
     send_trips(bus, range(10))
-    send(bus.redis, "requests", deadly)
+    send(bus.redis, "requests", poison)
     send_trips(bus, range(10, 20))
-    if "type" in deadly:
+    if "type" in poison:
         send(bus.redis, "requests", MATRIX | {"id": "next"})
     else:  # which the other lane is at whenever a worker dies
         send(bus.redis, "requests:slow", MATRIX | {"id": "lengthy"})
@@ -243,8 +243,8 @@ def test_a_deadly_request_costs_three_workers_and_no_other_request(
         assert list(map(int, process.stdout)) == [-death] * 3
 
     replies = {each["id"]: each for each in drain(bus, None)}
-    assert replies.pop(deadly["id"])["error"]["code"] == "internal"
+    assert replies.pop(poison["id"])["error"]["code"] == "internal"
     assert [each["status"] for each in replies.values()] == ["ok"] * 21
     ((_, letter),) = bus.redis.xrange("cflat:dead-letters")
-    assert json.loads(letter[b"body"]) == deadly
+    assert json.loads(letter[b"body"]) == poison
     assert b"3 workers died" in letter[b"reason"]

@@ -167,8 +167,8 @@ def test_a_closure_counts_for_the_rest_of_a_slow_batch(system, city, monkeypatch
     system.ask(trip(1, 2))
     answer = system.worker._answer
 
-    def answer_while_a_bridge_closes(letters):
-        answer(letters)
+    def answer_while_a_bridge_closes(entries):
+        answer(entries)
         send(system.redis, "disruptions", closure(city.bridges[0].nodes), reply_to=None)
         system.consumer.step()
 

@@ -11,7 +11,7 @@ from cflat.graph.roads import Roads
 from cflat.importers.city.land import Land
 from cflat.importers.city.main_roads import lay_main_roads
 from cflat.importers.city.names import name_roads
-from cflat.importers.city.plan import Links, RoadClass
+from cflat.importers.city.plan import RoadClass, Segments
 from cflat.importers.city.rush_hours import travel_times
 from cflat.importers.city.streets import lay_streets
 from cflat.runtime.jit import Array
@@ -89,7 +89,7 @@ def generate_city(seed: int = 1, nodes: int = 12_000) -> City:
     )
 
 
-def _connected_nodes(nodes: int, arcs: Links, bridges: list[Array]) -> Array:
+def _connected_nodes(nodes: int, arcs: Segments, bridges: list[Array]) -> Array:
     """Mark the bridges, and on each bank what is strongly connected without any of them."""
     dry = arcs[arcs.road_class != RoadClass.BRIDGE]
     graph = coo_array((np.ones(len(dry.tail)), (dry.tail, dry.head)), shape=(nodes, nodes))

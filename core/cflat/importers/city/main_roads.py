@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from cflat.importers.city.land import Land
-from cflat.importers.city.plan import Links, RoadClass
+from cflat.importers.city.plan import RoadClass, Segments
 from cflat.runtime.jit import Array
 
 MAX_RINGS = 8
@@ -22,7 +22,7 @@ RADIUS_LINKS, CIRCLE_LINKS = 16, 96
 @dataclass(frozen=True)
 class MainRoads:
     position_m: Array
-    links: Links
+    links: Segments
     takes_streets: Array  # per node
     bridges: list[Array]  # nodes, towards the centre's bank; the innermost bridge first
 
@@ -41,7 +41,7 @@ def lay_main_roads(land: Land) -> MainRoads:
     takes_streets[node[wet]] = False
 
     road_class = np.where(wet[:-1] | wet[1:], np.uint8(RoadClass.BRIDGE), road_class[1:])
-    links = Links(node[:-1], node[1:], road_class, np.zeros(len(road_class), bool))
+    links = Segments(node[:-1], node[1:], road_class, np.zeros(len(road_class), bool))
     wet_runs = ndimage.find_objects(ndimage.label(wet)[0])
     spans = [node[run.start - 1 : run.stop + 1] for (run,) in wet_runs]
     bridges = [span if blueprint_m[span[0]].imag < 0 else span[::-1] for span in spans]

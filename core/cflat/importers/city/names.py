@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from cflat.graph.ways import NO_ID, Trait, Ways, pack_texts
-from cflat.importers.city.plan import Links, RoadClass
+from cflat.importers.city.plan import RoadClass, Segments
 from cflat.runtime.jit import Array
 
 STRAIGHT_ON = np.radians(35)
@@ -47,7 +47,7 @@ KINDS = {
 
 
 def name_roads(
-    position_m: Array, arcs: Links, bridges: Mapping[str, Array]
+    position_m: Array, arcs: Segments, bridges: Mapping[str, Array]
 ) -> tuple[Ways, Array, Array]:
     """Return the ways, and per arc its way and whether it runs forward. Bridges are nodes."""
     pairs = np.sort(np.column_stack([arcs.tail, arcs.head]))

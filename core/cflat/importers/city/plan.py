@@ -22,8 +22,8 @@ class RoadClass(IntEnum):
 
 
 @dataclass(frozen=True)
-class Links:
-    """Straight pieces of road. A one-way link leads from its tail to its head."""
+class Segments:
+    """Straight pieces of road. A one-way segment leads from its tail to its head."""
 
     tail: Array
     head: Array

@@ -13,18 +13,18 @@ from cflat.importers.city.plan import RoadClass
 from cflat.runtime.jit import Array
 
 
-class Traffic(NamedTuple):
+class Congestion(NamedTuple):
     speed_kmh: float
     peak_delay: float  # in free-flow times, with the tide and at the centre
     points: int  # a day
 
 
-TRAFFIC = {
-    RoadClass.STREET: Traffic(22, 0.0, 1),
-    RoadClass.COLLECTOR: Traffic(35, 1.0, 24),
-    RoadClass.ARTERIAL: Traffic(50, 1.8, 48),
-    RoadClass.RING: Traffic(65, 2.2, 48),
-    RoadClass.BRIDGE: Traffic(50, 3.2, 48),
+CONGESTION = {
+    RoadClass.STREET: Congestion(22, 0.0, 1),
+    RoadClass.COLLECTOR: Congestion(35, 1.0, 24),
+    RoadClass.ARTERIAL: Congestion(50, 1.8, 48),
+    RoadClass.RING: Congestion(65, 2.2, 48),
+    RoadClass.BRIDGE: Congestion(50, 3.2, 48),
 }
 
 
@@ -32,10 +32,10 @@ def travel_times(
     rng: np.random.Generator, start_m: Array, end_m: Array, road_class: Array
 ) -> tuple[Array, Array, Array]:
     """Return `first_point`, `point_s` and `travel_s` for arcs placed relative to the centre."""
-    points = np.array([TRAFFIC[each].points for each in RoadClass])[road_class]
+    points = np.array([CONGESTION[each].points for each in RoadClass])[road_class]
     first_point = np.concatenate([[0], np.cumsum(points)])
     point_s, travel_s = np.empty((2, first_point[-1]))
-    for each, traffic in TRAFFIC.items():
+    for each, traffic in CONGESTION.items():
         arcs = np.flatnonzero(road_class == each)[:, None]
         time_s = np.linspace(0, DAY_S, traffic.points, endpoint=False)
         free_flow_s = abs(end_m[arcs] - start_m[arcs]) / (traffic.speed_kmh / 3.6)

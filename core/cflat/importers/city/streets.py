@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from cflat.importers.city.land import Land, block_m, suburbia
 from cflat.importers.city.main_roads import MainRoads
-from cflat.importers.city.plan import Links, RoadClass, is_near, xy
+from cflat.importers.city.plan import RoadClass, Segments, is_near, xy
 from cflat.runtime.jit import Array
 
 NEIGHBOURHOOD_M = 1_150.0
@@ -20,7 +20,7 @@ COLLECTOR_EVERY = 6  # streets
 CORNER = np.dtype([("position_m", complex), ("grid", int), ("row", int), ("column", int)])
 
 
-def lay_streets(rng: np.random.Generator, land: Land, main: MainRoads) -> tuple[Array, Links]:
+def lay_streets(rng: np.random.Generator, land: Land, main: MainRoads) -> tuple[Array, Segments]:
     """Return the positions and links of the whole city. The main roads' nodes come first."""
     corners = _grids(rng, land)
     corners = corners[_has_room(rng, land, main, corners["position_m"])]
@@ -90,7 +90,7 @@ def _relative_neighbours(position_m: Array) -> tuple[Array, Array]:
     return np.nonzero(joined)[0], near[joined]
 
 
-def _classify(corners: Array, tail: Array, head: Array, from_centre_m: Array) -> Links:
+def _classify(corners: Array, tail: Array, head: Array, from_centre_m: Array) -> Segments:
     grid, row, column = corners["grid"], corners["row"], corners["column"]
     along_row = row[tail] == row[head]
     on_grid = (grid[tail] == grid[head]) & (along_row | (column[tail] == column[head]))
@@ -100,12 +100,12 @@ def _classify(corners: Array, tail: Array, head: Array, from_centre_m: Array) ->
     # A grid numbers its corners in order, so a street's links all point the same way.
     tail, head = np.where(street % 2 == 0, [tail, head], [head, tail])
     road_class = np.where(collector, RoadClass.COLLECTOR, RoadClass.STREET).astype(np.uint8)
-    return Links(tail, head, road_class, one_way)
+    return Segments(tail, head, road_class, one_way)
 
 
 def _curve(
-    rng: np.random.Generator, land: Land, position_m: Array, links: Links
-) -> tuple[Array, Links]:
+    rng: np.random.Generator, land: Land, position_m: Array, links: Segments
+) -> tuple[Array, Segments]:
     """Bow some suburban streets around a shape node, too slightly to touch another street."""
     chance = 0.15 * suburbia(abs(position_m[links.tail] - land.centre_m))
     chosen = (links.road_class == RoadClass.STREET) & (rng.random(len(chance)) < chance)

@@ -133,8 +133,8 @@ def _read_event(
             both_directions=both_directions,
             effect=impact.effect(where),
         )
-    for remark in dict.fromkeys(notes):
-        reading.note(name, remark)
+    for note in dict.fromkeys(notes):
+        reading.note(name, note)
 
 
 def _place(event: Event, notes: list[str]) -> tuple[Line | Spot, Spot, bool]:

@@ -2,7 +2,7 @@
 
 from cflat_schemas import Receipt
 from cflat_services.feeds.document import Document
-from cflat_services.feeds.reading import Entry, Fault, Format, Reading
+from cflat_services.feeds.reading import EventReport, Fault, Format, Reading
 from cflat_services.text.json_fields import read_piece
 from cflat_services.text.json_text import CUT_OFF, Splitter, is_json5
 from cflat_services.transport.messages import parse_report
@@ -21,7 +21,7 @@ def _read(document: Document, reading: Reading) -> None:
             continue
         if source and "source" not in report.model_fields_set:
             report = report.model_copy(update={"source": source})
-        reading.entries.append(Entry(report.id, place, report))
+        reading.entries.append(EventReport(report.id, place, report))
     if splitter.array_line:
         reading.is_cut_off = True
         reading.faults.append(Fault(None, f"line {splitter.array_line}", CUT_OFF))

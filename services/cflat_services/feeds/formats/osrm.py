@@ -7,7 +7,7 @@ from cflat_schemas import LiveSpeeds
 from cflat_schemas.disruptions import MAX_KMH
 from cflat_services.feeds.document import Document
 from cflat_services.feeds.fields import KMH_PER_MPH
-from cflat_services.feeds.reading import Entry, Format, Reading
+from cflat_services.feeds.reading import EventReport, Format, Reading
 from cflat_services.feeds.tables import note_faults, read_rows
 
 # A row takes at most 70 bytes of JSON, so these stay below the limit on a message.
@@ -52,7 +52,7 @@ def _read(document: Document, reading: Reading) -> None:
         report = LiveSpeeds(
             id="speeds", source=reading.source, speeds=part, measured_at=measured_at
         )
-        reading.entries.append(Entry(place, place, report))
+        reading.entries.append(EventReport(place, place, report))
 
 
 FORMAT = Format("OSRM speeds", "osrm", _recognises, _read)

@@ -25,15 +25,15 @@ from cflat_services.gateway.refusals import JSON, RefusedError
 from cflat_services.gateway.relay import Relay
 
 
-class Service(NamedTuple):
+class OsrmService(NamedTuple):
     options: type[Options]
     answer: Callable[[Any, Exchange], Awaitable[Json]]
 
 
 SERVICES = {
-    "route": Service(RouteOptions, route),
-    "table": Service(TableOptions, table),
-    "nearest": Service(NearestOptions, nearest),
+    "route": OsrmService(RouteOptions, route),
+    "table": OsrmService(TableOptions, table),
+    "nearest": OsrmService(NearestOptions, nearest),
 }
 
 
@@ -56,7 +56,9 @@ def refusal_at(path: str) -> OsrmError | None:
     return None
 
 
-def _add(router: APIRouter, relay: Relay, profiles: Profiles, name: str, service: Service) -> None:
+def _add(
+    router: APIRouter, relay: Relay, profiles: Profiles, name: str, service: OsrmService
+) -> None:
     async def answer(http: Request) -> Response:
         exchange = Exchange(relay, profiles, http)
         try:

@@ -2,7 +2,7 @@
 
 import { sentence } from "./words.js";
 
-const PATIENCE_MS = 120_000;
+const TIMEOUT_MS = 120_000;
 export const NO_ANSWER = "The server doesn't answer.";
 
 /** Its message is fit to show. After one that `isUnsure`, a change may have been made all the same. */
@@ -16,7 +16,7 @@ class Refusal extends Error {
 /** Counts the failures after which it is worth asking again. */
 export let setbacks = 0;
 
-export const getJson = (path, patienceMs) => send(path, { patienceMs });
+export const getJson = (path, timeoutMs) => send(path, { timeoutMs });
 
 export const getBytes = (path, signal) => send(path, { signal, read: (response) => response.arrayBuffer() });
 
@@ -59,14 +59,14 @@ export function latest(task) {
   };
 }
 
-async function send(path, { body, headers = {}, signal, read = readJson, patienceMs = PATIENCE_MS, ...options }) {
+async function send(path, { body, headers = {}, signal, read = readJson, timeoutMs = TIMEOUT_MS, ...options }) {
   if (body) {
     options.body = JSON.stringify(body);
     headers["Content-Type"] = "application/json";
   }
   let response;
   try {
-    response = await fetch(path, { ...options, headers, signal: signal ?? AbortSignal.timeout(patienceMs) });
+    response = await fetch(path, { ...options, headers, signal: signal ?? AbortSignal.timeout(timeoutMs) });
     if (response.ok) return await read(response);
   } catch {
     if (!signal?.aborted) setbacks++;

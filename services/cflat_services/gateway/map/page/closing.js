@@ -18,7 +18,7 @@ import { dayAndClock } from "./zone.js";
 
 const SPANS = [["for 15 min", 900], ["for 1 hour", 3600], ["for 4 hours", 14_400], ["until lifted", 0]];
 const COMPASS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"];
-const ROUTE_PATIENCE_MS = 1000;
+const ROUTE_TIMEOUT_MS = 1000;
 // The ids of closures that got no answer, by road, direction and start. Another try takes the same.
 const unanswered = new Map();
 let sending = 0;
@@ -163,7 +163,7 @@ function closingForm(directions) {
 async function closeRoad(id, road, bothWays, fromS, spanS) {
   if (fromS === null && !(state.atS > state.nowS)) followClock();
   // That is then the old route, beside the detour. A closure doesn't wait long for it.
-  await Promise.race([refreshRoute(), new Promise((resolve) => setTimeout(resolve, ROUTE_PATIENCE_MS))]);
+  await Promise.race([refreshRoute(), new Promise((resolve) => setTimeout(resolve, ROUTE_TIMEOUT_MS))]);
   const closure = {
     id,
     source: "map",

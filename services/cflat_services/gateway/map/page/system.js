@@ -6,7 +6,7 @@ import { state, update, watch } from "./state.js";
 import { capital, counted, number, sentence } from "./words.js";
 
 const POLL_MS = 2000;
-const PATIENCE_MS = 8000; // for a gateway that hangs
+const TIMEOUT_MS = 8000; // for a gateway that hangs
 const CUT_OFF = "No route can be found and no road closed from here, and what you see may be out of date.";
 const SPEEDS = {
   given: "from its files",
@@ -20,8 +20,8 @@ let told = "";
 export const needsToken = () => Boolean(state.status?.token_needed);
 
 export const refreshStatus = latest(async () => {
-  const patienceMs = about ? PATIENCE_MS : undefined; // the first answer waits for the network to load
-  const [found, health] = await Promise.allSettled([getJson("map/about", patienceMs), getJson("v1/status", patienceMs)]);
+  const timeoutMs = about ? TIMEOUT_MS : undefined; // the first answer waits for the network to load
+  const [found, health] = await Promise.allSettled([getJson("map/about", timeoutMs), getJson("v1/status", timeoutMs)]);
   if (about && found.value && found.value.key !== about.key) location.reload();
   about ??= found.value;
   const status = health.value ?? null;

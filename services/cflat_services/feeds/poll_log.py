@@ -28,7 +28,7 @@ class Poll(NamedTuple):
     given_up_s: float
 
 
-class Journal:
+class PollLog:
     """`shown` makes a text safe for the log."""
 
     def __init__(self, bus: Bus, shown: Callable[[str], str]) -> None:

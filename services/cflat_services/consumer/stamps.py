@@ -14,11 +14,11 @@ from collections.abc import Iterable, Mapping
 from redis.client import Pipeline
 
 from cflat.incidents.ledger import Stamp
+from cflat_services.replica.snapshots import Dated
 from cflat_services.transport.bus import Bus
 
 KEPT_S = 2 * 86_400  # how late a message can be and still be known as outdated
 
-Dated = tuple[Stamp, float]  # with when it is forgotten
 _NEVER: Dated = (-math.inf, False), 0.0
 
 

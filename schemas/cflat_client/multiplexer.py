@@ -25,17 +25,17 @@ class Call:
     body: bytes
     timeout_s: float
     listener: Listener
-    watches: bool = False  # so hanging up must cancel that
+    watches: bool = False  # so cancelling the call must end that
     insists: bool = False  # it waits out an outage or a full queue, rather than fail unsent
     entry: bytes | None = None  # while it is sent and has no reply
     is_answered: bool = False
     lost_at_s: float = math.inf  # for a watch that Redis lacks
 
 
-class Switchboard:
+class Multiplexer:
     """Calls go by numbers. After an outage, those without a reply are sent again.
 
-    No method but `close` waits, so a caller that is being cancelled can still hang up.
+    No method but `close` waits, so a caller that is being cancelled can still cancel its call.
     """
 
     def __init__(self, redis: Any, keys: wire.Keys) -> None:
@@ -54,7 +54,7 @@ class Switchboard:
         if self._receiver is None or self._receiver.done():
             self._receiver = asyncio.create_task(self._receive())
 
-    def hang_up(self, number: int) -> None:
+    def cancel(self, number: int) -> None:
         """End a call. If it has no reply yet, spare the workers its request."""
         if (call := self._calls.pop(number, None)) is None:
             return
@@ -69,7 +69,7 @@ class Switchboard:
     async def close(self) -> None:
         for number, call in list(self._calls.items()):
             call.listener(wire.NoAnswerError("the client was closed"))
-            self.hang_up(number)
+            self.cancel(number)
         if self._sender:
             await asyncio.wait([self._sender])
         if self._receiver:
