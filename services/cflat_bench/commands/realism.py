@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from cflat_bench.outputs import aligned
 from cflat_services.cli.options import AsJson
-from cflat_services.cli.output import aligned
 from cflat_services.monitoring.terminal import say
 
 
