@@ -14,6 +14,7 @@ STRAIGHT_DEGREES = 20.0  # which take no slowing down
 TURN_DEGREES = 40.0  # less is a fork or a bend
 U_TURN_DEGREES = 150.0
 MEDIAN_M = 40.0  # the widest gap between two carriageways
+MOST_EXITS = 6  # from a road across a median, which bounds the pairs of turns to look at
 TURNING_PLACES = ("turning_circle", "turning_loop", "mini_roundabout")
 
 
@@ -97,7 +98,8 @@ def _crosses_a_median(layout: Layout) -> Array:
     """
     one, other, degrees = layout.turns
     is_short = layout.length_m[other] + layout.ahead_m[other] <= MEDIAN_M
-    onto = np.flatnonzero(is_short & ~layout.is_roundabout[other])
+    is_plain = np.bincount(one, minlength=len(layout.arcs))[layout.last[other]] <= MOST_EXITS
+    onto = np.flatnonzero(is_short & is_plain & ~layout.is_roundabout[other])
     first, second = join(layout.last[other[onto]], one)
     first = onto[first]
     total = degrees[first] + degrees[second] + layout.bend_degrees[other[first]]
