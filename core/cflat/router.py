@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from cflat.errors import InputError, NoRouteError
 from cflat.graph.clock import now_s
-from cflat.graph.network import Network
 from cflat.graph.position import Position
 from cflat.metric.in_force import Entry
+from cflat.metric.network import Network
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.store.snapshot import load
 from cflat.store.store import Store

@@ -59,7 +59,7 @@ class _Kinds:
         self._engine, nodes = engine, engine.network.nodes
         if not engine.network.has_coordinates:
             raise InputError("this benchmark needs coordinates; import the network with --nodes")
-        self._places = np.column_stack([nodes.lat, nodes.lon])[nodes.on_mainland]
+        self._places = np.column_stack([nodes.lat, nodes.lon])[engine.network.on_mainland]
         np.random.default_rng(seed).shuffle(self._places)
         self._centre, self._extent = np.median(self._places, axis=0), np.ptp(self._places, axis=0)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat_bench.trips import random_trips
 from cflat_client import Client
 from cflat_schemas import Cleared, Closed, Disruption, LiveSpeeds, Request, Stretch

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from cflat.errors import InputError
-from cflat.graph.network import Network
 from cflat.graph.position import Position
-from cflat.graph.stops import snap_trip
+from cflat.metric.network import Network
 from cflat.oracle.summaries.ctrap import Ctrap
 from cflat.router import Router
+from cflat.stops.snapping import snap_trip
 from cflat.store.blobs import compress
 from cflat.store.manifest import SummariesInfo
 from cflat.store.snapshot import load_network, summary_bytes

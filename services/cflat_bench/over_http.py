@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cflat.errors import InputError
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.router import Router
 from cflat.store.snapshot import load_network
 from cflat.store.store import Store

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from cflat.errors import InputError
-from cflat.graph.network import Network
 from cflat.metric.disruption import Matched
+from cflat.metric.network import Network
 from cflat.oracle.affected import affected_landmarks
 from cflat.runtime.jit import Array
 from cflat.store.blobs import compress
@@ -40,7 +40,7 @@ def measure_patching(snapshot: Snapshot, count: int, seed: int) -> dict[str, Any
         ("random_arcs", random.integers(network.arc_count, size=count)),
         ("route_arcs", arcs_of_routes(snapshot, max(count // 20, min(count, 20)), seed)),
     ):
-        starts_s = MIDNIGHT_S + random.uniform(0, network.graph.curves.period_s, len(arcs))
+        starts_s = MIDNIGHT_S + random.uniform(0, network.period_s, len(arcs))
         closures = [_closure(network, *each) for each in zip(arcs, starts_s, strict=True)]
         for closure in closures:  # until the kernels are loaded
             if _summarize(snapshot, patcher, closure)["searched"]:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.metric.overlay import Overlay
-from cflat.oracle.answer import trip_of
 from cflat.oracle.cfca import Oracle, find_landmarks, mark_routes, search_marked
 from cflat.runtime.jit import Array, kernel
+from cflat.search.trip import trip_of
 from cflat.search.workspace import Workspace, new_workspace
 from cflat.trips.engine import Engine
 
@@ -30,7 +30,7 @@ class Step(NamedTuple):
 def profile_steps(engine: Engine, questions: Array) -> dict[str, Step]:
     """Measure under typical traffic. The last step includes the exact search's few stand-ins."""
     engine, junctions = engine.under(None), np.zeros(len(STEPS))
-    work = new_workspace(engine.network.graph, engine.snapshot.roadway, engine.snapshot.hierarchies)
+    work = new_workspace(engine.snapshot.roadway, engine.snapshot.hierarchies)
 
     def run_s(steps: int) -> float:
         began_s = time.thread_time()
@@ -58,7 +58,7 @@ def _run(
     state, share = work.state[0], 1 / len(questions)
     junctions[:] = 0
     for question in questions:
-        trip = trip_of(oracle.graph, question)
+        trip = trip_of(oracle.roadway.metric, question)
         is_over, _ = find_landmarks(oracle, overlay, work, trip, question["landmarks"])
         ball = state["settled"]
         junctions[0] += ball * share

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cflat.errors import InputError
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat.trips.engine import Engine
@@ -37,7 +37,7 @@ class _Bench:
         self.network: Network = self.engine.network
         self._random = np.random.default_rng(seed)
         self._yardstick = Yardstick(self.network, time.thread_time)
-        self._ids = np.unique(self.network.nodes.id[self.network.nodes.on_mainland])
+        self._ids = np.unique(self.network.nodes.id[self.network.on_mainland])
 
     def stops(self, count: int) -> list[Node]:
         return [Node(node=each) for each in self._random.choice(self._ids, count).tolist()]

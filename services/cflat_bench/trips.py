@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import original_nodes
-from cflat.graph.network import Network
 from cflat.importers.table import read_table
+from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 
 MIDNIGHT_S = 1_799_020_800  # Monday, 2027-01-04 in UTC
@@ -41,15 +40,10 @@ def read_trips(path: Path, network: Network) -> Trips:
     return Trips(ids("origin"), ids("destination"), MIDNIGHT_S + offsets_s, exact_s)
 
 
-def _originals(network: Network) -> Array:
-    nodes = np.arange(network.node_count)
-    return original_nodes(network.graph, nodes) == nodes
-
-
 def random_trips(network: Network, count: int, seed: int) -> Trips:
     random = np.random.default_rng(seed)
-    origins, destinations = random.choice(network.nodes.id[_originals(network)], (2, count))
-    offsets_s = random.integers(int(network.graph.curves.period_s), size=count)
+    origins, destinations = random.choice(network.nodes.id, (2, count))
+    offsets_s = random.integers(int(network.period_s), size=count)
     return Trips(origins, destinations, MIDNIGHT_S + offsets_s.astype(float), None)
 
 

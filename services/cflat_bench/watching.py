@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from cflat.graph.adjacency import typical_s
 from cflat.graph.clock import now_s
-from cflat.graph.network import Network
+from cflat.metric.functions import typical_s
+from cflat.metric.network import Network
 from cflat_bench.trips import random_trips
 from cflat_schemas import Cancel, Cleared, Closed, Disruption, Node, Reply, Request, Stretch
 from cflat_services.runtime.presence import processes
@@ -101,7 +101,7 @@ def _enters_s(network: Network, reply: Reply, segment: Segment) -> float:
     nodes = network.find(reply.nodes or ())[: segments.index(segment) + 1].tolist()
     for tail, head in pairwise(nodes):
         arcs = network.arcs_between(tail, head)
-        clock_s += min(typical_s(network.graph, arc, clock_s) for arc in arcs)
+        clock_s += min(typical_s(network.functions, arc, clock_s) for arc in arcs)
     return depart_s + clock_s - depart_clock_s
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 
 TREES = 7
 
@@ -30,7 +30,7 @@ class Yardstick:
         place = np.argsort(network.nodes.by_id).astype(np.int32)
         ends = place[graph.arc_tail], place[graph.arc_head]
         self._matrix = csr_array((best_s, ends), (network.node_count, network.node_count))
-        mainland = place[network.nodes.on_mainland]
+        mainland = place[network.on_mainland]
         self._roots = np.random.default_rng(0).choice(mainland, TREES)
 
     def measure_s(self) -> float:

@@ -11,12 +11,12 @@ import pytest
 import zstandard
 
 from cflat.errors import StoreError
-from cflat.graph.prepare import prepare
 from cflat.importers import read_network
 from cflat.importers.osm import values
 from cflat.importers.osm.profile_files import profile_text
 from cflat.importers.speeds import apply_speeds
 from cflat.importers.text import read_bytes, read_text
+from cflat.metric.prepare import prepare
 from cflat.store.checks.network import check_network
 from cflat.store.manifest import NetworkInfo
 from tests.support.osm import OsmMap, node_id, restriction
@@ -69,15 +69,15 @@ def saved(tmp_path):
 def assert_loadable(roads):
     network = prepare(roads)
     info = NetworkInfo.model_construct(
-        junctions=network.junction_count,
-        links=len(network.graph.link_head),
+        junctions=network.vertex_count,
+        links=network.edge_count,
         has_coordinates=network.has_coordinates,
         period_s=roads.period_s,
         timezone="UTC",
         speeds=roads.speeds,
     )
     try:
-        check_network(network.to_arrays(), info)
+        check_network(network.map_arrays() | network.metric_arrays(), info)
     except StoreError as error:
         raise AssertionError(error) from None
 

@@ -15,10 +15,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from cflat.errors import InputError
-from cflat.graph.prepare import prepare
 from cflat.graph.ways import Trait
 from cflat.importers import read_network
 from cflat.incidents.matching.line import match_line
+from cflat.metric.prepare import prepare
 
 DEGREE_M = 111_195
 END_M = 30

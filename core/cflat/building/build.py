@@ -10,7 +10,7 @@ from cflat.building.parts import Maker, put_hierarchies
 from cflat.building.plan import Plan
 from cflat.building.progress import SAVE_S, Progress, Recipe, in_groups, unfinished
 from cflat.errors import StoreError
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.oracle.landmarks.names import format_name
 from cflat.oracle.landmarks.policies import choose_landmarks
 from cflat.runtime import machine
@@ -167,4 +167,4 @@ def _publish(progress: Progress, threads: int) -> Manifest:
 
 
 def _shard_landmarks(network: Network) -> int:
-    return min(max(SHARD_JUNCTIONS // network.junction_count, 1), MAX_SHARD_LANDMARKS)
+    return min(max(SHARD_JUNCTIONS // network.vertex_count, 1), MAX_SHARD_LANDMARKS)

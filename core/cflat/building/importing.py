@@ -7,9 +7,9 @@ from cflat.building.inputs import StoredFile, name_of
 from cflat.building.journal import update_journal
 from cflat.building.settings import Options, Sources, keep, options_in, values_of
 from cflat.errors import InputError, StoreError
-from cflat.graph.prepare import prepare
 from cflat.graph.roads import Roads
 from cflat.importers.osm.zone import reaches_into, zone_at
+from cflat.metric.prepare import prepare
 from cflat.runtime.arrays import pack_arrays
 from cflat.store.checks.network import check_network
 from cflat.store.errors import DamagedError
@@ -114,15 +114,15 @@ def _put(
     infos: list[NetworkInfo] = []
     for name, roads in vehicles.items():
         network = prepare(roads, timezone)
-        arrays = network.to_arrays()
+        arrays = network.map_arrays() | network.metric_arrays()
         blob = store.put(pack_arrays(arrays))
         info = NetworkInfo(
             blob=infos[0].blob if infos else blob,
             source=source,
             nodes=len(roads.node_id),
             arcs=len(roads.tail),
-            junctions=network.junction_count,
-            links=len(network.graph.link_head),
+            junctions=network.vertex_count,
+            links=network.edge_count,
             has_coordinates=network.has_coordinates,
             timezone=timezone,
             vehicle=name,

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from cflat.building.progress import Recipe
 from cflat.errors import InputError
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.oracle.summaries.ctrap import Ctrap
 from cflat.runtime.arrays import pack_arrays
 from cflat.search.hierarchy.windows import build_hierarchies
@@ -63,5 +63,5 @@ def put_hierarchies(
     store: Store, network: Network, between_steps: Callable[[], object] = lambda: None
 ) -> Blob | None:
     """A network that is unlike roads has none."""
-    hierarchies = build_hierarchies(network.graph, between_steps)
+    hierarchies = build_hierarchies(network.metric, between_steps)
     return hierarchies and store.put(pack_arrays(hierarchies._asdict()))

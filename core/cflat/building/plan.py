@@ -10,7 +10,7 @@ import numpy as np
 
 from cflat.building.progress import unfinished
 from cflat.errors import InputError
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.oracle.landmarks.names import (
     DEFAULT_POLICY,
     Quota,

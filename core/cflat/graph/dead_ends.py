@@ -1,34 +1,34 @@
-"""Dead ends: trees of roads that one link enters. No search need go in, as it has no choice there.
+"""Dead ends: trees of roads that one edge enters. No search need go in, as it has no choice there.
 
-A search may still start in one. The links that lead out stay, so it labels the way out as usual.
+A search may still start in one. The edges that lead out stay, so it labels the way out as usual.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import NO_LINK, NO_SLOT, Graph
+from cflat.graph.turn_graph import NO_EDGE, NO_SLOT, TurnGraph
 from cflat.runtime.jit import Array, kernel, signed
 
 
 class DeadEnds(NamedTuple):
-    """The links into dead ends' junctions, each after the one into its tail."""
+    """The edges into dead ends' vertices, each after the one into its tail."""
 
-    link: Array
+    edge: Array
     tail: Array
     head: Array
     slot: Array
 
 
-def find_dead_ends(graph: Graph) -> DeadEnds:
-    links = _peel(graph)[::-1].copy()
-    tails = graph.arc_tail[graph.first_arc[links]]
-    return DeadEnds(links, tails, graph.link_head[links], graph.link_slot[links])
+def find_dead_ends(turns: TurnGraph) -> DeadEnds:
+    edges = _peel(turns)[::-1].copy()
+    heads, slots = turns.edge_head[edges], turns.edge_slot[edges]
+    return DeadEnds(edges, turns.in_tail[turns.first_in[heads] + slots], heads, slots)
 
 
 @kernel()
 def enter_dead_ends(dead_ends: DeadEnds, root: int, slots: Array) -> None:
-    """Complete a tree's slots, per junction, where it reaches a dead end's mouth."""
+    """Complete a tree's slots, per vertex, where it reaches a dead end's mouth."""
     for index, tail in enumerate(dead_ends.tail):
         head = dead_ends.head[index]
         if (slots[tail] != NO_SLOT or tail == root) and slots[head] == NO_SLOT and head != root:
@@ -36,33 +36,33 @@ def enter_dead_ends(dead_ends: DeadEnds, root: int, slots: Array) -> None:
 
 
 @kernel(allocates=True)
-def _peel(graph: Graph) -> Array:
-    """Return the links into dead ends, from their far ends inward."""
-    is_peeled = np.zeros(len(graph.first_out) - 1, np.bool_)
-    links, count = np.empty(len(is_peeled), np.int32), 0
+def _peel(turns: TurnGraph) -> Array:
+    """Return the edges into dead ends, from their far ends inward."""
+    is_peeled = np.zeros(len(turns.first_out) - 1, np.bool_)
+    edges, count = np.empty(len(is_peeled), np.int32), 0
     for start in range(len(is_peeled)):
-        junction = start
-        while not is_peeled[junction]:
-            entry = _only_way_in(graph, is_peeled, junction)
-            if entry == NO_LINK:
+        vertex = start
+        while not is_peeled[vertex]:
+            entry = _only_way_in(turns, is_peeled, vertex)
+            if entry == NO_EDGE:
                 break
-            is_peeled[junction], links[count] = True, graph.in_link[entry]
-            junction = signed(graph.in_tail[entry])
+            is_peeled[vertex], edges[count] = True, turns.in_edge[entry]
+            vertex = signed(turns.in_tail[entry])
             count += 1
-    return links[:count]
+    return edges[:count]
 
 
 @kernel(inline=True)
-def _only_way_in(graph: Graph, is_peeled: Array, junction: int) -> int:
-    """Return the place in `in_link` of a junction's one link in, if it leads nowhere but back."""
-    entry = NO_LINK
-    for index in range(graph.first_in[junction], graph.first_in[junction + 1]):
-        if graph.in_tail[index] != junction and not is_peeled[graph.in_tail[index]]:
-            if entry != NO_LINK:
-                return NO_LINK
+def _only_way_in(turns: TurnGraph, is_peeled: Array, vertex: int) -> int:
+    """Return the place in `in_edge` of a vertex's one edge in, if it leads nowhere but back."""
+    entry = NO_EDGE
+    for index in range(turns.first_in[vertex], turns.first_in[vertex + 1]):
+        if turns.in_tail[index] != vertex and not is_peeled[turns.in_tail[index]]:
+            if entry != NO_EDGE:
+                return NO_EDGE
             entry = index
-    if entry != NO_LINK:
-        for head in graph.link_head[graph.first_out[junction] : graph.first_out[junction + 1]]:
-            if head != junction and head != graph.in_tail[entry] and not is_peeled[head]:
-                return NO_LINK
+    if entry != NO_EDGE:
+        for head in turns.edge_head[turns.first_out[vertex] : turns.first_out[vertex + 1]]:
+            if head != vertex and head != turns.in_tail[entry] and not is_peeled[head]:
+                return NO_EDGE
     return entry

@@ -1,62 +1,61 @@
-"""Dijkstra on free-flow times, the best that each link ever takes."""
+"""Dijkstra on free-flow times, the best that each edge ever takes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import NO_LINK, Graph
+from cflat.graph.turn_graph import NO_EDGE, TurnGraph
 from cflat.runtime.heap import Heap, new_heap, pop, push
 from cflat.runtime.jit import Array, kernel
 
 
 class Ball(NamedTuple):
-    """The junctions that one search settled. It can be used again without being cleared."""
+    """The vertices that one search settled. It can be used again without being cleared."""
 
+    turns: TurnGraph
+    edge_s: Array
     heap: Heap
     size: Array  # one element
     order: Array  # nearest first
-    # Per junction
+    # Per vertex
     distance_s: Array  # infinite outside the ball
-    link: Array  # towards the nearest root
+    edge: Array  # towards the nearest root
+    parent: Array  # at that edge's other end
 
 
-def new_ball(graph: Graph) -> Ball:
-    junctions = len(graph.first_out) - 1
-    return Ball(
-        heap=new_heap(len(graph.link_head) + junctions),
-        size=np.zeros(1, np.int64),
-        order=np.empty(junctions, np.int32),
-        distance_s=np.full(junctions, np.inf),
-        link=np.empty(junctions, np.int32),
-    )
+def new_ball(turns: TurnGraph, edge_s: Array) -> Ball:
+    vertices = len(turns.first_out) - 1
+    order, edge, parent = np.empty((3, vertices), np.int32)
+    heap, distance_s = new_heap(len(edge_s) + vertices), np.full(vertices, np.inf)
+    edge_s.setflags(write=False)
+    return Ball(turns, edge_s, heap, np.zeros(1, np.int64), order, distance_s, edge, parent)
 
 
 @kernel()
-def grow_ball(
-    graph: Graph, ball: Ball, roots: Array, backward: bool, radius_s: float, most: int
-) -> None:
-    """Settle the junctions nearest to distinct roots, up to a radius and up to a count."""
-    heap, distance_s = ball.heap, ball.distance_s
-    for junction in ball.order[: ball.size[0]]:
-        distance_s[junction] = np.inf
+def grow_ball(ball: Ball, roots: Array, backward: bool, radius_s: float, most: int) -> None:
+    """Settle the vertices nearest to distinct roots, up to a radius and up to a count."""
+    turns, heap, distance_s = ball.turns, ball.heap, ball.distance_s
+    for vertex in ball.order[: ball.size[0]]:
+        distance_s[vertex] = np.inf
     for root in roots:
-        distance_s[root], ball.link[root] = 0.0, NO_LINK
+        distance_s[root], ball.edge[root] = 0.0, NO_EDGE
         push(heap, 0.0, root)
-    first = graph.first_in if backward else graph.first_out
+    first = turns.first_in if backward else turns.first_out
     size = 0
     while heap.size[0] > 0:
-        so_far_s, junction = pop(heap)
-        if so_far_s != distance_s[junction]:
+        so_far_s, vertex = pop(heap)
+        if so_far_s != distance_s[vertex]:
             continue
         if size == most or so_far_s > radius_s:
-            distance_s[junction] = np.inf
+            distance_s[vertex] = np.inf
             continue
-        ball.order[size] = junction
+        ball.order[size] = vertex
         size += 1
-        for index in range(first[junction], first[junction + 1]):
-            link = graph.in_link[index] if backward else index
-            other = graph.in_tail[index] if backward else graph.link_head[link]
-            if so_far_s + graph.link_best_s[link] < distance_s[other]:
-                distance_s[other], ball.link[other] = so_far_s + graph.link_best_s[link], link
+        for index in range(first[vertex], first[vertex + 1]):
+            edge = turns.in_edge[index] if backward else index
+            other = turns.in_tail[index] if backward else turns.edge_head[edge]
+            if so_far_s + ball.edge_s[edge] < distance_s[other]:
+                distance_s[other] = so_far_s + ball.edge_s[edge]
+                ball.edge[other], ball.parent[other] = edge, vertex
                 push(heap, distance_s[other], other)
     ball.size[0] = size

@@ -10,7 +10,7 @@ from cflat.graph.period import DAY_S
 from cflat.graph.ways import Ways
 from cflat.runtime.jit import Array
 
-OFF_MAP = -1
+OFF_MAP = ALWAYS = -1
 
 # Where the travel times come from. `given` ones are a file's own.
 Speeds = Literal["given", "free_flow", "modelled", "partly_modelled"]
@@ -26,6 +26,7 @@ class Restriction(NamedTuple):
 
     nodes: tuple[int, ...]  # positions in node_id
     only: bool
+    rule: int = ALWAYS  # or else the number of the timed rule in whose hours it holds
 
 
 class TurnCosts(Protocol):
@@ -81,6 +82,12 @@ class Roads:
 
     def open_arcs(self) -> Array:
         return np.arange(len(self.tail)) if self.is_open is None else np.flatnonzero(self.is_open)
+
+    def are_of_class(self, beginnings: tuple[str, ...]) -> Array:
+        """Mark the arcs whose class begins in one of some ways."""
+        if self.ways is None:
+            return np.zeros(len(self.tail), bool)
+        return self.ways.are_of_class(lambda name: name.startswith(beginnings))[self.way]
 
     def lengths_m(self) -> Array:
         """Return the given lengths, or else those between the nodes, or else NaN."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import NO_ARC, Graph, original_nodes
+from cflat.graph.adjacency import NO_ARC, Graph
 from cflat.graph.geometry import EARTH_RADIUS_M, hilbert_order
 from cflat.runtime.jit import Array, frozen, kernel, signed
 
@@ -20,17 +20,16 @@ PLACE_BITS = np.uint64(FAN - 1)  # of a box among its siblings
 NO_RANK = np.uint64(2**63)
 NO_ARCS = np.empty(0, np.int64)
 DEGREE_M = math.radians(EARTH_RADIUS_M)
-# A link is on the mainland, only leads to it, only leads from it, or is cut off both ways.
-MAINLAND, INBOUND, OUTBOUND, NO_PART, ANY_PART = 0, 1, 2, -1, -2
+# For a vehicle, a link is on the mainland, only leads to it, only leads from it, is cut off both
+# ways, or may not be driven.
+MAINLAND, INBOUND, OUTBOUND, NO_PART, BARRED, ANY_PART = 0, 1, 2, -1, -2, -3
 HEADING_TOLERANCE_DEG = 60
 
 
 class Index(NamedTuple):
-    # Per segment, its original arc and the one back, or NO_ARC. The better connected comes first.
-    arcs: Array
+    arcs: Array  # per segment, its arc and the one back, or NO_ARC
     first_box: Array  # per level, from the lowest, and one more
     boxes: Array  # the middle's latitude and longitude, then half the height and half the width
-    link_part: Array  # per original link; see `mainland`
 
 
 class Map(NamedTuple):
@@ -39,6 +38,7 @@ class Map(NamedTuple):
     arc_tail: Array
     arc_head: Array
     arc_link: Array
+    link_part: Array  # see `mainland`
     lat: Array
     lon: Array
 
@@ -76,19 +76,15 @@ class Foot(NamedTuple):
     away_m: float
 
 
-def build_index(graph: Graph, places: Map, link_part: Array, road: Array | None = None) -> Index:
+def build_index(
+    graph: Graph, lat: Array, lon: Array, worst_s: Array, road: Array | None = None
+) -> Index:
     """Opposite arcs form one segment if they are of the same `road`. NO_ROAD is left out."""
     road = np.zeros(len(graph.arc_link), np.int32) if road is None else road
-    arcs = np.flatnonzero(
-        (road != NO_ROAD) & (graph.link_original[graph.arc_link] == graph.arc_link)
-    )
-    arcs = _pair_up(graph, arcs, road[arcs])
-    rank = link_part[graph.arc_link[arcs]].astype(np.uint32)  # the mainland first, no part last
-    arcs = np.where(
-        ((rank[:, 1] < rank[:, 0]) & (arcs[:, 1] != NO_ARC))[:, None], arcs[:, ::-1], arcs
-    )
+    arcs = np.flatnonzero(road != NO_ROAD)
+    arcs = _pair_up(graph, arcs, worst_s, road[arcs])
     ends = np.stack([graph.arc_tail[arcs[:, 0]], graph.arc_head[arcs[:, 0]]])
-    points = np.stack([places.lat[ends], places.lon[ends]], axis=-1)
+    points = np.stack([lat[ends], lon[ends]], axis=-1)
     order = hilbert_order(*points.mean(axis=0).T)
     arcs, low, high = arcs[order], points.min(axis=0)[order], points.max(axis=0)[order]
 
@@ -98,14 +94,14 @@ def build_index(graph: Graph, places: Map, link_part: Array, road: Array | None 
         low, high = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
         levels.append(np.hstack([(low + high) / 2, (high - low) / 2]))
     first_box = np.cumsum([0, *map(len, levels)])
-    return frozen(Index(arcs, first_box, np.concatenate(levels), link_part))
+    return frozen(Index(arcs, first_box, np.concatenate(levels)))
 
 
-def _pair_up(graph: Graph, arcs: Array, road: Array) -> Array:
+def _pair_up(graph: Graph, arcs: Array, worst_s: Array, road: Array) -> Array:
     """Return the arc each way between two nodes. Of parallel ones, take the quickest."""
-    tail, head = (original_nodes(graph, ends[arcs]) for ends in (graph.arc_tail, graph.arc_head))
+    tail, head = graph.arc_tail[arcs], graph.arc_head[arcs]
     pair = np.minimum(tail, head).astype(np.int64) << 32 | np.maximum(tail, head)
-    order = np.lexsort((-graph.arc_worst_s[arcs], road, pair))
+    order = np.lexsort((-worst_s[arcs], road, pair))
     is_new = (np.diff(pair[order], prepend=-1) != 0) | (np.diff(road[order], prepend=-1) != 0)
     both = np.full((is_new.sum(), 2), NO_ARC, np.int32)
     both[np.cumsum(is_new) - 1, (tail > head)[order].astype(int)] = arcs[order]  # the last holds
@@ -144,10 +140,10 @@ def _find(
     arcs: Array,
     first_box: Array,
     boxes: Array,
-    link_part: Array,
     arc_tail: Array,
     arc_head: Array,
     arc_link: Array,
+    link_part: Array,
     node_lat: Array,
     node_lon: Array,
     passed_over: Array,
@@ -158,8 +154,8 @@ def _find(
     heading: float,
     least_cosine: float,
 ) -> tuple[Any, ...]:
-    index = Index(arcs, first_box, boxes, link_part)
-    places = Map(arc_tail, arc_head, arc_link, node_lat, node_lon)
+    index = Index(arcs, first_box, boxes)
+    places = Map(arc_tail, arc_head, arc_link, link_part, node_lat, node_lon)
     wish = Wish(lat, lon, math.cos(math.radians(lat)), part, heading, least_cosine, passed_over)
     return _nearest(index, places, wish, within_m)[:]
 
@@ -244,6 +240,15 @@ def _try_segment(index: Index, places: Map, segment: int, wish: Wish, best: Hit)
     tail = places.arc_tail[arc]
     lat, lon = places.lat[tail] + share * rise, _wrap(places.lon[tail] + share * run)
 
+    # The better connected direction comes first: without a sign, the parts are in that order.
+    own, back = _part_of(places, arc), _part_of(places, back_arc)
+    if own == BARRED or (back != BARRED and np.uint32(back) < np.uint32(own)):
+        arc, back_arc, own, back = back_arc, arc, back, own
+        share, rise, run = 1 - share, -rise, -run
+    if own == BARRED:
+        return best
+    back_arc = NO_ARC if back == BARRED else back_arc
+
     if not math.isnan(heading):
         cosine = (rise * math.cos(heading) + run * scale * math.sin(heading)) / math.sqrt(square)
         if cosine < 0 and back_arc != NO_ARC:
@@ -254,12 +259,17 @@ def _try_segment(index: Index, places: Map, segment: int, wish: Wish, best: Hit)
     for earlier in passed_over:
         if arc == earlier:
             return best
-    own_part = signed(index.link_part[places.arc_link[arc]])
+    own_part = _part_of(places, arc)
     if back_arc != NO_ARC and own_part != MAINLAND and own_part != part:
-        own_part = signed(index.link_part[places.arc_link[back_arc]])
+        own_part = back
     if part != ANY_PART and own_part != MAINLAND and own_part != part:
         return best
     return Hit(arc, back_arc, own_part, share, math.sqrt(square) * DEGREE_M, away_m, lat, lon)
+
+
+@kernel(inline=True)
+def _part_of(places: Map, arc: int) -> int:
+    return BARRED if arc == NO_ARC else signed(places.link_part[places.arc_link[arc]])
 
 
 @kernel(inline=True)

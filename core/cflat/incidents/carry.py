@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from cflat.errors import InputError
-from cflat.graph.network import Network
 from cflat.incidents.matching.line import match_line
 from cflat.incidents.matching.moved import Found, find_again
 from cflat.incidents.matching.named import match_way
@@ -20,6 +19,7 @@ from cflat.incidents.matching.selection import Segment, Selection
 from cflat.incidents.records import Anchor, Map, Record, encoded, node_ids
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Entry
+from cflat.metric.network import Network
 from cflat.metric.speeds import SpeedBatch
 from cflat.runtime.jit import Array
 from cflat_schemas import Disruption

@@ -11,9 +11,9 @@ from cflat.errors import CflatError, InputError
 from cflat.graph.adjacency import NO_NODE
 from cflat.graph.arcs import arcs_between
 from cflat.graph.clock import instant_s
-from cflat.graph.network import Network
 from cflat.incidents.matching.report import match
 from cflat.metric.in_force import Entry
+from cflat.metric.network import Network
 from cflat.metric.speeds import SpeedBatch
 from cflat.runtime.jit import Array
 from cflat_schemas import Cleared, Disruption, LiveSpeeds, Problem, Receipt, Restored

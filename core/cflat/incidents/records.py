@@ -19,10 +19,10 @@ from pydantic import BaseModel
 
 from cflat.errors import StoreError
 from cflat.graph.adjacency import NO_NODE
-from cflat.graph.network import Network
 from cflat.metric.checks import check_entry
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Entry
+from cflat.metric.network import Network
 from cflat.metric.speeds import SpeedBatch
 from cflat.runtime.jit import Array
 from cflat.store.manifest import NetworkInfo

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from cflat.graph.arcs import arcs_between
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.metric.schedule import YEAR_S, Schedule
 
 Span = tuple[float, float]
@@ -75,7 +75,7 @@ class Matched(BaseModel):
         return (window[0], self.ends_s) if window and window[1] == until_s else window
 
     def arcs(self, network: Network) -> list[int]:
-        """Return its original arcs, less any that this network lacks."""
+        """Return its arcs, less any that this network lacks."""
         ends = network.find([node for pair in self.segments for node in pair]).astype(np.int64)
         return arcs_between(network.graph, ends[::2].copy(), ends[1::2].copy())[1].tolist()
 

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cflat.graph.arcs import arcs_between, copies_of
-from cflat.graph.network import Network
+from cflat.graph.arcs import arcs_between
+from cflat.graph.turn_graph import NO_EDGE, edge_onto, vertices_before
+from cflat.metric.costs import Metric
 from cflat.metric.disruption import Matched
+from cflat.metric.network import Network
 from cflat.metric.overlay import EVENT, Driver, Schedules, next_window
 from cflat.metric.speeds import SpeedBatch
-from cflat.runtime.jit import Array, kernel
+from cflat.runtime.jit import Array, kernel, signed
 
 GONE = NO_SERIES = -1
 # Anything slower would take clocks past the calendar's end, and past where they count seconds.
@@ -19,7 +21,7 @@ SLOWEST_KMH = 0.001
 def disruption_events(network: Network, disruptions: Mapping[int, Matched]) -> Array:
     """The keys are the disruptions' numbers."""
     rows = [
-        (0, number, each.starts_s, each.ends_s, _fades_s(each), _factor(each), 0.0, 0.0)
+        (0, number, each.starts_s, each.ends_s, _fades_s(each), _factor(each), 0, 0, NO_EDGE)
         for number, each in disruptions.items()
     ]
     given = disruptions.values()
@@ -32,7 +34,7 @@ def disruption_events(network: Network, disruptions: Mapping[int, Matched]) -> A
 
 
 def speed_events(network: Network, number: int, batch: SpeedBatch) -> Array:
-    row = (0, number, batch.starts_s, batch.ends_s, batch.fades_s, 0.0, 0.0, 0.0)
+    row = (0, number, batch.starts_s, batch.ends_s, batch.fades_s, 0.0, 0.0, 0.0, NO_EDGE)
     events, is_closed = np.array([row], EVENT).repeat(len(batch.tails)), batch.speeds_kmh == 0
     # That a measurement expires is no promise that the road will open.
     events["factor"][is_closed] = events["delay_s"][is_closed] = np.inf
@@ -50,11 +52,10 @@ def _fades_s(disruption: Matched) -> float:
 
 
 def _on_arcs(network: Network, events: Array, tails: Array, heads: Array, kmh: Array) -> Array:
-    """Repeat each segment's event for its arcs and their copies."""
+    """Repeat each segment's event for its arcs."""
     graph = network.graph
-    segment, originals = arcs_between(graph, tails.astype(np.int64), heads.astype(np.int64))
-    original, arcs = copies_of(graph, np.ascontiguousarray(originals))
-    events, kmh = events[segment[original]], kmh[segment[original]]
+    segment, arcs = arcs_between(graph, tails.astype(np.int64), heads.astype(np.int64))
+    events, kmh = events[segment], kmh[segment]
     events["arc"] = arcs
     speed_m_s = np.maximum(kmh, SLOWEST_KMH) / 3.6
     at_speed_s = np.fmax(graph.arc_length_m[arcs] / speed_m_s, network.best_s(arcs))
@@ -94,17 +95,26 @@ def merge_events(old: Array, renumbered: Array, new: Array, series: Array, age: 
     return merged[: count + 1]
 
 
-@kernel(allocates=True)
-def first_events(events: Array, arc_link: Array, links: int) -> Array:
-    first = np.zeros(links, np.int32)
+@kernel()
+def mark_events(metric: Metric, events: Array, first_event: Array, is_disrupted: Array) -> None:
+    """Fill in an overlay's arrays per link and per edge."""
+    graph, turns, marked = metric.graph, metric.turns, -1
     for index in range(len(events) - 2, 0, -1):
-        first[arc_link[events[index]["arc"]]] = index
-    return first
+        link = signed(graph.arc_link[events[index]["arc"]])
+        first_event[link] = index
+        if events[index]["edge"] != NO_EDGE:
+            is_disrupted[events[index]["edge"]] = True
+        elif link != marked:
+            marked, (first, end) = link, vertices_before(graph, turns, link)
+            for vertex in range(first, end):
+                edge = edge_onto(turns, vertex, link)
+                if edge != NO_EDGE:
+                    is_disrupted[edge] = True
 
 
 @kernel()
 def narrow_to_windows(schedules: Schedules, events: Array, instant_s: float) -> None:
     """Give each event the start and the end of its present or next window."""
     for event in events:
-        driver = Driver(0.0, 0.0, np.inf, 0.0)
+        driver = Driver(0.0, 0.0, np.inf, 0.0, signed(NO_EDGE))
         event["starts_s"], event["ends_s"] = next_window(schedules, event, driver, instant_s)

@@ -11,18 +11,19 @@ import numpy as np
 
 from cflat.graph.clock import LATEST_S
 from cflat.graph.local_time import ERA_S
-from cflat.graph.network import Network
+from cflat.graph.turn_graph import NO_EDGE
 from cflat.metric.cover import Cover
 from cflat.metric.disruption import Matched, harmless
 from cflat.metric.events import (
     GONE,
     NO_SERIES,
     disruption_events,
-    first_events,
+    mark_events,
     merge_events,
     narrow_to_windows,
     speed_events,
 )
+from cflat.metric.network import Network
 from cflat.metric.overlay import COVER, EVENT, Overlay, Schedules
 from cflat.metric.schedule import ERAS_KEPT, WINDOW, Schedule, era_span, era_tables
 from cflat.metric.speeds import SpeedBatch
@@ -54,16 +55,12 @@ class Traffic:
         self._numbers = {id(each): number for number, each in enumerate(self.disruptions)}
         events = self._events(network, earlier)
         if earlier and events is earlier.overlay.events:
-            first_event = earlier.overlay.first_event
-        elif len(events) > 2:
-            first_event = first_events(events, network.graph.arc_link, len(network.graph.link_head))
+            marks = earlier.overlay.first_event, earlier.overlay.is_disrupted
         else:
-            first_event = np.zeros(len(network.graph.link_head), np.int32)
+            marks = _marks(network, events)
         has_gains = bool((events["factor"][1:-1] < 1).any())
         covered = _covered(self.disruptions, covers or {})
-        self.overlay: Overlay = frozen(
-            Overlay(first_event, events, covered, _NO_SCHEDULES, has_gains)
-        )
+        self.overlay: Overlay = frozen(Overlay(*marks, events, covered, _NO_SCHEDULES, has_gains))
         self._repeating = {
             number: each
             for number, each in enumerate(self.disruptions)
@@ -100,7 +97,7 @@ class Traffic:
         return closures[closures["ends_s"] > instant_s]
 
     def changed_arcs(self, earlier: "Traffic") -> Array:
-        """Return the arcs, copies included, whose costs may differ under other traffic."""
+        """Return the arcs whose costs may differ under other traffic."""
         return np.union1d(self._arcs_not_in(earlier), earlier._arcs_not_in(self)).astype(np.int64)
 
     def with_open(self, arcs: Sequence[int], instant_s: float) -> Self:
@@ -122,22 +119,21 @@ class Traffic:
 
         They count as no disruption and no closure, and no temporal summary is trusted beside them.
         """
-        count, graph, other = len(self.disruptions), network.graph, copy.copy(self)
+        count, other = len(self.disruptions), copy.copy(self)
         always = (0, count, -math.inf, math.inf, math.inf)
         cost = (math.inf, math.inf, 0.0) if costs_s is None else (1.0, 0.0, 0.0)
-        barred, row = np.empty(len(arcs), EVENT), np.array([always + cost], EVENT)
+        barred, row = np.empty(len(arcs), EVENT), np.array([(*always, *cost, NO_EDGE)], EVENT)
         # As bytes, since numpy holds the GIL while it copies records.
         barred.view(np.uint8).reshape(-1, EVENT.itemsize)[:] = row.view(np.uint8)
         barred["arc"], barred["least_s"] = arcs, 0.0 if costs_s is None else costs_s
         no_series = np.full(count + 1, NO_SERIES)
-        events = merge_events(self.overlay.events, np.arange(count), barred, no_series, no_series)
+        events = merge_events(
+            self.overlay.events, np.arange(count + 1), barred, no_series, no_series
+        )
         other.closures = self.closures
+        covers, (*_, schedules, has_gains) = _UNCOVERED.repeat(count + 1), self.overlay
         other.overlay = frozen(
-            self.overlay._replace(
-                first_event=first_events(events, graph.arc_link, len(graph.link_head)),
-                events=events,
-                covers=_UNCOVERED.repeat(count + 1),
-            )
+            Overlay(*_marks(network, events), events, covers, schedules, has_gains)
         )
         return other
 
@@ -168,6 +164,15 @@ class Traffic:
         new = np.concatenate([*parts, disruption_events(network, single)])
         new = new[np.argsort(new["arc"], kind="stable")]
         return merge_events(old, renumbered, new, *_series(self.disruptions))
+
+
+def _marks(network: Network, events: Array) -> tuple[Array, Array]:
+    """Return an overlay's `first_event` and `is_disrupted`."""
+    marks = np.zeros(len(network.turns.link_edge), np.int32), np.zeros(network.edge_count, bool)
+    if len(events) > 2:
+        events.setflags(write=False)
+        mark_events(network.metric, events, *marks)
+    return marks
 
 
 def warm_up(network: Network) -> None:

@@ -12,8 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import CONSTANT, Graph, locate, typical_s
-from cflat.runtime.jit import Array, Row, kernel
+from cflat.graph.adjacency import Graph, junction_count
+from cflat.graph.turn_graph import NO_EDGE, next_edge
+from cflat.metric.costs import Metric
+from cflat.metric.functions import CONSTANT, Functions, ratio_at, typical_s
+from cflat.runtime.jit import Array, Row, kernel, signed
 
 DEFAULT_MAX_WAIT_S = 1800.0
 LEAST_STEP_S = 1e-3  # between two entry times that are tried, so that rounding stalls no search
@@ -30,6 +33,7 @@ EVENT = np.dtype(
         ("factor", np.float64),
         ("delay_s", np.float64),  # infinite for a closure whose end is not worth waiting for
         ("least_s", np.float64),
+        ("edge", np.int64),  # it holds only for those who come by this turn, unless it is NO_EDGE
     ]
 )
 # The departures from the landmarks for which temporal summaries know of a disruption
@@ -45,6 +49,7 @@ class Schedules(NamedTuple):
 
 class Overlay(NamedTuple):
     first_event: Array  # per link, or 0 where it has none
+    is_disrupted: Array  # per edge
     events: Array  # in order of arc, between two sentinels
     covers: Array  # per disruption
     schedules: Schedules
@@ -59,6 +64,19 @@ class Driver(NamedTuple):
     # Their clock runs on evenly. When it reads this, the local clocks are put forward or back.
     change_s: float = np.inf
     shift_s: float = 0.0  # forward, by less than a period
+    edge: int = NO_EDGE  # by which they came onto their link
+
+
+@kernel(inline=True)
+def on_edge(driver: Driver, edge: int) -> Driver:
+    zero_s, max_wait_s, change_s, shift_s, _ = driver
+    return Driver(zero_s, max_wait_s, change_s, shift_s, signed(edge))
+
+
+@kernel(inline=True)
+def on_next_arc(metric: Metric, driver: Driver, arc: int) -> Driver:
+    """Follow a path."""
+    return on_edge(driver, next_edge(metric.graph, metric.turns, driver.edge, signed(arc)))
 
 
 @kernel(inline=True)
@@ -85,6 +103,8 @@ def next_window(
     schedules: Schedules, event: Row, driver: Driver, clock_s: float
 ) -> tuple[float, float]:
     """Return the clock times of an event's present or next window. Without one, the end is past."""
+    if event["edge"] != NO_EDGE and event["edge"] != driver.edge:
+        return -np.inf, -np.inf
     zero_s = driver.clock_zero_s
     starts_s, ends_s = event["starts_s"] - zero_s, event["ends_s"] - zero_s
     if len(schedules.rows) == 0:
@@ -112,22 +132,29 @@ def holds(schedules: Schedules, event: Row, driver: Driver, from_s: float, until
 
 @kernel(inline=True)
 def cross(
-    graph: Graph, overlay: Overlay, driver: Driver, arc: int, share: float, clock_s: float
+    metric: Metric, overlay: Overlay, driver: Driver, arc: int, share: float, clock_s: float
 ) -> tuple[float, float, float]:
-    """Return when a share of an arc is driven, when it is entered, and the wait at a closure."""
+    """Return when a share of an arc is driven, when it is entered, and the wait at a closure.
+
+    A link's first arc also takes the time of the driver's turn.
+    """
     if clock_s == np.inf:
         return clock_s, clock_s, 0.0
+    graph, functions, enter_s, wait_s = metric.graph, metric.functions, clock_s, 0.0
     first, end = events_on(graph, overlay, arc)
-    arrival_s = clock_s + share * typical_s(graph, arc, local_s(driver, clock_s))
-    if first == end and not clock_s < driver.change_s < arrival_s:
-        return arrival_s, clock_s, 0.0
-    events = overlay.events[first:end]
-    return _best_entry(graph, overlay.schedules, events, driver, arc, share, clock_s)
+    arrival_s = clock_s + share * typical_s(functions, arc, local_s(driver, clock_s))
+    if first < end or clock_s < driver.change_s < arrival_s:
+        arrival_s, enter_s, wait_s = _best_entry(
+            functions, overlay.schedules, overlay.events[first:end], driver, arc, share, clock_s
+        )
+    if driver.edge != NO_EDGE and graph.arc_tail[arc] < junction_count(graph):
+        arrival_s += metric.edge_turn_s[driver.edge]
+    return arrival_s, enter_s, wait_s
 
 
 @kernel()
 def _best_entry(
-    graph: Graph,
+    functions: Functions,
     schedules: Schedules,
     events: Array,
     driver: Driver,
@@ -137,19 +164,19 @@ def _best_entry(
 ) -> tuple[float, float, float]:
     """Try each time at which the cost jumps or bends, for as long as entering then could pay.
 
-    Those are the windows' ends, the curve's points, a change of the clocks, and wherever one cost
-    takes over from another as the worst.
+    Those are the windows' ends, the function's points, a change of the clocks, and wherever one
+    cost takes over from another as the worst.
     """
     best = (np.inf, clock_s, 0.0)
     waited_s, since_s, steady_since_s = 0.0, np.inf, clock_s
     while clock_s < best[0] and waited_s <= driver.max_wait_s:
         now_s, next_s, factor, is_fading, is_endless = _stage(
-            graph, schedules, events, driver, arc, clock_s, clock_s
+            functions, schedules, events, driver, arc, clock_s, clock_s
         )
         cost_s, enter_s = now_s, clock_s
         # A vehicle that is already there can slip in just before things get worse.
         if since_s < clock_s:
-            before_s = _stage(graph, schedules, events, driver, arc, since_s, clock_s)[0]
+            before_s = _stage(functions, schedules, events, driver, arc, since_s, clock_s)[0]
             if before_s < now_s:
                 cost_s, enter_s = before_s, max(clock_s - SLIP_S, since_s)
         if clock_s + share * cost_s < best[0]:
@@ -159,17 +186,17 @@ def _best_entry(
             break
         bend_s = next_s
         # Typical times are FIFO, so only a factor or a fade can make a later entry better.
-        # After a whole period under the same events, the curve's points only repeat, later.
-        is_scaled = factor > 1 and clock_s < steady_since_s + graph.curves.period_s
+        # After a whole period under the same events, the function's points only repeat, later.
+        is_scaled = factor > 1 and clock_s < steady_since_s + functions.period_s
         if now_s == np.inf:
             waited_s += next_s - clock_s
         elif is_scaled or is_fading:
-            curve = graph.arc_curve[arc]
-            if factor > 0 and curve != CONSTANT:
-                _, into_s, span_s = locate(graph.curves, curve, local_s(driver, clock_s))
-                bend_s = min(bend_s, clock_s + max(span_s - into_s, LEAST_STEP_S))
+            function = functions.arc_function[arc]
+            if factor > 0 and function != CONSTANT:
+                _, left_s = ratio_at(functions, function, local_s(driver, clock_s))
+                bend_s = min(bend_s, clock_s + max(left_s, LEAST_STEP_S))
             if bend_s < np.inf and (len(events) > 1 or (is_fading and factor > 0)):
-                bend_s = _takeover_s(graph, schedules, events, driver, arc, clock_s, bend_s)
+                bend_s = _takeover_s(functions, schedules, events, driver, arc, clock_s, bend_s)
         if bend_s == next_s:
             steady_since_s = next_s
         since_s, clock_s = clock_s, bend_s
@@ -178,7 +205,7 @@ def _best_entry(
 
 @kernel(inline=True)
 def _stage(
-    graph: Graph,
+    functions: Functions,
     schedules: Schedules,
     events: Array,
     driver: Driver,
@@ -191,7 +218,7 @@ def _stage(
     Also return when those next change, their greatest factor, whether one is fading, and whether
     they close the arc with no end to wait for.
     """
-    usual_s = _usual_s(graph, driver, arc, held_s, clock_s)
+    usual_s = _usual_s(functions, driver, arc, held_s, clock_s)
     cost_s, factor, is_fading, is_endless = -1.0, 0.0, False, False
     next_s = driver.change_s if held_s < driver.change_s else np.inf
     for index in range(len(events)):
@@ -202,7 +229,7 @@ def _stage(
             if change_s > held_s:
                 next_s = min(next_s, change_s)
         if starts_s <= held_s < ends_s:
-            own_s, least_s = _costs_s(graph, event, driver, arc, usual_s, clock_s)
+            own_s, least_s = _costs_s(functions, event, driver, arc, usual_s, clock_s)
             cost_s, factor = max(cost_s, own_s, least_s), max(factor, event["factor"])
             is_fading = is_fading or fades_s <= held_s
             is_endless = is_endless or event["delay_s"] == np.inf
@@ -211,7 +238,7 @@ def _stage(
 
 @kernel()
 def _takeover_s(
-    graph: Graph,
+    functions: Functions,
     schedules: Schedules,
     events: Array,
     driver: Driver,
@@ -220,16 +247,16 @@ def _takeover_s(
     until_s: float,
 ) -> float:
     """Return when the worst cost first gives way to another, in a span where all are linear."""
-    usual_first_s = _usual_s(graph, driver, arc, from_s, from_s)
-    usual_last_s = _usual_s(graph, driver, arc, from_s, until_s)
+    usual_first_s = _usual_s(functions, driver, arc, from_s, from_s)
+    usual_last_s = _usual_s(functions, driver, arc, from_s, until_s)
     worst, passed = (-1.0, -1.0), 1.0
     for is_worst_known in (False, True):
         for index in range(len(events)):
             event = events[index]
             if not holds(schedules, event, driver, from_s, from_s):
                 continue
-            first = _costs_s(graph, event, driver, arc, usual_first_s, from_s)
-            last = _costs_s(graph, event, driver, arc, usual_last_s, until_s)
+            first = _costs_s(functions, event, driver, arc, usual_first_s, from_s)
+            last = _costs_s(functions, event, driver, arc, usual_last_s, until_s)
             for line in ((first[0], last[0]), (first[1], last[1])):
                 if not is_worst_known:
                     worst = line if line > worst else worst
@@ -242,24 +269,26 @@ def _takeover_s(
 
 
 @kernel(inline=True)
-def _usual_s(graph: Graph, driver: Driver, arc: int, held_s: float, clock_s: float) -> float:
+def _usual_s(
+    functions: Functions, driver: Driver, arc: int, held_s: float, clock_s: float
+) -> float:
     """Return the typical time at `clock_s`, by the local clocks as they are set at `held_s`."""
-    return typical_s(graph, arc, clock_s + (local_s(driver, held_s) - held_s))
+    return typical_s(functions, arc, clock_s + (local_s(driver, held_s) - held_s))
 
 
 @kernel(inline=True)
 def _costs_s(
-    graph: Graph, event: Row, driver: Driver, arc: int, usual_s: float, clock_s: float
+    functions: Functions, event: Row, driver: Driver, arc: int, usual_s: float, clock_s: float
 ) -> tuple[float, float]:
     """Return the two costs of which an event sets the greater."""
     scaled_s = np.inf if event["factor"] == np.inf else event["factor"] * usual_s
-    return scaled_s + event["delay_s"], _least_s(graph, event, driver, arc, clock_s)
+    return scaled_s + event["delay_s"], _least_s(functions, event, driver, arc, clock_s)
 
 
 @kernel(inline=True)
-def _least_s(graph: Graph, event: Row, driver: Driver, arc: int, clock_s: float) -> float:
+def _least_s(functions: Functions, event: Row, driver: Driver, arc: int, clock_s: float) -> float:
     fades_s, ends_s = event["fades_s"] - driver.clock_zero_s, event["ends_s"] - driver.clock_zero_s
     if clock_s <= fades_s or fades_s >= ends_s:
         return event["least_s"]
     gone = (clock_s - fades_s) / (ends_s - fades_s)
-    return event["least_s"] * (1 - gone) + typical_s(graph, arc, local_s(driver, ends_s)) * gone
+    return event["least_s"] * (1 - gone) + typical_s(functions, arc, local_s(driver, ends_s)) * gone

@@ -9,8 +9,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from cflat.graph.adjacency import NO_ARC
-from cflat.graph.network import Network
 from cflat.graph.timed_rules import Effect, Hours, TimedRules
+from cflat.metric.network import Network
 from cflat.metric.overlay import EVENT, Schedules
 from cflat.metric.rule_windows import Place, follows_the_sun, rule_windows
 from cflat.metric.schedule import ERAS_KEPT, WINDOW, era_span

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from cflat.metric.overlay import Overlay, cross, events_on, holds
+from cflat.metric.overlay import Overlay, cross, events_on, holds, on_next_arc
 from cflat.oracle.cfca import Oracle
 from cflat.runtime.jit import Array, Row, kernel
 from cflat.search.dijkstra import trace
 from cflat.search.roadway import typical_arrival_s
-from cflat.search.workspace import Trip, Workspace, note_met
+from cflat.search.stretches import note_met
+from cflat.search.trip import Trip
+from cflat.search.workspace import Workspace
 
 
 class Found(NamedTuple):
@@ -29,9 +31,10 @@ def drive(
 
     Return its arrival, and when it first meets a disruption.
     """
-    graph, answer, driver, count = oracle.graph, found.answer, trip.driver, 0
+    roadway, metric = oracle.roadway, oracle.roadway.metric
+    graph, answer, driver, count = metric.graph, found.answer, trip.driver, 0
     if searched_s < np.inf:
-        count, answer["start_share"], answer["end_share"] = trace(graph, work, trip, found.arcs)
+        count, answer["start_share"], answer["end_share"] = trace(roadway, work, trip, found.arcs)
     arcs, distance_m, has_events = found.arcs[:count], 0.0, False
     for place, arc in enumerate(arcs):
         distance_m += graph.arc_length_m[uint64(arc)] * _share_driven(answer, place, count)
@@ -44,25 +47,28 @@ def drive(
         if place < driven:
             continue
         arc, share = arcs[place], _share_driven(answer, place, count)
-        link = uint64(graph.arc_link[uint64(arc)])
-        beyond = place + graph.first_arc[link + uint64(1)] - arc
-        is_whole = arc == graph.first_arc[link] and place > 0 and beyond < count
-        if is_whole and overlay.first_event[link] == 0 and clock_s < np.inf:
+        driver = on_next_arc(metric, driver, arc)
+        edge, span = uint64(driver.edge), roadway.spans[uint64(driver.edge)]
+        beyond = place + span["end_arc"] - arc
+        is_whole = arc == span["first_arc"] and place > 0 and beyond < count
+        if is_whole and not overlay.is_disrupted[edge] and clock_s < np.inf:
             # The search has just had these in the cache.
-            left_s = typical_arrival_s(graph, oracle.roadway, oracle.roadway.pieces[link], clock_s)
+            left_s = typical_arrival_s(roadway, roadway.edges[edge], clock_s)
             if left_s < driver.change_s:
                 clock_s, driven = left_s, beyond
                 continue
         if share == 0:
             continue
-        arrival_s, enter_s, waited_s = cross(graph, overlay, driver, arc, share, clock_s)
+        arrival_s, enter_s, waited_s = cross(metric, overlay, driver, arc, share, clock_s)
         first, end = events_on(graph, overlay, arc)
         for index in range(first, end):
             event = overlay.events[index]
             if holds(overlay.schedules, event, driver, clock_s, enter_s):
-                note_met(work, trip, overlay.covers[event["disruption"]])
-                found.met[met_count] = event["disruption"]
-                met_at_s, met_count = min(met_at_s, clock_s), met_count + 1
+                note_met(work.state[0], trip, overlay.covers[event["disruption"]])
+                met_at_s = min(met_at_s, clock_s)
+                if met_count < len(found.met):  # a route may pass an arc many times
+                    found.met[met_count] = event["disruption"]
+                    met_count += 1
         clock_s, wait_s = arrival_s, wait_s + waited_s
 
     arrival_s = clock_s if met_count else searched_s

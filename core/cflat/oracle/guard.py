@@ -13,7 +13,8 @@ from cflat.oracle.cfca import EXACT, Oracle, cfca, repeat_with_detours
 from cflat.oracle.drive import Found, drive
 from cflat.runtime.jit import kernel
 from cflat.search.directed import search_exactly
-from cflat.search.workspace import Trip, Workspace
+from cflat.search.trip import Trip
+from cflat.search.workspace import Workspace
 
 # By what share of its duration disruptions may change a route before it is looked for anew
 GUARD_TOLERANCE = 0.002
@@ -48,9 +49,7 @@ def route(
                 return
     answer["exact"] = True
     if len(oracle.hierarchies.first) > 0:
-        arrival_s = search_exactly(
-            oracle.graph, oracle.roadway, oracle.hierarchies, overlay, work, trip
-        )
+        arrival_s = search_exactly(oracle.roadway, oracle.hierarchies, overlay, work, trip)
     else:
         arrival_s = cfca(oracle, overlay, work, trip, EXACT, False)[0]
     drive(oracle, overlay, work, trip, arrival_s, found)

@@ -17,7 +17,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -51,20 +51,26 @@ signed = cast(Callable[[Any], int], np.int64)
 def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Function], Function]:
     """Compile a function on first use. It releases the GIL."""
 
-    def compile_lazily(function: Function) -> Function:
-        _precompiled()  # which chooses the processor to compile for, and so comes first
+    def dispatcher(function: Function, *, is_callee: bool) -> Any:
         compiled = numba.njit(
             nogil=True,
             error_model="numpy",
             forceinline=inline,
             no_cfunc_wrapper=True,
+            no_cpython_wrapper=is_callee,
             _nrt=allocates,
         )(function)
-        if hasattr(compiled, "get_call_template"):  # not under NUMBA_DISABLE_JIT
-            _compile_once(compiled)
-            if function.__closure__ is None:  # or else its source doesn't say what it does
-                compiled._cache = KernelCache(function)
-                _take_turns(compiled)
+        if function.__closure__ is None:  # or else its source doesn't say what it does
+            compiled._cache = KernelCache(function, is_callee)
+            _take_turns(compiled)
+        return compiled
+
+    def compile_lazily(function: Function) -> Function:
+        if numba.config.DISABLE_JIT:
+            return function
+        _precompiled()  # which chooses the processor to compile for, and so comes first
+        compiled = dispatcher(function, is_callee=False)
+        _link_to(compiled, cache(partial(dispatcher, function, is_callee=True)))
         return cast(Function, compiled)
 
     return compile_lazily
@@ -78,15 +84,19 @@ def frozen(bundle: Bundle) -> Bundle:
     return bundle
 
 
-def _compile_once(dispatcher: Any) -> None:
-    """Keep numba from compiling a callee again for each constant and each width of index."""
-    resolve = dispatcher.get_call_template
+def _link_to(dispatcher: Any, callee: Callable[[], Any]) -> None:
+    """Have other kernels call a copy without Python's wrapper, which is half of the compiling.
+
+    That is compiled once, and not again for each constant and each width of index.
+    """
 
     def resolve_widened(arguments: Any, keywords: Any) -> Any:
         plain = map(numba.types.unliteral, arguments)
-        return resolve([numba.int64 if each == numba.int32 else each for each in plain], keywords)
+        widened = [numba.int64 if each == numba.int32 else each for each in plain]
+        return callee().get_call_template(widened, keywords)
 
     dispatcher.get_call_template = resolve_widened
+    dispatcher.get_overload = lambda signature: callee().get_overload(signature)
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
@@ -98,8 +108,9 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     is_patient = True  # until this process has once waited in vain for its turn
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._name, self._line = function.__qualname__, function.__code__.co_firstlineno
+    def __init__(self, function: Callable[..., Any], is_callee: bool) -> None:
+        self._name = function.__qualname__ + ".callee" * is_callee
+        self._line = function.__code__.co_firstlineno
         self._folder = _module_folder(function.__module__, function.__code__.co_filename)
 
     def name(self, signature: Any) -> Path:

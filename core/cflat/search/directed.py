@@ -1,37 +1,36 @@
-"""A* under the hierarchies' lower bounds: the exact search, and step 1 of steered CFCA."""
+"""A* under the hierarchies' potentials: the exact search, and step 1 of steered CFCA."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
 
-from cflat.graph.adjacency import NO_NODE, Graph
+from cflat.graph.turn_graph import NO_VERTEX
 from cflat.metric.overlay import Overlay
 from cflat.runtime.heap import pop
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
 from cflat.runtime.word_heap import pop_word, push_word
 from cflat.search.dijkstra import (
-    goal_junctions,
-    last_junctions,
+    edge_arrival_s,
+    goal_vertices,
     leave_gate,
-    link_arrival_s,
     set_out,
     within,
 )
-from cflat.search.hierarchy.bounds import (
+from cflat.search.hierarchy.potentials import (
     ALWAYS,
     Hierarchies,
     climb,
     forget,
-    least_s,
     offer,
+    potential_s,
     window_at,
 )
 from cflat.search.roadway import Roadway
+from cflat.search.trip import Trip, last_vertices
 from cflat.search.workspace import (
     NO_LANDMARK,
-    Trip,
     Workspace,
     clock_at,
     mark,
@@ -43,11 +42,11 @@ from cflat.search.workspace import (
 FAR_SHARE = 0.3
 
 
-class Course(NamedTuple):
-    """How a search is steered, and when it stops short of the destination."""
+class AStar(NamedTuple):
+    """A weighted A*'s settings, and when it stops short of the destination."""
 
     hierarchy: int
-    weight: float  # of the way ahead in a junction's key; up to 1, every settled label is exact
+    weight: float  # of the potential in a vertex's key; up to 1, every settled label is exact
     until_s: float  # it gives up once no route can arrive by then
     landmark_at: Array
     landmarks: int  # it pauses once that many are settled; with 0 it ignores them
@@ -56,7 +55,6 @@ class Course(NamedTuple):
 
 @kernel(inline=True)
 def search_exactly(
-    graph: Graph,
     roadway: Roadway,
     hierarchies: Hierarchies,
     overlay: Overlay,
@@ -65,21 +63,20 @@ def search_exactly(
 ) -> float:
     """Return the earliest arrival.
 
-    The bounds of the departure's window are tried first. They hold for typical traffic and worse,
-    so the result stands if it lies within the window.
+    The potentials of the departure's window are tried first. They hold for typical traffic and
+    worse, so the result stands if it lies within the window.
     """
-    hierarchy, until_s = window_at(hierarchies, graph.curves.period_s, trip.clock_s)
-    until_s, unused = min(until_s, trip.driver.change_s), graph.link_head
+    hierarchy, until_s = window_at(hierarchies, roadway.metric.functions.period_s, trip.clock_s)
+    until_s, unused = min(until_s, trip.driver.change_s), roadway.way_out
     if hierarchy == ALWAYS or overlay.has_gains:
         hierarchy, until_s = ALWAYS, np.inf
     while not search_toward(
-        graph,
         roadway,
         hierarchies,
         overlay,
         work,
         trip,
-        Course(hierarchy, 1.0, until_s, unused, 0, 0),
+        AStar(hierarchy, 1.0, until_s, unused, 0, 0),
     ):
         hierarchy, until_s = ALWAYS, np.inf
     return clock_at(work, work.state[0]["goal"])
@@ -87,36 +84,35 @@ def search_exactly(
 
 @kernel()
 def search_toward(
-    graph: Graph,
     roadway: Roadway,
     hierarchies: Hierarchies,
     overlay: Overlay,
     work: Workspace,
     trip: Trip,
-    course: Course,
+    a_star: AStar,
 ) -> bool:
-    """Settle and mark junctions from the origin. Return whether the search is over.
+    """Settle and mark vertices from the origin. Return whether the search is over.
 
     A landmark that is reached by way of another is counted but not noted: the trees of the first
     hold every route that runs through both.
     """
-    set_out(graph, overlay, work, trip)
-    _aim(graph, roadway, hierarchies, work, trip, course.hierarchy)
+    set_out(roadway.metric, overlay, work, trip)
+    _init_potentials(roadway, hierarchies, work, trip, a_star.hierarchy)
     state, labels, heap = work.state[0], work.labels, work.word_heap
     landmarks, furthest_s = 0, 0.0
-    goals, gates, other_gates = goal_junctions(graph, trip.destination)
-    generation, node_mask = state["generation"], _mask_for(len(labels))
-    last_word = _word(course.until_s - trip.clock_s, node_mask, node_mask)
-    size = _take_over(roadway, hierarchies, work, trip, course, 0)
+    goals, gates, other_gates = goal_vertices(roadway.metric, trip.destination)
+    generation, vertex_mask = state["generation"], _mask_for(len(labels))
+    last_word = _word(a_star.until_s - trip.clock_s, vertex_mask, vertex_mask)
+    size = _take_over(roadway, hierarchies, work, trip, a_star, 0)
 
     while size > 0:
         word, size = pop_word(heap, size)
-        tail = word & node_mask
+        tail = word & vertex_mask
         if word > last_word:
             return False
         if within(goals, tail):
             state["goal"] = tail
-            return labels[tail]["clock_s"] <= course.until_s
+            return labels[tail]["clock_s"] <= a_star.until_s
         label = labels[uint64(tail)]
         if label["settled_in"] == generation:
             continue
@@ -124,54 +120,53 @@ def search_toward(
         mark(work, tail)
         state["settled"] += 1
         clock_s, is_behind = label["clock_s"], label["is_behind_landmark"]
-        is_landmark = course.landmarks > 0 and course.landmark_at[uint64(tail)] != NO_LANDMARK
+        is_landmark = a_star.landmarks > 0 and a_star.landmark_at[uint64(tail)] != NO_LANDMARK
 
-        end = signed(labels[uint64(tail + 1)]["first_link"])
-        for link in range(signed(label["first_link"]), end):
-            head = signed(roadway.pieces[uint64(link)]["head"])
+        end = signed(labels[uint64(tail + 1)]["first_edge"])
+        for edge in range(signed(label["first_edge"]), end):
+            head = signed(roadway.edges[uint64(edge)]["head"])
             ahead = labels[uint64(head)]
             if (ahead["open_in"] < generation) | (ahead["settled_in"] == generation):
                 continue
-            arrival_s = link_arrival_s(graph, roadway, overlay, work, trip, link, clock_s)
+            arrival_s = edge_arrival_s(roadway, overlay, work, trip, edge, clock_s)
             if (ahead["reached"] != generation) | (arrival_s < ahead["clock_s"]):
-                prefetch(roadway.pieces, ahead["first_link"])
-                prefetch(roadway.pieces, ahead["first_link"] + 2)
-                way_s = least_s(hierarchies, work.bounds, head)
+                prefetch(roadway.edges, ahead["first_edge"])
+                prefetch(roadway.edges, ahead["first_edge"] + 2)
+                way_s = potential_s(hierarchies, work.potentials, head)
                 if arrival_s + way_s < np.inf:
-                    set_label(work, head, arrival_s, link)
+                    set_label(work, head, arrival_s, edge)
                     ahead["is_behind_landmark"] = is_behind | is_landmark
-                    key_s = arrival_s - trip.clock_s + course.weight * way_s
-                    size = push_word(heap, size, _word(key_s, head, node_mask))
+                    key_s = arrival_s - trip.clock_s + a_star.weight * way_s
+                    size = push_word(heap, size, _word(key_s, head, vertex_mask))
         if within(gates, tail) or within(other_gates, tail):
-            leave_gate(graph, overlay, work, trip, tail, clock_s)
-            size = _take_over(roadway, hierarchies, work, trip, course, size)
+            leave_gate(roadway.metric, overlay, work, trip, tail, clock_s)
+            size = _take_over(roadway, hierarchies, work, trip, a_star, size)
 
         if is_landmark:
             if not is_behind:
-                note_landmark(work, course.landmark_at[tail], clock_s)
+                note_landmark(work, a_star.landmark_at[tail], clock_s)
             landmarks, furthest_s = landmarks + 1, max(furthest_s, clock_s - trip.clock_s)
             is_far = furthest_s > FAR_SHARE * np.int64(word).view(np.float64)
-            if landmarks >= (course.most_landmarks if is_far else course.landmarks):
-                _leave_frontier(work, size, node_mask)
+            if landmarks >= (a_star.most_landmarks if is_far else a_star.landmarks):
+                _leave_frontier(work, size, vertex_mask)
                 return False
     return True
 
 
 @kernel(inline=True)
-def _aim(
-    graph: Graph,
+def _init_potentials(
     roadway: Roadway,
     hierarchies: Hierarchies,
     work: Workspace,
     trip: Trip,
     hierarchy: int,
 ) -> None:
-    forget(work.bounds, hierarchy)
-    for first, end in last_junctions(graph, trip.destination):
-        for junction in range(first, end):
-            offer(work.bounds, junction, 0)
-            _open_dead_end(roadway, work, junction)
-    climb(hierarchies, work.bounds)
+    forget(work.potentials, hierarchy)
+    for first, end in last_vertices(roadway.metric, trip.destination):
+        for vertex in range(first, end):
+            offer(work.potentials, vertex, 0)
+            _open_dead_end(roadway, work, vertex)
+    climb(hierarchies, work.potentials)
 
 
 @kernel()
@@ -180,42 +175,44 @@ def _take_over(
     hierarchies: Hierarchies,
     work: Workspace,
     trip: Trip,
-    course: Course,
+    a_star: AStar,
     size: int,
 ) -> int:
     """Queue what the steps at either end of a trip have left in Dijkstra's heap."""
     while work.heap.size[0] > 0:
-        clock_s, node = pop(work.heap)
-        way_s, work.labels[node]["is_behind_landmark"] = 0.0, False
-        if node < len(roadway.way_out):
-            way_s = least_s(hierarchies, work.bounds, node)
-            _open_dead_end(roadway, work, node)
+        clock_s, vertex = pop(work.heap)
+        way_s, work.labels[vertex]["is_behind_landmark"] = 0.0, False
+        if vertex < len(roadway.way_out):
+            way_s = potential_s(hierarchies, work.potentials, vertex)
+            _open_dead_end(roadway, work, vertex)
         if way_s < np.inf:
-            key_s = clock_s - trip.clock_s + course.weight * way_s
-            size = push_word(work.word_heap, size, _word(key_s, node, _mask_for(len(work.labels))))
+            key_s = clock_s - trip.clock_s + a_star.weight * way_s
+            size = push_word(
+                work.word_heap, size, _word(key_s, vertex, _mask_for(len(work.labels)))
+            )
     return size
 
 
 @kernel(inline=True)
-def _leave_frontier(work: Workspace, size: int, node_mask: int) -> None:
+def _leave_frontier(work: Workspace, size: int, vertex_mask: int) -> None:
     """List what is still queued where Dijkstra would have it, though in no order."""
     work.heap.size[0] = size
     for place in range(size):
-        work.heap.item[place] = work.word_heap[place] & node_mask
+        work.heap.item[place] = work.word_heap[place] & vertex_mask
 
 
 @kernel(inline=True)
-def _open_dead_end(roadway: Roadway, work: Workspace, junction: int) -> None:
-    """Let the search use the way between a junction and the mouth of its dead end."""
-    while roadway.way_out[junction] != NO_NODE:
-        work.labels[junction]["open_in"] = work.state[0]["generation"]
-        junction = signed(roadway.way_out[junction])
+def _open_dead_end(roadway: Roadway, work: Workspace, vertex: int) -> None:
+    """Let the search use the way between a vertex and the mouth of its dead end."""
+    while roadway.way_out[vertex] != NO_VERTEX:
+        work.labels[vertex]["open_in"] = work.state[0]["generation"]
+        vertex = signed(roadway.way_out[vertex])
 
 
 @kernel(inline=True)
-def _word(key_s: float, node: int, node_mask: int) -> int:
-    """Floats from 0 up sort as their bits do. In a city, the node displaces some microseconds."""
-    return signed(np.float64(key_s).view(np.int64)) & ~node_mask | node
+def _word(key_s: float, vertex: int, vertex_mask: int) -> int:
+    """Floats from 0 up sort as their bits do. In a city, the vertex displaces some microseconds."""
+    return signed(np.float64(key_s).view(np.int64)) & ~vertex_mask | vertex
 
 
 @kernel(inline=True)

@@ -5,32 +5,31 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from cflat.graph.adjacency import NO_NODE, Graph
-from cflat.graph.points import Point
-from cflat.metric.overlay import Driver
+from cflat.graph.turn_graph import NO_VERTEX
 from cflat.runtime.heap import Heap, new_heap
-from cflat.runtime.jit import Array, Row, kernel
+from cflat.runtime.jit import Array, kernel
 from cflat.runtime.pages import aligned_zeros
 from cflat.runtime.word_heap import PADDING
-from cflat.search.hierarchy.bounds import BOUND, Bounds, Hierarchies, new_bounds
+from cflat.search.hierarchy.potentials import POTENTIAL, Hierarchies, Potentials, new_potentials
 from cflat.search.roadway import Roadway
+from cflat.search.stretches import MET
 
 NO_LANDMARK = -1
 MAX_SETTLED_LANDMARKS = 256
 LAST_GENERATION = 0xFFFE
 ALWAYS_OPEN = 0xFFFF
 
-# All that a search knows of a junction, in half a cache line
+# All that a search knows of a vertex, in half a cache line
 LABEL = np.dtype(
     [
         ("clock_s", "f8"),  # these two count only while `reached` is the search's generation
-        ("link", "i4"),  # by which it is reached
+        ("edge", "i4"),  # by which it is reached, or FROM_ORIGIN
         ("reached", "u2"),
         ("open_in", "u2"),  # the last generation in which a directed search may enter it
-        ("first_link", "u4"),  # as in the graph
+        ("first_edge", "u4"),  # as in the turn graph
         ("settled_in", "u2"),  # the last generation in which a directed search has done so
         ("is_behind_landmark", "?"),  # the way to it passes one
-        *BOUND,
+        *POTENTIAL,
     ],
     align=True,
 )
@@ -43,10 +42,8 @@ STATE = np.dtype(
         ("end_share", "f8"),
         ("landmarks", "i8"),  # how many are noted
         ("last_landmark_s", "f8"),  # the latest arrival at one of them
-        ("settled", "i8"),  # how many junctions
-        # Until when the patches know of all the disruptions met; infinite if none was met
-        ("summarized_until_s", "f8"),
-        ("needs_round", "i8"),  # the first round of patches that knew of them all
+        ("settled", "i8"),  # how many vertices
+        *MET,
         ("queued", "i8"),
         ("frontier", "i8"),  # its length
         ("frontier_end_arc", "i8"),
@@ -55,31 +52,17 @@ STATE = np.dtype(
 )
 
 
-class Place(NamedTuple):
-    """A junction, or a point inside an original link in each direction that counts."""
-
-    junction: int  # or NO_JUNCTION
-    points: tuple[Point, Point]  # those that are missing have NO_ARC
-
-
-class Trip(NamedTuple):
-    origin: Place
-    destination: Place
-    clock_s: float  # at departure
-    driver: Driver
-
-
 class Workspace(NamedTuple):
     state: Array  # one element
-    labels: Array  # per junction, and one more for a destination inside a link
+    labels: Array  # per vertex, and one more for a destination inside a link
     marked_in: Array  # likewise, the last generation that marked it
     heap: Heap
     word_heap: Array
-    queue: Array  # of the junctions that step 2 has marked
-    # The junctions that step 1 left in the heap, and their labels
+    queue: Array  # of the vertices that step 2 has marked
+    # The vertices that step 1 left in the heap, and their labels
     frontier: Array
     frontier_labels: Array
-    bounds: Bounds
+    potentials: Potentials
     # Per noted landmark
     landmark: Array
     landmark_clock_s: Array
@@ -87,23 +70,23 @@ class Workspace(NamedTuple):
     last_detour: Array  # where its patch was last looked up
 
 
-def new_workspace(graph: Graph, roadway: Roadway, hierarchies: Hierarchies) -> Workspace:
-    junctions = len(graph.junction_original)
-    heap_size = 2 * len(graph.link_head) + 2 * junctions + 8
-    records = aligned_zeros(max(junctions + 1, hierarchies.first.shape[2]), LABEL)
-    labels = records[: junctions + 1]
-    labels["first_link"] = graph.first_out
-    labels["open_in"][:-1] = np.where(roadway.way_out == NO_NODE, ALWAYS_OPEN, 0)
+def new_workspace(roadway: Roadway, hierarchies: Hierarchies) -> Workspace:
+    vertices = len(roadway.way_out)
+    heap_size = 2 * len(roadway.edges) + 2 * vertices + 8
+    records = aligned_zeros(max(vertices + 1, hierarchies.first.shape[2]), LABEL)
+    labels = records[: vertices + 1]
+    labels["first_edge"] = roadway.metric.turns.first_out
+    labels["open_in"][:-1] = np.where(roadway.way_out == NO_VERTEX, ALWAYS_OPEN, 0)
     return Workspace(
         state=np.zeros(1, STATE),
         labels=labels,
-        marked_in=np.zeros(junctions + 1, np.uint16),
+        marked_in=np.zeros(vertices + 1, np.uint16),
         word_heap=np.empty(heap_size + PADDING, np.int64),
         heap=new_heap(heap_size),
         frontier=np.empty(heap_size, np.int32),
         frontier_labels=np.empty(heap_size, LABEL),
-        queue=np.empty(junctions, np.int32),
-        bounds=new_bounds(records, len(hierarchies.arcs)),
+        queue=np.empty(vertices, np.int32),
+        potentials=new_potentials(records, len(hierarchies.arcs)),
         landmark=np.empty(MAX_SETTLED_LANDMARKS, np.int32),
         landmark_clock_s=np.empty(MAX_SETTLED_LANDMARKS),
         last_detour=np.zeros(MAX_SETTLED_LANDMARKS, np.int64),
@@ -116,8 +99,8 @@ def reset(work: Workspace) -> None:
     state = work.state[0]
     if state["generation"] == LAST_GENERATION:
         state["generation"] = 0
-        for node, label in enumerate(work.labels):
-            label["reached"] = label["settled_in"] = work.marked_in[node] = 0
+        for vertex, label in enumerate(work.labels):
+            label["reached"] = label["settled_in"] = work.marked_in[vertex] = 0
             label["open_in"] = ALWAYS_OPEN if label["open_in"] == ALWAYS_OPEN else 0
     state["generation"] += 1
     state["goal"], state["end_share"] = len(work.labels) - 1, 1.0
@@ -146,54 +129,44 @@ def save_frontier(work: Workspace) -> None:
 
 @kernel(inline=True)
 def return_to_frontier(work: Workspace) -> None:
-    """Undo step 3, which changes only the labels of the junctions that step 2 has marked."""
+    """Undo step 3, which changes only the labels of the vertices that step 2 has marked."""
     state = work.state[0]
     state["goal"] = len(work.labels) - 1
     state["end_arc"], state["end_share"] = state["frontier_end_arc"], state["frontier_end_share"]
     work.labels[-1]["reached"] = 0
-    for junction in work.queue[: state["queued"]]:
-        work.labels[junction]["reached"] = 0
+    for vertex in work.queue[: state["queued"]]:
+        work.labels[vertex]["reached"] = 0
     for place in range(state["frontier"]):
         label, saved = work.labels[work.frontier[place]], work.frontier_labels[place]
-        label["clock_s"], label["link"] = saved["clock_s"], saved["link"]
+        label["clock_s"], label["edge"] = saved["clock_s"], saved["edge"]
         label["reached"] = saved["reached"]
 
 
 @kernel(inline=True)
-def note_met(work: Workspace, trip: Trip, cover: Row) -> None:
-    """Record what the patches must know of, for a search that has met a disruption."""
-    state = work.state[0]
-    is_known = trip.driver.clock_zero_s + trip.clock_s >= cover["from_s"]
-    until_s = cover["until_s"] if is_known else -np.inf
-    state["summarized_until_s"] = min(state["summarized_until_s"], until_s)
-    state["needs_round"] = max(state["needs_round"], cover["since_round"])
-
-
-@kernel(inline=True)
-def clock_at(work: Workspace, node: int) -> float:
+def clock_at(work: Workspace, vertex: int) -> float:
     """Return the earliest arrival that the search knows of."""
-    label = work.labels[uint64(node)]
+    label = work.labels[uint64(vertex)]
     return label["clock_s"] if label["reached"] == work.state[0]["generation"] else np.inf
 
 
 @kernel(inline=True)
-def set_label(work: Workspace, node: int, clock_s: float, link: int) -> None:
-    label = work.labels[uint64(node)]
-    label["clock_s"], label["link"] = clock_s, link
+def set_label(work: Workspace, vertex: int, clock_s: float, edge: int) -> None:
+    label = work.labels[uint64(vertex)]
+    label["clock_s"], label["edge"] = clock_s, edge
     label["reached"] = work.state[0]["generation"]
 
 
 @kernel(inline=True)
-def is_marked(work: Workspace, node: int) -> bool:
-    return work.marked_in[uint64(node)] == work.state[0]["generation"]
+def is_marked(work: Workspace, vertex: int) -> bool:
+    return work.marked_in[uint64(vertex)] == work.state[0]["generation"]
 
 
 @kernel(inline=True)
-def is_settled(work: Workspace, node: int) -> bool:
-    """Tell whether a directed search has settled it, which is final even if its bounds failed."""
-    return work.labels[uint64(node)]["settled_in"] == work.state[0]["generation"]
+def is_settled(work: Workspace, vertex: int) -> bool:
+    """Tell whether a directed search has settled it, which is final whatever its potentials."""
+    return work.labels[uint64(vertex)]["settled_in"] == work.state[0]["generation"]
 
 
 @kernel(inline=True)
-def mark(work: Workspace, node: int) -> None:
-    work.marked_in[uint64(node)] = work.state[0]["generation"]
+def mark(work: Workspace, vertex: int) -> None:
+    work.marked_in[uint64(vertex)] = work.state[0]["generation"]

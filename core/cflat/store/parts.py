@@ -9,9 +9,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from cflat.errors import StoreError
-from cflat.graph.adjacency import Graph
+from cflat.graph.turn_graph import TurnGraph
 from cflat.oracle.summaries.layout import LAYOUT_FORMAT
-from cflat.runtime.arrays import view_arrays
+from cflat.runtime.arrays import pack_arrays, view_arrays
 from cflat.runtime.jit import Array
 from cflat.store.blobs import blob_name
 from cflat.store.errors import DamagedError
@@ -21,24 +21,28 @@ from cflat.store.store import Store
 
 def read_network(store: Store, info: NetworkInfo) -> bytes:
     from cflat.store.checks.network import check_network
+    from cflat.store.migrations.network import is_older, split
 
     content = store.get(info.blobs[-1])
     with blaming(store, blob_name(info.blobs[-1].sha256)):
-        check_network(arrays_in(content), info)
+        arrays = arrays_in(content)
+        if is_older(arrays):
+            content = pack_arrays(arrays := split(arrays))
+        check_network(arrays, info)
     return content
 
 
-def read_hierarchies(store: Store, blob: Blob, graph: Graph) -> bytes:
+def read_hierarchies(store: Store, blob: Blob, turns: TurnGraph) -> bytes:
     from cflat.store.checks.hierarchies import check_hierarchies
 
     content = store.get(blob)
     with blaming(store, blob_name(blob.sha256)):
-        check_hierarchies(arrays_in(content), graph)
+        check_hierarchies(arrays_in(content), turns)
     return content
 
 
 def read_shard(
-    store: Store, manifest: Manifest, blob: Blob, graph: Graph, roots: Iterator[int]
+    store: Store, manifest: Manifest, blob: Blob, turns: TurnGraph, roots: Iterator[int]
 ) -> list[bytes]:
     """Older summaries are converted here. They don't name their landmark, so `roots` does."""
     from cflat.store.checks.summaries import check_summaries
@@ -50,19 +54,19 @@ def read_shard(
 
             parts = list(convert(parts, roots, manifest.map.junctions))
         for part in parts:
-            check_summaries(np.frombuffer(part, np.uint8), graph)
+            check_summaries(np.frombuffer(part, np.uint8), turns)
     return parts
 
 
 def read_patches(
-    store: Store, blob: Blob, landmarks: Sequence[int], graph: Graph
+    store: Store, blob: Blob, landmarks: Sequence[int], turns: TurnGraph
 ) -> dict[int, Array]:
     from cflat.store.checks.patches import checked_patch
 
     content = store.get(blob)
     with blaming(store, blob_name(blob.sha256)):
         arrays = arrays_in(content)
-        return {landmark: checked_patch(arrays, landmark, graph) for landmark in landmarks}
+        return {landmark: checked_patch(arrays, landmark, turns) for landmark in landmarks}
 
 
 def arrays_in(content: bytes) -> dict[str, Array]:

@@ -12,16 +12,16 @@ from functools import cached_property
 
 import numpy as np
 
-from cflat.graph.adjacency import Graph
 from cflat.graph.clock import zone_named
-from cflat.graph.network import Network
 from cflat.graph.period import DAY_S
+from cflat.graph.turn_graph import TurnGraph
+from cflat.metric.network import Network
 from cflat.oracle.summaries.layout import LAYOUT_FORMAT, Summaries, view_summaries
 from cflat.oracle.summaries.patches import Patches, join_patches, patch_of
 from cflat.runtime.arrays import pack_arrays, view_arrays
 from cflat.runtime.cache import cache_folder
 from cflat.runtime.jit import Array
-from cflat.search.hierarchy.bounds import Hierarchies, no_hierarchies
+from cflat.search.hierarchy.potentials import Hierarchies, no_hierarchies
 from cflat.search.roadway import LAYOUT, Roadway, lay_out
 from cflat.store import unpacked
 from cflat.store.checks.manifest import CHECKS, check_manifest
@@ -95,11 +95,11 @@ def load_version(
         if earlier and earlier.manifest.base == manifest.base:
             summaries, hierarchies = earlier.summaries, earlier.hierarchies
         else:
-            earlier, hierarchies = None, _load_hierarchies(store, manifest, vehicle, network.graph)
-            buffer = _summary_buffer(store, manifest, vehicle, network.graph)
+            earlier, hierarchies = None, _load_hierarchies(store, manifest, vehicle, network.turns)
+            buffer = _summary_buffer(store, manifest, vehicle, network.turns)
             shared = vehicle.summaries and vehicle.summaries.day_like
             day_like = shared or range(vehicle.period_s // DAY_S)
-            summaries = view_summaries(buffer, vehicle.landmarks, network.junction_count, day_like)
+            summaries = view_summaries(buffer, vehicle.landmarks, network.vertex_count, day_like)
         landmarks = manifest.landmarks_of(vehicle)
         files = {
             landmark: file.blob
@@ -107,7 +107,7 @@ def load_version(
             for landmark in file.signatures
             if landmark in landmarks
         }
-        joined = _load_patches(store, files, landmarks, network.graph, earlier)
+        joined = _load_patches(store, files, landmarks, network.turns, earlier)
         indexes = summaries, hierarchies, joined, files
         return Snapshot(pointer, manifest, vehicle, network, roadway, *indexes)
 
@@ -140,31 +140,32 @@ def summary_bytes(store: Store, manifest: Manifest) -> int:
     if manifest.format >= LAYOUT_FORMAT:
         return manifest.mapped_bytes
     check_manifest(manifest)
-    graph = load_network(store, manifest.network).graph
-    return len(_summary_buffer(store, manifest, manifest.vehicles[0], graph))
+    turns = load_network(store, manifest.network).turns
+    return len(_summary_buffer(store, manifest, manifest.vehicles[0], turns))
 
 
 def _load_roadway(store: Store, info: NetworkInfo, network: Network) -> Roadway:
     def packed() -> Iterator[bytes]:
-        yield pack_arrays(lay_out(network.graph)._asdict())
+        _, *arrays = lay_out(network.metric)
+        yield pack_arrays(dict(zip(Roadway._fields[1:], arrays, strict=True)))
 
-    return Roadway(**view_arrays(_cached(_roadway_item(store, info), packed)))
+    return Roadway(network.metric, **view_arrays(_cached(_roadway_item(store, info), packed)))
 
 
 def _load_hierarchies(
-    store: Store, manifest: Manifest, vehicle: VehicleInfo, graph: Graph
+    store: Store, manifest: Manifest, vehicle: VehicleInfo, turns: TurnGraph
 ) -> Hierarchies:
     if not (blob := vehicle.hierarchies):
         return no_hierarchies()
     item = _item(store, manifest.network_of(vehicle), "hierarchies", blob.sha256)
-    return Hierarchies(**view_arrays(_cached(item, lambda: [read_hierarchies(store, blob, graph)])))
+    return Hierarchies(**view_arrays(_cached(item, lambda: [read_hierarchies(store, blob, turns)])))
 
 
 def _load_patches(
     store: Store,
     files: Mapping[int, Blob],
     landmarks: range,
-    graph: Graph,
+    turns: TurnGraph,
     earlier: Snapshot | None,
 ) -> Patches:
     """Read only the files with patches that the earlier version doesn't hold."""
@@ -178,16 +179,18 @@ def _load_patches(
         else:
             unread[blob].append(landmark)
     for blob, wanted in unread.items():
-        patches |= read_patches(store, blob, wanted, graph)
+        patches |= read_patches(store, blob, wanted, turns)
     own = {landmark - landmarks.start: patch for landmark, patch in patches.items()}
     return join_patches(own, len(landmarks))
 
 
-def _summary_buffer(store: Store, manifest: Manifest, vehicle: VehicleInfo, graph: Graph) -> Array:
+def _summary_buffer(
+    store: Store, manifest: Manifest, vehicle: VehicleInfo, turns: TurnGraph
+) -> Array:
     def parts() -> Iterator[bytes]:
         roots = iter(vehicle.landmarks)
         for shard in vehicle.shards:
-            yield from read_shard(store, manifest, shard, graph, roots)
+            yield from read_shard(store, manifest, shard, turns, roots)
 
     if not vehicle.shards:
         return np.frombuffer(b"", np.uint8)

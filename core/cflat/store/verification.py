@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import Graph
 from cflat.graph.clock import zone_named
-from cflat.graph.network import Network
+from cflat.graph.turn_graph import TurnGraph
+from cflat.metric.network import Network
 from cflat.oracle.summaries.layout import headers
 from cflat.store.checks.manifest import check_manifest
 from cflat.store.errors import DamagedError
@@ -57,7 +57,7 @@ class Inspection:
         self.versions: list[int] = []  # that have been read, like the blobs
         self.blobs: set[Blob] = set()
         self._outcomes: dict[Hashable, list[Damage]] = {}
-        self._graphs: dict[NetworkInfo, Graph] = {}  # the latest only
+        self._turnss: dict[NetworkInfo, TurnGraph] = {}  # the latest only
 
     def of_store(self, *, every_version: bool = False) -> list[Finding]:
         found: dict[str, Finding] = {}
@@ -101,7 +101,7 @@ class Inspection:
 
     def _of_vehicle(self, manifest: Manifest, vehicle: VehicleInfo) -> list[Damage]:
         info, own = manifest.network_of(vehicle), manifest.landmarks_of(vehicle)
-        damage = self._once(info, _attempt("network", partial(self._graph, info)))
+        damage = self._once(info, _attempt("network", partial(self._turns, info)))
         if damage:  # the rest can then be held only to their checksums and sizes
             damage += self._of_blobs("summaries", vehicle.index_blobs)
             return damage + self._of_blobs("patches", [f.blob for f in manifest.temporal.patches])
@@ -132,11 +132,11 @@ class Inspection:
         return damage, pointer.version
 
     def _of_indexes(self, manifest: Manifest, vehicle: VehicleInfo) -> Iterator[Damage]:
-        store, graph = self._store, self._graph(manifest.network_of(vehicle))
+        store, turns = self._store, self._turns(manifest.network_of(vehicle))
         roots, lacking = iter(vehicle.landmarks), set(vehicle.landmarks)
 
         def read(shard: Blob) -> None:
-            for part in read_shard(store, manifest, shard, graph, roots):
+            for part in read_shard(store, manifest, shard, turns, roots):
                 lacking.difference_update(at for _, at in headers(np.frombuffer(part, np.uint8)))
 
         shards = (_attempt("summaries", partial(read, shard)) for shard in vehicle.shards)
@@ -145,10 +145,10 @@ class Inspection:
             path = f"{store.location}/{manifest_name(manifest.version)}"
             yield "manifest", DamagedError(path, "lists a landmark that has no summary")
         if blob := vehicle.hierarchies:
-            yield from _attempt("hierarchies", partial(read_hierarchies, store, blob, graph))
+            yield from _attempt("hierarchies", partial(read_hierarchies, store, blob, turns))
 
     def _read_patches(self, info: NetworkInfo, blob: Blob, landmarks: tuple[int, ...]) -> None:
-        read_patches(self._store, blob, landmarks, self._graph(info))
+        read_patches(self._store, blob, landmarks, self._turns(info))
 
     def _read_staged(self) -> None:
         if staged := self._store.staged():
@@ -158,12 +158,12 @@ class Inspection:
             for blob in staged.input_blobs:
                 self._store.get(blob)
 
-    def _graph(self, info: NetworkInfo) -> Graph:
-        if info not in self._graphs:
+    def _turns(self, info: NetworkInfo) -> TurnGraph:
+        if info not in self._turnss:
             arrays = arrays_in(read_network(self._store, info))
             network = Network.from_arrays(arrays, info.period_s, zone_named(info.timezone))
-            self._graphs = {info: network.graph}
-        return self._graphs[info]
+            self._turnss = {info: network.turns}
+        return self._turnss[info]
 
     def _once(self, key: Hashable, unstarted: Iterator[Damage]) -> list[Damage]:
         if key not in self._outcomes:

@@ -7,7 +7,7 @@ from typing import Any
 
 from cflat.errors import InputError
 from cflat.graph.clock import instant_s, now_s
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.trips.options import Avoid
 
 MAX_DEPARTURES = 1_000_000

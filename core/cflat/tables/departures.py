@@ -7,8 +7,8 @@ import numpy as np
 
 from cflat.errors import InputError
 from cflat.graph.position import Position
-from cflat.graph.stops import Snap, snap_trip
 from cflat.runtime.jit import Array
+from cflat.stops.snapping import Snap, snap_trip
 from cflat.tables.rows import CELL
 from cflat.tables.warnings import Warnings
 from cflat.trips.drive import Planner

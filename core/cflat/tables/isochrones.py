@@ -10,13 +10,13 @@ from shapely.affinity import translate
 from shapely.geometry.polygon import orient
 
 from cflat.errors import InputError
-from cflat.graph.network import Network
 from cflat.graph.position import Position
 from cflat.graph.spatial import DEGREE_M, INBOUND
-from cflat.graph.stops import Snap, Stop, reconnect, snap_nearest, spot
 from cflat.graph.ways import Trait
+from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
+from cflat.stops.snapping import Snap, Stop, reconnect, snap_nearest, spot
 from cflat.tables.outline import Shape, frame_around, outline
 from cflat.tables.reach import driven_within
 from cflat.tables.warnings import Warnings

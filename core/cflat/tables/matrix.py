@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.graph.adjacency import NO_ARC
-from cflat.graph.network import Network
-from cflat.graph.stops import Snap, Stop
-from cflat.oracle.answer import STOP
+from cflat.metric.network import Network
 from cflat.runtime.budget import budget, budget_s, checkpoint
 from cflat.runtime.jit import Array
+from cflat.search.tree import borrowed_tree
+from cflat.search.trip import STOP
+from cflat.stops.snapping import Snap, Stop
 from cflat.tables.pairs import Pairs, Places, snap_pairs
 from cflat.tables.rows import CELL, row_of
-from cflat.tables.tree import borrowed_tree
 from cflat.tables.warnings import Warnings
 from cflat.trips.avoid import avoiding
 from cflat.trips.drive import Planner
@@ -75,7 +75,7 @@ def _row(engine: Engine, question: Array, ends: Array) -> Array:
     if len(ends) > FEW_DESTINATIONS:
         overlay = engine.traffic.overlay_at(question["depart_s"][0])
         with borrowed_tree(engine.network) as tree:
-            return row_of(engine.network.graph, overlay, tree, question, ends)
+            return row_of(engine.snapshot.roadway, overlay, tree, question, ends)
     questions = question.repeat(len(ends))
     questions["destination"] = ends
     cells = engine.answer(questions).rows[["duration_s", "distance_m"]].astype(CELL)

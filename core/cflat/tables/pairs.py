@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.errors import InputError
-from cflat.graph.network import Network
 from cflat.graph.position import Position
 from cflat.graph.spatial import INBOUND, OUTBOUND
-from cflat.graph.stops import (
+from cflat.metric.network import Network
+from cflat.runtime.budget import checkpoint
+from cflat.runtime.jit import Array
+from cflat.stops.snapping import (
     Snap,
     Stop,
     joined_off_mainland,
@@ -20,8 +22,6 @@ from cflat.graph.stops import (
     snap_trip,
     spot,
 )
-from cflat.runtime.budget import checkpoint
-from cflat.runtime.jit import Array
 
 Places = Sequence[int | Position]  # a node by its number, not its id
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cflat.graph.network import Network
-from cflat.graph.stops import RoadPoint
+from cflat.metric.network import Network
 from cflat.runtime.jit import Array
+from cflat.stops.snapping import RoadPoint
 
 Numbers = NDArray[np.float64]  # infinite where there is no route
 

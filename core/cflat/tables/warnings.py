@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from cflat.graph.stops import Snap
 from cflat.metric.in_force import Entry
+from cflat.stops.snapping import Snap
 from cflat.trips.drive import Drive, Planner
 
 

@@ -6,17 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from cflat.graph.adjacency import NO_ARC, Graph, original_nodes, with_copies
-from cflat.graph.arcs import copies_of
-from cflat.graph.network import Network
-from cflat.graph.stops import Stop
+from cflat.graph.adjacency import NO_ARC, Graph, ranges
 from cflat.incidents.matching.nearby import Plane, as_pairs
+from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
+from cflat.search.tree import borrowed_tree
+from cflat.search.trip import FROM_ORIGIN
+from cflat.stops.snapping import Stop
 from cflat.trips.drive import Drive, Planner
 from cflat.trips.engine import Engine
-from cflat.trips.path import TICK_S, Deadline, Path, driver_at, ranges, timed
-from cflat.trips.plateaus import grow_trees, links_through
+from cflat.trips.path import TICK_S, Deadline, Path, timed
+from cflat.trips.plateaus import edges_through, grow_trees
 
 # As shares of the quickest route's duration
 MOST_STRETCH = 0.25  # how much longer another may take
@@ -27,6 +28,7 @@ LEAST_APART, ENOUGH_APART_M = 0.03, 1000.0  # where furthest, or it is the same 
 MOST_DETOUR = 0.5  # how much longer its own parts may take than those that they replace
 CANDIDATES = 24
 SAMPLES = 24  # points at which the distance between two routes is taken
+NO_PATH = Path(np.empty(0, np.int32))
 
 
 def alternatives_to(
@@ -61,81 +63,95 @@ def alternatives_to(
 
 def _candidates(
     engine: Engine, main: Drive, start: Stop, end: Stop, max_wait_s: float
-) -> Iterator[Path]:
-    """Yield the routes through the longest plateaus, with the least time outside them first."""
-    graph = engine.network.graph
-    outs, ins = _ways_out(graph, start), _ways_in(graph, end)
-
-    def quickest(ways: list[tuple[int, Path]], instant_s: float) -> dict[int, tuple[float, Path]]:
-        times_s = [timed(engine, path, instant_s, max_wait_s).duration_s for _, path in ways]
-        return {ways[n][0]: (times_s[n], ways[n][1]) for n in np.argsort(times_s)[::-1]}
-
-    firsts, lasts = quickest(outs, main.depart_s), quickest(ins, main.arrive_s)
-    trees = grow_trees(
-        graph,
-        engine.traffic.overlay_at(main.depart_s),
-        *driver_at(engine.network, main.depart_s, max_wait_s),
-        {junction: time_s for junction, (time_s, _) in firsts.items()},
-        {junction: time_s for junction, (time_s, _) in lasts.items()},
-        (1 + MOST_STRETCH) * main.duration_s,
-        LEAST_PLATEAU * main.duration_s,
+) -> list[Path]:
+    """Return the routes through the longest plateaus, with the least time outside them first."""
+    network, roadway, lasts = (
+        engine.network,
+        engine.snapshot.roadway,
+        dict[int, tuple[float, Path]](),
     )
-    costs_s = 2 * trees.plateaus["route_s"] - trees.plateaus["plateau_s"]
-    room = np.empty(2 * len(trees.labels) + 1, np.int32)
-    for link in trees.plateaus["link"][np.argsort(costs_s)[:CANDIDATES]].tolist():
-        links = room[: links_through(graph, trees.labels, link, room)]
-        arcs = ranges(graph.first_arc[links], graph.first_arc[links + 1])
-        first, last = firsts[graph.arc_tail.item(arcs[0])][1], lasts[graph.link_head[links[-1]]][1]
-        arcs = np.concatenate([first.arcs, arcs, last.arcs], dtype=np.int32)
-        yield Path(arcs, first.start_share, last.end_share)
+    for vertex, turn_s, path in _ways_in(network, end):
+        time_s = turn_s + timed(engine, path, main.arrive_s, max_wait_s).duration_s
+        if vertex not in lasts or time_s < lasts[vertex][0]:
+            lasts[vertex] = time_s, path
+    question = engine.questions([start], [end], np.array([main.depart_s]))
+    question["max_wait_s"] = max_wait_s
+
+    with borrowed_tree(network) as forward:
+        trees = grow_trees(
+            roadway,
+            engine.traffic.overlay_at(main.depart_s),
+            forward,
+            question,
+            {vertex: time_s for vertex, (time_s, _) in lasts.items()},
+            (1 + MOST_STRETCH) * main.duration_s,
+            LEAST_PLATEAU * main.duration_s,
+        )
+        costs_s = 2 * trees.plateaus["route_s"] - trees.plateaus["plateau_s"]
+        room, paths = np.empty(2 * network.vertex_count + 1, np.int32), []
+        for edge in trees.plateaus["edge"][np.argsort(costs_s)[:CANDIDATES]].tolist():
+            edges = room[: edges_through(roadway, trees, edge, room)]
+            links, first_arc = network.turns.edge_link[edges], network.graph.first_arc
+            side = FROM_ORIGIN - forward.last_edge[roadway.spans[edges[0]]["tail"]]
+            first, last = (
+                _way_out(network, start, side),
+                lasts[network.turns.edge_head[edges[-1]]][1],
+            )
+            parts = first.arcs, ranges(first_arc[links], first_arc[links + 1]), last.arcs
+            paths.append(
+                Path(np.concatenate(parts, dtype=np.int32), first.start_share, last.end_share)
+            )
+    return paths
 
 
-def _points(graph: Graph, stop: Stop) -> list[tuple[int, float]]:
-    """Return where a stop lies inside a link, in each direction that counts."""
-    inner = stop.node - (len(graph.first_out) - 1)
+def _points(network: Network, stop: Stop) -> list[tuple[int, float]]:
+    """Return where a stop lies inside a link, in either direction. One may have NO_ARC."""
     if stop.arc != NO_ARC:
-        points = [(stop.arc, stop.share), (stop.back_arc, 1 - stop.share)]
-    else:
-        points = [(arc, 1.0) for arc in graph.inner_arcs[inner].tolist()] if inner >= 0 else []
-    return [point for point in points if point[0] != NO_ARC]
+        return [(stop.arc, stop.share), (stop.back_arc, 1 - stop.share)]
+    inner = stop.node - network.junction_count
+    return [(arc, 1.0) for arc in network.graph.inner_arcs[inner].tolist()] if inner >= 0 else []
 
 
-def _ways_out(graph: Graph, stop: Stop) -> list[tuple[int, Path]]:
-    """Return the first junctions after a stop, each with the path to it."""
-    ways = []
-    for arc, share in _points(graph, stop):
-        link = graph.arc_link[arc]
-        arcs = np.arange(arc + (share == 1), graph.first_arc[link + 1], dtype=np.int32)
-        ways.append((graph.link_head.item(link), Path(arcs, share % 1)))
-    return ways or [(stop.node, Path(np.empty(0, np.int32)))]
+def _way_out(network: Network, stop: Stop, side: int) -> Path:
+    """Return the path from one of a stop's points to the next junction."""
+    if not (points := _points(network, stop)):
+        return NO_PATH
+    (arc, share), graph = points[side], network.graph
+    return Path(np.arange(arc, graph.first_arc[graph.arc_link[arc] + 1], dtype=np.int32), share)
 
 
-def _ways_in(graph: Graph, stop: Stop) -> list[tuple[int, Path]]:
-    """Return the last junctions before a stop, copies included, each with the path from it."""
-    ways = []
-    for original, share in _points(graph, stop):
-        for arc in copies_of(graph, np.array([original], np.int64))[1].tolist():
-            arcs = np.arange(graph.first_arc[graph.arc_link[arc]], arc + 1, dtype=np.int32)
-            ways.append((graph.arc_tail.item(arcs[0]), Path(arcs, 0.0, share)))
-    nothing = Path(np.empty(0, np.int32))
-    return ways or [(copy, nothing) for copy in range(*with_copies(graph, stop.node))]
+def _ways_in(network: Network, stop: Stop) -> Iterator[tuple[int, float, Path]]:
+    """Yield the last vertices before a stop, each with the turn's time and the path from it."""
+    graph, turns, points = network.graph, network.turns, _points(network, stop)
+    if not points:
+        for vertex in range(*turns.first_vertex[stop.node : stop.node + 2]):
+            yield vertex, 0.0, NO_PATH
+    for arc, share in points:
+        if arc != NO_ARC:
+            link = graph.arc_link[arc]
+            path = Path(np.arange(graph.first_arc[link], arc + 1, dtype=np.int32), 0.0, share)
+            junction = graph.arc_tail[path.arcs[0]]
+            for vertex in range(*turns.first_vertex[junction : junction + 2]):
+                for edge in range(*turns.first_out[vertex : vertex + 2]):
+                    if turns.edge_link[edge] == link:
+                        yield vertex, network.metric.edge_turn_s.item(edge), path
 
 
 def _has_loop(graph: Graph, path: Path) -> bool:
-    nodes = original_nodes(graph, path.passed(graph))
+    nodes = path.passed(graph)
     return len(np.unique(nodes)) < len(nodes)
 
 
 def _shared(graph: Graph, path: Path, other: Path) -> Array:
     """Mark the arcs of a path that are on another's links."""
-    links, others = (graph.link_original[graph.arc_link[each.arcs]] for each in (path, other))
+    links, others = (graph.arc_link[each.arcs] for each in (path, other))
     return np.isin(links, others, kind="sort")
 
 
 def _alike(network: Network, path: Path, other: Path) -> bool:
     graph = network.graph
     sizes, others = (
-        each.lengths_m(network) if network.has_lengths else graph.arc_worst_s[each.arcs]
+        each.lengths_m(network) if network.has_lengths else network.functions.arc_worst_s[each.arcs]
         for each in (path, other)
     )
     is_shared, size = _shared(graph, path, other), min(sizes.sum(), others.sum())

@@ -7,7 +7,7 @@ then. The result is always a forward answer, so whoever asks for that departure 
 import math
 
 from cflat.graph.clock import EARLIEST_S
-from cflat.graph.stops import Stop
+from cflat.stops.snapping import Stop
 from cflat.trips.drive import Drive, Planner
 from cflat.trips.path import SLACK_S, TICK_S, Deadline
 

@@ -12,10 +12,9 @@ import numpy as np
 
 from cflat.errors import InputError
 from cflat.graph.adjacency import NO_ARC
-from cflat.graph.arcs import copies_of
-from cflat.graph.network import Network
 from cflat.graph.ways import Trait
 from cflat.incidents.matching.refusals import TooLargeError
+from cflat.metric.network import Network
 from cflat.runtime.budget import OverBudgetError, checkpoint
 from cflat.runtime.jit import Array
 from cflat.trips.engine import Engine
@@ -33,7 +32,7 @@ _memory_lock = Lock()
 
 
 class Avoided(NamedTuple):
-    arcs: Array  # in order, with their copies
+    arcs: Array  # in order
     by_kind: dict[str, Array]  # the same, under words like "toll roads"
     warnings: tuple[str, ...]
 
@@ -67,7 +66,7 @@ def _find(network: Network, avoid: Avoid) -> Avoided:
             by_kind[words] = _arcs_of_kind(network, option)
     if avoid.areas:
         parts = _arcs_in(network, avoid.areas)
-        by_kind["roads in an avoided area"] = copies_of(network.graph, np.concatenate(parts))[1]
+        by_kind["roads in an avoided area"] = np.concatenate(parts)
         warnings = [f"avoid.areas.{n} holds no road" for n, a in enumerate(parts) if not len(a)]
     is_avoided = np.zeros(network.arc_count, bool)
     for arcs in by_kind.values():
@@ -90,7 +89,7 @@ def _arcs_of_kind(network: Network, option: str) -> Array:
 
 
 def _arcs_in(network: Network, areas: Sequence[Polygon]) -> list[Array]:
-    """Return each area's original arcs."""
+    """Return each area's arcs."""
     from cflat.incidents.matching.area import segments_in  # shapely is slow to import
 
     if not network.has_coordinates:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import NO_ARC, original_nodes
-from cflat.graph.stops import Stop
+from cflat.graph.adjacency import NO_ARC
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Entry
 from cflat.runtime.jit import Array
+from cflat.stops.snapping import Stop
 from cflat.trips.engine import EXACT, Answers, Engine
 
 MAX_GATES = 3  # tried at each end; a search that fails covers the whole network
@@ -67,7 +67,7 @@ def rescue(engine: Engine, question: Array, has_route: bool) -> Rescue:
                 question["destination"] = destination
             else:
                 continue
-            arcs = engine.network.with_copies(way_out.arcs if way_out else ())
+            arcs = way_out.arcs if way_out else ()
             answers = engine.under(engine.traffic.with_open(arcs, depart_s)).answer(question)
             if answers.rows["duration_s"][0] < math.inf:
                 stop = (end.closure, entry.node, entry.away_m) if entry else (None, 0, 0.0)
@@ -84,8 +84,7 @@ def ways_out(engine: Engine, origin: Stop, depart_s: float) -> Iterator[tuple[En
     if start.closure and start.is_shut_in():
         for _, gate in _pairs_of_gates(start, None):
             assert gate
-            arcs = engine.network.with_copies(gate.arcs)
-            yield start.closure, engine.under(engine.traffic.with_open(arcs, depart_s))
+            yield start.closure, engine.under(engine.traffic.with_open(gate.arcs, depart_s))
 
 
 def _pairs_of_gates(
@@ -116,6 +115,7 @@ class _Surroundings:
             zip(holding["arc"].tolist(), holding["disruption"].tolist(), strict=True)
         )
         self._entries, self._node_count = engine.traffic.disruptions, network.node_count
+        self._is_open = network.is_open
         self._ahead, self._behind = network.arcs_from, network.arcs_to
         if backward:
             self._ahead, self._behind = self._behind, self._ahead
@@ -143,9 +143,9 @@ class _Surroundings:
         from scipy.sparse import csgraph, csr_array  # slow to import
 
         graph, its_own = self._graph, other.closure if other else None
-        is_open = np.ones(len(graph.arc_head), bool)
+        is_open = self._is_open(np.arange(len(graph.arc_head)))
         is_open[[arc for arc, n in self._closer.items() if self._entries[n] is not its_own]] = False
-        ends = [original_nodes(graph, each[is_open]) for each in (graph.arc_head, graph.arc_tail)]
+        ends = [each[is_open] for each in (graph.arc_head, graph.arc_tail)]
         ends = ends[::-1] if self._backward else ends
         roads = csr_array((np.ones(len(ends[0])), tuple(ends)), shape=(self._node_count,) * 2)
         if other:
@@ -199,8 +199,8 @@ class _Surroundings:
         return self._closer[arc] == self._closer[other]
 
     def _ends(self, arc: int) -> list[int]:
-        ends = np.array([self._graph.arc_tail[arc], self._graph.arc_head[arc]])
-        return original_nodes(self._graph, ends[::-1] if self._backward else ends).tolist()
+        ends = [self._graph.arc_tail.item(arc), self._graph.arc_head.item(arc)]
+        return ends[::-1] if self._backward else ends
 
     def _metres(self, arc: int) -> float:
         return float(np.nan_to_num(self._graph.arc_length_m[arc], nan=1.0))

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import original_nodes
+from cflat.graph.adjacency import ranges
 from cflat.graph.ways import Trait
 from cflat.incidents.matching.nearby import Plane
 from cflat.runtime.jit import Array
 from cflat.trips.line import Line
-from cflat.trips.path import ranges
 
 SIGHT_M = 20.0  # a road's direction is that of its point this far away
 TURNS_DEG = 30.0  # a junction is passed unseen if the route turns by less,
@@ -90,7 +89,7 @@ class Scenery:
         facing, angles = np.zeros((2, len(roads)))
         facing[places] = self.bearings(places, bounds[:-2])
         angles[places] = turn(facing[places], self.bearings(places, bounds[2:]))
-        nodes = original_nodes(graph, np.append(graph.arc_tail[arcs[:1]], graph.arc_head[arcs]))
+        nodes = np.append(graph.arc_tail[arcs[:1]], graph.arc_head[arcs])
         turns_back = np.append(False, nodes[:-2] == nodes[2:])
 
         at, side_arcs, bearings, is_open, leads_in = self._branches(places, nodes)
@@ -110,21 +109,20 @@ class Scenery:
 
     def _branches(self, places: Array, nodes: Array) -> tuple[Array, ...]:
         """Return columns: the place, the arc next to it, the bearing, `is_open` and `leads_in`."""
-        graph, arcs = self._network.graph, self._arcs
-        reached, originals = graph.arc_head[arcs[places - 1]], nodes[places]
-        past_copies = graph.junction_original.searchsorted(originals, "right")
-        out_at, outs = _ranges(places, graph.first_out[originals], graph.first_out[originals + 1])
-        in_at, slots = _ranges(places, graph.first_in[originals], graph.first_in[past_copies])
-        open_at, opens = _ranges(places, graph.first_out[reached], graph.first_out[reached + 1])
-        links = len(graph.link_head)
+        graph, turns, junctions = self._network.graph, self._network.turns, nodes[places]
+        reached = turns.edge_head[self._network.edges_along(self._arcs)[places - 1]]
+        out_at, outs = _ranges(places, graph.first_out[junctions], graph.first_out[junctions + 1])
+        in_at, slots = _ranges(places, graph.first_in[junctions], graph.first_in[junctions + 1])
+        open_at, opens = _ranges(places, turns.first_out[reached], turns.first_out[reached + 1])
+        links = len(graph.in_link)
         is_open = np.isin(
-            out_at * links + outs, open_at * links + graph.link_original[opens], kind="sort"
+            out_at * links + outs, open_at * links + turns.edge_link[opens], kind="sort"
         )
         ins, at = graph.in_link[slots], np.append(out_at, in_at)
         leads_in = np.arange(len(at)) >= len(outs)
         near = np.append(graph.first_arc[outs], graph.first_arc[ins + 1] - 1)
         far = np.append(graph.first_arc[outs + 1] - 1, graph.first_arc[ins])
-        next_nodes = original_nodes(graph, self._far_ends(near, leads_in))
+        next_nodes = self._far_ends(near, leads_in)
         kept = (next_nodes != nodes[at - 1]) & (next_nodes != nodes[at + 1])
         at, near, far, leads_in = at[kept], near[kept], far[kept], leads_in[kept]
         is_open = np.append(is_open, np.zeros(len(ins), bool))[kept]

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import NO_ARC, original_nodes
-from cflat.graph.stops import Stop
+from cflat.graph.adjacency import NO_ARC
 from cflat.metric.in_force import Entry
 from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
+from cflat.stops.snapping import Stop
 from cflat.trips.avoid import avoided, avoiding
 from cflat.trips.closures import Rescue, rescue
 from cflat.trips.engine import EXACT, Answers, Engine
@@ -141,8 +141,8 @@ class Planner:
         """Each avoided arc's tail, and a mask of the nodes to which another arc leads."""
         assert self.avoided is not None
         graph, is_entered = self.network.graph, np.zeros(self.network.node_count, bool)
-        is_entered[original_nodes(graph, np.delete(graph.arc_head, self.avoided.arcs))] = True
-        return original_nodes(graph, graph.arc_tail[self.avoided.arcs]), is_entered
+        is_entered[np.delete(graph.arc_head, self.avoided.arcs)] = True
+        return graph.arc_tail[self.avoided.arcs], is_entered
 
     def _within_reach(self, start: Stop, conceded: Array) -> Array:
         """Return the avoided arcs that a route can come to without driving on another.
@@ -154,7 +154,7 @@ class Planner:
         arcs = conceded if start.arc == NO_ARC else np.append(conceded, start.arc)
         nodes = np.concatenate([[start.node], graph.arc_tail[arcs], graph.arc_head[arcs]])
         is_reached = is_entered.copy()
-        is_reached[original_nodes(graph, nodes)] = True
+        is_reached[nodes] = True
         return self.avoided.arcs[is_reached[tails]]
 
     def _barring(self, arcs: Array, but: Array) -> Engine:

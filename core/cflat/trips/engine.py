@@ -12,13 +12,14 @@ import numpy as np
 from cflat.errors import InputError
 from cflat.graph.adjacency import NO_ARC
 from cflat.graph.clock import EARLIEST_S, LATEST_S
-from cflat.graph.stops import Stop
 from cflat.metric.in_force import Entry, Traffic
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.oracle.answer import ANSWER, QUESTION, Output, answer_trips
 from cflat.oracle.cfca import EXACT, STEERED, Oracle
 from cflat.runtime.jit import Array
+from cflat.search.roadway import most_arcs
 from cflat.search.workspace import MAX_SETTLED_LANDMARKS, Workspace, new_workspace
+from cflat.stops.snapping import Stop
 from cflat.store.snapshot import Snapshot
 
 __all__ = ["EXACT", "STEERED", "Answers", "Engine", "Stops"]
@@ -64,6 +65,7 @@ class Answers:
 class _QueryState(NamedTuple):
     work: Workspace
     arcs: Array
+    most_arcs: int
 
 
 class Engine:
@@ -97,7 +99,6 @@ class Engine:
         rounds = np.full(len(snapshot.manifest.landmarks), temporal.round)
         rounds[list(temporal.behind)] = list(temporal.behind.values())
         self.oracle = Oracle(
-            self.network.graph,
             snapshot.roadway,
             snapshot.summaries,
             snapshot.hierarchies,
@@ -184,7 +185,14 @@ class Engine:
         parts = []
         while len(rows):
             done = answer_trips(
-                self.oracle, overlay, self._no_traffic.overlay, state.work, questions, rows, output
+                self.oracle,
+                overlay,
+                self._no_traffic.overlay,
+                state.work,
+                questions,
+                rows,
+                output,
+                state.most_arcs,
             )
             arcs, met = rows["arc_count"][:done].sum(), rows["met_count"][:done].sum()
             parts.append(Output(output.arcs[:arcs].copy(), output.met[:met].copy()))
@@ -195,8 +203,9 @@ class Engine:
     def _take_state(self) -> _QueryState:
         with suppress(IndexError):
             return self._free_states.pop()
-        room = self.network.arc_count + 1024 * CHUNK
+        most = most_arcs(self.snapshot.roadway.spans)
         return _QueryState(
-            new_workspace(self.network.graph, self.snapshot.roadway, self.snapshot.hierarchies),
-            np.empty(room, np.int32),
+            new_workspace(self.snapshot.roadway, self.snapshot.hierarchies),
+            np.empty(most + 1024 * CHUNK, np.int32),
+            most,
         )

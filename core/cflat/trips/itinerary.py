@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.graph.clock import now_s
-from cflat.graph.network import Network
 from cflat.graph.position import Position
-from cflat.graph.stops import Snap, moved, snap_trip, spot
 from cflat.metric.in_force import quoted_ids
+from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
+from cflat.stops.snapping import Snap, moved, snap_trip, spot
 from cflat.trips.arrive_by import deadline_at, latest_drive
 from cflat.trips.closures import Rescue
 from cflat.trips.drive import NO_RESCUE, Drive, Planner

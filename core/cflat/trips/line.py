@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from cflat.graph.stops import spot
 from cflat.runtime.jit import Array
+from cflat.stops.snapping import spot
 from cflat.trips.itinerary import Leg
 from cflat.trips.path import timed
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.graph.adjacency import Graph
-from cflat.graph.network import Network
+from cflat.metric.costs import Metric
 from cflat.metric.in_force import Entry
-from cflat.metric.overlay import Driver, Overlay, cross, events_on, holds
+from cflat.metric.network import Network
+from cflat.metric.overlay import Driver, Overlay, cross, events_on, holds, on_next_arc
 from cflat.runtime.jit import Array, kernel
 from cflat.trips.engine import Engine
 
@@ -45,12 +46,6 @@ class Timing(NamedTuple):
     met: list[Entry]
 
 
-def ranges(firsts: Array, ends: Array) -> Array:
-    """Return the numbers of some ranges, one range after another."""
-    counts = ends - firsts
-    return np.repeat(ends - counts.cumsum(), counts) + np.arange(counts.sum())
-
-
 def driver_at(network: Network, instant_s: float, max_wait_s: float) -> tuple[Driver, float]:
     """Return a driver who sets out at an instant, and what their clock reads then."""
     clock_s, change_s, shift_s = (each.item() for each in network.clocks(np.array([instant_s])))
@@ -58,11 +53,11 @@ def driver_at(network: Network, instant_s: float, max_wait_s: float) -> tuple[Dr
 
 
 def timed(engine: Engine, path: Path, depart_s: float, max_wait_s: float) -> Timing:
-    graph, overlay = engine.network.graph, engine.traffic.overlay_at(depart_s)
+    metric, overlay = engine.network.metric, engine.traffic.overlay_at(depart_s)
     driver, clock_s = driver_at(engine.network, depart_s, max_wait_s)
     leave_s, met_s = np.empty(len(path.arcs)), np.full(len(overlay.covers), np.inf)
     arrival_s, wait_s = _drive(
-        graph, overlay, driver, path.arcs, path.shares(), clock_s, leave_s, met_s
+        metric, overlay, driver, path.arcs, path.shares(), clock_s, leave_s, met_s
     )
     numbers = np.flatnonzero(met_s[: len(engine.traffic.disruptions)] < np.inf)
     met = [engine.traffic.disruptions[each] for each in numbers[np.argsort(met_s[numbers])]]
@@ -86,17 +81,17 @@ class Deadline:
 
         Its driver waits out any closure, so that leaving later never arrives earlier.
         """
-        graph, overlay = engine.network.graph, engine.traffic.overlay_at(self._earliest_s)
+        metric, overlay = engine.network.metric, engine.traffic.overlay_at(self._earliest_s)
         scratch = np.empty(len(path.arcs)), np.zeros(len(overlay.covers))
         leads = min(guess, self.most_lead), self.most_lead
         return _least_lead(
-            graph, overlay, self._driver, path.arcs, path.shares(), self._clock_s, leads, scratch
+            metric, overlay, self._driver, path.arcs, path.shares(), self._clock_s, leads, scratch
         )
 
 
 @kernel()
 def _drive(
-    graph: Graph,
+    metric: Metric,
     overlay: Overlay,
     driver: Driver,
     arcs: Array,
@@ -108,11 +103,12 @@ def _drive(
     """Return the arrival and the wait. Write when each arc is left and each disruption met."""
     wait_s = 0.0
     for place, arc in enumerate(arcs):
+        driver = on_next_arc(metric, driver, arc)
         if shares[place] > 0:
             arrival_s, enter_s, waited_s = cross(
-                graph, overlay, driver, arc, shares[place], clock_s
+                metric, overlay, driver, arc, shares[place], clock_s
             )
-            first, end = events_on(graph, overlay, arc)
+            first, end = events_on(metric.graph, overlay, arc)
             for index in range(first, end):
                 event = overlay.events[index]
                 if holds(overlay.schedules, event, driver, clock_s, enter_s):
@@ -124,7 +120,7 @@ def _drive(
 
 @kernel()
 def _least_lead(
-    graph: Graph,
+    metric: Metric,
     overlay: Overlay,
     driver: Driver,
     arcs: Array,
@@ -139,7 +135,7 @@ def _least_lead(
     last_lead, last_over_s, rounds = 0, np.inf, 0
     while enough - too_short > 1:
         clock_s = deadline_s - lead * TICK_S
-        arrival_s = _drive(graph, overlay, driver, arcs, shares, clock_s, *scratch)[0]
+        arrival_s = _drive(metric, overlay, driver, arcs, shares, clock_s, *scratch)[0]
         over_s = arrival_s - deadline_s - SLACK_S
         if over_s <= 0:
             enough = lead

@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from cflat.graph.adjacency import NO_NODE
-from cflat.graph.network import Network, unknown_node
 from cflat.graph.position import Position
-from cflat.graph.stops import Snap
+from cflat.metric.network import Network, unknown_node
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
+from cflat.stops.snapping import Snap
 from cflat.trips.options import Avoid
 
 Waypoint = int | Position  # a node by its id

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Literal
 
-from cflat.graph.stops import RoadPoint, Snap
 from cflat.metric.in_force import Entry, ids_of
+from cflat.stops.snapping import RoadPoint, Snap
 from cflat.trips.arrive_by import ON_TIME_S
 from cflat.trips.itinerary import Leg
 from cflat.trips.line import Annotations

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import Graph
-from cflat.metric.overlay import Driver, Overlay, cross
+from cflat.metric.costs import Metric
+from cflat.metric.overlay import Driver, Overlay, cross, on_next_arc
 from cflat.runtime.jit import Array, kernel
 from cflat.trips.engine import Engine
 from cflat.trips.path import Path, driver_at
@@ -92,17 +92,17 @@ def retimed(engine: Engine, timetable: Timetable, present_s: float) -> Timetable
     legs = timetable.legs.copy()
     # A vehicle that is waiting cannot enter its next leg any earlier than now.
     from_s = max(timetable.leaves_s(first - 1), present_s) - timetable.depart_s
-    graph, overlay = engine.network.graph, engine.traffic.overlay_at(timetable.depart_s)
+    metric, overlay = engine.network.metric, engine.traffic.overlay_at(timetable.depart_s)
     driver, clock_s = _driver(engine, timetable)
-    _drive(graph, overlay, driver, clock_s, from_s, _driven(timetable)[first:], legs[first:])
+    _drive(metric, overlay, driver, clock_s, from_s, _driven(timetable), legs, first)
     return timetable._replace(legs=legs)
 
 
 def hindering_arcs(engine: Engine, timetable: Timetable) -> Array:
     """Return the arcs on which an engine's traffic would keep a vehicle from a timetable."""
-    graph, overlay = engine.network.graph, engine.traffic.overlay_at(timetable.depart_s)
+    metric, overlay = engine.network.metric, engine.traffic.overlay_at(timetable.depart_s)
     legs, is_late = timetable.legs, np.empty(len(timetable.legs), bool)
-    _find_late(graph, overlay, *_driver(engine, timetable), _driven(timetable), legs, is_late)
+    _find_late(metric, overlay, *_driver(engine, timetable), _driven(timetable), legs, is_late)
     return legs["arc"][is_late]
 
 
@@ -117,25 +117,29 @@ def _driven(timetable: Timetable) -> Array:
 
 @kernel()
 def _drive(
-    graph: Graph,
+    metric: Metric,
     overlay: Overlay,
     driver: Driver,
     depart_clock_s: float,
     from_s: float,
     driven: Array,
     legs: Array,
+    first: int,
 ) -> None:
     clock_s = depart_clock_s + from_s
     for index in range(len(legs)):
         leg, enter_s = legs[index], clock_s
+        driver = on_next_arc(metric, driver, leg["arc"])
+        if index < first:
+            continue
         if driven[index] > 0 and clock_s < np.inf:
-            clock_s, enter_s, _ = cross(graph, overlay, driver, leg["arc"], driven[index], clock_s)
+            clock_s, enter_s, _ = cross(metric, overlay, driver, leg["arc"], driven[index], clock_s)
         leg["enter_s"], leg["leave_s"] = enter_s - depart_clock_s, clock_s - depart_clock_s
 
 
 @kernel()
 def _find_late(
-    graph: Graph,
+    metric: Metric,
     overlay: Overlay,
     driver: Driver,
     depart_clock_s: float,
@@ -146,8 +150,8 @@ def _find_late(
     clock_s = depart_clock_s
     for index in range(len(legs)):
         due_s = depart_clock_s + legs[index]["leave_s"]
-        is_late[index] = False
+        driver, is_late[index] = on_next_arc(metric, driver, legs[index]["arc"]), False
         if driven[index] > 0 and due_s < np.inf:
-            leave_s = cross(graph, overlay, driver, legs[index]["arc"], driven[index], clock_s)[0]
+            leave_s = cross(metric, overlay, driver, legs[index]["arc"], driven[index], clock_s)[0]
             is_late[index] = leave_s > due_s + ROUNDING_S
         clock_s = due_s

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cflat.graph.adjacency import NO_ARC, typical_s
+from cflat.graph.adjacency import NO_ARC
+from cflat.graph.turn_graph import NO_VERTEX
 from cflat.runtime.jit import Array, kernel
 from cflat_bench.baselines.plain import (
-    NO_VERTEX,
     Goals,
     Labels,
     PlainTrips,
@@ -13,6 +13,7 @@ from cflat_bench.baselines.plain import (
     new_goals,
     new_labels,
     search,
+    step_s,
 )
 
 
@@ -40,10 +41,10 @@ def _route_all(
         if vertex == NO_VERTEX:
             continue
         arcs, clock_s = 0, depart_s
-        while labels.last_arc[vertex] != NO_ARC:
-            path[arcs] = labels.last_arc[vertex]
+        while labels.last_step[vertex] != NO_ARC:
+            path[arcs] = labels.last_step[vertex]
             vertex = streets.tail[path[arcs]]
             arcs += 1
         for index in range(arcs - 1, -1, -1):
-            clock_s += typical_s(streets.graph, path[index], clock_s)
+            clock_s += step_s(streets, path[index], clock_s)
         durations_s[trip] = clock_s - depart_s

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cflat.graph.turn_graph import NO_VERTEX
 from cflat.runtime.jit import Array, kernel
 from cflat_bench.baselines.plain import (
     NO_GOAL,
-    NO_VERTEX,
     Goals,
     Labels,
     PlainTrips,

@@ -1,30 +1,35 @@
 """Plain Dijkstra, arc by arc, on typical or on free-flow times.
 
-It runs on *vertices*: the junctions, and then the head of each arc that doesn't end its link. So a
-node inside a link has a vertex for each link through it, and a trip makes no U-turn there.
+It runs on the turn graph with each edge cut into its link's arcs, which are called *steps* here. So
+a node inside a link has a vertex for each edge through it, and a trip makes no U-turn there.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import NO_ARC, NO_NODE, Graph, offsets, original_nodes, typical_s
-from cflat.graph.network import Network
+from cflat.graph.adjacency import NO_ARC, NO_NODE, offsets, owners, ranges
+from cflat.graph.turn_graph import NO_EDGE, NO_VERTEX
+from cflat.metric.costs import Metric
+from cflat.metric.functions import typical_s
+from cflat.metric.network import Network
 from cflat.runtime.heap import Heap, new_heap, pop, push
 from cflat.runtime.jit import Array, frozen, kernel
 
 NO_GOAL = -1
-NO_VERTEX = -1
 
 
 class Streets(NamedTuple):
-    graph: Graph
-    node: Array  # per vertex, its original node
-    first_out: Array  # per vertex and one more, into out_arc
-    out_arc: Array
-    # Per arc
+    metric: Metric
+    node: Array  # per vertex, its node
+    first_out: Array  # per vertex and one more, into out_step
+    out_step: Array
+    first_step: Array  # per edge
+    # Per step
+    arc: Array
     tail: Array
     head: Array
+    turn_s: Array
     best_s: Array
 
 
@@ -36,7 +41,7 @@ class Labels(NamedTuple):
     touched: Array
     # Per vertex
     clock_s: Array
-    last_arc: Array
+    last_step: Array
 
 
 class Goals(NamedTuple):
@@ -54,15 +59,22 @@ class PlainTrips(NamedTuple):
 
 
 def streets_of(network: Network) -> Streets:
-    graph, junctions = network.graph, network.junction_count
-    is_inner = graph.arc_head >= junctions
-    head = np.where(is_inner, junctions + np.cumsum(is_inner) - 1, graph.arc_head)
-    tail = np.where(graph.arc_tail >= junctions, np.roll(head, 1), graph.arc_tail)
-    node = original_nodes(graph, np.append(np.arange(junctions), graph.arc_head[is_inner]))
-    out_arc = np.argsort(tail, kind="stable")
-    best_s = network.best_s(np.arange(network.arc_count))
-    numbers = node, offsets(tail, len(node)), out_arc, tail, head
-    return frozen(Streets._make([graph, *(each.astype(np.int32) for each in numbers), best_s]))
+    graph, turns, vertices = network.graph, network.turns, network.vertex_count
+    first, end = graph.first_arc[turns.edge_link], graph.first_arc[turns.edge_link + 1]
+    arc, first_step = ranges(first, end), np.append(0, np.cumsum(end - first))
+    is_inner = graph.arc_head[arc] >= network.junction_count
+    head = vertices + np.cumsum(is_inner) - 1
+    head[first_step[1:] - 1] = turns.edge_head
+    tail, turn_s = np.roll(head, 1), np.zeros(len(arc))
+    tail[first_step[:-1]], turn_s[first_step[:-1]] = (
+        owners(turns.first_out),
+        network.metric.edge_turn_s,
+    )
+    node = np.append(owners(turns.first_vertex), graph.arc_head[arc[is_inner]])
+    out_step = np.argsort(tail, kind="stable")
+    numbers = node, offsets(tail, len(node)), out_step, first_step, arc, tail, head
+    times_s = turn_s, network.best_s(arc) + turn_s
+    return frozen(Streets._make([network.metric, *(n.astype(np.int32) for n in numbers), *times_s]))
 
 
 def new_labels(streets: Streets) -> Labels:
@@ -72,7 +84,7 @@ def new_labels(streets: Streets) -> Labels:
         size=np.zeros(1, np.int64),
         touched=np.empty(vertices, np.int32),
         clock_s=np.full(vertices, np.inf),
-        last_arc=np.empty(vertices, np.int32),
+        last_step=np.empty(vertices, np.int32),
     )
 
 
@@ -83,11 +95,15 @@ def new_goals(of_vertex: Array, count: int) -> Goals:
 def plain_trips(
     streets: Streets, origins: Array, destinations: Array, clocks_s: Array
 ) -> PlainTrips:
-    """Take trips between original nodes."""
-    roots = np.column_stack([origins, np.full(len(origins), NO_VERTEX)]).astype(np.int64)
-    inner = origins - len(streets.graph.junction_original)
-    entering = streets.graph.inner_arcs[inner[inner >= 0]]
-    roots[inner >= 0] = np.where(entering == NO_ARC, NO_VERTEX, streets.head[entering])
+    """Take trips between nodes."""
+    graph, turns = streets.metric.graph, streets.metric.turns
+    roots, inner = np.full((len(origins), 2), NO_VERTEX), origins - len(graph.first_out) + 1
+    roots[inner < 0, 0] = turns.first_vertex[origins[inner < 0]]
+    entering = graph.inner_arcs[inner[inner >= 0]]
+    link = graph.arc_link[entering]
+    step = streets.first_step[turns.link_edge[link]] + entering - graph.first_arc[link]
+    is_missing = (entering == NO_ARC) | (turns.link_edge[link] == NO_EDGE)
+    roots[inner >= 0] = np.where(is_missing, NO_VERTEX, streets.head.take(step, mode="clip"))
     return PlainTrips(roots, destinations.astype(np.int64), clocks_s.astype(float))
 
 
@@ -126,17 +142,22 @@ def search(
             if found == wanted:
                 break
         for index in range(streets.first_out[vertex], streets.first_out[vertex + 1]):
-            arc = streets.out_arc[index]
-            cost_s = streets.best_s[arc] if free_flow else typical_s(streets.graph, arc, clock_s)
-            _reach(labels, streets.head[arc], clock_s + cost_s, arc)
+            step = streets.out_step[index]
+            cost_s = streets.best_s[step] if free_flow else step_s(streets, step, clock_s)
+            _reach(labels, streets.head[step], clock_s + cost_s, step)
     return NO_VERTEX, found
 
 
 @kernel(inline=True)
-def _reach(labels: Labels, vertex: int, clock_s: float, arc: int) -> None:
+def step_s(streets: Streets, step: int, clock_s: float) -> float:
+    return typical_s(streets.metric.functions, streets.arc[step], clock_s) + streets.turn_s[step]
+
+
+@kernel(inline=True)
+def _reach(labels: Labels, vertex: int, clock_s: float, step: int) -> None:
     if clock_s < labels.clock_s[vertex]:
         if labels.clock_s[vertex] == np.inf:
             labels.touched[labels.size[0]] = vertex
             labels.size[0] += 1
-        labels.clock_s[vertex], labels.last_arc[vertex] = clock_s, arc
+        labels.clock_s[vertex], labels.last_step[vertex] = clock_s, step
         push(labels.heap, clock_s, vertex)

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 from cflat_bench.trips import random_trips
 from cflat_services.transport.bus import Bus

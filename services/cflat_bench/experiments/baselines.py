@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from cflat.graph.adjacency import original_nodes
+from cflat.graph.adjacency import owners
 from cflat.graph.period import DAY_S
 from cflat.oracle.landmarks.policies import candidates
 from cflat.runtime.jit import Array
@@ -68,7 +68,7 @@ def _queries(lab: Lab, streets: Streets, sample: int) -> list[Row]:
 
 def _trap_cost(lab: Lab, streets: Streets) -> Row:
     trap = Trap(streets, lab.choices.flat_epsilon, lab.summaries.slope)
-    junctions = np.unique(lab.network.graph.junction_original)
+    junctions = np.arange(lab.network.junction_count)
     landmark = lab.summaries.landmarks[len(lab.summaries.landmarks) // 2]
     yardstick_s, began_s = lab.yardstick_s(), time.thread_time()
     points = trap.count_breakpoints(landmark, junctions, 0, DAY_S)
@@ -84,19 +84,23 @@ def _trap_cost(lab: Lab, streets: Streets) -> Row:
 
 def _trees(lab: Lab, streets: Streets, sample: int) -> Row:
     """Hold the store's own trees against TRAP with the same epsilon and slope."""
-    graph, info, random = lab.network.graph, lab.summaries, np.random.default_rng(lab.choices.seed)
+    roadway, info, random = (
+        lab.snapshot.roadway,
+        lab.summaries,
+        np.random.default_rng(lab.choices.seed),
+    )
     trap = Trap(streets, info.epsilon, info.slope)
-    eligible = np.unique(original_nodes(graph, candidates(lab.network)))
+    eligible = np.unique(owners(lab.network.turns.first_vertex)[candidates(lab.network)])
     columns = []
     for landmark in random.integers(len(info.landmarks), size=sample).tolist():
-        root, at_s = info.landmarks[landmark], random.uniform(0, graph.curves.period_s)
+        root, at_s = info.landmarks[landmark], random.uniform(0, lab.network.period_s)
         junctions = random.choice(eligible, min(JUNCTIONS_PER_TREE, len(eligible)), replace=False)
         bounds = trap.summarize(root, junctions, at_s, at_s)
         columns.append(
             [
                 trap.exact_s(root, junctions, at_s),
                 np.array([bounds.at(index, at_s) for index in range(len(junctions))]),
-                along_trees_s(graph, lab.snapshot.summaries, landmark, root, junctions, at_s),
+                along_trees_s(roadway, lab.snapshot.summaries, landmark, root, junctions, at_s),
             ]
         )
     times_s: Array = np.concatenate(columns, axis=1)

@@ -15,7 +15,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.oracle.summaries.ctrap import Ctrap
 from cflat.oracle.summaries.layout import view_summaries
 from cflat.oracle.summaries.patches import join_patches
@@ -88,6 +88,6 @@ class Shelf:
             manifest=manifest,
             vehicle=manifest.vehicles[0],
             others=(),
-            summaries=view_summaries(buffer, landmarks, base.network.junction_count, day_like),
+            summaries=view_summaries(buffer, landmarks, base.network.vertex_count, day_like),
             patches=join_patches({}, len(landmarks)),
         )

@@ -9,9 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from cflat.errors import InputError
-from cflat.graph.adjacency import EVENLY_SPACED, original_nodes
-from cflat.graph.network import Network
 from cflat.graph.roads import Roads
+from cflat.metric.functions import EVENLY_SPACED
+from cflat.metric.network import Network
 from cflat_bench.faults.record import Trouble
 from cflat_bench.reference import MONDAY_S, Reference, Segment
 
@@ -87,26 +87,28 @@ def stamp(instant_s: float) -> str:
 
 def unpack_roads(network: Network) -> Roads:
     """Return a stored network's roads and typical times, without names or turn restrictions."""
-    graph, curves = network.graph, network.graph.curves
-    arcs = np.flatnonzero(graph.link_original[graph.arc_link] == graph.arc_link)
-    ends = original_nodes(graph, np.stack([graph.arc_tail[arcs], graph.arc_head[arcs]]))
+    graph, functions = network.graph, network.functions
+    arcs = np.flatnonzero(network.is_open(np.arange(network.arc_count)))
+    ends = np.stack([graph.arc_tail[arcs], graph.arc_head[arcs]])
     nodes, places = np.unique(ends, return_inverse=True)
-    # The first shape is CONSTANT's. A stored curve repeats its first point at the period's end.
-    points_s, shares = [np.zeros(1)], [np.ones(1)]
-    for curve, (first, end) in enumerate(pairwise(curves.first_point.tolist())):
-        count, times = end - first - 1, curves.first_time[curve]
-        even_s = np.linspace(0, curves.period_s, count, endpoint=False)
-        points_s.append(even_s if times == EVENLY_SPACED else curves.time_s[times : times + count])
-        shares.append(curves.share[first : end - 1])
+    # The first shape is CONSTANT's. A stored function repeats its first point at the period's end.
+    points_s, ratios = [np.zeros(1)], [np.ones(1)]
+    for function, (first, end) in enumerate(pairwise(functions.first_point.tolist())):
+        count, times = end - first - 1, functions.first_time[function]
+        even_s = np.linspace(0, functions.period_s, count, endpoint=False)
+        points_s.append(
+            even_s if times == EVENLY_SPACED else functions.time_s[times : times + count]
+        )
+        ratios.append(functions.ratio[first : end - 1])
     tail, head = places.reshape(ends.shape)
     return Roads(
         node_id=network.nodes.id[nodes],
         tail=tail,
         head=head,
-        first_point=np.cumsum([0, *map(len, shares)]),
+        first_point=np.cumsum([0, *map(len, ratios)]),
         point_s=np.concatenate(points_s),
-        travel_s=np.concatenate(shares),
-        period_s=int(curves.period_s),
-        shape=graph.arc_curve[arcs] + 1,
-        scale=graph.arc_worst_s[arcs].astype(np.float64),
+        travel_s=np.concatenate(ratios),
+        period_s=int(functions.period_s),
+        shape=functions.arc_function[arcs] + 1,
+        scale=functions.arc_worst_s[arcs].astype(np.float64),
     )

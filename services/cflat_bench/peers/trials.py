@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cflat.errors import InputError, NoRouteError
-from cflat.graph.network import Network
 from cflat.graph.period import DAY_S
 from cflat.graph.roads import Roads
+from cflat.metric.network import Network
 from cflat.router import Router
 from cflat.runtime.jit import Array
 from cflat_bench.osrm import random_pairs

@@ -17,7 +17,7 @@ from cflat_services.monitoring.terminal import printable, say
 from cflat_services.transport.bus import DEFAULT_PREFIX, Bus, connect
 
 if TYPE_CHECKING:
-    from cflat.graph.network import Network
+    from cflat.metric.network import Network
 
 CHAINS_SHOWN, ROADS_SHOWN = 4, 8
 Facts = dict[str, Any]

@@ -117,7 +117,7 @@ def _follow_traffic(snapshot: Snapshot, reports: Reports) -> None:
     patcher = Patcher(snapshot)
     patcher.prepare((each, 0) for each in matched)
     patches = patcher.patch(dict.fromkeys(range(len(landmarks)), Task((now_s, now_s + 600))))
-    checked_patch(view_arrays(np.frombuffer(pack_patches(patches), np.uint8)), 0, network.graph)
+    checked_patch(view_arrays(np.frombuffer(pack_patches(patches), np.uint8)), 0, network.turns)
 
     typical = Engine(snapshot)
     live = Engine(snapshot, in_force, typical)

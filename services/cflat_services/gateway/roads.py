@@ -5,7 +5,7 @@ import threading
 import time
 
 from cflat.errors import StoreError
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.store.manifest import NetworkInfo, Pointer
 from cflat.store.snapshot import load_network
 from cflat.store.store import Store

@@ -91,8 +91,7 @@ class _VehiclePatcher:
         return patches
 
     def _on_links(self, links: list[int]) -> tuple[str, ...]:
-        originals = self._network.graph.link_original[links].tolist()
-        return tuple(sorted({each for link in originals for each in self._on_link[link]}))
+        return tuple(sorted({each for link in links for each in self._on_link[link]}))
 
 
 def pack_patches(patches: Mapping[int, Patch]) -> bytes:

@@ -55,7 +55,7 @@ class Follower:
             from cflat.store.checks.patches import checked_patch
 
             # Its kernel is loaded now, and not amid queries.
-            checked_patch({"0": np.frombuffer(b"", DETOUR)}, 0, self.snapshot.network.graph)
+            checked_patch({"0": np.frombuffer(b"", DETOUR)}, 0, self.snapshot.network.turns)
 
         def keep_up() -> None:
             while not stop.wait(max(self._due_s - time.monotonic(), 0)):

@@ -9,9 +9,9 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from cflat.graph.adjacency import NO_NODE
-from cflat.graph.network import Network
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Entry
+from cflat.metric.network import Network
 from cflat.metric.speeds import SpeedBatch
 
 Facts = dict[str, Any]

@@ -3,7 +3,7 @@
 from typing import Any
 
 import cflat
-from cflat.graph.stops import RoadPoint
+from cflat.stops.snapping import RoadPoint
 from cflat.trips.query import Waypoint
 from cflat_schemas import Avoid, Node, Position
 

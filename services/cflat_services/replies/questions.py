@@ -7,8 +7,8 @@ from typing import cast
 
 import cflat
 from cflat.errors import CflatError
-from cflat.graph.stops import nearest_segments
 from cflat.runtime.budget import SETTING, budget, budget_s
+from cflat.stops.snapping import nearest_segments
 from cflat.trips.engine import Engine
 from cflat_schemas import MatrixRequest, NearestReply, NearestRequest, Reply, Request, Version
 from cflat_schemas.nearest import SegmentPoint

@@ -12,9 +12,9 @@ import numpy as np
 
 from cflat.errors import CflatError
 from cflat.graph.clock import instant_s, now_s
-from cflat.graph.network import Network
-from cflat.graph.stops import snap_trip
 from cflat.metric.in_force import ids_of
+from cflat.metric.network import Network
+from cflat.stops.snapping import snap_trip
 from cflat.trips.engine import Engine, Stops
 from cflat.trips.query import Ends, locator
 from cflat_schemas import Node, Position, Request, Version

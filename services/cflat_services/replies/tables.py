@@ -8,10 +8,10 @@ import numpy as np
 
 from cflat.errors import CflatError, NoRouteError, UnknownNodeError
 from cflat.graph.clock import instant_s, now_s
-from cflat.graph.network import Network
-from cflat.graph.stops import Snap
+from cflat.metric.network import Network
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.runtime.jit import Array
+from cflat.stops.snapping import Snap
 from cflat.tables.departures import departures_between, drive_window
 from cflat.tables.matrix import matrix
 from cflat.trips.drive import Planner

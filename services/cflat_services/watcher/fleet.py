@@ -16,7 +16,7 @@ import numpy as np
 from redis import RedisError
 
 from cflat.errors import CflatError, StoreError
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.store.errors import DamagedError
 from cflat.store.manifest import Blob, NetworkInfo
 from cflat.trips.engine import Engine

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 from cflat.trips.engine import Engine
 from cflat.trips.timetable import ROUNDING_S, retimed

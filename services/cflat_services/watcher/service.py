@@ -10,7 +10,7 @@ from typing import Any
 
 from cflat.errors import StoreError
 from cflat.graph.clock import now_s
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.store.errors import DamagedError
 from cflat.store.manifest import NetworkInfo
 from cflat.store.snapshot import load_network

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from cflat.errors import UnknownNodeError
-from cflat.graph.adjacency import NO_ARC, NO_NODE, original_nodes
-from cflat.graph.network import Network
-from cflat.graph.stops import DECIMALS, RoadPoint, Snap, Stop
+from cflat.graph.adjacency import NO_ARC, NO_NODE
+from cflat.graph.turn_graph import NO_VERTEX
 from cflat.incidents.matching.nearby import Plane, distances_to_roads_m
 from cflat.incidents.matching.tolerance import tolerance
+from cflat.metric.network import Network
+from cflat.stops.snapping import DECIMALS, RoadPoint, Snap, Stop
 from cflat.trips.engine import Engine
 from cflat.trips.query import RouteQuery
 from cflat.trips.timetable import LEG, Timetable, retimed
@@ -31,6 +32,8 @@ def trip_ahead(engine: Engine, watch: Watch, present_s: float) -> RouteQuery:
         if abs(_end_of_arc_s(engine, timetable, arc, share, present_s) - leaves_s) > DRIFT_S:
             share, depart_s = 1.0, leaves_s
         start = _on_arc(engine.network, arc, share)
+        vertex = _vertex_ahead(engine.network, told.start.stop, timetable, progress.leg)
+        start = start._replace(stop=start.stop._replace(vertex=vertex))
     query = query_of(told.request, engine.network.zone, present_s)
     return query._replace(waypoints=(), snapped=(start, told.end), instant_s=depart_s)
 
@@ -80,14 +83,23 @@ def _end_of_arc_s(
     return retimed(engine, rest, present_s).arrive_s
 
 
+def _vertex_ahead(network: Network, origin: Stop, timetable: Timetable, leg: int) -> int:
+    """Return the vertex that a vehicle is coming to, if a trip that starts on its arc would not."""
+    edges = network.edges_along(timetable.legs["arc"][: leg + 1])
+    if (edges == edges[0]).all() and timetable.start_share > 0:
+        return origin.vertex
+    own, fresh = edges[-1], network.turns.link_edge[network.turns.edge_link[edges[-1]]]
+    vertex = network.turns.edge_head.item(own)
+    return NO_VERTEX if vertex == network.turns.edge_head[fresh] else vertex
+
+
 def _on_arc(network: Network, arc: int, share: float) -> Snap:
-    """The arc may be a copy, and so carries the turn restrictions that the vehicle has begun."""
     graph, point = network.graph, None
-    nearer = (graph.arc_tail if share < 0.5 else graph.arc_head)[[arc]]
+    nearer = (graph.arc_tail if share < 0.5 else graph.arc_head).item(arc)
     if network.has_coordinates:
         position = _position(network, arc, share)
         point = RoadPoint(position.lat, position.lon, 0.0, *network.road_of(arc))
-    return Snap(Stop(int(original_nodes(graph, nearer)[0]), arc, NO_ARC, share), point)
+    return Snap(Stop(nearer, arc, NO_ARC, share), point)
 
 
 def _position(network: Network, arc: int, share: float) -> Position:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from cflat.graph.clock import now_s
-from cflat.graph.stops import Snap
+from cflat.stops.snapping import Snap
 from cflat.store.manifest import NetworkInfo
 from cflat.store.snapshot import Snapshot
 from cflat.trips.engine import Engine

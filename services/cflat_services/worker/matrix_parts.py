@@ -21,8 +21,8 @@ from redis.client import Pipeline
 import cflat
 from cflat.errors import CflatError
 from cflat.graph.clock import instant_s, now_s
-from cflat.graph.stops import snap_trip
 from cflat.runtime.budget import checkpoint, processor_s
+from cflat.stops.snapping import snap_trip
 from cflat.trips.engine import Engine
 from cflat_schemas import MatrixReply, MatrixRequest, Node, Version
 from cflat_schemas.routes import RequestId

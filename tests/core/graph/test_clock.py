@@ -6,7 +6,7 @@ import pytest
 from cflat import InputError
 from cflat.graph.clock import instant_s, now_s, zone_named
 from cflat.graph.period import DAY_S, WEEK_S
-from cflat.graph.prepare import prepare
+from cflat.metric.prepare import prepare
 from tests.support.networks import roads_of
 from tests.support.reference import MONDAY_S
 

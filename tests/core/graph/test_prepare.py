@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from cflat import InputError
-from cflat.graph.adjacency import typical_s
 from cflat.graph.geometry import hilbert_order
 from cflat.graph.period import DAY_S, WEEK_S
-from cflat.graph.prepare import prepare
+from cflat.metric.functions import typical_s
+from cflat.metric.prepare import prepare
 from tests.support.networks import random_roads, roads_of
 from tests.support.reference import MONDAY_S, Reference
 
@@ -50,18 +50,18 @@ def test_curves_give_the_times_of_the_input(period_s):
         for head in {arc[0] for arc in arcs}:
             ours = network.arcs_between(*network.require([tail, head]))
             for clock_s in map(float, clocks_s):
-                found = sorted(typical_s(network.graph, arc, clock_s) for arc in ours)
+                found = sorted(typical_s(network.functions, arc, clock_s) for arc in ours)
                 given = sorted(
                     reference.typical_s(a, MONDAY_S + clock_s) for a in arcs if a[0] == head
                 )
                 assert found == pytest.approx(given, rel=1e-6)
 
 
-def test_arcs_of_one_shape_share_a_curve_and_flat_ones_have_none():
-    graph = prepare(
+def test_arcs_of_one_shape_share_a_function_and_flat_ones_have_none():
+    functions = prepare(
         roads_of([(1, 2, {0: 10, 600: 20}), (2, 3, {0: 30, 600: 60}), (3, 4, {0: 5, 600: 5})])
-    ).graph
-    assert graph.arc_curve.tolist() == [0, 0, -1]
+    ).functions
+    assert functions.arc_function.tolist() == [0, 0, -1]
 
 
 def test_the_hilbert_order_never_jumps():

@@ -99,13 +99,13 @@ def test_a_closure_holds_on_every_copy_of_a_road_and_counts_once(streets):
     assert apply_report({}, report, town.network, 0, expire=False).arcs == 1
 
 
-def test_copies_are_not_counted_as_nodes(streets):
+def test_vertices_are_not_counted_as_nodes(streets):
     town = streets(
         CROSSING, CROSSING_WAYS, relations=[restriction("no_left_turn", "AB", "B", "BN")]
     )
     info = town.snapshot.manifest.network
     assert (info.nodes, info.arcs) == (9, 20)
-    assert town.network.node_count > 9
+    assert town.network.vertex_count > town.network.junction_count
 
 
 def test_a_destination_only_road_is_no_short_cut(streets):
@@ -153,7 +153,7 @@ class Law:
 
     def __init__(self, roads):
         self.forbidden, self.permitted = set(), {}
-        for places, only in roads.restrictions:
+        for places, only, _ in roads.restrictions:
             nodes = tuple(roads.node_id[list(places)].tolist())
             if only:
                 for end in range(2, len(nodes)):

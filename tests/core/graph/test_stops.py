@@ -6,8 +6,8 @@ import pytest
 
 import cflat
 from cflat.graph.geometry import ground_m, unit_vectors
-from cflat.graph.prepare import prepare
-from cflat.graph.stops import snap_trip
+from cflat.metric.prepare import prepare
+from cflat.stops.snapping import snap_trip
 from tests.support.networks import make_store, roads_of
 from tests.support.osm import AT_36_KMH, node_id
 

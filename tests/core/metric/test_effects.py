@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from cflat.graph.period import DAY_S
-from cflat.graph.prepare import prepare
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Traffic
 from cflat.metric.overlay import Driver, cross
+from cflat.metric.prepare import prepare
 from tests.support.networks import roads_of
 
 RUSH = {0: 100, 1000: 100, 2000: 400, 3000: 400, 4000: 100}  # 1 km, at 36 km/h at best
@@ -28,7 +28,7 @@ def effect(starts_s=0, ends_s=math.inf, factor=1, **fields):
 
 def cost_s(network, effects, clock_s):
     overlay = Traffic(network, effects).overlay
-    return cross(network.graph, overlay, Driver(0.0, np.inf), 0, 1.0, float(clock_s))[0] - clock_s
+    return cross(network.metric, overlay, Driver(0.0, np.inf), 0, 1.0, float(clock_s))[0] - clock_s
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,12 @@ import pytest
 
 import cflat
 from cflat.errors import InputError, NoRouteError
-from cflat.graph.prepare import prepare
 from cflat.incidents.carry import carried, report_to_keep
 from cflat.incidents.matching.report import match
 from cflat.incidents.records import Anchor, Map, Record, encoded
 from cflat.metric.in_force import Traffic
 from cflat.metric.overlay import Driver, cross
+from cflat.metric.prepare import prepare
 from cflat.oracle.affected import affected_landmarks
 from cflat.store.snapshot import load
 from cflat_schemas import Disruption
@@ -172,7 +172,7 @@ def test_entering_later_never_arrives_earlier(night):
             Driver(instant_s - clock_s, np.inf, *change),
             traffic.overlay_at(instant_s),
         )
-        arrival_s = cross(network.graph, overlay, driver, 0, 1.0, clock_s)[0]
+        arrival_s = cross(network.metric, overlay, driver, 0, 1.0, clock_s)[0]
         arrivals_s.append(arrival_s + driver.clock_zero_s)
     assert np.diff(arrivals_s).min() > -1e-3
     assert (arrivals_s - instants_s).max() > 1500

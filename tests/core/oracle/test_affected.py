@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cflat.graph.free_flow import grow_ball
-from cflat.graph.prepare import prepare
 from cflat.metric.disruption import Matched
+from cflat.metric.prepare import prepare
 from cflat.oracle import affected
 from cflat.oracle.affected import affected_landmarks
 from cflat.store.snapshot import load
@@ -53,8 +53,8 @@ def test_it_takes_one_search_of_the_network_or_none(
         factor=math.inf,
     )
 
-    def counted(graph, ball, *others):
-        grow_ball(graph, ball, *others)
+    def counted(ball, *others):
+        grow_ball(ball, *others)
         sizes.append(ball.size[0])
 
     question = snapshot.network, snapshot.manifest.landmarks, closure, (now_s, now_s + 7200)

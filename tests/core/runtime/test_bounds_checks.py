@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from numba import njit  # our own cache would not see these kernels change
 
-from cflat.metric.events import first_events
-from cflat.metric.overlay import EVENT
+from cflat.oracle.summaries.halving import by_vertex
 from cflat.oracle.summaries.vectors import LANES, bits, gather, load, repeat, store
 from cflat.runtime.word_heap import push_word
 
@@ -35,10 +34,10 @@ def test_an_unsigned_index_is_checked_in_a_callee_without_reference_counts():
 
 
 def test_a_kernel_that_allocates_is_checked():
-    events = np.zeros(3, EVENT)
-    events["arc"] = 2
+    changes = np.full((1, 3), 2, np.int32)
+    by_vertex(changes, 3)
     with pytest.raises(IndexError):
-        first_events(events, np.zeros(4, np.int32)[:2], 1)
+        by_vertex(changes, 2)
 
 
 @pytest.mark.parametrize("places", [(1, 0, 0), (-1, 0, 0), (0, LANES, 0), (0, 0, 1)])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cflat.graph.adjacency import NO_NODE
+from cflat.graph.turn_graph import NO_VERTEX
 from cflat.metric.disruption import Matched
 from cflat.store.snapshot import load
 from cflat.trips.engine import EXACT, STEERED, Engine
@@ -31,7 +31,7 @@ def test_a_trip_may_start_and_end_in_dead_ends(tmp_path, seed, ring):
     roads, depart_s = trees_on_a_ring(seed, ring), MONDAY_S + 9.0 * HOUR_S
     disruptions = random_disruptions(roads, seed, depart_s, count=3 * seed)
     snapshot = load(make_store(tmp_path, roads, "R2"))
-    assert (snapshot.roadway.way_out != NO_NODE).sum() > 5
+    assert (snapshot.roadway.way_out != NO_VERTEX).sum() > 5
     engine, reference = Engine(snapshot, disruptions), Reference(roads, disruptions)
     for origin in roads.node_id.tolist():
         best_s = reference.tree(origin, depart_s)

@@ -5,17 +5,18 @@ import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 import cflat
-from cflat.graph.prepare import prepare
+from cflat.graph.adjacency import owners
 from cflat.metric.disruption import Matched
-from cflat.search.hierarchy.bounds import (
+from cflat.metric.prepare import prepare
+from cflat.search.hierarchy.potentials import (
     ALWAYS,
-    BOUND,
+    POTENTIAL,
     climb,
     forget,
-    least_s,
-    new_bounds,
+    new_potentials,
     no_hierarchies,
     offer,
+    potential_s,
 )
 from cflat.search.hierarchy.windows import build_hierarchies
 from cflat.store.snapshot import load
@@ -30,19 +31,20 @@ DAYTIME = {5 * HOUR_S: 100, 6 * HOUR_S: 900, 19.5 * HOUR_S: 900, 20 * HOUR_S: 10
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bounds_are_the_free_flow_distances(seed):
-    graph = prepare(random_roads(seed, side=8)).graph
-    count, hierarchies = len(graph.junction_original), build_hierarchies(graph)
+    network = prepare(random_roads(seed, side=8))
+    turns, count = network.turns, network.vertex_count
+    hierarchies = build_hierarchies(network.metric)
     weights = np.full((count, count), np.inf)
-    np.minimum.at(
-        weights, (graph.arc_tail[graph.first_arc[:-1]], graph.link_head), graph.link_best_s
-    )
+    np.minimum.at(weights, (owners(turns.first_out), turns.edge_head), network.metric.edge_best_s)
     expected_s = dijkstra(csgraph_from_dense(weights, null_value=np.inf))
-    bounds = new_bounds(np.zeros(hierarchies.first.shape[2], BOUND), len(hierarchies.arcs))
+    bounds = new_potentials(np.zeros(hierarchies.first.shape[2], POTENTIAL), len(hierarchies.arcs))
     for destination in range(0, count, 3):
         forget(bounds, ALWAYS)
         offer(bounds, destination, 0)
         climb(hierarchies, bounds)
-        found_s = np.array([least_s(hierarchies, bounds, junction) for junction in range(count)])
+        found_s = np.array(
+            [potential_s(hierarchies, bounds, junction) for junction in range(count)]
+        )
         assert (found_s <= expected_s[:, destination]).all()
         assert found_s == pytest.approx(expected_s[:, destination], abs=0.3)
 
@@ -82,7 +84,7 @@ def test_a_live_speed_may_beat_a_windows_bounds(tmp_path):
 
 
 def test_a_graph_that_is_unlike_roads_is_searched_without_a_hierarchy(tmp_path, monkeypatch):
-    monkeypatch.setattr("cflat.search.hierarchy.contract.ROOM_PER_LINK", 1)
+    monkeypatch.setattr("cflat.search.hierarchy.contract.ROOM_PER_EDGE", 1)
     pairs = np.random.default_rng(0).integers(300, size=(2000, 2)).tolist()
     store = make_store(tmp_path, roads_of([(*pair, 10) for pair in pairs]), "R2")
     assert store.current().vehicles[0].hierarchies is None

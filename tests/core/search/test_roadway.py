@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from cflat.graph.adjacency import CONSTANT, typical_s
 from cflat.graph.period import DAY_S, WEEK_S
-from cflat.graph.prepare import prepare
-from cflat.search.roadway import UNTABLED, lay_out, typical_arrival_s
+from cflat.metric.functions import CONSTANT, typical_s
+from cflat.metric.prepare import prepare
+from cflat.search.roadway import INDIRECT, lay_out, typical_arrival_s
 from tests.support.networks import roads_of
 
 
 @pytest.mark.parametrize("period_s", [DAY_S, WEEK_S])
-def test_a_link_takes_what_its_arcs_do_whatever_their_curves(period_s):
+def test_a_link_takes_what_its_arcs_do_whatever_their_functions(period_s):
     random = np.random.default_rng(0)
     even = [np.arange(points) * period_s / points for points in (24, 24, 24, 2, 48)]
     uneven = [np.append(0, np.arange(1, 24) * period_s / 25), np.array([700, 9000, 50_000])]
@@ -22,15 +22,17 @@ def test_a_link_takes_what_its_arcs_do_whatever_their_curves(period_s):
     for inner in range(2, 62, 2):
         chain = (1, inner), (inner, inner + 1), (inner + 1, 0)
         arcs += [(*pair, travel_time()) for pair in chain]
-    graph = prepare(roads_of(arcs, period_s=period_s)).graph
-    roadway = lay_out(graph)
-    assert {0, CONSTANT, UNTABLED} < set(roadway.pieces["column"].tolist())
+    metric = prepare(roads_of(arcs, period_s=period_s)).metric
+    graph, roadway = metric.graph, lay_out(metric)
+    for records in (roadway.edges, roadway.pieces):
+        assert CONSTANT in records["column"]
+        assert records["column"].min() <= INDIRECT < 0 <= records["column"].max()
 
     edges_s = [0, period_s / 24, np.nextafter(period_s, 0), period_s - 40, period_s, 9 * period_s]
     for clock_s in map(float, [*edges_s, *random.uniform(0, 2 * period_s, 6)]):
-        for link in range(len(graph.link_head)):
+        for link in range(len(graph.in_link)):
             expected_s = clock_s
             for arc in range(*graph.first_arc[link : link + 2]):
-                expected_s += typical_s(graph, arc, expected_s)
-            found_s = typical_arrival_s(graph, roadway, roadway.pieces[link], clock_s)
+                expected_s += typical_s(metric.functions, arc, expected_s)
+            found_s = typical_arrival_s(roadway, roadway.edges[link], clock_s)
             assert found_s == pytest.approx(expected_s, abs=1e-4)

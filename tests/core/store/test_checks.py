@@ -38,6 +38,10 @@ def fault_of(check, *arguments):
     return str(caught.value)
 
 
+def arrays_of(network):
+    return network.map_arrays() | network.metric_arrays()
+
+
 def changed(arrays, name, place, value):
     array = arrays[name].copy()
     array[place] = value
@@ -47,47 +51,50 @@ def changed(arrays, name, place, value):
 @pytest.mark.parametrize(
     ("name", "place", "value", "fault"),
     [
-        ("graph.link_head", 3, 53, "graph.link_head[3] is not from 0 to 52"),
-        ("graph.first_out", -1, 125, "graph.first_out does not run from 0 to 126"),
+        ("turns.edge_head", 3, 53, "turns.edge_head[3] is not from 0 to 52"),
+        ("turns.first_out", -1, 125, "turns.first_out does not run from 0 to 126"),
         ("graph.first_arc", 1, 0, "graph.first_arc[0] opens a range of fewer than 1"),
-        ("graph.link_slot", 7, 200, "graph.link_slot[7] is not the link's place"),
-        ("graph.arc_worst_s", 5, -1, "graph.arc_worst_s[5] is not from 0"),
-        ("curves.share", 2, math.nan, "curves.share[2] is not from 0"),
+        ("turns.edge_slot", 7, 200, "turns.edge_slot[7] is not the edge's place"),
+        ("functions.arc_worst_s", 5, -1, "functions.arc_worst_s[5] is not from 0"),
+        ("functions.ratio", 2, math.nan, "functions.ratio[2] is not from 0"),
+        ("turns.edge_link", 0, 9, "turns.edge_link[0] does not join"),
+        ("turns.link_edge", 2, 3, "turns.link_edge[2] is not the edge from the first vertex"),
+        ("metric.edge_turn_s", 4, -1, "metric.edge_turn_s[4] is not from 0"),
         ("nodes.lat", 1, 91, "nodes.lat[1] is not from -90 to 90"),
         ("ways.utf_8", 0, 255, "ways.utf_8[0] is not UTF-8"),
-        ("index.arcs", (0, 0), -1, "index.arcs[0, 0] is no original arc"),
+        ("index.arcs", (0, 0), -1, "index.arcs[0] has no arc"),
         ("index.first_box", 1, 0, "index.first_box[1] does not fit"),
     ],
 )
 def test_a_network(opened, name, place, value, fault):
-    arrays = changed(opened.network.to_arrays(), name, place, value)
+    arrays = changed(arrays_of(opened.network), name, place, value)
     assert fault in fault_of(check_network, arrays, opened.manifest.network)
 
 
 def test_a_curve_that_does_not_span_the_period():
     opened = load(Store(FOLDER / "format-1"))
-    arrays = changed(opened.network.to_arrays(), "curves.time_s", 0, 1)
+    arrays = changed(arrays_of(opened.network), "functions.time_s", 0, 1)
     fault = fault_of(check_network, arrays, opened.manifest.network)
-    assert "curves.time_s[0] does not start the period" in fault
+    assert "functions.time_s[0] does not start the period" in fault
 
 
 def test_a_network_of_another_type_or_shape(opened):
-    arrays, info = opened.network.to_arrays(), opened.manifest.network
-    head = arrays.pop("graph.link_head")
-    assert "graph.link_head is missing" in fault_of(check_network, arrays, info)
+    arrays, info = arrays_of(opened.network), opened.manifest.network
+    head = arrays.pop("turns.edge_head")
+    assert "turns.edge_head is missing" in fault_of(check_network, arrays, info)
     for other, fault in ((head.astype(">i4"), "has type >i4"), (head[1:], "has shape (125,)")):
-        assert fault in fault_of(check_network, arrays | {"graph.link_head": other}, info)
+        assert fault in fault_of(check_network, arrays | {"turns.edge_head": other}, info)
 
 
 def test_a_hierarchy_that_goes_round(opened):
     arrays = opened.hierarchies._asdict()
     owner = np.searchsorted(arrays["first"][0, 0], 0, side="right") - 1
     looped = changed(arrays, "arcs", (0, 0), owner)
-    assert "go round in a circle" in fault_of(check_hierarchies, looped, opened.network.graph)
+    assert "go round in a circle" in fault_of(check_hierarchies, looped, opened.network.turns)
 
 
 def test_summaries(opened):
-    graph, count = opened.network.graph, opened.network.junction_count
+    graph, count = opened.network.turns, opened.network.vertex_count
     junction = int(np.diff(graph.first_in).argmax())
     degree = np.diff(graph.first_in)[junction]
 
@@ -101,7 +108,7 @@ def test_summaries(opened):
         before = ([0, 1] * 10)[:length]
         check_summaries(summary([*before, degree - 1]), graph)
         fault = fault_of(check_summaries, summary([*before, degree]), graph)
-        assert f"junction {junction} has a predecessor that the network lacks" in fault
+        assert f"vertex {junction} has a predecessor that the network lacks" in fault
     endless = summary([0, 1] * 10).copy()
     endless[HEADER_BYTES + 32 + 5 :][endless[HEADER_BYTES + 32 + 5 :] == END] = 0
     assert "cut off" in fault_of(check_summaries, endless, graph)
@@ -119,8 +126,8 @@ def test_older_summaries(opened):
 )
 def test_a_patch(opened, detours):
     arrays = {"2": np.frombuffer(np.array(detours, DETOUR).tobytes(), DETOUR)}
-    assert "of landmark 2's patch names" in fault_of(checked_patch, arrays, 2, opened.network.graph)
-    assert "3's patch is missing" in fault_of(checked_patch, arrays, 3, opened.network.graph)
+    assert "of landmark 2's patch names" in fault_of(checked_patch, arrays, 2, opened.network.turns)
+    assert "3's patch is missing" in fault_of(checked_patch, arrays, 3, opened.network.turns)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cflat.graph.adjacency import NO_SLOT
+from cflat.graph.turn_graph import NO_SLOT
 from cflat.oracle.summaries.layout import predecessors
 from cflat.store.manifest import Temporal
 from cflat.store.snapshot import load, summary_bytes
@@ -44,7 +44,7 @@ def test_an_older_store_gives_the_predecessors_that_it_holds(name):
     store = Store(STORES / name)
     opened, changes = load(store), 0
     buffer = np.frombuffer(b"".join(map(store.get, opened.manifest.shards)), np.uint8)
-    for landmark, junctions in enumerate(histories(buffer, opened.network.junction_count)):
+    for landmark, junctions in enumerate(histories(buffer, opened.network.vertex_count)):
         for junction, (midpoints, slots) in enumerate(junctions):
             expected = {0: (slots[0], slots[0])}
             for index, midpoint in enumerate(midpoints):

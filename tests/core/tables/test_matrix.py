@@ -77,7 +77,7 @@ def test_restricted_turns_headings_and_a_cut_off_car_park(streets, checked):
         restriction("only_straight_on", "BE", "E", "EH"),
     ]
     town = streets(picture, ways | {"CFI": "maxspeed=41, oneway=yes"}, relations=turns)
-    assert town.network.junction_count > len(set(town.network.graph.junction_original))
+    assert town.network.vertex_count > town.network.junction_count
     places = [town.position(*each) for each in [("D", "E", 30), ("E", "B", 20), ("E", "F", 61)]]
     places += [town.position("P", "Q", 10), town.position("P", "Q", 40), town.position("E")]
     stops = [position(place, heading) for place in places for heading in (None, 90, 270)]

@@ -7,9 +7,9 @@ import pytest
 
 from cflat.graph.period import DAY_S, WEEK_S
 from cflat.metric.disruption import Matched
+from cflat.search.tree import borrowed_tree
 from cflat.store.snapshot import load
 from cflat.tables.rows import row_of
-from cflat.tables.tree import borrowed_tree
 from cflat.trips.engine import Engine
 from tests.support.networks import make_store, random_disruptions, random_roads, roads_of
 from tests.support.reference import MONDAY_S, Reference
@@ -22,7 +22,7 @@ def durations_s(engine, origin, destinations, depart_s):
     questions = engine.questions(origins, ends, np.full(count, float(depart_s)))
     with borrowed_tree(network) as tree:
         ends = questions["destination"].copy()
-        cells = row_of(network.graph, engine.traffic.overlay, tree, questions[:1], ends)
+        cells = row_of(engine.snapshot.roadway, engine.traffic.overlay, tree, questions[:1], ends)
         return cells["duration_s"].tolist(), tree.state[0]["reached"]
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from cflat import Avoid, Position
-from cflat.graph.stops import snap_trip
 from cflat.incidents.matching.area import segments_in
 from cflat.metric.disruption import Matched
+from cflat.stops.snapping import snap_trip
 from cflat.store.snapshot import load
 from cflat.trips import avoid as avoid_module
 from cflat.trips.drive import Planner

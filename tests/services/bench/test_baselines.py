@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from cflat.graph.period import DAY_S
-from cflat.graph.prepare import prepare
 from cflat.importers import read_network
+from cflat.metric.prepare import prepare
 from cflat.oracle.landmarks.policies import candidates
 from cflat.oracle.summaries.ctrap import Ctrap
 from cflat.oracle.summaries.layout import view_summaries
+from cflat.search.roadway import lay_out
 from cflat_bench.baselines.dijkstra import dijkstra_durations_s
 from cflat_bench.baselines.flat import Flat
 from cflat_bench.baselines.plain import plain_trips, streets_of
@@ -144,5 +145,7 @@ def test_a_route_along_the_trees_misses_a_jam_between_their_samples(epsilon, exp
     root, other = network.require([1, 2]).tolist()
     buffer = np.frombuffer(Ctrap(network).summarize(root, epsilon, 0.75), np.uint8)
     summaries = view_summaries(buffer, [root], network.junction_count)
-    found_s = along_trees_s(network.graph, summaries, 0, root, np.array([other, root]), 29_100)
+    found_s = along_trees_s(
+        lay_out(network.metric), summaries, 0, root, np.array([other, root]), 29_100
+    )
     assert found_s == pytest.approx([expected_s, 0])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
-from typing import Self, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,29 +14,25 @@ from cflat.runtime.jit import Array
 State = TypeVar("State", bound=Hashable)
 
 
-class Links:
-    """Junctions and links, with the copies numbered after all the originals."""
+class Edges:
+    """A turn graph in the making. Each junction's first vertex has the junction's number."""
 
-    def __init__(self, tail: Array, head: Array, original: Array, junction_original: Array) -> None:
-        self.tail, self.head, self.original = tail, head, original
-        self.junction_original = junction_original
-        self.junction_count = len(junction_original)
+    def __init__(self, tail: Array, head: Array, link: Array, junction: Array) -> None:
+        self.tail, self.head, self.link = tail, head, link
+        self.junction = junction  # per vertex
+        self.vertex_count = len(junction)
 
-    @classmethod
-    def unsplit(cls, tail: Array, head: Array, junction_count: int) -> Self:
-        return cls(tail, head, np.arange(len(tail)), np.arange(junction_count))
-
-    def leaving(self, junction: int) -> list[int]:
-        first, links = self._by_tail
-        return links[first[junction] : first[junction + 1]]
+    def leaving(self, vertex: int) -> list[int]:
+        first, edges = self._by_tail
+        return edges[first[vertex] : first[vertex + 1]]
 
     def parts(self, among: Array | slice = slice(None), connection: str = "strong") -> Array:
-        """Return the number of each junction's connected part, going by some of the links."""
-        return connected_parts(self.tail[among], self.head[among], self.junction_count, connection)
+        """Return the number of each vertex's connected part, going by some of the edges."""
+        return connected_parts(self.tail[among], self.head[among], self.vertex_count, connection)
 
     @cached_property
     def _by_tail(self) -> tuple[list[int], list[int]]:
-        first = offsets(self.tail, self.junction_count)
+        first = offsets(self.tail, self.vertex_count)
         return first.tolist(), np.argsort(self.tail, kind="stable").tolist()
 
 
@@ -45,42 +41,49 @@ def connected_parts(tail: Array, head: Array, count: int, connection: str = "str
     return connected_components(adjacency, connection=connection)[1]
 
 
-def unfold(
-    links: Links, fresh: State, step: Callable[[State, int], State | None], seeds: Iterable[int]
-) -> Links:
-    """Copy each junction for every other state than `fresh` in which it can be reached.
+def reached_from(tail: Array, head: Array, is_source: Array) -> Array:
+    """With an edge back from everywhere to a hub, all that the sources reach is one with it."""
+    hub, sources = len(is_source), np.flatnonzero(is_source)
+    tails = np.concatenate([tail, np.full(len(sources), hub), np.arange(hub)])
+    heads = np.concatenate([head, sources, np.full(hub, hub)])
+    part = connected_parts(tails, heads, hub + 1)
+    return part[:hub] == part[hub]
 
-    `step` gives the state after a link, or None where the link is forbidden. In the fresh state no
-    link is, and only the `seeds` can lead out of it.
+
+def unfold(
+    edges: Edges, fresh: State, step: Callable[[State, int], State | None], seeds: Iterable[int]
+) -> Edges:
+    """Copy each vertex for every other state than `fresh` in which it can be reached.
+
+    `step` gives the state after an edge, or None where the edge is forbidden. In the fresh state no
+    edge is, and only the `seeds` can lead out of it.
     """
-    heads = links.head.tolist()
+    heads = edges.head.tolist()
     copies: dict[tuple[int, State], int] = {}
     queue: list[tuple[int, State]] = []
 
-    def reached(link: int, state: State | None) -> int:
+    def reached(edge: int, state: State | None) -> int:
         if state is None or state == fresh:
-            return heads[link]
-        if (key := (heads[link], state)) not in copies:
-            copies[key] = links.junction_count + len(queue)
+            return heads[edge]
+        if (key := (heads[edge], state)) not in copies:
+            copies[key] = edges.vertex_count + len(queue)
             queue.append(key)
         return copies[key]
 
-    head = links.head.copy()
-    for link in seeds:
-        head[link] = reached(link, step(fresh, link))
+    head = edges.head.copy()
+    for edge in seeds:
+        head[edge] = reached(edge, step(fresh, edge))
     added = []
-    for copy, (junction, state) in enumerate(queue, links.junction_count):
-        for link in links.leaving(junction):
-            if (after := step(state, link)) is not None:
-                added.append((copy, reached(link, after), link))
+    for copy, (vertex, state) in enumerate(queue, edges.vertex_count):
+        for edge in edges.leaving(vertex):
+            if (after := step(state, edge)) is not None:
+                added.append((copy, reached(edge, after), edge))
 
     tails, added_heads, models = np.array(added, np.int64).reshape(-1, 3).T
-    junctions = np.array([junction for junction, _ in queue], np.int64)
-    return Links(
-        tail=np.concatenate([links.tail, tails]),
+    vertices = np.array([vertex for vertex, _ in queue], np.int64)
+    return Edges(
+        tail=np.concatenate([edges.tail, tails]),
         head=np.concatenate([head, added_heads]),
-        original=np.concatenate([links.original, links.original[models]]),
-        junction_original=np.concatenate(
-            [links.junction_original, links.junction_original[junctions]]
-        ),
+        link=np.concatenate([edges.link, edges.link[models]]),
+        junction=np.concatenate([edges.junction, edges.junction[vertices]]),
     )

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from cflat.graph.period import WEEK_S
-from cflat.graph.prepare import check_degrees
 from cflat.graph.roads import Roads
+from cflat.graph.splitting.assemble import check_degrees
 from cflat.importers.osm.notes import Tally
 from cflat.importers.osm.passage import find_passage
 from cflat.importers.osm.profile import Profile

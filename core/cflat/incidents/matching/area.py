@@ -5,10 +5,10 @@ import shapely
 
 from cflat.errors import InputError
 from cflat.graph.adjacency import NO_ARC
-from cflat.graph.network import Network
 from cflat.incidents.matching.nearby import Nearby, Plane, as_pairs, segments_around
 from cflat.incidents.matching.refusals import TooLargeError, nothing_near, require_coordinates
 from cflat.incidents.matching.selection import Selection, by_segment
+from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.graph.adjacency import NO_ARC
-from cflat.graph.network import Network
 from cflat.incidents.matching.nearby import Nearby, Plane, foot, segments_around
 from cflat.incidents.matching.tolerance import tolerance
 from cflat.incidents.matching.viterbi import AT_PIN, NO_STATE, Lattice, Search, find_path
+from cflat.metric.network import Network
 from cflat.runtime.heap import new_heap
 from cflat.runtime.jit import Array
 

@@ -4,13 +4,13 @@ import numpy as np
 import shapely
 
 from cflat.graph.adjacency import NO_ARC
-from cflat.graph.network import Network
 from cflat.incidents.matching.corridor import Corridor, Path
 from cflat.incidents.matching.ends import undisputed, without_clipped_ends
 from cflat.incidents.matching.nearby import Plane, as_pairs, distances_to_roads_m
 from cflat.incidents.matching.refusals import DoubtfulError, NoMatchError, WrongWayError, road_label
 from cflat.incidents.matching.selection import road_names
 from cflat.incidents.matching.tolerance import tolerance
+from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 
 ENOUGH_POINTS = 5  # to tell a line's noise from luck

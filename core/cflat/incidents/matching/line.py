@@ -10,8 +10,6 @@ import numpy as np
 
 from cflat.errors import InputError
 from cflat.graph.adjacency import NO_ARC
-from cflat.graph.network import Network
-from cflat.graph.stops import FAR_SNAP_M
 from cflat.incidents.matching.judge import ENOUGH_POINTS, Judge
 from cflat.incidents.matching.nearby import Plane, distances_to_roads_m
 from cflat.incidents.matching.refusals import (
@@ -22,7 +20,9 @@ from cflat.incidents.matching.refusals import (
 )
 from cflat.incidents.matching.selection import Selection, by_segment, road_names, stretch
 from cflat.incidents.matching.tolerance import tolerance
+from cflat.metric.network import Network
 from cflat.runtime.jit import Array
+from cflat.stops.snapping import FAR_SNAP_M
 
 # Between points that are too close together, noise would decide the direction.
 SPACING_PER_NOISE, MOST_SPACING_M = 5.0, 15.0

@@ -10,9 +10,9 @@ import numpy as np
 
 from cflat.graph.adjacency import NO_ARC, NO_NODE
 from cflat.graph.arcs import arcs_between
-from cflat.graph.network import Network
 from cflat.incidents.matching.nearby import Plane, foot, segments_around
 from cflat.incidents.matching.tolerance import tolerance
+from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 
 SAME_PLACE_M = 1.0

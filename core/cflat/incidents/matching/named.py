@@ -7,9 +7,9 @@ import numpy as np
 
 from cflat.errors import InputError
 from cflat.graph.arcs import arcs_between
-from cflat.graph.network import Network
 from cflat.incidents.matching.refusals import NoMatchError
 from cflat.incidents.matching.selection import Segment, Selection, by_segment, stretch
+from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 
 
@@ -34,7 +34,7 @@ def _along(network: Network, ids: Sequence[int], nodes: Array) -> dict[Segment, 
 
 def match_way(network: Network, way_id: int) -> Selection:
     """Take every direction: the order of a way's nodes is an accident of how it was drawn."""
-    graph, ways, arc_ways = network.graph, network.ways, network.arc_ways
+    ways, arc_ways = network.ways, network.arc_ways
     if not (ways and arc_ways and ways.is_openstreetmap):
         raise InputError(
             "where.osm_way needs a network from OpenStreetMap; give nodes or coordinates"
@@ -42,7 +42,5 @@ def match_way(network: Network, way_id: int) -> Selection:
     arcs = np.flatnonzero(np.isin(arc_ways.way, np.flatnonzero(ways.id == way_id)))
     if not len(arcs):
         raise NoMatchError(f"way {way_id} is not in the network, or is not open to cars")
-    links = graph.arc_link[arcs]
-    arcs = arcs[graph.link_original[links] == links]
     is_forward = arc_ways.is_forward[arcs].astype(bool)
     return stretch(by_segment(network, each) for each in (arcs[is_forward], arcs[~is_forward]))

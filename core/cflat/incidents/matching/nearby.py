@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cflat.graph.adjacency import original_nodes
-from cflat.graph.network import Network
 from cflat.graph.spatial import DEGREE_M, FAN, Index
 from cflat.incidents.matching.refusals import TooLargeError
+from cflat.metric.network import Network
 from cflat.runtime.jit import Array, kernel
 
 MAX_SEGMENTS_SEARCHED = 500_000
@@ -47,7 +46,7 @@ class Nearby(NamedTuple):
     query: Array
     arc: Array  # NO_ARC only after `each_way`, against a one-way road
     back_arc: Array  # NO_ARC on a one-way road
-    tail: Array  # original nodes
+    tail: Array
     head: Array
     start: Array  # in the plane
     end: Array
@@ -100,7 +99,7 @@ def segments_around(
         raise TooLargeError(f"it has {count:,} or more road segments around it; send it in parts")
     graph, nodes = network.graph, network.nodes
     arc, back_arc = network.index.arcs[found[:count, 1]].T
-    ends = original_nodes(graph, np.stack([graph.arc_tail[arc], graph.arc_head[arc]]))
+    ends = np.stack([graph.arc_tail[arc], graph.arc_head[arc]])
     start, end = plane.project(nodes.lat[ends], nodes.lon[ends])
     return Nearby(found[:count, 0].astype(np.int64), arc, back_arc, ends[0], ends[1], start, end)
 

@@ -13,7 +13,6 @@ from functools import cached_property
 import numpy as np
 
 from cflat.graph.adjacency import NO_ARC
-from cflat.graph.network import Network
 from cflat.incidents.matching.nearby import Nearby, Plane, foot, segments_around
 from cflat.incidents.matching.refusals import (
     DoubtfulError,
@@ -25,6 +24,7 @@ from cflat.incidents.matching.refusals import (
 )
 from cflat.incidents.matching.selection import Selection, by_segment, stretch
 from cflat.incidents.matching.tolerance import tolerance
+from cflat.metric.network import Network
 
 RIGHT_ANGLE_COST = 4.0
 DOUBT_COST, LENIENT_DOUBT_COST = 0.7, 0.2  # a rival within this of the best makes it doubtful

@@ -1,9 +1,9 @@
 """Why a place is not matched. The codes let a report count the causes."""
 
 from cflat.errors import InputError, OffMapError
-from cflat.graph.network import Network
 from cflat.graph.position import Position
-from cflat.graph.stops import FAR_SNAP_M, snap_trip
+from cflat.metric.network import Network
+from cflat.stops.snapping import FAR_SNAP_M, snap_trip
 
 
 class NoMatchError(InputError):

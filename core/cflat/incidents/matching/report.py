@@ -9,13 +9,13 @@ import numpy as np
 
 from cflat.errors import InputError
 from cflat.graph.clock import instant_s
-from cflat.graph.network import Network
 from cflat.incidents.matching.area import match_area
 from cflat.incidents.matching.line import match_line
 from cflat.incidents.matching.named import match_nodes, match_way
 from cflat.incidents.matching.point import match_point
 from cflat.incidents.matching.selection import Selection
 from cflat.metric.disruption import Matched
+from cflat.metric.network import Network
 from cflat.metric.schedule import Schedule
 from cflat.runtime.jit import Array
 from cflat_schemas.common import LatLon

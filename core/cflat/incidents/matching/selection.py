@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 
 Segment = tuple[int, int]  # node ids, in driving order
 
 
 class Selection(NamedTuple):
-    """Original arcs by segment. Of parallel arcs, one stands for all."""
+    """Arcs by segment. Of parallel arcs, one stands for all."""
 
     arcs: dict[Segment, int]
     # The groups of segments that each share a delay: one per direction, or per way into an area
@@ -19,8 +19,7 @@ class Selection(NamedTuple):
 
     def delays_s(self, network: Network, delay_s: float) -> tuple[float, ...]:
         """Share a delay among the segments, so that each passage costs all of it."""
-        graph = network.graph
-        sizes = graph.arc_length_m if network.has_lengths else graph.arc_worst_s
+        sizes = network.graph.arc_length_m if network.has_lengths else network.functions.arc_worst_s
         delays_s = dict.fromkeys(self.arcs, 0.0)
         for passage in self.passages:
             weights = [sizes.item(self.arcs[segment]) for segment in passage]

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 
 
 class Tolerance(NamedTuple):

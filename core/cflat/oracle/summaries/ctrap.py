@@ -1,12 +1,12 @@
 """CTRAP's step 1: sample departures from a landmark ever more finely, until the error test holds.
 
 If travel times from the landmark change by at most `slope` seconds per second, then two samples
-`width` apart bound a junction's travel time D between them within a factor of 1 + epsilon once
+`width` apart bound a vertex's travel time D between them within a factor of 1 + epsilon once
 
     min(D at either sample) >= (1 + 1/epsilon) * slope * width.
 
-Far junctions pass at once, and each halving concerns a smaller ball around the landmark. So only
-the first search covers the network, and the later ones stop at their ball's edge. A junction keeps
+Far vertices pass at once, and each halving concerns a smaller ball around the landmark. So only
+the first search covers the network, and the later ones stop at their ball's edge. A vertex keeps
 only the samples that its own test asked for.
 
 Of days that are alike, only the first is sampled. Where no time ever varies, one search is enough.
@@ -19,9 +19,10 @@ from typing import Self
 import numpy as np
 
 from cflat.graph.dead_ends import enter_dead_ends, find_dead_ends
-from cflat.graph.network import Network
 from cflat.graph.period import DAY_S
+from cflat.metric.costs import varying_links
 from cflat.metric.in_force import Traffic
+from cflat.metric.network import Network
 from cflat.metric.overlay import Driver
 from cflat.oracle.summaries.days import alike_days, on_time_line
 from cflat.oracle.summaries.encode import Changes, encode
@@ -29,12 +30,13 @@ from cflat.oracle.summaries.halving import (
     INTERVALS,
     WIDEST_TICKS,
     Samples,
-    by_junction,
+    by_vertex,
     find_changes,
     passing_labels,
     slots_at,
 )
 from cflat.oracle.summaries.labels import SLOT_BITS, UNITS_PER_S, UNREACHED, first_label_at
+from cflat.oracle.summaries.lane_graph import LaneGraph, lane_graph
 from cflat.oracle.summaries.lanes import (
     Conditions,
     Trees,
@@ -45,13 +47,12 @@ from cflat.oracle.summaries.lanes import (
     new_scratch,
 )
 from cflat.oracle.summaries.layout import DAY_TICKS, TICK_S
-from cflat.oracle.summaries.links import Links, pack_links
 from cflat.oracle.summaries.vectors import aligned_rows
 from cflat.runtime.jit import Array, frozen, kernel, signed
 
 DEFAULT_EPSILON = 0.5
 SLOPE_STEP_S = 800  # between the departures that the slope is estimated from
-# Of the junctions' steepest slopes. One behind a ferry shouldn't make all the others sample finely.
+# Of the vertices' steepest slopes. One behind a ferry shouldn't make all the others sample finely.
 SLOPE_QUANTILE = 0.999
 
 
@@ -59,14 +60,14 @@ class Ctrap:
     """Summarizes one landmark after another in the same memory. Each thread needs its own."""
 
     def __init__(self, network: Network) -> None:
-        graph, likes = network.graph, alike_days(network.graph.curves)
+        metric, likes = network.metric, alike_days(network.functions)
         self.day_like = on_time_line(likes)
-        self._days = sorted(set(likes)) if graph.link_varies.any() else []
-        self._conditions = Conditions(graph, Traffic(network).overlay, Driver(0.0, 0.0))
-        self._junctions, self._dead_ends = network.junction_count, find_dead_ends(graph)
-        links = pack_links(graph, left_out=self._dead_ends.link)
-        # A copy gets huge pages, which a mapped file does not, and curves are read all over it.
-        self._links = frozen(links._replace(share=links.share.copy()))
+        self._days = sorted(set(likes)) if varying_links(metric).any() else []
+        self._conditions = Conditions(metric, Traffic(network).overlay, Driver(0.0, 0.0))
+        self._vertices, self._dead_ends = network.vertex_count, find_dead_ends(metric.turns)
+        graph = lane_graph(metric, left_out=self._dead_ends.edge)
+        # A copy gets huge pages, which a mapped file does not, and functions are read all over it.
+        self._graph = frozen(graph._replace(ratio=graph.ratio.copy()))
         self._take_memory()
 
     def twin(self) -> Self:
@@ -80,21 +81,21 @@ class Ctrap:
         if self._days:
             first_slot, changes = self._sample_days(landmark, epsilon, slope)
         else:
-            self._grow(self._links, landmark, np.zeros(1), 0, np.inf)
+            self._grow(self._graph, landmark, np.zeros(1), 0, np.inf)
             first_slot, changes = slots_at(self._samples, 0), np.empty((0, 3), np.int32)
         enter_dead_ends(self._dead_ends, landmark, first_slot)
-        return encode(landmark, first_slot, Changes(*by_junction(changes, self._junctions)))
+        return encode(landmark, first_slot, Changes(*by_vertex(changes, self._vertices)))
 
     def steepest_slope(self, roots: Iterable[int]) -> float:
         """Estimate how fast travel times change, in seconds per second, from sampled trees."""
-        links, steps = pack_links(self._conditions.graph), np.zeros(self._junctions, np.int64)
+        graph, steps = lane_graph(self._conditions.metric), np.zeros(self._vertices, np.int64)
         span_s = INTERVALS * SLOPE_STEP_S
         for root in roots:
             clear(self._samples.rows)
             for day in self._days:
                 for start_s in range(day * DAY_S, (day + 1) * DAY_S, span_s):
                     depart_s = np.arange(start_s, start_s + span_s + 1, SLOPE_STEP_S)
-                    self._grow(links, root, depart_s, 0, np.inf)
+                    self._grow(graph, root, depart_s, 0, np.inf)
                     _raise_to_largest_steps(self._samples, steps)
         step = np.quantile(steps, SLOPE_QUANTILE, method="higher")
         return float(step) / UNITS_PER_S / SLOPE_STEP_S
@@ -104,10 +105,10 @@ class Ctrap:
         return int(self._samples.row_count.sum()) * self._samples.labels[0].nbytes
 
     def _take_memory(self) -> None:
-        self._scratch = new_scratch(self._conditions.graph)
+        self._scratch = new_scratch(self._conditions.metric.turns)
         self._samples = Samples(
-            rows=new_rows(self._junctions),
-            labels=aligned_rows(WIDEST_TICKS * self._junctions + 1),
+            rows=new_rows(self._vertices),
+            labels=aligned_rows(WIDEST_TICKS * self._vertices + 1),
             first_row=np.zeros(WIDEST_TICKS, np.int64),
             row_count=np.zeros(WIDEST_TICKS, np.int64),
             beyond=np.zeros(WIDEST_TICKS, np.int64),
@@ -115,7 +116,7 @@ class Ctrap:
         )
 
     def _sample_days(self, root: int, epsilon: float, slope: float) -> tuple[Array, Array]:
-        """Return each junction's first slot, and the rows of its changes."""
+        """Return each vertex's first slot, and the rows of its changes."""
         samples, needed_s_per_tick = self._samples, (1 + 1 / epsilon) * slope * TICK_S
         samples.passing[:] = passing_labels(needed_s_per_tick)
         self._sample_day(root, self._days[0], needed_s_per_tick, slope)
@@ -133,32 +134,34 @@ class Ctrap:
             # What fails the test at an interval's end is this near at its middle.
             ball_s = width * (needed_s_per_tick + slope * TICK_S / 2) if offset else np.inf
             ticks = np.arange(offset, DAY_TICKS + 1, WIDEST_TICKS)
-            self._grow(self._links, root, day * DAY_S + ticks * TICK_S, offset, ball_s)
+            self._grow(self._graph, root, day * DAY_S + ticks * TICK_S, offset, ball_s)
 
-    def _grow(self, links: Links, root: int, depart_s: Array, offset: int, radius_s: float) -> None:
+    def _grow(
+        self, graph: LaneGraph, root: int, depart_s: Array, offset: int, radius_s: float
+    ) -> None:
         samples = self._samples
         first = samples.first_row[offset] = samples.row_count[:offset].sum()
-        trees = Trees(in_lanes(depart_s % links.period_s), samples.rows, samples.labels[first:])
+        trees = Trees(in_lanes(depart_s % graph.period_s), samples.rows, samples.labels[first:])
         samples.beyond[offset] = first_label_at(radius_s)
         samples.row_count[offset] = grow_trees(
-            links, self._conditions, self._scratch, trees, root, radius_s
+            graph, self._conditions, self._scratch, trees, root, radius_s
         )
 
 
 def _seam(closing: Array, opening: Array, tick: int) -> Array:
     """Return the changes between days that follow one another only on the time line."""
-    junctions = np.flatnonzero(closing != opening)
-    columns = [junctions, np.full(len(junctions), 2 * tick - 1), opening[junctions]]
+    vertices = np.flatnonzero(closing != opening)
+    columns = [vertices, np.full(len(vertices), 2 * tick - 1), opening[vertices]]
     return np.stack(columns, axis=1, dtype=np.int32)
 
 
 @kernel()
 def _raise_to_largest_steps(samples: Samples, steps: Array) -> None:
-    """Raise each junction's figure to the largest change between two neighbouring lanes."""
+    """Raise each vertex's figure to the largest change between two neighbouring lanes."""
     for row in range(samples.row_count[0]):
-        labels, step = samples.labels[row], steps[samples.rows.junction[row]]
+        labels, step = samples.labels[row], steps[samples.rows.vertex[row]]
         for lane in range(INTERVALS):
             before, after = signed(labels[lane]), signed(labels[lane + 1])
             if max(before, after) < UNREACHED:
                 step = max(step, abs((after >> SLOT_BITS) - (before >> SLOT_BITS)))
-        steps[samples.rows.junction[row]] = step
+        steps[samples.rows.vertex[row]] = step

@@ -1,13 +1,13 @@
-"""CTRAP's steps 2 and 3: from each junction's changes of predecessor to a packed summary."""
+"""CTRAP's steps 2 and 3: from each vertex's changes of predecessor to a packed summary."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
 
-from cflat.graph.adjacency import NO_SLOT
+from cflat.graph.turn_graph import NO_SLOT
 from cflat.oracle.summaries.layout import (
-    BLOCK_JUNCTIONS,
+    BLOCK_VERTICES,
     BLOCK_WORDS,
     CODE_BITS,
     DAY_TICKS,
@@ -30,9 +30,9 @@ CHANGE_BYTES, RECORD_BYTES = 4, 20
 
 
 class Changes(NamedTuple):
-    """Changes of predecessor, by junction and then by time."""
+    """Changes of predecessor, by vertex and then by time."""
 
-    junction: Array
+    vertex: Array
     midpoint: Array  # see `layout`
     slot: Array  # the predecessor from then on
 
@@ -49,17 +49,17 @@ def _encode(
     first_slot: Array, changes: Changes, blocks: Array, records: Array, moved: Array
 ) -> int:
     """Fill the blocks and the records. Return the records' size."""
-    moves = np.empty((BLOCK_JUNCTIONS, 2), np.int64)  # places in the records, and in `moved`
+    moves = np.empty((BLOCK_VERTICES, 2), np.int64)  # places in the records, and in `moved`
     used = end = 0
     for block in range(len(blocks)):
         blocks[block, CODE_BITS] = blocks.nbytes + used
         move_count = moved_bytes = 0
         low = middle = high = 0
-        for place in range(min(BLOCK_JUNCTIONS, len(first_slot) - block * BLOCK_JUNCTIONS)):
-            junction, start = block * BLOCK_JUNCTIONS + place, end
-            while end < len(changes.junction) and changes.junction[end] == junction:
+        for place in range(min(BLOCK_VERTICES, len(first_slot) - block * BLOCK_VERTICES)):
+            vertex, start = block * BLOCK_VERTICES + place, end
+            while end < len(changes.vertex) and changes.vertex[end] == vertex:
                 end += 1
-            code = signed(first_slot[junction])
+            code = signed(first_slot[vertex])
             if start == end and code == NO_SLOT:
                 code = UNREACHABLE
             elif start < end or code >= UNREACHABLE:
@@ -84,7 +84,7 @@ def _encode(
 
 @kernel(inline=True)
 def _spell(slot: int, changes: Changes, start: int, end: int, records: Array, at: int) -> int:
-    """Write a junction's record, and enough of END to fill any size. Return where that begins."""
+    """Write a vertex's record, and enough of END to fill any size. Return where that begins."""
     other = signed(changes.slot[start]) if start < end else 0
     other = other if other < SMALL_SLOTS else 0
     if slot < SMALL_SLOTS:

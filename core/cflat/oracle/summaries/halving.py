@@ -1,7 +1,7 @@
-"""From a day's sampled trees to each junction's changes of predecessor.
+"""From a day's sampled trees to each vertex's changes of predecessor.
 
 The day has 27 of the widest intervals, and each has a lane. One search departs as they open, and
-one more at each tick into them. So a few rows of labels tell in which intervals a junction's
+one more at each tick into them. So a few rows of labels tell in which intervals a vertex's
 predecessor changes at all, and only those are halved.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from cflat.graph.adjacency import NO_SLOT
+from cflat.graph.turn_graph import NO_SLOT
 from cflat.oracle.summaries.labels import SLOT_MASK, UNREACHED, first_label_at
 from cflat.oracle.summaries.lanes import Rows
 from cflat.oracle.summaries.layout import DAY_TICKS, ones
@@ -40,16 +40,16 @@ def passing_labels(needed_s_per_tick: float) -> Array:
 
 @kernel(allocates=True)
 def slots_at(samples: Samples, lane: int) -> Array:
-    """Return each junction's slot as one of the widest intervals opens."""
+    """Return each vertex's slot as one of the widest intervals opens."""
     slots = np.full(len(samples.rows.row_of), NO_SLOT, np.uint8)
     for row in range(samples.row_count[0]):
-        slots[uint64(samples.rows.junction[row])] = samples.labels[row, lane] & SLOT_MASK
+        slots[uint64(samples.rows.vertex[row])] = samples.labels[row, lane] & SLOT_MASK
     return slots
 
 
 @kernel(allocates=True)
 def find_changes(samples: Samples, first_tick: int) -> Array:
-    """Return (junction, midpoint, slot) rows. Neighbouring samples that agree add nothing."""
+    """Return (vertex, midpoint, slot) rows. Neighbouring samples that agree add nothing."""
     changes, count = np.empty((samples.row_count[0] + DAY_TICKS, 3), np.int32), 0
     stride = 1  # between the offsets whose searches came this far
     for row in range(samples.row_count[0]):
@@ -99,7 +99,7 @@ def _halve(
                 break  # the slope was steeper here than estimated
             width, closing = width // 2, middle
         change = changes[uint64(count)]
-        change[0] = samples.rows.junction[row]
+        change[0] = samples.rows.vertex[row]
         change[1] = 2 * (first_tick + tick) + width
         change[2] = closing & SLOT_MASK
         count += (opening ^ closing) & SLOT_MASK != 0
@@ -119,13 +119,13 @@ def _label(samples: Samples, row: int, tick: int) -> int:
 
 
 @kernel(allocates=True)
-def by_junction(changes: Array, junctions: int) -> Array:
+def by_vertex(changes: Array, vertices: int) -> Array:
     """Sort rows of changes by counting, which keeps their order in time. Return the columns."""
-    place = np.zeros(junctions + 1, np.int32)
+    place = np.zeros(vertices + 1, np.int32)
     for index in range(len(changes)):
         place[uint64(changes[index, 0] + 1)] += 1
-    for junction in range(junctions):
-        place[junction + 1] += place[junction]
+    for vertex in range(vertices):
+        place[vertex + 1] += place[vertex]
     columns = np.empty((3, len(changes)), np.int32)
     for index in range(len(changes)):
         owner = uint64(changes[index, 0])

@@ -6,7 +6,7 @@ Without that, equal routes would flicker from one departure to the next and bloa
 
 import numpy as np
 
-from cflat.graph.adjacency import NO_SLOT
+from cflat.graph.turn_graph import NO_SLOT
 from cflat.oracle.summaries.vectors import Lanes, greater, lesser, to_float, to_int
 from cflat.runtime.jit import Array, kernel
 
@@ -20,14 +20,14 @@ UNREACHED = MAX_UNITS << SLOT_BITS | NO_SLOT
 
 
 def steps_of(cost_s: Array, slot: Array) -> Array:
-    """Return what links add to a label. It is never nothing, so predecessors form no cycle."""
+    """Return what edges add to a label. It is never nothing, so predecessors form no cycle."""
     units = np.clip(cost_s.astype(np.float32) * UNITS_PER_S + 0.5, 1, MAX_UNITS)
     return units.astype(np.uint32) << SLOT_BITS | slot
 
 
 @kernel(inline=True)
 def lane_steps(cost_s: Lanes, slot: int) -> Lanes:
-    """Do as `steps_of`, for one link's lanes."""
+    """Do as `steps_of`, for one edge's lanes."""
     return to_int(greater(lesser(cost_s * UNITS_PER_S + 0.5, MAX_UNITS), 1)) << SLOT_BITS | slot
 
 

@@ -1,11 +1,11 @@
 """One search that grows the shortest-path trees of 32 departure times at once.
 
-Each junction has a row of labels, one *lane* per departure. Lanes disagree on the order of the
-junctions, so the search corrects labels: it goes by the lanes' mean, and revisits a junction when
+Each vertex has a row of labels, one *lane* per departure. Lanes disagree on the order of the
+vertices, so the search corrects labels: it goes by the lanes' mean, and revisits a vertex when
 any lane improves.
 
-As the order need not be exact, there is no heap. Each *round* takes all the waiting junctions that
-are within a link or two of the nearest, and passes over their links in stages. A stage is a short
+As the order need not be exact, there is no heap. Each *round* takes all the waiting vertices that
+are within an edge or two of the nearest, and passes over their edges in stages. A stage is a short
 loop with no branch to guess, whose reads from memory the stage before has set going.
 """
 
@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32, uint64
 
-from cflat.graph.adjacency import NO_SLOT, Graph
-from cflat.metric.overlay import Driver, Overlay, cross
+from cflat.graph.turn_graph import NO_SLOT, TurnGraph
+from cflat.metric.costs import Metric
+from cflat.metric.overlay import Driver, Overlay, cross, on_edge
 from cflat.oracle.summaries.labels import (
     SLOT_BITS,
     SLOT_MASK,
@@ -27,41 +28,41 @@ from cflat.oracle.summaries.labels import (
     lane_steps,
     travel_s,
 )
-from cflat.oracle.summaries.links import Links, drive_s, prefetch_curve
+from cflat.oracle.summaries.lane_graph import LaneGraph, drive_s, prefetch_function
 from cflat.oracle.summaries.vectors import LANES, Lanes, bits, lesser, load, repeat, store, total
 from cflat.runtime.jit import Array, Row, kernel, signed
 from cflat.runtime.prefetch import prefetch
 
 NO_ROW = -1
 NOT_WAITING = 0x7FFF_FFFF  # as a key
-# A round's width, in usual links. Wider rounds are fewer, but revisit more junctions.
-ROUND_LINKS = 2
+# A round's width, in usual edges. Wider rounds are fewer, but revisit more vertices.
+ROUND_EDGES = 2
 USUAL_DEGREE = 4
 
-OFFER = np.dtype([("link", "u4"), ("tail_row", "u4"), ("head_row", "u4")], align=True)
+OFFER = np.dtype([("edge", "u4"), ("tail_row", "u4"), ("head_row", "u4")], align=True)
 
 
 class Rows(NamedTuple):
-    """Junctions, numbered as they are reached.
+    """Vertices, numbered as they are reached.
 
     So the rows that a search is working on lie together in the cache, and a later search of a ball
     around the same root needs only the first rows.
     """
 
     size: Array  # one element
-    row_of: Array  # per junction
-    junction: Array  # per row, and one more
+    row_of: Array  # per vertex
+    vertex: Array  # per row, and one more
 
 
 class Trees(NamedTuple):
     depart_s: Array  # per lane, a clock time
     rows: Rows
     labels: Array  # row by lane
-    is_confined: bool = False  # the search enters no junction without a row
+    is_confined: bool = False  # the search enters no vertex without a row
 
 
 class Conditions(NamedTuple):
-    graph: Graph
+    metric: Metric
     overlay: Overlay
     driver: Driver
 
@@ -70,21 +71,21 @@ class Scratch(NamedTuple):
     key: Array  # per row, the sum of its lanes' times while it waits
     waiting: Array  # rows
     due: Array
-    # Links that this round follows; then those that may improve a label, by whether they vary
+    # Edges that this round follows; then those that may improve a label, by whether they vary
     offers: Array
     steady: Array
     varying: Array
     cost_s: Array  # per lane
 
 
-def new_rows(junctions: int) -> Rows:
-    row_of = np.full(junctions, NO_ROW, np.int32)
-    return Rows(np.zeros(1, np.int64), row_of, np.empty(junctions + 1, np.int32))
+def new_rows(vertices: int) -> Rows:
+    row_of = np.full(vertices, NO_ROW, np.int32)
+    return Rows(np.zeros(1, np.int64), row_of, np.empty(vertices + 1, np.int32))
 
 
-def new_scratch(graph: Graph) -> Scratch:
-    key, waiting, due = np.full((3, len(graph.first_out)), NOT_WAITING, np.int32)
-    offers, steady, varying = np.empty((3, len(graph.link_head) + USUAL_DEGREE), OFFER)
+def new_scratch(turns: TurnGraph) -> Scratch:
+    key, waiting, due = np.full((3, len(turns.first_out)), NOT_WAITING, np.int32)
+    offers, steady, varying = np.empty((3, len(turns.edge_head) + USUAL_DEGREE), OFFER)
     return Scratch(key, waiting, due, offers, steady, varying, np.empty(LANES, np.float32))
 
 
@@ -95,31 +96,36 @@ def in_lanes(depart_s: Array) -> Array:
 
 @kernel()
 def clear(rows: Rows) -> None:
-    for junction in rows.junction[: rows.size[0]]:
-        rows.row_of[uint32(junction)] = NO_ROW
+    for vertex in rows.vertex[: rows.size[0]]:
+        rows.row_of[uint32(vertex)] = NO_ROW
     rows.size[0] = 0
 
 
 @kernel(inline=True)
-def enrol(rows: Rows, junction: int) -> int:
-    """Return a junction's row, which may be new."""
-    known, size = rows.row_of[uint32(junction)], rows.size[0]
+def enrol(rows: Rows, vertex: int) -> int:
+    """Return a vertex's row, which may be new."""
+    known, size = rows.row_of[uint32(vertex)], rows.size[0]
     row = min(signed(uint32(known)), size)  # without a sign, NO_ROW is above all
-    rows.row_of[uint32(junction)], rows.junction[uint32(size)] = row, junction
+    rows.row_of[uint32(vertex)], rows.vertex[uint32(size)] = row, vertex
     rows.size[0] = size + (known == NO_ROW)
     return row
 
 
 @kernel()
 def grow_trees(
-    links: Links, conditions: Conditions, scratch: Scratch, trees: Trees, root: int, radius_s: float
+    graph: LaneGraph,
+    conditions: Conditions,
+    scratch: Scratch,
+    trees: Trees,
+    root: int,
+    radius_s: float,
 ) -> int:
-    """Label the junctions from a root, and return how many rows hold labels.
+    """Label the vertices from a root, and return how many rows hold labels.
 
     Every label below the radius is final.
     """
     beyond = first_label_at(radius_s)
-    round_width = int(ROUND_LINKS * links.usual_s * UNITS_PER_S + 1) * LANES
+    round_width = int(ROUND_EDGES * graph.usual_s * UNITS_PER_S + 1) * LANES
     row = enrol(trees.rows, root)
     used = _open_rows(trees, 0, row)
     store(trees.labels, row * LANES, repeat(NO_SLOT))
@@ -127,17 +133,17 @@ def grow_trees(
 
     while waiting:
         due, waiting = _take_due(scratch, waiting, round_width)
-        offers = _list_offers(links, scratch, trees.rows, due)
-        offers, last_row = _find_heads(links, scratch, trees, offers)
+        offers = _list_offers(graph, scratch, trees.rows, due)
+        offers, last_row = _find_heads(graph, scratch, trees, offers)
         used = _open_rows(trees, used, last_row)
-        steady, varying = _sift(links, conditions.overlay, scratch, trees.labels, offers)
+        steady, varying = _sift(graph, conditions.overlay, scratch, trees.labels, offers)
         for offer in scratch.varying[:varying]:
-            prefetch_curve(links, signed(offer["link"]))
+            prefetch_function(graph, signed(offer["edge"]))
         for offer in scratch.steady[:steady]:
-            step = links.links[offer["link"]]["step"]
+            step = graph.edges[offer["edge"]]["step"]
             waiting = _accept(scratch, trees.labels, offer, step, beyond, waiting)
         for offer in scratch.varying[:varying]:
-            steps = _drive(links, conditions, trees, offer, scratch.cost_s)
+            steps = _drive(graph, conditions, trees, offer, scratch.cost_s)
             waiting = _accept(scratch, trees.labels, offer, steps, beyond, waiting)
     return used
 
@@ -163,35 +169,35 @@ def _take_due(scratch: Scratch, waiting: int, width: int) -> tuple[int, int]:
 
 
 @kernel(inline=True)
-def _list_offers(links: Links, scratch: Scratch, rows: Rows, due: int) -> int:
+def _list_offers(graph: LaneGraph, scratch: Scratch, rows: Rows, due: int) -> int:
     count = 0
     for row in scratch.due[:due]:
         scratch.key[uint32(row)] = NOT_WAITING
-        junction = uint32(rows.junction[uint32(row)])
-        first = links.first_out[junction]
-        degree = links.first_out[junction + uint32(1)] - first
+        vertex = uint32(rows.vertex[uint32(row)])
+        first = graph.first_out[vertex]
+        degree = graph.first_out[vertex + uint32(1)] - first
         for index in range(max(degree, USUAL_DEGREE)):
             offer = scratch.offers[uint64(count + index)]
-            offer["link"], offer["tail_row"] = first + index, row
+            offer["edge"], offer["tail_row"] = first + index, row
         count += degree
     return count
 
 
 @kernel(inline=True)
-def _find_heads(links: Links, scratch: Scratch, trees: Trees, count: int) -> tuple[int, int]:
+def _find_heads(graph: LaneGraph, scratch: Scratch, trees: Trees, count: int) -> tuple[int, int]:
     """Give the offers their heads' rows. Return how many have one, and the last of those rows."""
     kept = last_row = 0
     for offer in scratch.offers[:count]:
-        link = links.links[offer["link"]]
-        if trees.is_confined and trees.rows.row_of[link["head"]] == NO_ROW:
+        edge = graph.edges[offer["edge"]]
+        if trees.is_confined and trees.rows.row_of[edge["head"]] == NO_ROW:
             continue
-        prefetch(links.first_out, link["head"])
-        prefetch(links.links, link["onward"])
-        prefetch(links.links, link["onward"] + USUAL_DEGREE)
-        row = enrol(trees.rows, link["head"])
+        prefetch(graph.first_out, edge["head"])
+        prefetch(graph.edges, edge["onward"])
+        prefetch(graph.edges, edge["onward"] + USUAL_DEGREE)
+        row = enrol(trees.rows, edge["head"])
         target = scratch.offers[uint64(kept)]
-        target["link"], target["tail_row"], target["head_row"] = (
-            offer["link"],
+        target["edge"], target["tail_row"], target["head_row"] = (
+            offer["edge"],
             offer["tail_row"],
             row,
         )
@@ -208,17 +214,17 @@ def _open_rows(trees: Trees, used: int, last_row: int) -> int:
 
 @kernel(inline=True)
 def _sift(
-    links: Links, overlay: Overlay, scratch: Scratch, labels: Array, count: int
+    graph: LaneGraph, overlay: Overlay, scratch: Scratch, labels: Array, count: int
 ) -> tuple[int, int]:
     """Keep the offers that would improve a lane at free flow. Return how many of each kind."""
     steady = varying = 0
     for offer in scratch.offers[:count]:
-        link, following = links.links[offer["link"]], links.links[offer["link"] + uint32(1)]
-        at_best = extend(load(labels, offer["tail_row"] * LANES), link["step"])
+        edge, following = graph.edges[offer["edge"]], graph.edges[offer["edge"] + uint32(1)]
+        at_best = extend(load(labels, offer["tail_row"] * LANES), edge["step"])
         may_improve = bits(at_best < load(labels, offer["head_row"] * LANES)) != 0
-        varies = following["first_arc"] != link["first_arc"]
-        varies |= _is_disrupted(links, overlay, offer["link"])
-        prefetch(links.arcs, link["first_arc"])
+        varies = following["first_arc"] != edge["first_arc"]
+        varies |= _is_disrupted(graph, overlay, offer["edge"])
+        prefetch(graph.arcs, edge["first_arc"])
         scratch.steady[uint64(steady)] = scratch.varying[uint64(varying)] = offer
         steady += may_improve & (not varies)
         varying += may_improve & varies
@@ -226,16 +232,18 @@ def _sift(
 
 
 @kernel(inline=True)
-def _drive(links: Links, conditions: Conditions, trees: Trees, offer: Row, spare: Array) -> Lanes:
-    """Return each lane's step along a link that varies."""
-    link, row = signed(offer["link"]), signed(offer["tail_row"])
-    if _is_disrupted(links, conditions.overlay, link):
-        _drive_disrupted(conditions, trees, row, links.number[link], spare)
+def _drive(
+    graph: LaneGraph, conditions: Conditions, trees: Trees, offer: Row, spare: Array
+) -> Lanes:
+    """Return each lane's step along an edge that varies."""
+    edge, row = signed(offer["edge"]), signed(offer["tail_row"])
+    if _is_disrupted(graph, conditions.overlay, edge):
+        _drive_disrupted(conditions, trees, row, graph.number[edge], spare)
         cost_s = load(spare, 0)
     else:
         clock_s = load(trees.depart_s, 0) + travel_s(load(trees.labels, row * LANES))
-        cost_s = drive_s(links, link, clock_s)
-    return lane_steps(cost_s, links.links[link]["step"] & SLOT_MASK)
+        cost_s = drive_s(graph, edge, clock_s)
+    return lane_steps(cost_s, graph.edges[edge]["step"] & SLOT_MASK)
 
 
 @kernel(inline=True)
@@ -255,21 +263,22 @@ def _accept(
 
 
 @kernel(inline=True)
-def _is_disrupted(links: Links, overlay: Overlay, link: int) -> bool:
+def _is_disrupted(graph: LaneGraph, overlay: Overlay, edge: int) -> bool:
     has_events = len(overlay.events) > 2  # besides the sentinels
-    return bool(has_events and overlay.first_event[links.number[link]] != 0)
+    return bool(has_events and overlay.is_disrupted[graph.number[edge]])
 
 
 @kernel()
 def _drive_disrupted(
-    conditions: Conditions, trees: Trees, tail_row: int, link: int, cost_s: Array
+    conditions: Conditions, trees: Trees, tail_row: int, edge: int, cost_s: Array
 ) -> None:
-    graph, overlay, driver = conditions
+    metric, overlay, driver = conditions
+    first_arc, link = metric.graph.first_arc, metric.turns.edge_link[edge]
     for lane, depart_s in enumerate(trees.depart_s):
         if lane > 0 and depart_s == trees.depart_s[lane - 1]:
             cost_s[lane] = cost_s[lane - 1]
             continue
         clock_s = enter_s = depart_s + (trees.labels[tail_row, lane] >> SLOT_BITS) / UNITS_PER_S
-        for arc in range(graph.first_arc[link], graph.first_arc[link + 1]):
-            clock_s = cross(graph, overlay, driver, arc, 1.0, clock_s)[0]
+        for arc in range(first_arc[link], first_arc[link + 1]):
+            clock_s = cross(metric, overlay, on_edge(driver, edge), arc, 1.0, clock_s)[0]
         cost_s[lane] = clock_s - enter_s

@@ -2,15 +2,15 @@
 
 A landmark's summary has a header, then two parts that are read in place:
 
-* **Blocks** of 64 junctions, in four 64-bit words. The first three hold one bit each of every
-  junction's *code*. A code below `UNREACHABLE` is the junction's one predecessor's slot, and one
-  above it gives the size of the junction's record. The fourth word says where the block's records
+* **Blocks** of 64 vertices, in four 64-bit words. The first three hold one bit each of every
+  vertex's *code*. A code below `UNREACHABLE` is the vertex's one predecessor's slot, and one
+  above it gives the size of the vertex's record. The fourth word says where the block's records
   begin, so two population counts find any of them.
-* **Records**, in the order of their junctions. The first byte holds two slots: the predecessor at
+* **Records**, in the order of their vertices. The first byte holds two slots: the predecessor at
   the start of the time line, and the *other*. Each *change* that follows swaps the two. A record
   that is too long for any size is `MOVED` to just after its block's records, and says how far.
 
-So a look-up reads one place or two, and a route's junctions share their cache lines in both.
+So a look-up reads one place or two, and a route's vertices share their cache lines in both.
 
 A change is an interval between two sampled departures that disagree. Intervals come from halving,
 so one number describes it: its midpoint in half ticks, whose lowest set bit is half its width.
@@ -33,8 +33,8 @@ import numpy as np
 from numpy import uint64
 
 from cflat.errors import StoreError
-from cflat.graph.adjacency import NO_SLOT
 from cflat.graph.period import DAY_S
+from cflat.graph.turn_graph import NO_SLOT
 from cflat.runtime.jit import Array, frozen, kernel, signed
 from cflat.search.workspace import NO_LANDMARK
 
@@ -43,7 +43,7 @@ TICK_S = 100  # the floor under the sampling interval
 DAY_TICKS = DAY_S // TICK_S
 ALIGNMENT = HEADER_BYTES = 64
 
-BLOCK_JUNCTIONS = 64
+BLOCK_VERTICES = 64
 BLOCK_WORDS = 4
 CODE_BITS = 3
 # The codes from here up have records. Their two low bits each add some bytes to its size.
@@ -60,18 +60,18 @@ class Summaries(NamedTuple):
     """All landmarks' summaries: two views of one buffer, and where each landmark's begins."""
 
     day_like: Array  # per day of the period, its place on the time line
-    landmark_at: Array  # per junction
+    landmark_at: Array  # per vertex
     first_block_word: Array  # per landmark
     block_words: Array
     records: Array  # bytes; a block's fourth word counts them from its landmark's first block
 
 
-def block_count(junctions: int) -> int:
-    return -(-junctions // BLOCK_JUNCTIONS)
+def block_count(vertices: int) -> int:
+    return -(-vertices // BLOCK_VERTICES)
 
 
 def pack(root: int, blocks: Array, records: Array) -> bytes:
-    """Join one landmark's parts, after a header of two words: its size and its junction."""
+    """Join one landmark's parts, after a header of two words: its size and its vertex."""
     padding = bytes(-len(records) % ALIGNMENT)
     size = HEADER_BYTES + blocks.nbytes + len(records) + len(padding)
     header = np.array([size, root], "<u8").tobytes().ljust(HEADER_BYTES, b"\0")
@@ -90,14 +90,14 @@ def headers(buffer: Array) -> Iterator[tuple[int, int]]:
 
 
 def view_summaries(
-    buffer: Array, landmarks: Sequence[int], junctions: int, day_like: Sequence[int] = (0,)
+    buffer: Array, landmarks: Sequence[int], vertices: int, day_like: Sequence[int] = (0,)
 ) -> Summaries:
     """Describe a buffer of packed summaries, which may lie in any order, without copying it."""
     start_of = {root: start for start, root in headers(buffer)}
     if not start_of.keys() >= set(landmarks):
         raise StoreError("the summaries are cut short; build the store again")
     first_word = np.array([start_of[root] // 8 for root in landmarks], np.int64)
-    landmark_at = np.full(junctions, NO_LANDMARK, np.int32)
+    landmark_at = np.full(vertices, NO_LANDMARK, np.int32)
     landmark_at[list(landmarks)] = np.arange(len(landmarks))
     days = np.array(day_like, np.int64)
     return frozen(Summaries(days, landmark_at, first_word, buffer.view("<u8"), buffer.view("u1")))
@@ -112,11 +112,11 @@ def phase_of(summaries: Summaries, clock_s: float) -> float:
 
 @kernel(inline=True)
 def predecessors(
-    summaries: Summaries, landmark: int, junction: int, phase_s: float
+    summaries: Summaries, landmark: int, vertex: int, phase_s: float
 ) -> tuple[int, int]:
-    """Return a junction's slots in the trees sampled before and after a time on the time line."""
+    """Return a vertex's slots in the trees sampled before and after a time on the time line."""
     words, first = summaries.block_words, summaries.first_block_word[uint64(landmark)]
-    block, place = first + BLOCK_WORDS * (junction >> 6), uint64(junction & 63)
+    block, place = first + BLOCK_WORDS * (vertex >> 6), uint64(vertex & 63)
     low, middle, high = words[uint64(block)], words[uint64(block + 1)], words[uint64(block + 2)]
     code = _bit(low, place) + 2 * _bit(middle, place)
     if not _bit(high, place):

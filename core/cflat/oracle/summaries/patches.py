@@ -15,14 +15,15 @@ from cflat.runtime.jit import Array, frozen, kernel, signed
 STEP_S = 200
 STEP_MASK = 0xFFFF
 
-# For some steps of departures from the landmark, the junction may be entered by the slot. Steps
+# For some steps of departures from the landmark, the vertex may be entered by the slot. Steps
 # count from Unix time 0 and wrap around after 151 days, long after the patch has stopped counting.
+# The vertex's field has the name under which it is stored.
 DETOUR = np.dtype([("junction", "<i4"), ("first_step", "<u2"), ("steps", "u1"), ("slot", "u1")])
 
 
 class Patches(NamedTuple):
     first_detour: Array  # per landmark and one more
-    detours: Array  # by landmark, then by junction
+    detours: Array  # by landmark, then by vertex
 
 
 def join_patches(patches: Mapping[int, Array], landmark_count: int) -> Patches:
@@ -41,25 +42,25 @@ def applies(detour: Array, step: int) -> bool:
 
 
 @kernel(inline=True)
-def detours_at(patches: Patches, landmark: int, junction: int, near: int) -> tuple[int, int]:
-    """Return where a junction's detours begin and end in a landmark's patch.
+def detours_at(patches: Patches, landmark: int, vertex: int, near: int) -> tuple[int, int]:
+    """Return where a vertex's detours begin and end in a landmark's patch.
 
-    It is quicker from `near`, what it returned for a junction nearby.
+    It is quicker from `near`, what it returned for a vertex nearby.
     """
     first, last = patches.first_detour[landmark], patches.first_detour[landmark + 1]
     beyond, stride = last, 1
     while first <= near < beyond:
-        if patches.detours[uint64(near)]["junction"] < junction:
+        if patches.detours[uint64(near)]["junction"] < vertex:
             first, near = near + 1, near + stride
         else:
             beyond, near = near, near - stride
         stride *= 4
     while first < beyond:
         middle = (first + beyond) >> 1
-        if patches.detours[uint64(middle)]["junction"] < junction:
+        if patches.detours[uint64(middle)]["junction"] < vertex:
             first = middle + 1
         else:
             beyond = middle
-    while beyond < last and patches.detours[uint64(beyond)]["junction"] == junction:
+    while beyond < last and patches.detours[uint64(beyond)]["junction"] == vertex:
         beyond += 1
     return first, beyond

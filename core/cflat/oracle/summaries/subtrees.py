@@ -1,10 +1,10 @@
 """The part of a landmark's trees that disruptions can change, read off its base summary.
 
-A slower link changes only the *subtree* below it. Any better way into that subtree comes from a
-junction outside it, whose own route stays what it was. So a search needs only the subtrees and
-their *approaches*: the usual routes to the junctions next to them.
+A slower edge changes only the *subtree* below it. Any better way into that subtree comes from a
+vertex outside it, whose own route stays what it was. So a search needs only the subtrees and
+their *approaches*: the usual routes to the vertices next to them.
 
-Subtrees that overlap or border on one another form a *knot*, together with every disrupted link
+Subtrees that overlap or border on one another form a *knot*, together with every disrupted edge
 that leads into them. The detours in one knot owe nothing to the disruptions in another.
 """
 
@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from cflat.graph.adjacency import Graph
+from cflat.graph.turn_graph import NO_EDGE, TurnGraph, edge_onto, vertices_before
+from cflat.metric.costs import Metric
 from cflat.metric.overlay import Overlay
 from cflat.oracle.summaries.lanes import NO_ROW, Rows, clear, enrol, new_rows
 from cflat.oracle.summaries.layout import Summaries, predecessors
 from cflat.oracle.summaries.patches import STEP_S
-from cflat.runtime.jit import Array, kernel
+from cflat.runtime.jit import Array, kernel, signed
 
 NO_KNOT = -1
 
@@ -32,41 +33,46 @@ class Samples(NamedTuple):
 
 
 class Region(NamedTuple):
-    """Junctions, each with a row: first the subtrees', then the approaches'."""
+    """Vertices, each with a row: first the subtrees', then the approaches'."""
 
     rows: Rows
-    event: Array  # per row in a subtree, the first event on a disrupted link above it
+    event: Array  # per row in a subtree, the first event on a disrupted edge above it
 
 
-def new_region(junctions: int) -> Region:
-    return Region(new_rows(junctions), np.empty(junctions, np.int32))
+def new_region(vertices: int) -> Region:
+    return Region(new_rows(vertices), np.empty(vertices, np.int32))
 
 
 @kernel()
 def find_subtrees(
-    graph: Graph, summaries: Summaries, overlay: Overlay, samples: Samples, region: Region
+    metric: Metric, summaries: Summaries, overlay: Overlay, samples: Samples, region: Region
 ) -> int:
-    """Make the region the junctions below disrupted links in any sampled tree. Return how many."""
+    """Make the region the vertices below disrupted edges in any sampled tree. Return how many."""
     clear(region.rows)
+    turns = metric.turns
     for event in overlay.events[1:-1]:
-        link, before_end = graph.arc_link[event["arc"]], 0
+        link, before_end = signed(metric.graph.arc_link[event["arc"]]), 0
         while (
             before_end < len(samples.step) and samples.step[before_end] * STEP_S < event["ends_s"]
         ):
             before_end += 1
         phases_s = samples.phase_s[:before_end]
-        slots = _usual_slots(summaries, samples.landmark, graph.link_head[link], phases_s)
-        if slots & _bit(graph.link_slot[link]):
-            _add(region, graph.link_head[link], overlay.first_event[link])
+        first, end = vertices_before(metric.graph, turns, link)
+        for vertex in range(first, end):
+            edge = edge_onto(turns, vertex, link)
+            if edge != NO_EDGE:
+                slots = _usual_slots(summaries, samples.landmark, turns.edge_head[edge], phases_s)
+                if slots & _bit(turns.edge_slot[edge]):
+                    _add(region, turns.edge_head[edge], overlay.first_event[link])
 
     row = 0
     while row < region.rows.size[0]:
-        tail = region.rows.junction[row]
-        for link in range(graph.first_out[tail], graph.first_out[tail + 1]):
-            head = graph.link_head[link]
+        tail = region.rows.vertex[row]
+        for edge in range(turns.first_out[tail], turns.first_out[tail + 1]):
+            head = turns.edge_head[edge]
             if region.rows.row_of[head] == NO_ROW:
                 slots = _usual_slots(summaries, samples.landmark, head, samples.phase_s)
-                if slots & _bit(graph.link_slot[link]):
+                if slots & _bit(turns.edge_slot[edge]):
                     _add(region, head, region.event[row])
         row += 1
     return row
@@ -74,33 +80,33 @@ def find_subtrees(
 
 @kernel()
 def add_approaches(
-    graph: Graph, summaries: Summaries, samples: Samples, region: Region, root: int
+    turns: TurnGraph, summaries: Summaries, samples: Samples, region: Region, root: int
 ) -> None:
     """Add the subtrees' neighbours to the region, and the usual routes to those from the root."""
     below, row = region.rows.size[0], 0
     _add(region, root, 0)
     while row < region.rows.size[0]:
-        head, slots = region.rows.junction[row], ~uint64(0)
+        head, slots = region.rows.vertex[row], ~uint64(0)
         if row >= below:
             slots = _usual_slots(summaries, samples.landmark, head, samples.phase_s)
-        for slot in range(graph.first_in[head + 1] - graph.first_in[head]):
+        for slot in range(turns.first_in[head + 1] - turns.first_in[head]):
             if slots & _bit(slot):
-                _add(region, graph.in_tail[graph.first_in[head] + slot], 0)
+                _add(region, turns.in_tail[turns.first_in[head] + slot], 0)
         row += 1
 
 
 @kernel(allocates=True)
-def tie_knots(graph: Graph, overlay: Overlay, region: Region) -> Array:
+def tie_knots(turns: TurnGraph, overlay: Overlay, region: Region) -> Array:
     """Return the knot of each link's first event, for a region of subtrees alone."""
     knot = np.full(len(overlay.events), NO_KNOT, np.int32)
     for row in range(region.rows.size[0]):
-        head, own = region.rows.junction[row], region.event[row]
-        for index in range(graph.first_in[head], graph.first_in[head + 1]):
-            neighbour = region.rows.row_of[graph.in_tail[index]]
+        head, own = region.rows.vertex[row], region.event[row]
+        for index in range(turns.first_in[head], turns.first_in[head + 1]):
+            neighbour = region.rows.row_of[turns.in_tail[index]]
             if neighbour != NO_ROW and region.event[neighbour] != own:
                 _tie(knot, own, region.event[neighbour])
-            if overlay.first_event[graph.in_link[index]] != 0:
-                _tie(knot, own, overlay.first_event[graph.in_link[index]])
+            if overlay.is_disrupted[turns.in_edge[index]]:
+                _tie(knot, own, overlay.first_event[turns.edge_link[turns.in_edge[index]]])
     for event in range(len(knot)):
         if knot[event] != NO_KNOT:
             knot[event] = _leader(knot, event)
@@ -125,16 +131,16 @@ def _leader(knot: Array, event: int) -> int:
 
 
 @kernel(inline=True)
-def _add(region: Region, junction: int, event: int) -> None:
-    if region.rows.row_of[junction] == NO_ROW:
-        region.event[enrol(region.rows, junction)] = event
+def _add(region: Region, vertex: int, event: int) -> None:
+    if region.rows.row_of[vertex] == NO_ROW:
+        region.event[enrol(region.rows, vertex)] = event
 
 
 @kernel(inline=True)
-def _usual_slots(summaries: Summaries, landmark: int, junction: int, phases_s: Array) -> uint64:
+def _usual_slots(summaries: Summaries, landmark: int, vertex: int, phases_s: Array) -> uint64:
     slots = uint64(0)
     for phase_s in phases_s:
-        before, after = predecessors(summaries, landmark, junction, phase_s)
+        before, after = predecessors(summaries, landmark, vertex, phase_s)
         slots |= _bit(before) | _bit(after)
     return slots
 

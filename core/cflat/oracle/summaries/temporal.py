@@ -10,14 +10,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cflat.graph.adjacency import NO_SLOT
-from cflat.graph.network import Network
+from cflat.graph.turn_graph import NO_SLOT
 from cflat.metric.disruption import Span
+from cflat.metric.network import Network
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S, Driver, Overlay
 from cflat.oracle.summaries.labels import SLOT_MASK
+from cflat.oracle.summaries.lane_graph import lane_graph
 from cflat.oracle.summaries.lanes import Conditions, Trees, grow_trees, in_lanes, new_scratch
 from cflat.oracle.summaries.layout import Summaries, phase_of, predecessors
-from cflat.oracle.summaries.links import pack_links
 from cflat.oracle.summaries.patches import DETOUR, STEP_MASK, STEP_S
 from cflat.oracle.summaries.subtrees import (
     NO_KNOT,
@@ -38,12 +38,12 @@ class TemporalCtrap:
 
     def __init__(self, network: Network, summaries: Summaries) -> None:
         self._network, self._summaries = network, summaries
-        self._links, self._scratch = pack_links(network.graph), new_scratch(network.graph)
-        self._region = new_region(network.junction_count)
-        self._labels = aligned_rows(network.junction_count)
+        self._graph, self._scratch = lane_graph(network.metric), new_scratch(network.turns)
+        self._region = new_region(network.vertex_count)
+        self._labels = aligned_rows(network.vertex_count)
 
     def patch(self, root: int, windows: Iterable[Span], overlay: Overlay) -> Array:
-        """Return the detours from the landmark at a junction, for departures in the windows."""
+        """Return the detours from the landmark at a vertex, for departures in the windows."""
         steps, parts = _steps(windows), [np.empty(0, DETOUR)]
         for span in _batches(steps, LONGEST_STEPS):
             found = [self._search(root, batch, overlay) for batch in _batches(span, LANES)]
@@ -53,11 +53,11 @@ class TemporalCtrap:
 
     def knots(self, root: int, windows: Iterable[Span], overlay: Overlay) -> list[list[int]]:
         """Return the disrupted links that shape that patch, by knot. It takes no search."""
-        graph, samples = self._network.graph, self._samples(root, _steps(windows))
-        find_subtrees(graph, self._summaries, overlay, samples, self._region)
-        knot = tie_knots(graph, overlay, self._region)
+        metric, samples = self._network.metric, self._samples(root, _steps(windows))
+        find_subtrees(metric, self._summaries, overlay, samples, self._region)
+        knot = tie_knots(metric.turns, overlay, self._region)
         events = np.flatnonzero(knot != NO_KNOT)
-        links = graph.arc_link[overlay.events["arc"][events]]
+        links = metric.graph.arc_link[overlay.events["arc"][events]]
         knots: dict[int, list[int]] = {}
         for leader, link in zip(knot[events].tolist(), links.tolist(), strict=True):
             knots.setdefault(leader, []).append(link)
@@ -69,20 +69,20 @@ class TemporalCtrap:
         return Samples(landmark, steps, _phases_s(self._summaries, clocks_s))
 
     def _search(self, root: int, steps: Array, overlay: Overlay) -> Array:
-        graph, summaries, region = self._network.graph, self._summaries, self._region
+        metric, summaries, region = self._network.metric, self._summaries, self._region
         samples = self._samples(root, steps)
-        below = find_subtrees(graph, summaries, overlay, samples, region)
+        below = find_subtrees(metric, summaries, overlay, samples, region)
         if below == 0:
             return np.empty(0, DETOUR)
-        add_approaches(graph, summaries, samples, region, root)
+        add_approaches(metric.turns, summaries, samples, region, root)
 
         instants_s = steps * float(STEP_S)
         zero_s = float(instants_s[0] - self._network.clocks(instants_s[:1]).clock_s[0])
         trees = Trees(in_lanes(instants_s - zero_s), region.rows, self._labels, is_confined=True)
-        conditions = Conditions(graph, overlay, Driver(zero_s, DEFAULT_MAX_WAIT_S))
-        labelled = grow_trees(self._links, conditions, self._scratch, trees, root, np.inf)
-        junctions = region.rows.junction[: min(below, labelled)]
-        return _detours(summaries, samples, junctions, self._labels)
+        conditions = Conditions(metric, overlay, Driver(zero_s, DEFAULT_MAX_WAIT_S))
+        labelled = grow_trees(self._graph, conditions, self._scratch, trees, root, np.inf)
+        vertices = region.rows.vertex[: min(below, labelled)]
+        return _detours(summaries, samples, vertices, self._labels)
 
 
 def _batches(steps: Array, size: int) -> list[Array]:
@@ -114,31 +114,31 @@ def _phases_s(summaries: Summaries, clocks_s: Array) -> Array:
 
 
 @kernel(allocates=True)
-def _detours(summaries: Summaries, samples: Samples, junctions: Array, labels: Array) -> Array:
+def _detours(summaries: Summaries, samples: Samples, vertices: Array, labels: Array) -> Array:
     detours, count = np.empty(8 * LANES, DETOUR), 0
-    for row, junction in enumerate(junctions):
+    for row, vertex in enumerate(vertices):
         if count + LANES > len(detours):
             detours = np.concatenate((detours, detours))
-        count += _add_detours(summaries, samples, junction, labels[row], detours[count:])
+        count += _add_detours(summaries, samples, vertex, labels[row], detours[count:])
     return detours[:count]
 
 
 @kernel(inline=True)
 def _add_detours(
-    summaries: Summaries, samples: Samples, junction: int, labels: Array, detours: Array
+    summaries: Summaries, samples: Samples, vertex: int, labels: Array, detours: Array
 ) -> int:
     """Write the predecessors that the base summary lacks, each for a step around its samples."""
     count, last_slot, last_step = 0, NO_SLOT, 0
     for lane, step in enumerate(samples.step):
         slot = labels[lane] & SLOT_MASK
-        usual = predecessors(summaries, samples.landmark, junction, samples.phase_s[lane])
+        usual = predecessors(summaries, samples.landmark, vertex, samples.phase_s[lane])
         if slot == NO_SLOT or slot in usual:
             continue
         if slot == last_slot and step == last_step + 1:
             detours[count - 1]["steps"] += 1
         else:
             detour = detours[count]
-            detour["junction"], detour["slot"] = junction, slot
+            detour["junction"], detour["slot"] = vertex, slot
             detour["first_step"], detour["steps"] = (step - 1) & STEP_MASK, 2
             count += 1
         last_slot, last_step = slot, step

@@ -1,22 +1,22 @@
-"""The hierarchies of `cflat.search.hierarchy.bounds`."""
+"""The hierarchies of `cflat.search.hierarchy.potentials`."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from cflat.graph.adjacency import Graph
+from cflat.graph.turn_graph import TurnGraph
 from cflat.runtime.array_rules import ANY, Rules
 from cflat.runtime.jit import Array, kernel
 from cflat.search.hierarchy.contract import FAR, OTHER, OUT, WEIGHT
 
 
-def check_hierarchies(arrays: Mapping[str, Array], graph: Graph) -> None:
-    rules, junctions = Rules("hierarchies", arrays), len(graph.junction_original)
+def check_hierarchies(arrays: Mapping[str, Array], turns: TurnGraph) -> None:
+    rules, vertices = Rules("hierarchies", arrays), len(turns.first_out) - 1
     arcs = rules.typed("arcs", np.int32, ANY, 2)
     first = rules.between("first", np.int32, 0, len(arcs), ANY, 2, ANY)
     places = first.shape[2] - 1
     rules.hold("first", len(first) > 0, "is empty")
-    rules.hold("first", places >= junctions, f"has fewer places than the {junctions} junctions")
+    rules.hold("first", places >= vertices, f"has fewer places than the {vertices} vertices")
     rules.hold("first", np.diff(first) >= 0, "opens a range that ends before it begins")
     other, weight = arcs[:, OTHER], arcs[:, WEIGHT]
     rules.hold("arcs", (other >= 0) & (other < places), f"leads outside the {places} places")

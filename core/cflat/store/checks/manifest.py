@@ -10,7 +10,7 @@ from cflat.graph.roads import Speeds
 from cflat.runtime.array_rules import invalid
 from cflat.store.manifest import Manifest, NetworkInfo, SummariesInfo, Temporal
 
-CHECKS = 1  # in the receipts of the hosts' caches, so it goes up when a check becomes stricter
+CHECKS = 2  # in the receipts of the hosts' caches, so it goes up when a check becomes stricter
 MOST = 2**31 - 1
 
 

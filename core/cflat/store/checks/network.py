@@ -5,41 +5,36 @@ from collections.abc import Mapping
 import numpy as np
 
 from cflat.graph.adjacency import NO_ARC
-from cflat.graph.spatial import FAN, NO_PART, OUTBOUND
+from cflat.graph.spatial import FAN
 from cflat.runtime.array_rules import ANY, Rules
 from cflat.runtime.jit import Array
-from cflat.store.checks.graph import check_graph
+from cflat.store.checks.graph import REMEDY, check_graph
 from cflat.store.checks.manifest import check_network_info
+from cflat.store.checks.metric import check_metric
 from cflat.store.manifest import NetworkInfo
 
 
 def check_network(arrays: Mapping[str, Array], info: NetworkInfo) -> None:
     check_network_info(info)
-    rules = Rules("network", arrays, "roll the store back, or import into a new one")
+    rules = Rules("network", arrays, REMEDY)
     is_unsigned = "nodes.id" in rules and rules["nodes.id"].dtype == np.uint64
     ids = rules.typed("nodes.id", np.uint64 if is_unsigned else np.int64, ANY)
-    check_graph(rules, len(ids), info.junctions, info.links, info.period_s)
+    check_graph(rules, len(ids))
     _check_nodes(rules, ids, info)
     if "ways.id" in rules:
         _check_ways(rules)
-    if info.has_coordinates and "index.arcs" in rules:  # store format 1 has no index
-        _check_index(rules, info.links)
+    if info.has_coordinates:
+        _check_index(rules)
+    check_metric(rules, info.junctions, info.links, info.period_s)
     rules.nothing_else()
 
 
 def _check_nodes(rules: Rules, ids: Array, info: NetworkInfo) -> None:
     count = len(ids)
-    original = np.arange(count)
-    if "graph.link_original" in rules:
-        original[: info.junctions] = rules["graph.junction_original"]
-    rules.hold("nodes.id", ids == ids[original], "is not its original's")
     by_id = rules.between("nodes.by_id", np.int64, 0, count - 1, count)
-    one, other = by_id[:-1], by_id[1:]
-    is_copy = (original[one] == original[other]) & (one < other)
-    rules.hold("nodes.by_id", (ids[one] < ids[other]) | is_copy, "is out of order")
+    rules.hold("nodes.by_id", ids[by_id[:-1]] < ids[by_id[1:]], "is out of order")
     for name, most in (("nodes.lat", 90), ("nodes.lon", 180)):
         rules.between(name, np.float64, -most, most, count if info.has_coordinates else 0)
-    rules.flags("nodes.on_mainland", count)
 
 
 def _check_ways(rules: Rules) -> None:
@@ -51,6 +46,11 @@ def _check_ways(rules: Rules) -> None:
     texts = len(rules.offsets("ways.first_byte", np.int64, ANY, len(utf_8)))
     for name in ("ways.road_class", "ways.name", "ways.ref"):
         rules.between(name, np.int32, 0, texts - 1, count)
+    if "ways.signs" in rules:
+        signs = rules.typed("ways.signs", np.int32, ANY, 4)
+        ends = [2 * count, texts, texts, texts]
+        rules.hold("ways.signs", (signs >= 0) & (signs < ends), "names no way or no text")
+        rules.hold("ways.signs", np.diff(signs[:, 0]) > 0, "is out of order")
     try:
         str(utf_8.data, "utf-8")
     except UnicodeDecodeError as error:
@@ -63,15 +63,12 @@ def _check_ways(rules: Rules) -> None:
         rules.flags("arc_ways.is_forward", arcs)
 
 
-def _check_index(rules: Rules, links: int) -> None:
+def _check_index(rules: Rules) -> None:
     link, ids = rules["graph.arc_link"], rules["nodes.id"]
     arcs = rules.between("index.arcs", np.int32, NO_ARC, len(link) - 1, ANY, 2)
     rules.hold("index.arcs", len(arcs) > 0, "is empty")
     is_missing = arcs == NO_ARC
-    is_original: Array | bool = True
-    if "graph.link_original" in rules:
-        is_original = rules["graph.link_original"][link[arcs]] == link[arcs]
-    rules.hold("index.arcs", np.where(is_missing, [False, True], is_original), "is no original arc")
+    rules.hold("index.arcs", ~is_missing[:, 0], "has no arc")
     tail, head = ids[rules["graph.arc_tail"][arcs]], ids[rules["graph.arc_head"][arcs]]
     is_pair = is_missing[:, 1] | (tail == head[:, ::-1]).all(axis=1)
     rules.hold("index.arcs", is_pair, "is not an arc and the one back")
@@ -82,4 +79,3 @@ def _check_index(rules: Rules, links: int) -> None:
     first = rules.typed("index.first_box", np.int64, len(sizes) + 1)
     rules.hold("index.first_box", first == np.cumsum([0, *sizes]), "does not fit the segments")
     rules.between("index.boxes", np.float64, -180, 180, sum(sizes), 4)
-    rules.between("index.link_part", np.int32, NO_PART, OUTBOUND, links)

@@ -9,9 +9,9 @@ from enum import IntEnum
 import numpy as np
 from numpy import uint64
 
-from cflat.graph.adjacency import NO_SLOT, Graph
+from cflat.graph.turn_graph import NO_SLOT, TurnGraph
 from cflat.oracle.summaries.layout import (
-    BLOCK_JUNCTIONS,
+    BLOCK_VERTICES,
     BLOCK_WORDS,
     CODE_BITS,
     END,
@@ -40,25 +40,25 @@ _PROBLEMS = {
 }
 
 
-def check_summaries(buffer: Array, graph: Graph) -> None:
+def check_summaries(buffer: Array, turns: TurnGraph) -> None:
     """Check some whole summaries that lie one after another."""
-    degree = np.zeros((block_count(len(graph.junction_original)), BLOCK_JUNCTIONS), np.uint8)
-    degree.flat[: len(graph.junction_original)] = np.diff(graph.first_in)
-    # Per block, a word for each slot that a code can name, of the junctions that have that slot
+    degree = np.zeros((block_count(len(turns.first_out) - 1), BLOCK_VERTICES), np.uint8)
+    degree.flat[: len(turns.first_out) - 1] = np.diff(turns.first_in)
+    # Per block, a word for each slot that a code can name, of the vertices that have that slot
     has_slot = degree[:, None, :] > np.arange(UNREACHABLE, dtype=np.uint8)[:, None]
     has_slot = np.packbits(has_slot, axis=2, bitorder="little").view("<u8")[:, :, 0]
-    for root, content in each_summary(buffer, len(graph.junction_original)):
-        fault, junction = _first_fault(
-            content.view("<u8"), content, degree, has_slot, len(graph.junction_original)
+    for root, content in each_summary(buffer, len(turns.first_out) - 1):
+        fault, vertex = _first_fault(
+            content.view("<u8"), content, degree, has_slot, len(turns.first_out) - 1
         )
         if fault != Fault.NONE:
-            problem = f"junction {junction} {_PROBLEMS[fault]}"
-            raise invalid("summaries", f"in that of junction {root}, {problem}")
+            problem = f"vertex {vertex} {_PROBLEMS[fault]}"
+            raise invalid("summaries", f"in that of vertex {root}, {problem}")
 
 
-def each_summary(buffer: Array, junctions: int) -> Iterator[tuple[int, Array]]:
+def each_summary(buffer: Array, vertices: int) -> Iterator[tuple[int, Array]]:
     """Yield the second word of each header, and what follows it. That holds for every format."""
-    at, least = 0, HEADER_BYTES + 8 * BLOCK_WORDS * block_count(junctions)
+    at, least = 0, HEADER_BYTES + 8 * BLOCK_WORDS * block_count(vertices)
     while at < len(buffer):
         size, second = (
             int.from_bytes(buffer[first : first + 8].data, "little") for first in (at, at + 8)
@@ -74,14 +74,14 @@ def each_summary(buffer: Array, junctions: int) -> Iterator[tuple[int, Array]]:
 
 @kernel()
 def _first_fault(
-    words: Array, records: Array, degree: Array, has_slot: Array, junctions: int
+    words: Array, records: Array, degree: Array, has_slot: Array, vertices: int
 ) -> tuple[Fault, int]:
     """Records must follow one another, so that no byte is read twice."""
     at = 8 * BLOCK_WORDS * len(degree)
     for block in range(len(degree)):
-        first, word = BLOCK_JUNCTIONS * block, BLOCK_WORDS * block
+        first, word = BLOCK_VERTICES * block, BLOCK_WORDS * block
         low, middle, high = words[word], words[word + 1], words[word + 2]
-        used = ~uint64(0) >> uint64(max(first + BLOCK_JUNCTIONS - junctions, 0))
+        used = ~uint64(0) >> uint64(max(first + BLOCK_VERTICES - vertices, 0))
         real = ~middle & (~low & has_slot[block, 0] | low & has_slot[block, 1])
         real |= middle & (~low & has_slot[block, 2] | low & has_slot[block, 3])
         wrong = used & ~high & ~real

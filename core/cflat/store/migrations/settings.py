@@ -7,9 +7,9 @@ shows its profile, so those must be named again.
 from collections.abc import Collection
 
 from cflat.errors import InputError
-from cflat.graph.network import Network
 from cflat.graph.period import DAY_S
 from cflat.importers.osm.zone import reaches_into
+from cflat.metric.network import Network
 from cflat.store.manifest import ImportSettings, NetworkInfo
 
 REMEDIES = {

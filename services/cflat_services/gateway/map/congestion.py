@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import NO_ARC, Graph, typical_s
-from cflat.graph.network import Network
+from cflat.graph.adjacency import NO_ARC
+from cflat.metric.costs import Metric
+from cflat.metric.functions import typical_s
+from cflat.metric.network import Network
 from cflat.metric.overlay import Driver, Overlay, cross
 from cflat.runtime.jit import Array, kernel
 
@@ -26,7 +28,7 @@ def times(network: Network, overlay: Overlay, arcs: Array, instant_s: float) -> 
     clock_s = network.clocks(np.array([instant_s])).clock_s.item()
     usual_s, live_s = np.empty((2, len(arcs)))
     driver = Driver(instant_s - clock_s, 0.0, np.inf, 0.0)
-    _time_arcs(network.graph, overlay, driver, arcs.astype(np.int64), clock_s, usual_s, live_s)
+    _time_arcs(network.metric, overlay, driver, arcs.astype(np.int64), clock_s, usual_s, live_s)
     return Times(network.best_s(arcs), usual_s, live_s)
 
 
@@ -43,7 +45,7 @@ def levels(network: Network, overlay: Overlay, pairs: Array, instant_s: float) -
 
 @kernel()
 def _time_arcs(
-    graph: Graph,
+    metric: Metric,
     overlay: Overlay,
     driver: Driver,
     arcs: Array,
@@ -52,5 +54,5 @@ def _time_arcs(
     live_s: Array,
 ) -> None:
     for index in range(len(arcs)):
-        usual_s[index] = typical_s(graph, arcs[index], clock_s)
-        live_s[index] = cross(graph, overlay, driver, arcs[index], 1.0, clock_s)[0] - clock_s
+        usual_s[index] = typical_s(metric.functions, arcs[index], clock_s)
+        live_s[index] = cross(metric, overlay, driver, arcs[index], 1.0, clock_s)[0] - clock_s

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.network import Network
+from cflat.metric.network import Network
 from cflat_services.gateway.map.tiles import UNITS_PER_PX, Tile
 
 STRAIGHT_PX = 4

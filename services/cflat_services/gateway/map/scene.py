@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cflat.graph.network import Network
 from cflat.metric.in_force import Traffic
+from cflat.metric.network import Network
 from cflat.metric.overlay import Overlay
 from cflat.store.manifest import NetworkInfo
 from cflat.store.store import Store
@@ -51,8 +51,8 @@ class Scene:
 
     def _first_stops(self, tiles: Tiles) -> list[dict[str, float]]:
         """Return a trip across town, for the page to open with."""
-        nodes = self.network.nodes
-        known = np.flatnonzero(nodes.on_mainland) if nodes.on_mainland.any() else [0]
+        nodes, on_mainland = self.network.nodes, self.network.on_mainland
+        known = np.flatnonzero(on_mainland) if on_mainland.any() else [0]
         places = np.column_stack([nodes.lat[known], tiles.unwrapped(nodes.lon[known])])
         aims = np.quantile(places, [0.2, 0.8], axis=0)
         ends = (known[((places - aim) ** 2).sum(axis=1).argmin()] for aim in aims)

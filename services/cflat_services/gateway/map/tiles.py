@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import NO_ARC
-from cflat.graph.network import Network
+from cflat.graph.adjacency import NO_ARC, per_link
+from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 
 MAX_ZOOM = 19
@@ -124,6 +124,6 @@ def _ranks(network: Network, arcs: Array) -> Array:
         texts, road_class = np.unique(ways.road_class, return_inverse=True)
         ranks = [RANKS.get(ways.text(each).removesuffix("_link"), STREET) for each in texts]
         return np.array(ranks, np.int8)[road_class[network.arc_ways.way[arcs]]]
-    length_m = np.add.reduceat(graph.arc_length_m, graph.first_arc[:-1])
-    speed_kmh = 3.6 * length_m / np.maximum(graph.link_best_s, 1e-3)
+    best_s = per_link(graph, network.best_s(np.arange(network.arc_count)))
+    speed_kmh = 3.6 * per_link(graph, graph.arc_length_m) / np.maximum(best_s, 1e-3)
     return np.digitize(speed_kmh[graph.arc_link[arcs]], RANK_ABOVE_KMH).astype(np.int8)

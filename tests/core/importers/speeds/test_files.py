@@ -8,8 +8,8 @@ import pytest
 
 from cflat.errors import InputError
 from cflat.graph.period import DAY_S, WEEK_S
-from cflat.graph.prepare import prepare
 from cflat.importers import read_network, text
+from cflat.metric.prepare import prepare
 from tests.core.importers.speeds.maps import is_fifo, map_of, pairs, travel_s
 from tests.support.networks import roads_of
 from tests.support.osm import OsmMap, node_id

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from cflat.errors import InputError
-from cflat.graph.adjacency import EVENLY_SPACED
 from cflat.graph.period import WEEK_S
-from cflat.graph.prepare import prepare
 from cflat.importers import read_network
 from cflat.importers.speeds import apply_speeds
+from cflat.metric.functions import EVENLY_SPACED
+from cflat.metric.prepare import prepare
 from tests.core.importers.speeds.maps import days, grid_of, is_fifo, map_of, pairs, points, travel_s
 from tests.support.networks import roads_of
 
@@ -55,9 +55,9 @@ def test_a_citys_side_streets_slow_down_as_much_as_its_main_road():
 
 def test_the_engine_gets_a_few_evenly_spaced_curves_and_one_on_each_link(shared_data):
     monaco = read_network(shared_data / "osm" / "monaco.osm.pbf")
-    graph = prepare(apply_speeds(monaco, ["modelled"])).graph
-    assert graph.curves.first_time.tolist() == [EVENLY_SPACED] * 6
-    assert (graph.arc_curve == graph.arc_curve[graph.first_arc[graph.arc_link]]).all()
+    graph, _, functions, *_ = prepare(apply_speeds(monaco, ["modelled"])).metric
+    assert functions.first_time.tolist() == [EVENLY_SPACED] * 6
+    assert (functions.arc_function == functions.arc_function[graph.first_arc[graph.arc_link]]).all()
 
 
 @pytest.mark.parametrize("length_m", [0.0, *np.geomspace(1e3, 1e7, 9)])

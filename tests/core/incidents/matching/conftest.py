@@ -3,9 +3,9 @@ from itertools import pairwise
 import pytest
 
 from cflat.errors import InputError
-from cflat.graph.prepare import prepare
 from cflat.importers import read_network
 from cflat.incidents.matching.report import match
+from cflat.metric.prepare import prepare
 from cflat_schemas import Disruption
 from tests.support.osm import OsmMap, letters
 

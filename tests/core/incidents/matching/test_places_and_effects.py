@@ -3,8 +3,8 @@ import math
 import pytest
 
 from cflat.errors import InputError
-from cflat.graph.prepare import prepare
 from cflat.incidents.matching.report import match, warm_up
+from cflat.metric.prepare import prepare
 from cflat_schemas import Disruption
 from tests.support.networks import roads_of
 from tests.support.osm import letters, node_id, restriction

@@ -6,8 +6,9 @@ import pytest
 from scipy.spatial import KDTree
 
 from cflat import InputError
-from cflat.graph.prepare import prepare
+from cflat.graph.adjacency import owners
 from cflat.importers import read_network
+from cflat.metric.prepare import prepare
 from cflat.oracle.landmarks.names import POLICIES, format_name, parse_name, shrink
 from cflat.oracle.landmarks.policies import candidates, choose_landmarks
 from cflat.store.snapshot import load, load_network
@@ -141,7 +142,10 @@ def test_an_important_landmark_moves_to_a_main_road_by_its_class(tmp_path, seed)
         | {"FG": "highway=secondary, maxspeed=20"},
     )
     network = prepare(read_network(town.write(tmp_path / "town.osm")))
-    assert letters(network.nodes.id[choose_landmarks(network, parse_name("IR1"), seed)]) in "FG"
+    junctions = owners(network.turns.first_vertex)[
+        choose_landmarks(network, parse_name("IR1"), seed)
+    ]
+    assert letters(network.nodes.id[junctions]) in "FG"
 
 
 def test_without_road_classes_the_fastest_roads_are_important():

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from cflat.graph.adjacency import NO_SLOT
 from cflat.graph.dead_ends import find_dead_ends
 from cflat.graph.period import DAY_S, WEEK_S
-from cflat.graph.prepare import prepare
+from cflat.graph.turn_graph import NO_SLOT
+from cflat.metric.prepare import prepare
 from cflat.oracle.summaries.ctrap import Ctrap
 from cflat.oracle.summaries.layout import predecessors, view_summaries
 from tests.support.networks import random_roads, roads_of
@@ -46,7 +46,7 @@ def test_a_summary_holds_the_best_predecessors_at_the_samples_that_the_test_asks
             width_s //= 2
 
     def duration_by(slot, junction, clock_s):
-        link = graph.in_link[graph.first_in[junction] + slot]
+        link = network.turns.in_edge[network.turns.first_in[junction] + slot]
         arcs = range(graph.first_arc[link], graph.first_arc[link + 1])
         nodes = [ids[graph.arc_tail[arcs[0]]], *(ids[graph.arc_head[arc]] for arc in arcs)]
         so_far_s = tree(clock_s)[nodes[0]]
@@ -105,17 +105,18 @@ def test_dead_ends_have_the_right_predecessors_from_inside_them_and_outside():
     pairs = two_way + [pair[::-1] for pair in two_way] + one_way
     roads = roads_of([(*pair, random.uniform(10, 100)) for pair in pairs])
     network, reference = prepare(roads), Reference(roads)
-    graph, ids = network.graph, network.nodes.id[: network.junction_count].tolist()
-    assert {ids[head] for head in find_dead_ends(graph).head} >= {3, 4, 5, 6, 7, 10, 11}
+    turns, ids = network.turns, network.nodes.id[: network.junction_count].tolist()
+    assert {ids[head] for head in find_dead_ends(turns).head} >= {3, 4, 5, 6, 7, 10, 11}
     for root, origin in enumerate(ids):
         summaries, tree = summarize(network, root, 0.5, 0.0), reference.tree(origin, MONDAY_S)
         for junction, node in enumerate(ids):
             slot, _ = predecessors(summaries, 0, junction, 0.0)
             assert (slot != NO_SLOT) == (node in tree and node != origin)
             if slot != NO_SLOT:
-                entry = graph.first_in[junction] + slot
+                entry = turns.first_in[junction] + slot
                 by_slot_s = (
-                    tree[ids[graph.in_tail[entry]]] + graph.link_best_s[graph.in_link[entry]]
+                    tree[ids[turns.in_tail[entry]]]
+                    + network.metric.edge_best_s[turns.in_edge[entry]]
                 )
                 assert by_slot_s == pytest.approx(tree[node], abs=0.05)
 

@@ -5,7 +5,7 @@ import pytest
 
 import cflat
 from cflat.graph.period import DAY_S, WEEK_S
-from cflat.graph.prepare import prepare
+from cflat.metric.prepare import prepare
 from cflat.oracle.summaries import ctrap
 from cflat.oracle.summaries.days import alike_days
 from tests.support.networks import make_store, roads_of
@@ -31,7 +31,7 @@ def week(peaks_s, calm_s=100):
 )
 def test_days_are_alike_only_where_every_road_is(peaks_s, likes):
     arcs = [(1, 2, week([200] * 7)), (2, 3, week(peaks_s))]
-    assert alike_days(prepare(roads_of(arcs, period_s=WEEK_S)).graph.curves) == likes
+    assert alike_days(prepare(roads_of(arcs, period_s=WEEK_S)).functions) == likes
 
 
 def test_each_day_gets_its_own_best_route_from_the_days_that_were_summarized(tmp_path):

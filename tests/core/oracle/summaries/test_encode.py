@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cflat import StoreError
-from cflat.graph.adjacency import NO_SLOT
+from cflat.graph.turn_graph import NO_SLOT
 from cflat.oracle.summaries.encode import Changes, encode
 from cflat.oracle.summaries.layout import DAY_TICKS, TICK_S, predecessors, view_summaries
 

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from cflat.graph.period import DAY_S, WEEK_S
-from cflat.graph.prepare import prepare
 from cflat.metric.in_force import Traffic
 from cflat.metric.overlay import Driver
+from cflat.metric.prepare import prepare
 from cflat.oracle.summaries.labels import SLOT_MASK, UNREACHED
+from cflat.oracle.summaries.lane_graph import lane_graph
 from cflat.oracle.summaries.lanes import (
     Conditions,
     Trees,
@@ -14,7 +15,6 @@ from cflat.oracle.summaries.lanes import (
     new_rows,
     new_scratch,
 )
-from cflat.oracle.summaries.links import pack_links
 from cflat.oracle.summaries.vectors import aligned_rows
 from tests.support.networks import random_disruptions, random_roads, roads_of
 from tests.support.reference import MONDAY_S, Reference
@@ -22,13 +22,15 @@ from tests.support.reference import MONDAY_S, Reference
 
 def grow(network, root, clocks_s, disruptions=(), radius_s=np.inf):
     """Return the labels, by junction and lane."""
-    graph, count = network.graph, network.junction_count
+    metric, count = network.metric, network.junction_count
     trees = Trees(in_lanes(clocks_s), new_rows(count), aligned_rows(count))
     overlay, driver = Traffic(network, disruptions).overlay, Driver(float(MONDAY_S), np.inf)
-    conditions = Conditions(graph, overlay, driver)
-    used = grow_trees(pack_links(graph), conditions, new_scratch(graph), trees, root, radius_s)
+    conditions = Conditions(metric, overlay, driver)
+    used = grow_trees(
+        lane_graph(metric), conditions, new_scratch(metric.turns), trees, root, radius_s
+    )
     labels = np.full((count, len(clocks_s)), UNREACHED)
-    labels[trees.rows.junction[:used]] = trees.labels[:used, : len(clocks_s)]
+    labels[trees.rows.vertex[:used]] = trees.labels[:used, : len(clocks_s)]
     return labels
 
 

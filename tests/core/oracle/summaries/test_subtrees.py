@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cflat.graph.adjacency import NO_SLOT
+from cflat.graph.turn_graph import NO_SLOT
 from cflat.metric.in_force import Traffic
 from cflat.oracle.summaries.layout import predecessors
 from cflat.oracle.summaries.patches import STEP_S, applies
@@ -29,14 +29,14 @@ def grid(seed, side=9):
 
 def suggested(snapshot, landmark, detours, depart_s):
     """Return the pairs of node ids that the base summary and a patch suggest."""
-    graph, ids = snapshot.network.graph, snapshot.network.nodes.id
+    turns, ids = snapshot.network.turns, snapshot.network.nodes.id
     entries = [
         each[["junction", "slot"]] for each in detours if applies(each, int(depart_s // STEP_S))
     ]
     for junction in range(snapshot.network.junction_count):
         entries += [(junction, predecessors(snapshot.summaries, landmark, junction, 0.0)[0])]
     return {
-        (ids[graph.in_tail[graph.first_in[junction] + slot]], ids[junction])
+        (ids[turns.in_tail[turns.first_in[junction] + slot]], ids[junction])
         for junction, slot in entries
         if slot != NO_SLOT
     }

@@ -1,4 +1,4 @@
-"""How hierarchies lie in memory, and the bounds that they give. Part of the store format.
+"""How hierarchies lie in memory, and the potentials that they give A*. Part of the store format.
 
 The first hierarchy holds at all times. The others hold for a window of the period, and are tighter.
 """
@@ -15,8 +15,8 @@ from cflat.search.hierarchy.contract import FAR, IN, OTHER, OUT, WEIGHT
 
 UNITS_PER_S = 100
 ALWAYS = 0
-# A bound counts only while a stamp is the search's: `offered` for a first guess, `known` for good.
-BOUND = [("units", "i4"), ("offered", "u2"), ("known", "u2")]
+# It counts only while a stamp is the search's: `offered` for a first guess, `known` for good.
+POTENTIAL = [("units", "i4"), ("offered", "u2"), ("known", "u2")]
 LOW_HALF = 0xFFFF_FFFF
 
 
@@ -29,13 +29,13 @@ class Hierarchies(NamedTuple):
     arcs: Array
 
 
-class Bounds(NamedTuple):
-    """The least time from each junction to one destination, worked out as it is asked for."""
+class Potentials(NamedTuple):
+    """The least time from each vertex to one destination, worked out as it is asked for."""
 
     state: Array  # the stamp, the hierarchy and the heap's size
-    records: Array  # per place in the hierarchies, with the fields of BOUND among others
+    records: Array  # per place in the hierarchies, with the fields of POTENTIAL among others
     heap: Array  # of words
-    stack: Array  # of words: a junction, and the next of its arcs
+    stack: Array  # of words: a vertex, and the next of its arcs
 
 
 def no_hierarchies() -> Hierarchies:
@@ -43,12 +43,12 @@ def no_hierarchies() -> Hierarchies:
     return frozen(Hierarchies(np.empty(0, np.int64), np.empty(0), first, arcs))
 
 
-def new_bounds(records: Array, arcs: int) -> Bounds:
+def new_potentials(records: Array, arcs: int) -> Potentials:
     heap, stack = (
         np.empty(len(records) + arcs + PADDING, np.int64),
         np.empty(len(records), np.int64),
     )
-    return Bounds(np.zeros(3, np.int64), records, heap, stack)
+    return Potentials(np.zeros(3, np.int64), records, heap, stack)
 
 
 @kernel(inline=True)
@@ -60,55 +60,55 @@ def window_at(hierarchies: Hierarchies, period_s: float, clock_s: float) -> tupl
 
 
 @kernel(inline=True)
-def forget(bounds: Bounds, hierarchy: int) -> None:
-    if bounds.state[0] == 0xFFFF:
-        bounds.state[0] = 0
-        for record in bounds.records:
+def forget(potentials: Potentials, hierarchy: int) -> None:
+    if potentials.state[0] == 0xFFFF:
+        potentials.state[0] = 0
+        for record in potentials.records:
             record["offered"] = record["known"] = 0
-    bounds.state[0] += 1
-    bounds.state[1], bounds.state[2] = hierarchy, 0
+    potentials.state[0] += 1
+    potentials.state[1], potentials.state[2] = hierarchy, 0
 
 
 @kernel(inline=True)
-def offer(bounds: Bounds, junction: int, units: int) -> None:
-    """Say that the destination is at most this far from a junction."""
-    record, stamp = bounds.records[uint64(junction)], bounds.state[0]
+def offer(potentials: Potentials, vertex: int, units: int) -> None:
+    """Say that the destination is at most this far from a vertex."""
+    record, stamp = potentials.records[uint64(vertex)], potentials.state[0]
     if (record["offered"] != stamp) | (units < record["units"]):
         record["units"], record["offered"] = units, stamp
-        bounds.state[2] = push_word(bounds.heap, bounds.state[2], units << 32 | junction)
+        potentials.state[2] = push_word(potentials.heap, potentials.state[2], units << 32 | vertex)
 
 
 @kernel()
-def climb(hierarchies: Hierarchies, bounds: Bounds) -> None:
+def climb(hierarchies: Hierarchies, potentials: Potentials) -> None:
     """Go up the hierarchy from what was offered, against the direction of travel."""
-    first, arcs = hierarchies.first[bounds.state[1], IN], hierarchies.arcs
-    while bounds.state[2] > 0:
-        word, bounds.state[2] = pop_word(bounds.heap, bounds.state[2])
-        units, junction = word >> 32, word & LOW_HALF
-        if units == bounds.records[uint64(junction)]["units"]:
-            for arc in range(first[uint64(junction)], first[uint64(junction + 1)]):
+    first, arcs = hierarchies.first[potentials.state[1], IN], hierarchies.arcs
+    while potentials.state[2] > 0:
+        word, potentials.state[2] = pop_word(potentials.heap, potentials.state[2])
+        units, vertex = word >> 32, word & LOW_HALF
+        if units == potentials.records[uint64(vertex)]["units"]:
+            for arc in range(first[uint64(vertex)], first[uint64(vertex + 1)]):
                 other, weight = arcs[uint64(arc), OTHER], arcs[uint64(arc), WEIGHT]
                 prefetch(arcs, 2 * first[uint64(other)])
-                offer(bounds, other, min(units + weight, FAR - 1))
+                offer(potentials, other, min(units + weight, FAR - 1))
 
 
 @kernel(inline=True)
-def least_s(hierarchies: Hierarchies, bounds: Bounds, junction: int) -> float:
+def potential_s(hierarchies: Hierarchies, potentials: Potentials, vertex: int) -> float:
     """Return infinity where the destination cannot be reached."""
-    record = bounds.records[uint64(junction)]
-    if record["known"] != bounds.state[0]:
-        _work_out(hierarchies, bounds, junction)
+    record = potentials.records[uint64(vertex)]
+    if record["known"] != potentials.state[0]:
+        _work_out(hierarchies, potentials, vertex)
     return record["units"] * (1 / UNITS_PER_S) if record["units"] < FAR else np.inf
 
 
 @kernel(inline=True)
-def _work_out(hierarchies: Hierarchies, bounds: Bounds, junction: int) -> None:
+def _work_out(hierarchies: Hierarchies, potentials: Potentials, vertex: int) -> None:
     """A shortest way goes up the hierarchy until it meets the climb from the destination."""
-    first, arcs = hierarchies.first[uint64(bounds.state[1]), OUT], hierarchies.arcs
-    records, stack, stamp = bounds.records, bounds.stack, bounds.state[0]
-    depth, arc = 0, signed(first[uint64(junction)])
+    first, arcs = hierarchies.first[uint64(potentials.state[1]), OUT], hierarchies.arcs
+    records, stack, stamp = potentials.records, potentials.stack, potentials.state[0]
+    depth, arc = 0, signed(first[uint64(vertex)])
     while True:
-        record, end = records[uint64(junction)], first[uint64(junction + 1)]
+        record, end = records[uint64(vertex)], first[uint64(vertex + 1)]
         units = signed(record["units"]) if record["offered"] == stamp else FAR
         while arc < end:
             above = records[uint64(arcs[uint64(arc), OTHER])]
@@ -120,12 +120,12 @@ def _work_out(hierarchies: Hierarchies, bounds: Bounds, junction: int) -> None:
             arc += 1
         record["units"], record["offered"] = units, stamp
         if arc < end:
-            stack[uint64(depth)] = junction << 32 | arc
-            junction, depth = signed(arcs[uint64(arc), OTHER]), depth + 1
-            arc = signed(first[uint64(junction)])
+            stack[uint64(depth)] = vertex << 32 | arc
+            vertex, depth = signed(arcs[uint64(arc), OTHER]), depth + 1
+            arc = signed(first[uint64(vertex)])
             continue
         record["known"] = stamp
         if depth == 0:
             return
         depth -= 1
-        junction, arc = stack[uint64(depth)] >> 32, stack[uint64(depth)] & LOW_HALF
+        vertex, arc = stack[uint64(depth)] >> 32, stack[uint64(depth)] & LOW_HALF

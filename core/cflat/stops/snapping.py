@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.errors import InputError, OffMapError
-from cflat.graph.adjacency import NO_ARC, original_nodes
+from cflat.graph.adjacency import NO_ARC
 from cflat.graph.geometry import ground_m, unit_vectors
-from cflat.graph.network import Network
 from cflat.graph.position import Position
 from cflat.graph.spatial import ANY_PART, DEGREE_M, INBOUND, MAINLAND, OUTBOUND, Hit
+from cflat.graph.turn_graph import NO_VERTEX
+from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
 
 FAR_SNAP_M = 500
@@ -43,6 +44,8 @@ class Stop(NamedTuple):
     arc: int = NO_ARC
     back_arc: int = NO_ARC  # where the road may be driven the other way too
     share: float = 0.0
+    # For a vehicle under way that has begun a restricted turn, the one at the end of its link
+    vertex: int = NO_VERTEX
 
 
 class Snap(NamedTuple):
@@ -128,7 +131,7 @@ def snap_nearest(network: Network, stop: int | Position, side: int) -> tuple[Sna
     hit = _nearest_road(network, stop)
     if stop.heading_deg is None and hit.part == MAINLAND and hit.away_m <= FAR_SNAP_M:
         return _on_road(network, hit, False, ()), True  # as nearly all are
-    return _aim(network, stop, side, hit, ANY_PART, [])
+    return _with_heading(network, stop, side, hit, ANY_PART, [])
 
 
 def reconnect(network: Network, position: Position, side: int, cut_off: Snap) -> Snap:
@@ -140,7 +143,7 @@ def reconnect(network: Network, position: Position, side: int, cut_off: Snap) ->
         return cut_off._replace(warnings=_warnings(position, [fault]))
     has_moved = hit.away_m > _nearest_road(network, position).away_m + NOTICEABLE_M
     faults = [f"{fault}; the stop is on one {_distance(hit.away_m)} away"] if has_moved else []
-    return _aim(network, position, side, hit, part, faults)[0]
+    return _with_heading(network, position, side, hit, part, faults)[0]
 
 
 def _usable_part(network: Network, side: int) -> int:
@@ -152,7 +155,7 @@ def joined_off_mainland(network: Network, start: Stop, end: Stop) -> bool:
     """Return whether a route leads from one stop to the other without crossing the mainland."""
     if start.arc == end.arc == NO_ARC and start.node == end.node:
         return True
-    graph, link_part = network.graph, network.index.link_part
+    graph, turns, link_part = network.graph, network.turns, network.mainland.link_part
     firsts = _points(start) or [(arc, 0.0) for arc in network.arcs_from(start.node)]
     lasts = _points(end) or [(arc, 1.0) for arc in network.arcs_to(end.node)]
     for first, last in product(firsts, lasts):
@@ -160,16 +163,16 @@ def joined_off_mainland(network: Network, start: Stop, end: Stop) -> bool:
             return True
 
     goals = {graph.arc_link.item(arc) for arc, _ in lasts}
-    driven = [graph.arc_link.item(arc) for arc, _ in firsts]
+    driven = [turns.link_edge.item(graph.arc_link[arc]) for arc, _ in firsts]
     seen = set()
     while driven:
-        link = driven.pop()
-        junction = graph.link_head.item(link)
-        if junction in seen or link_part[graph.link_original[link]] == MAINLAND:
+        edge = driven.pop()
+        vertex = turns.edge_head.item(edge)
+        if vertex in seen or link_part[turns.edge_link[edge]] == MAINLAND:
             continue
-        seen.add(junction)
-        onward = range(graph.first_out[junction], graph.first_out[junction + 1])
-        if not goals.isdisjoint(graph.link_original[onward].tolist()):
+        seen.add(vertex)
+        onward = range(turns.first_out[vertex], turns.first_out[vertex + 1])
+        if not goals.isdisjoint(turns.edge_link[onward].tolist()):
             return True
         driven += onward
     return False
@@ -199,7 +202,7 @@ def _nearest_road(network: Network, position: Position) -> Hit:
     raise OffMapError(f"{lat},{lon} is {_distance(away_m)} from the network; {hint}")
 
 
-def _aim(
+def _with_heading(
     network: Network, position: Position, side: int, hit: Hit, part: int, faults: list[str]
 ) -> tuple[Snap, bool]:
     """Prefer to the nearest road one in the same `part` that runs the way of the heading.
@@ -242,7 +245,7 @@ def _past_the_node(
     past = network.finder.nearest(lat, lon, STEP_M, part, heading, range_deg=range_deg)
     if past.arc == NO_ARC:
         return hit
-    node, other = original_nodes(graph, np.array([own_ends[hit.arc], other_ends[past.arc]]))
+    node, other = own_ends[hit.arc], other_ends[past.arc]
     return past._replace(share=share, away_m=hit.away_m) if node == other else hit
 
 
@@ -253,13 +256,11 @@ def _warnings(position: Position, faults: list[str]) -> tuple[str, ...]:
 def _on_road(network: Network, hit: Hit, is_directed: bool, warnings: tuple[str, ...]) -> Snap:
     graph, (arc, back_arc, _, share, length_m, away_m, lat, lon) = network.graph, hit
     node = (graph.arc_tail if share < 0.5 else graph.arc_head).item(arc)
-    if node < network.junction_count:
-        node = graph.junction_original.item(node)
     if (share if share < 0.5 else 1 - share) * length_m < AT_NODE_M:
         stop = Stop(node, arc, back_arc, float(round(share))) if is_directed else Stop(node)
         lat, lon = network.position(node)
     else:
-        stop = _make(Stop, (node, arc, back_arc, share))
+        stop = _make(Stop, (node, arc, back_arc, share, NO_VERTEX))
         lat, lon = round(lat * _PER_DEGREE) / _PER_DEGREE, round(lon * _PER_DEGREE) / _PER_DEGREE
     point = _make(RoadPoint, (lat, lon, away_m, *network.road_of(arc)))
     return _make(Snap, (stop, point, warnings))

@@ -1,0 +1,99 @@
+"""Make one vehicle's turn graph."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cflat.errors import InputError
+from cflat.graph.adjacency import Graph, offsets, ranges
+from cflat.graph.chains import Chains
+from cflat.graph.roads import Roads
+from cflat.graph.splitting.local_roads import keep_through_traffic_out
+from cflat.graph.splitting.turn_costs import charge_turns
+from cflat.graph.splitting.turns import UTurns, obey_restrictions
+from cflat.graph.splitting.unfold import Edges
+from cflat.graph.turn_graph import MAX_IN_DEGREE, NO_EDGE, TurnGraph
+from cflat.runtime.jit import Array, frozen
+
+FAST_ROADS = ("motorway", "trunk")  # with their links
+
+
+class Turns(NamedTuple):
+    graph: TurnGraph
+    turn_s: Array  # per edge
+    timed: Array  # rows of an edge, and the rule in whose hours it is forbidden
+
+
+def split_junctions(roads: Roads, chains: Chains, graph: Graph, link_best_s: Array) -> Turns:
+    first, last = chains.first_arc[:-1], chains.first_arc[1:] - 1
+    opening, closing = chains.arcs[first], chains.arcs[last]  # as the roads number them
+    links = (
+        np.arange(len(first)) if roads.is_open is None else np.flatnonzero(roads.is_open[opening])
+    )
+    if len(links) == 0:
+        raise InputError("the vehicle may drive none of the network's roads")
+    junctions = np.arange(chains.junction_count)
+    edges = Edges(chains.tail[first[links]], chains.head[last[links]], links, junctions)
+
+    is_local = np.zeros(len(first), bool) if roads.is_local is None else roads.is_local[opening]
+    is_fast = roads.are_of_class(FAST_ROADS)[closing]
+    u_turns = UTurns(roads.u_turn_clearance_s, link_best_s[links], is_local[links], is_fast[links])
+    edges, timed_bans = obey_restrictions(edges, chains, roads.restrictions, u_turns)
+    edges = keep_through_traffic_out(edges, is_local)
+    turn_s = np.zeros(len(edges.link), np.float32)
+    if (costs := roads.turn_costs) is not None:
+        edges, turn_s = charge_turns(
+            edges, len(junctions), lambda before, after: costs(closing[before], opening[after])
+        )
+    degrees = np.bincount(edges.head, minlength=edges.vertex_count)
+    check_degrees(degrees, roads.node_id[chains.nodes[edges.junction]])
+
+    turns, order = _in_order(edges, len(junctions), len(first))
+    timed = [(edge, rule) for rule, ban in timed_bans for edge in _last_edges(graph, turns, ban)]
+    return Turns(turns, turn_s[order], np.array(sorted(timed), np.int32).reshape(-1, 2))
+
+
+def check_degrees(in_degree: Array, node_id: Array) -> None:
+    if in_degree.max() > MAX_IN_DEGREE:
+        raise InputError(
+            f"node {node_id[in_degree.argmax()]} has {in_degree.max()} incoming arcs, "
+            f"and the limit is {MAX_IN_DEGREE}; split it into several nodes"
+        )
+
+
+def _in_order(edges: Edges, junctions: int, links: int) -> tuple[TurnGraph, Array]:
+    """Number the vertices by junction and the edges by tail. Also return the edges' old numbers."""
+    number = np.argsort(np.argsort(edges.junction, kind="stable")).astype(np.int32)
+    order = np.argsort(number[edges.tail], kind="stable")
+    tail, head, link = number[edges.tail[order]], number[edges.head[order]], edges.link[order]
+    first_in = offsets(head, edges.vertex_count)
+    # Low slots take the least room in a summary, and no tree passes a vertex that nothing enters.
+    in_edge = np.lexsort((np.diff(first_in)[tail] == 0, head)).astype(np.int32)
+    slot = np.empty(len(order), np.uint8)
+    slot[in_edge] = np.arange(len(order)) - first_in[head[in_edge]]
+    link_edge, starting = np.full(links, NO_EDGE, np.int32), edges.tail[order] < junctions
+    link_edge[link[starting]] = np.flatnonzero(starting)
+    turns = TurnGraph(
+        first_vertex=offsets(edges.junction, junctions),
+        first_out=offsets(tail, edges.vertex_count),
+        first_in=first_in,
+        in_edge=in_edge,
+        in_tail=tail[in_edge],
+        edge_head=head,
+        edge_link=link.astype(np.int32),
+        edge_slot=slot,
+        link_edge=link_edge,
+    )
+    return frozen(turns), order
+
+
+def _last_edges(graph: Graph, turns: TurnGraph, links: Sequence[int]) -> list[int]:
+    """Return the edges by which a driver can complete a sequence of links."""
+    junction = graph.arc_tail[graph.first_arc[links[0]]]
+    vertices = np.arange(*turns.first_vertex[junction : junction + 2])
+    for link in links:
+        edges = ranges(turns.first_out[vertices], turns.first_out[vertices + 1])
+        edges = edges[turns.edge_link[edges] == link]
+        vertices = np.unique(turns.edge_head[edges])
+    return edges.tolist()

@@ -1,0 +1,198 @@
+"""One vehicle on a map, and the translation between its numbering and the user's ids and places."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
+from functools import cached_property, lru_cache
+from typing import Any, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cflat.errors import InputError, UnknownNodeError
+from cflat.graph.adjacency import NO_ARC, NO_NODE, Graph
+from cflat.graph.arcs import arcs_between
+from cflat.graph.local_time import Clocks, read_clocks
+from cflat.graph.road_map import Mainland, Nodes, RoadMap
+from cflat.graph.spatial import MAINLAND, Finder, Index, Map
+from cflat.graph.turn_graph import NO_EDGE, TurnGraph, edges_along
+from cflat.graph.ways import ArcWays, Ways
+from cflat.metric.costs import Metric
+from cflat.metric.functions import Functions, least_ratios
+from cflat.runtime.jit import Array, frozen
+
+TEXTS_KEPT = 16_384
+
+
+class Network:
+    def __init__(
+        self,
+        road_map: RoadMap,
+        metric: Metric,
+        mainland: Mainland,
+        timed_turns: Array,
+        zone: ZoneInfo,
+    ) -> None:
+        self.road_map, self.metric, self.mainland = road_map, frozen(metric), mainland
+        self.graph, self.nodes = road_map.graph, frozen(road_map.nodes)
+        self.ways, self.arc_ways = road_map.ways, road_map.arc_ways
+        self.turns, self.functions = metric.turns, metric.functions
+        self.timed_turns = timed_turns  # rows of an edge, and the rule in whose hours it is barred
+        self.zone, self.period_s = zone, metric.functions.period_s
+        if self.ways:
+            self._text = lru_cache(TEXTS_KEPT)(self.ways.text)
+        self.node_count, self.arc_count = len(self.nodes.id), len(self.graph.arc_head)
+        self.junction_count = len(self.graph.first_out) - 1
+        self.vertex_count, self.edge_count = len(self.turns.first_out) - 1, len(metric.edge_turn_s)
+        self.has_coordinates = len(self.nodes.lat) > 0
+        self.has_lengths = not np.isnan(self.graph.arc_length_m[0])
+
+    def map_arrays(self) -> dict[str, Array]:
+        return _named(**self.road_map._asdict())
+
+    def metric_arrays(self) -> dict[str, Array]:
+        bundles = _named(turns=self.turns, functions=self.functions, mainland=self.mainland)
+        return bundles | _named(metric=self.metric) | {"timed.turns": self.timed_turns}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array], period_s: float, zone: ZoneInfo) -> Self:
+        """Take those of the map and of the metric."""
+        bundles: dict[str, dict[str, Any]] = {}
+        for key, array in arrays.items():
+            bundle, name = key.split(".")
+            array.setflags(write=False)
+            bundles.setdefault(bundle, {})[name] = array
+        kinds = {"graph": Graph, "nodes": Nodes, "ways": Ways, "arc_ways": ArcWays, "index": Index}
+        road_map = RoadMap(**{key: kinds[key](**bundles[key]) for key in kinds.keys() & bundles})
+        turns = TurnGraph(**bundles["turns"])
+        functions = Functions(period_s=float(period_s), **bundles["functions"])
+        metric = Metric(road_map.graph, turns, functions, **bundles["metric"])
+        return cls(road_map, metric, Mainland(**bundles["mainland"]), arrays["timed.turns"], zone)
+
+    def find(self, ids: ArrayLike) -> Array:
+        """Return the nodes that have these ids, with NO_NODE for each that none has."""
+        known, by_id = self.nodes.id, self.nodes.by_id
+        given = _whole_numbers(ids)
+        limits = np.iinfo(known.dtype)
+        fits = (given >= limits.min) & (given <= limits.max)
+        wanted = np.where(fits, given, 0).astype(known.dtype)
+        nodes = by_id[np.searchsorted(known, wanted, sorter=by_id) % len(known)]
+        return np.where(fits & (known[nodes] == wanted), nodes, NO_NODE)
+
+    def require(self, ids: ArrayLike) -> Array:
+        """Like `find`, but an unknown id is an error."""
+        nodes = self.find(ids)
+        if (nodes == NO_NODE).any():
+            raise unknown_node(_whole_numbers(ids)[nodes == NO_NODE][0])
+        return nodes
+
+    def arcs_between(self, tail: int, head: int) -> list[int]:
+        """Return the arcs from one node to another."""
+        return arcs_between(self.graph, *np.array([[tail], [head]], np.int64))[1].tolist()
+
+    def segments(self, arcs: Array | Sequence[int]) -> list[tuple[int, int]]:
+        """Return the ids of each arc's tail and head."""
+        graph, ids = self.graph, self.nodes.id
+        tails, heads = ids[graph.arc_tail.take(arcs)], ids[graph.arc_head.take(arcs)]
+        return list(zip(tails.tolist(), heads.tolist(), strict=True))
+
+    def arcs_from(self, node: int) -> list[int]:
+        """Return those that the vehicle may drive, like `arcs_to`."""
+        graph = self.graph
+        if node >= self.junction_count:
+            return [arc + 1 for arc in self.arcs_to(node)]
+        return self._open(graph.first_arc[graph.first_out[node] : graph.first_out[node + 1]])
+
+    def arcs_to(self, node: int) -> list[int]:
+        graph = self.graph
+        if node >= self.junction_count:
+            entering = graph.inner_arcs[node - self.junction_count]
+            return self._open(entering[entering != NO_ARC])
+        links = graph.in_link[graph.first_in[node] : graph.first_in[node + 1]]
+        return self._open(graph.first_arc[links + 1] - 1)
+
+    def is_open(self, arcs: Array) -> Array:
+        """Mark the arcs that the vehicle may drive."""
+        return self.turns.link_edge[self.graph.arc_link[arcs]] != NO_EDGE
+
+    def best_s(self, arcs: Array) -> Array:
+        """Return the least that arcs take in the whole period."""
+        functions = self.functions
+        return functions.arc_worst_s[arcs] * self._least_ratios[functions.arc_function[arcs]]
+
+    def edges_along(self, arcs: ArrayLike) -> Array:
+        """Return the edge of each arc of a path."""
+        return edges_along(self.graph, self.turns, np.array(arcs, np.int64))
+
+    def position(self, node: int) -> tuple[float, float]:
+        return self.nodes.lat.item(node), self.nodes.lon.item(node)
+
+    def road_of(self, arc: int) -> tuple[str | None, int | None]:
+        """Return what an arc's road is called, and its way's id."""
+        if not (self.ways and self.arc_ways):
+            return None, None
+        ways, way = self.ways, self.arc_ways.way.item(arc)
+        name = self._text(ways.name.item(way)) or self._text(ways.ref.item(way))
+        return name or None, ways.id.item(way) or None  # a generated way has no id
+
+    def clocks(self, instants_s: Array) -> Clocks:
+        return read_clocks(self.zone, self.period_s, instants_s)
+
+    def local(self, instant_s: float) -> datetime:
+        return datetime.fromtimestamp(instant_s, self.zone)
+
+    @property
+    def index(self) -> Index:
+        assert self.road_map.index, "a network without coordinates has none"
+        return self.road_map.index
+
+    @cached_property
+    def finder(self) -> Finder:
+        graph, nodes, link_part = self.graph, self.nodes, self.mainland.link_part
+        places = Map(
+            graph.arc_tail, graph.arc_head, graph.arc_link, link_part, nodes.lat, nodes.lon
+        )
+        return Finder(self.index, places)
+
+    @cached_property
+    def on_mainland(self) -> Array:
+        """Mark the nodes that are neither on an island nor in a one-way trap."""
+        graph, (has_vertex, link_part) = self.graph, self.mainland
+        junctions = np.logical_or.reduceat(has_vertex, self.turns.first_vertex[:-1])
+        inner = (link_part[graph.arc_link[graph.inner_arcs]] == MAINLAND) & (graph.inner_arcs >= 0)
+        return np.append(junctions, inner.any(axis=1))
+
+    @cached_property
+    def _least_ratios(self) -> Array:
+        return least_ratios(self.functions)
+
+    def _open(self, arcs: Array) -> list[int]:
+        return arcs[self.is_open(arcs)].tolist()
+
+
+def _named(**bundles: Any) -> dict[str, Array]:
+    return {
+        f"{bundle}.{name}": field
+        for bundle, fields in bundles.items()
+        if fields
+        for name, field in fields._asdict().items()
+        if isinstance(field, np.ndarray)
+    }
+
+
+def unknown_node(node_id: int) -> UnknownNodeError:
+    return UnknownNodeError(f"node {node_id} is not in the network; use the imported file's ids")
+
+
+def _whole_numbers(ids: ArrayLike) -> Array:
+    with suppress(ValueError):  # a ragged list
+        if (given := np.atleast_1d(ids)).dtype.kind in "iu":
+            return given
+    # numpy makes floats of a list that mixes small and very large integers, which loses digits.
+    given = np.atleast_1d(np.array(ids, dtype=object))
+    for value in given.flat:
+        exact_float = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
+        if isinstance(value, bool) or not (exact_float or isinstance(value, int | np.integer)):
+            raise InputError(f"{value!r} is not a node id; ids are integers")
+    return given

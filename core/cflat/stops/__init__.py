@@ -1,0 +1,1 @@
+"""Where trips start and end."""
