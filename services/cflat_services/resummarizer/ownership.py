@@ -29,7 +29,7 @@ class Ownership:
     def claim(self, current: Manifest) -> None:
         """Raise NotLeaderError unless this installation may replace a version's patches."""
         owner, tag = self._read()  # first, so that an outdated id comes with an outdated tag
-        key, prefix = f"{self._bus.keys.resummarizer}:id", self._bus.keys.prefix.encode()
+        key, prefix = self._bus.keys.resummarizer_id, self._bus.keys.prefix.encode()
         pipe = self._bus.redis.pipeline().set(key, uuid.uuid4().hex, nx=True)
         ours = b"%b %b" % (pipe.get(key).execute()[1], prefix)
         if owner != ours:

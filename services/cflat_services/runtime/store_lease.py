@@ -63,7 +63,7 @@ class StoreGuard:
     """One process's part in the lease."""
 
     def __init__(self, bus: Bus, store: Store) -> None:
-        self._bus, self._store, self._key = bus, store, f"{bus.keys.prefix}:store"
+        self._bus, self._store, self._key = bus, store, bus.keys.store
         self._name, self._renewal = uuid.uuid4().hex, 0
         seconds, microseconds = bus.redis.time()
         self._since_s = seconds + microseconds / 1e6

@@ -60,10 +60,10 @@ def write_affected(
     serial = uuid.uuid4().hex
     for fingerprint in gone:
         pipe.hdel(bus.keys.affected, fingerprint)
-        pipe.hdel(_serials_key(bus), fingerprint)
+        pipe.hdel(bus.keys.affected_serials, fingerprint)
     for each in fresh:
         pipe.hset(bus.keys.affected, each.disruption.fingerprint, each.model_dump_json())
-        pipe.hset(_serials_key(bus), each.disruption.fingerprint, serial)
+        pipe.hset(bus.keys.affected_serials, each.disruption.fingerprint, serial)
     pipe.set(bus.keys.affected_serial, serial)
 
 
@@ -89,7 +89,7 @@ class AffectedReplica:
         if serial == self._serial:
             return False
         # A write between these reads changes the serial again, so the next call sees to it.
-        serials = redis.hgetall(_serials_key(self._bus))
+        serials = redis.hgetall(keys.affected_serials)
         fresh = [key for key, each in serials.items() if self._serials.get(key) != each]
         kept = (key.decode() for key in serials.keys() - fresh)
         in_force = {key: self.in_force[key] for key in kept}
@@ -100,8 +100,3 @@ class AffectedReplica:
                 in_force[key.decode()] = Affected.model_validate_json(entry)
         self._serial, self._serials, self.in_force = serial, serials, in_force
         return True
-
-
-def _serials_key(bus: Bus) -> str:
-    """A hash of the serial under which each entry was last written."""
-    return f"{bus.keys.affected_serial}s"

@@ -34,8 +34,11 @@ class Keys(wire.Keys):
         self.traffic_lifted = f"{prefix}:traffic:lifted:"  # likewise, for what can be restored
         self.affected = f"{prefix}:affected"
         self.affected_serial = f"{prefix}:affected:serial"
+        self.affected_serials = f"{prefix}:affected:serials"  # under which each was last written
+        self.store = f"{prefix}:store"
         self.consumer = f"{prefix}:consumer"
         self.resummarizer = f"{prefix}:resummarizer"
+        self.resummarizer_id = f"{prefix}:resummarizer:id"  # this Redis's, in the store
         self.feeds = f"{prefix}:feeds"
         self.watcher = f"{prefix}:watcher"
         self.watcher_saving = f"{prefix}:watcher:saving"
