@@ -34,6 +34,14 @@ from cflat_schemas import (
 
 Question = Request | NearestRequest | MatrixRequest | DeparturesRequest | IsochroneRequest
 Report = Disruption | Cleared | Restored | LiveSpeeds
+# By its `type`, which a route leaves out: each kind of request, and of its reply
+KINDS: dict[str, tuple[type[Question], type[BaseModel]]] = {
+    "route": (Request, Reply),
+    "matrix": (MatrixRequest, MatrixReply),
+    "departures": (DeparturesRequest, DeparturesReply),
+    "isochrone": (IsochroneRequest, IsochroneReply),
+    "nearest": (NearestRequest, NearestReply),
+}
 
 DEFAULT_URL = "redis://localhost:6379"
 DEFAULT_PREFIX = "cflat"
@@ -69,13 +77,6 @@ end
 redis.call('ZREMRANGEBYRANK', KEYS[2], 0, -10001)
 redis.call('EXPIRE', KEYS[2], 3600)
 """
-_REPLY_KINDS: dict[str | None, type[BaseModel]] = {
-    None: Reply,
-    "nearest": NearestReply,
-    "matrix": MatrixReply,
-    "departures": DeparturesReply,
-    "isochrone": IsochroneReply,
-}
 _LEADING_ID = re.compile(rb'\{"id":(\d+),')
 _EXPIRED = b'"code":"deadline_exceeded"'
 _NOT_SENT = {"id", "type", "watch"}
@@ -234,7 +235,7 @@ def in_time(body: bytes) -> bytes:
 
 
 def reply_to(request: Question, body: bytes) -> Any:
-    kind = _REPLY_KINDS[None if isinstance(request, Request) else request.type]
+    _, kind = KINDS["route" if isinstance(request, Request) else request.type]
     reply = kind.__pydantic_validator__.validate_json(in_time(body))
     reply.__dict__["id"] = request.id  # it is frozen, but nobody has seen it yet
     return reply

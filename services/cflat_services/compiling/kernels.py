@@ -32,9 +32,7 @@ def fill_folder(root: Path, cpus: Sequence[str]) -> Iterator[Path]:
     """Compile for some processors, and yield each one's folder as it is done."""
     own = next(filter(processors.runs_here, cpus), processors.NATIVE)
     with _new_processes(min(machine.cores(), len(cpus))) as pool:
-        signatures, has_compiled = pool.submit(_signatures, own).result()
-        if has_compiled:  # so it lists kernels that only others call, and those hold their code
-            signatures, _ = pool.submit(_signatures, own).result()
+        signatures = pool.submit(_signatures, own).result()
         yield from pool.map(partial(_export, signatures, root), cpus)
 
 
@@ -47,8 +45,8 @@ def _adopt(cpu: str) -> None:
     processors.adopt(cpu)
 
 
-def _signatures(cpu: str) -> tuple[Signatures, bool]:
-    """Run the exercise. Return what it called, and whether any of that had to be compiled."""
+def _signatures(cpu: str) -> Signatures:
+    """Run the exercise. Return the kernels that it called, which hold their callees' code."""
     _adopt(cpu)
     from cflat.runtime.jit import KernelCache
     from cflat_services.compiling.exercise import exercise
@@ -64,8 +62,7 @@ def _signatures(cpu: str) -> tuple[Signatures, bool]:
         for each in vars(module).values()
         if isinstance(getattr(each, "_cache", None), KernelCache) and each.signatures
     }
-    signatures = {name: pickle.dumps(each.signatures) for name, each in called.items()}
-    return signatures, any(each.stats.cache_misses for each in called.values())
+    return {name: pickle.dumps(each.signatures) for name, each in called.items()}
 
 
 def _export(signatures: Signatures, root: Path, cpu: str) -> Path:

@@ -8,19 +8,8 @@ from fastapi import Request as Http
 from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json, to_json
 
-from cflat_client.wire import Question
-from cflat_schemas import (
-    DeparturesReply,
-    DeparturesRequest,
-    IsochroneReply,
-    IsochroneRequest,
-    MatrixReply,
-    MatrixRequest,
-    NearestReply,
-    NearestRequest,
-    Reply,
-    Request,
-)
+from cflat_client.wire import KINDS, Question
+from cflat_schemas import Request
 from cflat_services.gateway import limits
 from cflat_services.gateway.offloading import LARGE_REQUEST_BYTES, offloaded_if
 from cflat_services.gateway.openapi import operation
@@ -30,20 +19,21 @@ from cflat_services.transport.messages import explained, salvage
 
 Kind = TypeVar("Kind", bound=BaseModel)
 
-QUESTIONS: dict[str, tuple[type[Question], type[BaseModel], str]] = {
-    "route": (Request, Reply, "Find a route"),
-    "matrix": (MatrixRequest, MatrixReply, "Time every trip between some stops"),
-    "departures": (DeparturesRequest, DeparturesReply, "Find when to leave"),
-    "isochrone": (IsochroneRequest, IsochroneReply, "Outline what can be reached in time"),
-    "nearest": (NearestRequest, NearestReply, "Find the nearest roads"),
+SUMMARIES = {
+    "route": "Find a route",
+    "matrix": "Time every trip between some stops",
+    "departures": "Find when to leave",
+    "isochrone": "Outline what can be reached in time",
+    "nearest": "Find the nearest roads",
 }
 NOT_WATCHED = "no updates will follow; POST /v1/watch sends them"
 
 
 def question_routes(relay: Relay) -> APIRouter:
     router = APIRouter(tags=["questions"])
-    for name, (kind, reply, summary) in QUESTIONS.items():
-        router.post(f"/v1/{name}", **operation(name, summary, reply, kind))(_asking(relay, kind))
+    for name, (kind, reply) in KINDS.items():
+        about = operation(name, SUMMARIES[name], reply, kind)
+        router.post(f"/v1/{name}", **about)(_asking(relay, kind))
     return router
 
 

@@ -10,18 +10,15 @@ from pydantic_core import from_json
 from pydantic_core import to_json as dump_json
 
 from cflat.errors import CflatError, InputError, NoRouteError
+from cflat_client.wire import KINDS
 from cflat_client.wire import Question as Question
 from cflat_client.wire import Report as Report
 from cflat_schemas import (
     Cancel,
     Cleared,
-    DeparturesRequest,
     Disruption,
-    IsochroneRequest,
     LiveSpeeds,
-    MatrixRequest,
     NearestReply,
-    NearestRequest,
     Problem,
     Receipt,
     Reply,
@@ -38,12 +35,7 @@ MAX_SPEEDS_BYTES = 16 * 1024 * 1024
 FAULTS_NAMED = 3
 FEW_LEGS = 16
 
-TYPES: dict[str, type[Question]] = {
-    "matrix": MatrixRequest,
-    "departures": DeparturesRequest,
-    "isochrone": IsochroneRequest,
-    "nearest": NearestRequest,
-}
+TYPES = {name: kind for name, (kind, _) in KINDS.items() if kind is not Request}
 
 _ID = re.compile(rb'"id"\s*:\s*("(?:[^"\\]|\\.){0,1536}"|-?\d{1,256}(?=[\s,}]))')
 _UNREADABLE = "Invalid JSON", "the message has "  # how pydantic's and `too_long`'s errors begin
