@@ -33,10 +33,13 @@ def draw(tmp_path):
 
 @pytest.fixture
 def streets(tmp_path):
-    from tests.support.osm import OsmMap
+    from tests.support.osm import FREE_TURNS, OsmMap
     from tests.support.streets import Streets
 
-    return lambda *picture, **options: Streets(OsmMap(*picture, **options), tmp_path / "streets")
+    def drawn(*picture, profile=FREE_TURNS, **options):
+        return Streets(OsmMap(*picture, **options), tmp_path / "streets", profile=profile)
+
+    return drawn
 
 
 @pytest.fixture(scope="session")

@@ -28,7 +28,7 @@ MIN_LENGTH_M = 0.001  # so that any arc's former time can be put as a pace
 
 
 class SpeedFile:
-    """What a file says of a network. `roads` still has the arcs that the file closes."""
+    """What a file says of a network. The arcs that it closes are still open in `roads`."""
 
     def __init__(self, roads: Roads, path: Readable) -> None:
         self.is_matched, self.is_closed, self._is_repaired = np.zeros((3, len(roads.tail)), bool)

@@ -11,13 +11,8 @@ from cflat.importers.speeds.files import SpeedFile
 from cflat.importers.speeds.model import with_rush_hours
 from cflat.importers.speeds.shapes import free_flow_s
 from cflat.importers.text import Readable
-from cflat.runtime.jit import Array
 
 MODELLED, FREE_FLOW = ("modelled", "modeled"), "free-flow"
-PER_ARC = (
-    *("tail", "head", "length_m", "shape", "scale", "way", "is_forward"),
-    *("is_open", "is_local", "is_private", "top_speed_kmh"),
-)
 
 
 def apply_speeds(roads: Roads, sources: Sequence[str | Readable]) -> Roads:
@@ -32,8 +27,7 @@ def apply_speeds(roads: Roads, sources: Sequence[str | Readable]) -> Roads:
     if not sources:
         return roads
     own_free_flow_s = free_flow_s(roads)
-    # Closed arcs stay until the end, since a later file may open them again.
-    is_closed = np.zeros(len(roads.tail), bool)
+    is_closed = np.zeros(len(roads.tail), bool)  # by a file; a later one may open them again
     has_model = roads.speeds in ("modelled", "partly_modelled")
     has_files = roads.speeds == "partly_modelled"
     notes = list(roads.notes)
@@ -51,8 +45,10 @@ def apply_speeds(roads: Roads, sources: Sequence[str | Readable]) -> Roads:
             is_closed = np.where(file.is_matched, file.is_closed, is_closed)
             notes += file.notes
     speeds: Speeds = "given" if not has_model else "partly_modelled" if has_files else "modelled"
-    roads = replace(roads, speeds=speeds, notes=tuple(notes))
-    return _with_arcs(roads, ~is_closed) if is_closed.any() else roads
+    if is_closed.any():
+        is_open = ~is_closed if roads.is_open is None else roads.is_open & ~is_closed
+        roads = replace(roads, is_open=is_open)
+    return replace(roads, speeds=speeds, notes=tuple(notes))
 
 
 def _at_free_flow(roads: Roads) -> Roads:
@@ -67,9 +63,3 @@ def _at_free_flow(roads: Roads) -> Roads:
         scale=free_flow_s(roads),
         speeds="free_flow",
     )
-
-
-def _with_arcs(roads: Roads, is_kept: Array) -> Roads:
-    arrays = {name: getattr(roads, name) for name in PER_ARC}
-    kept = {name: array[is_kept] for name, array in arrays.items() if array is not None}
-    return replace(roads, **kept)

@@ -31,19 +31,18 @@ def test_osrm_rows_may_have_more_cells_and_the_last_one_wins(speeds):
     )
 
 
-def test_a_speed_of_zero_takes_the_arc_out_of_every_array(speeds):
-    before, roads = speeds("modelled"), speeds("1,2,0\n2,3,30\n")
-    assert pairs(roads) == pairs(before)[1:]
+def test_a_speed_of_zero_closes_the_arc(speeds):
+    roads = speeds("1,2,0\n2,3,30\n")
+    assert roads.is_open.tolist() == [pair != (1, 2) for pair in pairs(roads)]
     assert constants(roads) == {(2, 3): 120}
-    per_arc = [name for name, value in vars(before).items() if getattr(value, "shape", 0) == (7,)]
-    assert {len(getattr(roads, name)) for name in per_arc} == {6}
-    assert len(prepare(roads).graph.arc_tail) == 6
+    assert prepare(roads).is_open(np.arange(7)).sum() == 6
     assert "a.csv: 1 arc closed by a speed of 0" in roads.notes
 
 
 def test_a_later_file_opens_a_closed_arc_but_the_model_does_not(speeds):
-    assert constants(speeds("1,2,0\n", "1,2,30\n")) == {(1, 2): 120}
-    assert (1, 2) not in pairs(speeds("1,2,0\n", "2,3,30\n", "modelled"))
+    reopened = speeds("1,2,0\n", "1,2,30\n")
+    assert (constants(reopened), len(reopened.open_arcs())) == ({(1, 2): 120}, 7)
+    assert not speeds("1,2,0\n", "2,3,30\n", "modelled").is_open[0]
 
 
 def test_later_sources_win(speeds):
