@@ -178,6 +178,22 @@ class Snapped(Outgoing):
     via: list[RoadPoint | None] | None = Field(default=None, description="Null for a node")
 
 
+class Lane(Outgoing):
+    indications: list[str] = Field(
+        description="Its arrows: a step's modifiers, none, merge to left or merge to right"
+    )
+    valid: bool = Field(description="It leads where the route goes")
+
+
+class Intersection(Outgoing):
+    """A junction that a step passes, and at which some lanes lead off the route."""
+
+    location: tuple[float, float] = Field(description="Longitude and latitude")
+    bearing_before: int
+    bearing_after: int
+    lanes: list[Lane]
+
+
 class Step(Outgoing):
     """A maneuver, and the drive from it to the next. The words are those of OSRM's API."""
 
@@ -208,12 +224,18 @@ class Step(Outgoing):
             "sharp left",
         ]
         | None
-    ) = None
+    ) = Field(default=None, description="To depart and arrive, the side on which the stop lies")
     exit: int | None = Field(default=None, description="Of a roundabout, counted from 1")
     instruction: str = Field(description="In English, as plain text")
     name: str = Field(description="Of the road that it leads onto; empty if that has none")
     ref: str | None = Field(default=None, description="That road's number")
+    destinations: str | None = Field(default=None, description="Signposted: A 5: Basel, Karlsruhe")
+    exits: str | None = Field(default=None, description="A motorway exit's numbers, or its name")
+    rotary_name: str | None = Field(default=None, description="Of a roundabout that has its own")
+    lanes: list[Lane] | None = Field(default=None, description="Before it, from left to right")
+    intersections: list[Intersection] | None = None
     mode: Literal["driving", "ferry"]
+    driving_side: Literal["left", "right"] = "right"
     location: tuple[float, float] = Field(description="Longitude and latitude")
     bearing_before: int = Field(description="Degrees clockwise from north; 0 at the departure")
     bearing_after: int = Field(description="0 at the arrival")

@@ -1,9 +1,11 @@
 """Helpers for tests that talk to the services as an app would: with nothing but a Redis client."""
 
 import json
+import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 PATIENCE_S = 180  # a cold start compiles the kernels
 
@@ -53,3 +55,15 @@ def command(*arguments):
 def cflat(*arguments, **options):
     options = {"capture_output": True, "text": True, "timeout": PATIENCE_S} | options
     return subprocess.run(command(*arguments), check=False, **options)
+
+
+@contextmanager
+def running(*arguments, **settings):
+    """Yield the address of a command that serves HTTP."""
+    environment = os.environ | {"CFLAT_HTTP_TIMEOUT": str(PATIENCE_S)} | settings
+    started = command(*arguments, "--port", 0)
+    with subprocess.Popen(started, stdout=subprocess.PIPE, text=True, env=environment) as process:
+        try:
+            yield process.stdout.readline().split()[1]
+        finally:
+            process.terminate()

@@ -34,6 +34,10 @@ class Ways(NamedTuple):
     # The distinct texts
     first_byte: Array  # per text and one more
     utf_8: Array
+    # Rows of int32 for the few ways that have any, in rising order of the first column. That is
+    # twice the way's position, plus 1 against the order of its nodes. Then come three texts'
+    # numbers: destinations, exits and lanes.
+    signs: Array = np.empty((0, 4), np.int32)
 
     @property
     def is_openstreetmap(self) -> bool:

@@ -3,10 +3,12 @@
 A *place* is a point of the route's line. An *angle* is a turn in degrees, positive to the right.
 """
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +25,8 @@ RANKS = {"motorway": 0, "trunk": 1, "primary": 2, "secondary": 3, "tertiary": 4}
 RANKS |= {"living_street": 6, "service": 7, "track": 7, "pedestrian": 7}
 FAST, STREET, SERVICE = 1, 5, 7
 
+Degrees = TypeVar("Degrees", float, Array)
+
 
 class Road(NamedTuple):
     name: str = ""
@@ -31,6 +35,11 @@ class Road(NamedTuple):
     is_link: bool = False  # a ramp or a slip road
     is_roundabout: bool = False
     is_ferry: bool = False
+    keeps_left: bool = False
+    # In the direction of travel
+    destinations: str = ""
+    exits: str = ""
+    lanes: str = ""  # at its end, like `left|straight;right`
 
     @property
     def is_highway(self) -> bool:
@@ -43,9 +52,11 @@ class Road(NamedTuple):
     def goes_on_as(self, other: "Road") -> bool:
         """A highway is known by its number, whatever its bridges and tunnels are called."""
         if self.name and other.name and not (self.is_highway and other.is_highway):
-            return self.name.casefold() == other.name.casefold()
-        refs = set(self.ref.split(";")) & set(other.ref.split(";"))
-        return any(refs) or (bool(self.name) and self.name == other.name)
+            return letters(self.name) == letters(other.name)
+        return self.shares_a_number(other) or (bool(self.name) and self.name == other.name)
+
+    def shares_a_number(self, other: "Road") -> bool:
+        return any({*map(letters, self.ref.split(";"))} & {*map(letters, other.ref.split(";"))})
 
 
 class Branch(NamedTuple):
@@ -64,6 +75,17 @@ class Crossing(NamedTuple):
     angle: float
     turns_back: bool
     branches: list[Branch]
+    bearing: float  # on arriving
+
+    @property
+    def choices(self) -> list[Branch]:
+        """Driveways and car parks are no choice for someone who stays on the streets."""
+        return [each for each in self.seen if each.is_open]
+
+    @property
+    def seen(self) -> list[Branch]:
+        is_off_street = self.after.rank == SERVICE
+        return [each for each in self.branches if each.road.rank < SERVICE or is_off_street]
 
 
 class Scenery:
@@ -81,6 +103,10 @@ class Scenery:
         there = np.interp(here_m + away_m, self.along_m, self._points)
         return _bearing((there - self._points[places]) * np.sign(away_m))
 
+    def offset(self, place: int, lat: float, lon: float) -> complex:
+        """Return the metres east and north from a place to a position."""
+        return (self._plane.project(np.array([lat]), np.array([lon])) - self._points[place]).item()
+
     def crossings(self) -> Iterator[Crossing]:
         """Yield the places at which a driver may need to be told something."""
         graph, arcs, roads = self._network.graph, self._arcs, self.roads
@@ -95,7 +121,7 @@ class Scenery:
         at, side_arcs, bearings, is_open, leads_in = self._branches(places, nodes)
         side_angles = turn(facing[at], bearings)
         is_notable = (abs(angles) > TURNS_DEG) | turns_back
-        is_notable[at[is_open & (abs(side_angles) < ASIDE_DEG)]] = True
+        is_notable[at[~leads_in & (abs(side_angles) < ASIDE_DEG)]] = True
         is_notable[1:] |= np.array([a is not b and a != b for a, b in pairwise(roads)], bool)
         is_notable |= [road.is_roundabout for road in roads]
 
@@ -104,8 +130,8 @@ class Scenery:
         for road, place, angle, *uses in zip(self._roads(side_arcs[seen]), *columns, strict=True):
             branches[place].append(Branch(angle, road, *uses))
         for place in (1 + np.flatnonzero(is_notable[1:])).tolist():
-            before, after, angle = roads[place - 1], roads[place], angles.item(place)
-            yield Crossing(place, before, after, angle, turns_back.item(place), branches[place])
+            move = roads[place - 1], roads[place], angles.item(place), turns_back.item(place)
+            yield Crossing(place, *move, branches[place], facing.item(place))
 
     def _branches(self, places: Array, nodes: Array) -> tuple[Array, ...]:
         """Return columns: the place, the arc next to it, the bearing, `is_open` and `leads_in`."""
@@ -149,21 +175,32 @@ class Scenery:
         ways, arc_ways, known = self._network.ways, self._network.arc_ways, self._known
         if not (ways and arc_ways):
             return [Road()] * len(arcs)
-        numbers = arc_ways.way[arcs].tolist()
-        for way in set(numbers).difference(known):
+        directed = (2 * arc_ways.way[arcs] + ~arc_ways.is_forward[arcs]).tolist()
+        signed = ways.signs[:, 0]
+        for number in set(directed).difference(known):
+            way, row = number // 2, bisect_left(signed, number)
+            is_signed = row < len(signed) and signed[row] == number
             kind, traits = ways.text(ways.road_class.item(way)), ways.traits.item(way)
-            known[way] = Road(
+            known[number] = Road(
                 ways.text(ways.name.item(way)),
                 ways.text(ways.ref.item(way)),
                 RANKS.get(kind.removesuffix("_link"), STREET),
                 kind.endswith("_link"),
                 bool(traits & Trait.ROUNDABOUT.value),
                 bool(traits & Trait.FERRY.value),
+                bool(traits & Trait.LEFT_HAND_TRAFFIC.value),
+                *map(ways.text, ways.signs[row, 1:] if is_signed else ()),
             )
-        return [known[way] for way in numbers]
+        return [known[number] for number in directed]
 
 
-def turn(before_deg: Array, after_deg: Array) -> Array:
+@lru_cache(4096)
+def letters(name: str) -> str:
+    """Return what two spellings like `SP 121` and `sp.121` have in common."""
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def turn(before_deg: Degrees, after_deg: Degrees) -> Degrees:
     return (after_deg - before_deg + 180) % 360 - 180
 
 

@@ -14,27 +14,29 @@ PARTS = ("nodes", "geometry", "steps", "annotations")
 def add_details(route: Route, legs: Sequence[Leg], query: RouteQuery) -> None:
     """With stops on the way, the steps and the annotations stay with the legs."""
     if not route.legs:
-        _add(route, legs[0], query, "your destination")
+        _add(route, legs[0], query, 0, "your destination")
         return
     for number, (part, leg) in enumerate(zip(route.legs, legs, strict=True), 1):
         checkpoint()
-        _add(part, leg, query, f"stop {number}" if number < len(legs) else "your destination")
+        goal = f"stop {number}" if number < len(legs) else "your destination"
+        _add(part, leg, query, number - 1, goal)
     route.nodes = joined([part.nodes for part in route.legs])
     route.geometry = joined([part.geometry or [] for part in route.legs]) or None
 
 
-def _add(route: Route, leg: Leg, query: RouteQuery, goal: str) -> None:
+def _add(route: Route, leg: Leg, query: RouteQuery, index: int, goal: str) -> None:
     line, include = Line(leg, query.max_wait_s), query.include
     if "nodes" in include:
         route.nodes = line.node_ids()
     if "geometry" in include and line.network.has_coordinates:
         route.geometry = list(zip(*line.points.T.tolist(), strict=True))
     if "steps" in include and line.network.has_coordinates:
-        from cflat.trips.steps import steps_of, summary_of  # so that a first route comes sooner
+        from cflat.trips.steps import Directions  # so that a first route comes sooner
 
         checkpoint()
-        route.steps = steps_of(line, goal)
-        route.summary = summary_of(route.steps) if route.steps else None
+        directions, (origin, destination) = Directions(line), query.waypoints[index : index + 2]
+        route.steps = directions.steps(None if query.snapped else origin, destination, goal)
+        route.summary = directions.summary()
     if "annotations" in include:
         checkpoint()
         route.annotations = line.annotations()

@@ -1,32 +1,34 @@
 """A maneuver in English."""
 
-from cflat.trips.crossings import Road
+from cflat.trips.crossings import Road, letters
 from cflat.trips.maneuvers import Maneuver
 
 COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
 
 
 def instruction(move: Maneuver, modifier: str, bearing_deg: float, towards: Road, goal: str) -> str:
-    """`towards` is the next road that has a name, and `goal` what the leg ends at."""
-    name, side = label(move.road), modifier.rpartition(" ")[2]
-    is_signed = not name and move.road.is_link and towards.is_named
-    beyond = f" towards {label(towards)}" if is_signed else ""
+    """`towards` is the road that a ramp leads to, and `goal` what the leg ends at."""
+    road, side = move.road, modifier.rpartition(" ")[2]
+    # At a ramp, a driver looks for the signpost and not for a name.
+    name = "" if road.is_link and road.destinations else label(road)
+    sign = road.destinations or ("" if name else label(towards))
     on, onto, staying = (
-        f" {word} {name}" if name else beyond for word in ("on", "onto", "to stay on")
+        (f" {word} {name}" if name else "") + (f" towards {sign}" if sign else "")
+        for word in ("on", "onto", "to stay on")
     )
-    on_side = "" if side == "straight" else f" on the {side}"
+    on_side = f" on the {side}" if side in ("left", "right") else ""
     match move.type:
         case "depart":
             return f"Head {COMPASS[round(bearing_deg / 45) % 8]}{on}"
         case "arrive":
-            return f"Arrive at {goal}"
+            return f"Arrive at {goal}" + (on_side and f",{on_side}")
         case "roundabout" if move.exit:
             return f"At the roundabout, take the {_ordinal(move.exit)} exit{onto}"
         case "roundabout":
             return "Enter the roundabout"
         case "exit roundabout":
             return f"Leave the roundabout{onto}"
-        case "notification" if move.road.is_ferry:
+        case "notification" if road.is_ferry:
             return f"Take the ferry {name}".rstrip()
         case "notification":
             return f"Leave the ferry{onto}"
@@ -39,7 +41,7 @@ def instruction(move: Maneuver, modifier: str, bearing_deg: float, towards: Road
         case "on ramp":
             return f"Take the ramp{on_side}{onto}"
         case "off ramp":
-            return f"Take the exit{on_side}{onto}"
+            return f"Take {_exit(road.exits)}{on_side}{onto}"
         case "end of road":
             return f"At the end of the road, turn {side}{onto}"
         case _ if modifier == "uturn":
@@ -51,7 +53,13 @@ def instruction(move: Maneuver, modifier: str, bearing_deg: float, towards: Road
 
 def label(road: Road) -> str:
     ref = road.ref.replace(";", ", ")
-    return f"{road.name} ({ref})" if road.name and ref and ref != road.name else road.name or ref
+    adds = road.name and letters(ref) not in letters(road.name)
+    return f"{road.name} ({ref})" if adds else road.name or ref
+
+
+def _exit(exits: str) -> str:
+    first = exits.partition(";")[0]
+    return f"exit {first}" if first[:1].isdigit() else f"the {first} exit" if first else "the exit"
 
 
 def _ordinal(number: int) -> str:

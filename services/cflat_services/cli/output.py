@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 
-from cflat_schemas import Leg, Reply, RoadPoint
+from cflat_schemas import Lane, Leg, Reply, RoadPoint
 from cflat_services.monitoring.terminal import printable
 
 NODES_SHOWN = 12
@@ -64,9 +64,15 @@ def _step_lines(route: Reply | Leg) -> Iterator[str]:
             if step.distance_m >= 1000
             else f"{step.distance_m:.0f} m"
         )
-        yield f"  {printable(step.instruction)}" + (
-            "" if step.type == "arrive" else f", then {far}"
-        )
+        onward = "" if step.type == "arrive" else f", then {far}"
+        yield f"  {printable(step.instruction)}{_lanes(step.lanes or [])}{onward}"
+
+
+def _lanes(lanes: list[Lane]) -> str:
+    valid = [str(number) for number, lane in enumerate(lanes, 1) if lane.valid]
+    if len(valid) == len(lanes):
+        return ""
+    return f", in lane {' or '.join(valid)} of {len(lanes)} from the left"
 
 
 def _place(point: RoadPoint) -> str:

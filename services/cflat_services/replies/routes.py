@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from cflat.errors import CflatError, NoRouteError
@@ -23,6 +24,9 @@ from cflat_services.replies.fields import (
     waypoint_of,
 )
 from cflat_services.transport.messages import refusal
+
+if TYPE_CHECKING:
+    from cflat.trips.steps import Intersection, Step
 
 MAX_SEGMENTS = 500_000  # of a route that is described; each takes some hundred bytes meanwhile
 
@@ -113,11 +117,18 @@ def _describe(fields: Fields, route: Route, request: Request, *, is_leg: bool = 
         fields["geometry"] = LineString.model_construct(type="LineString", coordinates=coordinates)
     if route.steps:
         fields["summary"] = route.summary
-        fields["steps"] = [
-            known(vars(step)) | {"location": step.location[::-1]} for step in route.steps
-        ]
+        fields["steps"] = list(map(_step, route.steps))
     if route.annotations:
         fields["annotations"] = vars(route.annotations)
+    return fields
+
+
+def _step(step: "Step | Intersection") -> Fields:
+    fields: Fields = known(vars(step)) | {"location": step.location[::-1]}
+    if step.lanes:
+        fields["lanes"] = list(map(vars, step.lanes))
+    if "intersections" in fields:
+        fields["intersections"] = list(map(_step, fields["intersections"]))
     return fields
 
 

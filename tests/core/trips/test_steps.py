@@ -152,7 +152,7 @@ def test_a_roundabout_counts_only_the_roads_that_lead_out(streets):
             **{"AB": "name=West Road", "FC": "oneway=yes", "DG": "name=East Road", "EH": ""},
         },
     )
-    enter, leave = drive(town, "AG", include=["steps"]).steps[1:3]
+    enter, leave = drive(town, "AG", include=["steps"]).steps[1:3]  # 200 m apart
     assert enter.instruction == "At the roundabout, take the 1st exit onto East Road"
     assert (enter.type, enter.modifier, enter.exit) == ("roundabout", "straight", 1)
     assert (leave.type, leave.exit, leave.name) == ("exit roundabout", 1, "East Road")
@@ -160,6 +160,173 @@ def test_a_roundabout_counts_only_the_roads_that_lead_out(streets):
     assert told(town, "FA")[0][2] == "At the roundabout, take the 3rd exit onto West Road"
     assert [each[2] for each in told(town, "AK")] == ["Enter the roundabout"]
     assert [each[2] for each in told(town, "IG")] == ["Leave the roundabout onto East Road"]
+
+
+SMALL_ROUNDABOUT = """
+             H
+
+
+             E
+        A---B D---G
+             C
+"""
+
+
+@pytest.mark.parametrize(("name", "own_name"), [("The Circus", "The Circus"), ("North Road", None)])
+def test_a_small_roundabout_is_one_step(streets, name, own_name):
+    ways = {"BCDEB": f"junction=roundabout, name={name}", "AB": "", "EH": "name=North Road"}
+    town = streets(SMALL_ROUNDABOUT, ways=ways | {"DG": "name=East Road, destination=Port"})
+    ways_out = {stops: drive(town, stops, include=["steps"]).steps[1:-1] for stops in ("AG", "GA")}
+    assert [step.instruction for steps in ways_out.values() for step in steps] == [
+        "At the roundabout, take the 1st exit onto East Road towards Port",
+        "At the roundabout, take the 2nd exit",
+    ]
+    assert ways_out["GA"][0].rotary_name == own_name
+
+
+def test_a_new_name_is_told_if_it_lasts_or_the_leg_ends_on_it(streets):
+    names = ["High Street", "The Square", "Low Street", "LOW-STREET", "Long Road", "Far Road"]
+    ways = dict(
+        zip(["AB", "BC", "CD", "DE", "EF", "FG"], (f"name={n}" for n in names), strict=True)
+    )
+    for way in "EF", "FG":
+        ways[way] += ", ref=B7"
+    ways["GH"] = "name=Mill Lane"
+    town = streets("A-BC--D--E-----F-----G\n\n" + " " * 21 + "H", ways=ways, spacing_m=200)
+    assert [each[2] for each in told(town, "AG")] == [
+        "Continue onto Low Street",
+        "Continue onto Long Road (B7)",
+        "Continue onto Far Road (B7)",
+    ]
+    assert [each[2] for each in told(town, "DH")] == [
+        "Continue onto Long Road (B7)",
+        "Continue onto Mill Lane",
+    ]
+    assert drive(town, "DH", include=["steps"]).summary == "Long Road, Far Road"
+
+
+def test_a_left_turn_across_a_dual_carriageway_is_one_step(streets):
+    avenue = "name=Broad Avenue, oneway=yes"
+    town = streets(
+        """
+                   G
+
+
+
+        F----------E------D
+        A--------B--------C
+        """,
+        ways={"ABC": avenue, "DEF": avenue, "BE": "oneway=yes", "EG": "name=Mill Lane"},
+        spacing_m=10,
+    )
+    assert told(town, "AG") == [("turn", "left", "Turn left onto Mill Lane")]
+
+
+def test_a_fork_just_before_a_junction_is_part_of_its_turn(streets):
+    town = streets(
+        """
+                    F
+
+                    C
+        A-----B
+                    D
+
+                    G
+        """,
+        ways={"AB": "name=High Street", "BC": "oneway=yes", "BD": "oneway=yes"}
+        | {"FCDG": "name=Mill Lane"},
+        spacing_m=8,
+    )
+    assert told(town, "AG") == [("turn", "right", "Turn right onto Mill Lane")]
+    assert told(town, "AF") == [("turn", "left", "Turn left onto Mill Lane")]
+
+
+@pytest.mark.parametrize(
+    ("beyond", "steps"),
+    [
+        ({}, ["Go straight onto Low Street"]),
+        ({"BF": "name=High Street"}, ["Turn right onto Mill Lane", "Turn left onto Low Street"]),
+    ],
+)
+def test_a_jog_is_one_step_unless_another_road_leads_straight_on(streets, beyond, steps):
+    town = streets(
+        """
+                G
+        A-------B-------F
+                C-------------D
+                E
+        """,
+        ways={"AB": "name=High Street", "GBCE": "name=Mill Lane", "CD": "name=Low Street"} | beyond,
+        spacing_m=12,
+    )
+    assert [each[2] for each in told(town, "AD")] == steps
+
+
+def test_two_turns_a_block_apart_are_no_u_turn(streets):
+    ways = {"ABC": "name=High Street", "DEF": "name=Low Street", "BE": "name=Mill Lane"}
+    town = streets("F---E---D\n\nA---B---C", ways=ways)
+    assert [each[1] for each in told(town, "AF")] == ["left", "left"]
+
+
+@pytest.mark.parametrize(
+    ("main", "relations", "is_told"),
+    [
+        ("residential", [], True),
+        ("residential", [restriction("no_left_turn", "AB", "B", "BC")], True),
+        ("primary", [], False),
+    ],
+)
+def test_a_name_alone_does_not_show_the_way(streets, main, relations, is_told):
+    street = f"highway={main}, name=High Street"
+    town = streets(
+        """
+                C
+
+        A---B
+
+                D
+        """,
+        ways={"AB": street, "BD": street, "BC": "name=Mill Lane"},
+        relations=relations,
+    )
+    assert [each[:2] for each in told(town, "AD")] == [("fork", "slight right")] * is_told
+
+
+def test_an_exit_has_its_number_and_the_sign_that_stands_along_its_ramp(streets):
+    town = streets(
+        """
+        A-------B-------C
+                    D
+                        E---F
+        """,
+        ways={
+            **{"ABC": MOTORWAY, "BD": RAMP, "EF": "name=Low Street, oneway=yes"},
+            "DE": f"{RAMP}, destination=Port;Airport, destination:ref=B7",
+        },
+        nodes={"B": "highway=motorway_junction, ref=12a"},
+        spacing_m=50,
+    )
+    step = drive(town, "AF", include=["steps"]).steps[1]
+    assert step.instruction == "Take exit 12a on the right towards B7: Port, Airport"
+    assert (step.exits, step.destinations) == ("12a", "B7: Port, Airport")
+
+
+@pytest.mark.parametrize(("corner", "side"), [((52.5, 13.4), "right"), ((51.5, -0.1), "left")])
+def test_the_sides_of_the_stops_and_of_the_traffic(streets, corner, side):
+    town = streets("A-------B", ways="AB", corner=corner)
+
+    def steps(*places):
+        return drive(town, [town.map.point(*each) for each in places], include=["steps"]).steps
+
+    depart, arrive = steps((1, -1), (7, 1))
+    assert (depart.modifier, depart.instruction) == ("left", "Head east")
+    assert arrive.instruction == "Arrive at your destination, on the right"
+    assert (depart.driving_side, arrive.driving_side) == (side, side)
+    assert [step.modifier for step in steps((7, -1), (1, 1))] == ["right", "left"]
+    assert [step.modifier for step in steps((-1, 0), (9, 0))] == ["straight", "straight"]
+    assert [step.modifier for step in steps((1, 0.1), (7, 13))] == [None, None]  # 2.5 and 325 m
+    legs = drive(town, ["A", town.map.point(4, -1), "B"], include=["steps"]).legs
+    assert [leg.steps[-1].modifier for leg in legs] == ["left", None]
 
 
 def test_a_ferry(streets):

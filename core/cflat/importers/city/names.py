@@ -73,11 +73,10 @@ def name_roads(
         traits.append(Trait.BRIDGE | (0 if number else Trait.TOLL))
 
     distinct, numbers = np.unique(texts, return_inverse=True)
-    columns = numbers.reshape(-1, 3).T.astype(np.int32, order="C")
+    kinds, names, refs = numbers.reshape(-1, 3).T.astype(np.int32, order="C")
     ids, layers = np.full(len(texts), NO_ID, np.int64), np.zeros(len(texts), np.int8)
-    ways = Ways._make(
-        [ids, layers, np.array(traits, np.uint8), *columns, *pack_texts(distinct.tolist())]
-    )
+    packed = pack_texts(distinct.tolist())
+    ways = Ways(ids, layers, np.array(traits, np.uint8), kinds, names, refs, *packed)
     return ways, way, arcs.tail < arcs.head
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from cflat.graph.ways import Trait, Ways, pack_texts
 from cflat.importers.osm.driving.side import drives_on_left
+from cflat.importers.osm.signs import read_signs
 from cflat.importers.osm.streets import Streets
 from cflat.importers.osm.values import Tags
 from cflat.runtime.jit import Array
@@ -25,6 +26,7 @@ def pack_ways(streets: Streets) -> Ways:
     road_class = numbered(streets.road_class)
     name = numbered([way.tags.get("name", "") for way in streets.ways])
     ref = numbered([way.tags.get("ref", "") for way in streets.ways])
+    signs = read_signs(streets, numbered)
     traits = np.array(streets.by_way({*_TRAIT_KEYS, "junction"}, _traits), np.uint8)
     traits[streets.is_ferry] |= Trait.FERRY.value
     traits[_keeps_left(streets)] |= Trait.LEFT_HAND_TRAFFIC.value
@@ -36,6 +38,7 @@ def pack_ways(streets: Streets) -> Ways:
         name,
         ref,
         *pack_texts(list(numbers)),
+        signs,
     )
 
 

@@ -120,22 +120,24 @@ def _leg(leg: Json, options: RouteOptions) -> Json:
 def _step(step: Json, line: Line, options: RouteOptions) -> Json:
     own = line[step["first_point"] : step["last_point"] + 1]
     maneuver = ("type", "modifier", "exit", "location", "bearing_before", "bearing_after")
+    kind = step["type"].replace("roundabout", "rotary") if step.get("rotary_name") else step["type"]
     return {
         **_costs([step]),
-        **_known(step, ("name", "ref", "mode")),
+        **_known(step, ("name", "ref", "destinations", "exits", "rotary_name")),
+        **_known(step, ("mode", "driving_side")),
         "geometry": encoded(own if len(own) > 1 else [*own, *own], options.geometries),
-        "maneuver": _known(step, (*maneuver, "instruction")),
-        "intersections": [_intersection(step)],
+        "maneuver": _known(step, (*maneuver, "instruction")) | {"type": kind},
+        "intersections": list(map(_intersection, [step, *(step.get("intersections") or ())])),
     }
 
 
-def _intersection(step: Json) -> Json:
-    """Describe the place of the maneuver, by the two roads that the route takes there."""
-    roads = [(step["bearing_after"], "out")] * (step["type"] != "arrive")
-    roads += [((step["bearing_before"] + 180) % 360, "in")] * (step["type"] != "depart")
+def _intersection(place: Json) -> Json:
+    """Describe a step's start or a junction on it, by the two roads that the route takes there."""
+    roads = [(place["bearing_after"], "out")] * (place.get("type") != "arrive")
+    roads += [((place["bearing_before"] + 180) % 360, "in")] * (place.get("type") != "depart")
     roads.sort()
     return {
-        "location": step["location"],
+        **_known(place, ("location", "lanes")),
         "bearings": [bearing for bearing, _ in roads],
         "entry": [side == "out" or len(roads) == 1 for _, side in roads],
         **{side: index for index, (_, side) in enumerate(roads)},
@@ -185,8 +187,11 @@ def _merged_steps(parts: Sequence[Json]) -> list[Json]:
             for step in part["steps"]
         )
         modifier = _modifier(arrival, departure)
-        if modifier == "straight" and departure["name"] == steps[-1]["name"]:
-            steps[-1] |= _sums([steps[-1], departure]) | {"last_point": departure["last_point"]}
+        if modifier == "straight" and departure["name"] == arrival["name"]:
+            both = steps[-1], departure
+            passed = [each for step in both for each in step.get("intersections") or ()]
+            end = {"last_point": departure["last_point"], "intersections": passed}
+            steps[-1] |= _sums(both) | end
         else:
             kind = "continue" if modifier in ("straight", "uturn") else "turn"
             turn = {"type": kind, "modifier": modifier, "bearing_before": arrival["bearing_before"]}

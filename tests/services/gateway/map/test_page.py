@@ -3,11 +3,8 @@
 These tests share a browser and its servers. test_changes.py has closing, lifting and outages.
 """
 
-import os
 import re
-import subprocess
 import threading
-from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -20,7 +17,7 @@ from playwright.sync_api import expect
 from tests.support.networks import make_store, roads_of
 from tests.support.osm import OsmMap
 from tests.support.page import centre, marker, visit
-from tests.support.system import PATIENCE_S, closure, command, eventually
+from tests.support.system import closure, eventually, running
 
 MARKUP = "<img src=x onerror=alert(1)>"
 TOKEN = "open-sesame"
@@ -31,9 +28,9 @@ TOWN = OsmMap(
        C-------D
     """,
     ways={
-        "SA": {"name": "West Road"},
+        "SA": {"name": "West Road", "turn:lanes:forward": "through|right"},
         "AB": {"name": MARKUP, "toll": "yes"},
-        "BT": {"name": "East Road"},
+        "BT": {"name": "East Road", "destination": MARKUP},
         "ACDB": {"name": "Low Lane"},
     },
     spacing_m=100,
@@ -53,18 +50,6 @@ SHARED_POINT = """() => {
             && !stack.some((each) => each.matches('.handle'))) return [x, y];
     }
 }"""
-
-
-@contextmanager
-def running(*arguments, **settings):
-    """Yield the address of a command that serves HTTP."""
-    environment = os.environ | {"CFLAT_HTTP_TIMEOUT": str(PATIENCE_S)} | settings
-    started = command(*arguments, "--port", 0)
-    with subprocess.Popen(started, stdout=subprocess.PIPE, text=True, env=environment) as process:
-        try:
-            yield process.stdout.readline().split()[1]
-        finally:
-            process.terminate()
 
 
 @pytest.fixture(scope="module")
@@ -287,6 +272,7 @@ def test_a_real_map_is_credited_and_closing_by_keyboard_asks_for_the_token(page,
     expect(page.locator(".steps")).to_contain_text(MARKUP)
     page.get_by_label("Tolls").check()
     expect(page.locator(".steps")).to_contain_text("Low Lane")
+    expect(page.get_by_label("Lane 2 of 2 from the left").locator(".valid")).to_have_text("→")
     page.get_by_label("Tolls").uncheck()
 
     page.locator("#map").press("Enter")

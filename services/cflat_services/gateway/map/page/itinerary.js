@@ -77,12 +77,22 @@ function heading(leg, index, stops) {
   return el("h2", {}, `${letter(index)} to ${letter(index + 1)} `, el("span", { class: "quiet" }, facts));
 }
 
+function lanes(all) {
+  const arrows = (lane) => lane.indications.map((each) => ARROWS[each] ?? "·").join("");
+  const valid = all.flatMap((lane, index) => (lane.valid ? index + 1 : []));
+  return el(
+    "span",
+    { class: "lanes", role: "img", "aria-label": `Lane ${valid.join(" or ")} of ${all.length} from the left` },
+    all.map((lane) => el("span", { class: lane.valid && "valid" }, arrows(lane))),
+  );
+}
+
 function steps(leg, number) {
   const row = (step, index) =>
     button(
       [
         el("span", { class: "sign", "aria-hidden": "true" }, SIGNS[step.type] ?? ARROWS[step.modifier] ?? "↑"),
-        el("span", {}, step.instruction),
+        el("span", {}, step.instruction, step.lanes && lanes(step.lanes)),
         step.type !== "arrive" && el("span", { class: "quiet" }, distance(step.distance_m)),
       ],
       () => show(latLngs(leg.geometry.coordinates.slice(step.first_point, step.last_point + 1))),
