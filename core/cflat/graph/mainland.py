@@ -13,13 +13,15 @@ from cflat.runtime.jit import Array, frozen
 # this many arcs.
 LEAST_SHARE = 0.05
 LEAST_ARCS = 2000
+MINOR_ROADS = ("service",)
 MINOR_SHARE = 0.01  # of its length counts for a minor arc, so that no car park outweighs its town
 
 
 def find_mainland(graph: Graph, turns: TurnGraph, is_minor: Array | bool = False) -> Mainland:
     """Where most of the network is scattered or one-way, no part of it is preferred."""
-    tail, head, link = owners(turns.first_out), turns.edge_head, turns.edge_link
     vertices, is_open = len(turns.first_out) - 1, turns.link_edge != NO_EDGE
+    edges = owners(turns.first_out), turns.edge_head, turns.edge_link
+    tail, head, link = (each[is_open[turns.edge_link]] for each in edges)
     counted_m = np.nan_to_num(graph.arc_length_m, nan=1.0) * np.where(is_minor, MINOR_SHARE, 1.0)
     length = per_link(graph, counted_m) + 1e-6  # so that links count even where all lengths are 0
 
@@ -37,7 +39,7 @@ def find_mainland(graph: Graph, turns: TurnGraph, is_minor: Array | bool = False
     # A trip starts on a link's own edge, and may end on any of its edges.
     link_part = np.full(len(length), NO_PART, np.int32)
     arrives = link[reached_from(tail, head, is_core)[tail]]
-    leaves = reached_from(head, tail, is_core)[head[turns.link_edge]] & is_open
+    leaves = reached_from(head, tail, is_core)[turns.edge_head[turns.link_edge]] & is_open
     link_part[leaves] = INBOUND
     link_part[arrives] = np.where(leaves[arrives], MAINLAND, OUTBOUND)
     if length[link_part == MAINLAND].sum() < length[is_open].sum() / 2:

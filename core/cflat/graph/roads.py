@@ -73,6 +73,8 @@ class Roads:
     is_local: Array | None = None  # per arc: only for trips that start or end there
     is_private: Array | None = None  # per arc: local, and only for a stop on or behind it
     private_gates: Array | None = None  # nodes that open only for a stop behind them
+    is_toll: Array | None = None  # per arc
+    size_limits: Array | None = None  # per arc, a row as in Postings
     restrictions: tuple[Restriction, ...] = ()
     turn_costs: TurnCosts | None = None
     top_speed_kmh: Array | None = None  # per arc: this vehicle's, which caps measured speeds

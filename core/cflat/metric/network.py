@@ -1,5 +1,6 @@
 """One vehicle on a map, and the translation between its numbering and the user's ids and places."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -14,6 +15,7 @@ from cflat.errors import InputError, UnknownNodeError
 from cflat.graph.adjacency import NO_ARC, NO_NODE, Graph
 from cflat.graph.arcs import arcs_between
 from cflat.graph.local_time import Clocks, read_clocks
+from cflat.graph.postings import Postings
 from cflat.graph.road_map import Mainland, Nodes, RoadMap
 from cflat.graph.spatial import MAINLAND, Finder, Index, Map
 from cflat.graph.turn_graph import NO_EDGE, TurnGraph, edges_along
@@ -33,12 +35,14 @@ class Network:
         mainland: Mainland,
         timed_turns: Array,
         zone: ZoneInfo,
+        postings: Postings | None = None,
     ) -> None:
         self.road_map, self.metric, self.mainland = road_map, frozen(metric), mainland
         self.graph, self.nodes = road_map.graph, frozen(road_map.nodes)
         self.ways, self.arc_ways = road_map.ways, road_map.arc_ways
         self.turns, self.functions = metric.turns, metric.functions
         self.timed_turns = timed_turns  # rows of an edge, and the rule in whose hours it is barred
+        self.postings = postings  # None unless it was read from OpenStreetMap with them
         self.zone, self.period_s = zone, metric.functions.period_s
         if self.ways:
             self._text = lru_cache(TEXTS_KEPT)(self.ways.text)
@@ -53,7 +57,8 @@ class Network:
 
     def metric_arrays(self) -> dict[str, Array]:
         bundles = _named(turns=self.turns, functions=self.functions, mainland=self.mainland)
-        return bundles | _named(metric=self.metric) | {"timed.turns": self.timed_turns}
+        bundles |= _named(metric=self.metric, postings=self.postings)
+        return bundles | {"timed.turns": self.timed_turns}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array], period_s: float, zone: ZoneInfo) -> Self:
@@ -68,7 +73,17 @@ class Network:
         turns = TurnGraph(**bundles["turns"])
         functions = Functions(period_s=float(period_s), **bundles["functions"])
         metric = Metric(road_map.graph, turns, functions, **bundles["metric"])
-        return cls(road_map, metric, Mainland(**bundles["mainland"]), arrays["timed.turns"], zone)
+        postings = Postings(**bundles["postings"]) if "postings" in bundles else None
+        mainland = Mainland(**bundles["mainland"])
+        return cls(road_map, metric, mainland, arrays["timed.turns"], zone, postings)
+
+    def with_mainland(self, mainland: Mainland) -> Self:
+        """Return this network for stops that snap by another mainland."""
+        other = copy.copy(self)
+        other.mainland = mainland
+        for derived in ("finder", "on_mainland"):
+            vars(other).pop(derived, None)
+        return other
 
     def find(self, ids: ArrayLike) -> Array:
         """Return the nodes that have these ids, with NO_NODE for each that none has."""

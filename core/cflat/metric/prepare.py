@@ -11,7 +11,8 @@ from cflat.graph.adjacency import graph_of, per_link
 from cflat.graph.chains import Chains, contract
 from cflat.graph.clock import zone_named
 from cflat.graph.geometry import hilbert_order
-from cflat.graph.mainland import find_mainland
+from cflat.graph.mainland import MINOR_ROADS, find_mainland
+from cflat.graph.postings import Postings
 from cflat.graph.road_map import Nodes, RoadMap
 from cflat.graph.roads import Roads
 from cflat.graph.spatial import NO_ROAD, build_index
@@ -23,8 +24,6 @@ from cflat.metric.fitting import fit_functions
 from cflat.metric.functions import least_ratios
 from cflat.metric.network import Network
 from cflat.runtime.jit import Array
-
-MINOR_ROADS = ("service",)
 
 
 def prepare(roads: Roads, timezone: str = "UTC") -> Network:
@@ -47,7 +46,9 @@ def prepare_vehicles(vehicles: Mapping[str, Roads], timezone: str = "UTC") -> di
         turns, turn_s, timed_turns = split_junctions(roads, chains, graph, link_best_s)
         metric = Metric(graph, turns, own, turn_s, link_best_s[turns.edge_link] + turn_s)
         mainland = find_mainland(graph, turns, roads.are_of_class(MINOR_ROADS)[chains.arcs])
-        networks[name] = Network(road_map, metric, mainland, timed_turns, zone)
+        networks[name] = Network(
+            road_map, metric, mainland, timed_turns, zone, _postings(roads, chains.arcs)
+        )
     return networks
 
 
@@ -61,7 +62,19 @@ def _chains(default: Roads, vehicles: Collection[Roads]) -> Chains:
         for flags in (roads.is_open, roads.is_local):
             if flags is not None:
                 kind = np.unique(2 * kind + flags, return_inverse=True)[1]
+        if roads.size_limits is not None:  # so that a larger vehicle is kept off whole links
+            limited = np.flatnonzero(np.isfinite(roads.size_limits).any(axis=1))
+            alike = np.column_stack([kind[limited], roads.size_limits[limited]])
+            kind[limited] = kind.max() + 1 + np.unique(alike, axis=0, return_inverse=True)[1]
     return contract(default.tail, default.head, _near_together(default), np.concatenate(kept), kind)
+
+
+def _postings(roads: Roads, arcs: Array) -> Postings | None:
+    if roads.is_toll is None or roads.size_limits is None:
+        return None
+    limited = np.flatnonzero(np.isfinite(roads.size_limits).any(axis=1)[arcs]).astype(np.int32)
+    toll_arcs = np.flatnonzero(roads.is_toll[arcs]).astype(np.int32)
+    return Postings(toll_arcs, limited, roads.size_limits[arcs[limited]])
 
 
 def _near_together(roads: Roads) -> Array:

@@ -10,7 +10,7 @@ from cflat.errors import InputError, OffMapError
 from cflat.graph.adjacency import NO_ARC
 from cflat.graph.geometry import ground_m, unit_vectors
 from cflat.graph.position import Position
-from cflat.graph.spatial import ANY_PART, DEGREE_M, INBOUND, MAINLAND, OUTBOUND, Hit
+from cflat.graph.spatial import ANY_PART, BARRED, DEGREE_M, INBOUND, MAINLAND, OUTBOUND, Hit
 from cflat.graph.turn_graph import NO_VERTEX
 from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
@@ -168,7 +168,7 @@ def joined_off_mainland(network: Network, start: Stop, end: Stop) -> bool:
     while driven:
         edge = driven.pop()
         vertex = turns.edge_head.item(edge)
-        if vertex in seen or link_part[turns.edge_link[edge]] == MAINLAND:
+        if vertex in seen or link_part[turns.edge_link[edge]] in (MAINLAND, BARRED):
             continue
         seen.add(vertex)
         onward = range(turns.first_out[vertex], turns.first_out[vertex + 1])

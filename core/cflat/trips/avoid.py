@@ -12,13 +12,16 @@ import numpy as np
 
 from cflat.errors import InputError
 from cflat.graph.adjacency import NO_ARC
+from cflat.graph.postings import MEASURES
+from cflat.graph.road_map import Mainland
+from cflat.graph.turn_graph import NO_EDGE
 from cflat.graph.ways import Trait
 from cflat.incidents.matching.refusals import TooLargeError
 from cflat.metric.network import Network
 from cflat.runtime.budget import OverBudgetError, checkpoint
 from cflat.runtime.jit import Array
 from cflat.trips.engine import Engine
-from cflat.trips.options import Avoid, Polygon
+from cflat.trips.options import Avoid, Polygon, Size
 
 MAX_SEGMENTS = 400_000  # in all the areas together
 MOTORWAYS = ("motorway", "motorway_link")
@@ -41,9 +44,57 @@ def avoiding(engine: Engine, avoid: Avoid | None) -> Engine:
     """Return an engine for which the avoided roads are impassable."""
     if not avoid or not len(arcs := avoided(engine.network, avoid).arcs):
         return engine
+    return _barring(engine, avoid, arcs)
+
+
+def sized(engine: Engine, size: Size | None) -> Engine:
+    """Return an engine whose stops and routes keep off the roads that a vehicle is too large for.
+
+    Unlike avoided roads, these are not taken even where there is no other way.
+    """
+    if not size or not len(arcs := _exceeded_arcs(engine.network, size)):
+        return engine
+    key, network = arcs.tobytes(), engine.network  # many sizes exceed the same limits
+    other = _barring(engine, key, arcs)
+    other.network = _remembered(
+        network,
+        key,
+        lambda: network.with_mainland(_mainland_without(network, arcs)),
+        lambda narrowed: sum(each.nbytes for each in narrowed.mainland),
+    )
+    return other
+
+
+def _exceeded_arcs(network: Network, size: Size) -> Array:
+    if not network.postings:
+        raise InputError(
+            "size needs the limits of each road, and this network lacks them; "
+            "import an OpenStreetMap file, or import it again if an earlier release did"
+        )
+    with np.errstate(over="ignore"):
+        measures = np.array([getattr(size, name) or 0 for name in MEASURES], float).astype(
+            np.float32
+        )
+    return network.postings.limited_arcs[(network.postings.limits < measures).any(axis=1)]
+
+
+def _mainland_without(network: Network, arcs: Array) -> Mainland:
+    from cflat.graph.mainland import MINOR_ROADS, find_mainland  # scipy is slow to import
+
+    assert network.ways
+    assert network.arc_ways
+    link_edge = network.turns.link_edge.copy()
+    link_edge[network.graph.arc_link[arcs]] = NO_EDGE
+    if (link_edge == NO_EDGE).all():
+        raise InputError("size is too large for every road of the map")
+    is_minor = network.ways.are_of_class(lambda name: name in MINOR_ROADS)[network.arc_ways.way]
+    return find_mainland(network.graph, network.turns._replace(link_edge=link_edge), is_minor)
+
+
+def _barring(engine: Engine, key: Hashable, arcs: Array) -> Engine:
     barred = _remembered(
         engine.traffic,
-        avoid,
+        key,
         lambda: engine.traffic.barring(engine.network, arcs),
         lambda traffic: traffic.overlay.events.nbytes + traffic.overlay.first_event.nbytes,
     )
@@ -81,6 +132,8 @@ def _arcs_of_kind(network: Network, option: str) -> Array:
             f"avoid.{option} needs to know the kind of each road, and this network doesn't; "
             "avoid an area instead, or import an OpenStreetMap file"
         )
+    if option == "tolls" and network.postings:
+        return network.postings.toll_arcs
     if option == "motorways":
         is_kind = ways.are_of_class(lambda name: name in MOTORWAYS)
     else:

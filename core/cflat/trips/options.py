@@ -1,5 +1,6 @@
 """What a trip can ask for beside its two ends. Importing this loads no numba."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -22,6 +23,25 @@ class Via:
     def __post_init__(self) -> None:
         if not (isinstance(self.stay_s, Real) and 0 <= self.stay_s <= LONGEST_STAY_S):
             raise InputError(f"stay_s is {self.stay_s!r}; give seconds from 0 to {LONGEST_STAY_S}")
+
+
+@dataclass(frozen=True)
+class Size:
+    """Where one vehicle is larger than its profile."""
+
+    height_m: float | None = None
+    width_m: float | None = None
+    length_m: float | None = None
+    weight_t: float | None = None
+    axle_load_t: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not (value is None or (isinstance(value, Real) and 0 < float(value) < math.inf)):
+                raise InputError(f"{name} is {value!r}; give a number above 0")
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
 
 
 @dataclass(frozen=True)
