@@ -29,7 +29,9 @@ def test_the_manuals_commands(in_the_city, run):
     )
     assert [each.status for each in (steps, features, avoiding)] == [0, 0, 0]
     assert "arrive  Mon 2027-01-04 09:00:00" in steps.out
-    assert re.search(r"  Arrive at stop 1\nleg 2: .* to 09:00:00, by .*\n  Head ", steps.out)
+    assert re.search(
+        r"  Arrive at stop 1, on the \w+\nleg 2: .* to 09:00:00, by .*\n  Head ", steps.out
+    )
     numbers = [f["properties"].get("alternative") for f in json.loads(features.out)["features"]]
     assert numbers[:2] == [None, 1]
 
