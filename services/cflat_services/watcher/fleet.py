@@ -18,7 +18,7 @@ from redis import RedisError
 from cflat.errors import CflatError, StoreError
 from cflat.metric.network import Network
 from cflat.store.errors import DamagedError
-from cflat.store.manifest import Blob, NetworkInfo
+from cflat.store.manifest import Blob
 from cflat.trips.engine import Engine
 from cflat_services.runtime.leader import PoisonError
 from cflat_services.transport.messages import InternalError, refusal
@@ -39,7 +39,7 @@ Queue = OrderedDict[Key, None]
 
 
 class Fleet:
-    """`open_network` opens the network on which a trip was answered, if that is another.
+    """`open_network` returns the network on which a trip was answered, and the trip, migrated.
 
     Each piece of work on a trip is done within `attempt`, which may refuse it with an error.
     """
@@ -48,7 +48,7 @@ class Fleet:
         self,
         engine: Engine,
         traffic: int,
-        open_network: Callable[[NetworkInfo], Network],
+        open_network: Callable[[Watch], tuple[Network, Watch]],
         attempt: Callable[[Key, str], AbstractContextManager[None]],
     ) -> None:
         self._engine, self._traffic, self._open_network = engine, traffic, open_network
@@ -166,13 +166,15 @@ class Fleet:
         if self._is_on_this_map(watch):
             return review.review_route(engine, self._traffic, watch, present_s)
         try:
-            old = self._open_network(watch.told.network)
+            old, watch = self._open_network(watch)
         except DamagedError:
             raise StoreError("its map is no longer in the store; send its request again") from None
         except StoreError:
             self._postponed[key] = time.monotonic() + POSTPONED_S
             self._to_survey.pop(key, None)
             return None
+        if self._is_on_this_map(watch):  # it only needed migrating
+            return review.review_route(engine, self._traffic, watch, present_s) or Revision(watch)
         return review.move_to_new_map(engine, self._traffic, old, watch, present_s)
 
     def _survey(self, key: Key, watch: Watch, present_s: float) -> Revision | None:

@@ -12,7 +12,6 @@ from cflat.errors import StoreError
 from cflat.graph.clock import now_s
 from cflat.metric.network import Network
 from cflat.store.errors import DamagedError
-from cflat.store.manifest import NetworkInfo
 from cflat.store.snapshot import load_network
 from cflat.store.store import Store
 from cflat_services.monitoring.metrics import WATCHED_TRIPS
@@ -24,9 +23,10 @@ from cflat_services.transport.bus import Bus
 from cflat_services.transport.inbox import execute_all
 from cflat_services.watcher.archive import Archive
 from cflat_services.watcher.fleet import POSTPONED_S, Fleet
+from cflat_services.watcher.migration import Renumbering
 from cflat_services.watcher.pins import Pins
 from cflat_services.watches.registry import Registered, Registry, Stored
-from cflat_services.watches.watch import Key, Watch, warm_up
+from cflat_services.watches.watch import FORMAT, Key, Watch, warm_up
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +47,7 @@ class Watcher(Service):
         self._pins = Pins(store, bus.keys.prefix)
         self._archive = Archive(store, bus.keys.prefix, self._registry, self.name)
         self._opened = lru_cache(NETWORKS_KEPT)(partial(load_network, store))
+        self._renumbering = lru_cache(NETWORKS_KEPT)(partial(Renumbering, store))
         self._store_fault: tuple[float, StoreError] | None = None
         self._entries: dict[Key, bytes] = {}
         self._fleet: Fleet
@@ -129,12 +130,15 @@ class Watcher(Service):
         """Neither another task nor a later message with the same id shares the blame."""
         return self._lease.attempt(self._entries[key] + task.encode())
 
-    def _open_network(self, info: NetworkInfo) -> Network:
+    def _open_network(self, watch: Watch) -> tuple[Network, Watch]:
         """A store that is away is slow to say so, and is not asked once for each trip."""
         if self._store_fault and time.monotonic() < self._store_fault[0]:
             raise self._store_fault[1].with_traceback(None)
         try:
-            return self._opened(info)
+            network = self._opened(info := watch.told.network)
+            if watch.told.format < FORMAT:
+                watch = self._renumbering(info.blob).migrated(watch)
+            return network, watch
         except StoreError as error:
             if not isinstance(error, DamagedError):
                 log.warning("trips wait to be moved to the present map: %s", error)

@@ -19,6 +19,7 @@ from cflat_schemas import Node, Reply, Request
 from cflat_services.replies.questions import version_of
 from cflat_services.replies.routes import query_of, reply_fields
 
+FORMAT = 2  # of a record. The watcher migrates earlier ones.
 NOTICEABLE_S = 30.0  # the least change of an arrival that an app hears of
 MAX_LEAD_S = 24 * 3600
 LONGEST_WATCH_S = 12 * 3600  # from the departure, for a trip that waits and waits
@@ -47,11 +48,12 @@ class Told(BaseModel):
     arrive_s: float  # infinite without a route
     stops_short: bool  # at the edge of a closure around the destination
     give_up_s: float
+    format: int = 1
 
     def is_on(self, snapshot: Snapshot) -> bool:
-        """Tell whether a version has the very network on which it was answered."""
+        """Tell whether a version has the very network on which it was answered, numbered alike."""
         vehicle = self.request.vehicle or snapshot.vehicle.name
-        return any(
+        return self.format == FORMAT and any(
             each.vehicle.name == vehicle and each.network_info.blobs == self.network.blobs
             for each in snapshot.per_vehicle
         )
@@ -104,6 +106,7 @@ def route_and_watch(
         arrive_s=leg.drive.arrive_s,
         stops_short=leg.end.stop != end.stop,
         give_up_s=min(give_up_s, query.instant_s + LONGEST_WATCH_S),
+        format=FORMAT,
     )
     reply = Reply(**reply_fields(engine, request, outcome, version_of(engine, traffic)))
     return reply, Watch(told, leg.drive.timetable(query.max_wait_s))

@@ -5,12 +5,16 @@ from pathlib import Path
 
 import pytest
 
+from cflat.store.store import Store
 from cflat_services.replica.snapshots import SnapshotStore
 from cflat_services.worker.service import Worker
 from tests.services.consumer.test_recovery import back_up, fail
 from tests.support.consumer import Consumer
+from tests.support.osm import letters, node_id
 from tests.support.system import send
 from tests.support.watcher import Watcher
+
+HERE = Path(__file__).parent
 
 
 def restart(town, backup=()):
@@ -138,7 +142,8 @@ def test_only_its_owner_can_read_the_trips_and_they_are_deleted_once_over(town, 
 @pytest.mark.parametrize("notes", ["notes-1", "notes-2"])
 def test_what_each_format_saved_comes_back(town, notes):
     """BC is closed, EF was lifted at 07:59, and CD has a live speed of 5 km/h."""
-    shutil.copytree(Path(__file__).parent / notes, town.store.root / "notes", dirs_exist_ok=True)
+    shutil.copytree(HERE / notes, town.store.root / "notes", dirs_exist_ok=True)
+    shutil.copytree(HERE / "notes-2.blobs", town.store.root / "blobs", dirs_exist_ok=True)
     for _ in range(2):  # as it was saved, and as it is saved anew
         restart(town)
         town.consumer.step()
@@ -150,3 +155,30 @@ def test_what_each_format_saved_comes_back(town, notes):
     town.lift("BC")
     updated = ["".join(map(chr, update["nodes"])) for update in town.updates()]
     assert updated == (["ABCD"] if notes == "notes-2" else [])
+
+
+@pytest.mark.parametrize("is_saved_anew", [False, True])
+def test_trips_that_numbered_copies_go_on_and_keep_a_begun_restriction(
+    watching, tmp_path, is_saved_anew
+):
+    """The expected updates are those of the release that saved the trips.
+
+    A---B---C---D---G    No turn leads from AB by BC into CE, and DF is slow.
+            |   |   |    Two vehicles are on BC, one of which was rerouted there.
+            E---F---H    One drives from G to A, and one leaves at 08:05.
+    """
+    town = watching(Store(shutil.copytree(HERE / "format-4", tmp_path / "store")), node_id)
+    town.set_clock("08:00:16")
+    town.consumer.step()
+    assert (town.updates(), town.watcher.facts()["trips"]) == ([], 4)
+    if is_saved_anew:
+        restart(town)
+    town.close("DG")
+    told = {
+        each["id"]: (letters(each["nodes"]), each["arrive_at"][11:19]) for each in town.updates()
+    }
+    assert told == {
+        "rerouted": ("CDF", "08:01:10"),
+        "begun": ("CDF", "08:01:10"),
+        "later": ("ABCDFH", "08:06:20"),
+    }
