@@ -19,7 +19,7 @@ from cflat.errors import (
 )
 from cflat.graph.position import Position
 from cflat.store.errors import UnknownVehicleError
-from cflat.trips.options import Avoid, Via
+from cflat.trips.options import Avoid, Size, Via
 
 if TYPE_CHECKING:
     from cflat.router import Departures, Isochrones, Matrix, Route, Router, Routes
@@ -37,6 +37,7 @@ __all__ = [
     "Route",
     "Router",
     "Routes",
+    "Size",
     "StoreError",
     "UnknownNodeError",
     "UnknownVehicleError",

@@ -23,10 +23,11 @@ from cflat.tables.arguments import MAX_DEPARTURES, checked_avoid, instant_of, se
 from cflat.tables.departures import departures_between, drive_window
 from cflat.tables.matrix import matrix
 from cflat.tables.results import Departures, Isochrones, Matrix, columns_of
+from cflat.trips.avoid import sized
 from cflat.trips.details import PARTS
 from cflat.trips.drive import Drive, Planner, drives
 from cflat.trips.engine import Answers, Engine
-from cflat.trips.options import Avoid, Via
+from cflat.trips.options import Avoid, Size, Via
 from cflat.trips.query import Place, RouteQuery, Waypoint, locator
 from cflat.trips.routes import Route
 from cflat.trips.routing import find_route
@@ -73,7 +74,8 @@ class Router:
     """Routes on the version that was current when the store was opened.
 
     Traffic is typical, but for what `under` adds. Threads may share one router. A call's
-    `vehicle` is one of `vehicles`, and by default the first.
+    `vehicle` is one of `vehicles`, and by default the first. `size` says where it is larger than
+    its profile.
     """
 
     def __init__(self, store: str | os.PathLike[str]) -> None:
@@ -108,6 +110,7 @@ class Router:
         via: Sequence[Stop | Via] = (),
         alternatives: int = 0,
         vehicle: str | None = None,
+        size: Size | None = None,
         avoid: Avoid | None = None,
         include: Collection[str] = (),
     ) -> Route:
@@ -135,7 +138,7 @@ class Router:
             exact=exact,
             landmarks=landmarks,
         )
-        outcome = find_route(self._engine.for_vehicle(vehicle), query)
+        outcome = find_route(self._engine_for(vehicle, size), query)
         if outcome.fault:
             raise NoRouteError(outcome.fault)
         return outcome.route
@@ -151,6 +154,7 @@ class Router:
         threads: int = 1,
         *,
         vehicle: str | None = None,
+        size: Size | None = None,
     ) -> Routes:
         """Route arrays of node ids and Unix seconds. A single value stands for all trips.
 
@@ -165,7 +169,7 @@ class Router:
                 "origins, destinations and departures must be flat and equally long; "
                 f"their shapes are {', '.join(str(column.shape) for column in columns)}"
             )
-        engine = self._engine.for_vehicle(vehicle)
+        engine = self._engine_for(vehicle, size)
         questions = engine.questions(*np.broadcast_arrays(*columns))
         questions["landmarks"] = engine.settled_landmarks(landmarks, exact=exact)
         questions["keep_path"] = paths
@@ -184,6 +188,7 @@ class Router:
         depart_at: datetime | Iterable[datetime] | None = None,
         *,
         vehicle: str | None = None,
+        size: Size | None = None,
         avoid: Avoid | None = None,
         threads: int = 1,
     ) -> Matrix:
@@ -198,7 +203,7 @@ class Router:
         if destinations is not None:
             ends = self._places(some("destinations", destinations, "stops"))
         avoid, threads = checked_avoid(avoid), _checked_threads(threads)
-        engine = self._engine.for_vehicle(vehicle)
+        engine = self._engine_for(vehicle, size)
         table = matrix(engine, starts, ends, departures_s, DEFAULT_MAX_WAIT_S, avoid, threads)
         return Matrix(
             *columns_of(network, table.cells[0] if is_single else table.cells),
@@ -218,10 +223,11 @@ class Router:
         *,
         exact: bool = False,
         vehicle: str | None = None,
+        size: Size | None = None,
         avoid: Avoid | None = None,
     ) -> Departures:
         """Return a trip's duration at each departure of a window, or raise `NoRouteError`."""
-        network, engine = self._network, self._engine.for_vehicle(vehicle)
+        network, engine = self._network, self._engine_for(vehicle, size)
         span_s = instant_of(network, "earliest", earliest), instant_of(network, "latest", latest)
         departures_s = departures_between(*span_s, seconds("step_s", step_s), MAX_DEPARTURES)
         landmarks = engine.settled_landmarks(None, exact=exact)
@@ -245,6 +251,7 @@ class Router:
         depart_at: datetime | None = None,
         *,
         vehicle: str | None = None,
+        size: Size | None = None,
         avoid: Avoid | None = None,
     ) -> Isochrones:
         """Return the areas that can be reached within each duration."""
@@ -253,7 +260,7 @@ class Router:
         network, (start,), avoid = self._network, self._places([origin]), checked_avoid(avoid)
         depart_s = instant_of(network, "depart_at", depart_at)
         within_s = [seconds("a duration", s) for s in some("durations_s", durations_s, "numbers")]
-        engine = self._engine.for_vehicle(vehicle)
+        engine = self._engine_for(vehicle, size)
         areas = isochrones(engine, start, depart_s, within_s, DEFAULT_MAX_WAIT_S, avoid)
         return Isochrones(
             areas.geojson, network.local(depart_s), areas.origin.point, areas.warnings
@@ -262,6 +269,11 @@ class Router:
     def _places(self, stops: Iterable[Stop]) -> list[Place]:
         waypoints = list(map(self._waypoint, stops))
         return list(map(locator(self._network, waypoints), waypoints))
+
+    def _engine_for(self, vehicle: str | None, size: Size | None) -> Engine:
+        if not isinstance(size, Size | None):
+            raise InputError(f"size is {size!r}; give a cflat.Size")
+        return sized(self._engine.for_vehicle(vehicle), size)
 
     def _waypoint(self, stop: Stop) -> Waypoint:
         if isinstance(stop, Position) or type(stop) is int:

@@ -3,7 +3,7 @@
 Each is a pydantic model, so `Request.model_json_schema()` gives its JSON Schema.
 """
 
-from cflat_schemas.common import LatLon, Node, Position, Problem
+from cflat_schemas.common import LatLon, Node, Position, Problem, Size
 from cflat_schemas.disruptions import (
     Cleared,
     Closed,
@@ -74,6 +74,7 @@ __all__ = [
     "Request",
     "Restored",
     "RoadPoint",
+    "Size",
     "Slowdown",
     "Snapped",
     "Speed",

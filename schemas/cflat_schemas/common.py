@@ -41,6 +41,7 @@ Approach = Literal["unrestricted", "curb", "opposite"]
 Numeric = BeforeValidator(_numeric)
 NodeId = Annotated[int, Field(ge=-(2**63), lt=2**64), BeforeValidator(_unrounded)]
 Heading = Annotated[float, Field(ge=0, le=360), Numeric]
+Measure = Annotated[float, Field(gt=0), Numeric]
 Name = Annotated[str, Field(min_length=1, max_length=256)]
 Vehicle = Annotated[
     Name | None, Field(description="One that the store was imported for; its first by default")
@@ -111,6 +112,16 @@ class Position(LatLon):
     approach: Approach | None = Field(
         default=None, description="With curb, the vehicle stands with the position on its kerb side"
     )
+
+
+class Size(Incoming):
+    """Where this one vehicle is larger than its profile."""
+
+    height_m: Measure | None = None
+    width_m: Measure | None = None
+    length_m: Measure | None = None
+    weight_t: Measure | None = None
+    axle_load_t: Measure | None = None
 
 
 class Problem(Outgoing):

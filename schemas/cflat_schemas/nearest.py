@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cflat_schemas.common import Incoming, Numeric, Outgoing, Position, Problem, Vehicle
+from cflat_schemas.common import Incoming, Numeric, Outgoing, Position, Problem, Size, Vehicle
 from cflat_schemas.routes import RequestId, RoadPoint, Version
 
 MAX_NEAREST = 100
@@ -15,6 +15,7 @@ class NearestRequest(Incoming):
     type: Literal["nearest"] = "nearest"
     position: Position
     vehicle: Vehicle = None
+    size: Size | None = None
     number: Annotated[int, Field(ge=1, le=MAX_NEAREST), Numeric] = Field(
         default=1, description="How many road segments to give at most"
     )

@@ -23,6 +23,7 @@ from cflat_schemas.common import (
     Outgoing,
     Position,
     Problem,
+    Size,
     Vehicle,
 )
 
@@ -87,6 +88,7 @@ class Request(Incoming):
     origin: Stop
     destination: Stop
     vehicle: Vehicle = None
+    size: Size | None = None
     depart_at: Moment | None = Field(
         default=None, description="Now by default. Without an offset, the network's local time."
     )
@@ -117,6 +119,7 @@ class Request(Incoming):
             or self.via
             or self.alternatives
             or self.avoid
+            or self.size
             or "steps" in self.include
             or "annotations" in self.include
         )

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 from pydantic_core import PydanticCustomError
 
-from cflat_schemas.common import Incoming, Moment, Numeric, Outgoing, Problem, Vehicle
+from cflat_schemas.common import Incoming, Moment, Numeric, Outgoing, Problem, Size, Vehicle
 from cflat_schemas.routes import Avoid, RequestId, RoadPoint, Stop, Version
 
 MAX_MATRIX_STOPS = 10_000  # origins, and destinations
@@ -31,6 +31,7 @@ class TableRequest(Incoming):
 
     id: RequestId = Field(default=None, description="Repeated in the reply")
     vehicle: Vehicle = None
+    size: Size | None = None
     avoid: Avoid | None = None
     max_wait_s: Annotated[float, Field(ge=0), Numeric] | None = Field(
         default=None, description="The longest wait at a closure; 1800 by default"

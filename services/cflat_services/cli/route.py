@@ -33,8 +33,10 @@ from cflat_services.cli.trip_options import (
     ApproachSide,
     AvoidAreas,
     AvoidKinds,
+    SizeMeasures,
     VehicleName,
     parse_avoid,
+    parse_size,
     parse_stop,
     parse_via,
     set_approach,
@@ -92,6 +94,7 @@ def route(
         int, typer.Option(min=0, max=MAX_ALTERNATIVES, help="How many other routes to look for.")
     ] = 0,
     vehicle: VehicleName = None,
+    size: SizeMeasures = None,
     avoid: AvoidKinds = None,
     avoid_area: AvoidAreas = None,
     steps: Annotated[bool, typer.Option("--steps", help="Give turn-by-turn steps.")] = False,
@@ -153,6 +156,8 @@ def route(
         changes["vehicle"] = _parsed(
             origin=_ANY_STOP, destination=_ANY_STOP, vehicle=vehicle
         ).vehicle
+    if measures := parse_size(size):
+        changes["size"] = _parsed(origin=_ANY_STOP, destination=_ANY_STOP, size=measures).size
     if avoided := parse_avoid(avoid, avoid_area):
         changes["avoid"] = _parsed(origin=_ANY_STOP, destination=_ANY_STOP, avoid=avoided).avoid
 
@@ -240,8 +245,7 @@ def _amending(answer: Answerer, changes: dict[str, Any], parts: list[str]) -> An
             both = {name: own[name] or common[name] for name in own}
             both["areas"] = own["areas"] + common["areas"]
             more["avoid"] = request.avoid.model_copy(update=both)
-        if request.vehicle:
-            more["vehicle"] = request.vehicle
+        more |= {name: its for name in ("vehicle", "size") if (its := getattr(request, name))}
         fitting = {name: changes[name] for name in changes.keys() & type(request).model_fields}
         return request.model_copy(update=fitting | more)
 

@@ -23,8 +23,10 @@ from cflat_services.cli.trip_options import (
     ApproachSide,
     AvoidAreas,
     AvoidKinds,
+    SizeMeasures,
     VehicleName,
     parse_avoid,
+    parse_size,
     parse_stop,
     set_approach,
     span_s,
@@ -62,6 +64,7 @@ def matrix(
     depart: Annotated[list[str] | None, typer.Option(help=f"{TIME} Repeatable.")] = None,
     approach: ApproachSide = None,
     vehicle: VehicleName = None,
+    size: SizeMeasures = None,
     avoid: AvoidKinds = None,
     avoid_area: AvoidAreas = None,
     max_wait: MaxWait = None,
@@ -81,7 +84,12 @@ def matrix(
     moments = [parse_moment("--depart", text) for text in depart or ["now"]]
     if None in moments and len(moments) > 1:
         raise InputError("--depart now cannot be one of several; give its time")
-    fields = {"vehicle": vehicle, "avoid": parse_avoid(avoid, avoid_area), "max_wait_s": max_wait}
+    fields = {
+        "vehicle": vehicle,
+        "size": parse_size(size),
+        "avoid": parse_avoid(avoid, avoid_area),
+        "max_wait_s": max_wait,
+    }
     backend = backend_for(context, store, redis, prefix, timeout, disruptions, source)
     today = cache(backend.today)
     reply = _ask(
@@ -107,6 +115,7 @@ def departures(
     exact: Annotated[bool, typer.Option("--exact", help="Search exactly.")] = False,
     approach: ApproachSide = None,
     vehicle: VehicleName = None,
+    size: SizeMeasures = None,
     avoid: AvoidKinds = None,
     avoid_area: AvoidAreas = None,
     max_wait: MaxWait = None,
@@ -130,6 +139,7 @@ def departures(
         "step_s": _span_s("--step", step),
         "mode": "exact" if exact else "fast",
         "vehicle": vehicle,
+        "size": parse_size(size),
         "avoid": parse_avoid(avoid, avoid_area),
         "max_wait_s": max_wait,
     }
@@ -146,6 +156,7 @@ def isochrone(
     depart: Annotated[str, typer.Option(help=TIME)] = "now",
     approach: ApproachSide = None,
     vehicle: VehicleName = None,
+    size: SizeMeasures = None,
     avoid: AvoidKinds = None,
     avoid_area: AvoidAreas = None,
     max_wait: MaxWait = None,
@@ -165,6 +176,7 @@ def isochrone(
         "origin": start,
         "durations_s": [_span_s("--within", each) for text in within for each in text.split(",")],
         "vehicle": vehicle,
+        "size": parse_size(size),
         "avoid": parse_avoid(avoid, avoid_area),
         "max_wait_s": max_wait,
     }

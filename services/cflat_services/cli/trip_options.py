@@ -8,12 +8,17 @@ import typer
 
 from cflat.errors import InputError
 from cflat.graph.position import APPROACHES
+from cflat.trips.options import Size
 
 AVOIDABLE = ("tolls", "ferries", "motorways")
 UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600}
 
 VehicleName = Annotated[
     str | None, typer.Option("--vehicle", help="One of the store's. By default, its first.")
+]
+SizeMeasures = Annotated[
+    list[str] | None,
+    typer.Option("--size", help="Where it exceeds its profile, like height_m=4.2,weight_t=40."),
 ]
 AvoidKinds = Annotated[
     list[str] | None,
@@ -82,6 +87,20 @@ def parse_avoid(kinds: list[str] | None, areas: list[str] | None) -> dict[str, A
     if areas:
         avoid["areas"] = list(map(_polygon, areas))
     return avoid or None
+
+
+def parse_size(texts: list[str] | None) -> dict[str, float] | None:
+    """A measure's name may go without its unit."""
+    names = {name: name for name in vars(Size())} | {name[:-2]: name for name in vars(Size())}
+    size = {}
+    for part in (each for text in texts or () for each in text.split(",")):
+        found = re.fullmatch(r"\s*([\w-]+)\s*=\s*([0-9]*\.?[0-9]+)\s*", part.lower())
+        if not (found and (name := names.get(found[1].replace("-", "_")))):
+            raise InputError(
+                f"--size has {part[:80]!r}; give NAME=NUMBER for any of {', '.join(vars(Size()))}"
+            )
+        size[name] = float(found[2])
+    return size or None
 
 
 def _polygon(text: str) -> list[dict[str, float] | None]:

@@ -5,7 +5,7 @@ from typing import Any
 import cflat
 from cflat.stops.snapping import RoadPoint
 from cflat.trips.query import Waypoint
-from cflat_schemas import Avoid, Node, Position
+from cflat_schemas import Avoid, Node, Position, Size
 
 Fields = dict[str, Any]  # of a reply, or of a part of one
 
@@ -21,6 +21,10 @@ def avoid_of(avoid: Avoid | None) -> cflat.Avoid | None:
         return None
     areas = [[(corner.lat, corner.lon) for corner in area] for area in avoid.areas]
     return cflat.Avoid(avoid.tolls, avoid.ferries, avoid.motorways, areas)
+
+
+def size_of(size: Size | None) -> cflat.Size | None:
+    return cflat.Size(**vars(size)) if size else None
 
 
 def known(fields: Fields) -> Fields:

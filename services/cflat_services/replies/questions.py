@@ -9,10 +9,11 @@ import cflat
 from cflat.errors import CflatError
 from cflat.runtime.budget import SETTING, budget, budget_s
 from cflat.stops.snapping import nearest_segments
+from cflat.trips.avoid import sized
 from cflat.trips.engine import Engine
 from cflat_schemas import MatrixRequest, NearestReply, NearestRequest, Reply, Request, Version
 from cflat_schemas.nearest import SegmentPoint
-from cflat_services.replies.fields import Fields, point_fields
+from cflat_services.replies.fields import Fields, point_fields, size_of
 from cflat_services.replies.routes import answer_routes
 from cflat_services.replies.shortcut import usual_replies
 from cflat_services.transport.messages import AnyReply, InternalError, Question, refusal
@@ -59,7 +60,8 @@ def answer_question(
     """`spent_s` is the processor time that a matrix's other parts have taken."""
     try:
         with _budget_of(question, spent_s):
-            return _answer(engine.for_vehicle(question.vehicle), question, version)
+            own = sized(engine.for_vehicle(question.vehicle), size_of(question.size))
+            return _answer(own, question, version)
     except CflatError as error:
         return refusal(question.id, error, version=version)
     except Exception:

@@ -11,11 +11,13 @@ from cflat.graph.clock import now_s
 from cflat.stops.snapping import Snap
 from cflat.store.manifest import NetworkInfo
 from cflat.store.snapshot import Snapshot
+from cflat.trips.avoid import sized
 from cflat.trips.engine import Engine
 from cflat.trips.query import RouteQuery
 from cflat.trips.routing import find_route
 from cflat.trips.timetable import LEG, Timetable, hindering_arcs
 from cflat_schemas import Node, Reply, Request
+from cflat_services.replies.fields import size_of
 from cflat_services.replies.questions import version_of
 from cflat_services.replies.routes import query_of, reply_fields
 
@@ -95,7 +97,7 @@ def route_and_watch(
     engine: Engine, request: Request, query: RouteQuery, traffic: int, give_up_s: float = math.inf
 ) -> tuple[Reply, Watch]:
     """Route what is left of a request. Return the reply, and what there is to watch after it."""
-    outcome = find_route(engine, query)
+    outcome = find_route(sized(engine, size_of(request.size)), query)
     ((start, end),), (leg,) = outcome.ends, outcome.legs
     told = Told(
         request=request,

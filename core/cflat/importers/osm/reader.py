@@ -10,6 +10,7 @@ from cflat.graph.roads import Roads
 from cflat.graph.splitting.assemble import check_degrees
 from cflat.importers.osm.notes import Tally
 from cflat.importers.osm.passage import find_passage
+from cflat.importers.osm.postings import find_size_limits, find_tolls
 from cflat.importers.osm.profile import Profile
 from cflat.importers.osm.restrictions import read_restrictions
 from cflat.importers.osm.rules import Access, Rules
@@ -62,6 +63,8 @@ def _roads_for(rules: Rules, streets: Streets, shared: Roads) -> Roads:
         is_local=np.isin(passage.access, (Access.PRIVATE, Access.LOCAL)),
         is_private=passage.access == Access.PRIVATE,
         private_gates=passage.private_gates,
+        is_toll=find_tolls(streets, rules) & passage.is_open,
+        size_limits=find_size_limits(streets, rules, passage.is_open),
         restrictions=tuple(sorted({*turns, *passage.blocked})),
         u_turn_clearance_s=rules.profile.delays.u_turn_clearance_s,
         notes=tally.notes(),

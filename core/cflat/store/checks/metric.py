@@ -3,6 +3,7 @@
 import numpy as np
 
 from cflat.graph.adjacency import owners
+from cflat.graph.postings import MEASURES
 from cflat.graph.spatial import BARRED, OUTBOUND
 from cflat.graph.turn_graph import MAX_IN_DEGREE, NO_EDGE
 from cflat.metric.functions import CONSTANT, EVENLY_SPACED
@@ -27,6 +28,11 @@ def check_metric(rules: Rules, vertices: int, edges: int, period_s: int) -> None
     is_barred = rules["turns.link_edge"] == NO_EDGE
     part = rules.between("mainland.link_part", np.int32, BARRED, OUTBOUND, len(is_barred))
     rules.hold("mainland.link_part", (part == BARRED) == is_barred, "disagrees with link_edge")
+    if "postings.toll_arcs" in rules:
+        rules.between("postings.toll_arcs", np.int32, 0, arcs - 1, ANY)
+        limited = rules.between("postings.limited_arcs", np.int32, 0, arcs - 1, ANY)
+        rules.hold("postings.limited_arcs", np.diff(limited) > 0, "is out of order")
+        rules.between("postings.limits", np.float32, 0, np.inf, len(limited), len(MEASURES))
 
 
 def _check_edges(rules: Rules, vertices: int, edges: int) -> None:
