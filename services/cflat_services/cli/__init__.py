@@ -55,6 +55,7 @@ BENCHMARKS = {
     "bench-cluster": "cluster.bench_cluster",
     "bench-faults": "faults.bench_faults",
     "bench-http": "http.bench_http",
+    "bench-legality": "legality.bench_legality",
     "bench-live": "live.bench_live",
     "bench-map": "map.bench_map",
     "bench-peers": "peers.bench_peers",
