@@ -69,8 +69,8 @@ def saved(tmp_path):
 def assert_loadable(roads):
     network = prepare(roads)
     info = NetworkInfo.model_construct(
-        junctions=network.vertex_count,
-        links=network.edge_count,
+        vertices=network.vertex_count,
+        edges=network.edge_count,
         has_coordinates=network.has_coordinates,
         period_s=roads.period_s,
         timezone="UTC",

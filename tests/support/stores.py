@@ -5,7 +5,7 @@ from cflat.store.manifest import Manifest, NetworkInfo, PatchFile, SummariesInfo
 
 
 def network_of(store, name):
-    counts = {"nodes": 1, "arcs": 1, "junctions": 1, "links": 1, "period_s": 86_400}
+    counts = {"nodes": 1, "arcs": 1, "junctions": 1, "vertices": 1, "edges": 1, "period_s": 86_400}
     blob = store.put(name.encode())
     return NetworkInfo(blob=blob, source=name, has_coordinates=False, timezone="UTC", **counts)
 

@@ -23,11 +23,11 @@ from cflat.store.manifest import (
     Temporal,
     are_same,
 )
-from cflat.store.snapshot import load_network
+from cflat.store.snapshot import load_networks
 from cflat.store.store import Store
 
-# A shard is what a thread holds in memory before it writes. This many junctions make about 60 MB.
-SHARD_JUNCTIONS = 40_000_000
+# A shard is what a thread holds in memory before it writes. This many vertices make about 60 MB.
+SHARD_VERTICES = 40_000_000
 MAX_SHARD_LANDMARKS = 16
 MAX_PASSES = 3  # over parts that turn out damaged
 
@@ -132,7 +132,7 @@ def on_threads(plan: Plan, on_landmark: Callable[[], None]) -> Workforce:
 def rebuild_hierarchies(store: Store) -> Manifest:
     """Make the current version's hierarchies again, and keep its summaries."""
     before = store.current()
-    made = [put_hierarchies(store, load_network(store, info)) for info in before.networks]
+    made = [put_hierarchies(store, each) for each in load_networks(store, before.networks)]
 
     def revise(current: Manifest | None) -> Manifest | None:
         if current is None or current.base != before.base:
@@ -167,4 +167,4 @@ def _publish(progress: Progress, threads: int) -> Manifest:
 
 
 def _shard_landmarks(network: Network) -> int:
-    return min(max(SHARD_JUNCTIONS // network.vertex_count, 1), MAX_SHARD_LANDMARKS)
+    return min(max(SHARD_VERTICES // network.vertex_count, 1), MAX_SHARD_LANDMARKS)

@@ -9,9 +9,9 @@ from cflat.building.settings import Options, Sources, keep, options_in, values_o
 from cflat.errors import InputError, StoreError
 from cflat.graph.roads import Roads
 from cflat.importers.osm.zone import reaches_into, zone_at
-from cflat.metric.prepare import prepare
+from cflat.metric.prepare import prepare_vehicles
 from cflat.runtime.arrays import pack_arrays
-from cflat.store.checks.network import check_network
+from cflat.store.checks.network import check_map, check_metric_on
 from cflat.store.errors import DamagedError
 from cflat.store.history import read_versions
 from cflat.store.manifest import CAR, ImportSettings, Manifest, NetworkInfo, are_same
@@ -111,26 +111,29 @@ def _zone(roads: Roads, named: str | None, latest: Manifest | None, tell: Tell) 
 def _put(
     store: Store, vehicles: Mapping[str, Roads], source: str, timezone: str
 ) -> list[NetworkInfo]:
-    infos: list[NetworkInfo] = []
-    for name, roads in vehicles.items():
-        network = prepare(roads, timezone)
-        arrays = network.map_arrays() | network.metric_arrays()
-        blob = store.put(pack_arrays(arrays))
+    networks, infos = prepare_vehicles(vehicles, timezone), list[NetworkInfo]()
+    shared = next(iter(networks.values())).map_arrays()
+    blob = store.put(pack_arrays(shared))
+    for name, network in networks.items():
+        roads, own = vehicles[name], network.metric_arrays()
         info = NetworkInfo(
-            blob=infos[0].blob if infos else blob,
+            blob=blob,
             source=source,
             nodes=len(roads.node_id),
             arcs=len(roads.tail),
-            junctions=network.vertex_count,
-            links=network.edge_count,
+            junctions=network.junction_count,
             has_coordinates=network.has_coordinates,
             timezone=timezone,
             vehicle=name,
-            metric=blob if infos else None,
+            metric=store.put(pack_arrays(own)),
+            vertices=network.vertex_count,
+            edges=network.edge_count,
             period_s=roads.period_s,
             speeds=roads.speeds,
         )
-        check_network(arrays, info)  # as every process will that loads it
+        if not infos:
+            check_map(shared, info)  # as every process will that loads it
+        check_metric_on(shared, own, info)
         infos.append(info)
     return infos
 

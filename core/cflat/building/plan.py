@@ -24,7 +24,7 @@ from cflat.oracle.summaries.ctrap import DEFAULT_EPSILON, Ctrap
 from cflat.runtime import machine
 from cflat.store.blobs import compress
 from cflat.store.manifest import NetworkInfo
-from cflat.store.snapshot import load_network
+from cflat.store.snapshot import load_networks
 from cflat.store.store import Store
 
 AUTO = "auto"  # names the default set of landmarks
@@ -92,7 +92,7 @@ def plan_build(
     if not 0 < epsilon < math.inf:
         raise InputError(f"epsilon is {epsilon}; give a number above 0, like {DEFAULT_EPSILON}")
     infos = (store.staged() or current).networks
-    networks = tuple(load_network(store, info) for info in infos)
+    networks = tuple(load_networks(store, infos))
     trials = [_try_out(network, epsilon, seed) for network in networks]
     eligibles, slopes, days_like, times_s, mapped, stored, labels = zip(*trials, strict=True)
     eligible, each_s, each_mapped, each_stored = (

@@ -196,7 +196,7 @@ class Progress:
 
 
 def in_groups(landmarks: Sequence[int], size: int) -> list[list[int]]:
-    # Junctions are numbered by place. Neighbours have much the same trees, and compress together.
+    # Vertices are numbered by place. Neighbours have much the same trees, and compress together.
     by_place = sorted(landmarks)
     return [by_place[first : first + size] for first in range(0, len(by_place), size)]
 

@@ -30,11 +30,9 @@ class MapInfo(FrozenModel):
 
     blob: Blob
     source: str
-    # Nodes and arcs are the input's. Junctions and links count the copies too.
     nodes: int
     arcs: int
-    junctions: int
-    links: int
+    junctions: int  # before format 5, the vertices
     has_coordinates: bool
     timezone: str
 
@@ -43,6 +41,8 @@ class MetricInfo(FrozenModel):
     """One vehicle's travel times on a map."""
 
     metric: Blob | None = None  # before format 5, the map's blob holds it too
+    vertices: int  # of its turn graph, like the edges
+    edges: int
     period_s: int
     speeds: str = "given"  # as in `Roads`
 
@@ -94,7 +94,7 @@ class ImportSettings(FrozenModel):
 class SummariesInfo(FrozenModel):
     name: str
     asked: str | None  # the name that the user gave, which may have been more than fit
-    landmarks: tuple[int, ...]  # junctions; elsewhere a landmark is its position in `Manifest`'s
+    landmarks: tuple[int, ...]  # vertices; elsewhere a landmark is its position in `Manifest`'s
     epsilon: float
     slope: float
     seed: int

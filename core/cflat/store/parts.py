@@ -3,7 +3,7 @@
 The checks are imported as they are needed, since a warm start needs none.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -19,16 +19,27 @@ from cflat.store.manifest import Blob, Manifest, NetworkInfo
 from cflat.store.store import Store
 
 
-def read_network(store: Store, info: NetworkInfo) -> bytes:
-    from cflat.store.checks.network import check_network
-    from cflat.store.migrations.network import is_older, split
+def read_map(store: Store, info: NetworkInfo) -> bytes:
+    """That of an older format comes with its metric."""
+    from cflat.store.checks.network import check_map, check_network
 
-    content = store.get(info.blobs[-1])
-    with blaming(store, blob_name(info.blobs[-1].sha256)):
-        arrays = arrays_in(content)
-        if is_older(arrays):
-            content = pack_arrays(arrays := split(arrays))
-        check_network(arrays, info)
+    content = store.get(info.blob)
+    with blaming(store, blob_name(info.blob.sha256)):
+        if info.metric:
+            check_map(arrays_in(content), info)
+            return content
+        from cflat.store.migrations.network import split
+
+        check_network(arrays := split(arrays_in(content)), info)
+    return pack_arrays(arrays)
+
+
+def read_metric(store: Store, info: NetworkInfo, blob: Blob, on: Mapping[str, Array]) -> bytes:
+    from cflat.store.checks.network import check_metric_on
+
+    content = store.get(blob)
+    with blaming(store, blob_name(blob.sha256)):
+        check_metric_on(on, arrays_in(content), info)
     return content
 
 
@@ -52,7 +63,7 @@ def read_shard(
         if manifest.format < LAYOUT_FORMAT:
             from cflat.store.migrations.summaries import convert
 
-            parts = list(convert(parts, roots, manifest.map.junctions))
+            parts = list(convert(parts, roots, len(turns.first_out) - 1))
         for part in parts:
             check_summaries(np.frombuffer(part, np.uint8), turns)
     return parts

@@ -1,14 +1,15 @@
 """One version of a store, ready to be searched.
 
-The network and the summaries are checked and unpacked once per host and mapped, so all its
-processes share them. Patches are small and short-lived, and each process holds its own.
+The map and each vehicle's metric and indexes are checked and unpacked once per host and mapped, so
+all its processes share them. Patches are small and short-lived, and each process holds its own.
 """
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from cflat.store import unpacked
 from cflat.store.checks.manifest import CHECKS, check_manifest
 from cflat.store.errors import DamagedError, UnknownVehicleError
 from cflat.store.manifest import Blob, Manifest, NetworkInfo, Pointer, VehicleInfo, are_same
-from cflat.store.parts import read_hierarchies, read_network, read_patches, read_shard
+from cflat.store.parts import read_hierarchies, read_map, read_metric, read_patches, read_shard
 from cflat.store.store import Store
 from cflat.store.unpacked import Item, Parts
 
@@ -85,13 +86,9 @@ def load(store: Store, earlier: Snapshot | None = None, *, patches: bool = True)
 def load_version(
     store: Store, pointer: Pointer, manifest: Manifest, earlier: Snapshot | None, *, patches: bool
 ) -> Snapshot:
-    def load_vehicle(vehicle: VehicleInfo, earlier: Snapshot | None) -> Snapshot:
+    def load_vehicle(vehicle: VehicleInfo, network: Network, earlier: Snapshot | None) -> Snapshot:
         info = manifest.network_of(vehicle)
-        if earlier:
-            network, roadway = earlier.network, earlier.roadway
-        else:
-            network = load_network(store, info)
-            roadway = _load_roadway(store, info, network)
+        roadway = earlier.roadway if earlier else _load_roadway(store, info, network)
         if earlier and earlier.manifest.base == manifest.base:
             summaries, hierarchies = earlier.summaries, earlier.hierarchies
         else:
@@ -112,15 +109,31 @@ def load_version(
         return Snapshot(pointer, manifest, vehicle, network, roadway, *indexes)
 
     check_manifest(manifest)
-    is_alike = earlier and are_same(earlier.manifest.networks, manifest.networks)
-    lenders = earlier.per_vehicle if earlier and is_alike else [None] * len(manifest.vehicles)
-    default, *others = map(load_vehicle, manifest.vehicles, lenders)
+    if earlier and are_same(earlier.manifest.networks, manifest.networks):
+        networks = [each.network for each in earlier.per_vehicle]
+        default, *others = map(load_vehicle, manifest.vehicles, networks, earlier.per_vehicle)
+    else:
+        networks = load_networks(store, manifest.networks)
+        default, *others = map(load_vehicle, manifest.vehicles, networks, repeat(None))
     return replace(default, others=tuple(others))
 
 
 def load_network(store: Store, info: NetworkInfo) -> Network:
-    buffer = _cached(_item(store, info, "network"), lambda: [read_network(store, info)])
-    return Network.from_arrays(view_arrays(buffer), info.period_s, zone_named(info.timezone))
+    return load_networks(store, [info])[0]
+
+
+def load_networks(store: Store, infos: Sequence[NetworkInfo]) -> list[Network]:
+    """Take vehicles on one map, which they then share."""
+    shared = view_arrays(_cached(_map_item(store, infos[0]), lambda: [read_map(store, infos[0])]))
+
+    def load_one(info: NetworkInfo) -> Network:
+        own = {}
+        if blob := info.metric:
+            item = _item(store, info, "metric")
+            own = view_arrays(_cached(item, lambda: [read_metric(store, info, blob, shared)]))
+        return Network.from_arrays(own | shared, info.period_s, zone_named(info.timezone))
+
+    return list(map(load_one, infos))
 
 
 def is_unpacked(store: Store, manifest: Manifest) -> bool:
@@ -201,6 +214,13 @@ def _summary_item(store: Store, manifest: Manifest, vehicle: VehicleInfo) -> Ite
     digest = hashlib.sha256(vehicle.model_dump_json(include={"summaries"}).encode()).hexdigest()
     layouts = f"from format {manifest.format} to {LAYOUT_FORMAT}"
     return _item(store, manifest.network_of(vehicle), "summaries", f"{digest} {layouts}")
+
+
+def _map_item(store: Store, info: NetworkInfo) -> Item:
+    if not info.metric:
+        return _item(store, info, "network")
+    key = f"map {info.blob.sha256} {info.has_coordinates} after checks {CHECKS}"
+    return Item(key, f"map of {store.location!r}")
 
 
 def _roadway_item(store: Store, info: NetworkInfo) -> Item:

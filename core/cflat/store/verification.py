@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.clock import zone_named
 from cflat.graph.turn_graph import TurnGraph
-from cflat.metric.network import Network
 from cflat.oracle.summaries.layout import headers
 from cflat.store.checks.manifest import check_manifest
 from cflat.store.errors import DamagedError
@@ -18,7 +16,8 @@ from cflat.store.parts import (
     arrays_in,
     blaming,
     read_hierarchies,
-    read_network,
+    read_map,
+    read_metric,
     read_patches,
     read_shard,
 )
@@ -57,7 +56,7 @@ class Inspection:
         self.versions: list[int] = []  # that have been read, like the blobs
         self.blobs: set[Blob] = set()
         self._outcomes: dict[Hashable, list[Damage]] = {}
-        self._turnss: dict[NetworkInfo, TurnGraph] = {}  # the latest only
+        self._latest: dict[NetworkInfo, TurnGraph] = {}
 
     def of_store(self, *, every_version: bool = False) -> list[Finding]:
         found: dict[str, Finding] = {}
@@ -154,16 +153,17 @@ class Inspection:
         if staged := self._store.staged():
             self.blobs.update(staged.blobs)
             for info in staged.networks:
-                read_network(self._store, info)
+                self._turns(info)
             for blob in staged.input_blobs:
                 self._store.get(blob)
 
     def _turns(self, info: NetworkInfo) -> TurnGraph:
-        if info not in self._turnss:
-            arrays = arrays_in(read_network(self._store, info))
-            network = Network.from_arrays(arrays, info.period_s, zone_named(info.timezone))
-            self._turnss = {info: network.turns}
-        return self._turnss[info]
+        if info not in self._latest:
+            arrays = arrays_in(read_map(self._store, info))
+            if info.metric:
+                arrays = arrays_in(read_metric(self._store, info, info.metric, arrays))
+            self._latest = {info: TurnGraph(*(arrays[f"turns.{n}"] for n in TurnGraph._fields))}
+        return self._latest[info]
 
     def _once(self, key: Hashable, unstarted: Iterator[Damage]) -> list[Damage]:
         if key not in self._outcomes:

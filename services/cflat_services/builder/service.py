@@ -117,13 +117,13 @@ class Builder(Service):
         """Write a part of a build to the store. Its network need not be the one that is served."""
         from cflat.building.parts import Maker
         from cflat.building.progress import read_recipe
-        from cflat.store.snapshot import load_network
+        from cflat.store.snapshot import load_networks
 
         try:
             with self._noting_faults():
                 if self._maker is None or self._maker.recipe.name != order.build:
                     self._maker, recipe = None, read_recipe(self._store, order.build)
-                    networks = [load_network(self._store, info) for info in recipe.networks]
+                    networks = load_networks(self._store, recipe.networks)
                     self._maker = Maker(self._store, recipe, networks)
                 return BuildResult(blob=self._maker.make(order.part, self._give_way))
         except Exception:

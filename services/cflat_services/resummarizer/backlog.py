@@ -44,7 +44,7 @@ class Backlog:
     """Starts from a published version, with the knots of its patches by landmark."""
 
     def __init__(self, manifest: Manifest, knots: Mapping[int, Knots]) -> None:
-        temporal, self._junctions = manifest.temporal, np.array(manifest.landmarks, np.int64)
+        temporal, self._roots = manifest.temporal, np.array(manifest.landmarks, np.int64)
         counts = [len(each.landmarks) for each in manifest.vehicles]
         self._vehicles = np.repeat(np.arange(len(counts)), counts)
         self._published, self._base = temporal, manifest.base
@@ -61,10 +61,10 @@ class Backlog:
         # New covers alone are no news to publish: they gain no trust until a landmark is redone.
         self.has_news = False
         # Per landmark
-        self._good_for = np.full(len(self._junctions), temporal.round)
+        self._good_for = np.full(len(self._roots), temporal.round)
         self._good_for[list(temporal.behind)] = list(temporal.behind.values())
-        self._served_s = np.full(len(self._junctions), -math.inf)
-        self._served_round = np.zeros(len(self._junctions), np.int64)
+        self._served_s = np.full(len(self._roots), -math.inf)
+        self._served_round = np.zeros(len(self._roots), np.int64)
         for file in temporal.patches:
             self._good_for[list(file.signatures.keys() - knots.keys())] = NO_ROUND
 
@@ -116,11 +116,11 @@ class Backlog:
         for landmark in [each for each in self._held if closes_s[each] < self._first_s]:
             self._release(landmark)
         # Earliest deadline first. One that was just served is due no sooner than that, so those
-        # that wait come first in the end. Ties go along the junctions' curve, since a trip needs
+        # that wait come first in the end. Ties go along the vertices' curve, since a trip needs
         # neighbouring landmarks together.
         due_s = np.maximum(self._settle(now_s), self._served_s)
         step = np.floor(due_s / STEP_S)
-        order = np.lexsort((self._junctions, self._vehicles, self._served_round, step))
+        order = np.lexsort((self._roots, self._vehicles, self._served_round, step))
         return {
             each: Task((opens_s.item(each), closes_s.item(each)), self._good_for.item(each))
             for each in order[np.isfinite(due_s[order])].tolist()
@@ -179,7 +179,7 @@ class Backlog:
         known = self._causes.get(fingerprint)
         try:
             if known is None or known.affected is not affected:
-                check_windows(affected.windows, len(self._junctions))
+                check_windows(affected.windows, len(self._roots))
         except StoreError as error:
             log.warning("making no patches for %.100r: %s", affected.disruption.id, error)
             return False
@@ -201,7 +201,7 @@ class Backlog:
 
     def _departures(self) -> tuple[Array, Array]:
         """Merge each landmark's windows into one. Lanes are cheap, so the gaps don't matter."""
-        opens_s, closes_s = np.full((2, len(self._junctions)), [[math.inf], [-math.inf]])
+        opens_s, closes_s = np.full((2, len(self._roots)), [[math.inf], [-math.inf]])
         for cause in self._causes.values():
             windows = cause.affected.windows
             np.minimum.at(opens_s, windows["landmark"], windows["opens_s"])
@@ -214,7 +214,7 @@ class Backlog:
         Those without one are up to date from now on, and covers that have rolled take over once
         their landmarks are ready.
         """
-        due_s = np.full(len(self._junctions), math.inf)
+        due_s = np.full(len(self._roots), math.inf)
         for fingerprint, (affected, since) in self._causes.items():
             cover, windows = self._covers[fingerprint], affected.windows
             good_for = self._good_for[windows["landmark"]]

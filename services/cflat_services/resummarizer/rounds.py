@@ -26,8 +26,8 @@ log = logging.getLogger(__name__)
 ROUND_S = 5.0
 STRAGGLER_S = 10.0
 FIRST_RESULT_S = 300.0  # a builder's first job may have to compile the kernels
-# A job's landmarks have about this many junctions between them: at most a second or two of work.
-JOB_JUNCTIONS = 2_000_000
+# A job's landmarks have about this many vertices between them: at most a second or two of work.
+JOB_VERTICES = 2_000_000
 MAX_JOB_LANDMARKS = 32
 MAX_JOBS = 128
 
@@ -45,7 +45,7 @@ class Round:
         self._jobs, self._transaction = Dispatcher(bus, TEMPORAL), transaction
         self._traffic = SharedTraffic(bus, disruptions)
         self._began_s, self._has_results, self._is_running = time.monotonic(), False, False
-        size = min(max(JOB_JUNCTIONS // manifest.map.junctions, 1), MAX_JOB_LANDMARKS)
+        size = min(max(JOB_VERTICES // manifest.vehicles[0].vertices, 1), MAX_JOB_LANDMARKS)
         base, items = manifest.base, list(tasks.items())[: size * MAX_JOBS]
         orders = (
             Order(round=self._traffic.name, base=base, tasks=dict(items[first : first + size]))

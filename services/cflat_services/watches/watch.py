@@ -2,14 +2,15 @@
 
 import json
 import math
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 from cflat.graph.clock import now_s
 from cflat.stops.snapping import Snap
 from cflat.store.manifest import NetworkInfo
+from cflat.store.migrations.manifest import network_from_stored
 from cflat.store.snapshot import Snapshot
 from cflat.trips.avoid import sized
 from cflat.trips.engine import Engine
@@ -43,7 +44,8 @@ class Told(BaseModel):
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
 
     request: Request
-    network: NetworkInfo  # whose numbering the stops and the legs have
+    # Whose numbering the stops and the legs have
+    network: Annotated[NetworkInfo, BeforeValidator(network_from_stored)]
     traffic: int
     start: Snap
     end: Snap

@@ -1,16 +1,23 @@
-"""Stores of formats 1 and 2, against a plain reader of their own layout."""
+"""Stores of older formats. The summaries of 1 and 2 are held to a plain reader of their layout."""
 
+import json
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import cflat
+from cflat.building.build import begin, build, rebuild_hierarchies
+from cflat.building.plan import plan_build
 from cflat.graph.turn_graph import NO_SLOT
 from cflat.oracle.summaries.layout import predecessors
+from cflat.store.garbage import collect
 from cflat.store.manifest import Temporal
+from cflat.store.rollback import roll_back
 from cflat.store.snapshot import load, summary_bytes
 from cflat.store.store import Store
+from cflat.store.verification import Inspection
 
 STORES = Path(__file__).parents[1] / "store"
 
@@ -65,3 +72,52 @@ def test_an_older_store_keeps_its_format_through_a_round_of_patches(tmp_path):
     after = load(store)
     assert (after.pointer.format, after.manifest.format, after.manifest.temporal.round) == (2, 2, 9)
     assert np.array_equal(after.summaries.records, before.summaries.records)
+
+
+def answers_as_it_did(store, name):
+    *trips, expected_s = zip(*json.loads((STORES / name / "trips.json").read_text()), strict=True)
+    found_s = cflat.open(store.location).route_many(*trips, exact=True).duration_s
+    return found_s == pytest.approx(expected_s, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-3", "format-4"])
+def test_an_older_manifest_is_written_back_with_all_that_it_had(name, tmp_path):
+    def holds(new, old):
+        if isinstance(old, dict):
+            return all(key in new and holds(new[key], each) for key, each in old.items())
+        return new == old
+
+    Store(STORES / name).copy_to(tmp_path)
+    old = json.loads((STORES / name / "versions/00000003.json").read_text())
+    new = json.loads((tmp_path / "versions/00000001.json").read_text())
+    kept = old.keys() & {"format", "network", "settings", "summaries", "temporal"}
+    assert holds(new, {key: old[key] for key in kept})
+    assert Inspection(Store(tmp_path)).of_store() == []
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-3", "format-4"])
+def test_an_older_store_is_built_again_and_rolled_back(name, tmp_path):
+    store = Store(shutil.copytree(STORES / name, tmp_path / "store"))
+    old = store.current()
+    begin(store, plan_build(store, "R3"))  # and is interrupted
+    assert (build(store, plan_build(store, "R3")).format, store.note_names("builds")) == (5, [])
+    assert answers_as_it_did(store, name)
+    collect(store, grace_s=0)
+    assert (roll_back(store).format, store.current().base) == (old.format, old.base)
+    collect(store, keep=1, grace_s=0)
+    assert Inspection(store).of_store(every_version=True) == []
+    assert answers_as_it_did(store, name)
+
+
+def test_a_store_of_format_1_gains_hierarchies_and_keeps_its_summaries(tmp_path):
+    store = Store(shutil.copytree(STORES / "format-1", tmp_path / "store"))
+    before = load(store)
+    rebuild_hierarchies(store)
+    after = load(store)
+    assert len(after.hierarchies.arcs) > len(before.hierarchies.arcs) == 0
+    assert np.array_equal(after.summaries.records, before.summaries.records)
+    assert answers_as_it_did(store, "format-1")
+
+
+def test_an_older_stores_vehicle_is_named_for_its_profile():
+    assert [cflat.open(STORES / f"format-{n}").vehicles for n in (3, 4)] == [["car"], ["truck"]]

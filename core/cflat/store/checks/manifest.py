@@ -27,7 +27,7 @@ def check_manifest(manifest: Manifest) -> None:
 def check_network_info(info: NetworkInfo) -> None:
     is_days = info.period_s in range(DAY_S, WEEK_S + 1, DAY_S)
     _hold("network.period_s", is_days, "is not from 1 to 7 whole days")
-    _hold("network.junctions", 0 < info.junctions <= MOST, f"is not from 1 to {MOST}")
+    _hold("network.vertices", 0 < info.vertices <= MOST, f"is not from 1 to {MOST}")
     _hold("network.speeds", info.speeds in get_args(Speeds), "is of no known kind")
     try:
         zone_named(info.timezone)
@@ -38,9 +38,9 @@ def check_network_info(info: NetworkInfo) -> None:
 
 def _check_summaries(info: SummariesInfo, network: NetworkInfo) -> None:
     roots, days = info.landmarks, network.period_s // DAY_S
-    are_junctions = min(roots, default=0) >= 0 and max(roots, default=0) < network.junctions
-    _hold("summaries.landmarks", are_junctions, "names a junction that the network lacks")
-    _hold("summaries.landmarks", len(set(roots)) == len(roots), "names a junction twice")
+    are_vertices = min(roots, default=0) >= 0 and max(roots, default=0) < network.vertices
+    _hold("summaries.landmarks", are_vertices, "names a vertex that the network lacks")
+    _hold("summaries.landmarks", len(set(roots)) == len(roots), "names a vertex twice")
     if info.day_like is not None:
         is_per_day = len(info.day_like) == days and set(info.day_like) <= set(range(days))
         _hold("summaries.day_like", is_per_day, f"does not map {days} days onto themselves")

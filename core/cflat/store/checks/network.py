@@ -1,4 +1,4 @@
-"""A network's file: the graph, and beside it the nodes, the ways and the spatial index."""
+"""A network's files: the map, with the graph, the nodes, the ways and the index; and a metric."""
 
 from collections.abc import Mapping
 
@@ -15,8 +15,31 @@ from cflat.store.manifest import NetworkInfo
 
 
 def check_network(arrays: Mapping[str, Array], info: NetworkInfo) -> None:
-    check_network_info(info)
+    """Take those of the map and of the metric together."""
     rules = Rules("network", arrays, REMEDY)
+    _check_map(rules, info)
+    check_metric(rules, info.vertices, info.edges, info.period_s)
+    rules.nothing_else()
+
+
+def check_map(arrays: Mapping[str, Array], info: NetworkInfo) -> None:
+    _check_map(rules := Rules("map", arrays, REMEDY), info)
+    rules.nothing_else()
+
+
+def check_metric_on(
+    checked_map: Mapping[str, Array], arrays: Mapping[str, Array], info: NetworkInfo
+) -> None:
+    check_network_info(info)
+    rules = Rules("metric", {**arrays, **checked_map}, REMEDY)
+    for name, array in checked_map.items():
+        rules.typed(name, array.dtype, *array.shape)
+    check_metric(rules, info.vertices, info.edges, info.period_s)
+    rules.nothing_else()
+
+
+def _check_map(rules: Rules, info: NetworkInfo) -> None:
+    check_network_info(info)
     is_unsigned = "nodes.id" in rules and rules["nodes.id"].dtype == np.uint64
     ids = rules.typed("nodes.id", np.uint64 if is_unsigned else np.int64, ANY)
     check_graph(rules, len(ids))
@@ -25,8 +48,6 @@ def check_network(arrays: Mapping[str, Array], info: NetworkInfo) -> None:
         _check_ways(rules)
     if info.has_coordinates:
         _check_index(rules)
-    check_metric(rules, info.junctions, info.links, info.period_s)
-    rules.nothing_else()
 
 
 def _check_nodes(rules: Rules, ids: Array, info: NetworkInfo) -> None:

@@ -38,10 +38,6 @@ _PER_ARC = {
 }
 
 
-def is_older(arrays: Mapping[str, Array]) -> bool:
-    return "graph.link_slot" in arrays
-
-
 def split(old: Mapping[str, Array]) -> dict[str, Array]:
     """Return the arrays of the map and of the metric, which still need their checks."""
     try:

@@ -23,7 +23,7 @@ class Scene:
 
     def __init__(self, info: NetworkInfo, network: Network) -> None:
         self.info, self.network = info, network
-        self.key = info.blob.sha256[:16]
+        self.key = "".join(blob.sha256[:8] for blob in info.blobs)
         self.tiles = Tiles(network) if network.has_coordinates else None
         self.first_stops = self._first_stops(self.tiles) if self.tiles else []
 
