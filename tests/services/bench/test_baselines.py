@@ -19,7 +19,7 @@ from cflat_bench.baselines.plain import plain_trips, streets_of
 from cflat_bench.baselines.trap import NARROWEST_S, Trap
 from cflat_bench.baselines.trees import along_trees_s
 from tests.support.networks import random_roads, roads_of
-from tests.support.osm import AT_36_KMH, OsmMap, node_id, restriction
+from tests.support.osm import AT_36_KMH, FREE_TURNS, OsmMap, node_id, restriction
 from tests.support.reference import MONDAY_S, Reference
 
 ROUNDING_S = 0.01
@@ -110,7 +110,7 @@ def test_the_plain_search_obeys_turn_restrictions(tmp_path):
         ways=dict.fromkeys(["AB", "BC", "BD", "CED"], AT_36_KMH),
         relations=[restriction("no_right_turn", "AB", "B", "BD")],
     )
-    case = Case(read_network(town.write(tmp_path / "town.osm")))
+    case = Case(read_network(town.write(tmp_path / "town.osm"), profile=FREE_TURNS))
     trips = case.trips(*((node_id(start), node_id(end), 0) for start, end in ("AD", "DA")))
     round_s, back_s = dijkstra_durations_s(case.streets, trips, free_flow=False)
     assert round_s / back_s == pytest.approx(350 / 150, rel=0.01)

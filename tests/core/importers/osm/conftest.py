@@ -29,7 +29,7 @@ def spell():
             turns=sorted(
                 ("only " if only else "no ")
                 + "".join(">" if node == OFF_MAP else names[node] for node in nodes)
-                for nodes, only in roads.restrictions
+                for nodes, only, _ in roads.restrictions
             ),
             notes=" ".join(roads.notes),
         )

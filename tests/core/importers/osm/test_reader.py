@@ -124,5 +124,5 @@ def test_a_real_map_agrees_with_a_plain_reading(real):
 def test_real_restrictions_run_along_segments(real):
     _, roads, _ = real
     segments = set(map(frozenset, zip(roads.tail.tolist(), roads.head.tolist(), strict=True)))
-    for nodes, _ in roads.restrictions:
+    for nodes, *_ in roads.restrictions:
         assert all(OFF_MAP in pair or frozenset(pair) in segments for pair in pairwise(nodes))
