@@ -52,18 +52,6 @@ def command(*arguments):
     return [sys.executable, "-m", "cflat_services", *map(str, arguments)]
 
 
-@contextmanager
-def running(*arguments, **settings):
-    """Yield the address of a command that serves HTTP."""
-    environment = os.environ | {"CFLAT_HTTP_TIMEOUT": str(PATIENCE_S)} | settings
-    started = command(*arguments, "--port", 0)
-    with subprocess.Popen(started, stdout=subprocess.PIPE, text=True, env=environment) as process:
-        try:
-            yield process.stdout.readline().split()[1]
-        finally:
-            process.terminate()
-
-
 def cflat(*arguments, **options):
     options = {"capture_output": True, "text": True, "timeout": PATIENCE_S} | options
     return subprocess.run(command(*arguments), check=False, **options)

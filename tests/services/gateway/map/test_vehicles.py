@@ -48,7 +48,7 @@ def test_both_obey_one_set_of_closures(town):
 
 def test_a_live_speed_makes_no_truck_as_quick_as_a_car(town):
     ends = {"origin": {"node": node_id("C")}, "destination": {"node": node_id("D")}}
-    quick = closure(map(node_id, "CD"), effect={"type": "speed", "speed_kmh": 200})
+    quick = closure(map(node_id, "CD"), effect={"type": "speed", "kmh": 200})
     car, truck = (each["duration_s"] for each in routes(town, **ends, depart_at="2027-01-04T02:00"))
     town.post("/v1/disruptions", json=quick).raise_for_status()
     quick_car, quick_truck = (each["duration_s"] for each in routes(town, **ends))
