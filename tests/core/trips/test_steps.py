@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from cflat.store.snapshot import load
+from cflat.store.store import Store
 from cflat.trips.engine import Engine
 from tests.support.networks import make_store, roads_of
 from tests.support.osm import restriction
@@ -377,3 +380,13 @@ def test_steps_and_annotations_tile_the_route(city, city_store):
             assert step.location == line[step.first_point]
             assert step.duration_s == pytest.approx(sum(notes.duration_s[span]))
             assert step.name
+
+
+def test_a_store_from_before_signs_still_gives_steps():
+    opened = load(Store(Path(__file__).parents[1] / "store" / "format-2"))
+    ids = opened.network.nodes.id[opened.network.on_mainland].tolist()
+    steps = ask(Engine(opened), ids[0], ids[len(ids) // 2], include=["steps"]).steps
+    assert len(steps) > 2
+    assert {(step.driving_side, step.destinations, step.lanes) for step in steps} == {
+        ("right", None, None)
+    }

@@ -1,5 +1,8 @@
 import pytest
 
+from cflat.errors import StoreError
+from cflat.store.checks.network import check_network
+
 DESTINATIONS, EXITS, LANES = 1, 2, 3
 
 
@@ -71,3 +74,16 @@ def test_a_motorway_junction_names_the_ramp_that_leaves_it(read, node, ramp, exi
     assert signs(town, EXITS).get("4>") == exits
     assert signs(town, DESTINATIONS).get("4>") == destinations
     assert not {"1>", "2>", "3>"} & signs(town, EXITS).keys()
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "fault"),
+    [((1, 0), 4, "names no way"), ((0, 1), 99, "or no text"), ((1, 0), 0, "is out of order")],
+)
+def test_a_store_with_damaged_signs_is_refused(streets, place, value, fault):
+    town = streets("A-B-C", ways={"AB": "destination=Como", "BC": "destination=Lecco"})
+    arrays = town.network.map_arrays() | town.network.metric_arrays()
+    arrays["ways.signs"] = arrays["ways.signs"].copy()
+    arrays["ways.signs"][place] = value
+    with pytest.raises(StoreError, match=rf"ways\.signs.*{fault}"):
+        check_network(arrays, town.snapshot.manifest.network)
