@@ -67,11 +67,10 @@ def _check_ways(rules: Rules) -> None:
     texts = len(rules.offsets("ways.first_byte", np.int64, ANY, len(utf_8)))
     for name in ("ways.road_class", "ways.name", "ways.ref"):
         rules.between(name, np.int32, 0, texts - 1, count)
-    if "ways.signs" in rules:
-        signs = rules.typed("ways.signs", np.int32, ANY, 4)
-        ends = [2 * count, texts, texts, texts]
-        rules.hold("ways.signs", (signs >= 0) & (signs < ends), "names no way or no text")
-        rules.hold("ways.signs", np.diff(signs[:, 0]) > 0, "is out of order")
+    signs = rules.typed("ways.signs", np.int32, ANY, 4)
+    ends = [2 * count, texts, texts, texts]
+    rules.hold("ways.signs", (signs >= 0) & (signs < ends), "names no way or no text")
+    rules.hold("ways.signs", np.diff(signs[:, 0]) > 0, "is out of order")
     try:
         str(utf_8.data, "utf-8")
     except UnicodeDecodeError as error:

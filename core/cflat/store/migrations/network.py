@@ -88,6 +88,8 @@ def _split(old: Mapping[str, Array]) -> dict[str, Array]:
         "mainland.has_vertex": old["nodes.on_mainland"][:vertices],
         "timed.turns": np.empty((0, 2), np.int32),
     }
+    if "ways.id" in old:
+        new["ways.signs"] = np.empty((0, 4), np.int32)
     if "index.arcs" in old:
         new["index.arcs"] = np.where(old["index.arcs"] == NO_ARC, NO_ARC, arc[old["index.arcs"]])
         new["mainland.link_part"] = new.pop("index.link_part")[links]
