@@ -21,6 +21,7 @@ from cflat.graph.adjacency import NO_ARC, NO_JUNCTION
 from cflat.graph.points import Point, first_point, last_point
 from cflat.graph.turn_graph import NO_EDGE, NO_VERTEX, edge_onto
 from cflat.metric.costs import Metric
+from cflat.metric.functions import CONSTANT
 from cflat.metric.overlay import Overlay
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
@@ -64,6 +65,7 @@ class Tree(NamedTuple):
     enter_s: Array
     leave_s: Array
     is_promising: Array
+    varying: Array  # places among them
 
 
 _spare: "WeakKeyDictionary[Network, list[Tree]]" = WeakKeyDictionary()
@@ -96,6 +98,7 @@ def _new_tree(edge_best_s: Array, vertices: int) -> Tree:
         enter_s=np.empty(edges),
         leave_s=np.empty(edges),
         is_promising=np.empty(edges, np.bool_),
+        varying=np.empty(edges, uint32),
     )
 
 
@@ -236,18 +239,23 @@ def _keep_promising(roadway: Roadway, tree: Tree, count: uint64) -> uint64:
 
 @kernel(inline=True)
 def _drive_typically(roadway: Roadway, tree: Tree, count: uint64) -> None:
-    """Set `leave_s`, after calling for all that this and the next stage will read."""
+    """Set `leave_s`. The edges that vary come last, once what they read has been called for."""
+    varying = uint64(0)
+    for index in range(count):
+        edge = roadway.edges[tree.edges[index]]
+        prefetch(roadway.metric.turns.first_out, edge["head"])
+        prefetch(tree.last_edge, edge["head"])
+        tree.leave_s[index], tree.varying[varying] = tree.enter_s[index] + edge["worst_s"], index
+        varying += uint64(edge["column"] != CONSTANT)
     table = roadway.table
     row = int(tree.state[0]["horizon_s"] * roadway.rows_per_s[0]) % (len(table) - 1)
     before, after = table[row], table[row + 1]
-    for index in range(count):
-        edge = roadway.edges[tree.edges[index]]
-        prefetch(roadway.pieces, max(INDIRECT - edge["column"], 0))
-        prefetch(before, max(edge["column"], 0))
-        prefetch(after, max(edge["column"], 0))
-        prefetch(roadway.metric.turns.first_out, edge["head"])
-        prefetch(tree.last_edge, edge["head"])
-    for index in range(count):
+    for index in tree.varying[:varying]:
+        column = roadway.edges[tree.edges[index]]["column"]
+        prefetch(roadway.pieces, max(INDIRECT - column, 0))
+        prefetch(before, max(column, 0))
+        prefetch(after, max(column, 0))
+    for index in tree.varying[:varying]:
         edge = roadway.edges[tree.edges[index]]
         tree.leave_s[index] = typical_arrival_s(roadway, edge, tree.enter_s[index])
 
