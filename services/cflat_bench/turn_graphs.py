@@ -15,6 +15,7 @@ import cflat
 from cflat.building.build import build
 from cflat.building.importing import import_roads
 from cflat.building.plan import plan_build
+from cflat.errors import InputError
 from cflat.graph.adjacency import NO_ARC, owners, ranges
 from cflat.graph.roads import Roads
 from cflat.graph.turn_graph import NO_EDGE
@@ -34,6 +35,8 @@ def compare_forms(
 ) -> dict[str, dict[str, float]]:
     network, random = prepare(roads), np.random.default_rng(seed)
     split, stops, split_stops = _split(network)
+    if len(stops) == 0:
+        raise InputError("the trips run between one-way roads, and the map has none with a bend")
     origins, destinations = random.integers(len(stops), size=(2, trips))
     departures_s = MIDNIGHT_S + random.uniform(0, network.period_s, trips)
     return {

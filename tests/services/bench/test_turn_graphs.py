@@ -5,16 +5,16 @@ from cflat_bench.turn_graphs import compare_forms
 from tests.support.osm import OsmMap
 
 GRID = """
-    A-a-B-b-C
+    A-J-B-K-C
     |   |   |
-    D-c-E-d-F
+    D-L-E-M-F
     |   |   |
-    G-e-H-f-I
+    G-N-H-O-I
 """
 
 
 def test_both_forms_give_the_same_durations(tmp_path):
-    ways = dict.fromkeys(["AaBbC", "FdEcD", "GeHfI"], "oneway=yes")
+    ways = dict.fromkeys(["AJBKC", "FMELD", "GNHOI"], "oneway=yes")
     town = OsmMap(GRID, ways=ways | dict.fromkeys(["ADG", "BEH", "CFI"], ""))
     forms = compare_forms(read_network(town.write(tmp_path / "town.osm")), "SR2", 50, 0)
     ours, split = forms["edge-based"], forms["split"]
