@@ -19,6 +19,7 @@ from cflat.runtime.jit import Array
 from cflat.trips.line import Line
 
 SIGHT_M = 20.0  # a road's direction is that of its point this far away
+FLARE_M = 30.0
 TURNS_DEG = 30.0  # a junction is passed unseen if the route turns by less,
 ASIDE_DEG = 60.0  # and the other ways on turn by more
 RANKS = {"motorway": 0, "trunk": 1, "primary": 2, "secondary": 3, "tertiary": 4}
@@ -102,6 +103,13 @@ class Scenery:
         away_m = (self.along_m[limits] - here_m).clip(-SIGHT_M, SIGHT_M)
         there = np.interp(here_m + away_m, self.along_m, self._points)
         return _bearing((there - self._points[places]) * np.sign(away_m))
+
+    def arm_bearings(self, places: Array, limits: Array) -> Array:
+        """Like `bearings`, but beyond the flare with which a road meets a roundabout."""
+        here_m = self.along_m[places]
+        away_m = (self.along_m[limits] - here_m).clip(-2 * FLARE_M, 2 * FLARE_M)
+        near, far = np.interp([here_m + away_m / 2, here_m + away_m], self.along_m, self._points)
+        return _bearing((far - near) * np.sign(away_m))
 
     def offset(self, place: int, lat: float, lon: float) -> complex:
         """Return the metres east and north from a place to a position."""

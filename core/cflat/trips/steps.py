@@ -74,12 +74,16 @@ class Directions:
         marks = np.append(places, places[-1])
         before = scenery.bearings(places, np.append(0, places[:-1]))
         after = scenery.bearings(places, marks[1:])
-        beyond = scenery.bearings(
-            ends, places[places.searchsorted(ends, "right").clip(max=len(ends) - 1)]
+        nexts = places[places.searchsorted(ends, "right").clip(max=len(ends) - 1)]
+        arms = scenery.arm_bearings(places, np.append(0, ends[:-1]))
+        angles = np.where(
+            [move.type == "roundabout" for move in moves],
+            turn(arms, scenery.arm_bearings(ends, nexts)),
+            turn(before, scenery.bearings(ends, nexts)),
         )
         modifiers = [
             self._side(origin, 0, after.item(0)),
-            *map(_modifier, moves[1:-1], turn(before, beyond)[1:-1].tolist()),
+            *map(_modifier, moves[1:-1], angles[1:-1].tolist()),
             self._side(destination, -1, before.item(-1)),
         ]
         distances_m, durations_s = spans(line.along_m[marks], 1), spans(line.elapsed_s[marks], 3)

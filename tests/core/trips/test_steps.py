@@ -187,6 +187,29 @@ def test_a_small_roundabout_is_one_step(streets, name, own_name):
     assert ways_out["GA"][0].rotary_name == own_name
 
 
+def test_a_roundabouts_direction_is_that_of_its_arms_beyond_their_flares(streets):
+    town = streets(
+        """
+                         H
+
+
+
+
+
+                         G
+
+                           E
+                       L     K
+        A----------F
+                       B     D
+                          C
+        """,
+        ways={"BCDKELB": "junction=roundabout", "AFB": "", "EGH": ""},
+        spacing_m=6,
+    )
+    assert [each[:2] for each in told(town, "AH")] == [("roundabout", "left")]
+
+
 def test_a_new_name_is_told_if_it_lasts_or_the_leg_ends_on_it(streets):
     names = ["High Street", "The Square", "Low Street", "LOW-STREET", "Long Road", "Far Road"]
     ways = dict(

@@ -73,10 +73,10 @@ def name_roads(
         traits.append(Trait.BRIDGE | (0 if number else Trait.TOLL))
 
     distinct, numbers = np.unique(texts, return_inverse=True)
-    kinds, names, refs = numbers.reshape(-1, 3).T.astype(np.int32, order="C")
+    road_class, road_name, road_ref = numbers.reshape(-1, 3).T.astype(np.int32, order="C")
     ids, layers = np.full(len(texts), NO_ID, np.int64), np.zeros(len(texts), np.int8)
     packed = pack_texts(distinct.tolist())
-    ways = Ways(ids, layers, np.array(traits, np.uint8), kinds, names, refs, *packed)
+    ways = Ways(ids, layers, np.array(traits, np.uint8), road_class, road_name, road_ref, *packed)
     return ways, way, arcs.tail < arcs.head
 
 
