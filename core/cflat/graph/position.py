@@ -7,6 +7,7 @@ from cflat.errors import InputError
 
 Approach = Literal["unrestricted", "curb", "opposite"]
 APPROACHES = get_args(Approach)
+DEFAULT_RADIUS_M = 5_000.0
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Position:
                 )
         except TypeError:
             raise InputError(f"{self!r} is not a position; give numbers") from None
+
+    @property
+    def within_m(self) -> float:
+        return float(DEFAULT_RADIUS_M if self.radius_m is None else self.radius_m)
 
     @property
     def has_side(self) -> bool:

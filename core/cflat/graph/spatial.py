@@ -39,6 +39,7 @@ class Map(NamedTuple):
     arc_head: Array
     arc_link: Array
     link_part: Array  # see `mainland`
+    arc_stopping: Array  # see `stopping`
     lat: Array
     lon: Array
 
@@ -52,6 +53,7 @@ class Hit(NamedTuple):
     away_m: float
     lat: float
     lon: float
+    stopping: int  # the bits of both arcs
 
 
 class Wish(NamedTuple):
@@ -64,6 +66,7 @@ class Wish(NamedTuple):
     heading: float
     least_cosine: float  # of the angle between a road and the heading
     passed_over: Array
+    shunned: int
 
 
 class Foot(NamedTuple):
@@ -124,14 +127,15 @@ class Finder:
         heading: float = math.nan,
         passed_over: Array = NO_ARCS,
         range_deg: float | None = None,
+        shunned: int = 0,
     ) -> Hit:
         """Search the mainland and one more part, or ANY_PART.
 
         A heading in radians, unless NaN, picks a direction, give or take `range_deg`.
-        `passed_over` holds earlier hits' arcs.
+        `passed_over` holds earlier hits' arcs, and `shunned` the `stopping` bits of roads to skip.
         """
         least_cosine = math.cos(math.radians(range_deg or HEADING_TOLERANCE_DEG))
-        wish = float(lat), float(lon), within_m, part, heading, least_cosine
+        wish = float(lat), float(lon), within_m, part, heading, least_cosine, shunned
         return tuple.__new__(Hit, _find(*self._arrays, passed_over, *wish))
 
 
@@ -144,6 +148,7 @@ def _find(
     arc_head: Array,
     arc_link: Array,
     link_part: Array,
+    arc_stopping: Array,
     node_lat: Array,
     node_lon: Array,
     passed_over: Array,
@@ -153,10 +158,12 @@ def _find(
     part: int,
     heading: float,
     least_cosine: float,
+    shunned: int,
 ) -> tuple[Any, ...]:
     index = Index(arcs, first_box, boxes)
-    places = Map(arc_tail, arc_head, arc_link, link_part, node_lat, node_lon)
-    wish = Wish(lat, lon, math.cos(math.radians(lat)), part, heading, least_cosine, passed_over)
+    places = Map(arc_tail, arc_head, arc_link, link_part, arc_stopping, node_lat, node_lon)
+    scale = math.cos(math.radians(lat))
+    wish = Wish(lat, lon, scale, part, heading, least_cosine, passed_over, shunned)
     return _nearest(index, places, wish, within_m)[:]
 
 
@@ -166,7 +173,7 @@ def _nearest(index: Index, places: Map, wish: Wish, within_m: float) -> Hit:
 
     It needs no stack: back in a box, it goes on with the nearest child beyond the one just left.
     """
-    best = Hit(NO_ARC, NO_ARC, ANY_PART, 0.0, 0.0, within_m, wish.lat, wish.lon)
+    best = Hit(NO_ARC, NO_ARC, ANY_PART, 0.0, 0.0, within_m, wish.lat, wish.lon, signed(0))
     top = len(index.first_box) - 2
     level, box, left = top, 0, NO_BOX
     while level <= top:
@@ -232,7 +239,7 @@ def _foot(places: Map, arc: int, wish: Wish) -> Foot:
 
 @kernel(inline=True)
 def _try_segment(index: Index, places: Map, segment: int, wish: Wish, best: Hit) -> Hit:
-    _, _, scale, part, heading, least_cosine, passed_over = wish
+    _, _, scale, part, heading, least_cosine, passed_over, shunned = wish
     arc, back_arc = signed(index.arcs[segment, 0]), signed(index.arcs[segment, 1])
     rise, run, square, share, away_m = _foot(places, arc, wish)
     if away_m >= best.away_m:
@@ -264,7 +271,13 @@ def _try_segment(index: Index, places: Map, segment: int, wish: Wish, best: Hit)
         own_part = back
     if part != ANY_PART and own_part != MAINLAND and own_part != part:
         return best
-    return Hit(arc, back_arc, own_part, share, math.sqrt(square) * DEGREE_M, away_m, lat, lon)
+    stopping = signed(places.arc_stopping[arc])
+    if back_arc != NO_ARC:
+        stopping |= signed(places.arc_stopping[back_arc])
+    if stopping & shunned:
+        return best
+    length_m = math.sqrt(square) * DEGREE_M
+    return Hit(arc, back_arc, own_part, share, length_m, away_m, lat, lon, stopping)
 
 
 @kernel(inline=True)

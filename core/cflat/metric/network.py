@@ -18,6 +18,7 @@ from cflat.graph.local_time import Clocks, read_clocks
 from cflat.graph.postings import Postings
 from cflat.graph.road_map import Mainland, Nodes, RoadMap
 from cflat.graph.spatial import MAINLAND, Finder, Index, Map
+from cflat.graph.stopping import node_privacy
 from cflat.graph.turn_graph import NO_EDGE, TurnGraph, edges_along
 from cflat.graph.ways import ArcWays, Ways
 from cflat.metric.costs import Metric
@@ -34,6 +35,7 @@ class Network:
         metric: Metric,
         mainland: Mainland,
         timed_turns: Array,
+        arc_stopping: Array,
         zone: ZoneInfo,
         postings: Postings | None = None,
     ) -> None:
@@ -42,6 +44,7 @@ class Network:
         self.ways, self.arc_ways = road_map.ways, road_map.arc_ways
         self.turns, self.functions = metric.turns, metric.functions
         self.timed_turns = timed_turns  # rows of an edge, and the rule in whose hours it is barred
+        self.arc_stopping = arc_stopping  # see `stopping`
         self.postings = postings  # None unless it was read from OpenStreetMap with them
         self.zone, self.period_s = zone, metric.functions.period_s
         if self.ways:
@@ -58,7 +61,7 @@ class Network:
     def metric_arrays(self) -> dict[str, Array]:
         bundles = _named(turns=self.turns, functions=self.functions, mainland=self.mainland)
         bundles |= _named(metric=self.metric, postings=self.postings)
-        return bundles | {"timed.turns": self.timed_turns}
+        return bundles | {"timed.turns": self.timed_turns, "stopping.arcs": self.arc_stopping}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array], period_s: float, zone: ZoneInfo) -> Self:
@@ -75,7 +78,8 @@ class Network:
         metric = Metric(road_map.graph, turns, functions, **bundles["metric"])
         postings = Postings(**bundles["postings"]) if "postings" in bundles else None
         mainland = Mainland(**bundles["mainland"])
-        return cls(road_map, metric, mainland, arrays["timed.turns"], zone, postings)
+        timed_turns, stopping = arrays["timed.turns"], arrays["stopping.arcs"]
+        return cls(road_map, metric, mainland, timed_turns, stopping, zone, postings)
 
     def with_mainland(self, mainland: Mainland) -> Self:
         """Return this network for stops that snap by another mainland."""
@@ -164,11 +168,18 @@ class Network:
 
     @cached_property
     def finder(self) -> Finder:
-        graph, nodes, link_part = self.graph, self.nodes, self.mainland.link_part
-        places = Map(
-            graph.arc_tail, graph.arc_head, graph.arc_link, link_part, nodes.lat, nodes.lon
-        )
+        graph, nodes = self.graph, self.nodes
+        own = self.mainland.link_part, self.arc_stopping
+        places = Map(graph.arc_tail, graph.arc_head, graph.arc_link, *own, nodes.lat, nodes.lon)
         return Finder(self.index, places)
+
+    @cached_property
+    def node_privacy(self) -> Array:
+        return node_privacy(self.graph, self.arc_stopping, self.turns.link_edge != NO_EDGE)
+
+    @cached_property
+    def has_turn_costs(self) -> bool:
+        return bool(self.metric.edge_turn_s.any())
 
     @cached_property
     def on_mainland(self) -> Array:

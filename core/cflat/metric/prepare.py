@@ -11,13 +11,14 @@ from cflat.graph.adjacency import graph_of, per_link
 from cflat.graph.chains import Chains, contract
 from cflat.graph.clock import zone_named
 from cflat.graph.geometry import hilbert_order
-from cflat.graph.mainland import MINOR_ROADS, find_mainland
+from cflat.graph.mainland import find_mainland, minor_arcs
 from cflat.graph.postings import Postings
 from cflat.graph.road_map import Nodes, RoadMap
 from cflat.graph.roads import Roads
 from cflat.graph.spatial import NO_ROAD, build_index
 from cflat.graph.splitting.assemble import split_junctions
 from cflat.graph.splitting.turns import turning_nodes
+from cflat.graph.stopping import arc_stopping
 from cflat.graph.ways import ArcWays, Trait, Ways
 from cflat.metric.costs import Metric
 from cflat.metric.fitting import fit_functions
@@ -43,11 +44,12 @@ def prepare_vehicles(vehicles: Mapping[str, Roads], timezone: str = "UTC") -> di
     for name, roads in vehicles.items():
         own = functions[name]
         link_best_s = per_link(graph, own.arc_worst_s * least_ratios(own)[own.arc_function])
-        turns, turn_s, timed_turns = split_junctions(roads, chains, graph, link_best_s)
+        turns, turn_s, timed_turns, privacy = split_junctions(roads, chains, graph, link_best_s)
         metric = Metric(graph, turns, own, turn_s, link_best_s[turns.edge_link] + turn_s)
-        mainland = find_mainland(graph, turns, roads.are_of_class(MINOR_ROADS)[chains.arcs])
+        stopping = arc_stopping(graph, road_map.ways, road_map.arc_ways, privacy)
+        mainland = find_mainland(graph, turns, minor_arcs(road_map, stopping))
         networks[name] = Network(
-            road_map, metric, mainland, timed_turns, zone, _postings(roads, chains.arcs)
+            road_map, metric, mainland, timed_turns, stopping, zone, _postings(roads, chains.arcs)
         )
     return networks
 
@@ -59,7 +61,9 @@ def _chains(default: Roads, vehicles: Collection[Roads]) -> Chains:
         kept.append(np.array(turning_nodes(roads.restrictions), np.int64))
         if roads.turn_costs is not None:
             kept.append(roads.turn_costs.nodes)
-        for flags in (roads.is_open, roads.is_local):
+        if roads.private_gates is not None:
+            kept.append(roads.private_gates)
+        for flags in (roads.is_open, roads.is_local, roads.is_private):
             if flags is not None:
                 kind = np.unique(2 * kind + flags, return_inverse=True)[1]
         if roads.size_limits is not None:  # so that a larger vehicle is kept off whole links

@@ -9,20 +9,25 @@ import numpy as np
 from cflat.errors import InputError, OffMapError
 from cflat.graph.adjacency import NO_ARC
 from cflat.graph.geometry import ground_m, unit_vectors
-from cflat.graph.position import Position
+from cflat.graph.position import DEFAULT_RADIUS_M, Position
 from cflat.graph.spatial import ANY_PART, BARRED, DEGREE_M, INBOUND, MAINLAND, OUTBOUND, Hit
+from cflat.graph.stopping import NO_STOPPING, PRIVATE_WAY_IN, PRIVATE_WAY_OUT, TUNNEL
 from cflat.graph.turn_graph import NO_VERTEX
 from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
+from cflat.stops.kerb import has_side_wanted, one_way
+from cflat.stops.ordinary import ordinary_road
 
 FAR_SNAP_M = 500
-DEFAULT_RADIUS_M = 5_000.0
-HEADING_DETOUR_M = 50  # how much further away a road may be for running the right way
+HEADING_DETOUR_M = 50.0  # how much further away a road may be for running the right way
 AT_NODE_M = 0.05  # positions with six decimals miss a node by about this much
 NOTICEABLE_M = 1.0
+FAR_MOVE_M = 50  # from a tunnel or a motorway, which is worth a warning
 STEP_M = 0.2  # from a node along a heading, to tell which of its roads is meant
 DECIMALS = 7  # of a snapped point's degrees: a centimetre
 
+_PRIVATE_WAY = {INBOUND: PRIVATE_WAY_OUT, OUTBOUND: PRIVATE_WAY_IN}
+_IS_PRIVATE = "is on or behind a private road, so that part of the trip is private"
 _PER_DEGREE = 10.0**DECIMALS
 _make = tuple.__new__  # a named tuple from all its fields, in a third of its constructor's time
 
@@ -59,7 +64,7 @@ def snap_trip(
 ) -> tuple[Snap, Snap]:
     """Snap the stops that aren't nodes. One leaves a cut-off road only if the trip needs it."""
     if isinstance(origin, int) and isinstance(destination, int):
-        return Snap(Stop(origin)), Snap(Stop(destination))
+        return _at_node(network, origin, INBOUND), _at_node(network, destination, OUTBOUND)
     start, may_start = snap_nearest(network, origin, INBOUND)
     end, may_end = snap_nearest(network, destination, OUTBOUND)
     if not ((may_start and may_end) or joined_off_mainland(network, start.stop, end.stop)):
@@ -67,10 +72,10 @@ def snap_trip(
             start = reconnect(network, origin, INBOUND, start)
         if isinstance(destination, Position) and not may_end:
             end = reconnect(network, destination, OUTBOUND, end)
-    # Only two different headings are a reason to drive round the block to the same spot.
-    one, other = _heading_deg(origin), _heading_deg(destination)
-    has_one_heading = (one is None) != (other is None) or (one is not None and one == other)
-    if has_one_heading and spot(network, start) == spot(network, end):
+    # Only two different directions are a reason to drive round the block to the same spot.
+    one, other = _direction(origin, start.stop), _direction(destination, end.stop)
+    has_one_direction = (one is None) != (other is None) or (one is not None and one == other)
+    if has_one_direction and spot(network, start) == spot(network, end):
         end = end._replace(stop=start.stop)
     return start, end
 
@@ -82,9 +87,9 @@ def nearest_segments(
 
     With a heading, only arcs that run that way count.
     """
-    _nearest_road(network, position)  # which explains a position off the map
+    nearest_road(network, position)  # which explains a position off the map
     heading = math.nan if position.heading_deg is None else math.radians(position.heading_deg)
-    lat, lon, radius_m = position.lat, position.lon, _radius_m(position)
+    lat, lon, radius_m = position.lat, position.lon, position.within_m
     arcs, found = np.empty(number, np.int64), []
     for count in range(number):
         checkpoint()  # with a narrow heading, each search covers much of the map
@@ -93,8 +98,8 @@ def nearest_segments(
         )
         if hit.arc == NO_ARC:
             break
-        arcs[count], point = hit.arc, _on_road(network, hit, False, ()).point
-        found += [(point, hit.arc)] if point else []
+        arcs[count], point = hit.arc, _on_road(network, hit, False).point
+        found += [(point, _with_side(network, position, hit, [])[0].arc)] if point else []
     if not found:
         raise _no_road_that_way(position)
     return found
@@ -102,7 +107,7 @@ def nearest_segments(
 
 def _no_road_that_way(position: Position) -> OffMapError:
     return OffMapError(
-        f"{position.lat},{position.lon} has no road within {_distance(_radius_m(position))} that "
+        f"{position.lat},{position.lon} has no road within {_distance(position.within_m)} that "
         f"leads towards {position.heading_deg:g}°; widen the radius, or leave out the heading"
     )
 
@@ -127,23 +132,30 @@ def snap_nearest(network: Network, stop: int | Position, side: int) -> tuple[Sna
     The `side` is INBOUND for an origin, and OUTBOUND for a destination.
     """
     if isinstance(stop, int):
-        return Snap(Stop(stop)), True
-    hit = _nearest_road(network, stop)
-    if stop.heading_deg is None and hit.part == MAINLAND and hit.away_m <= FAR_SNAP_M:
-        return _on_road(network, hit, False, ()), True  # as nearly all are
-    return _with_heading(network, stop, side, hit, ANY_PART, [])
+        return _at_node(network, stop, side), True
+    hit = nearest_road(network, stop)
+    is_plain = stop.heading_deg is None and stop.approach is None and not hit.stopping
+    if is_plain and hit.part == MAINLAND and hit.away_m <= FAR_SNAP_M:
+        return _on_road(network, hit, False), True  # as nearly all are
+    return _settled(network, stop, side, hit, ANY_PART, [])
+
+
+def _at_node(network: Network, node: int, side: int) -> Snap:
+    if network.node_privacy.item(node) & _PRIVATE_WAY[side]:
+        return Snap(Stop(node), None, (f"node {network.nodes.id[node]} {_IS_PRIVATE}",))
+    return Snap(Stop(node))
 
 
 def reconnect(network: Network, position: Position, side: int, cut_off: Snap) -> Snap:
-    radius_m, part = _radius_m(position), _usable_part(network, side)
+    radius_m, part = position.within_m, _usable_part(network, side)
     hit = network.finder.nearest(position.lat, position.lon, radius_m, part)
     fault = "is nearest to a road that is cut off from the network"
     if hit.arc == NO_ARC:
         fault += f", and no other is within {_distance(radius_m)}"
         return cut_off._replace(warnings=_warnings(position, [fault]))
-    has_moved = hit.away_m > _nearest_road(network, position).away_m + NOTICEABLE_M
+    has_moved = hit.away_m > nearest_road(network, position).away_m + NOTICEABLE_M
     faults = [f"{fault}; the stop is on one {_distance(hit.away_m)} away"] if has_moved else []
-    return _with_heading(network, position, side, hit, part, faults)[0]
+    return _settled(network, position, side, hit, part, faults)[0]
 
 
 def _usable_part(network: Network, side: int) -> int:
@@ -183,8 +195,8 @@ def _points(stop: Stop) -> list[tuple[int, float]]:
     return [point for point in points if point[0] != NO_ARC]
 
 
-def _nearest_road(network: Network, position: Position) -> Hit:
-    lat, lon, radius_m = position.lat, position.lon, _radius_m(position)
+def nearest_road(network: Network, position: Position) -> Hit:
+    lat, lon, radius_m = position.lat, position.lon, position.within_m
     if not network.has_coordinates:
         raise InputError("the network has no coordinates; use node ids, or import with --nodes")
     hit = network.finder.nearest(lat, lon, radius_m)
@@ -202,10 +214,48 @@ def _nearest_road(network: Network, position: Position) -> Hit:
     raise OffMapError(f"{lat},{lon} is {_distance(away_m)} from the network; {hint}")
 
 
+def _settled(
+    network: Network, position: Position, side: int, nearest: Hit, part: int, faults: list[str]
+) -> tuple[Snap, bool]:
+    """Choose the road in a `part` and the direction, given the nearest road there."""
+    usable = MAINLAND, _usable_part(network, side)
+    hit = ordinary_road(network, position, nearest, usable[1] if nearest.part in usable else part)
+    hit, has_heading = _with_heading(network, position, side, hit, part, faults)
+    if nearest.stopping & NO_STOPPING and hit.away_m > nearest.away_m + FAR_MOVE_M:
+        faults.append(
+            f"is nearest to a {'tunnel' if nearest.stopping & TUNNEL else 'motorway'}; "
+            f"the stop is on a road {_distance(hit.away_m)} away"
+        )
+    if hit.away_m > FAR_SNAP_M and not faults:
+        faults.append(f"is {_distance(hit.away_m)} from the nearest road")
+    hit, has_side = _with_side(network, position, hit, faults)
+    snap = _on_road(network, hit, has_heading or has_side)
+    bits = network.node_privacy.item(snap.stop.node) if snap.stop.arc == NO_ARC else hit.stopping
+    if bits & _PRIVATE_WAY[side]:
+        faults.append(_IS_PRIVATE)
+    return snap._replace(warnings=_warnings(position, faults)), hit.part in usable
+
+
+def _with_side(
+    network: Network, position: Position, hit: Hit, faults: list[str]
+) -> tuple[Hit, bool]:
+    """Keep the direction that the approach asks for. Also return whether one was picked."""
+    is_right = has_side_wanted(network, position, hit) if position.has_side else None
+    if is_right is None:
+        return hit, False
+    if is_right or hit.back_arc != NO_ARC:
+        picked = one_way(hit, reverse=not is_right)
+        if network.mainland.link_part[network.graph.arc_link[picked.arc]] in (MAINLAND, hit.part):
+            return picked, True
+    cause = "the road leads only one way" if position.heading_deg is None else "of the heading"
+    faults.append(f"is on the vehicle's other side, because {cause}")
+    return hit, False
+
+
 def _with_heading(
     network: Network, position: Position, side: int, hit: Hit, part: int, faults: list[str]
-) -> tuple[Snap, bool]:
-    """Prefer to the nearest road one in the same `part` that runs the way of the heading.
+) -> tuple[Hit, bool]:
+    """Prefer a road in the same `part` that runs the way of the heading, and say if there is one.
 
     With a range, no other will do, however far away it is.
     """
@@ -213,7 +263,7 @@ def _with_heading(
     if (heading_deg := position.heading_deg) is not None:
         heading = math.radians(heading_deg)
         detour_m = math.inf if range_deg else HEADING_DETOUR_M
-        within_m = min(hit.away_m + detour_m, _radius_m(position))
+        within_m = min(hit.away_m + detour_m, position.within_m)
         along = network.finder.nearest(
             position.lat, position.lon, within_m, part, heading, range_deg=range_deg
         )
@@ -223,10 +273,7 @@ def _with_heading(
             raise _no_road_that_way(position)
         else:
             faults.append(f"has no road nearby that leads towards {heading_deg:g}°; any will do")
-    if hit.away_m > FAR_SNAP_M and not faults:
-        faults.append(f"is {_distance(hit.away_m)} from the nearest road")
-    snap = _on_road(network, hit, is_directed, _warnings(position, faults))
-    return snap, hit.part in (MAINLAND, _usable_part(network, side))
+    return hit, is_directed
 
 
 def _past_the_node(
@@ -253,8 +300,8 @@ def _warnings(position: Position, faults: list[str]) -> tuple[str, ...]:
     return tuple(f"{position.lat},{position.lon} {each}" for each in faults)
 
 
-def _on_road(network: Network, hit: Hit, is_directed: bool, warnings: tuple[str, ...]) -> Snap:
-    graph, (arc, back_arc, _, share, length_m, away_m, lat, lon) = network.graph, hit
+def _on_road(network: Network, hit: Hit, is_directed: bool) -> Snap:
+    graph, (arc, back_arc, _, share, length_m, away_m, lat, lon, _) = network.graph, hit
     node = (graph.arc_tail if share < 0.5 else graph.arc_head).item(arc)
     if (share if share < 0.5 else 1 - share) * length_m < AT_NODE_M:
         stop = Stop(node, arc, back_arc, float(round(share))) if is_directed else Stop(node)
@@ -263,19 +310,21 @@ def _on_road(network: Network, hit: Hit, is_directed: bool, warnings: tuple[str,
         stop = _make(Stop, (node, arc, back_arc, share, NO_VERTEX))
         lat, lon = round(lat * _PER_DEGREE) / _PER_DEGREE, round(lon * _PER_DEGREE) / _PER_DEGREE
     point = _make(RoadPoint, (lat, lon, away_m, *network.road_of(arc)))
-    return _make(Snap, (stop, point, warnings))
+    return _make(Snap, (stop, point, ()))
 
 
 def _apart_m(one: tuple[float, float], other: tuple[float, float]) -> float:
     return float(ground_m(math.dist(unit_vectors(*one), unit_vectors(*other))))
 
 
-def _heading_deg(stop: int | Position) -> float | None:
-    return None if isinstance(stop, int) or stop.heading_deg is None else stop.heading_deg % 360
-
-
-def _radius_m(position: Position) -> float:
-    return float(DEFAULT_RADIUS_M if position.radius_m is None else position.radius_m)
+def _direction(place: int | Position, stop: Stop) -> float | tuple[int] | None:
+    """Return a stop's heading, or else the arc that its approach has picked, if it has either."""
+    if isinstance(place, int):
+        return None
+    if place.heading_deg is not None:
+        return place.heading_deg % 360
+    is_picked = place.approach and stop.arc != NO_ARC and stop.back_arc == NO_ARC
+    return (stop.arc,) if is_picked else None
 
 
 def _distance(distance_m: float) -> str:

@@ -89,9 +89,9 @@ def snap_pairs(network: Network, origins: Places, destinations: Places) -> Pairs
 
 
 def _at_one_spot(network: Network, starts: _Side, ends: _Side) -> Iterator[tuple[int, int]]:
-    """Yield the pairs for which a heading may decide whether to drive round the block."""
+    """Yield the pairs for which a direction may decide whether to drive round the block."""
     rows, columns = (
-        [isinstance(each, Position) and each.heading_deg is not None for each in side.places]
+        [isinstance(each, Position) and each.is_directed for each in side.places]
         for side in (starts, ends)
     )
     if not any(rows + columns):

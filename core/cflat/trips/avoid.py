@@ -79,15 +79,13 @@ def _exceeded_arcs(network: Network, size: Size) -> Array:
 
 
 def _mainland_without(network: Network, arcs: Array) -> Mainland:
-    from cflat.graph.mainland import MINOR_ROADS, find_mainland  # scipy is slow to import
+    from cflat.graph.mainland import find_mainland, minor_arcs  # scipy is slow to import
 
-    assert network.ways
-    assert network.arc_ways
     link_edge = network.turns.link_edge.copy()
     link_edge[network.graph.arc_link[arcs]] = NO_EDGE
     if (link_edge == NO_EDGE).all():
         raise InputError("size is too large for every road of the map")
-    is_minor = network.ways.are_of_class(lambda name: name in MINOR_ROADS)[network.arc_ways.way]
+    is_minor = minor_arcs(network.road_map, network.arc_stopping)
     return find_mainland(network.graph, network.turns._replace(link_edge=link_edge), is_minor)
 
 

@@ -49,6 +49,7 @@ class Drive(NamedTuple):
     rescue: Rescue = NO_RESCUE  # without its answers
     way_out: WayOut | None = None
     conceded: Array = NO_ARCS  # it may use these, even if they are avoided
+    turn_s: float = 0.0  # of the duration, spent turning round before the path begins
 
     @property
     def engine(self) -> Engine:
@@ -69,6 +70,10 @@ class Drive(NamedTuple):
         if self.rescue is NO_RESCUE:
             return self.met
         return [*filter(None, (self.rescue.left, self.rescue.stopped_by)), *self.met]
+
+    def after_turning(self, turn_s: float) -> "Drive":
+        depart_s, duration_s = round(self.depart_s - turn_s, 3), self.duration_s + turn_s
+        return self._replace(depart_s=depart_s, duration_s=duration_s, turn_s=turn_s)
 
     def timetable(self, max_wait_s: float) -> Timetable:
         return timetable_of(self.live, self.path, self.depart_s, self.duration_s, max_wait_s)

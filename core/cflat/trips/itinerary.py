@@ -8,16 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cflat.graph.adjacency import NO_ARC
 from cflat.graph.clock import now_s
 from cflat.graph.position import Position
 from cflat.metric.in_force import quoted_ids
 from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
-from cflat.stops.snapping import Snap, moved, snap_trip, spot
+from cflat.stops.kerb import heading_deg
+from cflat.stops.snapping import Snap, Stop, moved, snap_trip, spot
 from cflat.trips.arrive_by import deadline_at, latest_drive
 from cflat.trips.closures import Rescue
 from cflat.trips.drive import NO_RESCUE, Drive, Planner
 from cflat.trips.engine import EXACT
+from cflat.trips.onward import arrival, drive_on
 from cflat.trips.path import SLACK_S
 from cflat.trips.query import Ends, Place, RouteQuery
 
@@ -95,8 +98,7 @@ def snap_legs(network: Network, places: Sequence[Place]) -> list[Ends]:
         place = places[number]
         if isinstance(place, Position) and spot(network, reached) != spot(network, left):
             settled[number] = max(reached, left, key=lambda s: s.point.distance_m if s.point else 0)
-            lat, lon = spot(network, settled[number])
-            places[number] = replace(place, lat=lat, lon=lon)
+            places[number] = _on_the_spot(network, place, settled[number])
     for leg in {leg for number in settled for leg in (number - 1, number)}:
         start, end = snap_trip(network, places[leg], places[leg + 1])
         ends[leg] = (
@@ -106,18 +108,29 @@ def snap_legs(network: Network, places: Sequence[Place]) -> list[Ends]:
     return ends
 
 
+def _on_the_spot(network: Network, place: Position, snap: Snap) -> Position:
+    """A position on the road has no side, so a heading stands in for its approach."""
+    (lat, lon), stop = spot(network, snap), snap.stop
+    if place.has_side and stop.arc != NO_ARC and stop.back_arc == NO_ARC:
+        place = replace(place, heading_deg=heading_deg(network, stop.arc))
+    return replace(place, lat=lat, lon=lon)
+
+
 def _departing(
     planner: Planner, ends: Sequence[Ends], stays_s: Sequence[float], depart_s: float
 ) -> tuple[list[Leg], str]:
     legs: list[Leg] = []
+    arrived: Stop | None = None
     for number, (start, end) in enumerate(ends):
         if legs:
             before = legs[-1]
             depart_s = round(before.drive.arrive_s + stays_s[number - 1], 3)
             start = before.end if before.drive.rescue.stopped_by else start
-        legs.append(_leg(start, end, planner.drive(start.stop, end.stop, depart_s)))
-        if not legs[-1].drive.is_found:
-            return legs, _fault(legs[-1].drive, number, len(ends))
+            arrived = arrival(before.drive, before.end.stop) or arrived
+        left, drive = drive_on(planner, arrived, start.stop, end.stop, depart_s)
+        legs.append(_leg(start._replace(stop=left), end, drive))
+        if not drive.is_found:
+            return legs, _fault(drive, number, len(ends))
     return legs, ""
 
 
@@ -125,18 +138,50 @@ def _arriving(
     planner: Planner, ends: Sequence[Ends], stays_s: Sequence[float], by_s: float
 ) -> tuple[list[Leg], str]:
     """Work back from the last leg for the departure, and then drive the trip from there."""
+    legs, fault = _backward(planner, ends, stays_s, [0.0] * len(ends), by_s)
+    if fault or not stays_s:
+        return legs, fault
+    driven, fault = _departing(planner, ends, stays_s, legs[0].drive.depart_s)
+    if not fault and planner.network.has_turn_costs and not _is_on_time(driven, by_s):
+        # Now it is known which way the vehicle faces at each stop, and where it turns round.
+        turns_s = [leg.drive.turn_s for leg in driven]
+        legs, fault = _backward(planner, _as_driven(ends, driven), stays_s, turns_s, by_s)
+        if fault:
+            return legs, fault
+        driven, fault = _departing(planner, ends, stays_s, legs[0].drive.depart_s)
+    # Leaving a stop early can mean a wait that is over the limit. Then one has to stay longer.
+    return driven if not fault and _is_on_time(driven, by_s) else legs, ""
+
+
+def _backward(
+    planner: Planner,
+    ends: Sequence[Ends],
+    stays_s: Sequence[float],
+    turns_s: Sequence[float],
+    by_s: float,
+) -> tuple[list[Leg], str]:
     legs: list[Leg] = []
     for number, (start, end) in reversed(list(enumerate(ends))):
         due_s = legs[0].drive.depart_s - stays_s[number] if legs else by_s
-        legs.insert(0, _leg(start, end, latest_drive(planner, start.stop, end.stop, due_s)))
-        if not legs[0].drive.is_found:
-            return legs[:1], _fault(legs[0].drive, number, len(ends))
-    if stays_s:
-        driven, fault = _departing(planner, ends, stays_s, legs[0].drive.depart_s)
-        # Leaving a stop early can mean a wait that is over the limit. Then one has to stay longer.
-        if not fault and driven[-1].drive.arrive_s <= by_s + 2 * SLACK_S:
-            return driven, ""
+        drive = latest_drive(planner, start.stop, end.stop, due_s).after_turning(turns_s[number])
+        legs.insert(0, _leg(start, end, drive))
+        if not drive.is_found:
+            return legs[:1], _fault(drive, number, len(ends))
     return legs, ""
+
+
+def _is_on_time(legs: Sequence[Leg], by_s: float) -> bool:
+    return legs[-1].drive.arrive_s <= by_s + 2 * SLACK_S
+
+
+def _as_driven(ends: Sequence[Ends], legs: Sequence[Leg]) -> list[Ends]:
+    """Give the stops on the way the directions in which some legs leave and reach them."""
+    directed = []
+    for (_, end), leg in zip(ends, legs, strict=True):
+        if leg is not legs[-1] and not leg.drive.rescue.stopped_by:
+            end = end._replace(stop=arrival(leg.drive, end.stop) or end.stop)
+        directed.append((leg.start, end))
+    return directed
 
 
 def _leg(start: Snap, end: Snap, drive: Drive) -> Leg:

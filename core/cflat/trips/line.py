@@ -58,7 +58,8 @@ class Line:
     def elapsed_s(self) -> Array:
         """Per point."""
         drive = self._leg.drive
-        leave_s = timed(drive.engine, drive.path, drive.depart_s, self._max_wait_s).leave_s
+        timing = timed(drive.engine, drive.path, drive.depart_s + drive.turn_s, self._max_wait_s)
+        leave_s = timing.leave_s + drive.turn_s
         return np.concatenate([[0], leave_s[self._is_driven][:-1], [drive.duration_s]])
 
     @cached_property

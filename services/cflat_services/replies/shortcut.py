@@ -60,10 +60,11 @@ def usual_replies(
             "wait_s": wait_s,
         }
         warnings: tuple[str, ...] = engine.warnings
-        if snaps and (snaps[row][0].point or snaps[row][1].point):
+        if snaps:
             start, end = snaps[row]
-            points = ("origin", start.point), ("destination", end.point)
-            fields["snapped"] = {role: point_fields(point) for role, point in points if point}
+            if start.point or end.point:
+                points = ("origin", start.point), ("destination", end.point)
+                fields["snapped"] = {role: point_fields(point) for role, point in points if point}
             warnings = *dict.fromkeys(start.warnings + end.warnings), *warnings
         if speeds != "given":
             fields["speeds"] = speeds
@@ -75,10 +76,10 @@ def usual_replies(
 
 
 def _stops(network: Network, given: list[Node | Position]) -> tuple[Stops, list[Ends]]:
-    """Take each origin and then its destination. Nodes alone need no snapping."""
+    """Take each origin and then its destination. Public nodes alone need no snapping."""
     ids = [stop.node for stop in given if type(stop) is Node]
-    if len(ids) == len(given):
-        return network.require(ids), []
+    if len(ids) == len(given) and not network.node_privacy[nodes := network.require(ids)].any():
+        return nodes, []
     waypoints = list(map(waypoint_of, given))
     places = map(locator(network, waypoints), waypoints)
     snaps = [snap_trip(network, *ends) for ends in zip(places, places, strict=True)]

@@ -16,6 +16,7 @@ from cflat_services.transport.inbox import Inbox, StreamEntry
 from cflat_services.transport.messages import refusal, to_json
 from cflat_services.watches import registry
 from cflat_services.watches.registry import Outcomes, Registry
+from cflat_services.watches.under_way import with_heading_of_route
 from cflat_services.watches.watch import MAX_LEAD_S, Watch, key_of, route_and_watch
 
 log = logging.getLogger(__name__)
@@ -40,11 +41,12 @@ class Enrolment:
         message: Request | Cancel,
     ) -> Reply:
         """Queue the commands that reply to an entry and act on it, as one. Return the reply."""
-        present_s = now_s()
+        present_s, key = now_s(), key_of(entry.reply_to or b"", message.id)
         if isinstance(message, Cancel):
             reply, watch = Reply(id=message.id, status="cancelled"), None
         else:
-            reply, watch = _first_reply(engine, message, traffic, present_s)
+            request = with_heading_of_route(engine, message, self._trips, key)
+            reply, watch = _first_reply(engine, request, traffic, present_s)
         if reply.status == "error":  # so one bad position doesn't end a watch
             self._inbox.finish(pipe, [(entry, to_json(reply))])
             return reply
@@ -53,7 +55,6 @@ class Enrolment:
             _unwatched(reply, f"the limit of {registry.MAX_TRIPS:,} watched trips is reached"),
             refusal(message.id, SupersededError("a later message with this id has been answered")),
         )
-        key = key_of(entry.reply_to or b"", message.id)
         self._trips.register(pipe, entry, key, watch, outcomes, present_s)
         return reply
 

@@ -7,7 +7,7 @@ import pytest
 import cflat
 from cflat.graph.geometry import ground_m, unit_vectors
 from cflat.metric.prepare import prepare
-from cflat.stops.snapping import snap_trip
+from cflat.stops.snapping import nearest_segments
 from tests.support.networks import make_store, roads_of
 from tests.support.osm import AT_36_KMH, node_id
 
@@ -224,7 +224,7 @@ def test_the_index_finds_what_trying_every_point_finds(city, latitude):
     for _ in range(40):
         spot = [random.uniform(each.min(), each.max()) for each in (roads.lat, roads.lon)]
         position = cflat.Position(*spot, radius_m=math.inf)
-        found = snap_trip(network, position, position)[0].point
+        ((found, _),) = nearest_segments(network, position, 1)
         least_m = ground_m(np.linalg.norm(points - unit_vectors(*spot), axis=1).min())
         assert least_m * 0.999 - gap_m <= found.distance_m <= least_m * 1.001
         to_point = np.linalg.norm(unit_vectors(found.lat, found.lon) - unit_vectors(*spot))

@@ -9,7 +9,9 @@ from cflat.errors import InputError
 from cflat.graph.adjacency import Graph, offsets, ranges
 from cflat.graph.chains import Chains
 from cflat.graph.roads import Roads
+from cflat.graph.splitting.cores import counted_lengths
 from cflat.graph.splitting.local_roads import keep_through_traffic_out
+from cflat.graph.splitting.private_roads import keep_strangers_out, passing_gates, split_at_gates
 from cflat.graph.splitting.turn_costs import charge_turns
 from cflat.graph.splitting.turns import UTurns, obey_restrictions
 from cflat.graph.splitting.unfold import Edges
@@ -23,6 +25,7 @@ class Turns(NamedTuple):
     graph: TurnGraph
     turn_s: Array  # per edge
     timed: Array  # rows of an edge, and the rule in whose hours it is forbidden
+    link_privacy: Array  # see `stopping`
 
 
 def split_junctions(roads: Roads, chains: Chains, graph: Graph, link_best_s: Array) -> Turns:
@@ -36,22 +39,33 @@ def split_junctions(roads: Roads, chains: Chains, graph: Graph, link_best_s: Arr
     junctions = np.arange(chains.junction_count)
     edges = Edges(chains.tail[first[links]], chains.head[last[links]], links, junctions)
 
-    is_local = np.zeros(len(first), bool) if roads.is_local is None else roads.is_local[opening]
+    is_local, is_private = (
+        np.zeros(len(first), bool) if flags is None else flags[opening]
+        for flags in (roads.is_local, roads.is_private)
+    )
+    gates = np.empty(0, int) if roads.private_gates is None else chains.number[roads.private_gates]
     is_fast = roads.are_of_class(FAST_ROADS)[closing]
-    u_turns = UTurns(roads.u_turn_clearance_s, link_best_s[links], is_local[links], is_fast[links])
+    is_no_way_on = is_local[links] | np.isin(edges.tail, gates)
+    u_turns = UTurns(roads.u_turn_clearance_s, link_best_s[links], is_no_way_on, is_fast[links])
     edges, timed_bans = obey_restrictions(edges, chains, roads.restrictions, u_turns)
-    edges = keep_through_traffic_out(edges, is_local)
+    edges = split_at_gates(edges, graph, gates)
+    edges = keep_through_traffic_out(
+        edges, is_local[edges.link] | passing_gates(edges, graph, gates)
+    )
     turn_s = np.zeros(len(edges.link), np.float32)
     if (costs := roads.turn_costs) is not None:
         edges, turn_s = charge_turns(
             edges, len(junctions), lambda before, after: costs(closing[before], opening[after])
         )
+    length = counted_lengths(graph, is_local[graph.arc_link])
+    edges, model, is_start, privacy = keep_strangers_out(edges, graph, is_private, gates, length)
     degrees = np.bincount(edges.head, minlength=edges.vertex_count)
     check_degrees(degrees, roads.node_id[chains.nodes[edges.junction]])
 
-    turns, order = _in_order(edges, len(junctions), len(first))
+    turns, order = _in_order(edges, is_start, len(junctions), len(first))
     timed = [(edge, rule) for rule, ban in timed_bans for edge in _last_edges(graph, turns, ban)]
-    return Turns(turns, turn_s[order], np.array(sorted(timed), np.int32).reshape(-1, 2))
+    timed_edges = np.array(sorted(timed), np.int32).reshape(-1, 2)
+    return Turns(turns, turn_s[model[order]], timed_edges, privacy)
 
 
 def check_degrees(in_degree: Array, node_id: Array) -> None:
@@ -62,7 +76,7 @@ def check_degrees(in_degree: Array, node_id: Array) -> None:
         )
 
 
-def _in_order(edges: Edges, junctions: int, links: int) -> tuple[TurnGraph, Array]:
+def _in_order(edges: Edges, is_start: Array, junctions: int, links: int) -> tuple[TurnGraph, Array]:
     """Number the vertices by junction and the edges by tail. Also return the edges' old numbers."""
     number = np.argsort(np.argsort(edges.junction, kind="stable")).astype(np.int32)
     order = np.argsort(number[edges.tail], kind="stable")
@@ -72,8 +86,9 @@ def _in_order(edges: Edges, junctions: int, links: int) -> tuple[TurnGraph, Arra
     in_edge = np.lexsort((np.diff(first_in)[tail] == 0, head)).astype(np.int32)
     slot = np.empty(len(order), np.uint8)
     slot[in_edge] = np.arange(len(order)) - first_in[head[in_edge]]
-    link_edge, starting = np.full(links, NO_EDGE, np.int32), edges.tail[order] < junctions
-    link_edge[link[starting]] = np.flatnonzero(starting)
+    link_edge = np.full(links, NO_EDGE, np.int32)
+    for starting in edges.tail[order] < junctions, is_start[order]:
+        link_edge[link[starting]] = np.flatnonzero(starting)
     turns = TurnGraph(
         first_vertex=offsets(edges.junction, junctions),
         first_out=offsets(tail, edges.vertex_count),

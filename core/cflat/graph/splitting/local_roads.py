@@ -20,8 +20,7 @@ class Stage(Enum):
 
 
 def keep_through_traffic_out(edges: Edges, is_local: Array) -> Edges:
-    """`is_local` is per link."""
-    is_local = is_local[edges.link]
+    """`is_local` is per edge."""
     if not is_local.any():
         return edges
     is_through = _through_vertices(edges, is_local)

@@ -121,7 +121,7 @@ class Rules:
             usual.append(min(plain, at_most, room[side]) if may_enter else Access.CLOSED)
             access.append(min(usual[-1], worst) if direction in always_open else Access.CLOSED)
         if not any(access):
-            return Verdict(left_out="private or closed" if always_open else "of no fixed direction")
+            return Verdict(left_out="closed" if always_open else "of no fixed direction")
         return Verdict(tuple(access), is_part_time=access != usual)
 
     def _is_for_vehicles(self, tags: Tags, direction: str) -> bool:

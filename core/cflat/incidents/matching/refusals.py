@@ -3,7 +3,7 @@
 from cflat.errors import InputError, OffMapError
 from cflat.graph.position import Position
 from cflat.metric.network import Network
-from cflat.stops.snapping import FAR_SNAP_M, snap_trip
+from cflat.stops.snapping import FAR_SNAP_M, nearest_road
 
 
 class NoMatchError(InputError):
@@ -38,10 +38,9 @@ def require_coordinates(network: Network) -> None:
 def nothing_near(network: Network, lat: float, lon: float, fault: str) -> InputError:
     """Tell a place off the map, which is nobody's mistake, from one that misses the roads."""
     try:
-        snap, _ = snap_trip(network, Position(lat, lon), 0)
+        away_m = nearest_road(network, Position(lat, lon)).away_m
     except OffMapError as error:
         return OffMapError(f"{fault}: {error}")
-    away_m = snap.point.distance_m if snap.point else 0.0
     kind = OffMapError if away_m > FAR_SNAP_M else NoMatchError
     return kind(f"{fault}: {lat},{lon} is {away_m:,.0f} m from the nearest")
 

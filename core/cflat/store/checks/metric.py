@@ -21,6 +21,7 @@ def check_metric(rules: Rules, vertices: int, edges: int, period_s: int) -> None
     rules.between("functions.arc_worst_s", np.float64, 0, LONGEST_S, arcs)
     rules.between("metric.edge_turn_s", np.float32, 0, LONGEST_S, edges)
     rules.between("metric.edge_best_s", np.float64, 0, LONGEST_S, edges)
+    rules.typed("stopping.arcs", np.uint8, arcs)
     timed = rules.between("timed.turns", np.int32, 0, np.inf, ANY, 2)
     rules.hold("timed.turns", timed[:, 0] < edges, "names no edge")
 
@@ -57,17 +58,16 @@ def _check_links(rules: Rules, vertices: int, edges: int) -> None:
     rules.offsets("turns.first_vertex", np.int32, junctions, vertices, least=1)
     junction, tail = owners(rules["turns.first_vertex"]), owners(rules["turns.first_out"])
     link = rules.between("turns.edge_link", np.int32, 0, len(first_arc) - 2, edges)
-    is_along = rules["graph.arc_tail"][first_arc[link]] == junction[tail]
-    is_along &= (
-        rules["graph.arc_head"][first_arc[link + 1] - 1] == junction[rules["turns.edge_head"]]
-    )
+    head = rules["turns.edge_head"]
+    is_along = rules["graph.arc_head"][first_arc[link + 1] - 1] == junction[head]
+    is_along |= head == tail  # a private road that may be entered but not left
+    is_along &= rules["graph.arc_tail"][first_arc[link]] == junction[tail]
     rules.hold("turns.edge_link", is_along, "does not join the edge's junctions")
 
-    starting = np.flatnonzero(tail == rules["turns.first_vertex"][junction[tail]])
-    wanted = np.full(len(first_arc) - 1, NO_EDGE)
-    wanted[link[starting]] = starting
-    link_edge = rules.typed("turns.link_edge", np.int32, len(wanted))
-    rules.hold("turns.link_edge", link_edge == wanted, "is not the edge from the first vertex")
+    link_edge = rules.between("turns.link_edge", np.int32, NO_EDGE, edges - 1, len(first_arc) - 1)
+    is_start = (tail == rules["turns.first_vertex"][junction[tail]]) | ~np.isin(tail, head)
+    is_own = (link[link_edge] == np.arange(len(link_edge))) & is_start[link_edge]
+    rules.hold("turns.link_edge", is_own | (link_edge == NO_EDGE), "is no edge to start on")
     rules.hold("turns.edge_link", link_edge[link] != NO_EDGE, "is a barred link")
 
 

@@ -86,6 +86,7 @@ def _split(old: Mapping[str, Array]) -> dict[str, Array]:
         "turns.link_edge": links.astype(np.int32),
         "metric.edge_turn_s": np.zeros(len(edges), np.float32),
         "mainland.has_vertex": old["nodes.on_mainland"][:vertices],
+        "stopping.arcs": np.zeros(len(arcs), np.uint8),
         "timed.turns": np.empty((0, 2), np.int32),
     }
     if "ways.id" in old:

@@ -39,12 +39,12 @@ def test_each_segment_has_an_arc_for_each_open_direction(read):
 
 
 def test_a_way_is_cut_at_missing_nodes_and_never_bridged(read):
-    found = read("A-B C D-E F", {"WABXCYDE": "", "FZ": "", "AC": "access=private"})
+    found = read("A-B C D-E F", {"WABXCYDE": "", "FZ": "", "AC": "access=no"})
     assert found.arcs == "AB BA DE ED"
     assert found.roads.notes == (
         "Read: 1 way, 4 nodes.",
         "Cut where the map lacks their nodes: 1 way.",
-        "Ways left out: 1 private or closed; 1 without a segment in the map.",
+        "Ways left out: 1 closed; 1 without a segment in the map.",
     )
 
 
@@ -76,10 +76,10 @@ def test_roads_without_coordinates_are_in_utc(read):
 
 # Ways, turn restrictions and zone. Most of Monaco's extract lies in France.
 REAL_MAPS = {
-    "liechtenstein": (3_643, 80, "Europe/Vaduz"),
-    "milan": (42_099, 1_246, "Europe/Rome"),
-    "monaco": (1_701, 27, "Europe/Paris"),
-    "reisterstown": (6_055, 34, "America/New_York"),
+    "liechtenstein": (3_724, 80, "Europe/Vaduz"),
+    "milan": (43_569, 1_249, "Europe/Rome"),
+    "monaco": (1_744, 27, "Europe/Paris"),
+    "reisterstown": (6_375, 34, "America/New_York"),
 }
 
 

@@ -14,7 +14,7 @@ TOWN = """
 WAYS = {
     **dict.fromkeys(["APB", "BQC", "DC", "DE", "FB", "BH", "CG", "DI"], ""),
     "BX": "",  # clipped
-    "BG": "access=private",
+    "BG": "access=no",
     "BI": "highway=footway",
 }
 

@@ -59,11 +59,11 @@ def test_directions(road, tags, arcs):
     [
         *((f"access={value}", BOTH) for value in ("yes", "permissive", "unknown")),
         *((f"access={value}", LOCAL) for value in ("destination", "customers")),
-        *((f"access={value}", NEITHER) for value in ("no", "private", "delivery", "bus")),
+        *((f"access={value}", NEITHER) for value in ("no", "bus")),
         ("access=no, vehicle=yes", BOTH),
         ("vehicle=yes, motor_vehicle=no", NEITHER),
         ("motor_vehicle=no, motorcar=designated", BOTH),
-        ("access=private, motorcar=unknown", NEITHER),
+        ("access=no, motorcar=unknown", NEITHER),
         ("access=no, bus=yes", NEITHER),
         ("hgv=no, foot=no", BOTH),
         ("motor_vehicle=agricultural;forestry", NEITHER),
@@ -72,7 +72,6 @@ def test_directions(road, tags, arcs):
         ("highway=service", LOCAL),
         ("highway=service, service=driveway", LOCAL),
         ("highway=service, service=parking_aisle, access=yes", LOCAL),
-        ("highway=service, service=driveway, access=private", NEITHER),
         ("highway=service, service=emergency_access", NEITHER),
         ("highway=service, area=yes", NEITHER),
         ("highway=footway", NEITHER),
@@ -162,8 +161,9 @@ def test_a_clipped_ferry_does_not_spend_its_whole_duration_on_the_rest(read):
         ("barrier=bollard, bicycle=yes", "closed"),
         ("barrier=gate", "open"),
         ("barrier=toll_booth", "open"),
-        ("barrier=gate, locked=yes", "closed"),
-        ("barrier=gate, access=private", "closed"),
+        ("barrier=gate, locked=yes", "private"),
+        ("barrier=gate, access=private", "private"),
+        ("barrier=bollard, access=private", "closed"),
         ("barrier=gate, access=no, motor_vehicle=permissive", "open"),
         ("barrier=lift_gate, access=customers", "local"),
         ("barrier=gate, access:conditional=no @ (sunset-sunrise)", "local"),
@@ -181,7 +181,14 @@ def test_a_barrier_leaves_the_road_usable_up_to_it(read, tags, passage):
     found = read("A---B---C", "ABC", {"B": tags})
     assert found.arcs == ("ab ba bc cb" if passage == "local" else "AB BA BC CB")
     assert found.turns == (["no ABC", "no CBA"] if passage == "closed" else [])
+    assert len(found.roads.private_gates) == (passage == "private")
     assert ("all hours: 1 barrier" in found.notes) == ("conditional" in tags)
+
+
+@pytest.mark.parametrize("value", ["private", "delivery", "permit", "residents", "destination"])
+def test_a_private_road_is_also_local(road, value):
+    found = road(f"access={value}")
+    assert (found.arcs, found.roads.is_private.any()) == (LOCAL, value != "destination")
 
 
 def test_a_barrier_forbids_only_turns_that_exist(read):
