@@ -1,3 +1,5 @@
+import json
+
 import osmium
 import pytest
 
@@ -46,3 +48,12 @@ def pbf(tmp_path):
 def test_the_judge_finds_what_a_route_breaks(pbf, drawn, kinds):
     driven = Annotations([10.0] * 4, [100.0] * 4, list(map(node_id, "SAXBT")))
     assert {kind for kind, _ in TruckJudge(PlainMap(pbf(**drawn))).faults(driven)} == kinds
+
+
+def test_trucks_keep_off_a_low_bridge_that_cars_pass(pbf, run, tmp_path):
+    path, store = str(pbf("maxheight=3")), str(tmp_path / "store")
+    run("import", path, "--store", store, "--vehicle", "car", "--vehicle", "truck")
+    result = run("bench-legality", path, "--store", store, "--trips", "30", "--json")
+    figures = json.loads(result.out)
+    assert (result.status, figures["trucks"]["routed"], figures["trucks"]["broken"]) == (0, 30, 0)
+    assert figures["cars, judged as trucks"]["by_kind"]["size"] > 0
