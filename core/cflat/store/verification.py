@@ -102,6 +102,7 @@ class Inspection:
         info, own = manifest.network_of(vehicle), manifest.landmarks_of(vehicle)
         damage = self._once(info, _attempt("network", partial(self._turns, info)))
         if damage:  # the rest can then be held only to their checksums and sizes
+            damage += self._of_blobs("network", info.blobs)
             damage += self._of_blobs("summaries", vehicle.index_blobs)
             return damage + self._of_blobs("patches", [f.blob for f in manifest.temporal.patches])
         damage = self._once((info, vehicle, manifest.format), self._of_indexes(manifest, vehicle))

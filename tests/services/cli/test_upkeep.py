@@ -63,7 +63,7 @@ def test_a_store_of_each_format_is_whole_and_rolls_back(run, tmp_path, number):
 
 def test_verify_names_every_damaged_file_though_the_cache_is_warm(run, store):
     assert duration_s(store) == 30
-    blobs, old = store.current().blobs, store.version(2).network.blob
+    blobs, old = store.current().blobs, store.version(2).network.metric
     for blob in (*blobs[1:], old):
         spoil(store, blob)
     store.backend.delete([blob_name(blobs[0].sha256)])
@@ -118,7 +118,7 @@ def test_a_rollback_mends_the_pointer_or_its_manifest(run, store, file, harm):
 
 
 def test_a_rollback_never_publishes_a_damaged_build(run, store):
-    spoil(store, store.version(4).network.blob)
+    spoil(store, store.version(4).network.metric)
     assert "cannot return to version 4" in run("rollback", "--to", 4).err
     assert "has no version 99" in run("rollback", "--to", 99).err
     path = store.root / "versions/00000006.json"

@@ -5,6 +5,7 @@ import shutil
 import threading
 import time
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
@@ -217,6 +218,23 @@ def test_a_store_that_is_away_is_waited_for(system, local, monkeypatch):
             spread.work()
     assert len(spread.said) == 1
     assert spread.finish() == local
+
+
+def test_builders_carry_on_a_build_of_several_vehicles(system, tmp_path):
+    roads = random_roads(0)
+    vehicles = {"car": roads, "truck": replace(roads, travel_s=roads.travel_s + 100)}
+    import_roads(system.store, vehicles, "new")
+    plan = plan_build(system.store, "R20")
+    begun, last = begin(system.store, plan), 3  # the truck's second shard
+    begun.add(last, Maker(system.store, begun.recipe, plan.networks).make(last, bool))
+    begun.save()
+    spread = Build(system, "R20")
+    assert set(spread.progress.done) == {last}
+    spread.finish()
+    assert (
+        system.store.current().vehicles
+        == make_store(tmp_path / "local", vehicles, "R20").current().vehicles
+    )
 
 
 def test_a_job_that_keeps_killing_builders_ends_the_build(system):

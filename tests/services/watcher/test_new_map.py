@@ -235,13 +235,13 @@ def test_a_trip_waits_for_its_old_map_which_is_pinned_meanwhile(town, monkeypatc
     pins = []
     monkeypatch.setattr(Store, "pin", lambda _, name, blobs, for_s: pins.append(set(blobs)))
     town.watch("A", "G", depart_at="2027-01-04T08:30:00Z")
-    old = town.store.current().network.blob
+    old = set(town.store.current().network_blobs)
     town.publish(NEW)
-    new = town.store.current().network.blob
+    new = set(town.store.current().network_blobs)
     town.watcher = town.start(Watcher)
     with monkeypatch.context() as patch:
         patch.setattr(town.watcher, "_opened", away)
         assert town.updates() == []
     monkeypatch.setattr(time, "monotonic", lambda usual=time.monotonic: usual() + 60)
     assert [update["status"] for update in town.updates()] == ["ok"]
-    assert pins == [{old}, {old, new}, {new}]
+    assert pins == [old, old | new, new]

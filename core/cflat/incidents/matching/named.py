@@ -41,6 +41,8 @@ def match_way(network: Network, way_id: int) -> Selection:
         )
     arcs = np.flatnonzero(np.isin(arc_ways.way, np.flatnonzero(ways.id == way_id)))
     if not len(arcs):
-        raise NoMatchError(f"way {way_id} is not in the network, or is not open to cars")
+        raise NoMatchError(
+            f"way {way_id} is not in the network, or is open to none of its vehicles"
+        )
     is_forward = arc_ways.is_forward[arcs].astype(bool)
     return stretch(by_segment(network, each) for each in (arcs[is_forward], arcs[~is_forward]))

@@ -10,7 +10,8 @@ from cflat.graph.roads import Speeds
 from cflat.runtime.array_rules import invalid
 from cflat.store.manifest import Manifest, NetworkInfo, SummariesInfo, Temporal
 
-CHECKS = 2  # in the receipts of the hosts' caches, so it goes up when a check becomes stricter
+# Names what the hosts' caches hold, so it goes up with a stricter check or a changed migration.
+CHECKS = 3
 MOST = 2**31 - 1
 
 
