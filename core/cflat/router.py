@@ -175,7 +175,7 @@ class Router:
         questions["keep_path"] = paths
         answers = engine.answer(questions, threads)
         routes = Routes(self._network, answers, paths)
-        if len(engine.traffic.closures):  # which may strand a trip's first or last stop
+        if engine.traffic.has_closures:  # which may strand a trip's first or last stop
             held_up = np.flatnonzero(np.isinf(routes.duration_s) | (answers.rows["wait_s"] > 0))
             for index, drive in zip(held_up, drives(engine, questions[held_up]), strict=True):
                 routes._rescue(int(index), drive)

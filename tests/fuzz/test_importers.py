@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import math
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import osmium
@@ -11,12 +12,15 @@ import pytest
 import zstandard
 
 from cflat.errors import StoreError
+from cflat.graph.timed_rules import Hours
 from cflat.importers import read_network
 from cflat.importers.osm import values
+from cflat.importers.osm.conditional.syntax import Subject, read_clauses
 from cflat.importers.osm.profile_files import profile_text
 from cflat.importers.speeds import apply_speeds
 from cflat.importers.text import read_bytes, read_text
 from cflat.metric.prepare import prepare
+from cflat.metric.rule_windows import rule_windows
 from cflat.store.checks.network import check_network
 from cflat.store.manifest import NetworkInfo
 from tests.support.osm import OsmMap, node_id, restriction
@@ -133,10 +137,9 @@ def test_tag_values(fuzz):
         for number in (values.limit_kmh(text, {"urban": 50}), values.duration_s(text)):
             assert number is None or 0 < number < math.inf
         assert 0 <= (values.size(text) or 0) < math.inf
-        for value in values.part_time_values(
-            text, dict.fromkeys(["weight", "height", "width", "length"], 2)
-        ):
-            assert value in text.lower()
+        for clause in read_clauses(text, Subject(["hgv"], {"weight": 2}, ["destination"])):
+            hours = Hours(clause.hours[:2], (1,)[: len(clause.hours)])
+            rule_windows(hours, ZoneInfo("Europe/Berlin"), (52.5, 13.4), (1.8e9, 1.8e9 + 10**6))
 
     samples = [
         "50",

@@ -7,6 +7,7 @@ import numpy as np
 
 from cflat.graph.geometry import ground_m, unit_vectors
 from cflat.graph.period import DAY_S
+from cflat.graph.timed_rules import TimedRules
 from cflat.graph.ways import Ways
 from cflat.runtime.jit import Array
 
@@ -76,6 +77,7 @@ class Roads:
     is_toll: Array | None = None  # per arc
     size_limits: Array | None = None  # per arc, a row as in Postings
     restrictions: tuple[Restriction, ...] = ()
+    rules: TimedRules | None = None
     turn_costs: TurnCosts | None = None
     top_speed_kmh: Array | None = None  # per arc: this vehicle's, which caps measured speeds
     # No U-turn gets round a restriction, except at a dead end or this long a drive away.

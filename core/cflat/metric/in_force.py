@@ -3,7 +3,7 @@
 import copy
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache, partial
 from typing import Self
 
@@ -27,9 +27,11 @@ from cflat.metric.network import Network
 from cflat.metric.overlay import COVER, EVENT, Overlay, Schedules
 from cflat.metric.schedule import ERAS_KEPT, WINDOW, Schedule, era_span, era_tables
 from cflat.metric.speeds import SpeedBatch
+from cflat.metric.standing import NO_AREA, RoadRule, Standing
 from cflat.runtime.jit import Array, frozen
 
 Entry = Matched | SpeedBatch
+Cause = Entry | RoadRule
 _UNCOVERED = np.array([(math.inf, -math.inf, 0)], COVER)
 _ALWAYS = np.array([(-math.inf, math.inf)], WINDOW)
 _NO_SCHEDULES = frozen(Schedules(np.empty((0, 2), np.int64), np.empty(0, WINDOW)))
@@ -42,6 +44,9 @@ class Traffic:
     up, and an entry counts as the same only if it is the same object.
 
     `overlay` lacks the schedules, so a trip takes `overlay_at` its departure.
+
+    The map's own timed rules count only if `standing` is given, as it must then be to `earlier`
+    too. Their events are numbered after the disruptions'.
     """
 
     def __init__(
@@ -50,8 +55,11 @@ class Traffic:
         disruptions: Iterable[Entry] = (),
         covers: Mapping[str, Cover] | None = None,
         earlier: "Traffic | None" = None,
+        standing: Standing | None = None,
     ) -> None:
-        self.disruptions = tuple(disruptions)
+        self.disruptions, self.standing = tuple(disruptions), standing
+        self._count = len(self.disruptions) + (standing.count if standing else 0)
+        self._spared: Array | None = None  # the rules that a trip's stops exempt it from
         self._numbers = {id(each): number for number, each in enumerate(self.disruptions)}
         events = self._events(network, earlier)
         if earlier and events is earlier.overlay.events:
@@ -59,7 +67,7 @@ class Traffic:
         else:
             marks = _marks(network, events)
         has_gains = bool((events["factor"][1:-1] < 1).any())
-        covered = _covered(self.disruptions, covers or {})
+        covered = _covered(self.disruptions, self._count, covers or {})
         self.overlay: Overlay = frozen(Overlay(*marks, events, covered, _NO_SCHEDULES, has_gains))
         self._repeating = {
             number: each
@@ -68,33 +76,74 @@ class Traffic:
         }
         self._zone = network.zone
         self._schedules = lru_cache(ERAS_KEPT)(
-            partial(_schedules, self._repeating, len(self.disruptions))
+            partial(_schedules, self._repeating, len(self.disruptions), standing)
         )
 
     def overlay_at(self, depart_s: float) -> Overlay:
         """Return the overlay for a trip that sets out at an instant."""
-        if not self._repeating:
+        if not (self._repeating or self.standing):
             return self.overlay
         era = int(min(depart_s, LATEST_S) // ERA_S)
-        return self.overlay._replace(schedules=self._schedules(era, era_tables(self._zone, era)))
+        schedules = self._schedules(era, era_tables(self._zone, era))
+        if self._spared is not None:
+            rows = schedules.rows.copy()
+            rows[self._spared] = 0
+            schedules = frozen(Schedules(rows, schedules.windows))
+        return self.overlay._replace(schedules=schedules)
 
     def new_eras(self, departures_s: Array) -> list[int]:
         """Return the places of the departures that need another overlay than the one before."""
-        if not self._repeating:
+        if len(departures_s) < 2 or not (self._repeating or self.standing):
             return []
         return (np.flatnonzero(np.diff(departures_s // ERA_S)) + 1).tolist()
 
+    def cause(self, number: int) -> Cause:
+        """Return what an event's number stands for."""
+        if number < len(self.disruptions) or not self.standing:
+            return self.disruptions[number]
+        return self.standing.rule(number - len(self.disruptions))
+
+    def areas_at(self, stops: Array) -> Array:
+        """Return for each stop the area that is local at times in which it lies, or NO_AREA."""
+        if not (self.standing and self.standing.has_areas):
+            return np.full(len(stops), NO_AREA)
+        return self.standing.areas_at(stops)
+
+    def admitting(self, areas: Collection[int]) -> Self:
+        """Return this traffic as it is for a trip that starts or ends in some areas."""
+        if not (self.standing and any(areas)):
+            return self
+        other, spared = copy.copy(self), len(self.disruptions) + self.standing.local_rules(areas)
+        other._spared = spared if self._spared is None else np.union1d(spared, self._spared)
+        return other
+
+    def along(self, arcs: Array, start_share: float, end_share: float) -> Self:
+        """Return this traffic as it is for the trip that drives a path."""
+        if not (self.standing and self.standing.has_areas and len(arcs)):
+            return self
+        return self.admitting(self.standing.areas_of_path(arcs, start_share, end_share))
+
+    @property
+    def has_closures(self) -> bool:
+        return bool(self.standing and self.standing.has_closures) or len(self.closures) > 0
+
     @cached_property
     def closures(self) -> Array:
-        """The events that close an arc."""
+        """The events that close an arc or a turn."""
         return self.overlay.events[self.overlay.events["factor"] == math.inf]
 
     def closures_at(self, instant_s: float, arcs: Array | None = None) -> Array:
-        """Return those that are not over, each cut to its present or next window."""
+        """Return those of arcs that are not over, each cut to its present or next window."""
         closures = self.closures
         closures = closures.copy() if arcs is None else closures[np.isin(closures["arc"], arcs)]
-        narrow_to_windows(self.overlay_at(instant_s).schedules, closures, float(instant_s))
-        return closures[closures["ends_s"] > instant_s]
+        return self._ahead(closures, instant_s)
+
+    def bans_at(self, instant_s: float, edges: Array | None = None) -> Array:
+        """Likewise, return those of turns."""
+        own = self.closures["edge"]
+        bans = self.closures[own != NO_EDGE if edges is None else np.isin(own, edges)]
+        bans["edge"] = NO_EDGE
+        return self._ahead(bans, instant_s)
 
     def changed_arcs(self, earlier: "Traffic") -> Array:
         """Return the arcs whose costs may differ under other traffic."""
@@ -119,7 +168,7 @@ class Traffic:
 
         They count as no disruption and no closure, and no temporal summary is trusted beside them.
         """
-        count, other = len(self.disruptions), copy.copy(self)
+        count, other = self._count, copy.copy(self)
         always = (0, count, -math.inf, math.inf, math.inf)
         cost = (math.inf, math.inf, 0.0) if costs_s is None else (1.0, 0.0, 0.0)
         barred, row = np.empty(len(arcs), EVENT), np.array([(*always, *cost, NO_EDGE)], EVENT)
@@ -137,9 +186,15 @@ class Traffic:
         )
         return other
 
+    def _ahead(self, closures: Array, instant_s: float) -> Array:
+        narrow_to_windows(self.overlay_at(instant_s).schedules, closures, float(instant_s))
+        return closures[closures["ends_s"] > instant_s]
+
     def _renumbered(self, other: "Traffic") -> Array:
-        """Return the numbers that these entries have in other traffic, or GONE."""
-        return np.array([other._numbers.get(id(each), GONE) for each in self.disruptions], np.int64)
+        """Return the numbers that these entries and rules have in other traffic, or GONE."""
+        entries = [other._numbers.get(id(each), GONE) for each in self.disruptions]
+        rules = np.arange(len(other.disruptions), other._count)
+        return np.concatenate([np.array(entries, np.int64), rules])
 
     def _arcs_not_in(self, other: "Traffic") -> Array:
         events = self.overlay.events[1:-1]
@@ -152,18 +207,22 @@ class Traffic:
             old, renumbered = np.zeros(2, EVENT), np.empty(0, np.int64)
             old["arc"] = -1, network.arc_count
             old.setflags(write=False)
-        if np.array_equal(renumbered, np.arange(len(self.disruptions))):
+        if np.array_equal(renumbered, np.arange(self._count)):
             return old
 
-        numbers = np.setdiff1d(np.arange(len(self.disruptions)), renumbered).tolist()
+        kept = renumbered[: len(earlier.disruptions)] if earlier else renumbered
+        numbers = np.setdiff1d(np.arange(len(self.disruptions)), kept).tolist()
         fresh = [(number, self.disruptions[number]) for number in numbers]
         parts = [
             speed_events(network, n, each) for n, each in fresh if isinstance(each, SpeedBatch)
         ]
+        if self.standing and not earlier:
+            parts.append(self.standing.events())
+            parts[-1]["disruption"] += len(self.disruptions)
         single = {number: each for number, each in fresh if isinstance(each, Matched)}
         new = np.concatenate([*parts, disruption_events(network, single)])
         new = new[np.argsort(new["arc"], kind="stable")]
-        return merge_events(old, renumbered, new, *_series(self.disruptions))
+        return merge_events(old, renumbered, new, *_series(self.disruptions, self._count))
 
 
 def _marks(network: Network, events: Array) -> tuple[Array, Array]:
@@ -185,14 +244,24 @@ def ids_of(entries: Iterable[Entry]) -> list[str]:
     return [name for _, name in dict.fromkeys((each.source, each.id) for each in entries)]
 
 
-def quoted_ids(entries: Iterable[Entry]) -> str:
-    """Name disruptions within a sentence."""
-    return ", ".join(json.dumps(name, ensure_ascii=False) for name in ids_of(entries))
+def quoted_ids(causes: Collection[Cause]) -> str:
+    """Name disruptions and rules within a sentence."""
+    names = ids_of(entries_among(causes))
+    rules = dict.fromkeys(each.name for each in causes if isinstance(each, RoadRule))
+    return ", ".join([*(json.dumps(name, ensure_ascii=False) for name in names), *rules])
 
 
-def _series(entries: Sequence[Entry]) -> tuple[Array, Array]:
+def closure_name(cause: Cause) -> str:
+    return cause.name if isinstance(cause, RoadRule) else f"the closure {quoted_ids([cause])}"
+
+
+def entries_among(causes: Iterable[Cause | None]) -> list[Entry]:
+    return [each for each in causes if isinstance(each, Matched | SpeedBatch)]
+
+
+def _series(entries: Sequence[Entry], count: int) -> tuple[Array, Array]:
     """Number each entry's series, and give its place in the order of age."""
-    series, age = np.full(len(entries), NO_SERIES), np.zeros(len(entries), np.int64)
+    series, age = np.full(count, NO_SERIES), np.zeros(count, np.int64)
     batches = [(n, each) for n, each in enumerate(entries) if type(each) is SpeedBatch]
     names: dict[tuple[str, str], int] = {}
     for place, (number, batch) in enumerate(sorted(batches, key=lambda pair: pair[1].age_order)):
@@ -201,9 +270,13 @@ def _series(entries: Sequence[Entry]) -> tuple[Array, Array]:
 
 
 def _schedules(
-    entries: Mapping[int, Matched], count: int, era: int, table_of: Callable[[Schedule], Array]
+    entries: Mapping[int, Matched],
+    count: int,
+    standing: Standing | None,
+    era: int,
+    table_of: Callable[[Schedule], Array],
 ) -> Schedules:
-    """The others share a window without ends. So do barred arcs, whose number is `count`."""
+    """The others share a window without ends. So do barred arcs, whose number is the last."""
     from_s, horizon_s = era_span(era)
     repeating = {
         number: each.repeats
@@ -215,17 +288,22 @@ def _schedules(
     firsts = np.cumsum([0, *map(len, tables)])
     own = np.zeros(count + 1, np.int64)
     own[list(repeating)] = [place[each] for each in repeating.values()]
+    rows = np.column_stack([firsts[own], firsts[own + 1]])
+    if standing:
+        rules = standing.schedules(era)
+        rows = np.concatenate([rows[:-1], rules.rows + firsts[-1], rows[-1:]])
+        tables.append(rules.windows)
     windows = np.frombuffer(b"".join(each.data for each in tables), WINDOW)
-    return frozen(Schedules(np.column_stack([firsts[own], firsts[own + 1]]), windows))
+    return frozen(Schedules(rows, windows))
 
 
-def _covered(entries: Sequence[Entry], covers: Mapping[str, Cover]) -> Array:
+def _covered(entries: Sequence[Entry], count: int, covers: Mapping[str, Cover]) -> Array:
     """Return for each entry the departures for which the patches can be trusted.
 
     Their detours avoid everything that they cover. If one of those has been lifted or changed,
     another's best detour may run over its road, so none counts until it would have ended.
     """
-    covered = _UNCOVERED.repeat(len(entries))
+    covered = _UNCOVERED.repeat(count)
     if covers:
         names = {n: each.fingerprint for n, each in enumerate(entries) if isinstance(each, Matched)}
         gone = covers.keys() - names.values()

@@ -19,6 +19,7 @@ from cflat.graph.postings import Postings
 from cflat.graph.road_map import Mainland, Nodes, RoadMap
 from cflat.graph.spatial import MAINLAND, Finder, Index, Map
 from cflat.graph.stopping import node_privacy
+from cflat.graph.timed_rules import TimedRules
 from cflat.graph.turn_graph import NO_EDGE, TurnGraph, edges_along
 from cflat.graph.ways import ArcWays, Ways
 from cflat.metric.costs import Metric
@@ -38,11 +39,13 @@ class Network:
         arc_stopping: Array,
         zone: ZoneInfo,
         postings: Postings | None = None,
+        rules: TimedRules | None = None,
     ) -> None:
         self.road_map, self.metric, self.mainland = road_map, frozen(metric), mainland
         self.graph, self.nodes = road_map.graph, frozen(road_map.nodes)
         self.ways, self.arc_ways = road_map.ways, road_map.arc_ways
         self.turns, self.functions = metric.turns, metric.functions
+        self.rules = rules
         self.timed_turns = timed_turns  # rows of an edge, and the rule in whose hours it is barred
         self.arc_stopping = arc_stopping  # see `stopping`
         self.postings = postings  # None unless it was read from OpenStreetMap with them
@@ -60,7 +63,7 @@ class Network:
 
     def metric_arrays(self) -> dict[str, Array]:
         bundles = _named(turns=self.turns, functions=self.functions, mainland=self.mainland)
-        bundles |= _named(metric=self.metric, postings=self.postings)
+        bundles |= _named(metric=self.metric, postings=self.postings, rules=self.rules)
         return bundles | {"timed.turns": self.timed_turns, "stopping.arcs": self.arc_stopping}
 
     @classmethod
@@ -77,9 +80,10 @@ class Network:
         functions = Functions(period_s=float(period_s), **bundles["functions"])
         metric = Metric(road_map.graph, turns, functions, **bundles["metric"])
         postings = Postings(**bundles["postings"]) if "postings" in bundles else None
+        rules = TimedRules(**bundles["rules"]) if "rules" in bundles else None
         mainland = Mainland(**bundles["mainland"])
         timed_turns, stopping = arrays["timed.turns"], arrays["stopping.arcs"]
-        return cls(road_map, metric, mainland, timed_turns, stopping, zone, postings)
+        return cls(road_map, metric, mainland, timed_turns, stopping, zone, postings, rules)
 
     def with_mainland(self, mainland: Mainland) -> Self:
         """Return this network for stops that snap by another mainland."""

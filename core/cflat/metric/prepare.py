@@ -48,8 +48,10 @@ def prepare_vehicles(vehicles: Mapping[str, Roads], timezone: str = "UTC") -> di
         metric = Metric(graph, turns, own, turn_s, link_best_s[turns.edge_link] + turn_s)
         stopping = arc_stopping(graph, road_map.ways, road_map.arc_ways, privacy)
         mainland = find_mainland(graph, turns, minor_arcs(road_map, stopping))
+        postings = _postings(roads, chains.arcs)
+        rules = roads.rules.renumbered(chains.number, chains.arcs) if roads.rules else None
         networks[name] = Network(
-            road_map, metric, mainland, timed_turns, stopping, zone, _postings(roads, chains.arcs)
+            road_map, metric, mainland, timed_turns, stopping, zone, postings, rules
         )
     return networks
 

@@ -9,12 +9,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from cflat.graph.adjacency import NO_ARC
-from cflat.graph.timed_rules import Effect, Hours, TimedRules
+from cflat.graph.timed_rules import Effect, Hours, TimedRules, unpack_hours
+from cflat.graph.turn_graph import NO_EDGE
 from cflat.metric.network import Network
 from cflat.metric.overlay import EVENT, Schedules
 from cflat.metric.rule_windows import Place, follows_the_sun, rule_windows
 from cflat.metric.schedule import ERAS_KEPT, WINDOW, era_span
-from cflat.runtime.jit import Array
+from cflat.runtime.jit import Array, frozen
 
 NO_AREA = 0
 SUN_DECIMALS = 1  # of a place's degrees: a quarter of a minute
@@ -36,20 +37,29 @@ class Standing:
         self.has_closures = bool((rules.effect != Effect.SPEED_LIMIT).any())
         self.schedules = lru_cache(ERAS_KEPT)(self._schedules)
 
+    @classmethod
+    def of(cls, network: Network) -> "Standing | None":
+        return cls(network, network.rules) if network.rules else None
+
     def events(self) -> Array:
-        """In no order."""
-        rules, lengths_m = self._rules, self._network.graph.arc_length_m
-        events = np.zeros(len(rules.arc), EVENT)
-        events["arc"], events["disruption"] = rules.arc, rules.arc_rule
+        """In no order. A turn's event lies on the first arc after it."""
+        network, rules = self._network, self._rules
+        (edges, edge_rule), on_arcs = network.timed_turns.T, len(rules.arc)
+        events = np.zeros(on_arcs + len(edges), EVENT)
+        after = network.graph.first_arc[network.turns.edge_link[edges]]
+        events["arc"] = np.append(rules.arc, after)
+        events["edge"] = np.append(np.full(on_arcs, NO_EDGE), edges)
+        events["disruption"] = np.append(rules.arc_rule, edge_rule)
         events["starts_s"], events["ends_s"], events["fades_s"] = -math.inf, math.inf, math.inf
-        is_limit = rules.effect[rules.arc_rule] == Effect.SPEED_LIMIT
+        is_limit = rules.effect[events["disruption"]] == Effect.SPEED_LIMIT
         events["factor"] = np.where(is_limit, 1.0, math.inf)
-        speed_m_s = rules.speed_kmh[rules.arc_rule[is_limit]] / 3.6
-        events["least_s"][is_limit] = lengths_m[rules.arc[is_limit]] / speed_m_s
+        events["least_s"][:on_arcs] = rules.arc_least_s
         return events
 
     def rule(self, number: int) -> RoadRule:
         """Return the same object each time."""
+        if number in self._named:
+            return self._named[number]
         rules = self._rules
         if rules.effect[number] == Effect.TURN_BAN:
             name = f"the timed ban at node {self._network.nodes.id[rules.node[number]]}"
@@ -63,6 +73,10 @@ class Standing:
         """Return the area in which each stop lies."""
         of_node, of_arc = self._areas
         return np.where(stops["arc"] == NO_ARC, of_node[stops["node"]], of_arc[stops["arc"]])
+
+    def are_near_an_area(self, nodes: Array) -> Array:
+        """A quick test that every stop in an area passes, by its nearer node."""
+        return self._is_near[nodes]
 
     def areas_of_path(self, arcs: Array, start_share: float, end_share: float) -> set[int]:
         """Return those in which it starts or ends."""
@@ -88,9 +102,16 @@ class Standing:
         return of_node, of_arc
 
     @cached_property
+    def _is_near(self) -> Array:
+        graph, arcs = self._network.graph, self._rules.area_arc
+        is_near = np.zeros(self._network.node_count, bool)
+        is_near[graph.arc_tail[arcs]] = is_near[graph.arc_head[arcs]] = True
+        return is_near
+
+    @cached_property
     def _timings(self) -> tuple[list[tuple[Hours, Place]], Array]:
         """The distinct hours, those of the sun for each place, and which of them each rule has."""
-        rules, listed = self._rules, self._rules.listed_hours()
+        rules, listed = self._rules, unpack_hours(self._rules.hours_json)
         numbers: dict[tuple[Hours, Place], int] = {(h, None): n for n, h in enumerate(listed)}
         own, by_sun = rules.hours.astype(np.int64), np.array(list(map(follows_the_sun, listed)))
         for rule in np.flatnonzero(by_sun[own]).tolist():
@@ -105,4 +126,4 @@ class Standing:
         tables = [rule_windows(hours, zone, place, era_span(era)) for hours, place in timings]
         firsts = np.cumsum([0, *map(len, tables)])
         windows = np.frombuffer(b"".join(each.data for each in tables), WINDOW)
-        return Schedules(np.column_stack([firsts[own], firsts[own + 1]]), windows)
+        return frozen(Schedules(np.column_stack([firsts[own], firsts[own + 1]]), windows))

@@ -84,7 +84,7 @@ def _driven(
 ) -> Array:
     """From inside a closure, take the nearest way out that doesn't lead into a dead end."""
     question = engine.questions([start], [start], np.array([depart_s]))
-    question["max_wait_s"] = max_wait_s
+    question["max_wait_s"], engine = max_wait_s, engine.serving(question)
     tries = []
     for closure, opened in ways_out(engine, start, depart_s):
         warnings.note_way_out("the origin", closure)

@@ -66,12 +66,22 @@ def matrix(
             list(pool.map(fill, rows))
 
     warnings = Warnings(planner, *pairs.origins, *pairs.destinations)
-    if len(engine.traffic.closures) or strict is not engine:
+    if engine.traffic.has_closures or strict is not engine:
         _reroute_stranded(planner, pairs, departures_s, cells, warnings)
     return Table(cells, pairs.origins, pairs.destinations, warnings.listed())
 
 
 def _row(engine: Engine, question: Array, ends: Array) -> Array:
+    """Ends in an area that is local at times get a search of their own, which may enter it."""
+    areas, cells = engine.traffic.areas_at(ends), np.empty(len(ends), CELL)
+    for area in np.unique(areas).tolist():
+        own = ends[areas == area]
+        question["destination"] = own[:1]
+        cells[areas == area] = _search(engine.serving(question), question, own)
+    return cells
+
+
+def _search(engine: Engine, question: Array, ends: Array) -> Array:
     if len(ends) > FEW_DESTINATIONS:
         overlay = engine.traffic.overlay_at(question["depart_s"][0])
         with borrowed_tree(engine.network) as tree:
@@ -105,11 +115,13 @@ def _stranded(
 ) -> Iterator[list[int]]:
     """Yield the cells for which a route may do better than the tree."""
     traffic, network = planner.engine.traffic, planner.network
+    traffic = traffic.admitting(set(traffic.areas_at(np.array(pairs.stops, STOP)).tolist()))
     leaving = [_arcs_at(network, stop, backward=False) for stop in pairs.stops]
     entering = [_arcs_at(network, stop, backward=True) for stop in pairs.stops]
+    at_stops = np.fromiter(chain(*leaving, *entering), np.int64)
     for when, depart_s in enumerate(departures_s):
         checkpoint()
-        ahead = traffic.closures_at(depart_s)
+        ahead = traffic.closures_at(depart_s, at_stops)
         closing = set(ahead["arc"].tolist())
         closed = set(ahead["arc"][ahead["starts_s"] <= depart_s].tolist())
         is_shut_in = np.array([bool(arcs) and closed.issuperset(arcs) for arcs in leaving])

@@ -1,10 +1,8 @@
 """The warnings about many routes, each said once."""
 
-import json
-
 import numpy as np
 
-from cflat.metric.in_force import Entry
+from cflat.metric.in_force import Cause, closure_name
 from cflat.stops.snapping import Snap
 from cflat.trips.drive import Drive, Planner
 
@@ -32,9 +30,9 @@ class Warnings:
                 if np.isin(drive.path.arcs, arcs).any():
                     self.add(f"some routes run on {kind}, since they have no other way")
 
-    def note_way_out(self, origin: str, closure: Entry) -> None:
+    def note_way_out(self, origin: str, closure: Cause) -> None:
         self.add(f"{_inside(origin, closure)}, and drives out of it")
 
 
-def _inside(stop: str, closure: Entry) -> str:
-    return f"{stop} lies inside the closure {json.dumps(closure.id, ensure_ascii=False)}"
+def _inside(stop: str, closure: Cause) -> str:
+    return f"{stop} lies inside {closure_name(closure)}"

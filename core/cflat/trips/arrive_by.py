@@ -30,8 +30,9 @@ def latest_drive(planner: Planner, start: Stop, end: Stop, arrive_by_s: float) -
     # The limit on waiting can bar a road to one driver and leave it to a later one. Without the
     # limit, later is never quicker, so a second search finds any such departure.
     earliest_s = min(deadline.depart_s(lead) + planner.max_wait_s, deadline.instant_s)
-    ends_s = planner.engine.traffic.closures_at(earliest_s)["ends_s"]
-    if lead > 0 and (ends_s <= deadline.instant_s).any():
+    traffic = planner.engine.traffic
+    ahead = traffic.closures_at(earliest_s), traffic.bans_at(earliest_s)
+    if lead > 0 and any((each["ends_s"] <= deadline.instant_s).any() for each in ahead):
         later, later_lead = _search(planner, start, end, deadline, lead, patient=True)
         if later_lead < lead:
             later = planner.drive(start, end, later.depart_s)

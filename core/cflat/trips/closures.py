@@ -13,7 +13,7 @@ import numpy as np
 
 from cflat.graph.adjacency import NO_ARC
 from cflat.metric.disruption import Matched
-from cflat.metric.in_force import Entry
+from cflat.metric.in_force import Cause
 from cflat.runtime.jit import Array
 from cflat.stops.snapping import Stop
 from cflat.trips.engine import EXACT, Answers, Engine
@@ -24,11 +24,11 @@ MAX_SIFTED = 1000  # of a closure's gates, for some that open roads lead to
 
 class Rescue(NamedTuple):
     answers: Answers | None = None  # of one question, where there is a better answer
-    left: Entry | None = None  # the closure that it drives out of
-    stopped_by: Entry | None = None  # the closure at whose edge it ends
+    left: Cause | None = None  # the closure that it drives out of
+    stopped_by: Cause | None = None  # the closure at whose edge it ends
     end_node: int = 0
     short_m: float = 0.0  # NaN on a network without lengths
-    blocked_by: tuple[Entry, ...] = ()  # with no route, the closures on the usual one
+    blocked_by: tuple[Cause, ...] = ()  # with no route, the closures on the usual one
 
 
 class _Gate(NamedTuple):
@@ -41,6 +41,7 @@ class _Gate(NamedTuple):
 
 def rescue(engine: Engine, question: Array, has_route: bool) -> Rescue:
     """Take an array of one question, whose answer has no route or waits."""
+    engine = engine.serving(question)
     question, depart_s = question.copy(), float(question["depart_s"][0])
     origin, destination = Stop(*question["origin"].item()), Stop(*question["destination"].item())
     start = _Surroundings(engine, origin, depart_s, backward=False)
@@ -73,12 +74,14 @@ def rescue(engine: Engine, question: Array, has_route: bool) -> Rescue:
                 stop = (end.closure, entry.node, entry.away_m) if entry else (None, 0, 0.0)
                 return Rescue(answers, start.closure, *stop)
 
+    bans = engine.traffic.bans_at(depart_s, engine.network.edges_along(usual.arcs(0)))
+    ahead = np.concatenate([ahead, bans])
     in_time = ahead["starts_s"] <= arrive_s + question["max_wait_s"][0]
     numbers = ahead["disruption"][in_time] if in_time.any() else ahead["disruption"]
-    return Rescue(blocked_by=tuple(engine.traffic.disruptions[n] for n in np.unique(numbers)))
+    return Rescue(blocked_by=tuple(map(engine.traffic.cause, np.unique(numbers).tolist())))
 
 
-def ways_out(engine: Engine, origin: Stop, depart_s: float) -> Iterator[tuple[Entry, Engine]]:
+def ways_out(engine: Engine, origin: Stop, depart_s: float) -> Iterator[tuple[Cause, Engine]]:
     """For an origin that a closure shuts in, yield it with engines that each open one way out."""
     start = _Surroundings(engine, origin, depart_s, backward=False)
     if start.closure and start.is_shut_in():
@@ -114,7 +117,7 @@ class _Surroundings:
         self._closer = dict(
             zip(holding["arc"].tolist(), holding["disruption"].tolist(), strict=True)
         )
-        self._entries, self._node_count = engine.traffic.disruptions, network.node_count
+        self._cause, self._node_count = engine.traffic.cause, network.node_count
         self._is_open = network.is_open
         self._ahead, self._behind = network.arcs_from, network.arcs_to
         if backward:
@@ -144,7 +147,7 @@ class _Surroundings:
 
         graph, its_own = self._graph, other.closure if other else None
         is_open = self._is_open(np.arange(len(graph.arc_head)))
-        is_open[[arc for arc, n in self._closer.items() if self._entries[n] is not its_own]] = False
+        is_open[[arc for arc, n in self._closer.items() if self._cause(n) is not its_own]] = False
         ends = [each[is_open] for each in (graph.arc_head, graph.arc_tail)]
         ends = ends[::-1] if self._backward else ends
         roads = csr_array((np.ones(len(ends[0])), tuple(ends)), shape=(self._node_count,) * 2)
@@ -180,12 +183,12 @@ class _Surroundings:
                 if arc in self._closer and (not is_gate or self._are_one(arc, arcs[-1])):
                     heapq.heappush(queue, (away_m + self._metres(arc), (*arcs, arc)))
 
-    def _enclosing(self) -> Entry | None:
+    def _enclosing(self) -> Cause | None:
         """A node is inside a closure that runs through it or lies around it, but not at its end."""
         for arc in self._first:
             if arc not in self._closer:
                 continue
-            closure = self._entries[self._closer[arc]]
+            closure = self._cause(self._closer[arc])
             behind = [each for each in self._behind(self._stop.node) if each in self._closer]
             if not self.is_shut_in():
                 behind = [each for each in behind if self._are_one(each, arc)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.graph.adjacency import NO_ARC
-from cflat.metric.in_force import Entry
+from cflat.metric.in_force import Entry, entries_among
 from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
 from cflat.stops.snapping import Stop
@@ -69,7 +69,7 @@ class Drive(NamedTuple):
         """The closures at its stops, and what it meets on the way."""
         if self.rescue is NO_RESCUE:
             return self.met
-        return [*filter(None, (self.rescue.left, self.rescue.stopped_by)), *self.met]
+        return entries_among([self.rescue.left, self.rescue.stopped_by, *self.met])
 
     def after_turning(self, turn_s: float) -> "Drive":
         depart_s, duration_s = round(self.depart_s - turn_s, 3), self.duration_s + turn_s
@@ -103,7 +103,7 @@ class Planner:
         for conceded in self._concessions(question):
             drive, self.has_conceded = self._ask(question, start, conceded), True
             if drive.is_found:
-                if not len(self.engine.traffic.closures):  # so it is the same at any time
+                if not self.engine.traffic.has_closures:  # so it is the same at any time
                     self._conceded[start, end] = conceded
                 break
         return drive
@@ -113,6 +113,7 @@ class Planner:
         engine = self._strict
         if self.avoided and len(drive.conceded):
             engine = self._barring(self.avoided.arcs, drive.conceded)
+        engine = engine.under(engine.traffic.along(*drive.path))
         return drive.way_out.opened(engine) if drive.way_out else engine
 
     def _ask(self, question: Array, start: Stop, conceded: Array) -> Drive:
@@ -131,7 +132,7 @@ class Planner:
         reluctant = self._reluctant.answer(question)
         if reluctant.rows["duration_s"][0] < math.inf:
             yield (conceded := reluctant.arcs(0))
-        if len(self.engine.traffic.closures):
+        if self.engine.traffic.has_closures:
             yield np.concatenate([conceded, _ask(self.engine, question).path.arcs])
 
     @cached_property
@@ -170,7 +171,7 @@ class Planner:
 def drives(engine: Engine, questions: Array) -> list[Drive]:
     """Search for all at once, and then again for each that a closure at a stop may strand."""
     found = _drives_of(engine, engine.answer(questions))
-    if len(engine.traffic.closures):
+    if engine.traffic.has_closures:
         for row, drive in enumerate(found):
             if drive.wait_s or not drive.is_found:
                 found[row] = _rescued(drive, questions[row : row + 1])

@@ -14,6 +14,7 @@ from cflat.graph.adjacency import NO_ARC
 from cflat.graph.clock import EARLIEST_S, LATEST_S
 from cflat.metric.in_force import Entry, Traffic
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
+from cflat.metric.standing import Standing
 from cflat.oracle.answer import ANSWER, QUESTION, Output, answer_trips
 from cflat.oracle.cfca import EXACT, STEERED, Oracle
 from cflat.runtime.jit import Array
@@ -33,6 +34,8 @@ SPEED_WARNINGS = {
     "modelled": ("travel times are modelled, not measured",),
     "partly_modelled": ("travel times are partly modelled, not measured",),
 }
+
+_ENDS = ("origin", "destination")
 
 Stops = Array | list[Stop]  # an array holds nodes
 
@@ -59,7 +62,8 @@ class Answers:
     def disruptions(self, index: int) -> list[Entry]:
         end = self._met_end[index]
         met = self._output.met[end - self.rows["met_count"][index] : end].tolist()
-        return [self._engine.traffic.disruptions[each] for each in dict.fromkeys(met)]
+        entries = self._engine.traffic.disruptions
+        return [entries[each] for each in dict.fromkeys(met) if each < len(entries)]
 
 
 class _QueryState(NamedTuple):
@@ -80,9 +84,10 @@ class Engine:
         self.snapshot, self.network = snapshot, snapshot.network
         if earlier and earlier.network is not self.network:
             earlier = None
-        temporal = snapshot.manifest.temporal
+        temporal, before = snapshot.manifest.temporal, earlier.traffic if earlier else None
+        standing = before.standing if before else Standing.of(self.network)
         self.traffic: Traffic = Traffic(
-            self.network, disruptions, temporal.covers, earlier.traffic if earlier else None
+            self.network, disruptions, temporal.covers, before, standing
         )
         self._others: dict[str, Engine] = {}
         # Each other vehicle's latest engine, unless that would keep an older build in memory
@@ -120,10 +125,15 @@ class Engine:
         return self._others[name]
 
     def under(self, traffic: Traffic | None) -> "Engine":
-        """Return this engine under other traffic, or none."""
+        """Return this engine under other traffic, or none, not even the map's timed rules."""
         other = copy.copy(self)
         other.traffic = traffic or self._no_traffic
         return other
+
+    def serving(self, question: Array) -> "Engine":
+        """Return this engine as it is for the trip in an array of one question."""
+        areas = [self.traffic.areas_at(question[end]).item() for end in _ENDS]
+        return self.under(self.traffic.admitting(areas)) if any(areas) else self
 
     def questions(self, origins: Stops, destinations: Stops, departures_s: Array) -> Array:
         """Return questions with the default settings, for the caller to adjust."""
@@ -160,13 +170,15 @@ class Engine:
     def answer(self, questions: Array, threads: int = 1) -> Answers:
         rows = np.zeros(len(questions), ANSWER)
         chunk = max(min(CHUNK, len(rows) // threads), 1)
+        new_eras, local = self.traffic.new_eras(questions["depart_s"]), self._local_trips(questions)
         firsts = sorted(
-            {*range(0, len(rows), chunk), *self.traffic.new_eras(questions["depart_s"])}
+            {*range(0, len(rows), chunk), *new_eras, *local, *(n + 1 for n in local)} - {len(rows)}
         )
         spans = [slice(*each) for each in pairwise([*firsts, len(rows)])]
 
         def run(span: slice) -> list[Output]:
-            return self._answer_chunk(questions[span], rows[span])
+            engine = self.serving(questions[span]) if span.start in local else self
+            return engine._answer_chunk(questions[span], rows[span])
 
         if threads == 1:
             chunks = list(map(run, spans))
@@ -178,6 +190,13 @@ class Engine:
         return Answers(
             self, questions, rows, Output(*map(np.concatenate, zip(*parts, strict=True)))
         )
+
+    def _local_trips(self, questions: Array) -> set[int]:
+        """Return the places of those that may start or end in an area which is local at times."""
+        if not ((standing := self.traffic.standing) and standing.has_areas):
+            return set()
+        starts, ends = (standing.are_near_an_area(questions[end]["node"]) for end in _ENDS)
+        return set((starts | ends).nonzero()[0].tolist())
 
     def _answer_chunk(self, questions: Array, rows: Array) -> list[Output]:
         state, overlay = self._take_state(), self.traffic.overlay_at(questions["depart_s"][0])

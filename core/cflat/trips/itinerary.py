@@ -11,7 +11,7 @@ import numpy as np
 from cflat.graph.adjacency import NO_ARC
 from cflat.graph.clock import now_s
 from cflat.graph.position import Position
-from cflat.metric.in_force import quoted_ids
+from cflat.metric.in_force import closure_name, quoted_ids
 from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
 from cflat.stops.kerb import heading_deg
@@ -196,7 +196,8 @@ def _stop_name(number: int, legs: int) -> str:
 
 
 def _fault(drive: Drive, leg: int, legs: int) -> str:
-    when = " that is open at that time" if drive.live.traffic.disruptions else ""
+    is_closed = drive.live.traffic.disruptions or drive.rescue.blocked_by
+    when = " that is open at that time" if is_closed else ""
     fault = f"there is no route{when} from {_stop_name(leg, legs)} to {_stop_name(leg + 1, legs)}"
     if drive.rescue.blocked_by:
         fault += f"; the usual one is closed by {quoted_ids(drive.rescue.blocked_by)}"
@@ -206,14 +207,13 @@ def _fault(drive: Drive, leg: int, legs: int) -> str:
 def _closure_warnings(rescue: Rescue, leg: int, legs: int) -> Iterator[str]:
     if rescue.left:
         yield (
-            f"{_stop_name(leg, legs)} lies inside the closure "
-            f"{quoted_ids([rescue.left])}, and drives out of it"
+            f"{_stop_name(leg, legs)} lies inside {closure_name(rescue.left)}, and drives out of it"
         )
     if rescue.stopped_by:
         short = "" if math.isnan(rescue.short_m) else f" {rescue.short_m:,.0f} m"
         yield (
-            f"{_stop_name(leg + 1, legs)} lies inside the closure "
-            f"{quoted_ids([rescue.stopped_by])}, so the route ends{short} before it"
+            f"{_stop_name(leg + 1, legs)} lies inside "
+            f"{closure_name(rescue.stopped_by)}, so the route ends{short} before it"
         )
 
 

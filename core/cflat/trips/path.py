@@ -53,7 +53,7 @@ def driver_at(network: Network, instant_s: float, max_wait_s: float) -> tuple[Dr
 
 
 def timed(engine: Engine, path: Path, depart_s: float, max_wait_s: float) -> Timing:
-    metric, overlay = engine.network.metric, engine.traffic.overlay_at(depart_s)
+    metric, overlay = engine.network.metric, engine.traffic.along(*path).overlay_at(depart_s)
     driver, clock_s = driver_at(engine.network, depart_s, max_wait_s)
     leave_s, met_s = np.empty(len(path.arcs)), np.full(len(overlay.covers), np.inf)
     arrival_s, wait_s = _drive(
@@ -81,7 +81,8 @@ class Deadline:
 
         Its driver waits out any closure, so that leaving later never arrives earlier.
         """
-        metric, overlay = engine.network.metric, engine.traffic.overlay_at(self._earliest_s)
+        metric = engine.network.metric
+        overlay = engine.traffic.along(*path).overlay_at(self._earliest_s)
         scratch = np.empty(len(path.arcs)), np.zeros(len(overlay.covers))
         leads = min(guess, self.most_lead), self.most_lead
         return _least_lead(

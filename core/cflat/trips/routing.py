@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.errors import CflatError
-from cflat.metric.in_force import ids_of
+from cflat.metric.in_force import entries_among, ids_of
 from cflat.runtime.budget import OverBudgetError
 from cflat.trips.details import add_details
 from cflat.trips.drive import Drive, Planner, drives
@@ -107,7 +107,7 @@ def _described(
                 warnings.append(f"there {absent}, since the network has no coordinates")
     warnings += engine.warnings
     if fault:
-        route.disruptions = tuple(ids_of(legs[-1].drive.rescue.blocked_by))
+        route.disruptions = tuple(ids_of(entries_among(legs[-1].drive.rescue.blocked_by)))
         return route
 
     if query.stays_s:

@@ -79,7 +79,7 @@ def timetable_of(
         return timetable
 
     # The answer is quicker than the traffic allows, so it drives out of a closure.
-    closures = engine.traffic.closures_at(depart_s)
+    closures = engine.traffic.along(*path).closures_at(depart_s)
     holding = closures["starts_s"] <= depart_s
     closed = int(np.isin(arcs, closures["arc"][holding]).cumprod().sum())
     opened = engine.under(engine.traffic.with_open(arcs[:closed].tolist(), depart_s))
@@ -92,7 +92,7 @@ def retimed(engine: Engine, timetable: Timetable, present_s: float) -> Timetable
     legs = timetable.legs.copy()
     # A vehicle that is waiting cannot enter its next leg any earlier than now.
     from_s = max(timetable.leaves_s(first - 1), present_s) - timetable.depart_s
-    metric, overlay = engine.network.metric, engine.traffic.overlay_at(timetable.depart_s)
+    metric, overlay = engine.network.metric, _overlay(engine, timetable)
     driver, clock_s = _driver(engine, timetable)
     _drive(metric, overlay, driver, clock_s, from_s, _driven(timetable), legs, first)
     return timetable._replace(legs=legs)
@@ -100,7 +100,7 @@ def retimed(engine: Engine, timetable: Timetable, present_s: float) -> Timetable
 
 def hindering_arcs(engine: Engine, timetable: Timetable) -> Array:
     """Return the arcs on which an engine's traffic would keep a vehicle from a timetable."""
-    metric, overlay = engine.network.metric, engine.traffic.overlay_at(timetable.depart_s)
+    metric, overlay = engine.network.metric, _overlay(engine, timetable)
     legs, is_late = timetable.legs, np.empty(len(timetable.legs), bool)
     _find_late(metric, overlay, *_driver(engine, timetable), _driven(timetable), legs, is_late)
     return legs["arc"][is_late]
@@ -110,9 +110,17 @@ def _driver(engine: Engine, timetable: Timetable) -> tuple[Driver, float]:
     return driver_at(engine.network, timetable.depart_s, timetable.max_wait_s)
 
 
+def _overlay(engine: Engine, timetable: Timetable) -> Overlay:
+    return engine.traffic.along(*_path(timetable)).overlay_at(timetable.depart_s)
+
+
+def _path(timetable: Timetable) -> Path:
+    return Path(timetable.legs["arc"], timetable.start_share, timetable.end_share)
+
+
 def _driven(timetable: Timetable) -> Array:
     """Return the share of each leg's arc that is driven."""
-    return Path(timetable.legs["arc"], timetable.start_share, timetable.end_share).shares()
+    return _path(timetable).shares()
 
 
 @kernel()

@@ -94,7 +94,8 @@ class Surveyor:
 
     def _disruptions_on(self, arcs: Array) -> set[int]:
         events = self._engine.traffic.overlay.events
-        found = set(events["disruption"][np.isin(events["arc"], arcs)].tolist())
+        numbers = events["disruption"][np.isin(events["arc"], arcs)]
+        found = set(numbers[numbers < len(self._engine.traffic.disruptions)].tolist())
         batches = [self._batches[number] for number in found & self._batches.keys()]
         return found | {
             number

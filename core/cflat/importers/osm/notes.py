@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 class Tally:
     # By a noun in the singular
     read: Counter[str] = field(default_factory=Counter)
-    part_time: Counter[str] = field(default_factory=Counter)
+    timed: Counter[str] = field(default_factory=Counter)
+    doubtful: Counter[str] = field(default_factory=Counter)
     # By reason
     ways_left_out: Counter[str] = field(default_factory=Counter)
     restrictions_left_out: Counter[str] = field(default_factory=Counter)
@@ -20,7 +21,8 @@ class Tally:
             "Cut where the map lacks their nodes": _by_noun(Counter(way=self.ways_cut)),
             "Ways left out": by_reason(self.ways_left_out),
             "Turn restrictions left out": by_reason(self.restrictions_left_out),
-            "Limited at some hours, and avoided at all hours": _by_noun(self.part_time),
+            "Rules that hold in their hours": _by_noun(self.timed),
+            "Conditions that cannot be evaluated, taken the safe way": _by_noun(self.doubtful),
         }
         return tuple(f"{heading}: {listed}." for heading, listed in lists.items() if listed)
 

@@ -1,15 +1,20 @@
 """Where one vehicle may go on the shared streets."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from cflat.graph.roads import Restriction
+from cflat.graph.timed_rules import Effect, Hours
+from cflat.importers.osm.conditional.judge import Varying
+from cflat.importers.osm.conditional.rulebook import Rulebook
 from cflat.importers.osm.notes import Tally
 from cflat.importers.osm.rules import Access, Rules, Verdict
-from cflat.importers.osm.streets import Streets
+from cflat.importers.osm.streets import Arcs, Streets
+from cflat.importers.osm.values import DIRECTIONS
 from cflat.runtime.jit import Array
 
 
@@ -24,7 +29,7 @@ class Passage(NamedTuple):
         return self.access != Access.CLOSED
 
 
-def find_passage(streets: Streets, rules: Rules, tally: Tally) -> Passage:
+def find_passage(streets: Streets, rules: Rules, book: Rulebook, tally: Tally) -> Passage:
     arcs = streets.arcs
     verdicts = [rules.way(way.tags) for way in streets.ways]
     access = arcs.of_ways(np.array([verdict.access for verdict in verdicts], np.int8))
@@ -38,32 +43,81 @@ def find_passage(streets: Streets, rules: Rules, tally: Tally) -> Passage:
     unlaid = len(streets.candidates) - tally.ways_left_out.total() - int(has_way.sum())
     tally.ways_left_out["without a segment in the map"] = unlaid
     tally.ways_cut = int((streets.is_cut & has_way).sum())
-    tally.part_time["way"] = sum(verdict.is_part_time for verdict in verdicts)
+    judged = (rules.way(way.tags).varying for way in streets.candidates)
+    tally.doubtful["way"] = sum(varying.is_doubtful for varying in judged if varying)
+    _time_ways(streets, verdicts, is_open, book, tally)
 
     gate = np.full(len(streets.node_id), Access.OPEN, np.int8)
+    timed_gates = {}
     for node, tags in streets.marks.items():
         if has_node[node]:
-            gate[node], is_part_time = rules.barrier(tags)
-            tally.part_time["barrier"] += is_part_time
-    is_barrier = gate == Access.CLOSED
-    blocked = _turns_through(is_barrier, arcs.tail[is_open], arcs.head[is_open])
+            gate[node], varying = rules.barrier(tags)
+            if varying:
+                timed_gates[node] = varying
+    barriers = np.flatnonzero(gate == Access.CLOSED).tolist()
+    blocked = _turns_through(barriers, arcs.tail[is_open], arcs.head[is_open])
     tally.read["blocking barrier"] = len({turn.nodes[1] for turn in blocked})
+    blocked += _time_gates(arcs, is_open, timed_gates, book, tally)
     private_gates = np.flatnonzero(gate == Access.PRIVATE)
     gate[gate < Access.LOCAL] = Access.OPEN  # up to it
     access = np.min([access, gate[arcs.tail], gate[arcs.head]], axis=0)
     return Passage(verdicts, access, blocked, private_gates)
 
 
-def _turns_through(is_barrier: Array, tails: Array, heads: Array) -> list[Restriction]:
+def _time_ways(
+    streets: Streets, verdicts: list[Verdict], is_open: Array, book: Rulebook, tally: Tally
+) -> None:
+    for way, verdict in enumerate(verdicts):
+        if not (varying := verdict.varying):
+            continue
+        for side in range(len(DIRECTIONS)):
+            arcs = streets.arcs.on_way(way, side)
+            for effect, hours in _restricted(varying, side):
+                book.add(hours, effect, arcs[is_open[arcs]])
+        tally.timed["way"] += varying.is_timed
+
+
+def _time_gates(
+    arcs: Arcs, is_open: Array, gates: Mapping[int, Varying], book: Rulebook, tally: Tally
+) -> list[Restriction]:
+    """Return the turns past the gates that are shut at times."""
+    at_gate, turns = defaultdict(list), []
+    meets = is_open & (np.isin(arcs.tail, list(gates)) | np.isin(arcs.head, list(gates)))
+    for arc in np.flatnonzero(meets).tolist():
+        at_gate[arcs.tail[arc]].append(arc)
+        at_gate[arcs.head[arc]].append(arc)
+    for node, varying in gates.items():
+        own = np.array(at_gate[node])
+        for effect, hours in _restricted(varying, 0):
+            if effect == Effect.LOCAL:
+                book.add(hours, effect, own)
+            else:
+                rule = book.add_ban(hours, node)
+                past = _turns_through([node], arcs.tail[own], arcs.head[own])
+                turns += [turn._replace(rule=rule) for turn in past]
+        tally.timed["barrier"] += varying.is_timed
+        tally.doubtful["barrier"] += varying.is_doubtful
+    return turns
+
+
+def _restricted(varying: Varying, side: int) -> Iterator[tuple[Effect, Hours]]:
+    for access, hours in varying.below_best(side).items():
+        if access == Access.CLOSED:
+            yield Effect.CLOSED, hours
+        elif varying.best[side] == Access.OPEN:
+            yield Effect.LOCAL, hours
+
+
+def _turns_through(barriers: list[int], tails: Array, heads: Array) -> list[Restriction]:
     """Forbid every way past these nodes. One may still drive up to them, and turn back."""
     before, after = defaultdict(set), defaultdict(set)
-    meets = is_barrier[tails] | is_barrier[heads]
+    meets = np.isin(tails, barriers) | np.isin(heads, barriers)
     for tail, head in zip(tails[meets].tolist(), heads[meets].tolist(), strict=True):
         before[head].add(tail)
         after[tail].add(head)
     return [
         Restriction((tail, barrier, head), only=False)
-        for barrier in np.flatnonzero(is_barrier).tolist()
+        for barrier in barriers
         for tail, head in product(before[barrier], after[barrier])
         if tail != head
     ]

@@ -8,6 +8,7 @@ import numpy as np
 from cflat.graph.period import WEEK_S
 from cflat.graph.roads import Roads
 from cflat.graph.splitting.assemble import check_degrees
+from cflat.importers.osm.conditional.rulebook import Rulebook
 from cflat.importers.osm.notes import Tally
 from cflat.importers.osm.passage import find_passage
 from cflat.importers.osm.postings import find_size_limits, find_tolls
@@ -53,12 +54,14 @@ def _shared_roads(streets: Streets) -> Roads:
 
 
 def _roads_for(rules: Rules, streets: Streets, shared: Roads) -> Roads:
-    tally = Tally()
-    passage = find_passage(streets, rules, tally)
+    book, tally = Rulebook(), Tally()
+    passage = find_passage(streets, rules, book, tally)
     roads = replace(shared, is_open=passage.is_open)
-    roads = with_travel_times(roads, streets, rules.profile, tally)
-    turns = read_restrictions(streets.relations, streets.candidates, streets.node_id, rules, tally)
-    return replace(
+    roads = with_travel_times(roads, streets, rules, book, tally)
+    turns = read_restrictions(
+        streets.relations, streets.candidates, streets.node_id, rules, book, tally
+    )
+    roads = replace(
         roads,
         is_local=np.isin(passage.access, (Access.PRIVATE, Access.LOCAL)),
         is_private=passage.access == Access.PRIVATE,
@@ -69,3 +72,4 @@ def _roads_for(rules: Rules, streets: Streets, shared: Roads) -> Roads:
         u_turn_clearance_s=rules.profile.delays.u_turn_clearance_s,
         notes=tally.notes(),
     )
+    return replace(roads, rules=book.packed(roads))

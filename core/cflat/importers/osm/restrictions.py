@@ -2,11 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import product, takewhile
 from typing import NamedTuple
 
 from cflat.graph.roads import OFF_MAP, Restriction
+from cflat.graph.timed_rules import Hours
 from cflat.importers.osm import values
+from cflat.importers.osm.conditional.rulebook import Rulebook
 from cflat.importers.osm.elements import Element, positions_in
 from cflat.importers.osm.notes import Tally
 from cflat.importers.osm.rules import Rules
@@ -24,8 +27,6 @@ _OFF_THE_ROADS = "off the map's roads for {}"
 _DISJOINT = "with members that don't meet"
 _SEVERAL = "with several from or to ways"
 _TOO_LARGE = f"with over {MAX_MEMBERS} members"
-
-_HOURS_KEYS = ("hour_on", "day_on", "date_on", "time")  # from before conditional tags
 
 
 class _UnusableError(Exception):
@@ -47,6 +48,7 @@ def read_restrictions(
     candidates: Sequence[Element],
     node_id: Array,
     rules: Rules,
+    book: Rulebook,
     tally: Tally,
 ) -> list[Restriction]:
     """Return the turns that relations forbid or prescribe, among the network's sorted `node_id`.
@@ -60,17 +62,28 @@ def read_restrictions(
         if ("type", relation.tags["type"]) not in types:
             continue
         try:
-            kind, is_part_time = _kind(relation.tags, rules)
-            turns = _turns(relation, kind, ways, rules)
-            located = [found for turn in turns if (found := _locate(turn, kind, node_id))]
-            if not located:
+            kinds, is_doubtful = _kinds(relation.tags, rules)
+            located = {
+                kind: [
+                    found
+                    for turn in _turns(relation, kind, ways, rules)
+                    if (found := _locate(turn, kind, node_id))
+                ]
+                for kind in kinds
+            }
+            if not any(located.values()):
                 raise _UnusableError(_OFF_THE_ROADS)
         except _UnusableError as reason:
             tally.restrictions_left_out[str(reason).format(rules.vehicles)] += 1
         else:
-            restrictions += located
+            for kind, turns in located.items():
+                if turns and (hours := kinds[kind]):
+                    rule = book.add_ban(hours, turns[0].nodes[1])
+                    turns = [turn._replace(rule=rule) for turn in turns]
+                restrictions += turns
             tally.read["turn restriction"] += 1
-            tally.part_time["turn restriction"] += is_part_time
+            tally.timed["turn restriction"] += any(kinds.values())
+            tally.doubtful["turn restriction"] += is_doubtful
     return restrictions
 
 
@@ -78,16 +91,37 @@ def _restriction_keys(rules: Rules) -> list[str]:
     return [*(f"restriction:{mode}" for mode in rules.binding_modes), "restriction"]
 
 
-def _kind(tags: Tags, rules: Rules) -> tuple[str, bool]:
-    """Return a value like `no_left_turn`, and whether it holds only at some hours."""
+def _kinds(tags: Tags, rules: Rules) -> tuple[dict[str, Hours | None], bool]:
+    """Return each kind that a relation may have, with its hours unless it always holds.
+
+    Also tell whether a condition that cannot be evaluated makes a difference.
+    """
+    if not (cases := rules.conditional.cases_of_relation(tags, _restriction_keys(rules))):
+        return {_kind(tags, rules): None}, False
+
+    def kind_if_any(plain: Tags) -> str:
+        with suppress(_UnusableError):
+            return _kind(plain, rules)
+        return ""
+
+    found = {case: set(map(kind_if_any, cases.readings(case))) for case in cases.possible}
+    kinds: dict[str, Hours | None] = {}
+    for kind in sorted(set().union(*found.values()) - {""}):
+        own = tuple(case for case, possible in found.items() if kind in possible)
+        kinds[kind] = Hours(cases.conditions, own) if len(own) < len(found) else None
+    if not kinds:
+        raise _UnusableError(_FOR_OTHERS)
+    return kinds, any(len(possible) > 1 for possible in found.values())
+
+
+def _kind(tags: Tags, rules: Rules) -> str:
+    """Return a value like `no_left_turn`."""
     if not set(values.items(tags.get("except", ""))).isdisjoint(rules.profile.vehicle.modes):
         raise _UnusableError(_FOR_OTHERS)
     for key in _restriction_keys(rules):
         plain = tags.get(key, "").lower()
         if _is_turn(plain):
-            return plain, not tags.keys().isdisjoint(_HOURS_KEYS)
-        if at_times := next(filter(_is_turn, rules.part_time_values(tags, key)), None):
-            return at_times, True
+            return plain
         if plain:
             raise _UnusableError(_FOR_OTHERS if plain == "none" else _UNKNOWN_KIND)
     is_for_others = any(key.startswith("restriction:") for key in tags)

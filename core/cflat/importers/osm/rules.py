@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from cflat.importers.osm import values
+from cflat.importers.osm.conditional.judge import Judge, Varying, graded, with_conditional
 from cflat.importers.osm.profile import Profile
 from cflat.importers.osm.sizes import MEASURES, SizeLimits
 from cflat.importers.osm.values import DIRECTIONS, Tags
@@ -29,10 +30,10 @@ class Access(IntEnum):
 
 
 class Verdict(NamedTuple):
-    """On a way. A pair is forward, then backward."""
+    """On a way, at the best of times. A pair is forward, then backward."""
 
     access: tuple[Access, ...] = (Access.CLOSED, Access.CLOSED)
-    is_part_time: bool = False  # it would be more open but for a conditional tag
+    varying: Varying | None = None  # its access, if it has conditional tags
     left_out: str = ""  # why, if it is closed both ways
 
 
@@ -46,16 +47,15 @@ class Rules:
         self.vehicles = next(filter(None, map(_NOUNS.get, self._modes)), "this vehicle")
         self.limits = SizeLimits(self._modes)
         self._sizes = profile.vehicle.sizes
-        self._part_time = Access[profile.access.part_time.upper()]
+        self.conditional = Judge(profile)
         self._oneway_keys = [*(f"oneway:{mode}" for mode in self._modes), "oneway"]
         access_keys = {
-            f"{mode}{direction}{when}"
+            f"{mode}{direction}"
             for mode in (*self.binding_modes, "access")
             for direction in ("", ":forward", ":backward")
-            for when in ("", ":conditional")
         }
-        self.node_keys = access_keys | self.limits.keys
-        self._way_keys = self.node_keys | self._other_keys_read_on_ways()
+        self.node_keys = with_conditional(access_keys | self.limits.keys)
+        self._way_keys = self.node_keys | with_conditional(self._other_keys_read_on_ways())
         self._verdicts: dict[tuple[tuple[str, str], ...], Verdict] = {}
 
     def road_tags(self) -> list[tuple[str, str]]:
@@ -68,32 +68,41 @@ class Rules:
         """Names apart, most ways are alike."""
         telling = tuple([tag for tag in tags.items() if tag[0] in self._way_keys])
         if telling not in self._verdicts:
-            self._verdicts[telling] = self._judge(dict(telling))
+            self._verdicts[telling] = self._judge_at_all_times(dict(telling))
         return self._verdicts[telling]
 
     def reasons_left_out(self, ways: Iterable[Tags]) -> Counter[str]:
         return Counter(reason for tags in ways if (reason := self.way(tags).left_out))
 
-    def barrier(self, tags: Tags) -> tuple[Access, bool]:
-        """Return who may pass a node, and whether that is due to a conditional tag."""
+    def barrier(self, tags: Tags) -> tuple[Access, Varying | None]:
+        """Return who may pass a node at the best of times, and how that varies."""
         if not speaks_of_the_road(tags):
-            return Access.OPEN, False
+            return Access.OPEN, None
+        if not (cases := self.conditional.cases_of_gate(tags, self.node_keys)):
+            return self._judge_barrier(tags), None
+        varying = graded(cases, lambda plain: (self._judge_barrier(plain),), Access.LOCAL)
+        return Access(int(varying.best[0])), varying
+
+    def _judge_barrier(self, tags: Tags) -> Access:
         barriers = self.profile.barriers
         opens = set(values.items(tags.get("barrier", ""))) <= set(barriers.open)
         opens = opens or _has_any(tags, barriers.opened_by)
         default = Access.PRIVATE if _has_any(tags, barriers.private_by) else Access.OPEN
         if not opens or _has_any(tags, barriers.closed_by):
             default = Access.CLOSED
-        plain, worst = self._access(tags, "", default)
-        if plain == Access.PRIVATE and not opens:
-            return Access.CLOSED, False
-        plain = min(plain, *(self._room(tags, direction) for direction in DIRECTIONS))
-        return min(plain, worst), worst < plain
+        access = self._access(tags, "", default)
+        if access == Access.PRIVATE and not opens:
+            return Access.CLOSED
+        return access if all(self._fits(tags, each) for each in DIRECTIONS) else Access.CLOSED
 
-    def part_time_values(self, tags: Tags, key: str) -> list[str]:
-        """Return the values that a key takes at times, for this vehicle."""
-        conditional = tags.get(f"{key}:conditional")
-        return values.part_time_values(conditional, self._sizes) if conditional else []
+    def _judge_at_all_times(self, tags: Tags) -> Verdict:
+        plain = self._judge(tags)
+        if not (cases := self.conditional.cases(tags, self._way_keys)):
+            return plain
+        varying = graded(cases, lambda then: self._judge(then).access, Access.LOCAL)
+        access = tuple(Access(int(each)) for each in varying.best)
+        left_out = "" if any(access) else plain.left_out or "closed by a conditional tag"
+        return Verdict(access, varying, left_out)
 
     def _judge(self, tags: Tags) -> Verdict:
         profile = self.profile
@@ -105,24 +114,22 @@ class Rules:
         ruled_in = [not _closes(tags, profile.tags.closed, direction) for direction in DIRECTIONS]
         if not any(ruled_in) or (is_impassable and not is_ferry):
             return Verdict(left_out="ruled out by the profile")
-        room = [self._room(tags, direction) for direction in DIRECTIONS]
-        if not any(room):
+        fits = [self._fits(tags, direction) for direction in DIRECTIONS]
+        if not any(fits):
             return Verdict(left_out="too low, narrow or weak")
 
         is_road = is_ferry or tags["highway"] in profile.roads_kmh
         at_most = (
             Access.OPEN if is_road and not _has_any(tags, profile.tags.local) else Access.LOCAL
         )
-        usually_open, always_open = self._open_directions(tags)
-        usual, access = [], []
+        directions, access = self._open_directions(tags), []
         for side, direction in enumerate(DIRECTIONS):
-            plain, worst = self._access(tags, direction, Access.OPEN)
-            may_enter = direction in usually_open and meant[side] and ruled_in[side]
-            usual.append(min(plain, at_most, room[side]) if may_enter else Access.CLOSED)
-            access.append(min(usual[-1], worst) if direction in always_open else Access.CLOSED)
+            may_enter = direction in directions and meant[side] and ruled_in[side] and fits[side]
+            allowed = min(self._access(tags, direction, Access.OPEN), at_most)
+            access.append(allowed if may_enter else Access.CLOSED)
         if not any(access):
-            return Verdict(left_out="closed" if always_open else "of no fixed direction")
-        return Verdict(tuple(access), is_part_time=access != usual)
+            return Verdict(left_out="closed" if directions else "of no fixed direction")
+        return Verdict(tuple(access))
 
     def _is_for_vehicles(self, tags: Tags, direction: str) -> bool:
         def lets_in(modes: Sequence[str]) -> bool:
@@ -136,36 +143,22 @@ class Rules:
         is_by_permission = highway in self.profile.by_permission_kmh
         return highway in self.profile.roads_kmh or (is_by_permission and lets_in(self._modes))
 
-    def _room(self, tags: Tags, direction: str) -> Access:
-        """Say for which trips the vehicle is small and light enough."""
+    def _fits(self, tags: Tags, direction: str) -> bool:
         if self.limits.keys.isdisjoint(tags):
-            return Access.OPEN
-        for access in (Access.OPEN, Access.LOCAL):
-            bounds = self.limits.of(tags, direction, as_visitor=access == Access.LOCAL)
-            if all(self._sizes[m] <= bound for m, bound in zip(MEASURES, bounds, strict=True)):
-                return access
-        return Access.CLOSED
+            return True
+        bounds = self.limits.of(tags, direction)
+        return all(self._sizes[m] <= bound for m, bound in zip(MEASURES, bounds, strict=True))
 
-    def _access(self, tags: Tags, direction: str, default: Access) -> tuple[Access, Access]:
-        """Return what the plain tags allow, and the most that conditions do."""
-        plain, worst = self._most_specific(
-            tags, _keys([*self._modes, "access"], direction), default
-        )
+    def _access(self, tags: Tags, direction: str, default: Access) -> Access:
+        access = self._most_specific(tags, _keys([*self._modes, "access"], direction), default)
         for mode in self._also:
             keys = _keys([*self._modes[:1], mode], direction)
-            also_plain, also_worst = self._most_specific(tags, keys, Access.OPEN)
-            plain, worst = min(plain, also_plain), min(worst, also_worst)
-        return plain, worst
+            access = min(access, self._most_specific(tags, keys, Access.OPEN))
+        return access
 
-    def _most_specific(self, tags: Tags, keys: list[str], default: Access) -> tuple[Access, Access]:
-        allowed = Access.OPEN
-        for key in keys:
-            for value in self.part_time_values(tags, key):
-                if (at_times := self._access_value(value)) is not None:
-                    allowed = min(allowed, max(at_times, self._part_time))
-            if (plain := self._access_value(tags.get(key, ""))) is not None:
-                return plain, allowed
-        return default, allowed
+    def _most_specific(self, tags: Tags, keys: list[str], default: Access) -> Access:
+        said = (self._access_value(tags.get(key, "")) for key in keys)
+        return next((access for access in said if access is not None), default)
 
     def _access_value(self, value: str) -> Access | None:
         listed = set(values.items(value)) - {"unknown"} if value else None
@@ -178,12 +171,9 @@ class Rules:
             return Access.LOCAL
         return Access.PRIVATE if listed.intersection(access.private) else Access.CLOSED
 
-    def _open_directions(self, tags: Tags) -> tuple[set[str], set[str]]:
-        """Return those that the plain tags leave open, and those that are open at all hours."""
+    def _open_directions(self, tags: Tags) -> tuple[str, ...]:
         usual = _ONEWAY["yes" if _has_any(tags, self.profile.tags.oneway) else "no"]
-        at_times: list[tuple[str, ...]] = []
         for key in self._oneway_keys:
-            at_times += [_ONEWAY.get(v, DIRECTIONS) for v in self.part_time_values(tags, key)]
             if listed := [_ONEWAY[v] for v in values.items(tags.get(key, "")) if v in _ONEWAY]:
                 usual = tuple(set(DIRECTIONS).intersection(*listed))
                 break
@@ -192,7 +182,7 @@ class Rules:
         # Beside `oneway=-1`, mappers write `oneway:motorcar=yes` to say that it binds cars.
         if usual == _ONEWAY["yes"] and _ONEWAY.get(tags.get("oneway", "")) == _ONEWAY["-1"]:
             usual = _ONEWAY["-1"]
-        return set(usual), set(usual).intersection(*at_times)
+        return usual
 
     def _also_one_way(self, tags: Tags) -> tuple[str, ...]:
         said = (_ONEWAY.get(tags.get(f"oneway:{mode}", ""), DIRECTIONS) for mode in self._also)
@@ -208,7 +198,7 @@ class Rules:
             keys.update(
                 _keys([f"{tag.partition('=')[0]}:lanes" for tag in lists.closed], direction)
             )
-        return keys.union(self._oneway_keys, (f"{key}:conditional" for key in self._oneway_keys))
+        return keys.union(self._oneway_keys)
 
 
 def speaks_of_the_road(node: Tags) -> bool:

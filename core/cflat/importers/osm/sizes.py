@@ -42,24 +42,18 @@ class SizeLimits:
         }
         signed = {key for keys in self._keys.values() for key in keys}
         self.keys = signed.union(*_PHYSICAL.values())
-        self.keys.update(f"{key}:conditional" for key in signed)
 
-    def of(self, tags: Tags, direction: str, *, as_visitor: bool = False) -> tuple[float, ...]:
-        """Return the bound on each of MEASURES, in metres or tonnes, or infinity.
-
-        A visitor's trip starts or ends there, which some signs exempt.
-        """
+    def of(self, tags: Tags, direction: str) -> tuple[float, ...]:
+        """Return the bound on each of MEASURES, in metres or tonnes, or infinity."""
         bounds = []
         for measure in MEASURES:
             said = [tags[key] for key in _PHYSICAL[measure] if key in tags]
-            said += [self._sign(tags, sign, direction, as_visitor) for sign in _SIGNS[measure]]
+            said += [self._sign(tags, sign, direction) for sign in _SIGNS[measure]]
             bounds.append(min(map(_bound, said)))
         return tuple(bounds)
 
-    def _sign(self, tags: Tags, sign: str, direction: str, as_visitor: bool) -> str:
+    def _sign(self, tags: Tags, sign: str, direction: str) -> str:
         for key in self._keys[sign, direction]:
-            if as_visitor and (own := values.for_visitors(tags.get(f"{key}:conditional", ""))):
-                return own
             if key in tags and (tags[key] == "none" or _bound(tags[key]) < math.inf):
                 return tags[key]
         return ""

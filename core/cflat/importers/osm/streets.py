@@ -43,6 +43,11 @@ class Arcs(NamedTuple):
         """Spread a pair for each way, forward and then backward, over the arcs."""
         return np.asarray(pairs)[self.way, np.where(self.is_forward, 0, 1)]
 
+    def on_way(self, way: int, side: int) -> Array:
+        """Return a way's forward arcs, or for side 1 its backward ones."""
+        first, end = self.way.searchsorted(np.array([way, way + 1], self.way.dtype))
+        return first + np.flatnonzero(self.is_forward[first:end] != side)
+
 
 class Streets(NamedTuple):
     """Nodes and ways are in order of their ids."""

@@ -1,9 +1,8 @@
-"""The small languages of tag values: lists, limits, sizes, durations and conditions.
+"""The small languages of tag values: lists, limits, sizes and durations.
 
 A parser returns None for what it cannot read, and the tag then counts as absent.
 """
 
-import operator
 import re
 from collections.abc import Mapping
 
@@ -28,9 +27,6 @@ _FEET_AND_INCHES = re.compile(rf"({_NUMBER})\s*'\s*(?:({_NUMBER})\s*(?:\"|'')?)?
 _NUMBERED_ZONE = re.compile(r"([a-z-]+):(?:zone:?)?(\d{1,3})")
 _CLOCK_DURATION = re.compile(r"(\d{1,4}):(\d\d?)(?::(\d\d?))?")
 _ISO_DURATION = re.compile(r"P(?:(\d{1,3})D)?T?(?:(\d{1,4})H)?(?:(\d{1,5})M)?(?:(\d{1,6})S)?")
-_CONDITIONAL = re.compile(r"([^@]+)@\s*((?:\([^)]*\)|[^;(])*)")
-_COMPARISON = re.compile(r"(height|width|length|weight|axleload)(?:rating)?\s*([<>]=?)\s*(.+)")
-_COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
 def items(value: str) -> list[str]:
@@ -58,33 +54,6 @@ def duration_s(value: str) -> float | None:
         return sum(int(count) * unit_s for count, unit_s in parts) or None
     seconds = _quantity(value, {"": 60, "min": 60, "h": 3600})
     return seconds if seconds and seconds >= 1 else None
-
-
-def part_time_values(conditional: str, sizes: Mapping[str, float]) -> list[str]:
-    """Return the values in `no @ (22:00-06:00); no @ weight>7.5` that may hold for a vehicle.
-
-    Only its sizes can rule a condition out. Hours, dates and weather all come round.
-    """
-    return [
-        value.strip("; ")
-        for value, condition in _CONDITIONAL.findall(conditional.lower())
-        if all(_may_hold(part.strip("() "), sizes) for part in condition.split(" and "))
-    ]
-
-
-def for_visitors(conditional: str) -> str | None:
-    """Return the value in `none @ destination` for those whose trip starts or ends there."""
-    for value, condition in _CONDITIONAL.findall(conditional.lower()):
-        if not {"destination", "delivery"}.isdisjoint(items(condition.strip("() "))):
-            return value.strip("; ")
-    return None
-
-
-def _may_hold(condition: str, sizes: Mapping[str, float]) -> bool:
-    comparison = _COMPARISON.fullmatch(condition)
-    if comparison is None or (bound := size(comparison[3])) is None:
-        return True
-    return _COMPARE[comparison[2]](sizes[comparison[1]], bound)
 
 
 def _one_limit_kmh(value: str, zones_kmh: Mapping[str, float]) -> float | None:

@@ -11,6 +11,7 @@ from cflat.runtime.jit import Array
 from cflat.store.checks.graph import REMEDY, check_graph
 from cflat.store.checks.manifest import check_network_info
 from cflat.store.checks.metric import check_metric
+from cflat.store.checks.timed_rules import check_timed_rules
 from cflat.store.manifest import NetworkInfo
 
 
@@ -19,6 +20,7 @@ def check_network(arrays: Mapping[str, Array], info: NetworkInfo) -> None:
     rules = Rules("network", arrays, REMEDY)
     _check_map(rules, info)
     check_metric(rules, info.vertices, info.edges, info.period_s)
+    check_timed_rules(rules)
     rules.nothing_else()
 
 
@@ -35,6 +37,7 @@ def check_metric_on(
     for name, array in checked_map.items():
         rules.typed(name, array.dtype, *array.shape)
     check_metric(rules, info.vertices, info.edges, info.period_s)
+    check_timed_rules(rules)
     rules.nothing_else()
 
 

@@ -79,7 +79,7 @@ def test_a_prescribed_turn_is_followed_as_far_as_its_via_ways_go(restrict, via, 
         ("type=restriction:motorcar, restriction=no_left_turn", "always"),
         ("restriction=only_left_turn, restriction:motorcar=no_left_turn", "always"),
         ("restriction=no_left_turn, except=psv;bicycle", "always"),
-        ("restriction=no_left_turn, restriction:conditional=none @ Su", "always"),
+        ("restriction=no_left_turn, restriction:conditional=none @ Su", "at times"),
         ("restriction:conditional=no_left_turn @ (Mo-Fr 07:00-09:00; Sa)", "at times"),
         ("restriction:motorcar:conditional=no_left_turn @ 07:00-09:00", "at times"),
         ("restriction=no_left_turn, hour_on=07:00, hour_off=09:00", "at times"),
@@ -94,7 +94,7 @@ def test_a_prescribed_turn_is_followed_as_far_as_its_via_ways_go(restrict, via, 
 def test_whom_a_restriction_binds_and_when(restrict, tags, holds):
     found = restrict("", "APB", "B", "FB", tags)
     assert found.turns == ([] if holds == "never" else ["no PBF"])
-    assert ("at all hours: 1 turn restriction" in found.notes) == (holds == "at times")
+    assert ("in their hours: 1 turn restriction" in found.notes) == (holds == "at times")
 
 
 @pytest.mark.parametrize(

@@ -113,30 +113,31 @@ def test_access(road, tags, arcs):
 @pytest.mark.parametrize(
     ("tags", "arcs", "is_counted"),
     [
-        ("motor_vehicle:conditional=no @ (Mo-Fr 07:00-09:00; Sa 10:00-12:00)", LOCAL, True),
-        ("access:conditional=yes @ Su; destination @ 06:30-08:30", LOCAL, True),
-        ("vehicle:backward:conditional=no @ (22:00-06:00)", "AB ba", True),
-        ("access:conditional=no @ (weight<3.5 AND 22:00-06:00)", LOCAL, True),
+        ("motor_vehicle:conditional=no @ (Mo-Fr 07:00-09:00; Sa 10:00-12:00)", BOTH, True),
+        ("access:conditional=no @ (weight<3.5 AND 22:00-06:00)", BOTH, True),
         ("access:conditional=no @ (weight>7.5 AND 22:00-06:00)", BOTH, False),
         ("access:conditional=no @ (22:00-06:00), motorcar=yes", BOTH, False),
         ("hgv:conditional=no @ (22:00-06:00)", BOTH, False),
-        ("access=no, access:conditional=yes @ (06:00-22:00)", NEITHER, False),
-        ("oneway:conditional=yes @ (07:30-09:00)", FORWARD, True),
-        ("oneway:conditional=-1 @ Su", BACKWARD, True),
-        ("oneway=yes, oneway:conditional=no @ Su", FORWARD, False),
-        ("oneway=yes, oneway:conditional=-1 @ (16:00-19:00)", NEITHER, False),
+        ("access:conditional=no @ (00:00-12:00); no @ (12:00-24:00)", NEITHER, False),
+        ("access=no, access:conditional=yes @ (06:00-22:00)", BOTH, True),
+        ("access=no, access:conditional=yes @ destination", LOCAL, False),
+        ("highway=pedestrian, motor_vehicle:conditional=destination @ (06:00-11:00)", LOCAL, True),
+        ("oneway=yes, oneway:conditional=-1 @ (16:00-19:00)", BOTH, True),
+        ("oneway=reversible, oneway:conditional=yes @ Su", FORWARD, True),
     ],
 )
-def test_what_is_forbidden_at_some_hours_is_avoided(road, tags, arcs, is_counted):
+def test_a_timed_road_is_as_open_as_it_ever_is(road, tags, arcs, is_counted):
     found = road(tags)
     assert found.arcs == arcs
-    assert ("avoided at all hours: 1 way." in found.notes) == is_counted
+    assert ("in their hours: 1 way." in found.notes) == is_counted
 
 
-@pytest.mark.parametrize(("choice", "arcs"), [("closed", NEITHER), ("open", BOTH)])
-def test_the_profile_says_what_becomes_of_part_time_roads(road, edited_profile, choice, arcs):
+@pytest.mark.parametrize(
+    ("choice", "arcs"), [("closed", NEITHER), ("local", LOCAL), ("open", BOTH)]
+)
+def test_the_profile_says_what_becomes_of_a_ban_in_doubt(road, edited_profile, choice, arcs):
     profile = edited_profile('part_time = "local"', f'part_time = "{choice}"')
-    assert road("access:conditional=no @ (22:00-06:00)", profile=profile).arcs == arcs
+    assert road("access:conditional=no @ snow", profile=profile).arcs == arcs
 
 
 @pytest.mark.parametrize(
@@ -166,7 +167,7 @@ def test_a_clipped_ferry_does_not_spend_its_whole_duration_on_the_rest(read):
         ("barrier=bollard, access=private", "closed"),
         ("barrier=gate, access=no, motor_vehicle=permissive", "open"),
         ("barrier=lift_gate, access=customers", "local"),
-        ("barrier=gate, access:conditional=no @ (sunset-sunrise)", "local"),
+        ("barrier=gate, access:conditional=no @ snow", "local"),
         ("barrier=kerb", "open"),
         ("barrier=kerb, kerb=raised", "closed"),
         ("barrier=height_restrictor, maxheight=2.1", "open"),
@@ -182,7 +183,7 @@ def test_a_barrier_leaves_the_road_usable_up_to_it(read, tags, passage):
     assert found.arcs == ("ab ba bc cb" if passage == "local" else "AB BA BC CB")
     assert found.turns == (["no ABC", "no CBA"] if passage == "closed" else [])
     assert len(found.roads.private_gates) == (passage == "private")
-    assert ("all hours: 1 barrier" in found.notes) == ("conditional" in tags)
+    assert ("the safe way: 1 barrier" in found.notes) == ("conditional" in tags)
 
 
 @pytest.mark.parametrize("value", ["private", "delivery", "permit", "residents", "destination"])

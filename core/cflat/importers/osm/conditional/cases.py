@@ -8,11 +8,10 @@ or direction overrules a conditional tag too.
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from cflat.graph.timed_rules import MAX_CONDITIONS
 from cflat.importers.osm.conditional.syntax import Clause
 from cflat.importers.osm.values import Tags
 from cflat.metric.rule_windows import possible_cases
-
-MAX_CONDITIONS = 6  # of hours, on one element, since each doubles its cases. The rest are doubtful.
 
 Keyed = tuple[str, Clause]
 
@@ -26,6 +25,7 @@ class Cases(NamedTuple):
 
     @classmethod
     def of(cls, plain: Tags, clauses: Sequence[Keyed]) -> "Cases":
+        """Hours beyond the most that a rule can have count as doubtful."""
         named = dict.fromkeys(hours for _, clause in clauses for hours in clause.hours)
         conditions = tuple(named)[:MAX_CONDITIONS]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cflat.graph.timed_rules import Hours
 from cflat.importers.osm import values
 from cflat.importers.osm.conditional.cases import Cases, Keyed
-from cflat.importers.osm.conditional.hours import read_hours
+from cflat.importers.osm.conditional.hours import old_style_condition, read_hours
 from cflat.importers.osm.conditional.syntax import Clause, Subject, read_clauses
 from cflat.importers.osm.profile import Profile
 from cflat.importers.osm.values import Tags
@@ -29,6 +29,10 @@ class Varying(NamedTuple):
     @property
     def best(self) -> Grades:
         return _each(max, (grades for _, grades in self.by_case))
+
+    @property
+    def is_timed(self) -> bool:
+        return len({grades for _, grades in self.by_case}) > 1
 
     def below_best(self, place: int) -> dict[float, Hours]:
         """Return when one of the grades has each of its lower values."""
@@ -62,6 +66,16 @@ class Judge:
             return Cases.of(tags, self._made_safe(key, Clause("no", is_doubtful=True)))
         return Cases.of(tags, [(key, Clause("no")), (key, Clause(tags.get(key, ""), (hours,)))])
 
+    def cases_of_relation(self, tags: Tags, keys: Collection[str]) -> Cases | None:
+        """The `keys` are those of a restriction. `hour_on` and the like limit their values."""
+        clauses = self._clauses(tags, [*keys, "except"])
+        if (condition := old_style_condition(tags)) is not None:
+            hours, is_exact = read_hours(condition)
+            limited = Clause("", (hours,) if hours else (), is_doubtful=not is_exact)
+            clauses[:0] = [(key, limited._replace(value=tags[key])) for key in keys if key in tags]
+            tags = {key: value for key, value in tags.items() if key not in keys}
+        return Cases.of(tags, clauses) if clauses else None
+
     def _clauses(self, tags: Tags, keys: Collection[str]) -> list[Keyed]:
         return [
             keyed
@@ -82,6 +96,10 @@ class Judge:
         if access.part_time == "open":
             return []
         return [(key, clause._replace(value=next(iter(access.local), clause.value)))]
+
+
+def with_conditional(keys: set[str]) -> set[str]:
+    return keys | {key + SUFFIX for key in keys}
 
 
 def graded(cases: Cases, grade: Callable[[Tags], Grades], local: float | None = None) -> Varying:

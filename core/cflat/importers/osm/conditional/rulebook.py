@@ -9,46 +9,49 @@ from cflat.graph.splitting.unfold import connected_parts
 from cflat.graph.timed_rules import Effect, Hours, TimedRules, pack_hours
 from cflat.runtime.jit import Array
 
-Kind = tuple[Hours, Effect, float]  # with a limit's speed
+Kind = tuple[Hours, Effect]
 
 
 class Rulebook:
     def __init__(self) -> None:
         self._bans: list[tuple[Hours, int]] = []
-        self._arcs: dict[Kind, list[Array]] = defaultdict(list)
+        self._arcs: dict[Kind, list[tuple[Array, Array]]] = defaultdict(list)
 
     def add_ban(self, hours: Hours, node: int) -> int:
         """Return the number of a rule for some turns at a node."""
         self._bans.append((hours, node))
         return len(self._bans) - 1
 
-    def add(self, hours: Hours, effect: Effect, arcs: Array, speed_kmh: float = 0.0) -> None:
+    def add(self, hours: Hours, effect: Effect, arcs: Array, least_s: Array | None = None) -> None:
+        """`least_s` is what each arc takes under a speed limit."""
         if len(arcs):
-            self._arcs[hours, effect, speed_kmh].append(arcs)
+            times_s = np.zeros(len(arcs)) if least_s is None else least_s
+            self._arcs[hours, effect].append((arcs, times_s))
 
     def packed(self, roads: Roads) -> TimedRules | None:
-        kinds: list[Kind] = [(hours, Effect.TURN_BAN, 0.0) for hours, _ in self._bans]
+        kinds: list[Kind] = [(hours, Effect.TURN_BAN) for hours, _ in self._bans]
         nodes = [node for _, node in self._bans]
-        pairs = [np.empty((2, 0), np.int64)]
+        columns = [np.empty((3, 0))]
         for kind, parts in self._arcs.items():
-            arcs = np.unique(np.concatenate(parts))
+            arcs, times_s = map(np.concatenate, zip(*parts, strict=True))
             _, first, part = np.unique(_parts(roads, arcs), return_index=True, return_inverse=True)
-            pairs.append(np.stack([arcs, len(kinds) + part]))
+            columns.append(np.stack([arcs, len(kinds) + part, times_s]))
             kinds += [kind] * len(first)
             nodes += roads.tail[arcs[first]].tolist()
         if not kinds:
             return None
         numbers = {hours: n for n, hours in enumerate(dict.fromkeys(kind[0] for kind in kinds))}
         effect = np.array([kind[1] for kind in kinds], np.int8)
-        arc, arc_rule = np.concatenate(pairs, axis=1).astype(np.int32)
+        table = np.concatenate(columns, axis=1)
+        arc, arc_rule = table[:2].astype(np.int32)
         return TimedRules(
             pack_hours(list(numbers)),
             np.array([numbers[kind[0]] for kind in kinds], np.int32),
             effect,
-            np.array([kind[2] for kind in kinds], np.float32),
             np.array(nodes, np.int32),
             arc,
             arc_rule,
+            table[2].astype(np.float32),
             *_areas(roads, arc[effect[arc_rule] == Effect.LOCAL]),
         )
 
