@@ -1,12 +1,16 @@
 """A map as pyosmium gives it, element by element, with no tag interpreted."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import osmium
 from osmium.filter import EmptyTagFilter, KeyFilter
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 Tags = dict[str, str]
 
@@ -48,6 +52,38 @@ class PlainMap:
         for tail, head in pairwise(way.nodes):
             self.joining[tail, head].append((way, "forward"))
             self.joining[head, tail].append((way, "backward"))
+
+
+def courses(turn: Turn, plain: PlainMap) -> list[list[int]]:
+    """Return a well-formed turn's nodes, from the one before its junction to the one after."""
+    ways = defaultdict(list)
+    for kind, id_, role in turn.members:
+        if kind == "w" and id_ not in plain.ways:
+            return []
+        ways[role].append(plain.ways[id_].nodes if kind == "w" else [id_])
+    if len(ways["from"]) != 1 or len(ways["to"]) != 1 or not ways["via"]:
+        return []
+    courses = []
+    for source in (ways["from"][0], ways["from"][0][::-1]):
+        course = source[-2:]
+        for nodes in (*ways["via"], *ways["to"]):
+            if course[-1] not in (nodes[0], nodes[-1]):
+                break
+            length = len(course)
+            course += nodes[1:] if nodes[0] == course[-1] else nodes[-2::-1]
+        else:
+            courses.append(course[: length + 1])
+    return courses
+
+
+def largest_part(arcs: Iterable[tuple[int, int]]) -> set[int]:
+    """Return the largest set of nodes among which some arcs lead both ways."""
+    if not (pairs := list(arcs)):
+        return set()
+    ids, ends = np.unique(pairs, return_inverse=True)
+    roads = csr_array((np.ones(len(pairs)), tuple(ends.reshape(-1, 2).T)), (len(ids),) * 2)
+    part = connected_components(roads, connection="strong")[1]
+    return set(ids[part == np.bincount(part).argmax()].tolist())
 
 
 def _is_restriction(relation: osmium.osm.Relation) -> bool:

@@ -9,11 +9,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from cflat.trips.line import Annotations
-from cflat_bench.legality.plain_map import PlainMap, Tags, Turn
+from cflat_bench.legality.plain_map import PlainMap, Tags, Turn, courses, largest_part
 
 TRUCK = {
     "maxheight": 4.0,
@@ -55,7 +53,7 @@ class TruckJudge:
             binds = turn.tags["type"] in ("restriction", "restriction:hgv")
             is_timed = not turn.tags.keys().isdisjoint(("hour_on", "day_on"))
             if binds and kind and not is_timed and "hgv" not in turn.tags.get("except", ""):
-                for nodes in _courses(turn, plain):
+                for nodes in courses(turn, plain):
                     self._turns[nodes[0], nodes[1]].append((turn, nodes, kind.startswith("only_")))
         self._through = self._through_nodes()
 
@@ -95,12 +93,7 @@ class TruckJudge:
             and not any(key.endswith(":conditional") and "speed" not in key for key in way.tags)
             and "barrier" not in self._map.node_tags.get(pair[1], {})
         ]
-        if not arcs:
-            return set()
-        ids, ends = np.unique(arcs, return_inverse=True)
-        roads = csr_array((np.ones(len(arcs)), tuple(ends.reshape(-1, 2).T)), (len(ids),) * 2)
-        part = connected_components(roads, connection="strong")[1]
-        return set(ids[part == np.bincount(part).argmax()].tolist())
+        return largest_part(arcs)
 
 
 def _broken(tags: Tags, side: str, is_passing_through: bool, speed_kmh: float) -> Iterator[str]:
@@ -166,25 +159,3 @@ def _number(value: str) -> float:
         return 0.3048 * int(feet[1]) + 0.0254 * int(feet[2] or 0)
     plain = re.fullmatch(r"(\d+(?:\.\d+)?) ?([a-z]*)", value.replace(",", "."))
     return (plain and float(plain[1]) * _PER_UNIT.get(plain[2], 0)) or np.inf
-
-
-def _courses(turn: Turn, plain: PlainMap) -> list[list[int]]:
-    """Return a well-formed turn's nodes, from the one before its junction to the one after."""
-    ways = defaultdict(list)
-    for kind, id_, role in turn.members:
-        if kind == "w" and id_ not in plain.ways:
-            return []
-        ways[role].append(plain.ways[id_].nodes if kind == "w" else [id_])
-    if len(ways["from"]) != 1 or len(ways["to"]) != 1 or not ways["via"]:
-        return []
-    courses = []
-    for source in (ways["from"][0], ways["from"][0][::-1]):
-        course = source[-2:]
-        for nodes in (*ways["via"], *ways["to"]):
-            if course[-1] not in (nodes[0], nodes[-1]):
-                break
-            length = len(course)
-            course += nodes[1:] if nodes[0] == course[-1] else nodes[-2::-1]
-        else:
-            courses.append(course[: length + 1])
-    return courses

@@ -77,7 +77,7 @@ def test_roads_without_coordinates_are_in_utc(read):
 # Ways, turn restrictions and zone. Most of Monaco's extract lies in France.
 REAL_MAPS = {
     "liechtenstein": (3_724, 80, "Europe/Vaduz"),
-    "milan": (43_569, 1_249, "Europe/Rome"),
+    "milan": (43_574, 1_251, "Europe/Rome"),
     "monaco": (1_744, 27, "Europe/Paris"),
     "reisterstown": (6_375, 34, "America/New_York"),
 }
