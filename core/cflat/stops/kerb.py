@@ -4,14 +4,30 @@ import math
 
 from cflat.graph.adjacency import NO_ARC
 from cflat.graph.position import Position
-from cflat.graph.spatial import DEGREE_M, Hit
+from cflat.graph.spatial import DEGREE_M, MAINLAND, Hit
 from cflat.graph.ways import Trait
 from cflat.metric.network import Network
 
 ON_THE_LINE_M = 0.25  # a position that is nearer than this to the road's middle has no side
 
 
-def has_side_wanted(network: Network, position: Position, hit: Hit) -> bool | None:
+def with_side(
+    network: Network, position: Position, hit: Hit, faults: list[str]
+) -> tuple[Hit, bool]:
+    """Keep the direction that the approach asks for. Also return whether one was picked."""
+    suits = _suits(network, position, hit) if position.has_side else None
+    if suits is None:
+        return hit, False
+    picked = hit if suits else hit._replace(arc=hit.back_arc, share=1 - hit.share)
+    link_part, arc_link = network.mainland.link_part, network.graph.arc_link
+    if picked.arc != NO_ARC and link_part[arc_link[picked.arc]] in (MAINLAND, hit.part):
+        return picked._replace(back_arc=NO_ARC), True
+    cause = "the road leads only one way" if position.heading_deg is None else "of the heading"
+    faults.append(f"is on the vehicle's other side, because {cause}")
+    return hit, False
+
+
+def _suits(network: Network, position: Position, hit: Hit) -> bool | None:
     """Tell whether driving the hit's arc suits the approach. None if either direction would."""
     north_m = (position.lat - hit.lat) * DEGREE_M
     east_m = _east(hit.lat, hit.lon, position.lon) * DEGREE_M
@@ -29,13 +45,6 @@ def has_side_wanted(network: Network, position: Position, hit: Hit) -> bool | No
         return None
     is_at_kerb = (offset_m.imag > 0) != _drives_on_left(network, hit.arc)
     return is_at_kerb == (position.approach == "curb")
-
-
-def one_way(hit: Hit, *, reverse: bool) -> Hit:
-    """Keep one of a hit's two directions."""
-    if reverse:
-        hit = hit._replace(arc=hit.back_arc, share=1 - hit.share)
-    return hit._replace(back_arc=NO_ARC)
 
 
 def heading_deg(network: Network, arc: int) -> float:

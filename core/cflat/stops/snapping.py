@@ -8,22 +8,19 @@ import numpy as np
 
 from cflat.errors import InputError, OffMapError
 from cflat.graph.adjacency import NO_ARC
-from cflat.graph.geometry import ground_m, unit_vectors
 from cflat.graph.position import DEFAULT_RADIUS_M, Position
-from cflat.graph.spatial import ANY_PART, BARRED, DEGREE_M, INBOUND, MAINLAND, OUTBOUND, Hit
+from cflat.graph.spatial import ANY_PART, BARRED, INBOUND, MAINLAND, OUTBOUND, Hit
 from cflat.graph.stopping import NO_STOPPING, PRIVATE_WAY_IN, PRIVATE_WAY_OUT, TUNNEL
 from cflat.graph.turn_graph import NO_VERTEX
 from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
-from cflat.stops.kerb import has_side_wanted, one_way
+from cflat.stops.distances import AT_NODE_M, FAR_SNAP_M, apart_m, distance_text
+from cflat.stops.heading import no_road_that_way, with_heading
+from cflat.stops.kerb import with_side
 from cflat.stops.ordinary import ordinary_road
 
-FAR_SNAP_M = 500
-HEADING_DETOUR_M = 50.0  # how much further away a road may be for running the right way
-AT_NODE_M = 0.05  # positions with six decimals miss a node by about this much
 NOTICEABLE_M = 1.0
 FAR_MOVE_M = 50  # from a tunnel or a motorway, which is worth a warning
-STEP_M = 0.2  # from a node along a heading, to tell which of its roads is meant
 DECIMALS = 7  # of a snapped point's degrees: a centimetre
 
 _PRIVATE_WAY = {INBOUND: PRIVATE_WAY_OUT, OUTBOUND: PRIVATE_WAY_IN}
@@ -99,17 +96,10 @@ def nearest_segments(
         if hit.arc == NO_ARC:
             break
         arcs[count], point = hit.arc, _on_road(network, hit, False).point
-        found += [(point, _with_side(network, position, hit, [])[0].arc)] if point else []
+        found += [(point, with_side(network, position, hit, [])[0].arc)] if point else []
     if not found:
-        raise _no_road_that_way(position)
+        raise no_road_that_way(position)
     return found
-
-
-def _no_road_that_way(position: Position) -> OffMapError:
-    return OffMapError(
-        f"{position.lat},{position.lon} has no road within {_distance(position.within_m)} that "
-        f"leads towards {position.heading_deg:g}°; widen the radius, or leave out the heading"
-    )
 
 
 def spot(network: Network, snap: Snap) -> tuple[float, float]:
@@ -121,7 +111,7 @@ def moved(network: Network, snap: Snap, node: int, warning: str) -> Snap:
     point = snap.point
     if point:
         there = network.position(node)
-        away_m = point.distance_m + _apart_m(point[:2], there)
+        away_m = point.distance_m + apart_m(point[:2], there)
         point = RoadPoint(*there, away_m, None, None)
     return Snap(Stop(node), point, (*snap.warnings, warning))
 
@@ -151,10 +141,10 @@ def reconnect(network: Network, position: Position, side: int, cut_off: Snap) ->
     hit = network.finder.nearest(position.lat, position.lon, radius_m, part)
     fault = "is nearest to a road that is cut off from the network"
     if hit.arc == NO_ARC:
-        fault += f", and no other is within {_distance(radius_m)}"
+        fault += f", and no other is within {distance_text(radius_m)}"
         return cut_off._replace(warnings=_warnings(position, [fault]))
     has_moved = hit.away_m > nearest_road(network, position).away_m + NOTICEABLE_M
-    faults = [f"{fault}; the stop is on one {_distance(hit.away_m)} away"] if has_moved else []
+    faults = [f"{fault}; the stop is on one {distance_text(hit.away_m)} away"] if has_moved else []
     return _settled(network, position, side, hit, part, faults)[0]
 
 
@@ -204,14 +194,14 @@ def nearest_road(network: Network, position: Position) -> Hit:
         return hit
 
     hit = network.finder.nearest(lat, lon, math.inf)
-    away_m = _apart_m((lat, lon), (hit.lat, hit.lon))
+    away_m = apart_m((lat, lon), (hit.lat, hit.lon))
     hint = "pick a place on the map"
     if away_m > DEFAULT_RADIUS_M and abs(lon) <= 90:
         if network.finder.nearest(lon, lat, DEFAULT_RADIUS_M).arc != NO_ARC:
             hint = "latitude and longitude seem swapped"
     elif position.radius_m is not None:
-        hint = f"the radius is {_distance(radius_m)}, so widen it or move the stop"
-    raise OffMapError(f"{lat},{lon} is {_distance(away_m)} from the network; {hint}")
+        hint = f"the radius is {distance_text(radius_m)}, so widen it or move the stop"
+    raise OffMapError(f"{lat},{lon} is {distance_text(away_m)} from the network; {hint}")
 
 
 def _settled(
@@ -220,80 +210,20 @@ def _settled(
     """Choose the road in a `part` and the direction, given the nearest road there."""
     usable = MAINLAND, _usable_part(network, side)
     hit = ordinary_road(network, position, nearest, usable[1] if nearest.part in usable else part)
-    hit, has_heading = _with_heading(network, position, side, hit, part, faults)
+    hit, has_heading = with_heading(network, position, side, hit, part, faults)
     if nearest.stopping & NO_STOPPING and hit.away_m > nearest.away_m + FAR_MOVE_M:
         faults.append(
             f"is nearest to a {'tunnel' if nearest.stopping & TUNNEL else 'motorway'}; "
-            f"the stop is on a road {_distance(hit.away_m)} away"
+            f"the stop is on a road {distance_text(hit.away_m)} away"
         )
     if hit.away_m > FAR_SNAP_M and not faults:
-        faults.append(f"is {_distance(hit.away_m)} from the nearest road")
-    hit, has_side = _with_side(network, position, hit, faults)
+        faults.append(f"is {distance_text(hit.away_m)} from the nearest road")
+    hit, has_side = with_side(network, position, hit, faults)
     snap = _on_road(network, hit, has_heading or has_side)
     bits = network.node_privacy.item(snap.stop.node) if snap.stop.arc == NO_ARC else hit.stopping
     if bits & _PRIVATE_WAY[side]:
         faults.append(_IS_PRIVATE)
     return snap._replace(warnings=_warnings(position, faults)), hit.part in usable
-
-
-def _with_side(
-    network: Network, position: Position, hit: Hit, faults: list[str]
-) -> tuple[Hit, bool]:
-    """Keep the direction that the approach asks for. Also return whether one was picked."""
-    is_right = has_side_wanted(network, position, hit) if position.has_side else None
-    if is_right is None:
-        return hit, False
-    if is_right or hit.back_arc != NO_ARC:
-        picked = one_way(hit, reverse=not is_right)
-        if network.mainland.link_part[network.graph.arc_link[picked.arc]] in (MAINLAND, hit.part):
-            return picked, True
-    cause = "the road leads only one way" if position.heading_deg is None else "of the heading"
-    faults.append(f"is on the vehicle's other side, because {cause}")
-    return hit, False
-
-
-def _with_heading(
-    network: Network, position: Position, side: int, hit: Hit, part: int, faults: list[str]
-) -> tuple[Hit, bool]:
-    """Prefer a road in the same `part` that runs the way of the heading, and say if there is one.
-
-    With a range, no other will do, however far away it is.
-    """
-    is_directed, range_deg = False, position.heading_range_deg
-    if (heading_deg := position.heading_deg) is not None:
-        heading = math.radians(heading_deg)
-        detour_m = math.inf if range_deg else HEADING_DETOUR_M
-        within_m = min(hit.away_m + detour_m, position.within_m)
-        along = network.finder.nearest(
-            position.lat, position.lon, within_m, part, heading, range_deg=range_deg
-        )
-        if is_directed := along.arc != NO_ARC:
-            hit = _past_the_node(network, along, side, part, heading, range_deg)
-        elif range_deg:
-            raise _no_road_that_way(position)
-        else:
-            faults.append(f"has no road nearby that leads towards {heading_deg:g}°; any will do")
-    return hit, is_directed
-
-
-def _past_the_node(
-    network: Network, hit: Hit, side: int, part: int, heading: float, range_deg: float | None
-) -> Hit:
-    """At a node, an origin's heading is that of the road out, and a destination's of the one in."""
-    graph = network.graph
-    if side == INBOUND:
-        share, step, own_ends, other_ends = 0.0, STEP_M, graph.arc_head, graph.arc_tail
-    else:
-        share, step, own_ends, other_ends = 1.0, -STEP_M, graph.arc_tail, graph.arc_head
-    if abs(1 - share - hit.share) * hit.length_m >= AT_NODE_M:
-        return hit
-    lat = hit.lat + step * math.cos(heading) / DEGREE_M
-    lon = hit.lon + step * math.sin(heading) / DEGREE_M / math.cos(math.radians(hit.lat))
-    past = network.finder.nearest(lat, lon, STEP_M, part, heading, range_deg=range_deg)
-    if past.arc == NO_ARC:
-        return hit
-    node, other = own_ends[hit.arc], other_ends[past.arc]
-    return past._replace(share=share, away_m=hit.away_m) if node == other else hit
 
 
 def _warnings(position: Position, faults: list[str]) -> tuple[str, ...]:
@@ -313,10 +243,6 @@ def _on_road(network: Network, hit: Hit, is_directed: bool) -> Snap:
     return _make(Snap, (stop, point, ()))
 
 
-def _apart_m(one: tuple[float, float], other: tuple[float, float]) -> float:
-    return float(ground_m(math.dist(unit_vectors(*one), unit_vectors(*other))))
-
-
 def _direction(place: int | Position, stop: Stop) -> float | tuple[int] | None:
     """Return a stop's heading, or else the arc that its approach has picked, if it has either."""
     if isinstance(place, int):
@@ -325,7 +251,3 @@ def _direction(place: int | Position, stop: Stop) -> float | tuple[int] | None:
         return place.heading_deg % 360
     is_picked = place.approach and stop.arc != NO_ARC and stop.back_arc == NO_ARC
     return (stop.arc,) if is_picked else None
-
-
-def _distance(distance_m: float) -> str:
-    return f"{distance_m / 1000:,.1f} km" if distance_m > FAR_SNAP_M else f"{distance_m:.3g} m"

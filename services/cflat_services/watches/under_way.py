@@ -7,8 +7,8 @@ import numpy as np
 
 from cflat.graph.stopping import NO_STOPPING
 from cflat.incidents.matching.nearby import Plane, foot
+from cflat.stops.heading import HEADING_DETOUR_M
 from cflat.stops.kerb import heading_deg
-from cflat.stops.snapping import HEADING_DETOUR_M
 from cflat.trips.engine import Engine
 from cflat_schemas import Position, Request
 from cflat_services.watches.registry import Registry

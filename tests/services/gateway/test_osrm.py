@@ -131,6 +131,18 @@ def test_any_mix_of_options_gives_whole_routes_even_between_equal_stops(served, 
                 assert ("annotation" in leg) == options["annotations"]
 
 
+def test_approaches_pick_the_side_in_routes_and_tables(served, on_bridge):
+    lon, lat = map(float, on_bridge.split(","))
+    stops, arrivals = f"-40,30;{lon + 1e-4},{lat + 1e-4}", []
+    for side in "curb", "opposite":
+        query = f"approaches=unrestricted;{side}&depart_at={RUSH}"
+        found = route(served, stops, f"{query}&steps=true&mode=exact")
+        table = served.get(f"/table/v1/driving/{stops}?{query}").json()
+        assert table["durations"][0][1] == pytest.approx(found["duration"], abs=0.1)
+        arrivals.append(found["legs"][0]["steps"][-1]["maneuver"]["modifier"])
+    assert arrivals == ["right", "left"]
+
+
 def test_an_overview_is_simplified_unless_told_otherwise(served):
     full, simple = (
         shapely.linestrings(decode_polyline5(route(served, THREE, query)["geometry"]))

@@ -22,7 +22,7 @@ from cflat.incidents.matching.selection import Selection, by_segment, road_names
 from cflat.incidents.matching.tolerance import tolerance
 from cflat.metric.network import Network
 from cflat.runtime.jit import Array
-from cflat.stops.snapping import FAR_SNAP_M
+from cflat.stops.distances import FAR_SNAP_M
 
 # Between points that are too close together, noise would decide the direction.
 SPACING_PER_NOISE, MOST_SPACING_M = 5.0, 15.0

@@ -3,7 +3,8 @@
 from cflat.errors import InputError, OffMapError
 from cflat.graph.position import Position
 from cflat.metric.network import Network
-from cflat.stops.snapping import FAR_SNAP_M, nearest_road
+from cflat.stops.distances import FAR_SNAP_M
+from cflat.stops.snapping import nearest_road
 
 
 class NoMatchError(InputError):

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Literal
 
-from cflat_schemas import Request, Via
+from cflat_schemas import Position, Request, Via
 from cflat_schemas.routes import MAX_ALTERNATIVES
 from cflat_services.gateway.osrm.errors import OsrmError
 from cflat_services.gateway.osrm.exchange import Exchange, Json
@@ -29,8 +29,10 @@ _MODIFIERS = [
 async def route(options: RouteOptions, exchange: Exchange) -> Json:
     """To continue straight, a stop where the route turns round gets its arrival's heading."""
     headings: dict[int, float] = {}
+    snapped: Json = {}
     for _ in range(MAX_ROUNDS):
-        reply = await exchange.ask(_request(options, headings), options)
+        reply = await exchange.ask(_request(options, headings, snapped), options)
+        reply["snapped"] = snapped = snapped or reply["snapped"]
         turned = _u_turns(reply) if options.continue_straight is True else {}
         if turned.keys() <= headings.keys():
             return await exchange.work(_response, options, reply)
@@ -56,11 +58,11 @@ def _modifier(arrival: Json, departure: Json) -> str:
     return _MODIFIERS[round(turn_deg / 45) % 8]
 
 
-def _request(options: RouteOptions, headings: Mapping[int, float]) -> Request:
+def _request(options: RouteOptions, headings: Mapping[int, float], snapped: Json) -> Request:
     stops = list(map(options.position, range(len(options.coordinates))))
     for index, heading_deg in headings.items():
-        aim = {"heading_deg": heading_deg, "heading_range_deg": None}
-        stops[index] = stops[index].model_copy(update=aim)
+        point = snapped["via"][index - 1]  # or the heading could take the stop into a tunnel
+        stops[index] = Position(lat=point["lat"], lon=point["lon"], heading_deg=heading_deg)
     origin, *via, destination = stops
     wanted: dict[Literal["geometry", "steps", "annotations"], object] = {
         "geometry": options.steps or options.overview not in ("false", False),
