@@ -1,6 +1,8 @@
 """One vehicle that is larger than its profile, through each interface."""
 
+import gc
 import json
+import weakref
 from functools import partial
 
 import pytest
@@ -114,14 +116,24 @@ def test_each_vehicle_avoids_its_own_tolls(town, tags, car, truck):
     assert paths == [car, truck]
 
 
+def test_what_is_remembered_of_a_size_goes_with_its_network(town):
+    router = cflat.open(town({"AXB": "maxheight=3"}).store.root)
+    router.route(S, T, include=["steps"])
+    router.route(S, T, size=TALL, include=["steps"])
+    network = weakref.ref(router._network)
+    del router
+    gc.collect()
+    assert network() is None
+
+
 def test_a_network_without_limits_refuses_a_size(tmp_path):
     router = cflat.open(make_store(tmp_path, roads_of([(1, 2, 5)])).root)
     with pytest.raises(cflat.InputError, match="size needs the limits"):
         router.route(1, 2, size=TALL)
 
 
-@pytest.mark.parametrize("value", [0, -1, float("nan"), float("inf"), "4"])
-def test_a_measure_is_a_number_above_0(value):
+@pytest.mark.parametrize("value", [0, -1, float("nan"), 18_000, "4"])
+def test_a_measure_is_a_plausible_number(value):
     with pytest.raises(cflat.InputError, match="weight_t is"):
         Size(weight_t=value)
 

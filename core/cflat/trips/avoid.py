@@ -71,10 +71,7 @@ def _exceeded_arcs(network: Network, size: Size) -> Array:
             "size needs the limits of each road, and this network lacks them; "
             "import an OpenStreetMap file, or import it again if an earlier release did"
         )
-    with np.errstate(over="ignore"):
-        measures = np.array([getattr(size, name) or 0 for name in MEASURES], float).astype(
-            np.float32
-        )
+    measures = np.array([getattr(size, name) or 0 for name in MEASURES], np.float32)
     return network.postings.limited_arcs[(network.postings.limits < measures).any(axis=1)]
 
 

@@ -1,14 +1,15 @@
 """What a trip can ask for beside its two ends. Importing this loads no numba."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import cast
 
 from cflat.errors import InputError
 from cflat.graph.position import Position
 
 LONGEST_STAY_S = 7 * 86_400
+LARGEST_MEASURE = 1000  # of a vehicle, in metres or tonnes: more is a mistake in the unit
 
 Polygon = Sequence[tuple[float, float]]
 
@@ -37,8 +38,13 @@ class Size:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if not (value is None or (isinstance(value, Real) and 0 < float(value) < math.inf)):
-                raise InputError(f"{name} is {value!r}; give a number above 0")
+            if not (
+                value is None
+                or (isinstance(value, Real) and 0 < cast(float, value) <= LARGEST_MEASURE)
+            ):
+                raise InputError(
+                    f"{name} is {value!r}; give a number above 0, to {LARGEST_MEASURE}"
+                )
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
