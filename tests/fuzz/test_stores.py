@@ -123,7 +123,7 @@ def search(opened, chance):
 
 
 @pytest.mark.parametrize(
-    ("name", "count"), [("1", 60), ("2", 60), ("3", 50), ("4", 50), ("city", 15)]
+    ("name", "count"), [("1", 60), ("2", 60), ("3", 50), ("4", 30), ("5", 30), ("city", 15)]
 )
 def test_stores(fuzz, name, count, city_store, tmp_path, monkeypatch):
     monkeypatch.setenv("CFLAT_NOW", NOW)

@@ -4,6 +4,7 @@ import mmap
 import os
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -168,6 +169,22 @@ def test_a_store_of_a_later_format_opens_whole(cold_cache, name):
     plain = router.route_many(*trips, landmarks=2)
     assert plain.exact.mean() < 0.7
     assert (plain.duration_s / exact_s).mean() == pytest.approx(1, abs=0.01)
+
+
+def test_a_store_of_format_5_opens_whole(cold_cache):
+    """The store was written once, from a drawn map, and must never be written again."""
+    folder = Path(__file__).parent / "format-5"
+    opened, router = load(Store(folder)), cflat.open(folder)
+    assert (router.vehicles, Inspection(Store(folder)).of_store()) == (["car", "crane"], [])
+    for name, rows in json.loads((folder / "trips.json").read_text()).items():
+        own, (*trips, exact_s) = opened.for_vehicle(name), zip(*rows, strict=True)
+        assert min(len(own.patches.detours), len(own.hierarchies.arcs)) > 0
+        ask = partial(router.route_many, *trips, vehicle=name)
+        assert ask(exact=True).duration_s == pytest.approx(exact_s, abs=0.01)
+        assert ask().duration_s == pytest.approx(exact_s, rel=0.02)
+        plain = ask(landmarks=2)
+        assert plain.exact.mean() < 0.7
+        assert (plain.duration_s / exact_s).mean() == pytest.approx(1, abs=0.02)
 
 
 def test_a_path_that_is_not_utf_8_opens(own_store, cold_cache, tmp_path):
