@@ -84,7 +84,7 @@ def drive(router, code, trip):
 def town(request, shared_data, tmp_path_factory):
     path = shared_data / "osm" / f"{request.param}.osm.pbf"
     code, roads = HighwayCode(path), read_network(path)
-    router = cflat.open(make_store(tmp_path_factory.mktemp("store"), roads, "BC50").root)
+    router = cflat.open(make_store(tmp_path_factory.mktemp("store"), roads, "BC16").root)
     routes = []
     for trip in trips(code, Random(1)):
         if route := drive(router, code, trip):
@@ -122,7 +122,8 @@ def test_the_check_catches_the_same_routes_driven_backwards(town):
 
 
 def test_the_check_catches_a_router_that_knows_no_restrictions(town, tmp_path):
-    router = cflat.open(make_store(tmp_path, replace(town.roads, restrictions=())).root)
+    heedless = replace(town.roads, restrictions=(), turn_costs=None)
+    router = cflat.open(make_store(tmp_path, heedless).root)
     routes = filter(None, (drive(router, town.code, route.trip) for route in town.routes))
     broken = set().union(*(town.code.broken_relations(route.nodes) for route in routes))
     assert len(broken) >= LEAST_TESTED[town.name]

@@ -57,12 +57,15 @@ class Sign(NamedTuple):
 class HighwayCode:
     def __init__(self, path):
         self.position, self.ways, relations = {}, {}, []
+        self._turning_circles = set()
         for element in osmium.FileProcessor(path).with_locations():
             if element.is_way() and "highway" in element.tags:
                 self.ways[element.id] = Way([n.ref for n in element.nodes], dict(element.tags))
                 self.position |= {
                     n.ref: (n.lat, n.lon) for n in element.nodes if n.location.valid()
                 }
+            elif element.is_node() and element.tags.get("highway") == "turning_circle":
+                self._turning_circles.add(element.id)
             elif element.is_relation() and element.tags.get("type") == "restriction":
                 members = [(m.role, m.type, m.ref) for m in element.members]
                 relations.append((element.id, dict(element.tags), members))
@@ -91,11 +94,12 @@ class HighwayCode:
         }
 
     def u_turns(self, route):
-        """Return the nodes at which the route turns back although a public road leads on."""
+        """Return the nodes at which the route turns back in a road that leads on."""
         return [
             node
             for before, node, after in zip(route, route[1:], route[2:], strict=False)
-            if before == after and set(self.onward[node]) - {before}
+            if before == after and node not in self._turning_circles
+            if set(self.onward[node]) - {before}
         ]
 
     def _signs(self, relation, tags, members):

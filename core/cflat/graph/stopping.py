@@ -8,11 +8,12 @@ from cflat.runtime.jit import Array
 
 # Bits, and part of the store format. Every way to the arc, or from it, takes a private road.
 TUNNEL, MOTORWAY, PRIVATE_WAY_IN, PRIVATE_WAY_OUT = 1, 2, 4, 8
+U_TURN = 16  # on a one-way road: every way to it, or from it, turns round
 NO_STOPPING, PRIVATE = TUNNEL | MOTORWAY, PRIVATE_WAY_IN | PRIVATE_WAY_OUT
 
 
 def arc_stopping(graph: Graph, ways: Ways | None, arc_ways: ArcWays | None, links: Array) -> Array:
-    """`links` has each link's bits for privacy."""
+    """`links` has each link's bits for privacy and U-turns."""
     bits = links[graph.arc_link]
     if ways and arc_ways:
         is_motorway = ways.are_of_class(lambda name: name.startswith("motorway"))

@@ -6,7 +6,7 @@ A position right on one is that of a vehicle under way, and stays.
 from cflat.graph.adjacency import NO_ARC
 from cflat.graph.position import Position
 from cflat.graph.spatial import Hit
-from cflat.graph.stopping import NO_STOPPING, PRIVATE, TUNNEL
+from cflat.graph.stopping import NO_STOPPING, PRIVATE, TUNNEL, U_TURN
 from cflat.metric.network import Network
 
 NEAR_M = 500.0  # how much further away the ordinary road may be
@@ -14,7 +14,7 @@ ON_MOTORWAY_M = 10.0  # from its middle: half a carriageway, and a satellite fix
 ON_THE_LINE_M = 1.0  # there is no fix in a tunnel, but houses stand on top
 # Of a position on such a road, another may be this many times as far away, as under a viaduct.
 RIVAL = 3.0
-PUBLIC_DETOUR_M = 10.0  # how much further away a road may be for being public
+PUBLIC_DETOUR_M = 10.0  # how much further away a road may be for being public, or needing no U-turn
 
 
 def ordinary_road(network: Network, position: Position, hit: Hit, part: int) -> Hit:
@@ -31,4 +31,6 @@ def ordinary_road(network: Network, position: Position, hit: Hit, part: int) -> 
         hit = nearest_without(NO_STOPPING, within_m)
     if hit.stopping & PRIVATE and hit.away_m > ON_THE_LINE_M:
         hit = nearest_without(NO_STOPPING | PRIVATE, hit.away_m + PUBLIC_DETOUR_M)
+    if hit.stopping & U_TURN and hit.away_m > PUBLIC_DETOUR_M:  # nearer, it may well be on it
+        hit = nearest_without(NO_STOPPING | PRIVATE | U_TURN, hit.away_m + PUBLIC_DETOUR_M)
     return hit

@@ -11,7 +11,7 @@ from tests.support.osm import node_id, restriction
 from tests.support.town import at
 from tests.support.trips import drive, path
 
-U_TURN_S = 60
+U_TURN_S = 90
 BLOCK = """
     A---B---C---D
         |   |

@@ -10,11 +10,13 @@ from cflat.graph.adjacency import Graph, offsets, ranges
 from cflat.graph.chains import Chains
 from cflat.graph.roads import Roads
 from cflat.graph.splitting.cores import counted_lengths
+from cflat.graph.splitting.forced_u_turns import need_a_u_turn
 from cflat.graph.splitting.local_roads import keep_through_traffic_out
 from cflat.graph.splitting.private_roads import keep_strangers_out, passing_gates, split_at_gates
 from cflat.graph.splitting.turn_costs import charge_turns
 from cflat.graph.splitting.turns import UTurns, obey_restrictions
 from cflat.graph.splitting.unfold import Edges
+from cflat.graph.stopping import U_TURN
 from cflat.graph.turn_graph import MAX_IN_DEGREE, NO_EDGE, TurnGraph
 from cflat.runtime.jit import Array, frozen
 
@@ -25,7 +27,7 @@ class Turns(NamedTuple):
     graph: TurnGraph
     turn_s: Array  # per edge
     timed: Array  # rows of an edge, and the rule in whose hours it is forbidden
-    link_privacy: Array  # see `stopping`
+    link_stopping: Array  # see `stopping`
 
 
 def split_junctions(roads: Roads, chains: Chains, graph: Graph, link_best_s: Array) -> Turns:
@@ -58,14 +60,16 @@ def split_junctions(roads: Roads, chains: Chains, graph: Graph, link_best_s: Arr
             edges, len(junctions), lambda before, after: costs(closing[before], opening[after])
         )
     length = counted_lengths(graph, is_local[graph.arc_link])
-    edges, model, is_start, privacy = keep_strangers_out(edges, graph, is_private, gates, length)
+    edges, model, is_start, stopping = keep_strangers_out(edges, graph, is_private, gates, length)
+    if roads.turn_costs is not None and roads.restrictions:
+        stopping = stopping | U_TURN * need_a_u_turn(graph, edges, turn_s[model])
     degrees = np.bincount(edges.head, minlength=edges.vertex_count)
     check_degrees(degrees, roads.node_id[chains.nodes[edges.junction]])
 
     turns, order = _in_order(edges, is_start, len(junctions), len(first))
     timed = [(edge, rule) for rule, ban in timed_bans for edge in _last_edges(graph, turns, ban)]
     timed_edges = np.array(sorted(timed), np.int32).reshape(-1, 2)
-    return Turns(turns, turn_s[model[order]], timed_edges, privacy)
+    return Turns(turns, turn_s[model[order]], timed_edges, stopping)
 
 
 def check_degrees(in_degree: Array, node_id: Array) -> None:

@@ -13,6 +13,7 @@ from cflat.runtime.jit import Array
 STRAIGHT_DEGREES = 20.0  # which take no slowing down
 TURN_DEGREES = 40.0  # less is a fork or a bend
 U_TURN_DEGREES = 150.0
+JOINT_DEGREES = 160.0
 MEDIAN_M = 40.0  # the widest gap between two carriageways
 MOST_EXITS = 6  # from a road across a median, which bounds the pairs of turns to look at
 TURNING_PLACES = ("turning_circle", "turning_loop", "mini_roundabout")
@@ -53,6 +54,9 @@ def price_turns(roads: Roads, layout: Layout, marks: Marks, delays: Delays) -> M
     )
     is_sharp = (is_steered & (abs(degrees) > U_TURN_DEGREES)) | _crosses_a_median(layout)
     turn_s = np.maximum(turn_s, is_sharp * delays.sharp_turn_s)
+    # Where two carriageways join, there is no more room to turn round than in the road.
+    is_joint = ~layout.is_two_way[one] & ~layout.is_two_way[other] & (degrees > JOINT_DEGREES)
+    turn_s[is_steered & is_joint] = delays.u_turn_s
 
     keys = layout.arcs[one] * len(roads.tail) + layout.arcs[other]
     order = np.argsort(keys)

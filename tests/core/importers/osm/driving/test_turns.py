@@ -93,6 +93,16 @@ def test_a_u_turn_between_two_carriageways_is_charged_once(turns, side_street):
         assert cost("CBEG") < 10
 
 
+def test_turning_back_where_two_carriageways_join_is_a_u_turn_in_the_road(turns):
+    picture = """
+        A
+                        X---E
+        B
+    """
+    ways = dict.fromkeys(["BX", "XA"], "highway=primary, oneway=yes") | {"XE": ""}
+    assert turns(picture, ways)("BXA") == CAR.u_turn_s
+
+
 def test_carriageways_a_block_apart_are_two_streets(turns):
     ways = dict.fromkeys(["CBA", "DEF"], "oneway=yes") | {"BE": ""}
     assert turns(DUAL_CARRIAGEWAY, ways, spacing_m=80)("DEBA") == 2 * CAR.turn_s
