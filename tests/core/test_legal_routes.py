@@ -84,7 +84,7 @@ def drive(router, code, trip):
 def town(request, shared_data, tmp_path_factory):
     path = shared_data / "osm" / f"{request.param}.osm.pbf"
     code, roads = HighwayCode(path), read_network(path)
-    router = cflat.open(make_store(tmp_path_factory.mktemp("store"), roads, "BC16").root)
+    router = cflat.open(make_store(tmp_path_factory.mktemp("store"), roads, "BC50").root)
     routes = []
     for trip in trips(code, Random(1)):
         if route := drive(router, code, trip):

@@ -54,7 +54,8 @@ def _faced_by(layout: Layout, marks: Marks, control: str, unless_told: Array | b
         for node, tags in marks.items()
         if tags.get("highway") == control
     }
-    faced = {"forward": layout.is_forward, "backward": ~layout.is_forward, "both": True}
+    faced: dict[str, Array | bool] = {"both": True}
+    faced |= {"forward": layout.is_forward, "backward": ~layout.is_forward}
     is_faced = np.zeros(len(layout.arcs), bool)
     for facing in set(facings.values()):
         nodes = [node for node, each in facings.items() if each == facing]
