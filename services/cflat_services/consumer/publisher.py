@@ -17,12 +17,19 @@ from redis import WatchError
 from redis.client import Pipeline
 
 from cflat.errors import StoreError
-from cflat.incidents.records import Record
+from cflat.incidents.records import SPEEDS, Record
 from cflat.store.store import Store
 from cflat_services.consumer.divergence import Divergence
 from cflat_services.consumer.snapshot_writer import SnapshotWriter
 from cflat_services.consumer.stamps import Stamps
-from cflat_services.replica.live import Head, TrafficReplica, TrafficState, order_of
+from cflat_services.replica.live import (
+    FOLLOWS,
+    LIFTED,
+    Head,
+    TrafficReplica,
+    TrafficState,
+    order_of,
+)
 from cflat_services.replica.snapshots import SavedTraffic, SnapshotStore
 from cflat_services.runtime.leader import LeaderLease
 from cflat_services.transport.bus import Bus
@@ -31,6 +38,7 @@ from cflat_services.transport.inbox import StreamEntry, execute_all
 log = logging.getLogger(__name__)
 
 JUMP = 1_000_000  # for a clock that is behind the predecessor's
+CHANGES_KEPT = 1000
 
 
 class Publisher:
@@ -203,8 +211,32 @@ class Publisher:
 
     def _publish(self, pipe: Pipeline, records: Mapping[str, Record], head: Head) -> None:
         self._is_first = False
-        self._in_doubt = state = self._replica.publish(pipe, head, records)
+        self._in_doubt = state = self._queue_changes(pipe, records, head)
         execute_all(pipe)
         self._in_doubt = None
         self._replica.note(state)
         self.writer.offer(state)
+
+    def _queue_changes(
+        self, pipe: Pipeline, records: Mapping[str, Record], head: Head
+    ) -> TrafficState:
+        """Queue the commands that turn what Redis has into a new version."""
+        keys, before = self._bus.keys, self._replica.in_redis
+        state = TrafficState(head.to_bytes(), records)
+        gone = [key for key in before.records if key not in records]
+        fresh = {
+            key: record.content
+            for key, record in records.items()
+            if key not in before.records or before.records[key].content != record.content
+        }
+        if before.text is None:
+            pipe.delete(keys.traffic_changes)
+        if gone:
+            pipe.hdel(keys.traffic_state, *gone)
+        if fresh:
+            pipe.hset(keys.traffic_state, mapping=fresh)  # type: ignore[arg-type]
+        told = {key: SPEEDS if each.startswith(SPEEDS) else each for key, each in fresh.items()}
+        changes = {FOLLOWS: before.text or b""} | dict.fromkeys(gone, LIFTED) | told
+        pipe.xadd(keys.traffic_changes, changes, f"{head.version}-0", CHANGES_KEPT)  # type: ignore[arg-type]
+        pipe.set(keys.traffic_head, state.text or b"")
+        return state

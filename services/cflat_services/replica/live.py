@@ -17,8 +17,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Self
 
-from redis.client import Pipeline
-
 from cflat.errors import StoreError
 from cflat.incidents.records import SPEEDS, Record
 from cflat.metric.in_force import Entry
@@ -26,7 +24,6 @@ from cflat_services.transport.bus import Bus
 
 log = logging.getLogger(__name__)
 
-CHANGES_KEPT = 1000
 LIFTED = b""
 FOLLOWS = b"follows"
 
@@ -111,27 +108,6 @@ class TrafficReplica:
         if state.head.version > self.version and is_related:
             self._kept = state
             self.note(self.in_redis)
-
-    def publish(self, pipe: Pipeline, head: Head, records: Mapping[str, Record]) -> TrafficState:
-        """Queue the commands that turn what Redis has into a new version."""
-        keys, before, state = self._bus.keys, self.in_redis, TrafficState(head.to_bytes(), records)
-        gone = [key for key in before.records if key not in records]
-        fresh = {
-            key: record.content
-            for key, record in records.items()
-            if key not in before.records or before.records[key].content != record.content
-        }
-        if before.text is None:
-            pipe.delete(keys.traffic_changes)
-        if gone:
-            pipe.hdel(keys.traffic_state, *gone)
-        if fresh:
-            pipe.hset(keys.traffic_state, mapping=fresh)  # type: ignore[arg-type]
-        told = {key: SPEEDS if each.startswith(SPEEDS) else each for key, each in fresh.items()}
-        changes = {FOLLOWS: before.text or b""} | dict.fromkeys(gone, LIFTED) | told
-        pipe.xadd(keys.traffic_changes, changes, f"{head.version}-0", CHANGES_KEPT)  # type: ignore[arg-type]
-        pipe.set(keys.traffic_head, state.text or b"")
-        return state
 
     def _changed_to(self, head: bytes | None) -> TrafficState | None:
         (redis, keys), before, version = self._bus, self.in_redis, version_of(head)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from shapely import LineString, Point
 
-from cflat_services.replica import live
 from cflat_services.replies import routes
 from cflat_services.transport.bus import connect
 from cflat_services.worker.service import Worker
@@ -150,7 +149,7 @@ def test_what_a_dead_worker_held_is_taken_over(system, monkeypatch):
 
 
 def test_a_worker_that_is_late_or_far_behind_catches_up(system, city, monkeypatch):
-    monkeypatch.setattr(live, "CHANGES_KEPT", 1)
+    monkeypatch.setattr("cflat_services.consumer.publisher.CHANGES_KEPT", 1)
     system.report(closure(city.bridges[1].nodes, id="other"))
     usual = system.ask(trip(city.home, city.work))
     system.report(closure(city.bridges[0].nodes))
