@@ -6,7 +6,7 @@ import numpy as np
 
 from cflat.errors import UnknownNodeError
 from cflat.graph.adjacency import NO_ARC, NO_NODE
-from cflat.graph.turn_graph import NO_VERTEX
+from cflat.graph.turn_graph import NO_VERTEX, TurnGraph
 from cflat.incidents.matching.nearby import Plane, distances_to_roads_m
 from cflat.incidents.matching.tolerance import tolerance
 from cflat.metric.network import Network
@@ -85,12 +85,28 @@ def _end_of_arc_s(
 
 def _vertex_ahead(network: Network, origin: Stop, timetable: Timetable, leg: int) -> int:
     """Return the vertex that a vehicle is coming to, if a trip that starts on its arc would not."""
-    edges = network.edges_along(timetable.legs["arc"][: leg + 1])
-    if (edges == edges[0]).all() and timetable.start_share > 0:
-        return origin.vertex
-    own, fresh = edges[-1], network.turns.link_edge[network.turns.edge_link[edges[-1]]]
-    vertex = network.turns.edge_head.item(own)
-    return NO_VERTEX if vertex == network.turns.edge_head[fresh] else vertex
+    graph, turns, arcs = network.graph, network.turns, timetable.legs["arc"][: leg + 1]
+    links = graph.arc_link[arcs]
+    # A route leaves out the arc at whose very end it starts, and then begins with a turn.
+    was_at_end = origin.share == 1 and timetable.start_share == 0 and origin.back_arc == NO_ARC
+    is_turn = arcs == graph.first_arc[links]
+    is_turn[0] &= was_at_end
+    vertex = origin.vertex
+    if vertex == NO_VERTEX:
+        vertex = _fresh_vertex(turns, graph.arc_link[origin.arc] if was_at_end else links[0])
+    # These know nothing of the way before the route, which matters only for its first few turns.
+    heads = turns.edge_head[network.edges_along(arcs)]
+    for place in np.flatnonzero(is_turn).tolist():
+        edges = slice(*turns.first_out[vertex : vertex + 2])
+        onward = turns.edge_head[edges][turns.edge_link[edges] == links[place]]
+        if not len(onward) or (vertex := onward.item(0)) == heads[place]:
+            vertex = heads.item(-1)
+            break
+    return NO_VERTEX if vertex == _fresh_vertex(turns, links[-1]) else vertex
+
+
+def _fresh_vertex(turns: TurnGraph, link: int) -> int:
+    return turns.edge_head.item(turns.link_edge[link])
 
 
 def _on_arc(network: Network, arc: int, share: float) -> Snap:

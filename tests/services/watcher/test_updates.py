@@ -116,6 +116,29 @@ def test_a_turn_restriction_that_the_vehicle_has_begun_still_holds(streets, watc
     assert letters(update["nodes"]) == "CDGHF"
 
 
+@pytest.mark.parametrize("factor", [1, 1.9], ids=["from mid-road", "from its road's end"])
+def test_a_begun_turn_restriction_outlasts_an_update(streets, watching, factor):
+    picture = """
+        A---B---C---D---G---J
+                |   |   |   |
+                E---F---H---K
+    """
+    roads = ["AB", "BC", "CD", "DG", "GJ", "CE", "DF", "GH", "JK", "EF", "FH", "HK"]
+    forbidden = restriction("no_right_turn", "AB", "BC CD", "DF")
+    ways = dict.fromkeys(roads, AT_36_KMH) | {"CE": f"{AT_36_KMH}, oneway=-1"}
+    town = watching(streets(picture, ways, relations=[forbidden]).store, node_id)
+    assert letters(town.watch("A", "F")["nodes"]) == "ABCDGHF"
+    town.set_clock("08:00:15")
+    town.slow("BC", factor)
+    town.slow("GH", 9)
+    (update,) = town.updates()
+    assert letters(update["nodes"]) == "CDGJKHF"
+    town.set_clock("08:00:25")
+    town.slow("JK", 20)
+    (update,) = town.updates()
+    assert letters(update["nodes"]) == "DGHF"
+
+
 def test_small_changes_send_nothing_until_they_add_up(town):
     town.watch("A", "D")
     town.slow("AB", 1.3)
