@@ -27,7 +27,7 @@ def with_heading_of_route(engine: Engine, request: Request, trips: Registry, key
         told, timetable = Watch.from_bytes(known.record)
     except (ValueError, TypeError):  # the watcher reports it, and this message replaces it
         return request
-    if told.network != engine.snapshot.manifest.network or not len(arcs := timetable.legs["arc"]):
+    if not told.is_on(engine.snapshot) or not len(arcs := timetable.legs["arc"]):
         return request
 
     graph, nodes = network.graph, network.nodes
