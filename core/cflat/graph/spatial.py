@@ -56,7 +56,7 @@ class Hit(NamedTuple):
     stopping: int  # the bits of both arcs
 
 
-class Wish(NamedTuple):
+class Query(NamedTuple):
     """What a search looks for; see `Finder.nearest`."""
 
     lat: float
@@ -135,8 +135,8 @@ class Finder:
         `passed_over` holds earlier hits' arcs, and `shunned` the `stopping` bits of roads to skip.
         """
         least_cosine = math.cos(math.radians(range_deg or HEADING_TOLERANCE_DEG))
-        wish = float(lat), float(lon), within_m, part, heading, least_cosine, shunned
-        return tuple.__new__(Hit, _find(*self._arrays, passed_over, *wish))
+        query = float(lat), float(lon), within_m, part, heading, least_cosine, shunned
+        return tuple.__new__(Hit, _find(*self._arrays, passed_over, *query))
 
 
 @kernel()
@@ -163,24 +163,24 @@ def _find(
     index = Index(arcs, first_box, boxes)
     places = Map(arc_tail, arc_head, arc_link, link_part, arc_stopping, node_lat, node_lon)
     scale = math.cos(math.radians(lat))
-    wish = Wish(lat, lon, scale, part, heading, least_cosine, passed_over, shunned)
-    return _nearest(index, places, wish, within_m)[:]
+    query = Query(lat, lon, scale, part, heading, least_cosine, passed_over, shunned)
+    return _nearest(index, places, query, within_m)[:]
 
 
 @kernel(inline=True)
-def _nearest(index: Index, places: Map, wish: Wish, within_m: float) -> Hit:
+def _nearest(index: Index, places: Map, query: Query, within_m: float) -> Hit:
     """Go depth first, and into the nearest box first.
 
     It needs no stack: back in a box, it goes on with the nearest child beyond the one just left.
     """
-    best = Hit(NO_ARC, NO_ARC, ANY_PART, 0.0, 0.0, within_m, wish.lat, wish.lon, signed(0))
+    best = Hit(NO_ARC, NO_ARC, ANY_PART, 0.0, 0.0, within_m, query.lat, query.lon, signed(0))
     top = len(index.first_box) - 2
     level, box, left = top, 0, NO_BOX
     while level <= top:
         if level == 0:
-            best = _try_segments(index, places, box, wish, best)
+            best = _try_segments(index, places, box, query, best)
         else:
-            child, away_m = _next_child(index, level, box, left, wish)
+            child, away_m = _next_child(index, level, box, left, query)
             if child != NO_BOX and away_m <= best.away_m:
                 level, box, left = level - 1, child, NO_BOX
                 continue
@@ -189,13 +189,13 @@ def _nearest(index: Index, places: Map, wish: Wish, within_m: float) -> Hit:
 
 
 @kernel(inline=True)
-def _next_child(index: Index, level: int, box: int, left: int, wish: Wish) -> tuple[int, float]:
+def _next_child(index: Index, level: int, box: int, left: int, query: Query) -> tuple[int, float]:
     boxes = index.boxes[index.first_box[level - 1] : index.first_box[level]]
-    first = np.uint64(0) if left == NO_BOX else _rank(boxes, left, wish) + np.uint64(1)
+    first = np.uint64(0) if left == NO_BOX else _rank(boxes, left, query) + np.uint64(1)
     # Ranks before the first wrap round to the largest. So no branch is needed, and none misleads.
     least = NO_RANK - first
     for child in range(FAN * box, min(FAN * (box + 1), len(boxes))):
-        least = min(least, _rank(boxes, child, wish) - first)
+        least = min(least, _rank(boxes, child, query) - first)
     rank = np.uint64(least + first)
     if rank == NO_RANK:
         return NO_BOX, math.inf
@@ -204,33 +204,33 @@ def _next_child(index: Index, level: int, box: int, left: int, wish: Wish) -> tu
 
 
 @kernel(inline=True)
-def _rank(boxes: Array, box: int, wish: Wish) -> np.uint64:
+def _rank(boxes: Array, box: int, query: Query) -> np.uint64:
     """Order siblings by the bits of their squared distance. Of equals, the last comes first."""
     row = np.uint64(box)
-    across = abs(boxes[row, 1] - wish.lon)
-    north = max(abs(boxes[row, 0] - wish.lat) - boxes[row, 2], 0.0)
-    east = max(min(across, 360 - across) - boxes[row, 3], 0.0) * wish.scale
+    across = abs(boxes[row, 1] - query.lon)
+    north = max(abs(boxes[row, 0] - query.lat) - boxes[row, 2], 0.0)
+    east = max(min(across, 360 - across) - boxes[row, 3], 0.0) * query.scale
     return np.float64(north * north + east * east).view(np.uint64) & ~PLACE_BITS | ~row & PLACE_BITS
 
 
 @kernel(inline=True)
-def _try_segments(index: Index, places: Map, box: int, wish: Wish, best: Hit) -> Hit:
+def _try_segments(index: Index, places: Map, box: int, query: Query, best: Hit) -> Hit:
     first, end = FAN * box, min(FAN * (box + 1), len(index.arcs))
     # This first pass has no branches, so that all its reads from memory overlap.
     least_m = math.inf
     for segment in range(first, end):
-        least_m = min(least_m, _foot(places, index.arcs[segment, 0], wish).away_m)
+        least_m = min(least_m, _foot(places, index.arcs[segment, 0], query).away_m)
     if least_m < best.away_m:
         for segment in range(first, end):
-            best = _try_segment(index, places, segment, wish, best)
+            best = _try_segment(index, places, segment, query, best)
     return best
 
 
 @kernel(inline=True)
-def _foot(places: Map, arc: int, wish: Wish) -> Foot:
-    tail, head, scale = places.arc_tail[arc], places.arc_head[arc], wish.scale
+def _foot(places: Map, arc: int, query: Query) -> Foot:
+    tail, head, scale = places.arc_tail[arc], places.arc_head[arc], query.scale
     rise, run = places.lat[head] - places.lat[tail], _wrap(places.lon[head] - places.lon[tail])
-    north, east = wish.lat - places.lat[tail], _wrap(wish.lon - places.lon[tail]) * scale
+    north, east = query.lat - places.lat[tail], _wrap(query.lon - places.lon[tail]) * scale
     square = rise * rise + (run * scale) ** 2
     share = min(max((north * rise + east * run * scale) / square, 0.0), 1.0) if square else 0.0
     away_m = math.sqrt((north - share * rise) ** 2 + (east - share * run * scale) ** 2) * DEGREE_M
@@ -238,10 +238,10 @@ def _foot(places: Map, arc: int, wish: Wish) -> Foot:
 
 
 @kernel(inline=True)
-def _try_segment(index: Index, places: Map, segment: int, wish: Wish, best: Hit) -> Hit:
-    _, _, scale, part, heading, least_cosine, passed_over, shunned = wish
+def _try_segment(index: Index, places: Map, segment: int, query: Query, best: Hit) -> Hit:
+    _, _, scale, part, heading, least_cosine, passed_over, shunned = query
     arc, back_arc = signed(index.arcs[segment, 0]), signed(index.arcs[segment, 1])
-    rise, run, square, share, away_m = _foot(places, arc, wish)
+    rise, run, square, share, away_m = _foot(places, arc, query)
     if away_m >= best.away_m:
         return best
     tail = places.arc_tail[arc]

@@ -87,8 +87,8 @@ class _Local:
 
 def _request(trip: PeerTrip, mode: Mode) -> Request:
     origin, destination = ({"lat": lat, "lon": lon} for lat, lon in trip[:2])
-    wishes = {"depart_at": trip.depart_at, "mode": mode, "include": ("geometry",)}
-    return Request.model_validate({"origin": origin, "destination": destination, **wishes})
+    options = {"depart_at": trip.depart_at, "mode": mode, "include": ("geometry",)}
+    return Request.model_validate({"origin": origin, "destination": destination, **options})
 
 
 def _duration_s(reply: Reply) -> float:

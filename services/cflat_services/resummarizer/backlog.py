@@ -116,7 +116,7 @@ class Backlog:
         for landmark in [each for each in self._held if closes_s[each] < self._first_s]:
             self._release(landmark)
         # Earliest deadline first. One that was just served is due no sooner than that, so those
-        # that wait come first in the end. Ties go along the vertices' curve, since a trip needs
+        # that wait come first in the end. Ties go in the vertices' order, since a trip needs
         # neighbouring landmarks together.
         due_s = np.maximum(self._settle(now_s), self._served_s)
         step = np.floor(due_s / STEP_S)

@@ -7,7 +7,7 @@ import numpy as np
 from cflat.graph.adjacency import NO_ARC
 from cflat.incidents.matching.nearby import Nearby, Plane, foot, segments_around
 from cflat.incidents.matching.tolerance import tolerance
-from cflat.incidents.matching.viterbi import AT_PIN, NO_STATE, Lattice, Search, find_path
+from cflat.incidents.matching.viterbi import AT_CANDIDATE, NO_STATE, Lattice, Search, find_path
 from cflat.metric.network import Network
 from cflat.runtime.heap import new_heap
 from cflat.runtime.jit import Array
@@ -19,8 +19,8 @@ class Path(NamedTuple):
     segments: Nearby  # in driving order
     covered_m: Array  # per segment: all of it, except at the ends
     # Per point of the line
-    offsets_m: Array  # to its pin
-    pins_m: Array  # how far along the path that is
+    offsets_m: Array  # to its candidate
+    along_m: Array  # how far along the path that is
     cost: float
 
     def part(self, first: int, end: int) -> "Path":
@@ -57,15 +57,15 @@ class Corridor:
         self._lattice = self._lattice._replace(noise_m=noise_m)
 
     def _path(self, steps: Array, cost: float) -> Path:
-        lattice, states, is_pin = self._lattice, steps // 2, steps % 2 == AT_PIN
-        segments = self._states.only(np.append(states[0], states[~is_pin]))
+        lattice, states, at_candidate = self._lattice, steps // 2, steps % 2 == AT_CANDIDATE
+        segments = self._states.only(np.append(states[0], states[~at_candidate]))
         whole_m = abs(segments.end - segments.start)
         ends_m = np.cumsum(whole_m)
-        pinned = np.append(np.cumsum(~is_pin)[is_pin], len(whole_m) - 1)
-        share, offsets_m = foot(lattice.points, segments.start[pinned], segments.end[pinned])
-        pins_m = ends_m[pinned] - (1 - share) * whole_m[pinned]
-        covered_m = np.minimum(ends_m, pins_m[-1]) - np.maximum(ends_m - whole_m, pins_m[0])
-        return Path(segments, covered_m, offsets_m, pins_m, cost)
+        matched = np.append(np.cumsum(~at_candidate)[at_candidate], len(whole_m) - 1)
+        share, offsets_m = foot(lattice.points, segments.start[matched], segments.end[matched])
+        along_m = ends_m[matched] - (1 - share) * whole_m[matched]
+        covered_m = np.minimum(ends_m, along_m[-1]) - np.maximum(ends_m - whole_m, along_m[0])
+        return Path(segments, covered_m, offsets_m, along_m, cost)
 
 
 def _lay_out(states: Nearby, points: Array, noise_m: float, within_m: float) -> Lattice:
@@ -78,7 +78,7 @@ def _lay_out(states: Nearby, points: Array, noise_m: float, within_m: float) -> 
     next_leg = np.full(len(leg), NO_STATE)
     next_leg[order[:-1][continues]] = order[1:][continues]
 
-    def pins(point: Array) -> Array:
+    def candidates(point: Array) -> Array:
         share, away_m = foot(point, states.start, states.end)
         return np.where(away_m <= within_m, share, np.nan)
 
@@ -93,6 +93,6 @@ def _lay_out(states: Nearby, points: Array, noise_m: float, within_m: float) -> 
         first_onward=np.searchsorted(by_tail, by_head),
         end_onward=np.searchsorted(by_tail, by_head, side="right"),
         next_leg=next_leg,
-        opens=pins(points[leg]),
-        closes=pins(points[leg + 1]),
+        opens=candidates(points[leg]),
+        closes=candidates(points[leg + 1]),
     )

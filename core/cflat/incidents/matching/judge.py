@@ -85,7 +85,7 @@ class Judge:
         )
 
     def _check_length(self, path: Path, points: Array) -> None:
-        legs_m, driven_m = abs(np.diff(points)), np.diff(path.pins_m)
+        legs_m, driven_m = abs(np.diff(points)), np.diff(path.along_m)
         times, more_m = STRICT_DETOUR if self._strict else LENIENT_DETOUR
         leg = (driven_m - times * legs_m).argmax()
         if driven_m[leg] > times * legs_m[leg] + more_m:

@@ -1,9 +1,10 @@
 """The connected path that follows a line best: a hidden Markov model, solved by Dijkstra.
 
 A *leg* joins two points of the line. A *state* is a directed segment, driven while following one
-leg. Each point is *pinned* to the path, in order. A pin costs by its distance from the point. The
-road between two pins costs by how much of it makes no progress along the leg, and by how far it
-strays. A long leg says little about the road between its ends, so it charges less for both.
+leg. Each point is matched to a *candidate* on the path, in order. Its emission cost is by its
+distance from the point. The transition between two candidates costs by how much of its road makes
+no progress along the leg, and by how far it strays. A long leg says little about the road between
+its ends, so it charges less for both.
 
 Costs are like negative log-likelihoods, with the line's own noise as their scale.
 """
@@ -17,13 +18,13 @@ from cflat.runtime.heap import Heap, pop, push
 from cflat.runtime.jit import Array, kernel
 
 NO_STATE = -1
-# The search reaches a state at its segment's tail, or at the pin that opens its leg.
-AT_TAIL, AT_PIN = 0, 1
+# The search reaches a state at its segment's tail, or at the candidate that opens its leg.
+AT_TAIL, AT_CANDIDATE = 0, 1
 U_TURN_COST = 25.0
 DETOUR_M, DETOUR_PER_LEG = 4.0, 0.06  # these metres and this share of a leg, driven in vain, cost 1
 CARELESS_M = 3.0  # a line with less noise was drawn from the map, so its shape counts for more
 STRAY_PER_LEG = 0.25  # the road may lie about this share of a leg's length to one side
-# What a handicapped segment costs: a multiple, and more for each pin and each leg
+# What a handicapped segment costs: a multiple, and more for each candidate and each leg
 HANDICAP_FACTOR, HANDICAP_COST = 1.5, 0.8
 
 
@@ -39,13 +40,13 @@ class Lattice(NamedTuple):
     first_onward: Array  # the states of the same leg that leave its head
     end_onward: Array
     next_leg: Array  # the same segment's state in the next leg, or NO_STATE
-    # Where the leg's first and last points are pinned, as shares, or NaN if they are too far away
+    # The candidates of the leg's first and last points, as shares, or NaN if they are too far away
     opens: Array
     closes: Array
 
 
 class Search(NamedTuple):
-    """Step `2 * state + AT_TAIL` or `+ AT_PIN` is a place in the search. The last is the goal."""
+    """Step `2 * state + AT_TAIL` or `+ AT_CANDIDATE` is a place in it. The last is the goal."""
 
     heap: Heap
     cost: Array
@@ -59,8 +60,10 @@ def find_path(lattice: Lattice, is_allowed: Array, is_handicapped: Array, search
     goal, last_leg = len(search.cost) - 1, len(lattice.points) - 2
     for state in range(np.searchsorted(lattice.leg, 1)):
         if is_allowed[state] and not math.isnan(lattice.opens[state]):
-            pin = _pin_cost(lattice, state, 0, lattice.opens[state], is_handicapped[state])
-            _reach(search, 2 * state + AT_PIN, NO_STATE, pin)
+            emission = _emission_cost(
+                lattice, state, 0, lattice.opens[state], is_handicapped[state]
+            )
+            _reach(search, 2 * state + AT_CANDIDATE, NO_STATE, emission)
 
     while search.heap.size[0] > 0:
         cost, step = pop(search.heap)
@@ -70,18 +73,18 @@ def find_path(lattice: Lattice, is_allowed: Array, is_handicapped: Array, search
             continue
         state = step // 2
         leg, handicap = lattice.leg[state], is_handicapped[state]
-        share = lattice.opens[state] if step % 2 == AT_PIN else 0.0
+        share = lattice.opens[state] if step % 2 == AT_CANDIDATE else 0.0
 
         closes = lattice.closes[state]
         if not math.isnan(closes):
-            pinned = cost + _drive_cost(lattice, state, share, closes, handicap)
-            pinned += _pin_cost(lattice, state, leg + 1, closes, handicap)
+            matched = cost + _transition_cost(lattice, state, share, closes, handicap)
+            matched += _emission_cost(lattice, state, leg + 1, closes, handicap)
             if leg == last_leg:
-                _reach(search, goal, step, pinned)
+                _reach(search, goal, step, matched)
             elif lattice.next_leg[state] != NO_STATE:
-                _reach(search, 2 * lattice.next_leg[state] + AT_PIN, step, pinned)
+                _reach(search, 2 * lattice.next_leg[state] + AT_CANDIDATE, step, matched)
 
-        cost += _drive_cost(lattice, state, share, 1.0, handicap)
+        cost += _transition_cost(lattice, state, share, 1.0, handicap)
         for onward in range(lattice.first_onward[state], lattice.end_onward[state]):
             if is_allowed[onward]:
                 turn = U_TURN_COST if lattice.head[onward] == lattice.tail[state] else 0.0
@@ -106,15 +109,17 @@ def _trace(search: Search) -> int:
 
 
 @kernel()
-def _pin_cost(lattice: Lattice, state: int, point: int, share: float, handicap: bool) -> float:
+def _emission_cost(lattice: Lattice, state: int, point: int, share: float, handicap: bool) -> float:
     """Grow as the square at first and then linearly, so that one stray point decides nothing."""
-    pin = lattice.start[state] + share * (lattice.end[state] - lattice.start[state])
-    cost = 2 * (math.sqrt(1 + _square(pin - lattice.points[point]) / lattice.noise_m**2) - 1)
+    candidate = lattice.start[state] + share * (lattice.end[state] - lattice.start[state])
+    cost = 2 * (math.sqrt(1 + _square(candidate - lattice.points[point]) / lattice.noise_m**2) - 1)
     return cost * HANDICAP_FACTOR + HANDICAP_COST if handicap else cost
 
 
 @kernel()
-def _drive_cost(lattice: Lattice, state: int, first: float, last: float, handicap: bool) -> float:
+def _transition_cost(
+    lattice: Lattice, state: int, first: float, last: float, handicap: bool
+) -> float:
     """Return the cost of a segment between two shares of it."""
     origin = lattice.points[lattice.leg[state]]
     leg = lattice.points[lattice.leg[state] + 1] - origin
