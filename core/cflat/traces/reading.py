@@ -1,7 +1,7 @@
 """From files of fixes in any order to batches of whole traces, by a distribution sort on disk.
 
 The fixes are written to a temporary file as they come, and counted by trace and day. Those counts
-fix the batches. A second pass puts each fix into its batch, and each batch is then sorted in memory.
+fix the batches. A second pass puts each fix into its batch, which is then sorted in memory.
 So memory holds one batch and the traces' ids, however many fixes there are.
 """
 

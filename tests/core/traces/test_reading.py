@@ -73,7 +73,7 @@ def test_a_date_that_reads_either_way_needs_its_format(read):
 @pytest.mark.parametrize(
     "content",
     [
-        f"Fleet report\r\n\r\nLongitude;Latitude;Timestamp;Device ID;\r\n13,4;52,5;{AT_S};a;\r\n;;;\r\n",
+        f"Fleet\r\n\r\nLongitude;Latitude;Timestamp;Device ID;\r\n13,4;52,5;{AT_S};a;\r\n;;;\r\n",
         "date\ttime\tlat\tlng\tvehicle\tnote\n2026-03-14\t14:05:09\t 52.5\t13.4\t a \n",
         f'trip_id,note,time,lat,lon\na,"two\nlines",{AT_S},52.5,13.4\n'.encode("utf-16"),
         gzip.compress(f"{HEADER}a,{AT_S},52.5,13.4".encode()),
