@@ -58,7 +58,7 @@ def changed(arrays, name, place, value):
         ("functions.arc_worst_s", 5, -1, "functions.arc_worst_s[5] is not from 0"),
         ("functions.ratio", 2, math.nan, "functions.ratio[2] is not from 0"),
         ("turns.edge_link", 0, 9, "turns.edge_link[0] does not join"),
-        ("turns.link_edge", 2, 3, "turns.link_edge[2] is not the edge from the first vertex"),
+        ("turns.link_edge", 2, 3, "turns.link_edge[2] is no edge to start on"),
         ("metric.edge_turn_s", 4, -1, "metric.edge_turn_s[4] is not from 0"),
         ("nodes.lat", 1, 91, "nodes.lat[1] is not from -90 to 90"),
         ("ways.utf_8", 0, 255, "ways.utf_8[0] is not UTF-8"),
