@@ -26,6 +26,7 @@ class Traces:
     lon: Array
     accuracy_m: Array | None = None  # a standard deviation; NaN where it is not known
     heading_deg: Array | None = None  # NaN where it is not known
+    heading_range_deg: Array | None = None  # the road must run within this of the heading
 
     def __len__(self) -> int:
         return len(self.first_fix) - 1
