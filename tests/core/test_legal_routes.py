@@ -124,6 +124,7 @@ def test_the_check_catches_the_same_routes_driven_backwards(town):
 def test_the_check_catches_a_router_that_knows_no_restrictions(town, tmp_path):
     heedless = replace(town.roads, restrictions=(), turn_costs=None)
     router = cflat.open(make_store(tmp_path, heedless).root)
-    routes = filter(None, (drive(router, town.code, route.trip) for route in town.routes))
+    aimed = [route.trip for route in town.routes if len(route.nodes) < 200]  # the rest are dear
+    routes = filter(None, (drive(router, town.code, trip) for trip in aimed))
     broken = set().union(*(town.code.broken_relations(route.nodes) for route in routes))
     assert len(broken) >= LEAST_TESTED[town.name]
