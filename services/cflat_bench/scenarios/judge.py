@@ -5,6 +5,7 @@ its steps give. Speeds, weights and the wording of steps are each router's own.
 """
 
 import re
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
@@ -38,11 +39,13 @@ class Result(NamedTuple):
 def run_scenarios(folder: Path) -> Iterator[Result]:
     if not (paths := sorted(folder.glob("*.feature"))):
         raise InputError(f"{folder}: no .feature files are here; give OSRM's features/car")
-    for path in paths:
-        yield from map(_run, read_scenarios(path))
+    # One place for all stores, since the cache of unpacked files keeps the latest of each place.
+    with tempfile.TemporaryDirectory(prefix="cflat-") as scratch:
+        for path in paths:
+            yield from (_run(each, Path(scratch, "town")) for each in read_scenarios(path))
 
 
-def _run(scenario: Scenario) -> Result:
+def _run(scenario: Scenario, folder: Path) -> Result:
     town, checks, depart_at = Town(), [], None
     for step in scenario.steps:
         if clock := _CLOCK.search(step.text):
@@ -59,10 +62,11 @@ def _run(scenario: Scenario) -> Result:
         if step.text == ROUTABILITY
         for row in step.rows
     ]
-    with tempfile.TemporaryDirectory(prefix="cflat-") as folder:
-        driver = _Driver(town, Path(folder), depart_at or ANY_TIME)
-        faults = [fault for row, ends in lone_roads for fault in driver.try_road(row, *ends)]
-        faults += [fault for step in checks if step.text == ROUTES for fault in driver.follow(step)]
+    folder.mkdir()
+    driver = _Driver(town, folder, depart_at or ANY_TIME)
+    faults = [fault for row, ends in lone_roads for fault in driver.try_road(row, *ends)]
+    faults += [fault for step in checks if step.text == ROUTES for fault in driver.follow(step)]
+    shutil.rmtree(folder)
     return Result(scenario, "timed" if depart_at else "plain", faults)
 
 
