@@ -18,7 +18,7 @@ from cflat_services.cli.options import AsJson, StorePath
 NIGHT = datetime(2026, 1, 6, 3)  # noqa: DTZ001 - local, when the roads are at their quickest
 TRUCK_SIZE = Size(height_m=4, width_m=2.55, length_m=10, weight_t=18, axle_load_t=10)
 # These should break rules, or else the checks prove nothing.
-AS_TRUCKS, LATER = CONTROLS = "cars, judged as trucks", "cars at all times, judged 12 h later"
+AS_TRUCKS, LATER = CONTROLS = "cars, judged as trucks", "cars, judged 12 h later"
 
 
 def bench_legality(

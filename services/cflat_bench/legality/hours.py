@@ -39,6 +39,9 @@ class HoursJudge:
         for turn in plain.turns:
             for nodes in courses(turn, plain) if _is_timed(turn.tags) else ():
                 self._turns[nodes[0], nodes[1]].append((turn, nodes))
+        self._timed = {n for way in plain.ways.values() if _is_timed(way.tags) for n in way.nodes}
+        self._timed |= {node for node, tags in plain.node_tags.items() if _is_timed(tags)}
+        self._timed |= {n for turns in self._turns.values() for _, nodes in turns for n in nodes}
         self._through = largest_part(
             pair
             for pair, ways in plain.joining.items()
@@ -79,6 +82,9 @@ class HoursJudge:
         first, last = min(on_through_roads, default=0), max(on_through_roads, default=0)
         is_driving_out = any("drives out" in each for each in route.warnings)
         for place in range(len(durations_s) if route.duration_s else 0):
+            if nodes[place] not in self._timed:
+                is_driving_out = False
+                continue
             # A segment's time includes the wait before it.
             moments = _moments(times[place], times[place + 1] if route.wait_s else times[place])
             found = min(
