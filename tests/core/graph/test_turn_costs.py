@@ -15,8 +15,12 @@ from cflat.metric.prepare import prepare, prepare_vehicles
 from cflat.oracle.summaries.ctrap import Ctrap
 from cflat.oracle.summaries.layout import predecessors, view_summaries
 from cflat.search.roadway import lay_out, typical_arrival_s
-from tests.support.networks import make_store, random_roads, roads_of
-from tests.support.reference import MONDAY_S
+from cflat.store.snapshot import load
+from cflat.trips.engine import EXACT, STEERED, Engine
+from cflat.trips.path import Path, timed
+from tests.core.oracle.summaries.test_temporal import NOW_S, patched
+from tests.support.networks import make_store, random_disruptions, random_roads, roads_of
+from tests.support.reference import MONDAY_S, Reference
 
 
 class RandomTurns:
@@ -87,6 +91,52 @@ def test_every_search_pays_for_its_turns(tmp_path, seed):
             assert route.duration_s == pytest.approx(expected_s[end], abs=0.1)
             route = router.route(*stops, depart_at, alternatives=2, include=["annotations"])
             assert all(each.duration_s >= expected_s[end] - 0.01 for each in route.alternatives)
+
+
+def disrupted_arrivals_s(roads, reference, origin, depart_s):
+    """Return the earliest arrival at each node's id that can be reached."""
+    arcs, tails = np.arange(len(roads.tail)), roads.node_id[roads.tail].tolist()
+    turn_s = roads.turn_costs(*np.meshgrid(arcs, arcs, indexing="ij"))
+    listed = {tail: iter(each) for tail, each in reference.arcs.items()}
+    own = [next(listed[tail]) for tail in tails]
+    best, done, queue = {}, set(), [(depart_s, -1, origin)]
+    while queue:
+        at_s, arc, node = heapq.heappop(queue)
+        if arc not in done and at_s < math.inf:
+            done.add(arc)
+            best.setdefault(node, at_s)
+            for onto in arcs[np.equal(tails, node) & roads.is_open]:
+                leaves_s = reference.arrival_s(node, own[onto], at_s)
+                leaves_s += turn_s[arc, onto] if arc >= 0 else 0
+                heapq.heappush(queue, (leaves_s, onto, own[onto].head))
+    return best
+
+
+@pytest.mark.parametrize("seed", [5, 6, 8])  # in these, patches answer some trips
+def test_turns_are_paid_for_under_disruptions_and_their_patches(tmp_path, seed):
+    roads, random = with_turns(seed), np.random.default_rng(seed)
+    disruptions = random_disruptions(roads, seed, NOW_S, 8)
+    engine = Engine(patched(load(make_store(tmp_path, roads, "SR12")), *disruptions), disruptions)
+    reference, ids, by_patches = Reference(roads, disruptions), engine.network.nodes.id.tolist(), 0
+    for origin in random.choice(ids, 6).tolist():
+        best_s = disrupted_arrivals_s(roads, reference, origin, NOW_S)
+        expected_s = np.array([best_s.get(each, math.inf) for each in ids]) - NOW_S
+        for landmarks in (EXACT, STEERED):
+            starts, ends = engine.network.require([origin] * len(ids)), np.arange(len(ids))
+            questions = engine.questions(starts, ends, np.full(len(ids), NOW_S))
+            questions["landmarks"], questions["keep_path"] = landmarks, True
+            answers = engine.answer(questions)
+            found_s, is_exact = answers.rows["duration_s"], answers.rows["exact"]
+            assert found_s[is_exact] == pytest.approx(expected_s[is_exact], abs=0.01)
+            assert (found_s >= expected_s - 0.01).all()
+            assert np.isclose(found_s, expected_s, atol=0.01).mean() > 0.8
+            for end in np.flatnonzero(found_s < math.inf):
+                row = answers.rows[end]
+                path = Path(answers.arcs(end), row["start_share"], row["end_share"])
+                driven_s = timed(engine, path, NOW_S, reference.max_wait_s).duration_s
+                assert driven_s == pytest.approx(found_s[end], abs=0.01)
+            by_patches += answers.rows["patched"].sum()
+    assert by_patches > 0
 
 
 @pytest.mark.parametrize("seed", range(3))
