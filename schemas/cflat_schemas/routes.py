@@ -293,7 +293,7 @@ class Reply(Outgoing):
     legs: list[Leg] | None = Field(default=None, description="With via: from each stop to the next")
     alternatives: list[Leg] | None = Field(default=None, description="The quickest first")
     snapped: Snapped | None = None
-    speeds: Literal["free_flow", "modelled", "partly_modelled"] | None = Field(
+    speeds: Literal["free_flow", "modelled", "partly_modelled", "learned"] | None = Field(
         default=None, description="What typical times rest on, unless they come from a file"
     )
     method: Literal["cfca", "exact"] | None = None

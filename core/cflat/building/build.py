@@ -156,7 +156,7 @@ def _publish(progress: Progress, threads: int) -> Manifest:
             return None  # publishing it again would only cost its patches
         for each in (store.staged(), current):
             if each and are_same(networks, each.networks):
-                built = progress.added_to(Manifest.of(each.networks, each.settings))
+                built = progress.added_to(Manifest.of(each.networks, each.settings, each.learned))
                 return built.model_copy(update={"build_cost": cost})
         progress.forget()
         raise StoreError("another network was imported during the build; build again")

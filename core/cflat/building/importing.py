@@ -1,10 +1,11 @@
 """Put a road network into a store."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
 from cflat.building.inputs import StoredFile, name_of
 from cflat.building.journal import update_journal
+from cflat.building.learned import carry_over
 from cflat.building.settings import Options, Sources, keep, options_in, values_of
 from cflat.errors import InputError, StoreError
 from cflat.graph.roads import Roads
@@ -14,7 +15,7 @@ from cflat.runtime.arrays import pack_arrays
 from cflat.store.checks.network import check_map, check_metric_on
 from cflat.store.errors import DamagedError
 from cflat.store.history import read_versions
-from cflat.store.manifest import CAR, ImportSettings, Manifest, NetworkInfo, are_same
+from cflat.store.manifest import CAR, ImportSettings, Learned, Manifest, NetworkInfo, are_same
 from cflat.store.migrations.settings import recover
 from cflat.store.snapshot import load_network
 from cflat.store.store import Store
@@ -31,12 +32,15 @@ def import_network(store: Store, sources: Sources, tell: Tell = lambda _: None) 
     options = kept | sources.named
     timezone = _zone(next(iter(vehicles.values())), options.get("timezone"), latest, tell)
     infos = _put(store, vehicles, name_of(sources.file.path), timezone)
+    infos, learned = _with_learned_speeds(store, infos, latest, tell)
     settings = keep(store, sources.file, options)
 
     now = latest_import(store)
     if (now and now.settings) not in (latest and latest.settings, settings):
         raise StoreError("another import changed the store's settings meanwhile; import again")
-    _publish(store, infos, settings)
+    if (now and now.learned) not in (latest and latest.learned, learned):
+        raise StoreError("`cflat learn` changed the store meanwhile; import again")
+    publish_networks(store, infos, settings, learned)
     update_journal(store, lambda journal: {"sources": journal.sources | {settings.source_sha256}})
     if latest and not latest.settings:
         replaced = {latest.network.source: latest.network.blob.sha256}
@@ -53,10 +57,12 @@ def import_roads(
     store: Store, roads: Roads | Mapping[str, Roads], source: str, timezone: str | None = None
 ) -> NetworkInfo:
     """Import roads that come from no file, or each vehicle's. With no zone, the store's holds."""
+    latest = latest_import(store)
     if timezone is None:
-        timezone = latest.network.timezone if (latest := latest_import(store)) else "UTC"
+        timezone = latest.network.timezone if latest else "UTC"
     infos = _put(store, {CAR: roads} if isinstance(roads, Roads) else roads, source, timezone)
-    _publish(store, infos, None)
+    infos, learned = _with_learned_speeds(store, infos, latest, lambda _: None)
+    publish_networks(store, infos, None, learned)
     return infos[0]
 
 
@@ -138,12 +144,29 @@ def _put(
     return infos
 
 
-def _publish(store: Store, infos: list[NetworkInfo], settings: ImportSettings | None) -> None:
+def _with_learned_speeds(
+    store: Store, infos: list[NetworkInfo], latest: Manifest | None, tell: Tell
+) -> tuple[list[NetworkInfo], Learned | None]:
+    if not (latest and latest.learned):
+        return infos, None
+    try:
+        return carry_over(store, latest.learned, infos, tell)
+    except DamagedError as error:  # which this import may be meant to mend
+        tell(f"note: the learned speeds are left behind, since {error.path} {error.fault}")
+        return infos, None
+
+
+def publish_networks(
+    store: Store,
+    infos: Sequence[NetworkInfo],
+    settings: ImportSettings | None,
+    learned: Learned | None,
+) -> None:
     """Publish the networks, which then answer trips exactly until they are built.
 
     A store that already has summaries keeps serving them, and the networks wait for their build.
     """
-    imported = Manifest.of(infos, settings)
+    imported = Manifest.of(infos, settings, learned)
 
     def revise(current: Manifest | None) -> Manifest | None:
         is_new = current is None or not are_same(current.networks, infos)
@@ -153,7 +176,9 @@ def _publish(store: Store, infos: list[NetworkInfo], settings: ImportSettings | 
             return None if is_built else imported
         # Other settings give the same networks today, but may not with the next map.
         revised = current.with_vehicles(name=imported.names)
-        revised = revised.model_copy(update={"settings": settings or current.settings})
+        revised = revised.model_copy(
+            update={"settings": settings or current.settings, "learned": learned}
+        )
         return None if revised == current else revised
 
     store.publish(revise)

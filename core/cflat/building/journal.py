@@ -28,6 +28,7 @@ class Journal(FrozenModel):
     sources: frozenset[str] = frozenset()  # the checksum of each network's file
     # The networks that imports replaced, if those had no settings: their blobs, by file name
     unrecorded: dict[str, str] = Field(default_factory=dict)
+    traces: str | None = None  # the checksum of the files that `serve --traces` last learned
     last: Command | None = None  # that came to serve
 
 

@@ -11,6 +11,7 @@ from cflat.metric.cover import Cover
 
 FORMAT = 5
 CAR = "car"  # the vehicle of a store for which none was named
+LEARNED = "learned"  # the `speeds` of a metric that was fitted to traces
 
 
 class FrozenModel(BaseModel):
@@ -44,7 +45,7 @@ class MetricInfo(FrozenModel):
     vertices: int  # of its turn graph, like the edges
     edges: int
     period_s: int
-    speeds: str = "given"  # as in `Roads`
+    speeds: str = "given"  # as in `Roads`, or LEARNED
 
 
 class NetworkInfo(MapInfo, MetricInfo):
@@ -89,6 +90,20 @@ class ImportSettings(FrozenModel):
     def blobs(self) -> tuple[Blob, ...]:
         files = *self.profiles, self.nodes, *self.speeds
         return tuple(blob for file in files if isinstance(file, KeptFile) for blob in file.pieces)
+
+
+class Learned(FrozenModel):
+    """What traces have taught. The vehicles' metrics follow from the sums and the priors."""
+
+    sums: Blob  # by the priors' links
+    priors: tuple[NetworkInfo, ...] = Field(min_length=1)  # the networks as they were imported
+    as_of_s: float  # Unix time; an older fix counts less
+    fixes: int  # that ever matched
+    coverage: float  # the share of the default vehicle's roads, by length, that has data
+
+    @property
+    def blobs(self) -> tuple[Blob, ...]:
+        return self.sums, *(each.metric for each in self.priors if each.metric)
 
 
 class SummariesInfo(FrozenModel):
@@ -155,14 +170,22 @@ class Manifest(FrozenModel):
     map: MapInfo
     vehicles: tuple[VehicleInfo, ...] = Field(min_length=1)  # the default first
     settings: ImportSettings | None = None  # unknown for a network imported before format 4
+    learned: Learned | None = None
     build_cost: BuildCost | None = None
     temporal: Temporal = Temporal()
 
     @classmethod
-    def of(cls, networks: Sequence[NetworkInfo], settings: ImportSettings | None = None) -> Self:
+    def of(
+        cls,
+        networks: Sequence[NetworkInfo],
+        settings: ImportSettings | None = None,
+        learned: Learned | None = None,
+    ) -> Self:
         """Return a version of networks on one map, with no indexes yet."""
         vehicles = tuple(VehicleInfo(name=each.vehicle, **dict(each)) for each in networks)
-        return cls(map=MapInfo(**dict(networks[0])), vehicles=vehicles, settings=settings)
+        return cls(
+            map=MapInfo(**dict(networks[0])), vehicles=vehicles, settings=settings, learned=learned
+        )
 
     def with_vehicles(self, **per_vehicle: Sequence[object]) -> Self:
         """Return a copy in which each vehicle has its own value for some fields."""
@@ -227,8 +250,8 @@ class Manifest(FrozenModel):
 
     @property
     def input_blobs(self) -> tuple[Blob, ...]:
-        """Only an import reads these."""
-        return self.settings.blobs if self.settings else ()
+        """Only an import and `learn` read these."""
+        return tuple(blob for each in (self.settings, self.learned) if each for blob in each.blobs)
 
     @property
     def blobs(self) -> tuple[Blob, ...]:

@@ -156,7 +156,7 @@ def _drop_days(file: IO[bytes], first: int, days: list[int]) -> None:
 
 def _distribute(unsorted: IO[bytes], target: IO[bytes]) -> Array:
     """Write the fixes batch by batch. Return where each batch begins, and where the last ends."""
-    runs, counts = np.empty(0, np.int64), np.empty(0)
+    runs = counts = np.empty(0, np.int64)
     for fixes in _passes(unsorted):
         runs, place = np.unique(np.append(runs, fixes["run"]), return_inverse=True)
         counts = np.bincount(place, np.append(counts, np.ones(len(fixes))))

@@ -1,4 +1,4 @@
-"""A builder: an RQ worker that runs temporal CTRAP jobs, and the parts of full builds.
+"""A builder: an RQ worker that runs temporal CTRAP jobs and parts of builds, and matches traces.
 
 A part of a build runs on a thread beside the loop, and halts between two landmarks while there is
 a temporal job. So that job waits for no part, however long the part takes.
@@ -21,9 +21,17 @@ from cflat.errors import StoreError
 from cflat.store.errors import DamagedError
 from cflat.store.store import Store
 from cflat_services.jobs.dispatch import HOLDS
-from cflat_services.jobs.orders import BuildOrder, BuildResult, Order, Result, read_traffic
+from cflat_services.jobs.orders import (
+    BuildOrder,
+    BuildResult,
+    MatchOrder,
+    MatchResult,
+    Order,
+    Result,
+    read_traffic,
+)
 from cflat_services.jobs.patching import Patcher, pack_patches
-from cflat_services.jobs.queues import BUILD, TEMPORAL
+from cflat_services.jobs.queues import BUILD, MATCH, TEMPORAL
 from cflat_services.jobs.runner import GivenBackError, Runner
 from cflat_services.replica.follower import Follower
 from cflat_services.runtime.service import Service
@@ -31,6 +39,7 @@ from cflat_services.transport.bus import Bus
 
 if TYPE_CHECKING:
     from cflat.building.parts import Maker
+    from cflat_services.jobs.matching import BatchMatcher
 
 log = logging.getLogger(__name__)
 
@@ -50,12 +59,15 @@ class Builder(Service):
         self._follower: Follower | None = None  # until a version is whole, like the next
         self._patcher: Patcher | None = None
         self._maker: Maker | None = None
+        self._matcher: BatchMatcher | None = None
         self._damage: str | None = None  # which keeps it from opening its first version
         self._fault: str | None = None  # of the store, in the last job
         store.current()  # without which nothing can be built either
         self._open()
         # It doesn't fork: that would cost each job its mapped pages and its loaded kernels.
-        self._rq = Runner(bus, self.name, {TEMPORAL: self.patch, BUILD: self.make})
+        self._rq = Runner(
+            bus, self.name, {TEMPORAL: self.patch, BUILD: self.make, MATCH: self.match}
+        )
         self._patching, self._building = threading.Thread(), threading.Thread()
         self._may_build, self._stop = threading.Event(), threading.Event()
         self._upkeep_s = self._rested_s = self._built_s = self._fault_s = time.monotonic()
@@ -119,13 +131,27 @@ class Builder(Service):
         from cflat.building.progress import read_recipe
         from cflat.store.snapshot import load_networks
 
+        with self._in_the_background():
+            if self._maker is None or self._maker.recipe.name != order.build:
+                self._maker, recipe = None, read_recipe(self._store, order.build)
+                networks = load_networks(self._store, recipe.networks)
+                self._maker = Maker(self._store, recipe, networks)
+            return BuildResult(blob=self._maker.make(order.part, self._give_way))
+
+    def match(self, order: MatchOrder) -> MatchResult | None:
+        from cflat_services.jobs.matching import BatchMatcher
+
+        with self._in_the_background():
+            if self._matcher is None or self._matcher.info != order.network:
+                self._matcher = BatchMatcher(self.bus, self._store, order.network)
+            self._give_way()
+            return self._matcher.run(order)
+
+    @contextmanager
+    def _in_the_background(self) -> Iterator[None]:
         try:
             with self._noting_faults():
-                if self._maker is None or self._maker.recipe.name != order.build:
-                    self._maker, recipe = None, read_recipe(self._store, order.build)
-                    networks = load_networks(self._store, recipe.networks)
-                    self._maker = Maker(self._store, recipe, networks)
-                return BuildResult(blob=self._maker.make(order.part, self._give_way))
+                yield
         except Exception:
             self._rested_s = time.monotonic() + REST_S
             raise
@@ -156,7 +182,7 @@ class Builder(Service):
     def _take_a_job(self) -> None:
         kinds, is_building = [TEMPORAL] if self._can_patch() else [], self._building.is_alive()
         if not is_building and time.monotonic() >= self._rested_s:
-            kinds.append(BUILD)
+            kinds += [BUILD, MATCH]
         taken = self._rq.take(kinds, 0 if is_building else 1) if kinds else None
         if taken and taken[0] == TEMPORAL:
             self._may_build.clear()
@@ -199,7 +225,7 @@ class Builder(Service):
         self._upkeep_s = time.monotonic()
         self._rq.register()
         if not self._building.is_alive() and self._upkeep_s >= self._built_s + UPKEEP_S:
-            self._maker = None  # and its memory
+            self._maker = self._matcher = None  # and their memory
         # With no job to find out, a fault would be reported for good.
         if self._upkeep_s >= self._fault_s + UPKEEP_S:
             self._fault = None

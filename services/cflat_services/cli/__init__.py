@@ -26,6 +26,7 @@ COMMANDS = {
     "import": "building.import_network",
     "generate": "generate.generate",
     "profile": "building.profile",
+    "learn": "learn.learn",
     "build": "building.build",
     "route": "route.route",
     "matrix": "tables.matrix",

@@ -10,6 +10,7 @@ NODES_SHOWN = 12
 SPEEDS = {
     "free_flow": "free flow, with no traffic",
     "modelled": "modelled, not measured",
+    "learned": "learned from GPS traces",
     "partly_modelled": "partly modelled",
 }
 

@@ -1,4 +1,4 @@
-"""What `cflat serve NETWORK` imports and builds before it serves.
+"""What `cflat serve NETWORK` imports, learns and builds before it serves.
 
 That command is run again at every restart, long after it was typed. So it must not undo an import,
 a build or a rollback that has come since.
@@ -7,10 +7,13 @@ a build or a rollback that has come since.
 import hashlib
 import json
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
 
 from cflat.building.importing import import_network, latest_import
+from cflat.building.inputs import GivenFile
 from cflat.building.journal import Command, Journal, read_journal, update_journal
 from cflat.building.plan import AUTO, quotas_named
 from cflat.building.settings import Sources, contents_of, options_in, values_of
@@ -22,11 +25,26 @@ from cflat.store.manifest import Manifest
 from cflat.store.migrations.settings import UnrecordedError
 from cflat.store.store import Store
 from cflat_services.cli.building import build_store
+from cflat_services.cli.learn import in_words, learn_into
 from cflat_services.cli.settings import settings_facts, settings_in_words
 from cflat_services.monitoring.terminal import say
 
 
-def provide(store: Store, open_sources: Callable[[], Sources], landmarks: str | None) -> None:
+class TraceSources(NamedTuple):
+    paths: Sequence[Path] = ()
+    columns: str | None = None
+    time_format: str | None = None
+
+
+NO_TRACES = TraceSources()
+
+
+def provide(
+    store: Store,
+    open_sources: Callable[[], Sources],
+    landmarks: str | None,
+    traces: TraceSources = NO_TRACES,
+) -> None:
     """The sources are opened here, so that their memory is free again for the build."""
     if landmarks:
         landmarks = format_name(quotas) if (quotas := quotas_named(landmarks)) else AUTO
@@ -34,6 +52,7 @@ def provide(store: Store, open_sources: Callable[[], Sources], landmarks: str | 
     command = _command(sources, landmarks)
     is_latest = _import_unless_superseded(store, sources, command, journal)
     del sources
+    is_latest |= _learn_unless_repeated(store, traces)
 
     built, staged = store.current().summaries, store.staged()
     is_unlike = built and landmarks and landmarks not in (built.asked or AUTO, built.name)
@@ -43,6 +62,27 @@ def provide(store: Store, open_sources: Callable[[], Sources], landmarks: str | 
     elif is_unlike:
         say(f"note: the landmarks stay as they were built since; `cflat build` takes {landmarks}")
     update_journal(store, lambda _: {"last": command})
+
+
+def provide_learned(store: Store, traces: TraceSources) -> None:
+    """For a store that is given without its network."""
+    if _learn_unless_repeated(store, traces) and (store.staged() or not store.current().summaries):
+        build_store(store)
+
+
+def _learn_unless_repeated(store: Store, traces: TraceSources) -> bool:
+    """Tell whether the store's latest networks were learned from these files."""
+    if not traces.paths:
+        return False
+    checksums = [GivenFile(path).sha256 for path in traces.paths]
+    digest = _digest([checksums, *traces[1:]]) if all(checksums) else None
+    if digest and digest == read_journal(store).traces:
+        return False
+    say(f"learning from {', '.join(map(str, traces.paths))}")
+    for line in in_words(learn_into(store, *traces)):
+        say(line)
+    update_journal(store, lambda _: {"traces": digest})
+    return True
 
 
 def _import_unless_superseded(

@@ -35,6 +35,7 @@ from cflat_services.cli.options import (
     outranks,
     setting,
 )
+from cflat_services.cli.trace_files import ColumnNames, TimeFormat
 from cflat_services.monitoring.logs import LogFormat
 from cflat_services.monitoring.terminal import say
 from cflat_services.runtime.address import DEFAULT_HOST, listen, listen_or_move, url_of
@@ -74,6 +75,12 @@ def serve(
     timezone: Timezone = None,
     speeds: SpeedSources = None,
     profile: Profiles = None,
+    traces: Annotated[
+        list[Path] | None,
+        typer.Option("--traces", help="GPS fixes to learn speeds from.", metavar="FILE"),
+    ] = None,
+    columns: ColumnNames = None,
+    time_format: TimeFormat = None,
     landmarks: Landmarks = None,
     prefix: Prefix = DEFAULT_PREFIX,
     log_format: LogAs = LogFormat.TEXT,
@@ -107,12 +114,16 @@ def serve(
         refuse_another_store(services.bus, target)
         if network:
             from cflat.building.settings import Sources
-            from cflat_services.cli.providing import provide
+            from cflat_services.cli.providing import TraceSources, provide
 
             sources = partial(Sources.of, network, nodes, speeds, profile, timezone)
-            provide(target, sources, landmarks)
+            provide(target, sources, landmarks, TraceSources(traces or (), columns, time_format))
         elif nodes or is_flag(context, "timezone") or is_flag(context, "landmarks"):
             say("note: --nodes, --timezone and --landmarks count only with a network's file")
+        if traces and not network:
+            from cflat_services.cli.providing import TraceSources, provide_learned
+
+            provide_learned(target, TraceSources(traces, columns, time_format))
         if target.current().summaries is None:
             say("note: every trip is searched exactly until `cflat build` has run on this store")
 

@@ -1,8 +1,9 @@
 """How `status` and `versions` show what a network was imported with."""
 
+from datetime import UTC, datetime
 from typing import Any
 
-from cflat.store.manifest import CAR, Manifest
+from cflat.store.manifest import CAR, Learned, Manifest
 
 
 def settings_facts(manifest: Manifest) -> dict[str, Any]:
@@ -18,10 +19,22 @@ def settings_facts(manifest: Manifest) -> dict[str, Any]:
             facts["profile"] = " + ".join(profiles) or CAR
         elif settings.nodes:
             facts["nodes_file"] = settings.nodes.name
-    return facts
+    return facts | {"learned": manifest.learned and learned_facts(manifest.learned)}
+
+
+def learned_facts(learned: Learned) -> dict[str, Any]:
+    until = datetime.fromtimestamp(learned.as_of_s, UTC).date().isoformat()
+    return {"fixes": learned.fixes, "until": until, "coverage": round(learned.coverage, 4)}
+
+
+def learned_in_words(facts: dict[str, Any]) -> str:
+    return "{fixes:,} fixes up to {until}, on {coverage:.1%} of the roads".format(**facts)
 
 
 def settings_in_words(facts: dict[str, Any]) -> str:
-    speeds = " + ".join(facts["speed_sources"] or [facts["speeds"].replace("_", "-")])
+    sources = facts["speed_sources"] and facts["speed_sources"] + ["learned"] * bool(
+        facts["learned"]
+    )
+    speeds = " + ".join(sources or [facts["speeds"].replace("_", "-")])
     named = {"profile": facts["profile"], "nodes": facts["nodes_file"], "speeds": speeds}
     return ", ".join([*(f"{key} {each}" for key, each in named.items() if each), facts["timezone"]])

@@ -13,7 +13,7 @@ from cflat.store.store import Store
 from cflat_client.connection import explain_failure
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix
 from cflat_services.cli.output import size, span
-from cflat_services.cli.settings import settings_facts, settings_in_words
+from cflat_services.cli.settings import learned_in_words, settings_facts, settings_in_words
 from cflat_services.monitoring.secrets import hidden
 from cflat_services.monitoring.terminal import printable
 from cflat_services.runtime.presence import processes
@@ -135,7 +135,9 @@ def _store_rows(facts: Facts) -> Rows:
     if facts["nodes_file"]:
         yield "nodes", facts["nodes_file"]
     files = [each for each in facts["speed_sources"] or () if each not in ("modelled", "free-flow")]
-    if files or facts["speeds"] in SPEEDS:
+    if facts["learned"]:
+        yield "speeds", f"learned from {learned_in_words(facts['learned'])}"
+    elif files or facts["speeds"] in SPEEDS:
         names = f": {', '.join(facts['speed_sources'])}" if files else ""
         yield "speeds", SPEEDS.get(facts["speeds"], "from files") + names
     if facts["landmarks"]:

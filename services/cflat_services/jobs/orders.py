@@ -1,13 +1,14 @@
 """What a job asks for, and what it gives back. The work itself goes into the store."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 from pydantic import BaseModel, Field, TypeAdapter
 
 from cflat.metric.disruption import Matched
-from cflat.store.manifest import Blob
+from cflat.store.manifest import Blob, NetworkInfo
 from cflat_services.jobs.patching import Task
 from cflat_services.transport.bus import Bus
 
@@ -52,6 +53,27 @@ class BuildOrder(AnyOrder):
 
 class BuildResult(BaseModel):
     blob: Blob | None  # None for the hierarchies of a network that has none
+
+
+class MatchOrder(AnyOrder):
+    """Match a batch of traces, and add up its times by road. Both are in Redis, by its name."""
+
+    batch: str = Field(pattern="^[0-9a-f]{32}$")
+    network: NetworkInfo
+    as_of_s: float
+
+    def __str__(self) -> str:
+        return f"the traces of batch {self.batch}"
+
+
+class MatchResult(BaseModel):
+    """As in `Observed`."""
+
+    traces: int
+    matched_traces: int
+    fixes: int
+    matched_fixes: int
+    left_out: Counter[str]
 
 
 class SharedTraffic:

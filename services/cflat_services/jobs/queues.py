@@ -1,4 +1,4 @@
-"""The two RQ queues, and a job that is only ever data.
+"""The RQ queues, and a job that is only ever data.
 
 RQ would inflate a job without limit, unpickle it, and call whatever function, callback or webhook
 it names. So it never gets to read one. Of a job in Redis we take the JSON of one order, and what
@@ -17,7 +17,7 @@ from rq.job import Job
 from rq.serializers import JSONSerializer
 
 from cflat.errors import InputError
-from cflat_services.jobs.orders import AnyOrder, BuildOrder, Order
+from cflat_services.jobs.orders import AnyOrder, BuildOrder, MatchOrder, Order
 from cflat_services.transport.bus import Bus
 
 MAX_JOB_BYTES = 100_000  # packed or not; ours have a few thousand
@@ -38,6 +38,7 @@ class Kind(NamedTuple):
 
 TEMPORAL = Kind("temporal", "cflat.temporal_ctrap", Order)
 BUILD = Kind("build", "cflat.build_part", BuildOrder)
+MATCH = Kind("match", "cflat.match_traces", MatchOrder)
 
 
 class ForeignJobError(InputError):

@@ -14,7 +14,7 @@ from prometheus_client.core import HistogramMetricFamily
 from prometheus_client.registry import Collector
 
 STREAMS = "requests", "slow", "disruptions"
-JOB_KINDS = "temporal", "build"
+JOB_KINDS = "temporal", "build", "match"
 BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
 disable_created_metrics()  # type: ignore[no-untyped-call]

@@ -62,6 +62,9 @@ class Keys(wire.Keys):
     def metrics(self, process: str) -> str:
         return f"{self.prefix}:metrics:{process}"
 
+    def batch(self, name: str, part: Literal["fixes", "sums"]) -> str:
+        return f"{self.prefix}:batch:{name}:{part}"
+
     def round(self, name: str) -> str:
         return f"{self.prefix}:round:{name}"
 

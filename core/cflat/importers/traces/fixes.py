@@ -15,6 +15,8 @@ from cflat.importers.traces.columns import IDS, Columns
 from cflat.importers.traces.times import TimeReader
 from cflat.runtime.jit import Array
 
+UNREAD_TIME, BEYOND_THE_GLOBE = "a time that cannot be read", "a position beyond 90 or 180 degrees"
+
 Key = tuple[str, str]  # a trace's trip and its vehicle. One of them may be empty.
 
 
@@ -42,11 +44,11 @@ class Parser:
         keys, trace = _traces(cells)
         faults = {
             "no id": np.array([not any(key) for key in keys], bool)[trace],
-            "a time that cannot be read": np.isnan(time_s),
+            UNREAD_TIME: np.isnan(time_s),
             "a local time that the clocks skip or repeat": np.isinf(time_s),
             "a position that cannot be read": np.isnan(lat + lon),
             "a position of 0,0": (lat == 0) & (lon == 0),
-            "a position beyond 90 or 180 degrees": (abs(lat) > 90) | (abs(lon) > 180),
+            BEYOND_THE_GLOBE: (abs(lat) > 90) | (abs(lon) > 180),
         }
         is_sound = np.ones(len(lat), bool)
         for cause, is_faulty in faults.items():

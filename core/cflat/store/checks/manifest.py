@@ -8,7 +8,7 @@ from cflat.graph.clock import zone_named
 from cflat.graph.period import DAY_S, WEEK_S
 from cflat.graph.roads import Speeds
 from cflat.runtime.array_rules import invalid
-from cflat.store.manifest import Manifest, NetworkInfo, SummariesInfo, Temporal
+from cflat.store.manifest import LEARNED, Manifest, NetworkInfo, SummariesInfo, Temporal
 
 # Names what the hosts' caches hold, so it goes up with a stricter check or a changed migration.
 CHECKS = 3
@@ -29,7 +29,7 @@ def check_network_info(info: NetworkInfo) -> None:
     is_days = info.period_s in range(DAY_S, WEEK_S + 1, DAY_S)
     _hold("network.period_s", is_days, "is not from 1 to 7 whole days")
     _hold("network.vertices", 0 < info.vertices <= MOST, f"is not from 1 to {MOST}")
-    _hold("network.speeds", info.speeds in get_args(Speeds), "is of no known kind")
+    _hold("network.speeds", info.speeds in (*get_args(Speeds), LEARNED), "is of no known kind")
     try:
         zone_named(info.timezone)
     except InputError:
