@@ -81,6 +81,8 @@ class Surveyor:
             )
             passable_s = first_end_s - watch.timetable.max_wait_s
             doubtful_from_s = max(passable_s - quickest_s, ahead.instant_s)
+        if not rival.has_route and self._engine.traffic.standing:
+            doubtful_from_s = ahead.instant_s  # the map's own rules may be what bars it
         return Obstacles(arcs, is_ruled_out, doubtful_from_s, self._has_speeds(chosen))
 
     def _next_end_s(self, entry: Entry, instant_s: float) -> float:

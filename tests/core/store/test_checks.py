@@ -71,6 +71,24 @@ def test_a_network(opened, name, place, value, fault):
     assert fault in fault_of(check_network, arrays, opened.manifest.network)
 
 
+@pytest.mark.parametrize(
+    ("name", "place", "value", "fault"),
+    [
+        ("rules.hours_json", 0, 0, "rules.hours_json is not a list of hours"),
+        ("rules.hours_json", -4, ord("2"), "has a case without its condition"),
+        ("rules.hours", 1, 1, "rules.hours[1] is not from 0 to 0"),
+        ("rules.arc", 0, 4, "rules.arc[0] is not from 0 to 3"),
+        ("rules.area_node", 0, -1, "rules.area_node[0] is not from 0 to 2"),
+        ("timed.turns", (0, 1), 1, "timed.turns[0] is no ban"),
+    ],
+)
+def test_timed_rules(streets, name, place, value, fault):
+    ways = {"AB": "", "BC": "access:conditional=destination @ Su"}
+    town = streets("A-B-C", ways, {"B": "barrier=gate, access:conditional=no @ Su"})
+    arrays = changed(arrays_of(town.network), name, place, value)
+    assert fault in fault_of(check_network, arrays, town.snapshot.manifest.network)
+
+
 def test_a_curve_that_does_not_span_the_period():
     opened = load(Store(FOLDER / "format-1"))
     arrays = changed(arrays_of(opened.network), "functions.time_s", 0, 1)

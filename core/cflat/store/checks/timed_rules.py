@@ -25,7 +25,9 @@ def check_timed_rules(rules: Rules) -> None:
     effect = rules.between("rules.effect", np.int8, min(Effect), max(Effect), ANY)
     rules.between("rules.hours", np.int32, 0, len(hours) - 1, len(effect))
     rules.between("rules.node", np.int32, 0, nodes - 1, len(effect))
-    rules.hold("timed.turns", banned < len(effect), "names no rule")
+    rules.hold(
+        "timed.turns", np.isin(banned, np.flatnonzero(effect == Effect.TURN_BAN)), "is no ban"
+    )
     count = len(rules.between("rules.arc", np.int32, 0, arcs - 1, ANY))
     rules.between("rules.arc_rule", np.int32, 0, len(effect) - 1, count)
     rules.between("rules.arc_least_s", np.float32, 0, LONGEST_S, count)
