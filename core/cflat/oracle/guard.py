@@ -8,6 +8,7 @@ Whatever remains is searched exactly.
 
 import numpy as np
 
+from cflat.graph.turn_graph import NO_VERTEX
 from cflat.metric.overlay import Overlay
 from cflat.oracle.cfca import EXACT, Oracle, cfca, repeat_with_detours
 from cflat.oracle.drive import Found, drive
@@ -33,7 +34,8 @@ def route(
 ) -> None:
     answer = found.answer
     answer["exact"] = answer["patched"] = False
-    if landmarks != EXACT:
+    # Only a search knows of a restricted turn that was begun before the trip.
+    if landmarks != EXACT and trip.origin.vertex == NO_VERTEX:
         usual_s, exact = cfca(oracle, no_traffic, work, trip, landmarks, False)
         arrival_s, met_at_s = drive(oracle, overlay, work, trip, usual_s, found)
         if exact:

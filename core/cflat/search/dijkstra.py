@@ -138,7 +138,7 @@ def trace(roadway: Roadway, work: Workspace, trip: Trip, arcs: Array) -> tuple[i
     Return their count, and how far along the first it starts and the last it ends.
     """
     metric, state = roadway.metric, work.state[0]
-    count, start_share, turn_s = 0, 0.0, 0.0
+    count, start_share = 0, 0.0
     last = state["end_arc"] if state["goal"] == vertex_count(metric.turns) else NO_ARC
     edge = later = signed(work.labels[uint64(state["goal"])]["edge"])
     while edge >= 0:
@@ -150,10 +150,11 @@ def trace(roadway: Roadway, work: Workspace, trip: Trip, arcs: Array) -> tuple[i
         start = trip.origin.points[FROM_ORIGIN - edge]
         if last == NO_ARC:
             last = last_point(metric.graph, metric.graph.arc_link[start.arc]).arc
-        if later >= 0 and start.arc == last:
-            turn_s = metric.edge_turn_s[later]
-        # An arc of which nothing is driven stays only to say from where the first turn is made.
-        is_left_out = start.share == 1 and turn_s == 0
+        # An arc of which nothing is driven stays only to say from where the first turn is made,
+        # which matters unless the edge is that of a trip which starts at the junction.
+        is_left_out = start.share == 1
+        if is_left_out and later >= 0 and start.arc == last:
+            is_left_out = later == metric.turns.link_edge[metric.turns.edge_link[later]]
         start_share = 0.0 if is_left_out else start.share
         count = _write_backward(arcs, count, start.arc + is_left_out, last)
     for front in range(count // 2):

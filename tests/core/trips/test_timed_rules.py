@@ -155,6 +155,14 @@ def test_each_turn_is_banned_on_its_own_days(town):
     assert drawn.path("B", "D", "12:00") == "BCD"
 
 
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_stop_at_the_junction_is_no_way_round_a_timed_ban(town, exact):
+    ban = restriction("", "AB", "B", "BC", "restriction:conditional=no_straight_on @ (11:00-13:00)")
+    drawn = town(relations=[ban])
+    for when, path in (("12:00", ROUND), ("14:00", SHORT)):
+        assert letters(drawn.route("A", "D", when, via=[node_id("B")], exact=exact).nodes) == path
+
+
 @pytest.mark.parametrize(
     "tags",
     [
