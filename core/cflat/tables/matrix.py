@@ -104,7 +104,9 @@ def _reroute_stranded(
     with budget(budget_s(), what, "ask for fewer stops that lie in them"):
         for when, row, column in chain([first], stranded):
             start, end = pairs.stops[pairs.start[row, column]], pairs.stops[pairs.end[row, column]]
-            drive = planner.drive(start, end, departures_s[when])
+            has_none = cells[when, row, column]["duration_s"] == math.inf
+            find = planner.stranded_drive if has_none else planner.drive
+            drive = find(start, end, departures_s[when])
             if drive.is_found:
                 cells[when, row, column] = drive.duration_s, drive.distance_m
                 warnings.note(drive, f"origins.{row}", f"destinations.{column}")

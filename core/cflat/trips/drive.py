@@ -94,9 +94,7 @@ class Planner:
 
     def drive(self, start: Stop, end: Stop, depart_s: float, *, patient: bool = False) -> Drive:
         """A patient driver waits out any closure."""
-        question = self.engine.questions([start], [end], np.array([depart_s]))
-        question["landmarks"], question["keep_path"] = self.landmarks, True
-        question["max_wait_s"] = math.inf if patient else self.max_wait_s
+        question = self._question(start, end, depart_s, math.inf if patient else self.max_wait_s)
         drive = self._ask(question, start, self._conceded.get((start, end), NO_ARCS))
         if drive.is_found or self._strict is self.engine:
             return drive
@@ -108,6 +106,14 @@ class Planner:
                 break
         return drive
 
+    def stranded_drive(self, start: Stop, end: Stop, depart_s: float) -> Drive:
+        """Spare a trip that is known to have no route the search that would cover the network."""
+        if self._strict is not self.engine:
+            return self.drive(start, end, depart_s)
+        checkpoint()
+        none = Drive(self.engine, Path(NO_ARCS), depart_s, math.inf, 0.0, 0.0, True, [])
+        return _rescued(none, self._question(start, end, depart_s, self.max_wait_s))
+
     def engine_for(self, drive: Drive) -> Engine:
         """Return an engine that allows the roads which a drive was allowed, and no others."""
         engine = self._strict
@@ -115,6 +121,12 @@ class Planner:
             engine = self._barring(self.avoided.arcs, drive.conceded)
         engine = engine.under(engine.traffic.along(*drive.path))
         return drive.way_out.opened(engine) if drive.way_out else engine
+
+    def _question(self, start: Stop, end: Stop, depart_s: float, max_wait_s: float) -> Array:
+        question = self.engine.questions([start], [end], np.array([depart_s]))
+        question["landmarks"], question["keep_path"] = self.landmarks, True
+        question["max_wait_s"] = max_wait_s
+        return question
 
     def _ask(self, question: Array, start: Stop, conceded: Array) -> Drive:
         if len(conceded) and conceded is not self._last[0]:
