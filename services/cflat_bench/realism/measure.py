@@ -5,7 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from cflat.building.build import build
 from cflat.building.importing import import_roads
+from cflat.building.plan import plan_build
 from cflat.importers import read_network
 from cflat.importers.osm.zone import zone_at
 from cflat.importers.speeds import apply_speeds
@@ -25,6 +27,7 @@ def measure_realism(
     with tempfile.TemporaryDirectory(prefix="cflat-") as folder:
         store = Store(Path(folder, "store"))
         import_roads(store, roads, path.name, zone_at(roads))
+        build(store, plan_build(store, "R1"))  # for the hierarchy, which speeds up exact routes
         router = Router(store.location)
         say("routing random trips")
         trips = RandomTrips(roads, router, count, seed)
