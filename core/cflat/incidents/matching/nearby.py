@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cflat.graph.spatial import DEGREE_M, FAN, Index
+from cflat.graph.boxes import segments_in
+from cflat.graph.spatial import DEGREE_M, Index
 from cflat.incidents.matching.refusals import TooLargeError
 from cflat.metric.network import Network
 from cflat.runtime.jit import Array, kernel
@@ -93,38 +94,24 @@ def segments_around(
             (abs(half.real) + margin_m) / plane.east_degree_m,
         ]
     )
-    found = np.empty((MAX_SEGMENTS_SEARCHED, 2), np.int32)
-    count = _search_boxes(network.index, boxes, found)
-    if count == len(found):
+    queries, segments = np.empty((2, MAX_SEGMENTS_SEARCHED), np.int32)
+    count = _search_boxes(network.index, boxes, queries, segments)
+    if count == len(segments):
         raise TooLargeError(f"it has {count:,} or more road segments around it; send it in parts")
     graph, nodes = network.graph, network.nodes
-    arc, back_arc = network.index.arcs[found[:count, 1]].T
+    arc, back_arc = network.index.arcs[segments[:count]].T
     ends = np.stack([graph.arc_tail[arc], graph.arc_head[arc]])
     start, end = plane.project(nodes.lat[ends], nodes.lon[ends])
-    return Nearby(found[:count, 0].astype(np.int64), arc, back_arc, ends[0], ends[1], start, end)
+    return Nearby(queries[:count].astype(np.int64), arc, back_arc, ends[0], ends[1], start, end)
 
 
-@kernel(allocates=True)
-def _search_boxes(index: Index, boxes: Array, found: Array) -> int:
-    """List (box, segment) for the tree's leaves that each box overlaps, until `found` is full."""
-    count, top = 0, len(index.first_box) - 2
+@kernel()
+def _search_boxes(index: Index, boxes: Array, queries: Array, segments: Array) -> int:
+    """List the segments around each box, until there is no more room, and count them."""
+    count = 0
     for query, box in enumerate(boxes):
-        stack = [(top, 0)]
-        while stack:
-            level, place = stack.pop()
-            own = index.boxes[index.first_box[level] + place]
-            east = abs((own[1] - box[1] + 180) % 360 - 180)
-            if abs(own[0] - box[0]) > own[2] + box[2] or east > own[3] + box[3]:
-                continue
-            below = (
-                index.first_box[level] - index.first_box[level - 1] if level else len(index.arcs)
-            )
-            for child in range(FAN * place, min(FAN * (place + 1), below)):
-                if level:
-                    stack.append((level - 1, child))
-                elif count == len(found):
-                    return count
-                else:
-                    found[count, 0], found[count, 1] = query, child
-                    count += 1
+        found = segments_in(index, (box[0], box[1], box[2], box[3]), segments[count:])
+        for place in range(count, count + found):
+            queries[place] = query
+        count += found
     return count
