@@ -19,17 +19,21 @@ from cflat.errors import (
 )
 from cflat.graph.position import Position
 from cflat.store.errors import UnknownVehicleError
+from cflat.traces.fix import Fix
 from cflat.trips.options import Avoid, Size, Via
 
 if TYPE_CHECKING:
     from cflat.router import Departures, Isochrones, Matrix, Route, Router, Routes
+    from cflat.traces.matching.results import Match
 
 __all__ = [
     "Avoid",
     "CflatError",
     "Departures",
+    "Fix",
     "InputError",
     "Isochrones",
+    "Match",
     "Matrix",
     "NoRouteError",
     "OffMapError",
@@ -59,4 +63,8 @@ def __getattr__(name: str) -> object:
         from cflat import router
 
         return getattr(router, name)
+    if name == "Match":
+        from cflat.traces.matching.results import Match
+
+        return Match
     raise AttributeError(f"module 'cflat' has no attribute {name!r}")

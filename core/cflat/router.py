@@ -6,7 +6,7 @@ import os
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,6 +23,7 @@ from cflat.tables.arguments import MAX_DEPARTURES, checked_avoid, instant_of, se
 from cflat.tables.departures import departures_between, drive_window
 from cflat.tables.matrix import matrix
 from cflat.tables.results import Departures, Isochrones, Matrix, columns_of
+from cflat.traces.trace import GAP_S
 from cflat.trips.avoid import sized
 from cflat.trips.details import PARTS
 from cflat.trips.drive import Drive, Planner, drives
@@ -34,6 +35,7 @@ from cflat.trips.routing import find_route
 
 if TYPE_CHECKING:
     from cflat.incidents.ledger import Report
+    from cflat.traces.matching.results import Match
 
 __all__ = ["Departures", "Isochrones", "Matrix", "Route", "Router", "Routes"]
 
@@ -265,6 +267,26 @@ class Router:
         return Isochrones(
             areas.geojson, network.local(depart_s), areas.origin.point, areas.warnings
         )
+
+    def match(
+        self,
+        points: Iterable[Any],
+        *,
+        vehicle: str | None = None,
+        gap_s: float = GAP_S,
+        include: Collection[str] = (),
+        waypoints: Collection[int] | None = None,
+    ) -> "Match":
+        """Return the roads that a GPS trace drove.
+
+        A point is a `Fix`, or its fields in a tuple like `(lat, lon, at)` or in a mapping.
+        `include` may name "points", "geometry", "steps" and "annotations".
+        `waypoints` are the indexes of the points at which a part's legs end.
+        """
+        from cflat.traces.matching.points import match_points  # so that a first route comes sooner
+
+        engine, gap_s = self._engine_for(vehicle, None), seconds("gap_s", gap_s)
+        return match_points(engine, some("points", points, "fixes"), gap_s, include, waypoints)
 
     def _places(self, stops: Iterable[Stop]) -> list[Place]:
         waypoints = list(map(self._waypoint, stops))

@@ -144,6 +144,25 @@ class Osrm:
             raise
         return Cost(route["distance"], route["duration"])
 
+    def matcher(self, time_s: Array, lat: Array, lon: Array) -> Callable[[], Any]:
+        """Return the call that matches a trace, and writes as little as OSRM can."""
+        parameters = self._osrm.MatchParameters(
+            coordinates=list(zip(lon.tolist(), lat.tolist(), strict=True)),
+            timestamps=time_s.astype(int).tolist(),
+            overview="false",
+            generate_hints=False,
+        )
+
+        def match() -> Any:
+            try:
+                return self._engine.Match(parameters)
+            except RuntimeError as error:
+                if "NoMatch" in str(error) or "NoSegment" in str(error):
+                    return None
+                raise
+
+        return match
+
     def set_speeds(self, rows: list[tuple[int, int, float]]) -> None:
         """Each row has two node ids and km/h."""
         file = self._prepared.with_name("speeds.csv")

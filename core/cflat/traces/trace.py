@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 from cflat.runtime.jit import Array
 
+GAP_S = 180.0  # a trace breaks where its vehicle has moved for longer without a fix
+
 # In `fix_part`, why a fix was left out
 OFF_ROAD = -1  # no road that the vehicle may drive is near
 OUTLIER = -2  # the fixes around it agree on a path that it doesn't fit

@@ -21,9 +21,8 @@ from cflat.traces.matching.observations import OBSERVATION, Fixes, observe
 from cflat.traces.matching.paths import FIX, STRIDE, choose_states, lay_out
 from cflat.traces.matching.transitions import MOST_LABELS, MOST_STATES, new_workspace
 from cflat.traces.matching.viterbi import STATE, Lattice, advance
-from cflat.traces.trace import Matches, Traces
+from cflat.traces.trace import GAP_S, Matches, Traces
 
-GAP_S = 180.0
 PARKED_M = 100.0  # a vehicle that has moved less has only been silent, which is no gap
 CHUNK_FIXES = 10_000
 STATES_PER_OBSERVATION = 16  # at first; the lattice grows as it must
@@ -93,7 +92,7 @@ def _match(roads: LineGraph, model: Model, fixes: Fixes) -> _Chunk:
     strides, placed = np.zeros(count, STRIDE), np.zeros(len(fixes.lat), FIX)
     choose_states(lattice, strides)
     arcs = lay_out(roads, fixes, lattice, strides, placed)
-    return _Chunk(arcs, placed, confidences(strides, placed["part"].max(initial=-1) + 1))
+    return _Chunk(arcs, placed, confidences(strides, lattice.observations["noise_m"]))
 
 
 def _join(traces: Traces, chunks: Sequence[_Chunk]) -> Matches:

@@ -12,17 +12,17 @@ LEAST_RADIUS_M, MOST_RADIUS_M, RADIUS_PER_NOISE = 50.0, 200.0, 4.0
 
 
 class Model(NamedTuple):
-    noise_m: float = 4.0  # the least standard deviation that is assumed of a trace
+    noise_m: float = 5.0  # the least standard deviation that is assumed of a trace
     freedom: float = 4.0  # of Student's t, whose tails are as heavy as those of GPS in a city
     # So many metres of detour cost 1: the noise, and this much more per second between the fixes
-    detour_m_s: float = 1.2
-    slow_road: float = 0.2  # the share of the slowest roads' length that counts as a detour
+    detour_m_s: float = 1.8
+    slow_road: float = 0.3  # the share of the slowest roads' length that counts as a detour
     turn: float = 0.7  # at a right angle
-    u_turn: float = 6.0
+    u_turn: float = 4.5
     new_trip: float = 3.0  # leaving roads that are only for trips that end there
-    outlier: float = 8.0
-    new_part: float = 18.0
-    beam: float = 14.0  # states that cost this much more than the best are dropped
+    outlier: float = 10.0
+    new_part: float = 24.0
+    beam: float = 18.0  # states that cost this much more than the best are dropped
 
 
 @kernel(inline=True)

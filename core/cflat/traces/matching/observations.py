@@ -15,6 +15,7 @@ from cflat.traces.matching.candidates import find_candidates
 from cflat.traces.matching.line_graph import LineGraph
 from cflat.traces.matching.model import LEAST_RADIUS_M, Model, norm, origin_at, project
 
+LEAST_NOISE_M = 3.0  # however good a fix is, the map and the lanes are off by this
 SPREAD_PER_NOISE = 2.5  # how far from their mean an observation's fixes lie
 STAND_M_S = 1.0  # a stand lasts as long as it takes to cover the spread at this speed
 # A stand goes on if one of the next fixes is back, and those between were not far away.
@@ -67,7 +68,7 @@ def observe(
         )
         while first < end:
             own, given_m = found[count], fixes.accuracy_m[first]
-            own.noise_m = usual_m if math.isnan(given_m) else max(given_m, 1.0)
+            own.noise_m = usual_m if math.isnan(given_m) else max(given_m, LEAST_NOISE_M)
             own.first_fix, own.opening = first, opening
             _gather(fixes, found, count, end)
             first, count = own.last_fix + 1, count + 1

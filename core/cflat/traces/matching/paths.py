@@ -1,4 +1,4 @@
-"""Read the best sequence of states off the lattice: its parts' arcs, and each fix's place on them."""
+"""Read the best states off the lattice: their parts' arcs, and each fix's place on them."""
 
 import math
 
@@ -20,16 +20,7 @@ FIX = np.dtype(
     [("part", "i8"), ("place", "i8"), ("share", "f8"), ("away_m", "f4"), ("alternatives", "i4")]
 )
 # The way to an observation from the one before it in its part
-STRIDE = np.dtype(
-    [
-        ("part", "i8"),
-        ("cost", "f8"),
-        ("length_m", "f8"),
-        ("rivalry", "f8"),
-        ("state", "i8"),
-        ("place", "i8"),
-    ]
-)
+STRIDE = np.dtype([("part", "i8"), ("cost", "f8"), ("state", "i8"), ("place", "i8")])
 
 
 @kernel()
@@ -75,7 +66,7 @@ def lay_out(
                 for index in range(first, end):
                     if strides[index].state != NO_STATE:
                         strides[index].part = parts
-                        _weigh_rivals(roads, lattice, strides, index, arcs[:size], start, placed)
+                        _count_rivals(roads, lattice, strides, index, arcs[:size], start, placed)
                 parts += 1
         first = end
     return arcs[:size]
@@ -83,7 +74,7 @@ def lay_out(
 
 @kernel(inline=True)
 def _end_of_part(lattice: Lattice, strides: Array, first: int) -> int:
-    """Return the observation after the last of a part. One that is left out is a part of its own."""
+    """Return the observation after the last of a part, or after one that is left out."""
     end = first + 1
     if strides[first].state != NO_STATE:
         for index in range(end, len(strides)):
@@ -102,12 +93,12 @@ def _follow(
     """Append a part's arcs."""
     before = lattice.states[strides[first].state]
     arcs[size] = before.arc
-    strides[first].place, strides[first].cost, strides[first].length_m = size, 0.0, 0.0
+    strides[first].place, strides[first].cost = size, 0.0
     for stride in strides[first + 1 : end]:
         if stride.state == NO_STATE:
             continue
         state = lattice.states[stride.state]
-        arc, length_m = signed(before.arc), -before.share * roads.arc_length_m[before.arc]
+        arc = signed(before.arc)
         for index in range(state.end_link - 1, state.first_link - 1, -1):
             link = lattice.links[index]
             if index < state.end_link - 1:
@@ -116,11 +107,9 @@ def _follow(
                 onward = arc + 1 if link == roads.arc_link[arc] else arc_back(roads, arc)
             last = state.arc if index == state.first_link else roads.first_arc[link + 1] - 1
             for following in range(onward, last + 1):
-                length_m += roads.arc_length_m[arc]
                 size += 1
                 arcs[size] = arc = following
-        stride.place, stride.cost = size, state.cost - before.cost
-        stride.length_m, before = length_m + state.share * roads.arc_length_m[arc], state
+        stride.place, stride.cost, before = size, state.cost - before.cost, state
     return size + 1
 
 
@@ -176,7 +165,7 @@ def _place(
 
 
 @kernel(inline=True)
-def _weigh_rivals(
+def _count_rivals(
     roads: LineGraph,
     lattice: Lattice,
     strides: Array,
@@ -185,19 +174,17 @@ def _weigh_rivals(
     start: int,
     placed: Array,
 ) -> None:
-    """Count the states on other roads than the path's, and add up their odds against it."""
+    """Count the states that fit about as well as the chosen one, on roads that the path misses."""
     own, stride = lattice.observations[index], strides[index]
-    chosen, count, stride.rivalry = lattice.states[stride.state], 0, 0.0
+    chosen, count = lattice.states[stride.state], 0
     nearby = arcs[max(stride.place - NEARBY_ARCS, start) : stride.place + NEARBY_ARCS]
     for state in lattice.states[own.first_state : own.end_state]:
-        if state.anchor != index or state.cost > chosen.cost + 2 * RIVAL_COST:
+        if state.anchor != index or state.cost > chosen.cost + RIVAL_COST:
             continue
         tail, head, is_rival = roads.arc_tail[state.arc], roads.arc_head[state.arc], True
         for arc in nearby:
             is_rival &= (roads.arc_tail[arc] != tail) & (roads.arc_tail[arc] != head)
             is_rival &= (roads.arc_head[arc] != tail) & (roads.arc_head[arc] != head)
-        if is_rival:
-            stride.rivalry += math.exp(min(chosen.cost - state.cost, RIVAL_COST))
-            count += state.cost <= chosen.cost + RIVAL_COST
+        count += is_rival
     for fix in range(own.first_fix, own.last_fix + 1):
         placed[fix].alternatives = count

@@ -69,6 +69,14 @@ class Step(NamedTuple):
     cost_per_m: float  # of a detour
 
 
+class Point(NamedTuple):
+    """On a link."""
+
+    arc: int
+    share: float
+    along_m: float
+
+
 class Way(NamedTuple):
     cost: float
     length_m: float
@@ -116,7 +124,9 @@ def search(
         for turn in roads.turns[approach.first_turn : approach.end_turn]:
             cost = label.cost + (model.u_turn if turn.bend == U_TURN else model.turn * turn.bend)
             way = Way(cost, label.length_m, label.free_flow_s, signed(label.source), signed(via))
-            _drive(roads, model, work, step, way, signed(turn.onto), 0.0)
+            _drive(
+                roads, model, work, step, way, signed(turn.onto), Point(signed(NO_ARC), 0.0, 0.0)
+            )
 
 
 @kernel(inline=True)
@@ -127,28 +137,30 @@ def _set_out(
     approach, arc = roads.approaches[state.approach], state.arc
     away_m = work.sources[source].away_m = norm(point_at(roads, step.origin, arc, state.share))
     way = Way(state.cost, 0.0, 0.0, source, signed(NO_APPROACH))
+    here = Point(signed(arc), state.share, np.float64(state.along_m))
 
     index = work.link_candidate[approach.link] - 1
     while index != NO_CANDIDATE:
         candidate = work.candidates[index]
-        if candidate.along_m < state.along_m:  # noise has put the fix behind the vehicle
+        if _is_behind(candidate, here):  # noise has put the fix behind the vehicle
             cost = _total(work, step, way) + emission_cost(model, away_m, step.noise_m)
             arrival = _arrival(roads, work, candidate, state.approach)
             _arrive(work, arrival, way, cost, state)
         index = candidate.next_on_link
 
-    _drive(roads, model, work, step, way, signed(state.approach), float(state.along_m))
+    _drive(roads, model, work, step, way, signed(state.approach), here)
     afresh = signed(roads.link_approach[approach.link])
     if approach.is_final and afresh != state.approach:
         way = Way(state.cost + model.new_trip, 0.0, 0.0, source, way.via)
-        _drive(roads, model, work, step, way, afresh, float(state.along_m))
+        _drive(roads, model, work, step, way, afresh, here)
 
     back = arc_back(roads, arc)
     if back != NO_ARC and roads.link_approach[roads.arc_link[back]] != NO_APPROACH:
         rest_m = (1 - state.share) * roads.arc_length_m[arc]
         way = Way(state.cost + model.u_turn, rest_m, rest_m * approach.pace_s_m, source, way.via)
         turned = signed(roads.link_approach[roads.arc_link[back]])
-        _drive(roads, model, work, step, way, turned, float(roads.arc_start_m[back]))
+        node = Point(back, 0.0, np.float64(roads.arc_start_m[back]))
+        _drive(roads, model, work, step, way, turned, node)
 
 
 @kernel(inline=True)
@@ -162,7 +174,7 @@ def arc_back(roads: LineGraph, arc: int) -> int:
 
 @kernel(inline=True)
 def _drive(
-    roads: LineGraph, model: Model, work: Workspace, step: Step, way: Way, onto: int, from_m: float
+    roads: LineGraph, model: Model, work: Workspace, step: Step, way: Way, onto: int, start: Point
 ) -> None:
     """Follow an approach from a point to each candidate ahead, and to its end."""
     approach, source = roads.approaches[onto], work.sources[way.source]
@@ -170,14 +182,14 @@ def _drive(
     while index != NO_CANDIDATE:
         candidate = work.candidates[index]
         # A link's very start is the end of the one before, which leaves the turn open.
-        if candidate.along_m > from_m or (candidate.along_m == from_m and way.via == NO_APPROACH):
-            there = _extend(model, step, way, approach, candidate.along_m - from_m)
+        if not _is_behind(candidate, start) and (candidate.along_m > 0 or way.via == NO_APPROACH):
+            there = _extend(model, step, way, approach, max(candidate.along_m - start.along_m, 0.0))
             if there.length_m <= source.longest_m:
                 cost = _total(work, step, there) + candidate.cost
                 _arrive(work, _arrival(roads, work, candidate, onto), there, cost, candidate)
         index = candidate.next_on_link
 
-    way = _extend(model, step, way, approach, max(approach.length_m - from_m, 0.0))
+    way = _extend(model, step, way, approach, max(approach.length_m - start.along_m, 0.0))
     least_m = way.length_m + norm(project(step.origin, approach.lat, approach.lon))
     key, label = way.cost + step.cost_per_m * (least_m - source.away_m), work.labels[onto]
     if (
@@ -189,6 +201,14 @@ def _drive(
         label.key, label.search = key, work.counts[0]
         work.counts[1] += 1
         push(work.heap, key, onto)
+
+
+@kernel(inline=True)
+def _is_behind(candidate: Row, point: Point) -> bool:
+    """Metres cannot tell, since an arc may have no length."""
+    return candidate.arc < point.arc or (
+        candidate.arc == point.arc and candidate.share < point.share
+    )
 
 
 @kernel(inline=True)
