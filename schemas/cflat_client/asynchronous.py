@@ -19,6 +19,8 @@ from cflat_schemas import (
     DeparturesRequest,
     IsochroneReply,
     IsochroneRequest,
+    MatchReply,
+    MatchRequest,
     MatrixReply,
     MatrixRequest,
     NearestReply,
@@ -74,6 +76,8 @@ class AsyncClient:
     async def ask(self, request: DeparturesRequest) -> DeparturesReply: ...
     @overload
     async def ask(self, request: IsochroneRequest) -> IsochroneReply: ...
+    @overload
+    async def ask(self, request: MatchRequest) -> MatchReply: ...
     async def ask(self, request: Question) -> Any:
         """Return a request's reply. A refusal is a reply too, with its `status` and `error`."""
         return await self._reply(self._call(request, self._timeout_s))

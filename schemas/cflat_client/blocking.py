@@ -17,6 +17,8 @@ from cflat_schemas import (
     DeparturesRequest,
     IsochroneReply,
     IsochroneRequest,
+    MatchReply,
+    MatchRequest,
     MatrixReply,
     MatrixRequest,
     NearestReply,
@@ -64,6 +66,8 @@ class Client:
     def ask(self, request: DeparturesRequest) -> DeparturesReply: ...
     @overload
     def ask(self, request: IsochroneRequest) -> IsochroneReply: ...
+    @overload
+    def ask(self, request: MatchRequest) -> MatchReply: ...
     def ask(self, request: Question) -> Any:
         """Return a request's reply. A refusal is a reply too, with its `status` and `error`."""
         return self.ask_many([request])[0]

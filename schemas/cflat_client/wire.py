@@ -23,6 +23,8 @@ from cflat_schemas import (
     IsochroneReply,
     IsochroneRequest,
     LiveSpeeds,
+    MatchReply,
+    MatchRequest,
     MatrixReply,
     MatrixRequest,
     NearestReply,
@@ -32,7 +34,9 @@ from cflat_schemas import (
     Restored,
 )
 
-Question = Request | NearestRequest | MatrixRequest | DeparturesRequest | IsochroneRequest
+Question = (
+    Request | NearestRequest | MatrixRequest | DeparturesRequest | IsochroneRequest | MatchRequest
+)
 Report = Disruption | Cleared | Restored | LiveSpeeds
 # By its `type`, which a route leaves out: each kind of request, and of its reply
 KINDS: dict[str, tuple[type[Question], type[BaseModel]]] = {
@@ -41,6 +45,7 @@ KINDS: dict[str, tuple[type[Question], type[BaseModel]]] = {
     "departures": (DeparturesRequest, DeparturesReply),
     "isochrone": (IsochroneRequest, IsochroneReply),
     "nearest": (NearestRequest, NearestReply),
+    "match": (MatchRequest, MatchReply),
 }
 
 DEFAULT_URL = "redis://localhost:6379"

@@ -15,6 +15,7 @@ from cflat_schemas.disruptions import (
     Slowdown,
     Speed,
 )
+from cflat_schemas.matching import Fix, MatchReply, MatchRequest
 from cflat_schemas.nearest import NearestReply, NearestRequest
 from cflat_schemas.places import Area, Line, Spot, Stretch, Way
 from cflat_schemas.routes import (
@@ -53,6 +54,7 @@ __all__ = [
     "DeparturesReply",
     "DeparturesRequest",
     "Disruption",
+    "Fix",
     "Intersection",
     "IsochroneReply",
     "IsochroneRequest",
@@ -62,6 +64,8 @@ __all__ = [
     "Line",
     "LineString",
     "LiveSpeeds",
+    "MatchReply",
+    "MatchRequest",
     "MatrixReply",
     "MatrixRequest",
     "NearestReply",

@@ -65,6 +65,7 @@ def test_requests(fuzz, engine):
         trip | {"type": "departures", "earliest": NOW, "latest": LATER, "step_s": 900},
         {"type": "isochrone", "origin": here, "durations_s": [20, 60]},
         {"type": "nearest", "position": here, "number": 2},
+        {"type": "match", "points": [here | {"at": 5}, there | {"at": NOW}], "include": ["steps"]},
         {"id": "r1", "cancel": True},
     ]
     samples = list(map(json.dumps, plain * 3 + others))

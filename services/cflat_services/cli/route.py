@@ -15,7 +15,7 @@ import typer
 from cflat.errors import InputError
 from cflat.graph.clock import now_s
 from cflat_client.wire import DEFAULT_TIMEOUT_S
-from cflat_schemas import NearestRequest, Reply, Request
+from cflat_schemas import MatchRequest, NearestRequest, Reply, Request
 from cflat_schemas.routes import MAX_ALTERNATIVES
 from cflat_services.cli.departures import Departure, dated, parse_departure
 from cflat_services.cli.disrupt import SourceName
@@ -240,12 +240,16 @@ def _amending(answer: Answerer, changes: dict[str, Any], parts: list[str]) -> An
         more: dict[str, Any] = {}
         if parts and isinstance(request, Request):
             more["include"] = (*request.include, *parts)
-        if not isinstance(request, NearestRequest) and request.avoid and "avoid" in changes:
+        if (
+            not isinstance(request, NearestRequest | MatchRequest)
+            and request.avoid
+            and "avoid" in changes
+        ):
             own, common = dict(request.avoid), dict(changes["avoid"])
             both = {name: own[name] or common[name] for name in own}
             both["areas"] = own["areas"] + common["areas"]
             more["avoid"] = request.avoid.model_copy(update=both)
-        more |= {name: its for name in ("vehicle", "size") if (its := getattr(request, name))}
+        more |= {name: its for name in ("vehicle", "size") if (its := getattr(request, name, None))}
         fitting = {name: changes[name] for name in changes.keys() & type(request).model_fields}
         return request.model_copy(update=fitting | more)
 

@@ -77,6 +77,7 @@ def _ask(router: cflat.Router) -> None:
         partial(router.matrix, [START], NODES, MOMENT),
         partial(router.departures, START, END, MOMENT, MOMENT + HOUR),
         partial(router.isochrones, START, [120], MOMENT),
+        partial(router.match, list(map(position, NODES[:SIDE])), include=["steps"]),
     ):
         with suppress(InputError):  # the network has no coordinates, or no tolls
             ask()

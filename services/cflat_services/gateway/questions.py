@@ -25,6 +25,7 @@ SUMMARIES = {
     "departures": "Find when to leave",
     "isochrone": "Outline what can be reached in time",
     "nearest": "Find the nearest roads",
+    "match": "Find the roads that a GPS trace drove",
 }
 NOT_WATCHED = "no updates will follow; POST /v1/watch sends them"
 

@@ -5,7 +5,7 @@ from typing import Any
 import cflat
 from cflat.stops.snapping import RoadPoint
 from cflat.trips.query import Waypoint
-from cflat_schemas import Avoid, Node, Position, Size
+from cflat_schemas import Avoid, LineString, Node, Position, Size
 
 Fields = dict[str, Any]  # of a reply, or of a part of one
 
@@ -30,6 +30,11 @@ def size_of(size: Size | None) -> cflat.Size | None:
 def known(fields: Fields) -> Fields:
     """Leave out what doesn't apply."""
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def line_string(points: list[tuple[float, float]]) -> LineString:
+    coordinates = [(lon, lat) for lat, lon in points]
+    return LineString.model_construct(type="LineString", coordinates=coordinates)
 
 
 def point_fields(point: RoadPoint) -> Fields:

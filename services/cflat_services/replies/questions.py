@@ -11,7 +11,15 @@ from cflat.runtime.budget import SETTING, budget, budget_s
 from cflat.stops.snapping import nearest_segments
 from cflat.trips.avoid import sized
 from cflat.trips.engine import Engine
-from cflat_schemas import MatrixRequest, NearestReply, NearestRequest, Reply, Request, Version
+from cflat_schemas import (
+    MatchRequest,
+    MatrixRequest,
+    NearestReply,
+    NearestRequest,
+    Reply,
+    Request,
+    Version,
+)
 from cflat_schemas.nearest import SegmentPoint
 from cflat_services.replies.fields import Fields, point_fields, size_of
 from cflat_services.replies.routes import answer_routes
@@ -60,8 +68,7 @@ def answer_question(
     """`spent_s` is the processor time that a matrix's other parts have taken."""
     try:
         with _budget_of(question, spent_s):
-            own = sized(engine.for_vehicle(question.vehicle), size_of(question.size))
-            return _answer(own, question, version)
+            return _answer(engine.for_vehicle(question.vehicle), question, version)
     except CflatError as error:
         return refusal(question.id, error, version=version)
     except Exception:
@@ -96,11 +103,16 @@ def _answer_plain(
 
 
 def _answer(engine: Engine, question: Question, version: Version) -> AnyReply:
+    if isinstance(question, MatchRequest):
+        from cflat_services.replies import matches  # only now, so that a first route comes sooner
+
+        return matches.answer(engine, question, version)
+    engine = sized(engine, size_of(question.size))
     if isinstance(question, NearestRequest):
         return _nearest(engine, question, version)
     if isinstance(question, Request):
         return Reply(**next(answer_routes(engine, [question], version)))
-    from cflat_services.replies import tables  # only now, so that a first route comes sooner
+    from cflat_services.replies import tables
 
     return tables.answer(engine, question, version)
 

@@ -13,12 +13,13 @@ from cflat.trips.engine import Engine
 from cflat.trips.query import RouteQuery
 from cflat.trips.routes import BETWEEN_NODES, Route, Snapped
 from cflat.trips.routing import Outcome, find_routes
-from cflat_schemas import LineString, Request, Version
+from cflat_schemas import Request, Version
 from cflat_schemas.routes import Leg
 from cflat_services.replies.fields import (
     Fields,
     avoid_of,
     known,
+    line_string,
     point_fields,
     shown_arrival_s,
     waypoint_of,
@@ -107,14 +108,23 @@ def _describe(fields: Fields, route: Route, request: Request, *, is_leg: bool = 
         arrive_s = shown_arrival_s(depart_s, route.duration_s, 3 if request.via else 0)
     fields["depart_at"] = datetime.fromtimestamp(round(depart_s, 3 if request.via else 6), zone)
     fields["arrive_at"] = datetime.fromtimestamp(arrive_s, zone)
+    return _add_drive(fields, route)
+
+
+def leg_of(route: Route) -> Leg:
+    """Describe a route that nobody has asked for by its times."""
+    checkpoint()
+    return Leg(**_add_drive({"depart_at": route.depart_at, "arrive_at": route.arrive_at}, route))
+
+
+def _add_drive(fields: Fields, route: Route) -> Fields:
     fields["duration_s"] = round(route.duration_s, 3)
     fields["distance_m"] = route.distance_m and round(route.distance_m, 1)
     fields["wait_s"] = route.wait_s and round(route.wait_s, 3)
     if route.nodes:
         fields["nodes"] = route.nodes
     if route.geometry:
-        coordinates = [(lon, lat) for lat, lon in route.geometry]
-        fields["geometry"] = LineString.model_construct(type="LineString", coordinates=coordinates)
+        fields["geometry"] = line_string(route.geometry)
     if route.steps:
         fields["summary"] = route.summary
         fields["steps"] = list(map(_step, route.steps))

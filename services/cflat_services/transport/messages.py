@@ -1,7 +1,7 @@
 """From bytes to messages and back. Whatever the bytes are, the result is a message or a reason."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
@@ -18,6 +18,7 @@ from cflat_schemas import (
     Cleared,
     Disruption,
     LiveSpeeds,
+    MatchReply,
     NearestReply,
     Problem,
     Receipt,
@@ -25,11 +26,12 @@ from cflat_schemas import (
     Request,
     Restored,
 )
+from cflat_schemas.matching import MatchedPart
 from cflat_schemas.tables import TableReply
 
 MAX_REQUEST_BYTES = 64 * 1024
 MAX_LONG_REQUEST_BYTES = 2 * 1024 * 1024  # with one of LONG_FIELDS
-LONG_FIELDS = "origins", "via", "avoid"
+LONG_FIELDS = "origins", "via", "avoid", "points"
 MAX_DISRUPTION_BYTES = 1024 * 1024
 MAX_SPEEDS_BYTES = 16 * 1024 * 1024
 FAULTS_NAMED = 3
@@ -40,7 +42,7 @@ TYPES = {name: kind for name, (kind, _) in KINDS.items() if kind is not Request}
 _ID = re.compile(rb'"id"\s*:\s*("(?:[^"\\]|\\.){0,1536}"|-?\d{1,256}(?=[\s,}]))')
 _UNREADABLE = "Invalid JSON", "the message has "  # how pydantic's and `too_long`'s errors begin
 
-AnyReply = Reply | NearestReply | TableReply
+AnyReply = Reply | NearestReply | TableReply | MatchReply
 Message = TypeVar("Message", bound=BaseModel)
 
 
@@ -135,10 +137,16 @@ def reworded(message: Message, reword: Callable[[str], str]) -> Message:
 
 def to_json(message: BaseModel) -> str:
     """Many legs are written one by one, since each call holds the GIL from the routes."""
-    if not (isinstance(message, Reply) and message.legs and len(message.legs) > FEW_LEGS):
-        return message.model_dump_json(exclude_unset=True)
-    rest = message.model_dump_json(exclude_unset=True, exclude={"legs"})
-    return f'{rest[:-1]},"legs":[{",".join(map(to_json, message.legs))}]}}'
+    if isinstance(message, MatchReply) and message.parts:
+        return _one_by_one(message, "parts", message.parts)
+    if isinstance(message, Reply | MatchedPart) and message.legs and len(message.legs) > FEW_LEGS:
+        return _one_by_one(message, "legs", message.legs)
+    return message.model_dump_json(exclude_unset=True)
+
+
+def _one_by_one(message: BaseModel, name: str, items: Iterable[BaseModel]) -> str:
+    rest = message.model_dump_json(exclude_unset=True, exclude={name})
+    return f'{rest[:-1]},"{name}":[{",".join(map(to_json, items))}]}}'
 
 
 def _unwatched(request: Message) -> Message:

@@ -57,6 +57,7 @@ def precompile(store: Store) -> None:
 
     router, network = cflat.open(store.location), load(store, patches=False).network
     stops = network.nodes.id[[network.node_count * third // 3 for third in range(3)]].tolist()
+    trace = [network.position(0)] * 2 if network.has_coordinates else []
     route = partial(router.route, stops[0], stops[1])
     for ask in (
         partial(route, MOMENT, include=["geometry", "steps", "annotations"]),
@@ -64,6 +65,7 @@ def precompile(store: Store) -> None:
         partial(route, arrive_by=MOMENT),
         partial(router.matrix, stops, stops, MOMENT),
         partial(router.isochrones, stops[0], [120], MOMENT),
+        partial(router.match, trace),
     ):
         with suppress(cflat.CflatError):  # no route, or no coordinates
             ask()

@@ -273,7 +273,13 @@ def test_closures_count_and_a_table_may_fill_its_gaps(site, city):
 @pytest.mark.parametrize(
     ("path", "code", "named"),
     [
-        (f"match/v1/car/{TWO}", "InvalidService", "match"),
+        (f"trip/v1/car/{TWO}", "InvalidService", "trip"),
+        (f"match/v1/car/{TWO}?timestamps=5", "InvalidOptions", "timestamps"),
+        (f"match/v1/car/{TWO}?timestamps=5;4", "InvalidValue", "earlier"),
+        (f"match/v1/car/{TWO}?timestamps=5;6", "NoMatch", "joins"),
+        (f"match/v1/car/{TWO}?exclude=toll", "InvalidOptions", "exclude"),
+        (f"match/v1/car/{THREE}?waypoints=0;1", "InvalidOptions", "waypoints"),
+        ("match/v1/car/1,1;1,1.001", "NoSegment", "coordinate 0"),
         (f"route/v2/car/{TWO}", "InvalidVersion", "v1"),
         ("route/v1/car/", "InvalidUrl", "LON,LAT"),
         ("route/v1/car/-40,30", "InvalidOptions", "coordinates"),

@@ -7,6 +7,7 @@ from cflat_services.gateway.refusals import JSON, RefusedError
 
 _CODE_OF = {
     "bad_request": "InvalidValue",
+    "no_match": "NoMatch",
     "no_route": "NoRoute",
     "off_map": "NoSegment",
     "too_large": "TooBig",

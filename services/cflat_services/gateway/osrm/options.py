@@ -7,6 +7,7 @@ from pydantic_core import PydanticCustomError
 
 from cflat_schemas import Avoid, Position
 from cflat_schemas.common import Approach, Incoming, Moment, Numeric
+from cflat_schemas.matching import MAX_ACCURACY_M, MAX_POINTS, UnixSeconds
 from cflat_schemas.nearest import MAX_NEAREST
 from cflat_schemas.routes import MAX_VIA
 from cflat_schemas.tables import MAX_MATRIX_STOPS
@@ -68,8 +69,8 @@ class Options(Incoming):
 
     @model_validator(mode="after")
     def _one_for_each_coordinate(self) -> Self:
-        for name in ("bearings", "radiuses", "approaches"):
-            if (given := getattr(self, name)) and len(given) != len(self.coordinates):
+        for name in ("bearings", "radiuses", "approaches", "timestamps"):
+            if (given := getattr(self, name, None)) and len(given) != len(self.coordinates):
                 counts = f"{len(given):,} elements for {len(self.coordinates):,} coordinates"
                 raise PydanticCustomError("options", f"{name}: {counts}")
         return self
@@ -99,7 +100,9 @@ class Options(Incoming):
             raise PydanticCustomError("options", f"{name}: there is no coordinate {last}")
 
 
-class RouteOptions(Options):
+class PathOptions(Options):
+    """What `route` and `match` have in common."""
+
     alternatives: Annotated[Index, _words({True: 1, False: 0}, Index | bool)] = 0
     steps: StrictBool = False
     annotations: Annotated[
@@ -110,24 +113,59 @@ class RouteOptions(Options):
     overview: Literal["simplified", "full", "by_legs", "false", False] = "simplified"
     continue_straight: Literal["default", True, False] = "default"
     waypoints: list[Index] | None = Field(default=None, description="Those that end a leg")
-    arrive_by: Moment | None = Field(default=None, description="In place of depart_at")
-    mode: Literal["fast", "exact"] = "fast"
 
-    @model_validator(mode="after")
-    def _can_be_honoured(self) -> Self:
+    @property
+    def has_geometry(self) -> bool:
+        return self.steps or self.overview not in ("false", False)
+
+    def _check_counts(self, what: str, most: int) -> None:
         count, ends = len(self.coordinates), self.waypoints
         if count < 2:
-            raise PydanticCustomError("options", "coordinates: a route needs at least two")
-        if count > MAX_VIA + 2:
+            raise PydanticCustomError("options", f"coordinates: a {what} needs at least two")
+        if count > most:
             raise PydanticCustomError(
-                "too_long", f"coordinates: {count:,}, and the limit is {MAX_VIA + 2}"
+                "too_long", f"coordinates: {count:,}, and the limit is {most:,}"
             )
         if ends is not None and ends != sorted({0, *ends, count - 1}):
             raise PydanticCustomError(
                 "options", "waypoints: they must rise from 0 to the last coordinate"
             )
         self._check_indexes("waypoints")
+
+
+class RouteOptions(PathOptions):
+    arrive_by: Moment | None = Field(default=None, description="In place of depart_at")
+    mode: Literal["fast", "exact"] = "fast"
+
+    @model_validator(mode="after")
+    def _can_be_honoured(self) -> Self:
+        self._check_counts("route", MAX_VIA + 2)
         return self
+
+
+class MatchOptions(PathOptions):
+    timestamps: list[UnixSeconds] | None = None
+    gaps: Literal["split", "ignore"] = "split"
+    tidy: StrictBool = Field(default=False, description="Ignored: a trace is always tidied")
+    snapping: Literal["default", "any"] = "default"  # type: ignore[assignment]
+
+    @model_validator(mode="after")
+    def _can_be_honoured(self) -> Self:
+        self._check_counts("match", MAX_POINTS)
+        has_side = {"curb", "opposite"} & set(self.approaches or ())
+        asked = {"exclude": self.avoid, "approaches": has_side, "depart_at": self.depart_at}
+        for name in filter(asked.get, asked):
+            raise PydanticCustomError("options", f"{name}: a match follows the trace as it is")
+        return self
+
+    def fix(self, index: int) -> dict[str, Any]:
+        """A radius is a standard deviation here."""
+        radius_m = self.radiuses[index] if self.radiuses else None
+        shared = {"lat", "lon", "heading_deg", "heading_range_deg"}
+        return self.position(index).model_dump(include=shared) | {
+            "at": self.timestamps[index] if self.timestamps else None,
+            "accuracy_m": radius_m and min(radius_m, MAX_ACCURACY_M),
+        }
 
 
 Indexes = Annotated[list[Index], Field(max_length=MAX_MATRIX_STOPS)]

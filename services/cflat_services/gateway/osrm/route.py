@@ -9,7 +9,7 @@ from cflat_schemas.routes import MAX_ALTERNATIVES
 from cflat_services.gateway.osrm.errors import OsrmError
 from cflat_services.gateway.osrm.exchange import Exchange, Json
 from cflat_services.gateway.osrm.lines import Line, encoded, joined, simplified
-from cflat_services.gateway.osrm.options import RouteOptions
+from cflat_services.gateway.osrm.options import PathOptions, RouteOptions
 from cflat_services.gateway.osrm.waypoints import waypoint
 
 MAX_ROUNDS = 20  # of asking again to continue straight; each mends all stops that it can
@@ -65,7 +65,7 @@ def _request(options: RouteOptions, headings: Mapping[int, float], snapped: Json
         stops[index] = Position(lat=point["lat"], lon=point["lon"], heading_deg=heading_deg)
     origin, *via, destination = stops
     wanted: dict[Literal["geometry", "steps", "annotations"], object] = {
-        "geometry": options.steps or options.overview not in ("false", False),
+        "geometry": options.has_geometry,
         "steps": options.steps or (via and options.continue_straight is True),
         "annotations": options.annotations,
     }
@@ -88,14 +88,14 @@ def _response(options: RouteOptions, reply: Json) -> Json:
     parts, snapped = reply.get("legs") or [reply], reply["snapped"]
     best = [_merged(parts[first:last]) for first, last in pairwise(ends)]
     others = [[each] for each in reply.get("alternatives") or []]
-    response = {"routes": [_route(legs, options) for legs in (best, *others)]}
+    response = {"routes": [route_object(legs, options) for legs in (best, *others)]}
     if not options.skip_waypoints:
         points = [snapped["origin"], *(snapped.get("via") or []), snapped["destination"]]
         response["waypoints"] = [waypoint(points[index], options) for index in ends]
     return response
 
 
-def _route(legs: Sequence[Json], options: RouteOptions) -> Json:
+def route_object(legs: Sequence[Json], options: PathOptions) -> Json:
     result = _costs(legs) | {
         "weight_name": "duration",
         "legs": [_leg(leg, options) for leg in legs],
@@ -109,7 +109,7 @@ def _route(legs: Sequence[Json], options: RouteOptions) -> Json:
     return result
 
 
-def _leg(leg: Json, options: RouteOptions) -> Json:
+def _leg(leg: Json, options: PathOptions) -> Json:
     steps = [_step(step, _line(leg), options) for step in leg["steps"]] if options.steps else []
     result = _costs([leg]) | {"summary": leg.get("summary") or "", "steps": steps}
     if options.overview == "by_legs":
@@ -119,7 +119,7 @@ def _leg(leg: Json, options: RouteOptions) -> Json:
     return result
 
 
-def _step(step: Json, line: Line, options: RouteOptions) -> Json:
+def _step(step: Json, line: Line, options: PathOptions) -> Json:
     own = line[step["first_point"] : step["last_point"] + 1]
     maneuver = ("type", "modifier", "exit", "location", "bearing_before", "bearing_after")
     kind = step["type"].replace("roundabout", "rotary") if step.get("rotary_name") else step["type"]

@@ -1,4 +1,4 @@
-"""The three services' routes."""
+"""The services' routes."""
 
 from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple
@@ -10,7 +10,9 @@ from pydantic_core import to_json
 from cflat_services.gateway.openapi import operation
 from cflat_services.gateway.osrm.errors import OsrmError, OsrmFailure
 from cflat_services.gateway.osrm.exchange import Exchange, Json
+from cflat_services.gateway.osrm.match import match
 from cflat_services.gateway.osrm.options import (
+    MatchOptions,
     NearestOptions,
     Options,
     RouteOptions,
@@ -34,6 +36,7 @@ SERVICES = {
     "route": OsrmService(RouteOptions, route),
     "table": OsrmService(TableOptions, table),
     "nearest": OsrmService(NearestOptions, nearest),
+    "match": OsrmService(MatchOptions, match),
 }
 
 

@@ -40,7 +40,7 @@ def _moment(text: str) -> str:
 READERS: dict[str, Callable[[str], Any]] = {
     "bearings": _pairs,
     **dict.fromkeys(["radiuses", "hints", "approaches"], _elements),
-    **dict.fromkeys(["sources", "destinations", "waypoints"], _indexes),
+    **dict.fromkeys(["sources", "destinations", "waypoints", "timestamps"], _indexes),
     **dict.fromkeys(["annotations", "exclude"], _names),
     **dict.fromkeys(["depart_at", "arrive_by"], _moment),
 }
