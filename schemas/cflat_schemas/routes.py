@@ -258,6 +258,14 @@ class Annotations(Outgoing):
     )
 
 
+class Eta(Outgoing):
+    """What such trips take from door to door, by the traces that the speeds were learned from."""
+
+    p10_s: float = Field(description="One in ten takes less")
+    p50_s: float = Field(description="The median")
+    p90_s: float = Field(description="One in ten takes more")
+
+
 class Leg(Outgoing):
     """The drive from one stop to the next, or an alternative to a whole route."""
 
@@ -266,6 +274,7 @@ class Leg(Outgoing):
     duration_s: float = Field(description="Waiting included")
     distance_m: float | None = None
     wait_s: float = Field(description="Time spent at closures")
+    eta: Eta | None = Field(default=None, description="With learned speeds")
     disruptions: list[str] = Field(default=[], description="The ids of those that it meets")
     summary: str | None = Field(default=None, description="Its main roads; comes with the steps")
     nodes: list[int] | None = None
@@ -285,6 +294,7 @@ class Reply(Outgoing):
     duration_s: float | None = Field(default=None, description="Waits and stays included")
     distance_m: float | None = None
     wait_s: float | None = Field(default=None, description="Time spent at closures")
+    eta: Eta | None = Field(default=None, description="With learned speeds")
     nodes: list[int] | None = None
     geometry: LineString | None = None
     summary: str | None = Field(default=None, description="Its main roads; comes with the steps")

@@ -49,13 +49,13 @@ def require_pbf(path: Path) -> None:
 
 def measure_import(path: Path, say: Callable[[str], None]) -> dict[str, Any]:
     say("importing once, which compiles the kernels")
-    network = _in_fresh_process(_import, path)
+    network = in_fresh_process(_import, path)
     say("measuring the map")
     given = _measure(path)
     with tempfile.TemporaryDirectory(prefix="cflat-") as folder:
         say(f"writing {COPIES} copies of it")
         copies = Path(folder, "copies.osm.pbf")
-        _in_fresh_process(write_copies, path, copies, COPIES)
+        in_fresh_process(write_copies, path, copies, COPIES)
         say("measuring those")
         enlarged = _measure(copies)
     return {
@@ -95,7 +95,7 @@ def _shifted(element: Any, by_id: int, east_deg: float) -> Any:
 def _measure(path: Path) -> dict[str, float]:
     """The three take turns, so that a busy spell of the machine slows them alike."""
     turns = [
-        [_in_fresh_process(run, path) for run in (_python_pass, _native_pass, _warm_import)]
+        [in_fresh_process(run, path) for run in (_python_pass, _native_pass, _warm_import)]
         for _ in range(REPEATS)
     ]
     python_s, native_s, import_s = (
@@ -112,7 +112,7 @@ def _measure(path: Path) -> dict[str, float]:
     }
 
 
-def _in_fresh_process(work: Callable[..., Result], *arguments: object) -> Result:
+def in_fresh_process(work: Callable[..., Result], *arguments: object) -> Result:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as child:
         try:
             return child.submit(work, *arguments).result()

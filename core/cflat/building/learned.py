@@ -7,7 +7,7 @@ import numpy as np
 from cflat.metric.network import Network
 from cflat.runtime.arrays import pack_arrays, view_arrays
 from cflat.store.checks.network import check_metric_on
-from cflat.store.manifest import LEARNED, Learned, NetworkInfo
+from cflat.store.manifest import LEARNED, Calibration, Learned, NetworkInfo
 from cflat.store.snapshot import load_network, load_networks
 from cflat.store.store import Store
 from cflat.traces.learning.carrying import carry
@@ -34,6 +34,7 @@ def put_learned(
     digests: Collection[int],
     as_of_s: float,
     fixes: int,
+    eta: Calibration,
 ) -> tuple[list[NetworkInfo], Learned]:
     """Write the sums, and each vehicle's metric as it follows from them and its prior."""
     infos = []
@@ -53,6 +54,7 @@ def put_learned(
         as_of_s=as_of_s,
         fixes=fixes,
         coverage=float(length_m @ has_data / length_m.sum()),
+        eta=eta,
     )
 
 
@@ -72,4 +74,6 @@ def carry_over(
         return priors, None
     share = sums.links.columns[1].sum() / seconds
     tell(f"keeping {share:.0%} of what was learned from traces; `cflat learn --forget` drops it")
-    return put_learned(store, priors, networks, sums, digests, learned.as_of_s, learned.fixes)
+    return put_learned(
+        store, priors, networks, sums, digests, learned.as_of_s, learned.fixes, learned.eta
+    )

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cflat.building.calibrating import Trial, calibrate
 from cflat.building.importing import latest_import, publish_networks
 from cflat.building.learned import put_learned, read_learned
 from cflat.errors import InputError, StoreError
@@ -16,6 +17,8 @@ from cflat.runtime import machine
 from cflat.store.manifest import Learned, Manifest, NetworkInfo
 from cflat.store.snapshot import load_networks
 from cflat.store.store import Store
+from cflat.traces.eta.holdout import Holdout
+from cflat.traces.eta.trips import TripFinder
 from cflat.traces.learning.diagnosis import why_nothing_matched
 from cflat.traces.learning.observing import Observed, observe
 from cflat.traces.learning.prior import Prior
@@ -41,6 +44,7 @@ class Report:
     matched_traces: int
     learned: Learned  # what the store has now
     is_changed: bool
+    held_back: Trial | None = None  # unless too few traces were whole trips
 
 
 def on_threads(threads: int | None = None) -> Observers:
@@ -61,6 +65,7 @@ def learn(
     time_format: str | None = None,
     observers: Observers | None = None,
     on_progress: Callable[[int, int], None] = lambda done, fixes: None,
+    threads: int | None = None,
 ) -> Report:
     """The traces are taken for the default vehicle's. An error leaves the store as it was."""
     latest = _latest(store)
@@ -77,9 +82,12 @@ def learn(
                 return Report(reader.rows, reader.left_out, faults, 0, 0, before, False)
             raise InputError(why_nothing_matched(prior.network, None, reader.left_out, faults))
         as_of_s = max(_present_s(reader.day_fixes), before.as_of_s if before else 0)
-        batches = iter(reader)
+        holdout = Holdout(TripFinder(prior.network, reader.logs))
+        batches = holdout.watch(reader)
         sample, observed = next(batches), Observed()
-        for each in (observers or on_threads())(infos[0], prior, chain([sample], batches), as_of_s):
+        for each in (observers or on_threads(threads))(
+            infos[0], prior, chain([sample], batches), as_of_s
+        ):
             observed += each
             on_progress(observed.fixes, reader.fixes)
 
@@ -89,10 +97,11 @@ def learn(
         raise InputError(why_nothing_matched(prior.network, sample, left_out, faults))
     sums = sums.faded(as_of_s - before.as_of_s if before else 0) + observed.sums
     fixes = observed.matched_fixes + (before.fixes if before else 0)
-    fitted, learned = put_learned(store, infos, networks, sums, reader.digests, as_of_s, fixes)
+    eta, trial = calibrate(store, latest, prior, sums, holdout, as_of_s, threads or machine.cores())
+    fitted, learned = put_learned(store, infos, networks, sums, reader.digests, as_of_s, fixes, eta)
     _publish(store, latest, fitted, learned)
     traces = observed.traces, observed.matched_traces
-    return Report(reader.rows, left_out, faults, *traces, learned, True)
+    return Report(reader.rows, left_out, faults, *traces, learned, True, trial)
 
 
 def forget(store: Store) -> None:

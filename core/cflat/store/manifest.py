@@ -3,15 +3,18 @@
 import hashlib
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Literal, Self
+from itertools import pairwise
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from cflat.metric.cover import Cover
 
 FORMAT = 5
 CAR = "car"  # the vehicle of a store for which none was named
 LEARNED = "learned"  # the `speeds` of a metric that was fitted to traces
+
+_Positive = Annotated[float, Field(gt=0, lt=1e9)]
 
 
 class FrozenModel(BaseModel):
@@ -92,6 +95,25 @@ class ImportSettings(FrozenModel):
         return tuple(blob for file in files if isinstance(file, KeptFile) for blob in file.pieces)
 
 
+class Calibration(FrozenModel):
+    """Of `eta`. Its rows have a value each for `p10_s`, `p50_s` and `p90_s`."""
+
+    counts: Blob  # the histograms that the rest follows from
+    trips: int  # that were ever counted
+    # Seconds from door to door, after the time of driving
+    by_duration: tuple[tuple[_Positive, _Positive, _Positive, _Positive], ...] = Field(min_length=1)
+    by_hour: tuple[tuple[_Positive, _Positive, _Positive], ...] = Field(
+        min_length=24, max_length=24
+    )
+
+    @field_validator("by_duration")
+    @classmethod
+    def _rises(cls, rows: tuple[tuple[float, ...], ...]) -> object:
+        if any(row[0] >= later[0] for row, later in pairwise(rows)):
+            raise ValueError("the durations don't rise")
+        return rows
+
+
 class Learned(FrozenModel):
     """What traces have taught. The vehicles' metrics follow from the sums and the priors."""
 
@@ -100,10 +122,11 @@ class Learned(FrozenModel):
     as_of_s: float  # Unix time; an older fix counts less
     fixes: int  # that ever matched
     coverage: float  # the share of the default vehicle's roads, by length, that has data
+    eta: Calibration
 
     @property
     def blobs(self) -> tuple[Blob, ...]:
-        return self.sums, *(each.metric for each in self.priors if each.metric)
+        return self.sums, self.eta.counts, *(each.metric for each in self.priors if each.metric)
 
 
 class SummariesInfo(FrozenModel):

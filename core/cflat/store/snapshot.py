@@ -118,6 +118,14 @@ def load_version(
     return replace(default, others=tuple(others))
 
 
+def without_indexes(manifest: Manifest, network: Network) -> Snapshot:
+    """Put a network that need not be stored in the place of the default vehicle's."""
+    bare = Manifest.of([manifest.network], learned=manifest.learned)
+    summaries = view_summaries(np.frombuffer(b"", np.uint8), (), network.vertex_count)
+    indexes = lay_out(network.metric), summaries, no_hierarchies(), join_patches({}, 0)
+    return Snapshot(Pointer(version=0, sha256=""), bare, bare.vehicles[0], network, *indexes)
+
+
 def load_network(store: Store, info: NetworkInfo) -> Network:
     return load_networks(store, [info])[0]
 

@@ -90,6 +90,11 @@ class TraceReader:
     def fixes(self) -> int:
         return self.day_fixes.total()
 
+    @property
+    def logs(self) -> set[str]:
+        """The ids of the traces that are all of a vehicle's fixes, and not one trip's."""
+        return {vehicle for trip, vehicle in self._numbers if not trip}
+
     def _add(self, path: Path, unsorted: IO[bytes]) -> None:
         """A file that breaks off is left out whole, so that its sound copy can be given later."""
         parser, first = Parser(path, *self._settings), unsorted.tell() // _FIX.itemsize

@@ -22,6 +22,7 @@ from cflat.search.roadway import most_arcs
 from cflat.search.workspace import MAX_SETTLED_LANDMARKS, Workspace, new_workspace
 from cflat.stops.snapping import Stop
 from cflat.store.snapshot import Snapshot
+from cflat.trips.eta import EtaModel
 
 __all__ = ["EXACT", "STEERED", "Answers", "Engine", "Stops"]
 
@@ -101,6 +102,8 @@ class Engine:
             else []
         )
         self.warnings = SPEED_WARNINGS.get(snapshot.vehicle.speeds, ())
+        learned = snapshot.manifest.learned
+        self.eta = EtaModel(learned.eta.by_duration, learned.eta.by_hour) if learned else None
         rounds = np.full(len(snapshot.manifest.landmarks), temporal.round)
         rounds[list(temporal.behind)] = list(temporal.behind.values())
         self.oracle = Oracle(

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
 from cflat.metric.in_force import Entry, ids_of
 from cflat.stops.snapping import RoadPoint, Snap
 from cflat.trips.arrive_by import ON_TIME_S
+from cflat.trips.eta import Eta, EtaModel
 from cflat.trips.itinerary import Leg
 from cflat.trips.line import Annotations
 from cflat.trips.query import RouteQuery
@@ -47,6 +49,7 @@ class Route:
     annotations: Annotations | None = field(default=None, repr=False)
     wait_s: float = field(default=0.0, repr=False)  # at closures
     disruptions: tuple[str, ...] = field(default=(), repr=False)  # the ids of those that it meets
+    eta: Eta | None = field(default=None, repr=False)  # with learned speeds
 
 
 def route_of(legs: Sequence[Leg], query: RouteQuery, snapped: Snapped) -> Route:
@@ -73,9 +76,29 @@ def route_of(legs: Sequence[Leg], query: RouteQuery, snapped: Snapped) -> Route:
         snapped,
     )
     route.wait_s = wait_s
+    if first.live.eta and last.is_found:
+        route.eta = _eta(first.live.eta, legs, route)
     if met:
         route.disruptions = tuple(ids_of(met))
     return route
+
+
+def _eta(model: EtaModel, legs: Sequence[Leg], route: Route) -> Eta:
+    """Each run between two stays is a trip of its own. Their quantiles add up, as for one driver
+    who is slow or quick throughout, and the stays are taken as they are.
+    """
+    if len(legs) == 1:
+        return Eta(*model(route.duration_s, route.wait_s, route.depart_at.hour))
+    drives = [leg.drive for leg in legs]
+    stays = [n for n in range(1, len(legs)) if drives[n].depart_s - drives[n - 1].arrive_s >= 1]
+    total_s = [route.duration_s] * 3
+    for first, end in pairwise([0, *stays, len(legs)]):
+        run, start = drives[first:end], drives[first]
+        duration_s = run[-1].arrive_s - start.depart_s
+        hour = start.live.network.local(start.depart_s).hour
+        own = model(duration_s, sum(drive.wait_s for drive in run), hour)
+        total_s = [each + more - duration_s for each, more in zip(total_s, own, strict=True)]
+    return Eta(*(round(each, 1) for each in total_s))
 
 
 def snapped_of(stops: Sequence[Snap]) -> Snapped:

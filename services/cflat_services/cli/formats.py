@@ -42,6 +42,9 @@ COLUMNS = {
     "warnings": ("warnings",),
     "error_code": ("error", "code"),
     "error": ("error", "message"),
+    "eta_p10_s": ("eta", "p10_s"),
+    "eta_p50_s": ("eta", "p50_s"),
+    "eta_p90_s": ("eta", "p90_s"),
 }
 
 # From 12 digits on, a spreadsheet shows and saves a number as 1.23457E+11.

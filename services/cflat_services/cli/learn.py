@@ -12,6 +12,7 @@ from cflat.errors import InputError
 from cflat.store.store import Store
 from cflat_services.cli.building import REPORT_S, unwind_on_sigterm
 from cflat_services.cli.options import AsJson, Prefix, StorePath, setting
+from cflat_services.cli.score import error_words
 from cflat_services.cli.settings import learned_facts, learned_in_words
 from cflat_services.cli.trace_files import ColumnNames, TimeFormat, causes, named_columns
 from cflat_services.monitoring.terminal import say
@@ -78,9 +79,9 @@ def learn_into(
             report_at_s = time.monotonic() + REPORT_S
             say(f"matched {done:,} of {fixes:,} fixes")
 
-    observers = on_builders(bus) if bus else learning.on_threads(threads)
+    observers = on_builders(bus) if bus else None
     report = learning.learn(
-        store, traces, named_columns(columns), time_format, observers, on_progress
+        store, traces, named_columns(columns), time_format, observers, on_progress, threads
     )
     for fault in report.faults:
         say(f"left out {fault}")
@@ -96,8 +97,21 @@ def in_words(report: "Report") -> list[str]:
         + ", and left out:" * bool(left_out),
         *causes(report.left_out),
         f"the store has {learned_in_words(learned_facts(report.learned))}",
+        *trial_in_words(report),
     ]
 
 
+def trial_in_words(report: "Report") -> list[str]:
+    if trial := report.held_back:
+        return [
+            f"on {trial.after['trips']:,} trips that were held back:",
+            f"  before: {error_words(trial.before)}",
+            f"  after:  {error_words(trial.after)}",
+        ]
+    rest = "is as it was" if report.learned.eta.trips else "has an assumed range"
+    return [f"too few traces are whole trips to hold any back, so eta {rest}"] * report.is_changed
+
+
 def _facts(report: "Report") -> dict[str, object]:
-    return vars(report) | {"learned": learned_facts(report.learned)}
+    trial = report.held_back and vars(report.held_back)
+    return vars(report) | {"learned": learned_facts(report.learned), "held_back": trial}

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 
-from cflat_schemas import Lane, Leg, Reply, RoadPoint
+from cflat_schemas import Eta, Lane, Leg, Reply, RoadPoint
 from cflat_services.monitoring.terminal import printable
 
 NODES_SHOWN = 12
@@ -31,6 +31,11 @@ def headline(reply: Reply | Leg) -> str:
     return f"{span(reply.duration_s or 0)}{distance}"
 
 
+def door_to_door(eta: Eta) -> str:
+    usually = f"8 in 10 such trips take {span(eta.p10_s)} to {span(eta.p90_s)}"
+    return f"{span(eta.p50_s)} from door to door; {usually}"
+
+
 def route_lines(reply: Reply) -> Iterator[str]:
     yield f"{headline(reply)} ({reply.method})"
     for label, point in (("from", "origin"), ("to", "destination")):
@@ -38,6 +43,8 @@ def route_lines(reply: Reply) -> Iterator[str]:
             yield f"{label:8}{_place(snapped)}"
     yield f"depart  {reply.depart_at:%a %Y-%m-%d %H:%M:%S %z}"
     yield f"arrive  {reply.arrive_at:%a %Y-%m-%d %H:%M:%S %z}"
+    if reply.eta:
+        yield f"eta     {door_to_door(reply.eta)}"
     if reply.speeds:
         yield f"speeds  {SPEEDS[reply.speeds]}"
     if nodes := list(map(str, reply.nodes or [])):

@@ -121,6 +121,8 @@ def _add_drive(fields: Fields, route: Route) -> Fields:
     fields["duration_s"] = round(route.duration_s, 3)
     fields["distance_m"] = route.distance_m and round(route.distance_m, 1)
     fields["wait_s"] = route.wait_s and round(route.wait_s, 3)
+    if route.eta:
+        fields["eta"] = route.eta._asdict()
     if route.nodes:
         fields["nodes"] = route.nodes
     if route.geometry:

@@ -45,7 +45,7 @@ def usual_replies(
     answers = engine.answer(engine.questions(stops[::2], stops[1::2], np.array(departures_s)))
     rows = zip(departures_s, *(answers.rows[name].tolist() for name in _COLUMNS), strict=True)
     speeds, versions, replies = engine.snapshot.vehicle.speeds, vars(version), {}
-    local, has_lengths = datetime.fromtimestamp, network.has_lengths
+    local, has_lengths, eta = datetime.fromtimestamp, network.has_lengths, engine.eta
     for row, (place, request) in enumerate(bare.items()):
         depart_s, duration_s, distance_m, wait_s, met_count, exact = next(rows)
         if wait_s or duration_s == math.inf:
@@ -59,6 +59,9 @@ def usual_replies(
             "distance_m": round(distance_m, 1) if has_lengths else None,
             "wait_s": wait_s,
         }
+        if eta:
+            p10_s, p50_s, p90_s = eta(duration_s, wait_s, fields["depart_at"].hour)
+            fields["eta"] = {"p10_s": p10_s, "p50_s": p50_s, "p90_s": p90_s}
         warnings: tuple[str, ...] = engine.warnings
         if snaps:
             start, end = snaps[row]

@@ -35,15 +35,16 @@ def test_real_trips_are_judged_by_their_own_time_and_path(tmp_path, capsys):
     along = {0: (1, 0.01), 60: (4, 0.01), 180: (7, 0.01)}
     astray = {0: (1, 0.01), 60: (4, 1), 120: (7, 0.01)}
     too_brief = {0: (1, 0.01), 60: (5, 0.01)}
-    jumping = {0: (1, 0.01), 200: (7, 0.01)}
+    jumping = {0: (1, 0.01), 10: (7, 0.01), 200: (7, 0.01)}
     figures = run(tmp_path, capsys, along, astray, too_brief, jumping)
     expected = {"mean_error_s": 60, "mean_error": 0.375, "median_ratio": 0.625, "followed": 0.75}
+    assert figures["traces"].pop("within_range") is None
     assert figures["traces"] == pytest.approx({"trips": 2, "routed": 2} | expected, rel=0.01)
     assert figures["random"]["u_turns"] == {"03:00": 0, "08:00": 0}
 
 
 def test_traces_of_another_place_are_refused(tmp_path, capsys):
-    with pytest.raises(InputError, match="no trip lies on the map"):
+    with pytest.raises(InputError, match="leaves the map"):
         run(tmp_path, capsys, {0: (20, 0), 200: (24, 0)})
 
 

@@ -1,0 +1,1 @@
+"""What learning from traces gains on other trips, and what it costs."""
