@@ -6,7 +6,7 @@ import time
 
 from cflat.errors import StoreError
 from cflat.metric.network import Network
-from cflat.store.manifest import NetworkInfo, Pointer
+from cflat.store.manifest import Learned, NetworkInfo, Pointer
 from cflat.store.snapshot import load_network
 from cflat.store.store import Store
 
@@ -21,6 +21,7 @@ class LatestNetwork:
         self._pointer: Pointer | None = None
         self._held: tuple[NetworkInfo, Network] | None = None
         self._due_s = -math.inf
+        self.learned: Learned | None = None  # of the network that `get` last gave
 
     def get(self) -> tuple[NetworkInfo, Network]:
         with self._lock:
@@ -36,8 +37,9 @@ class LatestNetwork:
     def _read(self) -> tuple[NetworkInfo, Network]:
         held, pointer = self._held, self._store.pointer()
         if held is None or pointer != self._pointer:
-            info = self._store.manifest(pointer).network
-            if held is None or info != held[0]:
-                held = info, load_network(self._store, info)
+            manifest = self._store.manifest(pointer)
+            if held is None or manifest.network != held[0]:
+                held = manifest.network, load_network(self._store, manifest.network)
+            self.learned = manifest.learned
         self._pointer, self._due_s = pointer, time.monotonic() + self._store.backend.poll_s
         return held

@@ -49,6 +49,7 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
             "is_generated": scene.info.source.startswith(GENERATED),
             "is_openstreetmap": bool(scene.network.ways and scene.network.ways.is_openstreetmap),
             "has_ways": scene.network.ways is not None,
+            "coverage": scene.learned and scene.learned.coverage,
             "bounds": scene.tiles and scene.tiles.bounds,
             "stops": scene.first_stops,
             "now_s": now_s(),
@@ -80,6 +81,12 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
         scene, tiles = drawn(key)
         found = levels(scene.network, stage.overlay(scene, at_s), tiles.tile(zoom, x, y).arcs, at_s)
         return _binary(found.tobytes())
+
+    @router.get("/{key}/learned/{zoom}/{x}/{y}")
+    def learned(key: str, zoom: Zoom, x: Place, y: Place) -> Response:
+        """Give a byte for each line: in how many of its directions traces have driven it."""
+        scene, tiles = drawn(key)
+        return _binary(scene.has_data[tiles.tile(zoom, x, y).arcs].sum(1, "u1").tobytes())
 
     @router.get("/{key}/road/{zoom}")
     def road(

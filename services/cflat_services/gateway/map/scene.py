@@ -1,6 +1,7 @@
 """What the map shows: the store's current network, under the traffic in force."""
 
 import threading
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from cflat.metric.in_force import Traffic
 from cflat.metric.network import Network
 from cflat.metric.overlay import Overlay
-from cflat.store.manifest import NetworkInfo
+from cflat.runtime.jit import Array
+from cflat.store.manifest import Learned, NetworkInfo
 from cflat.store.store import Store
 from cflat_schemas.places import MAX_POINTS
 from cflat_services.gateway.map.congestion import times
@@ -21,11 +23,23 @@ from cflat_services.transport.bus import Bus
 class Scene:
     """One network. It never changes."""
 
-    def __init__(self, info: NetworkInfo, network: Network) -> None:
-        self.info, self.network = info, network
+    def __init__(
+        self, store: Store, info: NetworkInfo, network: Network, learned: Learned | None
+    ) -> None:
+        self._store, self.info, self.network, self.learned = store, info, network, learned
         self.key = "".join(blob.sha256[:8] for blob in info.blobs)
         self.tiles = Tiles(network) if network.has_coordinates else None
         self.first_stops = self._first_stops(self.tiles) if self.tiles else []
+
+    @cached_property
+    def has_data(self) -> Array:
+        """Mark the arcs that traces have driven, and have one more place for NO_ARC."""
+        from cflat.building.learned import DRIVEN_PASSES, read_learned
+        from cflat.traces.learning.prior import Prior
+
+        prior = Prior(self.network)
+        passes = read_learned(self._store, self.learned, prior)[0].link_passes(prior.link_count)
+        return np.append(passes[self.network.graph.arc_link] >= DRIVEN_PASSES, False)
 
     def stretch(self, overlay: Overlay, arc: int, instant_s: float) -> dict[str, Any]:
         """Describe an arc's road in one direction, from the junction before it to the next."""
@@ -70,6 +84,7 @@ class Stage:
 
     def __init__(self, store: Store, bus: Bus) -> None:
         self._latest, self._bus, self._replica = LatestNetwork(store), bus, TrafficReplica(bus)
+        self._store = store
         self._scene_lock, self._traffic_lock = threading.Lock(), threading.Lock()
         self._scene: Scene | None = None
         self._laid: _Laid | None = None
@@ -78,7 +93,7 @@ class Stage:
         with self._scene_lock:
             info, network = self._latest.get()
             if self._scene is None or network is not self._scene.network:
-                self._scene = Scene(info, network)
+                self._scene = Scene(self._store, info, network, self._latest.learned)
             return self._scene
 
     def overlay(self, scene: Scene, at_s: float) -> Overlay:

@@ -17,6 +17,9 @@ const MOST_NAMED = 3;
 const time = (text) => dayAndClock(instantS(text), shownS());
 const times = (route) => `${time(route.depart_at)} → ${time(route.arrive_at)}`;
 
+const doorToDoor = ({ p10_s, p50_s, p90_s }) =>
+  `${duration(p50_s)} from door to door. 8 in 10 such trips take ${duration(p10_s)} to ${duration(p90_s)}.`;
+
 export function summary(route, reply) {
   const met = route.disruptions ?? [];
   const more = met.length > MOST_NAMED ? ` and ${met.length - MOST_NAMED} more` : "";
@@ -28,6 +31,7 @@ export function summary(route, reply) {
       el("span", { id: "times" }, times(route)),
       el("span", { class: "quiet" }, distance(route.distance_m)),
     ),
+    route.eta && el("p", { id: "eta" }, doorToDoor(route.eta)),
     route.summary ? el("p", { class: "quiet" }, `By ${route.summary}`) : null,
     route.wait_s > 0 && el("p", { class: "warning" }, `Waits ${duration(route.wait_s)} at a closure.`),
     met.length > 0 && el("p", { class: "warning" }, `Meets ${met.slice(0, MOST_NAMED).join(", ")}${more}.`),

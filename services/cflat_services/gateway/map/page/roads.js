@@ -3,9 +3,10 @@
 
 import * as L from "./leaflet.js";
 import { getBytes, latest } from "./api.js";
+import { byId } from "./dom.js";
 import { writeLabels } from "./labels.js";
 import { timeQuery } from "./question.js";
-import { TRAFFIC, watch } from "./state.js";
+import { state, TRAFFIC, update, watch } from "./state.js";
 import { map } from "./view.js";
 
 const TILE_PX = 512;
@@ -17,6 +18,7 @@ const NAMES_FROM_ZOOM = 15;
 const WIDTH_PX = [2.6, 1.9, 1.3, 0.8, 0.5]; // by rank, at zoom 13
 // From the bottom, each with the least percent of free-flow speed that it takes
 const SHADES = [["free", 80], ["busy", 60], ["slow", 40], ["jammed", 1], ["closed", 0]];
+const COVERAGE_SHADES = [["street"], ["driven"]];
 const SHADE_OF = Uint8Array.from({ length: 256 }, (_, level) =>
   SHADES.findIndex(([, least]) => level % LIVE >= least),
 );
@@ -42,10 +44,19 @@ export function drawRoads(about) {
     tiles.delete(tile);
   });
   watch(TRAFFIC, () => tiles.forEach((tile) => tile.refresh()));
+  if (about.coverage !== null) offerCoverage(about.coverage);
+  watch(["showsCoverage"], () => tiles.forEach((tile) => tile.refresh().then(() => tile.paint())));
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () =>
     tiles.forEach((tile) => tile.paint()),
   );
   layer.addTo(map);
+}
+
+function offerCoverage(share) {
+  const item = byId("coverage");
+  item.querySelector("span").textContent = `Roads with data (${Math.round(100 * share)}%)`;
+  item.addEventListener("change", ({ target }) => update({ showsCoverage: target.checked }));
+  item.hidden = false;
 }
 
 class Tile {
@@ -54,6 +65,7 @@ class Tile {
   refresh = latest(() => this.#load());
   #lines = null;
   #levels = null;
+  #driven = null;
   #labels = [];
 
   constructor(about, { z, x, y }, done) {
@@ -75,6 +87,7 @@ class Tile {
         this.done(null, this.canvas);
       }
       if (this.#lines.length === 0) return;
+      if (state.showsCoverage) this.#driven ??= new Uint8Array(await this.get("learned"));
       const levels = new Uint8Array(await this.get("traffic", timeQuery()));
       const looksSame = (level, line) =>
         SHADE_OF[level] === SHADE_OF[this.#levels[line]] && level >= LIVE === this.#levels[line] >= LIVE;
@@ -103,9 +116,12 @@ class Tile {
       this.#trace(pen, lines);
     };
 
-    const { groups, live } = this.#grouped();
-    stroke(live, "live", 4 + 2.5 * growth);
-    SHADES.forEach(([shade], index) => {
+    const isCoverage = state.showsCoverage && this.#driven;
+    const { groups, live } = this.#grouped((level, line) =>
+      isCoverage ? Math.min(this.#driven[line], 1) : SHADE_OF[level],
+    );
+    if (!isCoverage) stroke(live, "live", 4 + 2.5 * growth);
+    (isCoverage ? COVERAGE_SHADES : SHADES).forEach(([shade], index) => {
       for (let rank = RANKS - 1; rank >= 0; rank--) {
         const colour = shade === "free" && rank > 2 ? "street" : shade;
         const leastPx = shade === "closed" ? 2.5 : 0;
@@ -116,11 +132,11 @@ class Tile {
     writeLabels(pen, this.#labels, TILE_PX, style);
   }
 
-  #grouped() {
+  #grouped(shadeOf) {
     const groups = Array.from({ length: SHADES.length * RANKS }, () => []);
     const live = [];
     this.#levels.forEach((level, line) => {
-      groups[SHADE_OF[level] * RANKS + this.#lines[line * FIELDS + 4]].push(line);
+      groups[shadeOf(level, line) * RANKS + this.#lines[line * FIELDS + 4]].push(line);
       if (level >= LIVE) live.push(line);
     });
     return { groups, live };

@@ -10,6 +10,7 @@ export const state = {
   avoid: [], // of "motorways", "tolls" and "ferries"
   area: null, // to avoid: two opposite corners
   tab: "route",
+  showsCoverage: false, // the roads are coloured by whether traces have driven them
 
   nowS: 0, // the server's clock
   minute: 0, // changes each minute while the page follows the clock

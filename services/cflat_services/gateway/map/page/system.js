@@ -13,6 +13,7 @@ const SPEEDS = {
   free_flow: "free flow, without traffic",
   modelled: "modelled",
   partly_modelled: "partly modelled",
+  learned: "learned from GPS traces",
 };
 let about = null;
 let told = "";

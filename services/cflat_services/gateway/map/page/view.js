@@ -9,6 +9,7 @@ const SPEEDS = {
   free_flow: "Free-flow speeds, without traffic",
   modelled: "Speeds are modelled",
   partly_modelled: "Speeds are partly modelled",
+  learned: "Speeds are learned from GPS traces",
 };
 
 export let map;
@@ -54,7 +55,7 @@ export function show(points) {
 function credits(about) {
   const link = { href: "https://www.openstreetmap.org/copyright", target: "_blank", rel: "noopener" };
   const parts = [
-    about.is_generated && "A generated city, with modelled traffic",
+    about.is_generated && `A generated city, with ${about.speeds === "learned" ? "generated traces" : "modelled traffic"}`,
     SPEEDS[about.speeds],
     about.is_openstreetmap && el("a", link, "© OpenStreetMap contributors"),
     "Drawn with Leaflet",
