@@ -177,7 +177,7 @@ def test_a_client_gives_up_where_no_worker_runs(real_redis):
 def test_the_demo_shows_rush_hour_a_detour_and_a_new_version():
     result = cflat("demo")
     assert result.returncode == 0, result.stderr
-    night, morning, detour, later, patched, lifted = (
+    night, morning, detour, later, patched, lifted, learned = (
         line for line in result.stdout.splitlines() if line.startswith("  at ")
     )
     assert int(night.split()[2]) < int(morning.split()[2]) < int(detour.split()[2])
@@ -189,6 +189,9 @@ def test_the_demo_shows_rush_hour_a_detour_and_a_new_version():
         True,
     ]
     assert "(cfca, summaries 3)" in patched
+    assert int(learned.split()[2]) > int(lifted.split()[2])
+    assert "Generated GPS traces" in result.stdout
+    assert "from door to door" in result.stdout
 
 
 def test_the_live_benchmark_reports_each_figure(city, city_store, real_redis, tmp_path):

@@ -5,6 +5,8 @@ import threading
 import time
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -13,7 +15,7 @@ from cflat.store.store import Store
 from cflat_schemas import Cleared, Closed, Disruption, Node, Reply, Request, Stretch
 from cflat_services.cli.building import build_store
 from cflat_services.cli.gateway import Host, Port, TokenFile, export_token
-from cflat_services.cli.output import headline
+from cflat_services.cli.output import door_to_door, headline
 from cflat_services.monitoring.terminal import say
 from cflat_services.runtime.address import DEFAULT_HOST, listen, listen_or_move, url_of
 from cflat_services.runtime.embedded import embedded_redis
@@ -25,10 +27,11 @@ from cflat_services.transport.bus import DEFAULT_PREFIX, Bus, UnavailableError
 if TYPE_CHECKING:
     from cflat.importers.city import Bridge, City
 
-MORNING = datetime(2027, 1, 4, 8, tzinfo=UTC)
-NIGHT = MORNING.replace(hour=3)
+MONDAY = datetime(2027, 1, 4, tzinfo=UTC)
+NIGHT, MORNING = MONDAY.replace(hour=3), MONDAY.replace(hour=8)
 HELD_CLOCK = {"CFLAT_NOW": (MORNING - timedelta(minutes=5)).isoformat()}
 SUMMARIES_TIMEOUT_S = 300
+TRIPS = 800
 
 
 def demo(
@@ -60,6 +63,7 @@ def demo(
             services.await_ready()
             _tell("Started Redis, two workers, a consumer, a re-summarizer and a builder.")
             _tour(services.bus, city)
+            _learning_tour(services.bus, store, city, seed)
         if serve:
             # Started again, since the tour held their clock still.
             stop_on_signal(stop)
@@ -72,14 +76,14 @@ def demo(
                 services.watch(stop)
 
 
+def _commute(bus: Bus, city: "City", depart_at: datetime) -> Reply:
+    home, work = Node(node=city.home), Node(node=city.work)
+    request = Request(origin=home, destination=work, depart_at=depart_at, include=("nodes",))
+    return bus.client().ask(request)
+
+
 def _tour(bus: Bus, city: "City") -> None:
-    client = bus.client()
-
-    def commute(depart_at: datetime) -> Reply:
-        home, work = Node(node=city.home), Node(node=city.work)
-        request = Request(origin=home, destination=work, depart_at=depart_at, include=("nodes",))
-        return client.ask(request)
-
+    client, commute = bus.client(), partial(_commute, bus, city)
     _tell("\nFrom a suburb to the centre:")
     _show(city, commute(NIGHT))
     _show(city, usual := commute(MORNING))
@@ -110,11 +114,35 @@ def _tour(bus: Bus, city: "City") -> None:
     _show(city, commute(MORNING))
 
 
+def _learning_tour(bus: Bus, store: Store, city: "City", seed: int) -> None:
+    import numpy as np
+
+    from cflat.router import Router
+    from cflat_services.cli.demo_traces import write_traces
+    from cflat_services.cli.learn import learn_into, trial_in_words
+
+    bridge, random = _crossed(city, _commute(bus, city, MORNING))[0], np.random.default_rng(seed)
+    ends, last_week = random.choice(city.roads.node_id, (TRIPS, 2)), MONDAY - timedelta(weeks=1)
+    _tell(f"\nGenerated GPS traces, not real ones: {TRIPS} trips, with queues on {bridge.name}.")
+    with tempfile.TemporaryDirectory(prefix="cflat-demo-") as folder:
+        path = Path(folder, "generated-traces.csv")
+        write_traces(path, Router(store.location), ends, bridge.nodes, last_week, random)
+        report = learn_into(store, [path], None, None)
+    learned = report.learned
+    _tell(f"Learned from {learned.fixes:,} fixes, on {learned.coverage:.0%} of the roads:")
+    for line in trial_in_words(report):
+        _tell(f"  {line}")
+    version = build_store(store).version
+    _await_workers_past(bus, version - 1)
+    _tell(f"\nThe learned speeds are published as version {version}, and replies have a range:")
+    _show(city, _commute(bus, city, MORNING))
+
+
 def _await_workers_past(bus: Bus, version: int) -> None:
     until_s = time.monotonic() + SUMMARIES_TIMEOUT_S
     while any(each["version"]["summaries"] <= version for each in processes(bus, "worker")):
         if time.monotonic() > until_s:
-            raise UnavailableError("no temporal summaries were published; see the log above")
+            raise UnavailableError("the workers got no new version; see the log above")
         time.sleep(0.1)
 
 
@@ -130,6 +158,8 @@ def _show(city: "City", reply: Reply) -> None:
     bridges = " and ".join(bridge.name for bridge in _crossed(city, reply))
     how = f"{reply.method}, summaries {_summaries(reply)}"
     _tell(f"  at {reply.depart_at:%H:%M}  {headline(reply):>20}  over {bridges:<18} ({how})")
+    if reply.eta:
+        _tell(f"    {door_to_door(reply.eta)}")
 
 
 def _tell(line: str) -> None:
