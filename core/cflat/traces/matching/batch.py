@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from cflat.traces.matching.line_graph import LineGraph, line_graph_of
 from cflat.traces.matching.model import Model
 from cflat.traces.matching.observations import OBSERVATION, Fixes, observe
 from cflat.traces.matching.paths import FIX, STRIDE, choose_states, lay_out
-from cflat.traces.matching.transitions import MOST_LABELS, MOST_STATES, new_workspace
+from cflat.traces.matching.transitions import MOST_LABELS, MOST_STATES, Workspace, new_workspace
 from cflat.traces.matching.viterbi import STATE, Lattice, advance
 from cflat.traces.trace import GAP_S, Matches, Traces
 
@@ -27,6 +28,9 @@ PARKED_M = 100.0  # a vehicle that has moved less has only been silent, which is
 CHUNK_FIXES = 10_000
 STATES_PER_OBSERVATION = 16  # at first; the lattice grows as it must
 MODEL = Model()
+
+# Those not in use. To clear a new one takes longer than to match a trace.
+_workspaces: WeakKeyDictionary[Network, list[Workspace]] = WeakKeyDictionary()
 
 
 class _Chunk(NamedTuple):
@@ -44,7 +48,7 @@ def match_traces(
     fixes = _runs(traces, gap_s)
     cuts = np.flatnonzero(np.diff(fixes.first_fix[:-1] // CHUNK_FIXES)) + 1
     chunks = [_slice(fixes, *runs) for runs in pairwise([0, *cuts, len(fixes.first_fix) - 1])]
-    match = partial(_match, line_graph_of(network), model)
+    match = partial(_match, line_graph_of(network), model, _workspaces.setdefault(network, []))
     if threads == 1:
         return _join(traces, list(map(match, chunks)))
     with ThreadPoolExecutor(threads) as pool:
@@ -58,9 +62,9 @@ def _runs(traces: Traces, gap_s: float) -> Fixes:
         return np.where(np.isnan(values), default, values).astype(np.float64, copy=False)
 
     time_s, lat, lon = column(traces.time_s), column(traces.lat), column(traces.lon)
-    late = np.flatnonzero(np.diff(time_s) > gap_s) + 1
-    moved = unit_vectors(lat[late], lon[late]) - unit_vectors(lat[late - 1], lon[late - 1])
-    gaps = late[ground_m(np.linalg.norm(moved, axis=-1)) > PARKED_M]
+    if len(gaps := np.flatnonzero(np.diff(time_s) > gap_s) + 1):
+        moved = unit_vectors(lat[gaps], lon[gaps]) - unit_vectors(lat[gaps - 1], lon[gaps - 1])
+        gaps = gaps[ground_m(np.linalg.norm(moved, axis=-1)) > PARKED_M]
     return Fixes(
         *(np.union1d(traces.first_fix, gaps).astype(np.int64), time_s, lat, lon),
         *(column(traces.accuracy_m), column(traces.heading_deg)),
@@ -75,8 +79,12 @@ def _slice(fixes: Fixes, first_run: int, end_run: int) -> Fixes:
     )
 
 
-def _match(roads: LineGraph, model: Model, fixes: Fixes) -> _Chunk:
-    work, observations = new_workspace(roads), np.zeros(len(fixes.lat), OBSERVATION)
+def _match(roads: LineGraph, model: Model, free: list[Workspace], fixes: Fixes) -> _Chunk:
+    try:
+        work = free.pop()
+    except IndexError:
+        work = new_workspace(roads)
+    observations = np.zeros(len(fixes.lat), OBSERVATION)
     count = observe(roads, model, fixes, work.segments, work.candidates, observations)
     room = STATES_PER_OBSERVATION * count
     states, links = np.empty(room + MOST_STATES, STATE), np.empty(4 * room + 2 * MOST_LABELS, "i4")
@@ -88,6 +96,7 @@ def _match(roads: LineGraph, model: Model, fixes: Fixes) -> _Chunk:
                 np.concatenate([each, np.empty_like(each)]) for each in (states, links)
             )
             lattice = lattice._replace(states=states, links=links)
+    free.append(work)
 
     strides, placed = np.zeros(count, STRIDE), np.zeros(len(fixes.lat), FIX)
     choose_states(lattice, strides)
@@ -101,17 +110,19 @@ def _join(traces: Traces, chunks: Sequence[_Chunk]) -> Matches:
         chunk.fixes["part"] += parts * (chunk.fixes["part"] >= 0)
         chunk.fixes["place"] += arcs
         parts, arcs = parts + len(chunk.confidence), arcs + len(chunk.arcs)
-    all_arcs, fixes, confidence = map(np.concatenate, zip(*chunks, strict=True))
+    all_arcs, fixes, confidence = (
+        chunks[0] if len(chunks) == 1 else map(np.concatenate, zip(*chunks, strict=True))
+    )
     part, place, share = (fixes[name].copy() for name in ("part", "place", "share"))
     matched = np.flatnonzero(part >= 0)
     bounds = np.searchsorted(part[matched], np.arange(parts + 1))
     first, last = matched[bounds[:-1]], matched[bounds[1:] - 1]
 
     # A part that starts at the very end of an arc has not driven it.
-    undriven = place[first][(share[first] == 1) & (place[last] > place[first])]
-    share[np.isin(place, undriven)] = 0.0
-    place -= np.searchsorted(undriven, place)
-    all_arcs = np.delete(all_arcs, undriven)
+    if len(undriven := place[first][(share[first] == 1) & (place[last] > place[first])]):
+        share[np.isin(place, undriven)] = 0.0
+        place -= np.searchsorted(undriven, place)
+        all_arcs = np.delete(all_arcs, undriven)
     return Matches(
         first_part=np.searchsorted(first, traces.first_fix),
         first_arc=np.append(place[first], len(all_arcs)),
