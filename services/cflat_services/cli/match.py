@@ -43,6 +43,7 @@ def match(
     from cflat.runtime import machine
     from cflat.store.snapshot import load
     from cflat.store.store import Store
+    from cflat.traces.learning.diagnosis import commonest_cause
     from cflat.traces.matching.batch import match_traces
     from cflat.traces.matching.results import MatchedTraces
     from cflat.traces.reading import TraceReader
@@ -69,6 +70,8 @@ def match(
 
     for fault in reader.faults:
         say(f"note: {printable(str(fault))}")
+    if not statuses:
+        raise InputError(f"there is no trace to match: {commonest_cause(reader.left_out)}")
     if lines := causes(reader.left_out):
         say("\n".join([f"left out, of {reader.rows:,} rows:", *lines]))
     say(f"matched {statuses['ok']:,} of {statuses.total():,} traces")

@@ -31,3 +31,12 @@ def test_a_file_that_matches_nothing_says_why(run, street):
     result = run("match", "fixes.csv")
     assert result.status == 1
     assert "seem swapped" in result.out.splitlines()[0]
+
+
+def test_times_in_another_form_get_a_remedy_that_works(run, street):
+    rows = [f"a,04 Jan 2027 08:00:{s}.25 +0100,-33.9,{-70.6 - s / 4000}" for s in (10, 30, 40)]
+    (street / "fixes.csv").write_text("\n".join(["trip_id,time,lat,lon", *rows]))
+    refused = run("match", "fixes.csv")
+    assert (refused.status, "--time-format" in refused.err) == (2, True)
+    found = run("match", "fixes.csv", "--time-format", "%d %b %Y %H:%M:%S.%f %z")
+    assert found.out.startswith("a: 0.7 km")

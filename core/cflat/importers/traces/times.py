@@ -1,6 +1,7 @@
 """A column of times as instants: Unix time in any unit, or dates and times of day."""
 
 import math
+import re
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -26,6 +27,7 @@ _MOMENT = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<seconds>\d\d(?:[.,]\d+)?))?\s*(?P<half>[AP]M)?\s*"
     r"(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
 )
+_FRACTION = r"(?P<seconds>:\d\d)(?P<fraction>[.,]\d+)"
 
 
 class TimeReader:
@@ -91,8 +93,13 @@ class TimeReader:
         return self._is_day_first
 
     def _formatted(self, text: pa.Array, time_format: str) -> Array:
-        moments = pc.strptime(text, time_format, "s", error_is_null=True)
-        return self.instants_s(moments)
+        """Arrow reads no fraction of a second, so that is taken out first."""
+        fraction_s: Array | float = 0.0
+        if (whole := re.sub(r"(?<=:%S)[.,]%f", "", time_format)) != time_format:
+            fraction = pc.struct_field(pc.extract_regex(text, _FRACTION), "fraction")
+            fraction_s = np.nan_to_num(as_numbers(fraction))
+            text = pc.replace_substring_regex(text, _FRACTION, r"\1")
+        return self.instants_s(pc.strptime(text, whole, "s", error_is_null=True)) + fraction_s
 
     def _from_local(self, clock_s: Array) -> Array:
         quarters, quarter = np.unique(clock_s // QUARTER_S, return_inverse=True)

@@ -22,7 +22,7 @@ REMEDIES = {
 def why_nothing_matched(
     network: Network, sample: Traces | None, left_out: Counter[str], faults: Sequence[str]
 ) -> str:
-    reasons = [*faults, (sample and _elsewhere(network, sample)) or _commonest(left_out)]
+    reasons = [*faults, (sample and _elsewhere(network, sample)) or commonest_cause(left_out)]
     return f"nothing was learned, and the store is as it was: {'; '.join(reasons)}"
 
 
@@ -48,7 +48,7 @@ def _elsewhere(network: Network, sample: Traces) -> str | None:
     )
 
 
-def _commonest(left_out: Counter[str]) -> str:
+def commonest_cause(left_out: Counter[str]) -> str:
     if not left_out.total():
         return "there are no fixes"
     ((cause, count),) = left_out.most_common(1)
