@@ -29,7 +29,7 @@ class Slowdown(Incoming):
 
 
 class Speed(Incoming):
-    """It may be better than typical, but not than the road's best of the period. 0 closes."""
+    """It may be quicker than any typical time, up to what the vehicle can do. 0 closes."""
 
     type: Literal["speed"]
     kmh: Kmh

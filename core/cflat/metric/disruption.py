@@ -6,10 +6,8 @@ from collections.abc import Iterator
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from cflat.graph.arcs import arcs_between
 from cflat.metric.network import Network
 from cflat.metric.schedule import YEAR_S, Schedule
 
@@ -76,8 +74,8 @@ class Matched(BaseModel):
 
     def arcs(self, network: Network) -> list[int]:
         """Return its arcs, less any that this network lacks."""
-        ends = network.find([node for pair in self.segments for node in pair]).astype(np.int64)
-        return arcs_between(network.graph, ends[::2].copy(), ends[1::2].copy())[1].tolist()
+        ends = [node for pair in self.segments for node in pair]
+        return network.arcs_of(ends[::2], ends[1::2])[1].tolist()
 
 
 def harmless(network: Network) -> Matched:

@@ -16,13 +16,13 @@ from cflat.metric.cover import Cover
 from cflat.metric.disruption import Matched, harmless
 from cflat.metric.events import (
     GONE,
-    NO_SERIES,
     disruption_events,
     mark_events,
     merge_events,
     narrow_to_windows,
-    speed_events,
+    standstill_events,
 )
+from cflat.metric.live_layer import LiveLayer, least_share, lower_bounds
 from cflat.metric.network import Network
 from cflat.metric.overlay import COVER, EVENT, Overlay, Schedules
 from cflat.metric.schedule import ERAS_KEPT, WINDOW, Schedule, era_span, era_tables
@@ -61,14 +61,19 @@ class Traffic:
         self._count = len(self.disruptions) + (standing.count if standing else 0)
         self._spared: Array | None = None  # the rules that a trip's stops exempt it from
         self._numbers = {id(each): number for number, each in enumerate(self.disruptions)}
+        batches = {each: n for n, each in enumerate(self.disruptions) if type(each) is SpeedBatch}
+        self.layer: LiveLayer = LiveLayer(network, batches, earlier.layer if earlier else None)
         events = self._events(network, earlier)
         if earlier and events is earlier.overlay.events:
             marks = earlier.overlay.first_event, earlier.overlay.is_disrupted
         else:
             marks = _marks(network, events)
-        has_gains = bool((events["factor"][1:-1] < 1).any())
-        covered = _covered(self.disruptions, self._count, covers or {})
-        self.overlay: Overlay = frozen(Overlay(*marks, events, covered, _NO_SCHEDULES, has_gains))
+        covered, live = _covered(self.disruptions, self._count, covers or {}), self.layer.live
+        self.overlay: Overlay = frozen(
+            Overlay(
+                *marks, events, covered, _NO_SCHEDULES, live, *self._gains(network, events, earlier)
+            )
+        )
         self._repeating = {
             number: each
             for number, each in enumerate(self.disruptions)
@@ -147,7 +152,8 @@ class Traffic:
 
     def changed_arcs(self, earlier: "Traffic") -> Array:
         """Return the arcs whose costs may differ under other traffic."""
-        return np.union1d(self._arcs_not_in(earlier), earlier._arcs_not_in(self)).astype(np.int64)
+        arcs = np.concatenate([*self._arcs_not_in(earlier), *earlier._arcs_not_in(self)])
+        return np.flatnonzero(np.bincount(arcs))
 
     def with_open(self, arcs: Sequence[int], instant_s: float) -> Self:
         """Return this traffic without the closures that hold on some arcs at an instant."""
@@ -175,15 +181,10 @@ class Traffic:
         # As bytes, since numpy holds the GIL while it copies records.
         barred.view(np.uint8).reshape(-1, EVENT.itemsize)[:] = row.view(np.uint8)
         barred["arc"], barred["least_s"] = arcs, 0.0 if costs_s is None else costs_s
-        no_series = np.full(count + 1, NO_SERIES)
-        events = merge_events(
-            self.overlay.events, np.arange(count + 1), barred, no_series, no_series
-        )
+        events = merge_events(self.overlay.events, np.arange(count + 1), barred)
         other.closures = self.closures
-        covers, (*_, schedules, has_gains) = _UNCOVERED.repeat(count + 1), self.overlay
-        other.overlay = frozen(
-            Overlay(*_marks(network, events), events, covers, schedules, has_gains)
-        )
+        covers, rest = _UNCOVERED.repeat(count + 1), self.overlay[4:]
+        other.overlay = frozen(Overlay(*_marks(network, events), events, covers, *rest))
         return other
 
     def _ahead(self, closures: Array, instant_s: float) -> Array:
@@ -196,9 +197,32 @@ class Traffic:
         rules = np.arange(len(other.disruptions), other._count)
         return np.concatenate([np.array(entries, np.int64), rules])
 
-    def _arcs_not_in(self, other: "Traffic") -> Array:
+    def _arcs_not_in(self, other: "Traffic") -> tuple[Array, Array]:
         events = self.overlay.events[1:-1]
-        return events["arc"][self._renumbered(other)[events["disruption"]] == GONE]
+        is_own = self._renumbered(other)[events["disruption"]] == GONE
+        return events["arc"][is_own], self.layer.arcs_not_in(other.layer)
+
+    def _gains(
+        self, network: Network, events: Array, earlier: "Traffic | None"
+    ) -> tuple[float, Array, float]:
+        """Return the last three fields of the overlay."""
+        live, best_s, typical_s = (
+            self.layer.live,
+            self.layer.edge_best_s,
+            network.metric.edge_best_s,
+        )
+        quick = events[1:-1][events["factor"][1:-1] < 1]
+        until_s = max(live.ends_s, float(quick["ends_s"].max(initial=-math.inf)))
+        arcs_s = np.maximum(quick["least_s"], quick["factor"] * network.best_s(quick["arc"]))
+        if (arcs_s < network.best_s(quick["arc"])).any():
+            (arcs, firsts), best_s = np.unique(quick["arc"], return_index=True), best_s.copy()
+            arcs_s = np.minimum.reduceat(arcs_s, firsts)
+            lower_bounds(network.metric, network.least_ratios, live, arcs, arcs_s, best_s)
+            best_s.setflags(write=False)
+        if earlier and best_s is earlier.overlay.edge_best_s:
+            return until_s, best_s, earlier.overlay.best_share
+        share = 1.0 if best_s is typical_s else least_share(best_s, typical_s)
+        return until_s, typical_s if share == 1 else best_s, share
 
     def _events(self, network: Network, earlier: "Traffic | None") -> Array:
         if earlier:
@@ -207,22 +231,22 @@ class Traffic:
             old, renumbered = np.zeros(2, EVENT), np.empty(0, np.int64)
             old["arc"] = -1, network.arc_count
             old.setflags(write=False)
-        if np.array_equal(renumbered, np.arange(self._count)):
-            return old
-
         kept = renumbered[: len(earlier.disruptions)] if earlier else renumbered
         numbers = np.setdiff1d(np.arange(len(self.disruptions)), kept).tolist()
-        fresh = [(number, self.disruptions[number]) for number in numbers]
-        parts = [
-            speed_events(network, n, each) for n, each in fresh if isinstance(each, SpeedBatch)
-        ]
+        fresh = {n: each for n in numbers if isinstance(each := self.disruptions[n], Matched)}
+        parts = [disruption_events(network, fresh)] if fresh else []
+        if earlier is None or self.layer.standstills is not earlier.layer.standstills:
+            # Any batch may have lost a standstill to a newer one.
+            renumbered[list(earlier.layer.numbers.values()) if earlier else []] = GONE
+            parts += [standstill_events(self.layer)] if len(self.layer.standstills) else []
         if self.standing and not earlier:
             parts.append(self.standing.events())
             parts[-1]["disruption"] += len(self.disruptions)
-        single = {number: each for number, each in fresh if isinstance(each, Matched)}
-        new = np.concatenate([*parts, disruption_events(network, single)])
-        new = new[np.argsort(new["arc"], kind="stable")]
-        return merge_events(old, renumbered, new, *_series(self.disruptions, self._count))
+        used = old["disruption"][1:-1]
+        if not parts and np.array_equal(renumbered[used], used):
+            return old
+        new = np.concatenate([old[:0], *parts])
+        return merge_events(old, renumbered, new[np.argsort(new["arc"], kind="stable")])
 
 
 def _marks(network: Network, events: Array) -> tuple[Array, Array]:
@@ -236,7 +260,10 @@ def _marks(network: Network, events: Array) -> tuple[Array, Array]:
 
 def warm_up(network: Network) -> None:
     """Load the kernels that a change of traffic needs."""
-    Traffic(network, [harmless(network)]).closures_at(0.0)
+    tails, heads = np.array(network.segments([0]), network.nodes.id.dtype).T
+    batch = SpeedBatch("", "", 0, 0.0, 0.0, 0.0, tails, heads, np.ones(1, np.float32))
+    quick = harmless(network).model_copy(update={"factor": 0.0})
+    Traffic(network, [quick, batch]).closures_at(0.0)
 
 
 def ids_of(entries: Iterable[Entry]) -> list[str]:
@@ -257,16 +284,6 @@ def closure_name(cause: Cause) -> str:
 
 def entries_among(causes: Iterable[Cause | None]) -> list[Entry]:
     return [each for each in causes if isinstance(each, Matched | SpeedBatch)]
-
-
-def _series(entries: Sequence[Entry], count: int) -> tuple[Array, Array]:
-    """Number each entry's series, and give its place in the order of age."""
-    series, age = np.full(count, NO_SERIES), np.zeros(count, np.int64)
-    batches = [(n, each) for n, each in enumerate(entries) if type(each) is SpeedBatch]
-    names: dict[tuple[str, str], int] = {}
-    for place, (number, batch) in enumerate(sorted(batches, key=lambda pair: pair[1].age_order)):
-        series[number], age[number] = names.setdefault(batch.series, len(names)), place
-    return series, age
 
 
 def _schedules(

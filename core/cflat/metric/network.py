@@ -27,6 +27,8 @@ from cflat.metric.functions import Functions, least_ratios
 from cflat.runtime.jit import Array, frozen
 
 TEXTS_KEPT = 16_384
+# Anything slower would take clocks past the calendar's end, and past where they count seconds.
+SLOWEST_KMH = 0.001
 
 
 class Network:
@@ -40,6 +42,7 @@ class Network:
         zone: ZoneInfo,
         postings: Postings | None = None,
         rules: TimedRules | None = None,
+        arc_top_kmh: Array | None = None,
     ) -> None:
         self.road_map, self.metric, self.mainland = road_map, frozen(metric), mainland
         self.graph, self.nodes = road_map.graph, frozen(road_map.nodes)
@@ -49,6 +52,7 @@ class Network:
         self.timed_turns = timed_turns  # rows of an edge, and the rule in whose hours it is barred
         self.arc_stopping = arc_stopping  # see `stopping`
         self.postings = postings  # None unless it was read from OpenStreetMap with them
+        self.arc_top_kmh = arc_top_kmh  # the vehicle's own limit, where a profile gave one
         self.zone, self.period_s = zone, metric.functions.period_s
         if self.ways:
             self._text = lru_cache(TEXTS_KEPT)(self.ways.text)
@@ -64,6 +68,8 @@ class Network:
     def metric_arrays(self) -> dict[str, Array]:
         bundles = _named(turns=self.turns, functions=self.functions, mainland=self.mainland)
         bundles |= _named(metric=self.metric, postings=self.postings, rules=self.rules)
+        if self.arc_top_kmh is not None:
+            bundles["top_speed.arcs"] = self.arc_top_kmh
         return bundles | {"timed.turns": self.timed_turns, "stopping.arcs": self.arc_stopping}
 
     @classmethod
@@ -83,7 +89,8 @@ class Network:
         rules = TimedRules(**bundles["rules"]) if "rules" in bundles else None
         mainland = Mainland(**bundles["mainland"])
         timed_turns, stopping = arrays["timed.turns"], arrays["stopping.arcs"]
-        return cls(road_map, metric, mainland, timed_turns, stopping, zone, postings, rules)
+        optional = postings, rules, arrays.get("top_speed.arcs")
+        return cls(road_map, metric, mainland, timed_turns, stopping, zone, *optional)
 
     def with_mainland(self, mainland: Mainland) -> Self:
         """Return this network for stops that snap by another mainland."""
@@ -114,6 +121,11 @@ class Network:
         """Return the arcs from one node to another."""
         return arcs_between(self.graph, *np.array([[tail], [head]], np.int64))[1].tolist()
 
+    def arcs_of(self, tail_ids: ArrayLike, head_ids: ArrayLike) -> Array:
+        """Return two rows: the positions of the segments that are roads, and their arcs."""
+        tails, heads = (self.find(ids).astype(np.int64) for ids in (tail_ids, head_ids))
+        return arcs_between(self.graph, tails, heads)
+
     def segments(self, arcs: Array | Sequence[int]) -> list[tuple[int, int]]:
         """Return the ids of each arc's tail and head."""
         graph, ids = self.graph, self.nodes.id
@@ -142,7 +154,14 @@ class Network:
     def best_s(self, arcs: Array) -> Array:
         """Return the least that arcs take in the whole period."""
         functions = self.functions
-        return functions.arc_worst_s[arcs] * self._least_ratios[functions.arc_function[arcs]]
+        return functions.arc_worst_s[arcs] * self.least_ratios[functions.arc_function[arcs]]
+
+    def at_speed_s(self, arcs: Array, speeds_kmh: Array) -> Array:
+        """Return what arcs take at some speeds, as far as the vehicle can reach them."""
+        at_1_kmh_s = 3.6 * self.graph.arc_length_m[arcs].astype(float)
+        top_kmh = self._top_kmh if self.arc_top_kmh is None else self.arc_top_kmh[arcs]
+        least_s = np.fmin(at_1_kmh_s / top_kmh, self.best_s(arcs))
+        return np.fmax(at_1_kmh_s / np.maximum(speeds_kmh, SLOWEST_KMH), least_s)
 
     def edges_along(self, arcs: ArrayLike) -> Array:
         """Return the edge of each arc of a path."""
@@ -194,8 +213,17 @@ class Network:
         return np.append(junctions, inner.any(axis=1))
 
     @cached_property
-    def _least_ratios(self) -> Array:
+    def least_ratios(self) -> Array:
         return least_ratios(self.functions)
+
+    @cached_property
+    def _top_kmh(self) -> float:
+        """A map whose profile's limits were not stored has the best speed of its quickest road."""
+        if not (self.ways and self.ways.is_openstreetmap):
+            return np.inf
+        arcs = np.flatnonzero(self.is_open(np.arange(self.arc_count)))
+        speeds_kmh = 3.6 * self.graph.arc_length_m[arcs] / np.maximum(self.best_s(arcs), 0.1)
+        return float(speeds_kmh.max(initial=SLOWEST_KMH))
 
     def _open(self, arcs: Array) -> list[int]:
         return arcs[self.is_open(arcs)].tolist()

@@ -6,6 +6,9 @@ later entry times, so a vehicle may sit out a jam or a closure.
 
 An event with a *schedule* holds, between its start and its end, only in that schedule's *windows*.
 An overlay has the windows for the trips of one era; see `cflat.metric.schedule`.
+
+Live speeds are too many to be events, and have a layer of their own: see `cflat.metric.live`. They
+count among the costs of which the worst holds.
 """
 
 from typing import NamedTuple
@@ -16,6 +19,7 @@ from cflat.graph.adjacency import Graph, junction_count
 from cflat.graph.turn_graph import NO_EDGE, next_edge
 from cflat.metric.costs import Metric
 from cflat.metric.functions import CONSTANT, Functions, ratio_at, typical_s
+from cflat.metric.live import NO_COST, Live, live_cost_s, speeds_on
 from cflat.runtime.jit import Array, Row, kernel, signed
 
 DEFAULT_MAX_WAIT_S = 1800.0
@@ -53,7 +57,10 @@ class Overlay(NamedTuple):
     events: Array  # in order of arc, between two sentinels
     covers: Array  # per disruption
     schedules: Schedules
-    has_gains: bool  # some road may be quicker than is typical
+    live: Live
+    gains_until_s: float  # until then, some road may be quicker than is typical
+    edge_best_s: Array  # a lower bound at all times, which a speed may put below the metric's
+    best_share: float  # no edge's is less than this share of the metric's
 
 
 class Driver(NamedTuple):
@@ -65,6 +72,21 @@ class Driver(NamedTuple):
     change_s: float = np.inf
     shift_s: float = 0.0  # forward, by less than a period
     edge: int = NO_EDGE  # by which they came onto their link
+
+
+class _OnArc(NamedTuple):
+    """All that may set one arc's cost."""
+
+    events: Array
+    schedules: Schedules
+    speeds: Array
+    windows: Array
+
+
+@kernel(inline=True)
+def has_gains(overlay: Overlay, instant_s: float) -> bool:
+    """Tell whether a trip that sets out then may find a road quicker than is typical."""
+    return instant_s < overlay.gains_until_s
 
 
 @kernel(inline=True)
@@ -142,11 +164,14 @@ def cross(
         return clock_s, clock_s, 0.0
     graph, functions, enter_s, wait_s = metric.graph, metric.functions, clock_s, 0.0
     first, end = events_on(graph, overlay, arc)
-    arrival_s = clock_s + share * typical_s(functions, arc, local_s(driver, clock_s))
-    if first < end or clock_s < driver.change_s < arrival_s:
-        arrival_s, enter_s, wait_s = _best_entry(
-            functions, overlay.schedules, overlay.events[first:end], driver, arc, share, clock_s
-        )
+    windows, speeds = overlay.live.windows, overlay.live.speeds[speeds_on(overlay.live, arc)]
+    cost_s, next_s, _ = live_cost_s(windows, speeds, driver.clock_zero_s, clock_s, clock_s)
+    if cost_s == NO_COST:
+        cost_s = typical_s(functions, arc, local_s(driver, clock_s))
+    arrival_s = clock_s + share * cost_s
+    if first < end or next_s < arrival_s or clock_s < driver.change_s < arrival_s:
+        on_arc = _OnArc(overlay.events[first:end], overlay.schedules, speeds, windows)
+        arrival_s, enter_s, wait_s = _best_entry(functions, on_arc, driver, arc, share, clock_s)
     if driver.edge != NO_EDGE and graph.arc_tail[arc] < junction_count(graph):
         arrival_s += metric.edge_turn_s[driver.edge]
     return arrival_s, enter_s, wait_s
@@ -154,13 +179,7 @@ def cross(
 
 @kernel()
 def _best_entry(
-    functions: Functions,
-    schedules: Schedules,
-    events: Array,
-    driver: Driver,
-    arc: int,
-    share: float,
-    clock_s: float,
+    functions: Functions, on_arc: _OnArc, driver: Driver, arc: int, share: float, clock_s: float
 ) -> tuple[float, float, float]:
     """Try each time at which the cost jumps or bends, for as long as entering then could pay.
 
@@ -171,12 +190,12 @@ def _best_entry(
     waited_s, since_s, steady_since_s = 0.0, np.inf, clock_s
     while clock_s < best[0] and waited_s <= driver.max_wait_s:
         now_s, next_s, factor, is_fading, is_endless = _stage(
-            functions, schedules, events, driver, arc, clock_s, clock_s
+            functions, on_arc, driver, arc, clock_s, clock_s
         )
         cost_s, enter_s = now_s, clock_s
         # A vehicle that is already there can slip in just before things get worse.
         if since_s < clock_s:
-            before_s = _stage(functions, schedules, events, driver, arc, since_s, clock_s)[0]
+            before_s = _stage(functions, on_arc, driver, arc, since_s, clock_s)[0]
             if before_s < now_s:
                 cost_s, enter_s = before_s, max(clock_s - SLIP_S, since_s)
         if clock_s + share * cost_s < best[0]:
@@ -195,8 +214,9 @@ def _best_entry(
             if factor > 0 and function != CONSTANT:
                 _, left_s = ratio_at(functions, function, local_s(driver, clock_s))
                 bend_s = min(bend_s, clock_s + max(left_s, LEAST_STEP_S))
-            if bend_s < np.inf and (len(events) > 1 or (is_fading and factor > 0)):
-                bend_s = _takeover_s(functions, schedules, events, driver, arc, clock_s, bend_s)
+            has_rivals = len(on_arc.events) + len(on_arc.speeds) > 1
+            if bend_s < np.inf and (has_rivals or (is_fading and factor > 0)):
+                bend_s = _takeover_s(functions, on_arc, driver, arc, clock_s, bend_s)
         if bend_s == next_s:
             steady_since_s = next_s
         since_s, clock_s = clock_s, bend_s
@@ -205,22 +225,18 @@ def _best_entry(
 
 @kernel(inline=True)
 def _stage(
-    functions: Functions,
-    schedules: Schedules,
-    events: Array,
-    driver: Driver,
-    arc: int,
-    held_s: float,
-    clock_s: float,
+    functions: Functions, on_arc: _OnArc, driver: Driver, arc: int, held_s: float, clock_s: float
 ) -> tuple[float, float, float, bool, bool]:
-    """Price an entry at `clock_s` by the events that hold at `held_s`.
+    """Price an entry at `clock_s` by the events and speeds that hold at `held_s`.
 
     Also return when those next change, their greatest factor, whether one is fading, and whether
     they close the arc with no end to wait for.
     """
     usual_s = _usual_s(functions, driver, arc, held_s, clock_s)
-    cost_s, factor, is_fading, is_endless = -1.0, 0.0, False, False
-    next_s = driver.change_s if held_s < driver.change_s else np.inf
+    (events, schedules, speeds, windows), factor, is_endless = on_arc, 0.0, False
+    cost_s, next_s, is_fading = live_cost_s(windows, speeds, driver.clock_zero_s, held_s, clock_s)
+    if held_s < driver.change_s:
+        next_s = min(next_s, driver.change_s)
     for index in range(len(events)):
         event = events[index]
         starts_s, ends_s = next_window(schedules, event, driver, held_s)
@@ -233,30 +249,29 @@ def _stage(
             cost_s, factor = max(cost_s, own_s, least_s), max(factor, event["factor"])
             is_fading = is_fading or fades_s <= held_s
             is_endless = is_endless or event["delay_s"] == np.inf
-    return usual_s if cost_s < 0 else cost_s, next_s, factor, is_fading, is_endless
+    return usual_s if cost_s == NO_COST else cost_s, next_s, factor, is_fading, is_endless
 
 
 @kernel()
 def _takeover_s(
-    functions: Functions,
-    schedules: Schedules,
-    events: Array,
-    driver: Driver,
-    arc: int,
-    from_s: float,
-    until_s: float,
+    functions: Functions, on_arc: _OnArc, driver: Driver, arc: int, from_s: float, until_s: float
 ) -> float:
     """Return when the worst cost first gives way to another, in a span where all are linear."""
     usual_first_s = _usual_s(functions, driver, arc, from_s, from_s)
     usual_last_s = _usual_s(functions, driver, arc, from_s, until_s)
-    worst, passed = (-1.0, -1.0), 1.0
+    (events, schedules, speeds, windows), zero_s = on_arc, driver.clock_zero_s
+    worst, passed = (NO_COST, NO_COST), 1.0
     for is_worst_known in (False, True):
-        for index in range(len(events)):
-            event = events[index]
-            if not holds(schedules, event, driver, from_s, from_s):
+        for index in range(len(events) + len(speeds)):
+            if index >= len(events):
+                own = speeds[index - len(events) :][:1]
+                first = live_cost_s(windows, own, zero_s, from_s, from_s)[0], NO_COST
+                last = live_cost_s(windows, own, zero_s, from_s, until_s)[0], NO_COST
+            elif holds(schedules, events[index], driver, from_s, from_s):
+                first = _costs_s(functions, events[index], driver, arc, usual_first_s, from_s)
+                last = _costs_s(functions, events[index], driver, arc, usual_last_s, until_s)
+            else:
                 continue
-            first = _costs_s(functions, event, driver, arc, usual_first_s, from_s)
-            last = _costs_s(functions, event, driver, arc, usual_last_s, until_s)
             for line in ((first[0], last[0]), (first[1], last[1])):
                 if not is_worst_known:
                     worst = line if line > worst else worst

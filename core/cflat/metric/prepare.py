@@ -50,8 +50,9 @@ def prepare_vehicles(vehicles: Mapping[str, Roads], timezone: str = "UTC") -> di
         mainland = find_mainland(graph, turns, minor_arcs(road_map, stopping))
         postings = _postings(roads, chains.arcs)
         rules = roads.rules.renumbered(chains.number, chains.arcs) if roads.rules else None
+        top_kmh = None if roads.top_speed_kmh is None else roads.top_speed_kmh[chains.arcs]
         networks[name] = Network(
-            road_map, metric, mainland, timed_turns, stopping, zone, postings, rules
+            road_map, metric, mainland, timed_turns, stopping, zone, postings, rules, top_kmh
         )
     return networks
 

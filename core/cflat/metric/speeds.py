@@ -1,4 +1,4 @@
-"""Live speeds in bulk, which stay arrays from the message to the overlay."""
+"""Live speeds in bulk, which stay arrays from the message to the layer that searches read."""
 
 import json
 from dataclasses import dataclass

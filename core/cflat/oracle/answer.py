@@ -46,7 +46,7 @@ class Output(NamedTuple):
     """The answers' parts of variable length, one after another."""
 
     arcs: Array
-    met: Array  # a disruption for each event met
+    met: Array  # a disruption for each event met, and for each series of live speeds
 
 
 @kernel()
@@ -63,7 +63,7 @@ def answer_trips(
     """Answer questions for as long as the output is sure to have room. Return how many."""
     arcs, met = output.arcs, output.met
     for index in range(len(questions)):
-        if len(arcs) < most_arcs or len(met) < 2 * len(overlay.events):
+        if len(arcs) < most_arcs or len(met) < 2 * len(overlay.events) + len(overlay.live.windows):
             return index
         question, answer = questions[index], answers[index]
         trip = trip_of(oracle.roadway.metric, question)

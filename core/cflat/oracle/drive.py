@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from cflat.metric.live import is_measured, live_arrival_s, speed_holds, speeds_on
 from cflat.metric.overlay import Overlay, cross, events_on, holds, on_next_arc
 from cflat.oracle.cfca import Oracle
 from cflat.runtime.jit import Array, Row, kernel
 from cflat.search.dijkstra import trace
 from cflat.search.roadway import typical_arrival_s
-from cflat.search.stretches import note_met
+from cflat.search.stretches import note_live, note_met
 from cflat.search.trip import Trip
 from cflat.search.workspace import Workspace
 
@@ -35,7 +36,8 @@ def drive(
     graph, answer, driver, count = metric.graph, found.answer, trip.driver, 0
     if searched_s < np.inf:
         count, answer["start_share"], answer["end_share"] = trace(roadway, work, trip, found.arcs)
-    arcs, distance_m, has_events = found.arcs[:count], 0.0, False
+    live, zero_s = overlay.live, driver.clock_zero_s
+    arcs, distance_m, has_events = found.arcs[:count], 0.0, trip.clock_s < live.ends_s - zero_s
     for place, arc in enumerate(arcs):
         distance_m += graph.arc_length_m[uint64(arc)] * _share_driven(answer, place, count)
         if len(overlay.events) > 2 and overlay.first_event[graph.arc_link[uint64(arc)]] != 0:
@@ -53,10 +55,18 @@ def drive(
         is_whole = arc == span["first_arc"] and place > 0 and beyond < count
         if is_whole and not overlay.is_disrupted[edge] and clock_s < np.inf:
             # The search has just had these in the cache.
-            left_s = typical_arrival_s(roadway, roadway.edges[edge], clock_s)
-            if left_s < driver.change_s:
-                clock_s, driven = left_s, beyond
-                continue
+            if is_measured(live, driver.edge, zero_s, clock_s):
+                left_s = live_arrival_s(live, driver.edge, zero_s, clock_s)
+                if left_s < np.inf:
+                    window = live.windows[live.edges[edge]["slot"]]
+                    met_count = _meet_series(work, found.met, met_count, window)
+                    met_at_s, clock_s, driven = min(met_at_s, clock_s), left_s, beyond
+                    continue
+            else:
+                left_s = typical_arrival_s(roadway, roadway.edges[edge], clock_s)
+                if left_s < driver.change_s:
+                    clock_s, driven = left_s, beyond
+                    continue
         if share == 0:
             continue
         arrival_s, enter_s, waited_s = cross(metric, overlay, driver, arc, share, clock_s)
@@ -69,12 +79,29 @@ def drive(
                 if met_count < len(found.met):  # a route may pass an arc many times
                     found.met[met_count] = event["disruption"]
                     met_count += 1
+        for speed in live.speeds[speeds_on(live, arc)]:
+            if speed["live_s"] < np.inf and speed_holds(live, speed, zero_s, clock_s, enter_s):
+                met_count = _meet_series(work, found.met, met_count, live.windows[speed["slot"]])
+                met_at_s = min(met_at_s, clock_s)
         clock_s, wait_s = arrival_s, wait_s + waited_s
 
     arrival_s = clock_s if met_count else searched_s
     answer["duration_s"], answer["distance_m"] = arrival_s - trip.clock_s, distance_m
     answer["wait_s"], answer["arc_count"], answer["met_count"] = wait_s, count, met_count
     return arrival_s, met_at_s
+
+
+@kernel(inline=True)
+def _meet_series(work: Workspace, met: Array, count: int, window: Row) -> int:
+    """List a batch's series once, and return how long the list then is."""
+    note_live(work.state[0])
+    for index in range(count):
+        if met[index] == window["disruption"]:
+            return count
+    if count == len(met):
+        return count
+    met[count] = window["disruption"]
+    return count + 1
 
 
 @kernel(inline=True)

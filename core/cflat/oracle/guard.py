@@ -9,7 +9,7 @@ Whatever remains is searched exactly.
 import numpy as np
 
 from cflat.graph.turn_graph import NO_VERTEX
-from cflat.metric.overlay import Overlay
+from cflat.metric.overlay import Overlay, has_gains
 from cflat.oracle.cfca import EXACT, Oracle, cfca, repeat_with_detours
 from cflat.oracle.drive import Found, drive
 from cflat.runtime.jit import kernel
@@ -34,12 +34,13 @@ def route(
 ) -> None:
     answer = found.answer
     answer["exact"] = answer["patched"] = False
+    is_gaining = has_gains(overlay, trip.driver.clock_zero_s + trip.clock_s)
     # Only a search knows of a restricted turn that was begun before the trip.
     if landmarks != EXACT and trip.origin.vertex == NO_VERTEX:
         usual_s, exact = cfca(oracle, no_traffic, work, trip, landmarks, False)
         arrival_s, met_at_s = drive(oracle, overlay, work, trip, usual_s, found)
         if exact:
-            answer["exact"] = usual_s == np.inf or (met_at_s == np.inf and not overlay.has_gains)
+            answer["exact"] = usual_s == np.inf or (met_at_s == np.inf and not is_gaining)
             if answer["exact"]:
                 return
         elif usual_s < np.inf:
@@ -83,8 +84,8 @@ def _by_detours(
     arrival_s, exact = cfca(oracle, overlay, work, trip, landmarks, True)
     drive(oracle, overlay, work, trip, arrival_s, found)
     if exact:
-        found.answer["exact"] = not overlay.has_gains
-        return not overlay.has_gains
+        found.answer["exact"] = not has_gains(overlay, trip.driver.clock_zero_s + trip.clock_s)
+        return found.answer["exact"]
     return arrival_s < np.inf and _patches_suffice(oracle, work, trip)
 
 

@@ -7,12 +7,13 @@ from cflat.graph.adjacency import NO_ARC, NO_JUNCTION
 from cflat.graph.points import Point, first_point, in_order, last_point
 from cflat.graph.turn_graph import NO_EDGE, edge_onto, vertex_count
 from cflat.metric.costs import Metric
+from cflat.metric.live import is_measured, live_arrival_s
 from cflat.metric.overlay import Overlay
 from cflat.runtime.heap import pop, push
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
 from cflat.search.roadway import Roadway, typical_arrival_s
-from cflat.search.stretches import drive_stretch
+from cflat.search.stretches import drive_stretch, note_live
 from cflat.search.trip import FROM_ORIGIN, Place, Span, Trip, first_vertex, last_vertices
 from cflat.search.workspace import (
     NO_LANDMARK,
@@ -97,11 +98,17 @@ def edge_arrival_s(
 ) -> float:
     """A disrupted edge that could not improve its head is not driven, and meets nothing."""
     metric, record = roadway.metric, roadway.edges[uint64(edge)]
-    arrival_s = typical_arrival_s(roadway, record, clock_s)
     has_events = len(overlay.events) > 2 and overlay.is_disrupted[uint64(edge)]
-    if not (has_events or arrival_s >= trip.driver.change_s):
-        return arrival_s
-    if clock_s + metric.edge_best_s[edge] >= clock_at(work, signed(record["head"])):
+    if is_measured(overlay.live, edge, trip.driver.clock_zero_s, clock_s):
+        note_live(work.state[0])
+        arrival_s = live_arrival_s(overlay.live, edge, trip.driver.clock_zero_s, clock_s)
+        if not has_events and arrival_s < np.inf:
+            return arrival_s
+    elif not has_events:
+        arrival_s = typical_arrival_s(roadway, record, clock_s)
+        if arrival_s < trip.driver.change_s:
+            return arrival_s
+    if clock_s + overlay.edge_best_s[edge] >= clock_at(work, signed(record["head"])):
         return np.inf
     link = metric.turns.edge_link[edge]
     first, last = first_point(metric.graph, link), last_point(metric.graph, link)

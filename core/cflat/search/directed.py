@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from cflat.graph.turn_graph import NO_VERTEX
-from cflat.metric.overlay import Overlay
+from cflat.metric.overlay import Overlay, has_gains
 from cflat.runtime.heap import pop
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
@@ -64,11 +64,13 @@ def search_exactly(
     """Return the earliest arrival.
 
     The potentials of the departure's window are tried first. They hold for typical traffic and
-    worse, so the result stands if it lies within the window.
+    worse, so the result stands if it lies within the window. Where a road may be quicker than at
+    any typical time, only a share of the potentials holds.
     """
     hierarchy, until_s = window_at(hierarchies, roadway.metric.functions.period_s, trip.clock_s)
     until_s, unused = min(until_s, trip.driver.change_s), roadway.way_out
-    if hierarchy == ALWAYS or overlay.has_gains:
+    is_gaining = has_gains(overlay, trip.driver.clock_zero_s + trip.clock_s)
+    if hierarchy == ALWAYS or is_gaining:
         hierarchy, until_s = ALWAYS, np.inf
     while not search_toward(
         roadway,
@@ -76,7 +78,7 @@ def search_exactly(
         overlay,
         work,
         trip,
-        AStar(hierarchy, 1.0, until_s, unused, 0, 0),
+        AStar(hierarchy, overlay.best_share if is_gaining else 1.0, until_s, unused, 0, 0),
     ):
         hierarchy, until_s = ALWAYS, np.inf
     return clock_at(work, work.state[0]["goal"])

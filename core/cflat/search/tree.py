@@ -22,6 +22,7 @@ from cflat.graph.points import Point, first_point, last_point
 from cflat.graph.turn_graph import NO_EDGE, NO_VERTEX, edge_onto
 from cflat.metric.costs import Metric
 from cflat.metric.functions import CONSTANT
+from cflat.metric.live import has_speeds, is_measured, live_arrival_s
 from cflat.metric.overlay import Overlay
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
@@ -148,7 +149,7 @@ def grow(roadway: Roadway, overlay: Overlay, tree: Tree, trip: Trip, until_s: fl
     until_s = max(until_s, state["final_s"])
     while True:
         due, earliest_s = _take_due(tree)
-        count = _keep_promising(roadway, tree, _list_edges(roadway.metric, tree, due))
+        count = _keep_promising(roadway, overlay, tree, _list_edges(roadway.metric, tree, due))
         _drive_typically(roadway, tree, count)
         if not _relax(roadway, overlay, tree, trip, count):
             _begin(roadway.metric, overlay, tree, trip, state["stride_s"] / 8)
@@ -224,11 +225,11 @@ def _list_edges(metric: Metric, tree: Tree, due: uint64) -> uint64:
 
 
 @kernel(inline=True)
-def _keep_promising(roadway: Roadway, tree: Tree, count: uint64) -> uint64:
-    """Keep the edges that would improve a label at free flow."""
+def _keep_promising(roadway: Roadway, overlay: Overlay, tree: Tree, count: uint64) -> uint64:
+    """Keep the edges that would improve a label at their quickest."""
     for index in range(count):
         edge = tree.edges[index]
-        soonest_s = tree.enter_s[index] + roadway.metric.edge_best_s[edge]
+        soonest_s = tree.enter_s[index] + overlay.edge_best_s[edge]
         tree.is_promising[index] = soonest_s < tree.clock_s[roadway.edges[edge]["head"]]
     kept = uint64(0)
     for index in range(count):
@@ -267,15 +268,26 @@ def _relax(roadway: Roadway, overlay: Overlay, tree: Tree, trip: Trip, count: ui
     The limit on waiting can bar a closure to one driver and leave it to a later one. So a vertex
     that was taken too early may have led through a closure that its true label does not pass.
     """
-    metric, edges = roadway.metric, roadway.edges
+    metric, edges, live, zero_s = (
+        roadway.metric,
+        roadway.edges,
+        overlay.live,
+        trip.driver.clock_zero_s,
+    )
     state, has_events = tree.state[0], len(overlay.events) > 2
     for index in range(count if has_events else uint64(0)):
         prefetch(overlay.is_disrupted, tree.edges[index])
+    for index in range(count if has_speeds(live) else uint64(0)):
+        prefetch(live.edges, tree.edges[index])
     counts = state["open"], state["reached"]
     for index in range(count):
         edge, leave_s = tree.edges[index], tree.leave_s[index]
         head, is_disrupted = edges[edge]["head"], has_events and overlay.is_disrupted[edge]
-        if is_disrupted or leave_s >= trip.driver.change_s:
+        is_priced = leave_s < trip.driver.change_s
+        if is_measured(live, signed(edge), zero_s, tree.enter_s[index]):
+            leave_s = live_arrival_s(live, signed(edge), zero_s, tree.enter_s[index])
+            is_priced = leave_s < np.inf
+        if is_disrupted or not is_priced:
             leave_s = drive_edge(metric, overlay, tree, trip, signed(edge), tree.enter_s[index])
             if tree.clock_s[head] < leave_s == np.inf and tree.last_edge[head] == edge:
                 state["open"], state["reached"] = counts
@@ -284,7 +296,7 @@ def _relax(roadway: Roadway, overlay: Overlay, tree: Tree, trip: Trip, count: ui
             counts = _reach(tree, head, leave_s, signed(edge), counts)
             prefetch(edges, metric.turns.first_out[head])
             prefetch(edges, metric.turns.first_out[head] + 2)
-            prefetch(metric.edge_best_s, metric.turns.first_out[head])
+            prefetch(overlay.edge_best_s, metric.turns.first_out[head])
     state["open"], state["reached"] = counts
     return True
 

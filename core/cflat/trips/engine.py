@@ -203,7 +203,8 @@ class Engine:
 
     def _answer_chunk(self, questions: Array, rows: Array) -> list[Output]:
         state, overlay = self._take_state(), self.traffic.overlay_at(questions["depart_s"][0])
-        output = Output(state.arcs, np.empty(2 * len(overlay.events) + 16 * CHUNK, np.int32))
+        most_met = 2 * len(overlay.events) + len(overlay.live.windows)
+        output = Output(state.arcs, np.empty(most_met + 16 * CHUNK, np.int32))
         parts = []
         while len(rows):
             done = answer_trips(

@@ -8,6 +8,7 @@ import numpy as np
 from cflat.graph.adjacency import Graph
 from cflat.metric.costs import Metric
 from cflat.metric.in_force import Entry
+from cflat.metric.live import speed_holds, speeds_on
 from cflat.metric.network import Network
 from cflat.metric.overlay import Driver, Overlay, cross, events_on, holds, on_next_arc
 from cflat.runtime.jit import Array, kernel
@@ -114,6 +115,10 @@ def _drive(
                 event = overlay.events[index]
                 if holds(overlay.schedules, event, driver, clock_s, enter_s):
                     met_s[event["disruption"]] = min(met_s[event["disruption"]], clock_s)
+            for speed in overlay.live.speeds[speeds_on(overlay.live, arc)]:
+                if speed_holds(overlay.live, speed, driver.clock_zero_s, clock_s, enter_s):
+                    number = overlay.live.windows[speed["slot"]]["disruption"]
+                    met_s[number] = min(met_s[number], clock_s)
             clock_s, wait_s = arrival_s, wait_s + waited_s
         leave_s[place] = clock_s
     return clock_s, wait_s

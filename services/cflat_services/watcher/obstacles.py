@@ -98,9 +98,12 @@ class Surveyor:
         events = self._engine.traffic.overlay.events
         numbers = events["disruption"][np.isin(events["arc"], arcs)]
         found = set(numbers[numbers < len(self._engine.traffic.disruptions)].tolist())
+        live = self._engine.traffic.overlay.live
+        slots = live.speeds["slot"][np.isin(live.speeds["arc"], arcs)]
+        found |= set(live.windows["disruption"][slots].tolist())
         batches = [self._batches[number] for number in found & self._batches.keys()]
         return found | {
             number
             for number, each in self._batches.items()
-            if any(each.series == old.series and each.age_order > old.age_order for old in batches)
+            if any(each.series == old.series for old in batches)
         }

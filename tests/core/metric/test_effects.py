@@ -11,6 +11,7 @@ from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Traffic
 from cflat.metric.overlay import Driver, cross
 from cflat.metric.prepare import prepare
+from cflat.metric.speeds import SpeedBatch
 from tests.support.networks import roads_of
 
 RUSH = {0: 100, 1000: 100, 2000: 400, 3000: 400, 4000: 100}  # 1 km, at 36 km/h at best
@@ -36,7 +37,7 @@ def cost_s(network, effects, clock_s):
     [
         ([effect(speed_kmh=6)], 600),
         ([effect(speed_kmh=18)], 200),
-        ([effect(speed_kmh=100)], 100),
+        ([effect(speed_kmh=100)], 36),
         ([effect(speed_kmh=18, is_limit=True)], 400),
         ([effect(speed_kmh=6, is_limit=True)], 600),
         ([effect(delays_s=[30])], 430),
@@ -78,9 +79,7 @@ def by_definition_s(effects, times_s):
         own_s = typical_s(times_s) * each.factor + sum(each.delays_s)
         if each.speed_kmh:
             fade = [max(each.ends_s - each.fade_s, each.starts_s) - 1e-9, each.ends_s]
-            set_s = np.interp(
-                times_s, fade, [max(3600 / each.speed_kmh, 100), typical_s(each.ends_s)]
-            )
+            set_s = np.interp(times_s, fade, [3600 / each.speed_kmh, typical_s(each.ends_s)])
             own_s = np.maximum(own_s, set_s) if each.is_limit else set_s
         holds = (each.starts_s <= times_s) & (times_s < each.ends_s)
         costs_s = np.fmax(costs_s, np.where(holds, own_s, np.nan))
@@ -107,3 +106,15 @@ def test_arrival_is_the_least_over_all_later_entries(network, seed):
     expected_s = by_definition_s(effects, times_s)[:120_000:1777]
     found_s = [cost_s(network, effects, each) for each in times_s[:120_000:1777]]
     assert found_s == pytest.approx(expected_s, abs=0.5)
+    as_live = [measured(each, number) for number, each in enumerate(effects)]
+    found_s = [cost_s(network, as_live, each) for each in times_s[:120_000:1777]]
+    assert found_s == pytest.approx(expected_s, abs=0.5)
+
+
+def measured(each, series):
+    """A live speed acts like the effect."""
+    if each.speed_kmh is None or each.is_limit:
+        return each
+    window = each.starts_s, max(each.ends_s - each.fade_s, each.starts_s), each.ends_s
+    rows = np.array([1]), np.array([2]), np.float32([each.speed_kmh])
+    return SpeedBatch(str(series), "", 1, *window, *rows)

@@ -149,14 +149,13 @@ def test_speeds_that_match_nothing_are_counted_by_cause(system, bridge):
 def test_dense_speeds_give_the_routes_of_a_network_that_has_them(system, city):
     roads, random = city.roads, np.random.default_rng(0)
     pairs = np.column_stack([roads.node_id[roads.tail], roads.node_id[roads.head]])
-    best_s = np.minimum.reduceat(roads.travel_s, roads.first_point[:-1])
     kmh = np.empty(len(pairs))
     for arcs in (np.arange(len(pairs)), *random.choice(len(pairs), (3, 2000), replace=False)):
         kmh[arcs] = random.integers(5, 60, len(arcs))
         rows = [[*pairs[arc].tolist(), kmh[arc]] for arc in arcs]
         system.report({"speeds": rows, "hold_s": 7200})
         system.worker.step()
-    travel_s, shapes = np.maximum(roads.lengths_m() / kmh * 3.6, best_s), np.arange(len(kmh) + 1)
+    travel_s, shapes = roads.lengths_m() / kmh * 3.6, np.arange(len(kmh) + 1)
     reference = Reference(replace(roads, first_point=shapes, point_s=0 * kmh, travel_s=travel_s))
     best = reference.tree(city.home, MONDAY_S)
     late = system.start(Worker)
@@ -171,7 +170,7 @@ def test_a_worker_looks_up_only_what_has_changed(system, city, bridge, across_s,
     system.report(closure(city.bridges[1].nodes, id="old"))
     across_s()
     looked_up, look_up = [], in_force.disruption_events
-    monkeypatch.setattr(in_force, "speed_events", None)
+    monkeypatch.setattr(in_force.LiveLayer, "_speeds", None)
     monkeypatch.setattr(
         in_force, "disruption_events", lambda *a: looked_up.extend(a[1].values()) or look_up(*a)
     )

@@ -22,6 +22,10 @@ def check_metric(rules: Rules, vertices: int, edges: int, period_s: int) -> None
     rules.between("metric.edge_turn_s", np.float32, 0, LONGEST_S, edges)
     rules.between("metric.edge_best_s", np.float64, 0, LONGEST_S, edges)
     rules.typed("stopping.arcs", np.uint8, arcs)
+    if "top_speed.arcs" in rules:
+        rules.hold(
+            "top_speed.arcs", rules.typed("top_speed.arcs", np.float32, arcs) > 0, "is no speed"
+        )
     timed = rules.between("timed.turns", np.int32, 0, np.inf, ANY, 2)
     rules.hold("timed.turns", timed[:, 0] < edges, "names no edge")
 
