@@ -151,9 +151,8 @@ class Traffic:
         return self._ahead(bans, instant_s)
 
     def changed_arcs(self, earlier: "Traffic") -> Array:
-        """Return the arcs whose costs may differ under other traffic."""
-        arcs = np.concatenate([*self._arcs_not_in(earlier), *earlier._arcs_not_in(self)])
-        return np.flatnonzero(np.bincount(arcs))
+        """Return the arcs whose events differ under other traffic. Live speeds are not events."""
+        return np.union1d(self._arcs_not_in(earlier), earlier._arcs_not_in(self)).astype(np.int64)
 
     def with_open(self, arcs: Sequence[int], instant_s: float) -> Self:
         """Return this traffic without the closures that hold on some arcs at an instant."""
@@ -197,10 +196,9 @@ class Traffic:
         rules = np.arange(len(other.disruptions), other._count)
         return np.concatenate([np.array(entries, np.int64), rules])
 
-    def _arcs_not_in(self, other: "Traffic") -> tuple[Array, Array]:
+    def _arcs_not_in(self, other: "Traffic") -> Array:
         events = self.overlay.events[1:-1]
-        is_own = self._renumbered(other)[events["disruption"]] == GONE
-        return events["arc"][is_own], self.layer.arcs_not_in(other.layer)
+        return events["arc"][self._renumbered(other)[events["disruption"]] == GONE]
 
     def _gains(
         self, network: Network, events: Array, earlier: "Traffic | None"

@@ -3,6 +3,10 @@
 A trip is *reviewed* when an arc of its route changes, which is quick unless it needs a new route.
 It is *surveyed* for obstacles when one of those changes, and after each revision. A new trip gets
 both, so it doesn't matter what has happened since it was answered.
+
+New speeds concern nearly every trip, and may open a better way anywhere. They call for a *sweep*,
+which reviews and surveys all. Sweeps are paced, so that a stream of small batches costs no more
+than a feed, and they yield to the work that a disruption makes.
 """
 
 import logging
@@ -33,7 +37,9 @@ log = logging.getLogger(__name__)
 
 RESURVEY_S = 60.0  # for a trip whose obstacles are in doubt
 POSTPONED_S = 5.0
+SWEEP_S_PER_TRIP = 0.002  # from the start of one sweep to that of the next
 REVIEWS_PER_SURVEY = 256  # so that a flood of changes doesn't starve the surveys
+TASKS_PER_SWEPT = 8  # nor a sweep
 
 Queue = OrderedDict[Key, None]
 
@@ -57,10 +63,10 @@ class Fleet:
         self._watches: dict[Key, Watch] = {}
         self._routes, self._obstacles = ArcIndex[Key](), ArcIndex[Key]()
         self._to_review, self._to_survey = Queue(), Queue()
-        self._behind_speeds = Queue()  # the trips that have live speeds among their obstacles
+        self._to_sweep, self._has_new_speeds, self._next_sweep_s = Queue(), False, 0.0
         self._elsewhere = set[Blob]()  # other networks that trips are on
         self._resurvey_s: dict[Key, float] = {}
-        self._reviews_in_a_row = 0
+        self._reviews_in_a_row = self._tasks_since_sweeping = 0
 
     def __len__(self) -> int:
         return len(self._watches)
@@ -73,7 +79,13 @@ class Fleet:
 
     @property
     def backlog(self) -> int:
-        return len(self._to_review) + len(self._to_survey)
+        to_sweep = len(self._watches) if self._has_new_speeds else len(self._to_sweep)
+        return len(self._to_review) + len(self._to_survey) + to_sweep
+
+    @property
+    def is_busy(self) -> bool:
+        """Unlike the backlog, this leaves out a sweep that is not yet due."""
+        return bool(self._to_review or self._to_survey or self._to_sweep)
 
     def networks(self) -> set[Blob]:
         """Return the present ones, and those from which trips may have yet to move."""
@@ -90,7 +102,7 @@ class Fleet:
             self._elsewhere.update(watch.told.network.blobs)
 
     def remove(self, key: Key) -> None:
-        queues = self._to_review, self._to_survey, self._behind_speeds
+        queues = self._to_review, self._to_survey, self._to_sweep
         for held in (self._watches, self._resurvey_s, self._postponed, *queues):
             held.pop(key, None)
         self._routes.remove(key)
@@ -117,8 +129,7 @@ class Fleet:
         for key in self._obstacles.find(changed):
             self._to_survey[key] = None
             self._to_survey.move_to_end(key, last=False)  # these are likely to bring an update
-        if not self._surveyors[engine].has_same_speeds(earlier_surveyor):
-            self._to_survey.update(self._behind_speeds)
+        self._has_new_speeds |= self._surveyors[engine].speeds != earlier_surveyor.speeds
 
     def work(self, present_s: float) -> Iterator[tuple[Key, Revision | None]]:
         """Attend to one trip after another, for as long as the caller goes on."""
@@ -126,7 +137,10 @@ class Fleet:
             self._to_survey[key] = None
         for key in [key for key, due_s in self._postponed.items() if due_s <= time.monotonic()]:
             self.add(key, self._watches[key])
-        while self.backlog:
+        if self._has_new_speeds and not self._to_sweep and self._next_sweep_s <= time.monotonic():
+            self._to_sweep, self._has_new_speeds = Queue.fromkeys(self._watches), False
+            self._next_sweep_s = time.monotonic() + SWEEP_S_PER_TRIP * len(self._watches)
+        while self.is_busy:
             key, task = self._next_task()
             watch = self._watches[key]
             try:
@@ -147,6 +161,13 @@ class Fleet:
         return self._engine.for_vehicle(watch.told.request.vehicle)
 
     def _next_task(self) -> tuple[Key, Callable[[Key, Watch, float], Revision | None]]:
+        self._tasks_since_sweeping += 1
+        is_idle = not (self._to_review or self._to_survey)
+        if self._to_sweep and (is_idle or self._tasks_since_sweeping > TASKS_PER_SWEPT):
+            (key, _), self._tasks_since_sweeping = self._to_sweep.popitem(last=False), 0
+            self._to_survey[key] = None
+            self._to_review.pop(key, None)
+            return key, self._review
         if self._to_survey and (
             not self._to_review or self._reviews_in_a_row >= REVIEWS_PER_SURVEY
         ):
@@ -179,15 +200,12 @@ class Fleet:
 
     def _survey(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
         self._resurvey_s.pop(key, None)
-        self._behind_speeds.pop(key, None)
         if watch.has_route and watch.timetable.first_ahead(present_s) == len(watch.timetable.legs):
             return None
         if (engine := self._engine_of(watch)) not in self._surveyors:
             self._surveyors[engine] = Surveyor(engine)
         obstacles = self._surveyors[engine].obstacles(watch, trip_ahead(engine, watch, present_s))
         self._obstacles.put(key, obstacles.arcs)
-        if obstacles.has_speeds:
-            self._behind_speeds[key] = None
         if obstacles.doubtful_from_s < math.inf:
             self._resurvey_s[key] = max(obstacles.doubtful_from_s, present_s + RESURVEY_S)
         if obstacles.rule_out_better:

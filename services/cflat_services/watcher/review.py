@@ -36,7 +36,9 @@ def better_way(engine: Engine, traffic: int, watch: Watch, present_s: float) -> 
     if watch.has_route and watch.told.traffic == traffic:
         return None  # its route is the answer to this very traffic
     revision = _rerouted(engine, traffic, watch, present_s)
-    return revision if revision.watch and watch.is_beaten_by(revision.watch) else None
+    assert revision.watch
+    told = revision.watch.told
+    return revision if watch.is_beaten_by(told.arrive_s, told.stops_short) else None
 
 
 def move_to_new_map(

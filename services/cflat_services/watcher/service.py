@@ -115,7 +115,7 @@ class Watcher(Service):
         if not self._replica.is_switching:  # or it would move new trips back to the old map
             self._work()
         self._count(knows_all=was_restored and len(news) < BATCH)
-        if self._replica.is_switching or not (news or self._fleet.backlog):
+        if self._replica.is_switching or not (news or self._fleet.is_busy):
             time.sleep(POLL_S)
 
     def _catch_up(self, watches: Iterable[Watch]) -> None:

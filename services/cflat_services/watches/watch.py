@@ -75,12 +75,12 @@ class Watch(NamedTuple):
     def ends_s(self) -> float:
         return min(self.timetable.arrive_s if self.has_route else math.inf, self.told.give_up_s)
 
-    def is_beaten_by(self, other: "Watch") -> bool:
+    def is_beaten_by(self, arrive_s: float, stops_short: bool) -> bool:
         """Tell whether another route would be worth an update."""
-        if self.has_route and self.told.stops_short != other.told.stops_short:
-            return other.has_route and self.told.stops_short
+        if self.has_route and self.told.stops_short != stops_short:
+            return arrive_s < math.inf and self.told.stops_short
         to_beat_s = max(self.told.arrive_s, self.timetable.arrive_s) - NOTICEABLE_S
-        return other.has_route and other.told.arrive_s <= to_beat_s
+        return arrive_s < math.inf and arrive_s <= to_beat_s
 
     def to_bytes(self) -> bytes:
         numbers = self.timetable._asdict()

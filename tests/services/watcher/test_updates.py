@@ -1,5 +1,7 @@
 """What an app hears, on the town that conftest.py draws. The clock starts at 08:00."""
 
+from itertools import pairwise
+
 import pytest
 
 from cflat.building.importing import import_roads
@@ -245,7 +247,31 @@ def test_live_speeds_cause_a_detour_and_end_it(town):
     town.report({"speeds": [[ord("B"), ord("C"), 2]]})
     assert told(town.updates()) == ["ABEFCD 08:03:40"]
     town.report({"speeds": [[ord("B"), ord("C"), 100]]})
-    assert told(town.updates()) == ["ABCD 08:03:00"]
+    assert told(town.updates()) == ["ABCD 08:02:10"]
+
+
+@pytest.mark.parametrize("kind", ["live", "disruption"])
+def test_a_road_off_the_route_that_has_become_quicker_is_found(town, kind):
+    town.watch("A", "D")
+    assert town.updates() == []
+    nodes = list(map(ord, "BEFC"))
+    live = {"speeds": [[*pair, 120] for pair in pairwise(nodes)]}
+    effect = {"id": "d", "where": {"nodes": nodes}, "effect": {"type": "speed", "kmh": 120}}
+    town.report(live if kind == "live" else effect)
+    assert told(town.updates()) == ["ABEFCD 08:02:22"]
+
+
+def test_a_stream_of_small_batches_makes_one_sweep_at_a_time(town, monkeypatch):
+    monkeypatch.setattr(fleet, "SWEEP_S_PER_TRIP", 1e6)
+    town.watch("A", "D")
+    town.report({"speeds": [[ord("G"), ord("H"), 20]]})
+    assert town.updates() == []
+    town.report({"speeds": [[ord("A"), ord("B"), 2]]})
+    town.watcher.step()
+    assert town.watcher.facts()["backlog"] == 1
+    town.report({"speeds": [[ord("C"), ord("D"), 0]]})  # a standstill is a closure, and cannot wait
+    town.watcher.step()
+    assert b"no_route" in town.redis.lpop("cflat:replies:app")
 
 
 def test_the_vehicle_that_is_nearest_to_a_closure_hears_first(town):
