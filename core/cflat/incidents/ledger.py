@@ -1,21 +1,16 @@
 """What is in force, and how a report changes that."""
 
 import json
-import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from cflat.errors import CflatError, InputError
-from cflat.graph.adjacency import NO_NODE
-from cflat.graph.arcs import arcs_between
 from cflat.graph.clock import instant_s
 from cflat.incidents.matching.report import match
+from cflat.incidents.series import add_batch, batch_of, series_of
 from cflat.metric.in_force import Entry
 from cflat.metric.network import Network
 from cflat.metric.speeds import SpeedBatch
-from cflat.runtime.jit import Array
 from cflat_schemas import Cleared, Disruption, LiveSpeeds, Problem, Receipt, Restored
 
 Report = Disruption | LiveSpeeds | Cleared | Restored
@@ -115,17 +110,9 @@ def _accepted(arcs: int, warnings: Sequence[str]) -> dict[str, Any]:
 
 
 def _lift(in_force: dict[str, Entry], report: Cleared) -> dict[str, Any]:
-    keys = [key_of(report), *_series(in_force, report)]
+    keys = [key_of(report), *series_of(in_force, report.source, report.id)]
     lifted = [in_force.pop(key) for key in keys if key in in_force]
     return {"status": "lifted" if lifted else "unknown"}
-
-
-def _series(in_force: Mapping[str, Entry], report: Report) -> dict[str, SpeedBatch]:
-    return {
-        key: each
-        for key, each in in_force.items()
-        if type(each) is SpeedBatch and each.series == (report.source, report.id)
-    }
 
 
 def _add_speeds(
@@ -136,53 +123,8 @@ def _add_speeds(
     starts_s = now_s
     if report.measured_at:
         starts_s = min(instant_s(report.measured_at, network.zone), now_s)
-    fades_s = starts_s + report.hold_s
-    if expire and fades_s + report.fade_s <= now_s:
+    if expire and starts_s + report.hold_s + report.fade_s <= now_s:
         return {"status": "over"}
-
-    tail_ids, head_ids, speeds_kmh = zip(*report.speeds, strict=True)
-    tails, heads = (network.find(ids).astype(np.int64) for ids in (tail_ids, head_ids))
-    rows, arcs = arcs_between(network.graph, tails, heads)
-    warnings = _misses(report, network, tails, heads, rows)
-    if len(rows) == 0:
-        raise InputError(f"no speed matches a road: {'; '.join(warnings)}")
-    # The last row for a segment holds.
-    rows = rows[::-1][np.unique((tails << 32 | heads)[rows[::-1]], return_index=True)[1]]
-
-    series, ids = _series(in_force, report).values(), network.nodes.id
-    batch = SpeedBatch(
-        source=report.source,
-        id=report.id,
-        serial=1 + max((each.serial for each in series), default=0),
-        starts_s=starts_s,
-        fades_s=fades_s,
-        ends_s=fades_s + report.fade_s,
-        tails=ids[tails[rows]],
-        heads=ids[heads[rows]],
-        speeds_kmh=np.array(speeds_kmh, np.float32)[rows],
-    )
-    if not (report.measured_at and any(map(batch.duplicates, series))):
-        in_force[json.dumps([report.source, report.id, uuid.uuid4().hex])] = batch
-    return _accepted(len(np.unique(arcs)), warnings)
-
-
-def _misses(
-    report: LiveSpeeds, network: Network, tails: Array, heads: Array, matched: Array
-) -> list[str]:
-    """Count the rows that match no road, by cause."""
-    missed = np.setdiff1d(np.arange(len(tails)), matched)
-    is_unknown = (tails[missed] == NO_NODE) | (heads[missed] == NO_NODE)
-    is_one_way = np.zeros(len(missed), bool)
-    is_one_way[arcs_between(network.graph, heads[missed], tails[missed])[0]] = True
-    causes = {
-        "name a node that is not in the network": missed[is_unknown],
-        "run against a one-way road": missed[is_one_way],
-        "name nodes that are not adjacent": missed[~is_unknown & ~is_one_way],
-    }
-    return [
-        "{:,} of {:,} speeds {}, like {} to {}".format(
-            len(rows), len(tails), cause, *report.speeds[rows[0]][:2]
-        )
-        for cause, rows in causes.items()
-        if len(rows)
-    ]
+    batch, arcs, warnings = batch_of(report, network, starts_s)
+    add_batch(in_force, batch, network, is_dated=report.measured_at is not None)
+    return _accepted(arcs, warnings)

@@ -51,12 +51,11 @@ class Anchor(NamedTuple):
 
     @classmethod
     def of(cls, entry: Entry, on: Map, report: str = "", sender: str = "") -> Self:
-        nodes = np.column_stack([on.network.find(ids) for ids in node_ids(entry)])
-        places = np.full((*nodes.shape, 2), NOWHERE, "<i4")
-        known = nodes != NO_NODE
+        nodes = _nodes_of(entry, on.network)
+        places, known = np.full((*nodes.shape, 2), NOWHERE, "<i4"), nodes != NO_NODE
         if on.network.has_coordinates:
-            degrees = [each[nodes[known]] for each in (on.network.nodes.lat, on.network.nodes.lon)]
-            places[known] = np.rint(np.column_stack(degrees).astype(float) * PER_DEGREE)
+            for axis, degrees in enumerate((on.network.nodes.lat, on.network.nodes.lon)):
+                np.copyto(places[..., axis], np.rint(degrees[nodes] * PER_DEGREE), "unsafe", known)
         return cls(on.name if known.all() else "", report, sender, places.tobytes())
 
     @property
@@ -121,10 +120,24 @@ class Record:
         return Anchor.from_bytes(self.content[-_TRAILER.size - size : -_TRAILER.size])
 
 
+def notice_of(content: bytes) -> bytes:
+    """Return what stands for a record among the changes: for a batch, which is large, its size."""
+    return b"%b%d" % (SPEEDS, len(content)) if content.startswith(SPEEDS) else content
+
+
 def encoded(entry: Entry) -> bytes:
     if isinstance(entry, SpeedBatch):
         return SPEEDS + entry.to_bytes()
     return entry.model_dump_json(exclude_defaults=True).encode()
+
+
+def _nodes_of(entry: Entry, network: Network) -> Array:
+    """Return each segment's tail and head. A batch has mostly had its arcs looked up already."""
+    if isinstance(entry, SpeedBatch):
+        rows, arcs = entry.arcs_on(network)
+        if len(arcs := arcs[np.diff(rows, prepend=-1) != 0]) == len(entry.tails):
+            return np.column_stack([network.graph.arc_tail[arcs], network.graph.arc_head[arcs]])
+    return np.column_stack([network.find(ids) for ids in node_ids(entry)])
 
 
 def node_ids(entry: Entry) -> tuple[Array | list[int], Array | list[int]]:

@@ -49,7 +49,8 @@ class LiveLayer:
         self.slots |= zip(fresh, (slot for slot in count(1) if slot not in taken), strict=False)
         windows = self._windows()
         if not fresh and len(taken) == len(before.slots):
-            self.live = frozen(before.live._replace(windows=windows))
+            is_same = np.array_equal(windows, before.live.windows)
+            self.live = before.live if is_same else frozen(before.live._replace(windows=windows))
             self.edge_best_s, self.standstills = before.edge_best_s, before.standstills
             return
 
@@ -73,13 +74,6 @@ class LiveLayer:
         self.live, self.edge_best_s = frozen(live), best_s
         self.standstills = speeds[speeds["live_s"] == math.inf]
 
-    def arcs_not_in(self, other: "LiveLayer") -> Array:
-        """Return those whose speeds are from a batch that another layer lacks."""
-        is_own = np.zeros(len(self.live.windows), bool)
-        is_own[[slot for each, slot in self.slots.items() if each not in other.slots]] = True
-        speeds = self.live.speeds if is_own.any() else NO_SPEEDS.speeds
-        return speeds["arc"][is_own[speeds["slot"]]]
-
     def _windows(self) -> Array:
         windows = np.empty(max(self.slots.values()) + 2, BATCH_WINDOW)
         windows[:] = math.inf, math.inf, -math.inf, 0
@@ -100,7 +94,7 @@ class LiveLayer:
         return order
 
     def _speeds(self, network: Network, batch: SpeedBatch) -> Array:
-        rows, arcs = network.arcs_of(batch.tails, batch.heads)
+        rows, arcs = batch.arcs_on(network)
         speeds, kmh = np.empty(len(arcs), SPEED), batch.speeds_kmh[rows]
         speeds["arc"], speeds["slot"] = arcs, self.slots[batch]
         speeds["live_s"] = np.where(kmh == 0, math.inf, network.at_speed_s(arcs, kmh))

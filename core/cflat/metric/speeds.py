@@ -1,11 +1,14 @@
 """Live speeds in bulk, which stay arrays from the message to the layer that searches read."""
 
+import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
+from cflat.metric.network import Network
 from cflat.runtime.arrays import pack_arrays, view_arrays
 from cflat.runtime.jit import Array
 
@@ -36,9 +39,22 @@ class SpeedBatch:
     def age_order(self) -> tuple[float, int]:
         return self.starts_s, self.serial
 
-    def duplicates(self, other: "SpeedBatch") -> bool:
-        theirs = vars(other) | {"serial": self.serial}
-        return all(np.array_equal(each, theirs[name]) for name, each in vars(self).items())
+    @property
+    def digest(self) -> str:
+        """Equal for the batches that one message makes, however often it comes."""
+        return hashlib.sha256(replace(self, serial=0).to_bytes()).hexdigest()[:32]
+
+    def with_only(self, rows: Array) -> Self:
+        tails, heads, speeds_kmh = self.tails[rows], self.heads[rows], self.speeds_kmh[rows]
+        return replace(self, tails=tails, heads=heads, speeds_kmh=speeds_kmh)
+
+    def arcs_on(self, network: Network) -> Array:
+        """Return two rows: the positions of the speeds that are on roads, and their arcs."""
+        known = _found.get(self)
+        if known is None or known[0]() is not network.graph.arc_tail:
+            found = network.arcs_of(self.tails, self.heads).astype(np.int32, order="C")
+            known = _found[self] = ref(network.graph.arc_tail), found
+        return known[1]
 
     def to_bytes(self) -> bytes:
         arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
@@ -50,3 +66,7 @@ class SpeedBatch:
         arrays = view_arrays(np.frombuffer(content, np.uint8))
         rest = json.loads(arrays.pop("rest").tobytes())
         return cls(**rest, **arrays)  # type: ignore[arg-type]
+
+
+# Each batch's arcs, with an array by which to know their map
+_found = WeakKeyDictionary[SpeedBatch, tuple[ref[Array], Array]]()

@@ -9,6 +9,7 @@ from cflat.errors import CflatError
 from cflat.incidents.carry import report_to_keep
 from cflat.incidents.ledger import Stamp, apply_report, key_of, unexpired
 from cflat.incidents.records import Anchor, Map, Record
+from cflat.incidents.series import series_of
 from cflat.metric.checks import check_entry
 from cflat.metric.disruption import Matched
 from cflat_schemas import Cleared, Disruption, LiveSpeeds, Receipt, Restored
@@ -66,8 +67,6 @@ class ReportBatch:
             receipts.append(receipt)
             if receipt.status not in ("error", "outdated") and not isinstance(report, LiveSpeeds):
                 self.settled[key_of(report)] = entry.id
-            elif receipt.status == "in_force" and is_new:
-                self.settled[next(reversed(self._in_force))] = entry.id
         return receipts
 
     def records(self) -> Mapping[str, Record]:
@@ -94,10 +93,10 @@ class ReportBatch:
         receipt = apply_report(
             in_force, report, network, self._present_s, expire=True, stamps=self.stamps
         )
-        if receipt.status == "in_force":
-            # A new batch of speeds is the last entry.
-            added = key if isinstance(report, Disruption) else next(reversed(in_force))
-            self._anchor(added, report, sender_of(entry.reply_to))
+        if receipt.status == "in_force" and isinstance(report, LiveSpeeds):
+            self._anchor_series(entry, report)
+        elif receipt.status == "in_force":
+            self._anchor(key, report, sender_of(entry.reply_to))
         if receipt.status not in ("error", "outdated"):
             if not (isinstance(report, Cleared) and report.undoable):
                 self.liftings.forget(key)
@@ -116,6 +115,18 @@ class ReportBatch:
         if key not in self._in_force:
             self._anchored[key], self._in_force[key] = record, record.entry
         return Receipt(**named, status="in_force", arcs=len(record.entry.arcs(self._map.network)))
+
+    def _anchor_series(self, entry: StreamEntry, report: LiveSpeeds) -> None:
+        """Take the new batch, which is the last, and then those that have lost speeds to it."""
+        for key, batch in reversed(series_of(self._in_force, report.source, report.id).items()):
+            record = self._anchored.get(key) or self._before.get(key)
+            if record is None:
+                self.settled[key] = entry.id
+            elif record.map != self._map.name:  # its ids may mean other roads until it is carried
+                self._in_force[key] = record.entry
+                continue
+            if record is None or record.entry is not batch:
+                self._anchor(key, report, sender_of(entry.reply_to))
 
     def _anchor(self, key: str, report: Report, sender: str) -> None:
         entry, record = self._in_force[key], self._anchored.get(key) or self._before.get(key)

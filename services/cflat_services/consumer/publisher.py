@@ -17,7 +17,7 @@ from redis import WatchError
 from redis.client import Pipeline
 
 from cflat.errors import StoreError
-from cflat.incidents.records import SPEEDS, Record
+from cflat.incidents.records import Record, notice_of
 from cflat.store.store import Store
 from cflat_services.consumer.divergence import Divergence
 from cflat_services.consumer.snapshot_writer import SnapshotWriter
@@ -235,7 +235,7 @@ class Publisher:
             pipe.hdel(keys.traffic_state, *gone)
         if fresh:
             pipe.hset(keys.traffic_state, mapping=fresh)  # type: ignore[arg-type]
-        told = {key: SPEEDS if each.startswith(SPEEDS) else each for key, each in fresh.items()}
+        told = {key: notice_of(each) for key, each in fresh.items()}
         changes = {FOLLOWS: before.text or b""} | dict.fromkeys(gone, LIFTED) | told
         pipe.xadd(keys.traffic_changes, changes, f"{head.version}-0", CHANGES_KEPT)  # type: ignore[arg-type]
         pipe.set(keys.traffic_head, state.text or b"")

@@ -18,7 +18,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 from cflat.errors import StoreError
-from cflat.incidents.records import SPEEDS, Record
+from cflat.incidents.records import SPEEDS, Record, notice_of
 from cflat.metric.in_force import Entry
 from cflat_services.transport.bus import Bus
 
@@ -118,10 +118,11 @@ class TrafficReplica:
             return None
         changes = {key: value for _, fields in missed for key, value in fields.items()}
         del changes[FOLLOWS]
-        if large := [key for key, value in changes.items() if value == SPEEDS]:
-            changes.update(zip(large, redis.hmget(keys.traffic_state, large), strict=True))
-        if None in changes.values():  # a batch has been dropped since
-            return None
+        if large := [key for key, value in changes.items() if value.startswith(SPEEDS)]:
+            for key, content in zip(large, redis.hmget(keys.traffic_state, large), strict=True):
+                if content is None or notice_of(content) != changes[key]:
+                    return None  # a later batch has taken the place of some of it
+                changes[key] = content
         return TrafficState(head, self._changed(before.records, changes))
 
     def _read_whole(self) -> TrafficState:

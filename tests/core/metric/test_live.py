@@ -133,7 +133,7 @@ def speeds(letters, kmh, **fields):
 def test_a_speed_counts_up_to_what_the_vehicle_can_do(tmp_path, monkeypatch, vehicle, reached_kmh):
     monkeypatch.setenv("CFLAT_NOW", at("08:00").isoformat())
     router, (start, end) = street(tmp_path, vehicle), map(node_id, "mn")
-    effect = Disruption(id="", where={"nodes": [start, end]}, effect={"type": "speed", "kmh": 120})
+    effect = Disruption(id="d", where={"nodes": [start, end]}, effect={"type": "speed", "kmh": 120})
     for report in (speeds("mn", 120), effect):
         route = router.under([report]).route(start, end, at("08:00"))
         assert 3.6 * route.distance_m / route.duration_s == pytest.approx(reached_kmh, rel=1e-3)

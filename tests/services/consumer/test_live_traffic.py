@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from cflat.metric import in_force
-from cflat_services.replica.live import TrafficReplica
+from cflat_services.replica.live import TrafficReplica, traffic_in
+from cflat_services.replica.snapshots import SnapshotStore
 from cflat_services.worker.service import Worker
 from tests.support.reference import MONDAY_S, Reference
 from tests.support.system import closure, send, trip
@@ -189,3 +190,57 @@ def test_a_worker_that_misses_a_batch_which_is_gone_again_catches_up(system, bri
     system.worker._replica.catch_up(head)
     assert system.worker.facts()["version"]["traffic"] == 3
     assert across_s() == usual_s
+
+
+def kept_speeds(system):
+    """Return how many speeds each batch has, which Redis, the store and the worker agree on."""
+    system.worker.step()
+    saved = SnapshotStore(system.store, "cflat").read().state
+    states = traffic_in(system.bus), saved, system.worker._replica.traffic.state
+    (sizes,) = {tuple(sorted(len(b.tails) for b in each.in_force.values())) for each in states}
+    return sizes
+
+
+def test_only_the_newest_speed_of_a_road_is_kept(system, city):
+    roads, random = city.roads, np.random.default_rng(0)
+    pairs = np.column_stack([roads.node_id[roads.tail], roads.node_id[roads.head]])[:800].tolist()
+    for kmh in (10, 20, 30):
+        system.report({"speeds": [[*pair, kmh] for pair in pairs]})
+    assert kept_speeds(system) == (800,)
+    system.report({"speeds": [[*pair, 40] for pair in pairs[:10]]})
+    system.report({"source": "fleet", "speeds": [[*pair, 5] for pair in pairs[:400]]})
+    assert kept_speeds(system) == (10, 400, 800)
+    system.report({"speeds": [[*pair, 50] for pair in pairs[:300]]})
+    assert kept_speeds(system) == (300, 400, 500)
+    for _ in range(40):
+        system.report({"speeds": [[*pairs[row], 60] for row in random.integers(800, size=60)]})
+    assert 800 <= sum(kept_speeds(system)) - 400 <= 800 * 8 / 7
+
+
+def test_a_batch_that_comes_again_changes_nothing_though_it_was_replaced(system, bridge, across_s):
+    times = {5: "07:44", 10: "07:45", 20: "07:45"}
+    messages = [speeds(bridge, kmh, measured_at=stamp(time)) for kmh, time in times.items()]
+    version, last_s = [system.report(each)["traffic"] for each in messages][-1], across_s()
+    assert [system.report(each)["traffic"] for each in messages] == [version] * 3
+    assert across_s() == last_s
+
+
+def test_a_worker_never_takes_a_batch_that_was_cut_for_a_later_one(system, bridge, across_s):
+    system.report(closure(bridge, "09:00", "10:00"))
+    usual_s = across_s()
+    system.report(speeds(bridge, 10))
+    head = system.redis.get("cflat:traffic:head")
+    system.report(speeds(bridge[:2], 5))
+    system.worker._replica.catch_up(head)
+    assert system.worker.facts()["version"]["traffic"] == 3
+    assert across_s() > usual_s
+
+
+def test_a_standstill_ends_with_a_newer_speed_for_its_road_alone(system, city, bridge, across_s):
+    others = speeds(city.bridges[1].nodes, 30)["speeds"] + speeds(bridge[1:], 30)["speeds"]
+    others += speeds(city.bridges[2].nodes, 30)["speeds"] + speeds(bridge[::-1], 30)["speeds"]
+    system.report({"speeds": [[*bridge[:2], 0], *others]})
+    closed_s = across_s()
+    system.report(speeds(bridge[:2], 30))
+    assert len(others) + 1 in kept_speeds(system)
+    assert across_s() == across_s(worker=system.start(Worker)) < closed_s
