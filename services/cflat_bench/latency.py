@@ -14,7 +14,7 @@ import numpy as np
 from cflat.metric.network import Network
 from cflat_bench.trips import random_trips
 from cflat_client import Client
-from cflat_schemas import Cleared, Closed, Disruption, LiveSpeeds, Request, Stretch
+from cflat_schemas import Cleared, Closed, Disruption, Stretch
 from cflat_services.transport.bus import Bus, UnavailableError
 from cflat_services.transport.messages import Report
 
@@ -52,22 +52,6 @@ def measure_closures(bus: Bus, network: Network, count: int, seed: int) -> dict[
         "median_s": np.median(delays_s),
         "p99_s": np.percentile(delays_s, 99),
     }
-
-
-def measure_speeds(bus: Bus, network: Network, count: int, seed: int) -> dict[str, Any]:
-    """Time a message of live speeds, from its sending to the first reply that obeys it."""
-    client, times_s, random = bus.client(), [], np.random.default_rng(seed)
-    stop = {"node": int(network.nodes.id[0])}
-    probe = Request.model_validate({"origin": stop, "destination": stop})
-    for turn in range(5):
-        segments = _segments(network, count, seed + turn)
-        rows = zip(segments, random.uniform(5, 60, count).round(1).tolist(), strict=True)
-        message = LiveSpeeds(source="bench", speeds=[(*nodes, kmh) for nodes, kmh in rows])
-        sent_s, _, _ = _report(client, message)
-        client.ask(probe)
-        times_s.append(time.monotonic() - sent_s)
-    client.disrupt([_lifting(message.id)])
-    return {"speeds": count, "median_s": np.median(times_s), "max_s": max(times_s)}
 
 
 def _segments(network: Network, count: int, seed: int) -> list[tuple[int, int]]:

@@ -4,6 +4,7 @@ import math
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,14 @@ from cflat.runtime import machine
 from cflat.store.manifest import Temporal
 from cflat.store.snapshot import load
 from cflat.store.store import Store
-from cflat_bench.latency import measure_closures, measure_speeds
+from cflat_bench.feeds import Speeds, feeds
+from cflat_bench.latency import measure_closures
 from cflat_bench.patching import measure_patching
 from cflat_bench.programs import require_real_server
 from cflat_bench.replay import measure_bystanders, measure_replay
 from cflat_bench.trips import read_trips
-from cflat_bench.watching import measure_watching
+from cflat_bench.under_feed import measure_feed
+from cflat_bench.watching import measure_watching, measure_watching_a_feed
 from cflat_bench.yardstick import Yardstick
 from cflat_services.runtime.embedded import embedded_redis
 from cflat_services.runtime.supervisor import Supervisor, all_roles
@@ -27,7 +30,13 @@ from cflat_services.transport.messages import Report
 
 class LiveBench:
     def __init__(
-        self, store: Store, reports: Sequence[Report], queries: Path | None, scale: float, seed: int
+        self,
+        store: Store,
+        reports: Sequence[Report],
+        queries: Path | None,
+        speeds: Speeds,
+        scale: float,
+        seed: int,
     ) -> None:
         self._store, self._reports, self._scale, self._seed = store, reports, scale, seed
         self._snapshot = load(store, patches=False)
@@ -35,6 +44,7 @@ class LiveBench:
             raise InputError(
                 f"the store has no summaries; run: cflat build --store {store.location}"
             )
+        self._feeds = partial(feeds, self._snapshot.network, seed, speeds)
         self._trips = queries and read_trips(queries, self._snapshot.network)
         self._yardstick = Yardstick(self._snapshot.network)
 
@@ -47,14 +57,20 @@ class LiveBench:
             return measure_bystanders(self._snapshot, self._count(1000), seed)
         if part == "patching":
             return measure_patching(self._snapshot, self._count(1000), seed)
-        roles = ["consumer", "resummarizer", *["builder"] * cores]
-        with self._services(roles if part == "replay" else all_roles(cores)) as (bus, store):
+        roles = {
+            "replay": ["consumer", "resummarizer", *["builder"] * cores],
+            "feed": ["consumer", "worker"],
+            "watching-feed": ["consumer", "worker", "watcher"],
+        }
+        with self._services(roles.get(part, all_roles(cores))) as (bus, store):
+            if part == "feed":
+                return measure_feed(bus, store, network, self._feeds(), self._scale, seed)
+            if part == "watching-feed":
+                return measure_watching_a_feed(bus, network, self._feeds(), self._scale, seed)
             if part == "replay" and self._trips:
                 return measure_replay(bus, store, self._reports, self._trips)
             if part == "closures":
                 return measure_closures(bus, network, self._count(300), seed)
-            if part == "speeds":
-                return measure_speeds(bus, network, self._count(50_000), seed)
             return measure_watching(bus, network, seed, self._count(10_000))
 
     def _count(self, usual: int) -> int:

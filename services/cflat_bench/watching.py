@@ -1,9 +1,9 @@
-"""Many watched trips and one closure, through services that are already running."""
+"""Many watched trips under one closure or a feed, through services that are already running."""
 
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -13,16 +13,31 @@ from cflat.graph.clock import now_s
 from cflat.metric.functions import typical_s
 from cflat.metric.network import Network
 from cflat_bench.trips import random_trips
-from cflat_schemas import Cancel, Cleared, Closed, Disruption, Node, Reply, Request, Stretch
+from cflat_bench.usage import private_bytes, running
+from cflat_schemas import (
+    Cancel,
+    Cleared,
+    Closed,
+    Disruption,
+    LiveSpeeds,
+    Node,
+    Reply,
+    Request,
+    Stretch,
+)
 from cflat_services.runtime.presence import processes
 from cflat_services.transport.bus import Bus, UnavailableError
 from cflat_services.transport.messages import Report, to_json
+from cflat_services.watches.watch import NOTICEABLE_S
 
 TRIPS = 10_000
 DEPARTURES_OVER_S = 1800
 CLOSES_IN_S = 1800  # so that some of the trips on the road pass before it closes
 PATIENCE_S = 120.0  # without any sign of progress
 POP_AT_ONCE = 1024
+FEEDS, FEED_EVERY_S = 5, 30.0
+CHECKED = 300
+SLACK_S = 5.0  # for the error of `fast`
 
 Segment = tuple[int, int]
 
@@ -74,9 +89,51 @@ def measure_watching(bus: Bus, network: Network, seed: int, trips: int = TRIPS) 
     }
 
 
-def _requests(network: Network, count: int, seed: int, begins_s: float) -> list[Request]:
+def measure_watching_a_feed(
+    bus: Bus, network: Network, feeds: Iterator[LiveSpeeds], scale: float, seed: int
+) -> dict[str, Any]:
+    """Watch trips that leave within five minutes, and send a feed now and again.
+
+    In the end, some that have yet to leave are held against `exact`: an app that was last told of
+    a noticeably different arrival has missed an update, or a better way.
+    """
+    app, (watcher,), every_s = _App(bus), running(bus, "watcher"), FEED_EVERY_S * min(scale, 1)
+    app.report(next(feeds))
+    requests = _requests(network, max(round(TRIPS * scale), 1), seed, round(now_s()), 300)
+    late_at = network.local(now_s() + (FEEDS + 8) * FEED_EVERY_S)
+    checked = [each.model_copy(update={"depart_at": late_at}) for each in requests[:CHECKED]]
+    told = {each.id: each for each in app.ask([*checked, *requests[CHECKED:]])[0]}
+    rounds = []
+    for _ in range(FEEDS):
+        feed, began_s, cpu_s = next(feeds), time.monotonic(), sum(watcher.cpu_times()[:2])
+        updates, last_s = app.report(feed)
+        told |= {each.id: each for each in updates}
+        rounds.append((len(updates), last_s, sum(watcher.cpu_times()[:2]) - cpu_s))
+        time.sleep(max(began_s + every_s - time.monotonic(), 0))
+
+    exact = {"watch": False, "mode": "exact"}
+    best = bus.client().ask_many([each.model_copy(update=exact) for each in checked])
+    gaps_s = [
+        abs((told[request.id].duration_s or 0) - (reply.duration_s or 0))
+        for request, reply in zip(checked, best, strict=True)
+    ]
+    updates_sent, last_update_s, cpu_s = np.max(rounds, axis=0).tolist()
+    return {
+        "trips": bus.redis.zcard(bus.keys.watch_ends),
+        "updates": int(updates_sent),
+        "last_update_s": last_update_s,
+        "cpu_s": cpu_s,
+        "checked": len(checked),
+        "missed": sum(each > NOTICEABLE_S + SLACK_S for each in gaps_s),
+        "private_bytes": private_bytes([watcher]),
+    }
+
+
+def _requests(
+    network: Network, count: int, seed: int, begins_s: float, over_s: int = DEPARTURES_OVER_S
+) -> list[Request]:
     origins, destinations, *_ = random_trips(network, count, seed)
-    departures_s = begins_s + np.random.default_rng(seed).integers(DEPARTURES_OVER_S, size=count)
+    departures_s = begins_s + np.random.default_rng(seed).integers(over_s, size=count)
     trips = zip(origins.tolist(), destinations.tolist(), departures_s.tolist(), strict=True)
     return [
         Request(

@@ -1,4 +1,4 @@
-"""A long run under constant disruptions, to see whether anything keeps growing."""
+"""A long run under constant disruptions and a feed, to see whether anything keeps growing."""
 
 import itertools
 import time
@@ -13,28 +13,34 @@ from cflat.graph.clock import now_s
 from cflat.store.snapshot import Snapshot
 from cflat.store.store import Store
 from cflat_bench.cluster.load import Load
+from cflat_bench.feeds import SOURCE, Speeds, feeds
 from cflat_bench.patching import arcs_of_routes
 from cflat_bench.usage import folder_bytes, private_bytes, redis_bytes, running
 from cflat_schemas import Cleared, Closed, Disruption, LiveSpeeds, Slowdown, Stretch
 from cflat_services.transport.bus import Bus
 from cflat_services.transport.messages import Report
 
-SOURCE = "bench"
 TICKS = 1200  # in a whole run, so one a second at its usual length
 SAMPLE_TICKS = 5
 LASTS_TICKS = 30, 120
 LIFTED_AFTER_TICKS = 20
-SPEEDS_TICKS, SPEEDS = 30, 200
-# Speeds hold and then fade for this long. By default they would pile up for the whole run.
-FADE_TICKS = 60
+FEED_TICKS = 30
+FLEET_TICKS, FLEET_SPEEDS = 5, 200
 QUARTERS = 4
 
 
 def measure_endurance(
-    bus: Bus, store: Store, cache: Path, snapshot: Snapshot, load: Load, run_s: float, seed: int
+    bus: Bus,
+    store: Store,
+    cache: Path,
+    snapshot: Snapshot,
+    load: Load,
+    run_s: float,
+    speeds: Speeds,
+    seed: int,
 ) -> dict[str, Any]:
     client, services, tick_s = bus.client(), running(bus), run_s / TICKS
-    reports, samples = _reports(snapshot, tick_s, seed), list[dict[str, int]]()
+    reports, samples = _reports(snapshot, tick_s, speeds, seed), list[dict[str, int]]()
     first_version, sent, refused = store.pointer().version, 0, 0
     with load.running():
         began_s = time.monotonic()
@@ -68,13 +74,16 @@ def measure_endurance(
     }
 
 
-def _reports(snapshot: Snapshot, tick_s: float, seed: int) -> Iterator[list[Report]]:
+def _reports(
+    snapshot: Snapshot, tick_s: float, speeds: Speeds, seed: int
+) -> Iterator[list[Report]]:
     """Yield each tick's: a disruption under a new id, and now and then a lifting or live speeds.
 
     Every tenth lies on a route, and so on a road that many use. The rest lie anywhere.
     """
     network, random = snapshot.network, np.random.default_rng(seed)
     busy = arcs_of_routes(snapshot, TICKS // 10, seed)
+    vendor = feeds(network, seed, speeds) if network.has_coordinates else None
     for tick in itertools.count():
         arc = random.choice(busy) if tick % 10 == 0 else random.integers(network.arc_count)
         ends_s = now_s() + max(random.uniform(*LASTS_TICKS) * tick_s, 10)
@@ -90,9 +99,11 @@ def _reports(snapshot: Snapshot, tick_s: float, seed: int) -> Iterator[list[Repo
         ]
         if tick % 3 == 0 and tick >= LIFTED_AFTER_TICKS:
             reports.append(Cleared(id=str(tick - LIFTED_AFTER_TICKS), source=SOURCE, cleared=True))
-        if tick % SPEEDS_TICKS == 0 and network.has_coordinates:
-            segments = network.segments(random.integers(network.arc_count, size=SPEEDS))
-            speeds = [(*nodes, float(random.integers(5, 60))) for nodes in segments]
-            fade_s = FADE_TICKS * tick_s
-            reports.append(LiveSpeeds(source=SOURCE, speeds=speeds, hold_s=fade_s, fade_s=fade_s))
+        if vendor and tick % FEED_TICKS == 0:
+            reports.append(feed := next(vendor))
+        if vendor and tick % FLEET_TICKS == 0:
+            rows = [
+                feed.speeds[row] for row in random.integers(len(feed.speeds), size=FLEET_SPEEDS)
+            ]
+            reports.append(LiveSpeeds(source="fleet", speeds=rows))
         yield reports

@@ -22,9 +22,9 @@ PATIENCE_S = 30  # for the last replies
 AT_ONCE = 1000
 
 
-def request_bodies(network: Network, seed: int) -> list[str]:
+def request_bodies(network: Network, seed: int, count: int = TRIPS) -> list[str]:
     """Return random trips that leave now. Each lacks its id, which `numbered` fills in."""
-    origins, destinations, *_ = random_trips(network, TRIPS, seed)
+    origins, destinations, *_ = random_trips(network, count, seed)
     return [
         json.dumps({"origin": {"node": start}, "destination": {"node": end}})
         for start, end in zip(origins.tolist(), destinations.tolist(), strict=True)

@@ -36,11 +36,11 @@ class Drain(NamedTuple):
 
 def measure_scaling(bus: Bus, bodies: list[str], count: int, cache: Path) -> dict[str, Any]:
     workers, alone, together = running(bus, "worker"), list[Drain](), list[Drain]()
-    _drain(bus, workers, bodies, count)  # so that each has touched its pages
+    drain(bus, workers, bodies, count)  # so that each has touched its pages
     for _ in range(TURNS):
         with _paused(workers[1:]):
-            alone.append(_drain(bus, workers[:1], bodies, count))
-        together.append(_drain(bus, workers, bodies, count))
+            alone.append(drain(bus, workers[:1], bodies, count))
+        together.append(drain(bus, workers, bodies, count))
     ratios = [many.per_s / one.per_s for one, many in zip(alone, together, strict=True)]
     resident, taken = mapped_bytes(workers, cache)
     return {
@@ -60,7 +60,7 @@ def measure_scaling(bus: Bus, bodies: list[str], count: int, cache: Path) -> dic
     }
 
 
-def _drain(bus: Bus, workers: Sequence[psutil.Process], bodies: list[str], count: int) -> Drain:
+def drain(bus: Bus, workers: Sequence[psutil.Process], bodies: list[str], count: int) -> Drain:
     redis, stream = bus.redis, bus.keys.requests
     cpu_s, empty_bytes = redis_cpu_s(bus), redis_bytes(bus)
     names = [f"client-{number}" for number in range(0, count, PER_CLIENT)]

@@ -16,6 +16,7 @@ from cflat_bench.cluster.endurance import measure_endurance
 from cflat_bench.cluster.load import Load, request_bodies
 from cflat_bench.cluster.publishing import build_others, measure_publishing
 from cflat_bench.cluster.scaling import measure_scaling
+from cflat_bench.feeds import Speeds
 from cflat_bench.live import own_services
 from cflat_services.runtime.supervisor import all_roles
 from cflat_services.transport.bus import Bus
@@ -28,9 +29,9 @@ ENDURANCE_SHARE = 0.25  # of the rate, which leaves the builders some of the mac
 
 
 class ClusterBench:
-    def __init__(self, store: Store, per_s: float, scale: float, seed: int) -> None:
+    def __init__(self, store: Store, per_s: float, speeds: Speeds, scale: float, seed: int) -> None:
         self._store, self._per_s, self._scale, self._seed = store, per_s, scale, seed
-        self._snapshot = load(store, patches=False)
+        self._speeds, self._snapshot = speeds, load(store, patches=False)
         if not self._snapshot.manifest.landmarks:
             raise InputError(
                 f"the store has no summaries; run: cflat build --store {store.location}"
@@ -55,7 +56,14 @@ class ClusterBench:
             with _services(all_roles(self._workers), store, cache) as bus:
                 steady = Load(bus, self._bodies, self._per_s * ENDURANCE_SHARE)
                 return measure_endurance(
-                    bus, store, unpacked, self._snapshot, steady, RUN_S * self._scale, self._seed
+                    bus,
+                    store,
+                    unpacked,
+                    self._snapshot,
+                    steady,
+                    RUN_S * self._scale,
+                    self._speeds,
+                    self._seed,
                 )
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from cflat.store.store import Store
+from cflat_bench.commands.live import FeedFile, read_speeds
 from cflat_bench.outputs import aligned
 from cflat_services.cli.options import AsJson, StorePath
 from cflat_services.cli.output import size, span
@@ -27,6 +28,7 @@ def bench_cluster(
     store: StorePath,
     only: Annotated[list[Part] | None, typer.Option(help="By default, all parts.")] = None,
     rate: Annotated[int, typer.Option(help="Requests a second, while publishing.", min=10)] = 2000,
+    feed: FeedFile = None,
     scale: Annotated[float, typer.Option(help="Of each part's length.", min=0.001, max=100)] = 1,
     seed: Annotated[int, typer.Option(help="For all that is random.", min=0)] = 0,
     as_json: AsJson = False,
@@ -34,7 +36,7 @@ def bench_cluster(
     """Measure scaling, publishing under load, and a run of 20 minutes, on a copy of the store."""
     from cflat_bench.cluster.stage import ClusterBench
 
-    bench, figures = ClusterBench(Store(store), rate, scale, seed), {}
+    bench, figures = ClusterBench(Store(store), rate, read_speeds(feed), scale, seed), {}
     for part in only or Part:
         say(f"measuring: {part}")
         figures[part] = bench.measure(part)

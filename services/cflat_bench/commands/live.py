@@ -11,6 +11,7 @@ import typer
 from cflat.errors import InputError
 from cflat.store.store import Store
 from cflat_bench.outputs import aligned
+from cflat_schemas import LiveSpeeds
 from cflat_services.cli.inputs import read_reports
 from cflat_services.cli.options import AsJson, StorePath
 from cflat_services.cli.output import size
@@ -18,21 +19,26 @@ from cflat_services.monitoring.terminal import say
 
 Figures = dict[str, Any]
 Rows = dict[str, str]
+FeedFile = Annotated[
+    Path | None, typer.Option(help="Live speeds for the main roads. By default they are generated.")
+]
 
 
 class Part(StrEnum):
     REPLAY = "replay"
     BYSTANDERS = "bystanders"
     CLOSURES = "closures"
-    SPEEDS = "speeds"
+    FEED = "feed"
     PATCHING = "patching"
     WATCHING = "watching"
+    WATCHING_FEED = "watching-feed"
 
 
 def bench_live(
     store: StorePath,
     disruptions: Annotated[Path | None, typer.Option(help="To replay, with --queries.")] = None,
     queries: Annotated[Path | None, typer.Option(help="Trips under them, as for `bench`.")] = None,
+    feed: FeedFile = None,
     only: Annotated[list[Part] | None, typer.Option(help="By default, all parts.")] = None,
     scale: Annotated[float, typer.Option(help="Of the numbers of reports and trips.", min=0)] = 1,
     seed: Annotated[int, typer.Option(help="For all that is random.", min=0)] = 0,
@@ -47,13 +53,22 @@ def bench_live(
     numbered, faults = read_reports(disruptions) if disruptions else ([], [])
     if faults:
         raise InputError(faults[0])
-    bench = LiveBench(Store(store), [report for _, report in numbered], queries, scale, seed)
+    reports = [report for _, report in numbered]
+    bench = LiveBench(Store(store), reports, queries, read_speeds(feed), scale, seed)
     figures = {}
     for part in parts:
         say(f"measuring: {part}")
         figures[part] = bench.measure(part)
     rows = (row for part in parts for row in ROWS[part](figures[part]).items())
     print(json.dumps(figures) if as_json else aligned(rows, width=32))
+
+
+def read_speeds(path: Path | None) -> list[tuple[int, int, float]]:
+    numbered, faults = read_reports(path) if path else ([], [])
+    speeds = [row for _, each in numbered if isinstance(each, LiveSpeeds) for row in each.speeds]
+    if path and (faults or not speeds):
+        raise InputError(faults[0] if faults else f"{path} has no live speeds")
+    return speeds
 
 
 def _replay(figures: Figures) -> Rows:
@@ -86,9 +101,19 @@ def _closures(figures: Figures) -> Rows:
     }
 
 
-def _speeds(figures: Figures) -> Rows:
-    times = f"{_in_s(figures, 'median_s')} at the median, {_in_s(figures, 'max_s')} at worst"
-    return {f"until {figures['speeds']:,} speeds are": times}
+def _feed(figures: Figures) -> Rows:
+    rate = "{per_s:,.0f} a second, {ratio:.0%} of route_many's {route_many_per_s:,.0f}"
+    none, first, last = figures["bytes"].values()
+    return {
+        f"until {figures['speeds']:,} speeds count": _in_s(figures, "median_s"),
+        "  at full speed": f"{_in_s(figures, 'full_speed_s')}, {_in_s(figures, 'max_s')} at worst",
+        "  a small batch beside them": _in_s(figures, "small_batch_s"),
+        "  one worker": rate.format(**figures),
+    } | {
+        f"  {name}, by feed": f"{size(none[name])} before any, {size(first[name])} after one, "
+        f"{last[name] / first[name]:.2f} times that after {figures['feeds']}"
+        for name in first
+    }
 
 
 def _patching(figures: Figures) -> Rows:
@@ -105,6 +130,17 @@ def _watching(figures: Figures) -> Rows:
     return {f"{figures['trips']:,} watched trips": row.format(**figures)}
 
 
+def _watching_feed(figures: Figures) -> Rows:
+    work = (
+        "at most {cpu_s:.1f} s of CPU and {updates:,} updates, the last after {last_update_s:.1f} s"
+    )
+    check = "{missed} of {checked} trips missed an update or a better way"
+    return {
+        f"a feed, for {figures['trips']:,} trips": work.format(**figures),
+        "  in the end": f"{check.format(**figures)}; {size(figures['private_bytes'])} private",
+    }
+
+
 def _in_s(figures: Figures, name: str) -> str:
     return f"{figures[name] * 1e3:.0f} ms = {figures[name] / figures['yardstick_s']:.1f} S"
 
@@ -113,7 +149,8 @@ ROWS: dict[Part, Callable[[Figures], Rows]] = {
     Part.REPLAY: _replay,
     Part.BYSTANDERS: _bystanders,
     Part.CLOSURES: _closures,
-    Part.SPEEDS: _speeds,
+    Part.FEED: _feed,
     Part.PATCHING: _patching,
     Part.WATCHING: _watching,
+    Part.WATCHING_FEED: _watching_feed,
 }
