@@ -114,11 +114,11 @@ def test_searches_are_exact_as_batches_come_and_go(tmp_path, seed):
 
 def street(tmp_path, vehicle):
     picture = """
-        S--A--m--n--B--T
+        S--A--M--N--B--T
            |        |
            C--------D
         """
-    ways = dict.fromkeys(["SA", "AmnB", "BT", "ACDB"], "highway=residential")
+    ways = dict.fromkeys(["SA", "AMNB", "BT", "ACDB"], "highway=residential")
     file = OsmMap(picture, ways, spacing_m=200).write(tmp_path / "street.osm")
     profile = pathlib.Path(osm.__file__).with_name(f"{vehicle}.toml")
     return Router(make_store(tmp_path / vehicle, read_network(file, profile=profile)).location)
@@ -132,9 +132,9 @@ def speeds(letters, kmh, **fields):
 @pytest.mark.parametrize(("vehicle", "reached_kmh"), [("car", 120), ("truck", 89)])
 def test_a_speed_counts_up_to_what_the_vehicle_can_do(tmp_path, monkeypatch, vehicle, reached_kmh):
     monkeypatch.setenv("CFLAT_NOW", at("08:00").isoformat())
-    router, (start, end) = street(tmp_path, vehicle), map(node_id, "mn")
+    router, (start, end) = street(tmp_path, vehicle), map(node_id, "MN")
     effect = Disruption(id="d", where={"nodes": [start, end]}, effect={"type": "speed", "kmh": 120})
-    for report in (speeds("mn", 120), effect):
+    for report in (speeds("MN", 120), effect):
         route = router.under([report]).route(start, end, at("08:00"))
         assert 3.6 * route.distance_m / route.duration_s == pytest.approx(reached_kmh, rel=1e-3)
 
@@ -150,7 +150,7 @@ def test_a_map_without_its_vehicles_limits_keeps_to_its_quickest_road(tmp_path):
 def test_an_edge_takes_what_its_turn_and_its_arcs_do(tmp_path, monkeypatch):
     monkeypatch.setenv("CFLAT_NOW", at("08:00").isoformat())
     reports = [
-        speeds("SAmnBT", 14, hold_s=900, fade_s=2000),
+        speeds("SAMNBT", 14, hold_s=900, fade_s=2000),
         speeds("ACDB", 1, hold_s=9000),
         speeds("CA", 50),
     ]

@@ -77,7 +77,9 @@ def obeyed(worker):
     """Return the segments that a worker's traffic has, as it is after a step."""
     worker.step()
     engine = worker._replica.engine
-    return set(map(letters, engine.network.segments(engine.traffic.overlay.events["arc"][1:-1])))
+    overlay = engine.traffic.overlay
+    arcs = [*overlay.events["arc"][1:-1], *overlay.live.speeds["arc"]]
+    return set(map(letters, engine.network.segments(arcs))) if arcs else set()
 
 
 def listed(town):

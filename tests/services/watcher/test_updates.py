@@ -360,7 +360,7 @@ def test_a_better_way_is_told_when_one_of_several_jams_in_a_message_clears(town)
     town.report({"speeds": [[ord("B"), ord("C"), 1], [ord("E"), ord("F"), 1]]})
     assert town.watch("A", "D")["nodes"] == list(map(ord, "ABEGHFCD"))
     town.report({"speeds": [[ord("E"), ord("F"), 100]]})
-    assert told(town.updates()) == ["ABEFCD 08:03:40"]
+    assert told(town.updates()) == ["ABEFCD 08:02:50"]
 
 
 def test_a_watched_trip_and_its_updates_have_steps_and_annotations(town):
