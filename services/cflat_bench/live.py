@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -15,16 +15,15 @@ from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat_bench.feeds import Speeds, feeds
 from cflat_bench.latency import measure_closures
+from cflat_bench.own_services import own_services
 from cflat_bench.patching import measure_patching
-from cflat_bench.programs import require_real_server
 from cflat_bench.replay import measure_bystanders, measure_replay
 from cflat_bench.trips import read_trips
 from cflat_bench.under_feed import measure_feed
 from cflat_bench.watching import measure_watching, measure_watching_a_feed
 from cflat_bench.yardstick import Yardstick
-from cflat_services.runtime.embedded import embedded_redis
-from cflat_services.runtime.supervisor import Supervisor, all_roles
-from cflat_services.transport.bus import DEFAULT_PREFIX, Bus
+from cflat_services.runtime.supervisor import all_roles
+from cflat_services.transport.bus import Bus
 from cflat_services.transport.messages import Report
 
 
@@ -85,17 +84,3 @@ class LiveBench:
             )
             with own_services(roles, store) as bus:
                 yield bus, store
-
-
-@contextmanager
-def own_services(
-    roles: Sequence[str], store: Store, settings: Mapping[str, str] | None = None
-) -> Iterator[Bus]:
-    """Run them on a Redis that nobody else uses."""
-    require_real_server()
-    with (
-        embedded_redis() as url,
-        Supervisor(roles, store, url, DEFAULT_PREFIX, settings) as services,
-    ):
-        services.await_ready()
-        yield services.bus

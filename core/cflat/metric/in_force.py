@@ -69,10 +69,9 @@ class Traffic:
         else:
             marks = _marks(network, events)
         covered, live = _covered(self.disruptions, self._count, covers or {}), self.layer.live
+        until_s, best_s, share = self._gains(network, events, earlier)
         self.overlay: Overlay = frozen(
-            Overlay(
-                *marks, events, covered, _NO_SCHEDULES, live, *self._gains(network, events, earlier)
-            )
+            Overlay(*marks, events, covered, _NO_SCHEDULES, live, until_s, best_s, share)
         )
         self._repeating = {
             number: each
@@ -182,8 +181,12 @@ class Traffic:
         barred["arc"], barred["least_s"] = arcs, 0.0 if costs_s is None else costs_s
         events = merge_events(self.overlay.events, np.arange(count + 1), barred)
         other.closures = self.closures
-        covers, rest = _UNCOVERED.repeat(count + 1), self.overlay[4:]
-        other.overlay = frozen(Overlay(*_marks(network, events), events, covers, *rest))
+        (first_event, is_disrupted), covers = _marks(network, events), _UNCOVERED.repeat(count + 1)
+        other.overlay = frozen(
+            self.overlay._replace(
+                first_event=first_event, is_disrupted=is_disrupted, events=events, covers=covers
+            )
+        )
         return other
 
     def _ahead(self, closures: Array, instant_s: float) -> Array:

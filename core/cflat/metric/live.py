@@ -46,7 +46,13 @@ class Live(NamedTuple):
 
 
 NO_SPEEDS = frozen(
-    Live(*(np.empty(0, each) for each in (BATCH_WINDOW, np.int32, SPEED, LIVE_EDGE)), -np.inf)
+    Live(
+        windows=np.empty(0, BATCH_WINDOW),
+        first=np.empty(0, np.int32),
+        speeds=np.empty(0, SPEED),
+        edges=np.empty(0, LIVE_EDGE),
+        ends_s=-np.inf,
+    )
 )
 
 

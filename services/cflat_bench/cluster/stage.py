@@ -17,7 +17,7 @@ from cflat_bench.cluster.load import Load, request_bodies
 from cflat_bench.cluster.publishing import build_others, measure_publishing
 from cflat_bench.cluster.scaling import measure_scaling
 from cflat_bench.feeds import Speeds
-from cflat_bench.live import own_services
+from cflat_bench.own_services import own_services
 from cflat_services.runtime.supervisor import all_roles
 from cflat_services.transport.bus import Bus
 
