@@ -217,12 +217,16 @@ def _rank(boxes: Array, box: int, query: Query) -> np.uint64:
 def _try_segments(index: Index, places: Map, box: int, query: Query, best: Hit) -> Hit:
     first, end = FAN * box, min(FAN * (box + 1), len(index.arcs))
     # This first pass has no branches, so that all its reads from memory overlap.
-    least_m = math.inf
+    least_m, nearest = math.inf, first
     for segment in range(first, end):
-        least_m = min(least_m, _foot(places, index.arcs[segment, 0], query).away_m)
-    if least_m < best.away_m:
-        for segment in range(first, end):
-            best = _try_segment(index, places, segment, query, best)
+        away_m = _foot(places, index.arcs[segment, 0], query).away_m
+        nearest = segment if away_m < least_m else nearest
+        least_m = min(least_m, away_m)
+    # The nearest is tried before them all, since it mostly fits and leaves no other to try.
+    for segment in range(first - 1, end):
+        if least_m >= best.away_m:
+            break
+        best = _try_segment(index, places, nearest if segment < first else segment, query, best)
     return best
 
 

@@ -1,8 +1,7 @@
-from tests.support.vehicles import BY_C, BY_E, TOWN
-
 from cflat.importers import read_network
 from tests.support.networks import make_store
 from tests.support.osm import letters, node_id
+from tests.support.vehicles import BY_C, BY_E, TOWN
 
 
 def test_a_watched_trip_is_never_sent_under_a_low_bridge(watching, tmp_path):
