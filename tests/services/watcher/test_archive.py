@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -140,8 +141,10 @@ def test_only_its_owner_can_read_the_trips_and_they_are_deleted_once_over(town, 
 
 
 @pytest.mark.parametrize("notes", ["notes-1", "notes-2"])
-def test_what_each_format_saved_comes_back(town, notes):
+def test_what_each_format_saved_comes_back(town, notes, monkeypatch):
     """BC is closed, EF was lifted at 07:59, and CD has a live speed of 5 km/h."""
+    # A lifting is remembered for two days of the real clock, which the fixtures have outlived.
+    monkeypatch.setattr("cflat_services.consumer.stamps.time", SimpleNamespace(time=lambda: 1.7e9))
     shutil.copytree(HERE / notes, town.store.root / "notes", dirs_exist_ok=True)
     shutil.copytree(HERE / "notes-2.blobs", town.store.root / "blobs", dirs_exist_ok=True)
     for _ in range(2):  # as it was saved, and as it is saved anew

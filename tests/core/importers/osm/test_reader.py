@@ -114,7 +114,8 @@ def test_a_real_map_agrees_with_a_plain_reading(real):
             continue
         forward = set(pairwise(node.ref for node in way.nodes))
         backward = {(head, tail) for tail, head in forward}
-        allowed = {"yes": forward, "-1": backward}.get(way.tags.get("oneway"), forward | backward)
+        one_way = None if "oneway:conditional" in way.tags else way.tags.get("oneway")
+        allowed = {"yes": forward, "-1": backward}.get(one_way, forward | backward)
         assert arcs.pop(way.id) <= allowed
         assert names[way.id] == way.tags.get("name", "").strip()
         assert all(position[n.ref] == (n.lat, n.lon) for n in way.nodes if n.ref in position)
