@@ -13,14 +13,17 @@ from cflat.runtime.jit import Array
 from cflat.traces.learning.curves import few_curves, slots_of_the_week
 from cflat.traces.learning.pooling import Cells, Groups, link_factors, shape_by_the_hour
 from cflat.traces.learning.prior import NO_TURN, Prior, look_up
-from cflat.traces.learning.sums import HOUR_S, HOURS, Sums, Table
+from cflat.traces.learning.sums import HOUR_S, HOURS, LEAST_PASSES, Sums, Table
 
 # The quickest route seeks out the roads whose estimates are too good, and drivers avoid a road for
 # a reason. So one without data takes this much longer than its groups suggest.
 CAUTION = 0.3
-CAUTION_PASSES = 2.0  # at which half of that is left
+# Half of that is left at so many passes, plus this share of those of the road that a driver is on.
+CAUTION_PASSES, CAUTION_SHARE = 2.0, 0.02
 LEAST_FACTOR = 0.4  # of the prior
 TURN_PASSES = 10.0  # of pretended driving
+RELUCTANCE_S = 8.0  # for a turn that is e times rarer than another from its link
+RARE_PASSES = 3.0  # that each turn is taken to have had besides
 MOST_SHIFT = 0.5  # of a link's time, that may move to the turns after it
 
 
@@ -42,17 +45,17 @@ def fit(networks: Sequence[Network], sums: Sums) -> list[Network]:
     prior, *others = map(Prior, networks)
     link, hour = np.divmod(sums.links.keys, HOURS)
     passes, seconds = sums.links.columns.astype(np.float64)
-    by_hour = (
-        np.bincount(hour, each, HOURS) for each in (seconds, passes * prior.at_s(link, hour))
+    slots = slots_of_the_week(
+        observed_s=np.bincount(hour, seconds, HOURS),
+        expected_s=np.bincount(hour, passes * prior.at_s(link, hour), HOURS),
+        prior_s=np.bincount(prior.link_curve, prior.link_s * prior.is_open) @ prior.curves,
     )
-    curve_s = np.bincount(prior.link_curve, prior.link_s * prior.is_open)
-    slots = slots_of_the_week(*by_hour, curve_s @ prior.curves)  # type: ignore[call-arg]
-
     link_passes = sums.link_passes(prior.link_count)
     weight = (link_passes + 0.1) * np.where(prior.is_open, prior.link_s, 1e-3)
-    times = _link_times(
-        prior, Cells(link, slots[hour], passes, seconds), slots, link_passes, weight
-    )
+    times = _link_times(prior, Cells(link, slots[hour], passes, seconds), slots, weight)
+    few_passes = CAUTION_PASSES + CAUTION_SHARE * weight @ link_passes / weight.sum()
+    doubt = few_passes / (few_passes + link_passes)
+    times = times._replace(scale_s=times.scale_s * (1 + CAUTION * doubt))
     edge_turn_s, shift_s = _turn_times(prior, sums.turns, MOST_SHIFT * times.least_s())
     mean = times.curves.mean(axis=1)[times.curve]
     times = times._replace(scale_s=times.scale_s - shift_s / mean)
@@ -66,29 +69,24 @@ def fit(networks: Sequence[Network], sums: Sums) -> list[Network]:
     return fitted
 
 
-def _link_times(prior: Prior, cells: Cells, slots: Array, passes: Array, weight: Array) -> _Times:
-    groups = Groups(prior)
-    in_slot = slots == np.arange(slots.max() + 1)[:, None]
-    in_slot[~in_slot.any(axis=1)] = in_slot[:24][np.flatnonzero(~in_slot.any(axis=1)) % 24]
-    own = _Times(
-        (prior.curves @ in_slot.T / in_slot.sum(axis=1)).astype(np.float32),
-        prior.link_curve,
-        prior.link_s,
-    )
+def _link_times(prior: Prior, cells: Cells, slots: Array, weight: Array) -> _Times:
+    """Find the links' levels, then their curves, and then their levels on those curves."""
+    groups, in_slot = Groups(prior), slots == np.arange(slots.max() + 1)[:, None]
+    unused = np.flatnonzero(~in_slot.any(axis=1))  # the nights of all but the first kind of day
+    in_slot[unused] = in_slot[unused % 24]
+    own_curves = (prior.curves @ in_slot.T / in_slot.sum(axis=1)).astype(np.float32)
+    mean_s = prior.link_s * own_curves.mean(axis=1)[prior.link_curve]
 
-    def levelled(times: _Times) -> tuple[_Times, Array]:
+    def levelled(curves: Array, curve: Array) -> _Times:
         """Start from the prior's level, so that no data is counted twice."""
-        mean_s = prior.link_s * own.curves.mean(axis=1)[own.curve]
-        scale_s = mean_s / times.curves.mean(axis=1)[times.curve]
-        expected_s = scale_s[cells.link] * times.curves[times.curve[cells.link], cells.slot]
-        pooled, factor = link_factors(groups, cells, expected_s, mean_s)
-        return times._replace(scale_s=scale_s * np.maximum(factor, LEAST_FACTOR)), pooled
+        scale_s = mean_s / curves.mean(axis=1)[curve]
+        expected_s = scale_s[cells.link] * curves[curve[cells.link], cells.slot]
+        factor = link_factors(groups, cells, expected_s, mean_s)
+        return _Times(curves, curve, scale_s * np.maximum(factor, LEAST_FACTOR))
 
-    table_s = levelled(own)[0].table_s()
+    table_s = levelled(own_curves, prior.link_curve).table_s()
     shape_by_the_hour(table_s, groups, cells)
-    times, _ = levelled(_Times(*few_curves(table_s, weight), prior.link_s))
-    doubt = CAUTION_PASSES / (CAUTION_PASSES + passes)
-    return times._replace(scale_s=times.scale_s * (1 + CAUTION * doubt))
+    return levelled(*few_curves(table_s, weight))
 
 
 def _turn_times(prior: Prior, turns: Table, most_shift_s: Array) -> tuple[Array, Array]:
@@ -106,12 +104,27 @@ def _turn_times(prior: Prior, turns: Table, most_shift_s: Array) -> tuple[Array,
     has_turn = prior.edge_turn != NO_TURN
     edge_s = factor * prior.network.metric.edge_turn_s.astype(np.float64)
     edge_s = look_up(turns.keys, turn_s, prior.edge_turn, edge_s)
+    edge_s[has_turn] += _reluctance_s(prior, turns)[has_turn]
     # No turn can take less than no time.
     before, shift_s = prior.edge_turn[has_turn] // prior.link_count, np.zeros(prior.link_count)
     np.maximum.at(shift_s, before, -edge_s[has_turn])
     shift_s = np.minimum(shift_s, most_shift_s)
     edge_s[has_turn] += shift_s[before]
     return np.maximum(edge_s, 0), shift_s
+
+
+def _reluctance_s(prior: Prior, turns: Table) -> Array:
+    """Return per edge how much dearer its turn is for being rare, as in a logit model of choice.
+
+    The usual turn gets as much cheaper, so what drivers take on average stays as it was measured.
+    """
+    passes, link = turns.columns[0].astype(np.float64), turns.keys // prior.link_count
+    total, rarities = (
+        np.bincount(link, each, prior.link_count)[prior.edge_turn // prior.link_count]
+        for each in (passes, passes * -np.log(passes + RARE_PASSES))
+    )
+    rarity = -np.log(look_up(turns.keys, passes, prior.edge_turn, 0.0) + RARE_PASSES)
+    return RELUCTANCE_S * (rarity * total - rarities) / np.maximum(total, LEAST_PASSES)
 
 
 def _following(own: Prior, led: Prior, times: _Times, weight: Array) -> _Times:

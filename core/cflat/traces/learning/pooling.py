@@ -61,12 +61,8 @@ class Groups:
         self.street = _numbered(self.flow, name)
 
 
-def link_factors(
-    groups: Groups, cells: Cells, expected_s: Array, link_s: Array
-) -> tuple[Array, Array]:
-    """Take what a pass should take in each cell, and on each link. Return two factors per link:
-    that which its groups suggest, and that with its own data too.
-    """
+def link_factors(groups: Groups, cells: Cells, expected_s: Array, link_s: Array) -> Array:
+    """Take what a pass should take in each cell, and on each link."""
     passes, observed_s, expected_s = (
         np.bincount(cells.link, each, len(link_s))
         for each in (cells.passes, cells.seconds, cells.passes * expected_s)
@@ -79,7 +75,7 @@ def link_factors(
         sums_s = (np.bincount(group, weight * each) for each in (observed_s, factor * expected_s))
         factor *= np.divide(*(each + GROUP_ROAD_S for each in sums_s))[group]
     pretended_s = LINK_PASSES * link_s
-    return factor, (observed_s + factor * pretended_s) / (expected_s + pretended_s)
+    return (observed_s + factor * pretended_s) / (expected_s + pretended_s)
 
 
 def shape_by_the_hour(times_s: Array, groups: Groups, cells: Cells) -> None:
