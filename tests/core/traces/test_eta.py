@@ -156,6 +156,12 @@ def test_the_range_holds_by_duration_and_hour_and_never_falls_as_a_drive_grows()
     assert (np.diff(growing, axis=1) >= 0).all()
 
 
+def test_a_few_trips_of_one_hour_say_nothing_about_the_hours():
+    rows = np.zeros(8, JUDGED)
+    rows["duration_s"], rows["true_s"] = 280, 290
+    assert np.array(coefficients(histograms(rows, 0))["by_hour"]) == pytest.approx(1)
+
+
 def test_a_vehicle_s_log_is_cut_where_it_parks_and_a_trip_is_not(taught, tmp_path):
     network = load(taught[0]).network
     text = fleet.table([("AEFGHL", 12, 12, {"G": 600})])

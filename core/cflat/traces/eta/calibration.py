@@ -38,10 +38,10 @@ def histograms(rows: Array, as_of_s: float) -> Array:
 def coefficients(counts: Array) -> dict[str, list[list[float]]]:
     """Return those fields of a `Calibration`. Without any trip, the median is the route's time."""
     by_duration, by_hour = np.split(counts.astype(np.float64), [len(DURATIONS_S)])
-    pooled = by_hour.sum(axis=0)
-    median = np.log(_ratios(pooled)[1]) if pooled.any() else 0.0
+    seen = by_hour.sum(axis=0)
+    median = np.log(_ratios(seen)[1]) if seen.any() else 0.0
     assumed = np.exp(-0.5 * ((LOG_RATIOS - median) / ASSUMED_SPREAD) ** 2)
-    pooled += ASSUMED_TRIPS * assumed / assumed.sum()
+    pooled = seen + ASSUMED_TRIPS * assumed / assumed.sum()
     pooled /= pooled.sum()
 
     ratios = np.array([_ratios(each + DURATION_TRIPS * pooled) for each in by_duration])
@@ -49,10 +49,12 @@ def coefficients(counts: Array) -> dict[str, list[list[float]]]:
     true_s = np.minimum.accumulate((DURATIONS_S[:, None] * ratios)[::-1])[::-1]
     apart = (np.subtract.outer(range(24), range(24)) + 12) % 24 - 12
     near = np.exp(-0.5 * (apart / HOURS_APART) ** 2) @ by_hour
-    factors = [_ratios(each + HOUR_TRIPS * pooled) / _ratios(pooled) for each in near]
+    # An hour is set beside as many trips of any hour, or the assumed ones would narrow it again.
+    usual = np.outer(near.sum(axis=1), seen / max(seen.sum(), 1e-9))
+    own, others = ([_ratios(row + HOUR_TRIPS * pooled) for row in rows] for rows in (near, usual))
     return {
         "by_duration": np.column_stack([DURATIONS_S, true_s]).round(1).tolist(),
-        "by_hour": np.round(factors, 3).tolist(),
+        "by_hour": np.divide(own, others).round(3).tolist(),
     }
 
 
