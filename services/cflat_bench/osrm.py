@@ -129,7 +129,16 @@ class Osrm:
         self._load()
 
     def cost(self, origin: LatLon, destination: LatLon) -> Cost:
-        """The route comes with its whole geometry, in the form that OSRM writes soonest."""
+        route = self._route(origin, destination)
+        return NO_ROUTE if route is None else Cost(route["distance"], route["duration"])
+
+    def drive(self, origin: LatLon, destination: LatLon) -> tuple[float, str] | None:
+        """Return the duration and the geometry, as a polyline of six digits."""
+        route = self._route(origin, destination)
+        return None if route is None else (route["duration"], route["geometry"])
+
+    def _route(self, origin: LatLon, destination: LatLon) -> Any:
+        """It comes with its whole geometry, in the form that OSRM writes soonest."""
         parameters = self._osrm.RouteParameters(
             coordinates=[origin[::-1], destination[::-1]],
             overview="full",
@@ -137,12 +146,11 @@ class Osrm:
             generate_hints=False,
         )
         try:
-            route = self._engine.Route(parameters)["routes"][0]
+            return self._engine.Route(parameters)["routes"][0]
         except RuntimeError as error:
             if "NoRoute" in str(error):
-                return NO_ROUTE
+                return None
             raise
-        return Cost(route["distance"], route["duration"])
 
     def matcher(self, time_s: Array, lat: Array, lon: Array) -> Callable[[], Any]:
         """Return the call that matches a trace, and writes as little as OSRM can."""

@@ -14,6 +14,8 @@ from cflat_services.cli.score import error_words
 from cflat_services.monitoring.terminal import say
 
 TITLES = {
+    "osrm": "OSRM",
+    "valhalla": "Valhalla",
     "modelled": "modelled speeds",
     "learned": "learned",
     "thin": "from a twentieth",
@@ -28,19 +30,27 @@ def bench_learning(
     every: Annotated[int, typer.Option(help="Judge only every Nth trip.", min=1, metavar="N")] = 1,
     copies: Annotated[int, typer.Option(help="Of the traces, for the memory.", min=1)] = 10,
     landmarks: Landmarks = None,
+    peers: Annotated[bool, typer.Option("--peers", help="Judge OSRM and Valhalla too.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Learn speeds from traces, and measure the arrival times and the costs."""
+    from cflat_bench.importing import require_pbf
     from cflat_bench.learning.measure import measure_learning
+    from cflat_bench.osrm import require_osrm
+    from cflat_bench.peers.valhalla import require_valhalla
 
+    if peers:
+        require_pbf(path)
+        require_osrm()
+        require_valhalla()
     learn.open("rb").close()  # or a missing file would show only after the first build
-    figures = measure_learning(path, learn, check, every, copies, landmarks, say)
+    figures = measure_learning(path, learn, check, every, copies, landmarks, peers, say)
     print(json.dumps(figures) if as_json else aligned(_rows(figures)))
 
 
 def _rows(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for name, title in TITLES.items():
-        if not (own := figures[name]):
+        if not (own := figures.get(name)):
             continue
         yield (
             title,
@@ -49,8 +59,10 @@ def _rows(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
         if "trips" in own:
             yield f"  {own['trips']:,} real trips", error_words(own)
             yield "  median of said over true", f"{own['median_ratio']:.3f}"
-            yield "  along the matched path", f"{own['path_ratio']:.3f}"
             yield "  followed", f"{own['followed']:.1%}"
+        if "path_ratio" in own:
+            yield "  along the matched path", f"{own['path_ratio']:.3f}"
+            yield "  and without its ends", f"{own['moving_ratio']:.3f}"
         if "rows" in own:
             yield "  learning", f"{own['learn_s']:,.0f} s of CPU, and {size(own['peak_bytes'])}"
         if "build_s" in own:

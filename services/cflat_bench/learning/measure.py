@@ -22,7 +22,8 @@ from cflat.traces.eta.scoring import figures, judge
 from cflat.trips.engine import Engine
 from cflat_bench.importing import in_fresh_process
 from cflat_bench.learning.files import rewrite
-from cflat_bench.learning.paths import median_path_ratio
+from cflat_bench.learning.paths import path_ratios
+from cflat_bench.learning.peers import judge_peers
 from cflat_bench.realism.traces import read_trips
 from cflat_bench.trips import errors, random_trips
 
@@ -39,6 +40,7 @@ def measure_learning(
     every: int,
     copies: int,
     landmarks: str | None,
+    peers: bool,
     say: Callable[[str], None],
 ) -> Figures:
     with tempfile.TemporaryDirectory(prefix="cflat-") as folder:
@@ -54,8 +56,12 @@ def measure_learning(
         def judged(store: Store) -> Figures:
             engine = Engine(load(store, patches=False))
             own = figures(judge(engine, trips, threads=machine.cores()))
-            return own | {"path_ratio": median_path_ratio(engine, trips)}
+            return own | path_ratios(engine, trips)
 
+        others = {}
+        if peers:
+            say("routing with OSRM and Valhalla")
+            others = judge_peers(path, Path(folder, "peers"), trips)
         say("building and judging with modelled speeds")
         modelled = _build(store := copy("modelled"), landmarks) | judged(store)
         say("learning, building and judging")
@@ -71,7 +77,7 @@ def measure_learning(
             say(f"learning from {copies} copies")
             rewrite(traces, rewritten, network.zone, copies=copies)
             enlarged = in_fresh_process(_learn, copy("copies").location, rewritten)
-    stores = {"modelled": modelled, "learned": learned, "thin": thin, "copies": enlarged}
+    stores = {"modelled": modelled, "learned": learned, "thin": thin, "copies": enlarged} | others
     return {"source": path.name, "build_ratio": learned["build_s"] / modelled["build_s"]} | stores
 
 

@@ -5,26 +5,41 @@ from collections.abc import Sequence
 import numpy as np
 
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
-from cflat.traces.eta.trips import SHORTEST_S, Trip, as_traces
-from cflat.traces.learning.observing import stands
+from cflat.runtime.jit import Array
+from cflat.traces.eta.trips import SHORTEST_S, Trip, as_traces, runs
+from cflat.traces.learning.observing import at_the_ends, stands
 from cflat.traces.matching.batch import match_traces
 from cflat.trips.engine import Engine
 from cflat.trips.path import Path, timed
 
 
-def median_path_ratio(engine: Engine, trips: Sequence[Trip]) -> float:
-    """Stands of over 90 s are taken off the true time. Each part of a match counts once."""
-    network, traces, ratios = engine.network, as_traces(trips), []
+def path_ratios(engine: Engine, trips: Sequence[Trip]) -> dict[str, float]:
+    """Return two medians over the parts of the matches. Stands of over 90 s are taken off both.
+
+    `path_ratio` is from a part's first fix to its last. `moving_ratio` is from where it drives off
+    to where it comes to rest, which is the time that is learned.
+    """
+    network, traces = engine.network, as_traces(trips)
     matches = match_traces(network, traces, 1)
     fixes = np.flatnonzero(matches.fix_part >= 0)
-    part, time_s, place = matches.fix_part[fixes], traces.time_s[fixes], matches.fix_place[fixes]
+    part, place, share = (
+        each[fixes] for each in (matches.fix_part, matches.fix_place, matches.fix_share)
+    )
     length_m = network.graph.arc_length_m[matches.arcs].astype(np.float64)
-    along_m = np.cumsum(length_m)[place] - (1 - matches.fix_share[fixes]) * length_m[place]
-    is_driven = (np.diff(part) == 0) & ~stands(part, time_s, np.maximum.accumulate(along_m))
-    for number, true_s in enumerate(np.bincount(part[1:], np.diff(time_s) * is_driven)):
-        if true_s >= SHORTEST_S:
-            arcs = matches.arcs[slice(*matches.first_arc[number : number + 2])].astype(np.int32)
-            path = Path(arcs, matches.start_share.item(number), matches.end_share.item(number))
-            depart_s = time_s.item(np.searchsorted(part, number))
-            ratios.append(timed(engine.under(None), path, depart_s, DEFAULT_MAX_WAIT_S)[0] / true_s)
-    return float(np.median(ratios))
+    along_m = np.maximum.accumulate(np.cumsum(length_m)[place] - (1 - share) * length_m[place])
+    time_s = traces.time_s[fixes]
+    driven_s = np.append(0, np.cumsum(np.diff(time_s) * ~stands(part, time_s, along_m)))
+
+    def median(is_counted: Array) -> float:
+        ratios = []
+        for first, last in runs(is_counted):
+            if (true_s := driven_s[last] - driven_s[first]) >= SHORTEST_S:
+                arcs = matches.arcs[place[first] : place[last] + 1].astype(np.int32)
+                path = Path(arcs, share.item(first), share.item(last))
+                said_s = timed(engine.under(None), path, time_s.item(first), DEFAULT_MAX_WAIT_S)[0]
+                ratios.append(said_s / true_s)
+        return float(np.median(ratios))
+
+    is_joined = np.diff(part) == 0
+    is_moving = is_joined & ~at_the_ends(part, along_m)
+    return {"path_ratio": median(is_joined), "moving_ratio": median(is_moving)}

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from cflat.errors import InputError
+from cflat_bench.osrm import LatLon
 from cflat_bench.peers.contender import JAM_KMH, Change, Contender, Jam, PeerTrip
 from cflat_bench.programs import run_step
 
@@ -36,7 +37,7 @@ def require_valhalla() -> None:
 
 
 def contenders(path: Path, folder: Path) -> Iterator[Contender]:
-    router = _Valhalla(path, folder)
+    router = Valhalla(path, folder)
     known = version("pyvalhalla"), router.steps
     change = Change("a write to its traffic extract", router.ready)
     # Only a trip with a time meets live speeds.
@@ -68,7 +69,7 @@ class TrafficExtract:
                 file.write(EDGE_WORD.pack(word))
 
 
-class _Valhalla:
+class Valhalla:
     """Its default settings and `auto` costing, with no database of borders or time zones."""
 
     def __init__(self, path: Path, folder: Path) -> None:
@@ -110,13 +111,22 @@ class _Valhalla:
         edges = [edge["edge_id"]["value"] for edge in found["edges"] or ()]
         return partial(self._traffic.set_speed, edges, JAM_KMH)
 
+    def drive(self, origin: LatLon, destination: LatLon) -> tuple[float, str] | None:
+        """Return the duration and the geometry, as a polyline of six digits."""
+        route = self._route(PeerTrip(origin, destination, None))
+        return route and (route["summary"]["time"], route["legs"][0]["shape"])
+
     def _duration_s(self, trip: PeerTrip, **options: Any) -> float:
+        route = self._route(trip, **options)
+        return route["summary"]["time"] if route else math.nan
+
+    def _route(self, trip: PeerTrip, **options: Any) -> Any:
         """The reply has the whole geometry, and no instructions."""
         locations = [{"lat": lat, "lon": lon} for lat, lon in trip[:2]]
         question = {"locations": locations, "costing": "auto", "directions_type": "none"}
         try:
-            return self._actor.route(question | options)["trip"]["summary"]["time"]
+            return self._actor.route(question | options)["trip"]
         except self._error as error:
             if error.code in NO_ROUTE_CODES:
-                return math.nan
+                return None
             raise InputError(f"Valhalla refused a trip ({error}); try a smaller map") from None

@@ -72,14 +72,14 @@ def figures(rows: Array) -> Figures:
     true_s, has_eta = rows["true_s"], not np.isnan(rows["p50_s"]).any()
     ratio = said_s(rows) / true_s
     is_within = (rows["p10_s"] <= true_s) & (true_s <= rows["p90_s"])
-    followed = float(rows["followed"].mean())
+    share = float(rows["followed"].mean())
     return {
         "trips": len(rows),
         "mean_error_s": float(np.mean(abs(ratio - 1) * true_s)),
         "mean_error": float(np.mean(abs(ratio - 1))),
         "median_ratio": float(np.median(ratio)),
         "within_range": float(is_within.mean()) if has_eta else None,
-        "followed": None if np.isnan(followed) else followed,
+        "followed": None if np.isnan(share) else share,
     }
 
 
@@ -98,6 +98,15 @@ def by_length(rows: Array) -> list[Figures]:
     ]
 
 
+def followed(fixes: Array, line: list[tuple[float, float]]) -> float:
+    """Return the share of a trip's length whose fixes lie near a line."""
+    degree_m = np.radians(EARTH_RADIUS_M) * np.array([1, np.cos(np.radians(fixes[0, 0]))])
+    route = shapely.LineString(np.array(line if len(line) > 1 else fixes[[0, 0]]) * degree_m)
+    places = fixes * degree_m
+    is_near = shapely.dwithin(route, shapely.points(places[1:]), FOLLOWED_M)
+    return float(np.average(is_near, weights=np.hypot(*np.diff(places, axis=0).T)))
+
+
 def _rows(engine: Engine, trips: Sequence[Trip], follow: bool) -> Iterator[tuple[float, ...]]:
     queries = [
         RouteQuery(
@@ -111,14 +120,5 @@ def _rows(engine: Engine, trips: Sequence[Trip], follow: bool) -> Iterator[tuple
         if not (isinstance(outcome, CflatError) or outcome.fault):
             route, (start_s, end_s) = outcome.route, trip[[0, -1], 0]
             said = route.duration_s, route.wait_s, route.distance_m or 0.0, *(route.eta or NO_ETA)
-            followed = _followed(trip[:, 1:], route.geometry or []) if follow else np.nan
-            yield start_s, 0.0, end_s - start_s, *said, followed
-
-
-def _followed(fixes: Array, line: list[tuple[float, float]]) -> float:
-    """Return the share of a trip's length whose fixes lie near a line."""
-    degree_m = np.radians(EARTH_RADIUS_M) * np.array([1, np.cos(np.radians(fixes[0, 0]))])
-    route = shapely.LineString(np.array(line if len(line) > 1 else fixes[[0, 0]]) * degree_m)
-    places = fixes * degree_m
-    is_near = shapely.dwithin(route, shapely.points(places[1:]), FOLLOWED_M)
-    return float(np.average(is_near, weights=np.hypot(*np.diff(places, axis=0).T)))
+            share = followed(trip[:, 1:], route.geometry or []) if follow else np.nan
+            yield start_s, 0.0, end_s - start_s, *said, share

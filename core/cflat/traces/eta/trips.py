@@ -39,9 +39,7 @@ class TripFinder:
         is_driven = np.diff(trace) == 0  # per span between two fixes
         if is_log.any():
             is_driven &= ~(is_log[trace[1:]] & _is_parked(trace, time_s, points))
-        first, last = (
-            np.flatnonzero(np.diff(is_driven, prepend=False, append=False)).reshape(-1, 2).T
-        )
+        first, last = runs(is_driven).T
 
         def count(marks: Array, end: Array) -> Array:
             total = np.append(0, np.cumsum(marks))
@@ -69,6 +67,11 @@ class TripFinder:
 def as_traces(trips: Collection[Trip]) -> Traces:
     first_fix = np.cumsum([0, *map(len, trips)])
     return Traces([""] * len(trips), first_fix, *np.concatenate([*trips]).T.copy())
+
+
+def runs(marks: Array) -> Array:
+    """Take a mark for each span between two fixes. Return each run's first fix and its last."""
+    return np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _is_parked(trace: Array, time_s: Array, points: Array) -> Array:

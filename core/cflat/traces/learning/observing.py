@@ -72,18 +72,20 @@ def stands(part: Array, time_s: Array, along_m: Array) -> Array:
     return np.cumsum(changes)[:-1] > 0
 
 
+def at_the_ends(part: Array, along_m: Array) -> Array:
+    """Mark the spans before a vehicle drives off, and after it has come to rest."""
+    first, last = np.searchsorted(part, part), np.searchsorted(part, part, "right") - 1
+    return (along_m - along_m[first] < STAND_M)[1:] | (along_m[last] - along_m < STAND_M)[:-1]
+
+
 def _not_traffic(part: Array, time_s: Array, along_m: Array, confidence: Array) -> dict[str, Array]:
     """Mark spans between consecutive fixes, by cause."""
     span_s, span_m = np.diff(time_s), np.diff(along_m)
-    first, last = np.searchsorted(part, part), np.searchsorted(part, part, "right") - 1
-    is_at_an_end = (along_m - along_m[first] < STAND_M)[1:] | (along_m[last] - along_m < STAND_M)[
-        :-1
-    ]
     # A vehicle that parks may fall silent until it has driven on.
     is_silent = span_s > STAND_S + span_m / 2
     return {
         "in a stand of over 90 s": stands(part, time_s, along_m) | is_silent,
-        "standing at a trip's start or end": is_at_an_end,
+        "standing at a trip's start or end": at_the_ends(part, along_m),
         "after a gap of over 3 minutes": span_s > MAX_GAP_S,
         "faster than 200 km/h": span_m > MAX_SPEED_M_S * span_s + JITTER_M,
         "in a doubtful match": confidence[part[1:]] < LEAST_CONFIDENCE,
