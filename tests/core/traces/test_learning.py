@@ -1,5 +1,8 @@
+import json
+import shutil
 from datetime import UTC, datetime
 from itertools import count
+from pathlib import Path
 
 import pytest
 
@@ -13,6 +16,7 @@ from cflat.errors import InputError
 from cflat.store.garbage import collect
 from cflat.store.rollback import roll_back
 from cflat.store.store import Store
+from cflat.store.verification import Inspection
 from tests.support import fleet, osm
 from tests.support.osm import letters, node_id
 
@@ -84,6 +88,20 @@ def test_a_road_that_nobody_drove_is_no_false_short_cut(town):
     assert letters(town.route("EH", 12).nodes) == "EFGH"
 
 
+def test_a_rare_turn_is_dearer_and_the_fleet_s_total_stays_as_measured(town):
+    """The two ways from E to C are equally quick, and their roads equally busy."""
+    town.learn([("EFGC", 12, 36)] * 90 + [("EFBC", 12, 36)] * 10 + [("JFBC", 12, 36)] * 80)
+    router, noon = Router(town.store.location), datetime.fromtimestamp(fleet.MONDAY_S + 43200, UTC)
+    usual_s, rare_s = (
+        router.route(
+            node_id("E"), node_id("C"), noon, via=[fleet.grid().position(*on, 200)]
+        ).duration_s
+        for on in ("FG", "FB")
+    )
+    assert usual_s + 10 < rare_s < usual_s + 25
+    assert 0.9 * usual_s + 0.1 * rare_s == pytest.approx(120, rel=0.05)
+
+
 def test_a_delivery_is_not_traffic_but_a_red_light_is(tmp_path):
     times_s = {}
     for wait_s in (600, 40):
@@ -92,7 +110,7 @@ def test_a_delivery_is_not_traffic_but_a_red_light_is(tmp_path):
         report = town.learn([("EFGH", 12, 36, {"G": wait_s})] * 40)
         assert ("in a stand of over 90 s" in report.left_out) == (wait_s == 600)
         times_s[wait_s] = town.route("EH", 12).duration_s
-    assert times_s == pytest.approx({600: 120, 40: 160}, rel=0.06)
+    assert times_s == pytest.approx({600: 120, 40: 160}, abs=10)  # the time between two fixes
 
 
 def test_the_same_fixes_twice_change_nothing(town):
@@ -165,3 +183,24 @@ def test_a_file_that_matches_nothing_says_why_and_leaves_the_store(town, spoil, 
     with pytest.raises(InputError, match=reason):
         town.learn(spoil(fleet.table([("EFGH", 12, 30)])))
     assert (town.store.backend.entries("blobs"), town.store.current()) == before
+
+
+def test_a_store_that_has_learned_opens_whole_and_learns_on(town, tmp_path):
+    """It was written once, from generated traces on the grid, and must never be written again."""
+    folder = shutil.copytree(Path(__file__).parents[1] / "store/format-5-learned", tmp_path / "old")
+    town.store, recorded = Store(folder), json.loads((folder / "trips.json").read_text())
+
+    def answers_as_it_did(**within):
+        for stops, hours, vehicle, *expected_s in recorded:
+            route = town.route(stops, hours, vehicle)
+            assert [route.duration_s, *route.eta] == pytest.approx(expected_s, **within)
+
+    assert Inspection(town.store).of_store() == []
+    answers_as_it_did(abs=0.1)
+    assert not learn(town.store, [folder / "generated.csv.xz"]).is_changed
+    before = town.store.current().learned
+    after = town.learn([("IJKL", WEEK_H + 3, 30)] * 8).learned
+    assert after.coverage > before.coverage
+    assert after.eta.trips >= before.eta.trips > 0
+    build(town.store, plan_build(town.store))
+    answers_as_it_did(rel=0.15)  # now from the stored sums and histograms
