@@ -58,7 +58,7 @@ def match_traces(
 def _runs(traces: Traces, gap_s: float) -> Fixes:
     def column(values: Array | None, default: float = np.nan) -> Array:
         if values is None:
-            return np.full(len(traces.lat), default)
+            return np.full(len(traces.lat), default, np.float64)
         return np.where(np.isnan(values), default, values).astype(np.float64, copy=False)
 
     time_s, lat, lon = column(traces.time_s), column(traces.lat), column(traces.lon)
