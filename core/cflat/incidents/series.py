@@ -6,9 +6,10 @@ A batch is dropped once newer ones hide all of it, and written anew once they hi
 
 import json
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from cflat_schemas import LiveSpeeds
 # A series takes at most 1.14 times the room of its newest speeds, and each speed that is hidden
 # costs the writing of at most seven others.
 MOST_HIDDEN_SHARE = 1 / 8
+ROW = np.dtype([("tail", "i8"), ("head", "i8"), ("kmh", "f8")])  # may stand for a message's tuples
 DATED = "dated "  # in the key of a batch whose message would be the same if it came again
 
 
@@ -39,7 +41,7 @@ def batch_of(
     report: LiveSpeeds, network: Network, starts_s: float
 ) -> tuple[SpeedBatch, int, list[str]]:
     """Return a message's speeds in order of arc, how many arcs they have, and any warnings."""
-    tail_ids, head_ids, speeds_kmh = (list(map(itemgetter(n), report.speeds)) for n in range(3))
+    tail_ids, head_ids, speeds_kmh = _columns(report.speeds)
     tails, heads = (network.find(ids).astype(np.int64) for ids in (tail_ids, head_ids))
     rows, arcs = arcs_between(network.graph, tails, heads)
     warnings = _misses(report, network, tails, heads, rows)
@@ -84,6 +86,12 @@ def add_batch(
         newer_s = batch.starts_s
 
 
+def _columns(rows: Sequence[tuple[int, int, float]] | Array) -> list[Any]:
+    if isinstance(rows, np.ndarray):
+        return [rows[name] for name in ("tail", "head", "kmh")]
+    return [list(map(itemgetter(column), rows)) for column in range(3)]
+
+
 def _is_dated(key: str) -> bool:
     return json.loads(key)[-1].startswith(DATED)
 
@@ -103,7 +111,7 @@ def _misses(
     }
     return [
         "{:,} of {:,} speeds {}, like {} to {}".format(
-            len(rows), len(tails), cause, *report.speeds[rows[0]][:2]
+            len(rows), len(tails), cause, *tuple(report.speeds[rows[0]])[:2]
         )
         for cause, rows in causes.items()
         if len(rows)

@@ -36,6 +36,7 @@ from cflat.trips.options import Avoid
 from cflat.trips.timetable import hindering_arcs
 from cflat_schemas import Disruption, LiveSpeeds
 from cflat_services.compiling.samples import NODES, SIDE, networks, position
+from cflat_services.consumer import parsing
 from cflat_services.gateway.map.congestion import times
 from cflat_services.jobs.patching import Patcher, Task, pack_patches
 
@@ -58,6 +59,7 @@ def exercise(folder: Path) -> None:
         _ask(router)
         _ask(router.under(reports))
         _follow_traffic(snapshot, reports)
+    parsing.warm_up()
     _convert_older_summary()
 
 

@@ -14,6 +14,7 @@ from cflat.metric.checks import check_entry
 from cflat.metric.disruption import Matched
 from cflat_schemas import Cleared, Disruption, LiveSpeeds, Receipt, Restored
 from cflat_services.consumer.liftings import Liftings
+from cflat_services.consumer.parsing import read_report
 from cflat_services.consumer.stamps import Stamps
 from cflat_services.replica.live import TrafficState
 from cflat_services.runtime.leader import LeaderLease, PoisonError
@@ -23,7 +24,6 @@ from cflat_services.transport.messages import (
     MAX_SPEEDS_BYTES,
     InternalError,
     Report,
-    parse_report,
     rejection,
     salvage,
     too_long,
@@ -79,7 +79,7 @@ class ReportBatch:
             return _refusal(entry, too_long(size, MAX_SPEEDS_BYTES))
         try:
             with lease.attempt(entry.id + b" read"):
-                return parse_report(entry.body)
+                return read_report(entry.body)
         except RedisError:
             raise
         except Exception as error:

@@ -17,6 +17,7 @@ from cflat.incidents.records import Map, Record
 from cflat.metric.disruption import Matched, harmless
 from cflat.store.snapshot import Snapshot
 from cflat.store.store import Store
+from cflat_services.consumer import parsing
 from cflat_services.consumer.batch import ReportBatch
 from cflat_services.consumer.landmarks import LandmarkFinder, affected_by
 from cflat_services.consumer.liftings import Liftings
@@ -186,6 +187,7 @@ class Consumer(Service):
         snapshot = self._follower.snapshot
         affected_by(snapshot, harmless(snapshot.network))
         warm_up(snapshot.network)
+        parsing.warm_up()
 
 
 def _map_of(snapshot: Snapshot) -> Map:
