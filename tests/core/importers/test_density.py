@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -21,3 +23,12 @@ def test_a_grid_has_its_density_anywhere_on_the_globe(corner, block_m):
 )
 def test_only_dense_streets_make_a_city(road_class, block_m, most):
     assert built_up(grid_of(25, block_m, road_class=road_class)).max() == most
+
+
+def test_a_park_is_part_of_its_city_but_the_fields_outside_are_not():
+    roads = grid_of(120, 100)
+    north, east = ((each - each.mean()) / np.ptp(each) * 12 for each in (roads.lat, roads.lon))
+    away_km = np.hypot(north, east)[roads.tail]
+    level = built_up(replace(roads, is_open=(away_km > 1) & (away_km < 4)))
+    assert level[away_km < 0.2].min() > 0.9
+    assert level[away_km > 5].max() == 0
