@@ -13,6 +13,7 @@ from redis import RedisError
 
 from cflat.errors import CflatError
 from cflat_services.monitoring.metrics import STEP_FAILURES
+from cflat_services.runtime.memory import Trimmer
 from cflat_services.runtime.presence import process_name
 from cflat_services.runtime.vitals import Vitals
 from cflat_services.transport.bus import Bus
@@ -72,8 +73,9 @@ def keep_stepping(
     vitals: Vitals | None = None,
 ) -> None:
     """Step until asked to stop. After a fault, wait a moment and join again."""
-    last_fault = ""
+    last_fault, trimmer = "", Trimmer()
     while not stop.is_set():
+        trimmer.now_and_then()
         if vitals:
             vitals.pulse.beat()
         try:
