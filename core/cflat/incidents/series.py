@@ -83,7 +83,8 @@ def add_batch(
             # Were it forgotten and sent again, it would win over one of the same time.
             if not len(left.tails) and not (batch.starts_s == newer_s and _is_dated(key)):
                 del in_force[key]
-        newer_s = batch.starts_s
+        if key in in_force:
+            newer_s = batch.starts_s
 
 
 def _columns(rows: Sequence[tuple[int, int, float]] | Array) -> list[Any]:

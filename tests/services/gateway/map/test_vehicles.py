@@ -49,12 +49,10 @@ def test_both_obey_one_set_of_closures(town):
 def test_a_live_speed_makes_no_truck_as_quick_as_a_car(town):
     ends = {"origin": {"node": node_id("C")}, "destination": {"node": node_id("D")}}
     quick = closure(map(node_id, "CD"), effect={"type": "speed", "kmh": 200})
-    car, truck = (each["duration_s"] for each in routes(town, **ends, depart_at="2027-01-04T02:00"))
     town.post("/v1/disruptions", json=quick).raise_for_status()
-    quick_car, quick_truck = (each["duration_s"] for each in routes(town, **ends))
+    kmh = [3.6 * each["distance_m"] / each["duration_s"] for each in routes(town, **ends)]
     town.post("/v1/disruptions", json={"id": quick["id"], "cleared": True})
-    assert quick_truck >= 0.95 * truck
-    assert quick_truck - quick_car >= 0.95 * (truck - car)
+    assert kmh == pytest.approx([200, 89], rel=1e-3)
 
 
 def test_every_kind_of_request_takes_the_vehicle(town):
