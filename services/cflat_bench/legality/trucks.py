@@ -6,6 +6,7 @@ It shares no code with the importer, and states the built-in truck's size itself
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -46,6 +47,7 @@ Fault = tuple[str, str]  # its kind, and the element
 class TruckJudge:
     def __init__(self, plain: PlainMap) -> None:
         self._map = plain
+        self._on_segment, self._at_node = cache(self._segment_faults), cache(self._node_faults)
         self._turns: defaultdict[tuple[int, int], list[tuple[Turn, list[int], bool]]]
         self._turns = defaultdict(list)
         for turn in plain.turns:
@@ -66,11 +68,10 @@ class TruckJudge:
             speed_kmh = 3.6 * length_m / (duration_s + ROUNDING_S)
             # Where ways overlap, any of them will do.
             choices = [
-                [
-                    (kind, f"way {way.id}")
-                    for kind in _broken(way.tags, side, first < place < last - 1, speed_kmh)
-                ]
-                for way, side in self._map.joining[tail, head]
+                [*faults, speeding] if speed_kmh > 1.01 * limit_kmh else faults
+                for faults, limit_kmh, speeding in self._on_segment(
+                    tail, head, first < place < last - 1
+                )
             ]
             yield from min(choices, key=len, default=[("no road", f"node {tail}")])
             for turn, course, only in self._turns[tail, head]:
@@ -79,8 +80,24 @@ class TruckJudge:
                     yield "turn", f"relation {turn.id}"
         for before, node, after in zip(nodes, nodes[1:], nodes[2:], strict=False):
             if before != after:
-                tags = self._map.node_tags.get(node, {})
-                yield from ((kind, f"node {node}") for kind in _broken_at_node(tags))
+                yield from self._at_node(node)
+
+    def _segment_faults(
+        self, tail: int, head: int, is_passing_through: bool
+    ) -> list[tuple[list[Fault], float, Fault]]:
+        """Return for each way its faults at any speed, its limit, and the fault of exceeding it."""
+        return [
+            (
+                [(kind, f"way {way.id}") for kind in _broken(way.tags, side, is_passing_through)],
+                _limit_kmh(way.tags, side),
+                ("speed", f"way {way.id}"),
+            )
+            for way, side in self._map.joining[tail, head]
+        ]
+
+    def _node_faults(self, node: int) -> list[Fault]:
+        tags = self._map.node_tags.get(node)
+        return [(kind, f"node {node}") for kind in _broken_at_node(tags)] if tags else []
 
     def _through_nodes(self) -> set[int]:
         """Return the largest set of nodes among which a truck can drive on unrestricted roads."""
@@ -89,14 +106,14 @@ class TruckJudge:
             for pair, ways in self._map.joining.items()
             for way, side in ways
             if MAIN_ROADS.fullmatch(way.tags.get("highway", ""))
-            and not any(_broken(way.tags, side, True, 0))
+            and not any(_broken(way.tags, side, True))
             and not any(key.endswith(":conditional") and "speed" not in key for key in way.tags)
             and "barrier" not in self._map.node_tags.get(pair[1], {})
         ]
         return largest_part(arcs)
 
 
-def _broken(tags: Tags, side: str, is_passing_through: bool, speed_kmh: float) -> Iterator[str]:
+def _broken(tags: Tags, side: str, is_passing_through: bool) -> Iterator[str]:
     if _is_too_large(tags, side, is_visitor=not is_passing_through):
         yield SIZE
     access = _access(tags, side)
@@ -112,10 +129,12 @@ def _broken(tags: Tags, side: str, is_passing_through: bool, speed_kmh: float) -
         ("-1", "forward"),
     ) and "oneway:conditional" not in tags:
         yield "one-way"
+
+
+def _limit_kmh(tags: Tags, side: str) -> float:
     limits = (f"maxspeed{mode}{end}" for mode in (":hgv", "") for end in (f":{side}", ""))
     limit = next((tags[key] for key in limits if key in tags), "")
-    if speed_kmh > 1.01 * _number(limit) and "maxspeed:conditional" not in tags:
-        yield "speed"
+    return np.inf if "maxspeed:conditional" in tags else _number(limit)
 
 
 def _broken_at_node(tags: Tags) -> Iterator[str]:
@@ -153,6 +172,7 @@ def _access(tags: Tags, side: str) -> set[str]:
     return set(re.split(r"\s*;\s*", next(filter(None, said), "yes")))
 
 
+@cache
 def _number(value: str) -> float:
     """Return metres, tonnes or km/h, and infinity for a value that is no number."""
     if feet := re.fullmatch(r"(\d+)'\s*(\d*)\"?", value):
