@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from cflat.runtime.budget import checkpoint
 from cflat.trips.itinerary import Leg
-from cflat.trips.line import Line, joined
+from cflat.trips.line import Line, coordinates, joined
 from cflat.trips.query import RouteQuery
 from cflat.trips.routes import Route
 
@@ -29,7 +29,8 @@ def _add(route: Route, leg: Leg, query: RouteQuery, index: int, goal: str) -> No
     if "nodes" in include:
         route.nodes = line.node_ids()
     if "geometry" in include and line.network.has_coordinates:
-        route.geometry = list(zip(*line.points.T.tolist(), strict=True))
+        points = coordinates(line.network, leg.drive.path, leg.start, leg.end)
+        route.geometry = list(zip(*points, strict=True))
     if "steps" in include and line.network.has_coordinates:
         from cflat.trips.steps import Directions  # so that a first route comes sooner
 

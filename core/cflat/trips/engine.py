@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +47,8 @@ class Answers:
     def __init__(self, engine: "Engine", questions: Array, rows: Array, output: Output) -> None:
         self.questions, self.rows = questions, rows
         self._engine, self._output = engine, output
-        self._first_arc = [0, *np.cumsum(rows["arc_count"]).tolist()]
-        self._met_end = np.cumsum(rows["met_count"])
+        self._first_arc = [0, *accumulate(rows["arc_count"].tolist())]
+        self._first_met = [0, *accumulate(rows["met_count"].tolist())]
 
     def arcs(self, index: int) -> Array:
         return self._output.arcs[self._first_arc[index] : self._first_arc[index + 1]]
@@ -61,8 +61,7 @@ class Answers:
         return passed if len(passed) else self.questions["origin"]["node"][[index]]
 
     def disruptions(self, index: int) -> list[Entry]:
-        end = self._met_end[index]
-        met = self._output.met[end - self.rows["met_count"][index] : end].tolist()
+        met = self._output.met[self._first_met[index] : self._first_met[index + 1]].tolist()
         entries = self._engine.traffic.disruptions
         return [entries[each] for each in dict.fromkeys(met) if each < len(entries)]
 
@@ -102,6 +101,7 @@ class Engine:
             else []
         )
         self.warnings = SPEED_WARNINGS.get(snapshot.vehicle.speeds, ())
+        self._usual_landmarks = self.settled_landmarks(None, exact=False)
         learned = snapshot.manifest.learned
         self.eta = EtaModel(learned.eta.by_duration, learned.eta.by_hour) if learned else None
         rounds = np.full(len(snapshot.manifest.landmarks), temporal.round)
@@ -140,7 +140,7 @@ class Engine:
 
     def questions(self, origins: Stops, destinations: Stops, departures_s: Array) -> Array:
         """Return questions with the default settings, for the caller to adjust."""
-        if not ((departures_s >= EARLIEST_S) & (departures_s < LATEST_S)).all():
+        if not all(EARLIEST_S <= each < LATEST_S for each in departures_s.tolist()):
             raise InputError("departures are Unix seconds, from the year 1970 to 2999")
         questions = np.zeros(len(origins), QUESTION)
         for end, stops in (
@@ -154,7 +154,7 @@ class Engine:
         clocks = self.network.clocks(departures_s)
         questions["depart_s"] = departures_s
         questions["clock_s"], questions["change_s"], questions["shift_s"] = clocks
-        questions["landmarks"] = self.settled_landmarks(None, exact=False)
+        questions["landmarks"] = self._usual_landmarks
         questions["max_wait_s"] = DEFAULT_MAX_WAIT_S
         return questions
 
@@ -171,9 +171,11 @@ class Engine:
         return STEERED if asked is None and can_steer else min(int(asked or usual), most)
 
     def answer(self, questions: Array, threads: int = 1) -> Answers:
-        rows = np.zeros(len(questions), ANSWER)
+        rows, local = np.zeros(len(questions), ANSWER), self._local_trips(questions)
+        if len(rows) == 1 and not local:  # to cut it up and join it would add a tenth
+            return Answers(self, questions, rows, *self._answer_chunk(questions, rows))
         chunk = max(min(CHUNK, len(rows) // threads), 1)
-        new_eras, local = self.traffic.new_eras(questions["depart_s"]), self._local_trips(questions)
+        new_eras = self.traffic.new_eras(questions["depart_s"])
         firsts = sorted(
             {*range(0, len(rows), chunk), *new_eras, *local, *(n + 1 for n in local)} - {len(rows)}
         )
@@ -202,7 +204,7 @@ class Engine:
         return set((starts | ends).nonzero()[0].tolist())
 
     def _answer_chunk(self, questions: Array, rows: Array) -> list[Output]:
-        state, overlay = self._take_state(), self.traffic.overlay_at(questions["depart_s"][0])
+        state, overlay = self._take_state(), self.traffic.overlay_at(questions["depart_s"].item(0))
         most_met = 2 * len(overlay.events) + len(overlay.live.windows)
         output = Output(state.arcs, np.empty(most_met + 16 * CHUNK, np.int32))
         parts = []
@@ -217,7 +219,8 @@ class Engine:
                 output,
                 state.most_arcs,
             )
-            arcs, met = rows["arc_count"][:done].sum(), rows["met_count"][:done].sum()
+            arcs = sum(rows["arc_count"][:done].tolist())
+            met = sum(rows["met_count"][:done].tolist())
             parts.append(Output(output.arcs[:arcs].copy(), output.met[:met].copy()))
             questions, rows = questions[done:], rows[done:]
         self._free_states.append(state)

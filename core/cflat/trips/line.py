@@ -6,10 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from cflat.metric.network import Network
 from cflat.runtime.jit import Array
-from cflat.stops.snapping import spot
+from cflat.stops.snapping import Snap, spot
 from cflat.trips.itinerary import Leg
-from cflat.trips.path import timed
+from cflat.trips.path import Path, timed
 
 Point = TypeVar("Point")
 
@@ -28,14 +29,8 @@ class Line:
 
     def __init__(self, leg: Leg, max_wait_s: float) -> None:
         self._leg, self._max_wait_s, self.network = leg, max_wait_s, leg.drive.live.network
-
-    @cached_property
-    def _is_driven(self) -> Array:
-        return self._leg.drive.path.shares() > 0
-
-    @cached_property
-    def arcs(self) -> Array:
-        return self._leg.drive.path.arcs[self._is_driven]
+        self._driven = _driven(leg.drive.path)
+        self.arcs = leg.drive.path.arcs[self._driven]
 
     def node_ids(self) -> list[int]:
         """Return the nodes that it passes or, if it passes none, the nearest to its start."""
@@ -47,12 +42,8 @@ class Line:
     @cached_property
     def points(self) -> Array:
         """Rows of latitude and longitude."""
-        nodes, inner = self.network.nodes, self.network.graph.arc_head[self.arcs[:-1]]
-        first, last = (spot(self.network, snap) for snap in (self._leg.start, self._leg.end))
-        points = np.empty((len(inner) + 2, 2))
-        points[0], points[-1] = first, last
-        points[1:-1, 0], points[1:-1, 1] = nodes.lat.take(inner), nodes.lon.take(inner)
-        return points
+        start, end, drive = self._leg
+        return np.column_stack(coordinates(self.network, drive.path, start, end))
 
     @cached_property
     def elapsed_s(self) -> Array:
@@ -60,13 +51,13 @@ class Line:
         drive = self._leg.drive
         timing = timed(drive.engine, drive.path, drive.depart_s + drive.turn_s, self._max_wait_s)
         leave_s = timing.leave_s + drive.turn_s
-        return np.concatenate([[0], leave_s[self._is_driven][:-1], [drive.duration_s]])
+        return np.concatenate([[0], leave_s[self._driven][:-1], [drive.duration_s]])
 
     @cached_property
     def along_m(self) -> Array:
         """Per point."""
         drive = self._leg.drive
-        ends_m = drive.path.lengths_m(self.network)[self._is_driven].cumsum()
+        ends_m = drive.path.lengths_m(self.network)[self._driven].cumsum()
         return np.concatenate([[0], ends_m[:-1], [drive.distance_m]])
 
     def annotations(self) -> Annotations:
@@ -77,6 +68,26 @@ class Line:
             spans(self.along_m, 1) if network.has_lengths else None,
             network.nodes.id[nodes].tolist() or self.node_ids()[:1] * 2,
         )
+
+
+def coordinates(
+    network: Network, path: Path, start: Snap, end: Snap
+) -> tuple[list[float], list[float]]:
+    """Return the latitudes and the longitudes of a path's points, from one stop to the other."""
+    nodes, inner = network.nodes, network.graph.arc_head.take(path.arcs[_driven(path)][:-1])
+    (first_lat, first_lon), (last_lat, last_lon) = spot(network, start), spot(network, end)
+    return (
+        [first_lat, *nodes.lat.take(inner).tolist(), last_lat],
+        [first_lon, *nodes.lon.take(inner).tolist(), last_lon],
+    )
+
+
+def _driven(path: Path) -> slice:
+    """A stop on a node may leave nothing of the first arc, or of the last."""
+    arcs, start_share, end_share = path
+    if len(arcs) == 1:
+        return slice(int(end_share > start_share))
+    return slice(int(start_share >= 1), len(arcs) - (end_share <= 0))
 
 
 def spans(marks: Array, decimals: int) -> list[float]:

@@ -97,8 +97,11 @@ def _budget_of(question: Question, spent_s: float) -> AbstractContextManager[Non
 def _answer_plain(
     engine: Engine, routes: dict[int, Request], version: Version
 ) -> Iterator[tuple[int, Fields]]:
-    yield from (usual := usual_replies(engine, routes, version)).items()
-    if rest := {at: each for at, each in routes.items() if at not in usual and each.is_plain}:
+    left = dict(routes)
+    for place, fields in usual_replies(engine, routes, version):
+        del left[place]
+        yield place, fields
+    if rest := {place: each for place, each in left.items() if each.is_plain}:
         yield from zip(rest, answer_routes(engine, [*rest.values()], version), strict=True)
 
 

@@ -134,7 +134,7 @@ def test_the_shortcut_writes_the_eta_of_a_full_reply(taught):
     engine, version = Engine(load(taught[0])), Version(summaries=1, traffic=0)
     ends = {"origin": {"node": E}, "destination": {"node": H}}
     requests = [Request(**ends, depart_at=NOON + timedelta(hours=each)) for each in (0, 7)]
-    quick = usual_replies(engine, dict(enumerate(requests)), version).values()
+    quick = dict(usual_replies(engine, dict(enumerate(requests)), version)).values()
     for one, other in zip(quick, answer_routes(engine, requests, version), strict=True):
         assert [*one] == [*other]
         assert one["eta"] == other["eta"]

@@ -26,7 +26,7 @@ USUAL = {
         "2027-01-04",
     ],
     "mode": ["fast", "exact"],
-    "include": [[], [], ["nodes"], ["geometry", "nodes"]],
+    "include": [[], ["geometry"], ["nodes"], ["geometry", "nodes"]],
     "landmarks": [1, 3, 10**30],
     "max_wait_s": [0, 1e9, 59.5],
 }
@@ -84,7 +84,9 @@ def compare(engine, count):
                 alone = answer_question(engine, request, version_of(engine, 5))
                 assert reply == to_json(alone).encode(), body
     requests = dict(enumerate(map(parse_request, bodies)))
-    assert len(usual_replies(engine, requests, version_of(engine, 5))) > count / 20
+    usual = dict(usual_replies(engine, requests, version_of(engine, 5)))
+    assert len(usual) > count / 20
+    assert {each["method"] for each in usual.values() if "geometry" in each} >= {"exact"}
     return list(map(json.loads, replies))
 
 

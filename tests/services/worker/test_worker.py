@@ -117,7 +117,7 @@ def test_a_fault_of_ours_costs_only_its_own_request(system, monkeypatch):
     describe = routes._describe
     monkeypatch.setattr(routes, "_describe", lambda *a: 1 / 0 if a[2].id == 1 else describe(*a))
     for number in range(3):
-        send(system.redis, "requests", trip(1, 2, id=number, include=["nodes"]))
+        send(system.redis, "requests", trip(1, 2, id=number, max_wait_s=60))
     system.worker.step()
     assert [receive(system.redis)["status"] for _ in range(3)] == ["ok", "error", "ok"]
 
