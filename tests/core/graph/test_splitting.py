@@ -117,6 +117,17 @@ def test_a_destination_only_road_is_no_short_cut(streets):
     assert town.route(town.position("B", "C", 10), "E").path == "CDE"
 
 
+def test_a_turn_restriction_at_its_end_does_not_make_it_a_short_cut(streets):
+    picture = """
+        A---B-------C
+            |       |
+        F---D-------E
+    """
+    ways = {"ABCE": "", "BD": "access=destination", "DE": "", "DF": ""}
+    town = streets(picture, ways, relations=[restriction("no_left_turn", "BD", "D", "DE")])
+    assert [town.route("A", end).path for end in "DF"] == ["ABD", "ABCEDF"]
+
+
 def test_a_road_with_one_gate_needs_no_copies(streets):
     town = streets(ESTATE, {"ABCDEGFA": "", "CP": "access=destination"})
     assert town.network.node_count == town.snapshot.manifest.network.nodes

@@ -30,11 +30,15 @@ def keep_through_traffic_out(edges: Edges, is_local: Array) -> Edges:
     # Where no zone can be entered, it makes no difference whether a trip has left its own.
     is_gate = (opens_on_zone & is_through)[edges.head]
     zoned, to_gate = in_zone.tolist(), is_gate.tolist()
-    from_through = is_through[edges.tail].tolist()
+    # Near a restriction, the vertex at which a local road ends is not a through one. Yet the
+    # through roads that leave it are no more part of the zone than elsewhere.
+    from_through, to_through = is_through[edges.tail], is_through[edges.head]
+    is_through_road = np.isin(edges.link, edges.link[from_through & to_through & ~is_local])
+    is_outside = (from_through | (to_through & is_through_road)).tolist()
 
     def step(stage: Stage, edge: int) -> Stage | None:
         if stage is Stage.ARRIVING:
-            return None if from_through[edge] else stage
+            return None if is_outside[edge] else stage
         if zoned[edge] and stage is Stage.THROUGH:
             return Stage.ARRIVING
         return Stage.THROUGH if to_gate[edge] else Stage.LEAVING
