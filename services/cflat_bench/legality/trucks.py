@@ -57,11 +57,11 @@ class TruckJudge:
             if binds and kind and not is_timed and "hgv" not in turn.tags.get("except", ""):
                 for nodes in courses(turn, plain):
                     self._turns[nodes[0], nodes[1]].append((turn, nodes, kind.startswith("only_")))
-        self._through = self._through_nodes()
+        self._through = self._through_segments()
 
     def faults(self, driven: Annotations) -> Iterator[Fault]:
         nodes = driven.nodes
-        on_through_roads = [place for place, node in enumerate(nodes) if node in self._through]
+        on_through_roads = [n for n, each in enumerate(pairwise(nodes)) if each in self._through]
         first, last = min(on_through_roads, default=0), max(on_through_roads, default=0)
         for place, (tail, head) in enumerate(pairwise(nodes)):
             length_m, duration_s = (driven.distance_m or [])[place], driven.duration_s[place]
@@ -70,7 +70,7 @@ class TruckJudge:
             choices = [
                 [*faults, speeding] if speed_kmh > 1.01 * limit_kmh else faults
                 for faults, limit_kmh, speeding in self._on_segment(
-                    tail, head, first < place < last - 1
+                    tail, head, first < place < last
                 )
             ]
             yield from min(choices, key=len, default=[("no road", f"node {tail}")])
@@ -99,9 +99,9 @@ class TruckJudge:
         tags = self._map.node_tags.get(node)
         return [(kind, f"node {node}") for kind in _broken_at_node(tags)] if tags else []
 
-    def _through_nodes(self) -> set[int]:
-        """Return the largest set of nodes among which a truck can drive on unrestricted roads."""
-        arcs = [
+    def _through_segments(self) -> set[tuple[int, int]]:
+        """Return the most unrestricted segments among which a truck can drive by lawful turns."""
+        segments = [
             pair
             for pair, ways in self._map.joining.items()
             for way, side in ways
@@ -110,7 +110,19 @@ class TruckJudge:
             and not any(key.endswith(":conditional") and "speed" not in key for key in way.tags)
             and "barrier" not in self._map.node_tags.get(pair[1], {})
         ]
-        return largest_part(arcs)
+        leaving = defaultdict(list)
+        for number, (tail, head) in enumerate(segments):
+            leaving[tail].append((number, head))
+        turns = (
+            (number, onward)
+            for number, (tail, via) in enumerate(segments)
+            for onward, head in leaving[via]
+            if all(
+                len(course) > 3 or (course[2] == head) == only
+                for _, course, only in self._turns.get((tail, via), ())
+            )
+        )
+        return {segments[number] for number in largest_part(turns)}
 
 
 def _broken(tags: Tags, side: str, is_passing_through: bool) -> Iterator[str]:
@@ -154,6 +166,8 @@ def _is_too_large(tags: Tags, side: str, is_visitor: bool) -> bool:
         "maxwidth:physical": "maxwidth",
         "width": "maxwidth",
     }
+    if tags.get("tunnel", "no") != "no":
+        physical["height"] = "maxheight"
     if any(_number(tags.get(key, "")) < TRUCK[sign] for key, sign in physical.items()):
         return True
     for sign, size in TRUCK.items():

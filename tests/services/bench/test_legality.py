@@ -33,6 +33,7 @@ def pbf(tmp_path):
         ({}, set()),
         ({"way": "maxheight=4"}, set()),
         ({"way": "maxheight=3.9"}, {"size"}),
+        ({"way": "tunnel=yes, height=2.1"}, {"size"}),
         ({"way": "hgv=no"}, {"access"}),
         ({"way": "hgv=destination"}, {"through traffic"}),
         ({"way": "oneway=-1"}, {"one-way"}),

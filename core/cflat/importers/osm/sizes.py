@@ -41,13 +41,15 @@ class SizeLimits:
             for direction in DIRECTIONS
         }
         signed = {key for keys in self._keys.values() for key in keys}
-        self.keys = signed.union(*_PHYSICAL.values())
+        self.keys = signed.union(*_PHYSICAL.values(), ("height", "tunnel"))
 
     def of(self, tags: Tags, direction: str) -> tuple[float, ...]:
         """Return the bound on each of MEASURES, in metres or tonnes, or infinity."""
         bounds = []
         for measure in MEASURES:
             said = [tags[key] for key in _PHYSICAL[measure] if key in tags]
+            if measure == "height" and tags.get("tunnel", "no") != "no":
+                said.append(tags.get("height", ""))  # elsewhere it is a bridge's, or a gate's
             said += [self._sign(tags, sign, direction) for sign in _SIGNS[measure]]
             bounds.append(min(map(_bound, said)))
         return tuple(bounds)

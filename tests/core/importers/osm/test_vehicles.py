@@ -40,6 +40,8 @@ def turns_of(roads):
         ("maxheight=13'0\"", BOTH, BOTH, NEITHER),
         ("maxheight=below_default", BOTH, BOTH, NEITHER),
         ("maxheight=4.5, maxheight:physical=3.9", BOTH, BOTH, NEITHER),
+        ("tunnel=yes, height=2.1", BOTH, NEITHER, NEITHER),
+        ("bridge=yes, height=2.1", BOTH, BOTH, BOTH),
         ("maxheight:forward=3", BOTH, BOTH, "BA"),
         ("maxwidth=2.3", BOTH, BOTH, NEITHER),
         ("width=2.3", BOTH, BOTH, NEITHER),
