@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from cflat.errors import InputError
+from cflat.graph.clock import now_s
+from cflat.incidents.ledger import with_reports
 from cflat.runtime import machine
 from cflat.store.manifest import Temporal
 from cflat.store.snapshot import load
@@ -17,7 +19,8 @@ from cflat_bench.feeds import Speeds, feeds
 from cflat_bench.latency import measure_closures
 from cflat_bench.own_services import own_services
 from cflat_bench.patching import measure_patching
-from cflat_bench.replay import measure_bystanders, measure_replay
+from cflat_bench.replay import measure_bystanders, measure_replay, summarize
+from cflat_bench.searches import measure_searches
 from cflat_bench.trips import read_trips
 from cflat_bench.under_feed import measure_feed
 from cflat_bench.watching import measure_watching, measure_watching_a_feed
@@ -25,6 +28,10 @@ from cflat_bench.yardstick import Yardstick
 from cflat_services.runtime.supervisor import all_roles
 from cflat_services.transport.bus import Bus
 from cflat_services.transport.messages import Report
+
+
+def _summarizers() -> list[str]:
+    return ["consumer", "resummarizer", *["builder"] * machine.cores()]
 
 
 class LiveBench:
@@ -56,8 +63,10 @@ class LiveBench:
             return measure_bystanders(self._snapshot, self._count(1000), seed)
         if part == "patching":
             return measure_patching(self._snapshot, self._count(1000), seed)
+        if part == "searches":
+            return self._searches()
         roles = {
-            "replay": ["consumer", "resummarizer", *["builder"] * cores],
+            "replay": _summarizers(),
             "feed": ["consumer", "worker"],
             "watching-feed": ["consumer", "worker", "watcher"],
         }
@@ -71,6 +80,16 @@ class LiveBench:
             if part == "closures":
                 return measure_closures(bus, network, self._count(300), seed)
             return measure_watching(bus, network, seed, self._count(10_000))
+
+    def _searches(self) -> dict[str, Any]:
+        snapshot = self._snapshot
+        feed = list(with_reports({}, [next(self._feeds())], snapshot.network, now_s()).values())
+        traffics = {"a feed": feed}
+        if self._reports:
+            with self._services(_summarizers()) as (bus, store):
+                entries, snapshot = summarize(bus, store, self._reports), load(store)
+            traffics |= {"disruptions": entries, "both": [*feed, *entries]}
+        return measure_searches(snapshot, traffics, self._count(5000), self._seed)
 
     def _count(self, usual: int) -> int:
         return max(math.ceil(usual * self._scale), 1)

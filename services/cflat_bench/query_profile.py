@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.metric.overlay import Overlay
-from cflat.oracle.cfca import Oracle, find_landmarks, mark_routes, search_marked
+from cflat.oracle.cfca import BY_LANDMARKS, Oracle, find_landmarks, mark_routes, search_marked
 from cflat.runtime.jit import Array, kernel
 from cflat.search.trip import trip_of
 from cflat.search.workspace import Workspace, new_workspace
@@ -59,10 +59,10 @@ def _run(
     junctions[:] = 0
     for question in questions:
         trip = trip_of(oracle.roadway.metric, question)
-        is_over, _ = find_landmarks(oracle, overlay, work, trip, question["landmarks"])
+        how = find_landmarks(oracle, overlay, work, trip, question["landmarks"])
         ball = state["settled"]
         junctions[0] += ball * share
-        if steps > 1 and not is_over:
+        if steps > 1 and how == BY_LANDMARKS:
             mark_routes(oracle, work, trip, False)
             junctions[1] += state["queued"] * share
             if steps > 2:

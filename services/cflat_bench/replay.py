@@ -11,6 +11,7 @@ import numpy as np
 
 from cflat.errors import InputError
 from cflat.metric.disruption import Matched
+from cflat.metric.in_force import Entry
 from cflat.oracle.guard import GUARD_TOLERANCE
 from cflat.runtime.jit import Array
 from cflat.store.snapshot import Snapshot, load
@@ -32,14 +33,7 @@ def measure_replay(
 ) -> dict[str, Any]:
     """The services put the reports in force and summarize them. This process times the trips."""
     stale, began_s = load(store), time.monotonic()
-    for receipt in bus.client().disrupt(reports):
-        if receipt.error:
-            raise InputError(f"disruption {receipt.id!r} is refused: {receipt.error.message}")
-    entries = list(traffic_in(bus).in_force.values())
-    _await_patches(
-        store,
-        {each.fingerprint for each in entries if isinstance(each, Matched) and each.is_lasting},
-    )
+    entries = summarize(bus, store, reports)
     summarizing_s = time.monotonic() - began_s
 
     usual, before, after = Engine(stale), Engine(stale, entries), Engine(load(store), entries)
@@ -95,12 +89,19 @@ def measure_bystanders(snapshot: Snapshot, count: int, seed: int) -> dict[str, A
     }
 
 
-def _await_patches(store: Store, fingerprints: set[str]) -> None:
+def summarize(bus: Bus, store: Store, reports: Sequence[Report]) -> list[Entry]:
+    """Return what is in force, once the services have published the reports' patches."""
+    for receipt in bus.client().disrupt(reports):
+        if receipt.error:
+            raise InputError(f"disruption {receipt.id!r} is refused: {receipt.error.message}")
+    entries = list(traffic_in(bus).in_force.values())
+    fingerprints = {e.fingerprint for e in entries if isinstance(e, Matched) and e.is_lasting}
     until_s = time.monotonic() + PATIENCE_S
     while (temporal := store.current().temporal).behind or fingerprints - temporal.covers.keys():
         if time.monotonic() > until_s:
             raise UnavailableError(f"the disruptions were not summarized within {PATIENCE_S} s")
         time.sleep(0.25)
+    return entries
 
 
 def _questions(engine: Engine, trips: Trips) -> Array:

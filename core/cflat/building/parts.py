@@ -9,7 +9,7 @@ from cflat.errors import InputError
 from cflat.metric.network import Network
 from cflat.oracle.summaries.ctrap import Ctrap
 from cflat.runtime.arrays import pack_arrays
-from cflat.search.hierarchy.windows import build_hierarchies
+from cflat.search.hierarchy.typical import build_hierarchies
 from cflat.store.blobs import SHARD_ZSTD_LEVEL
 from cflat.store.checks.manifest import check_manifest
 from cflat.store.manifest import Blob, Manifest

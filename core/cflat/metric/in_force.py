@@ -69,9 +69,9 @@ class Traffic:
         else:
             marks = _marks(network, events)
         covered, live = _covered(self.disruptions, self._count, covers or {}), self.layer.live
-        until_s, best_s, share = self._gains(network, events, earlier)
+        best_s, share = self._gains(network, events, earlier)
         self.overlay: Overlay = frozen(
-            Overlay(*marks, events, covered, _NO_SCHEDULES, live, until_s, best_s, share)
+            Overlay(*marks, events, covered, _NO_SCHEDULES, live, best_s, share)
         )
         self._repeating = {
             number: each
@@ -205,15 +205,14 @@ class Traffic:
 
     def _gains(
         self, network: Network, events: Array, earlier: "Traffic | None"
-    ) -> tuple[float, Array, float]:
-        """Return the last three fields of the overlay."""
+    ) -> tuple[Array, float]:
+        """Return the last two fields of the overlay."""
         live, best_s, typical_s = (
             self.layer.live,
             self.layer.edge_best_s,
             network.metric.edge_best_s,
         )
         quick = events[1:-1][events["factor"][1:-1] < 1]
-        until_s = max(live.ends_s, float(quick["ends_s"].max(initial=-math.inf)))
         arcs_s = np.maximum(quick["least_s"], quick["factor"] * network.best_s(quick["arc"]))
         if (arcs_s < network.best_s(quick["arc"])).any():
             (arcs, firsts), best_s = np.unique(quick["arc"], return_index=True), best_s.copy()
@@ -221,9 +220,9 @@ class Traffic:
             lower_bounds(network.metric, network.least_ratios, live, arcs, arcs_s, best_s)
             best_s.setflags(write=False)
         if earlier and best_s is earlier.overlay.edge_best_s:
-            return until_s, best_s, earlier.overlay.best_share
+            return best_s, earlier.overlay.best_share
         share = 1.0 if best_s is typical_s else least_share(best_s, typical_s)
-        return until_s, typical_s if share == 1 else best_s, share
+        return typical_s if share == 1 else best_s, share
 
     def _events(self, network: Network, earlier: "Traffic | None") -> Array:
         if earlier:

@@ -58,7 +58,6 @@ class Overlay(NamedTuple):
     covers: Array  # per disruption
     schedules: Schedules
     live: Live
-    gains_until_s: float  # until then, some road may be quicker than is typical
     edge_best_s: Array  # a lower bound at all times, which a speed may put below the metric's
     best_share: float  # no edge's is less than this share of the metric's
 
@@ -81,12 +80,6 @@ class _OnArc(NamedTuple):
     schedules: Schedules
     speeds: Array
     windows: Array
-
-
-@kernel(inline=True)
-def has_gains(overlay: Overlay, instant_s: float) -> bool:
-    """Tell whether a trip that sets out then may find a road quicker than is typical."""
-    return instant_s < overlay.gains_until_s
 
 
 @kernel(inline=True)

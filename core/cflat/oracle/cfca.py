@@ -17,9 +17,18 @@ from cflat.runtime.heap import push
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
 from cflat.search.dijkstra import search, set_out
-from cflat.search.directed import AStar, search_toward
-from cflat.search.hierarchy.potentials import Hierarchies, window_at
+from cflat.search.directed import LOOSENESS, Pause, init_potentials, search_toward
+from cflat.search.hierarchy.gains import Gains
+from cflat.search.hierarchy.potentials import Hierarchies
+from cflat.search.potential import (
+    USUAL_TRIP_S,
+    Potential,
+    live_estimates,
+    snapshot_estimates,
+    window_bounds,
+)
 from cflat.search.roadway import Roadway
+from cflat.search.stretches import forget_met
 from cflat.search.trip import Trip, last_vertices
 from cflat.search.workspace import (
     Workspace,
@@ -32,9 +41,18 @@ from cflat.search.workspace import (
 
 # In place of N
 EXACT, STEERED = 0, -1
-# The weight of step 1's A*. At 1, it would settle little but the one route that looks best.
-STEERING = 0.95
-STEERED_LANDMARKS, MOST_STEERED_LANDMARKS = 4, 6
+# How a route was found: by step 1 alone under bounds or under estimates, or by all three steps
+EXACTLY, BY_ESTIMATES, BY_LANDMARKS = range(3)
+WIDE_WEIGHT = 0.5  # which keeps the best way from running ahead of the others
+
+
+class Steering(NamedTuple):
+    weight: float  # of step 1's estimates. At 1, it would settle only the route that looks best.
+    landmarks: int  # that it settles
+    exact_within_s: float  # a trip that is so short is searched exactly, which is as quick
+    # Step 1 is widened if the route takes this share longer than it promised.
+    doubt: float
+    live_doubt: float  # live estimates are cautious
 
 
 class Oracle(NamedTuple):
@@ -43,24 +61,25 @@ class Oracle(NamedTuple):
     hierarchies: Hierarchies
     patches: Patches
     patched_round: Array  # per landmark, the last round of covers that its patch is good for
+    gains: Gains
+    steering: Steering
 
 
 @kernel()
 def cfca(
     oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, landmarks: int, patched: bool
-) -> tuple[float, bool]:
-    """Return the arrival along the best route that the landmarks suggest, and whether it is exact.
+) -> tuple[float, int]:
+    """Return the arrival along the best route that the landmarks suggest, and how it was found.
 
-    It is exact when step 1 ends the search, as it always does with no landmarks to look for.
+    With no landmarks to look for, it is Dijkstra's search.
     """
-    is_over, exact_until_s = find_landmarks(oracle, overlay, work, trip, landmarks)
-    if is_over:
-        arrival_s = clock_at(work, work.state[0]["goal"])
-        return (np.inf, False) if exact_until_s < arrival_s < np.inf else (arrival_s, True)
+    how = find_landmarks(oracle, overlay, work, trip, landmarks)
+    if how != BY_LANDMARKS:
+        return clock_at(work, work.state[0]["goal"]), how
     if len(oracle.patches.detours) > 0:
         save_frontier(work)
     mark_routes(oracle, work, trip, patched)
-    return search_marked(oracle, overlay, work, trip), False
+    return search_marked(oracle, overlay, work, trip), how
 
 
 @kernel()
@@ -71,21 +90,84 @@ def repeat_with_detours(oracle: Oracle, overlay: Overlay, work: Workspace, trip:
     return search_marked(oracle, overlay, work, trip)
 
 
+@kernel()
+def live_cfca(
+    oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, from_s: float
+) -> tuple[float, int]:
+    """Steer by the live estimates, and take only the landmarks reached from a clock time on."""
+    roadway, estimates = oracle.roadway, live_estimates(oracle.gains, trip, oracle.steering.weight)
+    set_out(roadway.metric, overlay, work, trip)
+    guess_s = init_potentials(roadway, estimates, overlay, work, trip, trip.clock_s + USUAL_TRIP_S)
+    if guess_s == np.inf:
+        return np.inf, EXACTLY
+    init_potentials(roadway, estimates, overlay, work, trip, guess_s)
+    return _under_traffic(oracle, estimates, overlay, work, trip, _pause(oracle, from_s))
+
+
+@kernel()
+def wide_cfca(
+    oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, from_s: float, deadline_s: float
+) -> tuple[float, int]:
+    """Take a landmark on every way that could arrive by a deadline. `from_s` is as above."""
+    roadway, estimates = oracle.roadway, live_estimates(oracle.gains, trip, WIDE_WEIGHT)
+    if from_s <= trip.clock_s:
+        estimates = snapshot_estimates(oracle.hierarchies, trip, deadline_s, WIDE_WEIGHT)
+    set_out(roadway.metric, overlay, work, trip)
+    init_potentials(roadway, estimates, overlay, work, trip, deadline_s)
+    pause = Pause(oracle.summaries.landmark_at, from_s, 0, deadline_s)
+    return _under_traffic(oracle, estimates, overlay, work, trip, pause)
+
+
+@kernel()
+def _under_traffic(
+    oracle: Oracle,
+    estimates: Potential,
+    overlay: Overlay,
+    work: Workspace,
+    trip: Trip,
+    pause: Pause,
+) -> tuple[float, int]:
+    """What step 1 meets is no matter for the patches."""
+    if search_toward(oracle.roadway, estimates, overlay, work, trip, pause, np.inf):
+        return clock_at(work, work.state[0]["goal"]), BY_ESTIMATES
+    forget_met(work.state[0])
+    mark_routes(oracle, work, trip, len(oracle.patches.detours) > 0)
+    return search_marked(oracle, overlay, work, trip), BY_LANDMARKS
+
+
 @kernel(inline=True)
 def find_landmarks(
     oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, landmarks: int
-) -> tuple[bool, float]:
-    """Step 1. Return whether it ended the search, and until when such a result is exact."""
-    roadway, hierarchies = oracle.roadway, oracle.hierarchies
-    landmark_at = oracle.summaries.landmark_at
+) -> int:
+    """Step 1. Return BY_LANDMARKS unless it has ended the search."""
+    roadway, typical, steering = oracle.roadway, oracle.hierarchies, oracle.steering
+    set_out(roadway.metric, overlay, work, trip)
     if landmarks != STEERED:
+        is_over = search(
+            roadway, overlay, work, trip, oracle.summaries.landmark_at, landmarks, False
+        )
+        return EXACTLY if is_over else BY_LANDMARKS
+    bounds = window_bounds(roadway.metric, typical, trip, USUAL_TRIP_S, 1.0, 0.0)
+    least_s = init_potentials(roadway, bounds, overlay, work, trip, 0.0) - trip.clock_s
+    if least_s == np.inf:
+        return EXACTLY
+    if least_s <= steering.exact_within_s:
+        if search_toward(
+            roadway, bounds, overlay, work, trip, _pause(oracle, np.inf), bounds.until_s
+        ):
+            return EXACTLY
         set_out(roadway.metric, overlay, work, trip)
-        return search(roadway, overlay, work, trip, landmark_at, landmarks, False), np.inf
-    hierarchy, until_s = window_at(hierarchies, roadway.metric.functions.period_s, trip.clock_s)
-    most = min(MOST_STEERED_LANDMARKS, len(oracle.patched_round))
-    a_star = AStar(hierarchy, STEERING, np.inf, landmark_at, min(STEERED_LANDMARKS, most), most)
-    is_over = search_toward(roadway, hierarchies, overlay, work, trip, a_star)
-    return is_over, min(until_s, trip.driver.change_s)
+    arrival_s = trip.clock_s + LOOSENESS * least_s
+    estimates = snapshot_estimates(typical, trip, arrival_s, steering.weight)
+    init_potentials(roadway, estimates, overlay, work, trip, arrival_s)
+    is_over = search_toward(roadway, estimates, overlay, work, trip, _pause(oracle, 0.0), np.inf)
+    return BY_ESTIMATES if is_over else BY_LANDMARKS
+
+
+@kernel(inline=True)
+def _pause(oracle: Oracle, from_s: float) -> Pause:
+    landmarks = min(oracle.steering.landmarks, len(oracle.patched_round))
+    return Pause(oracle.summaries.landmark_at, from_s, landmarks, np.inf)
 
 
 @kernel(inline=True)

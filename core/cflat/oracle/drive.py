@@ -11,7 +11,7 @@ from cflat.oracle.cfca import Oracle
 from cflat.runtime.jit import Array, Row, kernel
 from cflat.search.dijkstra import trace
 from cflat.search.roadway import typical_arrival_s
-from cflat.search.stretches import note_live, note_met
+from cflat.search.stretches import note_met
 from cflat.search.trip import Trip
 from cflat.search.workspace import Workspace
 
@@ -59,7 +59,7 @@ def drive(
                 left_s = live_arrival_s(live, driver.edge, zero_s, clock_s)
                 if left_s < np.inf:
                     window = live.windows[live.edges[edge]["slot"]]
-                    met_count = _meet_series(work, found.met, met_count, window)
+                    met_count = _meet_series(found.met, met_count, window)
                     met_at_s, clock_s, driven = min(met_at_s, clock_s), left_s, beyond
                     continue
             else:
@@ -81,7 +81,7 @@ def drive(
                     met_count += 1
         for speed in live.speeds[speeds_on(live, arc)]:
             if speed["live_s"] < np.inf and speed_holds(live, speed, zero_s, clock_s, enter_s):
-                met_count = _meet_series(work, found.met, met_count, live.windows[speed["slot"]])
+                met_count = _meet_series(found.met, met_count, live.windows[speed["slot"]])
                 met_at_s = min(met_at_s, clock_s)
         clock_s, wait_s = arrival_s, wait_s + waited_s
 
@@ -92,9 +92,8 @@ def drive(
 
 
 @kernel(inline=True)
-def _meet_series(work: Workspace, met: Array, count: int, window: Row) -> int:
+def _meet_series(met: Array, count: int, window: Row) -> int:
     """List a batch's series once, and return how long the list then is."""
-    note_live(work.state[0])
     for index in range(count):
         if met[index] == window["disruption"]:
             return count

@@ -4,21 +4,37 @@ The base summaries know no detours. So a trip is first routed as if nothing were
 driven under the traffic. If that makes hardly a difference, no detour can be much better. If it
 does, and the temporal summaries know of all that the trip meets, their detours are searched too.
 Whatever remains is searched exactly.
+
+Live speeds are on too many roads for that, and may be quicker than typical. But they soon fade. So
+step 1 runs under the traffic until they have, and the summaries take over from there.
 """
 
 import numpy as np
 
 from cflat.graph.turn_graph import NO_VERTEX
-from cflat.metric.overlay import Overlay, has_gains
-from cflat.oracle.cfca import EXACT, Oracle, cfca, repeat_with_detours
+from cflat.metric.overlay import Overlay
+from cflat.oracle.cfca import (
+    BY_ESTIMATES,
+    BY_LANDMARKS,
+    EXACT,
+    EXACTLY,
+    STEERED,
+    Oracle,
+    cfca,
+    live_cfca,
+    repeat_with_detours,
+    wide_cfca,
+)
 from cflat.oracle.drive import Found, drive
 from cflat.runtime.jit import kernel
 from cflat.search.directed import search_exactly
+from cflat.search.potential import has_estimates
 from cflat.search.trip import Trip
 from cflat.search.workspace import Workspace
 
 # By what share of its duration disruptions may change a route before it is looked for anew
 GUARD_TOLERANCE = 0.002
+WORTH_WIDENING = 0.005  # the share that another way must be able to gain
 ROUNDING_S = 1e-3
 
 
@@ -32,30 +48,101 @@ def route(
     landmarks: int,
     found: Found,
 ) -> None:
-    answer = found.answer
+    answer, gains = found.answer, oracle.gains
     answer["exact"] = answer["patched"] = False
-    is_gaining = has_gains(overlay, trip.driver.clock_zero_s + trip.clock_s)
-    # Only a search knows of a restricted turn that was begun before the trip.
-    if landmarks != EXACT and trip.origin.vertex == NO_VERTEX:
-        usual_s, exact = cfca(oracle, no_traffic, work, trip, landmarks, False)
-        arrival_s, met_at_s = drive(oracle, overlay, work, trip, usual_s, found)
-        if exact:
-            answer["exact"] = usual_s == np.inf or (met_at_s == np.inf and not is_gaining)
-            if answer["exact"]:
+    depart_s = trip.driver.clock_zero_s + trip.clock_s
+    if landmarks != EXACT:
+        if depart_s < gains.until_s and has_estimates(gains, depart_s):
+            _under_speeds(oracle, overlay, work, trip, found)
+            return
+        # Only a search knows of a restricted turn that was begun before the trip.
+        if trip.origin.vertex == NO_VERTEX and not gains.from_s <= depart_s < gains.until_s:
+            is_found = _guarded(oracle, overlay, no_traffic, work, trip, landmarks, found)
+            may_gain = depart_s < gains.until_s and gains.from_s < depart_s + answer["duration_s"]
+            if is_found and not may_gain:
                 return
-        elif usual_s < np.inf:
-            if abs(arrival_s - usual_s) <= GUARD_TOLERANCE * (usual_s - trip.clock_s):
-                return
-            is_found = _by_detours(oracle, overlay, work, trip, landmarks, met_at_s, found)
-            answer["patched"] = is_found and not answer["exact"]
-            if is_found:
-                return
-    answer["exact"] = True
-    if len(oracle.hierarchies.first) > 0:
-        arrival_s = search_exactly(oracle.roadway, oracle.hierarchies, overlay, work, trip)
+    answer["exact"], answer["patched"] = True, False
+    if len(oracle.hierarchies.rank) > 0:
+        arrival_s = search_exactly(oracle.roadway, oracle.hierarchies, gains, overlay, work, trip)
     else:
         arrival_s = cfca(oracle, overlay, work, trip, EXACT, False)[0]
     drive(oracle, overlay, work, trip, arrival_s, found)
+
+
+@kernel(inline=True)
+def _under_speeds(
+    oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, found: Found
+) -> None:
+    """If the patches don't know of all that step 3 meets, step 1 goes the whole way."""
+    from_s = oracle.gains.until_s - trip.driver.clock_zero_s
+    from_s = from_s if trip.origin.vertex == NO_VERTEX else np.inf
+    while True:
+        arrival_s, how = live_cfca(oracle, overlay, work, trip, from_s)
+        is_patched = how == BY_LANDMARKS and work.state[0]["summarized_until_s"] < np.inf
+        if how != BY_LANDMARKS or (arrival_s < np.inf and _patches_suffice(oracle, work, trip)):
+            drive(oracle, overlay, work, trip, arrival_s, found)
+            doubt = oracle.steering.doubt if is_patched else oracle.steering.live_doubt
+            if how != BY_LANDMARKS or _confirm(oracle, overlay, work, trip, from_s, doubt, found):
+                found.answer["exact"], found.answer["patched"] = arrival_s == np.inf, is_patched
+                return
+        from_s = np.inf
+
+
+@kernel(inline=True)
+def _guarded(
+    oracle: Oracle,
+    overlay: Overlay,
+    no_traffic: Overlay,
+    work: Workspace,
+    trip: Trip,
+    landmarks: int,
+    found: Found,
+) -> bool:
+    """Return whether CFCA has found a route that stands."""
+    answer = found.answer
+    usual_s, how = cfca(oracle, no_traffic, work, trip, landmarks, False)
+    if how == BY_ESTIMATES:  # it is a short trip, for which the exact search is about as quick
+        return False
+    arrival_s, met_at_s = drive(oracle, overlay, work, trip, usual_s, found)
+    if how == EXACTLY:
+        answer["exact"] = usual_s == np.inf or met_at_s == np.inf
+        return answer["exact"]
+    if usual_s == np.inf:
+        return False
+    is_delayed = abs(arrival_s - usual_s) > GUARD_TOLERANCE * (usual_s - trip.clock_s)
+    if is_delayed and not _by_detours(oracle, overlay, work, trip, landmarks, met_at_s, found):
+        return False
+    if landmarks != STEERED or answer["exact"]:
+        return True
+    return _confirm(oracle, overlay, work, trip, trip.clock_s, oracle.steering.doubt, found)
+
+
+@kernel()
+def _confirm(
+    oracle: Oracle,
+    overlay: Overlay,
+    work: Workspace,
+    trip: Trip,
+    from_s: float,
+    doubt: float,
+    found: Found,
+) -> bool:
+    """A route that takes longer than promised may have left the origin by the wrong way.
+
+    So try all that could be quicker. Return whether the best route stands.
+    """
+    duration_s = found.answer["duration_s"]
+    if duration_s <= (1 + doubt) * (work.state[0]["promised_s"] - trip.clock_s):
+        return True
+    deadline_s = trip.clock_s + (1 - WORTH_WIDENING) * duration_s
+    if deadline_s == np.inf:
+        return False
+    arrival_s, how = wide_cfca(oracle, overlay, work, trip, from_s, deadline_s)
+    if how == BY_LANDMARKS and not _patches_suffice(oracle, work, trip):
+        return False
+    if arrival_s < trip.clock_s + duration_s - ROUNDING_S:
+        drive(oracle, overlay, work, trip, arrival_s, found)
+    return True
 
 
 @kernel(inline=True)
@@ -75,17 +162,18 @@ def _by_detours(
     """
     if not _patches_suffice(oracle, work, trip):
         return False
+    found.answer["patched"] = True
     if met_at_s > work.state[0]["last_landmark_s"] and len(oracle.patches.detours) > 0:
         hoped_s = repeat_with_detours(oracle, overlay, work, trip)
         if hoped_s == np.inf:
             return False
         if drive(oracle, overlay, work, trip, hoped_s, found)[0] <= hoped_s + ROUNDING_S:
             return _patches_suffice(oracle, work, trip)
-    arrival_s, exact = cfca(oracle, overlay, work, trip, landmarks, True)
+    arrival_s, how = cfca(oracle, overlay, work, trip, landmarks, True)
     drive(oracle, overlay, work, trip, arrival_s, found)
-    if exact:
-        found.answer["exact"] = not has_gains(overlay, trip.driver.clock_zero_s + trip.clock_s)
-        return found.answer["exact"]
+    if how != BY_LANDMARKS:
+        found.answer["exact"], found.answer["patched"] = how == EXACTLY, False
+        return how == EXACTLY
     return arrival_s < np.inf and _patches_suffice(oracle, work, trip)
 
 

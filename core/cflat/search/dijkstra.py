@@ -13,7 +13,7 @@ from cflat.runtime.heap import pop, push
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
 from cflat.search.roadway import Roadway, typical_arrival_s
-from cflat.search.stretches import drive_stretch, note_live
+from cflat.search.stretches import drive_stretch
 from cflat.search.trip import FROM_ORIGIN, Place, Span, Trip, first_vertex, last_vertices
 from cflat.search.workspace import (
     NO_LANDMARK,
@@ -100,7 +100,6 @@ def edge_arrival_s(
     metric, record = roadway.metric, roadway.edges[uint64(edge)]
     has_events = len(overlay.events) > 2 and overlay.is_disrupted[uint64(edge)]
     if is_measured(overlay.live, edge, trip.driver.clock_zero_s, clock_s):
-        note_live(work.state[0])
         arrival_s = live_arrival_s(overlay.live, edge, trip.driver.clock_zero_s, clock_s)
         if not has_events and arrival_s < np.inf:
             return arrival_s

@@ -1,12 +1,18 @@
-"""A* under the hierarchies' potentials: the exact search, and step 1 of steered CFCA."""
+"""A* under the hierarchies' potentials: the exact search, and step 1 of steered CFCA.
+
+A search takes `set_out`, `init_potentials` and `search_toward` in turn.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
 
-from cflat.graph.turn_graph import NO_VERTEX
-from cflat.metric.overlay import Overlay, has_gains
+from cflat.graph.adjacency import NO_JUNCTION
+from cflat.graph.points import Point
+from cflat.graph.turn_graph import NO_EDGE, NO_VERTEX, edge_onto, vertices_at
+from cflat.metric.costs import Metric
+from cflat.metric.overlay import Overlay
 from cflat.runtime.heap import pop
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
@@ -18,181 +24,236 @@ from cflat.search.dijkstra import (
     set_out,
     within,
 )
+from cflat.search.hierarchy.customization import MARGIN
+from cflat.search.hierarchy.gains import Gains
 from cflat.search.hierarchy.potentials import (
-    ALWAYS,
     Hierarchies,
+    add_target,
     climb,
     forget,
-    offer,
+    interpolate_lanes,
     potential_s,
-    window_at,
 )
+from cflat.search.potential import USUAL_TRIP_S, Potential, bounds_for
 from cflat.search.roadway import Roadway
-from cflat.search.trip import Trip, last_vertices
+from cflat.search.trip import Trip, gates_of
 from cflat.search.workspace import (
     NO_LANDMARK,
     Workspace,
     clock_at,
+    is_marked,
     mark,
     note_landmark,
     set_label,
 )
 
-# A landmark this far along the trip is a coarse guide to it, so the search goes on to some more.
-FAR_SHARE = 0.3
+LOOSENESS = 1.05  # a trip mostly takes this much longer than its bounds say
 
 
-class AStar(NamedTuple):
-    """A weighted A*'s settings, and when it stops short of the destination."""
+class Pause(NamedTuple):
+    """When a search stops short of the destination."""
 
-    hierarchy: int
-    weight: float  # of the potential in a vertex's key; up to 1, every settled label is exact
-    until_s: float  # it gives up once no route can arrive by then
     landmark_at: Array
-    landmarks: int  # it pauses once that many are settled; with 0 it ignores them
-    most_landmarks: int  # or that many, if one of them is far
+    from_s: float  # the clock time from which landmarks count
+    landmarks: int  # how many must be settled
+    # If this is finite, it takes only the ways that could arrive sooner, until each has passed one.
+    deadline_s: float
 
 
 @kernel(inline=True)
 def search_exactly(
     roadway: Roadway,
     hierarchies: Hierarchies,
+    gains: Gains,
     overlay: Overlay,
     work: Workspace,
     trip: Trip,
 ) -> float:
-    """Return the earliest arrival.
+    """Return the earliest arrival. A trip that outlasts its bounds starts again with others."""
+    never, duration_s = Pause(roadway.way_out, np.inf, 0, np.inf), USUAL_TRIP_S
+    while True:
+        bounds = bounds_for(roadway.metric, hierarchies, gains, overlay, trip, duration_s)
+        set_out(roadway.metric, overlay, work, trip)
+        duration_s = LOOSENESS * (
+            init_potentials(roadway, bounds, overlay, work, trip, 0.0) - trip.clock_s
+        )
+        if not bounds.until_s < trip.clock_s + duration_s < np.inf:
+            if search_toward(roadway, bounds, overlay, work, trip, never, bounds.until_s):
+                return clock_at(work, work.state[0]["goal"])
+            duration_s = LOOSENESS * (bounds.until_s - trip.clock_s) + 1
 
-    The potentials of the departure's window are tried first. They hold for typical traffic and
-    worse, so the result stands if it lies within the window. Where a road may be quicker than at
-    any typical time, only a share of the potentials holds.
-    """
-    hierarchy, until_s = window_at(hierarchies, roadway.metric.functions.period_s, trip.clock_s)
-    until_s, unused = min(until_s, trip.driver.change_s), roadway.way_out
-    is_gaining = has_gains(overlay, trip.driver.clock_zero_s + trip.clock_s)
-    if hierarchy == ALWAYS or is_gaining:
-        hierarchy, until_s = ALWAYS, np.inf
-    while not search_toward(
-        roadway,
-        hierarchies,
-        overlay,
-        work,
-        trip,
-        AStar(hierarchy, overlay.best_share if is_gaining else 1.0, until_s, unused, 0, 0),
-    ):
-        hierarchy, until_s = ALWAYS, np.inf
-    return clock_at(work, work.state[0]["goal"])
+
+@kernel()
+def init_potentials(
+    roadway: Roadway,
+    potential: Potential,
+    overlay: Overlay,
+    work: Workspace,
+    trip: Trip,
+    arrival_s: float,
+) -> float:
+    """Return the arrival that they promise, unweighted. Estimates need a guess at it."""
+    hierarchy, potentials, heap = potential.hierarchy, work.potentials, work.heap
+    forget(potentials)
+    if len(hierarchy.rises) > 0:
+        interpolate_lanes(potentials, potential.instants_s, arrival_s)
+    metric, junction = roadway.metric, trip.destination.junction
+    first, end = (0, 0) if junction == NO_JUNCTION else vertices_at(metric.turns, junction)
+    for vertex in range(first, end):
+        add_target(hierarchy, potentials, vertex, 0.0)
+        _open_dead_end(roadway, work, vertex)
+    for point in trip.destination.points:
+        first, end = gates_of(metric, point)
+        for gate in range(first, end):
+            edge = edge_onto(metric.turns, gate, signed(metric.graph.arc_link[point.arc]))
+            if edge != NO_EDGE:
+                add_target(hierarchy, potentials, gate, _least_to_s(metric, overlay, edge, point))
+                _open_dead_end(roadway, work, gate)
+    climb(hierarchy, potentials)
+    arrival_s = np.inf
+    for place in range(heap.size[0]):
+        way_s = _way_from(potential, work, heap.item[place]) / potential.weight
+        arrival_s = min(arrival_s, heap.key[place] + way_s)
+    return arrival_s
+
+
+@kernel(inline=True)
+def _least_to_s(metric: Metric, overlay: Overlay, edge: int, point: Point) -> float:
+    """Bound the time from an edge's start to a point: the edge's best, less the rest's worst."""
+    first_arc, link = metric.graph.first_arc, metric.graph.arc_link[point.arc]
+    if point.arc == first_arc[link] and point.share == 0:
+        return 0.0  # not even the turn is made
+    worst_s = metric.functions.arc_worst_s
+    least_s = MARGIN * overlay.edge_best_s[edge] + point.share * worst_s[point.arc]
+    for arc in range(point.arc, first_arc[link + 1]):
+        least_s -= worst_s[arc]
+    return max(least_s, 0.0)
 
 
 @kernel()
 def search_toward(
     roadway: Roadway,
-    hierarchies: Hierarchies,
+    potential: Potential,
     overlay: Overlay,
     work: Workspace,
     trip: Trip,
-    a_star: AStar,
+    pause: Pause,
+    until_s: float,
 ) -> bool:
     """Settle and mark vertices from the origin. Return whether the search is over.
 
-    A landmark that is reached by way of another is counted but not noted: the trees of the first
-    hold every route that runs through both.
+    It gives up once no route can arrive by a time. It pauses once it has settled enough landmarks,
+    if the way that has come nearest the destination passes one. A landmark that is reached by way
+    of another is counted but not noted: the trees of the first hold every route through both.
+
+    Potentials are not quite consistent, so now and then a settled vertex is reached sooner, and is
+    settled again. Its key has then fallen, so the search stops only before its highest key.
     """
-    set_out(roadway.metric, overlay, work, trip)
-    _init_potentials(roadway, hierarchies, work, trip, a_star.hierarchy)
     state, labels, heap = work.state[0], work.labels, work.word_heap
-    landmarks, furthest_s = 0, 0.0
+    landmarks, nearest_s, is_nearest_behind, highest, goal_s = 0, np.inf, False, 0, np.inf
     goals, gates, other_gates = goal_vertices(roadway.metric, trip.destination)
     generation, vertex_mask = state["generation"], _mask_for(len(labels))
-    last_word = _word(a_star.until_s - trip.clock_s, vertex_mask, vertex_mask)
-    size = _take_over(roadway, hierarchies, work, trip, a_star, 0)
+    last_word = _word(until_s - trip.clock_s, vertex_mask, vertex_mask)
+    size = _take_over(roadway, potential, work, trip, 0)
+    uncovered = size  # how many vertices are queued that lie behind no landmark
+    unweighting = 1 / potential.weight
 
     while size > 0:
+        if heap[0] > highest:
+            highest = heap[0]
+            if goal_s < np.inf:
+                break
+            if highest > last_word:
+                return False
+            has_enough = is_nearest_behind and landmarks >= pause.landmarks
+            if pause.deadline_s < np.inf:
+                has_enough = uncovered == 0
+            if has_enough and not within(goals, highest & vertex_mask):
+                _leave_frontier(work, size, vertex_mask)
+                return False
         word, size = pop_word(heap, size)
         tail = word & vertex_mask
-        if word > last_word:
-            return False
         if within(goals, tail):
-            state["goal"] = tail
-            return labels[tail]["clock_s"] <= a_star.until_s
+            if labels[tail]["clock_s"] < goal_s:
+                state["goal"], goal_s = tail, labels[tail]["clock_s"]
+            continue
         label = labels[uint64(tail)]
         if label["settled_in"] == generation:
             continue
         label["settled_in"] = generation
-        mark(work, tail)
         state["settled"] += 1
         clock_s, is_behind = label["clock_s"], label["is_behind_landmark"]
-        is_landmark = a_star.landmarks > 0 and a_star.landmark_at[uint64(tail)] != NO_LANDMARK
+        uncovered -= not is_behind
+        is_landmark = clock_s >= pause.from_s and pause.landmark_at[uint64(tail)] != NO_LANDMARK
+        if is_landmark and not is_marked(work, tail):
+            landmarks += 1
+            if not is_behind and state["landmarks"] < len(work.landmark):
+                note_landmark(work, pause.landmark_at[tail], clock_s)
+        mark(work, tail)
+        left_s = np.int64(word).view(np.float64) - (clock_s - trip.clock_s)
+        if left_s < nearest_s:
+            state["promised_s"] = clock_s + left_s * unweighting
+            nearest_s, is_nearest_behind = left_s, is_behind | is_landmark
 
+        is_crowded = size >= len(roadway.edges)  # the heap then has room for each edge only once
         end = signed(labels[uint64(tail + 1)]["first_edge"])
         for edge in range(signed(label["first_edge"]), end):
             head = signed(roadway.edges[uint64(edge)]["head"])
             ahead = labels[uint64(head)]
-            if (ahead["open_in"] < generation) | (ahead["settled_in"] == generation):
+            known_s = ahead["clock_s"] if ahead["reached"] == generation else np.inf
+            is_final = (ahead["settled_in"] == generation) & is_crowded
+            if (ahead["open_in"] < generation) | (known_s <= clock_s) | is_final:
                 continue
             arrival_s = edge_arrival_s(roadway, overlay, work, trip, edge, clock_s)
-            if (ahead["reached"] != generation) | (arrival_s < ahead["clock_s"]):
+            if arrival_s < known_s:
                 prefetch(roadway.edges, ahead["first_edge"])
                 prefetch(roadway.edges, ahead["first_edge"] + 2)
-                way_s = potential_s(hierarchies, work.potentials, head)
-                if arrival_s + way_s < np.inf:
+                way_s = _way_s(potential, work, signed(ahead["rank"]), arrival_s)
+                if arrival_s + way_s * unweighting < pause.deadline_s:
+                    is_queued = (known_s < np.inf) & (ahead["settled_in"] != generation)
+                    uncovered -= is_queued & (not ahead["is_behind_landmark"])
+                    uncovered += not (is_behind | is_landmark)
                     set_label(work, head, arrival_s, edge)
-                    ahead["is_behind_landmark"] = is_behind | is_landmark
-                    key_s = arrival_s - trip.clock_s + a_star.weight * way_s
+                    ahead["settled_in"], ahead["is_behind_landmark"] = 0, is_behind | is_landmark
+                    key_s = arrival_s - trip.clock_s + way_s
                     size = push_word(heap, size, _word(key_s, head, vertex_mask))
         if within(gates, tail) or within(other_gates, tail):
             leave_gate(roadway.metric, overlay, work, trip, tail, clock_s)
-            size = _take_over(roadway, hierarchies, work, trip, a_star, size)
-
-        if is_landmark:
-            if not is_behind:
-                note_landmark(work, a_star.landmark_at[tail], clock_s)
-            landmarks, furthest_s = landmarks + 1, max(furthest_s, clock_s - trip.clock_s)
-            is_far = furthest_s > FAR_SHARE * np.int64(word).view(np.float64)
-            if landmarks >= (a_star.most_landmarks if is_far else a_star.landmarks):
-                _leave_frontier(work, size, vertex_mask)
-                return False
-    return True
-
-
-@kernel(inline=True)
-def _init_potentials(
-    roadway: Roadway,
-    hierarchies: Hierarchies,
-    work: Workspace,
-    trip: Trip,
-    hierarchy: int,
-) -> None:
-    forget(work.potentials, hierarchy)
-    for first, end in last_vertices(roadway.metric, trip.destination):
-        for vertex in range(first, end):
-            offer(work.potentials, vertex, 0)
-            _open_dead_end(roadway, work, vertex)
-    climb(hierarchies, work.potentials)
+            size = _take_over(roadway, potential, work, trip, size)
+    return not until_s < goal_s < np.inf
 
 
 @kernel()
 def _take_over(
-    roadway: Roadway,
-    hierarchies: Hierarchies,
-    work: Workspace,
-    trip: Trip,
-    a_star: AStar,
-    size: int,
+    roadway: Roadway, potential: Potential, work: Workspace, trip: Trip, size: int
 ) -> int:
     """Queue what the steps at either end of a trip have left in Dijkstra's heap."""
     while work.heap.size[0] > 0:
         clock_s, vertex = pop(work.heap)
-        way_s, work.labels[vertex]["is_behind_landmark"] = 0.0, False
+        work.labels[vertex]["is_behind_landmark"] = False
         if vertex < len(roadway.way_out):
-            way_s = potential_s(hierarchies, work.potentials, vertex)
             _open_dead_end(roadway, work, vertex)
-        if way_s < np.inf:
-            key_s = clock_s - trip.clock_s + a_star.weight * way_s
+        key_s = clock_s - trip.clock_s + _way_from(potential, work, vertex)
+        if key_s < np.inf:
             size = push_word(
                 work.word_heap, size, _word(key_s, vertex, _mask_for(len(work.labels)))
             )
     return size
+
+
+@kernel()
+def _way_from(potential: Potential, work: Workspace, vertex: int) -> float:
+    """Take one that has been reached, or the label of a destination inside a link."""
+    label = work.labels[vertex]
+    is_vertex = vertex < len(work.labels) - 1
+    return _way_s(potential, work, signed(label["rank"]), label["clock_s"]) if is_vertex else 0.0
+
+
+@kernel(inline=True)
+def _way_s(potential: Potential, work: Workspace, rank: int, clock_s: float) -> float:
+    lane = potential.lane if clock_s < potential.later_s else potential.later_lane
+    way_s = potential_s(potential.hierarchy, work.potentials, rank, lane)
+    return max(potential.weight * way_s - potential.slack_s, 0.0)
 
 
 @kernel(inline=True)

@@ -6,7 +6,6 @@ from cflat.graph.adjacency import Graph
 from cflat.graph.points import Point, in_order, share_between
 from cflat.graph.turn_graph import NO_EDGE, NO_VERTEX
 from cflat.metric.costs import Metric
-from cflat.metric.live import speeds_on
 from cflat.metric.overlay import Overlay, cross, events_on, holds, on_edge
 from cflat.runtime.jit import Row, kernel
 from cflat.search.trip import Trip
@@ -44,13 +43,13 @@ def drive_stretch(
             event = overlay.events[index]
             if holds(overlay.schedules, event, driver, clock_s, clock_s):
                 note_met(state, trip, overlay.covers[event["disruption"]])
-        if (
-            len(overlay.live.speeds[speeds_on(overlay.live, arc)])
-            and driver.clock_zero_s + clock_s < overlay.live.ends_s
-        ):
-            note_live(state)
         clock_s = cross(metric, overlay, driver, arc, share, clock_s)[0]
     return clock_s
+
+
+@kernel(inline=True)
+def forget_met(state: Row) -> None:
+    state["summarized_until_s"], state["needs_round"] = np.inf, 0
 
 
 @kernel(inline=True)
@@ -59,12 +58,6 @@ def note_met(state: Row, trip: Trip, cover: Row) -> None:
     until_s = cover["until_s"] if is_known else -np.inf
     state["summarized_until_s"] = min(state["summarized_until_s"], until_s)
     state["needs_round"] = max(state["needs_round"], cover["since_round"])
-
-
-@kernel(inline=True)
-def note_live(state: Row) -> None:
-    """No patch knows of a live speed."""
-    state["summarized_until_s"] = -np.inf
 
 
 @kernel(inline=True)

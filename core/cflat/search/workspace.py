@@ -10,9 +10,9 @@ from cflat.runtime.heap import Heap, new_heap
 from cflat.runtime.jit import Array, kernel
 from cflat.runtime.pages import aligned_zeros
 from cflat.runtime.word_heap import PADDING
-from cflat.search.hierarchy.potentials import POTENTIAL, Hierarchies, Potentials, new_potentials
+from cflat.search.hierarchy.potentials import Hierarchies, Potentials, new_potentials
 from cflat.search.roadway import Roadway
-from cflat.search.stretches import MET
+from cflat.search.stretches import MET, forget_met
 
 NO_LANDMARK = -1
 MAX_SETTLED_LANDMARKS = 256
@@ -29,7 +29,8 @@ LABEL = np.dtype(
         ("first_edge", "u4"),  # as in the turn graph
         ("settled_in", "u2"),  # the last generation in which a directed search has done so
         ("is_behind_landmark", "?"),  # the way to it passes one
-        *POTENTIAL,
+        ("rank", "u4"),  # in the hierarchies
+        ("padding", "u4"),
     ],
     align=True,
 )
@@ -43,6 +44,7 @@ STATE = np.dtype(
         ("landmarks", "i8"),  # how many are noted
         ("last_landmark_s", "f8"),  # the latest arrival at one of them
         ("settled", "i8"),  # how many vertices
+        ("promised_s", "f8"),  # the arrival by the best way of a search that has paused
         *MET,
         ("queued", "i8"),
         ("frontier", "i8"),  # its length
@@ -73,8 +75,8 @@ class Workspace(NamedTuple):
 def new_workspace(roadway: Roadway, hierarchies: Hierarchies) -> Workspace:
     vertices = len(roadway.way_out)
     heap_size = 2 * len(roadway.edges) + 2 * vertices + 8
-    records = aligned_zeros(max(vertices + 1, hierarchies.first.shape[2]), LABEL)
-    labels = records[: vertices + 1]
+    labels = aligned_zeros(vertices + 1, LABEL)
+    labels["rank"][: len(hierarchies.rank)] = hierarchies.rank
     labels["first_edge"] = roadway.metric.turns.first_out
     labels["open_in"][:-1] = np.where(roadway.way_out == NO_VERTEX, ALWAYS_OPEN, 0)
     return Workspace(
@@ -86,7 +88,7 @@ def new_workspace(roadway: Roadway, hierarchies: Hierarchies) -> Workspace:
         frontier=np.empty(heap_size, np.int32),
         frontier_labels=np.empty(heap_size, LABEL),
         queue=np.empty(vertices, np.int32),
-        potentials=new_potentials(records, len(hierarchies.arcs)),
+        potentials=new_potentials(len(hierarchies.rank)),
         landmark=np.empty(MAX_SETTLED_LANDMARKS, np.int32),
         landmark_clock_s=np.empty(MAX_SETTLED_LANDMARKS),
         last_detour=np.zeros(MAX_SETTLED_LANDMARKS, np.int64),
@@ -104,8 +106,9 @@ def reset(work: Workspace) -> None:
             label["open_in"] = ALWAYS_OPEN if label["open_in"] == ALWAYS_OPEN else 0
     state["generation"] += 1
     state["goal"], state["end_share"] = len(work.labels) - 1, 1.0
-    state["summarized_until_s"], state["last_landmark_s"] = np.inf, -np.inf
-    state["landmarks"] = state["needs_round"] = state["queued"] = state["settled"] = 0
+    state["last_landmark_s"] = -np.inf
+    forget_met(state)
+    state["landmarks"] = state["queued"] = state["settled"] = 0
     work.heap.size[0] = 0
 
 

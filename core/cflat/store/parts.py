@@ -18,6 +18,8 @@ from cflat.store.errors import DamagedError
 from cflat.store.manifest import Blob, Manifest, NetworkInfo
 from cflat.store.store import Store
 
+OLDER_HIERARCHIES = {"hierarchy_at", "holds_s", "first", "arcs"}
+
 
 def read_map(store: Store, info: NetworkInfo) -> bytes:
     """That of an older format comes with its metric."""
@@ -43,12 +45,15 @@ def read_metric(store: Store, info: NetworkInfo, blob: Blob, on: Mapping[str, Ar
     return content
 
 
-def read_hierarchies(store: Store, blob: Blob, turns: TurnGraph) -> bytes:
+def read_hierarchies(store: Store, blob: Blob, turns: TurnGraph) -> bytes | None:
+    """Return None for those of an older layout, which have no order and must be made again."""
     from cflat.store.checks.hierarchies import check_hierarchies
 
     content = store.get(blob)
     with blaming(store, blob_name(blob.sha256)):
-        check_hierarchies(arrays_in(content), turns)
+        if (arrays := arrays_in(content)).keys() == OLDER_HIERARCHIES:
+            return None
+        check_hierarchies(arrays, turns)
     return content
 
 

@@ -22,6 +22,7 @@ from cflat.oracle.summaries.patches import Patches, join_patches, patch_of
 from cflat.runtime.arrays import pack_arrays, view_arrays
 from cflat.runtime.cache import cache_folder
 from cflat.runtime.jit import Array
+from cflat.search.hierarchy.potentials import LAYOUT as HIERARCHY_LAYOUT
 from cflat.search.hierarchy.potentials import Hierarchies, no_hierarchies
 from cflat.search.roadway import LAYOUT, Roadway, lay_out
 from cflat.store import unpacked
@@ -92,7 +93,7 @@ def load_version(
         if earlier and earlier.manifest.base == manifest.base:
             summaries, hierarchies = earlier.summaries, earlier.hierarchies
         else:
-            earlier, hierarchies = None, _load_hierarchies(store, manifest, vehicle, network.turns)
+            earlier, hierarchies = None, _load_hierarchies(store, manifest, vehicle, network)
             buffer = _summary_buffer(store, manifest, vehicle, network.turns)
             shared = vehicle.summaries and vehicle.summaries.day_like
             day_like = shared or range(vehicle.period_s // DAY_S)
@@ -174,12 +175,22 @@ def _load_roadway(store: Store, info: NetworkInfo, network: Network) -> Roadway:
 
 
 def _load_hierarchies(
-    store: Store, manifest: Manifest, vehicle: VehicleInfo, turns: TurnGraph
+    store: Store, manifest: Manifest, vehicle: VehicleInfo, network: Network
 ) -> Hierarchies:
     if not (blob := vehicle.hierarchies):
         return no_hierarchies()
-    item = _item(store, manifest.network_of(vehicle), "hierarchies", blob.sha256)
-    return Hierarchies(**view_arrays(_cached(item, lambda: [read_hierarchies(store, blob, turns)])))
+
+    def packed() -> Iterator[bytes]:
+        if content := read_hierarchies(store, blob, network.turns):
+            yield content
+        else:
+            from cflat.search.hierarchy.typical import build_hierarchies
+
+            yield pack_arrays((build_hierarchies(network.metric) or no_hierarchies())._asdict())
+
+    which = f"{blob.sha256} in layout {HIERARCHY_LAYOUT}"
+    item = _item(store, manifest.network_of(vehicle), "hierarchies", which)
+    return Hierarchies(**view_arrays(_cached(item, packed)))
 
 
 def _load_patches(

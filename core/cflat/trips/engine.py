@@ -16,8 +16,10 @@ from cflat.metric.in_force import Entry, Traffic
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.metric.standing import Standing
 from cflat.oracle.answer import ANSWER, QUESTION, Output, answer_trips
-from cflat.oracle.cfca import EXACT, STEERED, Oracle
+from cflat.oracle.cfca import EXACT, STEERED, Oracle, Steering
 from cflat.runtime.jit import Array
+from cflat.search.hierarchy.following import Customizer, LiveHierarchies
+from cflat.search.hierarchy.gains import NO_GAINS
 from cflat.search.roadway import most_arcs
 from cflat.search.workspace import MAX_SETTLED_LANDMARKS, Workspace, new_workspace
 from cflat.stops.snapping import Stop
@@ -29,6 +31,7 @@ __all__ = ["EXACT", "STEERED", "Answers", "Engine", "Stops"]
 # CFCA's N where no hierarchy steers it. A map's main roads are one-way carriageways, so half of the
 # landmarks on them face away.
 DEFAULT_LANDMARKS, DEFAULT_LANDMARKS_ON_A_MAP = 4, 8
+STEERING = Steering(weight=0.98, landmarks=1, exact_within_s=240.0, doubt=0.008, live_doubt=0.02)
 # Trips per call into compiled code: enough to hide its cost, and few enough for Ctrl-C to work.
 CHUNK = 128
 SPEED_WARNINGS = {
@@ -73,14 +76,20 @@ class _QueryState(NamedTuple):
 
 
 class Engine:
-    """For one vehicle, and safe to share between threads. `earlier` lends what has not changed."""
+    """For one vehicle, and safe to share between threads. `earlier` lends what has not changed.
+
+    After a change of speeds, a trip waits for the potentials to follow. With `background`, a thread
+    sees to that, here and in all later engines, and trips make do meanwhile.
+    """
 
     def __init__(
         self,
         snapshot: Snapshot,
         disruptions: Iterable[Entry] = (),
         earlier: "Engine | None" = None,
+        background: bool = False,
     ) -> None:
+        self._background: bool = background or bool(earlier and earlier._background)
         self.snapshot, self.network = snapshot, snapshot.network
         if earlier and earlier.network is not self.network:
             earlier = None
@@ -95,11 +104,14 @@ class Engine:
         if earlier and earlier.snapshot.summaries is snapshot.summaries:
             self._lenders = earlier._lenders | earlier._others
         self._no_traffic: Traffic = earlier._no_traffic if earlier else Traffic(self.network)
-        self._free_states: list[_QueryState] = (
-            earlier._free_states
-            if earlier and earlier.snapshot.hierarchies is snapshot.hierarchies
-            else []
-        )
+        self._free_states: list[_QueryState]
+        self._live: LiveHierarchies | None
+        if earlier and earlier._live and earlier.snapshot.hierarchies is snapshot.hierarchies:
+            self._free_states = earlier._free_states
+            self._live = earlier._live.following(self.traffic.overlay)
+        else:
+            customizer = Customizer(self.network, snapshot.hierarchies, self._background)
+            self._free_states, self._live = [], LiveHierarchies(customizer, self.traffic.overlay)
         self.warnings = SPEED_WARNINGS.get(snapshot.vehicle.speeds, ())
         self._usual_landmarks = self.settled_landmarks(None, exact=False)
         learned = snapshot.manifest.learned
@@ -112,6 +124,8 @@ class Engine:
             snapshot.hierarchies,
             snapshot.patches,
             rounds[snapshot.landmarks.start : snapshot.landmarks.stop],
+            NO_GAINS,
+            STEERING,
         )
 
     def for_vehicle(self, name: str | None) -> "Engine":
@@ -124,13 +138,19 @@ class Engine:
             return self
         if not isinstance(name, str) or name not in self._others:
             snapshot, lender = self.snapshot.for_vehicle(name), self._lenders.get(name)
-            self._others[name] = Engine(snapshot, self.traffic.disruptions, lender)
+            self._others[name] = Engine(
+                snapshot, self.traffic.disruptions, lender, self._background
+            )
         return self._others[name]
 
     def under(self, traffic: Traffic | None) -> "Engine":
-        """Return this engine under other traffic, or none, not even the map's timed rules."""
+        """Return this engine under other traffic, or none, not even the map's timed rules.
+
+        Other traffic has the same speeds as this engine's.
+        """
         other = copy.copy(self)
         other.traffic = traffic or self._no_traffic
+        other._live = self._live if traffic else None
         return other
 
     def serving(self, question: Array) -> "Engine":
@@ -167,7 +187,7 @@ class Engine:
         usual = DEFAULT_LANDMARKS_ON_A_MAP if is_map else DEFAULT_LANDMARKS
         if exact or most == 0:
             return EXACT
-        can_steer = len(self.snapshot.hierarchies.first) > 0
+        can_steer = len(self.snapshot.hierarchies.rank) > 0
         return STEERED if asked is None and can_steer else min(int(asked or usual), most)
 
     def answer(self, questions: Array, threads: int = 1) -> Answers:
@@ -207,10 +227,13 @@ class Engine:
         state, overlay = self._take_state(), self.traffic.overlay_at(questions["depart_s"].item(0))
         most_met = 2 * len(overlay.events) + len(overlay.live.windows)
         output = Output(state.arcs, np.empty(most_met + 16 * CHUNK, np.int32))
-        parts = []
+        oracle, parts = self.oracle, []
+        if self._live and self._live.gains.until_s > -np.inf:
+            gains = self._live.for_trips(questions["depart_s"], questions["landmarks"] == EXACT)
+            oracle = oracle._replace(gains=gains)
         while len(rows):
             done = answer_trips(
-                self.oracle,
+                oracle,
                 overlay,
                 self._no_traffic.overlay,
                 state.work,

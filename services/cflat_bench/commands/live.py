@@ -28,6 +28,7 @@ class Part(StrEnum):
     REPLAY = "replay"
     BYSTANDERS = "bystanders"
     CLOSURES = "closures"
+    SEARCHES = "searches"
     FEED = "feed"
     PATCHING = "patching"
     WATCHING = "watching"
@@ -36,7 +37,9 @@ class Part(StrEnum):
 
 def bench_live(
     store: StorePath,
-    disruptions: Annotated[Path | None, typer.Option(help="To replay, with --queries.")] = None,
+    disruptions: Annotated[
+        Path | None, typer.Option(help="For `searches`, and to replay with --queries.")
+    ] = None,
     queries: Annotated[Path | None, typer.Option(help="Trips under them, as for `bench`.")] = None,
     feed: FeedFile = None,
     only: Annotated[list[Part] | None, typer.Option(help="By default, all parts.")] = None,
@@ -101,6 +104,19 @@ def _closures(figures: Figures) -> Rows:
     }
 
 
+def _searches(figures: Figures) -> Rows:
+    def speed(search: Figures) -> str:
+        return f"S/{1 / search['in_s']:.3g} after {search['first_in_s']:.1f} S for the first trip"
+
+    rows, error = {}, "errs by {mean:.4%} on average and {max:.2%} at worst"
+    for name, each in figures["under"].items():
+        rows[f"fast under {name}"] = (
+            f"{speed(each['fast'])}; {error.format(**each['fast']['error'])}"
+        )
+        rows[f"exact under {name}"] = speed(each["exact"])
+    return rows
+
+
 def _feed(figures: Figures) -> Rows:
     rate = "{per_s:,.0f} a second, {ratio:.0%} of route_many's {route_many_per_s:,.0f}"
     none, first, last = figures["bytes"].values()
@@ -149,6 +165,7 @@ ROWS: dict[Part, Callable[[Figures], Rows]] = {
     Part.REPLAY: _replay,
     Part.BYSTANDERS: _bystanders,
     Part.CLOSURES: _closures,
+    Part.SEARCHES: _searches,
     Part.FEED: _feed,
     Part.PATCHING: _patching,
     Part.WATCHING: _watching,

@@ -23,6 +23,7 @@ from cflat.importers.city.generate import MIN_NODES
 from cflat.incidents.ledger import with_reports
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import warm_up
+from cflat.metric.speeds import SpeedBatch
 from cflat.oracle.affected import affected_landmarks
 from cflat.oracle.summaries.layout import BLOCK_WORDS, HEADER_BYTES
 from cflat.runtime.arrays import view_arrays
@@ -31,7 +32,7 @@ from cflat.store.migrations import summaries as older
 from cflat.store.snapshot import Snapshot, load
 from cflat.store.store import Store
 from cflat.trips.drive import drives
-from cflat.trips.engine import Engine
+from cflat.trips.engine import EXACT, Engine
 from cflat.trips.options import Avoid
 from cflat.trips.timetable import hindering_arcs
 from cflat_schemas import Disruption, LiveSpeeds
@@ -127,6 +128,12 @@ def _follow_traffic(snapshot: Snapshot, reports: Reports) -> None:
     questions = typical.questions(network.require(START), network.require(END), np.array([now_s]))
     questions["keep_path"] = True
     hindering_arcs(live, drives(typical, questions)[0].timetable(0))
+    if speeds_s := [each.starts_s for each in in_force if isinstance(each, SpeedBatch)]:
+        measured = live.questions(
+            network.require([START] * 2), network.require([END] * 2), np.array(speeds_s[:1] * 2)
+        )
+        measured["landmarks"][0] = EXACT
+        live.answer(measured)
     times(network, live.traffic.overlay, np.arange(2), now_s)
 
 

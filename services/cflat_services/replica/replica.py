@@ -51,14 +51,15 @@ class Carrier:
 
 
 class Replica:
-    def __init__(self, bus: Bus, store: Store) -> None:
+    def __init__(self, bus: Bus, store: Store, *, background: bool = False) -> None:
+        """See `Engine` for `background`."""
         self.follower, self.traffic = Follower(store, patches=True), TrafficReplica(bus)
         self._snapshots, self._lock = SnapshotStore(store, bus.keys.prefix), threading.Lock()
         self._start_traffic(bus)
         snapshot = self.follower.snapshot
         self._carrier, self._state = Carrier(snapshot), self.traffic.state
         self._next: tuple[Carrier, threading.Thread] | None = None
-        self.engine = Engine(snapshot, self._carrier.entries(self._state.records))
+        self.engine = Engine(snapshot, self._carrier.entries(self._state.records), None, background)
         warm_up(self.engine.network)
         self._seen_s = self._looked_s = time.monotonic()
 

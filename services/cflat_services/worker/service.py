@@ -70,7 +70,7 @@ class Worker(Service):
         super().__init__(bus)
         budget_s()  # a bad setting stops the start, and not each request
         freeze_imports()
-        self._store, self._replica = store, Replica(bus, store)
+        self._store, self._replica = store, Replica(bus, store, background=True)
         self.follower = self._replica.follower
         settings = LaneSettings(self.name, max_age_s, ReadersWriterLock())
         self._intake = Intake(bus, bus.keys.requests, settings)

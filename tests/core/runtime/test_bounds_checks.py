@@ -7,7 +7,7 @@ import pytest
 from numba import njit  # our own cache would not see these kernels change
 
 from cflat.oracle.summaries.halving import by_vertex
-from cflat.oracle.summaries.vectors import LANES, bits, gather, load, repeat, store
+from cflat.runtime.vectors import LANES, bits, gather, load, repeat, store
 from cflat.runtime.word_heap import push_word
 
 pytestmark = pytest.mark.skipif(

@@ -8,17 +8,19 @@ import cflat
 from cflat.graph.adjacency import owners
 from cflat.metric.disruption import Matched
 from cflat.metric.prepare import prepare
+from cflat.runtime.jit import frozen
+from cflat.search.hierarchy.customization import Customization
+from cflat.search.hierarchy.gains import LANES
 from cflat.search.hierarchy.potentials import (
-    ALWAYS,
-    POTENTIAL,
+    Hierarchy,
+    add_target,
     climb,
     forget,
     new_potentials,
     no_hierarchies,
-    offer,
     potential_s,
 )
-from cflat.search.hierarchy.windows import build_hierarchies
+from cflat.search.hierarchy.shortcuts import find_shortcuts, parents, rank_vertices
 from cflat.store.snapshot import load
 from cflat.trips.engine import EXACT, Engine
 from tests.support.networks import make_store, random_roads, roads_of
@@ -30,28 +32,44 @@ DAYTIME = {5 * HOUR_S: 100, 6 * HOUR_S: 900, 19.5 * HOUR_S: 900, 20 * HOUR_S: 10
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_bounds_are_the_free_flow_distances(seed):
-    network = prepare(random_roads(seed, side=8))
-    turns, count = network.turns, network.vertex_count
-    hierarchies = build_hierarchies(network.metric)
-    weights = np.full((count, count), np.inf)
-    np.minimum.at(weights, (owners(turns.first_out), turns.edge_head), network.metric.edge_best_s)
-    expected_s = dijkstra(csgraph_from_dense(weights, null_value=np.inf))
-    bounds = new_potentials(np.zeros(hierarchies.first.shape[2], POTENTIAL), len(hierarchies.arcs))
-    for destination in range(0, count, 3):
-        forget(bounds, ALWAYS)
-        offer(bounds, destination, 0)
-        climb(hierarchies, bounds)
-        found_s = np.array(
-            [potential_s(hierarchies, bounds, junction) for junction in range(count)]
-        )
-        assert (found_s <= expected_s[:, destination]).all()
-        assert found_s == pytest.approx(expected_s[:, destination], abs=0.3)
+def test_the_bounds_are_the_distances_under_any_four_metrics(seed):
+    turns, random = prepare(random_roads(seed, side=12)).turns, np.random.default_rng(seed)
+    rank, count = rank_vertices(turns), len(turns.first_out) - 1
+    edges_s = random.choice([0, 0.3, 7, 7, 60, 5000], (len(turns.edge_head), 4)).astype(np.float32)
+    customization = Customization(shortcuts := find_shortcuts(turns, rank))
+    customization.sweep(edges_s)
+    customization.keep_needed()
+    arcs, no_rises = customization.arcs(), np.empty((0, 0), np.uint8)
+    hierarchy = frozen(Hierarchy(rank, parents(shortcuts), *arcs, no_rises, LANES))
+    potentials = new_potentials(count)
+    for lane in LANES:
+        weights = np.full((count, count), np.inf)
+        np.minimum.at(weights, (owners(turns.first_out), turns.edge_head), edges_s[:, lane])
+        distances_s = dijkstra(csgraph_from_dense(weights, null_value=np.inf))
+        for size in (1, 1, 2, 5):
+            forget(potentials)
+            for target in (targets := random.integers(count, size=size)):
+                add_target(hierarchy, potentials, target, 0.0)
+            climb(hierarchy, potentials)
+            found_s = [potential_s(hierarchy, potentials, each, lane) for each in rank.tolist()]
+            expected_s = distances_s[:, targets].min(axis=1)
+            assert (found_s <= expected_s).all()
+            assert found_s == pytest.approx(expected_s, rel=6e-4)
+
+
+def test_the_order_ends_with_the_bridge_between_two_towns():
+    def town(first):
+        streets = [(first + x, first + x + 1) for x in range(100) if x % 10 < 9]
+        return streets + [(first + x, first + x + 10) for x in range(90)]
+
+    pairs = [*town(100), *town(200), (155, 255)]
+    network = prepare(roads_of([(*way, 10) for pair in pairs for way in (pair, pair[::-1])]))
+    assert network.nodes.id[rank_vertices(network.turns).argmax()] in (155, 255)
 
 
 def test_the_directed_search_agrees_with_dijkstra_all_day(city_store):
     snapshot, random = load(city_store), np.random.default_rng(0)
-    assert len(snapshot.hierarchies.first) == 4
+    assert len(snapshot.hierarchies.windows) > 1
     directed, plain = Engine(snapshot), Engine(replace(snapshot, hierarchies=no_hierarchies()))
     stops = random.integers(snapshot.network.node_count, size=(2, 1500))
     questions = directed.questions(*stops, MONDAY_S + random.uniform(0, 86_400, 1500))
@@ -84,7 +102,7 @@ def test_a_live_speed_may_beat_a_windows_bounds(tmp_path):
 
 
 def test_a_graph_that_is_unlike_roads_is_searched_without_a_hierarchy(tmp_path, monkeypatch):
-    monkeypatch.setattr("cflat.search.hierarchy.contract.ROOM_PER_EDGE", 1)
+    monkeypatch.setattr("cflat.search.hierarchy.shortcuts.ROOM_PER_EDGE", 1)
     pairs = np.random.default_rng(0).integers(300, size=(2000, 2)).tolist()
     store = make_store(tmp_path, roads_of([(*pair, 10) for pair in pairs]), "R2")
     assert store.current().vehicles[0].hierarchies is None

@@ -104,11 +104,18 @@ def test_a_network_of_another_type_or_shape(opened):
         assert fault in fault_of(check_network, arrays | {"turns.edge_head": other}, info)
 
 
-def test_a_hierarchy_that_goes_round(opened):
-    arrays = opened.hierarchies._asdict()
-    owner = np.searchsorted(arrays["first"][0, 0], 0, side="right") - 1
-    looped = changed(arrays, "arcs", (0, 0), owner)
-    assert "go round in a circle" in fault_of(check_hierarchies, looped, opened.network.turns)
+@pytest.mark.parametrize(
+    ("name", "place", "value", "fault"),
+    [
+        ("parent", 3, 3, "parent[3] is not higher"),
+        ("rank", slice(2), 0, "rank[0] is given twice"),
+        ("holds_s", (0, -1), 9, "has no window that always holds"),
+        ("snapshot_at", 5, 99, "snapshot_at[5] is not from 0"),
+    ],
+)
+def test_hierarchies(opened, name, place, value, fault):
+    arrays = changed(opened.hierarchies._asdict(), name, place, value)
+    assert fault in fault_of(check_hierarchies, arrays, opened.network.turns)
 
 
 def test_summaries(opened):

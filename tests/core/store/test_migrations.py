@@ -114,9 +114,16 @@ def test_a_store_of_format_1_gains_hierarchies_and_keeps_its_summaries(tmp_path)
     before = load(store)
     rebuild_hierarchies(store)
     after = load(store)
-    assert len(after.hierarchies.arcs) > len(before.hierarchies.arcs) == 0
+    assert len(after.hierarchies.head) > len(before.hierarchies.head) == 0
     assert np.array_equal(after.summaries.records, before.summaries.records)
     assert answers_as_it_did(store, "format-1")
+
+
+@pytest.mark.parametrize("name", ["format-3", "format-4"])
+def test_older_hierarchies_are_made_anew_as_they_are_unpacked(name):
+    opened = load(store := Store(STORES / name))
+    assert len(opened.hierarchies.rank) == opened.network.vertex_count
+    assert answers_as_it_did(store, name)
 
 
 def test_an_older_stores_vehicle_is_named_for_its_profile():

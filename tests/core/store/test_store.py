@@ -142,7 +142,7 @@ def test_a_store_of_format_2_opens_whole(cold_cache):
     """The store was written once, from a generated map, and must never be written again."""
     folder = Path(__file__).parent / "format-2"
     opened, router, methods = load(Store(folder)), cflat.open(folder), set()
-    assert min(len(opened.patches.detours), len(opened.hierarchies.arcs)) > 0
+    assert min(len(opened.patches.detours), len(opened.hierarchies.head)) > 0
     for origin, destination, depart_s, exact_s, name in json.loads(
         (folder / "trips.json").read_text()
     ):
@@ -162,7 +162,7 @@ def test_a_store_of_a_later_format_opens_whole(cold_cache, name):
     """The store was written once, from a generated map, and must never be written again."""
     folder = Path(__file__).parent / name
     opened, router = load(Store(folder)), cflat.open(folder)
-    assert min(len(opened.patches.detours), len(opened.hierarchies.arcs)) > 0
+    assert min(len(opened.patches.detours), len(opened.hierarchies.head)) > 0
     *trips, exact_s = zip(*json.loads((folder / "trips.json").read_text()), strict=True)
     assert router.route_many(*trips, exact=True).duration_s == pytest.approx(exact_s, abs=0.01)
     assert router.route_many(*trips).duration_s == pytest.approx(exact_s, rel=0.02)
@@ -178,7 +178,7 @@ def test_a_store_of_format_5_opens_whole(cold_cache):
     assert (router.vehicles, Inspection(Store(folder)).of_store()) == (["car", "crane"], [])
     for name, rows in json.loads((folder / "trips.json").read_text()).items():
         own, (*trips, exact_s) = opened.for_vehicle(name), zip(*rows, strict=True)
-        assert min(len(own.patches.detours), len(own.hierarchies.arcs)) > 0
+        assert min(len(own.patches.detours), len(own.hierarchies.head)) > 0
         ask = partial(router.route_many, *trips, vehicle=name)
         assert ask(exact=True).duration_s == pytest.approx(exact_s, abs=0.01)
         assert ask().duration_s == pytest.approx(exact_s, rel=0.02)

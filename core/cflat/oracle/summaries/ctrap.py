@@ -47,8 +47,8 @@ from cflat.oracle.summaries.lanes import (
     new_scratch,
 )
 from cflat.oracle.summaries.layout import DAY_TICKS, TICK_S
-from cflat.oracle.summaries.vectors import aligned_rows
 from cflat.runtime.jit import Array, frozen, kernel, signed
+from cflat.runtime.vectors import aligned_rows
 
 DEFAULT_EPSILON = 0.5
 SLOPE_STEP_S = 800  # between the departures that the slope is estimated from

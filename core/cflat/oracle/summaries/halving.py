@@ -14,8 +14,8 @@ from cflat.graph.turn_graph import NO_SLOT
 from cflat.oracle.summaries.labels import SLOT_MASK, UNREACHED, first_label_at
 from cflat.oracle.summaries.lanes import Rows
 from cflat.oracle.summaries.layout import DAY_TICKS, ones
-from cflat.oracle.summaries.vectors import LANES, bits, load
 from cflat.runtime.jit import Array, kernel, signed
+from cflat.runtime.vectors import LANES, bits, load
 
 WIDEST_TICKS = 32  # the paper's first interval, 3200 s
 INTERVALS = DAY_TICKS // WIDEST_TICKS

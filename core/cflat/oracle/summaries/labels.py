@@ -7,8 +7,8 @@ Without that, equal routes would flicker from one departure to the next and bloa
 import numpy as np
 
 from cflat.graph.turn_graph import NO_SLOT
-from cflat.oracle.summaries.vectors import Lanes, greater, lesser, to_float, to_int
 from cflat.runtime.jit import Array, kernel
+from cflat.runtime.vectors import Lanes, greater, lesser, to_float, to_int
 
 UNITS_PER_S = 100
 SLOT_BITS = 8

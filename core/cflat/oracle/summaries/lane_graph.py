@@ -11,7 +11,9 @@ from cflat.graph.adjacency import ranges
 from cflat.metric.costs import Metric, varying_links
 from cflat.metric.functions import CONSTANT, EVENLY_SPACED, find_leg
 from cflat.oracle.summaries.labels import steps_of
-from cflat.oracle.summaries.vectors import (
+from cflat.runtime.jit import Array, Row, frozen, kernel
+from cflat.runtime.prefetch import prefetch
+from cflat.runtime.vectors import (
     LANES,
     Lanes,
     bits,
@@ -24,8 +26,6 @@ from cflat.oracle.summaries.vectors import (
     to_float,
     to_int,
 )
-from cflat.runtime.jit import Array, Row, frozen, kernel
-from cflat.runtime.prefetch import prefetch
 
 # `onward` is the head's first edge, and `step` the free-flow time's. Only one that varies has arcs.
 EDGE = np.dtype([("head", "u4"), ("onward", "u4"), ("step", "u4"), ("first_arc", "u4")], align=True)

@@ -29,9 +29,9 @@ from cflat.oracle.summaries.labels import (
     travel_s,
 )
 from cflat.oracle.summaries.lane_graph import LaneGraph, drive_s, prefetch_function
-from cflat.oracle.summaries.vectors import LANES, Lanes, bits, lesser, load, repeat, store, total
 from cflat.runtime.jit import Array, Row, kernel, signed
 from cflat.runtime.prefetch import prefetch
+from cflat.runtime.vectors import LANES, Lanes, bits, lesser, load, repeat, store, total
 
 NO_ROW = -1
 NOT_WAITING = 0x7FFF_FFFF  # as a key

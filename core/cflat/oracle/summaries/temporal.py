@@ -27,8 +27,8 @@ from cflat.oracle.summaries.subtrees import (
     new_region,
     tie_knots,
 )
-from cflat.oracle.summaries.vectors import LANES, aligned_rows
 from cflat.runtime.jit import Array, kernel
+from cflat.runtime.vectors import LANES, aligned_rows
 
 LONGEST_STEPS = 7 * LANES  # of one detour, which counts them in a byte
 

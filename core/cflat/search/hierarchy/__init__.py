@@ -1,6 +1,6 @@
-"""Lower bounds for the exact search, from contraction hierarchies of the edges' least times.
+"""A*'s potentials, from a customizable contraction hierarchy.
 
-After Strasser and Zeitz's CH-Potentials. A hierarchy gives the least time from any vertex to the
-destination, which steers A*. No disruption makes a road quicker than its best, so the bounds hold
-under any traffic.
+`dissection` orders the vertices, and `shortcuts` joins them for that order. Both depend on the turn
+graph alone. `customization` then takes any travel times in a fraction of a second: the `typical`
+ones at a build, and the `live` ones after each feed. `potentials` reads the result.
 """

@@ -6,45 +6,26 @@ import numpy as np
 
 from cflat.graph.turn_graph import TurnGraph
 from cflat.runtime.array_rules import ANY, Rules
-from cflat.runtime.jit import Array, kernel
-from cflat.search.hierarchy.contract import FAR, OTHER, OUT, WEIGHT
+from cflat.runtime.jit import Array
+from cflat.runtime.vectors import QUAD
+from cflat.search.hierarchy.shortcuts import NO_PARENT
 
 
 def check_hierarchies(arrays: Mapping[str, Array], turns: TurnGraph) -> None:
-    rules, vertices = Rules("hierarchies", arrays), len(turns.first_out) - 1
-    arcs = rules.typed("arcs", np.int32, ANY, 2)
-    first = rules.between("first", np.int32, 0, len(arcs), ANY, 2, ANY)
-    places = first.shape[2] - 1
-    rules.hold("first", len(first) > 0, "is empty")
-    rules.hold("first", places >= vertices, f"has fewer places than the {vertices} vertices")
+    rules, ranks = Rules("hierarchies", arrays), len(turns.first_out) - 1
+    rank = rules.between("rank", np.int32, 0, ranks - 1, ranks)
+    rules.hold("rank", np.bincount(rank, minlength=ranks)[rank] == 1, "is given twice")
+    parent = rules.between("parent", np.int32, NO_PARENT, ranks - 1, ranks)
+    rules.hold("parent", (parent > np.arange(ranks)) | (parent == NO_PARENT), "is not higher")
+    arcs = len(rules.between("head", np.int32, 0, ranks - 1, ANY))
+    first = rules.between("first", np.int32, 0, arcs, 2, ranks + 1)
     rules.hold("first", np.diff(first) >= 0, "opens a range that ends before it begins")
-    other, weight = arcs[:, OTHER], arcs[:, WEIGHT]
-    rules.hold("arcs", (other >= 0) & (other < places), f"leads outside the {places} places")
-    rules.hold("arcs", (weight >= 0) & (weight <= FAR), f"has a weight outside 0 to {FAR}")
-    steps = len(rules.between("hierarchy_at", np.int64, 0, len(first) - 1, ANY))
-    rules.hold("hierarchy_at", steps > 0, "is empty")
-    rules.between("holds_s", np.float64, 0, np.inf, steps)
+    rows = len(rules.typed("windows", np.uint16, ANY, QUAD * arcs))
+    holds_s = rules.between("holds_s", np.float64, 0, np.inf, ANY, QUAD * rows)
+    rules.hold("holds_s", holds_s.size > 0, "is empty")
+    rules.hold("holds_s", holds_s[:, -1] == np.inf, "has no window that always holds")
+    rules.typed("least", np.uint16, arcs)
+    snapshots = len(rules.typed("snapshots", np.uint8, ANY, arcs))
+    hours = len(rules.between("snapshot_at", np.int32, 0, snapshots - 1, ANY))
+    rules.hold("snapshot_at", hours > 0, "is empty")
     rules.nothing_else()
-    for number, each in enumerate(first):
-        leads_up = _has_no_cycle(each[OUT], arcs, np.zeros((2, places), np.int32))
-        rules.hold("arcs", leads_up, f"go round in a circle in hierarchy {number}")
-
-
-@kernel()
-def _has_no_cycle(first: Array, arcs: Array, scratch: Array) -> bool:
-    """Take away the places that no arc enters, for as long as there are any."""
-    entering, free, count = scratch[0], scratch[1], 0
-    for arc in range(first[0], first[-1]):
-        entering[arcs[arc, OTHER]] += 1
-    for place in range(len(free)):
-        if entering[place] == 0:
-            free[count], count = place, count + 1
-    done = 0
-    while done < count:
-        for arc in range(first[free[done]], first[free[done] + 1]):
-            above = arcs[arc, OTHER]
-            entering[above] -= 1
-            if entering[above] == 0:
-                free[count], count = above, count + 1
-        done += 1
-    return count == len(free)

@@ -15,7 +15,7 @@ from cflat.oracle.summaries.lanes import (
     new_rows,
     new_scratch,
 )
-from cflat.oracle.summaries.vectors import aligned_rows
+from cflat.runtime.vectors import aligned_rows
 from tests.support.networks import random_disruptions, random_roads, roads_of
 from tests.support.reference import MONDAY_S, Reference
 

@@ -65,7 +65,8 @@ def closure(city):
 def test_the_guard_keeps_quality_until_patches_take_over(city_store, closure):
     stale = load(city_store)
     best_s = answers(stale, [closure], exact=True)["duration_s"]
-    hit = best_s > 1.01 * answers(stale, [], exact=True)["duration_s"]
+    usual = answers(stale, [])  # of which the shortest are searched exactly in any case
+    hit = (best_s > 1.01 * usual["duration_s"]) & ~usual["exact"]
     assert hit.sum() > 50
 
     before, after = (answers(each, [closure])[hit] for each in (stale, patched(stale, closure)))

@@ -2,7 +2,8 @@
 
 LLVM vectorizes a loop only where it sees fit, and then guards each with checks that cost more than
 32 lanes of work. These operations state the vectors outright. LLVM splits them into what the
-machine has: two registers of AVX-512, four of AVX2, or eight of NEON.
+machine has: two registers of AVX-512, four of AVX2, or eight of NEON. A *quad* is a value of
+four lanes, which any of them holds in one register.
 
 Lanes hold uint32, float32 or bool. Operators work lane by lane, and a number beside lanes takes
 their type. Each function's body is what it means in numpy. Its compiled form follows it.
@@ -20,7 +21,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from cflat.runtime.jit import Array
 
-LANES = 32
+LANES, QUAD = 32, 4
 CACHE_LINE_BYTES = 64
 Lanes = Array
 Emit = Callable[..., Any]  # takes numba's context, an IR builder, the signature and the arguments
@@ -29,16 +30,16 @@ INT, FLOAT = ir.IntType(32), ir.FloatType()
 
 
 class LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}, {count})")
 
 
 @register_model(LanesType)
 class LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: LanesType) -> None:
         lane = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(lane, LANES))
+        super().__init__(manager, kind, ir.VectorType(lane, kind.count))
 
 
 INTS, FLOATS, FLAGS = map(LanesType, (types.uint32, types.float32, types.boolean))
@@ -70,13 +71,30 @@ def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return _load(builder, _address(context, builder, signature, arguments), LANES)
 
 
+def load_quad(array: Array, at: int) -> Lanes:
+    """Do the same for four. Those of uint16 become uint32."""
+    quad = array.reshape(-1)[at : at + QUAD]
+    return quad.astype(np.uint32 if quad.dtype == np.uint16 else quad.dtype)
+
+
+@_compiles(
+    load_quad,
+    lambda array, at: LanesType(types.uint32 if array.dtype == types.uint16 else array.dtype, QUAD),
+)
+def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    quad = _load(builder, _address(context, builder, signature, arguments, count=QUAD), QUAD)
+    is_short = signature.args[0].dtype == types.uint16
+    return builder.zext(quad, ir.VectorType(INT, QUAD)) if is_short else quad
+
+
 def store(array: Array, at: int, lanes: Lanes) -> None:
-    array.reshape(-1)[at : at + LANES] = lanes
+    array.reshape(-1)[at : at + len(lanes)] = lanes
 
 
 @_compiles(store, lambda array, at, lanes: types.none)
 def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    address, lanes = _address(context, builder, signature, arguments), arguments[2]
+    lanes = arguments[2]
+    address = _address(context, builder, signature, arguments, count=lanes.type.count)
     builder.store(lanes, builder.bitcast(address, lanes.type.as_pointer()), align=4)
     return context.get_dummy_value()
 
@@ -139,14 +157,48 @@ def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.fptosi(arguments[0], ir.VectorType(INT, LANES))
 
 
+def quad_of(first: int, second: int, third: int, fourth: int) -> Lanes:
+    return np.array([first, second, third, fourth], np.uint32)
+
+
+@_compiles(quad_of, lambda first, second, third, fourth: LanesType(types.uint32, QUAD))
+def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    quad = ir.VectorType(INT, QUAD)(ir.Undefined)
+    for lane, (value, kind) in enumerate(zip(arguments, signature.args, strict=True)):
+        number = context.cast(builder, value, kind, types.uint32)
+        quad = builder.insert_element(quad, number, INT(lane))
+    return quad
+
+
+def lane_of(lanes: Lanes, index: int) -> Any:
+    return lanes[index]
+
+
+@_compiles(lane_of, lambda lanes, index: lanes.dtype)
+def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.extract_element(*arguments)
+
+
+def as_floats(lanes: Lanes) -> Lanes:
+    """Read integers' bits as those of floats."""
+    return lanes.view(np.float32)
+
+
+@_compiles(as_floats, lambda lanes: LanesType(types.float32, lanes.count))
+def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitcast(arguments[0], ir.VectorType(FLOAT, signature.args[0].count))
+
+
 def bits(flags: Lanes) -> int:
     """Return a bit per lane, the first lane's lowest."""
-    return int(np.packbits(flags, bitorder="little").view("<u4")[0])
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
 
 
 @_compiles(bits, lambda flags: types.int64)
 def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.zext(builder.bitcast(arguments[0], INT), ir.IntType(64))
+    return builder.zext(
+        builder.bitcast(arguments[0], ir.IntType(signature.args[0].count)), ir.IntType(64)
+    )
 
 
 def total(lanes: Lanes) -> int:
@@ -177,12 +229,14 @@ def greater(lanes: Lanes, other: Lanes | float) -> Lanes:
     return np.maximum(lanes, other)
 
 
-def _binary(function: Callable[..., Any], emit: Emit, result: LanesType | None = None) -> None:
+def _binary(function: Callable[..., Any], emit: Emit, compares: bool = False) -> None:
     """Define an operation whose left side is lanes. `emit` takes a builder and both sides."""
 
     def result_of(left: Any, right: Any) -> Any:
         fits = isinstance(left, LanesType) and (right == left or isinstance(right, types.Number))
-        return (result or left) if fits else None
+        if not fits:
+            return None
+        return LanesType(types.boolean, left.count) if compares else left
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         right = _spread(context, builder, arguments[1], signature.args[1], signature.args[0])
@@ -219,22 +273,29 @@ _binary(operator.or_, _instruction("or_"))
 _binary(operator.xor, _instruction("xor"))
 _binary(operator.lshift, _instruction("shl"))
 _binary(operator.rshift, _instruction("lshr"))
-_binary(operator.lt, _comparison("<"), FLAGS)
-_binary(operator.gt, _comparison(">"), FLAGS)
-_binary(operator.ge, _comparison(">="), FLAGS)
+_binary(operator.lt, _comparison("<"), compares=True)
+_binary(operator.gt, _comparison(">"), compares=True)
+_binary(operator.ge, _comparison(">="), compares=True)
 _binary(lesser, _choice("<"))
 _binary(greater, _choice(">"))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, index: Any = None) -> Any:
+def _address(
+    context: Any,
+    builder: Any,
+    signature: Any,
+    arguments: Any,
+    index: Any = None,
+    count: int = LANES,
+) -> Any:
     """Point to the place in an array that a call's first two arguments give.
 
-    With bounds checks on, the LANES elements from there must exist, or else those of an index.
+    With bounds checks on, `count` elements from there must exist, or else those of an index.
     """
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     at = context.cast(builder, arguments[1], signature.args[1], types.int64)
     if context.enable_boundscheck:
-        steps = [INT(0), INT(LANES - 1)]
+        steps = [INT(0), INT(count - 1)]
         if index is not None:
             steps = [builder.extract_element(index, INT(lane)) for lane in range(LANES)]
         for step in steps:
@@ -245,7 +306,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, index: 
 
 def _load(builder: Any, address: Any, count: int) -> Any:
     kind = ir.VectorType(address.type.pointee, count)
-    return builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
+    return builder.load(builder.bitcast(address, kind.as_pointer()), align=2)
 
 
 def _gather(builder: Any, address: Any, index: Any) -> Any:
@@ -260,8 +321,8 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, wanted: LanesType
     if kind == wanted:
         return value
     number = context.cast(builder, value, kind, wanted.dtype)
-    first = builder.insert_element(ir.VectorType(number.type, LANES)(ir.Undefined), number, INT(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+    first = builder.insert_element(ir.VectorType(number.type, 1)(ir.Undefined), number, INT(0))
+    return _shuffle(builder, first, first, [0] * wanted.count)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, places: range | list[int]) -> Any:

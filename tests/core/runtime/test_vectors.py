@@ -7,11 +7,11 @@ import sys
 import numba
 import numpy as np
 
-from cflat.oracle.summaries import vectors as v
+from cflat.runtime import vectors as v
 from cflat.runtime.prefetch import prefetch
 
 
-def exercise(ints, floats, index, out_ints, out_floats):
+def exercise(ints, floats, shorts, index, out_ints, out_floats):
     a, b, near = v.load(ints, 1), v.load(ints, 40), v.load(index, 0)
     x, y = v.gather(floats, 3, near + 30), v.gather_near(floats, 5, near)
     prefetch(floats, 1 << 30)
@@ -19,16 +19,22 @@ def exercise(ints, floats, index, out_ints, out_floats):
     v.store(out_ints, 32, (v.to_int(x * 100.0) << 2 ^ v.repeat(9)) * 3)
     v.store(out_floats, 0, (v.lesser(x, y) - v.greater(x, 0.5)) / (y + v.repeat(2.0)))
     v.store(out_floats, 32, v.to_float(near) + v.to_float(x >= y))
+    quad = v.load_quad(shorts, 3) + v.quad_of(shorts[0], 2, index[0], 4)
+    v.store(out_floats, 64, v.as_floats(quad << 14) * v.load_quad(floats, 1))
+    v.store(out_ints, 64, quad + v.lane_of(quad, 2) + v.bits(quad < 9000))
     return v.bits(a < b), v.bits((a > b) & (x < y)), v.total(a >> 8), v.lowest(a)
 
 
 def test_compiled_operations_agree_with_numpy():
     random = np.random.default_rng(0)
     ints, floats = random.integers(2**32, size=99, dtype=np.uint32), random.random(99, np.float32)
+    shorts = random.integers(1000, 20_000, 8, np.uint16)
     index, results = random.permutation(32).astype(np.uint32), []
     for function in (exercise, numba.njit(exercise)):
-        outs = np.zeros(64, np.uint32), np.zeros(64, np.float32)
-        results.append((function(ints, floats, index, *outs), *(out.tolist() for out in outs)))
+        outs = np.zeros(68, np.uint32), np.zeros(68, np.float32)
+        results.append(
+            (function(ints, floats, shorts, index, *outs), *(out.tolist() for out in outs))
+        )
     assert results[0] == results[1]
 
 

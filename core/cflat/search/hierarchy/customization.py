@@ -1,0 +1,169 @@
+"""Give the shortcuts their times under four metrics at once, one in each lane of a quad.
+
+One sweep up the ranks finds each shortcut's least time by way of lower ranks. One sweep down finds
+its least time by any way. Where that is less in every lane, no search needs the shortcut.
+
+What is kept is an *arc*: the rank that it leads to, and four *short floats*. Those are bits 12 to
+27 of a float32 in units of `UNIT_S`, rounded down: eleven bits of precision, from 4 ms to 97 days.
+So a shift makes them numbers again. An estimate may be coarser, and is one byte: its *rise* above
+a short float, in steps of under 1%, up to eightfold.
+"""
+
+import numpy as np
+from numpy import uint64
+
+from cflat.runtime.jit import Array, kernel, signed
+from cflat.runtime.pages import aligned_zeros
+from cflat.runtime.vectors import QUAD, Lanes, as_floats, bits, lesser, load_quad, store
+from cflat.search.hierarchy.shortcuts import DOWN, LOOP, UP, Shortcuts
+
+EXPONENT = 118
+UNIT_S = 2.0**EXPONENT
+SHIFT, SMALLEST, NO_WAY = 12, 1 << 11, 0xFFFF
+RISE_STEP = 24
+LONGEST_S = 1e7  # of an edge, so that only a missing way is infinite
+MARGIN = 1 - 2e-5  # for the rounding of sums in float32
+ALL_LANES = (1 << QUAD) - 1
+
+
+class Customization:
+    """Take every metric's `sweep` and `keep_needed` first. The arcs are those that any has kept."""
+
+    def __init__(self, shortcuts: Shortcuts) -> None:
+        self._shortcuts, count = shortcuts, 2 * len(shortcuts.head)
+        self._place = np.zeros(len(shortcuts.first), np.uint32)
+        # Large arrays are mapped, since the allocator would keep their memory once they were freed.
+        self._times_s = aligned_zeros(QUAD * count, np.float32)
+        self._short = aligned_zeros(QUAD * count, np.uint16)
+        self._is_needed = aligned_zeros(count, np.bool_)
+
+    def sweep(self, edges_s: Array) -> None:
+        """Take four times for each edge."""
+        _lay_edges(self._shortcuts, edges_s, self._times_s)
+        _sweep_up(self._shortcuts, self._times_s, self._place)
+        _shorten(self._times_s, self._short)
+
+    def keep_needed(self) -> None:
+        _sweep_down(self._shortcuts, self._times_s, self._place)
+        _mark_needed(self._times_s, self._short, self._is_needed)
+
+    def arcs(self) -> tuple[Array, Array, Array]:
+        """Return where each rank's begin in each direction, their heads, and the latest times.
+
+        Those of the direction UP are driven from their rank, and those of DOWN towards it.
+        """
+        count, first = int(self._is_needed.sum()), np.empty((2, len(self._place)), np.int32)
+        head, times = aligned_zeros(count, np.int32), aligned_zeros(count, np.uint64)
+        _gather(self._shortcuts, self._is_needed, self._short.view(np.uint64), first, head, times)
+        return first, head, times.view(np.uint16)
+
+
+@kernel()
+def write_rises(times: Array, least: Array, rises: Array) -> None:
+    """Give each lane of the arcs' times a row of rises."""
+    for lane in range(len(rises)):
+        for arc in range(len(least)):
+            above = signed(times[uint64(QUAD * arc + lane)]) - signed(least[arc])
+            rises[lane, arc] = min(max((above + RISE_STEP // 2) // RISE_STEP, 0), 255)
+
+
+@kernel(inline=True)
+def widened(short: Array, place: int) -> Lanes:
+    """Read a quad of short floats, in units of UNIT_S."""
+    return as_floats(load_quad(short, QUAD * place) << SHIFT)
+
+
+@kernel()
+def _lay_edges(shortcuts: Shortcuts, edges_s: Array, times_s: Array) -> None:
+    times_s[:] = np.inf
+    for edge, place in enumerate(shortcuts.edge_place):
+        if place != LOOP:
+            own = lesser(load_quad(edges_s, QUAD * edge), LONGEST_S)
+            _lower(times_s, QUAD * signed(place), own)
+
+
+@kernel()
+def _sweep_up(shortcuts: Shortcuts, times_s: Array, place: Array) -> None:
+    """For each triangle, drive between its middle and its top by way of its bottom."""
+    for middle in range(len(shortcuts.first) - 1):
+        _note_places(shortcuts, middle, place)
+        for below in range(shortcuts.first_below[middle], shortcuts.first_below[middle + 1]):
+            side, end = shortcuts.below[uint64(below), 0], shortcuts.below[uint64(below), 1]
+            up, down = _times(times_s, side, UP), _times(times_s, side, DOWN)
+            for long in range(side + 1, end):
+                top = signed(place[uint64(shortcuts.head[uint64(long)])])
+                _lower(times_s, _at(top, UP), down + _times(times_s, long, UP))
+                _lower(times_s, _at(top, DOWN), up + _times(times_s, long, DOWN))
+
+
+@kernel()
+def _sweep_down(shortcuts: Shortcuts, times_s: Array, place: Array) -> None:
+    """For each triangle, drive between its bottom and either other corner by way of the third."""
+    for middle in range(len(shortcuts.first) - 2, -1, -1):
+        _note_places(shortcuts, middle, place)
+        for below in range(shortcuts.first_below[middle], shortcuts.first_below[middle + 1]):
+            side, end = shortcuts.below[uint64(below), 0], shortcuts.below[uint64(below), 1]
+            least_up = up = _times(times_s, side, UP)
+            least_down = down = _times(times_s, side, DOWN)
+            for long in range(side + 1, end):
+                top = signed(place[uint64(shortcuts.head[uint64(long)])])
+                top_up, top_down = _times(times_s, top, UP), _times(times_s, top, DOWN)
+                long_up, long_down = _times(times_s, long, UP), _times(times_s, long, DOWN)
+                least_up = lesser(least_up, long_up + top_down)
+                least_down = lesser(least_down, long_down + top_up)
+                store(times_s, _at(long, UP), lesser(long_up, up + top_up))
+                store(times_s, _at(long, DOWN), lesser(long_down, down + top_down))
+            store(times_s, _at(side, UP), least_up)
+            store(times_s, _at(side, DOWN), least_down)
+
+
+@kernel()
+def _shorten(times_s: Array, short: Array) -> None:
+    for at in range(len(short)):
+        whole = np.float32(times_s[at] * np.float32(MARGIN)).view(np.int32)
+        word = min(signed(whole >> SHIFT) - EXPONENT * SMALLEST, NO_WAY - 1)
+        short[at] = NO_WAY if times_s[at] == np.inf else word * (word >= SMALLEST)
+
+
+@kernel()
+def _mark_needed(times_s: Array, short: Array, is_needed: Array) -> None:
+    for place in range(len(is_needed)):
+        is_beaten = bits(load_quad(times_s, QUAD * place) < widened(short, place) * UNIT_S)
+        is_needed[place] |= (is_beaten != ALL_LANES) & (short[QUAD * place] != NO_WAY)
+
+
+@kernel()
+def _gather(
+    shortcuts: Shortcuts, is_needed: Array, quads: Array, first: Array, head: Array, times: Array
+) -> None:
+    count = uint64(0)
+    for direction in (UP, DOWN):
+        for rank in range(len(shortcuts.first) - 1):
+            first[direction, rank] = count
+            for shortcut in range(shortcuts.first[rank], shortcuts.first[rank + 1]):
+                place = uint64(2 * shortcut + direction)
+                if is_needed[place]:
+                    head[count], times[count] = shortcuts.head[uint64(shortcut)], quads[place]
+                    count += uint64(1)
+        first[direction, -1] = count
+
+
+@kernel(inline=True)
+def _note_places(shortcuts: Shortcuts, rank: int, place: Array) -> None:
+    for shortcut in range(shortcuts.first[rank], shortcuts.first[rank + 1]):
+        place[uint64(shortcuts.head[uint64(shortcut)])] = shortcut
+
+
+@kernel(inline=True)
+def _at(shortcut: int, direction: int) -> int:
+    return QUAD * (2 * shortcut + direction)
+
+
+@kernel(inline=True)
+def _times(times_s: Array, shortcut: int, direction: int) -> Lanes:
+    return load_quad(times_s, _at(shortcut, direction))
+
+
+@kernel(inline=True)
+def _lower(times_s: Array, at: int, other_s: Lanes) -> None:
+    store(times_s, at, lesser(load_quad(times_s, at), other_s))
