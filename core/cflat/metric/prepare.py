@@ -79,7 +79,7 @@ def _chains(default: Roads, vehicles: Collection[Roads]) -> Chains:
 def _postings(roads: Roads, arcs: Array) -> Postings | None:
     if roads.is_toll is None or roads.size_limits is None:
         return None
-    limited = np.flatnonzero(np.isfinite(roads.size_limits).any(axis=1)[arcs]).astype(np.int32)
+    limited = np.flatnonzero(np.isfinite(roads.size_limits[arcs]).any(axis=1)).astype(np.int32)
     toll_arcs = np.flatnonzero(roads.is_toll[arcs]).astype(np.int32)
     return Postings(toll_arcs, limited, roads.size_limits[arcs[limited]])
 
