@@ -95,6 +95,12 @@ class TraceReader:
         """The ids of the traces that are all of a vehicle's fixes, and not one trip's."""
         return {vehicle for trip, vehicle in self._numbers if not trip}
 
+    @property
+    def vehicles(self) -> dict[str, str]:
+        """By a trace's id, its vehicle's. One without a vehicle stands for its own."""
+        keys = zip(_ids(self._numbers), self._numbers, strict=True)
+        return {name: vehicle or name for name, (_, vehicle) in keys}
+
     def _add(self, path: Path, unsorted: IO[bytes]) -> None:
         """A file that breaks off is left out whole, so that its sound copy can be given later."""
         parser, first = Parser(path, *self._settings), unsorted.tell() // _FIX.itemsize

@@ -51,9 +51,9 @@ def observe(prior: Prior, traces: Traces, matches: Matches, as_of_s: float) -> O
     if len(fixes):
         part, time_s = matches.fix_part[fixes], traces.time_s[fixes]
         length_m = prior.network.graph.arc_length_m[matches.arcs].astype(np.float64)
-        along_m = _along(length_m, 0.0, matches, fixes)
+        along_m = along(length_m, 0.0, matches, fixes)
         is_traffic = np.diff(part) == 0
-        for cause, is_not in _not_traffic(part, time_s, along_m, matches.confidence).items():
+        for cause, is_not in not_traffic(part, time_s, along_m, matches.confidence).items():
             left_out[cause] = int((is_traffic & is_not).sum())
             is_traffic &= ~is_not
         sums = _sums(prior, matches, fixes, time_s, is_traffic, as_of_s)
@@ -78,7 +78,7 @@ def at_the_ends(part: Array, along_m: Array) -> Array:
     return (along_m - along_m[first] < STAND_M)[1:] | (along_m[last] - along_m < STAND_M)[:-1]
 
 
-def _not_traffic(part: Array, time_s: Array, along_m: Array, confidence: Array) -> dict[str, Array]:
+def not_traffic(part: Array, time_s: Array, along_m: Array, confidence: Array) -> dict[str, Array]:
     """Mark spans between consecutive fixes, by cause."""
     span_s, span_m = np.diff(time_s), np.diff(along_m)
     # A vehicle that parks may fall silent until it has driven on.
@@ -92,7 +92,7 @@ def _not_traffic(part: Array, time_s: Array, along_m: Array, confidence: Array) 
     }
 
 
-def _along(arc_size: Array, turn_size: Array | float, matches: Matches, fixes: Array) -> Array:
+def along(arc_size: Array, turn_size: Array | float, matches: Matches, fixes: Array) -> Array:
     """Place fixes on a line on which all the paths' turns and arcs follow each other."""
     place = matches.fix_place[fixes]
     share = matches.fix_share[fixes].astype(np.float64).clip(0.001, 0.999)  # within its own arc
@@ -116,7 +116,7 @@ def _sums(
     arc_s, turn_s = prior.arc_s[arcs], np.zeros(len(arcs))
     turn_s[drives] = prior.turn_s(turn) * has_turn
 
-    fix_at = _along(arc_s, turn_s, matches, fixes)
+    fix_at = along(arc_s, turn_s, matches, fixes)
     turn_at = (np.cumsum(arc_s + turn_s) - arc_s - turn_s)[drives]
     link_at = turn_at + turn_s[drives]
     end_at = np.append(turn_at[1:], np.inf)
