@@ -77,7 +77,7 @@ services:
     command: [worker]
     deploy: {replicas: 2}
 
-  # Of each of these three, one works and one stands by.
+  # Of each of these four, one works and one stands by.
   consumer:
     <<: *cflat
     command: [consumer]
@@ -91,6 +91,11 @@ services:
   watcher:
     <<: *cflat
     command: [watcher]
+    deploy: {replicas: 2}
+
+  tracker:
+    <<: *cflat
+    command: [tracker]
     deploy: {replicas: 2}
 
   builder:

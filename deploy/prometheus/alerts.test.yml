@@ -89,6 +89,7 @@ tests:
       - {series: 'cflat_queue_age_seconds{stream="requests"}', values: 0+60x30}
       - {series: 'cflat_queue_age_seconds{stream="slow"}', values: 0+60x30}
       - {series: 'cflat_queue_age_seconds{stream="disruptions"}', values: 0+60x30}
+      - {series: 'cflat_queue_age_seconds{stream="positions"}', values: 0+60x30}
       - {series: 'cflat_jobs_waiting{kind="temporal"}', values: 20x30}
       - {series: 'cflat_feed_stale{feed="town"}', values: 1x30}
       - {series: cflat_redis_memory_bytes, values: 900x30}
@@ -103,6 +104,7 @@ tests:
           - {labels: '{alertname="CflatQueueIsOld"}', value: 1}
           - {labels: '{alertname="CflatSlowQueueIsOld"}', value: 1}
           - {labels: '{alertname="CflatDisruptionsWait"}', value: 1}
+          - {labels: '{alertname="CflatPositionsWait"}', value: 1}
           - {labels: '{alertname="CflatJobsWait"}', value: 1}
           - {labels: '{alertname="CflatFeedIsStale"}', value: 1}
           - {labels: '{alertname="CflatRedisNearlyFull"}', value: 1}

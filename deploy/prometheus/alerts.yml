@@ -180,6 +180,14 @@ groups:
           summary: No watcher is running, so watched trips get no updates
           runbook: docs/guides/operating.md#alerts
 
+      - alert: CflatPositionsWait
+        expr: max(cflat_queue_age_seconds{stream="positions"}) > 60
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The fleet's positions wait, so its speeds are out of date
+          runbook: docs/guides/operating.md#alerts
+
       - alert: CflatJobsWait
         expr: |
           max(cflat_jobs_waiting{kind="temporal"}) > 0

@@ -13,7 +13,7 @@ scrape_configs:
         type: A
         port: 8000
         refresh_interval: 15s
-      - names: [worker, consumer, resummarizer, builder, watcher, feed]
+      - names: [worker, consumer, resummarizer, builder, watcher, tracker, feed]
         type: A
         port: 9100
         refresh_interval: 15s

@@ -28,6 +28,7 @@ from cflat_schemas import (
     Receipt,
     Reply,
     Request,
+    VehiclePosition,
 )
 
 DISRUPTING_AT_ONCE = 4  # each holds a connection while it waits
@@ -129,6 +130,11 @@ class AsyncClient:
         while wait and len(receipts) < count:
             receipts += map(Receipt.model_validate_json, await self._next_receipts(name))
         return receipts
+
+    async def send_positions(self, positions: VehiclePosition | Iterable[VehiclePosition]) -> None:
+        """Say where vehicles of the fleet are. Nothing answers."""
+        pipe = self._redis.pipeline(transaction=False)
+        await wire.queue_positions(pipe, self._keys, positions).execute()
 
     async def status(self) -> QueueStatus:
         """Count the requests that wait and the workers that run, in two round trips."""

@@ -26,6 +26,7 @@ from cflat_schemas import (
     Receipt,
     Reply,
     Request,
+    VehiclePosition,
 )
 
 
@@ -119,6 +120,11 @@ class Client:
                 raise wire.no_consumer(self._timeout_s)
             receipts += map(Receipt.model_validate_json, bodies)
         return receipts
+
+    def send_positions(self, positions: VehiclePosition | Iterable[VehiclePosition]) -> None:
+        """Say where vehicles of the fleet are. Nothing answers."""
+        pipe = self._redis.pipeline(transaction=False)
+        wire.queue_positions(pipe, self._keys, positions).execute()
 
     def status(self) -> QueueStatus:
         """Count the requests that wait and the workers that run, in two round trips."""

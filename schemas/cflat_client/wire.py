@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 from pydantic_core import from_json
 from redis import exceptions
 
@@ -32,6 +32,7 @@ from cflat_schemas import (
     Reply,
     Request,
     Restored,
+    VehiclePosition,
 )
 
 Question = (
@@ -54,6 +55,7 @@ DEFAULT_TIMEOUT_S = 20.0
 MAX_WAITING = 100_000  # of all clients' requests; no more are added to so many
 IN_FLIGHT = 2048  # of one batch's requests, so that others' don't wait behind all of it
 SEND_AT_ONCE = 256
+POSITIONS_AT_ONCE, POSITIONS_KEPT = 100, 20_000  # in a message; messages in the stream
 POLL_S = 1.0  # the longest that one command blocks: well within the socket's time-out
 RETRY_S = 0.2
 RESTORE_S = 15.0  # within which a watcher puts back the trips that older data lacks
@@ -84,6 +86,7 @@ redis.call('EXPIRE', KEYS[2], 3600)
 """
 _LEADING_ID = re.compile(rb'\{"id":(\d+),')
 _EXPIRED = b'"code":"deadline_exceeded"'
+_POSITIONS = TypeAdapter(list[VehiclePosition])
 _NOT_SENT = {"id", "type", "watch"}
 
 
@@ -109,6 +112,7 @@ class Keys:
         self.slow_requests = f"{prefix}:requests:slow"
         self.withdrawn = f"{prefix}:requests:withdrawn"
         self.disruptions = f"{prefix}:disruptions"
+        self.positions = f"{prefix}:positions"
         self.processes = f"{prefix}:processes"
         self.watch_entries = f"{prefix}:watch:entries"
         self.watcher_saved = f"{prefix}:watcher:saved"  # exists once the store's trips are back
@@ -167,6 +171,8 @@ def body_of(request: Question, number: int, *, watch: bool = False) -> bytes:
         head = b""
     elif isinstance(request, Request):
         head = b'"watch":true,' if watch else b""
+        if watch and request.driven_by:  # the number hides the trip's own id
+            request = request.model_copy(update={"vehicle_id": request.driven_by})
     elif isinstance(request, Question) and not watch:
         head = b'"type":"%b",' % request.type.encode()
     else:
@@ -214,6 +220,17 @@ def queue_reports(pipe: Any, keys: Keys, reports: Report | Iterable[Report], nam
         body = report.model_dump_json(exclude_unset=True)
         pipe.xadd(keys.disruptions, {"body": body} | ({"reply_to": name} if name else {}))
     return len(listed)
+
+
+def queue_positions(
+    pipe: Any, keys: Keys, positions: VehiclePosition | Iterable[VehiclePosition]
+) -> Any:
+    """Put them in a pipeline. The stream is cut short while no tracker reads it."""
+    listed = [positions] if isinstance(positions, BaseModel) else list(positions)
+    for first in range(0, len(listed), POSITIONS_AT_ONCE):
+        body = _POSITIONS.dump_json(listed[first : first + POSITIONS_AT_ONCE], warnings="error")
+        pipe.xadd(keys.positions, {"body": body}, maxlen=POSITIONS_KEPT)
+    return pipe
 
 
 def queue_receiving(pipe: Any, key: bytes, wait_s: float) -> Any:

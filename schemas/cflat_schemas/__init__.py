@@ -18,6 +18,7 @@ from cflat_schemas.disruptions import (
 from cflat_schemas.matching import Fix, MatchReply, MatchRequest
 from cflat_schemas.nearest import NearestReply, NearestRequest
 from cflat_schemas.places import Area, Line, Spot, Stretch, Way
+from cflat_schemas.positions import VehiclePosition
 from cflat_schemas.routes import (
     Annotations,
     Avoid,
@@ -87,6 +88,7 @@ __all__ = [
     "Spot",
     "Step",
     "Stretch",
+    "VehiclePosition",
     "Version",
     "Via",
     "Way",

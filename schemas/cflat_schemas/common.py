@@ -43,6 +43,7 @@ NodeId = Annotated[int, Field(ge=-(2**63), lt=2**64), BeforeValidator(_unrounded
 Heading = Annotated[float, Field(ge=0, le=360), Numeric]
 Measure = Annotated[float, Field(gt=0, le=1000), Numeric]
 Name = Annotated[str, Field(min_length=1, max_length=256)]
+VehicleId = Annotated[Name, BeforeValidator(lambda id: str(id) if type(id) is int else id)]
 Vehicle = Annotated[
     Name | None, Field(description="One that the store was imported for; its first by default")
 ]

@@ -29,14 +29,16 @@ def _time_kind(at: object) -> str:
     return "<seconds>" if is_number else "<moment>"
 
 
+FixTime = Annotated[
+    Annotated[Moment, Tag("<moment>")] | Annotated[UnixSeconds, Tag("<seconds>")],
+    Discriminator(_time_kind),
+]
+
+
 class Fix(LatLon):
-    at: (
-        Annotated[
-            Annotated[Moment, Tag("<moment>")] | Annotated[UnixSeconds, Tag("<seconds>")],
-            Discriminator(_time_kind),
-        ]
-        | None
-    ) = Field(default=None, description="A time, or Unix seconds. All points have one, or none.")
+    at: FixTime | None = Field(
+        default=None, description="A time, or Unix seconds. All points have one, or none."
+    )
     accuracy_m: Annotated[float, Field(ge=0, le=MAX_ACCURACY_M), Numeric] | None = Field(
         default=None, description="A standard deviation; by default judged from the trace"
     )

@@ -25,6 +25,7 @@ from cflat_schemas.common import (
     Problem,
     Size,
     Vehicle,
+    VehicleId,
 )
 
 MAX_VIA = 500
@@ -110,6 +111,14 @@ class Request(Incoming):
         description="The longest wait at a closure; 1800 by default",
     )
     watch: bool = Field(default=False, description="Send updates when traffic changes the trip")
+    vehicle_id: VehicleId | None = Field(
+        default=None, description="Whose positions move the watched trip; its id, if that is text"
+    )
+
+    @property
+    def driven_by(self) -> str | None:
+        """A number is no vehicle's id here, since clients number their requests."""
+        return self.vehicle_id or (self.id if isinstance(self.id, str) else None)
 
     @property
     def is_plain(self) -> bool:

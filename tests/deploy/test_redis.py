@@ -246,6 +246,9 @@ def test_each_refusal_names_its_cause_and_no_secret(secured, port, tmp_path):
         ("cflat-report", "RPUSH cflat:replies:app {}"),
         ("cflat-report", "DEL cflat:traffic:state"),
         ("cflat-report", "RPUSH rq:queue:cflat:temporal job"),
+        ("cflat-ask", "XADD cflat:positions * body {}"),
+        ("cflat-locate", "XRANGE cflat:positions - +"),
+        ("cflat-locate", "XADD cflat:disruptions * body {}"),
         ("cflat-scale", "XADD cflat:requests * body {}"),
     ],
 )

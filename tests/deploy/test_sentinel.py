@@ -11,7 +11,7 @@ import redis
 
 from cflat.errors import CflatError
 from cflat_client import AsyncClient, Client, NoAnswerError, connection
-from cflat_schemas import Disruption, MatrixRequest, Node, Request
+from cflat_schemas import Disruption, MatrixRequest, Node, Request, VehiclePosition
 from cflat_services.builder.service import Builder
 from cflat_services.consumer.service import Consumer
 from cflat_services.resummarizer.service import Resummarizer
@@ -109,6 +109,10 @@ def test_services_and_clients_follow_a_failover(cluster, own_store, city, monkey
         assert eventually(lambda: asker.status().workers) == 1
         with Client(url("cflat-ask"), timeout_s=0.001) as hasty, suppress(NoAnswerError):
             hasty.ask(MatrixRequest(origins=stops))
+        with Client(url("cflat-locate")) as telematics:
+            for sender in (telematics, reporter):
+                sender.send_positions(VehiclePosition(vehicle_id="van", lat=0, lon=0, at=0))
+        assert connect(url("cflat")).redis.xlen("cflat:positions") == 2
         eventually(lambda: connect(url("cflat-scale")).redis.xlen("cflat:requests:slow") == 0)
     assert cluster.refusals(cluster.replica) == []
 

@@ -37,6 +37,15 @@ spec:
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget
+metadata: {name: cflat-tracker}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels: {app.kubernetes.io/component: tracker}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
 metadata: {name: cflat-gateway}
 spec:
   maxUnavailable: 1

@@ -17,7 +17,7 @@ spec:
             requests: {cpu: "1", memory: 1Gi}
             limits: {memory: 4Gi}
 ---
-# Of each of the next three, one works and one stands by.
+# Of each of the next four, one works and one stands by.
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: cflat-consumer}
@@ -65,6 +65,23 @@ spec:
       containers:
         - name: cflat
           args: [watcher]
+          resources:
+            requests: {cpu: 250m, memory: 512Mi}
+            limits: {memory: 4Gi}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: cflat-tracker}
+spec:
+  replicas: 2
+  selector:
+    matchLabels: &tracker {app.kubernetes.io/component: tracker}
+  template:
+    metadata: {labels: *tracker}
+    spec:
+      containers:
+        - name: cflat
+          args: [tracker]
           resources:
             requests: {cpu: 250m, memory: 512Mi}
             limits: {memory: 4Gi}

@@ -50,6 +50,7 @@ SINGLE_SERVICES = {
     "resummarizer": "serve.resummarizer",
     "builder": "serve.builder",
     "watcher": "serve.watcher",
+    "tracker": "serve.tracker",
     "gateway": "gateway.gateway",
     "feed": "feed.feed",
 }
@@ -57,6 +58,7 @@ BENCHMARKS = {
     "bench": "bench.bench",
     "bench-cluster": "cluster.bench_cluster",
     "bench-faults": "faults.bench_faults",
+    "bench-fleet": "fleet.bench_fleet",
     "bench-http": "http.bench_http",
     "bench-learning": "learning.bench_learning",
     "bench-legality": "legality.bench_legality",

@@ -189,6 +189,7 @@ builder = _command(
 watcher = _command(
     "watcher.service:Watcher", "Send updates to watched trips when the traffic changes."
 )
+tracker = _command("tracker.service:Tracker", "Turn the fleet's positions into live speeds.")
 
 
 def _checked_age(max_age_s: float) -> float:

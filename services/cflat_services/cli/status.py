@@ -17,6 +17,7 @@ from cflat_services.cli.settings import learned_in_words, settings_facts, settin
 from cflat_services.monitoring.secrets import hidden
 from cflat_services.monitoring.terminal import printable
 from cflat_services.runtime.presence import processes
+from cflat_services.runtime.supervisor import LEADERS
 from cflat_services.transport.bus import DEFAULT_PREFIX, Bus, UnavailableError, connect
 
 SPEEDS = {
@@ -95,6 +96,7 @@ def _service_facts(bus: Bus) -> Facts:
         "disruptions": in_force,
         "waiting_requests": depths.waiting["requests"] + depths.waiting["slow"],
         "waiting_disruptions": depths.waiting["disruptions"],
+        "waiting_positions": depths.waiting["positions"],
         "queue_age_s": depths.age_s,
         "waiting_jobs": depths.jobs,
         "dead_letters": bus.redis.xlen(keys.dead_letters),
@@ -161,6 +163,8 @@ def _queue_rows(facts: Facts) -> Rows:
     yield "traffic", f"version {facts['traffic']}, {facts['disruptions']} disruption(s) in force"
     if facts["waiting_disruptions"]:
         yield "reports", waiting(facts["waiting_disruptions"], "disruptions")
+    if facts["waiting_positions"]:
+        yield "positions", waiting(facts["waiting_positions"], "positions")
     requests = waiting(facts["waiting_requests"], "requests", "slow")
     yield "queue", f"{requests}, {facts['dead_letters']} dead letter(s)"
     for letter in facts["last_dead_letters"]:
@@ -173,14 +177,21 @@ def _process_rows(running: list[Facts]) -> Rows:
     roles = Counter(each["role"] for each in running)
     yield "running", ", ".join(f"{count} {role}" for role, count in roles.items()) or "nothing"
     for each in running:
-        if each["role"] in ("consumer", "resummarizer", "watcher", "feed"):
+        if each["role"] in (*LEADERS, "feed"):
             source = f", for {each['source']}" if "source" in each else ""
             yield "standby" if each.get("standing_by") else "in charge", each["name"] + source
+        if each.get("vehicles"):
+            yield (
+                "fleet",
+                "{vehicles:,} vehicle(s), {sections:,} live section(s)".format(**each),
+            )
     for each in running:
         if each.get("fault"):
             yield "fault", f"{each['name']}: {each['fault']}"
         elif each.get("failing"):
             yield "fault", f"{each['name']}: its last step failed; see its log"
+        if each.get("warning"):
+            yield "warning", f"{each['name']}: {each['warning']}"
 
 
 def _feed_row(feed: Facts) -> tuple[str, str]:

@@ -31,6 +31,7 @@ from cflat.store.checks.patches import checked_patch
 from cflat.store.migrations import summaries as older
 from cflat.store.snapshot import Snapshot, load
 from cflat.store.store import Store
+from cflat.traces.probes.passes import Sections
 from cflat.trips.drive import drives
 from cflat.trips.engine import EXACT, Engine
 from cflat.trips.options import Avoid
@@ -110,7 +111,7 @@ def _reports(snapshot: Snapshot) -> Reports:
 
 
 def _follow_traffic(snapshot: Snapshot, reports: Reports) -> None:
-    """As the consumer, a builder, the watcher and the map do."""
+    """As the consumer, a builder, the watcher, the tracker and the map do."""
     network, landmarks, now_s = snapshot.network, snapshot.manifest.landmarks, MOMENT.timestamp()
     warm_up(network)
     in_force = with_reports({}, reports, network, now_s).values()
@@ -135,6 +136,8 @@ def _follow_traffic(snapshot: Snapshot, reports: Reports) -> None:
         measured["landmarks"][0] = EXACT
         live.answer(measured)
     times(network, live.traffic.overlay, np.arange(2), now_s)
+    if network.has_coordinates:
+        Sections(network).typical_s(np.arange(2), now_s)
 
 
 def _convert_older_summary() -> None:

@@ -22,7 +22,6 @@ from cflat_services.consumer.batch import ReportBatch
 from cflat_services.consumer.landmarks import LandmarkFinder, affected_by
 from cflat_services.consumer.liftings import Liftings
 from cflat_services.consumer.publisher import Publisher
-from cflat_services.consumer.reading import read_oldest
 from cflat_services.consumer.receipts import HeldReceipts
 from cflat_services.monitoring import metrics
 from cflat_services.replica.follower import Follower
@@ -30,6 +29,7 @@ from cflat_services.runtime.leader import LeaderLease
 from cflat_services.runtime.service import BLOCK_MS, Service
 from cflat_services.transport.bus import Bus
 from cflat_services.transport.inbox import Inbox, StreamEntry
+from cflat_services.transport.reading import read_oldest
 from cflat_services.transport.waiting import begin
 
 log = logging.getLogger(__name__)
@@ -99,7 +99,8 @@ class Consumer(Service):
             self._is_behind = True
         self._publisher.take_in_overlooked()
 
-        entries = read_oldest(self.bus, BATCH, None if self._is_behind else BLOCK_MS)
+        block_ms = None if self._is_behind else BLOCK_MS
+        entries = read_oldest(self.bus, self.bus.keys.disruptions, BATCH, block_ms)
         self._put_in_force(entries)
         snapshot = self._follower.snapshot
         self._is_behind = self._carry_over(_map_of(snapshot))

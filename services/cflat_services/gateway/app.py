@@ -20,6 +20,7 @@ from cflat_services.gateway.map import routes as map_routes
 from cflat_services.gateway.monitoring import Metrics, monitoring_routes
 from cflat_services.gateway.openapi import describe
 from cflat_services.gateway.osrm.services import osrm_routes, refusal_at
+from cflat_services.gateway.positions import position_routes
 from cflat_services.gateway.questions import question_routes
 from cflat_services.gateway.refusals import STATUS_OF, RefusedError
 from cflat_services.gateway.relay import Relay, redis_failed
@@ -46,9 +47,10 @@ def create_app(
     metrics = Metrics(relay, bus, vitals.name)
     app.include_router(question_routes(relay))
     app.include_router(osrm_routes(relay))
-    app.include_router(watch_routes(relay))
+    app.include_router(watch_routes(relay, guard))
     app.include_router(monitoring_routes(relay, guard, bus, metrics, vitals))
     app.include_router(disruption_routes(relay, guard, bus, store))
+    app.include_router(position_routes(guard, bus))
     if store:
         app.include_router(map_routes(store, bus))
     for kind in (RefusedError, RedisError, CflatError, HTTPException, RequestValidationError):

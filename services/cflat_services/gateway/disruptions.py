@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Response
 from fastapi import Request as Http
@@ -16,7 +16,7 @@ from cflat.store.store import Store
 from cflat_schemas import Closed, Delay, Receipt, Slowdown, Speed
 from cflat_schemas.common import Outgoing
 from cflat_services.gateway import limits
-from cflat_services.gateway.guard import Guard
+from cflat_services.gateway.guard import GUARDED, Guard
 from cflat_services.gateway.openapi import operation
 from cflat_services.gateway.refusals import JSON, RefusedError, read_body
 from cflat_services.gateway.relay import Relay
@@ -31,7 +31,6 @@ from cflat_services.transport.messages import Report
 Reports = Report | Annotated[list[Report], Field(max_length=limits.MAX_REPORTS)]
 NO_CONSUMER = "no consumer is running; start one with `cflat serve` or `cflat consumer`"
 _NAME = {"type": "string", "minLength": 1, "maxLength": 256}
-_GUARDED: dict[str, Any] = {"security": [{"token": []}, {}]}
 _LIFTING = [
     {"name": "id", "in": "path", "required": True, "schema": _NAME},
     {"name": "source", "in": "query", "schema": _NAME | {"default": "manual"}},
@@ -115,14 +114,14 @@ def disruption_routes(relay: Relay, guard: Guard, bus: Bus, store: Store | None)
 
     summary = "Report, replace or lift disruptions"
 
-    @router.post("", **operation("disrupt", summary, list[Receipt], Reports, **_GUARDED))
+    @router.post("", **operation("disrupt", summary, list[Receipt], Reports, **GUARDED))
     async def disrupt(http: Http) -> Response:
         """Returns a receipt for each, in order, once every later request obeys them."""
         guard.admit(http)
         body = await read_body(http, limits.MAX_REPORTS_BYTES)
         return _response(await send(await run_in_threadpool(_reports, body)))
 
-    lifting = operation("lift", "Lift a disruption", list[Receipt], parameters=_LIFTING, **_GUARDED)
+    lifting = operation("lift", "Lift a disruption", list[Receipt], parameters=_LIFTING, **GUARDED)
 
     @router.delete("/{id:path}", **lifting)
     async def lift(http: Http) -> Response:

@@ -12,6 +12,7 @@ from starlette.types import Receive, Scope, Send
 from cflat_client.wire import Following
 from cflat_schemas import Reply, Request
 from cflat_services.gateway import limits
+from cflat_services.gateway.guard import Guard
 from cflat_services.gateway.openapi import operation
 from cflat_services.gateway.questions import parsed, response_of, status_of, with_id
 from cflat_services.gateway.refusals import RefusedError, read_body
@@ -37,7 +38,7 @@ class Events(StreamingResponse):
                 sending.cancel()
 
 
-def watch_routes(relay: Relay) -> APIRouter:
+def watch_routes(relay: Relay, guard: Guard) -> APIRouter:
     router = APIRouter(tags=["questions"])
     summary = "Find a route, and follow it as the traffic changes"
 
@@ -47,7 +48,12 @@ def watch_routes(relay: Relay) -> APIRouter:
         request = parsed(Request, await read_body(http, limits.MAX_QUESTION_BYTES))
         with ExitStack() as stack:
             try:
-                mailbox = stack.enter_context(relay.watch(request))
+                # Updates show where a vehicle is, which not every reader may know.
+                refusal = guard.refusal(http, "following a vehicle")
+                if refusal and request.vehicle_id:
+                    raise refusal
+                sent = request.model_copy(update={"id": 0}) if refusal else request
+                mailbox = stack.enter_context(relay.watch(sent))
                 first = await relay.reply_on(mailbox, relay.timeout_s, http.is_disconnected)
             except RefusedError as error:
                 error.request_id = request.id

@@ -13,7 +13,7 @@ from prometheus_client import Counter, Gauge, disable_created_metrics
 from prometheus_client.core import HistogramMetricFamily
 from prometheus_client.registry import Collector
 
-STREAMS = "requests", "slow", "disruptions"
+STREAMS = "requests", "slow", "disruptions", "positions"
 JOB_KINDS = "temporal", "build", "match"
 BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
@@ -91,6 +91,14 @@ TRAFFIC_UNSAVED = _gauge(
 )
 WATCHED_TRIPS = _gauge("cflat_watched_trips", "As the watcher in charge has them")
 
+POSITIONS = _counter(
+    "cflat_positions_total",
+    "The fleet's positions, by what became of them",
+    outcome=("on_road", "off_road", "untimely", "refused"),
+)
+TRACKED_VEHICLES = _gauge("cflat_tracked_vehicles", "Those with a position in the last 5 minutes")
+FLEET_SECTIONS = _gauge("cflat_fleet_sections", "Sections of road with a live speed from the fleet")
+
 JOB_OUTCOMES = "done", "failed", "late", "discarded", "given_back"
 JOBS = _counter(
     "cflat_jobs_total", "Jobs that a builder took", kind=JOB_KINDS, outcome=JOB_OUTCOMES
@@ -111,6 +119,7 @@ BY_ROLE: dict[str, Sequence[Collector]] = {
     ),
     "consumer": (DISRUPTION_DELAY, DISRUPTIONS_IN_FORCE, TRAFFIC_UNSAVED, DEAD_LETTERS),
     "watcher": (WATCHED_TRIPS,),
+    "tracker": (POSITIONS, TRACKED_VEHICLES, FLEET_SECTIONS, DEAD_LETTERS),
     "builder": (JOBS,),
     "resummarizer": (LANDMARKS_BEHIND,),
 }

@@ -19,6 +19,7 @@ from cflat_services.transport.waiting import within
 
 log = logging.getLogger(__name__)
 
+LEADERS = "consumer", "resummarizer", "watcher", "tracker"
 POLL_S = 0.1
 WATCH_S = 0.25
 LOOK_S = 2.0  # for a Redis that hangs
@@ -28,7 +29,7 @@ STEADY_S = 10.0  # one that has lived this long starts from the first pause agai
 
 
 def all_roles(workers: int, builders: int = 1) -> list[str]:
-    return ["worker"] * workers + ["consumer", "resummarizer", "watcher"] + ["builder"] * builders
+    return ["worker"] * workers + [*LEADERS] + ["builder"] * builders
 
 
 @dataclass

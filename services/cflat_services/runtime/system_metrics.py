@@ -38,7 +38,7 @@ class QueueDepths(NamedTuple):
 
 def read_depths(bus: Bus) -> QueueDepths:
     keys, pipe = bus.keys, bus.redis.pipeline(transaction=False)
-    for stream in (keys.requests, keys.slow_requests, keys.disruptions):
+    for stream in (keys.requests, keys.slow_requests, keys.disruptions, keys.positions):
         pipe.xlen(stream).eval(_OLDEST, 1, stream)
     for kind in JOB_KINDS:  # the keys of `jobs.job_queue`, spelt out so as not to import RQ
         pipe.llen(f"rq:queue:{keys.prefix}:{kind}")

@@ -40,6 +40,8 @@ class Keys(wire.Keys):
         self.resummarizer = f"{prefix}:resummarizer"
         self.resummarizer_id = f"{prefix}:resummarizer:id"  # this Redis's, in the store
         self.feeds = f"{prefix}:feeds"
+        self.tracker = f"{prefix}:tracker"
+        self.sightings = f"{prefix}:watch:sightings"
         self.watcher = f"{prefix}:watcher"
         self.watcher_saving = f"{prefix}:watcher:saving"
         self.watcher_held = f"{prefix}:watcher:held"

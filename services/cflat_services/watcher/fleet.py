@@ -26,7 +26,9 @@ from cflat.store.manifest import Blob
 from cflat.trips.engine import Engine
 from cflat_services.runtime.leader import PoisonError
 from cflat_services.transport.messages import InternalError, refusal
+from cflat_services.transport.positions import Sighting
 from cflat_services.watcher import review
+from cflat_services.watcher.following import follow_vehicle
 from cflat_services.watcher.index import ArcIndex
 from cflat_services.watcher.obstacles import Surveyor
 from cflat_services.watcher.review import Revision
@@ -64,6 +66,8 @@ class Fleet:
         self._routes, self._obstacles = ArcIndex[Key](), ArcIndex[Key]()
         self._to_review, self._to_survey = Queue(), Queue()
         self._to_sweep, self._has_new_speeds, self._next_sweep_s = Queue(), False, 0.0
+        self._by_vehicle: dict[str | None, set[Key]] = {}
+        self._sightings: dict[Key, Sighting] = {}  # for their trips' next reviews
         self._elsewhere = set[Blob]()  # other networks that trips are on
         self._resurvey_s: dict[Key, float] = {}
         self._reviews_in_a_row = self._tasks_since_sweeping = 0
@@ -96,17 +100,27 @@ class Fleet:
     def add(self, key: Key, watch: Watch) -> None:
         self.remove(key)
         self._watches[key], self._to_review[key], self._to_survey[key] = watch, None, None
+        self._by_vehicle.setdefault(watch.told.request.driven_by, set()).add(key)
         if self._is_on_this_map(watch):
             self._routes.put(key, watch.timetable.legs["arc"])
         else:
             self._elsewhere.update(watch.told.network.blobs)
 
     def remove(self, key: Key) -> None:
+        if watch := self._watches.get(key):
+            trips = self._by_vehicle[vehicle := watch.told.request.driven_by]
+            trips.remove(key)
+            if not trips:
+                del self._by_vehicle[vehicle]
         queues = self._to_review, self._to_survey, self._to_sweep
-        for held in (self._watches, self._resurvey_s, self._postponed, *queues):
+        for held in (self._watches, self._resurvey_s, self._postponed, self._sightings, *queues):
             held.pop(key, None)
         self._routes.remove(key)
         self._obstacles.remove(key)
+
+    def sight(self, sighting: Sighting) -> None:
+        for key in self._by_vehicle.get(sighting.vehicle_id, ()):
+            self._sightings[key], self._to_review[key] = sighting, None
 
     def follow(self, engine: Engine, traffic: int) -> None:
         """Go on under a later engine, and queue the trips that the difference concerns."""
@@ -183,9 +197,10 @@ class Fleet:
         return key, self._review
 
     def _review(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
-        engine = self._engine_of(watch)
+        engine, sighting = self._engine_of(watch), self._sightings.pop(key, None)
         if self._is_on_this_map(watch):
-            return review.review_route(engine, self._traffic, watch, present_s)
+            moved = sighting and follow_vehicle(engine, self._traffic, watch, sighting, present_s)
+            return moved or review.review_route(engine, self._traffic, watch, present_s)
         try:
             old, watch = self._open_network(watch)
         except DamagedError:

@@ -8,8 +8,9 @@ import numpy as np
 from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 from cflat.trips.engine import Engine
+from cflat.trips.query import RouteQuery
 from cflat.trips.timetable import ROUNDING_S, retimed
-from cflat_schemas import Reply
+from cflat_schemas import Reply, Request
 from cflat_services.watcher.whereabouts import trip_ahead, trip_on_new_map
 from cflat_services.watches.watch import NOTICEABLE_S, Watch, route_and_watch
 
@@ -44,8 +45,14 @@ def better_way(engine: Engine, traffic: int, watch: Watch, present_s: float) -> 
 def move_to_new_map(
     engine: Engine, traffic: int, old: Network, watch: Watch, present_s: float
 ) -> Revision:
-    """Route a trip on the engine's network. Its app hears of that only if something differs."""
     request, query = trip_on_new_map(engine, old, watch, present_s)
+    return routed_anew(engine, traffic, old, watch, request, query)
+
+
+def routed_anew(
+    engine: Engine, traffic: int, old: Network, watch: Watch, request: Request, query: RouteQuery
+) -> Revision:
+    """Route a trip on the engine's network. Its app hears of that only if something differs."""
     reply, moved = route_and_watch(engine, request, query, traffic, watch.told.give_up_s)
     told_s, arrive_s = watch.told.arrive_s, moved.told.arrive_s
     before, after = _node_ids(old, watch), _node_ids(engine.network, moved)

@@ -21,6 +21,7 @@ from cflat_services.runtime.leader import LeaderLease
 from cflat_services.runtime.service import BLOCK_MS, Service
 from cflat_services.transport.bus import Bus
 from cflat_services.transport.inbox import execute_all
+from cflat_services.transport.positions import take_sightings
 from cflat_services.watcher.archive import Archive
 from cflat_services.watcher.fleet import POSTPONED_S, Fleet
 from cflat_services.watcher.migration import Renumbering
@@ -112,6 +113,8 @@ class Watcher(Service):
             if watch and (registered := news[key]):
                 self._fleet.add(key, watch)
                 self._entries[key] = registered.entry
+        for sighting in take_sightings(self.bus) if len(self._fleet) else ():
+            self._fleet.sight(sighting)
         if not self._replica.is_switching:  # or it would move new trips back to the old map
             self._work()
         self._count(knows_all=was_restored and len(news) < BATCH)

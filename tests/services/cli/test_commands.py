@@ -147,7 +147,8 @@ def test_a_mistake_gets_one_line_and_changes_nothing(run, town, arguments, words
 
 
 @pytest.mark.parametrize(
-    "name", ["status", "serve", "worker", "consumer", "resummarizer", "builder", "watcher"]
+    "name",
+    ["status", "serve", "worker", "consumer", "resummarizer", "builder", "watcher", "tracker"],
 )
 def test_a_missing_redis_is_named_without_its_password(run, town, name):
     with socket.socket() as deaf:

@@ -2,8 +2,8 @@ import pytest
 from redis import WatchError
 
 from cflat_services.consumer.landmarks import HORIZON_S
-from cflat_services.consumer.reading import read_oldest
 from cflat_services.transport.affected import AffectedReplica, read_affected
+from cflat_services.transport.reading import read_oldest
 from tests.support.consumer import Consumer
 from tests.support.system import closure, receive, send, trip
 
@@ -56,7 +56,7 @@ def test_a_second_consumer_stands_by_and_one_that_was_replaced_commits_nothing(s
     system.redis.set(system.bus.keys.process(first.name), "running")
     first.step()
     send(system.redis, "disruptions", closure(bridge))
-    held = read_oldest(system.bus, 1, None)
+    held = read_oldest(system.bus, "cflat:disruptions", 1, None)
     send(system.redis, "disruptions", {"id": "bridge", "cleared": True})
     second.step()
     assert system.redis.xlen("cflat:disruptions") == 2

@@ -6,10 +6,10 @@ import pytest
 from redis import WatchError
 
 from cflat_services.consumer import batch, landmarks
-from cflat_services.consumer.reading import read_oldest
 from cflat_services.replica.snapshots import SnapshotStore
 from cflat_services.runtime import leader
 from cflat_services.transport.affected import read_affected
+from cflat_services.transport.reading import read_oldest
 from cflat_services.watcher import review
 from cflat_services.watcher.obstacles import Surveyor
 from cflat_services.watches.registry import Registry
@@ -71,7 +71,8 @@ def test_a_consumer_that_wakes_overwrites_nothing(system, city):
         landmarks.LandmarkFinder(system.bus, first._lease).work(first._follower.snapshot, stale, 9)
     assert [each.disruption.id for each in read_affected(system.bus)] == ["new"]
     send(system.redis, "disruptions", closure(city.bridges[2].nodes))
-    assert read_oldest(system.bus, 9, None)  # as the first might, between two checks
+    # As the first might, between two checks
+    assert read_oldest(system.bus, "cflat:disruptions", 9, None)
     assert system.report({"id": "bridge", "cleared": True})["status"] == "in_force"
     assert receive(system.redis)["status"] == "lifted"
 

@@ -53,7 +53,17 @@ def on_another_host(monkeypatch):
 
 @pytest.mark.parametrize(
     "name",
-    ["worker", "consumer", "resummarizer", "builder", "watcher", "gateway", "serve", "build"],
+    [
+        "worker",
+        "consumer",
+        "resummarizer",
+        "builder",
+        "watcher",
+        "tracker",
+        "gateway",
+        "serve",
+        "build",
+    ],
 )
 def test_every_role_refuses_and_names_the_first_store(run, bus, real_redis, first, second, name):
     with service(bus, first):

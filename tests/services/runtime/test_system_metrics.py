@@ -38,9 +38,9 @@ def scrape(families):
 
 def test_ages_and_backlogs_show_while_nothing_runs(bus):
     found = scrape(system.gateway_families(bus, "gateway"))
-    assert found.values("cflat_queue_age_seconds") == pytest.approx([7200, 0, 3600], rel=0.1)
+    assert found.values("cflat_queue_age_seconds") == pytest.approx([7200, 0, 3600, 0], rel=0.1)
     assert found.values("cflat_feed_age_seconds", feed="town") == pytest.approx([5400], rel=0.1)
-    assert found.values("cflat_jobs_waiting") == [0, 3]
+    assert found.values("cflat_jobs_waiting") == [0, 3, 0]
     assert found.values("cflat_queue_length") + found.values("cflat_feed_stale") == [2, 1]
 
 

@@ -1,7 +1,7 @@
-"""Reads the stream of disruptions from its start.
+"""Reads a stream that has one reader, a leader, from its start.
 
 An entry is deleted together with its effect, so the stream holds what is still to be done, in
-order. Reading takes nothing away, so a consumer that has been replaced can't disturb its successor.
+order. Reading takes nothing away, so a leader that has been replaced can't disturb its successor.
 """
 
 from cflat_services.transport.bus import Bus
@@ -27,8 +27,8 @@ return found
 """
 
 
-def read_oldest(bus: Bus, count: int, block_ms: int | None) -> list[StreamEntry]:
-    redis, stream = bus.redis, bus.keys.disruptions
+def read_oldest(bus: Bus, stream: str, count: int, block_ms: int | None) -> list[StreamEntry]:
+    redis = bus.redis
     if found := redis.eval(_READ, 1, stream, count):
         return [
             StreamEntry.of(entry, {b"body": body, b"reply_to": reply_to}, size=size)
