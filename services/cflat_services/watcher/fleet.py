@@ -219,7 +219,10 @@ class Fleet:
             return None
         if (engine := self._engine_of(watch)) not in self._surveyors:
             self._surveyors[engine] = Surveyor(engine)
-        obstacles = self._surveyors[engine].obstacles(watch, trip_ahead(engine, watch, present_s))
+        surveyor = self._surveyors[engine]
+        if watch.has_route and watch.told.traffic == self._traffic and not surveyor.hindrances:
+            return None  # its route is the answer to these very speeds
+        obstacles = surveyor.obstacles(watch, trip_ahead(engine, watch, present_s))
         self._obstacles.put(key, obstacles.arcs)
         if obstacles.doubtful_from_s < math.inf:
             self._resurvey_s[key] = max(obstacles.doubtful_from_s, present_s + RESURVEY_S)

@@ -46,7 +46,7 @@ class Surveyor:
         self._engine = engine
         entries = engine.traffic.disruptions
         self.speeds = frozenset(id(each) for each in entries if _is_speed(each))
-        self._hindrances = {
+        self.hindrances = {
             number: each
             for number, each in enumerate(entries)
             if isinstance(each, Matched) and not _is_speed(each)
@@ -66,7 +66,7 @@ class Surveyor:
             hindering = hindering_arcs(self._engine, leg.drive.timetable(ahead.max_wait_s))
             arcs, more = np.union1d(arcs, hindering), self._hindrances_on(hindering) - chosen
             chosen |= more
-            if not more or len(chosen) == len(self._hindrances):
+            if not more or len(chosen) == len(self.hindrances):
                 break
         else:
             return Obstacles(arcs, False, -math.inf)
@@ -83,12 +83,12 @@ class Surveyor:
         return Obstacles(arcs, is_ruled_out, doubtful_from_s)
 
     def _next_end_s(self, number: int, instant_s: float) -> float:
-        window = self._hindrances[number].next_window(self._engine.network.zone, instant_s)
-        return window[1] if window else self._hindrances[number].ends_s
+        window = self.hindrances[number].next_window(self._engine.network.zone, instant_s)
+        return window[1] if window else self.hindrances[number].ends_s
 
     def _hindrances_on(self, arcs: Array) -> set[int]:
         events = self._engine.traffic.overlay.events
-        return self._hindrances.keys() & events["disruption"][np.isin(events["arc"], arcs)].tolist()
+        return self.hindrances.keys() & events["disruption"][np.isin(events["arc"], arcs)].tolist()
 
 
 def _is_speed(entry: Entry) -> bool:
