@@ -14,7 +14,7 @@ from cflat.store.store import Store
 from cflat_bench.cluster.load import request_bodies
 from cflat_bench.cluster.scaling import drain
 from cflat_bench.trips import random_trips
-from cflat_bench.usage import folder_bytes, private_bytes, redis_bytes, running
+from cflat_bench.usage import cpu_s, folder_bytes, private_bytes, redis_bytes, running
 from cflat_bench.yardstick import timed_s
 from cflat_client import Client
 from cflat_schemas import LiveSpeeds, Node, Request
@@ -59,11 +59,15 @@ def measure_feed(
 
     router, rates = cflat.open(store.location), []
     for _ in range(TURNS):
-        client.disrupt([feed])
+        _until_obeyed_s(client, feed, probes, PROBING_S * pace)
         route_many = partial(router.under([feed]).route_many, origins, destinations, paths=False)
         route_many(now_s())
-        per_s = count / timed_s(partial(route_many, now_s()))
-        rates.append((drain(bus, [worker], bodies, count).per_s, per_s))
+        began_cpu_s = time.process_time()
+        direct_s = timed_s(partial(route_many, now_s()))
+        direct_cpu_s, began_cpu_s = time.process_time() - began_cpu_s, cpu_s(worker)
+        queued = drain(bus, [worker], bodies, count)
+        queued_cpu_s = cpu_s(worker) - began_cpu_s + queued.redis_s * count
+        rates.append((queued.per_s, count / direct_s, direct_cpu_s / queued_cpu_s))
 
     small_s = []
     for turn in range(max(round(SMALL_BATCHES * pace), 1)):
@@ -78,9 +82,10 @@ def measure_feed(
         "max_s": max(full_s for _, full_s in delays_s),
         "small_batch_s": median(obeyed_s for obeyed_s, _ in small_s),
         "bytes": dict(zip(("none", "first", "last"), memories, strict=True)),
-        "per_s": median(own for own, _ in rates),
-        "route_many_per_s": median(direct for _, direct in rates),
-        "ratio": median(own / direct for own, direct in rates),
+        "per_s": median(own for own, _, _ in rates),
+        "route_many_per_s": median(direct for _, direct, _ in rates),
+        "ratio": median(own / direct for own, direct, _ in rates),
+        "cpu_ratio": median(ratio for _, _, ratio in rates),
     }
 
 

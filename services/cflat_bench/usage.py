@@ -15,6 +15,10 @@ def running(bus: Bus, role: str | None = None) -> list[psutil.Process]:
     return [psutil.Process(each["pid"]) for each in processes(bus) if role in (None, each["role"])]
 
 
+def cpu_s(service: psutil.Process) -> float:
+    return sum(service.cpu_times()[:2])
+
+
 def redis_cpu_s(bus: Bus) -> float:
     used = bus.redis.info("cpu")
     return used["used_cpu_sys"] + used["used_cpu_user"]

@@ -13,7 +13,7 @@ from cflat.graph.clock import now_s
 from cflat.metric.functions import typical_s
 from cflat.metric.network import Network
 from cflat_bench.trips import random_trips
-from cflat_bench.usage import private_bytes, running
+from cflat_bench.usage import cpu_s, private_bytes, running
 from cflat_schemas import (
     Cancel,
     Cleared,
@@ -105,10 +105,10 @@ def measure_watching_a_feed(
     told = {each.id: each for each in app.ask([*checked, *requests[CHECKED:]])[0]}
     rounds = []
     for _ in range(FEEDS):
-        feed, began_s, cpu_s = next(feeds), time.monotonic(), sum(watcher.cpu_times()[:2])
+        feed, began_s, began_cpu_s = next(feeds), time.monotonic(), cpu_s(watcher)
         updates, last_s = app.report(feed)
         told |= {each.id: each for each in updates}
-        rounds.append((len(updates), last_s, sum(watcher.cpu_times()[:2]) - cpu_s))
+        rounds.append((len(updates), last_s, cpu_s(watcher) - began_cpu_s))
         time.sleep(max(began_s + every_s - time.monotonic(), 0))
 
     exact = {"watch": False, "mode": "exact"}
@@ -117,12 +117,12 @@ def measure_watching_a_feed(
         abs((told[request.id].duration_s or 0) - (reply.duration_s or 0))
         for request, reply in zip(checked, best, strict=True)
     ]
-    updates_sent, last_update_s, cpu_s = np.max(rounds, axis=0).tolist()
+    updates_sent, last_update_s, most_cpu_s = np.max(rounds, axis=0).tolist()
     return {
         "trips": bus.redis.zcard(bus.keys.watch_ends),
         "updates": int(updates_sent),
         "last_update_s": last_update_s,
-        "cpu_s": cpu_s,
+        "cpu_s": most_cpu_s,
         "checked": len(checked),
         "missed": sum(each > NOTICEABLE_S + SLACK_S for each in gaps_s),
         "private_bytes": private_bytes([watcher]),

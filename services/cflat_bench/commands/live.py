@@ -119,6 +119,7 @@ def _searches(figures: Figures) -> Rows:
 
 def _feed(figures: Figures) -> Rows:
     rate = "{per_s:,.0f} a second, {ratio:.0%} of route_many's {route_many_per_s:,.0f}"
+    rate += "; by CPU time, with Redis's, {cpu_ratio:.0%}"
     none, first, last = figures["bytes"].values()
     return {
         f"until {figures['speeds']:,} speeds count": _in_s(figures, "median_s"),
