@@ -180,11 +180,8 @@ def _process_rows(running: list[Facts]) -> Rows:
         if each["role"] in (*LEADERS, "feed"):
             source = f", for {each['source']}" if "source" in each else ""
             yield "standby" if each.get("standing_by") else "in charge", each["name"] + source
-        if each.get("vehicles"):
-            yield (
-                "fleet",
-                "{vehicles:,} vehicle(s), {sections:,} live section(s)".format(**each),
-            )
+        if each.get("tracked"):
+            yield "fleet", "{tracked:,} vehicle(s), {sections:,} live section(s)".format(**each)
     for each in running:
         if each.get("fault"):
             yield "fault", f"{each['name']}: {each['fault']}"

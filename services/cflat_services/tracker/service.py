@@ -40,7 +40,7 @@ class Tracker(Service):
         self._waiting: list[VehiclePosition] = []
         self._tracking: Tracking | None = None  # from the first position, as many never send one
         self._last_sent: bytes | None = None
-        self._counts = {"positions": 0, "vehicles": 0, "sections": 0}
+        self._counts = {"positions": 0, "tracked": 0, "sections": 0}
 
     def leave(self) -> None:
         self._lease.release()
@@ -106,4 +106,4 @@ class Tracker(Service):
         TRACKED_VEHICLES.set(vehicles)
         FLEET_SECTIONS.set(sections)
         positions += self._counts["positions"]
-        self._counts = {"positions": positions, "vehicles": vehicles, "sections": sections}
+        self._counts = {"positions": positions, "tracked": vehicles, "sections": sections}

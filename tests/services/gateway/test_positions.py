@@ -20,7 +20,7 @@ def tracker(site):
     return processes(connect(site.queue), "tracker")[0]
 
 
-def test_slow_vans_become_live_speeds_from_the_fleet(served):
+def test_slow_vans_become_live_speeds_from_the_fleet(served, run):
     route = served.post("/v1/route", json=ENDS | {"include": ["geometry", "annotations"]}).json()
     times_s = 3 * np.cumsum([0, *route["annotations"]["duration_s"]])
     line = list(zip(route["geometry"]["coordinates"], times_s.tolist(), strict=True))
@@ -37,6 +37,8 @@ def test_slow_vans_become_live_speeds_from_the_fleet(served):
         (speeds,) = eventually(lambda: served.get("/v1/disruptions").json()["speeds"])
         assert speeds["source"] == "fleet"
         assert served.post("/v1/route", json=ENDS).json()["duration_s"] > route["duration_s"]
+        status = run("status", "--redis", served.queue)
+        assert "live section(s)" in status.out, status.err
         assert "cflat_tracked_vehicles" in served.get("/metrics").text
     finally:
         served.post("/v1/disruptions", json={"id": "speeds", "source": "fleet", "cleared": True})

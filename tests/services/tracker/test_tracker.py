@@ -152,11 +152,11 @@ def test_repeats_and_disorder_change_nothing(town):
 def test_no_fix_outlasts_its_use_and_speeds_fade(town):
     town.report(town.vans(5, 9))
     assert town.redis.xlen("cflat:positions") == 0
-    assert town.tracker.facts()["vehicles"] == 5
+    assert town.tracker.facts()["tracked"] == 5
     assert len(town.tracker._tracking._tails) <= 5 * 4
     town.set_clock(1200)
     town.tracker.step()
-    assert (town.tracker.facts()["vehicles"], town.tracker.facts()["sections"]) == (0, 0)
+    assert (town.tracker.facts()["tracked"], town.tracker.facts()["sections"]) == (0, 0)
     assert town.seconds("BC") == pytest.approx(40, abs=0.5)
 
 
