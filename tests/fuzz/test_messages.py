@@ -1,4 +1,4 @@
-"""From a message's bytes to its reply, by the ways that a worker, a consumer and OSRM's API go."""
+"""From a message's bytes to its reply, by the ways that the services and OSRM's API go."""
 
 import asyncio
 import json
@@ -20,16 +20,19 @@ from cflat_services.gateway.osrm.options import refusal_of
 from cflat_services.gateway.osrm.services import SERVICES
 from cflat_services.gateway.osrm.url import departure_in, fields_of
 from cflat_services.replies.questions import answer_questions
+from cflat_services.tracker.tracking import Tracking
 from cflat_services.transport.messages import parse_queued, parse_report, to_json
+from cflat_services.transport.positions import parse_positions
 from tests.support.trips import batched
 
+STORE = Path(__file__).parents[1] / "core" / "store" / "format-3"
 NOW, NOW_S, LATER = "2027-01-04T08:00:00Z", 1_799_049_600, "2027-01-04T08:30:00Z"
 
 
 @pytest.fixture
 def engine(monkeypatch):
     monkeypatch.setenv("CFLAT_NOW", NOW)
-    return Engine(load(Store(Path(__file__).parents[1] / "core" / "store" / "format-3")))
+    return Engine(load(Store(STORE)))
 
 
 def stops(network):
@@ -97,6 +100,19 @@ def test_disruptions(fuzz, engine):
     samples = [window | {"where": where, "effect": effect} for where, effect in places_and_effects]
     samples += [{"speeds": [[tail, head, 12.5]], "measured_at": NOW, "hold_s": 60, "fade_s": 9}]
     fuzz(read, list(map(json.dumps, [*samples, {"id": "d1", "cleared": True}])), 1500, refusal=())
+
+
+def test_positions(fuzz, engine):
+    tracking, (_, _, *places) = Tracking(Store(STORE)), stops(engine.network)
+
+    def read(body):
+        tracking.take(parse_positions(body)[0], NOW_S, sights=True)
+        for report in tracking.reports(NOW_S):
+            assert not isinstance(parse_report(to_json(report).encode()), Receipt)
+
+    drive = [at | {"vehicle_id": 7, "at": NOW_S - 90 + 40 * n} for n, at in enumerate(places)]
+    samples = drive, places[0] | {"vehicle_id": "van", "at": NOW}
+    fuzz(read, list(map(json.dumps, samples)), 400, refusal=())
 
 
 def test_osrm_urls(fuzz, engine):

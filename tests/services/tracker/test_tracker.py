@@ -9,11 +9,13 @@ import fakeredis
 import numpy as np
 import pytest
 
+from cflat.building.importing import import_roads
+from cflat.importers import read_network
 from cflat_services.monitoring.metrics import POSITIONS
 from cflat_services.tracker.service import Tracker
 from cflat_services.transport.bus import Bus, Keys
 from tests.support.consumer import Consumer
-from tests.support.osm import AT_36_KMH, letters, node_id
+from tests.support.osm import AT_36_KMH, OsmMap, letters, node_id
 from tests.support.system import receive, send
 from tests.support.town import at
 from tests.support.watcher import Watcher
@@ -187,6 +189,19 @@ def test_speeds_do_not_pile_up_for_a_consumer_that_is_away(town, monkeypatch):
     for service in (town.consumer, town.tracker, town.consumer):
         service.step()
     assert town.seconds("BC") > 65
+
+
+def test_a_new_map_is_followed(town, tmp_path):
+    town.report(town.vans(5, 36))
+    longer = OsmMap(TOWN, dict.fromkeys(["ABCD", "BEFC", "AE"], AT_36_KMH), spacing_m=100)
+    import_roads(town.store, read_network(longer.write(tmp_path / "new.osm")), "new")
+    for follower in (town.worker.follower, town.consumer._follower):
+        follower.refresh()
+    town.tracker._tracking._follower.refresh()
+    assert letters(town.route("AE")["nodes"]) == "AE"
+    slow = [p | {"at": START_S + 3 * (p["at"] - START_S)} for p in town.drive("", "AEF", 36)]
+    town.report([each | {"vehicle_id": van} for each in slow for van in range(6)])
+    assert letters(town.route("AE")["nodes"]) == "ABE"
 
 
 def test_a_standby_takes_no_position_until_the_leader_is_gone(town):
