@@ -77,7 +77,7 @@ def test_a_consumer_that_wakes_overwrites_nothing(system, city):
     assert receive(system.redis)["status"] == "lifted"
 
 
-@pytest.mark.parametrize("name", ["parse_report", "apply_report"])
+@pytest.mark.parametrize("name", ["read_report", "apply_report"])
 def test_a_poison_message_is_refused_and_the_rest_apply_in_order(system, city, monkeypatch, name):
     poison(monkeypatch, batch, name, lambda *given: "poison" in repr(given[:2][-1]))
     bridge = city.bridges[0].nodes
