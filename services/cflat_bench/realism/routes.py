@@ -22,6 +22,8 @@ MINOR_STREETS = ("unclassified", "residential", "living_street", "service")
 MAIN_ROADS = ("trunk", "primary", "secondary", "tertiary")
 # A trip counts for a kind of road if it is so long, and has that share of its length on them.
 LEAST_M, LEAST_SHARE = 2000, 0.6
+# OSRM moves a stop off a clipped motorway. Lengths that differ by more are not those of one trip.
+ALIKE = 0.1
 
 
 class RandomTrips:
@@ -81,7 +83,8 @@ class RandomTrips:
                         self._router.route(origin, destination, moment, exact=True)
                         for moment in HOURS.values()
                     ]
-                    if self._share(ours[:1], is_kind) >= LEAST_SHARE:
+                    is_alike = abs((ours[0].distance_m or 0) / theirs.length_m - 1) <= ALIKE
+                    if is_alike and self._share(ours[:1], is_kind) >= LEAST_SHARE:
                         yield [route.duration_s / theirs.duration_s for route in ours]
 
     def _share(self, routes: list[Route], is_kind: Array) -> float:
