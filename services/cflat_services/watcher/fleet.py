@@ -180,7 +180,9 @@ class Fleet:
         if self._to_sweep and (is_idle or self._tasks_since_sweeping > TASKS_PER_SWEPT):
             (key, _), self._tasks_since_sweeping = self._to_sweep.popitem(last=False), 0
             self._to_survey[key] = None
-            self._to_review.pop(key, None)
+            if key not in self._to_review:
+                return key, self._sweep
+            del self._to_review[key]
             return key, self._review
         if self._to_survey and (
             not self._to_review or self._reviews_in_a_row >= REVIEWS_PER_SURVEY
@@ -212,6 +214,17 @@ class Fleet:
         if self._is_on_this_map(watch):  # it only needed migrating
             return review.review_route(engine, self._traffic, watch, present_s) or Revision(watch)
         return review.move_to_new_map(engine, self._traffic, old, watch, present_s)
+
+    def _sweep(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
+        """Times that have moved too little to tell stay in memory: a successor works them out.
+
+        Or else each feed would write every trip to Redis and to the store.
+        """
+        revision = self._review(key, watch, present_s)
+        if revision and revision.watch and revision.watch.told is watch.told:
+            self._watches[key] = revision.watch
+            return None
+        return revision
 
     def _survey(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
         self._resurvey_s.pop(key, None)

@@ -261,6 +261,15 @@ def test_a_road_off_the_route_that_has_become_quicker_is_found(town, kind):
     assert told(town.updates()) == ["ABEFCD 08:02:22"]
 
 
+def test_speeds_that_change_too_little_to_tell_write_nothing_but_add_up(town):
+    town.watch("A", "D")
+    stored = town.redis.hgetall(town.bus.keys.watch_records)
+    town.report({"speeds": [[ord("A"), ord("B"), 13]]})
+    assert (town.updates(), town.redis.hgetall(town.bus.keys.watch_records)) == ([], stored)
+    town.report({"speeds": [[ord("C"), ord("D"), 13]]})
+    assert told(town.updates()) == ["ABCD 08:03:38"]
+
+
 def test_a_stream_of_small_batches_makes_one_sweep_at_a_time(town, monkeypatch):
     monkeypatch.setattr(fleet, "SWEEP_S_PER_TRIP", 1e6)
     town.watch("A", "D")
