@@ -107,7 +107,7 @@ def init_potentials(
         for gate in range(first, end):
             edge = edge_onto(metric.turns, gate, signed(metric.graph.arc_link[point.arc]))
             if edge != NO_EDGE:
-                add_target(hierarchy, potentials, gate, _least_to_s(metric, overlay, edge, point))
+                add_target(hierarchy, potentials, gate, least_to_s(metric, overlay, edge, point))
                 _open_dead_end(roadway, work, gate)
     climb(hierarchy, potentials)
     arrival_s = np.inf
@@ -118,7 +118,7 @@ def init_potentials(
 
 
 @kernel(inline=True)
-def _least_to_s(metric: Metric, overlay: Overlay, edge: int, point: Point) -> float:
+def least_to_s(metric: Metric, overlay: Overlay, edge: int, point: Point) -> float:
     """Bound the time from an edge's start to a point: the edge's best, less the rest's worst."""
     first_arc, link = metric.graph.first_arc, metric.graph.arc_link[point.arc]
     if point.arc == first_arc[link] and point.share == 0:

@@ -26,6 +26,8 @@ from cflat.metric.live import has_speeds, is_measured, live_arrival_s
 from cflat.metric.overlay import Overlay
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
+from cflat.runtime.vectors import LANES
+from cflat.search.hierarchy.potentials import no_hierarchies
 from cflat.search.roadway import INDIRECT, Roadway, typical_arrival_s
 from cflat.search.stretches import MET, drive_stretch
 from cflat.search.trip import FROM_ORIGIN, Trip, first_vertex, gates_of
@@ -51,8 +53,16 @@ STATE = np.dtype(
 )
 
 
+class Cutoff(NamedTuple):
+    """The search doesn't go on from a vertex that it reaches too late to be of use."""
+
+    rank: Array  # per vertex, or empty if none is too late
+    lateness_s: Array  # at every LANES-th place, by rank: how late it would be at the departure
+
+
 class Tree(NamedTuple):
     state: Array  # one element
+    cutoff: Cutoff
     # Per vertex
     clock_s: Array
     last_edge: Array  # or FROM_ORIGIN
@@ -89,6 +99,7 @@ def _new_tree(edge_best_s: Array, vertices: int) -> Tree:
     state["usual_edge_s"] = np.median(edge_best_s[:: edges // 1000 + 1])
     return Tree(
         state,
+        Cutoff(no_hierarchies().rank, np.empty(0, np.float32)),
         clock_s=np.full(vertices, np.inf),
         last_edge=np.empty(vertices, np.int32),
         is_open=np.zeros(vertices, np.bool_),
@@ -149,6 +160,8 @@ def grow(roadway: Roadway, overlay: Overlay, tree: Tree, trip: Trip, until_s: fl
     until_s = max(until_s, state["final_s"])
     while True:
         due, earliest_s = _take_due(tree)
+        if len(tree.cutoff.rank) > 0:
+            due = _drop_late(tree, trip, due)
         count = _keep_promising(roadway, overlay, tree, _list_edges(roadway.metric, tree, due))
         _drive_typically(roadway, tree, count)
         if not _relax(roadway, overlay, tree, trip, count):
@@ -202,6 +215,19 @@ def _take_due(tree: Tree) -> tuple[uint64, float]:
         kept += uint64(clock_s > horizon_s)
     state["open"] = kept
     return due, earliest_s
+
+
+@kernel(inline=True)
+def _drop_late(tree: Tree, trip: Trip, due: uint64) -> uint64:
+    (rank, lateness_s), kept = tree.cutoff, uint64(0)
+    for index in range(due):
+        prefetch(lateness_s, LANES * signed(rank[tree.due[index]]))
+    for index in range(due):
+        vertex = tree.due[index]
+        tree.is_open[vertex], tree.due[kept] = False, vertex
+        late_s = lateness_s[uint64(LANES * signed(rank[vertex]))]
+        kept += uint64(tree.clock_s[vertex] - trip.clock_s + late_s <= 0)
+    return kept
 
 
 @kernel(inline=True)

@@ -12,18 +12,16 @@ from cflat.graph.adjacency import NO_ARC
 from cflat.metric.network import Network
 from cflat.runtime.budget import budget, budget_s, checkpoint
 from cflat.runtime.jit import Array
-from cflat.search.tree import borrowed_tree
 from cflat.search.trip import STOP
 from cflat.stops.snapping import Snap, Stop
 from cflat.tables.pairs import Pairs, Places, snap_pairs
-from cflat.tables.rows import CELL, row_of
+from cflat.tables.rows import CELL
+from cflat.tables.searches import Search, search_all
 from cflat.tables.warnings import Warnings
 from cflat.trips.avoid import avoiding
 from cflat.trips.drive import Planner
 from cflat.trips.engine import EXACT, Engine
 from cflat.trips.options import Avoid
-
-FEW_DESTINATIONS = 2  # for which a directed search to each is quicker than a tree
 
 
 class Table(NamedTuple):
@@ -47,50 +45,33 @@ def matrix(
     stops = np.array(pairs.stops, STOP)
     cells = np.empty((len(departures_s), len(origins), len(destinations)), CELL)
 
-    def fill(place: tuple[int, int]) -> None:
-        when, row = place
-        for start in np.unique(pairs.start[row]).tolist():
-            checkpoint()
-            columns = pairs.start[row] == start
-            question = engine.questions(
-                [pairs.stops[start]], stops["node"][:1], np.array([departures_s[when]], float)
-            )
+    def searches(when: int, row: int) -> Iterator[Search]:
+        """Ends in an area that is local at times get a search of their own, which may enter it."""
+        areas = strict.traffic.areas_at(stops[pairs.end[row]])
+        for start, area in set(zip(pairs.start[row].tolist(), areas.tolist(), strict=True)):
+            columns = np.flatnonzero((pairs.start[row] == start) & (areas == area))
+            ends, depart_s = pairs.end[row, columns], np.array([departures_s[when]], float)
+            question = engine.questions([pairs.stops[start]], [pairs.stops[ends[0]]], depart_s)
             question["max_wait_s"], question["landmarks"] = max_wait_s, EXACT
-            cells[when, row, columns] = _row(strict, question, stops[pairs.end[row, columns]])
+            yield Search(strict.serving(question), question, ends, cells[when, row], columns)
 
-    rows = product(range(len(departures_s)), range(len(origins)))
+    def fill(block: tuple[int, range]) -> None:
+        when, rows = block
+        search_all(strict, stops, (each for row in rows for each in searches(when, row)))
+
+    size = math.ceil(len(origins) / max(threads // len(departures_s), 1))
+    shares = (range(len(origins))[first : first + size] for first in range(0, len(origins), size))
+    blocks = product(range(len(departures_s)), shares)
     if threads == 1:
-        list(map(fill, rows))
+        list(map(fill, blocks))
     else:
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(fill, rows))
+            list(pool.map(fill, blocks))
 
     warnings = Warnings(planner, *pairs.origins, *pairs.destinations)
     if engine.traffic.has_closures or strict is not engine:
         _reroute_stranded(planner, pairs, departures_s, cells, warnings)
     return Table(cells, pairs.origins, pairs.destinations, warnings.listed())
-
-
-def _row(engine: Engine, question: Array, ends: Array) -> Array:
-    """Ends in an area that is local at times get a search of their own, which may enter it."""
-    areas, cells = engine.traffic.areas_at(ends), np.empty(len(ends), CELL)
-    for area in np.unique(areas).tolist():
-        own = ends[areas == area]
-        question["destination"] = own[:1]
-        cells[areas == area] = _search(engine.serving(question), question, own)
-    return cells
-
-
-def _search(engine: Engine, question: Array, ends: Array) -> Array:
-    if len(ends) > FEW_DESTINATIONS:
-        overlay = engine.traffic.overlay_at(question["depart_s"][0])
-        with borrowed_tree(engine.network) as tree:
-            return row_of(engine.snapshot.roadway, overlay, tree, question, ends)
-    questions = question.repeat(len(ends))
-    questions["destination"] = ends
-    cells = engine.answer(questions).rows[["duration_s", "distance_m"]].astype(CELL)
-    cells["distance_m"][cells["duration_s"] == math.inf] = math.inf
-    return cells
 
 
 def _reroute_stranded(

@@ -19,7 +19,7 @@ from cflat.oracle.answer import ANSWER, QUESTION, Output, answer_trips
 from cflat.oracle.cfca import EXACT, STEERED, Oracle, Steering
 from cflat.runtime.jit import Array
 from cflat.search.hierarchy.following import Customizer, LiveHierarchies
-from cflat.search.hierarchy.gains import NO_GAINS
+from cflat.search.hierarchy.gains import NO_GAINS, Gains
 from cflat.search.roadway import most_arcs
 from cflat.search.workspace import MAX_SETTLED_LANDMARKS, Workspace, new_workspace
 from cflat.stops.snapping import Stop
@@ -142,6 +142,11 @@ class Engine:
                 snapshot, self.traffic.disruptions, lender, self._background
             )
         return self._others[name]
+
+    @property
+    def gains(self) -> Gains:
+        """Those without the live hierarchies, which are made only for trips."""
+        return self._live.gains if self._live else NO_GAINS
 
     def under(self, traffic: Traffic | None) -> "Engine":
         """Return this engine under other traffic, or none, not even the map's timed rules.

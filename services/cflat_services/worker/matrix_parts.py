@@ -33,7 +33,7 @@ from cflat_services.transport.bus import WORKERS, Bus, UnavailableError
 from cflat_services.transport.inbox import StreamEntry
 from cflat_services.worker.intake import Intake
 
-LEAST_ROWS = 16
+LEAST_ROWS = 33  # a first tree, and then those that share a sweep of the hierarchy
 PART_NODES = 4_000_000  # a part's rows times the network's nodes
 PART_CELLS = 20_000
 TTL_S = 600  # from the last progress

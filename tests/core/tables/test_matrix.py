@@ -8,9 +8,12 @@ import numpy as np
 import pytest
 
 from cflat.store.snapshot import load
+from cflat.tables import searches
+from cflat.tables.matrix import matrix
 from cflat.trips.engine import Engine
 from cflat_schemas import MatrixRequest, Request
 from cflat_services.replies.questions import answer_questions
+from tests.core.search.test_following import NOW_S, feed
 from tests.support.networks import make_store, random_disruptions, random_roads, roads_of
 from tests.support.osm import AT_36_KMH, node_id, restriction
 from tests.support.town import at
@@ -23,9 +26,14 @@ LADDER = """
 """
 
 
-@pytest.fixture
-def checked(ask):
+@pytest.fixture(params=["whole trees", "within deadlines"])
+def checked(ask, request, monkeypatch):
     """Return a matrix among some stops, once each cell has been held against its route."""
+    monkeypatch.setattr(searches, "FEW_DESTINATIONS", 2)
+    if request.param == "within deadlines":
+        monkeypatch.setattr(searches, "LEAST_COVER", 0)
+        monkeypatch.setattr(searches, "LEAST_SPARSITY", 0)
+        monkeypatch.setattr(searches, "MOST_SHARE", np.inf)
 
     def checked(town, stops, departures=None, distances=True, **fields):
         departures = departures or [at("08:00")]
@@ -139,6 +147,29 @@ def test_positions_in_a_city_at_two_departures(city, city_store, checked):
     stops = list(map(position, (places + random.normal(0, 3e-4, places.shape)).tolist()))
     early, rush = np.array(checked(town, stops, [at("03:00"), at("08:00")]).durations_s, float)
     assert np.nanmean(rush) > 1.1 * np.nanmean(early)
+
+
+@pytest.mark.parametrize("is_live", [False, True])
+@pytest.mark.parametrize("threads", [1, 2])
+def test_deadlines_shrink_the_trees_and_change_no_cell(city_store, monkeypatch, is_live, threads):
+    monkeypatch.setenv("CFLAT_NOW", datetime.fromtimestamp(NOW_S, UTC).isoformat())
+    snapshot, reached, search = load(city_store), [], searches._search
+    engine = Engine(snapshot, [feed(snapshot.network, 3)] if is_live else [])
+    stops = np.random.default_rng(1).choice(snapshot.network.node_count, 80).tolist()
+
+    def counted(*given):
+        reached.append(search(*given))
+        return reached[-1]
+
+    def cells_with(sparsity):
+        monkeypatch.setattr(searches, "LEAST_SPARSITY", sparsity)
+        reached.clear()
+        return matrix(engine, stops[8:], stops[:8], [NOW_S], 600, None, threads).cells, sum(reached)
+
+    monkeypatch.setattr(searches, "_search", counted)
+    (whole, in_whole), (pruned, in_pruned) = cells_with(np.inf), cells_with(0)
+    assert pruned["duration_s"] == pytest.approx(whole["duration_s"], abs=1e-6)
+    assert in_pruned < (1.2 if is_live else 0.6) * in_whole
 
 
 def test_a_bad_stop_is_named_by_its_place(tmp_path, ask):
