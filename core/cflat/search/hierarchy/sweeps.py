@@ -76,7 +76,7 @@ def sweep_back(bounds: Hierarchy, lane: int, weight: float, rows: Array, is_open
 
 
 @kernel(inline=True)
-def _least(bounds: Hierarchy, arc: int, lane: int) -> float:
+def _least(bounds: Hierarchy, arc: int, lane: int) -> np.float32:
     return np.uint32(bounds.times[uint64(QUAD * arc + lane)] << SHIFT).view(np.float32)
 
 
