@@ -64,11 +64,13 @@ LONGEST_WATCH_S = 36 * 3600.0  # the furthest departure, and then the longest tr
 
 # One command for many requests costs the client a fraction of one for each.
 _ADD_ALL = """
-local most, name, timeout_s = unpack(ARGV, 1, 3)
+local most, name, timeout_s, follower = unpack(ARGV, 1, 4)
 if redis.call('XLEN', KEYS[1]) + redis.call('XLEN', KEYS[2]) >= tonumber(most) then return false end
+-- Redis refuses this to a user who may only ask.
+if follower ~= '' then redis.pcall('SET', follower, 1, 'EX', 3600) end
 local entries = {}
-for at = 4, #ARGV do
-    entries[at - 3] = redis.call(
+for at = 5, #ARGV do
+    entries[at - 4] = redis.call(
         'XADD', KEYS[1], '*', 'body', ARGV[at], 'reply_to', name, 'timeout_s', timeout_s)
 end
 return entries
@@ -118,9 +120,15 @@ class Keys:
         self.watcher_saved = f"{prefix}:watcher:saved"  # exists once the store's trips are back
 
     def replies(self, name: str | bytes) -> bytes:
-        return f"{self.prefix}:replies:".encode() + (
-            name.encode() if isinstance(name, str) else name
-        )
+        return self._of_app("replies", name)
+
+    def follower(self, name: str | bytes) -> bytes:
+        """It exists for an app that has just shown its right to follow vehicles."""
+        return self._of_app("follower", name)
+
+    def _of_app(self, kind: str, name: str | bytes) -> bytes:
+        start = f"{self.prefix}:{kind}:".encode()
+        return start + (name.encode() if isinstance(name, str) else name)
 
     def process(self, name: str) -> str:
         return f"{self.prefix}:process:{name}"
@@ -192,7 +200,9 @@ def adding(
 ) -> tuple[Any, ...]:
     """Return the command that sends messages. `entries_of` reads its result."""
     streams = keys.requests, keys.slow_requests
-    return "EVAL", _ADD_ALL, len(streams), *streams, MAX_WAITING, name, f"{timeout_s:g}", *bodies
+    follower = keys.follower(name) if any(b'"vehicle_id"' in each for each in bodies) else b""
+    settings = MAX_WAITING, name, f"{timeout_s:g}", follower
+    return "EVAL", _ADD_ALL, len(streams), *streams, *settings, *bodies
 
 
 def entries_of(added: list[bytes] | None) -> list[bytes]:

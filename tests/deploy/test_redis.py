@@ -15,6 +15,7 @@ from cflat_schemas import Cleared, Node, Request
 from cflat_services.runtime.embedded import free_port
 from cflat_services.runtime.supervisor import Supervisor
 from cflat_services.transport.bus import connect
+from cflat_services.watches.registry import Registry
 from tests.support.secured import HOST, Secured
 
 SECRET = "hunter2"
@@ -255,6 +256,15 @@ def test_each_refusal_names_its_cause_and_no_secret(secured, port, tmp_path):
 def test_a_user_may_do_no_more_than_its_job(secured, port, user, command):
     with pytest.raises(redis.ResponseError, match=r"permissions|can't access|ACL failure"):
         connect(secured.url(port, user)).redis.execute_command(*command.split())
+
+
+@pytest.mark.parametrize(("user", "may_follow"), [("cflat-ask", False), ("cflat-report", True)])
+def test_only_who_may_report_can_follow_a_vehicle(secured, port, user, may_follow):
+    app, service = (connect(secured.url(port, each)) for each in (user, "cflat"))
+    request = Request(id="van", origin=Node(node=1), destination=Node(node=2))
+    adding = wire.adding(app.keys, user, [wire.body_of(request, 0, watch=True)])
+    assert service.redis.xdel(app.keys.requests, *app.redis.execute_command(*adding)) == 1
+    assert Registry(service).may_follow(user.encode()) == may_follow
 
 
 def test_a_master_that_is_demoted_ends_a_blocked_read_and_its_connections(secured):

@@ -100,7 +100,7 @@ class Fleet:
     def add(self, key: Key, watch: Watch) -> None:
         self.remove(key)
         self._watches[key], self._to_review[key], self._to_survey[key] = watch, None, None
-        self._by_vehicle.setdefault(watch.told.request.driven_by, set()).add(key)
+        self._by_vehicle.setdefault(watch.told.request.vehicle_id, set()).add(key)
         if self._is_on_this_map(watch):
             self._routes.put(key, watch.timetable.legs["arc"])
         else:
@@ -108,7 +108,7 @@ class Fleet:
 
     def remove(self, key: Key) -> None:
         if watch := self._watches.get(key):
-            trips = self._by_vehicle[vehicle := watch.told.request.driven_by]
+            trips = self._by_vehicle[vehicle := watch.told.request.vehicle_id]
             trips.remove(key)
             if not trips:
                 del self._by_vehicle[vehicle]

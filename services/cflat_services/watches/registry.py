@@ -12,6 +12,7 @@ from collections.abc import Iterable, Mapping
 from itertools import chain
 from typing import Any, NamedTuple
 
+from redis import ResponseError
 from redis.client import Pipeline
 
 from cflat_schemas import Reply
@@ -63,6 +64,15 @@ class Registry:
             *(keys.watch_unsaved, keys.watch_unread, keys.watcher_saved, keys.watcher),
             *(keys.watcher_saving, keys.watcher_held, keys.watch_last_held),
         )
+
+    def may_follow(self, reply_to: bytes) -> bool:
+        """Updates show where a vehicle is. Where Redis has users, not every app may know that."""
+        if self._redis.exists(self._keys.follower(reply_to)):
+            return True
+        try:
+            return len(self._redis.acl_users()) == 1
+        except ResponseError:
+            return False
 
     def register(
         self,

@@ -46,6 +46,9 @@ class Enrolment:
             reply, watch = Reply(id=message.id, status="cancelled"), None
         else:
             request = with_heading_of_route(engine, message, self._trips, key)
+            is_followed = request.driven_by and self._trips.may_follow(entry.reply_to or b"")
+            vehicle_id = request.driven_by if is_followed else None
+            request = request.model_copy(update={"vehicle_id": vehicle_id})
             reply, watch = _first_reply(engine, request, traffic, present_s)
         if reply.status == "error":  # so one bad position doesn't end a watch
             self._inbox.finish(pipe, [(entry, to_json(reply))])

@@ -230,6 +230,16 @@ def test_a_van_that_leaves_its_route_gets_another(town, names):
         assert town.updates() == []
 
 
+@pytest.mark.parametrize("has_right", [False, True])
+def test_where_redis_has_users_only_an_app_with_the_right_follows_a_van(town, has_right):
+    town.redis.acl_setuser("asks", enabled=True, nopass=True)
+    if has_right:
+        town.redis.set("cflat:follower:app", 1)
+    town.route("AD", watch=True, id="van")
+    town.report(town.drive("van", "ABEFCD", 36)[:7])
+    assert len(town.updates()) == has_right
+
+
 def test_a_late_van_is_told_so_and_is_rerouted_from_where_it_really_is(town):
     first = town.route("AD", watch=True, id="van")
     updates = []
