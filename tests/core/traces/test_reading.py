@@ -62,6 +62,38 @@ def test_a_time_is_read_however_it_is_written(read, time):
     assert read(f"{HEADER}a,{time},52.5,13.4") == ONE_FIX
 
 
+@pytest.mark.parametrize(
+    ("title", "time", "time_format"),
+    [
+        ("time", "20260314T130509Z", "%Y%m%dT%H%M%SZ"),
+        ("time", "14 Mar 2026 13:05:09 GMT", "%d %b %Y %H:%M:%S GMT"),
+        ("time", "14 Mar 2026 14:05:09", "%d %b %Y %H:%M:%S"),
+        ("Time (UTC)", "2026-03-14 13:05:09", None),
+        ("GpsUtcTime", "2026-03-14 13:05:09", None),
+        ("Time (UTC+1)", "2026-03-14 14:05:09", None),
+    ],
+)
+def test_a_time_is_in_utc_where_it_or_its_title_says_so(read, title, time, time_format):
+    content = f"trip_id,{title},lat,lon\na,{time},52.5,13.4"
+    assert read(content, columns={"time": title}, time_format=time_format) == ONE_FIX
+
+
+@pytest.mark.parametrize("place", [0, 2, 4])
+@pytest.mark.parametrize("note", ["plain", '"quoted"', '"two\nlines, or so"', '"cut off'])
+def test_an_open_quote_costs_no_other_row(read, place, note):
+    rows = [["a", f"{AT_S + step}", "52.5", "13.4"] for step in range(9)]
+    notes = ["note", *('"cut off' if step in (1, 6) else note for step in range(9))]
+    if "\n" in note:
+        notes[3] = notes[8] = "plain"
+    lines = [
+        ",".join([*row[:place], own, *row[place:]])
+        for row, own in zip([HEADER.strip().split(","), *rows], notes, strict=True)
+    ]
+    read("\n".join([*lines, ""]))
+    assert read.reader.rows == 9
+    assert read.reader.fixes == 9 - (place < 4) * notes.count('"cut off')
+
+
 def test_a_date_that_reads_either_way_needs_its_format(read):
     content = f"{HEADER}a,03/04/2026 02:00,52.5,13.4"
     with pytest.raises(InputError, match=r"03/04/2026.*--time-format"):
@@ -76,6 +108,7 @@ def test_a_date_that_reads_either_way_needs_its_format(read):
         f"Fleet\r\n\r\nLongitude;Latitude;Timestamp;Device ID;\r\n13,4;52,5;{AT_S};a;\r\n;;;\r\n",
         "date\ttime\tlat\tlng\tvehicle\tnote\n2026-03-14\t14:05:09\t 52.5\t13.4\t a \n",
         f'trip_id,note,time,lat,lon\na,"two\nlines",{AT_S},52.5,13.4\n'.encode("utf-16"),
+        "trip,date,time_utc,lat,lon\na,2026-03-14 00:00:00,13:05:09,52.5,13.4",
         gzip.compress(f"{HEADER}a,{AT_S},52.5,13.4".encode()),
         lzma.compress(f"{HEADER}a,{AT_S},52.5,13.4".encode()),
         parquet(trip_id=["a"], time=[int(AT_S * 1000)], lat=[52.5], lon=[13.4]),
@@ -88,7 +121,7 @@ def test_a_date_that_reads_either_way_needs_its_format(read):
         <trkpt lat="52.5" lon="13.4"><name>b</name><time>2026-03-14T13:05:09</time></trkpt>
         <trkpt lat="52.6" lon="13.4"/></trkseg></trk></gpx>""",
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_each_kind_of_file_gives_the_same_fix(read, content):
     assert read(content) == ONE_FIX

@@ -7,9 +7,10 @@ from cflat.importers.header import Layout, column_name
 from cflat.importers.text import Source, quoted
 
 IDS = ("trip_id", "vehicle_id")
+_TIMES = ("timestamp", "datetime", "date_time", "gps_time", "recorded_at", "at", "ts")
 # Each column's other names, the likeliest first. `date` is for a `time` that is a time of day.
 OTHER_NAMES = {
-    "time": ("timestamp", "datetime", "date_time", "gps_time", "recorded_at", "at", "ts"),
+    "time": (*_TIMES, *(f"{each}_utc" for each in ("time", *_TIMES))),
     "date": (),
     "lat": ("latitude",),
     "lon": ("longitude", "lng", "long"),

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain
+from itertools import chain, pairwise
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -27,7 +27,7 @@ def read_delimited(source: Source, blocks: Iterator[str], parser: Parser) -> Ite
         header = find_header(source, opening, parser.columns.layout)
     except InputError as error:
         raise InputError(f"{error}; {REMEDY}" if "expected" in str(error) else str(error)) from None
-    places = parser.columns.places(source, header.titles)
+    places = parser.places(header.titles)
     below = "".join(io.StringIO(opening, newline="").readlines()[header.line :])
     for block in chain([below], blocks):
         if block.strip():
@@ -49,7 +49,7 @@ def _whole_lines(source: Source, blocks: Iterable[str]) -> Iterator[str]:
 def _cells(
     block: str, separator: str, width: int, places: Mapping[str, int], parser: Parser
 ) -> dict[str, pa.Array]:
-    ragged: list[str] = []
+    block, ragged = _without_open_quotes(block, separator, width)
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         ragged.extend(re.split(r"[\r\n]+", row.text))  # an open quote takes in the rows below it
@@ -65,7 +65,7 @@ def _cells(
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
     )
     rows = [row for line in ragged if (row := _split(line, separator))]
-    fitting = [row + [""] * width for row in rows if len(row) <= width]
+    fitting = [row + [""] * width for row in rows if min(places.values()) < len(row) <= width]
     parser.left_out[RAGGED] += len(rows) - len(fitting)
     cells = {
         name: pa.concat_arrays(
@@ -75,6 +75,24 @@ def _cells(
     }
     is_filled = pc.not_equal(pc.binary_join_element_wise(*cells.values(), ""), "")
     return {name: column.filter(is_filled) for name, column in cells.items()}
+
+
+def _without_open_quotes(block: str, separator: str, width: int) -> tuple[str, list[str]]:
+    """Take out the lines whose open quote would make one cell of the whole rows below them."""
+    if '"' not in block:
+        return block, []
+    kept: list[str] = []
+    unclosed: list[str] = []
+    is_in_cell = False
+    for line, below in pairwise([*re.split(r"[\r\n]+", block), ""]):
+        if line.count('"') % 2:
+            is_row, is_above_row = (each.count(separator) + 1 >= width for each in (line, below))
+            if not is_in_cell and is_above_row and (is_row or below.count('"') % 2 == 0):
+                unclosed.append(line)
+                continue
+            is_in_cell = not is_in_cell
+        kept.append(line)
+    return "\n".join(kept), unclosed
 
 
 def _split(line: str, separator: str) -> list[str]:

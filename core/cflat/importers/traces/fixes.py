@@ -1,7 +1,7 @@
 """From columns of cells to fixes. A row that is no fix is counted with its cause."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -37,6 +37,13 @@ class Parser:
     ) -> None:
         self.columns, self.times = columns, TimeReader(source, zone, time_format)
         self.left_out: Counter[str] = Counter()  # rows, by cause
+        self._source = source
+
+    def places(self, titles: Sequence[str]) -> dict[str, int]:
+        """Return where each of our columns is, and heed a title like `Time (UTC)`."""
+        places = self.columns.places(self._source, titles)
+        self.times.heed(titles[places["time"]])
+        return places
 
     def parse(self, cells: Mapping[str, pa.Array]) -> Fixes:
         lat, lon = as_numbers(cells["lat"]), as_numbers(cells["lon"])

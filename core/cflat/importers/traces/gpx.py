@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from xml.etree.ElementTree import Element
-from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 from defusedxml import DefusedXmlException
@@ -12,6 +11,7 @@ from defusedxml.ElementTree import ParseError, iterparse
 
 from cflat.errors import InputError
 from cflat.importers.traces.fixes import Fixes, Parser
+from cflat.importers.traces.times import UTC_ZONE
 
 BLOCK_POINTS = 1 << 16
 COLUMNS = ("trip_id", "vehicle_id", "time", "lat", "lon")
@@ -30,7 +30,7 @@ class _Text:
 
 
 def read_gpx(path: Path, blocks: Iterator[str], parser: Parser) -> Iterator[Fixes]:
-    parser.times.zone = ZoneInfo("UTC")  # as GPX has it
+    parser.times.zone = UTC_ZONE  # as GPX has it
     points = _points(path, blocks)
     try:
         while rows := list(islice(points, BLOCK_POINTS)):

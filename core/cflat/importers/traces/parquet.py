@@ -27,7 +27,7 @@ def read_parquet(path: Path, parser: Parser) -> Iterator[Fixes]:
         with path.open("rb") as opened:
             file = pyarrow.parquet.ParquetFile(opened, buffer_size=BUFFER_BYTES, pre_buffer=False)
             titles = file.schema_arrow.names
-            own = {name: titles[at] for name, at in parser.columns.places(path, titles).items()}
+            own = {name: titles[at] for name, at in parser.places(titles).items()}
             for rows in file.iter_batches(BLOCK_ROWS, columns=[*own.values()], use_threads=False):
                 yield parser.parse({name: rows[title] for name, title in own.items()})
     except (pa.ArrowException, OSError) as error:

@@ -21,12 +21,14 @@ from cflat.runtime.jit import Array
 # From 1973 to 2286. That is less than a factor of 1,000, so a number's size tells its unit.
 EARLIEST_S, LATEST_S = 1e8, 1e10
 QUARTER_S = 900  # no clock changes within a quarter of an hour
+UTC_ZONE = ZoneInfo("UTC")
 
 _MOMENT = (
     r"(?i)^(?P<first>\d{1,4})(?P<mark>[-/.])(?P<second>\d\d?)[-/.](?P<third>\d{1,4})[T, ]+"
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<seconds>\d\d(?:[.,]\d+)?))?\s*(?P<half>[AP]M)?\s*"
     r"(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
 )
+_NAMES_UTC = r"(?:(?<![A-Za-z])(?:utc|gmt)|UTC|GMT|Utc)(?![a-z]|\s*[-+]\d)"
 _FRACTION = r"(?P<seconds>:\d\d)(?P<fraction>[.,]\d+)"
 
 
@@ -34,6 +36,10 @@ class TimeReader:
     def __init__(self, source: Source, zone: ZoneInfo, time_format: str | None) -> None:
         self._source, self.zone, self._format = source, zone, time_format
         self._is_day_first: bool | None = None
+
+    def heed(self, title: str) -> None:
+        if re.search(_NAMES_UTC, title):
+            self.zone = UTC_ZONE
 
     def instants_s(self, times: pa.Array, dates: pa.Array | None = None) -> Array:
         """Return NaN where there is no time, and infinity where the clocks skip or repeat it."""
@@ -43,7 +49,8 @@ class TimeReader:
             return seconds if times.type.tz else self._from_local(seconds)
         text = as_text(times)
         if dates is not None:
-            whole = pc.binary_join_element_wise(as_text(dates), text, " ")
+            days = pc.replace_substring_regex(as_text(dates), r"[T ]0?0:00(:00(\.0+)?)?$", "")
+            whole = pc.binary_join_element_wise(days, text, " ")
             text = pc.if_else(pc.match_substring_regex(text, r"^\d\d?:"), whole, text)
         if self._format:
             return self._formatted(text, self._format)
@@ -99,7 +106,12 @@ class TimeReader:
             fraction = pc.struct_field(pc.extract_regex(text, _FRACTION), "fraction")
             fraction_s = np.nan_to_num(as_numbers(fraction))
             text = pc.replace_substring_regex(text, _FRACTION, r"\1")
-        return self.instants_s(pc.strptime(text, whole, "s", error_is_null=True)) + fraction_s
+        times = pc.strptime(text, whole, "s", error_is_null=True)
+        if not times.type.tz:  # Arrow skips a zone's name
+            is_utc = pc.match_substring_regex(text, r"(\dZ|\b(Z|UTC|GMT))\b")
+            if is_utc.true_count:
+                times = pc.if_else(is_utc, times, None).cast(pa.timestamp("s", "UTC"))
+        return self.instants_s(times) + fraction_s
 
     def _from_local(self, clock_s: Array) -> Array:
         quarters, quarter = np.unique(clock_s // QUARTER_S, return_inverse=True)
