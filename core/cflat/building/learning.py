@@ -12,6 +12,7 @@ from cflat.building.calibrating import Trial, calibrate
 from cflat.building.importing import latest_import, publish_networks
 from cflat.building.learned import put_learned, read_learned
 from cflat.errors import InputError, StoreError
+from cflat.graph.clock import now_s
 from cflat.graph.period import DAY_S
 from cflat.runtime import machine
 from cflat.store.manifest import Learned, Manifest, NetworkInfo
@@ -81,7 +82,7 @@ def learn(
             if before and reader.left_out[KNOWN]:
                 return Report(reader.rows, reader.left_out, faults, 0, 0, before, False)
             raise InputError(why_nothing_matched(prior.network, None, reader.left_out, faults))
-        as_of_s = max(_present_s(reader.day_fixes), before.as_of_s if before else 0)
+        as_of_s = _present_s(reader.day_fixes, before.as_of_s if before else None)
         holdout = Holdout(TripFinder(prior.network, reader.logs))
         batches = holdout.watch(reader)
         sample, observed = next(batches), Observed()
@@ -120,9 +121,14 @@ def _latest(store: Store) -> Manifest:
     return latest
 
 
-def _present_s(day_fixes: Mapping[int, int]) -> float:
-    days, fixes = [*day_fixes], [*day_fixes.values()]
-    return DAY_S * float(np.quantile(days, PRESENT_QUANTILE, weights=fixes, method="inverted_cdf"))
+def _present_s(day_fixes: Mapping[int, int], before_s: float | None) -> float:
+    """A day that is yet to come would age all that was learned, and all that will be."""
+    today = now_s() // DAY_S
+    if not (days := [day for day in day_fixes if day <= today]):
+        return before_s or DAY_S * today
+    fixes = [day_fixes[day] for day in days]
+    day = np.quantile(days, PRESENT_QUANTILE, weights=fixes, method="inverted_cdf")
+    return max(DAY_S * float(day), before_s or 0)
 
 
 def _publish(

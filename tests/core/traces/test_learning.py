@@ -133,6 +133,18 @@ def test_a_receiver_with_a_wrong_date_ages_nothing(town):
     assert town.kmh(12) == pytest.approx(15, rel=0.1)
 
 
+def test_a_file_dated_in_the_future_ages_nothing(town):
+    before = town.learn([("EFGH", 12, 15)] * 30).learned
+    assert town.learn([("IJKL", 12 + 4096 * WEEK_H, 45)] * 2).learned.as_of_s == before.as_of_s
+    assert town.kmh(12) == pytest.approx(15, rel=0.15)
+
+
+def test_a_file_that_has_faded_already_says_so(town):
+    town.learn([("EFGH", 12, 15)])
+    with pytest.raises(InputError, match="40 weeks or more older"):
+        town.learn([("EFGH", 12 - 41 * WEEK_H, 15)])
+
+
 def test_what_was_learned_carries_over_to_a_new_map(town, monkeypatch):
     town.learn([("EFGH", 8, 15), ("EFGH", 14, 45), ("ABCD", 8, 45)] * 60)
     before = town.kmh(8), town.kmh(14)

@@ -14,7 +14,7 @@ from cflat.graph.local_time import read_clocks
 from cflat.graph.period import WEEK_S
 from cflat.runtime.jit import Array
 from cflat.traces.learning.prior import Prior
-from cflat.traces.learning.sums import HOUR_S, HOURS, Sums, Table, weight_at
+from cflat.traces.learning.sums import HOUR_S, HOURS, LEAST_PASSES, Sums, Table, weight_at
 from cflat.traces.trace import ALONE, OFF_ROAD, OUTLIER, Matches, Traces
 
 # No queue holds a vehicle within so few metres for so long. It is parked, or delivering.
@@ -23,6 +23,7 @@ MAX_GAP_S = 180.0  # between two fixes, beyond which the path is a guess
 MAX_SPEED_M_S, JITTER_M = 55.0, 30.0
 LEAST_CONFIDENCE = 0.2
 
+FADED = "40 weeks or more older than the latest day learned"
 UNMATCHED = {
     OFF_ROAD: "far from every road",
     OUTLIER: "an outlier",
@@ -53,7 +54,9 @@ def observe(prior: Prior, traces: Traces, matches: Matches, as_of_s: float) -> O
         length_m = prior.network.graph.arc_length_m[matches.arcs].astype(np.float64)
         along_m = along(length_m, 0.0, matches, fixes)
         is_traffic = np.diff(part) == 0
-        for cause, is_not in not_traffic(part, time_s, along_m, matches.confidence).items():
+        causes = {FADED: weight_at(as_of_s - time_s[1:]) < LEAST_PASSES}
+        causes |= not_traffic(part, time_s, along_m, matches.confidence)
+        for cause, is_not in causes.items():
             left_out[cause] = int((is_traffic & is_not).sum())
             is_traffic &= ~is_not
         sums = _sums(prior, matches, fixes, time_s, is_traffic, as_of_s)
