@@ -35,7 +35,7 @@ DEPARTURES_OVER_S = 1800
 CLOSES_IN_S = 1800  # so that some of the trips on the road pass before it closes
 PATIENCE_S = 120.0  # without any sign of progress
 POP_AT_ONCE = 1024
-FEEDS, FEED_EVERY_S = 5, 30.0
+FEEDS, FEED_EVERY_S = 3, 30.0
 CHECKED = 300
 SLACK_S = 5.0  # for the error of `fast`
 
@@ -94,22 +94,26 @@ def measure_watching_a_feed(
 ) -> dict[str, Any]:
     """Watch trips that leave within five minutes, and send a feed now and again.
 
-    In the end, some that have yet to leave are held against `exact`: an app that was last told of
-    a noticeably different arrival has missed an update, or a better way.
+    Some are put off until after the last feed, and then held against `exact`. An app that was last
+    told of a noticeably different arrival has missed an update, or a better way.
     """
     app, (watcher,), every_s = _App(bus), running(bus, "watcher"), FEED_EVERY_S * min(scale, 1)
     app.report(next(feeds))
     requests = _requests(network, max(round(TRIPS * scale), 1), seed, round(now_s()), 300)
-    late_at = network.local(now_s() + (FEEDS + 8) * FEED_EVERY_S)
-    checked = [each.model_copy(update={"depart_at": late_at}) for each in requests[:CHECKED]]
-    told = {each.id: each for each in app.ask([*checked, *requests[CHECKED:]])[0]}
-    rounds = []
-    for _ in range(FEEDS):
+    app.ask(requests)
+
+    def send_feed() -> tuple[list[Reply], float, float]:
         feed, began_s, began_cpu_s = next(feeds), time.monotonic(), cpu_s(watcher)
         updates, last_s = app.report(feed)
-        told |= {each.id: each for each in updates}
-        rounds.append((len(updates), last_s, cpu_s(watcher) - began_cpu_s))
         time.sleep(max(began_s + every_s - time.monotonic(), 0))
+        return updates, last_s, cpu_s(watcher) - began_cpu_s
+
+    rounds = [send_feed() for _ in range(FEEDS - 1)]
+    late_at = network.local(round(now_s() + 2 * max(rounds[-1][1], FEED_EVERY_S)))
+    checked = [each.model_copy(update={"depart_at": late_at}) for each in requests[:CHECKED]]
+    first = app.ask(checked)[0]
+    rounds.append(send_feed())
+    told = {each.id: each for each in (*first, *rounds[-1][0])}
 
     exact = {"watch": False, "mode": "exact"}
     best = bus.client().ask_many([each.model_copy(update=exact) for each in checked])
@@ -117,12 +121,11 @@ def measure_watching_a_feed(
         abs((told[request.id].duration_s or 0) - (reply.duration_s or 0))
         for request, reply in zip(checked, best, strict=True)
     ]
-    updates_sent, last_update_s, most_cpu_s = np.max(rounds, axis=0).tolist()
     return {
         "trips": bus.redis.zcard(bus.keys.watch_ends),
-        "updates": int(updates_sent),
-        "last_update_s": last_update_s,
-        "cpu_s": most_cpu_s,
+        "updates": max(len(updates) for updates, _, _ in rounds),
+        "last_update_s": max(last_s for _, last_s, _ in rounds),
+        "cpu_s": max(took_s for _, _, took_s in rounds),
         "checked": len(checked),
         "missed": sum(each > NOTICEABLE_S + SLACK_S for each in gaps_s),
         "private_bytes": private_bytes([watcher]),

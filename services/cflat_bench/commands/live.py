@@ -148,9 +148,7 @@ def _watching(figures: Figures) -> Rows:
 
 
 def _watching_feed(figures: Figures) -> Rows:
-    work = (
-        "at most {cpu_s:.1f} s of CPU and {updates:,} updates, the last after {last_update_s:.1f} s"
-    )
+    work = "at most {cpu_s:.1f} s of CPU and {updates:,} updates, in {last_update_s:.1f} s"
     check = "{missed} of {checked} trips missed an update or a better way"
     return {
         f"a feed, for {figures['trips']:,} trips": work.format(**figures),
