@@ -173,6 +173,9 @@ def test_a_vehicle_s_log_is_cut_where_it_parks_and_a_trip_is_not(taught, tmp_pat
 
     assert durations_s(text) == pytest.approx([1200], abs=25)
     assert durations_s(text.replace("trip_id", "other")) == pytest.approx([345, 240], abs=30)
+    daily = fleet.table([("AEFGHL", hours, 12) for hours in (12, 36)])
+    daily = daily.replace("trip1", "trip0").replace("van1", "van0")
+    assert durations_s(daily) == pytest.approx([600, 600], abs=25)
 
 
 def test_score_judges_a_store_with_or_without_learned_speeds(taught, tmp_path, capsys):

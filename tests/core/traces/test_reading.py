@@ -176,7 +176,7 @@ def test_shuffled_rows_come_out_as_whole_traces_in_bounded_batches(read, monkeyp
 
 
 def test_trips_with_one_number_are_told_apart_by_their_vehicles(read):
-    rows = "".join(f"{ids},{AT_S},52.5,13.4\n" for ids in ("x,1", "y,1", "y,2", "z,"))
+    rows = "".join(f"{ids},{AT_S},52.5,13.4\n" for ids in ("x,1", "y,1", "y,2", "z,", "z,NULL"))
     assert [*read("vehicle_id," + HEADER + rows)] == ["x/1", "y/1", "2", "z"]
 
 

@@ -17,6 +17,8 @@ from cflat.runtime.jit import Array
 
 UNREAD_TIME, BEYOND_THE_GLOBE = "a time that cannot be read", "a position beyond 90 or 180 degrees"
 
+NULLS = ("NULL", "null", "\\N", "NaN", "nan", "None")  # how exports write that an id is missing
+
 Key = tuple[str, str]  # a trace's trip and its vehicle. One of them may be empty.
 
 
@@ -66,10 +68,14 @@ class Parser:
         return Fixes(keys, trace, time_s[is_sound], lat[is_sound], lon[is_sound])
 
 
+def _encoded(ids: pa.Array) -> pa.DictionaryArray:
+    return pc.dictionary_encode(pc.if_else(pc.is_in(ids, pa.array(NULLS)), "", ids))
+
+
 def _traces(cells: Mapping[str, pa.Array]) -> tuple[list[Key], Array]:
     """Number the distinct pairs of ids in the order in which they appear."""
     blank = pa.repeat("", len(cells["lat"]))
-    trips, vehicles = (pc.dictionary_encode(as_text(cells.get(name, blank))) for name in IDS)
+    trips, vehicles = (_encoded(as_text(cells.get(name, blank))) for name in IDS)
     count = len(vehicles.dictionary)
     pairs = pc.dictionary_encode(
         pa.array(trips.indices.to_numpy().astype(np.int64) * count + vehicles.indices.to_numpy())

@@ -12,6 +12,7 @@ from cflat.traces.trace import Traces
 
 # A vehicle's log is cut where it is silent for so long, or stays within so many metres.
 PARKED_S, PARKED_M = 180.0, 50.0
+REUSED_S = 6 * 3600.0  # of silence, after which a trip's id is another trip's
 SHORTEST_S, LEAST_APART_M = 120.0, 500.0
 LONG_S, LEAST_LONG_M_S = 3600.0, 15 / 3.6  # as the crow flies; a slower one is a round of calls
 JUMP_M, JUMP_M_S = 750.0, 50.0
@@ -36,7 +37,7 @@ class TripFinder:
         time_s, points = traces.time_s, unit_vectors(traces.lat, traces.lon)
         trace = np.repeat(np.arange(len(traces)), np.diff(traces.first_fix))
         is_log = np.array([each in self._logs for each in traces.ids], bool)
-        is_driven = np.diff(trace) == 0  # per span between two fixes
+        is_driven = (np.diff(trace) == 0) & (np.diff(time_s) <= REUSED_S)  # per span between fixes
         if is_log.any():
             is_driven &= ~(is_log[trace[1:]] & _is_parked(trace, time_s, points))
         first, last = runs(is_driven).T
