@@ -57,11 +57,11 @@ def measure_feed(
             memories.append(memory())
     memories.append(memory())
 
-    router, rates = cflat.open(store.location), []
+    router, rates = cflat.open(store.location).under([feed]), []
+    route_many = partial(router.route_many, origins, destinations, paths=False)
+    route_many(now_s())  # both sides have their potentials before they are timed
+    drain(bus, [worker], bodies, count)
     for _ in range(TURNS):
-        _until_obeyed_s(client, feed, probes, PROBING_S * pace)
-        route_many = partial(router.under([feed]).route_many, origins, destinations, paths=False)
-        route_many(now_s())
         began_cpu_s = time.process_time()
         direct_s = timed_s(partial(route_many, now_s()))
         direct_cpu_s, began_cpu_s = time.process_time() - began_cpu_s, cpu_s(worker)
