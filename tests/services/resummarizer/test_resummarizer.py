@@ -85,7 +85,7 @@ def test_a_successor_collects_what_was_done(system, closed):
 def test_patches_never_land_on_other_landmarks(system, closed):
     system.resummarizer.step()
     system.builder.step()
-    build(system.store, plan_build(system.store, "SR40"))
+    build(system.store, plan_build(system.store, "BC40"))
     system.builder.step()
     system.resummarize()
     assert system.store.current().temporal == Temporal()

@@ -270,7 +270,7 @@ class TestLifting:
     def own_store(self, tmp_path):
         arcs = []
         for near, far in ((10, 19), (20, 29)):
-            arcs += [(0, near, 60), (far, far + 100, 60), (0, near + 200, 60)]
+            arcs += [(0, near, 60), (far, far + 100, 600), (0, near + 200, 60)]
             for way in (1, 2, 3):
                 arcs += [(near, near + way, 60 * way), (near + way, far, 60)]
         roads = roads_of([*arcs, *((head, tail, time_s) for tail, head, time_s in arcs)])
