@@ -35,6 +35,7 @@ from cflat.search.workspace import Workspace
 # By what share of its duration disruptions may change a route before it is looked for anew
 GUARD_TOLERANCE = 0.002
 WORTH_WIDENING = 0.005  # the share that another way must be able to gain
+FEW_SETTLED = 200  # where step 1 arrives with so few vertices, the exact search is quick too
 ROUNDING_S = 1e-3
 
 
@@ -101,7 +102,7 @@ def _guarded(
     """Return whether CFCA has found a route that stands."""
     answer = found.answer
     usual_s, how = cfca(oracle, no_traffic, work, trip, landmarks, False)
-    if how == BY_ESTIMATES:  # it is a short trip, for which the exact search is about as quick
+    if how == BY_ESTIMATES and work.state[0]["settled"] <= FEW_SETTLED:
         return False
     arrival_s, met_at_s = drive(oracle, overlay, work, trip, usual_s, found)
     if how == EXACTLY:
@@ -110,6 +111,8 @@ def _guarded(
     if usual_s == np.inf:
         return False
     is_delayed = abs(arrival_s - usual_s) > GUARD_TOLERANCE * (usual_s - trip.clock_s)
+    if how == BY_ESTIMATES:
+        return not is_delayed
     if is_delayed and not _by_detours(oracle, overlay, work, trip, landmarks, met_at_s, found):
         return False
     if landmarks != STEERED or answer["exact"]:

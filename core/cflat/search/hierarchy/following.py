@@ -44,10 +44,8 @@ class Customizer:
         self.network, self.typical = network, typical
         self.background = background and network.edge_count > FEW_EDGES
         self.lock = threading.Lock()  # one customization at a time, which bounds the memory
-        self.estimates, self.current_at_s = (
-            NOT_MADE,
-            -math.inf,
-        )  # the latest, on the monotonic clock
+        self.estimates = NOT_MADE  # the latest
+        self.current_at_s = -math.inf  # when they last were, on the monotonic clock
         self.rest_s, self.rests_until_s = 0.0, -math.inf
         self.thread: threading.Thread | None = None
 
