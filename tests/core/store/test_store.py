@@ -171,14 +171,16 @@ def test_a_store_of_a_later_format_opens_whole(cold_cache, name):
     assert (plain.duration_s / exact_s).mean() == pytest.approx(1, abs=0.01)
 
 
-def test_a_store_of_format_5_opens_whole(cold_cache):
-    """The store was written once, from a drawn map, and must never be written again."""
-    folder = Path(__file__).parent / "format-5"
+@pytest.mark.parametrize("written", ["format-5", "format-5-customizable"])
+def test_a_store_of_format_5_opens_whole(cold_cache, written):
+    """Each was written once, from a drawn map. They differ in the layout of their hierarchies."""
+    folder = Path(__file__).parent / written
     opened, router = load(Store(folder)), cflat.open(folder)
     assert (router.vehicles, Inspection(Store(folder)).of_store()) == (["car", "crane"], [])
     for name, rows in json.loads((folder / "trips.json").read_text()).items():
         own, (*trips, exact_s) = opened.for_vehicle(name), zip(*rows, strict=True)
-        assert min(len(own.patches.detours), len(own.hierarchies.head)) > 0
+        assert len(own.hierarchies.head) > 0
+        assert (len(own.patches.detours) > 0) == (written == "format-5")
         ask = partial(router.route_many, *trips, vehicle=name)
         assert ask(exact=True).duration_s == pytest.approx(exact_s, abs=0.01)
         assert ask().duration_s == pytest.approx(exact_s, rel=0.02)
