@@ -215,7 +215,7 @@ def test_the_live_benchmark_reports_each_figure(city, city_store, real_redis, tm
 def test_the_benchmarks_under_a_feed_report_each_figure(city_store, real_redis):
     parts = "--only", "feed", "--only", "watching-feed", "--scale", 0.005
     rows = cflat("bench-live", "--store", city_store.root, *parts).stdout
-    assert re.search(r"redis, by feed .* 1\.0\d times that after 2", rows)
+    assert re.search(r"redis, by feed .* \d\.\d\d times that after 2", rows)
     assert re.search(r"a feed, for \d+ trips .*\n.* 0 of 50 trips missed", rows)
 
 

@@ -25,20 +25,21 @@ CUT_OFF = "the array that opens here is never closed; the file may be cut off"
 
 _DECODER = json.JSONDecoder()
 
+# Groups are atomic, since Python before 3.11.5 misreads possessive ones.
 # A string ends with its line, so that a missing quote spoils no other.
-_STRING = r"""(?:"(?:[^"\\\n]|\\.)*+"?|(?<!\w)'(?:[^'\\\n]|\\.)*+'?)"""
+_STRING = r"""(?:"(?>(?:[^"\\\n]++|\\.)*)"?|(?<!\w)'(?>(?:[^'\\\n]++|\\.)*)'?)"""
 # A comment holds few openings of others, or each that is never closed would cost the whole text.
-_INSIDE = r"(?:[^*/]|\*(?!/)|/(?!\*))*+"
-_COMMENT = rf"(?://|#|```)[^\n]*+|/\*{_INSIDE}(?:/{_INSIDE}){{0,8}}+\*/"
+_INSIDE = r"(?>(?:[^*/]++|\*(?!/)|/(?!\*))*)"
+_COMMENT = rf"(?://|#|```)[^\n]*+|/\*{_INSIDE}(?>(?:/{_INSIDE}){{0,8}})\*/"
 
 _GAP = re.compile(r"[\s,\ufeff]*")
 _COMMENT_HERE = re.compile(_COMMENT)
 _TOKEN = re.compile(rf"{_STRING}|(?P<comment>{_COMMENT})|[][{{}}:,]")
-_ARRAY = re.compile(rf"\[(?=(?:\s|{_COMMENT})*+(?:\{{|\]\s*\Z|\Z))")
+_ARRAY = re.compile(rf"\[(?=(?>(?:\s++|{_COMMENT})*)(?:\{{|\]\s*\Z|\Z))")
 _ELEMENT = re.compile(rf"(?:{_STRING}|[^,\]{{\n])+")
-_NOTHING_MORE = re.compile(r"(?:[^\S\n]|,)*+(?:[\n#]|/[/*]|\Z)")
+_NOTHING_MORE = re.compile(r"(?>(?:[^\S\n]++|,)*)(?:[\n#]|/[/*]|\Z)")
 _SIDE_BY_SIDE = re.compile(r"\}[ \t,]*\{")
-_TITLE = re.compile(r'[^\W\d_](?:(?!":)[^{}\n])*+\n(?P<spaced>[^\S\n]*\n)?')
+_TITLE = re.compile(r'[^\W\d_](?>(?:[^{}\n"]++|"(?!:))*)\n(?P<spaced>[^\S\n]*\n)?')
 _OPENING = re.compile(r'^[\s\ufeff]{0,80}\[?[^\S\n]*\{[^\S\n]*["/#\n]', re.MULTILINE)
 _BEYOND_JSON5 = re.compile(rf"({_STRING})|\b((?i:true|false|null))\b|{_COMMENT}")
 

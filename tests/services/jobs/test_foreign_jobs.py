@@ -133,7 +133,10 @@ def test_rq_keeps_nothing_for_good_but_the_names_of_queues_and_living_builders(s
     system.redis.delete(dead._rq.key)  # it has expired
     system.builder.join()
     lasting = {key.decode() for key in system.redis.keys("rq:*") if system.redis.ttl(key) == -1}
-    workers = {"rq:workers", "rq:workers:cflat:temporal", "rq:workers:cflat:build"}
+    workers = {
+        "rq:workers",
+        *(f"rq:workers:cflat:{each}" for each in ("temporal", "build", "match")),
+    }
     assert lasting == {"rq:queues", "rq:queue:cflat:temporal", *workers}
     assert [each.name for each in Worker.all(system.redis)] == [system.builder.name]
     assert {system.redis.scard(each) for each in workers} == {1}

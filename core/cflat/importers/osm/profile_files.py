@@ -20,7 +20,7 @@ MAX_BYTES = 2**18
 MAX_DOTS = 200  # on a line: the parser's memory grows with the square of a dotted key's length
 
 _REMEDY = "`cflat profile` prints one to start from"
-_HEADER_OR_KEY = re.compile(r"""\s*(\[*)((?:[\w\s.-]|"[^"]*"|'[^']*')++)[]=]""")
+_HEADER_OR_KEY = re.compile(r"""\s*(\[*)((?>(?:[\w\s.-]++|"[^"]*"|'[^']*')+))[]=]""")
 
 Table = dict[str, Any]
 Key = tuple[str, ...]

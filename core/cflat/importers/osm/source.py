@@ -15,7 +15,7 @@ from cflat.importers.text import BLOCK_BYTES, OPENING_BYTES, decode, joined, quo
 
 _PBF = re.compile(rb"(?s).{6}OSMHeader")
 _BZIP2 = re.compile(rb"BZh\d1AY")
-_XML_ROOT = re.compile(r"(?s)\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE[^>]*>\s*)*+<(osm\w*)")
+_XML_ROOT = re.compile(r"(?s)\s*(?>(?:<\?.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE[^>]*>\s*)*)<(osm\w*)")
 _XML_DECLARATION = re.compile(r"\A(\s*)<\?xml[^>]*>")
 _DELETED = re.compile(r"""<(node|way|relation)(\s[^<]*?\baction\s*=\s*["']delete["'][^<]*)""")
 _ID = re.compile(r"""\sid\s*=\s*["'](-?\d{1,19})""")
