@@ -17,7 +17,7 @@ from cflat_schemas.disruptions import (
 )
 from cflat_schemas.matching import Fix, MatchReply, MatchRequest
 from cflat_schemas.nearest import NearestReply, NearestRequest
-from cflat_schemas.places import Area, Line, Spot, Stretch, Way
+from cflat_schemas.places import Area, Line, OpenLr, Reference, ReferencePoint, Spot, Stretch, Way
 from cflat_schemas.positions import VehiclePosition
 from cflat_schemas.routes import (
     Annotations,
@@ -74,9 +74,12 @@ __all__ = [
     "NearestReply",
     "NearestRequest",
     "Node",
+    "OpenLr",
     "Position",
     "Problem",
     "Receipt",
+    "Reference",
+    "ReferencePoint",
     "Reply",
     "Request",
     "Restored",

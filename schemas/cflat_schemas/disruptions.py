@@ -9,6 +9,7 @@ from cflat_schemas.places import Where
 
 MAX_KMH = 400
 MAX_REPEATS = 4096  # characters
+MAX_ROADS_NAMED = 20
 
 Kmh = Annotated[float, Field(ge=0, le=MAX_KMH), Numeric]
 Seconds = Annotated[float, Field(ge=0, le=1e7), Numeric]
@@ -121,6 +122,12 @@ class Receipt(Outgoing):
     status: Literal["in_force", "over", "lifted", "unknown", "outdated", "error"]
     error: Problem | None = None
     arcs: int = Field(default=0, description="How many arcs it matched")
+    roads: list[str] = Field(
+        default=[],
+        max_length=MAX_ROADS_NAMED,
+        description="The names of the roads that they are on",
+    )
+    more_roads: int = Field(default=0, description="How many further names are left out")
     traffic: int = Field(default=0, description="The first version of the traffic that has it")
     saved: bool = Field(default=False, description="Whether the change is safe in the store")
     warnings: list[str] = Field(default=[])

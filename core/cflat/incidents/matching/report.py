@@ -20,7 +20,7 @@ from cflat.metric.schedule import Schedule
 from cflat.runtime.jit import Array
 from cflat_schemas.common import LatLon
 from cflat_schemas.disruptions import Closed, Delay, Disruption, Slowdown, Speed
-from cflat_schemas.places import Area, Line, Spot, Stretch, Way
+from cflat_schemas.places import Area, Line, OpenLr, Spot, Stretch, Way
 
 
 def match(report: Disruption, network: Network, default_start_s: float) -> Matched:
@@ -91,6 +91,8 @@ def _select(report: Disruption, network: Network) -> Selection:
             return match_point(network, point.lat, point.lon, heading_deg, **how)
         case Area(polygon=polygon):
             return match_area(network, *_degrees(polygon))
+        case OpenLr():
+            raise InputError("an OpenLR reference cannot be matched yet")
 
 
 def _costs(report: Disruption, selection: Selection, network: Network) -> dict[str, Any]:
