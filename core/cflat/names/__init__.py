@@ -1,0 +1,1 @@
+"""Streets, crossings, addresses and places by name: comparing names, and the gazetteer."""
