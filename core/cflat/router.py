@@ -32,6 +32,7 @@ from cflat.trips.options import Avoid, Size, Via
 from cflat.trips.query import Place, RouteQuery, Waypoint, locator
 from cflat.trips.routes import Route
 from cflat.trips.routing import find_route
+from cflat.trips.visits import visits_of
 
 if TYPE_CHECKING:
     from cflat.incidents.ledger import Report
@@ -133,7 +134,7 @@ class Router:
             waypoints=list(map(self._waypoint, stops)),
             instant_s=instant_of(self._network, *when),
             is_arrival=arrive_by is not None,
-            stays_s=[float(each.stay_s) for each in stays],
+            visits=visits_of(stays, self._network.zone),
             alternatives=alternatives,
             avoid=checked_avoid(avoid),
             include={"nodes", *include},

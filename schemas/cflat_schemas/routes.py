@@ -63,6 +63,10 @@ class Via(Incoming):
     stay_s: Annotated[float, Field(ge=0, le=MAX_STAY_S), Numeric] = Field(
         default=0, description="Time spent there"
     )
+    earliest: Moment | None = Field(
+        default=None, description="A vehicle that arrives before this waits, and then stays"
+    )
+    latest: Moment | None = Field(default=None, description="An arrival after this is late")
 
 
 class Avoid(Incoming):
@@ -283,6 +287,12 @@ class Leg(Outgoing):
     duration_s: float = Field(description="Waiting included")
     distance_m: float | None = None
     wait_s: float = Field(description="Time spent at closures")
+    early_s: float | None = Field(
+        default=None, description="With time windows: the wait for `earliest`, after the arrival"
+    )
+    late_s: float | None = Field(
+        default=None, description="With time windows: how long after `latest` it arrives"
+    )
     eta: Eta | None = Field(default=None, description="With learned speeds")
     disruptions: list[str] = Field(default=[], description="The ids of those that it meets")
     summary: str | None = Field(default=None, description="Its main roads; comes with the steps")
@@ -303,6 +313,8 @@ class Reply(Outgoing):
     duration_s: float | None = Field(default=None, description="Waits and stays included")
     distance_m: float | None = None
     wait_s: float | None = Field(default=None, description="Time spent at closures")
+    early_s: float | None = Field(default=None, description="With time windows: the legs' sum")
+    late_s: float | None = Field(default=None, description="With time windows: the legs' sum")
     eta: Eta | None = Field(default=None, description="With learned speeds")
     nodes: list[int] | None = None
     geometry: LineString | None = None

@@ -17,12 +17,15 @@ def moment(instant_s):
     return datetime.fromtimestamp(instant_s, UTC)
 
 
-def ask(engine, *stops, stay_s=0, **fields):
+def ask(engine, *stops, stay_s=0, windows=(), **fields):
+    """`windows` has an earliest and a latest time for the first stops on the way."""
     origin, *via, destination = (
         {"node": stop} if isinstance(stop, int) else dict(zip(["lat", "lon"], stop, strict=True))
         for stop in stops
     )
     via = [{"stop": stop, "stay_s": stay_s} for stop in via]
+    for each, (earliest, latest) in zip(via, windows, strict=False):
+        each |= {"earliest": earliest, "latest": latest}
     request = Request(origin=origin, destination=destination, via=via, **fields)
     (fields,) = answer_routes(engine, [request], Version(summaries=1, traffic=1))
     return Reply(**fields)

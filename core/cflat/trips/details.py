@@ -18,7 +18,7 @@ def add_details(route: Route, legs: Sequence[Leg], query: RouteQuery) -> None:
         return
     for number, (part, leg) in enumerate(zip(route.legs, legs, strict=True), 1):
         checkpoint()
-        goal = f"stop {number}" if number < len(legs) else "your destination"
+        goal = query.stop_name(number) if number < len(legs) else "your destination"
         _add(part, leg, query, number - 1, goal)
     route.nodes = joined([part.nodes for part in route.legs])
     route.geometry = joined([part.geometry or [] for part in route.legs]) or None

@@ -21,7 +21,6 @@ from cflat.trips.closures import Rescue
 from cflat.trips.drive import NO_RESCUE, Drive, Planner
 from cflat.trips.engine import EXACT
 from cflat.trips.onward import arrival, drive_on
-from cflat.trips.path import SLACK_S
 from cflat.trips.query import Ends, Place, RouteQuery
 
 
@@ -39,40 +38,47 @@ class Itinerary(NamedTuple):
     fault: str  # why there is no route, if there is none
 
 
-def of_one_drive(ends: Ends, drive: Drive) -> Itinerary:
+def of_one_drive(query: RouteQuery, ends: Ends, drive: Drive) -> Itinerary:
     leg = _leg(*ends, drive)
-    return _itinerary([ends], [leg], "" if drive.is_found else _fault(drive, 0, 1))
+    return _itinerary(query, [ends], [leg], "" if drive.is_found else _fault(query, drive, 0))
 
 
 def plan(planner: Planner, query: RouteQuery, ends: Sequence[Ends]) -> Itinerary:
     """Find the legs of a trip that takes more than one search."""
-    if query.alternatives and not query.stays_s:
+    if query.alternatives and not query.visits:
         planner.landmarks = EXACT  # or an alternative could be quicker than the route
-    stays_s = [round(stay_s, 3) for stay_s in query.stays_s]
-    instant_s = round(query.instant_s, 3) if query.is_arrival else query.instant_s
-    find = _arriving if query.is_arrival else _departing
-    itinerary = _itinerary(ends, *find(planner, ends, stays_s, instant_s))
-    legs, warnings = itinerary.legs, itinerary.warnings
+    if query.is_arrival:
+        query = query._replace(instant_s=round(query.instant_s, 3))
+        legs, fault = _arriving(planner, query, ends)
+    else:
+        legs, fault = _departing(planner, query, ends, query.instant_s)
+    itinerary = _itinerary(query, ends, legs, fault)
+    warnings = itinerary.warnings
     warnings += planner.avoided.warnings if planner.avoided else ()
-    if itinerary.fault:
+    if fault:
         return itinerary
 
     warnings += _avoidance_warnings(planner, legs)
+    warnings += _lateness_warnings(query, legs)
     if query.is_arrival:
-        warnings += _arrival_warnings(legs, stays_s, instant_s)
-    if query.alternatives and stays_s:
+        warnings += _arrival_warnings(query, legs)
+    if query.alternatives and query.visits:
         warnings.append("a trip with stops on the way gets no alternatives")
     elif query.alternatives:
         from cflat.trips.alternatives import alternatives_to  # shapely is slow to import
 
         start, end, drive = legs[0]
-        deadline = deadline_at(planner, instant_s) if query.is_arrival else None
+        deadline = deadline_at(planner, query.instant_s) if query.is_arrival else None
         found = alternatives_to(drive, start.stop, end.stop, query.alternatives, planner, deadline)
         return itinerary._replace(alternatives=[Leg(start, end, each) for each in found])
     return itinerary
 
 
-def _itinerary(ends: Sequence[Ends], legs: list[Leg], fault: str) -> Itinerary:
+def lateness_s(query: RouteQuery, legs: Sequence[Leg]) -> list[float]:
+    return [query.visit_after(number).late_s(leg.drive.arrive_s) for number, leg in enumerate(legs)]
+
+
+def _itinerary(query: RouteQuery, ends: Sequence[Ends], legs: list[Leg], fault: str) -> Itinerary:
     stops, warnings = [ends[0][0]], list[str]()
     for number, (start, end) in enumerate(ends):
         stops.append(end if fault else legs[number].end)
@@ -80,7 +86,7 @@ def _itinerary(ends: Sequence[Ends], legs: list[Leg], fault: str) -> Itinerary:
     if not fault:
         for number, leg in enumerate(legs):
             if leg.drive.rescue is not NO_RESCUE:
-                warnings += _closure_warnings(leg.drive.rescue, number, len(legs))
+                warnings += _closure_warnings(query, leg.drive.rescue, number)
     return Itinerary(stops, legs, (), warnings and list(dict.fromkeys(warnings)), fault)
 
 
@@ -117,61 +123,61 @@ def _on_the_spot(network: Network, place: Position, snap: Snap) -> Position:
 
 
 def _departing(
-    planner: Planner, ends: Sequence[Ends], stays_s: Sequence[float], depart_s: float
+    planner: Planner, query: RouteQuery, ends: Sequence[Ends], depart_s: float
 ) -> tuple[list[Leg], str]:
     legs: list[Leg] = []
     arrived: Stop | None = None
     for number, (start, end) in enumerate(ends):
         if legs:
             before = legs[-1]
-            depart_s = round(before.drive.arrive_s + stays_s[number - 1], 3)
+            depart_s = query.visits[number - 1].leave_s(before.drive.arrive_s)
             start = before.end if before.drive.rescue.stopped_by else start
             arrived = arrival(before.drive, before.end.stop) or arrived
         left, drive = drive_on(planner, arrived, start.stop, end.stop, depart_s)
         legs.append(_leg(start._replace(stop=left), end, drive))
         if not drive.is_found:
-            return legs, _fault(drive, number, len(ends))
+            return legs, _fault(query, drive, number)
     return legs, ""
 
 
-def _arriving(
-    planner: Planner, ends: Sequence[Ends], stays_s: Sequence[float], by_s: float
-) -> tuple[list[Leg], str]:
+def _arriving(planner: Planner, query: RouteQuery, ends: Sequence[Ends]) -> tuple[list[Leg], str]:
     """Work back from the last leg for the departure, and then drive the trip from there."""
-    legs, fault = _backward(planner, ends, stays_s, [0.0] * len(ends), by_s)
-    if fault or not stays_s:
+    legs, fault = _backward(planner, query, ends, [0.0] * len(ends))
+    if fault or not query.visits:
         return legs, fault
-    driven, fault = _departing(planner, ends, stays_s, legs[0].drive.depart_s)
-    if not fault and planner.network.has_turn_costs and not _is_on_time(driven, by_s):
+    driven, fault = _departing(planner, query, ends, legs[0].drive.depart_s)
+    if not fault and planner.network.has_turn_costs and any(lateness_s(query, driven)):
         # Now it is known which way the vehicle faces at each stop, and where it turns round.
         turns_s = [leg.drive.turn_s for leg in driven]
-        legs, fault = _backward(planner, _as_driven(ends, driven), stays_s, turns_s, by_s)
+        legs, fault = _backward(planner, query, _as_driven(ends, driven), turns_s)
         if fault:
             return legs, fault
-        driven, fault = _departing(planner, ends, stays_s, legs[0].drive.depart_s)
+        driven, fault = _departing(planner, query, ends, legs[0].drive.depart_s)
     # Leaving a stop early can mean a wait that is over the limit. Then one has to stay longer.
-    return driven if not fault and _is_on_time(driven, by_s) else legs, ""
+    if (fault or any(lateness_s(query, driven))) and _can_be_kept(query, legs):
+        return legs, ""
+    return driven, fault
 
 
 def _backward(
-    planner: Planner,
-    ends: Sequence[Ends],
-    stays_s: Sequence[float],
-    turns_s: Sequence[float],
-    by_s: float,
+    planner: Planner, query: RouteQuery, ends: Sequence[Ends], turns_s: Sequence[float]
 ) -> tuple[list[Leg], str]:
     legs: list[Leg] = []
     for number, (start, end) in reversed(list(enumerate(ends))):
-        due_s = legs[0].drive.depart_s - stays_s[number] if legs else by_s
+        due_s = query.visits[number].due_s(legs[0].drive.depart_s) if legs else query.instant_s
         drive = latest_drive(planner, start.stop, end.stop, due_s).after_turning(turns_s[number])
         legs.insert(0, _leg(start, end, drive))
         if not drive.is_found:
-            return legs[:1], _fault(drive, number, len(ends))
+            return legs[:1], _fault(query, drive, number)
     return legs, ""
 
 
-def _is_on_time(legs: Sequence[Leg], by_s: float) -> bool:
-    return legs[-1].drive.arrive_s <= by_s + 2 * SLACK_S
+def _can_be_kept(query: RouteQuery, legs: Sequence[Leg]) -> bool:
+    """Tell whether each stop's window opens soon enough for the leg that leaves it."""
+    return all(
+        visit.leave_s(visit.earliest_s) <= round(leg.drive.depart_s, 3)
+        for visit, leg in zip(query.visits, legs[1:], strict=True)
+    )
 
 
 def _as_driven(ends: Sequence[Ends], legs: Sequence[Leg]) -> list[Ends]:
@@ -191,28 +197,23 @@ def _leg(start: Snap, end: Snap, drive: Drive) -> Leg:
     return Leg(start, end, drive)
 
 
-def _stop_name(number: int, legs: int) -> str:
-    return {0: "the origin", legs: "the destination"}.get(number, f"stop {number}")
-
-
-def _fault(drive: Drive, leg: int, legs: int) -> str:
+def _fault(query: RouteQuery, drive: Drive, leg: int) -> str:
     is_closed = drive.live.traffic.disruptions or drive.rescue.blocked_by
     when = " that is open at that time" if is_closed else ""
-    fault = f"there is no route{when} from {_stop_name(leg, legs)} to {_stop_name(leg + 1, legs)}"
+    fault = f"there is no route{when} from {query.stop_name(leg)} to {query.stop_name(leg + 1)}"
     if drive.rescue.blocked_by:
         fault += f"; the usual one is closed by {quoted_ids(drive.rescue.blocked_by)}"
     return fault
 
 
-def _closure_warnings(rescue: Rescue, leg: int, legs: int) -> Iterator[str]:
+def _closure_warnings(query: RouteQuery, rescue: Rescue, leg: int) -> Iterator[str]:
     if rescue.left:
-        yield (
-            f"{_stop_name(leg, legs)} lies inside {closure_name(rescue.left)}, and drives out of it"
-        )
+        stop = query.stop_name(leg)
+        yield f"{stop} lies inside {closure_name(rescue.left)}, and drives out of it"
     if rescue.stopped_by:
         short = "" if math.isnan(rescue.short_m) else f" {rescue.short_m:,.0f} m"
         yield (
-            f"{_stop_name(leg + 1, legs)} lies inside "
+            f"{query.stop_name(leg + 1)} lies inside "
             f"{closure_name(rescue.stopped_by)}, so the route ends{short} before it"
         )
 
@@ -227,11 +228,24 @@ def _avoidance_warnings(planner: Planner, legs: Sequence[Leg]) -> Iterator[str]:
             yield f"the route has {length_m:,.0f} m on {kind}, since there is no other way"
 
 
-def _arrival_warnings(legs: Sequence[Leg], stays_s: Sequence[float], by_s: float) -> Iterator[str]:
+def _lateness_warnings(query: RouteQuery, legs: Sequence[Leg]) -> Iterator[str]:
+    late_s = lateness_s(query, legs)
+    if count := np.count_nonzero(late_s):
+        worst = int(np.argmax(late_s))
+        where = f"{count:,} stops, and most at " if count > 1 else ""
+        by_s = math.ceil(late_s[worst])
+        yield f"it is late at {where}{query.stop_name(worst + 1)}, by {by_s:,} s"
+
+
+def _arrival_warnings(query: RouteQuery, legs: Sequence[Leg]) -> Iterator[str]:
+    by_s = query.instant_s
     if (early_s := by_s - legs[-1].drive.arrive_s) >= 1:
         yield f"it arrives {early_s:,.0f} s early, since any later departure is late"
-    for number, ((before, after), stay_s) in enumerate(zip(pairwise(legs), stays_s, strict=True)):
-        if (more_s := after.drive.depart_s - before.drive.arrive_s - stay_s) >= 1:
-            yield f"it stays {more_s:,.0f} s longer at stop {number + 1}, or it would be late"
+    for number, (visit, (before, after)) in enumerate(
+        zip(query.visits, pairwise(legs), strict=True), 1
+    ):
+        if (more_s := after.drive.depart_s - visit.leave_s(before.drive.arrive_s)) >= 1:
+            stop = query.stop_name(number)
+            yield f"it stays {more_s:,.0f} s longer at {stop}, or it would be late"
     if legs[0].drive.depart_s < now_s() <= by_s:
         yield "the latest departure has passed"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from numbers import Real
 from typing import cast
 
@@ -16,14 +17,19 @@ Polygon = Sequence[tuple[float, float]]
 
 @dataclass(frozen=True)
 class Via:
-    """A stop on the way, and the time spent there."""
+    """A stop on the way, the time spent there, and the window within which to arrive."""
 
     stop: int | tuple[float, float] | Position
     stay_s: float = 0.0
+    earliest: datetime | None = None
+    latest: datetime | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.stay_s, Real) and 0 <= self.stay_s <= LONGEST_STAY_S):
             raise InputError(f"stay_s is {self.stay_s!r}; give seconds from 0 to {LONGEST_STAY_S}")
+        for name, moment in (("earliest", self.earliest), ("latest", self.latest)):
+            if not isinstance(moment, datetime | None):
+                raise InputError(f"{name} is {moment!r}; give a datetime")
 
 
 @dataclass(frozen=True)

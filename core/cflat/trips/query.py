@@ -9,6 +9,7 @@ from cflat.metric.network import Network, unknown_node
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.stops.snapping import Snap
 from cflat.trips.options import Avoid
+from cflat.trips.visits import Visit
 
 Waypoint = int | Position  # a node by its id
 Place = int | Position  # a node by its number
@@ -19,7 +20,7 @@ class RouteQuery(NamedTuple):
     waypoints: Sequence[Waypoint]  # from the origin to the destination
     instant_s: float
     is_arrival: bool = False  # the instant is the one to arrive by, and not the departure
-    stays_s: Sequence[float] = ()  # at the waypoints between those two
+    visits: Sequence[Visit] = ()  # at the waypoints between those two
     alternatives: int = 0
     avoid: Avoid | None = None
     include: Collection[str] = ()
@@ -27,11 +28,26 @@ class RouteQuery(NamedTuple):
     landmarks: int | None = None
     max_wait_s: float = DEFAULT_MAX_WAIT_S
     snapped: Ends | None = None  # in place of two waypoints, for a vehicle that is under way
+    order: Sequence[int] | None = None  # each visit's index in the request, if they were reordered
 
     @property
     def is_one_search(self) -> bool:
         """Whether a search under the engine's own traffic answers it, closures at a stop aside."""
-        return not (self.is_arrival or self.stays_s or self.alternatives or self.avoid)
+        return not (self.is_arrival or self.visits or self.alternatives or self.avoid)
+
+    def stop_name(self, position: int) -> str:
+        """Name a waypoint as the request counts it."""
+        if position == 0:
+            return "the origin"
+        if position > len(self.visits):
+            return "the destination"
+        return f"stop {self.order[position - 1] + 1 if self.order else position}"
+
+    def visit_after(self, leg: int) -> Visit:
+        """At the destination, the time to arrive by is the end of a window."""
+        if leg < len(self.visits):
+            return self.visits[leg]
+        return Visit(latest_s=round(self.instant_s, 3)) if self.is_arrival else Visit()
 
 
 def locator(network: Network, waypoints: Sequence[Waypoint]) -> Callable[[Waypoint], Place]:

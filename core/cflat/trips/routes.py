@@ -12,7 +12,9 @@ from cflat.trips.arrive_by import ON_TIME_S
 from cflat.trips.eta import Eta, EtaModel
 from cflat.trips.itinerary import Leg
 from cflat.trips.line import Annotations
+from cflat.trips.path import TICK_S
 from cflat.trips.query import RouteQuery
+from cflat.trips.visits import Visit
 
 if TYPE_CHECKING:
     from cflat.trips.steps import Step
@@ -34,7 +36,7 @@ BETWEEN_NODES = Snapped()
 class Route:
     depart_at: datetime
     arrive_at: datetime
-    duration_s: float  # stays included
+    duration_s: float  # waits and stays included
     distance_m: float | None
     method: Literal["cfca", "exact"]
     nodes: list[int] = field(repr=False)
@@ -50,6 +52,9 @@ class Route:
     wait_s: float = field(default=0.0, repr=False)  # at closures
     disruptions: tuple[str, ...] = field(default=(), repr=False)  # the ids of those that it meets
     eta: Eta | None = field(default=None, repr=False)  # with learned speeds
+    # Of a leg, at the stop where it ends. A route has its legs' sums.
+    early_s: float = field(default=0.0, repr=False)  # the wait for the window, after the arrival
+    late_s: float = field(default=0.0, repr=False)
 
 
 def route_of(legs: Sequence[Leg], query: RouteQuery, snapped: Snapped) -> Route:
@@ -63,7 +68,7 @@ def route_of(legs: Sequence[Leg], query: RouteQuery, snapped: Snapped) -> Route:
         exact &= drive.exact
         met += drive.disruptions
     arrive_s = last.arrive_s if last.is_found else first.depart_s
-    if query.is_arrival and query.instant_s - arrive_s < ON_TIME_S:
+    if query.is_arrival and -TICK_S < query.instant_s - arrive_s < ON_TIME_S:
         arrive_s = round(query.instant_s, 3)
     route = Route(
         network.local(first.depart_s),
@@ -77,28 +82,36 @@ def route_of(legs: Sequence[Leg], query: RouteQuery, snapped: Snapped) -> Route:
     )
     route.wait_s = wait_s
     if first.live.eta and last.is_found:
-        route.eta = _eta(first.live.eta, legs, route)
+        route.eta = _eta(first.live.eta, legs, query.visits, route)
     if met:
         route.disruptions = tuple(ids_of(met))
     return route
 
 
-def _eta(model: EtaModel, legs: Sequence[Leg], route: Route) -> Eta:
+def _eta(model: EtaModel, legs: Sequence[Leg], visits: Sequence[Visit], route: Route) -> Eta:
     """Each run between two stays is a trip of its own. Their quantiles add up, as for one driver
-    who is slow or quick throughout, and the stays are taken as they are.
+    who is slow or quick throughout, and the stays are taken as they are. A wait for a window takes
+    up the differences so far.
     """
     if len(legs) == 1:
         return Eta(*model(route.duration_s, route.wait_s, route.depart_at.hour))
     drives = [leg.drive for leg in legs]
-    stays = [n for n in range(1, len(legs)) if drives[n].depart_s - drives[n - 1].arrive_s >= 1]
-    total_s = [route.duration_s] * 3
+    stays = [
+        n
+        for n in range(1, len(legs))
+        if drives[n].depart_s - drives[n - 1].arrive_s >= 1 or visits[n - 1].has_window
+    ]
+    behind_s = [0.0] * 3  # the timetable, for each quantile
     for first, end in pairwise([0, *stays, len(legs)]):
         run, start = drives[first:end], drives[first]
         duration_s = run[-1].arrive_s - start.depart_s
         hour = start.live.network.local(start.depart_s).hour
         own = model(duration_s, sum(drive.wait_s for drive in run), hour)
-        total_s = [each + more - duration_s for each, more in zip(total_s, own, strict=True)]
-    return Eta(*(round(each, 1) for each in total_s))
+        behind_s = [each + more - duration_s for each, more in zip(behind_s, own, strict=True)]
+        if end < len(legs):
+            early_s = visits[end - 1].earliest_s - run[-1].arrive_s
+            behind_s = [max(each, early_s) - max(early_s, 0.0) for each in behind_s]
+    return Eta(*(round(route.duration_s + each, 1) for each in behind_s))
 
 
 def snapped_of(stops: Sequence[Snap]) -> Snapped:

@@ -60,7 +60,7 @@ def find_routes(
             continue
         try:
             if drive := searched.get(index):
-                itinerary = of_one_drive(ends[index][0], drive)
+                itinerary = of_one_drive(query, ends[index][0], drive)
             else:
                 landmarks = engine.settled_landmarks(query.landmarks, exact=query.exact)
                 planner = Planner(engine, landmarks, query.max_wait_s, query.avoid)
@@ -110,8 +110,9 @@ def _described(
         route.disruptions = tuple(ids_of(entries_among(legs[-1].drive.rescue.blocked_by)))
         return route
 
-    if query.stays_s:
+    if query.visits:
         route.legs = tuple(_part(leg, query, is_last=leg is legs[-1]) for leg in legs)
+        _add_punctuality(route, legs, query)
     if alternatives:
         route.alternatives = tuple(_part(leg, query, is_last=True) for leg in alternatives)
     if query.include:
@@ -124,6 +125,14 @@ def _described(
         for other, leg in zip(route.alternatives, alternatives, strict=True):
             add_details(other, [leg], query)
     return route
+
+
+def _add_punctuality(route: Route, legs: Sequence[Leg], query: RouteQuery) -> None:
+    for number, (part, leg) in enumerate(zip(route.legs, legs, strict=True)):
+        visit, arrive_s = query.visit_after(number), leg.drive.arrive_s
+        part.early_s, part.late_s = visit.early_s(arrive_s), visit.late_s(arrive_s)
+    route.early_s = round(sum(part.early_s for part in route.legs), 3)
+    route.late_s = round(sum(part.late_s for part in route.legs), 3)
 
 
 def _part(leg: Leg, query: RouteQuery, *, is_last: bool) -> Route:

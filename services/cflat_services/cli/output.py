@@ -1,9 +1,10 @@
 """Words for people. Results go to standard output, and all else to standard error."""
 
 import json
+import math
 from collections.abc import Iterator
 
-from cflat_schemas import Eta, Lane, Leg, Reply, RoadPoint
+from cflat_schemas import Eta, Lane, Leg, Reply, RoadPoint, Snapped
 from cflat_services.monitoring.terminal import printable
 
 NODES_SHOWN = 12
@@ -63,6 +64,36 @@ def route_lines(reply: Reply) -> Iterator[str]:
             yield from _step_lines(part)
     if reply.alternatives == []:
         yield "no alternative"
+    if reply.legs:
+        yield ""
+        yield from _timetable_lines(reply, reply.legs)
+
+
+def _timetable_lines(reply: Reply, legs: list[Leg]) -> Iterator[str]:
+    """A time has its weekday if the trip runs past midnight."""
+    form = "%H:%M:%S" if legs[0].depart_at.date() == legs[-1].arrive_at.date() else "%a %H:%M:%S"
+    snapped = reply.snapped or Snapped()
+    points = snapped.via or [None] * (len(legs) - 1)
+    stops = [(str(index + 1), points[index]) for index in range(len(legs) - 1)]
+    rows = [
+        ["stop", "arrive", "wait", "late", "leave", "road"],
+        ["from", "", "", "", f"{legs[0].depart_at:{form}}", _road(snapped.origin)],
+    ]
+    leaving = [*(f"{leg.depart_at:{form}}" for leg in legs[1:]), ""]
+    for (label, point), leg, leave in zip(
+        [*stops, ("to", snapped.destination)], legs, leaving, strict=True
+    ):
+        wait = span(leg.early_s) if leg.early_s and leg.early_s >= 1 else ""
+        late = span(math.ceil(leg.late_s)) if leg.late_s else ""
+        rows.append([label, f"{leg.arrive_at:{form}}", wait, late, leave, _road(point)])
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    widths = [max(map(len, column)) for column in columns]
+    for cells in zip(*columns, strict=True):
+        yield "  ".join(map(str.ljust, cells, widths)).rstrip()
+
+
+def _road(point: RoadPoint | None) -> str:
+    return printable(point.name) if point and point.name else ""
 
 
 def _step_lines(route: Reply | Leg) -> Iterator[str]:

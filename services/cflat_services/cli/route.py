@@ -71,6 +71,11 @@ class Backend(NamedTuple):
     def today(self) -> date:
         return datetime.fromtimestamp(now_s(), self.zone()).date()
 
+    def day_of(self, moment: datetime | None) -> date:
+        if moment is None:
+            return self.today()
+        return (moment.astimezone(self.zone()) if moment.tzinfo else moment).date()
+
 
 def route(
     context: typer.Context,
@@ -88,7 +93,10 @@ def route(
     ] = None,
     via: Annotated[
         list[str] | None,
-        typer.Option(help="A stop on the way, with any stay there: LAT,LON@10min. Repeatable."),
+        typer.Option(
+            help="A stop on the way, with any stay and time window: LAT,LON@10min@09:00-10:30. "
+            "Repeatable."
+        ),
     ] = None,
     alternatives: Annotated[
         int, typer.Option(min=0, max=MAX_ALTERNATIVES, help="How many other routes to look for.")
@@ -145,7 +153,9 @@ def route(
     _check_format(output, alternatives, steps or annotations)
     if annotations and not (output or batch):
         raise InputError("--annotations needs --json")
-    single = None if batch else _request(origin, destination, via or [], heading, radius, approach)
+    typed = list(map(parse_via, via or ()))
+    stops = [stop for stop, _ in typed]
+    single = None if batch else _request(origin, destination, stops, heading, radius, approach)
     moment = parse_moment("--arrive", arrive) if arrive else parse_moment("--depart", depart)
     if arrive and moment is None:
         raise InputError("--arrive is now, which is too late to leave; give a later time")
@@ -166,7 +176,13 @@ def route(
     if single:
         # A long route's nodes would overflow a spreadsheet's cell.
         include = () if output is Format.CSV else ("nodes",)
-        own = {"arrive_by" if arrive else "depart_at": dated(moment, backend.today)}
+        when = dated(moment, backend.today)
+        days = cache(backend.today), cache(partial(backend.day_of, when))
+        timed = tuple(
+            each.model_copy(update=window.dated(*days)) if any(window) else each
+            for each, (_, window) in zip(single.via, typed, strict=True)
+        )
+        own = {"arrive_by" if arrive else "depart_at": when, "via": timed}
         options = {"include": include, "alternatives": alternatives}
         (reply,) = answer([single.model_copy(update={**own, **options})])
         _show(reply, output)
@@ -291,7 +307,7 @@ def _only_a_route(trip: Question | Reply) -> Request | Reply:
 def _request(
     origin: str | None,
     destination: str | None,
-    via: list[str],
+    on_the_way: list[dict[str, Any]],
     heading_deg: float | None,
     radius_m: float | None,
     approach: str | None,
@@ -299,7 +315,6 @@ def _request(
     if origin is None or destination is None:
         raise InputError("give --from and --to, or --batch")
     start, end = parse_stop("--from", origin), parse_stop("--to", destination)
-    on_the_way = list(map(parse_via, via))
     if heading_deg is not None:
         if "node" in start:
             raise InputError("--heading needs a position; give --from as LAT,LON")

@@ -1,17 +1,20 @@
 """Stops and roads to avoid, as they are typed, in the form that a request has them."""
 
 import re
-from collections.abc import Iterable
-from typing import Annotated, Any
+from collections.abc import Callable, Iterable
+from datetime import date, timedelta
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from cflat.errors import InputError
 from cflat.graph.position import APPROACHES
 from cflat.trips.options import Size
+from cflat_services.cli.departures import DAYS_AHEAD, Departure, Undated, dated, parse_departure
 
 AVOIDABLE = ("tolls", "ferries", "motorways")
 UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600}
+_TIME_OF_DAY = r"\s*([0-9]{1,2}:[0-9:]+\s*(?:[ap]m)?)?\s*"
 
 VehicleName = Annotated[
     str | None, typer.Option("--vehicle", help="One of the store's. By default, its first.")
@@ -63,13 +66,58 @@ def set_approach(stops: Iterable[dict[str, Any]], text: str | None) -> None:
         stop["approach"] = stop.get("approach") or approach
 
 
-def parse_via(text: str) -> dict[str, Any]:
-    """Read a stop, and after `@` the time spent there."""
-    stop, has_stay, stay = text.partition("@")
-    stay_s = span_s(stay) if has_stay else 0
-    if stay_s is None:
-        raise InputError(f"--via is {text!r}; write the stay like @90s, @10min or @1.5h")
-    return {"stop": parse_stop("--via", stop), "stay_s": stay_s}
+class Window(NamedTuple):
+    """A stop's time window, whose dates may depend on the trip's. None is an open end."""
+
+    earliest: Departure = None
+    latest: Departure = None
+    counts_from_today: bool = False  # it says "tomorrow", or the like
+
+    def dated(self, today: Callable[[], date], trip_day: Callable[[], date]) -> dict[str, Any]:
+        """One like 22:00-02:00 runs past midnight."""
+        earliest, latest = self.earliest, self.latest
+        day = today if self.counts_from_today else trip_day
+        if (
+            isinstance(earliest, Undated)
+            and isinstance(latest, Undated)
+            and latest == Undated(latest.since_midnight)
+        ):
+            overnight = timedelta(days=latest.since_midnight < earliest.since_midnight)
+            latest = earliest._replace(since_midnight=latest.since_midnight + overnight)
+        return {"earliest": dated(earliest, day), "latest": dated(latest, day)}
+
+
+def parse_via(text: str) -> tuple[dict[str, Any], Window]:
+    """Read a stop, and after an `@` each, the time spent there and its window."""
+    stop, *parts = text.split("@")
+    stays_s = [stay_s for part in parts if (stay_s := span_s(part)) is not None]
+    windows = [window for part in parts if (window := _window(text, part))]
+    if len(stays_s) + len(windows) < len(parts) or len(stays_s) > 1 or len(windows) > 1:
+        raise InputError(
+            f"--via is {text!r}; write the stay like @90s, @10min or @1.5h, "
+            "and the window like @09:00-10:30, @09:00- or @-10:30"
+        )
+    via = {"stop": parse_stop("--via", stop), "stay_s": sum(stays_s)}
+    return via, windows[0] if windows else Window()
+
+
+def _window(via: str, text: str) -> Window | None:
+    """A date has hyphens of its own, so `..` can stand between any two times."""
+    found = re.fullmatch(r"(.*?)\.\.(.*)", text) or re.fullmatch(
+        f"{_TIME_OF_DAY}[-\u2013]{_TIME_OF_DAY}", " ".join(text.lower().split())
+    )
+    ends = [end.strip() for end in found.groups("")] if found else []
+    if not any(ends):
+        return None
+    earliest, latest = (_window_end(via, end) if end else None for end in ends)
+    return Window(earliest, latest, any(day and day in text.lower() for day in DAYS_AHEAD))
+
+
+def _window_end(via: str, text: str) -> Departure:
+    try:
+        return parse_departure(text)
+    except ValueError as error:
+        raise InputError(f"--via is {via!r}, and {text!r} {error}") from None
 
 
 def span_s(text: str) -> float | None:

@@ -13,6 +13,7 @@ from cflat.trips.engine import Engine
 from cflat.trips.query import RouteQuery
 from cflat.trips.routes import BETWEEN_NODES, Route, Snapped
 from cflat.trips.routing import Outcome, find_routes
+from cflat.trips.visits import visits_of
 from cflat_schemas import Request, Version
 from cflat_schemas.routes import Leg
 from cflat_services.replies.fields import (
@@ -51,16 +52,12 @@ def answer_routes(
 
 def query_of(request: Request, zone: ZoneInfo, present_s: float) -> RouteQuery:
     moment = request.arrive_by or request.depart_at
-    waypoints, stays_s = [waypoint_of(request.origin)], []
-    for via in request.via:
-        waypoints.append(waypoint_of(via.stop))
-        stays_s.append(via.stay_s)
-    waypoints.append(waypoint_of(request.destination))
+    stops = request.origin, *(via.stop for via in request.via), request.destination
     return RouteQuery(
-        waypoints=waypoints,
+        waypoints=list(map(waypoint_of, stops)),
         instant_s=instant_s(moment, zone) if moment else present_s,
         is_arrival=request.arrive_by is not None,
-        stays_s=stays_s,
+        visits=visits_of(request.via, zone),
         alternatives=request.alternatives,
         avoid=avoid_of(request.avoid),
         include=request.include,
@@ -108,7 +105,7 @@ def _describe(fields: Fields, route: Route, request: Request, *, is_leg: bool = 
         arrive_s = shown_arrival_s(depart_s, route.duration_s, 3 if request.via else 0)
     fields["depart_at"] = datetime.fromtimestamp(round(depart_s, 3 if request.via else 6), zone)
     fields["arrive_at"] = datetime.fromtimestamp(arrive_s, zone)
-    return _add_drive(fields, route)
+    return _add_drive(fields, route, has_windows=any(v.earliest or v.latest for v in request.via))
 
 
 def leg_of(route: Route) -> Leg:
@@ -117,10 +114,12 @@ def leg_of(route: Route) -> Leg:
     return Leg(**_add_drive({"depart_at": route.depart_at, "arrive_at": route.arrive_at}, route))
 
 
-def _add_drive(fields: Fields, route: Route) -> Fields:
+def _add_drive(fields: Fields, route: Route, *, has_windows: bool = False) -> Fields:
     fields["duration_s"] = round(route.duration_s, 3)
     fields["distance_m"] = route.distance_m and round(route.distance_m, 1)
     fields["wait_s"] = route.wait_s and round(route.wait_s, 3)
+    if has_windows:
+        fields["early_s"], fields["late_s"] = route.early_s, route.late_s
     if route.eta:
         fields["eta"] = route.eta._asdict()
     if route.nodes:

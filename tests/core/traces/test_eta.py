@@ -111,6 +111,15 @@ def test_a_stay_adds_its_time_and_parts_two_trips(router):
     assert staying.eta == pytest.approx(np.add(*(leg.eta for leg in staying.legs)) + 600, abs=0.3)
 
 
+def test_a_wait_for_a_window_takes_up_the_spread_before_it(router):
+    waiting = router.route(E, H, NOON, via=[Via(F, earliest=NOON + timedelta(hours=1))])
+    assert waiting.eta == pytest.approx(np.add(waiting.legs[1].eta, 3600), abs=0.2)
+    first = waiting.legs[0].eta
+    opens_s = (first.p50_s + first.p90_s) / 2
+    tight = router.route(E, H, NOON, via=[Via(F, earliest=NOON + timedelta(seconds=opens_s))])
+    assert tight.eta == pytest.approx(np.maximum(first, opens_s) + tight.legs[1].eta, abs=0.2)
+
+
 def test_every_kind_of_route_has_its_own_eta(router):
     arriving = router.route(E, H, arrive_by=NOON + timedelta(minutes=10))
     assert arriving.eta == pytest.approx(router.route(E, H, arriving.depart_at).eta, abs=0.2)

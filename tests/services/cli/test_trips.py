@@ -53,6 +53,36 @@ def test_a_batch_avoids_what_the_options_name_beside_its_own(in_the_city, city, 
     assert not set(city.bridges[0].nodes) < set(reply["nodes"])
 
 
+def test_a_tour_is_printed_as_a_timetable(street, run):
+    via = "--via", "2@10min@08:05-08:30", "--via", "3@-08:15"
+    result = run("route", "--from", "1", "--to", "4", "--depart", "fri 08:00", *via)
+    assert result.out.splitlines()[-5:] == [
+        "stop  arrive    wait        late  leave",
+        "from                              08:00:00",
+        "1     08:00:30  4 min 30 s        08:15:00",
+        "2     08:15:45              45 s  08:15:45",
+        "to    08:15:50",
+    ]
+    assert "it is late at stop 2, by 45 s" in result.err
+
+
+@pytest.mark.parametrize(
+    ("depart", "window", "leaves", "late_s"),
+    [
+        ("08:00", "9:00 am - 10:00 am", "2027-01-05T09:00:00+01:00", 0),
+        ("2027-01-06T23:30Z", "01:00-", "2027-01-07T01:00:00+01:00", 0),
+        ("tomorrow 08:00", "tomorrow 09:00..10:00", "2027-01-06T09:00:00+01:00", 0),
+        ("fri 23:00", "22:00-02:00", "2027-01-08T23:00:30+01:00", 0),
+        ("fri 23:00", "sat 01:00..02:00", "2027-01-09T01:00:00+01:00", 0),
+        ("08:00", "..2027-01-05T07:00Z", "2027-01-05T08:00:30+01:00", 30),
+    ],
+)
+def test_a_window_is_on_the_trips_own_day(street, run, depart, window, leaves, late_s):
+    trip = "--from", "1", "--to", "3", "--depart", depart, "--via", f"2@{window}"
+    reply = json.loads(run("route", *trip, "--json").out)
+    assert (reply["legs"][1]["depart_at"], reply["late_s"]) == (leaves, late_s)
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -60,6 +90,11 @@ def test_a_batch_avoids_what_the_options_name_beside_its_own(in_the_city, city, 
         ("--arrive now", "give a later time"),
         ("--via 2@10", "write the stay like"),
         ("--via 2@999h", "via.0.stay_s"),
+        ("--via 2@-", "the window like @09:00-10:30"),
+        ("--via 2@9:00-@10:00-", "the window like"),
+        ("--via 2@25:00-", "and '25:00'"),
+        ("--via 2@2027-01-05T10:00..2027-01-05T09:00", "via.0: latest is before earliest"),
+        ("--via 2@2027-03-28T02:30..", "via.0: 2027-03-28T02:30:00 never occurs"),
         ("--via here", "--via is 'here'"),
         ("--avoid hills", "give tolls, ferries or motorways"),
         ("--avoid tolls", "avoid.tolls needs"),
