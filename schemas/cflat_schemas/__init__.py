@@ -44,12 +44,14 @@ from cflat_schemas.tables import (
     MatrixReply,
     MatrixRequest,
 )
+from cflat_schemas.updates import Cause, StopTime
 
 __all__ = [
     "Annotations",
     "Area",
     "Avoid",
     "Cancel",
+    "Cause",
     "Cleared",
     "Closed",
     "Delay",
@@ -90,6 +92,7 @@ __all__ = [
     "Speed",
     "Spot",
     "Step",
+    "StopTime",
     "Stretch",
     "VehiclePosition",
     "Version",

@@ -27,6 +27,7 @@ from cflat_schemas.common import (
     Vehicle,
     VehicleId,
 )
+from cflat_schemas.updates import Cause, StopTime
 
 MAX_VIA = 500
 MAX_STAY_S = 7 * 86_400
@@ -332,6 +333,11 @@ class Reply(Outgoing):
     disruptions: list[str] = Field(default=[], description="The ids of those that the route meets")
     warnings: list[str] = Field(default=[])
     update: bool = Field(default=False, description="Sent unasked, about a watched trip")
+    stops: list[StopTime] | None = Field(default=None, description="In an update: those ahead")
+    skipped: list[int] | None = Field(
+        default=None, description="In an update: the stops that the vehicle has just left out"
+    )
+    causes: list[Cause] | None = Field(default=None, description="Of an update")
     watched: Literal[False] | None = Field(
         default=None, description="A watch was asked for, but no updates will follow"
     )
