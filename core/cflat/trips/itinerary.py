@@ -15,11 +15,12 @@ from cflat.metric.in_force import closure_name, quoted_ids
 from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
 from cflat.stops.kerb import heading_deg
-from cflat.stops.snapping import Snap, Stop, moved, snap_trip, spot
+from cflat.stops.snapping import Snap, moved, snap_trip, spot
 from cflat.trips.arrive_by import deadline_at, latest_drive
 from cflat.trips.closures import Rescue
 from cflat.trips.drive import NO_RESCUE, Drive, Planner
 from cflat.trips.engine import EXACT
+from cflat.trips.kept import retraced
 from cflat.trips.onward import arrival, drive_on
 from cflat.trips.query import Ends, Place, RouteQuery
 
@@ -126,14 +127,16 @@ def _departing(
     planner: Planner, query: RouteQuery, ends: Sequence[Ends], depart_s: float
 ) -> tuple[list[Leg], str]:
     legs: list[Leg] = []
-    arrived: Stop | None = None
+    arrived = query.arrived
     for number, (start, end) in enumerate(ends):
         if legs:
             before = legs[-1]
             depart_s = query.visits[number - 1].leave_s(before.drive.arrive_s)
             start = before.end if before.drive.rescue.stopped_by else start
             arrived = arrival(before.drive, before.end.stop) or arrived
-        left, drive = drive_on(planner, arrived, start.stop, end.stop, depart_s)
+        kept = query.kept[number] if query.kept else None
+        same = retraced(planner, kept, arrived, depart_s) if kept else None
+        left, drive = same or drive_on(planner, arrived, start.stop, end.stop, depart_s)
         legs.append(_leg(start._replace(stop=left), end, drive))
         if not drive.is_found:
             return legs, _fault(query, drive, number)

@@ -7,7 +7,8 @@ from cflat.graph.adjacency import NO_NODE
 from cflat.graph.position import Position
 from cflat.metric.network import Network, unknown_node
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
-from cflat.stops.snapping import Snap
+from cflat.stops.snapping import Snap, Stop
+from cflat.trips.kept import KeptLeg
 from cflat.trips.options import Avoid
 from cflat.trips.visits import Visit
 
@@ -27,13 +28,18 @@ class RouteQuery(NamedTuple):
     exact: bool = False
     landmarks: int | None = None
     max_wait_s: float = DEFAULT_MAX_WAIT_S
-    snapped: Ends | None = None  # in place of two waypoints, for a vehicle that is under way
-    order: Sequence[int] | None = None  # each visit's index in the request, if they were reordered
+    order: Sequence[int] | None = None  # each visit's index in the request, if that is another
+    # For the rest of a trip that was planned before
+    snapped: Sequence[Ends] = ()  # per leg, in place of the waypoints
+    arrived: Stop | None = None  # how the vehicle has come to the origin, if that is a stop
+    kept: Sequence[KeptLeg | None] = ()  # per leg
 
     @property
     def is_one_search(self) -> bool:
         """Whether a search under the engine's own traffic answers it, closures at a stop aside."""
-        return not (self.is_arrival or self.visits or self.alternatives or self.avoid)
+        return not (
+            self.is_arrival or self.visits or self.alternatives or self.avoid or self.arrived
+        )
 
     def stop_name(self, position: int) -> str:
         """Name a waypoint as the request counts it."""

@@ -44,7 +44,7 @@ def find_routes(
     for index, query in enumerate(queries):
         try:
             if query.snapped:
-                ends[index] = [query.snapped]
+                ends[index] = [*query.snapped]
             else:
                 ends[index] = snap_legs(network, [*map(locate, query.waypoints)])
         except CflatError as error:

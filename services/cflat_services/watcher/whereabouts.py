@@ -35,7 +35,7 @@ def trip_ahead(engine: Engine, watch: Watch, present_s: float) -> RouteQuery:
         vertex = _vertex_ahead(engine.network, told.start.stop, timetable, progress.leg)
         start = start._replace(stop=start.stop._replace(vertex=vertex))
     query = query_of(told.request, engine.network.zone, present_s)
-    return query._replace(snapped=(start, told.end), instant_s=depart_s)
+    return query._replace(snapped=[(start, told.end)], instant_s=depart_s)
 
 
 def trip_on_new_map(
