@@ -20,6 +20,7 @@ from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat.tables.arguments import MAX_DEPARTURES, checked_avoid, instant_of, seconds, some
+from cflat.tables.bad_stops import located, or_error
 from cflat.tables.departures import departures_between, drive_window
 from cflat.tables.matrix import matrix
 from cflat.tables.results import Departures, Isochrones, Matrix, columns_of
@@ -194,26 +195,36 @@ class Router:
         size: Size | None = None,
         avoid: Avoid | None = None,
         threads: int = 1,
+        skip_bad_stops: bool = False,
     ) -> Matrix:
         """Return the exact routes' durations and distances, by default among the origins.
 
-        With a list of departures, the arrays have a first axis for them.
+        With a list of departures, the arrays have a first axis for them. A stop that is unknown or
+        off the map is an error, unless bad stops are skipped.
         """
         network, is_single = self._network, isinstance(depart_at, datetime | None)
         moments = [depart_at] if is_single else some("depart_at", depart_at, "datetimes")
         departures_s = [instant_of(network, "depart_at", each) for each in moments]
-        starts = ends = self._places(some("origins", origins, "stops"))
-        if destinations is not None:
-            ends = self._places(some("destinations", destinations, "stops"))
+
+        def places(side: str, stops: Iterable[Stop]) -> list[Place | InputError]:
+            return located(
+                network, [or_error(self._waypoint, s) for s in some(side, stops, "stops")]
+            )
+
+        starts = places("origins", origins)
+        ends = starts if destinations is None else places("destinations", destinations)
         avoid, threads = checked_avoid(avoid), _checked_threads(threads)
         engine = self._engine_for(vehicle, size)
-        table = matrix(engine, starts, ends, departures_s, DEFAULT_MAX_WAIT_S, avoid, threads)
+        table = matrix(
+            engine, starts, ends, departures_s, DEFAULT_MAX_WAIT_S, avoid, threads, skip_bad_stops
+        )
         return Matrix(
             *columns_of(network, table.cells[0] if is_single else table.cells),
             departures=list(map(network.local, departures_s)),
-            origins=[snap.point for snap in table.origins],
-            destinations=[snap.point for snap in table.destinations],
+            origins=table.origins,
+            destinations=table.destinations,
             warnings=table.warnings,
+            bad_stops=table.bad_stops,
         )
 
     def departures(

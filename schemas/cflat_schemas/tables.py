@@ -22,6 +22,7 @@ DepartAt = Annotated[
     Field(description="Now by default. Without an offset, the network's local time."),
 ]
 Stops = Annotated[tuple[Stop, ...], Field(min_length=1, max_length=MAX_MATRIX_STOPS)]
+Side = Literal["origins", "destinations"]
 Grids = list[list[list[float | None]]]
 Ring = list[tuple[float, float]]
 
@@ -52,6 +53,9 @@ class MatrixRequest(TableRequest):
     departures: (
         Annotated[tuple[Moment, ...], Field(min_length=1, max_length=MAX_MATRIX_DEPARTURES)] | None
     ) = Field(default=None, description="In place of depart_at: a matrix for each")
+    skip_bad_stops: bool = Field(
+        default=False, description="List unusable stops in bad_stops, and give the others' cells"
+    )
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -105,6 +109,12 @@ class TableReply(Outgoing):
     warnings: list[str] = Field(default=[])
 
 
+class BadStop(Outgoing):
+    side: Side
+    position: int = Field(description="In that list, from 0")
+    error: Problem
+
+
 class MatrixReply(TableReply):
     departures: list[datetime] | None = None
     durations_s: Grids | None = Field(
@@ -115,6 +125,9 @@ class MatrixReply(TableReply):
         default=None, description="Where each has snapped; null for a node"
     )
     destinations: list[RoadPoint | None] | None = None
+    bad_stops: list[BadStop] | None = Field(
+        default=None, description="With skip_bad_stops: those whose cells are all null for that"
+    )
 
 
 class Departure(Outgoing):

@@ -1,7 +1,9 @@
 """What people type, and the tables and batches that they give to commands."""
 
+import io
 import json
 from datetime import date
+from zipfile import ZipFile
 
 import pytest
 
@@ -12,6 +14,7 @@ from cflat_services.cli.departures import dated, parse_departure
 from cflat_services.cli.inputs import read_batch
 from cflat_services.cli.stop_table import read_stops
 from cflat_services.transport.messages import parse_question, to_json
+from tests.support.workbooks import xlsx, zipped
 
 REQUEST = {"id": "r1", "origin": {"lat": 52.5, "lon": 13.4}, "destination": {"node": 7}}
 BATCHES = [
@@ -74,11 +77,24 @@ def test_batches(fuzz, tmp_path):
     fuzz(read, BATCHES, 700)
 
 
+def test_workbooks(fuzz, tmp_path):
+    """Few, since each starts a process. Damage to the archive alone would stop at its checksum."""
+
+    def read(data):
+        (tmp_path / "stops").write_bytes(zipped(parts | {sheet: data}))
+        assert read_stops((tmp_path / "stops", None))[0]
+
+    archive = ZipFile(io.BytesIO(xlsx(A=[["id", "lat", "lon", "day"], ["a", 52.5, 13, today()]])))
+    parts = {name: archive.read(name) for name in archive.namelist()}
+    sheet = "xl/worksheets/sheet1.xml"
+    fuzz(read, [parts[sheet]], 20)
+
+
 def test_tables_of_stops(fuzz, tmp_path):
     def read(data):
         (tmp_path / "stops").write_bytes(data)
-        for _, stop in read_stops(tmp_path / "stops"):
-            assert "node" in stop or (abs(stop["lat"]) <= 90 and abs(stop["lon"]) <= 180)
+        for stop, _, _, fault in read_stops((tmp_path / "stops", None))[0]:
+            assert fault or "node" in stop or (abs(stop["lat"]) <= 90 and abs(stop["lon"]) <= 180)
 
     samples = ['name;lat;lon;heading\n"a; b";52,5;13,4;90\nc;52,6;13,5;\n', "id,node\na,1\nb,2\n"]
     fuzz(read, samples, 400)

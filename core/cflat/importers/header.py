@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from cflat.errors import InputError
 from cflat.importers.text import Source, malformed, quoted
+from cflat.importers.workbook import SheetText
 
 log = logging.getLogger(__name__)
 
@@ -41,9 +42,38 @@ class Layout(NamedTuple):
     forms: Sequence[Sequence[str]]
     aliases: Mapping[str, str] = {}  # from another name of a column to its own
     unnamed: Sequence[Unnamed] = ()  # narrowest first; the first with room for the rows applies
+    named: Mapping[str, str] = {}  # from a title that the user gave to its column's name
+    remedy: str = ""  # for a header that lacks a column
 
     def names(self, titles: Sequence[str]) -> list[str]:
-        return [self.aliases.get(name, name) for name in map(column_name, titles)]
+        """A title that the user gave puts aside the one that would have had its name."""
+        keys = list(map(_key, titles))
+        taken = {self.named[key] for key in keys if key in self.named}
+        usual = [self.aliases.get(name, name) for name in map(column_name, titles)]
+        return [
+            self.named.get(key, "" if name in taken else name)
+            for key, name in zip(keys, usual, strict=True)
+        ]
+
+    def with_titles(self, titles: Mapping[str, str]) -> "Layout":
+        """Take the user's titles for some columns, by any of the columns' names."""
+        named: dict[str, str] = {}
+        for name, title in titles.items():
+            if (own := self.aliases.get(column_name(name))) is None:
+                known = ", ".join(dict.fromkeys(self.aliases.values()))
+                raise InputError(f"there is no column {quoted(name)} to name; name {known}")
+            if named.setdefault(_key(title), own) != own:
+                raise InputError(f"the title {quoted(title)} is given to two columns")
+        return self._replace(named=named)
+
+    def require_titles(self, *headers: "Header") -> None:
+        """Refuse a title of the user's that is in none of the tables."""
+        if absent := self.named.keys() - {_key(each) for head in headers for each in head.titles}:
+            first = headers[0]
+            problem = f"no column is called {quoted(min(absent))}"
+            raise malformed(
+                first.source, first.line, f"{problem} in {quoted(','.join(first.titles))}"
+            )
 
 
 class Header(NamedTuple):
@@ -61,9 +91,13 @@ def column_name(title: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", title.casefold()))
 
 
+def _key(title: str) -> str:
+    return column_name(title) or title.strip()  # which may be like `#`
+
+
 def find_header(source: Source, text: str, layout: Layout) -> Header:
     """Return the first line that names the columns of a form. Lines above it are reported."""
-    separators = SEPARATORS
+    separators, is_sheet = SEPARATORS, isinstance(text, SheetText)
     above: dict[int, str] = {}
     opening = io.StringIO(text[:SEARCHED_CHARACTERS], newline="")
     for line, content in enumerate(islice(opening, SEARCHED_LINES), start=1):
@@ -75,9 +109,12 @@ def find_header(source: Source, text: str, layout: Layout) -> Header:
             names = layout.names(titles)
             if any(set(form) <= set(names) for form in layout.forms):
                 _report_lines_above(source, above)
-                return Header(source, line, separator, titles, names)
+                # Whatever stands beside a sheet's table is in a column without a title.
+                width = len(next(csv.reader([content]))) if is_sheet else 0
+                untitled = [""] * (width - len(titles))
+                return Header(source, line, separator, titles + untitled, names + untitled)
         if not _BLANK_LINE.fullmatch(content):
-            above[line] = content.strip()
+            above[line] = content.strip().rstrip(",") if is_sheet else content.strip()
     if layout.unnamed and (header := _unwritten_header(source, above, separators, layout)):
         return header
     raise _missing_header(source, above, layout)
@@ -129,5 +166,12 @@ def _missing_header(source: Source, seen: dict[int, str], layout: Layout) -> Inp
         bare = f", or only rows of {','.join(layout.unnamed[0].names)}" if layout.unnamed else ""
         return InputError(f"{source}: the file is empty; it needs {wanted}, and rows{bare}")
     words = {word for form in layout.forms for name in form for word in name.split("_")}
-    closest = max(seen, key=lambda line: len(words & {*column_name(seen[line]).split("_")}))
-    return malformed(source, closest, f"expected {wanted}, but found {quoted(seen[closest])}")
+
+    def likeness(line: int) -> tuple[int, bool]:
+        """A title above the table is one cell."""
+        has_cells = any(len(_split(seen[line], separator)) > 1 for separator in SEPARATORS)
+        return len(words & {*column_name(seen[line]).split("_")}), has_cells
+
+    closest = max(seen, key=likeness)
+    problem = f"expected {wanted}, but found {quoted(seen[closest])}"
+    return malformed(source, closest, "; ".join(filter(None, [problem, layout.remedy])))

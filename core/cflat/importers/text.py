@@ -1,4 +1,7 @@
-"""From a path to text, however the file is compressed or encoded. Every importer starts here."""
+"""From a path to text, however the file is compressed or encoded. Every importer starts here.
+
+The text of a workbook is one of its sheets, as a CSV.
+"""
 
 import codecs
 import io
@@ -13,6 +16,8 @@ from typing import BinaryIO, Literal, Protocol
 from cflat.errors import InputError
 from cflat.importers.compression import DAMAGE, unpacked_chunks
 from cflat.importers.limits import MAX_EXPANSION, Limit
+from cflat.importers.workbook import MAGIC as WORKBOOK_MAGIC
+from cflat.importers.workbook import sheet_text
 
 
 class Readable(Protocol):
@@ -28,22 +33,23 @@ BLOCK_BYTES = 2**21
 
 _BINARY_FORMATS = {
     rb"(?s).{6}OSMHeader": "OpenStreetMap PBF",
-    rb"PK\x03\x04": "a zip archive or a workbook",
     rb"BZh\d1AY": "bzip2",
 }
 _AS_WINDOWS_1252 = "cflat.windows-1252"
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def read_text(path: Readable, limit: Limit | None = None) -> str:
+def read_text(path: Readable, limit: Limit | None = None, sheet: str | None = None) -> str:
     """Return a file's text, with its line ends as they are. A binary file is refused."""
-    return _text(path, read_bytes(path, limit))
+    return _text(path, read_bytes(path, limit), sheet)
 
 
-def read_stream(stream: BinaryIO, source: Source = "standard input") -> str:
+def read_stream(
+    stream: BinaryIO, source: Source = "standard input", sheet: str | None = None
+) -> str:
     """Return all that an open stream holds, as `read_text` would from a file."""
     with _explained(source):
-        return _text(source, joined(unpacked_chunks(stream, Limit(source).check)))
+        return _text(source, joined(unpacked_chunks(stream, Limit(source).check)), sheet)
 
 
 def read_blocks(path: Readable) -> Iterator[str]:
@@ -51,6 +57,10 @@ def read_blocks(path: Readable) -> Iterator[str]:
     with _explained(path), path.open("rb") as file:
         blocks = _gathered(_chunks_of(file, Limit(path, is_streamed=True)))
         opening = next(blocks)
+        if opening.startswith(WORKBOOK_MAGIC):
+            text = sheet_text(path, joined_within_limit(path, chain([opening], blocks)))
+            yield from (text[at : at + BLOCK_BYTES] for at in range(0, len(text), BLOCK_BYTES))
+            return
         _refuse_binary(path, opening)
         encoding = json.detect_encoding(opening)
         yield from codecs.iterdecode(chain([opening], blocks), encoding, _AS_WINDOWS_1252)
@@ -128,6 +138,14 @@ def _gathered(chunks: Iterator[bytes]) -> Iterator[bytes]:
     yield bytes(block)
 
 
+def joined_within_limit(source: Source, chunks: Iterable[bytes]) -> bytes:
+    content, limit = io.BytesIO(), Limit(source)
+    for chunk in chunks:
+        limit.check(content.tell() + len(chunk))
+        content.write(chunk)
+    return content.getvalue()
+
+
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     """Decide byte by byte. A detector would let one stray byte alter the ids on every line."""
     assert isinstance(error, UnicodeDecodeError)
@@ -138,7 +156,9 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_AS_WINDOWS_1252, _as_windows_1252)
 
 
-def _text(source: Source, data: bytes) -> str:
+def _text(source: Source, data: bytes, sheet: str | None) -> str:
+    if data.startswith(WORKBOOK_MAGIC):
+        return sheet_text(source, data, sheet)
     _refuse_binary(source, data)
     return decode(data)
 
@@ -147,7 +167,7 @@ def _refuse_binary(source: Source, data: bytes) -> None:
     if kind := _binary_kind(data[:OPENING_BYTES]):
         raise InputError(
             f"{source}: {kind} is not a format that is read; "
-            "give a text file, plain or compressed with gzip, xz or zstd"
+            "give a workbook, or a text file that is plain or compressed with gzip, xz or zstd"
         )
 
 

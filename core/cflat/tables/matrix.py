@@ -13,7 +13,8 @@ from cflat.metric.network import Network
 from cflat.runtime.budget import budget, budget_s, checkpoint
 from cflat.runtime.jit import Array
 from cflat.search.trip import STOP
-from cflat.stops.snapping import Snap, Stop
+from cflat.stops.snapping import RoadPoint, Snap, Stop
+from cflat.tables.bad_stops import BadStop
 from cflat.tables.pairs import Pairs, Places, snap_pairs
 from cflat.tables.rows import CELL
 from cflat.tables.searches import Search, search_all
@@ -26,9 +27,10 @@ from cflat.trips.options import Avoid
 
 class Table(NamedTuple):
     cells: Array  # by departure, origin and destination
-    origins: list[Snap]
-    destinations: list[Snap]
+    origins: list[RoadPoint | None]
+    destinations: list[RoadPoint | None]
     warnings: list[str]
+    bad_stops: list[BadStop]
 
 
 def matrix(
@@ -39,11 +41,44 @@ def matrix(
     max_wait_s: float,
     avoid: Avoid | None = None,
     threads: int = 1,
+    skip_bad_stops: bool = False,
 ) -> Table:
+    """A bad stop is an error, unless it is skipped. Then no route leads from it or to it."""
     planner = Planner(engine, EXACT, max_wait_s, avoid)
-    pairs, strict = snap_pairs(engine.network, origins, destinations), avoiding(engine, avoid)
-    stops = np.array(pairs.stops, STOP)
-    cells = np.empty((len(departures_s), len(origins), len(destinations)), CELL)
+    pairs = snap_pairs(engine.network, origins, destinations)
+    if pairs.bad_stops and not skip_bad_stops:
+        raise pairs.bad_stops[0].named()
+    warnings = Warnings(planner, *pairs.origins, *pairs.destinations)
+    cells = np.full((len(departures_s), len(origins), len(destinations)), math.inf, CELL)
+    if pairs.rows and pairs.columns:
+        kept = np.ix_(range(len(departures_s)), pairs.rows, pairs.columns)
+        cells[kept] = _cells(planner, pairs, departures_s, max_wait_s, avoid, threads, warnings)
+    return Table(
+        cells,
+        _points(pairs.origins, pairs.rows, len(origins)),
+        _points(pairs.destinations, pairs.columns, len(destinations)),
+        warnings.listed(),
+        pairs.bad_stops,
+    )
+
+
+def _points(snaps: list[Snap], indexes: list[int], count: int) -> list[RoadPoint | None]:
+    points = {index: snap.point for index, snap in zip(indexes, snaps, strict=True)}
+    return list(map(points.get, range(count)))
+
+
+def _cells(
+    planner: Planner,
+    pairs: Pairs,
+    departures_s: Sequence[float],
+    max_wait_s: float,
+    avoid: Avoid | None,
+    threads: int,
+    warnings: Warnings,
+) -> Array:
+    engine, origins = planner.engine, pairs.origins
+    strict, stops = avoiding(engine, avoid), np.array(pairs.stops, STOP)
+    cells = np.empty((len(departures_s), *pairs.start.shape), CELL)
 
     def searches(when: int, row: int) -> Iterator[Search]:
         """Ends in an area that is local at times get a search of their own, which may enter it."""
@@ -68,10 +103,9 @@ def matrix(
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(fill, blocks))
 
-    warnings = Warnings(planner, *pairs.origins, *pairs.destinations)
     if engine.traffic.has_closures or strict is not engine:
         _reroute_stranded(planner, pairs, departures_s, cells, warnings)
-    return Table(cells, pairs.origins, pairs.destinations, warnings.listed())
+    return cells
 
 
 def _reroute_stranded(
@@ -90,7 +124,8 @@ def _reroute_stranded(
             drive = find(start, end, departures_s[when])
             if drive.is_found:
                 cells[when, row, column] = drive.duration_s, drive.distance_m
-                warnings.note(drive, f"origins.{row}", f"destinations.{column}")
+                names = f"origins.{pairs.rows[row]}", f"destinations.{pairs.columns[column]}"
+                warnings.note(drive, *names)
 
 
 def _stranded(

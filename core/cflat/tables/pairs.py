@@ -22,11 +22,14 @@ from cflat.stops.snapping import (
     snap_trip,
     spot,
 )
+from cflat.tables.bad_stops import BadStop, or_error
 
-Places = Sequence[int | Position]  # a node by its number, not its id
+Places = Sequence[int | Position | InputError]  # a node by its number, not its id
 
 
 class Pairs(NamedTuple):
+    """Of the stops that are not bad."""
+
     stops: list[Stop]  # distinct
     # By origin and destination, into the stops
     start: Array
@@ -34,23 +37,31 @@ class Pairs(NamedTuple):
     # A stop that leaves a cut-off road for any pair is given where it goes then.
     origins: list[Snap]
     destinations: list[Snap]
+    # Where those are in the lists that were given
+    rows: list[int]
+    columns: list[int]
+    bad_stops: list[BadStop]
 
 
 class _Side:
     """The origins, or the destinations."""
 
     def __init__(self, network: Network, name: str, places: Places, side: int) -> None:
-        self.places, self.nearest = places, list[Snap]()
+        self.places, self.nearest = list[int | Position](), list[Snap]()
+        self.kept, self.bad = list[int](), list[BadStop]()
         self.reconnected: dict[int, Snap] = {}  # of those that are nearest to a cut-off road
-        for index, place in enumerate(places):
+        for index, given in enumerate(places):
             checkpoint()
-            try:
-                snap, is_connected = snap_nearest(network, place, side)
-            except InputError as error:
-                raise type(error)(f"{name}.{index}: {error}") from None
-            self.nearest.append(snap)
+            found = or_error(lambda place: (place, *snap_nearest(network, place, side)), given)
+            if isinstance(found, InputError):
+                self.bad.append(BadStop(name, index, found))
+                continue
+            place, snap, is_connected = found
             if not is_connected and isinstance(place, Position):
-                self.reconnected[index] = reconnect(network, place, side, snap)
+                self.reconnected[len(self.kept)] = reconnect(network, place, side, snap)
+            self.kept.append(index)
+            self.places.append(place)
+            self.nearest.append(snap)
         self.shown = self.nearest.copy()
 
     def connected(self, index: int) -> Snap:
@@ -70,11 +81,11 @@ def snap_pairs(network: Network, origins: Places, destinations: Places) -> Pairs
     def number(snap: Snap) -> int:
         return numbers.setdefault(snap.stop, len(numbers))
 
-    start, end = np.empty((2, len(origins), len(destinations)), np.int32)
+    start, end = np.empty((2, len(starts.kept), len(ends.kept)), np.int32)
     start.T[:], end[:] = list(map(number, starts.nearest)), list(map(number, ends.nearest))
-    for row in range(len(origins)):
+    for row in range(len(starts.kept)):
         checkpoint()
-        for column in range(len(destinations)) if row in starts.reconnected else ends.reconnected:
+        for column in range(len(ends.kept)) if row in starts.reconnected else ends.reconnected:
             if not joined_off_mainland(
                 network, starts.nearest[row].stop, ends.nearest[column].stop
             ):
@@ -83,9 +94,12 @@ def snap_pairs(network: Network, origins: Places, destinations: Places) -> Pairs
     for row, column in _at_one_spot(network, starts, ends):
         checkpoint()
         start[row, column], end[row, column] = map(
-            number, snap_trip(network, origins[row], destinations[column])
+            number, snap_trip(network, starts.places[row], ends.places[column])
         )
-    return Pairs(list(numbers), start, end, starts.shown, ends.shown)
+    bad_stops = starts.bad + ends.bad
+    return Pairs(
+        list(numbers), start, end, starts.shown, ends.shown, starts.kept, ends.kept, bad_stops
+    )
 
 
 def _at_one_spot(network: Network, starts: _Side, ends: _Side) -> Iterator[tuple[int, int]]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 from cflat.stops.snapping import RoadPoint
+from cflat.tables.bad_stops import BadStop
 
 Numbers = NDArray[np.float64]  # infinite where there is no route
 
@@ -24,6 +25,7 @@ class Matrix:
     origins: list[RoadPoint | None] = field(repr=False)  # where each has snapped; None for a node
     destinations: list[RoadPoint | None] = field(repr=False)
     warnings: list[str]
+    bad_stops: list[BadStop]  # that were skipped
 
 
 @dataclass(frozen=True, eq=False)

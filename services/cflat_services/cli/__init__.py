@@ -31,7 +31,7 @@ COMMANDS = {
     "build": "building.build",
     "score": "score.score",
     "route": "route.route",
-    "matrix": "tables.matrix",
+    "matrix": "matrix.matrix",
     "departures": "tables.departures",
     "isochrone": "tables.isochrone",
     "serve": "serve.serve",

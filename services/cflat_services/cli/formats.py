@@ -69,11 +69,12 @@ def write_json_lines(replies: Iterable[Reply]) -> None:
         print(to_json(reply))
 
 
-def begin_csv(columns: Iterable[str]) -> Callable[[Iterable[Any]], object]:
-    """Write the header, and return what writes a row. Pass its text through `csv_cell`."""
+def begin_csv(columns: Iterable[str] = ()) -> Callable[[Iterable[Any]], object]:
+    """Write any header, and return what writes a row. Pass its text through `csv_cell`."""
     if not sys.stdout.isatty():
         sys.stdout.write("\ufeff")  # without it, Excel takes UTF-8 for a local code page
-    print(",".join(columns), end="\r\n")
+    if header := ",".join(columns):
+        print(header, end="\r\n")
     # Text is always quoted, since a spreadsheet may also split at semicolons and tabs.
     return csv.writer(verbatim_output(), quoting=csv.QUOTE_NONNUMERIC).writerow
 

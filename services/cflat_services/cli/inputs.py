@@ -3,7 +3,7 @@
 import io
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from itertools import chain, islice
 from pathlib import Path
@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 from cflat.errors import InputError
 from cflat.graph.clock import now_s
 from cflat.importers.limits import Limit, most_bytes
-from cflat.importers.text import read_bytes, read_stream
+from cflat.importers.text import joined_within_limit, read_bytes, read_stream
+from cflat.importers.workbook import MAGIC as WORKBOOK_MAGIC
 from cflat_schemas import Disruption, Receipt, Reply
 from cflat_services.monitoring.terminal import printable, say
 from cflat_services.text.decoding import text_of
@@ -42,24 +43,31 @@ class Batch(NamedTuple):
     is_table: bool
 
 
-def read_batch(path: Path, today: Callable[[], date]) -> Batch:
+def read_batch(
+    path: Path, today: Callable[[], date], sheet: str | None = None, titles: Mapping[str, str] = {}
+) -> Batch:
     """Read JSON requests or a table of trips, whichever the content is."""
     chunks = _chunks(path)
     first = next(chunks, b"")
     opening = text_of(first[:READ_BYTES])
-    if not holds_json(opening):
+    is_workbook = first.startswith(WORKBOOK_MAGIC)
+    if is_workbook or not holds_json(opening):
         # Imported late, so that a batch of JSON doesn't wait for numpy.
         from cflat_services.cli.trip_table import looks_like_table, read_trips
 
-        if looks_like_table(opening):
-            source = "standard input" if path == STANDARD_INPUT else path
-            text = read_stream(io.BytesIO(_whole(chain([first], chunks))), source)
-            return Batch(_in_runs(read_trips(source, text, today)), is_table=True)
+        if is_workbook or titles or looks_like_table(opening):
+            source = source_of(path)
+            text = read_stream(io.BytesIO(_whole(chain([first], chunks))), source, sheet)
+            return Batch(_in_runs(read_trips(source, text, today, titles)), is_table=True)
     is_cut_at_lines = json.detect_encoding(first).startswith("utf-8")  # UTF-16 has two bytes for LF
     if path == STANDARD_INPUT and not (is_cut_at_lines and is_line_by_line(opening)):
         first = _whole(chain([first], chunks))
     texts = (text_of(chunk, first) for chunk in chain([first], chunks))
     return Batch(_requests(path, texts), is_table=False)
+
+
+def source_of(path: Path) -> Path | str:
+    return "standard input" if path == STANDARD_INPUT else path
 
 
 def read_whole(path: Path) -> bytes:
@@ -163,8 +171,4 @@ def _chunks(path: Path) -> Iterator[bytes]:
 
 def _whole(chunks: Iterable[bytes]) -> bytes:
     """Only standard input can be too long here, as a file has been checked."""
-    content, limit = io.BytesIO(), Limit("standard input")
-    for chunk in chunks:
-        limit.check(content.tell() + len(chunk))
-        content.write(chunk)
-    return content.getvalue()
+    return joined_within_limit("standard input", chunks)

@@ -30,6 +30,17 @@ MetricsHost = Annotated[str, setting("metrics-host", "The address to serve those
 # `main` reads this one for itself, since a mistake in any other option is logged too.
 LogAs = Annotated[LogFormat, setting("log-format", "JSON is one object to a line.")]
 
+SheetName = Annotated[
+    str | None,
+    typer.Option("--sheet", help="Of a workbook. By default, the first.", metavar="NAME"),
+]
+ColumnTitles = Annotated[
+    str | None,
+    typer.Option(
+        "--columns", help="A table's own titles, like id=Codice,lat=Nord.", metavar="LIST"
+    ),
+]
+
 NodesFile = Annotated[
     str | None, typer.Option("--nodes", help="A CSV of id,lat,lon, or `none`.", metavar="FILE")
 ]

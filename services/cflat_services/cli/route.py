@@ -27,8 +27,18 @@ from cflat_services.cli.inputs import (
     read_disruptions,
     read_whole,
 )
-from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout, outranks
+from cflat_services.cli.options import (
+    AsJson,
+    ColumnTitles,
+    MaybeRedis,
+    MaybeStore,
+    Prefix,
+    SheetName,
+    Timeout,
+    outranks,
+)
 from cflat_services.cli.output import route_lines
+from cflat_services.cli.trace_files import named_columns
 from cflat_services.cli.trip_options import (
     ApproachSide,
     AvoidAreas,
@@ -120,8 +130,10 @@ def route(
     exact: Annotated[bool, typer.Option("--exact", help="Search exactly.")] = False,
     batch: Annotated[
         Path | None,
-        typer.Option(help="JSON requests, one per line, or a CSV of trips; - is standard input."),
+        typer.Option(help="JSON requests, or a CSV or workbook of trips; - is standard input."),
     ] = None,
+    sheet: SheetName = None,
+    columns: ColumnTitles = None,
     disruptions: Annotated[
         Path | None, typer.Option(help="With --store, disruptions or a feed to apply first.")
     ] = None,
@@ -187,7 +199,7 @@ def route(
         (reply,) = answer([single.model_copy(update={**own, **options})])
         _show(reply, output)
     elif batch:
-        trips = read_batch(batch, cache(backend.today))
+        trips = read_batch(batch, cache(backend.today), sheet, named_columns(columns))
         if trips.is_table and output is None:
             _check_format(Format.CSV, alternatives, steps or annotations)
         _run_batch(trips, answer, output)

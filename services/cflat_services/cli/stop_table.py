@@ -1,13 +1,18 @@
 """A table of stops: `lat,lon` or `node`, and perhaps `id`, `heading` and `approach`."""
 
+import io
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cflat.importers import spelling
 from cflat.importers.header import Layout
-from cflat.importers.table import parse_table
-from cflat_services.cli.inputs import STANDARD_INPUT, read_whole
+from cflat.importers.table import Table, parse_table
+from cflat.importers.text import quoted, read_stream
+from cflat_services.cli.inputs import read_whole, source_of
+from cflat_services.cli.listed_stops import ListedStop
+from cflat_services.cli.time_columns import cell_texts
 from cflat_services.cli.trip_options import parse_approach
-from cflat_services.text.decoding import text_of
 
 NAMES = {
     "id": "stop stop_id",
@@ -20,34 +25,68 @@ NAMES = {
 }
 LAYOUT = Layout(
     [("lat", "lon"), ("node",)],
-    {alias: name for name, aliases in NAMES.items() for alias in aliases.split()},
+    {alias: name for name, aliases in NAMES.items() for alias in [name, *aliases.split()]},
+    remedy="name yours like --columns lat=TITLE,lon=TITLE,id=TITLE",
 )
 
 
-def read_stops(path: Path) -> list[tuple[str, dict[str, Any]]]:
-    """Return each stop's label, which may be empty, and its fields in a request."""
-    source = "standard input" if path == STANDARD_INPUT else path
-    table = parse_table(source, text_of(read_whole(path)), LAYOUT)
-    columns = {name: table.column(name) for name in NAMES if name in table}
-    table.warn_of_unused(columns.values())
-    label = columns.get("id", columns.get("name"))
-    labels = [""] * len(table) if label is None else table.texts(label)
-    stops: list[dict[str, Any]]
-    if "lat" not in table or "lon" not in table:
-        stops = [{"node": node} for node in table.ids(columns["node"])]
-        return list(zip(labels, stops, strict=True))
+def read_stop_table(path: Path, sheet: str | None, layout: Layout) -> Table:
+    source = source_of(path)
+    text = read_stream(io.BytesIO(read_whole(path)), source, sheet)
+    table = parse_table(source, text, layout, lenient=True)
+    table.warn_of_unused(
+        [table.column(name) for name in {*layout.aliases.values()} if name in table]
+    )
+    return table
 
-    stops = []
-    for row, (lat, lon) in enumerate(table.numbers([columns["lat"], columns["lon"]], small=True)):
+
+def read_stops(
+    *files: tuple[Path, str | None], titles: Mapping[str, str] = {}
+) -> list[list[ListedStop]]:
+    """Return the stops in each file, or in its sheet. A title may be in any one of them."""
+    layout = LAYOUT.with_titles(titles)
+    tables = [read_stop_table(path, sheet, layout) for path, sheet in files]
+    layout.require_titles(*(table.header for table in tables))
+    return list(map(stops_of, tables))
+
+
+def stops_of(table: Table) -> list[ListedStop]:
+    """A bad row keeps its place."""
+    fields = _positions(table) if "lat" in table and "lon" in table else _nodes(table)
+    labels = cell_texts(table, "id" if "id" in table else "name")
+    return [
+        ListedStop(
+            stop,
+            label,
+            f"{table.source}, line {table.line(row)}" + (label and f", stop {quoted(label)}"),
+            table.faults.get(row),
+        )
+        for row, (stop, label) in enumerate(zip(fields, labels, strict=True))
+    ]
+
+
+def _nodes(table: Table) -> list[dict[str, Any]]:
+    nodes = table.ids(table.column("node"))
+    return [{} if row in table.faults else {"node": node} for row, node in enumerate(nodes)]
+
+
+def _positions(table: Table) -> list[dict[str, Any]]:
+    stops: list[dict[str, Any]] = []
+    degrees = table.numbers([table.column("lat"), table.column("lon")], small=True)
+    for row, (lat, lon) in enumerate(degrees.tolist()):
         if not (abs(lat) <= 90 and abs(lon) <= 180):
             table.reject(row, f"{lat},{lon} is not a position; give degrees")
-        stops.append({"lat": float(lat), "lon": float(lon)})
-    if (column := columns.get("heading")) is not None:
-        headings_deg = table.numbers([column], optional=True, small=True)[:, 0].tolist()
-        for stop, text, heading_deg in zip(stops, table.texts(column), headings_deg, strict=True):
-            stop["heading_deg"] = heading_deg if text else None
-    if (column := columns.get("approach")) is not None:
-        approaches = table.parse(column, parse_approach, None, optional=True)
-        for stop, approach in zip(stops, approaches, strict=True):
-            stop["approach"] = approach
-    return list(zip(labels, stops, strict=True))
+        stops.append({"lat": lat, "lon": lon})
+    options = ("heading", "heading_deg", _heading_deg), ("approach", "approach", parse_approach)
+    for name, field, parse in options:
+        if name in table:
+            values: list[Any] = table.parse(table.column(name), parse, None, optional=True)
+            for stop, value in zip(stops, values, strict=True):
+                stop[field] = value
+    return stops
+
+
+def _heading_deg(text: str) -> float:
+    if not 0 <= (heading_deg := spelling.parse_small_number(text)) <= 360:
+        raise ValueError("is not a heading; give degrees from 0 to 360")
+    return heading_deg

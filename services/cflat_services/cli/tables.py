@@ -1,10 +1,8 @@
-"""`cflat matrix`, `cflat departures` and `cflat isochrone`."""
+"""`cflat departures` and `cflat isochrone`, and what `cflat matrix` shares with them."""
 
 import json
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from functools import cache
-from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,10 +10,9 @@ import typer
 
 from cflat.errors import InputError
 from cflat.graph.clock import now_s
-from cflat_schemas import DeparturesReply, MatrixReply, Reply
+from cflat_schemas import DeparturesReply, Reply
 from cflat_services.cli.departures import Departure, Undated, dated
 from cflat_services.cli.disrupt import SourceName
-from cflat_services.cli.formats import begin_csv, csv_cell
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout
 from cflat_services.cli.output import span
 from cflat_services.cli.route import NO_ROUTE, Backend, backend_for, parse_moment
@@ -47,62 +44,6 @@ Disruptions = Annotated[
 MaxWait = Annotated[
     float | None, typer.Option(min=0, help="The longest wait at a closure, in seconds.")
 ]
-Labelled = list[tuple[str, dict[str, Any]]]
-
-
-def matrix(
-    context: typer.Context,
-    origin: Annotated[list[str] | None, typer.Option("--from", help=f"{STOP} Repeatable.")] = None,
-    destination: Annotated[
-        list[str] | None, typer.Option("--to", help="Like --from. By default, the origins.")
-    ] = None,
-    origins: Annotated[
-        Path | None,
-        typer.Option(help="A CSV of lat,lon or of node, and perhaps id; - is standard input."),
-    ] = None,
-    destinations: Annotated[Path | None, typer.Option(help="Like --origins.")] = None,
-    depart: Annotated[list[str] | None, typer.Option(help=f"{TIME} Repeatable.")] = None,
-    approach: ApproachSide = None,
-    vehicle: VehicleName = None,
-    size: SizeMeasures = None,
-    avoid: AvoidKinds = None,
-    avoid_area: AvoidAreas = None,
-    max_wait: MaxWait = None,
-    disruptions: Disruptions = None,
-    source: SourceName = None,
-    store: MaybeStore = None,
-    redis: MaybeRedis = None,
-    prefix: Prefix = DEFAULT_PREFIX,
-    timeout: Timeout = TIMEOUT_S,
-    as_json: AsJson = False,
-) -> None:
-    """Print the exact duration and distance from each origin to each destination, as a CSV."""
-    starts, ends = _stops("--from", origin, origins), _stops("--to", destination, destinations)
-    if not starts:
-        raise InputError("give --from, or --origins with a file of stops")
-    set_approach((stop for _, stop in starts + ends), approach)
-    moments = [parse_moment("--depart", text) for text in depart or ["now"]]
-    if None in moments and len(moments) > 1:
-        raise InputError("--depart now cannot be one of several; give its time")
-    fields = {
-        "vehicle": vehicle,
-        "size": parse_size(size),
-        "avoid": parse_avoid(avoid, avoid_area),
-        "max_wait_s": max_wait,
-    }
-    backend = backend_for(context, store, redis, prefix, timeout, disruptions, source)
-    today = cache(backend.today)
-    reply = _ask(
-        backend,
-        as_json,
-        type="matrix",
-        origins=[stop for _, stop in starts],
-        destinations=[stop for _, stop in ends] or None,
-        departures=[dated(each, today) for each in moments if each] or None,
-        **fields,
-    )
-    if not as_json:
-        _write_cells(reply, starts, ends or starts)
 
 
 def departures(
@@ -187,17 +128,25 @@ def isochrone(
         print(to_json(reply.isochrones))
 
 
-def _ask(backend: Backend, as_json: bool, **fields: Any) -> Any:
-    """Return a reply that is ok. It is printed if JSON is asked for, and else its warnings are."""
+def ask(backend: Backend, as_json: bool, **fields: Any) -> Any:
+    """Return a reply that is ok. Another ends the command, and is printed if JSON is asked for."""
     question = parse_question(json.dumps(fields, default=datetime.isoformat).encode())
     reply = question if isinstance(question, Reply) else backend.ask(question)
+    if not reply.error:
+        return reply
     if as_json and reply is not question:
         print(to_json(reply))
-    if reply.error and reply.status == "no_route":
+    if reply.status == "no_route":
         say(f"cflat: {printable(reply.error.message)}")
         raise typer.Exit(NO_ROUTE)
-    if reply.error:
-        raise InputError(printable(reply.error.message))
+    raise InputError(printable(reply.error.message))
+
+
+def _ask(backend: Backend, as_json: bool, **fields: Any) -> Any:
+    """Also print the reply if JSON is asked for, and else its warnings."""
+    reply = ask(backend, as_json, **fields)
+    if as_json:
+        print(to_json(reply))
     for warning in () if as_json else reply.warnings:
         say(f"note: {printable(warning)}")
     return reply
@@ -207,15 +156,6 @@ def _span_s(option: str, text: str) -> float:
     if not (seconds := span_s(text)):
         raise InputError(f"{option} is {text!r}; give a time above 0, like 90s, 10min or 1.5h")
     return seconds
-
-
-def _stops(option: str, texts: list[str] | None, path: Path | None) -> Labelled:
-    stops: Labelled = [("", parse_stop(option, text)) for text in texts or ()]
-    if path:
-        from cflat_services.cli.stop_table import read_stops  # which loads numpy
-
-        stops += read_stops(path)
-    return stops
 
 
 def _window(backend: Backend, first: Departure, last: datetime | Undated) -> dict[str, Any]:
@@ -230,24 +170,6 @@ def _window(backend: Backend, first: Departure, last: datetime | Undated) -> dic
     if latest and latest < opens:
         latest += timedelta(days=1 if last.weekday is None else 7)
     return {"earliest": earliest, "latest": latest}
-
-
-def _write_cells(reply: MatrixReply, starts: Labelled, ends: Labelled) -> None:
-    write_row = begin_csv(["depart_at", "origin", "destination", "duration_s", "distance_m"])
-    rows, columns = _labels(starts), _labels(ends)
-    for when, grid in enumerate(reply.durations_s or ()):
-        depart_at = (reply.departures or [])[when].isoformat()
-        for (row, origin), (column, end) in product(enumerate(rows), enumerate(columns)):
-            distance_m = reply.distances_m[when][row][column] if reply.distances_m else None
-            write_row([depart_at, origin, end, grid[row][column], distance_m])
-
-
-def _labels(stops: Labelled) -> list[Any]:
-    """A stop without a label goes by its node's id, or else by its place in the list."""
-    return [
-        csv_cell("id", label or stop.get("node", index))
-        for index, (label, stop) in enumerate(stops)
-    ]
 
 
 def _chart(reply: DeparturesReply) -> Iterator[str]:

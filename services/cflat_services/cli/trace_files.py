@@ -27,7 +27,7 @@ TimeFormat = Annotated[
 def named_columns(text: str | None) -> dict[str, str]:
     pairs = [each.partition("=") for each in (text or "").split(",") if each.strip()]
     if not all(name.strip() and title.strip() for name, _, title in pairs):
-        raise InputError(f"--columns is {text!r}; write it like time=GPSTime,vehicle_id=Unit")
+        raise InputError(f"--columns is {text!r}; write it like lat=Nord,lon=Est")
     return {name: title for name, _, title in pairs}
 
 

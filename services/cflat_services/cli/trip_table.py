@@ -3,7 +3,7 @@
 import json
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -14,11 +14,12 @@ from pydantic import ValidationError
 
 from cflat.errors import InputError
 from cflat.importers import spelling
-from cflat.importers.header import SEPARATORS, Layout
+from cflat.importers.header import SEPARATORS, Layout, column_name
 from cflat.importers.table import Table, parse_table
 from cflat.importers.text import Source, quoted
 from cflat_schemas import Reply, Request
-from cflat_services.cli.departures import Departure, dated, day_comes_first, parse_departure
+from cflat_services.cli.departures import Departure, dated
+from cflat_services.cli.time_columns import cell_texts, parse_times
 from cflat_services.cli.trip_options import parse_approach
 from cflat_services.monitoring.terminal import say
 from cflat_services.transport.messages import parse_request, refusal
@@ -39,6 +40,7 @@ OTHER_NAMES = {
     "id": "trip trip_id request_id route_id",
     "depart": "departure depart_at departs departure_time depart_time start_time pickup_time "
     "leave_at time datetime when",
+    "arrive": "arrive_by arrival arrive_at arrives arrival_time arrive_time deadline",
     "date": "day weekday depart_date departure_date start_date",
     "from_heading": "heading heading_deg bearing",
     "radius": "radius_m",
@@ -78,6 +80,7 @@ LAYOUT = Layout(
     aliases={
         spelt: name for alias, name in _aliases() for spelt in (alias, alias.replace("_", ""))
     },
+    remedy="name yours like --columns from_lat=TITLE,from_lon=TITLE,to_lat=TITLE,to_lon=TITLE",
 )
 
 
@@ -89,14 +92,18 @@ def looks_like_table(opening: str) -> bool:
 
 
 def read_trips(
-    source: Source, text: str, today: Callable[[], date]
+    source: Source, text: str, today: Callable[[], date], titles: Mapping[str, str] = {}
 ) -> Iterator[tuple[int, Request | Reply]]:
     """Read the table at once, and make each row's request only when it is asked for."""
-    table = parse_table(source, text, LAYOUT, lenient=True)
+    layout = LAYOUT.with_titles(titles)
+    table = parse_table(source, text, layout, lenient=True)
+    layout.require_titles(table.header)
+    _put_aside_recorded_arrivals(table, layout)
     known = [name for name in table.header.names if name in LAYOUT.aliases]
     table.warn_of_unused([table.column(name) for name in known])
     columns = _columns(table)
-    columns["depart"] = [dated(departure, today) for departure in _departures(table)]
+    for name, moments in _times(table).items():
+        columns[name] = [dated(moment, today) for moment in moments]
 
     def trip(row: int) -> Request | Reply:
         cells = {name: values[row] for name, values in columns.items()}
@@ -110,6 +117,15 @@ def read_trips(
             return refusal(None, error)
 
     return ((table.line(row), trip(row)) for row in range(len(table)))
+
+
+def _put_aside_recorded_arrivals(table: Table, layout: Layout) -> None:
+    """Beside departures, a column like `arrival_time` says when the trips did arrive."""
+    names, titles = table.header.names, table.header.titles
+    if "depart" in table and "arrive" not in layout.named.values():
+        for column, title in enumerate(map(column_name, titles)):
+            if names[column] == "arrive" and title not in ("arrive", "arrive_by"):
+                names[column] = ""
 
 
 def _columns(table: Table) -> Columns:
@@ -144,19 +160,18 @@ def _is_label(table: Table, end: str) -> bool:
     return is_label
 
 
-def _departures(table: Table) -> list[Departure]:
-    """Read the column of departures, which may have its dates in a column of their own."""
-    parts = [table.texts(table.column(name)) for name in ("date", "depart") if name in table]
-    texts = [" ".join(cells).strip() for cells in zip(*parts, strict=True)] or [""] * len(table)
-    day_first = day_comes_first(texts)
-    departures: dict[str, Departure] = {"": None}
-    for row, text in enumerate(texts):
-        try:
-            if text not in departures:
-                departures[text] = parse_departure(text, day_first)
-        except ValueError as error:
-            table.reject(row, f"{quoted(text)} {error}")
-    return list(map(departures.get, texts))
+def _times(table: Table) -> dict[str, list[Departure]]:
+    """Read the departures and the arrivals, which may have their dates in a column of their own."""
+    days, departs, arrives = (cell_texts(table, name) for name in ("date", "depart", "arrive"))
+    texts: dict[str, list[str]] = {"depart": [], "arrive": []}
+    for row, (day, depart, arrive) in enumerate(zip(days, departs, arrives, strict=True)):
+        if depart and arrive:
+            table.reject(row, "it has a departure and an arrival; give one of them")
+        elif arrive.lower() == "now":
+            table.reject(row, "it is to arrive now, which is too late to leave; give a later time")
+        texts["depart"].append("" if arrive else f"{day} {depart}".strip())
+        texts["arrive"].append(arrive and f"{day} {arrive}".strip())
+    return parse_times(table, texts)
 
 
 def _degrees(text: str) -> float:
@@ -175,7 +190,8 @@ def _fields(cells: dict[str, Any]) -> dict[str, Any]:
     fields = {
         name: cells.get(name) for name in ("id", "vehicle", "mode", "landmarks", "max_wait_s")
     }
-    fields["depart_at"] = cells["depart"] and cells["depart"].isoformat()
+    for name, field in (("depart", "depart_at"), ("arrive", "arrive_by")):
+        fields[field] = cells[name] and cells[name].isoformat()
     for end, name in ENDS.items():
         stop = cells.get(end) or {part: cells.get(f"{end}_{part}") for part in ("lat", "lon")}
         heading_deg, approach = cells.get(f"{end}_heading"), cells.get(f"{end}_approach")

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from cflat.errors import CflatError, NoRouteError, UnknownNodeError
+from cflat.errors import CflatError, NoRouteError
 from cflat.graph.clock import instant_s, now_s
 from cflat.metric.network import Network
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.runtime.jit import Array
-from cflat.stops.snapping import Snap
+from cflat.stops.snapping import RoadPoint
+from cflat.tables.bad_stops import located
 from cflat.tables.departures import departures_between, drive_window
 from cflat.tables.matrix import matrix
 from cflat.trips.drive import Planner
@@ -49,25 +50,34 @@ def answer(engine: Engine, request: Question, version: Version) -> Answer:
     try:
         fields = {"status": "ok"} | fields_of(engine, request)
     except CflatError as error:
-        fields = {"status": "error", "error": Problem(code=error.code, message=str(error))}
+        fields = {"status": "error", "error": _problem(error)}
     return kind(id=request.id, version=version, **known(fields))
 
 
 def _matrix(engine: Engine, request: MatrixRequest) -> Fields:
     network = engine.network
     departures_s = [_instant_s(network, each) for each in request.departures or [request.depart_at]]
+    origins = destinations = located(network, list(map(waypoint_of, request.origins)))
+    if request.destinations:
+        destinations = located(network, list(map(waypoint_of, request.destinations)))
     table = matrix(
         engine,
-        _places(network, request.origins, "origins"),
-        _places(network, request.destinations or request.origins, "destinations"),
+        origins,
+        destinations,
         departures_s,
         _max_wait_s(request),
         avoid_of(request.avoid),
+        skip_bad_stops=request.skip_bad_stops,
     )
+    bad_stops = [
+        {"side": side, "position": position, "error": _problem(error)}
+        for side, position, error in table.bad_stops
+    ]
     return _columns(network, departures_s, table.cells) | {
         "origins": list(map(_point, table.origins)),
         "destinations": list(map(_point, table.destinations)),
         "warnings": table.warnings,
+        "bad_stops": bad_stops if request.skip_bad_stops else None,
     }
 
 
@@ -80,8 +90,8 @@ def _departures(engine: Engine, request: DeparturesRequest) -> Fields:
     origin, destination = _places(network, [request.origin, request.destination])
     window = drive_window(planner, origin, destination, departures_s)
     fields: Fields = _columns(network, departures_s, window.cells) | {
-        "origin": _point(window.origin),
-        "destination": _point(window.destination),
+        "origin": _point(window.origin.point),
+        "destination": _point(window.destination.point),
         "warnings": window.warnings,
     }
     if (best := window.best) is None:
@@ -111,7 +121,7 @@ def _isochrones(engine: Engine, request: IsochroneRequest) -> Fields:
     return {
         "depart_at": network.local(depart_s),
         "isochrones": areas.geojson,
-        "origin": _point(areas.origin),
+        "origin": _point(areas.origin.point),
         "warnings": areas.warnings,
     }
 
@@ -123,15 +133,9 @@ _KINDS: dict[str, tuple[type[Answer], Any]] = {
 }
 
 
-def _places(network: Network, stops: Sequence[Node | Position], field: str = "") -> list[Place]:
+def _places(network: Network, stops: Sequence[Node | Position]) -> list[Place]:
     waypoints = list(map(waypoint_of, stops))
-    locate, places = locator(network, waypoints), []
-    for index, waypoint in enumerate(waypoints):
-        try:
-            places.append(locate(waypoint))
-        except UnknownNodeError as error:
-            raise UnknownNodeError(f"{field}.{index}: {error}" if field else error) from None
-    return places
+    return list(map(locator(network, waypoints), waypoints))
 
 
 def _instant_s(network: Network, moment: datetime | None) -> float:
@@ -156,5 +160,9 @@ def _listed(numbers: Array, decimals: int) -> Any:
     return rounded.tolist()
 
 
-def _point(snap: Snap) -> Fields | None:
-    return point_fields(snap.point) if snap.point else None
+def _point(point: RoadPoint | None) -> Fields | None:
+    return point_fields(point) if point else None
+
+
+def _problem(error: CflatError) -> Problem:
+    return Problem(code=error.code, message=str(error))

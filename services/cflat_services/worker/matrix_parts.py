@@ -168,7 +168,7 @@ def _parts(request: MatrixRequest, rows: int) -> list[Part]:
 
 def _will_be_refused(engine: Engine, request: MatrixRequest) -> bool:
     """A part would find a mistake late, and count the stops from its own first."""
-    stops = [*request.origins, *(request.destinations or ())]
+    stops = [] if request.skip_bad_stops else [*request.origins, *(request.destinations or ())]
     try:
         network = engine.for_vehicle(request.vehicle).network
         for moment in filter(None, request.departures or [request.depart_at]):
@@ -194,12 +194,17 @@ def _request_for(request: MatrixRequest, part: Part) -> MatrixRequest:
 
 
 def _renumbered(reply: MatrixReply, first: int) -> MatrixReply:
-    """A warning about an origin opens with its place in the part."""
+    """A warning about an origin opens with its place in the part, which a bad stop has too."""
     warnings = [
         re.sub(r"(?<=^origins\.)\d+", lambda place: str(first + int(place[0])), each)
         for each in reply.warnings
     ]
-    return reply.model_copy(update={"warnings": warnings})
+    bad_stops = [
+        bad.model_copy(update={"position": first + bad.position}) if bad.side == "origins" else bad
+        for bad in reply.bad_stops or ()
+    ]
+    changes = {"warnings": warnings, "bad_stops": bad_stops}
+    return reply.model_copy(update={name: changes[name] for name in changes if changes[name]})
 
 
 def _packed(reply: MatrixReply, number: int) -> bytes:
@@ -231,11 +236,18 @@ def _joined(parts: Sequence[Part], results: Sequence[bytes]) -> bytes:
     version, doubts = _oldest([Version(**rest["version"]) for rest in rests])
     warnings = dict.fromkeys(each for rest in rests for each in rest.get("warnings", ()))
     whole = {"version": version, "warnings": [*warnings, *doubts], "departures": departures}
+    if "bad_stops" in rests[0]:
+        whole["bad_stops"] = _each_once(bad for rest in rests for bad in rest["bad_stops"])
     pieces = [to_json(rests[0] | whole | {"origins": origins})[:-1]]
     for name, by_departure in grids.items():
         cells = b"],[".join(map(b",".join, by_departure.values()))
         pieces.append(b'"%b":[[%b]]' % (name.encode(), cells))
     return b",".join(pieces) + b"}"
+
+
+def _each_once(bad_stops: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    by_place = {(bad["side"] != "origins", bad["position"]): bad for bad in bad_stops}
+    return [by_place[place] for place in sorted(by_place)]
 
 
 def _oldest(versions: Sequence[Version]) -> tuple[Version, list[str]]:

@@ -24,7 +24,6 @@ def test_content_decides_the_format(write, arcs, content, name):
 OTHER_FORMATS = {
     "XML or HTML": "<!DOCTYPE html><html>Not found</html>",
     "JSON": '{"type": "FeatureCollection"}',
-    "a zip archive or a workbook": b"PK\x03\x04\x14\0",
     "bzip2": bz2.compress(b"from,to,seconds"),
     "binary data": bytes(range(256)),
 }

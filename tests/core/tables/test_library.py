@@ -28,6 +28,24 @@ def test_a_matrix_has_an_axis_for_a_list_of_departures(router, city):
     assert (several.duration_s[1] == single.duration_s[:3]).all()
 
 
+def test_a_bad_stop_is_an_error_unless_it_is_skipped(router, city):
+    stops = [city.home, 10**9, (math.nan, 0), city.work, (-80, 0)]
+    with pytest.raises(cflat.UnknownNodeError, match=r"origins\.1: "):
+        router.matrix(stops)
+    table = router.matrix(stops, stops[:4], RUSH, skip_bad_stops=True)
+    expected = np.full((5, 4), math.inf)
+    expected[::3, ::3] = router.matrix(stops[::3], depart_at=RUSH).duration_s
+    assert (table.duration_s == expected).all()
+    assert [(each.side[0], each.position, each.error.code) for each in table.bad_stops] == [
+        ("o", 1, "unknown_node"),
+        ("o", 2, "bad_request"),
+        ("o", 4, "off_map"),
+        ("d", 1, "unknown_node"),
+        ("d", 2, "bad_request"),
+    ]
+    assert np.isinf(router.matrix([10**9], stops, skip_bad_stops=True).duration_s).all()
+
+
 def test_each_departure_is_its_route(router, city):
     window = router.departures(city.home, city.work, at("06:00"), at("10:00"), 1800, exact=True)
     routes = [router.route(city.home, city.work, each, exact=True) for each in window.departures]

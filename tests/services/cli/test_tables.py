@@ -72,8 +72,8 @@ def test_isochrones_are_geojson(run, street):
     ("arguments", "stdin", "fault"),
     [
         (["matrix"], b"", "give --from, or --origins"),
-        (["matrix", "--from", 1, "--to", 9], b"", "destinations.0: node 9 is not in the network"),
-        (["matrix", "--origins", "-"], b"lat,lon\n1,2\n95,2\n", "3: 95.0,2.0 is not a position"),
+        (["matrix", "--from", 1, "--to", 9], b"", "--to 9: node 9 is not in the network"),
+        (["matrix", "--origins", "-"], b"lat,lon\n\n95,2\n", "3: 95.0,2.0 is not a position"),
         (["isochrone", "--from", 1, "--within", 10], b"", "--within is '10'; give a time"),
         (["isochrone", "--from", 1, "--within", "13h"], b"", "less than or equal to 43200"),
     ],

@@ -115,6 +115,15 @@ def test_a_warning_and_a_mistake_name_an_origin_by_its_place_in_the_whole(pair, 
         assert receive(pair.redis)["error"]["message"].startswith("origins.9: ")
 
 
+def test_the_parts_skip_bad_stops_as_the_whole_does(pair, city):
+    request = matrix(city, 10, skip_bad_stops=True)
+    request["origins"][5], request["origins"][8:] = {"node": -1}, [{"lat": 0, "lon": 0}] * 2
+    pair.send(request)
+    assert pair.finish() > 2
+    assert (reply := receive(pair.redis)) == pair.whole(request)
+    assert [each["position"] for each in reply["bad_stops"]] == [5, 8, 9] * 2
+
+
 def test_all_parts_leave_at_one_time_and_the_reply_owns_up_to_new_traffic(pair, city, monkeypatch):
     request = matrix(city, 14)
     expected = pair.whole(request)

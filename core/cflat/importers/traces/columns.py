@@ -36,7 +36,7 @@ class Columns:
     @property
     def layout(self) -> Layout:
         aliases = {title: name for name, titles in self._titles.items() for title in titles}
-        return Layout([("time", "lat", "lon", each) for each in IDS], aliases)
+        return Layout([("time", "lat", "lon", each) for each in IDS], aliases, remedy=REMEDY)
 
     def places(self, source: Source, titles: Sequence[str]) -> dict[str, int]:
         """Return where each of our columns is among the titles."""

@@ -13,7 +13,6 @@ import pyarrow.csv
 from cflat.errors import InputError
 from cflat.importers.header import find_header
 from cflat.importers.text import Source
-from cflat.importers.traces.columns import REMEDY
 from cflat.importers.traces.fixes import Fixes, Parser
 
 MAX_LINE_CHARACTERS = 1 << 22
@@ -23,10 +22,7 @@ RAGGED = "too many or too few cells"
 def read_delimited(source: Source, blocks: Iterator[str], parser: Parser) -> Iterator[Fixes]:
     blocks = _whole_lines(source, blocks)
     opening = next(blocks)
-    try:
-        header = find_header(source, opening, parser.columns.layout)
-    except InputError as error:
-        raise InputError(f"{error}; {REMEDY}" if "expected" in str(error) else str(error)) from None
+    header = find_header(source, opening, parser.columns.layout)
     places = parser.places(header.titles)
     below = "".join(io.StringIO(opening, newline="").readlines()[header.line :])
     for block in chain([below], blocks):

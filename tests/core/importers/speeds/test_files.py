@@ -142,7 +142,7 @@ def test_batches_change_neither_the_speeds_nor_the_report(speeds, monkeypatch):
         ("way,from,kmh\n10,1,10\n", "line 1: a node pair needs both"),
         ("u,v,hour,kmh\n1,2,8,30\n", "expected a header with the columns from,to or way"),
         ("way,kmh\n", "line 1: the header has no rows"),
-        (b"PK\x03\x04", "a workbook is not a format that is read"),
+        (b"PK\x03\x04", "the workbook or zip archive is cut off"),
     ],
 )
 def test_a_file_of_no_use_is_refused_with_the_reason(speeds, content, expected):
