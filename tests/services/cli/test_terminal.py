@@ -59,7 +59,8 @@ def test_a_matrix(city, city_store, tmp_path):
     assert "2J" in on_a_terminal("matrix", "--origins", stops, "--store", city_store.root)
 
 
-def test_receipts_and_the_list(city, own_store, real_redis, tmp_path):
+def test_receipts_and_the_list(city, own_store, real_redis, tmp_path, monkeypatch):
+    monkeypatch.setenv("CFLAT_NOW", "2027-01-04T07:50:00Z")
     (file := tmp_path / "closure.json").write_text(
         json.dumps(closure(city.bridges[0].nodes, id=ID))
     )
