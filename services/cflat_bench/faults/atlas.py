@@ -53,6 +53,14 @@ class Atlas:
         factor = math.inf if effect == "closed" else chance.choice([1.5, 3, 8])
         return Trouble(tuple(segments), starts_s, ends_s, factor)
 
+    def somewhere(self, chance: random.Random) -> tuple[float, float]:
+        """Return a node's latitude and longitude, or 0, 0 if the roads have none."""
+        roads = self.roads[FIRST_MAP]
+        if roads.lat is None or roads.lon is None:
+            return 0, 0
+        node = chance.randrange(len(roads.node_id))
+        return float(roads.lat[node]), float(roads.lon[node])
+
     def change_map(self, chance: random.Random) -> str:
         """Add a map on which every road takes another time, and some little-used ones are gone."""
         roads, name = self.roads[FIRST_MAP], f"map {len(self.roads) + 1}"

@@ -19,6 +19,7 @@ from cflat_bench.faults.reporter import FEED
 from cflat_bench.faults.stage import Stage, Trial
 from cflat_bench.faults.waiting import PATIENCE_S, until, within
 from cflat_bench.reference import Segment
+from cflat_schemas import VehiclePosition
 from cflat_services.jobs.queues import TEMPORAL, Kind, job_queue
 from cflat_services.runtime.service import BLOCK_MS
 from cflat_services.transport.bus import WORKERS
@@ -79,6 +80,31 @@ async def watches(trial: Trial) -> AsyncIterator[Work]:
 
 
 @asynccontextmanager
+async def positions(trial: Trial) -> AsyncIterator[Work]:
+    """One vehicle alone gives no road a speed, so the judge need not know of it."""
+    stage = trial.stage
+    lat, lon = stage.atlas.somewhere(trial.chance)
+
+    def counts() -> dict[int, int]:
+        said = stage.crew.announced("tracker").values()
+        return {each["pid"]: each["positions"] for each in said}
+
+    async def picked_up() -> None:
+        before = counts()
+
+        def has_risen() -> bool:
+            # A vehicle goes on sending, since what a dying tracker has read is lost by design.
+            stage.bus.client().send_positions(
+                [VehiclePosition(vehicle_id="van", lat=lat, lon=lon, at=NOW_S)]
+            )
+            return any(count > before.get(pid, 0) for pid, count in counts().items())
+
+        await until(has_risen, "a tracker took positions")
+
+    yield Work(await _in_charge(stage, "tracker"), picked_up)
+
+
+@asynccontextmanager
 async def polls(trial: Trial) -> AsyncIterator[Work]:
     leader = await _in_charge(trial.stage, "feed")
     yield Work(leader, lambda: trial.stage.reporter.try_out(trial.chance, FEED))
@@ -99,6 +125,7 @@ PROBES: dict[str, Probe] = {
     "resummarizer": rounds,
     "builder": jobs,
     "watcher": watches,
+    "tracker": positions,
     "feed": polls,
     "gateway": calls,
 }

@@ -41,6 +41,7 @@ _ROLES = {
     "resummarizer": ("patches", "store consumer", 2),
     "builder": ("patches", "store consumer", 2),
     "watcher": ("watcher", "store consumer", 2),
+    "tracker": ("tracker", "store", 1),
     "feed": ("feed", "store consumer", 2),
     "gateway": ("gateway", "store", 2),
 }

@@ -127,7 +127,7 @@ async def set_stage(
         await stage.cflat("build", "--landmarks", LANDMARKS)
 
         on_redis = "--redis", redis.url
-        for role in ("worker", "consumer", "resummarizer", "builder", "watcher"):
+        for role in ("worker", "consumer", "resummarizer", "builder", "watcher", "tracker"):
             crew.hire(role, *on_redis)
         crew.hire("feed", str(feed_file), *on_redis, "--source", FEED, "--every", "0.5")
         crew.hire(
