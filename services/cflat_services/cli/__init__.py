@@ -6,7 +6,7 @@ import os
 import sys
 from importlib import import_module
 from itertools import pairwise
-from typing import NoReturn
+from typing import Annotated, NoReturn, TypeVar
 
 import typer
 from redis import RedisError
@@ -14,11 +14,21 @@ from redis import RedisError
 from cflat.errors import CflatError
 from cflat_client import NoAnswerError
 from cflat_client.connection import explain_failure
-from cflat_services.monitoring.logs import LogFormat, last_words, logging_for
+from cflat_services.cli.options import LogFrom
+from cflat_services.monitoring.logs import (
+    FORMAT_VARIABLE,
+    LEVEL_VARIABLE,
+    LogFormat,
+    LogLevel,
+    last_words,
+    logging_for,
+)
 from cflat_services.monitoring.secrets import keep_secrets_of
 from cflat_services.monitoring.terminal import safe_output
 
 MISTAKE = 2
+
+Choice = TypeVar("Choice", LogFormat, LogLevel)
 
 # Each one's function, in the order in which the help lists them
 COMMANDS = {
@@ -81,14 +91,33 @@ GROUPS = (
 OBJECTS_PER_COLLECTION = 50_000
 
 
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"cflat {version('cflat')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Print the release.", is_eager=True, callback=_show_version),
+    ] = False,
+    log_level: LogFrom = LogLevel.INFO,
+) -> None:
+    """Routing on roads whose travel times change through the day and with live incidents."""
+
+
 def _app(asked: str) -> typer.Typer:
     """Load only the command that is asked for, if there is such a one."""
     app = typer.Typer(
-        help="Routing on roads whose travel times change through the day and with live incidents.",
         add_completion=False,
         pretty_exceptions_enable=False,
-        callback=lambda: None,  # or else a lone command would be run without its name
+        callback=_root,
     )
+    if asked == "--version":
+        return app
     known = {
         name: (panel, f"{package}.{place}")
         for panel, package, commands in GROUPS
@@ -111,23 +140,35 @@ def main() -> NoReturn:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as JSON must be
     arguments = sys.argv[1:] or ["--help"]
     keep_secrets_of(arguments)
-    role = arguments[0] if arguments[0] in (*SINGLE_SERVICES, "serve") else None
-    with logging_for(role, _log_format(arguments) if role else LogFormat.TEXT):
-        _run(arguments)
+    command = _command_in(arguments)
+    role = command if command in (*SINGLE_SERVICES, "serve") else None
+    kind = _setting(arguments, "--log-format", FORMAT_VARIABLE, LogFormat) if role else None
+    level = _setting(arguments, "--log-level", LEVEL_VARIABLE, LogLevel)
+    with logging_for(role, kind or LogFormat.TEXT, level):
+        _run(command, arguments)
 
 
-def _log_format(arguments: list[str]) -> LogFormat:
-    asked = os.environ.get("CFLAT_LOG_FORMAT")
+def _command_in(arguments: list[str]) -> str:
+    """Only a level may come before it."""
+    option, is_joined, _ = arguments[0].partition("=")
+    if option == "--log-level":
+        arguments = arguments[1 if is_joined else 2 :]
+    return arguments[0] if arguments else ""
+
+
+def _setting(arguments: list[str], option: str, variable: str, kind: type[Choice]) -> Choice | None:
+    """Return None also for a bad value, which the command will refuse."""
+    asked = os.environ.get(variable, "")
     for word, following in pairwise([*arguments, ""]):
-        option, _, value = word.partition("=")
-        if option == "--log-format":
+        name, _, value = word.partition("=")
+        if name == option:
             asked = value or following
-    return LogFormat.JSON if asked == LogFormat.JSON else LogFormat.TEXT
+    return next((each for each in kind if each == asked.lower()), None)
 
 
-def _run(arguments: list[str]) -> NoReturn:
+def _run(command: str, arguments: list[str]) -> NoReturn:
     try:
-        exit_status = _app(arguments[0])(arguments, prog_name="cflat", standalone_mode=False)
+        exit_status = _app(command)(arguments, prog_name="cflat", standalone_mode=False)
         print(end="", flush=True)
     except (CflatError, NoAnswerError) as error:
         _fail(str(error))

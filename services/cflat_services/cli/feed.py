@@ -9,8 +9,16 @@ import typer
 from cflat.errors import InputError
 from cflat.graph.clock import now_s, zone_named
 from cflat_services.cli.disrupt import NetworkZone, SourceName
-from cflat_services.cli.options import LogAs, MetricsHost, MetricsPort, Prefix, RedisUrl, setting
-from cflat_services.monitoring.logs import LogFormat
+from cflat_services.cli.options import (
+    LogAs,
+    LogFrom,
+    MetricsHost,
+    MetricsPort,
+    Prefix,
+    RedisUrl,
+    setting,
+)
+from cflat_services.monitoring.logs import LogFormat, LogLevel
 from cflat_services.monitoring.secrets import also_hide
 from cflat_services.runtime.address import DEFAULT_HOST
 from cflat_services.runtime.lifetime import lifetime
@@ -45,6 +53,7 @@ def feed(
     metrics_port: MetricsPort = None,
     metrics_host: MetricsHost = DEFAULT_HOST,
     log_format: LogAs = LogFormat.TEXT,
+    log_level: LogFrom = LogLevel.INFO,
 ) -> None:
     """Poll a traffic feed, and send what changed."""
     from cflat_services.feeds.origins import Limits, PollError, origin_at

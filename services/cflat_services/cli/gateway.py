@@ -12,9 +12,9 @@ from cflat.errors import InputError
 from cflat.graph.clock import now_s
 from cflat.store.store import Store
 from cflat_client.token import read_token
-from cflat_services.cli.options import LogAs, MaybeStore, Prefix, RedisUrl, setting
+from cflat_services.cli.options import LogAs, LogFrom, MaybeStore, Prefix, RedisUrl, setting
 from cflat_services.gateway.limits import MAX_WAITING, TIMEOUT_S
-from cflat_services.monitoring.logs import LogFormat
+from cflat_services.monitoring.logs import LogFormat, LogLevel
 from cflat_services.monitoring.secrets import keep_secret
 from cflat_services.runtime.address import DEFAULT_HOST, DEFAULT_PORT, listen, url_of
 from cflat_services.runtime.lifetime import lifetime
@@ -45,6 +45,7 @@ def gateway(
     ] = MAX_WAITING,
     prefix: Prefix = DEFAULT_PREFIX,
     log_format: LogAs = LogFormat.TEXT,
+    log_level: LogFrom = LogLevel.INFO,
     inherited: Annotated[int | None, typer.Option("--socket", hidden=True)] = None,
 ) -> None:
     """Serve HTTP in front of the queue and, with --store, the map."""

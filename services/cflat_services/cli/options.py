@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cflat_services.monitoring.logs import LogFormat
+from cflat_services.monitoring.logs import LogFormat, LogLevel
 
 
 def setting(name: str, description: str, **more: Any) -> Any:
@@ -27,8 +27,11 @@ MetricsPort = Annotated[
     int | None, setting("metrics-port", "For /metrics, /live and /ready.", min=0, max=65535)
 ]
 MetricsHost = Annotated[str, setting("metrics-host", "The address to serve those on.")]
-# `main` reads this one for itself, since a mistake in any other option is logged too.
+# `main` reads these two for itself, since a mistake in any other option is logged too.
 LogAs = Annotated[LogFormat, setting("log-format", "JSON is one object to a line.")]
+LogFrom = Annotated[
+    LogLevel, setting("log-level", "debug also lists the requests.", case_sensitive=False)
+]
 
 SheetName = Annotated[
     str | None,

@@ -20,6 +20,7 @@ from cflat_services.cli.gateway import Host, Port, TokenFile, export_token
 from cflat_services.cli.options import (
     Landmarks,
     LogAs,
+    LogFrom,
     MaybeRedis,
     MaybeStore,
     MetricsHost,
@@ -36,7 +37,7 @@ from cflat_services.cli.options import (
     setting,
 )
 from cflat_services.cli.trace_files import ColumnNames, TimeFormat
-from cflat_services.monitoring.logs import LogFormat
+from cflat_services.monitoring.logs import LogFormat, LogLevel
 from cflat_services.monitoring.terminal import say
 from cflat_services.runtime.address import DEFAULT_HOST, listen, listen_or_move, url_of
 from cflat_services.runtime.embedded import embedded_redis
@@ -84,6 +85,7 @@ def serve(
     landmarks: Landmarks = None,
     prefix: Prefix = DEFAULT_PREFIX,
     log_format: LogAs = LogFormat.TEXT,
+    log_level: LogFrom = LogLevel.INFO,
     audit_share: AuditShare = None,
     max_age: MaxAge = None,
 ) -> None:
@@ -141,6 +143,7 @@ def worker(
     metrics_port: MetricsPort = None,
     metrics_host: MetricsHost = DEFAULT_HOST,
     log_format: LogAs = LogFormat.TEXT,
+    log_level: LogFrom = LogLevel.INFO,
     audit_share: AuditShare = None,
     max_age: MaxAge = None,
 ) -> None:
@@ -166,6 +169,7 @@ def _command(service: str, summary: str) -> Callable[..., None]:
         metrics_port: MetricsPort = None,
         metrics_host: MetricsHost = DEFAULT_HOST,
         log_format: LogAs = LogFormat.TEXT,
+        log_level: LogFrom = LogLevel.INFO,
     ) -> None:
         with lifetime(metrics_port, metrics_host) as life:
             create = resolve_name(f"cflat_services.{service}")

@@ -1,4 +1,4 @@
-"""What every request passes: CORS and the metrics. It is plain ASGI, which costs microseconds."""
+"""What every request passes: CORS, metrics and log. It is plain ASGI, which costs microseconds."""
 
 import time
 
@@ -8,9 +8,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from cflat_services.gateway.monitoring import Metrics
 from cflat_services.gateway.refusals import RefusedError
+from cflat_services.monitoring.request_log import lists_requests, log_request
 
 _OURS = [(b"x-content-type-options", b"nosniff")]
 _ANYONES = [*_OURS, (b"access-control-allow-origin", b"*")]
+_PROBES = "/live", "/ready", "/health", "/metrics"
 _PREFLIGHT = {"Access-Control-Allow-Methods": "GET, POST", "Access-Control-Max-Age": "7200"}
 
 
@@ -36,7 +38,10 @@ class Front:
                 message["headers"] = [*message["headers"], *added]
                 # Never the path, which would let clients make any number of series.
                 call = getattr(scope.get("route"), "operation_id", None) or "other"
-                self._metrics.count(call, message["status"], time.perf_counter() - began_s)
+                status, duration_s = message["status"], time.perf_counter() - began_s
+                self._metrics.count(call, status, duration_s)
+                if lists_requests() and scope["path"] not in _PROBES:
+                    log_request(duration_s, method=scope["method"], call=call, status=status)
             await send(message)
 
         return await app(scope, receive, sending)

@@ -18,13 +18,20 @@ from cflat_services.monitoring.terminal import printable, say
 
 log = logging.getLogger(__name__)
 
-VARIABLE = "CFLAT_LOG_FORMAT"
+FORMAT_VARIABLE, LEVEL_VARIABLE = "CFLAT_LOG_FORMAT", "CFLAT_LOG_LEVEL"
 LONGEST = 16_000  # characters, of a message and of a traceback
 
 
 class LogFormat(StrEnum):
     TEXT = "text"
     JSON = "json"
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
 
 
 class _Lines(logging.Formatter):
@@ -35,18 +42,22 @@ class _Lines(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         message = _shown(record.getMessage().rstrip())
         trace = _shown(self.formatException(record.exc_info)) if record.exc_info else ""
+        time = datetime.fromtimestamp(record.created, UTC)
         if self.kind is LogFormat.TEXT:
-            head = f"{self.formatTime(record)} {self.label}" if self.role else "cflat"
+            local = time.astimezone().isoformat(timespec="milliseconds")
+            head = f"{local} {self.label}" if self.role else "cflat"
             lines = f"{head}: {message}", *(f"  | {line}" for line in trace.splitlines())
             return "\n".join(map(printable, lines))
         fields = {
-            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "time": time.isoformat(timespec="milliseconds"),
             "level": record.levelname.lower(),
             "role": self.role,
             "process": self.process,
             "logger": record.name,
             "message": message,
         }
+        for name, value in getattr(record, "fields", {}).items():
+            fields[name] = hidden(value) if isinstance(value, str) else value
         return json.dumps(fields | ({"exception": trace} if trace else {}))
 
 
@@ -69,26 +80,32 @@ _lines = _Lines()
 
 
 @contextmanager
-def logging_for(role: str | None, kind: LogFormat = LogFormat.TEXT) -> Iterator[None]:
-    """Send all that Python would write to standard error through the log, if this is a service."""
+def logging_for(
+    role: str | None, kind: LogFormat = LogFormat.TEXT, level: LogLevel | None = None
+) -> Iterator[None]:
+    """Send all that Python would write to standard error through the log, if this is a service.
+
+    Libraries never say more than their warnings, since their details hold URLs and headers.
+    """
+    least = logging.getLevelNamesMapping()[(level or LogLevel.INFO).name]
     _lines.kind, _lines.role = kind, role or ""
     log_as(role or "", f"{role}-{socket.gethostname()}-{os.getpid()}")
     handler = logging.StreamHandler()
     handler.setFormatter(_lines)
-    logging.basicConfig(handlers=[handler], force=True)
+    logging.basicConfig(handlers=[handler], level=max(least, logging.WARNING), force=True)
     with ExitStack() as stack:
+        if level:
+            _hand_on(stack, LEVEL_VARIABLE, level)
         if role:
-            logging.getLogger("rq.worker").setLevel(logging.WARNING)
-            logging.getLogger("cflat_services").setLevel(logging.INFO)
+            logging.getLogger("rq.worker").setLevel(max(least, logging.WARNING))
+            logging.getLogger("cflat_services").setLevel(least)
             logging.captureWarnings(True)
             stack.callback(logging.captureWarnings, False)
             stack.callback(setattr, threading, "excepthook", threading.excepthook)
             threading.excepthook = _log_death
         if kind is LogFormat.JSON:
             stack.enter_context(redirect_stderr(cast(TextIO, _Strays(sys.stderr))))
-            if os.environ.get(VARIABLE) != kind:  # for its children
-                os.environ[VARIABLE] = kind
-                stack.callback(os.environ.pop, VARIABLE)
+            _hand_on(stack, FORMAT_VARIABLE, kind)
         try:
             yield
         except Exception:
@@ -96,6 +113,13 @@ def logging_for(role: str | None, kind: LogFormat = LogFormat.TEXT) -> Iterator[
                 raise
             log.critical("the service has failed", exc_info=True)
             sys.exit(1)
+
+
+def _hand_on(stack: ExitStack, variable: str, value: str) -> None:
+    """Set a variable for this process's children."""
+    if os.environ.get(variable) != value:
+        os.environ[variable] = value
+        stack.callback(os.environ.pop, variable)
 
 
 def log_as(label: str, process: str) -> None:

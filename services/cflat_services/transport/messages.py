@@ -110,7 +110,7 @@ def refusal(request_id: str | int | None, error: CflatError, **more: Any) -> Rep
 def turned_away(body: bytes, error: CflatError) -> bytes:
     """Refuse a request without parsing it: that may be too slow, or be what kills a worker."""
     problem = {"code": error.code, "message": str(error)}
-    return dump_json({"id": _spotted_id(body), "status": "error", "error": problem})
+    return dump_json({"id": spotted_id(body), "status": "error", "error": problem})
 
 
 def is_unreadable(problem: Problem) -> bool:
@@ -177,11 +177,11 @@ def _parse_or_refuse(kind: type[Message], body: bytes) -> Message | Reply:
 
 def _refusal_of(body: bytes, error: InputError) -> Reply:
     with suppress(ValidationError):
-        return refusal((salvage(body) or {"id": _spotted_id(body)}).get("id"), error)
+        return refusal((salvage(body) or {"id": spotted_id(body)}).get("id"), error)
     return refusal(None, error)
 
 
-def _spotted_id(body: bytes) -> str | int | None:
+def spotted_id(body: bytes) -> str | int | None:
     """No part of a request has a field of that name, so the first is the request's own."""
     if spotted := _ID.search(body, 0, MAX_LONG_REQUEST_BYTES):
         with suppress(ValueError):

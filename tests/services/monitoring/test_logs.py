@@ -1,13 +1,16 @@
 import json
+import logging
 import subprocess
 import sys
+import tomllib
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 
 from cflat_client.urls import parse
 from cflat_services.monitoring.secrets import hidden
-from tests.support.system import cflat
+from tests.support.system import cflat, send, trip
 
 FORGED = 'x\n2027-01-04 08:00:00,000 worker: forged\r{"level": "info"}\u2028\x1b[2J'
 NOISY = """
@@ -54,6 +57,45 @@ def test_as_text_no_message_can_pass_for_another(lines_in):
     heads = [line for line in lines_in("text") if not line.startswith("  | ")]
     assert len(heads) == 7
     assert not [line for line in heads if line.startswith(("2027-01-04 08:00:00,000", "{"))]
+
+
+def test_a_time_in_text_has_its_zone(lines_in, monkeypatch):
+    monkeypatch.setenv("TZ", "IST-5:30")
+    logged = datetime.fromisoformat(lines_in("text")[0].split()[0])
+    assert logged.utcoffset() == timedelta(hours=5.5)
+    assert abs(datetime.now(UTC) - logged) < timedelta(hours=1)
+
+
+@pytest.mark.parametrize(("level", "count"), [("debug", 3), ("info", 2), ("error", 0)])
+def test_the_level_holds_for_children_and_never_opens_a_librarys_details(level, count):
+    code = (
+        "import logging, os\nfrom cflat_services.monitoring.logs import *\n"
+        f"with logging_for('serve', level=LogLevel({level!r})):\n"
+        "  for at in 10, 20, 30: logging.getLogger('cflat_services.a').log(at, 'ours')\n"
+        "  logging.getLogger('httpx').info('theirs'); os.system('echo $CFLAT_LOG_LEVEL')"
+    )
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (len(result.stderr.splitlines()), result.stdout) == (count, f"{level}\n")
+
+
+def test_requests_are_listed_only_when_asked_and_without_their_stops(system, caplog):
+    far = {"type": "matrix", "id": 'a" status="ok', "origins": [{"lat": 12.345, "lon": 6}]}
+    for level in logging.INFO, logging.DEBUG:
+        caplog.set_level(level, "cflat_services.requests")
+        for request in trip(1, 2, id=7), far | {"colour": "red"}:
+            send(system.redis, "requests", request)
+            system.worker.step()
+    assert [line.partition(" duration_ms=")[0] for line in caplog.messages] == [
+        'request id=7 type="route" status="ok"',
+        r'request id="a\" status=\"ok" type="matrix" status="error" error="bad_request"',
+    ]
+
+
+def test_the_version_is_the_projects(run):
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
+    assert run("--version").out == f"cflat {project['version']}\n"
+    assert run("--log-level", "error", "profile").status == 0
+    assert "'loud' is not one of" in run("--log-level=loud", "profile").err
 
 
 def test_a_password_from_a_file_or_a_variable_is_hidden(tmp_path, monkeypatch):
