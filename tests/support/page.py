@@ -1,5 +1,6 @@
 """Working the map's page in a browser."""
 
+import numpy as np
 from playwright.sync_api import expect
 
 
@@ -15,3 +16,8 @@ def centre(locator):
 
 def marker(page, name):
     return page.get_by_role("button", name=f"Stop {name}.")
+
+
+def pixel(lat, lon, zoom):
+    north = np.log(np.tan(np.pi / 4 + np.radians(lat) / 2))
+    return np.stack([(np.add(lon, 180)) / 360, (1 - north / np.pi) / 2], axis=-1) * 256 * 2**zoom

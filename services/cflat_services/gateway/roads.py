@@ -22,6 +22,7 @@ class LatestNetwork:
         self._held: tuple[NetworkInfo, Network] | None = None
         self._due_s = -math.inf
         self.learned: Learned | None = None  # of the network that `get` last gave
+        self.vehicles: tuple[NetworkInfo, ...] = ()  # all that are on its map, itself first
 
     def get(self) -> tuple[NetworkInfo, Network]:
         with self._lock:
@@ -40,6 +41,6 @@ class LatestNetwork:
             manifest = self._store.manifest(pointer)
             if held is None or manifest.network != held[0]:
                 held = manifest.network, load_network(self._store, manifest.network)
-            self.learned = manifest.learned
+            self.learned, self.vehicles = manifest.learned, manifest.networks
         self._pointer, self._due_s = pointer, time.monotonic() + self._store.backend.poll_s
         return held

@@ -11,8 +11,9 @@ from cflat.metric.network import Network
 from cflat.metric.overlay import Driver, Overlay, cross
 from cflat.runtime.jit import Array, kernel
 
-# A line's level is its speed in percent of free flow, from 1 to 100, or else CLOSED.
+# A line's level is its speed in percent of free flow, from 1 to 100, or else one of these.
 CLOSED = 0
+BARRED = 127  # the vehicle may never drive it
 LIVE = 128  # added where it is not the typical one
 
 
@@ -33,14 +34,17 @@ def times(network: Network, overlay: Overlay, arcs: Array, instant_s: float) -> 
 
 
 def levels(network: Network, overlay: Overlay, pairs: Array, instant_s: float) -> Array:
-    """Return a byte for each line, which speaks for the slower of its directions."""
-    arcs = np.where(pairs == NO_ARC, pairs[:, :1], pairs).ravel()
+    """Return a byte for each line, which speaks for the slower of the vehicle's directions."""
+    is_open = (pairs != NO_ARC) & network.is_open(pairs)
+    is_driven = is_open.any(axis=1)
+    arcs = np.where(is_open, pairs, pairs[:, ::-1])[is_driven].ravel()
     best_s, usual_s, live_s = times(network, overlay, arcs, instant_s)
     share = np.divide(best_s, live_s, out=np.ones(len(arcs)), where=live_s > 0)
     percent = np.where(live_s == np.inf, CLOSED, np.clip(np.round(100 * share), 1, 100))
     is_live = ~np.isclose(live_s, usual_s, rtol=0.01, atol=1e-6)
-    level = np.minimum(percent[::2], percent[1::2]) + LIVE * (is_live[::2] | is_live[1::2])
-    return level.astype(np.uint8)
+    level = np.full(len(pairs), BARRED, np.uint8)
+    level[is_driven] = percent.reshape(-1, 2).min(1) + LIVE * is_live.reshape(-1, 2).any(1)
+    return level
 
 
 @kernel()

@@ -7,10 +7,10 @@ from fastapi import APIRouter, Depends, HTTPException, Path, Query, Response
 from cflat.graph.adjacency import NO_NODE
 from cflat.graph.clock import EARLIEST_S, LATEST_S, now_s
 from cflat.metric.disruption import Matched
+from cflat.store.errors import UnknownVehicleError
 from cflat.store.store import Store
-from cflat_services.gateway.map.congestion import levels
 from cflat_services.gateway.map.labels import Label, labels
-from cflat_services.gateway.map.scene import Scene, Stage
+from cflat_services.gateway.map.scene import Conditions, Scene, Stage
 from cflat_services.gateway.map.tiles import MAX_ZOOM, Tiles
 from cflat_services.transport.bus import Bus
 
@@ -38,8 +38,14 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
         if scene.key != key:
             raise HTTPException(404, "the network has been replaced; load the page again")
         if scene.tiles is None:
-            raise HTTPException(404, "the network has no coordinates; import it with --nodes")
+            raise HTTPException(404, "the network has no coordinates")
         return scene, scene.tiles
+
+    def conditions(scene: Scene, vehicle: str | None) -> Conditions:
+        try:
+            return stage.conditions(scene, vehicle)
+        except UnknownVehicleError as error:
+            raise HTTPException(404, str(error)) from None
 
     @router.get("/about")
     def about() -> dict[str, Any]:
@@ -50,6 +56,7 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
             "is_openstreetmap": bool(scene.network.ways and scene.network.ways.is_openstreetmap),
             "has_ways": scene.network.ways is not None,
             "coverage": scene.learned and scene.learned.coverage,
+            "vehicles": [each.vehicle for each in scene.vehicles],
             "bounds": scene.tiles and scene.tiles.bounds,
             "stops": scene.first_stops,
             "now_s": now_s(),
@@ -61,7 +68,7 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
         scene = stage.scene()
         return [
             (each.source, each.id)
-            for each in stage.traffic(scene).disruptions
+            for each in stage.conditions(scene).traffic.disruptions
             if isinstance(each, Matched)
             and each.repeats
             and any(each.windows(scene.network.zone, at_s, at_s + 1))
@@ -77,9 +84,11 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
         return labels(scene.network, tiles.tile(zoom, x, y))
 
     @router.get("/{key}/traffic/{zoom}/{x}/{y}")
-    def traffic(key: str, zoom: Zoom, x: Place, y: Place, at_s: Instant) -> Response:
+    def traffic(
+        key: str, zoom: Zoom, x: Place, y: Place, at_s: Instant, vehicle: str | None = None
+    ) -> Response:
         scene, tiles = drawn(key)
-        found = levels(scene.network, stage.overlay(scene, at_s), tiles.tile(zoom, x, y).arcs, at_s)
+        found = conditions(scene, vehicle).levels(tiles.tile(zoom, x, y).arcs, at_s)
         return _binary(found.tobytes())
 
     @router.get("/{key}/learned/{zoom}/{x}/{y}")
@@ -95,22 +104,25 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
         lat: Annotated[float, Query(ge=-90, le=90)],
         lon: Annotated[float, Query(ge=-180, le=180)],
         at_s: Instant,
+        vehicle: str | None = None,
     ) -> list[dict[str, Any]]:
         """Describe each direction of the road that shows at a position, if any does."""
         scene, tiles = drawn(key)
-        overlay = stage.overlay(scene, at_s)
-        return [scene.stretch(overlay, arc, at_s) for arc in tiles.pick(zoom, lat, lon)]
+        present = conditions(scene, vehicle)
+        return [present.stretch(arc, at_s) for arc in tiles.pick(zoom, lat, lon)]
 
     @router.get("/{key}/segment")
-    def segment(key: str, tail: NodeId, head: NodeId, at_s: Instant) -> list[dict[str, Any]]:
+    def segment(
+        key: str, tail: NodeId, head: NodeId, at_s: Instant, vehicle: str | None = None
+    ) -> list[dict[str, Any]]:
         """Describe each direction of the road from one node to the next, that one first."""
-        scene = drawn(key)[0]
-        network, overlay = scene.network, stage.overlay(scene, at_s)
+        present = conditions(drawn(key)[0], vehicle)
+        network = present.network
         ends = network.find([tail, head]).tolist()
         if NO_NODE in ends or not (onward := network.arcs_between(*ends)):
             raise HTTPException(404, "the route is from another map; try again in a moment")
         arcs = onward[:1] + network.arcs_between(*ends[::-1])[:1]
-        return [scene.stretch(overlay, arc, at_s) for arc in arcs]
+        return [present.stretch(arc, at_s) for arc in arcs]
 
     return router
 

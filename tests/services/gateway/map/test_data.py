@@ -13,6 +13,7 @@ from cflat.building.importing import import_roads
 from cflat.importers.city.plan import RoadClass
 from cflat_services.gateway.map import routes
 from tests.support.networks import make_store, roads_of
+from tests.support.page import pixel
 from tests.support.system import closure
 
 LIVE = 128
@@ -51,11 +52,6 @@ class Viewer:
     def levels(self, zoom, time):
         tiles = (self.get(f"traffic/{zoom}/{x}/{y}", time).content for x, y in self.tiles(zoom))
         return np.frombuffer(b"".join(tiles), np.uint8).astype(int)
-
-
-def pixel(lat, lon, zoom):
-    north = np.log(np.tan(np.pi / 4 + np.radians(lat) / 2))
-    return np.stack([(np.add(lon, 180)) / 360, (1 - north / np.pi) / 2], axis=-1) * 256 * 2**zoom
 
 
 def arc_ends(roads, zoom):

@@ -5,8 +5,9 @@ import pytest
 import shapely
 from playwright.sync_api import expect
 
+from cflat_services.gateway.map.congestion import BARRED
 from tests.support.osm import letters, node_id
-from tests.support.page import visit
+from tests.support.page import pixel, visit
 from tests.support.system import PATIENCE_S, closure, running, trip
 from tests.support.vehicles import BY_C, BY_E, TOWN, UNDER_THE_BRIDGE
 
@@ -98,3 +99,15 @@ def test_the_page_offers_the_vehicles_and_keeps_the_choice(town, page):
     page.reload()
     expect(page.locator(".headline")).to_contain_text(truck)
     expect(page.get_by_label("Vehicle")).to_have_value("truck")
+
+
+def test_the_roads_are_described_and_coloured_for_the_chosen_vehicle(town):
+    key, (lat, lon) = town.get("/map/about").json()["key"], TOWN.position("A", "X", 20)
+    x, y = (pixel(lat, lon, 12) // 512).astype(int)
+    for name, is_barred in ("car", False), ("truck", True):
+        road = town.get(f"/map/{key}/road/17", params={"lat": lat, "lon": lon, "vehicle": name})
+        assert {each["is_barred"] for each in road.json()} == {is_barred}
+        levels = town.get(f"/map/{key}/traffic/12/{x}/{y}", params={"vehicle": name}).content
+        assert (BARRED in levels) == is_barred
+        assert min(levels) > 0
+    assert "car, truck" in town.get(f"/map/{key}/traffic/12/{x}/{y}?vehicle=bus").text

@@ -93,6 +93,7 @@ function heading({ coordinates, picked }) {
 }
 
 function speed(road) {
+  if (road.is_barred) return el("strong", {}, "not for this vehicle");
   const [live, typical, free] = [road.live_kmh, road.typical_kmh, road.free_flow_kmh].map(Math.round);
   const beside = live !== typical ? `typically ${typical}` : live !== free && `${free} at best`;
   return [

@@ -4,7 +4,7 @@ import * as L from "./leaflet.js";
 import { getJson, latest } from "./api.js";
 import { lift } from "./changes.js";
 import { awaited, button, byId, el, fill, warnings } from "./dom.js";
-import { instantS, timeQuery } from "./question.js";
+import { instantS, shownQuery } from "./question.js";
 import { shownS, state, update, watch } from "./state.js";
 import { needsToken } from "./system.js";
 import { tokenField } from "./token.js";
@@ -32,7 +32,7 @@ export function showDisruptions() {
   const checkHours = latest(async () => {
     if (!traffic.disruptions.some((each) => each.repeats)) return;
     const atS = shownS();
-    const found = await getJson(`map/holding?${timeQuery()}`).catch(() => null);
+    const found = await getJson(`map/holding?${shownQuery()}`).catch(() => null);
     holding = found && { atS, keys: new Set(found.map(([source, id]) => keyOf({ source, id }))) };
     list();
     dimSigns();

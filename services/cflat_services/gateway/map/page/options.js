@@ -5,6 +5,7 @@ import { byId, el, fill } from "./dom.js";
 import { Handle } from "./handle.js";
 import { state, update, watch } from "./state.js";
 import { latLng, map, place } from "./view.js";
+import { capital } from "./words.js";
 
 export const KINDS = ["motorways", "tolls", "ferries"];
 const HALF_AREA_PX = 45;
@@ -34,20 +35,17 @@ export function showOptions(about) {
   );
   watch(["area"], () => (box("area").checked = state.area !== null));
   drawArea();
-  offerVehicles();
+  offerVehicles(about.vehicles);
 }
 
 /** The chooser shows where there is a choice, or the address names a vehicle. */
-function offerVehicles() {
+function offerVehicles(known) {
   const chooser = byId("vehicle");
-  let [known, offered] = [[], ""];
+  byId("legend").querySelector(".barred").hidden = known.length < 2;
   chooser.addEventListener("change", () => update({ vehicle: chooser.value === known[0] ? null : chooser.value }));
-  watch(["status", "vehicle"], () => {
-    if (state.status?.vehicles.length) known = state.status.vehicles;
+  watch(["vehicle"], () => {
     const names = [...new Set([...known, state.vehicle].filter(Boolean))];
-    // Filling it again would close it under the user's hand.
-    if (offered === (offered = JSON.stringify([names, state.vehicle]))) return;
-    fill(chooser, names.map((name) => el("option", { value: name }, name)));
+    fill(chooser, names.map((name) => el("option", { value: name }, capital(name))));
     chooser.value = state.vehicle ?? names[0];
     chooser.hidden = names.length < 2;
   });

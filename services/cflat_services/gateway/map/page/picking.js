@@ -2,7 +2,7 @@
 
 import * as L from "./leaflet.js";
 import { getJson } from "./api.js";
-import { timeQuery } from "./question.js";
+import { shownQuery } from "./question.js";
 import { drawnRoutes } from "./route.js";
 import { latLngs, map, place } from "./view.js";
 
@@ -20,7 +20,7 @@ export async function roadAt(about, point, isTouch) {
     .sort((a, b) => a.awayPx + a.layer - (b.awayPx + b.layer));
   const { lat, lon } = place(point);
   const path = hit ? `segment?tail=${hit.tail}&head=${hit.head}` : `road/${Math.round(map.getZoom())}?lat=${lat}&lon=${lon}`;
-  const directions = await getJson(`map/${about.key}/${path}&${timeQuery()}`);
+  const directions = await getJson(`map/${about.key}/${path}&${shownQuery()}`);
   const driven = new Set((hit?.segments ?? routes[0] ?? []).map(({ tail, head }) => `${tail} ${head}`));
   return directions.map((each) => {
     const [tail, head] = each.nodes.slice(each.picked);

@@ -40,5 +40,6 @@ export function routeQuestion() {
   };
 }
 
-/** The part of a URL that names the instant on show. */
-export const timeQuery = () => (state.atS === null ? "" : `at_s=${state.atS}`);
+/** The part of a URL that names the instant and the vehicle on show. */
+export const shownQuery = () =>
+  new URLSearchParams(Object.entries({ at_s: state.atS, vehicle: state.vehicle }).filter(([, value]) => value !== null));

@@ -5,7 +5,7 @@ import * as L from "./leaflet.js";
 import { getBytes, latest } from "./api.js";
 import { byId } from "./dom.js";
 import { writeLabels } from "./labels.js";
-import { timeQuery } from "./question.js";
+import { shownQuery } from "./question.js";
 import { state, TRAFFIC, update, watch } from "./state.js";
 import { map } from "./view.js";
 
@@ -16,8 +16,8 @@ const LIVE = 128;
 const RANKS = 5;
 const NAMES_FROM_ZOOM = 15;
 const WIDTH_PX = [2.6, 1.9, 1.3, 0.8, 0.5]; // by rank, at zoom 13
-// From the bottom, each with the least percent of free-flow speed that it takes
-const SHADES = [["free", 80], ["busy", 60], ["slow", 40], ["jammed", 1], ["closed", 0]];
+// From the bottom, each with the least level that it takes: a percent of free-flow speed
+const SHADES = [["barred", 127], ["free", 80], ["busy", 60], ["slow", 40], ["jammed", 1], ["closed", 0]];
 const COVERAGE_SHADES = [["street"], ["driven"]];
 const SHADE_OF = Uint8Array.from({ length: 256 }, (_, level) =>
   SHADES.findIndex(([, least]) => level % LIVE >= least),
@@ -43,7 +43,7 @@ export function drawRoads(about) {
     tiles.get(tile).dropped.abort();
     tiles.delete(tile);
   });
-  watch(TRAFFIC, () => tiles.forEach((tile) => tile.refresh()));
+  watch([...TRAFFIC, "vehicle"], () => tiles.forEach((tile) => tile.refresh()));
   if (about.coverage !== null) offerCoverage(about.coverage);
   watch(["showsCoverage"], () => tiles.forEach((tile) => tile.refresh().then(() => tile.paint())));
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () =>
@@ -88,7 +88,7 @@ class Tile {
       }
       if (this.#lines.length === 0) return;
       if (state.showsCoverage) this.#driven ??= new Uint8Array(await this.get("learned"));
-      const levels = new Uint8Array(await this.get("traffic", timeQuery()));
+      const levels = new Uint8Array(await this.get("traffic", shownQuery()));
       const looksSame = (level, line) =>
         SHADE_OF[level] === SHADE_OF[this.#levels[line]] && level >= LIVE === this.#levels[line] >= LIVE;
       if (levels.every(looksSame)) return;
@@ -113,6 +113,7 @@ class Tile {
       pen.strokeStyle = style.getPropertyValue(`--${colour}`);
       pen.lineWidth = widthPx * UNITS_PER_PX;
       pen.lineCap = widthPx > 2 ? "round" : "butt";
+      pen.setLineDash(colour === "barred" ? [2 * UNITS_PER_PX, (3 + widthPx) * UNITS_PER_PX] : []);
       this.#trace(pen, lines);
     };
 

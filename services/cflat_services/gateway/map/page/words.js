@@ -22,5 +22,9 @@ export const listed = (...parts) => parts.filter(Boolean).join(" · ");
 
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
-/** A message that opens with a field's name keeps its spelling. */
-export const sentence = (text) => text.replace(/^[a-z]+ /, capital).replace(/[^.?]$/, "$&.");
+// The server says what is wrong, and after a semicolon what to do. Some of that is for its operator.
+const OPERATORS_ADVICE = /; [^;]*(`|\s--[a-z]|CFLAT_|\bimport |\binstall )[^;]*/g;
+
+/** Make a message of the server's fit to show. One that opens with a field's name keeps its spelling. */
+export const sentence = (text) =>
+  text.replace(OPERATORS_ADVICE, "").replace(/^[a-z]+ /, capital).replace(/[^.?]$/, "$&.");
