@@ -61,11 +61,14 @@ class Traces:
         return points.imag / DEGREE_M, points.real / self.east_degree_m
 
     def outcome(self, nodes, line):
-        """`ends` has the path, but for up to END_M too much or 2 END_M too little at either end."""
         try:
             found = match_line(self.network, *line, both_directions=False, strict=True).arcs
         except InputError as error:
             return error.code
+        return self.compare(found, nodes)
+
+    def compare(self, found, nodes):
+        """`ends` has the path, but for up to END_M too much or 2 END_M too little at either end."""
         ids = self.roads.node_id[nodes].tolist()
         wanted = list(pairwise(ids))
         if list(found) == wanted:
@@ -75,8 +78,8 @@ class Traces:
             ends = self.places[[nodes[0], nodes[-1]]]
             return min(abs(ends - self.place_of[node]).min() for node in segment) <= within_m
 
-        is_right = all(is_at_an_end(each, END_M) for each in found.keys() - wanted)
-        is_whole = all(is_at_an_end(each, 2 * END_M) for each in wanted - found.keys())
+        is_right = all(is_at_an_end(each, END_M) for each in set(found) - set(wanted))
+        is_whole = all(is_at_an_end(each, 2 * END_M) for each in set(wanted) - set(found))
         return "wrong" if not is_right else "ends" if is_whole else "part"
 
     def tally(self, count, noise_m, spacing_m, seed=2):

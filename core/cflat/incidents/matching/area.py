@@ -1,4 +1,6 @@
-"""A polygon takes every segment that lies in it or crosses it."""
+"""A polygon takes every segment that lies in it or crosses it, or only a hinted road's."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -12,16 +14,21 @@ from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
 
+if TYPE_CHECKING:  # a route that avoids an area needs no names
+    from cflat.incidents.matching.hint import Hint
+
 MAX_SEGMENTS = 20_000
 MAX_EDGE_TESTS = 10_000_000
 LINES_AT_ONCE = 4096  # making them holds the GIL, and each takes some hundred bytes
 
 
-def match_area(network: Network, lat: Array, lon: Array) -> Selection:
+def match_area(network: Network, lat: Array, lon: Array, hint: "Hint") -> Selection:
     require_coordinates(network)
     taken, area = segments_in(network, lat, lon, MAX_SEGMENTS)
     if not len(taken.arc):
         raise nothing_near(network, lat[0], lon[0], "no road lies in the polygon")
+    if (is_named := hint.fits(taken.arc)).any():
+        taken = taken.only(is_named)
     taken = taken.each_way()
     taken = taken.only(taken.arc != NO_ARC)
     entries = by_segment(network, taken.arc[~_holds(area, taken.start)])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.graph.adjacency import NO_ARC
+from cflat.incidents.matching.hint import Hint
 from cflat.incidents.matching.nearby import Nearby, Plane, foot, segments_around
 from cflat.incidents.matching.tolerance import tolerance
 from cflat.incidents.matching.viterbi import AT_CANDIDATE, NO_STATE, Lattice, Search, find_path
@@ -13,6 +14,7 @@ from cflat.runtime.heap import new_heap
 from cflat.runtime.jit import Array
 
 BULGE_PER_LEG, MAX_BULGE_M = 0.5, 1500.0  # how much further the road may be between two points
+OTHER_ROAD_COST = 2.5  # for each point and each leg on a road that the hint doesn't name
 
 
 class Path(NamedTuple):
@@ -29,7 +31,9 @@ class Path(NamedTuple):
 
 
 class Corridor:
-    def __init__(self, network: Network, plane: Plane, points: Array, noise_m: float) -> None:
+    def __init__(
+        self, network: Network, plane: Plane, points: Array, noise_m: float, hint: Hint
+    ) -> None:
         first, last = points[:-1], points[1:]
         within_m = tolerance(network).line_m
         reach_m = within_m + np.minimum(BULGE_PER_LEG * abs(last - first), MAX_BULGE_M)
@@ -38,7 +42,8 @@ class Corridor:
         _, away_m = foot((near.start + near.end) / 2, first[near.query], last[near.query])
         near = near.only(away_m <= reach_m[near.query] + abs(near.end - near.start) / 2).each_way()
         self._states = near.only(np.argsort(near.query << 32 | near.tail, kind="stable"))
-        self._lattice = _lay_out(self._states, points, noise_m, within_m)
+        surcharge = hint.surcharges(self._states.either_arc, OTHER_ROAD_COST)
+        self._lattice = _lay_out(self._states, points, noise_m, within_m, surcharge)
         self.has_one_ways = bool((near.arc == NO_ARC).any())
 
     def best_path(self, *, obey_one_ways: bool = True, rival_of: Path | None = None) -> Path | None:
@@ -68,7 +73,9 @@ class Corridor:
         return Path(segments, covered_m, offsets_m, along_m, cost)
 
 
-def _lay_out(states: Nearby, points: Array, noise_m: float, within_m: float) -> Lattice:
+def _lay_out(
+    states: Nearby, points: Array, noise_m: float, within_m: float, surcharge: Array
+) -> Lattice:
     leg = states.query
     by_tail, by_head = leg << 32 | states.tail, leg << 32 | states.head
     # A one-way road has no arc back, so that direction is told by the arc that it opposes.
@@ -95,4 +102,5 @@ def _lay_out(states: Nearby, points: Array, noise_m: float, within_m: float) -> 
         next_leg=next_leg,
         opens=candidates(points[leg]),
         closes=candidates(points[leg + 1]),
+        surcharge=surcharge,
     )

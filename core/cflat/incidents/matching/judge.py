@@ -6,6 +6,7 @@ import shapely
 from cflat.graph.adjacency import NO_ARC
 from cflat.incidents.matching.corridor import Corridor, Path
 from cflat.incidents.matching.ends import undisputed, without_clipped_ends
+from cflat.incidents.matching.hint import Hint
 from cflat.incidents.matching.nearby import Plane, as_pairs, distances_to_roads_m
 from cflat.incidents.matching.refusals import DoubtfulError, NoMatchError, WrongWayError, road_label
 from cflat.incidents.matching.selection import road_names
@@ -28,13 +29,16 @@ STRICT_DETOUR, LENIENT_DETOUR = (1.5, 30.0), (2.0, 100.0)
 class Judge:
     """Unless `strict`, it takes the best path even where one near it fits about as well."""
 
-    def __init__(self, network: Network, plane: Plane, noise_m: float, strict: bool) -> None:
+    def __init__(
+        self, network: Network, plane: Plane, noise_m: float, strict: bool, hint: Hint
+    ) -> None:
         self._network, self._plane, self._noise_m, self._strict = network, plane, noise_m, strict
+        self._hint = hint
         self.warnings: list[str] = []
 
     def follow(self, points: Array, *, is_way_back: bool = False) -> Path:
         """Return the path along a line. On the way back, a carriageway need have no name."""
-        corridor = Corridor(self._network, self._plane, points, self._noise_m)
+        corridor = Corridor(self._network, self._plane, points, self._noise_m, self._hint)
         path = corridor.best_path()
         lawless = _better_against_traffic(corridor, path)
         if lawless and not (path and self._is_other_carriageway(path, lawless, is_way_back)):
@@ -63,7 +67,10 @@ class Judge:
                     f"{left_m} m at the line's ends fit two roads, and are left out"
                 )
             return agreed
-        one, other = self._longest_road(path, rival), self._longest_road(rival, path)
+        one, other = (
+            longest_road(self._network, path, rival),
+            longest_road(self._network, rival, path),
+        )
         raise DoubtfulError(
             f"{one} and {other} fit the line about equally; add points, or give ids"
         )
@@ -103,8 +110,9 @@ class Judge:
         offsets_m, limits = path.offsets_m, tolerance(self._network)
         if offsets_m.mean() > limits.closed_line_m:
             raise DoubtfulError(
-                f"the line runs {offsets_m.mean():.0f} m beside {self._longest_road(path)} "
-                "on average, and may mean a road that the map lacks"
+                f"the line runs {offsets_m.mean():.0f} m beside "
+                f"{longest_road(self._network, path)} on average, "
+                "and may mean a road that the map lacks"
             )
         # After a long leg, an end that lies on another road may mean a long way round to that one.
         allowed_m = max(2.5 * self._noise_m, limits.usual_m)
@@ -128,10 +136,11 @@ class Judge:
             path, points, self._network.junction_count, self._noise_m, share
         )
 
-    def _longest_road(self, path: Path, but: Path | None = None) -> str:
-        is_shared = np.isin(path.segments.arc, but.segments.arc if but else [])
-        longest = np.where(is_shared, -np.inf, path.covered_m).argmax()
-        return road_label(self._network, path.segments.arc[longest])
+
+def longest_road(network: Network, path: Path, but: Path | None = None) -> str:
+    is_shared = np.isin(path.segments.arc, but.segments.arc if but else [])
+    longest = np.where(is_shared, -np.inf, path.covered_m).argmax()
+    return road_label(network, path.segments.arc[longest])
 
 
 def _better_against_traffic(corridor: Corridor, path: Path | None) -> Path | None:

@@ -10,8 +10,9 @@ import numpy as np
 
 from cflat.errors import InputError
 from cflat.graph.adjacency import NO_ARC
+from cflat.incidents.matching.hint import Hint
 from cflat.incidents.matching.judge import ENOUGH_POINTS, Judge
-from cflat.incidents.matching.nearby import Plane, distances_to_roads_m
+from cflat.incidents.matching.nearby import Nearby, Plane, distances_to_roads_m
 from cflat.incidents.matching.refusals import (
     NoMatchError,
     WrongWayError,
@@ -36,7 +37,13 @@ LEAST_FOLLOWED_M, MOST_FOLLOWED_M = 50.0, 5000.0
 
 
 def match_line(
-    network: Network, lat: Array, lon: Array, *, both_directions: bool, strict: bool
+    network: Network,
+    lat: Array,
+    lon: Array,
+    *,
+    both_directions: bool,
+    strict: bool,
+    hint: Hint | None = None,
 ) -> Selection:
     require_coordinates(network)
     plane = Plane(lat[0], lon[0])
@@ -56,7 +63,7 @@ def match_line(
             f"{off_m:,.0f} m of the line's {whole_m:,.0f} m fit no road, and are left out"
         )
 
-    judge = Judge(network, plane, noise_m, strict)
+    judge = Judge(network, plane, noise_m, strict, hint or Hint(network, None))
     if both_directions:
         directions = zip(*(_both_ways(network, judge, part) for part in parts), strict=True)
         selection = stretch(by_segment(network, np.concatenate(each)) for each in directions)
@@ -138,12 +145,17 @@ def _noise_m(away_m: Array) -> float:
 
 
 def _both_ways(network: Network, judge: Judge, points: Array) -> tuple[Array, Array]:
-    """Return the arcs of each direction. On a divided road, they are its two carriageways."""
+    """Return the arcs of each direction."""
     try:
         onward = judge.follow(points).segments
     except WrongWayError:
         points = points[::-1]
         onward = judge.follow(points).segments
+    return onward.arc, way_back(network, judge, points, onward)
+
+
+def way_back(network: Network, judge: Judge, points: Array, onward: Nearby) -> Array:
+    """Return the arcs against a line's path. On a divided road, they are its other carriageway."""
     back = onward.back_arc[onward.back_arc != NO_ARC][::-1]
     if len(back) < len(onward.arc):
         names = road_names(network, onward.arc)
@@ -152,4 +164,4 @@ def _both_ways(network: Network, judge: Judge, points: Array) -> tuple[Array, Ar
             is_carriageway = (other.back_arc == NO_ARC) & ~np.isin(other.arc, onward.arc)
             is_carriageway &= [network.road_of(arc)[0] in names for arc in other.arc]
             back = np.append(back, other.arc[is_carriageway])
-    return onward.arc, back
+    return back

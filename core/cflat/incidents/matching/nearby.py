@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cflat.graph.adjacency import NO_ARC
 from cflat.graph.boxes import segments_in
 from cflat.graph.spatial import DEGREE_M, Index
 from cflat.incidents.matching.refusals import TooLargeError
@@ -51,6 +52,10 @@ class Nearby(NamedTuple):
     head: Array
     start: Array  # in the plane
     end: Array
+
+    @property
+    def either_arc(self) -> Array:
+        return np.where(self.arc == NO_ARC, self.back_arc, self.arc)
 
     def only(self, chosen: Array) -> "Nearby":
         return Nearby(*(field[chosen] for field in self))

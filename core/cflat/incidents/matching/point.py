@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from cflat.graph.adjacency import NO_ARC
+from cflat.incidents.matching.hint import Hint
 from cflat.incidents.matching.nearby import Nearby, Plane, foot, segments_around
 from cflat.incidents.matching.refusals import (
     DoubtfulError,
@@ -28,6 +29,8 @@ from cflat.metric.network import Network
 
 RIGHT_ANGLE_COST = 4.0
 DOUBT_COST, LENIENT_DOUBT_COST = 0.7, 0.2  # a rival within this of the best makes it doubtful
+# Of a road that the hint doesn't name. Feeds give a slip road its main road's name.
+OTHER_ROAD_COST, SLIP_ROAD_COST = 8.0, 1.0
 COURSE_M = 500.0  # how far a road is followed each way to see where it leads
 # Cosines
 ALONG = math.cos(math.radians(65))  # a segment this near the heading needs no second look
@@ -43,10 +46,11 @@ def match_point(
     *,
     both_directions: bool,
     strict: bool,
+    hint: Hint | None = None,
 ) -> Selection:
     """Unless `strict`, the nearer of two parallel roads is taken, however close the other is."""
     require_coordinates(network)
-    spot = _Spot(network, Plane(lat, lon), heading_deg)
+    spot = _Spot(network, Plane(lat, lon), heading_deg, hint or Hint(network, None))
     if not len(spot.near.arc):
         fault = f"no road is within {tolerance(network).point_m:g} m of the point"
         raise nothing_near(network, lat, lon, fault)
@@ -61,23 +65,36 @@ def match_point(
     return stretch(by_segment(network, np.array([arc])) for arc in arcs if arc != NO_ARC)
 
 
+def _is_slip_road(network: Network, arc: int) -> bool:
+    ways, arc_ways = network.ways, network.arc_ways
+    return bool(
+        ways and arc_ways and ways.text(ways.road_class[arc_ways.way[arc]]).endswith("_link")
+    )
+
+
 class _Spot:
     """The segments around a point, in both directions whether allowed or not, cheapest first."""
 
-    def __init__(self, network: Network, plane: Plane, heading_deg: float | None) -> None:
+    def __init__(
+        self, network: Network, plane: Plane, heading_deg: float | None, hint: Hint
+    ) -> None:
         self._network, self._plane, self._heading_deg = network, plane, heading_deg
         near = self._around(tolerance(network).point_m)
+        near = near.only(foot(0j, near.start, near.end)[1] <= tolerance(network).point_m)
         share, away_m = foot(0j, near.start, near.end)
         direction = np.exp(1j * np.angle(near.end - near.start))
         cost = (away_m / tolerance(network).usual_m) ** 2 / 2
         if heading_deg is not None:
             self._heading = cmath.rect(1, math.radians(90 - heading_deg))
             cost += RIGHT_ANGLE_COST * (1 - (direction / self._heading).real.clip(0))
+        if len(cost):
+            is_on_slip_road = _is_slip_road(network, near.either_arc[cost.argmin()])
+            surcharge = SLIP_ROAD_COST if is_on_slip_road else OTHER_ROAD_COST
+            cost += hint.surcharges(near.either_arc, surcharge)
         order = np.lexsort((near.arc == NO_ARC, cost))
-        order = order[away_m[order] <= tolerance(network).point_m]
         self.near, self._cost, self._direction = near.only(order), cost[order], direction[order]
         self._is_abreast = (share[order] > 0) & (share[order] < 1)
-        self._either_arc = np.where(self.near.arc == NO_ARC, self.near.back_arc, self.near.arc)
+        self._either_arc = self.near.either_arc
 
     def best(self, *, obey_one_ways: bool) -> int:
         fitting = self._fitting(math.inf)

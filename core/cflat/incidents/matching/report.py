@@ -10,17 +10,20 @@ import numpy as np
 from cflat.errors import InputError
 from cflat.graph.clock import instant_s
 from cflat.incidents.matching.area import match_area
+from cflat.incidents.matching.hint import Hint
 from cflat.incidents.matching.line import match_line
 from cflat.incidents.matching.named import match_nodes, match_way
 from cflat.incidents.matching.point import match_point
+from cflat.incidents.matching.reference import decoder_of, match_reference
 from cflat.incidents.matching.selection import Selection
 from cflat.metric.disruption import Matched
 from cflat.metric.network import Network
 from cflat.metric.schedule import Schedule
+from cflat.openlr.binary import read_reference
 from cflat.runtime.jit import Array
 from cflat_schemas.common import LatLon
 from cflat_schemas.disruptions import Closed, Delay, Disruption, Slowdown, Speed
-from cflat_schemas.places import Area, Line, OpenLr, Spot, Stretch, Way
+from cflat_schemas.places import Area, Line, OpenLr, Reference, Spot, Stretch, Way, Where
 
 
 def match(report: Disruption, network: Network, default_start_s: float) -> Matched:
@@ -29,7 +32,8 @@ def match(report: Disruption, network: Network, default_start_s: float) -> Match
     ends_s = instant_s(report.ends_at, network.zone) if report.ends_at else math.inf
     if report.starts_at and ends_s <= starts_s:
         raise InputError("ends_at is not after starts_at")
-    selection = _select(report, network)
+    where = _decoded(report.where)
+    selection = _select(where, report, network)
     repeats = None
     if report.repeats:
         tail = network.graph.arc_tail.item(next(iter(selection.arcs.values())))
@@ -45,7 +49,7 @@ def match(report: Disruption, network: Network, default_start_s: float) -> Match
         ends_s=ends_s,
         repeats=repeats,
         **_costs(report, selection, network),
-        is_area=isinstance(report.where, Area),
+        is_area=isinstance(where, Area),
         description=report.description,
         roads=selection.roads(network),
         length_m=selection.length_m(network),
@@ -65,34 +69,51 @@ def warm_up(network: Network) -> None:
     with suppress(InputError):
         lon[1] += 1e-4  # so that the line has a length, whatever the arc has
         match_line(network, lat, lon, both_directions=False, strict=True)
+    decoder_of(network).warm_up()
     with suppress(InputError):  # a refusal has a kernel of its own
         match_point(network, -lat[0], lon[0] - 90, None, both_directions=False, strict=True)
 
 
-def _select(report: Disruption, network: Network) -> Selection:
+def _decoded(where: Where) -> Where:
+    """A binary OpenLR reference may turn out to be a plain point or an area."""
+    if not (isinstance(where, OpenLr) and isinstance(where.openlr, str)):
+        return where
+    place = read_reference(where.openlr)
+    if isinstance(place, Reference):
+        return where.model_copy(update={"openlr": place})
+    return place.model_copy(update={"road": where.road})
+
+
+def _select(where: Where, report: Disruption, network: Network) -> Selection:
+    try:
+        return _match_place(where, report, network)
+    except InputError as error:
+        if isinstance(where, Line | OpenLr) and where.fallback:
+            point = where.fallback.model_copy(update={"road": where.fallback.road or where.road})
+            with suppress(InputError):  # the first refusal tells more
+                warning = f"only the segment at its fallback point is taken: {error}"
+                return _match_place(point, report, network)._replace(warnings=(warning,))
+        raise
+
+
+def _match_place(where: Where, report: Disruption, network: Network) -> Selection:
     how = {"both_directions": report.both_directions, "strict": _closes(report)}
-    match report.where:
+    match where:
         case Stretch(nodes=nodes):
             return match_nodes(network, nodes, report.both_directions)
         case Way(osm_way=way_id):
             return match_way(network, way_id)
-        case Line(line=line, fallback=fallback):
+        case Line(line=line, road=road):
             lat, lon = _degrees(line)
-            try:
-                return match_line(network, lat, lon, **how)
-            except InputError as error:
-                if fallback:
-                    with suppress(InputError):  # the line's refusal tells more
-                        found = _select(report.model_copy(update={"where": fallback}), network)
-                        warning = f"only the segment at its fallback point is taken: {error}"
-                        return found._replace(warnings=(warning,))
-                raise
-        case Spot(point=point, heading_deg=heading_deg):
-            return match_point(network, point.lat, point.lon, heading_deg, **how)
-        case Area(polygon=polygon):
-            return match_area(network, *_degrees(polygon))
-        case OpenLr():
-            raise InputError("an OpenLR reference cannot be matched yet")
+            return match_line(network, lat, lon, hint=Hint(network, road), **how)
+        case Spot(point=point, heading_deg=heading_deg, road=road):
+            hint = Hint(network, road)
+            return match_point(network, point.lat, point.lon, heading_deg, hint=hint, **how)
+        case Area(polygon=polygon, road=road):
+            return match_area(network, *_degrees(polygon), Hint(network, road))
+        case OpenLr(openlr=reference, road=road):
+            assert isinstance(reference, Reference)
+            return match_reference(network, reference, Hint(network, road), **how)
 
 
 def _costs(report: Disruption, selection: Selection, network: Network) -> dict[str, Any]:

@@ -43,6 +43,7 @@ class Lattice(NamedTuple):
     # The candidates of the leg's first and last points, as shares, or NaN if they are too far away
     opens: Array
     closes: Array
+    surcharge: Array  # for each candidate on it, and for a whole leg along it
 
 
 class Search(NamedTuple):
@@ -113,7 +114,8 @@ def _emission_cost(lattice: Lattice, state: int, point: int, share: float, handi
     """Grow as the square at first and then linearly, so that one stray point decides nothing."""
     candidate = lattice.start[state] + share * (lattice.end[state] - lattice.start[state])
     cost = 2 * (math.sqrt(1 + _square(candidate - lattice.points[point]) / lattice.noise_m**2) - 1)
-    return cost * HANDICAP_FACTOR + HANDICAP_COST if handicap else cost
+    cost = cost * HANDICAP_FACTOR + HANDICAP_COST if handicap else cost
+    return cost + lattice.surcharge[state]
 
 
 @kernel()
@@ -135,7 +137,8 @@ def _transition_cost(
     beside = leg * min(max((middle * leg.conjugate()).real / leg_m**2, 0.0), 1.0)
     stray = _square(middle - beside) / (lattice.noise_m + STRAY_PER_LEG * leg_m) ** 2
     cost += stray / 2 * driven_m / leg_m
-    return cost * HANDICAP_FACTOR + HANDICAP_COST * driven_m / leg_m if handicap else cost
+    cost = cost * HANDICAP_FACTOR + HANDICAP_COST * driven_m / leg_m if handicap else cost
+    return cost + lattice.surcharge[state] * driven_m / leg_m
 
 
 @kernel(inline=True)

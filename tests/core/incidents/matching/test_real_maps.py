@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support.references import References
 from tests.support.traces import Traces
 
 
@@ -16,5 +17,14 @@ def test_a_line_along_a_real_path_gives_it_back_or_is_refused(
     traces, noise_m, spacing_m, least_right, most_wrong
 ):
     outcomes = traces.tally(200, noise_m, spacing_m, seed=3)
+    assert outcomes["exact"] + outcomes["ends"] >= least_right
+    assert outcomes["wrong"] <= most_wrong
+
+
+@pytest.mark.parametrize(("noise_m", "least_right", "most_wrong"), [(0, 92, 1), (5, 80, 2)])
+def test_an_openlr_reference_of_a_real_path_gives_it_back_or_is_refused(
+    traces, noise_m, least_right, most_wrong
+):
+    outcomes = References(traces).placed(100, noise_m, seed=3)
     assert outcomes["exact"] + outcomes["ends"] >= least_right
     assert outcomes["wrong"] <= most_wrong
