@@ -64,7 +64,8 @@ def test_a_closure_reroutes_and_versions_switch_without_losing_a_request(
         load.start()
         sent = cflat("disrupt", tmp_path / "closure.jsonl", "--redis", real_redis, "--wait")
         assert (
-            sent.stdout == f"bridge: in force on {len(bridge) - 1} arc(s), from traffic version 1\n"
+            sent.stdout == f"bridge: in force on {len(bridge) - 1} arc(s), "
+            "from traffic version 1 (Mill Bridge)\n"
         )
         assert bridge[1] not in exchange(app, "requests", commute)["nodes"]
         eventually(lambda: replies and replies[-1]["version"]["summaries"] == 3)

@@ -1,17 +1,20 @@
 """What is in force, and how a report changes that."""
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from cflat.errors import CflatError, InputError
 from cflat.graph.clock import instant_s
 from cflat.incidents.matching.report import match
+from cflat.incidents.matching.selection import main_roads
+from cflat.incidents.records import key_for
 from cflat.incidents.series import add_batch, batch_of, series_of
+from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Entry
 from cflat.metric.network import Network
 from cflat.metric.speeds import SpeedBatch
 from cflat_schemas import Cleared, Disruption, LiveSpeeds, Problem, Receipt, Restored
+from cflat_schemas.disruptions import MAX_ROADS_NAMED
 
 Report = Disruption | LiveSpeeds | Cleared | Restored
 # When a message was written, and whether it lifts. Of two that were written together, that wins.
@@ -19,7 +22,7 @@ Stamp = tuple[float, bool]
 
 
 def key_of(report: Report) -> str:
-    return json.dumps([report.source, report.id])
+    return key_for(report.source, report.id)
 
 
 def apply_report(
@@ -101,7 +104,14 @@ def _put(
         in_force.pop(key, None)
         return {"status": "over"}
     in_force[key] = matched
-    return _accepted(len(matched.arcs(network)), matched.warnings)
+    return _accepted(len(matched.arcs(network)), matched.warnings) | naming(matched.roads)
+
+
+def naming(roads: Sequence[str], count: int = 0) -> dict[str, Any]:
+    """Return the fields of a receipt that name its roads. `count` says if there are more."""
+    more = max(count, len(roads)) - MAX_ROADS_NAMED
+    named: dict[str, Any] = {"roads": list(roads[:MAX_ROADS_NAMED])} if roads else {}
+    return named | ({"more_roads": more} if more > 0 else {})
 
 
 def _accepted(arcs: int, warnings: Sequence[str]) -> dict[str, Any]:
@@ -112,7 +122,8 @@ def _accepted(arcs: int, warnings: Sequence[str]) -> dict[str, Any]:
 def _lift(in_force: dict[str, Entry], report: Cleared) -> dict[str, Any]:
     keys = [key_of(report), *series_of(in_force, report.source, report.id)]
     lifted = [in_force.pop(key) for key in keys if key in in_force]
-    return {"status": "lifted" if lifted else "unknown"}
+    roads = [road for each in lifted if isinstance(each, Matched) for road in each.roads]
+    return {"status": "lifted" if lifted else "unknown"} | naming(roads)
 
 
 def _add_speeds(
@@ -127,4 +138,4 @@ def _add_speeds(
         return {"status": "over"}
     batch, arcs, warnings = batch_of(report, network, starts_s)
     add_batch(in_force, batch, network, is_dated=report.measured_at is not None)
-    return _accepted(arcs, warnings)
+    return _accepted(len(arcs), warnings) | naming(*main_roads(network, arcs, MAX_ROADS_NAMED))

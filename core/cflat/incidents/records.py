@@ -120,6 +120,10 @@ class Record:
         return Anchor.from_bytes(self.content[-_TRAILER.size - size : -_TRAILER.size])
 
 
+def key_for(source: str, name: str) -> str:
+    return json.dumps([source, name])
+
+
 def notice_of(content: bytes) -> bytes:
     """Return what stands for a record among the changes: for a batch, which is large, its size."""
     return b"%b%d" % (SPEEDS, len(content)) if content.startswith(SPEEDS) else content

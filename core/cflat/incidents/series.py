@@ -39,8 +39,8 @@ def series_of(in_force: Mapping[str, Entry], source: str, name: str) -> dict[str
 
 def batch_of(
     report: LiveSpeeds, network: Network, starts_s: float
-) -> tuple[SpeedBatch, int, list[str]]:
-    """Return a message's speeds in order of arc, how many arcs they have, and any warnings."""
+) -> tuple[SpeedBatch, Array, list[str]]:
+    """Return a message's speeds in order of arc, their arcs, and any warnings."""
     tail_ids, head_ids, speeds_kmh = _columns(report.speeds)
     tails, heads = (network.find(ids).astype(np.int64) for ids in (tail_ids, head_ids))
     rows, arcs = arcs_between(network.graph, tails, heads)
@@ -55,7 +55,7 @@ def batch_of(
     fades_s, ids = starts_s + report.hold_s, network.nodes.id
     window = starts_s, fades_s, fades_s + report.fade_s
     columns = ids[tails[kept]], ids[heads[kept]], np.array(speeds_kmh, np.float32)[kept]
-    return SpeedBatch(report.source, report.id, 0, *window, *columns), len(last), warnings
+    return SpeedBatch(report.source, report.id, 0, *window, *columns), arcs[last], warnings
 
 
 def add_batch(

@@ -157,7 +157,12 @@ def _show_receipts(receipts: Sequence[Receipt], as_json: bool) -> None:
             print(to_json(receipt))
         elif not receipt.error:
             name = json.dumps(receipt.id, ensure_ascii=False)[1:-1]  # keeps it on one line
-            print(f"{name}: {OUTCOMES[receipt.status].format(**dict(receipt))}")
+            roads = [
+                *receipt.roads,
+                *[f"and {receipt.more_roads:,} more"] * bool(receipt.more_roads),
+            ]
+            on = f" ({', '.join(roads)})" if roads else ""
+            print(printable(f"{name}: {OUTCOMES[receipt.status].format(**dict(receipt))}{on}"))
 
 
 def _show_tally(reading: "Reading", receipts: Sequence[Receipt], as_json: bool) -> None:

@@ -7,7 +7,7 @@ from redis import RedisError
 
 from cflat.errors import CflatError
 from cflat.incidents.carry import report_to_keep
-from cflat.incidents.ledger import Stamp, apply_report, key_of, unexpired
+from cflat.incidents.ledger import Stamp, apply_report, key_of, naming, unexpired
 from cflat.incidents.records import Anchor, Map, Record
 from cflat.incidents.series import series_of
 from cflat.metric.checks import check_entry
@@ -114,7 +114,8 @@ class ReportBatch:
             return Receipt(**named, status="over")
         if key not in self._in_force:
             self._anchored[key], self._in_force[key] = record, record.entry
-        return Receipt(**named, status="in_force", arcs=len(record.entry.arcs(self._map.network)))
+        arcs = len(record.entry.arcs(self._map.network))
+        return Receipt(**named, status="in_force", arcs=arcs, **naming(record.entry.roads))
 
     def _anchor_series(self, entry: StreamEntry, report: LiveSpeeds) -> None:
         """Take the new batch, which is the last, and then those that have lost speeds to it."""

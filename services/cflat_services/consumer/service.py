@@ -19,6 +19,7 @@ from cflat.store.snapshot import Snapshot
 from cflat.store.store import Store
 from cflat_services.consumer import parsing
 from cflat_services.consumer.batch import ReportBatch
+from cflat_services.consumer.changes import log_changes
 from cflat_services.consumer.landmarks import LandmarkFinder, affected_by
 from cflat_services.consumer.liftings import Liftings
 from cflat_services.consumer.publisher import Publisher
@@ -113,9 +114,8 @@ class Consumer(Service):
     def _put_in_force(self, entries: list[StreamEntry]) -> None:
         """Publish the new traffic, hold the receipts and delete the reports, all or nothing."""
         publisher = self._publisher
-        batch = ReportBatch(
-            publisher.state, _map_of(self._follower.snapshot), now_s(), Liftings(self.bus)
-        )
+        before, present_s = publisher.state, now_s()
+        batch = ReportBatch(before, _map_of(self._follower.snapshot), present_s, Liftings(self.bus))
         with publisher.transaction() as pipe:
             replays = publisher.count_replays(entries)
             receipts = batch.handle(entries, replays, publisher.stamps, self._lease)
@@ -132,6 +132,7 @@ class Consumer(Service):
                 if receipt.error and not entry.reply_to:
                     self._inbox.dead_letter(pipe, entry, receipt.error.message)
             publisher.commit(pipe, records, head, entries)
+        log_changes(before.records, records, receipts[replays:], present_s)
         metrics.DISRUPTION_DELAY.observe_all(
             [
                 self._inbox.now_s() - entry.sent_s

@@ -1,9 +1,9 @@
-"""`/v1/disruptions`: list, report and lift them."""
+"""`/v1/disruptions`: list, read, report and lift them."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Response
 from fastapi import Request as Http
@@ -12,8 +12,10 @@ from pydantic import Field
 from pydantic_core import from_json, to_json
 
 from cflat.graph.clock import now_s
+from cflat.incidents.records import key_for
+from cflat.metric.in_force import Entry
 from cflat.store.store import Store
-from cflat_schemas import Closed, Delay, Receipt, Slowdown, Speed
+from cflat_schemas import Closed, Delay, Disruption, Receipt, Slowdown, Speed
 from cflat_schemas.common import Outgoing
 from cflat_services.gateway import limits
 from cflat_services.gateway.guard import GUARDED, Guard
@@ -22,7 +24,8 @@ from cflat_services.gateway.refusals import JSON, RefusedError, read_body
 from cflat_services.gateway.relay import Relay
 from cflat_services.gateway.roads import LatestNetwork
 from cflat_services.replica import listing
-from cflat_services.replica.live import TrafficReplica
+from cflat_services.replica.listing import Facts
+from cflat_services.replica.live import TrafficReplica, TrafficState
 from cflat_services.runtime.presence import processes
 from cflat_services.transport import messages
 from cflat_services.transport.bus import Bus
@@ -31,7 +34,7 @@ from cflat_services.transport.messages import Report
 Reports = Report | Annotated[list[Report], Field(max_length=limits.MAX_REPORTS)]
 NO_CONSUMER = "no consumer is running; start one with `cflat serve` or `cflat consumer`"
 _NAME = {"type": "string", "minLength": 1, "maxLength": 256}
-_LIFTING = [
+_NAMING = [
     {"name": "id", "in": "path", "required": True, "schema": _NAME},
     {"name": "source", "in": "query", "schema": _NAME | {"default": "manual"}},
 ]
@@ -61,6 +64,13 @@ class InForce(Outgoing):
     warnings: list[str]
 
 
+class OneInForce(InForce):
+    report: Disruption | None = Field(
+        description="The message that says all this. Edit it and send it to change the disruption. "
+        "Null if it was given by nodes, and they no longer form one chain."
+    )
+
+
 class SpeedsInForce(Outgoing):
     source: str
     batches: int
@@ -84,16 +94,30 @@ class TrafficLister:
         self._latest = LatestNetwork(store) if store else None
 
     def read(self) -> bytes:
+        state = self._state()
+        listed, speeds = self._described(state.in_force.values())
+        return to_json({"traffic": state.head.version, "disruptions": listed, "speeds": speeds})
+
+    def read_one(self, source: str, name: str) -> bytes:
+        record = self._state().records.get(key_for(source, name))
+        if record is None:
+            raise RefusedError("not_found", "no such disruption is in force", name)
+        (facts,), _ = self._described([record.entry])
+        return to_json(facts | {"report": listing.report_of(record, facts)})
+
+    def _state(self) -> TrafficState:
         head = self._bus.redis.get(self._bus.keys.traffic_head)
         with self._lock:
             self._traffic.catch_up(head)
-            version, in_force = self._traffic.version, self._traffic.in_force.values()
+            return self._traffic.state
+
+    def _described(self, in_force: Collection[Entry]) -> tuple[list[Facts], list[Facts]]:
         network = self._latest.get()[1] if self._latest else None
         listed, speeds = listing.describe(in_force, network.zone if network else None, now_s())
         drawn = network if network and network.has_coordinates else None
         for each in listed:
             each["geometry"] = listing.geometry(each, drawn) if drawn else None
-        return to_json({"traffic": version, "disruptions": listed, "speeds": speeds})
+        return listed, speeds
 
 
 def disruption_routes(relay: Relay, guard: Guard, bus: Bus, store: Store | None) -> APIRouter:
@@ -112,6 +136,17 @@ def disruption_routes(relay: Relay, guard: Guard, bus: Bus, store: Store | None)
     def in_force() -> Response:
         return Response(lister.read(), media_type=JSON)
 
+    reading = operation("disruption", "Read a disruption back", OneInForce, parameters=_NAMING)
+
+    @router.get("/{id:path}", **reading)
+    def one_in_force(http: Http) -> Response:
+        if not http.path_params["id"]:  # the list, with a slash at its end
+            return in_force()
+        named = _named(http)
+        return Response(
+            lister.read_one(named.get("source", "manual"), named["id"]), media_type=JSON
+        )
+
     summary = "Report, replace or lift disruptions"
 
     @router.post("", **operation("disrupt", summary, list[Receipt], Reports, **GUARDED))
@@ -121,18 +156,21 @@ def disruption_routes(relay: Relay, guard: Guard, bus: Bus, store: Store | None)
         body = await read_body(http, limits.MAX_REPORTS_BYTES)
         return _response(await send(await run_in_threadpool(_reports, body)))
 
-    lifting = operation("lift", "Lift a disruption", list[Receipt], parameters=_LIFTING, **GUARDED)
+    lifting = operation("lift", "Lift a disruption", list[Receipt], parameters=_NAMING, **GUARDED)
 
     @router.delete("/{id:path}", **lifting)
     async def lift(http: Http) -> Response:
         """The receipt's status is `unknown` if it was not in force."""
         guard.admit(http)
-        if unknown := http.query_params.keys() - {"source"}:
-            raise RefusedError("bad_request", f"{min(unknown)[:60]}: unknown parameter")
-        fields = {**http.query_params, "id": http.path_params["id"], "cleared": True}
-        return _response(await send([_report(to_json(fields))]))
+        return _response(await send([_report(to_json(_named(http) | {"cleared": True}))]))
 
     return router
+
+
+def _named(http: Http) -> dict[str, Any]:
+    if unknown := http.query_params.keys() - {"source"}:
+        raise RefusedError("bad_request", f"{min(unknown)[:60]}: unknown parameter")
+    return {**http.query_params, "id": http.path_params["id"]}
 
 
 def _reports(body: bytes) -> list[Report]:

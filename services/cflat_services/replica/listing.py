@@ -4,15 +4,17 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import UTC, datetime, tzinfo
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from cflat.graph.adjacency import NO_NODE
+from cflat.incidents.records import Record
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Entry
 from cflat.metric.network import Network
 from cflat.metric.speeds import SpeedBatch
+from cflat_schemas import Disruption
 
 Facts = dict[str, Any]
 
@@ -28,6 +30,28 @@ def describe(
     listed.sort(key=lambda each: (each["source"], each["id"]))
     batches = [each for each in in_force if isinstance(each, SpeedBatch)]
     return listed, list(_speed_facts(batches, zone or UTC))
+
+
+def report_of(record: Record, facts: Facts) -> Facts | None:
+    """Return the message that puts a disruption in force as it stands, to be edited and sent.
+
+    Nodes are those of the present map. There is none if they no longer form one chain.
+    """
+    if kept := record.map and record.anchor().report:
+        place = Disruption.model_validate_json(kept).model_dump(
+            mode="json", include={"where", "both_directions"}, exclude_none=True
+        )
+    elif chains := facts["nodes"]:
+        nodes = max(chains, key=len)
+        onward, segments = set(pairwise(nodes)), {pair for run in chains for pair in pairwise(run)}
+        if segments - onward - set(pairwise(nodes[::-1])):
+            return None
+        # As text, since JavaScript rounds large numbers
+        place = {"where": {"nodes": list(map(str, nodes))}, "both_directions": segments != onward}
+    else:
+        return None
+    same = "id", "source", "starts_at", "ends_at", "repeats", "effect", "description"
+    return {name: facts[name] for name in same} | place
 
 
 def geometry(facts: Facts, network: Network) -> Facts | None:

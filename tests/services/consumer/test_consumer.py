@@ -25,6 +25,7 @@ def test_a_disruption_is_put_in_force_updated_and_lifted(system, bridge, commute
         "source": "manual",
         "status": "in_force",
         "arcs": len(bridge) - 1,
+        "roads": ["Mill Bridge"],
         "traffic": 1,
         "saved": True,
     }

@@ -63,6 +63,32 @@ def test_a_closure_is_obeyed_listed_and_lifted(site, city):
     assert bridge[1] in site.post("/v1/route", json=commute).json()["nodes"]
 
 
+@pytest.mark.parametrize("kind", ["nodes", "line"])
+def test_a_closure_is_read_back_and_changed_under_its_id(site, city, kind):
+    nodes, path = city.bridges[0].nodes, "/v1/disruptions/a%2Fb?source=us"
+    line = [{"lat": city.roads.lat[node], "lon": city.roads.lon[node]} for node in nodes]
+    hours = {"repeats": "Mo-Fr 08:00-09:00", "description": "Market", "both_directions": True}
+    message = closure(nodes, id="a/b", source="us", ends="23:00", **hours)
+    message |= {"where": {"line": line}} if kind == "line" else {}
+    assert site.get(path).status_code == 404
+    (first,) = site.post("/v1/disruptions", json=message).json()
+    report = site.get(path).json()["report"]
+    assert {name: report[name] for name in hours} == hours
+    assert site.post("/v1/disruptions", json=report).json() == [first]  # with no new version
+
+    def crosses(at):
+        route = site.post("/v1/route", json=trip(city.home, city.work, at, include=["nodes"]))
+        return nodes[1] in route.json()["nodes"]
+
+    assert (crosses("08:10"), crosses("12:10")) == (False, True)
+    changes = {"repeats": "Mo 12:00-13:00", "ends_at": None, "description": "Parade"}
+    (second,) = site.post("/v1/disruptions", json=report | changes).json()
+    assert (second["arcs"], second["roads"]) == (first["arcs"], [city.bridges[0].name])
+    assert site.get(path).json()["report"] == report | changes
+    assert (crosses("08:10"), crosses("12:10")) == (True, False)
+    assert site.delete(path).json()[0]["roads"] == first["roads"]
+
+
 def test_a_malformed_item_stops_a_list_but_one_that_matches_no_road_does_not(site, city):
     good, stray = closure(city.bridges[0].nodes), closure([-1, -2], id="stray")
     refused = site.post("/v1/disruptions", json=[good, good | {"ends": 1}])

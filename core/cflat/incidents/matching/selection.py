@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 
@@ -42,6 +44,21 @@ class Selection(NamedTuple):
         ways = {network.arc_ways.way.item(arc): arc for arc in self.arcs.values()}
         names = (network.road_of(arc)[0] for arc in ways.values())
         return tuple(dict.fromkeys(name for name in names if name))
+
+
+def main_roads(network: Network, arcs: Array, most: int) -> tuple[list[str], int]:
+    """Return the names that most of very many arcs have, and how many names they have in all."""
+    if not (network.ways and network.arc_ways):
+        return [], 0
+    ways = network.ways
+    arc_counts = np.bincount(network.arc_ways.way.take(arcs))
+    own = np.flatnonzero(arc_counts)
+    is_text = np.diff(ways.first_byte) > 0
+    texts = np.where(is_text[ways.name[own]], ways.name[own], ways.ref[own])
+    counts = np.bincount(texts, arc_counts[own] * is_text[texts])
+    named = np.flatnonzero(counts)
+    first = named[np.argsort(-counts[named], kind="stable")[:most]]
+    return [ways.text(text) for text in first], len(named)
 
 
 def by_segment(network: Network, arcs: Array) -> dict[Segment, int]:
