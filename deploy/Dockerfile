@@ -12,7 +12,7 @@ COPY pyproject.toml README.md ./
 COPY core core
 COPY schemas schemas
 COPY services services
-RUN python -m venv /opt/cflat && /opt/cflat/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/cflat && /opt/cflat/bin/pip install --no-cache-dir '.[reorder]'
 # For each level of processor, whichever this one is
 RUN ["cflat", "compile", "--into", "/opt/cflat/kernels"]
 

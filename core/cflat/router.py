@@ -6,7 +6,7 @@ import os
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -112,6 +112,8 @@ class Router:
         exact: bool = False,
         arrive_by: datetime | None = None,
         via: Sequence[Stop | Via] = (),
+        reorder: bool = False,
+        open_end: Literal["origin", "destination"] | None = None,
         alternatives: int = 0,
         vehicle: str | None = None,
         size: Size | None = None,
@@ -123,12 +125,14 @@ class Router:
         A stop is a node id, a `(lat, lon)` pair or a `Position`.
         `depart_at` defaults to now. Without a zone, it is the network's local time.
         With `arrive_by` in its place, the route leaves as late as it can.
+        `reorder` visits `via` in the best order, and `open_end` makes that end one more of them.
         `include` may name "geometry", "steps" and "annotations".
         """
         if depart_at is not None and arrive_by is not None:
             raise InputError("give depart_at or arrive_by, not both")
         when = ("depart_at", depart_at) if arrive_by is None else ("arrive_by", arrive_by)
         _check_options(via, alternatives, include)
+        _check_reordering(reorder, open_end)
         stays = [each if isinstance(each, Via) else Via(each) for each in via]
         stops = origin, *(each.stop for each in stays), destination
         query = RouteQuery(
@@ -142,7 +146,12 @@ class Router:
             exact=exact,
             landmarks=landmarks,
         )
-        outcome = find_route(self._engine_for(vehicle, size), query)
+        engine = self._engine_for(vehicle, size)
+        if reorder:
+            from cflat.tours.reorder import reordered  # so that a first route comes sooner
+
+            query = reordered(engine, query, open_end)
+        outcome = find_route(engine, query)
         if outcome.fault:
             raise NoRouteError(outcome.fault)
         return outcome.route
@@ -328,6 +337,15 @@ def _check_options(via: object, alternatives: object, include: object) -> None:
         raise InputError(f"alternatives is {alternatives!r}; give 0, 1 or 2")
     if not (isinstance(include, Collection) and all(part in PARTS for part in include)):
         raise InputError(f"include is {include!r}; give a list of any of {', '.join(PARTS)}")
+
+
+def _check_reordering(reorder: object, open_end: object) -> None:
+    if not isinstance(reorder, bool | np.bool_):
+        raise InputError(f"reorder is {reorder!r}; give True or False")
+    if open_end not in (None, "origin", "destination"):
+        raise InputError(f'open_end is {open_end!r}; give "origin" or "destination"')
+    if open_end and not reorder:
+        raise InputError("open_end needs reorder=True")
 
 
 def _checked_threads(threads: object) -> int:

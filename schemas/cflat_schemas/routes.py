@@ -1,5 +1,6 @@
 """A request for a route, and its reply."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -30,6 +31,7 @@ from cflat_schemas.common import (
 from cflat_schemas.updates import Cause, StopTime
 
 MAX_VIA = 500
+MAX_REORDERED = 200
 MAX_STAY_S = 7 * 86_400
 MAX_ALTERNATIVES = 2
 MAX_AREAS = 100
@@ -102,6 +104,10 @@ class Request(Incoming):
         default=None, description="In place of depart_at: leave as late as arrives by then"
     )
     via: tuple[Via, ...] = Field(default=(), max_length=MAX_VIA, description="In driving order")
+    reorder: bool = Field(default=False, description="Visit via in the best order")
+    open_end: Literal["origin", "destination"] | None = Field(
+        default=None, description="With reorder: that end is one more stop, after those of via"
+    )
     alternatives: Annotated[int, Field(ge=0, le=MAX_ALTERNATIVES), Numeric] = Field(
         default=0, description="How many other routes to look for"
     )
@@ -131,12 +137,37 @@ class Request(Incoming):
         return not (
             self.arrive_by
             or self.via
+            or self.reorder
             or self.alternatives
             or self.avoid
             or self.size
             or "steps" in self.include
             or "annotations" in self.include
         )
+
+    def in_order(self, order: Sequence[int]) -> "Request":
+        """Return the request for the same trip in the order that its reply gave."""
+        stops = [*self.via, *([Via(stop=getattr(self, self.open_end))] if self.open_end else [])]
+        via = tuple(stops[index] for index in order)
+        changes: dict[str, object] = {"via": via, "reorder": False, "open_end": None}
+        if self.open_end:
+            changes[self.open_end] = via[0 if self.open_end == "origin" else -1].stop
+        return self.model_copy(update=changes)
+
+    @field_validator("reorder")
+    @classmethod
+    def _few_to_reorder(cls, reorder: bool, info: ValidationInfo) -> bool:
+        if reorder and (count := len(info.data.get("via", ()))) > MAX_REORDERED:
+            message = f"There are {count:,} stops in via, and the limit is {MAX_REORDERED}"
+            raise PydanticCustomError("reorder", message)
+        return reorder
+
+    @field_validator("open_end")
+    @classmethod
+    def _needs_reordering(cls, open_end: str | None, info: ValidationInfo) -> str | None:
+        if open_end and info.data.get("reorder") is False:
+            raise PydanticCustomError("open_end", "An open end needs reorder")
+        return open_end
 
     @field_validator("arrive_by")
     @classmethod
@@ -322,6 +353,9 @@ class Reply(Outgoing):
     summary: str | None = Field(default=None, description="Its main roads; comes with the steps")
     steps: list[Step] | None = Field(default=None, description="With via, the legs have them")
     annotations: Annotations | None = Field(default=None, description="With via, in the legs")
+    order: list[int] | None = Field(
+        default=None, description="With reorder: the indexes of via, in driving order"
+    )
     legs: list[Leg] | None = Field(default=None, description="With via: from each stop to the next")
     alternatives: list[Leg] | None = Field(default=None, description="The quickest first")
     snapped: Snapped | None = None

@@ -31,21 +31,21 @@ ISOCHRONES_S = (300.0, 600.0, 900.0)
 Figures = dict[str, Any]
 
 
-class _Bench:
+class Bench:
     def __init__(self, store: Store, seed: int) -> None:
         self.engine = Engine(load(store, patches=False))
         self.network: Network = self.engine.network
-        self._random = np.random.default_rng(seed)
+        self.random = np.random.default_rng(seed)
         self._yardstick = Yardstick(self.network, time.thread_time)
         self._ids = np.unique(self.network.nodes.id[self.network.on_mainland])
 
     def stops(self, count: int) -> list[Node]:
-        return [Node(node=each) for each in self._random.choice(self._ids, count).tolist()]
+        return [Node(node=each) for each in self.random.choice(self._ids, count).tolist()]
 
     def moment(self, hour: float | None = None) -> datetime:
         """Return an hour of a Monday on the local clock, by default a random one."""
         day = self.network.local(MIDNIGHT_S + 43_200).replace(hour=0, minute=0)
-        hour = self._random.uniform(0, 24) if hour is None else hour
+        hour = self.random.uniform(0, 24) if hour is None else hour
         return day + timedelta(seconds=round(hour * 3600))
 
     def ask(self, question: Question) -> Any:
@@ -71,7 +71,7 @@ class _Bench:
 def measure_questions(
     store: Store, stops: int, trips: int, seed: int, say: Callable[[str], None]
 ) -> Figures:
-    bench = _Bench(store, seed)
+    bench = Bench(store, seed)
     ends = list(zip(bench.stops(trips), bench.stops(trips), strict=True))
     figures: Figures = {"source": bench.engine.snapshot.manifest.network.source, "trips": trips}
     say("measuring matrices")
@@ -92,7 +92,7 @@ def measure_questions(
     return figures
 
 
-def _matrix(bench: _Bench, stops: int) -> Figures:
+def _matrix(bench: Bench, stops: int) -> Figures:
     matrices = [
         MatrixRequest(
             origins=bench.stops(stops),
@@ -115,7 +115,7 @@ def _matrix(bench: _Bench, stops: int) -> Figures:
     return bench.cost(matrices) | {"stops": stops, "deviation_s": deviation_s}
 
 
-def _departures(bench: _Bench, ends: Sequence[tuple[Node, Node]], mode: Any) -> Figures:
+def _departures(bench: Bench, ends: Sequence[tuple[Node, Node]], mode: Any) -> Figures:
     first, last = bench.moment(0), bench.moment(24 - 24 / DEPARTURES)
     return bench.cost(
         [
@@ -127,7 +127,7 @@ def _departures(bench: _Bench, ends: Sequence[tuple[Node, Node]], mode: Any) -> 
     )
 
 
-def _arrive_by(bench: _Bench, ends: Sequence[tuple[Node, Node]], mode: Any) -> Figures:
+def _arrive_by(bench: Bench, ends: Sequence[tuple[Node, Node]], mode: Any) -> Figures:
     """Each trip is to arrive when its forward query does."""
     forward = [
         Request(origin=origin, destination=end, depart_at=bench.moment(), mode=mode)

@@ -54,7 +54,10 @@ def test_departures(fuzz):
 @pytest.mark.parametrize(
     ("parse", "samples"),
     [
-        (trip_options.parse_via, ["135297", "52.5,13.4@10min", "-7 @ 1.5h"]),
+        (
+            trip_options.parse_via,
+            ["135297", "52.5,13.4@10min", "-7 @ 1.5h", "7@9:00-10:30@5m", "7@..mon 8am"],
+        ),
         (lambda text: trip_options.parse_avoid([text], None), ["tolls, ferries", "motorways"]),
         (lambda text: trip_options.parse_avoid(None, [text]), ["52.5,13.4 52.6, 13.4;52.5,13.5"]),
     ],

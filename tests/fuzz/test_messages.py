@@ -63,6 +63,8 @@ def test_requests(fuzz, engine):
     ]
     others = [
         trip | {"via": [{"stop": there, "stay_s": 60}], "include": ["steps"], "arrive_by": LATER},
+        trip | {"via": [{"stop": there, "earliest": NOW, "latest": LATER}], "depart_at": NOW},
+        trip | {"via": [{"stop": there, "latest": NOW}], "reorder": True, "open_end": "origin"},
         trip | {"alternatives": 2, "avoid": {"tolls": True, "areas": [[here, there, far]]}},
         {"type": "matrix", "origins": [here, there], "destinations": [far], "depart_at": NOW},
         trip | {"type": "departures", "earliest": NOW, "latest": LATER, "step_s": 900},

@@ -55,6 +55,7 @@ class Route:
     # Of a leg, at the stop where it ends. A route has its legs' sums.
     early_s: float = field(default=0.0, repr=False)  # the wait for the window, after the arrival
     late_s: float = field(default=0.0, repr=False)
+    order: list[int] | None = field(default=None, repr=False)  # of `via`, if it was reordered
 
 
 def route_of(legs: Sequence[Leg], query: RouteQuery, snapped: Snapped) -> Route:
@@ -114,8 +115,10 @@ def _eta(model: EtaModel, legs: Sequence[Leg], visits: Sequence[Visit], route: R
     return Eta(*(round(route.duration_s + each, 1) for each in behind_s))
 
 
-def snapped_of(stops: Sequence[Snap]) -> Snapped:
+def snapped_of(stops: Sequence[Snap], order: Sequence[int] | None = None) -> Snapped:
+    """The stops on the way come back in the order of the request."""
     origin, destination = stops[0].point, stops[-1].point
     if len(stops) > 2:
-        return Snapped(origin, destination, tuple(stop.point for stop in stops[1:-1]))
+        points = dict(zip(order or range(len(stops) - 2), stops[1:-1], strict=True))
+        return Snapped(origin, destination, tuple(points[at].point for at in sorted(points)))
     return Snapped(origin, destination) if origin or destination else BETWEEN_NODES

@@ -99,7 +99,7 @@ def _described(
     engine: Engine, query: RouteQuery, itinerary: Itinerary, max_segments: float
 ) -> Route:
     stops, legs, alternatives, warnings, fault = itinerary
-    route = route_of(legs, query, snapped_of(stops))
+    route = route_of(legs, query, snapped_of(stops, query.order))
     route.warnings = warnings
     if query.include and not engine.network.has_coordinates:
         for part, absent in (("geometry", "is no geometry"), ("steps", "are no steps")):
@@ -110,6 +110,8 @@ def _described(
         route.disruptions = tuple(ids_of(entries_among(legs[-1].drive.rescue.blocked_by)))
         return route
 
+    if query.order is not None:
+        route.order = list(query.order)
     if query.visits:
         route.legs = tuple(_part(leg, query, is_last=leg is legs[-1]) for leg in legs)
         _add_punctuality(route, legs, query)

@@ -79,6 +79,7 @@ BENCHMARKS = {
     "bench-questions": "questions.bench_questions",
     "bench-realism": "realism.bench_realism",
     "bench-scenarios": "scenarios.bench_scenarios",
+    "bench-tours": "tours.bench_tours",
     "bench-turns": "turns.bench_turns",
 }
 # The heading of each group in the help, and its package

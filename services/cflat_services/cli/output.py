@@ -56,7 +56,8 @@ def route_lines(reply: Reply) -> Iterator[str]:
     if reply.disruptions:
         yield f"meets   {json.dumps(reply.disruptions)}, waiting {reply.wait_s:.0f} s"
     yield from _step_lines(reply)
-    for label, parts in (("leg", reply.legs), ("alternative", reply.alternatives)):
+    with_steps = [leg for leg in reply.legs or () if leg.steps]
+    for label, parts in (("leg", with_steps), ("alternative", reply.alternatives)):
         for number, part in enumerate(parts or (), 1):
             times = f"{part.depart_at:%H:%M:%S} to {part.arrive_at:%H:%M:%S}"
             roads = f", by {printable(part.summary)}" if part.summary else ""
@@ -74,10 +75,10 @@ def _timetable_lines(reply: Reply, legs: list[Leg]) -> Iterator[str]:
     form = "%H:%M:%S" if legs[0].depart_at.date() == legs[-1].arrive_at.date() else "%a %H:%M:%S"
     snapped = reply.snapped or Snapped()
     points = snapped.via or [None] * (len(legs) - 1)
-    stops = [(str(index + 1), points[index]) for index in range(len(legs) - 1)]
+    stops = [(str(index + 1), points[index]) for index in reply.order or range(len(points))]
     rows = [
-        ["stop", "arrive", "wait", "late", "leave", "road"],
-        ["from", "", "", "", f"{legs[0].depart_at:{form}}", _road(snapped.origin)],
+        ["stop", "drive", "km", "arrive", "wait", "late", "leave", "road"],
+        ["from", "", "", "", "", "", f"{legs[0].depart_at:{form}}", _road(snapped.origin)],
     ]
     leaving = [*(f"{leg.depart_at:{form}}" for leg in legs[1:]), ""]
     for (label, point), leg, leave in zip(
@@ -85,7 +86,9 @@ def _timetable_lines(reply: Reply, legs: list[Leg]) -> Iterator[str]:
     ):
         wait = span(leg.early_s) if leg.early_s and leg.early_s >= 1 else ""
         late = span(math.ceil(leg.late_s)) if leg.late_s else ""
-        rows.append([label, f"{leg.arrive_at:{form}}", wait, late, leave, _road(point)])
+        km = "" if leg.distance_m is None else f"{leg.distance_m / 1000:.1f}"
+        drive = span(leg.duration_s), km
+        rows.append([label, *drive, f"{leg.arrive_at:{form}}", wait, late, leave, _road(point)])
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]
     for cells in zip(*columns, strict=True):

@@ -108,6 +108,13 @@ def route(
             "Repeatable."
         ),
     ] = None,
+    reorder: Annotated[
+        bool, typer.Option("--reorder", help="Visit the stops of --via in the best order.")
+    ] = False,
+    open_end: Annotated[
+        str | None,
+        typer.Option(help="With --reorder, origin or destination: reorder that stop too."),
+    ] = None,
     alternatives: Annotated[
         int, typer.Option(min=0, max=MAX_ALTERNATIVES, help="How many other routes to look for.")
     ] = 0,
@@ -157,6 +164,10 @@ def route(
         raise InputError("a batch carries its own trips; leave out --heading, --radius, --approach")
     if batch and (arrive or via or alternatives):
         raise InputError("a batch carries its own trips; leave out --arrive, --via, --alternatives")
+    if batch and (reorder or open_end):
+        raise InputError("a batch carries its own trips; leave out --reorder and --open-end")
+    if open_end and not reorder:
+        raise InputError("--open-end needs --reorder")
     if arrive and depart != "now":
         raise InputError("give --depart or --arrive, not both")
     if as_json and output not in (None, Format.JSON):
@@ -168,6 +179,8 @@ def route(
     typed = list(map(parse_via, via or ()))
     stops = [stop for stop, _ in typed]
     single = None if batch else _request(origin, destination, stops, heading, radius, approach)
+    if single and reorder:
+        single = _parsed(**single.model_dump(exclude_unset=True), reorder=True, open_end=open_end)
     moment = parse_moment("--arrive", arrive) if arrive else parse_moment("--depart", depart)
     if arrive and moment is None:
         raise InputError("--arrive is now, which is too late to leave; give a later time")

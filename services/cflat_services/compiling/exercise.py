@@ -33,6 +33,7 @@ from cflat.store.migrations import summaries as older
 from cflat.store.snapshot import Snapshot, load
 from cflat.store.store import Store
 from cflat.tables.deadlines import set_deadlines
+from cflat.tours.estimates import Estimates
 from cflat.traces.probes.passes import Sections
 from cflat.trips.drive import drives
 from cflat.trips.engine import EXACT, Engine
@@ -65,6 +66,7 @@ def exercise(folder: Path) -> None:
         _follow_traffic(snapshot, reports)
     parsing.warm_up()
     _convert_older_summary()
+    _estimate_a_tour()
 
 
 def _ask(router: cflat.Router) -> None:
@@ -141,6 +143,14 @@ def _follow_traffic(snapshot: Snapshot, reports: Reports) -> None:
     times(network, live.traffic.overlay, np.arange(2), now_s)
     if network.has_coordinates:
         Sections(network).typical_s(np.arange(2), now_s)
+
+
+def _estimate_a_tour() -> None:
+    """To ask for one would need PyVRP."""
+    estimates = Estimates.blank(1, is_arrival=False)
+    for row in range(2):
+        estimates.add(row, 0.0, np.zeros(2))
+    estimates.matrix(estimates.timetable(np.arange(1)))
 
 
 def _convert_older_summary() -> None:

@@ -83,7 +83,8 @@ def version_of(engine: Engine, traffic: int) -> Version:
 def is_slow(question: Question) -> bool:
     """Tell whether it may take as long as very many routes."""
     if isinstance(question, Request):
-        return len(question.via) > QUICK_VIA or bool(question.avoid or question.alternatives)
+        options = question.avoid, question.alternatives, question.reorder
+        return len(question.via) > QUICK_VIA or any(options)
     return not isinstance(question, NearestRequest)
 
 

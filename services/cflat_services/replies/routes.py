@@ -42,7 +42,12 @@ def answer_routes(
     errors: dict[int, CflatError] = {}
     for index, request in enumerate(requests):
         try:
-            queries[index] = query_of(request, zone, present_s)
+            query = query_of(request, zone, present_s)
+            if request.reorder:
+                from cflat.tours.reorder import reordered  # so that a first route comes sooner
+
+                query = reordered(engine, query, request.open_end)
+            queries[index] = query
         except CflatError as error:
             errors[index] = error
     results = find_routes(engine, [*queries.values()], MAX_SEGMENTS)
@@ -78,7 +83,9 @@ def reply_fields(
         fields = refusal(request.id, NoRouteError(fault)).model_dump(exclude_unset=True)
     else:
         fields = _describe({"id": request.id, "status": "ok"}, route, request)
-        if request.via:
+        if route.order is not None:
+            fields["order"] = route.order
+        if route.legs:
             fields["legs"] = [_leg(leg, request) for leg in route.legs[:-1]]
             fields["legs"].append(_leg(route.legs[-1], request, arrive_at=fields["arrive_at"]))
         if request.alternatives:

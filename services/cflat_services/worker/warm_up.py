@@ -66,8 +66,9 @@ def precompile(store: Store) -> None:
         partial(router.matrix, stops, stops, MOMENT),
         partial(router.isochrones, stops[0], [120], MOMENT),
         partial(router.match, trace),
+        partial(route, MOMENT, via=stops * 2, reorder=True),
     ):
-        with suppress(cflat.CflatError):  # no route, or no coordinates
+        with suppress(cflat.CflatError):  # no route, no coordinates, or no PyVRP
             ask()
 
 

@@ -36,6 +36,14 @@ def test_the_manuals_commands(in_the_city, run):
     assert numbers[:2] == [None, 1]
 
 
+def test_the_manuals_tour(in_the_city, run):
+    result = run(*shlex.split(examples("sh")[1].replace("\\\n", ""))[1:])
+    shown = examples("text")[0].splitlines()
+    printed = result.out.splitlines()[-len(shown) :]
+    assert [line.split()[0] for line in printed] == [line.split()[0] for line in shown]
+    assert printed[0].split() == shown[0].split()
+
+
 def test_the_manuals_messages_and_program(in_the_city, run, capsys):
     Path("trips").write_text("".join(json.dumps(json.loads(e)) + "\n" for e in examples("json")))
     first, second = map(json.loads, run("route", "--batch", "trips").out.splitlines())
@@ -57,13 +65,18 @@ def test_a_tour_is_printed_as_a_timetable(street, run):
     via = "--via", "2@10min@08:05-08:30", "--via", "3@-08:15"
     result = run("route", "--from", "1", "--to", "4", "--depart", "fri 08:00", *via)
     assert result.out.splitlines()[-5:] == [
-        "stop  arrive    wait        late  leave",
-        "from                              08:00:00",
-        "1     08:00:30  4 min 30 s        08:15:00",
-        "2     08:15:45              45 s  08:15:45",
-        "to    08:15:50",
+        "stop  drive  km   arrive    wait        late  leave",
+        "from                                          08:00:00",
+        "1     30 s   0.9  08:00:30  4 min 30 s        08:15:00",
+        "2     45 s   1.1  08:15:45              45 s  08:15:45",
+        "to    5 s    1.1  08:15:50",
     ]
     assert "it is late at stop 2, by 45 s" in result.err
+
+
+def test_a_timetable_has_the_stops_numbers_in_the_best_order(street, run):
+    result = run("route", "--from", "1", "--to", "4", "--via", "3", "--via", "2", "--reorder")
+    assert [line.split()[0] for line in result.out.splitlines()[-4:]] == ["from", "2", "1", "to"]
 
 
 @pytest.mark.parametrize(
@@ -96,6 +109,8 @@ def test_a_window_is_on_the_trips_own_day(street, run, depart, window, leaves, l
         ("--via 2@2027-01-05T10:00..2027-01-05T09:00", "via.0: latest is before earliest"),
         ("--via 2@2027-03-28T02:30..", "via.0: 2027-03-28T02:30:00 never occurs"),
         ("--via here", "--via is 'here'"),
+        ("--open-end origin", "needs --reorder"),
+        ("--reorder --open-end both", "'origin' or 'destination'"),
         ("--avoid hills", "give tolls, ferries or motorways"),
         ("--avoid tolls", "avoid.tolls needs"),
         ("--avoid-area 1,2;3,4", "three or more corners"),

@@ -2,7 +2,7 @@
 
 import json
 import random
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import pytest
 import shapely
@@ -62,6 +62,35 @@ def test_routingpy_gets_a_matrix_whose_cells_are_exact_routes(osrm):
             assert [table.raw["sources"][row], table.raw["destinations"][column]] == exact[
                 "waypoints"
             ]
+
+
+@pytest.mark.parametrize(
+    ("query", "starts", "ends"),
+    [
+        ("", 0, None),
+        ("destination=last", 3, None),
+        ("source=first&destination=last", 0, 3),
+        ("roundtrip=false&source=first&destination=last", 0, 3),
+        ("roundtrip=false&source=first", 0, None),
+        ("roundtrip=false&destination=last", None, 3),
+    ],
+)
+def test_a_trip_is_the_quickest_order_with_those_ends(served, query, starts, ends):
+    stops, is_round = [SHOP, HOME, (-40.01, 30.01), WORK], "roundtrip" not in query
+
+    def through(order):
+        return ";".join("{},{}".format(*stops[n]) for n in [*order, *order[:is_round]])
+
+    url = f"/trip/v1/driving/{';'.join(map('{0[0]},{0[1]}'.format, stops))}?steps=true&{query}"
+    response = served.get(url).json()
+    (found,), waypoints = response["trips"], response["waypoints"]
+    order = sorted(range(4), key=lambda index: waypoints[index]["waypoint_index"])
+    allowed = [o for o in permutations(range(4)) if starts in (None, o[0]) and ends in (None, o[3])]
+    assert tuple(order) in allowed
+    assert found == route(served, through(order), "steps=true")
+    assert found["duration"] == min(route(served, through(o))["duration"] for o in allowed)
+    assert [each["trips_index"] for each in waypoints] == [0] * 4
+    assert [each["location"] for each in waypoints] == [pytest.approx(s, abs=2e-3) for s in stops]
 
 
 def test_routingpy_may_use_all_its_options(osrm):
@@ -273,7 +302,11 @@ def test_closures_count_and_a_table_may_fill_its_gaps(site, city):
 @pytest.mark.parametrize(
     ("path", "code", "named"),
     [
-        (f"trip/v1/car/{TWO}", "InvalidService", "trip"),
+        (f"tile/v1/car/{TWO}", "InvalidService", "tile"),
+        (f"trip/v1/car/{TWO}?roundtrip=false", "NotImplemented", "source=first"),
+        (f"trip/v1/car/{TWO}?source=last", "InvalidOptions", "source"),
+        (f"trip/v1/car/{TWO}?waypoints=0;1", "InvalidOptions", "waypoints"),
+        (f"trip/v1/car/{TWO};0,0?radiuses=;;9", "NoSegment", "coordinate 2"),
         (f"match/v1/car/{TWO}?timestamps=5", "InvalidOptions", "timestamps"),
         (f"match/v1/car/{TWO}?timestamps=5;4", "InvalidValue", "earlier"),
         (f"match/v1/car/{TWO}?timestamps=5;6", "NoMatch", "joins"),

@@ -9,13 +9,14 @@ from cflat_schemas import Avoid, Position
 from cflat_schemas.common import Approach, Incoming, Moment, Numeric
 from cflat_schemas.matching import MAX_ACCURACY_M, MAX_POINTS, UnixSeconds
 from cflat_schemas.nearest import MAX_NEAREST
-from cflat_schemas.routes import MAX_VIA
+from cflat_schemas.routes import MAX_REORDERED, MAX_VIA
 from cflat_schemas.tables import MAX_MATRIX_STOPS
 from cflat_services.gateway.osrm.errors import OsrmError
 from cflat_services.gateway.osrm.lines import MAX_COORDINATES, Geometries, decoded
 from cflat_services.transport.messages import explained
 
 EXCLUDED = {"toll": "tolls", "ferry": "ferries", "motorway": "motorways"}
+PER_COORDINATE = ("bearings", "radiuses", "approaches", "timestamps")
 UNLIMITED_M = 2.1e7  # further than any two places are apart
 LEAST_RADIUS_M = 0.1  # coordinates are no finer
 ROUNDING_DEG = 0.5  # OSRM rounds a road's bearing to whole degrees before it compares
@@ -69,7 +70,7 @@ class Options(Incoming):
 
     @model_validator(mode="after")
     def _one_for_each_coordinate(self) -> Self:
-        for name in ("bearings", "radiuses", "approaches", "timestamps"):
+        for name in PER_COORDINATE:
             if (given := getattr(self, name, None)) and len(given) != len(self.coordinates):
                 counts = f"{len(given):,} elements for {len(self.coordinates):,} coordinates"
                 raise PydanticCustomError("options", f"{name}: {counts}")
@@ -101,7 +102,7 @@ class Options(Incoming):
 
 
 class PathOptions(Options):
-    """What `route` and `match` have in common."""
+    """What `route`, `trip` and `match` have in common."""
 
     alternatives: Annotated[Index, _words({True: 1, False: 0}, Index | bool)] = 0
     steps: StrictBool = False
@@ -140,6 +141,19 @@ class RouteOptions(PathOptions):
     @model_validator(mode="after")
     def _can_be_honoured(self) -> Self:
         self._check_counts("route", MAX_VIA + 2)
+        return self
+
+
+class TripOptions(RouteOptions):
+    roundtrip: StrictBool = True
+    source: Literal["any", "first"] = "any"
+    destination: Literal["any", "last"] = "any"
+
+    @model_validator(mode="after")
+    def _can_be_honoured(self) -> Self:
+        if self.waypoints is not None:
+            raise PydanticCustomError("options", "waypoints: in a trip, every coordinate is one")
+        self._check_counts("trip", MAX_REORDERED)
         return self
 
 

@@ -17,11 +17,13 @@ from cflat_services.gateway.osrm.options import (
     Options,
     RouteOptions,
     TableOptions,
+    TripOptions,
     refusal_of,
 )
 from cflat_services.gateway.osrm.profiles import Profiles
 from cflat_services.gateway.osrm.route import route
 from cflat_services.gateway.osrm.table import table
+from cflat_services.gateway.osrm.trip import trip
 from cflat_services.gateway.osrm.waypoints import nearest
 from cflat_services.gateway.refusals import JSON, RefusedError
 from cflat_services.gateway.relay import Relay
@@ -37,6 +39,7 @@ SERVICES = {
     "table": OsrmService(TableOptions, table),
     "nearest": OsrmService(NearestOptions, nearest),
     "match": OsrmService(MatchOptions, match),
+    "trip": OsrmService(TripOptions, trip),
 }
 
 

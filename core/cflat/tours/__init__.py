@@ -1,0 +1,1 @@
+"""The best order in which one vehicle visits its stops."""
