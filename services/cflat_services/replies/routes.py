@@ -42,12 +42,7 @@ def answer_routes(
     errors: dict[int, CflatError] = {}
     for index, request in enumerate(requests):
         try:
-            query = query_of(request, zone, present_s)
-            if request.reorder:
-                from cflat.tours.reorder import reordered  # so that a first route comes sooner
-
-                query = reordered(engine, query, request.open_end)
-            queries[index] = query
+            queries[index] = in_best_order(engine, request, query_of(request, zone, present_s))
         except CflatError as error:
             errors[index] = error
     results = find_routes(engine, [*queries.values()], MAX_SEGMENTS)
@@ -70,6 +65,15 @@ def query_of(request: Request, zone: ZoneInfo, present_s: float) -> RouteQuery:
         landmarks=request.landmarks,
         max_wait_s=DEFAULT_MAX_WAIT_S if request.max_wait_s is None else request.max_wait_s,
     )
+
+
+def in_best_order(engine: Engine, request: Request, query: RouteQuery) -> RouteQuery:
+    """Reorder a request's query, if it asks for that. This is slow."""
+    if not request.reorder:
+        return query
+    from cflat.tours.reorder import reordered  # so that a first route comes sooner
+
+    return reordered(engine, query, request.open_end)
 
 
 def reply_fields(
