@@ -10,26 +10,39 @@ from cflat_services.cli.options import StorePath
 from cflat_services.cli.output import size
 from cflat_services.monitoring.terminal import say
 
-PEAK_BYTES_PER_NODE = 2_200  # while it is imported
+CITY_NODES, COUNTRY_NODES = 12_000, 1_000_000
+# Peak memory for each node, while it is imported
+CITY_BYTES, COUNTRY_BYTES = 2_200, 1_000
 
 
 def generate(
     store: StorePath,
-    nodes: Annotated[int, typer.Option(help="About this many.")] = 12_000,
-    seed: Annotated[int, typer.Option(help="Another gives another city.")] = 1,
+    country: Annotated[
+        bool, typer.Option("--country", help="Cities and villages, with motorways between them.")
+    ] = False,
+    nodes: Annotated[
+        int | None,
+        typer.Option(help=f"About this many: {CITY_NODES:,}, or {COUNTRY_NODES:,} for a country."),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Another gives other roads.")] = 1,
 ) -> None:
-    """Put a generated city of any size into a store, to try cflat or to measure it."""
+    """Put a generated city or country of any size into a store, to try cflat or to measure it."""
     from cflat.building.importing import import_roads
     from cflat.importers.city import generate_city
+    from cflat.importers.country import generate_country
     from cflat.runtime import machine
 
-    target, most = Store(store), machine.memory_bytes() // PEAK_BYTES_PER_NODE
+    if nodes is None:
+        nodes = COUNTRY_NODES if country else CITY_NODES
+    target = Store(store)
+    most = machine.memory_bytes() // (COUNTRY_BYTES if country else CITY_BYTES)
     if nodes > most:
         memory = size(machine.memory_bytes())
         raise InputError(
             f"{nodes:,} nodes do not fit in {memory} of memory; ask for up to {most:,}"
         )
-    info = import_roads(target, generate_city(seed, nodes).roads, f"generated city {seed}")
+    roads = generate_country(seed, nodes).roads if country else generate_city(seed, nodes).roads
+    info = import_roads(target, roads, f"generated {'country' if country else 'city'} {seed}")
     print(f"generated {info.nodes:,} nodes ({info.junctions:,} junctions) and {info.arcs:,} arcs")
     if target.staged():
         say(f"version {target.pointer().version} serves until `cflat build` publishes this network")

@@ -13,3 +13,10 @@ def test_a_city_of_an_impossible_size_is_refused(run, tmp_path, nodes, cause):
     refused = run("generate", "--store", tmp_path / "store", "--nodes", nodes)
     assert (refused.status, cause in refused.err) == (2, True)
     assert not (tmp_path / "store").exists()
+
+
+def test_a_generated_country_is_labelled_so_and_can_be_crossed(run, tmp_path):
+    assert run("generate", "--store", tmp_path, "--country", "--nodes", 30_000).status == 0
+    assert "generated country 1" in run("status", "--store", tmp_path).out
+    (reply,) = run("route", "--store", tmp_path, "--from", 0, "--to", 25_000, "--json").json()
+    assert reply["distance_m"] > 5_000

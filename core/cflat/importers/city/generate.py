@@ -1,6 +1,7 @@
 """The stages in order: land, main roads, side streets, rush hours, names, and a commute to show."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -44,6 +45,13 @@ class City:
     road_class: Array  # per arc, a RoadClass
 
 
+class Layout(NamedTuple):
+    land: Land
+    position_m: Array  # from the centre
+    arcs: Segments
+    bridges: list[Array]  # the nodes of each
+
+
 def generate_city(seed: int = 1, nodes: int = 12_000) -> City:
     """Return a city of about `nodes` nodes, strongly connected even with any one bridge closed."""
     if nodes < MIN_NODES:
@@ -51,27 +59,17 @@ def generate_city(seed: int = 1, nodes: int = 12_000) -> City:
     if seed < 0:
         raise InputError(f"a city's seed must be 0 or more, not {seed}")
     rng = np.random.default_rng(seed)
-    land = Land(rng, nodes)
-    main = lay_main_roads(land)
-    position_m, links = lay_streets(rng, land, main)
-
-    two_way = links[~links.one_way]
-    arcs = links + replace(two_way, tail=two_way.head, head=two_way.tail)
-    kept = _connected_nodes(len(position_m), arcs, main.bridges)
-    arcs = arcs[kept[arcs.tail] & kept[arcs.head]]
-    node_id = np.cumsum(kept) - 1
-    tail, head = node_id[arcs.tail], node_id[arcs.head]
-    position_m = position_m[kept] - land.centre_m
-
+    land, position_m, arcs, spans = lay_city(rng, nodes)
+    tail, head = arcs.tail, arcs.head
     first_point, point_s, travel_s = travel_times(
         rng, position_m[tail], position_m[head], arcs.road_class
     )
     rotation = np.exp(2j * np.pi * rng.random())
-    lat, lon = _lat_lon(rotation * position_m)
+    lat, lon = lat_lon(rotation * position_m)
     length_m = abs(position_m[head] - position_m[tail])
     names = (f"{name} Bridge" for name in BRIDGE_NAMES)
-    bridges = {name: node_id[span] for name, span in zip(names, main.bridges, strict=False)}
-    ways, way, is_forward = name_roads(position_m, replace(arcs, tail=tail, head=head), bridges)
+    bridges = dict(zip(names, spans, strict=False))
+    ways, way, is_forward = name_roads(position_m, arcs, bridges)
     roads = Roads(
         np.arange(len(lat)), tail, head, first_point, point_s, travel_s, lat, lon, length_m
     )
@@ -84,9 +82,22 @@ def generate_city(seed: int = 1, nodes: int = 12_000) -> City:
         bridges=tuple(Bridge(name, tuple(nodes.tolist())) for name, nodes in bridges.items()),
         home=int(side_streets[np.argmin(abs(position_m[side_streets] - home_m))]),
         work=int(np.argmin(abs(position_m))),
-        river=np.column_stack(_lat_lon(rotation * (land.river_m - land.centre_m))),
+        river=np.column_stack(lat_lon(rotation * (land.river_m - land.centre_m))),
         road_class=arcs.road_class,
     )
+
+
+def lay_city(rng: np.random.Generator, nodes: int) -> Layout:
+    land = Land(rng, nodes)
+    main = lay_main_roads(land)
+    position_m, links = lay_streets(rng, land, main)
+    arcs = links.as_arcs()
+    kept = _connected_nodes(len(position_m), arcs, main.bridges)
+    arcs = arcs[kept[arcs.tail] & kept[arcs.head]]
+    number = np.cumsum(kept) - 1
+    arcs = replace(arcs, tail=number[arcs.tail], head=number[arcs.head])
+    bridges = [number[span] for span in main.bridges]
+    return Layout(land, position_m[kept] - land.centre_m, arcs, bridges)
 
 
 def _connected_nodes(nodes: int, arcs: Segments, bridges: list[Array]) -> Array:
@@ -97,6 +108,6 @@ def _connected_nodes(nodes: int, arcs: Segments, bridges: list[Array]) -> Array:
     return np.isin(component, component[np.concatenate(bridges)])
 
 
-def _lat_lon(from_centre_m: Array) -> tuple[Array, Array]:
+def lat_lon(from_centre_m: Array) -> tuple[Array, Array]:
     lat = CENTRE_LAT + from_centre_m.imag / DEGREE_M
     return lat, CENTRE_LON + from_centre_m.real / (DEGREE_M * np.cos(np.radians(lat)))

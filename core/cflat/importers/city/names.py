@@ -43,6 +43,10 @@ KINDS = {
     RoadClass.COLLECTOR: ("tertiary", ("Road",)),
     RoadClass.ARTERIAL: ("primary", ("Avenue", "Boulevard")),
     RoadClass.RING: ("motorway", ("Ring",)),
+    RoadClass.COUNTRY_ROAD: ("unclassified", ("Road",)),
+    RoadClass.TRUNK: ("trunk", ("Highway",)),
+    RoadClass.RAMP: ("motorway_link", ("Exit",)),
+    RoadClass.MOTORWAY: ("motorway", ("Motorway",)),
 }
 
 
@@ -50,23 +54,16 @@ def name_roads(
     position_m: Array, arcs: Segments, bridges: Mapping[str, Array]
 ) -> tuple[Ways, Array, Array]:
     """Return the ways, and per arc its way and whether it runs forward. Bridges are nodes."""
-    pairs = np.sort(np.column_stack([arcs.tail, arcs.head]))
-    _, firsts, link = np.unique(pairs @ [len(position_m), 1], True, True)
-    kinds = np.minimum(arcs.road_class[firsts], RoadClass.ARTERIAL)
-    way = _strokes(position_m, pairs[firsts], kinds)[link]
-    is_dry = arcs.road_class != RoadClass.BRIDGE
-    classes = np.zeros(way.max() + 1, np.uint8)
-    np.maximum.at(classes, way[is_dry], arcs.road_class[is_dry])
-
+    way, classes = find_ways(position_m, arcs)
     rings = np.flatnonzero(classes == RoadClass.RING).tolist()
     rings.sort(key=lambda ring: abs(position_m[arcs.tail[way == ring]]).mean())
     refs = {ring: f"M{number}" for number, ring in enumerate(rings, 1)}
     texts = [
-        (*_kind_and_name(n, RoadClass(each)), refs.get(n, "")) for n, each in enumerate(classes)
+        (*kind_and_name(n, RoadClass(each)), refs.get(n, "")) for n, each in enumerate(classes)
     ]
-    traits = [0] * len(texts)
+    traits, is_wet = [0] * len(texts), arcs.road_class == RoadClass.BRIDGE
     for number, (name, nodes) in enumerate(bridges.items()):
-        on_bridge = ~is_dry & np.isin(pairs, nodes).all(axis=1)
+        on_bridge = is_wet & np.isin(arcs.tail, nodes) & np.isin(arcs.head, nodes)
         kind, _, ref = texts[way[on_bridge][0]]
         way[on_bridge] = len(texts)
         texts.append((kind, name, ref))
@@ -80,7 +77,19 @@ def name_roads(
     return ways, way, arcs.tail < arcs.head
 
 
-def _kind_and_name(number: int, road_class: RoadClass) -> tuple[str, str]:
+def find_ways(position_m: Array, arcs: Segments) -> tuple[Array, Array]:
+    """Return each arc's way, and each way's class on dry land."""
+    pairs = np.sort(np.column_stack([arcs.tail, arcs.head]))
+    _, firsts, link = np.unique(pairs @ [len(position_m), 1], True, True)
+    kinds = np.minimum(arcs.road_class[firsts], RoadClass.ARTERIAL)
+    way = _strokes(position_m, pairs[firsts], kinds)[link]
+    is_dry = arcs.road_class != RoadClass.BRIDGE
+    classes = np.zeros(way.max() + 1, np.uint8)
+    np.maximum.at(classes, way[is_dry], arcs.road_class[is_dry])
+    return way, classes
+
+
+def kind_and_name(number: int, road_class: RoadClass) -> tuple[str, str]:
     kind, lasts = KINDS[road_class]
     # The lists' lengths have no common factor, so every combination comes before one repeats.
     first, second, last = (words[number % len(words)] for words in (BEGINNINGS, ENDINGS, lasts))

@@ -3,7 +3,7 @@
 A position is a complex number of metres, so that `abs` is a distance and a product is a rotation.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Self
 
@@ -19,6 +19,11 @@ class RoadClass(IntEnum):
     ARTERIAL = 2
     RING = 3
     BRIDGE = 4
+    # Between towns
+    COUNTRY_ROAD = 5
+    TRUNK = 6
+    RAMP = 7
+    MOTORWAY = 8
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,11 @@ class Segments:
     def __add__(self, other: Self) -> Self:
         columns = zip(vars(self).values(), vars(other).values(), strict=True)
         return type(self)(*(np.concatenate(pair) for pair in columns))
+
+    def as_arcs(self) -> Self:
+        """Append the way back along each two-way segment."""
+        two_way = self[~self.one_way]
+        return self + replace(two_way, tail=two_way.head, head=two_way.tail)
 
 
 def xy(position_m: Array) -> Array:

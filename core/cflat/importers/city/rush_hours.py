@@ -25,6 +25,10 @@ CONGESTION = {
     RoadClass.ARTERIAL: Congestion(50, 1.8, 48),
     RoadClass.RING: Congestion(65, 2.2, 48),
     RoadClass.BRIDGE: Congestion(50, 3.2, 48),
+    RoadClass.COUNTRY_ROAD: Congestion(55, 0.0, 1),
+    RoadClass.TRUNK: Congestion(80, 0.8, 48),
+    RoadClass.RAMP: Congestion(50, 0.8, 48),
+    RoadClass.MOTORWAY: Congestion(115, 1.5, 48),
 }
 
 
@@ -40,20 +44,25 @@ def travel_times(
         time_s = np.linspace(0, DAY_S, traffic.points, endpoint=False)
         free_flow_s = abs(end_m[arcs] - start_m[arcs]) / (traffic.speed_kmh / 3.6)
         peak_delay = traffic.peak_delay * rng.uniform(0.8, 1.2, arcs.shape)
-        delay = peak_delay * _tide(start_m[arcs], end_m[arcs], time_s / 3_600)
+        heading = inward(start_m[arcs], end_m[arcs])
+        closeness = 0.35 + 0.65 * np.exp(-abs(start_m[arcs]) / 4_000)
+        delay = peak_delay * (closeness * tide(heading, time_s / 3_600))
         slots = first_point[arcs] + np.arange(traffic.points)
         point_s[slots], travel_s[slots] = time_s, free_flow_s * (1 + delay)
     return first_point, point_s, travel_s
 
 
-def _tide(start_m: Array, end_m: Array, hour: Array) -> Array:
-    """Return how busy each arc is at each hour, from 0 to about 1."""
+def inward(start_m: Array, end_m: Array) -> Array:
+    """Return -1 for an arc that leads straight out of town, and up to 1 for one that leads in."""
+    return (abs(start_m) - abs(end_m)) / abs(end_m - start_m)
+
+
+def tide(inward: Array, hour: Array) -> Array:
+    """Return how busy an arc at the centre is at each hour, from 0 to about 1."""
 
     def peak(at_hour: float, width_hours: float) -> Array:
         return np.exp(-(((hour - at_hour) / width_hours) ** 2))
 
-    inward = (abs(start_m) - abs(end_m)) / abs(end_m - start_m)  # from -1, straight out, to 1
     morning = (0.55 + 0.45 * inward) * peak(8, 1.3)
     evening = (0.55 - 0.45 * inward) * peak(17.5, 1.6)
-    closeness = 0.35 + 0.65 * np.exp(-abs(start_m) / 4_000)
-    return closeness * (morning + evening + 0.15 * peak(13, 3.5))
+    return morning + evening + 0.15 * peak(13, 3.5)
