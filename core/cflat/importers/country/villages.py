@@ -26,8 +26,8 @@ def lay_villages(
     rng: np.random.Generator, draft: Draft, towns: list[Town], half_width_m: float
 ) -> Villages:
     centre_m = _sites_m(rng, towns, half_width_m)
-    size = rng.lognormal(np.log(MEAN_NODES) - 0.3, 0.8, len(centre_m))
-    size = size.clip(FEWEST_NODES, MOST_NODES).astype(int)
+    drawn = rng.lognormal(np.log(MEAN_NODES) - 0.3, 0.8, len(centre_m))
+    size = drawn.clip(FEWEST_NODES, MOST_NODES).astype(int)
     grid = _Grid()
     village, corner = spread(size)
     first = np.cumsum(size) - size
