@@ -1,15 +1,17 @@
 """A disruption, its lifting, live speeds in bulk, and the receipt for each."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
+from pydantic_core import PydanticCustomError
 
 from cflat_schemas.common import Incoming, Moment, Name, Numeric, Outgoing, Problem
-from cflat_schemas.places import Where
+from cflat_schemas.places import MAX_REFERENCE, Where
 
 MAX_KMH = 400
 MAX_REPEATS = 4096  # characters
 MAX_ROADS_NAMED = 20
+MAX_REFERENCED_SPEEDS = 2_000  # in one message, since a new reference takes long to find
 
 Kmh = Annotated[float, Field(ge=0, le=MAX_KMH), Numeric]
 Seconds = Annotated[float, Field(ge=0, le=1e7), Numeric]
@@ -78,10 +80,26 @@ class LiveSpeeds(Incoming):
             Annotated[int, Field(ge=-(2**63), lt=2**64)],
             Annotated[float, Field(ge=0, le=MAX_KMH)],
         ]
-    ] = Field(min_length=1, description="From node, to node and km/h. 0 closes.")
+    ] = Field(default=[], description="From node, to node and km/h. 0 closes.")
+    openlr: list[
+        tuple[
+            Annotated[str, Field(max_length=MAX_REFERENCE)],
+            Annotated[float, Field(ge=0, le=MAX_KMH)],
+        ]
+    ] = Field(
+        default=[],
+        max_length=MAX_REFERENCED_SPEEDS,
+        description="In place of `speeds`: an OpenLR line in base64, and km/h",
+    )
     measured_at: Moment | None = Field(default=None, description="Now by default")
     hold_s: Seconds = Field(default=600, description="How long they count in full")
     fade_s: Seconds = Field(default=600, description="How long they then take to become typical")
+
+    @model_validator(mode="after")
+    def _has_one_kind(self) -> Self:
+        if bool(self.speeds) == bool(self.openlr):
+            raise PydanticCustomError("speeds", "Give at least one row, in either speeds or openlr")
+        return self
 
 
 class Cleared(Incoming):

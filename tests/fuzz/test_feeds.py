@@ -76,7 +76,11 @@ SAMPLES = {
         '1,23.5,0,1/4/2027 06:58:03,46,"50.0,8.0 50.001,8.00450.002,8.005",BQE N 46TH STREET\n'
         '2,0,-101,2027-01-04T06:59:00Z,47,"50.0,8.0 50.0,8.004",FDR S\n'
     ],
-    "osrm": ["1,2,30\n2,1,0\n1,2,45.5,1\n", "from;to;mph\n1;2;12,5\n"],
+    "osrm": [
+        "1,2,30\n2,1,0\n1,2,45.5,1\n",
+        "from;to;mph\n1;2;12,5\n",
+        "CwRbWyNG9RpsCQCb/jsbtAT/6/+jK1lE,30\n",
+    ],
     "our own": [OWN, f'{json.dumps(OWN)}\n# over\n{{"ID": "d1", "Cleared": "True",}}\n'],
 }
 

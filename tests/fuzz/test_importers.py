@@ -24,6 +24,7 @@ from cflat.metric.rule_windows import rule_windows
 from cflat.store.checks.network import check_network
 from cflat.store.manifest import NetworkInfo
 from tests.support.osm import OsmMap, node_id, restriction
+from tests.support.references import straight_reference
 
 TPGR = """3 4 7 864000
 0 1 1 0 600
@@ -58,6 +59,7 @@ SPEEDS = [
     "way;hour;kmh\n2;8;12,5\n2;17;30\n3;;25\n",
     f"year,month,day,hour,osm_start_node_id,osm_end_node_id,speed_kph_mean\n2020,1,6,8,{A},{B},9\n",
     f"{A},{B}{',30,45' * 1008}\n{B},{C}{',50' * 2016}\n",
+    f"{straight_reference(TOWN.position('A'), TOWN.position('C'))},30\n",
 ]
 
 

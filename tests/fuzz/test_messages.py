@@ -1,15 +1,18 @@
 """From a message's bytes to its reply, by the ways that the services and OSRM's API go."""
 
 import asyncio
+import base64
 import json
 from pathlib import Path
 from types import SimpleNamespace
 
+import openlr
 import pytest
 from pydantic import ValidationError
 
 from cflat.incidents.ledger import apply_report
 from cflat.metric.checks import check_entry
+from cflat.openlr.binary import read_reference
 from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat.trips.engine import Engine
@@ -23,6 +26,7 @@ from cflat_services.replies.questions import answer_questions
 from cflat_services.tracker.tracking import Tracking
 from cflat_services.transport.messages import parse_queued, parse_report, to_json
 from cflat_services.transport.positions import parse_positions
+from tests.support.references import reference_point, straight_reference
 from tests.support.trips import batched
 
 STORE = Path(__file__).parents[1] / "core" / "store" / "format-3"
@@ -91,6 +95,8 @@ def test_disruptions(fuzz, engine):
             check_entry(entry)
             answered(Engine(engine.snapshot, in_force.values(), engine), request)
 
+    network = engine.network
+    reference = straight_reference(*map(network.position, network.require([tail, head])))
     window = {"id": "d1", "starts_at": NOW, "ends_at": LATER, "updated_at": NOW}
     places_and_effects = [
         ({"nodes": [tail, head]}, {"type": "slowdown", "factor": 3}),
@@ -98,10 +104,29 @@ def test_disruptions(fuzz, engine):
         ({"line": [here, there]}, {"type": "delay", "seconds": 300}),
         ({"point": here, "heading_deg": 90}, {"type": "closed"}),
         ({"polygon": [here, there, far]}, {"type": "delay", "seconds": 30}),
+        ({"openlr": reference, "road": "A 1; Main St"}, {"type": "closed"}),
+        ({"openlr": read_reference(reference).model_dump()}, {"type": "closed"}),
     ]
     samples = [window | {"where": where, "effect": effect} for where, effect in places_and_effects]
     samples += [{"speeds": [[tail, head, 12.5]], "measured_at": NOW, "hold_s": 60, "fade_s": 9}]
+    samples += [{"openlr": [[reference, 12.5]]}]
     fuzz(read, list(map(json.dumps, [*samples, {"id": "d1", "cleared": True}])), 1500, refusal=())
+
+
+def test_openlr_references(fuzz):
+    points = [reference_point(50, 8, 10, 200), reference_point(50.001, 8, 190)]
+    corners = [openlr.Coordinates(*each) for each in ((8, 50), (8.01, 50.01), (8, 50.01))]
+    sides = openlr.Orientation(1), openlr.SideOfRoad(1)
+    locations = [
+        openlr.LineLocationReference(points, 0.1, 0.2),
+        openlr.PoiWithAccessPointLocationReference(points, 0.5, 8, 50, *sides),
+        openlr.ClosedLineLocationReference(points, openlr.LineAttributes(*points[0][2:5])),
+        openlr.CircleLocationReference(corners[0], 300),
+        openlr.GridLocationReference(*corners[:2], 2, 3),
+        openlr.PolygonLocationReference(corners),
+    ]
+    samples = [bytes(openlr.binary_encode(each, is_base64=False)) for each in locations]
+    fuzz(lambda data: read_reference(base64.b64encode(data[:1500]).decode()), samples, 1000)
 
 
 def test_positions(fuzz, engine):

@@ -32,6 +32,14 @@ def reference_point(lat, lon, bearing, distance_m=0, frc=6, fow=3, lowest_frc=7)
     )
 
 
+def straight_reference(start, end):
+    """Encode the straight road from one latitude and longitude to another."""
+    span = DEGREE_M * complex(end[0] - start[0], (end[1] - start[1]) * np.cos(np.radians(end[0])))
+    bearing = np.degrees(np.angle(span))
+    points = [reference_point(*start, bearing, abs(span)), reference_point(*end, bearing + 180)]
+    return openlr.binary_encode(openlr.LineLocationReference(points, 0, 0))
+
+
 class References(Traces):
     """With noise, the encoder's map differs in its places, bearings, lengths and classes."""
 

@@ -26,14 +26,20 @@ SEARCHED_CHARACTERS = 100_000  # below the csv module's limit on one cell
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\s]*', re.I)
 _BLANK_LINE = re.compile(r'[\s,;|"]*')
 _ROW_OF_NUMBERS = re.compile(r'([-+\d." ]+[,;\t|]){2}[ "]*[-+]?\d')
+# A line in OpenLR's binary format has at least 16 bytes, and its first says that it is one.
+OPENLR_LINE = re.compile(r"C[w-z0-9+/_-][\w+/-]{20,}={0,2}", re.ASCII)
 _NUMBER_LIKE = re.compile(r"[-+]?\d[-+\d\s.,'\u2019eE]*")
 
 
 class Unnamed(NamedTuple):
-    """The columns of a table without a header, of which the first three hold numbers."""
+    """The columns of a table without a header, of which the first three hold numbers.
+
+    Or else the first holds a `key` of some pattern, and the second a number.
+    """
 
     names: Sequence[str]
     spare_cells: int = 0  # that a row may have beyond them
+    key: re.Pattern[str] | None = None
 
 
 class Layout(NamedTuple):
@@ -128,19 +134,29 @@ def _unwritten_header(
     for line, content in seen.items():
         # Commas come last, since they may also stand inside numbers.
         for separator in reversed(separators):
-            if content.count(separator) < len(layout.unnamed[0].names) - 1:
+            if separator not in content:
                 continue
             cells = _split(content, separator)
+            fitting = [u for u in layout.unnamed if u.key and _is_keyed(cells, u.key)]
+            if not fitting and content.count(separator) < len(layout.unnamed[0].names) - 1:
+                continue
             # One bad cell doesn't make a title of the first row.
-            if sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in cells[:3]) >= 2:
+            if fitting or sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in cells[:3]) >= 2:
+                fitting = fitting or [u for u in layout.unnamed if not u.key]
                 _report_lines_above(source, {n: text for n, text in seen.items() if n < line})
                 width = max(len(_split(row, separator)) for n, row in seen.items() if n >= line)
-                roomy = (u for u in layout.unnamed if width <= len(u.names) + u.spare_cells)
-                names, spare_cells = next(roomy, layout.unnamed[-1])
+                roomy = (u for u in fitting if width <= len(u.names) + u.spare_cells)
+                names, spare_cells, _ = next(roomy, fitting[-1])
                 return Header(source, line - 1, separator, [*names], [*names], False, spare_cells)
             if known & {*layout.names(cells)}:
                 return None
     return None
+
+
+def _is_keyed(cells: Sequence[str], key: re.Pattern[str]) -> bool:
+    return len(cells) > 1 and bool(
+        key.fullmatch(cells[0]) and _NUMBER_LIKE.fullmatch(cells[1] or "0")
+    )
 
 
 def _split(content: str, separator: str) -> list[str]:

@@ -6,6 +6,7 @@ A batch is dropped once newer ones hide all of it, and written anew once they hi
 
 import json
 import uuid
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
@@ -16,9 +17,11 @@ import numpy as np
 from cflat.errors import InputError
 from cflat.graph.adjacency import NO_NODE
 from cflat.graph.arcs import arcs_between
+from cflat.incidents.matching.reference import segment_decoder_of
 from cflat.metric.in_force import Entry
 from cflat.metric.network import Network
 from cflat.metric.speeds import SpeedBatch
+from cflat.openlr.decoder import MisfitError
 from cflat.runtime.jit import Array
 from cflat_schemas import LiveSpeeds
 
@@ -41,10 +44,14 @@ def batch_of(
     report: LiveSpeeds, network: Network, starts_s: float
 ) -> tuple[SpeedBatch, Array, list[str]]:
     """Return a message's speeds in order of arc, their arcs, and any warnings."""
-    tail_ids, head_ids, speeds_kmh = _columns(report.speeds)
-    tails, heads = (network.find(ids).astype(np.int64) for ids in (tail_ids, head_ids))
-    rows, arcs = arcs_between(network.graph, tails, heads)
-    warnings = _misses(report, network, tails, heads, rows)
+    if report.openlr:
+        tails, heads, speeds_kmh, warnings = _referenced(report.openlr, network)
+        rows, arcs = arcs_between(network.graph, tails, heads)
+    else:
+        tail_ids, head_ids, speeds_kmh = _columns(report.speeds)
+        tails, heads = (network.find(ids).astype(np.int64) for ids in (tail_ids, head_ids))
+        rows, arcs = arcs_between(network.graph, tails, heads)
+        warnings = _misses(report, network, tails, heads, rows)
     if len(rows) == 0:
         raise InputError(f"no speed matches a road: {'; '.join(warnings)}")
 
@@ -91,6 +98,28 @@ def _columns(rows: Sequence[tuple[int, int, float]] | Array) -> list[Any]:
     if isinstance(rows, np.ndarray):
         return [rows[name] for name in ("tail", "head", "kmh")]
     return [list(map(itemgetter(column), rows)) for column in range(3)]
+
+
+def _referenced(
+    rows: Sequence[tuple[str, float]], network: Network
+) -> tuple[Array, Array, list[float], list[str]]:
+    """Return the tail, head and speed of each segment that some lines take, and warnings."""
+    decoder, found, speeds_kmh = segment_decoder_of(network), [np.empty(0, int)], list[float]()
+    misses = defaultdict[str, list[str]](list)
+    for text, speed_kmh in rows:
+        try:
+            found.append(decoder.arcs(text))
+            speeds_kmh += [speed_kmh] * len(found[-1])
+        except InputError as error:
+            cause = "fit no road" if isinstance(error, MisfitError) else "cannot be read"
+            misses[cause].append(f"{text[:60]!r}: {error}")
+    warnings = [
+        f"{len(own):,} of {len(rows):,} references {cause}, like {own[0]}"
+        for cause, own in misses.items()
+    ]
+    arcs, graph = np.concatenate(found), network.graph
+    tails, heads = (ends[arcs].astype(np.int64) for ends in (graph.arc_tail, graph.arc_head))
+    return tails, heads, speeds_kmh, warnings
 
 
 def _is_dated(key: str) -> bool:

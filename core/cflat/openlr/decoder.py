@@ -33,6 +33,7 @@ from cflat_schemas.places import Reference
 OPENSTREETMAP_M, COARSE_M = (8.0, 50.0), (20.0, 100.0)
 MOST_FOUND, MOST_CANDIDATES, MOST_LEAD_COST = 1024, 10, 8.0
 MOST_MEAN_COST = 7.0  # per point
+CLOSE_MEAN_COST, CLOSE_LEG_COST = 4.5, 5.0
 DOUBT_COST = 1.0  # a path within this of the best is its rival
 MOST_RIVALS = 16
 # Another map's roads differ from ours in length, and the more the further its junctions lie off.
@@ -64,6 +65,12 @@ class Location(NamedTuple):
     @property
     def arcs(self) -> Array:
         return self.path[self.first :][: len(self.covered_m)]
+
+    @property
+    def fits_closely(self) -> bool:
+        """One that doesn't may well mean a road that the map lacks."""
+        mean_cost = self.cost / len(self.away_m)
+        return mean_cost <= CLOSE_MEAN_COST and self.worst_leg_cost <= CLOSE_LEG_COST
 
 
 class Decoder:

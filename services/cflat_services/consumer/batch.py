@@ -13,6 +13,7 @@ from cflat.incidents.series import series_of
 from cflat.metric.checks import check_entry
 from cflat.metric.disruption import Matched
 from cflat_schemas import Cleared, Disruption, LiveSpeeds, Receipt, Restored
+from cflat_schemas.disruptions import MAX_REFERENCED_SPEEDS
 from cflat_services.consumer.liftings import Liftings
 from cflat_services.consumer.parsing import read_report
 from cflat_services.consumer.stamps import Stamps
@@ -48,11 +49,19 @@ class ReportBatch:
     def handle(
         self, entries: list[StreamEntry], replays: int, stamps: Stamps, lease: LeaderLease
     ) -> list[Receipt]:
-        """The first `replays` of the entries have been applied before."""
-        reports = [self._parse(entry, lease) for entry in entries]
+        """The first `replays` of the entries have been applied before.
+
+        It stops after a message's worth of OpenLR speeds, which are slow, and leaves the rest.
+        """
+        reports, references = list[Report | Receipt](), 0
+        for entry in entries:
+            reports.append(report := self._parse(entry, lease))
+            references += len(report.openlr) if isinstance(report, LiveSpeeds) else 0
+            if references >= MAX_REFERENCED_SPEEDS:
+                break
         self.stamps = stamps.read(key_of(each) for each in reports if not isinstance(each, Receipt))
         receipts = []
-        for place, (entry, report) in enumerate(zip(entries, reports, strict=True)):
+        for place, (entry, report) in enumerate(zip(entries, reports, strict=False)):
             if isinstance(report, Receipt):
                 receipts.append(report)
                 continue

@@ -119,6 +119,7 @@ class Consumer(Service):
         with publisher.transaction() as pipe:
             replays = publisher.count_replays(entries)
             receipts = batch.handle(entries, replays, publisher.stamps, self._lease)
+            entries = entries[: len(receipts)]
             head = publisher.head_for(records := batch.records())
             pipe.multi()
             publisher.stamps.write(pipe, batch.stamps)

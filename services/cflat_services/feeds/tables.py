@@ -10,23 +10,20 @@ from cflat_services.feeds.reading import Fault, Reading
 if TYPE_CHECKING:
     from cflat.importers.table import Table
 
-SPARE_CELLS = 8  # a row with more holds speeds by time, and must not pass for one speed
-
 
 def read_rows(
     document: Document,
     forms: Sequence[Sequence[str]],
     other_names: Mapping[str, str],
     *,
-    needs_header: bool = True,
+    unnamed: Sequence[Unnamed] = (),
 ) -> "Table":
-    """A table without a header has the first form's columns."""
     # Imported late, so that a file of JSON doesn't wait for numpy.
     from cflat.importers.rows import Rows, split_lines
     from cflat.importers.table import Table
 
     aliases = {other: name for name, others in other_names.items() for other in others.split()}
-    layout = Layout(forms, aliases, [] if needs_header else [Unnamed(forms[0], SPARE_CELLS)])
+    layout = Layout(forms, aliases, unnamed)
     header = find_header(document.name, document.text, layout)
     lines = split_lines(document.text)
     if header.is_written:

@@ -85,7 +85,7 @@ class Tally:
             example = f"{entry.place}: {receipt.error.message}"[:EXAMPLE_CHARACTERS]
             self.examples.setdefault(receipt.error.code, example)
         if isinstance(entry.report, LiveSpeeds):
-            self.speeds += len(entry.report.speeds)
+            self.speeds += len(entry.report.speeds or entry.report.openlr)
             self.warnings += receipt.warnings  # which count the rows that fit no road
         elif receipt.warnings:
             self.partly.append(f"{entry.place}: {receipt.warnings[0]}"[:EXAMPLE_CHARACTERS])

@@ -89,7 +89,9 @@ def parse_report(body: bytes) -> Report | Receipt:
             return LiveSpeeds.model_validate_json(body)
     fields = salvage(body)
     try:
-        if "speeds" in fields and not fields.get("cleared"):
+        if (
+            "speeds" in fields or ("openlr" in fields and "effect" not in fields)
+        ) and not fields.get("cleared"):
             _check_size(body, MAX_SPEEDS_BYTES)
             return LiveSpeeds.model_validate_json(body)
         _check_size(body, MAX_DISRUPTION_BYTES)

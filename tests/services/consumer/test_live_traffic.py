@@ -11,6 +11,7 @@ from cflat_services.replica.live import TrafficReplica, traffic_in
 from cflat_services.replica.snapshots import SnapshotStore
 from cflat_services.worker.service import Worker
 from tests.support.reference import MONDAY_S, Reference
+from tests.support.references import straight_reference
 from tests.support.system import closure, send, trip
 
 
@@ -35,6 +36,26 @@ def speeds(nodes, kmh, **fields):
 
 def stamp(time):
     return f"2027-01-04T{time}:00Z"
+
+
+def test_speeds_by_openlr_count_as_those_by_nodes_and_take_turns(system, city, bridge, across_s):
+    ends = [(city.roads.lat[node], city.roads.lon[node]) for node in (bridge[0], bridge[-1])]
+    rows = [[straight_reference(*ends), 5], [straight_reference((1, 1), (1, 1.001)), 5], ["?", 5]]
+    by_nodes, slow_s = system.report(speeds(bridge, 5)), across_s()
+    system.report({"id": "speeds", "cleared": True})
+    receipt = system.report({"openlr": rows})
+    assert (receipt["arcs"], receipt["roads"]) == (by_nodes["arcs"], [city.bridges[0].name])
+    assert across_s() == slow_s
+    assert [each.split(",")[0] for each in receipt["warnings"]] == [
+        "1 of 3 references fit no road",
+        "1 of 3 references cannot be read",
+    ]
+
+    for _ in range(2):
+        send(system.redis, "disruptions", {"openlr": rows[:1] * 2000})
+    for left in 1, 0:
+        system.consumer.step()
+        assert system.redis.xlen("cflat:disruptions") == left
 
 
 def test_live_speeds_are_lifted_by_their_own_message_marked_as_cleared(system, bridge, across_s):

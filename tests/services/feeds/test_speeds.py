@@ -9,6 +9,7 @@ from cflat.errors import InputError
 from cflat_services.feeds.formats import osrm
 from cflat_services.transport.messages import MAX_SPEEDS_BYTES, to_json
 from tests.support.feeds import read
+from tests.support.references import straight_reference
 
 LINE = "40.70011,-73.99011 40.70112,-73.99112"
 
@@ -32,6 +33,14 @@ def links(*rows, points=LINE):
 def test_speed_files_are_read_however_they_are_saved(text):
     (report,) = read(text, source="probes").reports
     assert (report.source, report.speeds) == ("probes", [(1, 2, 30.5), (2, 2**64 - 1, 0)])
+
+
+@pytest.mark.parametrize("header", ["", "OpenLR,speed\n"])
+def test_live_speeds_keyed_by_openlr_go_in_small_messages(header):
+    keys = [straight_reference((50, 8 + at / 1e4), (50.001, 8)) for at in range(2001)]
+    reading = read(header + "".join(f"{key},30\n" for key in [*keys, "Cw=="]))
+    assert [len(each.openlr) for each in reading.reports] == [2000, 1]
+    assert (reading.reports[1].openlr, len(reading.faults)) == ([(keys[-1], 30)], 1)
 
 
 def test_bad_rows_are_named_by_line_and_the_others_count():

@@ -12,9 +12,18 @@ from cflat.errors import InputError
 from cflat.graph.period import DAY_S
 from cflat.graph.roads import Roads
 from cflat.importers.speeds.fitting import fit_shapes
-from cflat.importers.speeds.formats import LAYOUT, Format, format_of, read_readings, varies_in_time
+from cflat.importers.speeds.formats import (
+    LAYOUT,
+    Format,
+    format_of,
+    is_keyed_by_openlr,
+    read_ids,
+    read_readings,
+    varies_in_time,
+)
 from cflat.importers.speeds.gaps import fill_gaps
 from cflat.importers.speeds.readings import Collector, grids, report_repeats
+from cflat.importers.speeds.references import ReferenceMatcher
 from cflat.importers.speeds.report import Report
 from cflat.importers.speeds.segments import Matcher
 from cflat.importers.speeds.shapes import Retiming, Shapes, shape_and_scale
@@ -39,19 +48,21 @@ class SpeedFile:
         self._former_shapes = Shapes.of(roads)
         self._former_shape, self._former_scale = shape_and_scale(roads)
         self._retiming = Retiming(roads)
-        report = self._read(path, Matcher(roads))
+        report = self._read(path, roads)
         self.roads = self._retiming.finish()
         self.notes = report.notes(
             *(int(arcs.sum()) for arcs in (self.is_matched, self.is_closed, self._is_repaired))
         )
 
-    def _read(self, path: Readable, matcher: Matcher) -> Report:
+    def _read(self, path: Readable, roads: Roads) -> Report:
         tables = read_batches(path, LAYOUT)
         opening = next(tables)
         file_format = format_of(opening)
         report, collector = Report(path, file_format.value), Collector()
+        references = ReferenceMatcher(roads, opening) if is_keyed_by_openlr(opening) else None
+        matcher, ids_of = (references, references.ids) if references else (Matcher(roads), read_ids)
         for table in chain([opening], tables):
-            readings = read_readings(table, file_format, report)
+            readings = read_readings(table, file_format, report, ids_of)
             segments, is_matched = matcher.match(readings.segment, readings.line, report)
             readings = readings._replace(segment=segments).take(is_matched)
             if file_format is Format.MAPBOX:

@@ -4,14 +4,14 @@ Every format comes down to *readings*: a segment, some days, a time of day and a
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import date
 from enum import Enum
 
 import numpy as np
 
-from cflat.importers.header import Layout, Unnamed
+from cflat.importers.header import OPENLR_LINE, Layout, Unnamed
 from cflat.importers.speeds.readings import Readings
 from cflat.importers.speeds.report import Cause, Remark, Report
 from cflat.importers.speeds.segments import BACKWARD, BOTH, FORWARD
@@ -36,6 +36,7 @@ _OTHER_NAMES = {
     "way": "way_id osm_way osm_way_id",
     "from": "from_node from_node_id from_osm_id start_node osm_start_node_id",
     "to": "to_node to_node_id to_osm_id end_node osm_end_node_id",
+    "openlr": "open_lr openlr_id",
     "day": "days weekday day_of_week",
     "time": "time_of_day",
     "hour": "hour_of_day",
@@ -48,10 +49,15 @@ _MAPBOX_SLOTS = [
     for slot in range(DAY_SLOTS)
 ]
 LAYOUT = Layout(
-    forms=[("from", "to"), ("way",)],
+    forms=[("from", "to"), ("way",), ("openlr",)],
     aliases={other: name for name, others in _OTHER_NAMES.items() for other in others.split()},
     # A row with many more cells than OSRM's holds speeds by time, and must not pass for one speed.
-    unnamed=[Unnamed(["from", "to", "speed_kmh"], 8), Unnamed(["from", "to", *_MAPBOX_SLOTS])],
+    unnamed=[
+        Unnamed(["from", "to", "speed_kmh"], 8),
+        Unnamed(["from", "to", *_MAPBOX_SLOTS]),
+        Unnamed(["openlr", "speed_kmh"], 8, OPENLR_LINE),
+        Unnamed(["openlr", *_MAPBOX_SLOTS], key=OPENLR_LINE),
+    ],
 )
 
 _DIRECTIONS = {"forward": FORWARD, "backward": BACKWARD, "reverse": BACKWARD, "both": BOTH}
@@ -74,10 +80,10 @@ class Format(Enum):
 def format_of(table: Table) -> Format:
     """Tell the format by a file's first batch, and refuse a header that is ambiguous."""
     units = [name for name in KMH_PER_UNIT if name in table]
-    if not units and table.header.names[:2] == ["from", "to"] and _has_week_of_columns(table):
+    if not units and _has_week_of_columns(table):
         return Format.MAPBOX
     if not table.header.is_written:
-        return Format.OSRM
+        return Format.TABLE if "openlr" in table else Format.OSRM
     if len(units) != 1:
         raise table.header_error(
             "one column must hold the speeds and name their unit; call it speed_kmh or speed_mph"
@@ -89,15 +95,23 @@ def format_of(table: Table) -> Format:
     if "year" in table and "hour" in table:
         return Format.UBER
     known = {*_OTHER_NAMES, *(["direction"] if "way" in table else [])}
+    known -= set() if is_keyed_by_openlr(table) else {"openlr"}
     table.warn_of_unused([table.column(name) for name in known if name in table])
     return Format.TABLE
+
+
+def is_keyed_by_openlr(table: Table) -> bool:
+    """Ids are surer, where a table has both."""
+    return not ("way" in table or "from" in table)
 
 
 def varies_in_time(table: Table) -> bool:
     return _has_week_of_columns(table) or any(name in table for name in ("day", "time", "hour"))
 
 
-def read_readings(table: Table, file_format: Format, report: Report) -> Readings:
+def read_readings(
+    table: Table, file_format: Format, report: Report, ids_of: Callable[[Table], Array]
+) -> Readings:
     """Return the sound rows of a batch, and report the others."""
     is_sound = np.ones(len(table), bool)
 
@@ -108,7 +122,7 @@ def read_readings(table: Table, file_format: Format, report: Report) -> Readings
             is_sound[rows] = False
 
     blame(Cause.MALFORMED)
-    ids = _ids(table)
+    ids = ids_of(table)
     blame(Cause.BAD_ID)
     direction = _directions(table)
     blame(Cause.BAD_DIRECTION)
@@ -144,10 +158,10 @@ def parse_days(text: str) -> int:
 
 
 def _has_week_of_columns(table: Table) -> bool:
-    return len(table.header.names) == 2 + len(_MAPBOX_SLOTS)
+    return table.header.names[: -len(_MAPBOX_SLOTS)] in (["from", "to"], ["openlr"])
 
 
-def _ids(table: Table) -> Array:
+def read_ids(table: Table) -> Array:
     """Return way, tail and head. Where a table has all three, a row may leave one kind out."""
     present = np.array([name in table for name in ("way", "from", "to")])
     columns = [table.column(name) for name in ("way", "from", "to") if name in table]
@@ -232,7 +246,8 @@ def _speeds_kmh(table: Table) -> Array:
 
 
 def _week_kmh(table: Table, report: Report) -> Array:
-    speed_kmh = table.numbers(range(2, len(table.header.names)), optional=True, small=True)
+    columns = range(len(table.header.names))[-len(_MAPBOX_SLOTS) :]
+    speed_kmh = table.numbers(columns, optional=True, small=True)
     is_bad = ~_is_speed(speed_kmh)
     for row in _rows(np.all(is_bad, axis=1)):
         table.reject(row, f"no value is a speed from {MIN_KMH:g} to {MAX_KMH:g} km/h")

@@ -19,6 +19,7 @@ class Cause(Enum):
     UNKNOWN_WAY = "unknown way"
     NOT_ADJACENT = "not adjacent"
     AGAINST_ONE_WAY = "against a one-way"
+    NO_ROAD = "no road fits"
 
 
 class Remark(Enum):

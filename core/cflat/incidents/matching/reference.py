@@ -26,20 +26,24 @@ from cflat.incidents.matching.selection import Selection, by_segment, stretch
 from cflat.incidents.matching.tolerance import tolerance
 from cflat.metric.network import Network
 from cflat.openlr.decoder import Decoder, Decoding, Location, MisfitError
+from cflat.openlr.segments import SegmentDecoder
 from cflat.runtime.jit import Array
 from cflat_schemas.places import Reference
 
 OTHER_ROAD_COST = 2.0  # of a candidate that the hint doesn't name
-MOST_CLOSED_COST, MOST_CLOSED_LEG_COST = 4.5, 5.0  # the first is a mean per point
 OFFSET_STEPS = 256  # in which the binary format gives an offset
 
-_decoders: WeakKeyDictionary[Network, Decoder] = WeakKeyDictionary()
+_decoders: WeakKeyDictionary[Network, SegmentDecoder] = WeakKeyDictionary()
 
 
 def decoder_of(network: Network) -> Decoder:
+    return segment_decoder_of(network).decoder
+
+
+def segment_decoder_of(network: Network) -> SegmentDecoder:
     require_coordinates(network)
     if network not in _decoders:
-        _decoders[network] = Decoder.of(network.road_map)
+        _decoders[network] = SegmentDecoder(Decoder.of(network.road_map))
     return _decoders[network]
 
 
@@ -116,8 +120,7 @@ def _path(
 def _check_fit(network: Network, location: Location, path: Path) -> None:
     away_m = location.away_m.mean()
     is_far = away_m > tolerance(network).closed_line_m
-    is_costly = location.cost > MOST_CLOSED_COST * len(location.away_m)
-    if is_far or is_costly or location.worst_leg_cost > MOST_CLOSED_LEG_COST:
+    if is_far or not location.fits_closely:
         fault = (
             f"lies {away_m:.0f} m beside" if is_far else "differs in bearing, length or class from"
         )

@@ -13,6 +13,7 @@ from cflat.metric.prepare import prepare
 from tests.core.importers.speeds.maps import is_fifo, map_of, pairs, travel_s
 from tests.support.networks import roads_of
 from tests.support.osm import OsmMap, node_id
+from tests.support.references import straight_reference
 
 
 def constants(roads):
@@ -214,6 +215,31 @@ def test_speeds_fit_a_map_as_the_importer_reads_it(speeds, tmp_path):
     assert [travel_s(roads, c, b), travel_s(roads, b, a)] == pytest.approx([10, 10], abs=0.01)
     assert travel_s(roads, a, b, "mon 08:00") == pytest.approx(1.05 * travel_s(roads, a, b))
     assert roads.notes[:-1] == mapped.notes
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "times_s"),
+    [
+        ("", "," + ",".join(["36"] * 288 + ["18"] * 1728), (10, 20)),  # Mapbox's, from Sunday
+        ("", ",36", (10, 10)),
+        ("OpenLR;km/h\n", ";18,0", (20, 20)),
+    ],
+    ids=["week", "constant", "header"],
+)
+def test_rows_may_be_keyed_by_openlr(speeds, tmp_path, header, cells, times_s):
+    town = OsmMap("A---B---C---D", {"ABCD": "highway=tertiary"})
+    a, b, c, d = map(node_id, "ABCD")
+    mapped = read_network(town.write(tmp_path / "town.osm"))
+    line = straight_reference(town.position("D"), town.position("B"))
+    keys = straight_reference((1, 1), (1, 1.001)), line[:-4], line
+    roads = speeds(header + "".join(f"{key}{cells}\n" for key in keys[::-1]), roads=mapped)
+    for pair in (d, c), (c, b):
+        found_s = [travel_s(roads, *pair, at) for at in ("sun 12:00", "tue 12:00")]
+        assert found_s == pytest.approx(times_s, rel=0.02)
+    for pair in (b, a), (c, d):
+        assert travel_s(roads, *pair) == pytest.approx(travel_s(mapped, *pair))
+    summary, damaged, far = roads.notes[-3:]
+    assert ("1 of 3 rows" in summary, "cut off" in damaged, "no road fits" in far) == (True,) * 3
 
 
 @pytest.mark.parametrize("rows", ["{},{},120\n", "from,to,time,kmh\n{},{},08:00,120\n"])
