@@ -15,6 +15,7 @@ from cflat_schemas.places import Area, FormOfWay, Orientation, Reference, Refere
 VERSION, VERSION_BITS = 3, 0b111
 CIRCLE_CORNERS = 48
 LINE_BYTES, BYTES_PER_POINT = 2, 7  # and one for each offset
+MOST_CIRCLE_BYTES = 11
 FORMS_OF_WAY, ORIENTATIONS = get_args(FormOfWay), get_args(Orientation)
 
 
@@ -58,6 +59,8 @@ def _place(location: Any, size: int) -> Reference | Spot | Area:
         case openlr.GeoCoordinateLocationReference(point):
             return Spot(point=LatLon(lat=point.lat, lon=point.lon))
         case openlr.CircleLocationReference(middle, radius_m):
+            if size > MOST_CIRCLE_BYTES:
+                raise ValueError("the library takes all the rest for the radius")
             high = radius_m / DEGREE_M
             wide = high / math.cos(math.radians(middle.lat))
             turns = (math.tau * corner / CIRCLE_CORNERS for corner in range(CIRCLE_CORNERS))
