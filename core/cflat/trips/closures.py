@@ -7,7 +7,7 @@ import heapq
 import math
 from collections.abc import Iterator
 from itertools import islice, product
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from cflat.metric.in_force import Cause
 from cflat.runtime.jit import Array
 from cflat.stops.snapping import Stop
 from cflat.trips.engine import EXACT, Answers, Engine
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 MAX_GATES = 3  # tried at each end; a search that fails covers the whole network
 MAX_SIFTED = 1000  # of a closure's gates, for some that open roads lead to
@@ -90,6 +93,13 @@ def ways_out(engine: Engine, origin: Stop, depart_s: float) -> Iterator[tuple[Ca
             yield start.closure, engine.under(engine.traffic.with_open(gate.arcs, depart_s))
 
 
+def edge_to_return_from(engine: Engine, stop: Stop, instant_s: float) -> Rescue | None:
+    """For a stop inside a closure, find the nearest edge that one can both reach and leave."""
+    end = _Surroundings(engine, stop, instant_s, backward=True)
+    gate = end.nearest_two_way_gate() if end.closure else None
+    return gate and Rescue(stopped_by=end.closure, end_node=gate.node, short_m=gate.away_m)
+
+
 def _pairs_of_gates(
     start: "_Surroundings", end: "_Surroundings | None"
 ) -> Iterator[tuple[_Gate | None, _Gate | None]]:
@@ -105,6 +115,14 @@ def _pairs_of_gates(
             if pair not in tried:
                 tried.add(pair)
                 yield pair
+
+
+def _greatest_part(roads: "csr_array") -> Array:
+    """Mark the nodes of the largest strongly connected component."""
+    from scipy.sparse import csgraph  # slow to import
+
+    part = csgraph.connected_components(roads, connection="strong")[1]
+    return part == np.bincount(part).argmax()
 
 
 class _Surroundings:
@@ -141,21 +159,27 @@ class _Surroundings:
             gates = [gate for gate in gates if is_joined[gate.node]]
         return gates[:MAX_GATES]
 
-    def _joined_to(self, other: "_Surroundings | None") -> Array:
-        """Mark the nodes that open roads join to a stop, or else to the greater part of the map."""
-        from scipy.sparse import csgraph, csr_array  # slow to import
+    def nearest_two_way_gate(self) -> _Gate | None:
+        is_in_core = _greatest_part(self._open_roads(None))
+        gates = islice(self._gates(), MAX_SIFTED)
+        return next((gate for gate in gates if is_in_core[gate.node]), None)
 
-        graph, its_own = self._graph, other.closure if other else None
+    def _open_roads(self, opened: Cause | None) -> "csr_array":
+        from scipy.sparse import csr_array  # slow to import
+
+        graph = self._graph
         is_open = self._is_open(np.arange(len(graph.arc_head)))
-        is_open[[arc for arc, n in self._closer.items() if self._cause(n) is not its_own]] = False
+        is_open[[arc for arc, n in self._closer.items() if self._cause(n) is not opened]] = False
         ends = [each[is_open] for each in (graph.arc_head, graph.arc_tail)]
         ends = ends[::-1] if self._backward else ends
-        roads = csr_array((np.ones(len(ends[0])), tuple(ends)), shape=(self._node_count,) * 2)
-        if other:
-            root = other._stop.node
-        else:
-            part = csgraph.connected_components(roads, connection="strong")[1]
-            root = int(np.argmax(part == np.bincount(part).argmax()))
+        return csr_array((np.ones(len(ends[0])), tuple(ends)), shape=(self._node_count,) * 2)
+
+    def _joined_to(self, other: "_Surroundings | None") -> Array:
+        """Mark the nodes that open roads join to a stop, or else to the greater part of the map."""
+        from scipy.sparse import csgraph  # slow to import
+
+        roads = self._open_roads(other.closure if other else None)
+        root = other._stop.node if other else int(_greatest_part(roads).argmax())
         is_joined = np.zeros(self._node_count, bool)
         is_joined[csgraph.breadth_first_order(roads, root, return_predecessors=False)] = True
         return is_joined

@@ -15,9 +15,9 @@ from cflat.metric.in_force import closure_name, quoted_ids
 from cflat.metric.network import Network
 from cflat.runtime.budget import checkpoint
 from cflat.stops.kerb import heading_deg
-from cflat.stops.snapping import Snap, moved, snap_trip, spot
+from cflat.stops.snapping import Snap, Stop, moved, snap_trip, spot
 from cflat.trips.arrive_by import deadline_at, latest_drive
-from cflat.trips.closures import Rescue
+from cflat.trips.closures import Rescue, edge_to_return_from
 from cflat.trips.drive import NO_RESCUE, Drive, Planner
 from cflat.trips.engine import EXACT
 from cflat.trips.kept import retraced
@@ -126,21 +126,41 @@ def _on_the_spot(network: Network, place: Position, snap: Snap) -> Position:
 def _departing(
     planner: Planner, query: RouteQuery, ends: Sequence[Ends], depart_s: float
 ) -> tuple[list[Leg], str]:
+    """Where a closure has stopped it at an edge with no way on, it goes back for another edge."""
     legs: list[Leg] = []
-    arrived = query.arrived
-    for number, (start, end) in enumerate(ends):
+    arrivals = [query.arrived]  # how it has come to each leg's start
+    edges: dict[int, Rescue] = {}  # by leg
+    while (number := len(legs)) < len(ends):
+        (start, end), leave_s, arrived = ends[number], depart_s, arrivals[number]
         if legs:
             before = legs[-1]
-            depart_s = query.visits[number - 1].leave_s(before.drive.arrive_s)
+            leave_s = query.visits[number - 1].leave_s(before.drive.arrive_s)
             start = before.end if before.drive.rescue.stopped_by else start
-            arrived = arrival(before.drive, before.end.stop) or arrived
-        kept = query.kept[number] if query.kept else None
-        same = retraced(planner, kept, arrived, depart_s) if kept else None
-        left, drive = same or drive_on(planner, arrived, start.stop, end.stop, depart_s)
-        legs.append(_leg(start._replace(stop=left), end, drive))
+        if edge := edges.get(number):
+            left, drive = drive_on(planner, arrived, start.stop, Stop(edge.end_node), leave_s)
+            if drive.is_found:
+                drive = drive._replace(rescue=edge._replace(left=drive.rescue.left))
+        else:
+            kept = query.kept[number] if query.kept else None
+            same = retraced(planner, kept, arrived, leave_s) if kept else None
+            left, drive = same or drive_on(planner, arrived, start.stop, end.stop, leave_s)
+        may_go_back = not drive.is_found and legs and number - 1 not in edges
+        if may_go_back and (other := _other_edge(legs[-1].drive, ends[number - 1][1].stop)):
+            edges[number - 1] = other
+            del legs[-1], arrivals[-1]
+            continue
+        legs.append(leg := _leg(start._replace(stop=left), end, drive))
         if not drive.is_found:
             return legs, _fault(query, drive, number)
+        arrivals.append(arrival(drive, leg.end.stop) or arrived)
     return legs, ""
+
+
+def _other_edge(drive: Drive, stop: Stop) -> Rescue | None:
+    if not drive.rescue.stopped_by:
+        return None
+    edge = edge_to_return_from(drive.live, stop, drive.arrive_s)
+    return edge if edge and edge.end_node != drive.rescue.end_node else None
 
 
 def _arriving(planner: Planner, query: RouteQuery, ends: Sequence[Ends]) -> tuple[list[Leg], str]:

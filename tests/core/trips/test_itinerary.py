@@ -68,6 +68,19 @@ def test_it_goes_on_from_where_a_closure_stopped_it(draw):
     assert reply.warnings[0].startswith('stop 1 lies inside the closure "BCD"')
 
 
+def test_it_is_not_stopped_at_an_edge_from_which_no_road_leads_on(draw):
+    town = draw("""
+        A---B>>>C-D
+        |         |
+        E---------F
+    """)
+    town.close("CDF", "07:00", both_directions=True)
+    assert path(drive(town, "BD")) == "BC"
+    reply = drive(town, "BDA")
+    assert (path(reply), reply.disruptions) == ("BAEFEA", ["CDF"])
+    assert reply.warnings[0].startswith('stop 1 lies inside the closure "CDF"')
+
+
 def test_a_stop_on_the_way_is_put_where_one_can_leave_again(streets):
     town = streets("A---B---C---D\n\n    E", ways={"ABCD": "", "BE": "oneway=yes"})
     reply = drive(town, ["A", town.position("E"), "D"], include=["geometry"])
