@@ -42,8 +42,12 @@ def matrix(
     avoid: Avoid | None = None,
     threads: int = 1,
     skip_bad_stops: bool = False,
+    reroute: bool = True,
 ) -> Table:
-    """A bad stop is an error, unless it is skipped. Then no route leads from it or to it."""
+    """A bad stop is an error, unless it is skipped. Then no route leads from it or to it.
+
+    Without `reroute`, cells that closures or avoided roads strand are left without a route.
+    """
     planner = Planner(engine, EXACT, max_wait_s, avoid)
     pairs = snap_pairs(engine.network, origins, destinations)
     if pairs.bad_stops and not skip_bad_stops:
@@ -52,7 +56,10 @@ def matrix(
     cells = np.full((len(departures_s), len(origins), len(destinations)), math.inf, CELL)
     if pairs.rows and pairs.columns:
         kept = np.ix_(range(len(departures_s)), pairs.rows, pairs.columns)
-        cells[kept] = _cells(planner, pairs, departures_s, max_wait_s, avoid, threads, warnings)
+        found = _cells(engine, pairs, departures_s, max_wait_s, avoid, threads)
+        if reroute and (engine.traffic.has_closures or avoiding(engine, avoid) is not engine):
+            _reroute_stranded(planner, pairs, departures_s, found, warnings)
+        cells[kept] = found
     return Table(
         cells,
         _points(pairs.origins, pairs.rows, len(origins)),
@@ -68,15 +75,14 @@ def _points(snaps: list[Snap], indexes: list[int], count: int) -> list[RoadPoint
 
 
 def _cells(
-    planner: Planner,
+    engine: Engine,
     pairs: Pairs,
     departures_s: Sequence[float],
     max_wait_s: float,
     avoid: Avoid | None,
     threads: int,
-    warnings: Warnings,
 ) -> Array:
-    engine, origins = planner.engine, pairs.origins
+    origins = pairs.origins
     strict, stops = avoiding(engine, avoid), np.array(pairs.stops, STOP)
     cells = np.empty((len(departures_s), *pairs.start.shape), CELL)
 
@@ -102,9 +108,6 @@ def _cells(
     else:
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(fill, blocks))
-
-    if engine.traffic.has_closures or strict is not engine:
-        _reroute_stranded(planner, pairs, departures_s, cells, warnings)
     return cells
 
 
@@ -134,8 +137,8 @@ def _stranded(
     """Yield the cells for which a route may do better than the tree."""
     traffic, network = planner.engine.traffic, planner.network
     traffic = traffic.admitting(set(traffic.areas_at(np.array(pairs.stops, STOP)).tolist()))
-    leaving = [_arcs_at(network, stop, backward=False) for stop in pairs.stops]
-    entering = [_arcs_at(network, stop, backward=True) for stop in pairs.stops]
+    leaving = [arcs_at(network, stop, backward=False) for stop in pairs.stops]
+    entering = [arcs_at(network, stop, backward=True) for stop in pairs.stops]
     at_stops = np.fromiter(chain(*leaving, *entering), np.int64)
     for when, depart_s in enumerate(departures_s):
         checkpoint()
@@ -151,7 +154,7 @@ def _stranded(
             yield [when, *cell.tolist()]
 
 
-def _arcs_at(network: Network, stop: Stop, *, backward: bool) -> list[int]:
+def arcs_at(network: Network, stop: Stop, *, backward: bool) -> list[int]:
     if stop.arc != NO_ARC:
         return [arc for arc in (stop.arc, stop.back_arc) if arc != NO_ARC]
     return network.arcs_to(stop.node) if backward else network.arcs_from(stop.node)

@@ -8,8 +8,7 @@ import numpy as np
 from cflat.graph.clock import EARLIEST_S, LATEST_S
 from cflat.runtime.jit import Array
 from cflat.tours.estimates import Estimates
-from cflat.tours.tour import Order, Tour
-from cflat.trips.drive import Drive
+from cflat.tours.tour import NO_ROUTE_S, Order, Tour
 from cflat.trips.itinerary import Leg
 
 STEP_S = 900.0  # rows are sampled at multiples of this, so that several share a departure
@@ -38,21 +37,21 @@ class Survey:
         spread_s = np.linspace(first_s, last_s, count + 1)[:, :-1]
         self._sample((each for row in spread_s for each in enumerate(row)), step_s)
         self._sample([(len(order), leave_s[-1])], step_s)
+        self._note_closures(leave_s[-1])
 
     def learn(self, order: Order, legs: Sequence[Leg], *, sample: bool) -> None:
         """Have the estimates agree with a real drive. Legs not yet driven get the mean error."""
         if not legs:
             return
-        rows, columns = [len(order), *order], [*order, len(order)]
-        leave_s = np.empty(len(rows))
+        rows, columns = [len(order), *order][: len(legs)], [*order, len(order)][: len(legs)]
+        leave_s = self.estimates.timetable(np.array(order))
         leave_s[rows] = [leg.drive.depart_s - self._zero_s for leg in legs]
         if sample:
             self._sample(enumerate(leave_s), STEP_S)
         expected_s = self.estimates.matrix(leave_s)
         for row, column, (_, _, drive) in zip(rows, columns, legs, strict=True):
-            self._errors_s[row, column] = drive.duration_s - expected_s[row, column]
-            if drive.rescue.stopped_by:
-                self._note_closure(column, drive)
+            duration_s = min(drive.duration_s, NO_ROUTE_S)
+            self._errors_s[row, column] = duration_s - expected_s[row, column]
         errors_s = np.array([*self._errors_s.values()])
         self.estimates.corrections_s[:] = errors_s.clip(-LONGEST_TURN_S, LONGEST_TURN_S).mean()
         self.estimates.corrections_s[tuple(np.array([*self._errors_s]).T)] = errors_s
@@ -69,17 +68,16 @@ class Survey:
             rows_at[round(leave_s / step_s) * step_s].add(row)
         for leave_s, asked in rows_at.items():
             if rows := [row for row in sorted(asked) if self.estimates.lacks(row, leave_s)]:
-                depart_s = min(max(self._zero_s + leave_s, EARLIEST_S), LATEST_S - 1)
+                depart_s = self._instant_s(leave_s)
                 for row, durations_s in zip(rows, self._tour.matrix(rows, depart_s), strict=True):
                     self.estimates.add(row, leave_s, durations_s)
 
-    def _note_closure(self, stop: int, drive: Drive) -> None:
+    def _note_closures(self, from_s: float) -> None:
         """The matrix takes a route that ends at a closure's edge for one that gets there."""
-        traffic = drive.live.traffic
-        ahead = traffic.closures_at(drive.arrive_s)
-        for number in np.unique(ahead["disruption"]).tolist():
-            if traffic.cause(number) == drive.rescue.stopped_by:
-                own = ahead[ahead["disruption"] == number]
-                first, known = own[own["starts_s"].argmin()], self.estimates.stops[stop]
-                known["closes_s"] = min(first["starts_s"], drive.arrive_s) - self._zero_s
-                known["reopens_s"] = first["ends_s"] - self._zero_s
+        stops = self.estimates.stops
+        for stop, closes_s, reopens_s in self._tour.closed_stops(self._instant_s(from_s)):
+            stops["closes_s"][stop] = closes_s - self._zero_s
+            stops["reopens_s"][stop] = reopens_s - self._zero_s
+
+    def _instant_s(self, own_s: float) -> float:
+        return min(max(self._zero_s + own_s, EARLIEST_S), LATEST_S - 1)

@@ -1,12 +1,18 @@
 """One request's stops, which can be driven in any order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from cflat.graph.spatial import OUTBOUND
+from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
-from cflat.stops.snapping import Stop
-from cflat.tables.matrix import matrix
+from cflat.search.trip import STOP
+from cflat.stops.snapping import Stop, snap_nearest
+from cflat.tables.matrix import arcs_at, matrix
 from cflat.trips.drive import Drive, Planner
 from cflat.trips.engine import Engine
 from cflat.trips.itinerary import Leg, lateness_s, plan, snap_legs
@@ -35,7 +41,7 @@ NO_ROUTE = Score(math.inf, math.inf, math.inf, math.inf)
 
 class Driven(NamedTuple):
     score: Score
-    legs: list[Leg]  # none without a route
+    legs: list[Leg]  # up to the one without a route; none if that was found by working back
 
 
 class _RememberingPlanner(Planner):
@@ -88,7 +94,7 @@ class Tour:
         ends = snap_legs(self.engine.network, [*map(self._locate, query.waypoints)])
         itinerary = plan(self._planner, query, ends)
         if itinerary.fault:
-            return Driven(NO_ROUTE, [])
+            return Driven(NO_ROUTE, [] if query.is_arrival else itinerary.legs)
         drives = [leg.drive for leg in itinerary.legs]
         times_s = (
             sum(lateness_s(query, itinerary.legs)),
@@ -103,12 +109,30 @@ class Tour:
         query, stops = self.query, [*map(self._locate, self._stops)]
         origin, destination = map(self._locate, (query.waypoints[0], query.waypoints[-1]))
         origins = [stops[row] if row < len(stops) else origin for row in rows]
-        table = matrix(
-            self.engine, origins, [*stops, destination], [depart_s], query.max_wait_s, query.avoid
-        )
-        durations_s = table.cells[0]["duration_s"].clip(max=NO_ROUTE_S)
+        ends = [*stops, destination]
+        ask = partial(matrix, self.engine, origins, ends, [depart_s], query.max_wait_s)
+        durations_s = ask(query.avoid, reroute=not query.avoid).cells[0]["duration_s"]
+        if query.avoid and (has_none := np.isinf(durations_s)).any():
+            # To find how few avoided roads each of these needs would take a hundred times as long.
+            durations_s[has_none] = ask().cells[0]["duration_s"][has_none]
+        durations_s = durations_s.clip(max=NO_ROUTE_S)
         if self._open_end == "origin":
             durations_s[[row == len(stops) for row in rows]] = 0
         elif self._open_end == "destination":
             durations_s[:, -1] = 0
         return durations_s
+
+    def closed_stops(self, from_s: float) -> Iterator[tuple[int, float, float]]:
+        """Yield the stops to which every road closes, each with the first such time's ends."""
+        network, traffic = self.engine.network, self.engine.traffic
+        if not traffic.has_closures:
+            return
+        for number, waypoint in enumerate(self._stops):
+            checkpoint()
+            stop = snap_nearest(network, self._locate(waypoint), OUTBOUND)[0].stop
+            arcs = arcs_at(network, stop, backward=True)
+            admitted = traffic.admitting(set(traffic.areas_at(np.array([stop], STOP)).tolist()))
+            ahead = np.sort(admitted.closures_at(from_s, np.array(arcs)), order="starts_s")
+            first = ahead[np.unique(ahead["arc"], return_index=True)[1]]
+            if 0 < len(first) == len(arcs):
+                yield number, first["starts_s"].max(), first["ends_s"].min()

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 
 import cflat
+from cflat.incidents.matching.report import match
 from cflat.runtime.budget import checking
 from cflat.store.snapshot import load
 from cflat.tours import reorder
 from cflat.trips.engine import Engine
-from cflat_schemas import Request
+from cflat_schemas import Avoid, Disruption, Request, Via
 from cflat_schemas.routes import MAX_REORDERED
 from cflat_services.replies.questions import answer_request, is_slow
 from tests.support.networks import make_store, random_roads
@@ -18,6 +19,7 @@ from tests.support.town import at
 from tests.support.trips import ask, drive, moment, path
 
 STREET = "A---B---C---D---E---F---G---H---I"
+SQUARE = [(-0.002, -0.002), (-0.002, 0.002), (0.002, 0.002), (0.002, -0.002)]
 RING = """
     A---B---C---D---E
     |               |
@@ -201,6 +203,43 @@ def test_it_is_a_slow_request_that_can_be_stopped_in_the_solver(tour, monkeypatc
 def test_without_the_extra_it_says_what_to_install(tour, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvrp", None)
     assert "pip install pyvrp" in answer_request(*tour, 1).error.message
+
+
+def test_stops_in_a_closed_district_come_after_it_reopens(tour):
+    engine, request = tour
+    inside = [each.stop for each in request.via[:2]]
+    squares = [
+        [{"lat": stop.lat + north, "lon": stop.lon + east} for north, east in SQUARE]
+        for stop in inside
+    ]
+    hours = {"starts_at": at("07:00"), "ends_at": at("09:30"), "effect": {"type": "closed"}}
+    closures = [
+        match(Disruption(id=str(n), where={"polygon": square}, **hours), engine.network, 0)
+        for n, square in enumerate(squares)
+    ]
+    engine, via = (
+        Engine(engine.snapshot, closures),
+        [Via(stop=v.stop, stay_s=600) for v in request.via],
+    )
+    request = request.model_copy(update={"via": tuple(via)})
+    given = answer_request(engine, request.in_order(range(12)), 1)
+    assert sum("lies inside" in warning for warning in given.warnings) >= 2
+    reply = answer_request(engine, request, 1)
+    assert not any("lies inside" in warning for warning in reply.warnings)
+    assert reply.duration_s < given.duration_s
+
+
+def test_stops_inside_an_avoided_area_are_ordered_too(tour):
+    engine, request = tour
+    stop = request.via[3].stop
+    square = [{"lat": stop.lat + north, "lon": stop.lon + east} for north, east in SQUARE]
+    free = answer_request(engine, request, 1)
+    request = request.model_copy(update={"avoid": Avoid(areas=[square])})
+    reply, as_before = (
+        answer_request(engine, r, 1) for r in (request, request.in_order(free.order))
+    )
+    assert any("no other way" in warning for warning in reply.warnings)
+    assert (reply.late_s, reply.duration_s) <= (as_before.late_s, as_before.duration_s)
 
 
 def test_the_library_reorders(draw):
