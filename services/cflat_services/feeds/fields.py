@@ -1,9 +1,8 @@
 """The fields of other people's events, which are read as leniently as is safe."""
 
-import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import cache, lru_cache
@@ -21,15 +20,11 @@ from pydantic import (
 
 from cflat.importers.spelling import parse_small_number, parse_weekday
 from cflat.importers.text import quoted
-from cflat_schemas import LatLon, Line, Spot
 from cflat_services.text.dates import UNREADABLE, order_proofs, parse_datetime
 
 KMH_PER_MPH = 1.609344
 MAX_TEXT_CHARACTERS = 20_000  # of a field that is searched for phrases
 HEADINGS_DEG = {"northbound": 0, "eastbound": 90, "southbound": 180, "westbound": 270}
-# A northbound road may well run east for a while, but hardly south.
-ALONG_DEG, AGAINST_DEG = 60, 120
-SPOT_DEG = 7e-5  # about 7 m
 
 # As in "North", "N" and "NB"
 _SHORT_DIRECTIONS = {
@@ -38,8 +33,6 @@ _SHORT_DIRECTIONS = {
     for short in (word.removesuffix("bound"), word[0], f"{word[0]}b")
 }
 _UNIX_TIME = re.compile(r"(\d{10})(\d{3}|\.\d+)?")
-
-Point = tuple[float, float]  # latitude and longitude
 
 
 def plain(text: str) -> str:
@@ -84,35 +77,8 @@ def parse_weekdays(text: str) -> set[int]:
     return weekdays
 
 
-def runs_against(points: Sequence[Point], direction: str, miles_gained: float = 0.0) -> bool:
-    """Tell whether a line is drawn against a direction like `northbound`.
-
-    One that runs across it is told by its mileposts, which count up to the north and the east.
-    """
-    if direction not in HEADINGS_DEG or not points or points[0] == points[-1]:
-        return False
-    (lat, lon), (last_lat, last_lon) = points[0], points[-1]
-    bearing = math.atan2((last_lon - lon) * math.cos(math.radians(lat)), last_lat - lat)
-    off_deg = abs(math.remainder(math.degrees(bearing) - HEADINGS_DEG[direction], 360))
-    if ALONG_DEG < off_deg <= AGAINST_DEG:
-        return miles_gained < 0 if direction in ("northbound", "eastbound") else miles_gained > 0
-    return off_deg > AGAINST_DEG
-
-
 def direction_named(word: str) -> str:
     return _SHORT_DIRECTIONS.get(word, word)
-
-
-def place(points: Iterable[Point], direction: str = "") -> Line | Spot:
-    """Return a line through pairs of latitude and longitude, or a spot if they are all one."""
-    line = [LatLon(lat=lat, lon=lon) for lat, lon in points]
-    if not line:
-        raise ValueError("it has no coordinates")
-    # Over a few metres, the named direction tells more than the line's.
-    least_deg = SPOT_DEG if direction in HEADINGS_DEG else 0
-    if any(math.hypot(each.lat - line[0].lat, each.lon - line[0].lon) > least_deg for each in line):
-        return Line(line=tuple(line))
-    return Spot(point=line[0], heading_deg=HEADINGS_DEG.get(direction))
 
 
 def _moment(value: object, info: ValidationInfo) -> datetime:

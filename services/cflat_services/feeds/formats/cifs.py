@@ -14,8 +14,9 @@ from cflat.importers.text import quoted
 from cflat_schemas import Disruption, Spot
 from cflat_services.feeds import schedule
 from cflat_services.feeds.document import Document
-from cflat_services.feeds.fields import Fields, Stamp, Time, Word, field, flattened, folded, place
+from cflat_services.feeds.fields import Fields, Stamp, Time, Word, field, flattened, folded
 from cflat_services.feeds.impacts import EITHER_WAY, LANES_OPEN, NO_EFFECT, Impact
+from cflat_services.feeds.places import place, road_hint
 from cflat_services.feeds.reading import Format, Reading, Skip, Timing
 
 DEFAULT_DURATION = 14 * schedule.DAY
@@ -110,7 +111,7 @@ def _disruptions(reading: Reading, given: object, name: str) -> list[Disruption]
     impact = _impact(incident)
     if incident.direction not in ("onedirection", "bothdirections"):
         raise ValueError("direction: give ONE_DIRECTION or BOTH_DIRECTIONS")
-    where = place(_points(incident.polyline))
+    where = place(_points(incident.polyline), road=road_hint([incident.street]))
     if isinstance(where, Spot) and incident.direction == "onedirection":
         reading.note(name, EITHER_WAY)
     # Midnight rather than now, so that an incident without times doesn't change with every poll.

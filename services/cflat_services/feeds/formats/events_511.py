@@ -20,18 +20,23 @@ from cflat_services.feeds.fields import (
     Direction,
     Fields,
     Number,
-    Point,
     Text,
     Time,
     Word,
     field,
     is_day_first,
-    place,
-    runs_against,
 )
 from cflat_services.feeds.formats import schedules_511
 from cflat_services.feeds.formats import wording_511 as wording
-from cflat_services.feeds.impacts import EITHER_WAY, NO_EFFECT, TURNED, Impact
+from cflat_services.feeds.impacts import (
+    EITHER_WAY,
+    NO_EFFECT,
+    ON_A_RAMP,
+    TURNED,
+    UNREAD_HOURS,
+    Impact,
+)
+from cflat_services.feeds.places import Point, mentions_a_ramp, place, road_hint, runs_against
 from cflat_services.feeds.reading import Format, Reading, Skip, Timing
 
 NOT_FOR_CARS = {
@@ -47,8 +52,9 @@ OTHER_NAMES = {
     **dict.fromkeys(["accident", "accidents", "incident", "incidents"], "accidentsandincidents"),
 }
 BROKEN_LINE = "its encoded polyline is cut off or is none, so only its positions count"
-UNREAD_HOURS = "it closes the road at hours that can't be read, so it is only slowed"
 HOURS_IN_WORDS = "only its text has hours, which can't be read, so it is closed throughout"
+
+_BOUND = re.compile(r"\b(?:(?:north|east|south|west)bound|[nesw]b)\b", re.IGNORECASE)
 
 Encoded = Annotated[str, Field(max_length=14 * MAX_POINTS)]  # a point takes 14 characters at most
 Recurrence = Annotated[
@@ -123,7 +129,7 @@ def _read_event(
     worst = min(timings, key=lambda impact: (impact is not Impact.CLOSED, impact.name))
     if isinstance(where, Line) and worst is Impact.CLOSED and not _is_on_a_ramp(event):
         # Two ends may fit several roads. One closed segment still keeps traffic from passing.
-        where = Line(line=where.line, fallback=spot)
+        where = where.model_copy(update={"fallback": spot})
     for impact, timing in timings.items():
         yield reading.disruption(
             name if impact is worst else name + impact.suffix,
@@ -151,14 +157,14 @@ def _place(event: Event, notes: list[str]) -> tuple[Line | Spot, Spot, bool]:
         points.reverse()
         notes.append(TURNED)
     position = LatLon(lat=event.latitude, lon=event.longitude)
-    where, spot = (
-        place(points, direction),
-        Spot(point=position, heading_deg=HEADINGS_DEG.get(direction)),
-    )
+    name = _BOUND.sub("", event.roadway_name)
+    road = None if _is_on_a_ramp(event) or mentions_a_ramp(event.description) else road_hint([name])
+    where = place(points, direction, road)
+    spot = Spot(point=position, heading_deg=HEADINGS_DEG.get(direction), road=road)
     if isinstance(where, Line):
         return where, spot, direction not in HEADINGS_DEG and not is_relative
     if event.is_full_closure and _is_on_a_ramp(event):
-        raise Skip(wording.ON_A_RAMP)
+        raise Skip(ON_A_RAMP)
     if is_relative and direction not in HEADINGS_DEG:
         notes.append(EITHER_WAY)
     return where, spot, direction not in HEADINGS_DEG

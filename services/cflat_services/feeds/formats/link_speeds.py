@@ -2,12 +2,12 @@
 
 import math
 import re
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import partial
 from statistics import median_low
 from typing import NamedTuple
 
-from cflat_schemas import Disruption, Line, Speed
+from cflat_schemas import Disruption, Line
 from cflat_schemas.disruptions import MAX_KMH
 from cflat_services.feeds import schedule
 from cflat_services.feeds.document import Document
@@ -16,13 +16,12 @@ from cflat_services.feeds.fields import (
     direction_named,
     is_day_first,
     parse_moment,
-    place,
-    runs_against,
 )
-from cflat_services.feeds.reading import Format, Reading, Timing
+from cflat_services.feeds.impacts import measured
+from cflat_services.feeds.places import place, road_hint, runs_against
+from cflat_services.feeds.reading import Format, Reading
 from cflat_services.feeds.tables import note_faults, read_rows
 
-HOLD_S = FADE_S = 600
 # A longitude that is cut after so many decimals is still right to about ten metres.
 ENOUGH_DECIMALS = 4
 STRAY_DEG = 0.25  # from the middle of its link, which is a few kilometres long
@@ -88,11 +87,12 @@ def _read(document: Document, reading: Reading) -> None:
 def _disruption(
     reading: Reading, measurement: Measurement, points: str, description: str, link: str
 ) -> list[Disruption]:
-    where = place(_in_driving_order(_without_strays(_whole_points(points)), description))
+    line = _in_driving_order(_without_strays(_whole_points(points)), description)
+    road, *after_its_direction = _BOUND.split(description, maxsplit=1)
+    where = place(line, road=road_hint([road]) if after_its_direction else None)
     if not isinstance(where, Line):
         raise ValueError("link_points has fewer than two whole points")
-    window = Timing(measurement.at, measurement.at + timedelta(seconds=HOLD_S + FADE_S))
-    effect = Speed(type="speed", kmh=max(measurement.speed_kmh, 0.1), fade_s=FADE_S)
+    window, effect = measured(measurement.at, measurement.speed_kmh)
     return [reading.disruption(link, window, description, where=where, effect=effect)]
 
 

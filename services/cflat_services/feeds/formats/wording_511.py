@@ -15,7 +15,7 @@ from typing import NamedTuple
 from cflat.importers.spelling import parse_time_of_day
 from cflat_services.feeds import schedule
 from cflat_services.feeds.fields import HEADINGS_DEG, direction_named, parse_moment, parse_weekdays
-from cflat_services.feeds.impacts import LANES_OPEN, NO_EFFECT, Impact
+from cflat_services.feeds.impacts import LANES_OPEN, NO_EFFECT, ON_A_RAMP, Impact
 from cflat_services.feeds.phrases import about_the_road
 from cflat_services.feeds.reading import Skip
 
@@ -61,7 +61,6 @@ _NOT_ALL_OF_IT = re.compile(
     r"|service road(?!s? (?:will )?remains? open)"
     r"|mittent|subject to closure|may be closed"
 )
-ON_A_RAMP = "on a ramp, which its point doesn't tell from the main road"
 # The first pattern that fits the lanes counts. A cause stands for an event that is left out.
 _BY_LANES: dict[str, Impact | str] = {
     r"cancell?ed|postponed": "cancelled or postponed",

@@ -21,12 +21,18 @@ from cflat_services.feeds.fields import (
     field,
     flattened,
     folded,
-    place,
     plain,
-    runs_against,
 )
 from cflat_services.feeds.impacts import EITHER_WAY, LANES_OPEN, LIMIT_SUFFIX, TURNED, Impact
 from cflat_services.feeds.phrases import says_traffic_alternates
+from cflat_services.feeds.places import (
+    Point,
+    geojson_lines,
+    mentions_a_ramp,
+    place,
+    road_hint,
+    runs_against,
+)
 from cflat_services.feeds.reading import Format, Reading, Skip, Timing
 from cflat_services.transport.messages import Report
 
@@ -46,12 +52,6 @@ NOT_FOR_DRIVING = ("shoulder", "sidewalk", "bike", "parking", "median", "turn")
 BOTH_DIRECTIONS = ("both", "bothdirections", "bidirectional")  # which only some publishers write
 
 _FEATURE_KEYS = {"properties", "geometry"}
-
-
-class Geometry(Fields):
-    """A MultiPoint gives only the two ends."""
-
-    coordinates: list[Annotated[list[Number], Field(min_length=2)]]  # lon, lat and maybe height
 
 
 class Properties(Fields):
@@ -114,22 +114,23 @@ def _reports(reading: Reading, given: object, name: str) -> Iterator[Report]:
     impact = _impact(event, has_limit=limit_kmh > 0)
     if not impact and limit_kmh <= 0:
         raise Skip(LANES_OPEN)
-    points = [(lat, lon) for lon, lat, *_ in _points(feature.geometry)]
+    points = _points(feature.geometry)
     if runs_against(points, event.direction, _miles_gained(event)):
         points.reverse()
         reading.note(name, TURNED)
-    where = place(points, event.direction)
+    named = event.road_names or event.road_name
+    roads = [named] if isinstance(named, str) else named
+    hint = None if mentions_a_ramp(event.description) else road_hint(roads)
+    where = place(points, event.direction, hint)
     if impact is Impact.CLOSED and _alternates(event):
         impact = Impact.ALTERNATING
         reading.note(name, ALTERNATES)
     if event.direction == "unknown":
         reading.note(name, EITHER_WAY)
-    roads = event.road_names or event.road_name
-    road = roads if isinstance(roads, str) else ", ".join(roads)
     disruption = partial(
         reading.disruption,
         timing=Timing(event.start_date, event.end_date),
-        description=": ".join(filter(None, [road, event.description])),
+        description=": ".join(filter(None, [", ".join(roads), event.description])),
         where=where,
         both_directions=event.direction in ("unknown", *BOTH_DIRECTIONS),
         updated_at=event.update_date,
@@ -141,17 +142,12 @@ def _reports(reading: Reading, given: object, name: str) -> Iterator[Report]:
         yield disruption(name + LIMIT_SUFFIX if impact else name, effect=limit)
 
 
-def _points(geometry: object) -> list[list[float]]:
-    if not isinstance(geometry, dict):
-        raise ValueError("it has no geometry")
-    kind, points = folded(str(field(geometry, "type"))), field(geometry, "coordinates")
-    if kind == "point":
-        points = [points]
-    elif kind == "multilinestring" and isinstance(points, list) and len(points) == 1:
-        points = points[0]  # as a GIS exports any line
-    elif kind not in ("linestring", "multipoint"):
+def _points(geometry: object) -> list[Point]:
+    """A MultiPoint gives only the two ends, and a GIS exports any line as a MultiLineString."""
+    _, lines = geojson_lines(geometry)
+    if len(lines) != 1:
         raise ValueError("geometry: give one LineString, a MultiPoint or a Point")
-    return Geometry.model_validate({"coordinates": points}).coordinates
+    return lines[0]
 
 
 def _miles_gained(event: Properties) -> float:
