@@ -6,7 +6,8 @@ import pytest
 
 from cflat.metric.schedule import check_syntax
 from cflat_services.transport.messages import parse_report, to_json
-from tests.support import feeds
+from tests.support import datex, feeds
+from tests.support.datex import tags
 
 INCIDENT = {
     "id": "a1",
@@ -56,7 +57,45 @@ SCHEDULE = {
     "DaysOfWeek": ["Monday", "Friday"],
 }
 OWN = {"id": "d1", "where": {"nodes": [1, 2]}, "effect": {"type": "slowdown", "factor": 3}}
+RECURRING = tags(
+    recurringTimePeriodOfDay=tags(startTimeOfPeriod="21:00:00Z", endTimeOfPeriod="05:00:00Z"),
+    recurringDayWeekMonthPeriod=tags(applicableDay="monday", applicableMonth="march"),
+)
+BOUNDED = tags(startOfPeriod="2027-03-01T00:00:00+01:00", endOfPeriod="2027-03-09T00:00:00Z")
+RECORDS = [
+    datex.record(when=tags(validPeriod=[RECURRING, BOUNDED], exceptionPeriod=BOUNDED)),
+    datex.record(where=datex.gml("500000 5538631 500100 5538631", 'srsName="EPSG:25832"')),
+    datex.record(where=tags(firstDirection=datex.openlr_points())),
+    datex.record(
+        "laneClosures",
+        datex.point(bearing=90) + datex.described(lanes=["leftLane"]) + datex.alert_c(),
+        impact=tags(numberOfOperationalLanes=1, delayTimeValue=60),
+    ),
+]
+NIGHTS = {"start_date": "2027-01-04", "daily_start_time": "22:00", "daily_end_time": "05:00"}
+SUB_SEGMENTS = [{"length": 9, "speed": 3.5}, {"length": 20, "traversability": "closed"}]
 SAMPLES = {
+    "datex": [
+        *map(datex.document, RECORDS),
+        datex.flow(f1=("CwWwWyOOORtgAAGQAAAbGA==", {"averageSpeed": 17})),
+    ],
+    "open511": [
+        feeds.open511(("CLOSED", "E"), ("SOME_LANES_CLOSED", "W"), timezone="Europe/London"),
+        feeds.open511(
+            description="Road closed.",
+            timezone="Asia/Tokyo",
+            schedule={
+                "recurring_schedules": [NIGHTS | {"days": [1, 5], "end_date": "2027-04-04"}],
+                "exceptions": ["2027-01-08 09:00-11:00"],
+            },
+        ),
+    ],
+    "vendors": [
+        feeds.here(feeds.here_result(currentFlow={"subSegments": SUB_SEGMENTS})),
+        feeds.here(feeds.here_result(incidentDetails={"id": "1", "roadClosed": True})),
+        feeds.tomtom(iconCategory=6, delay=60, roadNumbers=["A4"], events=[{"code": 101}]),
+        feeds.waze([{"type": "ROAD_CLOSED", "magvar": 90}], [{"speed": 2.5}, {"delay": -1}]),
+    ],
     "wzdx": [
         feeds.wzdx(feeds.work_zone("z1"), feeds.work_zone("z2", event_status="cancelled")),
         feeds.work_zone("z3", "some-lanes-closed", reduced_speed_limit_kph=40, restrictions=[{}]),

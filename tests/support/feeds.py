@@ -5,6 +5,7 @@ import threading
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from opening_hours import OpeningHours, State
@@ -106,3 +107,57 @@ def web_server():
             yield server
         finally:
             server.shutdown()
+
+
+EAST = ((50, 8), (50, 8.002), (50, 8.004))
+
+
+def here(*results):
+    return {"sourceUpdated": "2027-01-04T06:59:00Z", "results": results}
+
+
+def here_result(line=EAST, **content):
+    links = [{"points": [{"lat": y, "lng": x} for y, x in pair]} for pair in pairwise(line)]
+    return {"location": {"description": "Main St", "shape": {"links": links}}, **content}
+
+
+def tomtom(line=EAST, **properties):
+    geometry = {"type": "LineString", "coordinates": [(lon, lat) for lat, lon in line]}
+    return {"incidents": [{"type": "Feature", "geometry": geometry, "properties": properties}]}
+
+
+def waze(alerts=(), jams=()):
+    """Each gets an id, and a place unless it has one."""
+    spot = {"location": {"x": 8, "y": 50}, "street": "Main St"}
+    line = {"line": [{"x": lon, "y": lat} for lat, lon in EAST], "street": "Main St"}
+    return {
+        "alerts": [{"uuid": f"a{number}"} | spot | each for number, each in enumerate(alerts)],
+        "jams": [{"uuid": number} | line | each for number, each in enumerate(jams, 1)],
+        "endTimeMillis": 1799045940000,
+    }
+
+
+def open511(*roads, name="city.example/1", **fields):
+    """Each road is a state and a direction."""
+    event = {
+        "id": name,
+        "status": "ACTIVE",
+        "event_type": "CONSTRUCTION",
+        "geography": {"type": "LineString", "coordinates": [(lon, lat) for lat, lon in EAST]},
+        "roads": [{"name": "Main St", "state": state, "direction": way} for state, way in roads],
+        "schedule": {"intervals": ["2027-01-04T06:00/"]},
+    }
+    return {"events": [event | fields]}
+
+
+def outcome(reading):
+    """Return in a few words what a document gives: its effects, or why it has none."""
+    problems = [*reading.skips, *(fault.problem for fault in reading.faults)]
+    words = [
+        " ".join(map(str, each.effect.model_dump(exclude_defaults=True).values()))
+        + " both" * each.both_directions
+        if hasattr(each, "effect")
+        else "lifted"
+        for each in reading.reports
+    ]
+    return ", ".join(words or problems)

@@ -24,6 +24,7 @@ class Sent(NamedTuple):
     digests: list[str]  # in order, since a log of changes may have several
     holds_until_s: float  # 0 for what needs no lifting
     network: str = ""  # that they were matched to, if a consumer was running
+    group: str = ""  # of its event, such as a DATEX II situation
 
 
 class Changes(NamedTuple):
@@ -57,7 +58,10 @@ def changes(
         if fresh := entries[len(known) :] if digests[: len(known)] == known else entries:
             to_send += _in_order(fresh) if is_snapshot else fresh
             last = entries[-1]
-            to_remember[key] = Sent(last.event, digests, _holds_until_s(last.report), network)
+            group = reading.groups.get(last.event, "")
+            to_remember[key] = Sent(
+                last.event, digests, _holds_until_s(last.report), network, group
+            )
     events = {entry.event for entry in reading.entries}
     unchanged = len(events - {entry.event for entry in to_send})
 
@@ -71,7 +75,7 @@ def changes(
         elif (
             sent.event in events
             or sent.event in reading.skipped_events
-            or (is_snapshot and may_be_gone(sent.event))
+            or ((is_snapshot or sent.group in reading.whole_groups) and may_be_gone(sent.event))
         ):
             lifting = Cleared(id=name, source=source, cleared=True)
             to_send.append(EventReport(sent.event, f"event {sent.event!r}", lifting))

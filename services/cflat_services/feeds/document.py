@@ -21,7 +21,6 @@ OPENING_CHARACTERS = 1 << 16
 MAYBE_CUT_OFF = "the document may be cut off, so get it again"
 
 _VALUE = re.compile(r"[^\s,]")
-_NAMESPACE = re.compile(r"\{.*\}")
 
 
 class Document:
@@ -87,7 +86,7 @@ class Document:
             problem = f"the XML is broken at column {error.position[1]}; {MAYBE_CUT_OFF}"
             raise malformed(self.name, error.position[0], problem) from None
         for element in root.iter():
-            element.tag = _NAMESPACE.sub("", element.tag).lower()
+            element.tag = element.tag.rpartition("}")[2].lower()
         return root
 
     def error(self, problem: str) -> InputError:

@@ -88,7 +88,7 @@ def _moment(value: object, info: ValidationInfo) -> datetime:
         raise ValueError(f"{quoted(str(value))} {error}") from None
 
 
-def _stamp(value: object) -> datetime | None:
+def parse_stamp(value: object) -> datetime | None:
     """A time stamp that is of no use must not cost its event."""
     with suppress(ValueError):
         moment = parse_moment(str(value))
@@ -104,7 +104,7 @@ def _number(value: object) -> object:
 
 
 Time = Annotated[datetime, BeforeValidator(_moment)]
-Stamp = Annotated[datetime | None, BeforeValidator(_stamp)]
+Stamp = Annotated[datetime | None, BeforeValidator(parse_stamp)]
 Number = Annotated[float, BeforeValidator(_number)]
 Text = Annotated[str, Field(max_length=MAX_TEXT_CHARACTERS), AfterValidator(plain)]
 Word = Annotated[str, AfterValidator(folded)]

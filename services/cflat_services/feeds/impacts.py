@@ -4,6 +4,7 @@ Only `CLOSED` closes a road. An event along a line slows all of it. One at a poi
 instead, since the length of the arc that it falls on says nothing of the event.
 """
 
+import hashlib
 import re
 from datetime import datetime, timedelta
 from enum import Enum
@@ -13,6 +14,7 @@ from cflat_schemas.places import OpenLr, Reference
 from cflat_services.feeds.reading import Timing
 
 HOLD_S = FADE_S = 600  # of a measured speed
+KMH_PER_M_S = 3.6
 LEAST_KMH = 0.1  # since 0 would close the road
 LIMIT_SUFFIX = "/limit"  # of the speed limit of an event that has another effect too
 # Causes for which several formats leave an event out
@@ -78,6 +80,11 @@ def measured(at: datetime, speed_kmh: float) -> tuple[Timing, Speed]:
 def part_id(event: str, index: int) -> str:
     """Return the id of a disruption whose event has several places."""
     return f"{event}/part-{index + 1}" if index else event
+
+
+def digest_id(place: object) -> str:
+    """Return an id for an event that has none, which stays the same as long as its place does."""
+    return hashlib.blake2b(repr(place).encode(), digest_size=8).hexdigest()
 
 
 def event_of(name: str) -> str:

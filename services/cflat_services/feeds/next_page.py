@@ -1,5 +1,6 @@
 """How a page of a feed tells that there is another."""
 
+import re
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -8,10 +9,11 @@ from cflat_services.feeds.document import Document
 from cflat_services.feeds.fields import field
 
 # Only a document that has an object around its events has room to tell of more.
-_WRAPPERS = {"features", "incidents", "feedinfo", "roadeventfeedinfo"}
+_WRAPPERS = {"features", "incidents", "events", "feedinfo", "roadeventfeedinfo"}
 _SECTIONS = ("properties", "pagination", "paging", "links", "meta", "feedinfo")
 _LINKS = ("next", "nexturl", "nextlink", "nextpage", "nextpageurl", "odatanextlink")
 _HINTS = ("hasmore", "nextpagetoken", "nextcursor")  # which don't say how to ask for the rest
+_NEXT = re.compile(r"""rel\s*=\s*["']next""")
 _TOTALS = ("numbermatched", "totalfeatures")
 
 
@@ -25,12 +27,12 @@ class NextPage(NamedTuple):
 def next_page(document: Document, events_before: int = 0) -> tuple[NextPage | None, int]:
     """Return what a page tells of the next one, and how many events have come with it."""
     with suppress(InputError):  # whoever reads its events will say what is wrong
-        if document.is_xml and "next" in document.text:
+        if document.is_xml and _NEXT.search(document.text):
             links = (each for each in document.xml().findall("link") if each.get("rel") == "next")
             return next((NextPage(each.get("href")) for each in links), None), events_before
         if document.top_keys & _WRAPPERS:
             whole = document.json()
-            listed = field(whole, "features") or field(whole, "incidents")
+            listed = field(whole, "features") or field(whole, "incidents") or field(whole, "events")
             count = len(listed) if isinstance(listed, list) else 0
             return _next_in_json(whole, count, events_before + count), events_before + count
     return None, events_before

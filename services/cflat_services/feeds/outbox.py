@@ -57,8 +57,8 @@ class Outbox:
             entry = record.entry
             if isinstance(entry, Matched) and record.map and record.anchor().sender == sender:
                 key = entry.source, entry.id
-                event = memory[key].event if key in memory else event_of(entry.id)
-                memory[key] = Sent(event, [], entry.ends_s)
+                known = memory.get(key, Sent(event_of(entry.id), [], 0))
+                memory[key] = Sent(known.event, [], entry.ends_s, group=known.group)
         pipe = self._bus.redis.pipeline()
         for key, sent in memory.items():
             pipe.hset(self._memory, json.dumps(key), json.dumps(sent))

@@ -28,6 +28,11 @@ class Context(NamedTuple):
     def now(self) -> datetime:
         return datetime.fromtimestamp(self.now_s, UTC)
 
+    @property
+    def written(self) -> datetime:
+        """In whole seconds, so that it is the same whenever an unchanged document is read."""
+        return datetime.fromtimestamp(round(self.now_s - self.age_s), UTC)
+
 
 class Timing(NamedTuple):
     starts_at: datetime | None = None
@@ -53,6 +58,10 @@ class Skip(Exception):  # noqa: N818
     """An event is sound, but changes no travel time. The text is the cause that is counted."""
 
 
+class Unplaced(Skip):
+    """An event matters, but doesn't say where it is in a way that we can use."""
+
+
 @dataclass
 class Reading:
     name: str  # of the document
@@ -62,6 +71,7 @@ class Reading:
     faults: list[Fault] = field(default_factory=list)
     skips: Counter[str] = field(default_factory=Counter)
     skipped_events: set[str] = field(default_factory=set)
+    unplaced: dict[str, list[str]] = field(default_factory=dict)  # skipped events, by cause
     updated_at: dict[str, datetime | None] = field(default_factory=dict)  # by event, if skipped too
     # By note, the events that were not taken at their word, or whose meaning was unclear
     notes: dict[str, list[str]] = field(default_factory=dict)
@@ -69,6 +79,10 @@ class Reading:
     is_strict: bool = False
     # Measurements fade by themselves, so one that is no longer listed needs no lifting.
     is_measured: bool = False
+    lists_changes: bool = False  # by its own word, so that silence lifts nothing
+    # By event, the group that it is in. Of a whole group, an event that is not listed has ended.
+    groups: dict[str, str] = field(default_factory=dict)
+    whole_groups: set[str] = field(default_factory=set)
     is_cut_off: bool = False
     missing: str | None = None  # why some of its pages were not read
 
@@ -95,6 +109,8 @@ class Reading:
         except Skip as cause:
             self.skips[str(cause)] += 1
             self.skipped_events.add(event or "")
+            if isinstance(cause, Unplaced):
+                self.unplaced.setdefault(str(cause), []).append(event or "")
         except ValidationError as error:
             self.faults.append(Fault(event, place, _first_problem(error)))
         except (ValueError, OverflowError) as error:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
 
 from cflat_services.feeds.reading import Context, Skip, Timing
@@ -11,6 +11,7 @@ DAY, MINUTE = timedelta(days=1), timedelta(minutes=1)
 DAY_S, LAST_MINUTE_S = 86_400, 86_340
 EVERY_DAY = range(7)
 MAX_PERIODS = 200
+NEVER = "its hours never fall between its start and its end"
 # They stand for no start and no end, within the years that a disruption may name.
 EARLIEST, LATEST = (datetime.combine(date(year, 1, 1), time()) for year in (1972, 2998))
 
@@ -72,7 +73,7 @@ def timing(periods: Sequence[Period], within: Timing, context: Context) -> Timin
     bounds = (first, last) if is_exact else (EARLIEST, LATEST)
     periods = [each for each in periods if _occurs(each, *bounds)]
     if not periods:
-        raise Skip("its hours never fall between its start and its end")
+        raise Skip(NEVER)
 
     rules = list[str]()
     for each in periods:
@@ -97,6 +98,12 @@ def local(moment: datetime, context: Context) -> datetime:
     if moment.tzinfo and context.zone and EARLIEST.year < moment.year < LATEST.year:
         moment = moment.astimezone(context.zone)
     return min(max(moment.replace(tzinfo=None), EARLIEST), LATEST)
+
+
+def offsets(context: Context) -> list[timedelta]:
+    """Return the UTC offsets that the network's zone has through the year, today's first."""
+    seasons = (context.now + days * DAY for days in range(0, 365, 90))
+    return [moment.astimezone(context.zone or UTC).utcoffset() or timedelta() for moment in seasons]
 
 
 def _occurs(period: Period, first: datetime, last: datetime) -> bool:

@@ -152,7 +152,7 @@ class Feed(Service):
     ) -> str | None:
         """Send what is sound even of a document that is not whole, and return why it isn't."""
         before, network = self._outbox.sent(), announced_network(self.bus)
-        lifts = self._settings.is_snapshot and not reading.is_measured
+        lifts = self._settings.is_snapshot and not (reading.is_measured or reading.lists_changes)
         compare = partial(changes, reading, before, network, is_snapshot=lifts)
         found = compare(may_be_gone=lambda event: event not in seen)
         doubt = reading.missing

@@ -50,6 +50,7 @@ class Tally:
             "speeds": self.speeds,
             "unmatched": dict(self.unmatched.most_common()),
             "skipped": dict(self._reading.skips.most_common()),
+            **({"unplaced": self._reading.unplaced} if self._reading.unplaced else {}),
             "notes": {note: len(events) for note, events in self._reading.notes.items()},
             "malformed": len(self._reading.faults),
             "warnings": self.warnings,
@@ -71,7 +72,10 @@ class Tally:
         for code, count in self.unmatched.most_common():
             yield f"{count:7,} unmatched: {code}, like {self.examples[code]}"
         for cause, count in reading.skips.most_common():
-            yield f"{count:7,} skipped: {cause}"
+            example = "".join(
+                f", like event {each!r}" for each in reading.unplaced.get(cause, [])[:1]
+            )
+            yield f"{count:7,} skipped: {cause}{example}"
         for note, events in reading.notes.items():
             yield f"{len(events):7,} noted: {note}, like event {events[0]!r}"
         for warning in self.warnings:

@@ -1,10 +1,9 @@
 """What a feed's events do to routes. ABCD runs east along 50 N from 8 E, and EFGH south of it."""
 
-import json
-
 import polyline
 import pytest
 
+from tests.support import datex, feeds
 from tests.support.feeds import MONDAY, work_zone, wzdx
 
 A, B, C, H = (50, 8), (50, 8.004), (50, 8.008), (49.998, 8.012)
@@ -29,7 +28,7 @@ def route(draw, run, monkeypatch, tmp_path):
     """)
 
     def route(feed, stops, *options):
-        (tmp_path / "feed.json").write_text(json.dumps(feed))
+        (tmp_path / "feed.json").write_bytes(feeds.as_bytes(feed))
         trip = ["--from", ord(stops[0]), "--to", ord(stops[1]), "--json", *options]
         files = ["--store", town.store.root, "--disruptions", tmp_path / "feed.json"]
         result = run("route", *files, *trip)
@@ -86,3 +85,21 @@ def test_the_report_notes_that_traffic_alternates_and_that_pages_are_missing(rou
 def test_a_work_zone_of_a_few_metres_closes_its_direction(route, length_deg):
     feed = wzdx(work_zone("short", line=[(8.002, 50.00003), (8.002 + length_deg, 50.00003)]))
     assert (route(feed, "AB"), route(feed, "BA")) == ("AEFB", "BA")
+
+
+@pytest.mark.parametrize(
+    "feed",
+    [
+        datex.document(datex.record()),
+        datex.document(datex.record(where=datex.point(bearing=90))),
+        datex.document(datex.record(where=datex.tags(firstDirection=datex.openlr_points()))),
+        feeds.here(feeds.here_result(currentFlow={"traversability": "closed"})),
+        feeds.tomtom(iconCategory=8),
+        feeds.waze([{"type": "ROAD_CLOSED", "magvar": 90}]),
+        feeds.waze(jams=[{"delay": -1}]),
+        feeds.open511(("CLOSED", "E")),
+    ],
+    ids=lambda feed: feeds.read(feed).title,
+)
+def test_each_format_closes_its_one_direction_and_no_more(route, feed):
+    assert [route(feed, stops) for stops in ("AB", "BA", "BC")] == ["AEFB", "BA", "BC"]

@@ -2,12 +2,30 @@
 
 from cflat.errors import InputError
 from cflat_services.feeds.document import Document
-from cflat_services.feeds.formats import cifs, events_511, json_lines, link_speeds, osrm, wzdx
+from cflat_services.feeds.formats import (
+    cifs,
+    events_511,
+    here,
+    json_lines,
+    link_speeds,
+    open511,
+    osrm,
+    tomtom,
+    waze,
+    wzdx,
+)
+from cflat_services.feeds.formats.datex import flow, situations
 from cflat_services.feeds.reading import Context, Format, Reading
 
 # The first that recognises a document reads it.
 FORMATS = (
     wzdx.FORMAT,
+    flow.FORMAT,
+    situations.FORMAT,
+    here.FORMAT,
+    tomtom.FORMAT,
+    waze.FORMAT,
+    open511.FORMAT,
     cifs.FORMAT,
     events_511.FORMAT,
     link_speeds.FORMAT,

@@ -133,14 +133,21 @@ def _disruptions(reading: Reading, given: object, name: str) -> list[Disruption]
 
 
 def _impact(incident: Incident) -> Impact:
-    impact = TYPES.get(incident.type)
-    if impact is None:
+    if incident.type not in TYPES:
         raise ValueError(f"type: {quoted(incident.type)} is not one that CIFS defines")
-    if impact is not Impact.CLOSED:
-        finer = (each for start, each in SUBTYPES.items() if incident.subtype.startswith(start))
-        impact = next(finer, impact)
+    impact = impact_of(incident.type, incident.subtype)
     if impact in (Impact.HAZARD, Impact.ROADWORK) and incident.lane_impact.total_closed_lanes:
         return Impact.LANES_CLOSED
+    return impact
+
+
+def impact_of(kind: str, subtype: str) -> Impact:
+    """Waze's own alerts have these types too."""
+    impact = TYPES[kind]
+    if impact is not Impact.CLOSED:
+        impact = next(
+            (each for start, each in SUBTYPES.items() if subtype.startswith(start)), impact
+        )
     if isinstance(impact, str):
         raise Skip(impact)
     return impact

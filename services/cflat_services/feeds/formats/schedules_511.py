@@ -104,8 +104,7 @@ def _on_the_clock(text: str, context: Context) -> tuple[str, timedelta]:
         return found[1] if found else text, timedelta()
     offset = timedelta(hours=int(found[3] or 0), minutes=int(found[4] or 0))
     offset *= -1 if found[2] == "-" else 1
-    seasons = (context.now + days * schedule.DAY for days in range(0, 365, 90))
-    own = [moment.astimezone(context.zone).utcoffset() or timedelta() for moment in seasons]
+    own = schedule.offsets(context)
     return found[1], timedelta() if offset in own else own[0] - offset
 
 
