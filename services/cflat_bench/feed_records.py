@@ -1,4 +1,4 @@
-"""What becomes of each record in a feed's file, held against a count that shares no code with it."""
+"""What becomes of each record in a feed's file, held against an independent count."""
 
 import re
 import time

@@ -106,5 +106,9 @@ def flow(**segments):
         value = tags(affectedLocation=tags(locationContainedInGroup=extension), **values)
         listed += f'<elaboratedData id="{name}">{tags(basicDataValue=value)}</elaboratedData>'
     inner = tags(publicationTime="2027-01-04T06:59:00Z") + listed
-    payload = f'<payloadPublication xsi:type="ElaboratedDataPublication">{inner}</payloadPublication>'
-    return f'<d2LogicalModel xmlns="http://datex2.eu/schema/1_0/1_0" {XSI}>{payload}</d2LogicalModel>'
+    payload = (
+        f'<payloadPublication xsi:type="ElaboratedDataPublication">{inner}</payloadPublication>'
+    )
+    return (
+        f'<d2LogicalModel xmlns="http://datex2.eu/schema/1_0/1_0" {XSI}>{payload}</d2LogicalModel>'
+    )

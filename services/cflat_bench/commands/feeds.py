@@ -20,7 +20,9 @@ def bench_feeds(
     from cflat_bench.feed_records import account_for
     from cflat_services.feeds.reading import Context
 
-    files = [each for path in paths for each in (sorted(path.iterdir()) if path.is_dir() else [path])]
+    files = [
+        each for path in paths for each in (sorted(path.iterdir()) if path.is_dir() else [path])
+    ]
     context = Context(now_s(), zone=zone_named(timezone))
     accounts = [account_for(each, context) for each in files if not each.is_dir()]
     if as_json:

@@ -8,7 +8,17 @@ from cflat.errors import InputError
 from cflat_services.feeds.origins import PollError
 from cflat_services.feeds.tally import Tally
 from tests.support import datex
-from tests.support.datex import alert_c, at, described, document, gml, point, record, situation, tags
+from tests.support.datex import (
+    alert_c,
+    at,
+    described,
+    document,
+    gml,
+    point,
+    record,
+    situation,
+    tags,
+)
 from tests.support.feeds import outcome, read
 
 WORKS = {"measure": "", "kind": "MaintenanceWorks"}
@@ -42,7 +52,10 @@ def line_of(where):
         ({"impact": tags(numberOfOperationalLanes=1)}, "slowdown 1.5"),
         ({"measure": "laneClosures"}, "slowdown 1.5"),
         ({"measure": "laneClosures", "impact": tags(numberOfOperationalLanes=0)}, "closed"),
-        ({"measure": "laneClosures", "where": gml() + described(lanes=["hardShoulder"])}, "all lan"),
+        (
+            {"measure": "laneClosures", "where": gml() + described(lanes=["hardShoulder"])},
+            "all lan",
+        ),
         ({"measure": "narrowLanes", "impact": tags(numberOfOperationalLanes=0)}, "slowdown 1.2"),
         ({"measure": "singleAlternateLineTraffic"}, "slowdown 2.0 both"),
         ({"measure": "overnightClosures"}, "slowdown 1.5"),
@@ -71,7 +84,10 @@ def line_of(where):
         ({"where": gml("50 8 50 8.004") + RAMP}, "on a ramp"),
         ({"where": gml() + RAMP}, "closed"),
         ({"where": tags(destination=point())}, "its place is given only by a reference"),
-        ({"where": tags(linearWithinLinearElement=tags(linearElement=gml()))}, "its place is given"),
+        (
+            {"where": tags(linearWithinLinearElement=tags(linearElement=gml()))},
+            "its place is given",
+        ),
         ({"where": gml("50 8 50")}, "posList: give two numbers"),
         ({"where": gml(attributes='srsName="EPSG:99999"')}, "srsName: 'EPSG:99999' is unknown"),
         ({"where": gml("5 8 6 8", 'srsName="EPSG:25832"')}, "posList: it lies outside"),
@@ -151,7 +167,10 @@ def itinerary(*parts):
 def test_an_itinerary_gives_each_of_its_stretches_and_a_diversion_none():
     where = itinerary(gml(), gml("51 8 51 8.002 51 8.004"), alert_c())
     reading = read(document(record(where=where, alternativeRoute=itinerary(gml("52 8 52 9")))))
-    assert {each.id: each.where.line[0].lat for each in reading.reports} == {"r1": 50, "r1/part-2": 51}
+    assert {each.id: each.where.line[0].lat for each in reading.reports} == {
+        "r1": 50,
+        "r1/part-2": 51,
+    }
     assert list(reading.notes) == ["a part of its place has no coordinates, and is left out"]
     assert line_of(itinerary(point(50, 8), point(50, 8.004))) == [(50, 8), (50, 8.004)]
 
@@ -187,7 +206,10 @@ def test_a_snapshot_lifts_what_it_lacks_and_an_update_only_what_it_ends(poller):
     assert poller.poll(datex.version_2(changed, method="singleElementUpdate")) == ["r1"]
     assert poller.sent()[0]["updated_at"] == "2027-01-01T00:00:02Z"
     assert poller.poll(datex.version_2(changed, method="allElementUpdate")) == ["-r2"]
-    assert poller.poll(f"<d2LogicalModel>{tags(exchange=tags(keepAlive='true'))}</d2LogicalModel>") == []
+    assert (
+        poller.poll(f"<d2LogicalModel>{tags(exchange=tags(keepAlive='true'))}</d2LogicalModel>")
+        == []
+    )
     assert sorted(poller.poll(datex.version_2())) == ["-r1", "-r3"]
 
 

@@ -37,7 +37,11 @@ def test_hours_in_utc_move_with_summer_time_and_local_ones_do_not():
         hours = (f"20:00:00{offset}", f"21:00:00{offset}")
         return windows(reading([period(hours=hours)]), day, 1)[0][7:12]
 
-    assert [on("Z", day) for day in ("2027-03-27", "2027-03-28", "2027-11-01")] == ["21:00", "22:00", "21:00"]
+    assert [on("Z", day) for day in ("2027-03-27", "2027-03-28", "2027-11-01")] == [
+        "21:00",
+        "22:00",
+        "21:00",
+    ]
     assert [on("+01:00", day) for day in ("2027-03-27", "2027-03-28")] == ["20:00", "20:00"]
 
 
@@ -72,7 +76,9 @@ def test_works_that_overrun_have_no_end():
 
 def test_a_year_of_nights_is_sent_as_far_as_it_fits():
     evenings = (datetime(2026, 12, 1, 21, tzinfo=UTC) + timedelta(day) for day in range(365))
-    found = reading(period(at.isoformat(), (at + timedelta(hours=7)).isoformat()) for at in evenings)
+    found = reading(
+        period(at.isoformat(), (at + timedelta(hours=7)).isoformat()) for at in evenings
+    )
     assert windows(found, "2027-02-01", 1) == ["Mon 01 00:00-Mon 05:00", "Mon 01 22:00-Tue 00:00"]
     assert "too long for one message" in next(iter(found.notes))
 
@@ -99,7 +105,11 @@ def test_periods_and_exceptions_against_asking_hour_by_hour(seed):
         begin, end = hours or (0, 24)
         since_h = (clock.hour - begin) % 24
         day = (clock - timedelta(hours=since_h)).weekday()
-        return first <= at < last and since_h < ((end - begin) % 24 or 24) and (day in days or not days)
+        return (
+            first <= at < last
+            and since_h < ((end - begin) % 24 or 24)
+            and (day in days or not days)
+        )
 
     valid, exceptions = ([drawn() for _ in range(rng.randint(least, 3))] for least in (1, 0))
     found = reading([written(*each) for each in valid], [written(*each) for each in exceptions])

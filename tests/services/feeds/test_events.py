@@ -223,3 +223,16 @@ def test_a_work_zone_that_states_no_impact_closes_nothing():
 def test_a_flaw_in_an_unused_field_does_not_cost_the_feed(flaw):
     text = json.dumps(cifs(remark="?")).replace('"?"', flaw)
     assert read(text).reports == read(cifs()).reports != []
+
+
+def test_every_format_names_its_road_unless_it_is_about_a_ramp():
+    event_511 = {"ID": 1, "Latitude": 50, "Longitude": 8, "EventType": "roadwork"}
+    documents = {
+        "Main St": wzdx(work_zone("z1")),
+        None: wzdx(work_zone("z1", description="The on-ramp is closed")),
+        "Elm St": [{"id": 1, "type": "JAM", "polyline": "50 8 50 8.1", "street": "Elm St"}],
+        "I-87": [event_511 | {"RoadwayName": "I-87 Northbound"}],
+        "BQE": "id,speed,data_as_of,link_points,link_name\n"
+        '1,9,2027-01-04T06:59Z,"50.0,8.0 50.1,8.0",BQE N 46TH STREET\n',
+    }
+    assert [read(each).reports[0].where.road for each in documents.values()] == list(documents)

@@ -34,7 +34,9 @@ NIGHTS |= {"daily_start_time": "22:00", "daily_end_time": "05:00"}
             "its place is an area, which names no stretch of road",
         ),
         (
-            open511(roads=[{"name": "A", "state": "CLOSED"}, {"name": "B", "state": "ALL_LANES_OPEN"}]),
+            open511(
+                roads=[{"name": "A", "state": "CLOSED"}, {"name": "B", "state": "ALL_LANES_OPEN"}]
+            ),
             "slowdown 1.5 both",
         ),
     ],
@@ -45,7 +47,10 @@ def test_what_an_event_does(feed, expected):
 
 def test_a_line_is_turned_to_its_roads_direction():
     (report,) = read(open511(("CLOSED", "SW"))).reports
-    assert ([each.lon for each in report.where.line], report.where.road) == ([8.004, 8.002, 8], "Main St")
+    assert ([each.lon for each in report.where.line], report.where.road) == (
+        [8.004, 8.002, 8],
+        "Main St",
+    )
     (report,) = read(open511(("CLOSED", "NW"), geography=POINT)).reports
     assert (report.where.heading_deg, report.both_directions) == (315, False)
 
@@ -55,7 +60,12 @@ def test_a_line_is_turned_to_its_roads_direction():
     [
         ({"intervals": ["2027-01-04T21:00/2027-01-05T08:00"]}, "", ["Mon 04 21:00-Tue 08:00"]),
         (
-            {"intervals": ["2027-01-04T21:00/2027-01-05T08:00", "2027-01-07T09:00/2027-01-07T10:00"]},
+            {
+                "intervals": [
+                    "2027-01-04T21:00/2027-01-05T08:00",
+                    "2027-01-07T09:00/2027-01-07T10:00",
+                ]
+            },
             "Europe/London",
             ["Mon 04 22:00-Tue 09:00", "Thu 07 10:00-Thu 11:00"],
         ),
@@ -65,7 +75,10 @@ def test_a_line_is_turned_to_its_roads_direction():
             ["Mon 04 21:00-Tue 04:00", "Wed 06 21:00-Thu 04:00", "Fri 08 21:00-Sat 04:00"],
         ),
         (
-            {"recurring_schedules": [NIGHTS], "exceptions": ["2027-01-06", "2027-01-08 09:00-11:00"]},
+            {
+                "recurring_schedules": [NIGHTS],
+                "exceptions": ["2027-01-06", "2027-01-08 09:00-11:00"],
+            },
             "",
             ["Mon 04 22:00-Tue 05:00", "Fri 08 09:00-Fri 11:00"],
         ),

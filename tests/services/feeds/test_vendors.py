@@ -78,16 +78,22 @@ def test_a_closure_of_a_few_metres_is_a_point_with_a_heading():
 
 
 def test_a_reopened_road_and_a_lost_sub_segment_are_lifted(poller):
-    first, second = poller.poll(flow(**SHUT, subSegments=[OPEN | {"length": 9}, SHUT | {"length": 9}]))
+    first, second = poller.poll(
+        flow(**SHUT, subSegments=[OPEN | {"length": 9}, SHUT | {"length": 9}])
+    )
     assert poller.poll(flow(**OPEN | {"speed": 6})) == [first, f"-{second}"]
 
 
 def test_an_incident_keeps_its_id_through_updates():
     assert [each.id for each in read(incident(type="accident")).reports] == ["1"]
-    assert read(tomtom(iconCategory=6, delay=1)).events == read(tomtom(iconCategory=6, delay=9)).events
+    assert (
+        read(tomtom(iconCategory=6, delay=1)).events == read(tomtom(iconCategory=6, delay=9)).events
+    )
 
 
-@pytest.mark.parametrize("empty", [here(), {"incidents": []}, {"startTimeMillis": 1}, {"events": []}])
+@pytest.mark.parametrize(
+    "empty", [here(), {"incidents": []}, {"startTimeMillis": 1}, {"events": []}]
+)
 def test_a_feed_with_nothing_to_report_lifts_all(poller, empty):
     poller.poll(tomtom(id="t1", iconCategory=8))
     assert poller.poll(empty) == ["-t1"]
