@@ -68,6 +68,7 @@ BENCHMARKS = {
     "bench": "bench.bench",
     "bench-cluster": "cluster.bench_cluster",
     "bench-faults": "faults.bench_faults",
+    "bench-feeds": "feeds.bench_feeds",
     "bench-fleet": "fleet.bench_fleet",
     "bench-http": "http.bench_http",
     "bench-learning": "learning.bench_learning",

@@ -69,7 +69,7 @@ NetworkZone = Annotated[
 def disrupt(
     file: Annotated[
         Path,
-        typer.Argument(help="JSON Lines, WZDx, CIFS, 511 events or speeds; - is standard input."),
+        typer.Argument(help="JSON Lines, or a feed like DATEX II or WZDx; - is standard input."),
     ],
     redis: RedisUrl,
     wait: Annotated[

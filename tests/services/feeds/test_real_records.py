@@ -20,7 +20,9 @@ def test_every_datex_record_is_read_or_refused_with_its_cause(shared_data, run):
 
 def test_only_the_real_closures_close(shared_data):
     """Not a limit on height or width, a slip road at a point, or a carriageway with a contraflow"""
-    readings = (read(each.read_bytes(), PUBLISHED) for each in (shared_data / "feeds" / "datex").iterdir())
+    readings = (
+        read(each.read_bytes(), PUBLISHED) for each in (shared_data / "feeds" / "datex").iterdir()
+    )
     reports = [report for reading in readings for report in reading.reports]
     assert {each.id: each.both_directions for each in reports if each.effect.type == "closed"} == {
         "18600271": True,
