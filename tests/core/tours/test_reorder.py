@@ -5,12 +5,16 @@ import numpy as np
 import pytest
 
 import cflat
-from cflat.incidents.matching.report import match
 from cflat.runtime.budget import checking
 from cflat.store.snapshot import load
 from cflat.tours import reorder
+from cflat.tours.estimates import UNREACHED_WEIGHT
+from cflat.tours.survey import Survey
+from cflat.tours.tour import Tour
 from cflat.trips.engine import Engine
-from cflat_schemas import Avoid, Disruption, Request, Via
+from cflat.trips.query import RouteQuery
+from cflat.trips.visits import Visit
+from cflat_schemas import Avoid, Request
 from cflat_schemas.routes import MAX_REORDERED
 from cflat_services.replies.questions import answer_request, is_slow
 from tests.support.networks import make_store, random_roads
@@ -20,6 +24,11 @@ from tests.support.trips import ask, drive, moment, path
 
 STREET = "A---B---C---D---E---F---G---H---I"
 SQUARE = [(-0.002, -0.002), (-0.002, 0.002), (0.002, 0.002), (0.002, -0.002)]
+SIDE_STREET = """
+    A---B---C---D
+        |
+        E-F
+"""
 RING = """
     A---B---C---D---E
     |               |
@@ -74,12 +83,8 @@ def test_it_goes_round_the_way_that_misses_a_later_jam(draw, either_way):
 
 
 def test_a_stop_is_put_off_until_its_street_reopens(draw, either_way):
-    town = draw("""
-        A---B---C---D
-            |
-            E
-    """)
-    town.close("BE", "07:00", "09:00", both_directions=True)
+    town = draw(SIDE_STREET)
+    town.close("BEF", "07:00", "09:00", both_directions=True)
     reply = drive(town, "ADCEDA", stay_s=1800, reorder=True)
     assert ("E" in path(reply), reply.warnings, reply.wait_s) == (True, [], 0)
     assert reply.duration_s < drive(town, "ADCEDA", stay_s=1800).duration_s
@@ -205,28 +210,15 @@ def test_without_the_extra_it_says_what_to_install(tour, monkeypatch):
     assert "pip install pyvrp" in answer_request(*tour, 1).error.message
 
 
-def test_stops_in_a_closed_district_come_after_it_reopens(tour):
-    engine, request = tour
-    inside = [each.stop for each in request.via[:2]]
-    squares = [
-        [{"lat": stop.lat + north, "lon": stop.lon + east} for north, east in SQUARE]
-        for stop in inside
-    ]
-    hours = {"starts_at": at("07:00"), "ends_at": at("09:30"), "effect": {"type": "closed"}}
-    closures = [
-        match(Disruption(id=str(n), where={"polygon": square}, **hours), engine.network, 0)
-        for n, square in enumerate(squares)
-    ]
-    engine, via = (
-        Engine(engine.snapshot, closures),
-        [Via(stop=v.stop, stay_s=600) for v in request.via],
-    )
-    request = request.model_copy(update={"via": tuple(via)})
-    given = answer_request(engine, request.in_order(range(12)), 1)
-    assert sum("lies inside" in warning for warning in given.warnings) >= 2
-    reply = answer_request(engine, request, 1)
-    assert not any("lies inside" in warning for warning in reply.warnings)
-    assert reply.duration_s < given.duration_s
+def test_the_estimates_know_that_a_closed_stop_is_not_reached(draw):
+    town = draw(SIDE_STREET)
+    town.close("BEF", "07:00", "09:00", both_directions=True)
+    visits, depart_s = [Visit(2400)] * 3, at("08:00").timestamp()
+    query = RouteQuery(list(map(ord, "AECDA")), depart_s, visits=visits)
+    survey = Survey(Tour(Engine(town.snapshot, town.disruptions), query))
+    survey.spread(np.arange(3))
+    closed_first, closed_last = survey.estimates.costs(np.array([[0, 1, 2], [1, 2, 0]]))
+    assert closed_first > UNREACHED_WEIGHT > closed_last
 
 
 def test_stops_inside_an_avoided_area_are_ordered_too(tour):
