@@ -18,6 +18,7 @@ from cflat.errors import (
     UnknownNodeError,
 )
 from cflat.graph.position import Position
+from cflat.names.place import AmbiguousPlaceError, NamedStop, Place, PlaceError, UnknownPlaceError
 from cflat.store.errors import UnknownVehicleError
 from cflat.traces.fix import Fix
 from cflat.trips.options import Avoid, Size, Via
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from cflat.traces.matching.results import Match
 
 __all__ = [
+    "AmbiguousPlaceError",
     "Avoid",
     "CflatError",
     "Departures",
@@ -35,8 +37,11 @@ __all__ = [
     "Isochrones",
     "Match",
     "Matrix",
+    "NamedStop",
     "NoRouteError",
     "OffMapError",
+    "Place",
+    "PlaceError",
     "Position",
     "Route",
     "Router",
@@ -44,6 +49,7 @@ __all__ = [
     "Size",
     "StoreError",
     "UnknownNodeError",
+    "UnknownPlaceError",
     "UnknownVehicleError",
     "Via",
     "open",

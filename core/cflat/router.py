@@ -6,6 +6,7 @@ import os
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -17,6 +18,7 @@ from cflat.graph.position import Position
 from cflat.metric.in_force import Entry
 from cflat.metric.network import Network
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
+from cflat.names import place as names
 from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat.tables.arguments import MAX_DEPARTURES, checked_avoid, instant_of, seconds, some
@@ -29,7 +31,8 @@ from cflat.trips.avoid import sized
 from cflat.trips.details import PARTS
 from cflat.trips.drive import Drive, Planner, drives
 from cflat.trips.engine import Answers, Engine
-from cflat.trips.options import Avoid, Size, Via
+from cflat.trips.named import NamedStops
+from cflat.trips.options import Avoid, Size, Stop, Via
 from cflat.trips.query import Place, RouteQuery, Waypoint, locator
 from cflat.trips.routes import Route
 from cflat.trips.routing import find_route
@@ -40,8 +43,6 @@ if TYPE_CHECKING:
     from cflat.traces.matching.results import Match
 
 __all__ = ["Departures", "Isochrones", "Matrix", "Route", "Router", "Routes"]
-
-Stop = int | tuple[float, float] | Position
 
 
 class Routes:
@@ -102,6 +103,22 @@ class Router:
         other._engine = Engine(self._engine.snapshot, other._in_force.values(), self._engine)
         return other
 
+    def search(
+        self,
+        text: str,
+        near: tuple[float, float] | Position | None = None,
+        *,
+        kind: names.Kind | None = None,
+        limit: int = names.DEFAULT_PLACES,
+    ) -> list[names.Place]:
+        """Return the streets, crossings, addresses and places that a text may mean, the best first.
+
+        Its last word may be unfinished. Among those that fit alike, the nearer come first.
+        """
+        centre = None if near is None else _position(near, "is not a position; give (lat, lon)")
+        lat_lon = (centre.lat, centre.lon) if centre else None
+        return self._engine.snapshot.gazetteer.search(text, lat_lon, limit, kind)
+
     def route(
         self,
         origin: Stop,
@@ -122,7 +139,7 @@ class Router:
     ) -> Route:
         """Return the route between two stops, or raise `NoRouteError`.
 
-        A stop is a node id, a `(lat, lon)` pair or a `Position`.
+        A stop is a node id, a `(lat, lon)` pair, a `Position`, a name, a `NamedStop` or a `Place`.
         `depart_at` defaults to now. Without a zone, it is the network's local time.
         With `arrive_by` in its place, the route leaves as late as it can.
         `reorder` visits `via` in the best order, and `open_end` makes that end one more of them.
@@ -135,8 +152,10 @@ class Router:
         _check_reordering(reorder, open_end)
         stays = [each if isinstance(each, Via) else Via(each) for each in via]
         stops = origin, *(each.stop for each in stays), destination
+        engine = self._engine_for(vehicle, size)
+        named = NamedStops(engine)
         query = RouteQuery(
-            waypoints=list(map(self._waypoint, stops)),
+            waypoints=[self._waypoint(named, stop) for stop in stops],
             instant_s=instant_of(self._network, *when),
             is_arrival=arrive_by is not None,
             visits=visits_of(stays, self._network.zone),
@@ -146,7 +165,6 @@ class Router:
             exact=exact,
             landmarks=landmarks,
         )
-        engine = self._engine_for(vehicle, size)
         if reorder:
             from cflat.tours.reorder import reordered  # so that a first route comes sooner
 
@@ -154,6 +172,8 @@ class Router:
         outcome = find_route(engine, query)
         if outcome.fault:
             raise NoRouteError(outcome.fault)
+        outcome.route.places = named.places
+        outcome.route.warnings[:0] = named.warnings
         return outcome.route
 
     def route_many(
@@ -214,16 +234,16 @@ class Router:
         network, is_single = self._network, isinstance(depart_at, datetime | None)
         moments = [depart_at] if is_single else some("depart_at", depart_at, "datetimes")
         departures_s = [instant_of(network, "depart_at", each) for each in moments]
+        engine = self._engine_for(vehicle, size)
+        named = NamedStops(engine)
 
         def places(side: str, stops: Iterable[Stop]) -> list[Place | InputError]:
-            return located(
-                network, [or_error(self._waypoint, s) for s in some(side, stops, "stops")]
-            )
+            waypoint = partial(self._waypoint, named)
+            return located(network, [or_error(waypoint, s) for s in some(side, stops, "stops")])
 
         starts = places("origins", origins)
         ends = starts if destinations is None else places("destinations", destinations)
         avoid, threads = checked_avoid(avoid), _checked_threads(threads)
-        engine = self._engine_for(vehicle, size)
         table = matrix(
             engine, starts, ends, departures_s, DEFAULT_MAX_WAIT_S, avoid, threads, skip_bad_stops
         )
@@ -232,7 +252,8 @@ class Router:
             departures=list(map(network.local, departures_s)),
             origins=table.origins,
             destinations=table.destinations,
-            warnings=table.warnings,
+            warnings=named.warnings + table.warnings,
+            places=named.places,
             bad_stops=table.bad_stops,
         )
 
@@ -255,7 +276,7 @@ class Router:
         departures_s = departures_between(*span_s, seconds("step_s", step_s), MAX_DEPARTURES)
         landmarks = engine.settled_landmarks(None, exact=exact)
         planner = Planner(engine, landmarks, DEFAULT_MAX_WAIT_S, checked_avoid(avoid))
-        start, end = self._places([origin, destination])
+        start, end = self._places(named := NamedStops(engine), [origin, destination])
         window = drive_window(planner, start, end, departures_s)
         if window.best is None:
             raise NoRouteError(f"no route leads from {origin} to {destination}")
@@ -264,7 +285,8 @@ class Router:
             *columns_of(network, window.cells),
             best_depart_at=network.local(departures_s[window.best]),
             best_duration_s=float(window.cells["duration_s"][window.best]),
-            warnings=window.warnings,
+            warnings=named.warnings + window.warnings,
+            places=named.places,
         )
 
     def isochrones(
@@ -280,13 +302,17 @@ class Router:
         """Return the areas that can be reached within each duration."""
         from cflat.tables.isochrones import isochrones  # shapely and scipy are slow to import
 
-        network, (start,), avoid = self._network, self._places([origin]), checked_avoid(avoid)
+        network, engine = self._network, self._engine_for(vehicle, size)
+        (start,), avoid = self._places(named := NamedStops(engine), [origin]), checked_avoid(avoid)
         depart_s = instant_of(network, "depart_at", depart_at)
         within_s = [seconds("a duration", s) for s in some("durations_s", durations_s, "numbers")]
-        engine = self._engine_for(vehicle, size)
         areas = isochrones(engine, start, depart_s, within_s, DEFAULT_MAX_WAIT_S, avoid)
         return Isochrones(
-            areas.geojson, network.local(depart_s), areas.origin.point, areas.warnings
+            areas.geojson,
+            network.local(depart_s),
+            areas.origin.point,
+            named.warnings + areas.warnings,
+            named.places,
         )
 
     def match(
@@ -309,8 +335,8 @@ class Router:
         engine, gap_s = self._engine_for(vehicle, None), seconds("gap_s", gap_s)
         return match_points(engine, some("points", points, "fixes"), gap_s, include, waypoints)
 
-    def _places(self, stops: Iterable[Stop]) -> list[Place]:
-        waypoints = list(map(self._waypoint, stops))
+    def _places(self, named: NamedStops, stops: Iterable[Stop]) -> list[Place]:
+        waypoints = [self._waypoint(named, stop) for stop in stops]
         return list(map(locator(self._network, waypoints), waypoints))
 
     def _engine_for(self, vehicle: str | None, size: Size | None) -> Engine:
@@ -318,16 +344,26 @@ class Router:
             raise InputError(f"size is {size!r}; give a cflat.Size")
         return sized(self._engine.for_vehicle(vehicle), size)
 
-    def _waypoint(self, stop: Stop) -> Waypoint:
+    def _waypoint(self, named: NamedStops, stop: Stop) -> Waypoint:
         if isinstance(stop, Position) or type(stop) is int:
             return stop
+        if isinstance(stop, names.Place):
+            return named.found_again(stop)
+        if isinstance(stop, str | names.NamedStop):
+            return named.position(names.NamedStop(stop) if isinstance(stop, str) else stop)
         if np.isscalar(stop):
             return int(self._network.nodes.id[self._network.require(stop)[0]])
-        try:
-            lat, lon = map(float, np.asarray(stop, float).tolist())
-        except (ValueError, TypeError):
-            raise InputError(f"{stop!r} is not a stop; give a node id or (lat, lon)") from None
-        return Position(lat, lon)
+        return _position(stop, "is not a stop; give a node id, (lat, lon) or a name")
+
+
+def _position(given: object, fault: str) -> Position:
+    if isinstance(given, Position):
+        return given
+    try:
+        lat, lon = map(float, np.asarray(given, float).tolist())
+    except (ValueError, TypeError):
+        raise InputError(f"{given!r} {fault}") from None
+    return Position(lat, lon)
 
 
 def _check_options(via: object, alternatives: object, include: object) -> None:

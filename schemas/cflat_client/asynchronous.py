@@ -28,6 +28,8 @@ from cflat_schemas import (
     Receipt,
     Reply,
     Request,
+    SearchReply,
+    SearchRequest,
     VehiclePosition,
 )
 
@@ -79,6 +81,8 @@ class AsyncClient:
     async def ask(self, request: IsochroneRequest) -> IsochroneReply: ...
     @overload
     async def ask(self, request: MatchRequest) -> MatchReply: ...
+    @overload
+    async def ask(self, request: SearchRequest) -> SearchReply: ...
     async def ask(self, request: Question) -> Any:
         """Return a request's reply. A refusal is a reply too, with its `status` and `error`."""
         return await self._reply(self._call(request, self._timeout_s))

@@ -26,6 +26,8 @@ from cflat_schemas import (
     Receipt,
     Reply,
     Request,
+    SearchReply,
+    SearchRequest,
     VehiclePosition,
 )
 
@@ -69,6 +71,8 @@ class Client:
     def ask(self, request: IsochroneRequest) -> IsochroneReply: ...
     @overload
     def ask(self, request: MatchRequest) -> MatchReply: ...
+    @overload
+    def ask(self, request: SearchRequest) -> SearchReply: ...
     def ask(self, request: Question) -> Any:
         """Return a request's reply. A refusal is a reply too, with its `status` and `error`."""
         return self.ask_many([request])[0]

@@ -32,11 +32,19 @@ from cflat_schemas import (
     Reply,
     Request,
     Restored,
+    SearchReply,
+    SearchRequest,
     VehiclePosition,
 )
 
 Question = (
-    Request | NearestRequest | MatrixRequest | DeparturesRequest | IsochroneRequest | MatchRequest
+    Request
+    | NearestRequest
+    | MatrixRequest
+    | DeparturesRequest
+    | IsochroneRequest
+    | MatchRequest
+    | SearchRequest
 )
 Report = Disruption | Cleared | Restored | LiveSpeeds
 # By its `type`, which a route leaves out: each kind of request, and of its reply
@@ -47,6 +55,7 @@ KINDS: dict[str, tuple[type[Question], type[BaseModel]]] = {
     "isochrone": (IsochroneRequest, IsochroneReply),
     "nearest": (NearestRequest, NearestReply),
     "match": (MatchRequest, MatchReply),
+    "search": (SearchRequest, SearchReply),
 }
 
 DEFAULT_URL = "redis://localhost:6379"

@@ -3,7 +3,7 @@
 Each is a pydantic model, so `Request.model_json_schema()` gives its JSON Schema.
 """
 
-from cflat_schemas.common import LatLon, Node, Position, Problem, Size
+from cflat_schemas.common import LatLon, NamedStop, Node, Place, Position, Problem, Size
 from cflat_schemas.disruptions import (
     Cleared,
     Closed,
@@ -36,6 +36,7 @@ from cflat_schemas.routes import (
     Version,
     Via,
 )
+from cflat_schemas.search import SearchReply, SearchRequest
 from cflat_schemas.tables import (
     DeparturesReply,
     DeparturesRequest,
@@ -73,10 +74,12 @@ __all__ = [
     "MatchRequest",
     "MatrixReply",
     "MatrixRequest",
+    "NamedStop",
     "NearestReply",
     "NearestRequest",
     "Node",
     "OpenLr",
+    "Place",
     "Position",
     "Problem",
     "Receipt",
@@ -86,6 +89,8 @@ __all__ = [
     "Request",
     "Restored",
     "RoadPoint",
+    "SearchReply",
+    "SearchRequest",
     "Size",
     "Slowdown",
     "Snapped",

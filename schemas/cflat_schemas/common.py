@@ -1,7 +1,7 @@
 """Parts that several messages share."""
 
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -14,6 +14,7 @@ from pydantic import (
 from pydantic_core import CoreSchema, PydanticCustomError
 
 MAX_FIELDS = 100  # of one object
+MAX_NAME_LENGTH = 256
 
 
 def _numeric(value: object) -> object:
@@ -38,11 +39,12 @@ def _dated(value: object) -> object:
 
 Moment = Annotated[datetime, BeforeValidator(_dated)]
 Approach = Literal["unrestricted", "curb", "opposite"]
+PlaceKind = Literal["town", "district", "street", "station", "poi", "address", "crossing"]
 Numeric = BeforeValidator(_numeric)
 NodeId = Annotated[int, Field(ge=-(2**63), lt=2**64), BeforeValidator(_unrounded)]
 Heading = Annotated[float, Field(ge=0, le=360), Numeric]
 Measure = Annotated[float, Field(gt=0, le=1000), Numeric]
-Name = Annotated[str, Field(min_length=1, max_length=256)]
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
 VehicleId = Annotated[Name, BeforeValidator(lambda id: str(id) if type(id) is int else id)]
 Vehicle = Annotated[
     Name | None, Field(description="One that the store was imported for; its first by default")
@@ -115,6 +117,16 @@ class Position(LatLon):
     )
 
 
+class NamedStop(Incoming):
+    place: Name = Field(description="A street, a crossing like A & B, an address or a place")
+    heading_deg: Heading | None = Field(
+        default=None, description="The direction of travel there, clockwise from north"
+    )
+    approach: Approach | None = Field(
+        default=None, description="With curb, the vehicle stands with the place on its kerb side"
+    )
+
+
 class Size(Incoming):
     """Where this one vehicle is larger than its profile."""
 
@@ -125,6 +137,41 @@ class Size(Incoming):
     axle_load_t: Measure | None = None
 
 
+class Place(Outgoing):
+    """What a search has found, or a name was taken for. Unknown fields are left out."""
+
+    name: str
+    kind: PlaceKind
+    lat: float
+    lon: float
+    label: str = Field(description="The name and the detail, which as a stop's name leads here")
+    detail: str | None = Field(default=None, description="The next three, as far as they are known")
+    street: str | None = Field(default=None, description="On which or by which it lies")
+    district: str | None = None
+    town: str | None = None
+    category: str | None = Field(default=None, description="OpenStreetMap's, like supermarket")
+    distance_m: float | None = Field(default=None, description="From a search's near")
+    warning: str | None = Field(default=None, description="For a house number that the map lacks")
+
+
+Places = Annotated[
+    dict[str, Place] | None, Field(description="What each stop's name was taken for, by that name")
+]
+
+
 class Problem(Outgoing):
     code: str
     message: str
+    candidates: list[Place] | None = Field(
+        default=None,
+        description="What a doubtful name may mean, the likeliest first",
+    )
+
+    @classmethod
+    def of(cls, error: Any) -> Self:
+        """Take one of the library's errors."""
+        problem = cls(code=error.code, message=str(error))
+        if (candidates := getattr(error, "candidates", None)) is None:
+            return problem
+        known = ({k: v for k, v in vars(each).items() if v is not None} for each in candidates)
+        return problem.model_copy(update={"candidates": [Place(**each) for each in known]})

@@ -19,9 +19,11 @@ from cflat_schemas.common import (
     Incoming,
     LatLon,
     Moment,
+    NamedStop,
     Node,
     Numeric,
     Outgoing,
+    Places,
     Position,
     Problem,
     Size,
@@ -43,18 +45,26 @@ RequestId = TripId | None
 
 def _stop_kind(stop: object) -> str | None:
     if isinstance(stop, dict):
-        return "<position>" if stop.get("node") is None else "<node>"
+        if stop.get("node") is not None:
+            return "<node>"
+        return "<position>" if stop.get("place") is None else "<name>"
     if isinstance(stop, Node):
         return "<node>"
+    if isinstance(stop, NamedStop):
+        return "<name>"
     return "<position>" if isinstance(stop, Position) else None
 
 
 Stop = Annotated[
-    Annotated[Node, Tag("<node>")] | Annotated[Position, Tag("<position>")],
+    Annotated[Node, Tag("<node>")]
+    | Annotated[Position, Tag("<position>")]
+    | Annotated[NamedStop, Tag("<name>")],
     Discriminator(
         _stop_kind,
         custom_error_type="stop",
-        custom_error_message='Input should be {"node": id} or {"lat": degrees, "lon": degrees}',
+        custom_error_message=(
+            'Input should be {"node": id}, {"lat": degrees, "lon": degrees} or {"place": name}'
+        ),
     ),
 ]
 
@@ -132,6 +142,12 @@ class Request(Incoming):
         return self.vehicle_id or (self.id if isinstance(self.id, str) else None)
 
     @property
+    def has_names(self) -> bool:
+        if type(self.origin) is NamedStop or type(self.destination) is NamedStop:
+            return True
+        return bool(self.via) and any(type(each.stop) is NamedStop for each in self.via)
+
+    @property
     def is_plain(self) -> bool:
         """Whether it asks for one route at one departure, and at most for its nodes and line."""
         return not (
@@ -141,6 +157,7 @@ class Request(Incoming):
             or self.alternatives
             or self.avoid
             or self.size
+            or self.has_names
             or "steps" in self.include
             or "annotations" in self.include
         )
@@ -359,6 +376,7 @@ class Reply(Outgoing):
     legs: list[Leg] | None = Field(default=None, description="With via: from each stop to the next")
     alternatives: list[Leg] | None = Field(default=None, description="The quickest first")
     snapped: Snapped | None = None
+    places: Places = None
     speeds: Literal["free_flow", "modelled", "partly_modelled", "learned"] | None = Field(
         default=None, description="What typical times rest on, unless they come from a file"
     )

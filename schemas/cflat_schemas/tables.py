@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 from pydantic_core import PydanticCustomError
 
-from cflat_schemas.common import Incoming, Moment, Numeric, Outgoing, Problem, Size, Vehicle
+from cflat_schemas.common import Incoming, Moment, Numeric, Outgoing, Places, Problem, Size, Vehicle
 from cflat_schemas.routes import Avoid, RequestId, RoadPoint, Stop, Version
 
 MAX_MATRIX_STOPS = 10_000  # origins, and destinations
@@ -105,6 +105,7 @@ class TableReply(Outgoing):
     id: RequestId
     status: Literal["ok", "no_route", "error"]
     error: Problem | None = None
+    places: Places = None
     version: Version | None = None
     warnings: list[str] = Field(default=[])
 

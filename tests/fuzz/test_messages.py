@@ -10,8 +10,12 @@ import openlr
 import pytest
 from pydantic import ValidationError
 
+from cflat.building.importing import import_network
+from cflat.building.settings import Sources
+from cflat.errors import InputError
 from cflat.incidents.ledger import apply_report
 from cflat.metric.checks import check_entry
+from cflat.names.place import NamedStop
 from cflat.openlr.binary import read_reference
 from cflat.store.snapshot import load
 from cflat.store.store import Store
@@ -26,6 +30,7 @@ from cflat_services.replies.questions import answer_questions
 from cflat_services.tracker.tracking import Tracking
 from cflat_services.transport.messages import parse_queued, parse_report, to_json
 from cflat_services.transport.positions import parse_positions
+from tests.support.places import VILLAGES
 from tests.support.references import reference_point, straight_reference
 from tests.support.trips import batched
 
@@ -74,6 +79,8 @@ def test_requests(fuzz, engine):
         trip | {"type": "departures", "earliest": NOW, "latest": LATER, "step_s": 900},
         {"type": "isochrone", "origin": here, "durations_s": [20, 60]},
         {"type": "nearest", "position": here, "number": 2},
+        {"type": "search", "text": "12a Main St & Oak Ave, Ashby", "near": here, "limit": 3},
+        trip | {"destination": {"place": "Main Street 12", "approach": "curb"}},
         {"type": "match", "points": [here | {"at": 5}, there | {"at": NOW}], "include": ["steps"]},
         {"id": "r1", "cancel": True},
     ]
@@ -178,3 +185,16 @@ def test_osrm_urls(fuzz, engine):
     ]
     with asyncio.Runner() as runner:
         fuzz(read, samples, 1000, refusal=())
+
+
+def test_names(fuzz, tmp_path):
+    import_network(Store(tmp_path / "store"), Sources.of(VILLAGES.write(tmp_path / "map.osm")))
+    opened = load(Store(tmp_path / "store"))
+
+    def read(content):
+        text = content.decode(errors="replace")
+        opened.gazetteer.search(text, VILLAGES.position("A"))
+        opened.gazetteer.locate(opened.network, NamedStop(text))
+
+    samples = ["Main Street 20a, 10115 Ashby, GB", "corner of Mühlweg & Main St", "12 Главная ул."]
+    fuzz(read, samples, 400, InputError)

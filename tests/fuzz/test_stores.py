@@ -111,6 +111,8 @@ def search(opened, chance):
         trip | {"include": ["geometry", "steps"], "alternatives": 1},
         {"type": "matrix", "origins": stops, "destinations": stops},
         {"type": "nearest", "position": stops[2], "number": 3},
+        {"type": "search", "text": "mill bridge 3 & a", "near": stops[0]},
+        trip | {"origin": {"place": "Mill Bridge"}},
     ]
     parsed = [parse_question(json.dumps(each).encode()) for each in questions]
     for reply in answer_questions(engine, parsed, 0):

@@ -6,6 +6,7 @@ from contextlib import suppress
 from cflat.building.inputs import StoredFile, name_of
 from cflat.building.journal import update_journal
 from cflat.building.learned import carry_over
+from cflat.building.places import put_places
 from cflat.building.settings import Options, Sources, keep, options_in, values_of
 from cflat.errors import InputError, StoreError
 from cflat.graph.roads import Roads
@@ -118,8 +119,10 @@ def _put(
     store: Store, vehicles: Mapping[str, Roads], source: str, timezone: str
 ) -> list[NetworkInfo]:
     networks, infos = prepare_vehicles(vehicles, timezone), list[NetworkInfo]()
-    shared = next(iter(networks.values())).map_arrays()
+    default = next(iter(networks))
+    shared = networks[default].map_arrays()
     blob = store.put(pack_arrays(shared))
+    places = put_places(store, networks[default], vehicles[default])
     for name, network in networks.items():
         roads, own = vehicles[name], network.metric_arrays()
         info = NetworkInfo(
@@ -130,6 +133,7 @@ def _put(
             junctions=network.junction_count,
             has_coordinates=network.has_coordinates,
             timezone=timezone,
+            places=places,
             vehicle=name,
             metric=store.put(pack_arrays(own)),
             vertices=network.vertex_count,

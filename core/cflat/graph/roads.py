@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
+from cflat.graph.features import Features
 from cflat.graph.geometry import ground_m, unit_vectors
 from cflat.graph.period import DAY_S
 from cflat.graph.timed_rules import TimedRules
@@ -68,6 +69,7 @@ class Roads:
 
     # What a map says beyond travel times
     ways: Ways | None = None
+    features: Features | None = None
     way: Array | None = None  # per arc, a position in ways
     is_forward: Array | None = None  # per arc: it runs in the order of its way's nodes
     is_open: Array | None = None  # per arc: this vehicle may drive it

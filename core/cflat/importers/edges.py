@@ -1,10 +1,14 @@
-"""The edges CSV: `from,to`, then `seconds` or a column per time of day, and perhaps `length_m`."""
+"""The edges CSV: `from,to`, then `seconds` or a column per time of day, and perhaps `length_m`.
+
+A column `name` has each edge's street.
+"""
 
 from pathlib import Path
 
 import numpy as np
 
 from cflat.errors import InputError
+from cflat.graph.features import Features
 from cflat.graph.roads import Roads
 from cflat.importers.nodes import Nodes
 from cflat.importers.profiles import checked
@@ -24,7 +28,8 @@ def parse_edges(path: Path, text: str, nodes: Nodes | None) -> Roads:
     time_columns = _time_columns(table)
     length_columns = [table.column("length_m")] if "length_m" in table else []
     number_columns = [*time_columns.values(), *length_columns]
-    table.warn_of_unused(end_columns + number_columns)
+    name_columns = [table.column("name")] if "name" in table else []
+    table.warn_of_unused(end_columns + number_columns + name_columns)
 
     tails, heads = map(table.ids, end_columns)
     node_ids = sorted({*tails, *heads, *(nodes.ids if nodes else ())})
@@ -41,6 +46,7 @@ def parse_edges(path: Path, text: str, nodes: Nodes | None) -> Roads:
         lat=lat,
         lon=lon,
         length_m=_lengths(table, numbers[:, -1]) if length_columns else None,
+        features=Features(arc_names=table.texts(*name_columns)) if name_columns else None,
     )
     return checked(roads, path, table.line)
 

@@ -10,7 +10,7 @@ _STREET_TYPES = """
     way: wy | alley: aly | plaza: plz pza pl | trail: trl | route: rt rte | gardens: gdns
     via: v | viale: vle v | corso: cso c | piazza: pza pzza p | piazzale: ple pzle p | largo: lgo l
     vicolo: vlo vic | strada: str | piazzetta: ptta | alzaia: | ripa: | bastioni: | galleria: gall
-    strasse: str | platz: pl | gasse: g | weg: | allee: all | ring: | straat: str | laan: ln
+    strasse strase: str | platz: pl | gasse: g | weg: | allee: all | ring: | straat: str | laan: ln
     plein: pl | rue: r | chemin: ch | impasse: imp | quai: | cours: crs | faubourg: fbg
     calle: c cl | avenida: av avda ave | paseo: pso | carretera: ctra | carrer: c | camino: cno
     rua: r | travessa: tv trav | praca: pc pca pr | estrada: estr | alameda: al | rodovia: rod
@@ -57,6 +57,14 @@ PARTICLES = frozenset(
     """the of di d del dell della delle dello dei degli da dal dalla al all alla ai il lo la le l
     de des du les do dos das los las el der den dem am an im zum zur van het privata""".split()  # noqa: SIM905
 )
+HOUSE_PREFIXES = frozenset(("n", "no", "nr", "num", "д", "дом"))
+HOUSE_SUFFIXES = frozenset(("bis", "ter", "quater", "rosso"))
+STATION_WORDS = frozenset(
+    ("station", "stazione", "bahnhof", "gare", "estacion", "estacao", "metro", "станция", "вокзал")
+)
+# Categories of places
+STATIONS = frozenset(("station", "halt", "aerodrome", "bus_station", "ferry_terminal"))
+TRANSIT_STOPS = frozenset(("bus_stop", "tram_stop"))
 _FULL_FORMS = _full_forms()
 
 

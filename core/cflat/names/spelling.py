@@ -25,11 +25,12 @@ INITIAL = 0.15
 MAJOR_WORD = 0.3  # any other word is left out
 UNFINISHED = 0.4
 SLIP = 1.0
+MAPS_INITIAL = 1.05  # it says little for a typed word that the map has only its first letter
 STRAY_WORD = 2.0  # a typed word that the name lacks
 
 SAME = 0.09  # up to this mismatch, it is the name itself
 LIKELY = 1.95  # and up to this it may be taken for it: one slip, and some words left out
-CLEAR_LEAD = 0.65  # over the next name, without which the choice would be a guess
+CLEAR_LEAD = 0.75  # over the next name, without which the choice would be a guess
 
 _LETTERS = str.maketrans(
     {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe", "þ": "th"}  # noqa: RUF001
@@ -63,7 +64,8 @@ def spellings(name: str) -> list[Words]:
     if name.isascii():
         return [words] if (words := fold(name)) else []
     spelled_out = unicodedata.normalize("NFC", name).lower().translate(_UMLAUTS)
-    return [words for words in dict.fromkeys((fold(name), fold(spelled_out))) if words]
+    forms = name, spelled_out, name.replace("ß", "s")  # by which a slip at the ß is only one
+    return [words for words in dict.fromkeys(map(fold, forms)) if words]
 
 
 def closest(text: str, names: Iterable[str]) -> list[tuple[float, str]]:
@@ -97,6 +99,10 @@ def allowed_slips(letters: int) -> int:
 
 def is_minor(word: str) -> bool:
     return word in STREET_TYPES or word in PARTICLES
+
+
+def omission_cost(word: str) -> float:
+    return MINOR_WORD if is_minor(word) else MAJOR_WORD
 
 
 def _as_a_whole(typed: Words, name: Words) -> float:
@@ -151,9 +157,15 @@ def _word_by_word(typed: Words, name: Words, is_unfinished: bool) -> float:
         return math.inf
     order = [partner[at] for at in sorted(partner)]
     total += REORDERED * (order != sorted(order))
-    total += STRAY_WORD * (not shared and not all(map(is_minor, name)))  # "Via" names no street
+    if not (shared or is_unfinished or all(map(is_minor, name))):
+        total += STRAY_WORD  # "Via" names no street
     total += sum(MAJOR_WORD if word in PARTICLES else STRAY_WORD for word in strays)
-    return total + sum(MINOR_WORD if is_minor(word) else MAJOR_WORD for word in missing)
+    return total + sum(map(omission_cost, missing)) + STRAY_WORD * _lacks_number(typed, name)
+
+
+def _lacks_number(typed: Words, name: Words) -> bool:
+    """A road's ref is nothing without its number."""
+    return len(name) == 2 and name[1].isdigit() and not any(map(str.isdigit, typed))
 
 
 def _with_compounds(words: Words, others: Words) -> Words:
@@ -176,7 +188,7 @@ def _word_mismatch(typed: str, word: str, is_unfinished: bool, may_be_initial: b
     if typed.isdigit() or word.isdigit():
         return math.inf
     if may_be_initial and typed[0] == word[0] and 1 in (len(typed), len(word)):
-        return INITIAL
+        return INITIAL if len(typed) == 1 else MAPS_INITIAL
     if is_unfinished and word.startswith(typed):
         return UNFINISHED + MAJOR_WORD * (1 - len(typed) / len(word))
     if _is_label(typed) and _is_label(word):

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from cflat.metric.cover import Cover
 
-FORMAT = 5
+FORMAT = 6
 CAR = "car"  # the vehicle of a store for which none was named
 LEARNED = "learned"  # the `speeds` of a metric that was fitted to traces
 
@@ -39,6 +39,9 @@ class MapInfo(FrozenModel):
     junctions: int  # before format 5, the vertices
     has_coordinates: bool
     timezone: str
+    places: Blob | None = (
+        None  # the gazetteer, from format 6 on, if there are names and coordinates
+    )
 
 
 class MetricInfo(FrozenModel):
@@ -265,7 +268,8 @@ class Manifest(FrozenModel):
 
     @property
     def network_blobs(self) -> tuple[Blob, ...]:
-        return self.map.blob, *(each.metric for each in self.vehicles if each.metric)
+        blobs = self.map.blob, *(each.metric for each in self.vehicles), self.map.places
+        return tuple(filter(None, blobs))
 
     @property
     def base_blobs(self) -> tuple[Blob, ...]:

@@ -45,6 +45,15 @@ def read_metric(store: Store, info: NetworkInfo, blob: Blob, on: Mapping[str, Ar
     return content
 
 
+def read_places(store: Store, blob: Blob, map_arcs: int) -> bytes:
+    from cflat.store.checks.places import check_places
+
+    content = store.get(blob)
+    with blaming(store, blob_name(blob.sha256)):
+        check_places(arrays_in(content), map_arcs)
+    return content
+
+
 def read_hierarchies(store: Store, blob: Blob, turns: TurnGraph) -> bytes | None:
     """Return None for those of an older layout, which have no order and must be made again."""
     from cflat.store.checks.hierarchies import check_hierarchies

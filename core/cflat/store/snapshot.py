@@ -6,10 +6,11 @@ all its processes share them. Patches are small and short-lived, and each proces
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import repeat
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,9 +30,19 @@ from cflat.store import unpacked
 from cflat.store.checks.manifest import CHECKS, check_manifest
 from cflat.store.errors import DamagedError, UnknownVehicleError
 from cflat.store.manifest import Blob, Manifest, NetworkInfo, Pointer, VehicleInfo, are_same
-from cflat.store.parts import read_hierarchies, read_map, read_metric, read_patches, read_shard
+from cflat.store.parts import (
+    read_hierarchies,
+    read_map,
+    read_metric,
+    read_patches,
+    read_places,
+    read_shard,
+)
 from cflat.store.store import Store
 from cflat.store.unpacked import Item, Parts
+
+if TYPE_CHECKING:
+    from cflat.names.gazetteer import Gazetteer
 
 CACHE = "stores"
 
@@ -48,12 +59,17 @@ class Snapshot:
     summaries: Summaries
     hierarchies: Hierarchies
     patches: Patches
+    open_gazetteer: Callable[[], "Gazetteer"]  # the same for all vehicles
     patch_files: Mapping[int, Blob] = field(default_factory=dict)  # by landmark, of those loaded
     others: tuple["Snapshot", ...] = ()
 
     @property
     def per_vehicle(self) -> tuple["Snapshot", ...]:
         return self, *self.others
+
+    @property
+    def gazetteer(self) -> "Gazetteer":
+        return self.open_gazetteer()
 
     @cached_property
     def network_info(self) -> NetworkInfo:
@@ -106,15 +122,19 @@ def load_version(
             if landmark in landmarks
         }
         joined = _load_patches(store, files, landmarks, network.turns, earlier)
-        indexes = summaries, hierarchies, joined, files
+        indexes = summaries, hierarchies, joined, gazetteer, files
         return Snapshot(pointer, manifest, vehicle, network, roadway, *indexes)
 
     check_manifest(manifest)
     if earlier and are_same(earlier.manifest.networks, manifest.networks):
         networks = [each.network for each in earlier.per_vehicle]
+        gazetteer = earlier.open_gazetteer
         default, *others = map(load_vehicle, manifest.vehicles, networks, earlier.per_vehicle)
     else:
         networks = load_networks(store, manifest.networks)
+        gazetteer = _gazetteer_opener(
+            networks[0], _map_places(store, manifest.network, networks[0])
+        )
         default, *others = map(load_vehicle, manifest.vehicles, networks, repeat(None))
     return replace(default, others=tuple(others))
 
@@ -124,7 +144,8 @@ def without_indexes(manifest: Manifest, network: Network) -> Snapshot:
     bare = Manifest.of([manifest.network], learned=manifest.learned)
     summaries = view_summaries(np.frombuffer(b"", np.uint8), (), network.vertex_count)
     indexes = lay_out(network.metric), summaries, no_hierarchies(), join_patches({}, 0)
-    return Snapshot(Pointer(version=0, sha256=""), bare, bare.vehicles[0], network, *indexes)
+    pointer, gazetteer = Pointer(version=0, sha256=""), _gazetteer_opener(network, None)
+    return Snapshot(pointer, bare, bare.vehicles[0], network, *indexes, gazetteer)
 
 
 def load_network(store: Store, info: NetworkInfo) -> Network:
@@ -164,6 +185,32 @@ def summary_bytes(store: Store, manifest: Manifest) -> int:
     check_manifest(manifest)
     turns = load_network(store, manifest.network).turns
     return len(_summary_buffer(store, manifest, manifest.vehicles[0], turns))
+
+
+def _map_places(store: Store, info: NetworkInfo, network: Network) -> Array | None:
+    """They are mapped at once, since `gc` may delete their blob before anyone searches."""
+    if not (blob := info.places):
+        return None
+    item = Item(
+        f"places {blob.sha256} on {info.blob.sha256} after checks {CHECKS}",
+        f"places of {store.location!r}",
+    )
+    return _cached(item, lambda: [read_places(store, blob, network.arc_count)])
+
+
+def _gazetteer_opener(network: Network, places: Array | None) -> Callable[[], "Gazetteer"]:
+    """Without stored places, as in an older format, one is made of the roads' names when needed."""
+
+    @cache
+    def open_gazetteer() -> "Gazetteer":
+        from cflat.names.gazetteer import Gazetteer  # only now, so that a first route comes sooner
+        from cflat.names.layout import Tables
+
+        if places is None:
+            return Gazetteer.of(network.road_map)
+        return Gazetteer(network.road_map, Tables.of(view_arrays(places)))
+
+    return open_gazetteer
 
 
 def _load_roadway(store: Store, info: NetworkInfo, network: Network) -> Roadway:

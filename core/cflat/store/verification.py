@@ -19,6 +19,7 @@ from cflat.store.parts import (
     read_map,
     read_metric,
     read_patches,
+    read_places,
     read_shard,
 )
 from cflat.store.store import PINS, Store, manifest_name
@@ -94,9 +95,13 @@ class Inspection:
         except DamagedError as error:
             return [("manifest", error)]
         self.blobs.update(manifest.blobs)
-        return [
+        damage = [
             each for vehicle in manifest.vehicles for each in self._of_vehicle(manifest, vehicle)
         ]
+        if blob := manifest.map.places:
+            read = partial(read_places, store, blob, manifest.map.arcs)
+            damage += self._once(blob, _attempt("network", read))
+        return damage
 
     def _of_vehicle(self, manifest: Manifest, vehicle: VehicleInfo) -> list[Damage]:
         info, own = manifest.network_of(vehicle), manifest.landmarks_of(vehicle)
@@ -155,6 +160,8 @@ class Inspection:
             self.blobs.update(staged.blobs)
             for info in staged.networks:
                 self._turns(info)
+            if staged.map.places:
+                read_places(self._store, staged.map.places, staged.map.arcs)
             for blob in staged.input_blobs:
                 self._store.get(blob)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cflat.metric.network import Network
+from cflat.names.place import Place
 from cflat.runtime.jit import Array
 from cflat.stops.snapping import RoadPoint
 from cflat.tables.bad_stops import BadStop
@@ -26,6 +27,7 @@ class Matrix:
     destinations: list[RoadPoint | None] = field(repr=False)
     warnings: list[str]
     bad_stops: list[BadStop]  # that were skipped
+    places: dict[str, Place] = field(default_factory=dict, repr=False)  # by the stops' names
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Departures:
     best_depart_at: datetime  # the earliest of the quickest
     best_duration_s: float
     warnings: list[str]
+    places: dict[str, Place] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Isochrones:
     depart_at: datetime
     origin: RoadPoint | None
     warnings: list[str]
+    places: dict[str, Place] = field(default_factory=dict, repr=False)
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:

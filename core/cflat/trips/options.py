@@ -8,10 +8,12 @@ from typing import cast
 
 from cflat.errors import InputError
 from cflat.graph.position import Position
+from cflat.names.place import NamedStop, Place
 
 LONGEST_STAY_S = 7 * 86_400
 LARGEST_MEASURE = 1000  # of a vehicle, in metres or tonnes: more is a mistake in the unit
 
+Stop = int | tuple[float, float] | Position | str | NamedStop | Place
 Polygon = Sequence[tuple[float, float]]
 
 
@@ -19,7 +21,7 @@ Polygon = Sequence[tuple[float, float]]
 class Via:
     """A stop on the way, the time spent there, and the window within which to arrive."""
 
-    stop: int | tuple[float, float] | Position
+    stop: Stop
     stay_s: float = 0.0
     earliest: datetime | None = None
     latest: datetime | None = None

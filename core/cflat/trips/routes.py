@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
 from cflat.metric.in_force import Entry, ids_of
+from cflat.names.place import Place
 from cflat.stops.snapping import RoadPoint, Snap
 from cflat.trips.arrive_by import ON_TIME_S
 from cflat.trips.eta import Eta, EtaModel
@@ -52,6 +53,7 @@ class Route:
     wait_s: float = field(default=0.0, repr=False)  # at closures
     disruptions: tuple[str, ...] = field(default=(), repr=False)  # the ids of those that it meets
     eta: Eta | None = field(default=None, repr=False)  # with learned speeds
+    places: dict[str, Place] = field(default_factory=dict, repr=False)  # by the stops' names
     # Of a leg, at the stop where it ends. A route has its legs' sums.
     early_s: float = field(default=0.0, repr=False)  # the wait for the window, after the arrival
     late_s: float = field(default=0.0, repr=False)

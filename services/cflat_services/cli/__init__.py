@@ -40,6 +40,7 @@ COMMANDS = {
     "learn": "learn.learn",
     "build": "building.build",
     "score": "score.score",
+    "search": "search.search",
     "route": "route.route",
     "matrix": "matrix.matrix",
     "departures": "tables.departures",
@@ -80,6 +81,7 @@ BENCHMARKS = {
     "bench-questions": "questions.bench_questions",
     "bench-realism": "realism.bench_realism",
     "bench-scenarios": "scenarios.bench_scenarios",
+    "bench-search": "search.bench_search",
     "bench-tours": "tours.bench_tours",
     "bench-turns": "turns.bench_turns",
 }

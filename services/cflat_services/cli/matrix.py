@@ -26,6 +26,7 @@ from cflat_services.cli.options import (
     SheetName,
     Timeout,
 )
+from cflat_services.cli.output import place_lines
 from cflat_services.cli.route import backend_for, parse_moment
 from cflat_services.cli.tables import STOP, TIME, TIMEOUT_S, Disruptions, MaxWait, ask
 from cflat_services.cli.trace_files import named_columns
@@ -162,6 +163,8 @@ def _report(reply: MatrixReply, sides: Sides, square: Square | None, as_json: bo
     if as_json:
         print(to_json(reply))
     elif has_cells:
+        for line in place_lines(reply.places):
+            say(line)
         for warning in dict.fromkeys(reply.warnings):
             say(f"note: {printable(warning)}")
         labels = map(_labels, sides.values())
@@ -182,9 +185,9 @@ def _fail(faults: Iterator[str]) -> None:
 
 
 def _labels(stops: Stops) -> list[Any]:
-    """A stop without a label goes by its node's id, or else by its place in the list."""
+    """A stop without a label goes by its name, its node's id or its place in the list."""
     return [
-        csv_cell("id", stop.label or stop.fields.get("node", index))
+        csv_cell("id", stop.label or stop.fields.get("place") or stop.fields.get("node", index))
         for index, stop in enumerate(stops)
     ]
 

@@ -2,9 +2,9 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from cflat_schemas import Eta, Lane, Leg, Reply, RoadPoint, Snapped
+from cflat_schemas import Eta, Lane, Leg, Place, Reply, RoadPoint, Snapped
 from cflat_services.monitoring.terminal import printable
 
 NODES_SHOWN = 12
@@ -37,8 +37,16 @@ def door_to_door(eta: Eta) -> str:
     return f"{span(eta.p50_s)} from door to door; {usually}"
 
 
+def place_lines(places: Mapping[str, Place] | None) -> Iterator[str]:
+    """Say what the names were taken for, where that is not just what was typed."""
+    for text, place in (places or {}).items():
+        if text != place.label:
+            yield printable(f"place   {text!r} is {place.label}")
+
+
 def route_lines(reply: Reply) -> Iterator[str]:
     yield f"{headline(reply)} ({reply.method})"
+    yield from place_lines(reply.places)
     for label, point in (("from", "origin"), ("to", "destination")):
         if snapped := getattr(reply.snapped, point, None):
             yield f"{label:8}{_place(snapped)}"

@@ -15,7 +15,7 @@ import typer
 from cflat.errors import InputError
 from cflat.graph.clock import now_s
 from cflat_client.wire import DEFAULT_TIMEOUT_S
-from cflat_schemas import MatchRequest, NearestRequest, Reply, Request
+from cflat_schemas import MatchRequest, NearestRequest, Reply, Request, SearchRequest
 from cflat_schemas.routes import MAX_ALTERNATIVES
 from cflat_services.cli.departures import Departure, dated, parse_departure
 from cflat_services.cli.disrupt import SourceName
@@ -89,8 +89,12 @@ class Backend(NamedTuple):
 
 def route(
     context: typer.Context,
-    origin: Annotated[str | None, typer.Option("--from", help="LAT,LON or a node id.")] = None,
-    destination: Annotated[str | None, typer.Option("--to", help="LAT,LON or a node id.")] = None,
+    origin: Annotated[
+        str | None, typer.Option("--from", help="A name, LAT,LON or a node id.")
+    ] = None,
+    destination: Annotated[
+        str | None, typer.Option("--to", help="A name, LAT,LON or a node id.")
+    ] = None,
     depart: Annotated[
         str,
         typer.Option(
@@ -282,7 +286,7 @@ def _amending(answer: Answerer, changes: dict[str, Any], parts: list[str]) -> An
         if parts and isinstance(request, Request):
             more["include"] = (*request.include, *parts)
         if (
-            not isinstance(request, NearestRequest | MatchRequest)
+            not isinstance(request, NearestRequest | MatchRequest | SearchRequest)
             and request.avoid
             and "avoid" in changes
         ):

@@ -14,7 +14,7 @@ from cflat_schemas import DeparturesReply, Reply
 from cflat_services.cli.departures import Departure, Undated, dated
 from cflat_services.cli.disrupt import SourceName
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout
-from cflat_services.cli.output import span
+from cflat_services.cli.output import place_lines, span
 from cflat_services.cli.route import NO_ROUTE, Backend, backend_for, parse_moment
 from cflat_services.cli.trip_options import (
     ApproachSide,
@@ -34,7 +34,7 @@ from cflat_services.transport.messages import parse_question, to_json
 
 TIMEOUT_S = 120.0  # a large matrix is silent until it is done
 BAR_WIDTH = 30
-STOP = "LAT,LON or a node id."
+STOP = "A name, LAT,LON or a node id."
 TIME = "Like 08:30, mon 8:30 pm or 2027-01-04 08:30."
 
 Origin = Annotated[str, typer.Option("--from", help=STOP)]
@@ -147,6 +147,8 @@ def _ask(backend: Backend, as_json: bool, **fields: Any) -> Any:
     reply = ask(backend, as_json, **fields)
     if as_json:
         print(to_json(reply))
+    for line in () if as_json else place_lines(reply.places):
+        say(line)
     for warning in () if as_json else reply.warnings:
         say(f"note: {printable(warning)}")
     return reply

@@ -37,12 +37,14 @@ ApproachSide = Annotated[
 ]
 
 
-def parse_stop(option: str, text: str) -> dict[str, float]:
+def parse_stop(option: str, text: str) -> dict[str, Any]:
     if re.fullmatch(r"\s*-?[0-9]{1,20}\s*", text):
         return {"node": int(text.strip())}
-    if position := _position(text):
+    if position := parse_position(text):
         return position
-    raise InputError(f"{option} is {text!r}; give LAT,LON or a node id")
+    if any(map(str.isalpha, text)):
+        return {"place": text.strip()}
+    raise InputError(f"{option} is {text!r}; give a name, LAT,LON or a node id")
 
 
 def parse_approach(text: str) -> str:
@@ -60,8 +62,8 @@ def set_approach(stops: Iterable[dict[str, Any]], text: str | None) -> None:
         approach = parse_approach(text)
     except ValueError as error:
         raise InputError(f"--approach {text!r} {error}") from None
-    if not (positions := [stop for stop in stops if "lat" in stop]):
-        raise InputError("--approach needs a position; give a stop as LAT,LON")
+    if not (positions := [stop for stop in stops if "lat" in stop or "place" in stop]):
+        raise InputError("--approach needs a position; give a stop by name or as LAT,LON")
     for stop in positions:
         stop["approach"] = stop.get("approach") or approach
 
@@ -152,7 +154,7 @@ def parse_size(texts: list[str] | None) -> dict[str, float] | None:
 
 
 def _polygon(text: str) -> list[dict[str, float] | None]:
-    corners = list(map(_position, re.sub(r"\s*,\s*", ",", text).replace(";", " ").split()))
+    corners = list(map(parse_position, re.sub(r"\s*,\s*", ",", text).replace(";", " ").split()))
     if len(corners) < 3 or None in corners:
         raise InputError(
             f"--avoid-area is {text[:80]!r}; give three or more corners: 'LAT,LON LAT,LON LAT,LON'"
@@ -160,7 +162,7 @@ def _polygon(text: str) -> list[dict[str, float] | None]:
     return corners
 
 
-def _position(text: str) -> dict[str, float] | None:
+def parse_position(text: str) -> dict[str, float] | None:
     try:
         lat, lon = map(float, text.split(","))
     except ValueError:

@@ -24,6 +24,7 @@ from cflat_services.gateway.positions import position_routes
 from cflat_services.gateway.questions import question_routes
 from cflat_services.gateway.refusals import STATUS_OF, RefusedError
 from cflat_services.gateway.relay import Relay, redis_failed
+from cflat_services.gateway.search import search_routes
 from cflat_services.runtime.vitals import Vitals
 from cflat_services.transport.bus import Bus
 
@@ -46,6 +47,7 @@ def create_app(
     )
     metrics = Metrics(relay, bus, vitals.name)
     app.include_router(question_routes(relay))
+    app.include_router(search_routes(relay))
     app.include_router(osrm_routes(relay))
     app.include_router(watch_routes(relay, guard))
     app.include_router(monitoring_routes(relay, guard, bus, metrics, vitals))

@@ -26,6 +26,7 @@ SUMMARIES = {
     "isochrone": "Outline what can be reached in time",
     "nearest": "Find the nearest roads",
     "match": "Find the roads that a GPS trace drove",
+    "search": "Find streets, crossings, addresses and places by name",
 }
 NOT_WATCHED = "no updates will follow; POST /v1/watch sends them"
 

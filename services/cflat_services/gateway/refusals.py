@@ -45,7 +45,11 @@ class RefusedError(Exception):
 
     def to_json(self) -> bytes:
         problem = Problem(code=self.code, message=self.message)
-        return Failure(id=self.request_id, status="error", error=problem).model_dump_json().encode()
+        return (
+            Failure(id=self.request_id, status="error", error=problem)
+            .model_dump_json(exclude_unset=True)
+            .encode()
+        )
 
     def response(self, headers: Mapping[str, str] | None = None) -> Response:
         return Response(self.to_json(), self.status, {**self.headers, **(headers or {})}, JSON)

@@ -98,7 +98,9 @@ class Relay:
     async def ask(self, question: wire.Question, is_gone: IsGone) -> bytes:
         """Return the reply. Its id is a number of the relay's own."""
         is_quick = (
-            question.is_plain if isinstance(question, Request) else question.type == "nearest"
+            question.is_plain
+            if isinstance(question, Request)
+            else question.type in ("nearest", "search")
         )
         timeout_s = self.timeout_s * (1 if is_quick else limits.SLOW_TIMEOUTS)
         number, mailbox = next(self._multiplexer.numbers), Mailbox()

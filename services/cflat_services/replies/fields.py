@@ -5,14 +5,15 @@ from typing import Any
 import cflat
 from cflat.stops.snapping import RoadPoint
 from cflat.trips.query import Waypoint
-from cflat_schemas import Avoid, LineString, Node, Position, Size
+from cflat_schemas import Avoid, LineString, NamedStop, Node, Position, Size
 
 Fields = dict[str, Any]  # of a reply, or of a part of one
 
 ON_THE_SECOND_S = 0.05
 
 
-def waypoint_of(stop: Node | Position) -> Waypoint:
+def waypoint_of(stop: Node | Position | NamedStop) -> Waypoint:
+    """A name must have been `placed` by now."""
     return stop.node if isinstance(stop, Node) else cflat.Position(**vars(stop))
 
 

@@ -11,6 +11,7 @@ from cflat.runtime.budget import SETTING, budget, budget_s
 from cflat.stops.snapping import nearest_segments
 from cflat.trips.avoid import sized
 from cflat.trips.engine import Engine
+from cflat.trips.named import NamedStops
 from cflat_schemas import (
     MatchRequest,
     MatrixRequest,
@@ -18,10 +19,12 @@ from cflat_schemas import (
     NearestRequest,
     Reply,
     Request,
+    SearchRequest,
     Version,
 )
 from cflat_schemas.nearest import SegmentPoint
 from cflat_services.replies.fields import Fields, point_fields, size_of
+from cflat_services.replies.places import search, with_places, with_positions
 from cflat_services.replies.routes import answer_routes
 from cflat_services.replies.shortcut import usual_replies
 from cflat_services.transport.messages import AnyReply, InternalError, Question, refusal
@@ -68,7 +71,7 @@ def answer_question(
     """`spent_s` is the processor time that a matrix's other parts have taken."""
     try:
         with _budget_of(question, spent_s):
-            return _answer(engine.for_vehicle(question.vehicle), question, version)
+            return _answer(engine, question, version)
     except CflatError as error:
         return refusal(question.id, error, version=version)
     except Exception:
@@ -85,7 +88,7 @@ def is_slow(question: Question) -> bool:
     if isinstance(question, Request):
         options = question.avoid, question.alternatives, question.reorder
         return len(question.via) > QUICK_VIA or any(options)
-    return not isinstance(question, NearestRequest)
+    return not isinstance(question, NearestRequest | SearchRequest)
 
 
 def _budget_of(question: Question, spent_s: float) -> AbstractContextManager[None]:
@@ -107,6 +110,9 @@ def _answer_plain(
 
 
 def _answer(engine: Engine, question: Question, version: Version) -> AnyReply:
+    if isinstance(question, SearchRequest):
+        return search(engine, question, version)
+    engine = engine.for_vehicle(question.vehicle)
     if isinstance(question, MatchRequest):
         from cflat_services.replies import matches  # only now, so that a first route comes sooner
 
@@ -115,7 +121,8 @@ def _answer(engine: Engine, question: Question, version: Version) -> AnyReply:
     if isinstance(question, NearestRequest):
         return _nearest(engine, question, version)
     if isinstance(question, Request):
-        return Reply(**next(answer_routes(engine, [question], version)))
+        request = with_positions(question, named := NamedStops(engine))
+        return with_places(Reply(**next(answer_routes(engine, [request], version))), named)
     from cflat_services.replies import tables
 
     return tables.answer(engine, question, version)

@@ -22,7 +22,7 @@ from cflat.trips.engine import EXACT, Engine, Stops
 from cflat.trips.line import coordinates
 from cflat.trips.path import Path
 from cflat.trips.query import Ends, locator
-from cflat_schemas import LineString, Node, Position, Request, Version
+from cflat_schemas import LineString, NamedStop, Node, Position, Request, Version
 from cflat_services.replies.fields import Fields, point_fields, shown_arrival_s, waypoint_of
 from cflat_services.replies.routes import MAX_SEGMENTS
 
@@ -96,7 +96,7 @@ def usual_replies(
         yield place, fields
 
 
-def _stops(network: Network, given: list[Node | Position]) -> tuple[Stops, list[Ends]]:
+def _stops(network: Network, given: list[Node | Position | NamedStop]) -> tuple[Stops, list[Ends]]:
     """Take each origin and then its destination. Public nodes alone need no snapping."""
     ids = [stop.node for stop in given if type(stop) is Node]
     if len(ids) == len(given) and not network.node_privacy[nodes := network.require(ids)].any():
@@ -112,6 +112,8 @@ def _at_nodes(question: Row) -> Ends:
 
 
 def _is_usual(network: Network, request: Request) -> bool:
+    if request.has_names:
+        return False
     if request.include and not (network.has_coordinates and _PARTS.issuperset(request.include)):
         return False
     given = request.model_fields_set

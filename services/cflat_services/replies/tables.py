@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from cflat.errors import CflatError, NoRouteError
+from cflat.errors import CflatError, InputError, NoRouteError
 from cflat.graph.clock import instant_s, now_s
 from cflat.metric.network import Network
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.runtime.jit import Array
 from cflat.stops.snapping import RoadPoint
-from cflat.tables.bad_stops import located
+from cflat.tables.bad_stops import located, or_error
 from cflat.tables.departures import departures_between, drive_window
 from cflat.tables.matrix import matrix
 from cflat.trips.drive import Planner
 from cflat.trips.engine import Engine
+from cflat.trips.named import NamedStops
 from cflat.trips.query import Place, locator
 from cflat_schemas import (
     DeparturesReply,
@@ -25,11 +26,10 @@ from cflat_schemas import (
     IsochroneRequest,
     MatrixReply,
     MatrixRequest,
-    Node,
-    Position,
     Problem,
     Version,
 )
+from cflat_schemas.routes import Stop
 from cflat_schemas.tables import MAX_DEPARTURES, TableRequest
 from cflat_services.replies.fields import (
     Fields,
@@ -39,6 +39,7 @@ from cflat_services.replies.fields import (
     shown_arrival_s,
     waypoint_of,
 )
+from cflat_services.replies.places import placed, with_places
 
 Question = MatrixRequest | DeparturesRequest | IsochroneRequest
 Answer = MatrixReply | DeparturesReply | IsochroneReply
@@ -46,20 +47,20 @@ Answer = MatrixReply | DeparturesReply | IsochroneReply
 
 def answer(engine: Engine, request: Question, version: Version) -> Answer:
     """Return the reply, which for a user's mistake is a refusal."""
-    kind, fields_of = _KINDS[request.type]
+    (kind, fields_of), named = _KINDS[request.type], NamedStops(engine)
     try:
-        fields = {"status": "ok"} | fields_of(engine, request)
+        fields = {"status": "ok"} | fields_of(engine, request, named)
     except CflatError as error:
-        fields = {"status": "error", "error": _problem(error)}
-    return kind(id=request.id, version=version, **known(fields))
+        fields = {"status": "error", "error": Problem.of(error)}
+    return with_places(kind(id=request.id, version=version, **known(fields)), named)
 
 
-def _matrix(engine: Engine, request: MatrixRequest) -> Fields:
+def _matrix(engine: Engine, request: MatrixRequest, named: NamedStops) -> Fields:
     network = engine.network
     departures_s = [_instant_s(network, each) for each in request.departures or [request.depart_at]]
-    origins = destinations = located(network, list(map(waypoint_of, request.origins)))
+    origins = destinations = _places_or_errors(network, request.origins, named)
     if request.destinations:
-        destinations = located(network, list(map(waypoint_of, request.destinations)))
+        destinations = _places_or_errors(network, request.destinations, named)
     table = matrix(
         engine,
         origins,
@@ -70,7 +71,7 @@ def _matrix(engine: Engine, request: MatrixRequest) -> Fields:
         skip_bad_stops=request.skip_bad_stops,
     )
     bad_stops = [
-        {"side": side, "position": position, "error": _problem(error)}
+        {"side": side, "position": position, "error": Problem.of(error)}
         for side, position, error in table.bad_stops
     ]
     return _columns(network, departures_s, table.cells) | {
@@ -81,13 +82,15 @@ def _matrix(engine: Engine, request: MatrixRequest) -> Fields:
     }
 
 
-def _departures(engine: Engine, request: DeparturesRequest) -> Fields:
+def _departures(engine: Engine, request: DeparturesRequest, named: NamedStops) -> Fields:
     network = engine.network
     earliest_s, latest_s = (_instant_s(network, at) for at in (request.earliest, request.latest))
     departures_s = departures_between(earliest_s, latest_s, request.step_s, MAX_DEPARTURES)
     landmarks = engine.settled_landmarks(None, exact=request.mode == "exact")
     planner = Planner(engine, landmarks, _max_wait_s(request), avoid_of(request.avoid))
-    origin, destination = _places(network, [request.origin, request.destination])
+    origin, destination = _places(
+        network, named, origin=request.origin, destination=request.destination
+    )
     window = drive_window(planner, origin, destination, departures_s)
     fields: Fields = _columns(network, departures_s, window.cells) | {
         "origin": _point(window.origin.point),
@@ -110,11 +113,14 @@ def _departures(engine: Engine, request: DeparturesRequest) -> Fields:
     return fields
 
 
-def _isochrones(engine: Engine, request: IsochroneRequest) -> Fields:
+def _isochrones(engine: Engine, request: IsochroneRequest, named: NamedStops) -> Fields:
     from cflat.tables.isochrones import isochrones  # shapely and scipy are slow to import
 
     network = engine.network
-    (origin,), depart_s = _places(network, [request.origin]), _instant_s(network, request.depart_at)
+    (origin,), depart_s = (
+        _places(network, named, origin=request.origin),
+        _instant_s(network, request.depart_at),
+    )
     areas = isochrones(
         engine, origin, depart_s, request.durations_s, _max_wait_s(request), avoid_of(request.avoid)
     )
@@ -133,8 +139,16 @@ _KINDS: dict[str, tuple[type[Answer], Any]] = {
 }
 
 
-def _places(network: Network, stops: Sequence[Node | Position]) -> list[Place]:
-    waypoints = list(map(waypoint_of, stops))
+def _places_or_errors(
+    network: Network, stops: Sequence[Stop], named: NamedStops
+) -> list[Place | InputError]:
+    return located(
+        network, [or_error(lambda each: waypoint_of(placed(each, named)), s) for s in stops]
+    )
+
+
+def _places(network: Network, named: NamedStops, **stops: Stop) -> list[Place]:
+    waypoints = [waypoint_of(placed(stop, named, field)) for field, stop in stops.items()]
     return list(map(locator(network, waypoints), waypoints))
 
 
@@ -162,7 +176,3 @@ def _listed(numbers: Array, decimals: int) -> Any:
 
 def _point(point: RoadPoint | None) -> Fields | None:
     return point_fields(point) if point else None
-
-
-def _problem(error: CflatError) -> Problem:
-    return Problem(code=error.code, message=str(error))

@@ -25,6 +25,7 @@ from cflat_schemas import (
     Reply,
     Request,
     Restored,
+    SearchReply,
 )
 from cflat_schemas.matching import MatchedPart
 from cflat_schemas.tables import TableReply
@@ -42,7 +43,7 @@ TYPES = {name: kind for name, (kind, _) in KINDS.items() if kind is not Request}
 _ID = re.compile(rb'"id"\s*:\s*("(?:[^"\\]|\\.){0,1536}"|-?\d{1,256}(?=[\s,}]))')
 _UNREADABLE = "Invalid JSON", "the message has "  # how pydantic's and `too_long`'s errors begin
 
-AnyReply = Reply | NearestReply | TableReply | MatchReply
+AnyReply = Reply | NearestReply | TableReply | MatchReply | SearchReply
 Message = TypeVar("Message", bound=BaseModel)
 
 
@@ -106,7 +107,7 @@ def parse_report(body: bytes) -> Report | Receipt:
 
 def refusal(request_id: str | int | None, error: CflatError, **more: Any) -> Reply:
     status = "no_route" if isinstance(error, NoRouteError) else "error"
-    return Reply(id=request_id, status=status, error=_problem(error), **more)
+    return Reply(id=request_id, status=status, error=Problem.of(error), **more)
 
 
 def turned_away(body: bytes, error: CflatError) -> bytes:
@@ -125,7 +126,7 @@ def too_long(size: int, limit: int) -> InputError:
 
 
 def rejection(report_id: str | None, source: str | None, error: CflatError) -> Receipt:
-    return Receipt(id=report_id, source=source, status="error", error=_problem(error))
+    return Receipt(id=report_id, source=source, status="error", error=Problem.of(error))
 
 
 def reworded(message: Message, reword: Callable[[str], str]) -> Message:
@@ -133,7 +134,7 @@ def reworded(message: Message, reword: Callable[[str], str]) -> Message:
     problem: Problem | None = getattr(message, "error", None)
     if problem is None:
         return message
-    problem = Problem(code=problem.code, message=reword(problem.message))
+    problem = problem.model_copy(update={"message": reword(problem.message)})
     return message.model_copy(update={"error": problem})
 
 
@@ -190,10 +191,6 @@ def spotted_id(body: bytes) -> str | int | None:
             given: str | int = from_json(spotted[1])
             return given if len(str(given)) <= 256 else None
     return None
-
-
-def _problem(error: CflatError) -> Problem:
-    return Problem(code=error.code, message=str(error))
 
 
 def _check_size(body: bytes, limit: int) -> None:

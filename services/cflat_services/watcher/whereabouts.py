@@ -14,7 +14,7 @@ from cflat.stops.snapping import DECIMALS, RoadPoint, Snap, Stop
 from cflat.trips.engine import Engine
 from cflat.trips.query import RouteQuery
 from cflat.trips.timetable import LEG, Timetable, retimed
-from cflat_schemas import Node, Position, Request
+from cflat_schemas import Node, Position, Request, routes
 from cflat_services.replies.routes import query_of
 from cflat_services.watches.watch import Watch
 
@@ -47,7 +47,7 @@ def trip_on_new_map(
     destination = _found_again(engine.network, old, told.request.destination)
     if progress := timetable.progress(present_s):
         stop = _on_arc(old, int(timetable.legs["arc"][progress.leg]), progress.share).stop
-    origin: Node | Position
+    origin: routes.Stop
     if stop.arc != NO_ARC and stop.back_arc == NO_ARC:  # it has a direction to keep
         if old.has_coordinates and engine.network.has_coordinates:
             origin = _position(old, stop.arc, stop.share)
@@ -60,7 +60,7 @@ def trip_on_new_map(
     return request, query_of(request, engine.network.zone, present_s)._replace(instant_s=depart_s)
 
 
-def _found_again(network: Network, old: Network, stop: Node | Position) -> Node | Position:
+def _found_again(network: Network, old: Network, stop: routes.Stop) -> routes.Stop:
     """Give a node by its place if its id is gone, or has gone to another, and a road is there."""
     if not (isinstance(stop, Node) and old.has_coordinates and network.has_coordinates):
         return stop

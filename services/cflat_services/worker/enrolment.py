@@ -8,8 +8,12 @@ from redis.client import Pipeline
 
 from cflat.errors import CflatError
 from cflat.graph.clock import now_s
+from cflat.trips.avoid import sized
 from cflat.trips.engine import Engine
+from cflat.trips.named import NamedStops
 from cflat_schemas import Cancel, Reply, Request
+from cflat_services.replies.fields import size_of
+from cflat_services.replies.places import with_places, with_positions
 from cflat_services.replies.questions import answer_request
 from cflat_services.replies.routes import query_of
 from cflat_services.transport.inbox import Inbox, StreamEntry
@@ -71,8 +75,11 @@ def _first_reply(
     engine: Engine, request: Request, traffic: int, present_s: float
 ) -> tuple[Reply, Watch | None]:
     try:
-        query = query_of(request, engine.network.zone, present_s)
-        reply, watch = route_and_watch(engine.for_vehicle(request.vehicle), request, query, traffic)
+        own = engine.for_vehicle(request.vehicle)
+        placed = with_positions(request, named := NamedStops(sized(own, size_of(request.size))))
+        query = query_of(placed, engine.network.zone, present_s)
+        reply, watch = route_and_watch(own, placed, query, traffic)
+        reply = with_places(reply, named)
     except Exception as error:
         if not isinstance(error, CflatError):
             log.exception("could not watch %r", request)

@@ -24,8 +24,10 @@ from cflat.graph.clock import instant_s, now_s
 from cflat.runtime.budget import checkpoint, processor_s
 from cflat.stops.snapping import snap_trip
 from cflat.trips.engine import Engine
+from cflat.trips.named import NamedStops
 from cflat_schemas import MatrixReply, MatrixRequest, Node, Version
 from cflat_schemas.routes import RequestId
+from cflat_services.replies.places import placed
 from cflat_services.replies.questions import answer_question
 from cflat_services.runtime.presence import processes
 from cflat_services.transport import messages
@@ -170,7 +172,8 @@ def _will_be_refused(engine: Engine, request: MatrixRequest) -> bool:
     """A part would find a mistake late, and count the stops from its own first."""
     stops = [] if request.skip_bad_stops else [*request.origins, *(request.destinations or ())]
     try:
-        network = engine.for_vehicle(request.vehicle).network
+        engine = engine.for_vehicle(request.vehicle)
+        network, named = engine.network, NamedStops(engine)
         for moment in filter(None, request.departures or [request.depart_at]):
             instant_s(moment, network.zone)
         if ids := [stop.node for stop in stops if isinstance(stop, Node)]:
@@ -178,7 +181,7 @@ def _will_be_refused(engine: Engine, request: MatrixRequest) -> bool:
         for stop in stops:
             checkpoint()
             if not isinstance(stop, Node):
-                snap_trip(network, *[cflat.Position(**dict(stop))] * 2)
+                snap_trip(network, *[cflat.Position(**dict(placed(stop, named)))] * 2)
     except CflatError:
         return True
     return False
@@ -236,6 +239,8 @@ def _joined(parts: Sequence[Part], results: Sequence[bytes]) -> bytes:
     version, doubts = _oldest([Version(**rest["version"]) for rest in rests])
     warnings = dict.fromkeys(each for rest in rests for each in rest.get("warnings", ()))
     whole = {"version": version, "warnings": [*warnings, *doubts], "departures": departures}
+    if places := {text: each for rest in rests for text, each in rest.get("places", {}).items()}:
+        whole["places"] = places
     if "bad_stops" in rests[0]:
         whole["bad_stops"] = _each_once(bad for rest in rests for bad in rest["bad_stops"])
     pieces = [to_json(rests[0] | whole | {"origins": origins})[:-1]]

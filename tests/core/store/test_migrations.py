@@ -100,7 +100,7 @@ def test_an_older_store_is_built_again_and_rolled_back(name, tmp_path):
     store = Store(shutil.copytree(STORES / name, tmp_path / "store"))
     old = store.current()
     begin(store, plan_build(store, "R3"))  # and is interrupted
-    assert (build(store, plan_build(store, "R3")).format, store.note_names("builds")) == (5, [])
+    assert (build(store, plan_build(store, "R3")).format, store.note_names("builds")) == (6, [])
     assert answers_as_it_did(store, name)
     collect(store, grace_s=0)
     assert (roll_back(store).format, store.current().base) == (old.format, old.base)

@@ -46,7 +46,7 @@ def test_a_damaged_file_is_named(own_store, cold_cache, part, harm):
 
 
 @pytest.mark.parametrize(
-    ("pointer", "message"), [('{"format": 6}', "upgrade cflat"), ("", "damaged"), ("[]", "damaged")]
+    ("pointer", "message"), [('{"format": 7}', "upgrade cflat"), ("", "damaged"), ("[]", "damaged")]
 )
 def test_a_pointer_that_cannot_be_read(own_store, pointer, message):
     (own_store.root / "CURRENT").write_text(pointer)

@@ -111,7 +111,7 @@ def test_messages_are_read_however_they_were_saved(run, town, save):
         ("route --frm 1", "No such option"),
         ("route --from 1", "--from and --to"),
         ("route --from 1 --to 99", "node 99 is not in the network"),
-        ("route --from here --to 1", "LAT,LON or a node id"),
+        ("route --from here --to 1", "not a node id or a position"),
         ("route --from 1 --to 3 --depart soon", "write it like"),
         ("route --from 1 --to 3 --store nowhere", "no store at nowhere"),
         ("route --from 1 --to 3 --store gs://bucket", "directory"),

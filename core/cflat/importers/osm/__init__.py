@@ -3,7 +3,8 @@
 `source` recognises a file, and `elements` draws its nodes, ways and relations. `rules` says what
 their tags mean under a `profile`. `streets` lays the arcs that the vehicles share, and `ways` packs
 what is stored of them. For each vehicle, `passage` says where it may go, `restrictions` how it may
-turn, and `travel` how long that takes. `reader` joins the steps.
+turn, and `travel` how long that takes. `features` lists addresses and named places. `reader` joins
+the steps.
 """
 
 DEFAULT_VEHICLE = "car"

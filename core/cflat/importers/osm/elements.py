@@ -16,7 +16,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -29,6 +29,7 @@ from cflat.importers.osm.values import Tags
 from cflat.runtime.jit import Array
 
 _BLOCK_BYTES = 2**22
+_TAGS_KEPT = 2**16
 _KINDS = {"node": osmium.osm.NODE, "way": osmium.osm.WAY, "relation": osmium.osm.RELATION}
 _NODE_ROW = np.dtype(
     [("id", "i8"), ("version", "i8"), ("state", "S2"), ("lon", "f8"), ("lat", "f8")]
@@ -48,6 +49,11 @@ class Element(NamedTuple):
     tags: Tags
     parts: str  # a way's nodes or a relation's members, as OPL lists them
 
+    def position(self) -> tuple[float, float]:
+        """Return a node's `lat` and `lon`, which are NaN if it has none."""
+        lon, _, lat = self.parts.partition(" y")
+        return float(lat or "nan"), float(lon or "nan")
+
     def node_ids(self) -> list[int]:
         return [int(node[1:]) for node in self.parts.split(",") if node]
 
@@ -56,23 +62,29 @@ class Element(NamedTuple):
         return [Member(target[0], int(target[1:]), _unescape(role)) for target, _, role in listed]
 
 
-def read_elements(source: Source, kind: str, wanted: osmium.BaseFilter) -> list[Element]:
+def read_elements(source: Source, kind: str, *wanted: osmium.BaseFilter) -> list[Element]:
     """Return the elements of a kind that pass a filter, once each, in order of id."""
-    elements: dict[int, Element] = {}
-    versions: dict[int, str] = {}
-    parse_tag = cache(_parse_tag)  # most tags come again and again
-    with _listing(source, kind, wanted) as lines:
+    elements = {each.id: each for each in each_element(source, kind, *wanted, versions={})}
+    return [elements[id_] for id_ in sorted(elements)]
+
+
+def each_element(
+    source: Source, kind: str, *wanted: osmium.BaseFilter, versions: dict[int, str] | None = None
+) -> Iterator[Element]:
+    """Yield them as the file has them. With `versions` to fill, refuse a history file."""
+    parse_tag = lru_cache(_TAGS_KEPT)(_parse_tag)  # most tags come again and again
+    with _listing(source, kind, *wanted) as lines:
         for line in lines:
             name, version, state, listed_tags, parts = (
                 line[:-1].decode(errors="replace").split(" ", 4)
             )
             id_ = int(name[1:])
-            if version != "v0" and versions.setdefault(id_, version) != version:
-                raise _history_error(source)
+            if versions is not None and version != "v0":  # noqa: SIM102
+                if versions.setdefault(id_, version) != version:
+                    raise _history_error(source)
             if state == "dV" and (kind, id_) not in source.deleted:
                 tags = dict(map(parse_tag, listed_tags[1:].split(",")))
-                elements[id_] = Element(id_, tags, parts[1:])
-    return [elements[id_] for id_ in sorted(elements)]
+                yield Element(id_, tags, parts[1:])
 
 
 def node_ids_of(ways: Sequence[Element]) -> tuple[Array, Array]:
@@ -80,6 +92,25 @@ def node_ids_of(ways: Sequence[Element]) -> tuple[Array, Array]:
     listed = "".join(way.parts for way in ways).replace(",", "").replace("n", " ")
     counts = [way.parts.count("n") for way in ways]
     return np.fromstring(listed, np.int64, sep=" "), np.repeat(np.arange(len(ways)), counts)
+
+
+class Positions:
+    """Reads those of the roads' nodes, and in the same pass those of some others."""
+
+    def __init__(self, source: Source, other_ids: Array) -> None:
+        self._source, self._other_ids = source, np.unique(other_ids)
+        self._others = np.empty((0, 2))
+
+    def read(self, node_id: Array) -> tuple[Array, Array]:
+        ids = np.union1d(node_id, self._other_ids)
+        lat, lon = read_positions(self._source, ids)
+        roads, others = ids.searchsorted(node_id), ids.searchsorted(self._other_ids)
+        self._others = np.column_stack([lat[others], lon[others]])
+        return lat[roads], lon[roads]
+
+    def of_others(self, node_id: Array) -> Array:
+        """Return (lat, lon) rows, once `read` has been called."""
+        return self._others[self._other_ids.searchsorted(node_id)]
 
 
 def read_positions(source: Source, node_id: Array) -> tuple[Array, Array]:

@@ -9,6 +9,8 @@ from cflat.graph.period import WEEK_S
 from cflat.graph.roads import Roads
 from cflat.graph.splitting.assemble import check_degrees
 from cflat.importers.osm.conditional.rulebook import Rulebook
+from cflat.importers.osm.elements import Positions
+from cflat.importers.osm.features import Listing
 from cflat.importers.osm.notes import Tally
 from cflat.importers.osm.passage import find_passage
 from cflat.importers.osm.postings import find_size_limits, find_tolls
@@ -24,10 +26,14 @@ from cflat.importers.osm.ways import pack_ways
 def read_map(source: Source, profiles: Mapping[str, Profile]) -> dict[str, Roads]:
     """Return each vehicle's roads at free flow, all on the same nodes, arcs and ways."""
     vehicles = {name: Rules(profile) for name, profile in profiles.items()}
-    streets = read_streets(source, list(vehicles.values()))
+    listing = Listing(source)
+    positions = Positions(source, listing.node_ids)
+    streets = read_streets(source, list(vehicles.values()), positions)
+    features = listing.features(streets.ways, positions.of_others)
+    del listing, positions
     # Early, since a barrier forbids a turn for each pair of its arcs.
     check_degrees(np.bincount(streets.arcs.head), streets.node_id)
-    shared = _shared_roads(streets)
+    shared = replace(_shared_roads(streets), features=features)
     return {name: _roads_for(rules, streets, shared) for name, rules in vehicles.items()}
 
 

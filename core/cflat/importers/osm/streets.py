@@ -11,10 +11,10 @@ from cflat.errors import InputError
 from cflat.graph.geometry import ground_m, unit_vectors
 from cflat.importers.osm.elements import (
     Element,
+    Positions,
     node_ids_of,
     positions_in,
     read_elements,
-    read_positions,
 )
 from cflat.importers.osm.ferries import crossing_times, with_ferry_lines
 from cflat.importers.osm.notes import by_reason
@@ -76,7 +76,7 @@ class Streets(NamedTuple):
         ]
 
 
-def read_streets(source: Source, vehicles: Sequence[Rules]) -> Streets:
+def read_streets(source: Source, vehicles: Sequence[Rules], positions: Positions) -> Streets:
     road_tags = {tag for rules in vehicles for tag in rules.road_tags()}
     lines = {tag for tag in road_tags if tag[0] == "route"}
     types = {tag for rules in vehicles for tag in relation_types(rules)}
@@ -98,7 +98,7 @@ def read_streets(source: Source, vehicles: Sequence[Rules]) -> Streets:
         raise _no_roads(source, candidates, vehicles[0])
 
     node_id, listed = np.unique(listed_id, return_inverse=True)
-    lat, lon = read_positions(source, node_id)
+    lat, lon = positions.read(node_id)
     arcs = _lay_arcs(is_open[is_road], listed, way_of_listed, lat, lon)
     if len(arcs.tail) == 0:
         raise InputError(

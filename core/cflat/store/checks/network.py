@@ -41,6 +41,19 @@ def check_metric_on(
     rules.nothing_else()
 
 
+def check_texts(rules: Rules, bundle: str) -> int:
+    """Check a bundle's `first_byte` and `utf_8`, and return how many texts it has."""
+    utf_8, first_byte = rules.typed(f"{bundle}.utf_8", np.uint8, ANY), f"{bundle}.first_byte"
+    texts = len(rules.offsets(first_byte, np.int64, ANY, len(utf_8)))
+    try:
+        str(utf_8.data, "utf-8")
+    except UnicodeDecodeError as error:
+        rules.hold(f"{bundle}.utf_8[{error.start}]", False, "is not UTF-8")
+    is_inside = np.append(utf_8, np.uint8(0))[rules[first_byte]] >> 6 == 0b10
+    rules.hold(first_byte, ~is_inside, "lies inside a character")
+    return texts
+
+
 def _check_map(rules: Rules, info: NetworkInfo) -> None:
     check_network_info(info)
     is_unsigned = "nodes.id" in rules and rules["nodes.id"].dtype == np.uint64
@@ -66,20 +79,13 @@ def _check_ways(rules: Rules) -> None:
     rules.hold("ways.id", count > 0, "is empty")
     rules.typed("ways.layer", np.int8, count)
     rules.typed("ways.traits", np.uint8, count)
-    utf_8 = rules.typed("ways.utf_8", np.uint8, ANY)
-    texts = len(rules.offsets("ways.first_byte", np.int64, ANY, len(utf_8)))
+    texts = check_texts(rules, "ways")
     for name in ("ways.road_class", "ways.name", "ways.ref"):
         rules.between(name, np.int32, 0, texts - 1, count)
     signs = rules.typed("ways.signs", np.int32, ANY, 4)
     ends = [2 * count, texts, texts, texts]
     rules.hold("ways.signs", (signs >= 0) & (signs < ends), "names no way or no text")
     rules.hold("ways.signs", np.diff(signs[:, 0]) > 0, "is out of order")
-    try:
-        str(utf_8.data, "utf-8")
-    except UnicodeDecodeError as error:
-        rules.hold(f"ways.utf_8[{error.start}]", False, "is not UTF-8")
-    is_inside = np.append(utf_8, np.uint8(0))[rules["ways.first_byte"]] >> 6 == 0b10
-    rules.hold("ways.first_byte", ~is_inside, "lies inside a character")
     if "arc_ways.way" in rules:
         arcs = len(rules["graph.arc_head"])
         rules.between("arc_ways.way", np.int32, 0, count - 1, arcs)

@@ -1,0 +1,37 @@
+"""The gazetteer's part of an import."""
+
+import numpy as np
+
+from cflat.graph.road_map import RoadMap
+from cflat.graph.roads import Roads
+from cflat.graph.ways import ArcWays, Ways, pack_texts
+from cflat.metric.network import Network
+from cflat.runtime.arrays import pack_arrays
+from cflat.store.checks.places import check_places
+from cflat.store.manifest import Blob
+from cflat.store.store import Store
+
+
+def put_places(store: Store, network: Network, roads: Roads) -> Blob | None:
+    """A network without coordinates or without names has none."""
+    road_map = _with_names(network, roads)
+    if not (network.has_coordinates and road_map.ways):
+        return None
+    from cflat.names.building.tables import build_tables  # shapely is slow to import
+
+    arrays = build_tables(road_map, roads.features).arrays()
+    check_places(arrays, network.arc_count)  # as every process will that loads it
+    return store.put(pack_arrays(arrays))
+
+
+def _with_names(network: Network, roads: Roads) -> RoadMap:
+    """Make a way of each name in a table of edges. They have no class, so are not stored."""
+    if not (roads.features and roads.features.arc_names):
+        return network.road_map
+    numbers = {"": 0}
+    name = np.array([numbers.setdefault(each, len(numbers)) for each in roads.features.arc_names])
+    rows, arcs = network.arcs_of(roads.node_id[roads.tail], roads.node_id[roads.head])
+    way, none = np.zeros(network.arc_count, np.int32), np.zeros(len(numbers), np.int32)
+    way[arcs] = name[rows]
+    ways = Ways(none, none, none, none, np.arange(len(numbers)), none, *pack_texts(list(numbers)))
+    return network.road_map._replace(ways=ways, arc_ways=ArcWays(way, np.ones(len(way), bool)))

@@ -1,0 +1,67 @@
+"""Makes the places' names searchable."""
+
+from array import array
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from cflat.graph.features import Names
+from cflat.graph.ways import pack_texts
+from cflat.names.layout import RUN_TOGETHER, Index, Texts, key_of, offsets, with_deletions
+from cflat.names.lexicon import readings
+from cflat.names.spelling import omission_cost, spellings
+from cflat.runtime.jit import Array
+
+
+def build_index(names: Iterable[Names]) -> tuple[Index, Texts, Texts]:
+    """Take each place's names. Return the index, and the texts of its spellings and its terms."""
+    spelled, numbers, rows = lru_cache(100_000)(spellings), dict[str, int](), array("i")
+    for place, own in enumerate(names):
+        found: dict[str, bool] = {}
+        for at, name in enumerate(own):
+            for words in spelled(name):
+                found.setdefault(" ".join(words), at > 0)
+        for text, is_other_name in found.items():
+            rows.extend((numbers.setdefault(text, len(numbers)), place, is_other_name))
+    spelling, places, is_other = np.array(rows).reshape(-1, 3).T
+    by_spelling = np.argsort(spelling, kind="stable")
+
+    terms, owner, term = _terms_of(numbers)
+    keys, key_term = array("I"), array("i")
+    for number, text in enumerate(terms):
+        forms = [text] if text.startswith(RUN_TOGETHER) else set(with_deletions(text))
+        keys.extend(map(key_of, forms))
+        key_term.extend([number] * len(forms))
+    by_key = np.lexsort((key_term, keys))
+    index = Index(
+        first_place=offsets(spelling, len(numbers)).astype(np.int32),
+        places=places[by_spelling],
+        is_other_name=is_other[by_spelling].astype(bool),
+        first_term=offsets(owner, len(numbers)).astype(np.int32),
+        terms=term,
+        first_spelling=offsets(term, len(terms)).astype(np.int32),
+        spellings=owner[np.argsort(term, kind="stable")],
+        omission_cost=np.array(
+            [0 if text.startswith(RUN_TOGETHER) else omission_cost(text) for text in terms],
+            np.float32,
+        ),
+        key=np.array(keys)[by_key],
+        key_term=np.array(key_term)[by_key],
+    )
+    return index, Texts(*pack_texts(list(numbers))), Texts(*pack_texts(terms))
+
+
+def _terms_of(texts: Iterable[str]) -> tuple[list[str], Array, Array]:
+    """Return the terms in order, and pairs of a spelling and one of its terms."""
+    numbers, owner, term = dict[str, int](), array("i"), array("i")
+    for spelling, text in enumerate(texts):
+        words = text.split()
+        own = {each for word in words for each in (readings(word) if len(word) > 1 else [word])}
+        own.add(RUN_TOGETHER + "".join(words))
+        term.extend(numbers.setdefault(each, len(numbers)) for each in sorted(own))
+        owner.extend([spelling] * len(own))
+    terms = sorted(numbers)
+    rank = np.empty(len(terms), np.int32)
+    rank[[numbers[each] for each in terms]] = np.arange(len(terms))
+    return terms, np.array(owner), rank[np.array(term)]
