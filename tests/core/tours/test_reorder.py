@@ -18,6 +18,7 @@ from cflat_schemas import Avoid, Request
 from cflat_schemas.routes import MAX_REORDERED
 from cflat_services.replies.questions import answer_request, is_slow
 from tests.support.networks import make_store, random_roads
+from tests.support.osm import FIRST_NODE_ID
 from tests.support.reference import MONDAY_S, Reference
 from tests.support.town import at
 from tests.support.trips import ask, drive, moment, path
@@ -232,6 +233,19 @@ def test_stops_inside_an_avoided_area_are_ordered_too(tour):
     )
     assert any("no other way" in warning for warning in reply.warnings)
     assert (reply.late_s, reply.duration_s) <= (as_before.late_s, as_before.duration_s)
+
+
+def test_a_stop_by_name_has_its_window_and_its_turn(streets):
+    town = streets("A---B---C---D", ways={"AB": "", "BC": "name=Mill Lane", "CD": "name=Kiln Road"})
+    via = [
+        {"stop": {"place": "Kiln Road"}, "earliest": at("09:00")},
+        {"stop": {"place": "Mill Lane"}, "latest": at("08:30")},
+    ]
+    home = {"node": FIRST_NODE_ID + ord("A")}
+    request = Request(origin=home, destination=home, depart_at=at("08:00"), via=via, reorder=True)
+    reply = answer_request(Engine(town.snapshot), request, 1)
+    assert (reply.order, reply.late_s, reply.legs[2].depart_at) == ([1, 0], 0, at("09:00"))
+    assert [point.name for point in reply.snapped.via] == ["Kiln Road", "Mill Lane"]
 
 
 def test_the_library_reorders(draw):

@@ -93,6 +93,14 @@ def test_a_trip_is_the_quickest_order_with_those_ends(served, query, starts, end
     assert [each["location"] for each in waypoints] == [pytest.approx(s, abs=2e-3) for s in stops]
 
 
+def test_there_is_no_trip_between_two_stops_inside_one_closure(site):
+    corners = [(29.99, -40.01), (30.01, -40.01), (30.01, -39.99), (29.99, -39.99)]
+    where = {"polygon": [{"lat": lat, "lon": lon} for lat, lon in corners]}
+    site.post("/v1/disruptions", json={"id": "x", "where": where, "effect": {"type": "closed"}})
+    response = site.get("/trip/v1/driving/-40,30;-40.004,30.004")
+    assert (response.status_code, response.json()["code"]) == (400, "NoTrips")
+
+
 def test_routingpy_may_use_all_its_options(osrm):
     options = {"radiuses": [500, 500], "bearings": [[0, 180], [90, 45]], "continue_straight": True}
     found = osrm.directions([HOME, WORK], alternatives=3, steps=True, annotations=True, **options)
