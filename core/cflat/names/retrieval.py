@@ -15,7 +15,7 @@ from rapidfuzz.distance import OSA
 
 from cflat.names.layout import RUN_TOGETHER, Tables, key_of, ranges, with_deletions
 from cflat.names.lexicon import PARTICLES, readings
-from cflat.names.spelling import MAJOR_WORD, SLIP, STRAY_WORD, UNFINISHED, Words, allowed_slips
+from cflat.names.spelling import MAJOR_WORD, SLIP, STRAY_WORD, UNFINISHED, Words, allowed_slips, is_minor
 from cflat.runtime.jit import Array
 
 MAX_WORDS = 24
@@ -70,6 +70,8 @@ def retrieve(tables: Tables, typed: Words, is_unfinished: bool, free_words: int)
     context_words = _context_words(tables, place, name_words)
     strays = ~(name_words | context_words | free_words)
     rough_cost = np.repeat(name_cost, counts)
+    if major := sum(1 << at for at, word in enumerate(typed) if not is_minor(word)):
+        rough_cost += STRAY_WORD * (name_words & major == 0)
     for number, word in enumerate(typed):
         rough_cost += (strays >> number & 1) * (MAJOR_WORD if word in PARTICLES else STRAY_WORD)
     columns = np.repeat(spelling, counts), index.is_other_name[at], context_words, rough_cost

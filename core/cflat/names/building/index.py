@@ -11,6 +11,7 @@ from cflat.graph.ways import pack_texts
 from cflat.names.layout import RUN_TOGETHER, Index, Texts, key_of, offsets, with_deletions
 from cflat.names.lexicon import readings
 from cflat.names.spelling import omission_cost, spellings
+from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
 
 
@@ -18,6 +19,7 @@ def build_index(names: Iterable[Names]) -> tuple[Index, Texts, Texts]:
     """Take each place's names. Return the index, and the texts of its spellings and its terms."""
     spelled, numbers, rows = lru_cache(100_000)(spellings), dict[str, int](), array("i")
     for place, own in enumerate(names):
+        checkpoint()
         found: dict[str, bool] = {}
         for at, name in enumerate(own):
             for words in spelled(name):
@@ -30,6 +32,7 @@ def build_index(names: Iterable[Names]) -> tuple[Index, Texts, Texts]:
     terms, owner, term = _terms_of(numbers)
     keys, key_term = array("I"), array("i")
     for number, text in enumerate(terms):
+        checkpoint()
         forms = [text] if text.startswith(RUN_TOGETHER) else set(with_deletions(text))
         keys.extend(map(key_of, forms))
         key_term.extend([number] * len(forms))
@@ -56,6 +59,7 @@ def _terms_of(texts: Iterable[str]) -> tuple[list[str], Array, Array]:
     """Return the terms in order, and pairs of a spelling and one of its terms."""
     numbers, owner, term = dict[str, int](), array("i"), array("i")
     for spelling, text in enumerate(texts):
+        checkpoint()
         words = text.split()
         own = {each for word in words for each in (readings(word) if len(word) > 1 else [word])}
         own.add(RUN_TOGETHER + "".join(words))

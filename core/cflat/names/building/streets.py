@@ -15,6 +15,7 @@ from cflat.names.building.towns import Towns
 from cflat.names.layout import NO_PLACE, offsets, ranges
 from cflat.names.place import TOWN
 from cflat.names.spelling import LIKELY, fold, mismatch
+from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
 
 GAP_M = 400.0  # that a street may have, as at a square or a railway
@@ -82,6 +83,7 @@ class Streets:
             return np.empty(0, np.int64), np.empty(0, np.int64)
         text, parts, part_way = cache(ways.text), list[Part](), list[int]()
         for way in np.flatnonzero(ways.traits & Trait.FERRY == 0).tolist():
+            checkpoint()  # for a store of an older format, a worker does this within a request
             name, refs = text(ways.name.item(way)), text(ways.ref.item(way))
             own = [Part((ref.strip(),), True) for ref in refs.split(";") if ref.strip()]
             own += [Part((name, *features.other_names.get(way, ())))] if name else []

@@ -56,8 +56,7 @@ class Area:
 class Towns:
     def __init__(self, features: Features) -> None:
         areas = _distinct(features.settlements)
-        for boundary in sorted(features.boundaries, key=lambda each: -each.level):
-            _add_outline(areas, boundary)
+        _add_outlines(areas, features.boundaries)
         self.areas = areas
         points = np.array([(each.lat, each.lon) for each in areas]).reshape(-1, 2)
         for area, town in zip(areas, self.bounding(TOWN, *points.T), strict=True):
@@ -120,21 +119,19 @@ def _distinct(settlements: Sequence[Settlement]) -> list[Area]:
     return [area for known in namesakes.values() for area in known]
 
 
-def _add_outline(areas: list[Area], boundary: Boundary) -> None:
-    """Give it to the centre that has its name, or add an area. The lowest levels come first."""
-    lines = [shapely.LineString(line) for line in boundary.lines if len(line) > 1]
-    outline = shapely.build_area(shapely.union_all(lines)) if lines else None
-    if not outline:
-        return
-    shapely.prepare(outline)
-    west, south, east, north = outline.bounds
-    inside = [
-        each
-        for each in areas
-        if south <= each.lat <= north
-        and west <= each.lon <= east
-        and shapely.intersects_xy(outline, each.lon, each.lat)
-    ]
+def _add_outlines(areas: list[Area], boundaries: Sequence[Boundary]) -> None:
+    """The smallest kinds come first, so that a county knows whether it has towns."""
+    centres = shapely.STRtree([shapely.Point(each.lon, each.lat) for each in areas])
+    for boundary in sorted(boundaries, key=lambda each: -each.level):
+        lines = [shapely.LineString(line) for line in boundary.lines if len(line) > 1]
+        if lines and (outline := shapely.build_area(shapely.union_all(lines))):
+            shapely.prepare(outline)
+            inside = [areas[each] for each in sorted(centres.query(outline, "intersects"))]
+            areas += _outlined(boundary, outline, inside)
+
+
+def _outlined(boundary: Boundary, outline: Any, inside: Sequence[Area]) -> Iterator[Area]:
+    """Give it to the centre inside it that has its name, or else yield a new area."""
     own = [each for each in inside if not each.outline and _is_named(each, boundary.names)]
     if boundary.level > MUNICIPALITY:
         kind, own = DISTRICT, [each for each in own if each.category not in ("city", "town")]
@@ -155,8 +152,7 @@ def _add_outline(areas: list[Area], boundary: Boundary) -> None:
     else:
         middle, size = outline.point_on_surface(), "village" if kind == TOWN else "suburb"
         category = "municipality" if kind == TOWN else size
-        area = Area(boundary.names, kind, category, middle.y, middle.x, POPULATION[size], outline)
-        areas.append(area)
+        yield Area(boundary.names, kind, category, middle.y, middle.x, POPULATION[size], outline)
 
 
 def _is_named(area: Area, names: Names) -> bool:
