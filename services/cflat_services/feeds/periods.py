@@ -5,7 +5,8 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
-from itertools import groupby, pairwise
+from itertools import groupby, islice, pairwise
+from typing import TypeVar
 
 from cflat_schemas.disruptions import MAX_REPEATS
 from cflat_services.feeds import schedule
@@ -19,13 +20,13 @@ WEEK_MINUTES = 7 * DAY_MINUTES
 NO_ZONE = "its hours are taken as local, since the network's zone is unknown; give --timezone"
 CUT_SHORT = "its schedule is too long for one message, so only its next periods are sent"
 
+T = TypeVar("T")
 
-def within_limit(periods: Iterable[Period]) -> list[Period]:
-    listed = list[Period]()
-    for period in periods:
-        if len(listed) == MAX_LISTED:
-            raise ValueError(f"schedule: it has over {MAX_LISTED:,} periods")
-        listed.append(period)
+
+def within_limit(periods: Iterable[T]) -> list[T]:
+    listed = list(islice(periods, MAX_LISTED + 1))
+    if len(listed) > MAX_LISTED:
+        raise ValueError(f"schedule: it has over {MAX_LISTED:,} periods")
     return listed
 
 

@@ -120,3 +120,7 @@ def test_periods_and_exceptions_against_asking_hour_by_hour(seed):
         expected &= not any(holds(at, *each) for each in exceptions)
         local = at.astimezone(zone).replace(tzinfo=None)
         assert any(begins <= local < ends for begins, ends in held) == expected, at
+
+
+def test_too_many_periods_are_refused():
+    assert outcome(reading([period(applicableDay="monday")] * 1001)).endswith("over 1,000 periods")

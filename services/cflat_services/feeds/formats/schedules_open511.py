@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime, time, tzinfo
+from datetime import UTC, datetime, time, tzinfo
 from typing import Annotated
 
 from pydantic import Field
@@ -81,7 +81,11 @@ def _interval(text: str, clock: tzinfo | None) -> Timing:
         raise ValueError(
             f"intervals: {quoted(text)} is not like 2027-01-04T21:00/2027-01-05T05:00"
         ) from None
-    return Timing(*(each and each.replace(tzinfo=each.tzinfo or clock) for each in moments))
+    first, last = (
+        each.replace(tzinfo=clock).astimezone(UTC) if each and clock and not each.tzinfo else each
+        for each in moments
+    )
+    return Timing(first, last)
 
 
 def _exception(text: str) -> tuple[datetime, list[Hours]]:

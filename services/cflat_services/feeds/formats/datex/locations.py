@@ -66,7 +66,7 @@ class Location(NamedTuple):
 
 def locations(reference: Element, stated: set[str]) -> tuple[list[Location], int]:
     """Return those that have coordinates, and how many lack them. `stated` are directions."""
-    steps = sorted(every(reference, "locationcontainedinitinerary"), key=_index)
+    steps = sorted(reference.findall("locationcontainedinitinerary"), key=_index)
     parts = [child(step, "location") for step in steps]
     parts = parts or reference.findall("locationcontainedingroup") or [reference]
     # Norway's road database has the direction at the end of its own reference.

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 from functools import partial
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from cflat_schemas import Cleared, Speed
@@ -42,6 +43,14 @@ ONLY_FOR_DISPLAY = "it closes a road, and its only coordinates are meant for dis
 PART_LACKING = "a part of its place has no coordinates, and is left out"
 
 
+class Listed(NamedTuple):
+    """A record, and what its situation says of it."""
+
+    record: Element
+    siblings: effects.Siblings
+    is_real: bool
+
+
 def _recognises(document: Document) -> bool:
     marks = ("datex2.eu/", "d2LogicalModel", "SituationPublication")
     return document.is_xml and any(mark in document.opening for mark in marks)
@@ -59,11 +68,12 @@ def _read(document: Document, reading: Reading) -> None:
     reading.lists_changes = is_sign_of_life or _lists_changes(exchange)
     has_whole_situations = word(exchange, "updatemethod").startswith("all")
 
-    listed = list[tuple[Element, Element, effects.Siblings]]()
+    listed = list[Listed]()
     for situation in (each for some in publications for each in some.findall("situation")):
         records = situation.findall("situationrecord")
         siblings = effects.Siblings.of([each for each in records if not _has_ended(each)])
-        listed += [(record, situation, siblings) for record in records]
+        is_real = word(child(situation, "headerinformation"), "informationstatus") in ("real", "")
+        listed += [Listed(record, siblings, is_real) for record in records]
         if name := situation.get("id", "").strip():
             reading.groups |= {each.get("id", "").strip(): name for each in records}
             if has_whole_situations:
@@ -71,8 +81,8 @@ def _read(document: Document, reading: Reading) -> None:
     published_at = parse_stamp(text(root, "publicationtime")) or reading.context.now
     reading.add_events(
         _newest(listed, reading),
-        lambda each: each[0].get("id"),
-        lambda each, name: _reports(reading, name, *each, published_at),
+        lambda each: each.record.get("id"),
+        partial(_reports, reading, published_at),
     )
     # Version 3 ends a record, or a whole situation, by reference.
     ended = [each for each in ended if word(each, "managementstatus") in ("closed", "cancelled")]
@@ -92,20 +102,18 @@ def _lists_changes(exchange: Element) -> bool:
     return protocol.startswith("delta") or word(exchange, "updatemethod").endswith("update")
 
 
-def _newest(
-    listed: list[tuple[Element, Element, effects.Siblings]], reading: Reading
-) -> list[tuple[Element, Element, effects.Siblings]]:
+def _newest(listed: list[Listed], reading: Reading) -> list[Listed]:
     def version(record: Element) -> tuple[int, float]:
         written, written_at = record.get("version", ""), _version_time(record)
         counted = int(written) if written.isdecimal() and len(written) < 20 else 0
         return counted, written_at.timestamp() if written_at else 0
 
-    newest = dict[object, tuple[Element, Element, effects.Siblings]]()
+    newest = dict[object, Listed]()
     for each in listed:
-        key = each[0].get("id") or each[0]
+        key = each.record.get("id") or each.record
         if key in newest:
             reading.skips[SUPERSEDED] += 1
-        if key not in newest or version(each[0]) >= version(newest[key][0]):
+        if key not in newest or version(each.record) >= version(newest[key].record):
             newest[key] = each
     return list(newest.values())
 
@@ -124,18 +132,16 @@ def _has_ended(record: Element) -> bool:
 
 
 def _reports(
-    reading: Reading,
-    name: str,
-    record: Element,
-    situation: Element,
-    siblings: effects.Siblings,
-    published_at: datetime,
+    reading: Reading, published_at: datetime, listed: Listed, name: str
 ) -> Iterator[Report]:
+    record, siblings, is_real = listed
     reading.updated_at[name] = updated_at = _version_time(record)
     if _has_ended(record):
         yield Cleared(id=name, source=reading.source, cleared=True, updated_at=updated_at)
         return
-    _require_in_earnest(record, situation, reading, published_at)
+    if not is_real:
+        raise Skip(NOT_REAL)
+    _require_decided(record, reading, published_at)
     effects.require_all_vehicles(record)
     notes = list[str]()
     limit = _limit(record)
@@ -158,11 +164,7 @@ def _reports(
         reading.note(name, note)
 
 
-def _require_in_earnest(
-    record: Element, situation: Element, reading: Reading, published_at: datetime
-) -> None:
-    if word(child(situation, "headerinformation"), "informationstatus") not in ("real", ""):
-        raise Skip(NOT_REAL)
+def _require_decided(record: Element, reading: Reading, published_at: datetime) -> None:
     if word(record, "probabilityofoccurrence") == "riskof":
         raise Skip(ONLY_A_RISK)
     when, clock = child(record, "validity"), partial(schedule.local, context=reading.context)

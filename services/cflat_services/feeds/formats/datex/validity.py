@@ -4,12 +4,13 @@ import calendar
 from collections.abc import Iterator
 from datetime import date, datetime, time, tzinfo
 from functools import partial
+from itertools import product
 from xml.etree.ElementTree import Element
 
 from cflat.importers.spelling import WEEKDAYS
 from cflat.importers.text import quoted
 from cflat_services.feeds import periods, schedule
-from cflat_services.feeds.formats.datex.elements import every, is_true, moment, text, words
+from cflat_services.feeds.formats.datex.elements import NOTHING, every, is_true, moment, text, words
 from cflat_services.feeds.reading import Context, Reading, Skip, Timing
 from cflat_services.feeds.schedule import DAY_S, EARLIEST, LATEST, Hours, Period
 
@@ -32,6 +33,7 @@ def timing(validity: Element, reading: Reading, event: str) -> Timing:
         return whole
     if len(valid) == 1 and not exceptions and {each.tag for each in valid[0]} <= _PLAIN:
         return _narrowed(whole, valid[0], context)
+    periods.within_limit(pair for each in valid + exceptions for pair in _recurrences(each))
     bounds = (
         schedule.local(whole.starts_at or EARLIEST, context),
         schedule.local(whole.ends_at or LATEST, context),
@@ -82,24 +84,26 @@ def _narrowed(whole: Timing, period: Element, context: Context) -> Timing:
     return Timing(first, last)
 
 
+def _recurrences(period: Element) -> Iterator[tuple[Element, Element]]:
+    """Pair each of its sets of days with each of its hours. What it lacks means all."""
+    names = ("recurringdayweekmonthperiod", "recurringtimeperiodofday")
+    days, times = (period.findall(name) or [NOTHING] for name in names)
+    return product(days, times)
+
+
 def _periods(period: Element, bounds: schedule.Window, context: Context) -> Iterator[Period]:
     begins = max(schedule.local(moment(period, "startofperiod") or EARLIEST, context), bounds[0])
     ends = min(schedule.local(moment(period, "endofperiod") or LATEST, context), bounds[1])
-    for days in period.findall("recurringdayweekmonthperiod") or [Element("always")]:
+    # A day wider, since the hours may be on another clock than these bounds
+    wider = max(begins - schedule.DAY, EARLIEST), min(ends + schedule.DAY, LATEST)
+    for days, times in _recurrences(period):
         weekdays = _numbered(words(days, "applicableday"), WEEKDAYS, "applicableDay")
-        for times in period.findall("recurringtimeperiodofday") or [Element("always")]:
-            (from_s, clock), (until_s, _) = (
-                _time_of_day(text(times, name), default_s, context)
-                for name, default_s in (("starttimeofperiod", 0), ("endtimeofperiod", DAY_S))
-            )
-            hours = Hours(weekdays or schedule.EVERY_DAY, from_s, until_s)
-            # With a day to spare, since these bounds are on the local clock already
-            roomy = Period(
-                hours, max(begins - schedule.DAY, EARLIEST), min(ends + schedule.DAY, LATEST)
-            )
-            for some in _on_its_days(roomy, days, context):
-                for each in periods.on_local_clock(some, clock, context):
-                    yield from periods.cut(each, begins, ends)
+        from_s, clock = _time_of_day(text(times, "starttimeofperiod"), 0, context)
+        until_s, _ = _time_of_day(text(times, "endtimeofperiod"), DAY_S, context)
+        hours = Hours(weekdays or schedule.EVERY_DAY, from_s, until_s)
+        for some in _on_its_days(Period(hours, *wider), days, context):
+            for each in periods.on_local_clock(some, clock, context):
+                yield from periods.cut(each, begins, ends)
 
 
 def _on_its_days(period: Period, days: Element, context: Context) -> Iterator[Period]:
