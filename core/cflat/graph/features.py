@@ -7,6 +7,8 @@ import numpy as np
 
 from cflat.runtime.jit import Array
 
+MAX_NAME_LENGTH = 255  # OpenStreetMap's own limit. The rest of a longer one is not searched.
+
 Names = tuple[str, ...]  # the usual one first
 
 

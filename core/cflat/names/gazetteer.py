@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple, Self
 
@@ -30,7 +29,7 @@ from cflat.names.place import (
 )
 from cflat.names.query import Match, Query
 from cflat.names.retrieval import Candidates
-from cflat.names.spelling import LIKELY, RESPELLED, STRAY_WORD
+from cflat.names.spelling import LIKELY, RESPELLED, SLIP, STRAY_WORD
 from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
 from cflat.stops.distances import apart_m
@@ -41,7 +40,6 @@ WORST_LAG = 1.9  # behind the best match, beyond which a place is not listed
 PROMINENCE = 0.25
 KNOWN_HOUSE = 0.08
 FAR_AWAY, HALF_AS_FAR_M = 0.6, 5_000.0
-DEMERIT = 0.05
 CROSSING_STREETS = 12  # that each half of a crossing's name is taken for
 CHOICES_KEPT = 10_000
 
@@ -53,13 +51,19 @@ class Street(NamedTuple):
     arcs: Array  # of both directions and all vehicles; none for a street that nobody may drive
 
 
+class Located(NamedTuple):
+    position: Position  # where a vehicle is to stop
+    place: Place  # what the name was taken for
+    has_slip: bool
+
+
 class Gazetteer:
     """Threads may share one."""
 
     def __init__(self, road_map: RoadMap, tables: Tables) -> None:
         self._road_map, self.tables = road_map, tables
         # Each part of a large matrix has all its destinations, and a fleet has regular stops.
-        self._choose = lru_cache(CHOICES_KEPT)(self._chosen)
+        self._choices: dict[tuple[str, Kind | None], Found] = {}
 
     @classmethod
     def of(cls, road_map: RoadMap) -> Self:
@@ -92,12 +96,12 @@ class Gazetteer:
         """Return the one place that a text means, or raise a `PlaceError`."""
         return self._choose(text, None).place
 
-    def locate(self, network: Network, stop: NamedStop) -> tuple[Position, Place]:
-        """Return where a vehicle is to stop, and what the name was taken for."""
+    def locate(self, network: Network, stop: NamedStop) -> Located:
         found = self._choose(stop.place, None)
         place, within_m = found.place, ANY_WALK_M if found.place.kind == "street" else MAX_WALK_M
         lat, lon = on_street(network, found.arcs, place.lat, place.lon, within_m)
-        return Position(lat, lon, stop.heading_deg, approach=stop.approach), place
+        position = Position(lat, lon, stop.heading_deg, approach=stop.approach)
+        return Located(position, place, has_slip=found.mismatch >= SLIP)
 
     def street(self, text: str) -> Street:
         """Return the one street that a text means, or raise a `PlaceError`."""
@@ -110,12 +114,17 @@ class Gazetteer:
         found.sort(key=lambda each: each.mismatch)
         return [(each.mismatch, Street(each.place, each.arcs)) for each in found]
 
-    def _chosen(self, text: str, kind: Kind | None) -> Found:
+    def _choose(self, text: str, kind: Kind | None) -> Found:
+        if known := self._choices.get((text, kind)):
+            return known
         found = self._find(text, None, DEFAULT_PLACES, kind, is_unfinished=False)
         if not found:  # what it may be the beginning of is only offered
             begun = self._find(text, None, DEFAULT_PLACES, kind, is_unfinished=True)
             found = [each._replace(mismatch=math.inf) for each in begun]
-        return choose(text, found, kind or "place")
+        if len(self._choices) >= CHOICES_KEPT:
+            self._choices.clear()
+        self._choices[text, kind] = chosen = choose(text, found, kind or "place")
+        return chosen
 
     def _find(
         self, text: str, near: LatLon | None, count: int, kind: Kind | None, is_unfinished: bool
@@ -164,7 +173,7 @@ class Gazetteer:
         places, texts, number = self.tables.places, self.tables.texts, match.place
         kind, name = KINDS[places.kind.item(number)], self._name(number)
         position, warning = (places.lat.item(number), places.lon.item(number)), None
-        rank_cost = match.mismatch - PROMINENCE * places.prominence.item(number)
+        rank_cost = match.cost - PROMINENCE * places.prominence.item(number)
         if match.house and kind == "street":
             if house := find_house(self.tables, number, match.house):
                 kind, name, position = "address", f"{name} {house.number}", house[1:3]
@@ -179,7 +188,7 @@ class Gazetteer:
             match.mismatch,
             match.is_exact,
             match.demerits,
-            rank_cost + DEMERIT * match.demerits + _distance_cost(place.distance_m or 0),
+            rank_cost + _distance_cost(place.distance_m or 0),
             self._arcs(street),
         )
 

@@ -18,6 +18,7 @@ _STREET_TYPES = """
     caddesi: cd cad | sokak sokagi: sk sok | bulvari: blv | jalan: jl jln | οδοσ: οδ
     λεωφοροσ: λεωφ | улица: ул | вулиця: вул | проспект: пр просп пркт | переулок: пер
     площадь: пл | набережная: наб | шоссе: ш | бульвар: бул | شارع: | רחוב: רח
+    ถนน: | ซอย:
 """
 _OTHER_WORDS = """
     north: n | south: s | east: e | west: w | northeast: ne | northwest: nw | southeast: se
@@ -59,12 +60,27 @@ PARTICLES = frozenset(
 )
 HOUSE_PREFIXES = frozenset(("n", "no", "nr", "num", "д", "дом"))
 HOUSE_SUFFIXES = frozenset(("bis", "ter", "quater", "rosso"))
+FLAT_WORDS = frozenset(("apt", "apartment", "flat", "unit", "suite", "floor", "scala", "interno"))
 STATION_WORDS = frozenset(
     ("station", "stazione", "bahnhof", "gare", "estacion", "estacao", "metro", "станция", "вокзал")
 )
 # Categories of places
 STATIONS = frozenset(("station", "halt", "aerodrome", "bus_station", "ferry_terminal"))
-TRANSIT_STOPS = frozenset(("bus_stop", "tram_stop"))
+NAMED_AFTER_OTHERS = frozenset(
+    (
+        "bus_stop",
+        "tram_stop",
+        "parking",
+        "parking_entrance",
+        "parking_space",
+        "bicycle_parking",
+        "bicycle_rental",
+        "taxi",
+        "toilets",
+        "information",
+        "shelter",
+    )
+)
 _FULL_FORMS = _full_forms()
 
 

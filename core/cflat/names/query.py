@@ -13,19 +13,25 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.names.layout import BY_TOWN, NO_PLACE, ON_STREET, Tables
-from cflat.names.lexicon import HOUSE_PREFIXES, HOUSE_SUFFIXES, STATION_WORDS, TRANSIT_STOPS
+from cflat.names.lexicon import (
+    FLAT_WORDS,
+    HOUSE_PREFIXES,
+    HOUSE_SUFFIXES,
+    NAMED_AFTER_OTHERS,
+    STATION_WORDS,
+)
 from cflat.names.place import STATION, STREET
 from cflat.names.retrieval import MAX_WORDS, Candidates, retrieve
 from cflat.names.spelling import (
     LIKELY,
     MAJOR_WORD,
-    MINOR_WORD,
     RESPELLED,
     SAME,
     SLIP,
     STRAY_WORD,
     Words,
     fold,
+    is_minor,
     mismatch,
 )
 
@@ -33,6 +39,7 @@ HOUSE_NUMBER = 2 * RESPELLED  # so that a name with a number in it comes first
 NEXT_TOWN = 0.1  # for a place that may be in the town that was typed, but more likely is not
 CONTEXT_SHARE = 0.1  # of the cost of words left out there: a town is often called by its first
 TOWN_SHARE = 0.4  # likewise, where the town is what is sought
+DEMERIT = 0.05  # in a search's order
 MAX_DIGITS = 6
 LONGEST_CONTEXT = 8  # in words, of a town or a street after the name
 
@@ -45,6 +52,10 @@ class Match(NamedTuple):
     name_mismatch: float
     place: int
     house: Words  # like ("12", "a")
+
+    @property
+    def cost(self) -> float:
+        return self.mismatch + DEMERIT * self.demerits
 
     @property
     def is_exact(self) -> bool:
@@ -96,14 +107,16 @@ class Query:
             *(c.tolist() for c in chosen), strict=True
         ):
             for match in self._readings(place, spelling, is_other, context | self._free_words):
-                best[place] = min(best.get(place, match), match)
+                best[place] = min(best.get(place, match), match, key=lambda each: each.cost)
         return sorted(best.values())
 
     def _readings(self, place: int, spelling: int, is_other: bool, spare: int) -> Iterator[Match]:
         """The name is a run of words. Those before and after it must all be `spare` ones."""
         places, count = self._tables.places, len(self.words)
         kind, within = places.kind.item(place), places.within[place].tolist()
-        is_transit_stop = self._tables.texts.at(places.category.item(place)) in TRANSIT_STOPS
+        is_named_after_another = (
+            self._tables.texts.at(places.category.item(place)) in NAMED_AFTER_OTHERS
+        )
         leading = next((at for at in range(count) if not spare >> at & 1), count)
         trailing = next((at for at in range(count, 0, -1) if not spare >> at - 1 & 1), 0)
         befores = {0: _Rest()}
@@ -118,8 +131,8 @@ class Query:
                 name_cost *= TOWN_SHARE
             elif kind == STATION:
                 name_cost = min(name_cost, self._station_cost(first, end, spelling))
-            elif is_transit_stop and not rest.has_street:
-                name_cost += 2 * MINOR_WORD  # it is called after what is more likely meant
+            elif is_named_after_another and not rest.has_street:
+                name_cost += MAJOR_WORD  # that other is more likely meant
             total = name_cost + rest.cost
             if rest.house and kind != STREET and not rest.has_street:
                 total += STRAY_WORD
@@ -176,7 +189,7 @@ class Query:
                 words, rests = self.words[first:end], []
                 if house := _house_number(words):
                     rests.append(_Rest(HOUSE_NUMBER, house))
-                if first and (_is_postcode(words) or self._is_region(words)):
+                if first and (_is_postcode(words) or _is_flat(words) or self._is_region(words)):
                     # Right at the end, four digits are more likely a house number.
                     rests.append(_Rest(HOUSE_NUMBER + (RESPELLED if end == count else -RESPELLED)))
                 if rests:
@@ -200,6 +213,12 @@ def _house_number(words: Words) -> Words:
     return words if is_suffix else ()
 
 
+def _is_flat(words: Words) -> bool:
+    return words[0] in FLAT_WORDS and 1 < len(words) <= 3 and all(len(w) <= 4 for w in words[1:])
+
+
 def _is_postcode(words: Words) -> bool:
-    """Only those of digits are known, like 20124 or 4000-123."""
+    """Only those of digits are known, like 20124, 4000-123, D-69117 or NY 10002."""
+    if len(words) > 1 and len(words[0]) <= 2 and words[0].isalpha() and not is_minor(words[0]):
+        words = words[1:]
     return all(map(str.isdigit, words)) and len(words) <= 2 and 4 <= len(words[0]) <= MAX_DIGITS

@@ -44,6 +44,7 @@ _IGNORED = re.compile(
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|eme)\b")
 _CONTRACTION = re.compile(r"\b([cflpv])\.(so|lli|go|z?za|z?le|t?ta|lo)\b")  # C.so, P.zza
 _POSSESSIVE = re.compile("['\u2019]s\\b")
+_THAI_STREET_TYPES = re.compile("ถนน|ซอย")  # which no space follows
 _IDEOGRAPHS = "\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff"  # written without spaces
 _VOWEL_SIGNS = "\u0900-\u0963\u0970-\u0eff\u0f71-\u0fbc\u102b-\u103e\u17b4-\u17d3"
 _WORD = re.compile(rf"\d+|(?=\w)[{_IDEOGRAPHS}]|(?:(?![\d_{_IDEOGRAPHS}])[\w{_VOWEL_SIGNS}])+")
@@ -55,6 +56,7 @@ def fold(text: str) -> Words:
         text = unicodedata.normalize("NFKD", text.replace("º", " ").replace("ª", " ")).casefold()
         text = unicodedata.normalize("NFC", _IGNORED.sub("", text)).translate(_LETTERS)
         text = re.sub(r"\d", lambda digit: str(int(digit[0])), text)
+        text = _THAI_STREET_TYPES.sub(r" \g<0> ", text)
     text = _POSSESSIVE.sub("s", _CONTRACTION.sub(r"\1\2", _ORDINAL.sub("", text.lower())))
     return tuple(_WORD.findall(text))
 

@@ -13,15 +13,19 @@ class NamedStops:
         self._engine = engine
         self._positions: dict[NamedStop, Position] = {}
         self.places: dict[str, Place] = {}  # what each name was taken for
+        self.warnings: list[str] = []
 
     def position(self, stop: NamedStop, field: str = "") -> Position:
         """An error begins with the `field` that holds the stop."""
         if stop not in self._positions:
             try:
-                self._positions[stop], self.places[stop.place] = self._locate(stop)
+                position, place, has_slip = self._locate(stop)
             except PlaceError as error:
                 message = f"{field}: {error}" if field else str(error)
                 raise type(error)(message, error.candidates) from None
+            self._positions[stop], self.places[stop.place] = position, place
+            self.warnings += [f"{stop.place!r} is taken for {place.label!r}"] * has_slip
+            self.warnings += [f"{stop.place!r}: {place.warning}"] * bool(place.warning)
         return self._positions[stop]
 
     def found_again(self, place: Place) -> Position:
@@ -32,11 +36,7 @@ class NamedStops:
                 return self.position(NamedStop(place.label))
         return Position(place.lat, place.lon)
 
-    @property
-    def warnings(self) -> list[str]:
-        return [f"{text!r}: {each.warning}" for text, each in self.places.items() if each.warning]
-
-    def _locate(self, stop: NamedStop) -> tuple[Position, Place]:
+    def _locate(self, stop: NamedStop) -> tuple[Position, Place, bool]:
         try:
             gazetteer = self._engine.snapshot.gazetteer
         except InputError as error:

@@ -46,6 +46,7 @@ def router(tmp_path_factory):
         ("market sq", "street", "Market Square, Ashby"),
         ("12 Main St", "address", "Main Street 12, Ashby"),
         ("Main Street 20 A, 10115 Ashby, GB", "address", "Main Street 20a, Ashby"),
+        ("12 Main St Apt 4, Ashby, NY 10002", "address", "Main Street 12, Ashby"),
         ("Via Verdi 4", "address", "Via Giuseppe Verdi 4, Brook End"),
         ("Main St & Mühlweg", "crossing", "Main Street & Mühlweg, Ashby"),
         ("corner of verdi and main", "crossing", "Via Giuseppe Verdi & Main Street, Brook End"),

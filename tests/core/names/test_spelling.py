@@ -46,6 +46,8 @@ def test_a_name_is_the_same_however_it_is_written(text, name):
         ("Vai Roma", "Via Roma"),
         ("ViaxRoma", "Via Roma"),
         ("Bunos Aires", "Corso Buenos Aires"),
+        ("สุขุมวิท", "ถนนสุขุมวิท"),
+        ("Hauptstraxe", "Hauptstraße"),
         ("Huaptstr", "Hauptstraße"),
         ("Ленина улица", "улица Ленина"),
     ],

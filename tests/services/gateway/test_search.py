@@ -26,6 +26,7 @@ def test_a_bad_search_is_refused(served):
 def test_a_route_says_what_its_names_were_taken_for(served):
     reply = served.post("/v1/route", json=BRIDGES).json()
     assert reply["places"]["iron brigde"]["name"] == "Iron Bridge"
+    assert reply["warnings"][0].startswith("'iron brigde' is taken for 'Iron Bridge")
     assert [each["name"] for each in reply["snapped"].values()] == ["Mill Bridge", "Iron Bridge"]
     stops = list(BRIDGES.values())
     table = served.post("/v1/matrix", json={"origins": stops}).json()

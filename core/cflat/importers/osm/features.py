@@ -11,13 +11,21 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from osmium.filter import IdFilter, KeyFilter
 
-from cflat.graph.features import Boundary, Features, Footway, Houses, Names, Poi, Settlement
+from cflat.graph.features import (
+    MAX_NAME_LENGTH,
+    Boundary,
+    Features,
+    Footway,
+    Houses,
+    Names,
+    Poi,
+    Settlement,
+)
 from cflat.importers.osm.elements import Element, each_element, read_elements
 from cflat.importers.osm.source import Source
 from cflat.importers.osm.values import Tags
 from cflat.runtime.jit import Array
 
-MAX_NAME_LENGTH = 255  # OpenStreetMap's own limit
 OUTLINE_NODES = 4  # from which the middle of a building or a park is taken
 FOOTWAY_NODES = 8
 SETTLEMENTS = frozenset(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from cflat.graph.features import Features, Houses, Names
+from cflat.graph.features import MAX_NAME_LENGTH, Features, Houses, Names
 from cflat.graph.road_map import RoadMap
 from cflat.graph.ways import Trait
 from cflat.names.building.space import close_pairs, components, nearest_in_group, points_m
@@ -81,7 +81,8 @@ class Streets:
         ways, arc_ways = road_map.ways, road_map.arc_ways
         if not (ways and arc_ways):
             return np.empty(0, np.int64), np.empty(0, np.int64)
-        text, parts, part_way = cache(ways.text), list[Part](), list[int]()
+        text = cache(lambda number: ways.text(number)[:MAX_NAME_LENGTH])
+        parts, part_way = list[Part](), list[int]()
         for way in np.flatnonzero(ways.traits & Trait.FERRY == 0).tolist():
             checkpoint()  # for a store of an older format, a worker does this within a request
             name, refs = text(ways.name.item(way)), text(ways.ref.item(way))

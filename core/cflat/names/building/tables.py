@@ -25,7 +25,7 @@ from cflat.names.layout import (
     Texts,
     offsets,
 )
-from cflat.names.lexicon import STATIONS, TRANSIT_STOPS
+from cflat.names.lexicon import NAMED_AFTER_OTHERS, STATIONS
 from cflat.names.place import DISTRICT, POI, STATION, STREET, TOWN
 from cflat.names.spelling import fold
 from cflat.runtime.jit import Array
@@ -67,7 +67,9 @@ def build_tables(road_map: RoadMap, features: Features | None = None) -> Tables:
     is_addressed[first_poi:] = own != NO_PLACE
     nearest = streets.nearest(points[first_poi:], BY_STREET_M)
     within[first_poi:, ON_STREET] = street_place[np.where(own != NO_PLACE, own, nearest)]
-    if twins := _twins([each[0] for each in names], within, range(len(areas), first_poi)):
+    if twins := _twins(
+        ["".join(fold(each[0])) for each in names], within, range(len(areas), first_poi)
+    ):
         beside = streets.nearest(points[twins], 10 * BY_STREET_M, [names[n][0] for n in twins])
         within[twins, ON_STREET] = street_place[beside]
 
@@ -112,7 +114,7 @@ def _kind(poi: Poi) -> int:
 
 
 def _prominence(poi: Poi) -> float:
-    return 0.55 if poi.category in STATIONS else 0.0 if poi.category in TRANSIT_STOPS else 0.2
+    return 0.55 if poi.category in STATIONS else 0.0 if poi.category in NAMED_AFTER_OTHERS else 0.2
 
 
 def _distinct(pois: Sequence[Poi]) -> list[Poi]:
