@@ -93,7 +93,7 @@ class Query:
             self._free_words |= (1 << end) - (1 << first)
         stations = sum(1 << at for at, word in enumerate(self.words) if word in STATION_WORDS)
         self.candidates = (
-            retrieve(tables, self.words, self._is_unfinished, self._free_words | stations)
+            retrieve(tables, self.words, self._is_unfinished, self._free_words, stations)
             if self.words
             else Candidates(*np.empty((len(Candidates._fields), 0), np.int64))
         )
@@ -143,14 +143,18 @@ class Query:
     def _name_cost(self, first: int, end: int, spelling: int) -> float:
         if (key := (first, end, spelling)) not in self._name_costs:
             is_unfinished = self._is_unfinished and end == len(self.words)
-            name = tuple(self._tables.spellings.at(spelling).split())
+            name = self._spelled(spelling)
             self._name_costs[key] = mismatch(self.words[first:end], name, is_unfinished)
         return self._name_costs[key]
 
     def _station_cost(self, first: int, end: int, spelling: int) -> float:
         """People say that it is a station, and the map doesn't."""
         words = tuple(word for word in self.words[first:end] if word not in STATION_WORDS)
-        return RESPELLED + mismatch(words, tuple(self._tables.spellings.at(spelling).split()))
+        is_unfinished = self._is_unfinished and words[-1:] == self.words[-1:]
+        return RESPELLED + mismatch(words, self._spelled(spelling), is_unfinished)
+
+    def _spelled(self, spelling: int) -> Words:
+        return tuple(self._tables.spellings.at(spelling).split())
 
     def _rests(self, first: int, end: int, within: list[int]) -> dict[int, _Rest]:
         """Explain the words from each start on as a house number, a postcode, a town or such."""
@@ -190,8 +194,9 @@ class Query:
                 if house := _house_number(words):
                     rests.append(_Rest(HOUSE_NUMBER, house))
                 if first and (_is_postcode(words) or _is_flat(words) or self._is_region(words)):
-                    # Right at the end, four digits are more likely a house number.
-                    rests.append(_Rest(HOUSE_NUMBER + (RESPELLED if end == count else -RESPELLED)))
+                    # Digits at the very end, or a letter, more likely belong to a house number.
+                    is_doubtful = end == count or len(words[0]) == 1
+                    rests.append(_Rest(HOUSE_NUMBER + (RESPELLED if is_doubtful else -RESPELLED)))
                 if rests:
                     yield (first, end), rests
 

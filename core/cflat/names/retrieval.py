@@ -15,7 +15,16 @@ from rapidfuzz.distance import OSA
 
 from cflat.names.layout import RUN_TOGETHER, Tables, key_of, ranges, with_deletions
 from cflat.names.lexicon import PARTICLES, readings
-from cflat.names.spelling import MAJOR_WORD, SLIP, STRAY_WORD, UNFINISHED, Words, allowed_slips, is_minor
+from cflat.names.place import STATION
+from cflat.names.spelling import (
+    MAJOR_WORD,
+    SLIP,
+    STRAY_WORD,
+    UNFINISHED,
+    Words,
+    allowed_slips,
+    is_minor,
+)
 from cflat.runtime.jit import Array
 
 MAX_WORDS = 24
@@ -40,8 +49,10 @@ class Candidates(NamedTuple):
         return Candidates(*(column[chosen] for column in self))
 
 
-def retrieve(tables: Tables, typed: Words, is_unfinished: bool, free_words: int) -> Candidates:
-    """`free_words` are those that need not be in any name, like a house number."""
+def retrieve(
+    tables: Tables, typed: Words, is_unfinished: bool, free_words: int, station_words: int
+) -> Candidates:
+    """`free_words` need not be in any name, like a house number, nor the others in a station's."""
     index = tables.index
     term, bits, cost = _matching_terms(tables, typed)
     completions = _completions(tables, typed[-1]) if is_unfinished else range(0)
@@ -68,7 +79,8 @@ def retrieve(tables: Tables, typed: Words, is_unfinished: bool, free_words: int)
     at, counts = ranges(index.first_place, spelling)
     place, name_words = index.places[at], np.repeat(name_words, counts)
     context_words = _context_words(tables, place, name_words)
-    strays = ~(name_words | context_words | free_words)
+    of_kind = station_words * (tables.places.kind[place] == STATION)
+    strays = ~(name_words | context_words | free_words | of_kind)
     rough_cost = np.repeat(name_cost, counts)
     if major := sum(1 << at for at, word in enumerate(typed) if not is_minor(word)):
         rough_cost += STRAY_WORD * (name_words & major == 0)

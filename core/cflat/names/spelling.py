@@ -162,12 +162,14 @@ def _word_by_word(typed: Words, name: Words, is_unfinished: bool) -> float:
     if not (shared or is_unfinished or all(map(is_minor, name))):
         total += STRAY_WORD  # "Via" names no street
     total += sum(MAJOR_WORD if word in PARTICLES else STRAY_WORD for word in strays)
-    return total + sum(map(omission_cost, missing)) + STRAY_WORD * _lacks_number(typed, name)
+    if _lacks_number(typed, name) and not is_unfinished:
+        total += STRAY_WORD
+    return total + sum(map(omission_cost, missing))
 
 
 def _lacks_number(typed: Words, name: Words) -> bool:
-    """A road's ref is nothing without its number."""
-    return len(name) == 2 and name[1].isdigit() and not any(map(str.isdigit, typed))
+    """A numbered road is nothing without its number."""
+    return name[-1].isdigit() and not any(map(str.isdigit, typed))
 
 
 def _with_compounds(words: Words, others: Words) -> Words:

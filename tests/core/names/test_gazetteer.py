@@ -53,6 +53,7 @@ def router(tmp_path_factory):
         ("Mühlweg / mai", "crossing", "Mühlweg & Main Street, Ashby"),
         ("crust & crumb", "poi", "Crust & Crumb, Main Street, Ashby"),
         ("ashby north station", "station", "Ashby North, Main Street, Ashby"),
+        ("station ashby no", "station", "Ashby North, Main Street, Ashby"),
         ("ashby", "town", "Ashby"),
     ],
 )

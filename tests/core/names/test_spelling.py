@@ -64,6 +64,7 @@ def test_a_slip_and_words_left_out_are_forgiven(text, name):
         ("West 14th Street", "East 14th Street"),
         ("Via Pio X", "Via Pio XI"),
         ("SS35", "SS36"),
+        ("Estrada Nacional", "Estrada Nacional 319"),
         ("A 1 4", "A14"),
         ("Viale Roma", "Via Roma"),
         ("Main Road", "Main Street"),

@@ -114,7 +114,7 @@ def _kind(poi: Poi) -> int:
 
 
 def _prominence(poi: Poi) -> float:
-    return 0.55 if poi.category in STATIONS else 0.0 if poi.category in NAMED_AFTER_OTHERS else 0.2
+    return 0.4 if poi.category in STATIONS else 0.0 if poi.category in NAMED_AFTER_OTHERS else 0.2
 
 
 def _distinct(pois: Sequence[Poi]) -> list[Poi]:
