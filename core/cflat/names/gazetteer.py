@@ -41,7 +41,7 @@ PROMINENCE = 0.25
 KNOWN_HOUSE = 0.08
 FAR_AWAY, HALF_AS_FAR_M = 0.6, 5_000.0
 CROSSING_STREETS = 12  # that each half of a crossing's name is taken for
-CHOICES_KEPT = 10_000
+CHOICES_KEPT = 12_000  # more than a matrix has stops
 
 LatLon = tuple[float, float]
 

@@ -124,6 +124,18 @@ def test_the_parts_skip_bad_stops_as_the_whole_does(pair, city):
     assert [each["position"] for each in reply["bad_stops"]] == [5, 8, 9] * 2
 
 
+def test_the_parts_say_what_names_were_taken_for_as_the_whole_does(pair, city):
+    request = matrix(city, 10, skip_bad_stops=True)
+    request["destinations"] = request["origins"][:2]
+    names = "Mill Bridge", "Bridge", "Iron Bridge"
+    request["origins"][1::4] = [{"place": name} for name in names]
+    pair.send(request)
+    assert pair.finish() > 2
+    assert (reply := receive(pair.redis)) == pair.whole(request)
+    assert list(reply["places"]) == ["Mill Bridge", "Iron Bridge"]
+    assert reply["bad_stops"][0]["error"]["candidates"]
+
+
 def test_all_parts_leave_at_one_time_and_the_reply_owns_up_to_new_traffic(pair, city, monkeypatch):
     request = matrix(city, 14)
     expected = pair.whole(request)
