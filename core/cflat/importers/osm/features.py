@@ -208,7 +208,7 @@ class Listing:
 
 def _category(tags: Tags) -> str | None:
     for key, values in _CATEGORIES.items():
-        if (value := tags.get(key, "no")) != "no" and (values is None or value in values):
+        if key in tags and (value := tags[key]) != "no" and (values is None or value in values):
             return key if value == "yes" else value[:MAX_NAME_LENGTH]
     return None
 
