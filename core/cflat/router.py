@@ -99,7 +99,8 @@ class Router:
         if not isinstance(disruptions, Iterable) or hasattr(disruptions, "model_dump"):
             raise InputError("disruptions is not a list; give even a single one in a list")
         other = copy.copy(self)
-        other._in_force = with_reports(self._in_force, disruptions, self._network, now_s())
+        names = self._engine.snapshot.open_gazetteer
+        other._in_force = with_reports(self._in_force, disruptions, self._network, now_s(), names)
         other._engine = Engine(self._engine.snapshot, other._in_force.values(), self._engine)
         return other
 

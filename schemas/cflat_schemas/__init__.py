@@ -17,7 +17,17 @@ from cflat_schemas.disruptions import (
 )
 from cflat_schemas.matching import Fix, MatchReply, MatchRequest
 from cflat_schemas.nearest import NearestReply, NearestRequest
-from cflat_schemas.places import Area, Line, OpenLr, Reference, ReferencePoint, Spot, Stretch, Way
+from cflat_schemas.places import (
+    Area,
+    Line,
+    NamedStreet,
+    OpenLr,
+    Reference,
+    ReferencePoint,
+    Spot,
+    Stretch,
+    Way,
+)
 from cflat_schemas.positions import VehiclePosition
 from cflat_schemas.routes import (
     Annotations,
@@ -75,6 +85,7 @@ __all__ = [
     "MatrixReply",
     "MatrixRequest",
     "NamedStop",
+    "NamedStreet",
     "NearestReply",
     "NearestRequest",
     "Node",

@@ -166,11 +166,14 @@ class Problem(Outgoing):
         default=None,
         description="What a doubtful name may mean, the likeliest first",
     )
+    field: str | None = Field(default=None, description="Which of a street's names is at fault")
 
     @classmethod
     def of(cls, error: Any) -> Self:
         """Take one of the library's errors."""
         problem = cls(code=error.code, message=str(error))
+        if field := getattr(error, "field", None):
+            problem = problem.model_copy(update={"field": field})
         if (candidates := getattr(error, "candidates", None)) is None:
             return problem
         known = ({k: v for k, v in vars(each).items() if v is not None} for each in candidates)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 from pydantic_core import PydanticCustomError
 
 from cflat_schemas.common import Heading, Incoming, LatLon, NodeId, Numeric
@@ -19,6 +19,7 @@ Road = Annotated[
         "It helps to choose between nearby roads, and is ignored if none of them has it."
     ),
 ]
+StreetName = Annotated[str, Field(min_length=1, max_length=MAX_ROAD)]
 Metres = Annotated[float, Field(ge=0, le=1e6), Numeric]
 RoadClass = Annotated[int, Field(ge=0, le=7), Numeric]
 # In the order of their codes
@@ -74,6 +75,22 @@ class Area(Incoming):
     road: Road = None
 
 
+class NamedStreet(Incoming):
+    """Names may differ from the map's in case, accents and a slip, where that leaves no doubt."""
+
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    street: StreetName = Field(description="Its name or ref, and perhaps its town after a comma")
+    from_: StreetName | None = Field(
+        default=None, alias="from", description="A street that crosses it. By default, its end."
+    )
+    to: StreetName | None = Field(default=None, description="Another")
+    direction: Literal["north", "east", "south", "west"] | None = Field(
+        default=None, description="Of travel. Without it, both directions are meant."
+    )
+    near: LatLon | None = Field(default=None, description="Chooses among those that fit equally")
+
+
 class ReferencePoint(LatLon):
     """An OpenLR location reference point."""
 
@@ -125,6 +142,7 @@ _KINDS = {
     "point": Spot,
     "polygon": Area,
     "openlr": OpenLr,
+    "street": NamedStreet,
 }
 
 
@@ -141,7 +159,8 @@ Where = Annotated[
     | Annotated[Line, Tag("<line>")]
     | Annotated[Spot, Tag("<point>")]
     | Annotated[Area, Tag("<polygon>")]
-    | Annotated[OpenLr, Tag("<openlr>")],
+    | Annotated[OpenLr, Tag("<openlr>")]
+    | Annotated[NamedStreet, Tag("<street>")],
     Discriminator(
         _kind,
         custom_error_type="where",

@@ -96,13 +96,21 @@ def test_disruptions(fuzz, engine):
     def read(body):
         report, in_force = parse_report(body), {}
         if not isinstance(report, Receipt):
-            report = apply_report(in_force, report, engine.network, NOW_S, expire=True)
+            report = apply_report(
+                in_force,
+                report,
+                engine.network,
+                NOW_S,
+                expire=True,
+                gazetteer=engine.snapshot.open_gazetteer,
+            )
         to_json(report)
         for entry in in_force.values():
             check_entry(entry)
             answered(Engine(engine.snapshot, in_force.values(), engine), request)
 
     network = engine.network
+    name, *others = sorted({network.road_of(arc)[0] or "?" for arc in range(20)})
     reference = straight_reference(*map(network.position, network.require([tail, head])))
     window = {"id": "d1", "starts_at": NOW, "ends_at": LATER, "updated_at": NOW}
     places_and_effects = [
@@ -111,6 +119,8 @@ def test_disruptions(fuzz, engine):
         ({"line": [here, there]}, {"type": "delay", "seconds": 300}),
         ({"point": here, "heading_deg": 90}, {"type": "closed"}),
         ({"polygon": [here, there, far]}, {"type": "delay", "seconds": 30}),
+        ({"street": name, "direction": "north", "near": here}, {"type": "closed"}),
+        ({"street": name, "from": others[0], "to": others[-1]}, {"type": "delay", "seconds": 9}),
         ({"openlr": reference, "road": "A 1; Main St"}, {"type": "closed"}),
         ({"openlr": read_reference(reference).model_dump()}, {"type": "closed"}),
     ]

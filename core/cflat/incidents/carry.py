@@ -23,7 +23,7 @@ from cflat.metric.network import Network
 from cflat.metric.speeds import SpeedBatch
 from cflat.runtime.jit import Array
 from cflat_schemas import Disruption
-from cflat_schemas.places import Stretch, Way
+from cflat_schemas.places import NamedStreet, Stretch, Way
 
 NO_ROAD = "it matches no road of the present map, and is kept in case a later one has its roads"
 
@@ -40,7 +40,7 @@ def carried(record: Record, to: Map) -> Record:
         record = Record.of(record.entry, to.name, Anchor.of(record.entry, to))
     anchor = record.anchor()
     original = Record.from_bytes(anchor.original).entry if anchor.original else record.entry
-    entry = original if anchor.home == to.name else _moved(original, anchor, to.network)
+    entry = original if anchor.home == to.name else _moved(original, anchor, to)
     kept = b"" if entry is original else encoded(original)
     return Record.of(entry, to.name, anchor._replace(original=kept))
 
@@ -55,8 +55,9 @@ def stranded(record: Record, to: Map) -> Record:
     return Record.of(_speeds_on(to.network, record.entry, nothing, nothing), to.name, anchor)
 
 
-def _moved(entry: Entry, anchor: Anchor, network: Network) -> Entry:
+def _moved(entry: Entry, anchor: Anchor, to: Map) -> Entry:
     """Return the entry itself if the map has its roads as they were."""
+    network = to.network
     tails, heads = map(network.find, node_ids(entry))
     found, graph = find_again(network, tails, heads, anchor.degrees), network.graph
     ids = network.nodes.id
@@ -72,9 +73,12 @@ def _moved(entry: Entry, anchor: Anchor, network: Network) -> Entry:
     # An area may have gained roads, and what a line left out may fit one.
     if report and way is None and (entry.is_area or entry.warnings or not is_same):
         with suppress(InputError):
-            fresh = match(report, network, entry.starts_s)
-            kept = "source", "id", "description", "starts_s", "ends_s", "repeats"
-            return fresh.model_copy(update={name: getattr(entry, name) for name in kept})
+            fresh = match(report, network, entry.starts_s, to.gazetteer)
+            # A street may have been renamed, and its name have come to mean another.
+            is_named = isinstance(report.where, NamedStreet)
+            if not is_named or not set(fresh.segments).isdisjoint(network.segments(found.arc)):
+                kept = "source", "id", "description", "starts_s", "ends_s", "repeats"
+                return fresh.model_copy(update={name: getattr(entry, name) for name in kept})
     return entry if is_same else _on_roads(network, entry, anchor.degrees, found, way)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from cflat.errors import CflatError, InputError
 from cflat.graph.clock import instant_s
-from cflat.incidents.matching.report import match
+from cflat.incidents.matching.report import OpenGazetteer, match
 from cflat.incidents.matching.selection import main_roads
 from cflat.incidents.records import key_for
 from cflat.incidents.series import add_batch, batch_of, series_of
@@ -33,6 +33,7 @@ def apply_report(
     *,
     expire: bool,
     stamps: dict[str, Stamp] | None = None,
+    gazetteer: OpenGazetteer = None,
 ) -> Receipt:
     """Change what is in force. A report that is refused changes nothing.
 
@@ -54,9 +55,9 @@ def apply_report(
             # An older batch still counts where the newer ones say nothing.
             outcome, stamp = _add_speeds(in_force, report, network, now_s, expire), None
         else:
-            outcome = _put(in_force, report, network, now_s, expire)
+            outcome = _put(in_force, report, network, now_s, expire, gazetteer)
     except CflatError as error:
-        problem = Problem(code=error.code, message=str(error))
+        problem = Problem.of(error)
         return Receipt(id=report.id, source=report.source, status="error", error=problem)
     if stamp:
         stamps[key] = stamp
@@ -64,7 +65,11 @@ def apply_report(
 
 
 def with_reports(
-    in_force: Mapping[str, Entry], reports: Iterable[object], network: Network, now_s: float
+    in_force: Mapping[str, Entry],
+    reports: Iterable[object],
+    network: Network,
+    now_s: float,
+    gazetteer: OpenGazetteer = None,
 ) -> dict[str, Entry]:
     """Return what is in force after a program's reports, or raise the first one's mistake."""
     result, stamps = dict(in_force), dict[str, Stamp]()
@@ -74,7 +79,9 @@ def with_reports(
                 f"disruptions.{index} is a {type(report).__name__}; "
                 "give a Disruption, LiveSpeeds or Cleared of cflat_schemas"
             )
-        receipt = apply_report(result, report, network, now_s, expire=False, stamps=stamps)
+        receipt = apply_report(
+            result, report, network, now_s, expire=False, stamps=stamps, gazetteer=gazetteer
+        )
         if receipt.error:
             raise InputError(f"disruptions.{index}: {receipt.error.message}")
     return result
@@ -94,12 +101,17 @@ def unexpired(in_force: Mapping[str, Entry], now_s: float) -> dict[str, Entry]:
 
 
 def _put(
-    in_force: dict[str, Entry], report: Disruption, network: Network, now_s: float, expire: bool
+    in_force: dict[str, Entry],
+    report: Disruption,
+    network: Network,
+    now_s: float,
+    expire: bool,
+    gazetteer: OpenGazetteer,
 ) -> dict[str, Any]:
     key = key_of(report)
     # One that is sent again without a start has not begun anew.
     began_s = min(in_force[key].starts_s, now_s) if key in in_force else now_s
-    matched = match(report, network, began_s)
+    matched = match(report, network, began_s, gazetteer)
     if expire and matched.ends_s <= now_s:
         in_force.pop(key, None)
         return {"status": "over"}

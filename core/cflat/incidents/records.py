@@ -12,7 +12,7 @@ import base64
 import json
 import struct
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel
@@ -25,7 +25,10 @@ from cflat.metric.in_force import Entry
 from cflat.metric.network import Network
 from cflat.metric.speeds import SpeedBatch
 from cflat.runtime.jit import Array
-from cflat.store.manifest import NetworkInfo
+from cflat.store.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from cflat.incidents.matching.report import OpenGazetteer
 
 SPEEDS = b"speeds"
 _TRAILER = struct.Struct("<Q16s8s")  # the anchor's length, the network, and the mark
@@ -36,10 +39,12 @@ PER_DEGREE, NOWHERE = 10**7, -(2**31)
 class Map(NamedTuple):
     name: str
     network: Network
+    gazetteer: "OpenGazetteer" = None
 
     @classmethod
-    def of(cls, info: NetworkInfo, network: Network) -> Self:
-        return cls(info.blob.sha256[:16], network)
+    def of(cls, snapshot: Snapshot) -> Self:
+        name = snapshot.manifest.network.blob.sha256[:16]
+        return cls(name, snapshot.network, snapshot.open_gazetteer)
 
 
 class Anchor(NamedTuple):

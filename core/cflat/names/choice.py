@@ -30,7 +30,7 @@ def choose(text: str, found: Sequence[Found], what: str = "place") -> Found:
     likely = [each for each in found if each.mismatch <= LIKELY]
     if not likely:
         places = [each.place for each in found[:MAX_CANDIDATES]]
-        hint = f"did you mean {_listed(places)}?" if places else "check the spelling"
+        hint = f"did you mean {listed(places)}?" if places else "check the spelling"
         raise UnknownPlaceError(f"the map has no {what} {text!r}; {hint}", places)
     if exact := [each for each in likely if each.is_exact]:
         least = min(map(_standing, exact))
@@ -47,7 +47,7 @@ def choose(text: str, found: Sequence[Found], what: str = "place") -> Found:
         places = [each.place for each in found]
     has_twins = len({each.label for each in places}) < len(places)
     raise AmbiguousPlaceError(
-        f"{text!r} may be {_listed(places)}; say which{', by its position' * has_twins}",
+        f"{text!r} may be {listed(places)}; say which{', by its position' * has_twins}",
         places[:MAX_CANDIDATES],
     )
 
@@ -79,7 +79,7 @@ def _are_one(one: Place, other: Place) -> bool:
     return is_near and one.kind in ("station", "poi") and fold(one.name) == fold(other.name)
 
 
-def _listed(places: Sequence[Place]) -> str:
+def listed(places: Sequence[Place]) -> str:
     labels = [repr(each.label) for each in places[:NAMED_CANDIDATES]]
     labels += ["others"] * (len(places) > NAMED_CANDIDATES)
     return " or ".join(filter(None, [", ".join(labels[:-1]), labels[-1]]))

@@ -48,9 +48,11 @@ class NamedStop:
 class PlaceError(InputError):
     """A name does not say which place is meant. `candidates` are the likeliest, the best first."""
 
-    def __init__(self, message: str, candidates: Sequence[Place] = ()) -> None:
+    def __init__(
+        self, message: str, candidates: Sequence[Place] = (), field: str | None = None
+    ) -> None:
         super().__init__(message)
-        self.candidates = list(candidates)
+        self.candidates, self.field = list(candidates), field
 
 
 class UnknownPlaceError(PlaceError):

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +13,7 @@ from cflat.graph.clock import now_s, zone_named
 from cflat_client.wire import DEFAULT_TIMEOUT_S
 from cflat_schemas import Disruption, Receipt
 from cflat_schemas.disruptions import MAX_REPEATS
+from cflat_services.cli import disrupt_street as options
 from cflat_services.cli.inputs import (
     faults_of,
     read_disruptions,
@@ -21,7 +23,7 @@ from cflat_services.cli.inputs import (
 )
 from cflat_services.cli.options import AsJson, Prefix, RedisUrl, Timeout, setting
 from cflat_services.monitoring.terminal import printable, say
-from cflat_services.runtime.announced import announced_zone
+from cflat_services.runtime.announced import announced_zone, await_zone
 from cflat_services.transport.bus import DEFAULT_PREFIX, Bus, connect
 from cflat_services.transport.messages import to_json
 
@@ -67,11 +69,11 @@ NetworkZone = Annotated[
 
 
 def disrupt(
-    file: Annotated[
-        Path,
-        typer.Argument(help="JSON Lines, or a feed like DATEX II or WZDx; - is standard input."),
-    ],
     redis: RedisUrl,
+    file: Annotated[
+        Path | None,
+        typer.Argument(help="JSON Lines, or a feed like DATEX II or WZDx; - is standard input."),
+    ] = None,
     wait: Annotated[
         bool,
         typer.Option("--wait", help="Return once they are in force, and say what each matched."),
@@ -89,13 +91,32 @@ def disrupt(
     prefix: Prefix = DEFAULT_PREFIX,
     timeout: Timeout = DEFAULT_TIMEOUT_S,
     as_json: AsJson = False,
+    street: options.StreetName = None,
+    from_street: options.FromStreet = None,
+    to_street: options.ToStreet = None,
+    direction: options.Direction = None,
+    near: options.Near = None,
+    starts_at: options.StartsAt = None,
+    ends_at: options.EndsAt = None,
+    description: options.Description = None,
+    closure_id: options.ClosureId = None,
 ) -> None:
-    """Send disruptions. A bad one is named, and the others go on."""
+    """Send disruptions, or close a street. A bad one is named, and the others go on."""
     from cflat_services.feeds.reading import Context
 
-    content = read_whole(file)
+    closure = options.StreetClosure(
+        street, from_street, to_street, direction, near, starts_at, ends_at, description, closure_id
+    )
+    if any(closure) if file else not street:
+        raise InputError("give either a FILE, or --street with the options for closing one")
+    content = read_whole(file) if file else b""
     bus = connect(redis, prefix)
     zone = zone_named(timezone) if timezone else announced_zone(bus)
+    if not file:  # only the receipt tells what the names were taken for
+        file, wait = Path("--street"), True
+        content = closure.message(
+            lambda: datetime.fromtimestamp(now_s(), zone or await_zone(bus, timeout)).date()
+        )
     reading = read_disruptions(file, content, Context(now_s(), source, zone))
     if repeats:
         _give_hours(reading, repeats)

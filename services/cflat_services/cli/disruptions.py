@@ -10,11 +10,12 @@ import typer
 
 from cflat.errors import InputError
 from cflat.graph.clock import now_s
-from cflat_schemas import Cleared
+from cflat_schemas import Cleared, Receipt
 from cflat_services.cli.options import AsJson, MaybeStore, Prefix, RedisUrl
 from cflat_services.cli.output import NODES_SHOWN, span
 from cflat_services.monitoring.terminal import printable, say
 from cflat_services.transport.bus import DEFAULT_PREFIX, Bus, connect
+from cflat_services.transport.messages import parse_report
 
 if TYPE_CHECKING:
     from cflat.metric.network import Network
@@ -41,6 +42,10 @@ def disruptions(
     lift_all: Annotated[
         bool, typer.Option("--lift-all", help="Lift them all first. Feeds send theirs again.")
     ] = False,
+    lift: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Lift this one first.")
+    ] = None,
+    source: Annotated[str, typer.Option(help="Whose id that is.")] = "manual",
 ) -> None:
     """List the disruptions in force and the roads that each matched."""
     from cflat_services.replica.listing import describe
@@ -54,6 +59,8 @@ def disruptions(
     bus = connect(redis, prefix)
     if lift_all:
         _lift_all(bus)
+    for name in lift or ():
+        _lift(bus, source, name)
     traffic = traffic_in(bus)
     version = traffic.head.version
     listed, speeds = describe(traffic.in_force.values(), network.zone if network else None, now_s())
@@ -67,6 +74,15 @@ def disruptions(
     for line in _in_words(listed, speeds):
         print(printable(line))
     print(f"{len(listed):,} disruption(s) in traffic version {version}")
+
+
+def _lift(bus: Bus, source: str, name: str) -> None:
+    message = parse_report(json.dumps({"id": name, "source": source, "cleared": True}).encode())
+    (receipt,) = [message] if isinstance(message, Receipt) else bus.client().disrupt([message])
+    if receipt.status != "lifted":
+        cause = receipt.error.message if receipt.error else f"{source!r} has no such id in force"
+        raise InputError(f"--lift {name!r}: {cause}")
+    say(printable(f"lifted {name}" + f" ({', '.join(receipt.roads)})" * bool(receipt.roads)))
 
 
 def _lift_all(bus: Bus) -> None:

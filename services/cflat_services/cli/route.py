@@ -257,7 +257,12 @@ def _in_process(store: str, disruptions: Path | None, source: str | None) -> Bac
         context = Context(present_s, source, snapshot.network.zone)
         reading = read_disruptions(disruptions, read_whole(disruptions), context)
         apply = partial(
-            apply_report, network=snapshot.network, now_s=present_s, expire=False, stamps={}
+            apply_report,
+            network=snapshot.network,
+            now_s=present_s,
+            expire=False,
+            stamps={},
+            gazetteer=snapshot.open_gazetteer,
         )
         judge_disruptions(reading, [apply(in_force, report) for report in reading.reports])
     engine = Engine(snapshot, in_force.values())

@@ -12,6 +12,7 @@ from cflat.incidents.records import Anchor, Map, Record
 from cflat.incidents.series import series_of
 from cflat.metric.checks import check_entry
 from cflat.metric.disruption import Matched
+from cflat.metric.in_force import Entry
 from cflat_schemas import Cleared, Disruption, LiveSpeeds, Receipt, Restored
 from cflat_schemas.disruptions import MAX_REFERENCED_SPEEDS
 from cflat_services.consumer.liftings import Liftings
@@ -97,11 +98,9 @@ class ReportBatch:
     def _apply(self, entry: StreamEntry, report: Report) -> Receipt:
         if isinstance(report, Restored):
             return self._restore(report)
-        network, in_force, key = self._map.network, self._in_force, key_of(report)
+        in_force, key = self._in_force, key_of(report)
         earlier = self._anchored.get(key) or self._before[key] if key in in_force else None
-        receipt = apply_report(
-            in_force, report, network, self._present_s, expire=True, stamps=self.stamps
-        )
+        receipt = self._applied(in_force, report, self.stamps)
         if receipt.status == "in_force" and isinstance(report, LiveSpeeds):
             self._anchor_series(entry, report)
         elif receipt.status == "in_force":
@@ -112,6 +111,20 @@ class ReportBatch:
             elif earlier:
                 self.liftings.keep(key, earlier)
         return receipt
+
+    def _applied(
+        self, in_force: dict[str, Entry], report: Report, stamps: dict[str, Stamp]
+    ) -> Receipt:
+        _, network, gazetteer = self._map
+        return apply_report(
+            in_force,
+            report,
+            network,
+            self._present_s,
+            expire=True,
+            stamps=stamps,
+            gazetteer=gazetteer,
+        )
 
     def _restore(self, report: Restored) -> Receipt:
         """The record stays among the lifted, so the same message again gets the same receipt."""
@@ -156,10 +169,8 @@ class ReportBatch:
         """Answer a message that a Redis with older data has brought up again."""
         if isinstance(report, Restored):
             return Receipt(id=report.id, source=report.source, status="outdated")
-        trial, network = dict(self._in_force), self._map.network
-        receipt = apply_report(
-            trial, report, network, self._present_s, expire=True, stamps=dict(self.stamps)
-        )
+        trial = dict(self._in_force)
+        receipt = self._applied(trial, report, dict(self.stamps))
         if trial == self._in_force:
             return receipt
         return Receipt(id=report.id, source=report.source, status="outdated")

@@ -40,7 +40,7 @@ class LandmarkFinder:
 
     def work(self, snapshot: Snapshot, traffic: TrafficState, for_s: float) -> bool:
         """Return whether there may be more to do."""
-        in_force = self._to_summarize(traffic, Map.of(snapshot.manifest.network, snapshot.network))
+        in_force = self._to_summarize(traffic, Map.of(snapshot))
         gone = self._reach.keys() - in_force.keys()
         fresh, until_s = [], time.monotonic() + for_s
         for disruption in self._due(in_force, snapshot.manifest.base):

@@ -15,7 +15,6 @@ from cflat.incidents.carry import NO_ROAD, carried, stranded
 from cflat.incidents.matching.report import warm_up
 from cflat.incidents.records import Map, Record
 from cflat.metric.disruption import Matched, harmless
-from cflat.store.snapshot import Snapshot
 from cflat.store.store import Store
 from cflat_services.consumer import parsing
 from cflat_services.consumer.batch import ReportBatch
@@ -65,7 +64,7 @@ class Consumer(Service):
             facts["starting"] = True
         if self.is_standing_by:
             return facts
-        return facts | {"network": _map_of(self._follower.snapshot).name}
+        return facts | {"network": Map.of(self._follower.snapshot).name}
 
     def run(self, stop: threading.Event) -> None:
         self._follower.follow(stop)
@@ -104,7 +103,7 @@ class Consumer(Service):
         entries = read_oldest(self.bus, self.bus.keys.disruptions, BATCH, block_ms)
         self._put_in_force(entries)
         snapshot = self._follower.snapshot
-        self._is_behind = self._carry_over(_map_of(snapshot))
+        self._is_behind = self._carry_over(Map.of(snapshot))
         self._is_behind = self._is_behind or self._landmarks.work(
             snapshot, self._publisher.state, SLICE_S
         )
@@ -115,7 +114,7 @@ class Consumer(Service):
         """Publish the new traffic, hold the receipts and delete the reports, all or nothing."""
         publisher = self._publisher
         before, present_s = publisher.state, now_s()
-        batch = ReportBatch(before, _map_of(self._follower.snapshot), present_s, Liftings(self.bus))
+        batch = ReportBatch(before, Map.of(self._follower.snapshot), present_s, Liftings(self.bus))
         with publisher.transaction() as pipe:
             replays = publisher.count_replays(entries)
             receipts = batch.handle(entries, replays, publisher.stamps, self._lease)
@@ -191,7 +190,3 @@ class Consumer(Service):
         affected_by(snapshot, harmless(snapshot.network))
         warm_up(snapshot.network)
         parsing.warm_up()
-
-
-def _map_of(snapshot: Snapshot) -> Map:
-    return Map.of(snapshot.manifest.network, snapshot.network)

@@ -199,5 +199,7 @@ def _response(receipts: Sequence[Receipt]) -> Response:
     """If none was accepted, the status says so too."""
     if receipts and all(each.error for each in receipts) and (error := receipts[0].error):
         where = "item 0: " if len(receipts) > 1 else ""
-        raise RefusedError(error.code, where + error.message, receipts[0].id)
+        raise RefusedError.of(
+            error.model_copy(update={"message": where + error.message}), receipts[0].id
+        )
     return Response(f"[{','.join(map(messages.to_json, receipts))}]", media_type=JSON)

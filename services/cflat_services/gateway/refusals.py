@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping
-from typing import Literal
+from typing import Literal, Self
 
 from fastapi import Request, Response
 from starlette.requests import ClientDisconnect
@@ -42,11 +42,18 @@ class RefusedError(Exception):
         self.code, self.message, self.request_id = code, message, request_id
         self.status = STATUS_OF.get(code, 400)
         self.headers = _HEADERS_OF.get(self.status, {})
+        self._problem = Problem(code=code, message=message)
+
+    @classmethod
+    def of(cls, problem: Problem, request_id: str | int | None) -> Self:
+        """Keep all that a service has said of its refusal."""
+        error = cls(problem.code, problem.message, request_id)
+        error._problem = problem
+        return error
 
     def to_json(self) -> bytes:
-        problem = Problem(code=self.code, message=self.message)
         return (
-            Failure(id=self.request_id, status="error", error=problem)
+            Failure(id=self.request_id, status="error", error=self._problem)
             .model_dump_json(exclude_unset=True)
             .encode()
         )

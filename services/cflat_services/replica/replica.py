@@ -32,7 +32,7 @@ class Carrier:
     """Gives the entries for one map, and remembers those that it had to carry."""
 
     def __init__(self, snapshot: Snapshot) -> None:
-        self.map = Map.of(snapshot.manifest.network, snapshot.network)
+        self.map = Map.of(snapshot)
         self._carried: dict[Record, Entry] = {}
 
     def entries(self, records: Mapping[str, Record]) -> list[Entry]:

@@ -89,6 +89,19 @@ def test_a_closure_is_read_back_and_changed_under_its_id(site, city, kind):
     assert site.delete(path).json()[0]["roads"] == first["roads"]
 
 
+def test_a_street_is_closed_by_name_or_refused_with_its_candidates(site, city):
+    bridge = city.bridges[0]
+    message = closure(bridge.nodes) | {"where": {"street": bridge.name.upper()}}
+    (receipt,) = site.post("/v1/disruptions", json=message).json()
+    assert (receipt["roads"], receipt["arcs"]) == ([bridge.name], 2 * (len(bridge.nodes) - 1))
+    assert site.get("/v1/disruptions/bridge").json()["report"]["where"] == message["where"]
+
+    message["where"] = {"street": bridge.name, "from": bridge.name[:-3]}
+    error = site.post("/v1/disruptions", json=message).json()["error"]
+    assert (error["code"], error["field"]) == ("unknown_place", "from")
+    assert error["candidates"][0]["name"] == bridge.name
+
+
 def test_a_malformed_item_stops_a_list_but_one_that_matches_no_road_does_not(site, city):
     good, stray = closure(city.bridges[0].nodes), closure([-1, -2], id="stray")
     refused = site.post("/v1/disruptions", json=[good, good | {"ends": 1}])

@@ -1,9 +1,9 @@
 """Put a reported disruption into the network's terms."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,17 +23,35 @@ from cflat.openlr.binary import read_reference
 from cflat.runtime.jit import Array
 from cflat_schemas.common import LatLon
 from cflat_schemas.disruptions import Closed, Delay, Disruption, Slowdown, Speed
-from cflat_schemas.places import Area, Line, OpenLr, Reference, Spot, Stretch, Way, Where
+from cflat_schemas.places import (
+    Area,
+    Line,
+    NamedStreet,
+    OpenLr,
+    Reference,
+    Spot,
+    Stretch,
+    Way,
+    Where,
+)
+
+if TYPE_CHECKING:
+    from cflat.names.gazetteer import Gazetteer
+
+# Only a street needs one. Without it, one is made of the names of the network's roads.
+OpenGazetteer = Callable[[], "Gazetteer"] | None
 
 
-def match(report: Disruption, network: Network, default_start_s: float) -> Matched:
+def match(
+    report: Disruption, network: Network, default_start_s: float, gazetteer: OpenGazetteer = None
+) -> Matched:
     """Raise an InputError, whose code names the cause, for a report that is refused."""
     starts_s = instant_s(report.starts_at, network.zone) if report.starts_at else default_start_s
     ends_s = instant_s(report.ends_at, network.zone) if report.ends_at else math.inf
     if report.starts_at and ends_s <= starts_s:
         raise InputError("ends_at is not after starts_at")
     where = _decoded(report.where)
-    selection = _select(where, report, network)
+    selection = _select(where, report, network, gazetteer)
     repeats = None
     if report.repeats:
         tail = network.graph.arc_tail.item(next(iter(selection.arcs.values())))
@@ -84,19 +102,24 @@ def _decoded(where: Where) -> Where:
     return place.model_copy(update={"road": where.road})
 
 
-def _select(where: Where, report: Disruption, network: Network) -> Selection:
+def _select(
+    where: Where, report: Disruption, network: Network, gazetteer: OpenGazetteer
+) -> Selection:
     try:
-        return _match_place(where, report, network)
+        return _match_place(where, report, network, gazetteer)
     except InputError as error:
         if isinstance(where, Line | OpenLr) and where.fallback:
             point = where.fallback.model_copy(update={"road": where.fallback.road or where.road})
             with suppress(InputError):  # the first refusal tells more
                 warning = f"only the segment at its fallback point is taken: {error}"
-                return _match_place(point, report, network)._replace(warnings=(warning,))
+                found = _match_place(point, report, network, gazetteer)
+                return found._replace(warnings=(warning,))
         raise
 
 
-def _match_place(where: Where, report: Disruption, network: Network) -> Selection:
+def _match_place(
+    where: Where, report: Disruption, network: Network, gazetteer: OpenGazetteer
+) -> Selection:
     how = {"both_directions": report.both_directions, "strict": _closes(report)}
     match where:
         case Stretch(nodes=nodes):
@@ -114,6 +137,13 @@ def _match_place(where: Where, report: Disruption, network: Network) -> Selectio
         case OpenLr(openlr=reference, road=road):
             assert isinstance(reference, Reference)
             return match_reference(network, reference, Hint(network, road), **how)
+        case NamedStreet():
+            # scipy is slow to import
+            from cflat.incidents.matching.street.naming import match_street
+            from cflat.names.gazetteer import Gazetteer
+
+            names = gazetteer() if gazetteer else Gazetteer.of(network.road_map)
+            return match_street(network, names, where, report.both_directions)
 
 
 def _costs(report: Disruption, selection: Selection, network: Network) -> dict[str, Any]:

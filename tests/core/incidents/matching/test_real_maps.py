@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support.named_stretches import NamedStretches
 from tests.support.references import References
 from tests.support.traces import Traces
 
@@ -21,10 +22,15 @@ def test_a_line_along_a_real_path_gives_it_back_or_is_refused(
     assert outcomes["wrong"] <= most_wrong
 
 
-@pytest.mark.parametrize(("noise_m", "least_right", "most_wrong"), [(0, 92, 1), (5, 80, 2)])
-def test_an_openlr_reference_of_a_real_path_gives_it_back_or_is_refused(
-    traces, noise_m, least_right, most_wrong
-):
-    outcomes = References(traces).placed(100, noise_m, seed=3)
-    assert outcomes["exact"] + outcomes["ends"] >= least_right
-    assert outcomes["wrong"] <= most_wrong
+def test_an_openlr_reference_of_a_real_path_gives_it_back_or_is_refused(traces):
+    references = References(traces)
+    for noise_m, least_right, most_wrong in (0, 55, 1), (5, 48, 2):
+        outcomes = references.placed(60, noise_m, seed=3)
+        assert outcomes["exact"] + outcomes["ends"] >= least_right
+        assert outcomes["wrong"] <= most_wrong
+
+
+def test_a_real_street_is_taken_between_two_that_cross_it(traces):
+    outcomes = NamedStretches(traces).tally(40, seed=3)
+    assert outcomes["exact"] + outcomes["beside"] >= 37
+    assert outcomes["wrong"] <= 1

@@ -1,0 +1,295 @@
+"""From a street's name and its crossings' to one stretch, or to a refusal with the candidates.
+
+The names settle each other: of the streets that one may mean, only those count that meet the rest.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from cflat.errors import InputError
+from cflat.incidents.matching.area import MAX_SEGMENTS
+from cflat.incidents.matching.nearby import Plane, as_pairs
+from cflat.incidents.matching.refusals import (
+    DoubtfulError,
+    NoMatchError,
+    TooLargeError,
+    WrongWayError,
+)
+from cflat.incidents.matching.selection import Selection, by_segment, stretch
+from cflat.incidents.matching.street.crossings import crossings, grouped
+from cflat.incidents.matching.street.layout import Layout
+from cflat.incidents.matching.street.stretches import (
+    END_M,
+    Stretch,
+    stretches,
+    whole_street,
+    without_roundabouts,
+)
+from cflat.metric.network import Network
+from cflat.names.choice import MAX_CANDIDATES, listed
+from cflat.names.gazetteer import Gazetteer, Street
+from cflat.names.place import AmbiguousPlaceError, Place, PlaceError, UnknownPlaceError
+from cflat.names.spelling import CLEAR_LEAD, LIKELY, SAME, SLIP, fold
+from cflat.runtime.jit import Array
+from cflat_schemas.places import NamedStreet
+
+MOST_NAMES, MOST_CROSSINGS = 8, 12
+MOST_STREET_ARCS = 200_000
+GAP_TO_TELL_M = 150.0
+
+Rated = list[tuple[float, Street]]
+
+
+class UnfitStreetError(PlaceError):
+    """The map has the street, but not where it is said to be."""
+
+    code = NoMatchError.code
+
+
+class Option(NamedTuple):
+    mismatch: float
+    place: Place  # the street's
+    stretch: Stretch
+    warnings: tuple[str, ...]
+
+
+def match_street(
+    network: Network, gazetteer: Gazetteer, where: NamedStreet, both_directions: bool
+) -> Selection:
+    naming = _Naming(network, gazetteer, where)
+    direction = None if both_directions else where.direction
+    if where.from_ or where.to:
+        return _selection(naming.between(), direction)
+    found = naming.whole()
+    street = naming.layout([found])
+    is_taken = without_roundabouts(street, np.ones(len(street.arcs), bool))
+    _limit(is_taken.sum())
+    whole = whole_street(street, 0)
+    onward, back = whole.directions()
+    is_branch = is_taken & ~onward & ~back
+    if not direction:
+        masks = onward, back, is_branch
+        return stretch(by_segment(network, street.arcs[each]) for each in masks)
+    branches_m = (street.length_m / (2 - street.is_one_way))[is_branch].sum()
+    if branches_m > whole.length_m / 2:
+        raise DoubtfulError(f"{found.place.name} branches or loops; give `from` and `to`")
+    warning = f"{branches_m:,.0f} m of the street branch off its course, and are left out"
+    return _selection(
+        Option(0, found.place, whole, (warning,) * bool(branches_m > END_M)), direction
+    )
+
+
+class _Naming:
+    def __init__(self, network: Network, gazetteer: Gazetteer, where: NamedStreet) -> None:
+        self._network, self._gazetteer, self._where = network, gazetteer, where
+        self._near = (where.near.lat, where.near.lon) if where.near else None
+        self._streets = self._likely("street", where.street, self._near)
+        self._plane = Plane(self._streets[0][1].place.lat, self._streets[0][1].place.lon)
+
+    def layout(self, streets: Sequence[Street]) -> Layout:
+        if sum(len(each.arcs) for each in streets) > MOST_STREET_ARCS:
+            name = streets[0].place.name
+            raise TooLargeError(f"{name} has over {MOST_STREET_ARCS:,} segments; give a line")
+        return Layout(self._network, self._plane, [each.arcs for each in streets])
+
+    def whole(self) -> Street:
+        streets = [each for _, each in _contenders(self._streets)]
+        if self._near and len(streets) > 1:
+            lines = [shapely.multilinestrings(self.layout([each]).segments) for each in streets]
+            streets = [streets[at] for at in self._nearest(lines)]
+        if len(streets) > 1:
+            places = [each.place for each in streets]
+            remedy = "add its town after a comma, or give `from`, `to` or `near`"
+            raise _ambiguous("street", self._where.street, places, remedy)
+        return streets[0]
+
+    def between(self) -> Option:
+        options, refusals = list[Option](), list[InputError]()
+        names = _by_name(self._streets)[:MOST_NAMES]
+        # Like East and West 42nd Street, for a stretch that has some of each
+        tied = [_contenders(self._streets)] if len(names) > 1 else []
+        for rated in *names, *tied:
+            if not (options and tied and rated is tied[0]):
+                try:
+                    options += self._options(rated)
+                except InputError as error:
+                    refusals.append(error)
+        if not options:
+            raise refusals[0]
+        least = min(each.mismatch for each in options)
+        options = [each for each in options if _is_close(each.mismatch, least)]
+        where = self._where
+        if where.direction and len({id(each.stretch.street) for each in options}) == 1:
+            # The street crosses on either side of the other, and only one is from there to here.
+            onward = [each for each in options if each.stretch.sense(where.direction) > 0]
+            options = onward if len(onward) == 1 and _share_a_crossing(options) else options
+        if self._near and len(options) > 1:
+            lines = [each.stretch.street.line(each.stretch.spine) for each in options]
+            options = [options[at] for at in self._nearest(lines)]
+        if len(options) == 1:
+            return options[0]
+        remedy = "give `near`" if where.from_ and where.to else "give `from` and `to`, or `near`"
+        places = [self._middle(each) for each in options[:MAX_CANDIDATES]]
+        told = listed([replace(each, label=f"{each.label} ({each.warning})") for each in places])
+        raise AmbiguousPlaceError(f"the stretch may be {told}; {remedy}", places, "street")
+
+    def _options(self, rated: Rated) -> list[Option]:
+        """Take the streets of one name as one, since a street goes on into the next town."""
+        where, mismatch, streets = self._where, rated[0][0], [each for _, each in rated]
+        street, name = self.layout(streets), streets[0].place.name
+        starts, ends = (
+            self._crossings(street, streets, field, text) if text else []
+            for field, text in (("from", where.from_), ("to", where.to))
+        )
+        warnings = tuple(
+            f"{text!r} meets the street more than once; the crossing nearest the other is taken"
+            for text, own, others in ((where.from_, starts, ends), (where.to, ends, starts))
+            if where.from_ != where.to and _reached(street, own, others) > 1
+        )
+        if starts and ends:
+            found = list(stretches(street, starts, ends))
+        else:
+            found = self._to_an_end(street, starts, ends)
+        if not found:
+            given = " and ".join(repr(text) for text in (where.from_, where.to) if text)
+            raise NoMatchError(
+                f"{name} has no stretch {'between' if starts and ends else 'beyond'} {given}"
+            )
+        return [Option(mismatch, _owner(streets, each), each, warnings) for each in found]
+
+    def _to_an_end(self, street: Layout, starts: list[Array], ends: list[Array]) -> list[Stretch]:
+        """With one crossing, the stretch runs to an end of the street, which a direction picks."""
+        found, direction = list[Stretch](), self._where.direction
+        for crossing in starts or ends:
+            whole = whole_street(street, crossing[0])
+            tips = [[whole.start], [whole.end]]
+            if direction and (sense := whole.sense(direction)):
+                tips = [tips[(sense > 0) == bool(starts)]]
+            for tip in tips:
+                pair = ([crossing], tip) if starts else (tip, [crossing])
+                found += [each for each in stretches(street, *pair) if each.length_m > END_M]
+        return found
+
+    def _crossings(self, street: Layout, own: list[Street], field: str, text: str) -> list[Array]:
+        near = self._near or (own[0].place.lat, own[0].place.lon)
+        likely = self._likely(field, text, near)
+        names = {fold(each.place.name) for each in own}
+        others = [pair for pair in likely if fold(pair[1].place.name) not in names]
+        met = [(*pair, crossings(street, self.layout([pair[1]]))) for pair in others]
+        if not (met := [each for each in met if each[2]]):
+            fault = f"{likely[0][1].place.name} does not meet {own[0].place.name}"
+            raise UnfitStreetError(f"{field}: {fault}", field=field)
+        met = [each for each in met if _is_close(each[0], met[0][0])]
+        found = grouped(street, np.unique(np.concatenate([n for each in met for n in each[2]])))
+        if len(found) > 1 and len({fold(each.place.name) for _, each, _ in met}) > 1:
+            raise _ambiguous(field, text, [each.place for _, each, _ in met], "say which")
+        if len(found) > MOST_CROSSINGS:
+            raise DoubtfulError(f"{field}: {text!r} meets the street {len(found):,} times")
+        return found
+
+    def _likely(self, field: str, text: str, near: tuple[float, float] | None) -> Rated:
+        """A name that the map has as it is typed is never taken for a slip."""
+        rated = self._gazetteer.streets(text, near)
+        is_known = bool(rated) and rated[0][0] <= SAME
+        likely = [pair for pair in rated if pair[0] < (SLIP if is_known else LIKELY)]
+        if drivable := [pair for pair in likely if len(pair[1].arcs)]:
+            return drivable
+        if likely:
+            message = f"{field}: {listed([likely[0][1].place])} is open to none of the vehicles"
+            raise UnfitStreetError(message, field=field)
+        places = [each.place for _, each in rated[:MAX_CANDIDATES]]
+        places = places or self._gazetteer.search(text, near, MAX_CANDIDATES, "street")
+        hint = f"did you mean {listed(places)}?" if places else "check the spelling"
+        raise UnknownPlaceError(f"{field}: the map has no street {text!r}; {hint}", places, field)
+
+    def _nearest(self, shapes: Sequence[shapely.Geometry]) -> list[int]:
+        """Return which are not clearly further from `near` than another."""
+        assert self._near
+        away_m = shapely.distance(
+            shapely.points(as_pairs(self._plane.project(*self._near))), shapes
+        )
+        return np.flatnonzero(away_m <= 2 * away_m.min() + 1).tolist()
+
+    def _middle(self, option: Option) -> Place:
+        """Its position tells it from the others, as `near`."""
+        lat, lon = self._plane.position(option.stretch.middle)
+        extent = f"{option.stretch.length_m:,.0f} m around {lat:.4f},{lon:.4f}"
+        return replace(option.place, lat=lat, lon=lon, warning=extent, distance_m=None)
+
+
+def _selection(option: Option, direction: str | None) -> Selection:
+    found, name = option.stretch, option.place.name
+    street, masks, warnings = found.street, found.directions(), list(option.warnings)
+    if not (masks[0] | masks[1]).any():
+        raise NoMatchError(f"no road between those crossings is called {name}")
+    is_own = street.arcs_along(found.spine) | street.arcs_along(found.spine[::-1])
+    own_m = (street.length_m / (2 - street.is_one_way))[is_own].sum()
+    if (gaps_m := found.length_m - own_m) > GAP_TO_TELL_M:
+        warnings.append(f"for {gaps_m:,.0f} m the road is not called {name}, and is left out")
+    chosen = list(masks)
+    if direction:
+        if not (sense := found.sense(direction)):
+            raise DoubtfulError(f"{name} runs neither {direction} nor the opposite way there")
+        chosen = [masks[sense < 0]]
+        if not chosen[0].any():
+            raise WrongWayError(f"{name} is one-way there, and does not lead {direction}")
+    _limit(sum(each.sum() for each in chosen))
+    arcs = (_in_order(found, street.arcs, each) for each in chosen)
+    return stretch(by_segment(street.network, each) for each in arcs)._replace(
+        warnings=tuple(warnings)
+    )
+
+
+def _in_order(found: Stretch, arcs: Array, chosen: Array) -> Array:
+    street = found.street
+    tails_m, heads_m = (found.positions_m(ends[chosen]) for ends in (street.tail, street.head))
+    return arcs[chosen][np.argsort((tails_m + heads_m) * np.sign((heads_m - tails_m).sum()))]
+
+
+def _limit(segments: int) -> None:
+    if segments > MAX_SEGMENTS:
+        raise TooLargeError(f"it takes more than {MAX_SEGMENTS:,} road segments; send it in parts")
+
+
+def _is_close(mismatch: float, least: float) -> bool:
+    """The name itself has no rivals but its namesakes."""
+    return mismatch <= SAME if least <= SAME else mismatch < least + CLEAR_LEAD
+
+
+def _contenders(rated: Rated) -> Rated:
+    return [pair for pair in rated if _is_close(pair[0], rated[0][0])]
+
+
+def _by_name(rated: Rated) -> list[Rated]:
+    """A town after the name has made its namesakes elsewhere fit worse, and they are dropped."""
+    names = defaultdict[tuple[str, ...], Rated](list)
+    for pair in rated:
+        names[fold(pair[1].place.name)].append(pair)
+    return list(map(_contenders, names.values()))
+
+
+def _reached(street: Layout, crossings: list[Array], others: list[Array]) -> int:
+    if len(crossings) < 2 or not others:
+        return 0
+    away_m = street.distances_m(np.concatenate(others))
+    return sum(bool(np.isfinite(away_m[each]).any()) for each in crossings)
+
+
+def _share_a_crossing(options: Sequence[Option]) -> bool:
+    nodes = [{*each.stretch.start.tolist(), *each.stretch.end.tolist()} for each in options]
+    return bool(set.intersection(*nodes))
+
+
+def _owner(streets: Sequence[Street], found: Stretch) -> Place:
+    arcs = found.street.arcs[np.isin(found.street.tail, found.spine)]
+    return max(streets, key=lambda each: np.isin(arcs, each.arcs).sum()).place
+
+
+def _ambiguous(field: str, text: str, places: Sequence[Place], remedy: str) -> InputError:
+    message = f"{field}: {text!r} may be {listed(places)}; {remedy}"
+    return AmbiguousPlaceError(message, places[:MAX_CANDIDATES], field)
