@@ -198,9 +198,8 @@ class Request(Incoming):
     def _needs_an_id(cls, watch: bool, info: ValidationInfo) -> bool:
         if watch and info.data.get("id") is None:
             raise PydanticCustomError("watch", "A watched trip needs an id")
-        for name in ("arrive_by", "via", "alternatives", "avoid"):
-            if watch and info.data.get(name):
-                raise PydanticCustomError("watch", f"A watched trip cannot have {name}")
+        if watch and info.data.get("alternatives"):
+            raise PydanticCustomError("watch", "A watched trip cannot have alternatives")
         return watch
 
 

@@ -31,10 +31,10 @@ from cflat_schemas import Request
 from cflat_services.gateway.osrm.exchange import Exchange, read_reply
 from cflat_services.gateway.osrm.services import SERVICES
 from cflat_services.replies.questions import answer_questions
-from cflat_services.replies.routes import query_of
 from cflat_services.runtime.pauses import freeze_imports, switch_threads_often
 from cflat_services.transport.messages import AnyReply, parse_question, to_json
-from cflat_services.watches.watch import route_and_watch
+from cflat_services.watches.messages import first_reply
+from cflat_services.watches.planning import first_plan
 
 LOOK_S = 0.002
 LEAST_S = 0.2  # a quicker request is repeated for this long, at a scale of 1
@@ -105,8 +105,7 @@ class _Kinds:
         return to_json(reply).encode()
 
     def _watch(self, request: Request) -> object:
-        query = query_of(request, self._engine.network.zone, MIDNIGHT_S)
-        return route_and_watch(self._engine, request, query, 0)
+        return first_reply(first_plan(self._engine, 0, request, MIDNIGHT_S), request, 0)
 
     def _osrm(self, name: str, stops: int, **more: bool) -> Work:
         """The gateway's work and the worker's, in one thread."""

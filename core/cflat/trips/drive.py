@@ -76,7 +76,9 @@ class Drive(NamedTuple):
         return self._replace(depart_s=depart_s, duration_s=duration_s, turn_s=turn_s)
 
     def timetable(self, max_wait_s: float) -> Timetable:
-        return timetable_of(self.live, self.path, self.depart_s, self.duration_s, max_wait_s)
+        """It begins where the path does, after any turning round."""
+        depart_s, duration_s = self.depart_s + self.turn_s, self.duration_s - self.turn_s
+        return timetable_of(self.live, self.path, depart_s, duration_s, max_wait_s)
 
 
 class Planner:

@@ -71,8 +71,8 @@ def find_routes(
             yield error
 
 
-def find_route(engine: Engine, query: RouteQuery) -> Outcome:
-    (result,) = find_routes(engine, [query])
+def find_route(engine: Engine, query: RouteQuery, max_segments: float = math.inf) -> Outcome:
+    (result,) = find_routes(engine, [query], max_segments)
     if isinstance(result, CflatError):
         raise result
     return result

@@ -70,7 +70,7 @@ def answer_question(
 ) -> AnyReply:
     """`spent_s` is the processor time that a matrix's other parts have taken."""
     try:
-        with _budget_of(question, spent_s):
+        with budget_of(question, spent_s):
             return _answer(engine, question, version)
     except CflatError as error:
         return refusal(question.id, error, version=version)
@@ -91,7 +91,7 @@ def is_slow(question: Question) -> bool:
     return not isinstance(question, NearestRequest | SearchRequest)
 
 
-def _budget_of(question: Question, spent_s: float) -> AbstractContextManager[None]:
+def budget_of(question: Question, spent_s: float = 0.0) -> AbstractContextManager[None]:
     remedy = f"ask for less at a time, or raise {SETTING}"
     if isinstance(question, MatrixRequest):
         return budget(MATRIX_BUDGETS * budget_s(), "the matrix", remedy, spent_s)

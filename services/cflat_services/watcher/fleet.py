@@ -1,8 +1,8 @@
 """The watched trips in memory, and the work that changes of traffic make for them.
 
-A trip is *reviewed* when an arc of its route changes, which is quick unless it needs a new route.
-It is *surveyed* for obstacles when one of those changes, and after each revision. A new trip gets
-both, so it doesn't matter what has happened since it was answered.
+A trip is *reviewed* when an arc of its route changes, which is quick unless a leg needs a new path.
+Its legs are *surveyed* for obstacles when one of those changes, and after each search. A new trip
+gets both, so it doesn't matter what has happened since it was answered.
 
 New speeds concern nearly every trip, and may open a better way anywhere. They call for a *sweep*,
 which reviews and surveys all. Sweeps are paced, so that a stream of small batches costs no more
@@ -21,9 +21,12 @@ from redis import RedisError
 
 from cflat.errors import CflatError, StoreError
 from cflat.metric.network import Network
+from cflat.runtime.budget import OverBudgetError, checking, processor_s
+from cflat.runtime.jit import Array
 from cflat.store.errors import DamagedError
 from cflat.store.manifest import Blob
 from cflat.trips.engine import Engine
+from cflat.trips.kept import SAME_S
 from cflat_services.runtime.leader import PoisonError
 from cflat_services.transport.messages import InternalError, refusal
 from cflat_services.transport.positions import Sighting
@@ -32,16 +35,18 @@ from cflat_services.watcher.following import follow_vehicle
 from cflat_services.watcher.index import ArcIndex
 from cflat_services.watcher.obstacles import Surveyor
 from cflat_services.watcher.review import Revision
-from cflat_services.watcher.whereabouts import trip_ahead
-from cflat_services.watches.watch import Key, Watch
+from cflat_services.watcher.whereabouts import by_the_clock
+from cflat_services.watches.watch import CLEAR, Key, Watch
 
 log = logging.getLogger(__name__)
 
 RESURVEY_S = 60.0  # for a trip whose obstacles are in doubt
 POSTPONED_S = 5.0
-SWEEP_S_PER_TRIP = 0.002  # from the start of one sweep to that of the next
+SWEEP_S_PER_TRIP, SWEEP_S_PER_VIA = 0.002, 0.0005  # from the start of one sweep to the next's
 REVIEWS_PER_SURVEY = 256  # so that a flood of changes doesn't starve the surveys
 TASKS_PER_SWEPT = 8  # nor a sweep
+TASK_S = 5.0  # of processor time, after which a trip is given up
+SEARCH_S = 0.25  # no more counts for one search, which may have had to wait for new potentials
 
 Queue = OrderedDict[Key, None]
 
@@ -66,6 +71,7 @@ class Fleet:
         self._routes, self._obstacles = ArcIndex[Key](), ArcIndex[Key]()
         self._to_review, self._to_survey = Queue(), Queue()
         self._to_sweep, self._has_new_speeds, self._next_sweep_s = Queue(), False, 0.0
+        self._speeds_end_s = -math.inf  # of all that have come or gone
         self._by_vehicle: dict[str | None, set[Key]] = {}
         self._sightings: dict[Key, Sighting] = {}  # for their trips' next reviews
         self._elsewhere = set[Blob]()  # other networks that trips are on
@@ -102,7 +108,7 @@ class Fleet:
         self._watches[key], self._to_review[key], self._to_survey[key] = watch, None, None
         self._by_vehicle.setdefault(watch.told.request.vehicle_id, set()).add(key)
         if self._is_on_this_map(watch):
-            self._routes.put(key, watch.timetable.legs["arc"])
+            self._routes.put(key, watch.arcs)
         else:
             self._elsewhere.update(watch.told.network.blobs)
 
@@ -138,12 +144,14 @@ class Fleet:
         is_changed[changed] = True
         # Those that get there first have the least time to turn off.
         touched = self._routes.find(changed)
-        touched.sort(key=lambda key: self._watches[key].timetable.reaches_s(is_changed))
+        touched.sort(key=lambda key: _reaches_s(self._watches[key], is_changed))
         self._to_review.update(dict.fromkeys(touched))
         for key in self._obstacles.find(changed):
             self._to_survey[key] = None
             self._to_survey.move_to_end(key, last=False)  # these are likely to bring an update
-        self._has_new_speeds |= self._surveyors[engine].speeds != earlier_surveyor.speeds
+        if others := self._surveyors[engine].speeds.items() ^ earlier_surveyor.speeds.items():
+            self._speeds_end_s = max(self._speeds_end_s, *(ends_s for _, ends_s in others))
+            self._has_new_speeds = True
 
     def work(self, present_s: float) -> Iterator[tuple[Key, Revision | None]]:
         """Attend to one trip after another, for as long as the caller goes on."""
@@ -153,12 +161,14 @@ class Fleet:
             self.add(key, self._watches[key])
         if self._has_new_speeds and not self._to_sweep and self._next_sweep_s <= time.monotonic():
             self._to_sweep, self._has_new_speeds = Queue.fromkeys(self._watches), False
-            self._next_sweep_s = time.monotonic() + SWEEP_S_PER_TRIP * len(self._watches)
+            stops = sum(len(watch.timetables) - 1 for watch in self._watches.values())
+            pause_s = SWEEP_S_PER_TRIP * len(self._watches) + SWEEP_S_PER_VIA * stops
+            self._next_sweep_s = time.monotonic() + pause_s
         while self.is_busy:
             key, task = self._next_task()
             watch = self._watches[key]
             try:
-                with self._attempt(key, task.__name__):
+                with self._attempt(key, task.__name__), checking(_Budget().check):
                     revision = task(key, watch, present_s) if present_s < watch.ends_s else None
             except RedisError:
                 raise
@@ -179,6 +189,7 @@ class Fleet:
         is_idle = not (self._to_review or self._to_survey)
         if self._to_sweep and (is_idle or self._tasks_since_sweeping > TASKS_PER_SWEPT):
             (key, _), self._tasks_since_sweeping = self._to_sweep.popitem(last=False), 0
+            self._watches[key] = _doubting(self._watches[key], self._speeds_end_s)
             self._to_survey[key] = None
             if key not in self._to_review:
                 return key, self._sweep
@@ -201,8 +212,11 @@ class Fleet:
     def _review(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
         engine, sighting = self._engine_of(watch), self._sightings.pop(key, None)
         if self._is_on_this_map(watch):
-            moved = sighting and follow_vehicle(engine, self._traffic, watch, sighting, present_s)
-            return moved or review.review_route(engine, self._traffic, watch, present_s)
+            if sighting and (moved := self._follow(key, sighting, present_s)):
+                return moved
+            if review.may_leave_later(watch, present_s):
+                self._to_survey[key] = None
+            return review.review_route(engine, self._traffic, self._watches[key], present_s)
         try:
             old, watch = self._open_network(watch)
         except DamagedError:
@@ -214,6 +228,18 @@ class Fleet:
         if self._is_on_this_map(watch):  # it only needed migrating
             return review.review_route(engine, self._traffic, watch, present_s) or Revision(watch)
         return review.move_to_new_map(engine, self._traffic, old, watch, present_s)
+
+    def _follow(self, key: Key, sighting: Sighting, present_s: float) -> Revision | None:
+        """Start the trip again from its vehicle's position, unless that is no news to it."""
+        engine = self._engine_of(watch := self._watches[key])
+        try:
+            trail, where = follow_vehicle(engine, watch, sighting, present_s)
+        except CflatError:  # one bad position doesn't end a watch
+            return None
+        watch = self._watches[key] = watch._replace(trail=trail)
+        if where is None:
+            return None
+        return review.replanned(engine, self._traffic, watch, where, present_s, review.POSITION)
 
     def _sweep(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
         """Times that have moved too little to tell stay in memory: a successor works them out.
@@ -228,20 +254,40 @@ class Fleet:
 
     def _survey(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
         self._resurvey_s.pop(key, None)
-        if watch.has_route and watch.timetable.first_ahead(present_s) == len(watch.timetable.legs):
-            return None
         if (engine := self._engine_of(watch)) not in self._surveyors:
             self._surveyors[engine] = Surveyor(engine)
-        surveyor = self._surveyors[engine]
-        if watch.has_route and watch.told.traffic == self._traffic and not surveyor.hindrances:
-            return None  # its route is the answer to these very speeds
-        obstacles = surveyor.obstacles(watch, trip_ahead(engine, watch, present_s))
-        self._obstacles.put(key, obstacles.arcs)
-        if obstacles.doubtful_from_s < math.inf:
-            self._resurvey_s[key] = max(obstacles.doubtful_from_s, present_s + RESURVEY_S)
-        if obstacles.rule_out_better:
-            return None
-        return review.better_way(engine, self._traffic, watch, present_s)
+        surveyor, first = self._surveyors[engine], watch.leg_at(present_s)
+        least_s, obstacles, gain_s = review.least_gain_s(watch, first), list(watch.obstacles), 0.0
+        least_s = max(least_s, SAME_S)
+        # Small gains on several legs add up.
+        least_per_leg_s = least_s if first == len(obstacles) - 1 else SAME_S
+        for number, (leg, timetable) in enumerate(
+            zip(watch.told.legs, watch.timetables, strict=True)
+        ):
+            if obstacles[number].is_clear:
+                continue
+            is_fresh = leg.traffic == self._traffic and not leg.flaws.is_missing
+            is_driven = 0 < timetable.first_ahead(present_s) == len(timetable.passages)
+            if number < first or is_driven or not leg.searched:
+                obstacles[number] = CLEAR
+            elif is_fresh and not surveyor.hindrances:
+                obstacles[number] = CLEAR  # its path is the answer to these very speeds
+            else:
+                where = by_the_clock(engine, watch, present_s, number)
+                obstacles[number] = surveyor.obstacles(least_per_leg_s, watch, where)
+                gain_s += 0.0 if is_fresh else obstacles[number].gain_s
+        watch = self._watches[key] = watch._replace(obstacles=tuple(obstacles))
+        self._obstacles.put(key, np.concatenate([each.arcs for each in obstacles]))
+
+        may_leave_later = review.may_leave_later(watch, present_s)
+        doubtful_from_s = (
+            -math.inf if may_leave_later else min(o.doubtful_from_s for o in obstacles)
+        )
+        if doubtful_from_s < math.inf:
+            self._resurvey_s[key] = max(doubtful_from_s, present_s + RESURVEY_S)
+        if may_leave_later or gain_s >= least_s:
+            return review.better_way(engine, self._traffic, watch, present_s)
+        return None
 
     def _apply(self, key: Key, before: Watch, after: Watch | None) -> None:
         if after is None:
@@ -249,7 +295,35 @@ class Fleet:
             return
         self._watches[key], self._to_survey[key] = after, None
         if after.told is not before.told:
-            self._routes.put(key, after.timetable.legs["arc"])
+            self._routes.put(key, after.arcs)
+
+
+class _Budget:
+    """What one piece of work on one trip may cost the others."""
+
+    def __init__(self) -> None:
+        self._read_s, self._left_s = processor_s(), TASK_S
+
+    def check(self) -> None:
+        before_s, self._read_s = self._read_s, processor_s()
+        self._left_s -= min(self._read_s - before_s, SEARCH_S)
+        if self._left_s < 0:
+            raise OverBudgetError(
+                f"planning the trip again takes over {TASK_S:g} s; watch fewer stops at a time"
+            )
+
+
+def _reaches_s(watch: Watch, is_wanted: Array) -> float:
+    times_s = (each.reaches_s(is_wanted) for each in watch.timetables)
+    return next((each for each in times_s if each < math.inf), math.inf)
+
+
+def _doubting(watch: Watch, until_s: float) -> Watch:
+    """Outdate the surveys of the legs that begin before an instant."""
+    pairs = zip(watch.obstacles, watch.timetables, strict=True)
+    return watch._replace(
+        obstacles=tuple(own.outdated() if leg.depart_s < until_s else own for own, leg in pairs)
+    )
 
 
 def _given_up(watch: Watch, error: Exception) -> Revision:
@@ -260,4 +334,4 @@ def _given_up(watch: Watch, error: Exception) -> Revision:
     elif not isinstance(error, CflatError):
         log.error("could not watch %r", watch.told.request, exc_info=error)
         error = InternalError("the watcher failed on this trip; send its request again")
-    return Revision(None, review.as_update(refusal(watch.told.request.id, error, watched=False)))
+    return Revision(None, refusal(watch.told.request.id, error, update=True, watched=False))

@@ -9,7 +9,7 @@ from cflat.stops.snapping import Snap, Stop
 from cflat.store.manifest import Blob
 from cflat.store.migrations.network import arc_numbers, node_numbers
 from cflat.store.store import Store
-from cflat_services.watches.watch import FORMAT, Watch
+from cflat_services.watches.watch import Watch
 
 
 class Renumbering:
@@ -24,11 +24,14 @@ class Renumbering:
         self._vertices = np.where(heads == heads[models], NO_VERTEX, heads)[old["graph.arc_link"]]
 
     def migrated(self, watch: Watch) -> Watch:
-        told, timetable = watch
-        legs = timetable.legs.copy()
-        legs["arc"] = self._arcs[legs["arc"]]
-        changes = {"start": self._snap(told.start), "end": self._snap(told.end), "format": FORMAT}
-        return Watch(told.model_copy(update=changes), timetable._replace(legs=legs))
+        """Such a trip has one leg."""
+        (leg,), (timetable,) = watch.told.legs, watch.timetables
+        assert leg.searched
+        passages, (start, end) = timetable.passages.copy(), map(self._snap, leg.ends)
+        passages["arc"] = self._arcs[passages["arc"]]
+        leg = leg._replace(ends=(start, end), searched=leg.searched._replace(left=start.stop))
+        told = watch.told.model_copy(update={"legs": (leg,), "numbers_copies": False})
+        return watch._replace(told=told, timetables=(timetable._replace(passages=passages),))
 
     def _snap(self, snap: Snap) -> Snap:
         old, node = snap.stop, self._nodes.item(snap.stop.node)

@@ -26,8 +26,10 @@ from cflat_services.watcher.archive import Archive
 from cflat_services.watcher.fleet import POSTPONED_S, Fleet
 from cflat_services.watcher.migration import Renumbering
 from cflat_services.watcher.pins import Pins
+from cflat_services.watches.planning import warm_up
+from cflat_services.watches.records import record_of, watch_of
 from cflat_services.watches.registry import Registered, Registry, Stored
-from cflat_services.watches.watch import FORMAT, Key, Watch, warm_up
+from cflat_services.watches.watch import Key, Watch
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +72,7 @@ class Watcher(Service):
         if self._entries and not self.bus.redis.exists(self.bus.keys.watcher):
             log.warning("Redis has lost the watched trips; putting back %d", len(self._entries))
             trips = {
-                key: Stored(entry, self._fleet[key].to_bytes(), self._fleet[key].ends_s)
+                key: Stored(entry, record_of(self._fleet[key]), self._fleet[key].ends_s)
                 for key, entry in self._entries.items()
                 if key in self._fleet
             }
@@ -139,7 +141,7 @@ class Watcher(Service):
             raise self._store_fault[1].with_traceback(None)
         try:
             network = self._opened(info := watch.told.network)
-            if watch.told.format < FORMAT:
+            if watch.told.numbers_copies:
                 watch = self._renumbering(info.blob).migrated(watch)
             return network, watch
         except StoreError as error:
@@ -156,7 +158,7 @@ class Watcher(Service):
 
     def _unpack(self, key: Key, registered: Registered | None) -> Watch | None:
         try:
-            return Watch.from_bytes(registered.record) if registered else None
+            return watch_of(registered.record) if registered else None
         except (ValueError, TypeError) as error:
             log.warning("skipping the trip %r, which cannot be read: %s", key, error)
             return None

@@ -1,6 +1,7 @@
-"""What remains of a watched trip, from where its vehicle should be."""
+"""Where the vehicle of a watched trip should be by the clock, and what remains from there."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,52 +13,119 @@ from cflat.incidents.matching.tolerance import tolerance
 from cflat.metric.network import Network
 from cflat.stops.snapping import DECIMALS, RoadPoint, Snap, Stop
 from cflat.trips.engine import Engine
+from cflat.trips.kept import KeptLeg
 from cflat.trips.query import RouteQuery
-from cflat.trips.timetable import LEG, Timetable, retimed
+from cflat.trips.timetable import PASSAGE, Timetable, retimed
 from cflat_schemas import Node, Position, Request, routes
 from cflat_services.replies.routes import query_of
-from cflat_services.watches.watch import Watch
+from cflat_services.watches.watch import Flaws, Watch
 
 # Timing the rest of an arc anew differs by less than this, unless its traffic has changed.
 DRIFT_S = 1.0
 
 
-def trip_ahead(engine: Engine, watch: Watch, present_s: float) -> RouteQuery:
-    told, timetable = watch
-    start, depart_s = told.start, max(timetable.depart_s, present_s)
-    if progress := timetable.progress(present_s):
-        arc, share = int(timetable.legs["arc"][progress.leg]), progress.share
-        # What happens to an arc doesn't hold up a vehicle that is on it, as it would a new trip.
-        leaves_s = max(timetable.leaves_s(progress.leg), present_s)
-        if abs(_end_of_arc_s(engine, timetable, arc, share, present_s) - leaves_s) > DRIFT_S:
-            share, depart_s = 1.0, leaves_s
-        start = _on_arc(engine.network, arc, share)
-        vertex = _vertex_ahead(engine.network, told.start.stop, timetable, progress.leg)
-        start = start._replace(stop=start.stop._replace(vertex=vertex))
-    query = query_of(told.request, engine.network.zone, present_s)
-    return query._replace(snapped=[(start, told.end)], instant_s=depart_s)
+class Whereabouts(NamedTuple):
+    """From where and when the rest of a trip is routed."""
+
+    leg: int
+    start: Snap
+    depart_s: float
+    is_standing: bool = False  # where the leg begins
+    arrived: Stop | None = None  # how it has come there
+    position: Position | None = None  # if it was seen on the road
+    skipped: tuple[int, ...] = ()  # the indexes of stops that it has left out
+
+
+def by_the_clock(engine: Engine, watch: Watch, present_s: float, leg: int) -> Whereabouts:
+    """Return from where a leg is ahead. Of one that should be over, only its end is left."""
+    timetable, searched = watch.timetables[leg], watch.told.legs[leg].searched
+    if not (searched and (progress := timetable.progress(present_s))):
+        return at_start_of(watch, leg, max(watch.departs_s(leg), present_s))
+    (passage, share), depart_s = progress, present_s
+    arc, last_share = timetable.passages["arc"].item(passage), timetable.shares(passage)[1]
+    # What happens to an arc doesn't hold up a vehicle that is on it, as it would a new trip.
+    leaves_s = max(timetable.leaves_s(passage), present_s)
+    passages = np.array([(arc, 0, 0)], PASSAGE)
+    rest = Timetable(present_s, timetable.max_wait_s, share, last_share, passages)
+    if abs(retimed(engine, rest, present_s).arrive_s - leaves_s) > DRIFT_S:
+        share, depart_s = last_share, leaves_s
+    start = _on_arc(engine.network, arc, share)
+    vertex = _vertex_ahead(engine.network, searched.left, timetable, passage)
+    return Whereabouts(leg, start._replace(stop=start.stop._replace(vertex=vertex)), depart_s)
+
+
+def at_start_of(watch: Watch, leg: int, depart_s: float) -> Whereabouts:
+    legs = watch.told.legs
+    start, searched = legs[leg].ends[0], legs[leg].searched
+    if searched and leg and legs[leg - 1].flaws.stops_short:
+        start = Snap(searched.left)
+    return Whereabouts(leg, start, depart_s, True, searched.arrived if searched else None)
+
+
+def trip_ahead(
+    engine: Engine, watch: Watch, where: Whereabouts, present_s: float
+) -> tuple[Request, RouteQuery]:
+    """The query offers the paths of the legs for which nothing suggests a better one."""
+    request, legs = _rest_of(watch, where.leg), watch.told.legs[where.leg :]
+    if where.position:
+        request = request.model_copy(update={"origin": where.position})
+    snapped = [(where.start, legs[0].ends[1]), *(leg.ends for leg in legs[1:])]
+    query = query_of(request, engine.network.zone, present_s)._replace(snapped=snapped)
+    if where.is_standing and watch.can_move_departure(present_s):
+        return request, query
+    kept = [_kept(watch, leg) for leg in range(where.leg, len(watch.timetables))]
+    kept[0] = kept[0] if where.is_standing else None
+    return request, query._replace(
+        is_arrival=False, instant_s=where.depart_s, arrived=where.arrived, kept=kept
+    )
 
 
 def trip_on_new_map(
     engine: Engine, old: Network, watch: Watch, present_s: float
-) -> tuple[Request, RouteQuery]:
-    """Find the vehicle's place again, as if its app had said where it is."""
-    told, timetable = watch
-    stop, depart_s = told.start.stop, max(timetable.depart_s, present_s)
-    destination = _found_again(engine.network, old, told.request.destination)
+) -> tuple[Whereabouts, Request, RouteQuery]:
+    """Find the vehicle's place again, as if its app had said where it is, and each stop's."""
+    leg = watch.present_leg(present_s)
+    network, request, timetable = engine.network, _rest_of(watch, leg), watch.timetables[leg]
+    where = at_start_of(watch, leg, max(watch.departs_s(leg), present_s))
     if progress := timetable.progress(present_s):
-        stop = _on_arc(old, int(timetable.legs["arc"][progress.leg]), progress.share).stop
+        arc = timetable.passages["arc"].item(progress.passage)
+        where = Whereabouts(leg, _on_arc(old, arc, progress.share), present_s)
+    stop, depart_s = where.arrived or where.start.stop, where.depart_s
     origin: routes.Stop
     if stop.arc != NO_ARC and stop.back_arc == NO_ARC:  # it has a direction to keep
-        if old.has_coordinates and engine.network.has_coordinates:
+        if old.has_coordinates and network.has_coordinates:
             origin = _position(old, stop.arc, stop.share)
         else:
             origin = Node(node=int(old.nodes.id[old.graph.arc_head[stop.arc]]))
-            depart_s = max(depart_s, timetable.leaves_s(progress.leg)) if progress else depart_s
+            depart_s = max(depart_s, timetable.leaves_s(progress.passage)) if progress else depart_s
     else:
-        origin = _found_again(engine.network, old, told.request.origin)
-    request = told.request.model_copy(update={"origin": origin, "destination": destination})
-    return request, query_of(request, engine.network.zone, present_s)._replace(instant_s=depart_s)
+        origin = _found_again(network, old, request.origin)
+    via = tuple(
+        each.model_copy(update={"stop": _found_again(network, old, each.stop)})
+        for each in request.via
+    )
+    destination = _found_again(network, old, request.destination)
+    request = request.model_copy(update={"origin": origin, "via": via, "destination": destination})
+    query = query_of(request, network.zone, present_s)
+    if not watch.can_move_departure(present_s):
+        query = query._replace(is_arrival=False, instant_s=depart_s)
+    return where, request, query
+
+
+def _rest_of(watch: Watch, leg: int) -> Request:
+    request = watch.told.request
+    if leg == 0:
+        return request
+    changes = {"origin": request.via[leg - 1].stop, "via": request.via[leg:]}
+    return request.model_copy(update=changes)
+
+
+def _kept(watch: Watch, number: int) -> KeptLeg | None:
+    """Only a search can tell that a route is exact, or word a warning about it."""
+    leg, timetable = watch.told.legs[number], watch.timetables[number]
+    is_plain = leg.flaws == Flaws() and not timetable.driving_out
+    may_keep = is_plain and watch.obstacles[number].is_clear and watch.told.request.mode != "exact"
+    return KeptLeg(timetable.path, leg.searched) if may_keep and leg.searched else None
 
 
 def _found_again(network: Network, old: Network, stop: routes.Stop) -> routes.Stop:
@@ -76,16 +144,9 @@ def _found_again(network: Network, old: Network, stop: routes.Stop) -> routes.St
     raise UnknownNodeError(f"node {stop.node} is not on the new map, and no road is near its place")
 
 
-def _end_of_arc_s(
-    engine: Engine, timetable: Timetable, arc: int, share: float, present_s: float
-) -> float:
-    rest = Timetable(present_s, timetable.max_wait_s, share, 1.0, np.array([(arc, 0, 0)], LEG))
-    return retimed(engine, rest, present_s).arrive_s
-
-
-def _vertex_ahead(network: Network, origin: Stop, timetable: Timetable, leg: int) -> int:
+def _vertex_ahead(network: Network, origin: Stop, timetable: Timetable, passage: int) -> int:
     """Return the vertex that a vehicle is coming to, if a trip that starts on its arc would not."""
-    graph, turns, arcs = network.graph, network.turns, timetable.legs["arc"][: leg + 1]
+    graph, turns, arcs = network.graph, network.turns, timetable.passages["arc"][: passage + 1]
     links = graph.arc_link[arcs]
     # A route leaves out the arc at whose very end it starts, and then begins with a turn.
     was_at_end = origin.share == 1 and timetable.start_share == 0 and origin.back_arc == NO_ARC

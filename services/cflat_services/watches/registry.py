@@ -20,6 +20,7 @@ from cflat_services.transport.bus import REPLY_TTL_S, Bus
 from cflat_services.transport.inbox import StreamEntry
 from cflat_services.transport.messages import to_json
 from cflat_services.watches import scripts
+from cflat_services.watches.records import record_of
 from cflat_services.watches.watch import Key, Watch, reply_to_of
 
 MAX_TRIPS = 50_000
@@ -82,10 +83,17 @@ class Registry:
         watch: Watch | None,
         outcomes: Outcomes,
         present_s: float,
+        *,
+        is_slow: bool = False,
     ) -> None:
-        """Queue a script that replies to an entry, deletes it, and begins or ends a watch."""
+        """Queue a script that replies to an entry, deletes it, and begins or ends a watch.
+
+        A slow request ranks by the entry that its app added.
+        """
         keys = self._keys_for(key)
-        arguments = key, entry.id, present_s, MAX_TRIPS, *_stored(watch, present_s)
+        sent_as = entry.since if is_slow else entry.id
+        taken = (self._keys.slow_requests if is_slow else self._keys.requests), entry.id
+        arguments = key, sent_as, *taken, present_s, MAX_TRIPS, *_stored(watch, present_s)
         pipe.eval(scripts.REGISTER, len(keys), *keys, *arguments, *map(to_json, outcomes))
 
     def revise(
@@ -199,6 +207,7 @@ class Registry:
             *self._shared,
             keys.replies(reply_to_of(key)),
             keys.requests,
+            keys.slow_requests,
             keys.watch_latest(key),
         ]
 
@@ -207,7 +216,7 @@ def _stored(watch: Watch | None, present_s: float) -> tuple[bytes, float, int]:
     """Return a record, its end, and an expiry that keeps replies until the trip is over."""
     if watch is None:
         return b"", present_s, REPLY_TTL_S
-    return watch.to_bytes(), watch.ends_s, _ttl_s(watch.ends_s, present_s)
+    return record_of(watch), watch.ends_s, _ttl_s(watch.ends_s, present_s)
 
 
 def _ttl_s(ends_s: float, present_s: float) -> int:

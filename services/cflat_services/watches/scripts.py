@@ -22,7 +22,7 @@ NOT_SAFE = (
 
 _PRELUDE = f"""{IS_FULL}
 local records, entries, ends, news, unsaved, unread, head, watcher, saving, held, last_held,
-    replies, requests, latest = unpack(KEYS)
+    replies, requests, slow_requests, latest = unpack(KEYS)
 
 local function is_after(one, other)
     local one_ms, one_serial = string.match(one, '(%d+)-(%d+)')
@@ -35,8 +35,10 @@ local function is_in_charge(name)
     return (redis.call('GET', watcher) or '{NOBODY}') == name
 end
 
+-- A slow request has a new id, which doesn't show when it was sent.
 local function outrank_earlier(entry)
-    if #redis.call('XRANGE', requests, '-', entry, 'COUNT', 1) > 0 then
+    local earlier = #redis.call('XRANGE', requests, '-', entry, 'COUNT', 1)
+    if earlier + redis.call('XLEN', slow_requests) > 0 then
         redis.call('SET', latest, entry, 'EX', {OVERTAKEN_TTL_S})
     end
 end
@@ -125,10 +127,11 @@ end
 
 # So it does here.
 REGISTER = f"""{_PRELUDE}
-local trip, entry, present_s, most, record, ends_s, ttl_s, reply, if_full, if_late = unpack(ARGV)
+local trip, entry, stream, taken, present_s, most, record, ends_s, ttl_s, reply, if_full, if_late =
+    unpack(ARGV)
 
-redis.call('XACK', requests, '{WORKERS}', entry)
-if redis.call('XDEL', requests, entry) == 0 then
+redis.call('XACK', stream, '{WORKERS}', taken)
+if redis.call('XDEL', stream, taken) == 0 then
     return  -- another worker has taken it over, and the app drives the route of that reply
 end
 local rival = redis.call('GET', latest)

@@ -1,7 +1,4 @@
-"""A watched vehicle that says where it is stays on its motorway or in its tunnel.
-
-Without a heading, such a position would be taken for a stop on an ordinary road nearby.
-"""
+"""An app says where its vehicle is by sending the request again. The watch knows the rest."""
 
 import numpy as np
 
@@ -11,23 +8,32 @@ from cflat.stops.heading import HEADING_DETOUR_M
 from cflat.stops.kerb import heading_deg
 from cflat.trips.engine import Engine
 from cflat_schemas import Position, Request
+from cflat_services.watches.records import watch_of
 from cflat_services.watches.registry import Registry
 from cflat_services.watches.watch import Key, Watch
 
 
+def has_left(request: Request, trips: Registry, key: Key, present_s: float) -> bool:
+    """Tell whether a trip with `arrive_by` is on its way, and so has no departure to choose."""
+    if not (request.arrive_by and (watch := _watch(trips, key))):
+        return False
+    before = watch.told.request
+    is_same = (before.arrive_by, before.destination) == (request.arrive_by, request.destination)
+    return is_same and not watch.can_move_departure(present_s)
+
+
 def with_heading_of_route(engine: Engine, request: Request, trips: Registry, key: Key) -> Request:
-    """Redis is asked only where the nearest road is one of those."""
+    """Keep a vehicle on its motorway or in its tunnel. Only there is Redis asked.
+
+    Without a heading, such a position would be taken for a stop on an ordinary road nearby.
+    """
     network, origin = engine.network, request.origin
     if not (isinstance(origin, Position) and origin.heading_deg is None and network.ways):
         return request
     hit = network.finder.nearest(origin.lat, origin.lon, HEADING_DETOUR_M)
-    if not (hit.stopping & NO_STOPPING and (known := trips.read([key])[key])):
+    if not (hit.stopping & NO_STOPPING and (watch := _watch(trips, key))):
         return request
-    try:
-        told, timetable = Watch.from_bytes(known.record)
-    except (ValueError, TypeError):  # the watcher reports it, and this message replaces it
-        return request
-    if not told.is_on(engine.snapshot) or not len(arcs := timetable.legs["arc"]):
+    if not watch.told.is_on(engine.snapshot) or not len(arcs := watch.arcs):
         return request
 
     graph, nodes = network.graph, network.nodes
@@ -38,3 +44,11 @@ def with_heading_of_route(engine: Engine, request: Request, trips: Registry, key
         return request
     origin = origin.model_copy(update={"heading_deg": heading_deg(network, arc)})
     return request.model_copy(update={"origin": origin})
+
+
+def _watch(trips: Registry, key: Key) -> Watch | None:
+    known = trips.read([key])[key]
+    try:
+        return watch_of(known.record) if known else None
+    except (ValueError, TypeError):  # the watcher reports it, and this message replaces it
+        return None

@@ -30,8 +30,8 @@ from cflat_services.runtime.turns import Cancelled
 from cflat_services.transport.bus import Bus
 from cflat_services.transport.inbox import StreamEntry
 from cflat_services.transport.messages import MAX_REQUEST_BYTES, Question, parse_queued, to_json
+from cflat_services.watches.planning import warm_up
 from cflat_services.watches.registry import Registry
-from cflat_services.watches.watch import warm_up
 from cflat_services.worker.audit import DEFAULT_SHARE, Audit
 from cflat_services.worker.enrolment import Enrolment
 from cflat_services.worker.intake import (
@@ -74,7 +74,7 @@ class Worker(Service):
         self.follower = self._replica.follower
         settings = LaneSettings(self.name, max_age_s, ReadersWriterLock())
         self._intake = Intake(bus, bus.keys.requests, settings)
-        self._enrolment = Enrolment(Registry(bus), self._intake.inbox)
+        self._enrolment = Enrolment(Registry(bus), self._intake)
         self._slow_lane = SlowLane(bus, self._replica, settings)
         self.audit, self._stop = Audit(audit_share), threading.Event()
         self._engine, self._traffic = self._replica.engine, self._replica.traffic.version
@@ -187,14 +187,22 @@ class Worker(Service):
         message = parse_queued(entry.body)
         if type(message) is Request and message.is_plain and not message.watch:
             return message  # as nearly all are
-        if isinstance(message, Cancel) or (isinstance(message, Request) and message.watch):
-            reply = self._enrolment.answer(pipe, self._engine, self._traffic, entry, message)
-            self._intake.count([(entry, to_json(reply).encode())])
-        elif not isinstance(message, Reply) and is_slow(message):
+        if not isinstance(message, Reply | Cancel) and is_slow(message):
             self._slow_lane.pass_on(pipe, entry)
+        elif isinstance(message, Cancel) or (isinstance(message, Request) and message.watch):
+            self._enrol_if_quick(pipe, entry, message)
         else:
             return message
         return None
+
+    def _enrol_if_quick(
+        self, pipe: Pipeline, entry: StreamEntry, message: Request | Cancel
+    ) -> None:
+        try:
+            with limited(QUICK_S, Cancelled):
+                self._enrolment.answer(pipe, self._engine, self._traffic, entry, message)
+        except Cancelled:
+            self._slow_lane.pass_on(pipe, entry)
 
     def _warm_up(self) -> None:
         """Load the kernels and the spatial index before anyone has to wait for them."""

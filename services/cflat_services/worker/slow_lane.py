@@ -18,7 +18,7 @@ from redis import RedisError
 from redis.client import Pipeline
 
 from cflat.trips.engine import Engine
-from cflat_schemas import MatrixRequest, Reply
+from cflat_schemas import Cancel, MatrixRequest, Reply, Request
 from cflat_services.replica.replica import Replica
 from cflat_services.replies.questions import answer_questions, version_of
 from cflat_services.runtime import service
@@ -27,7 +27,9 @@ from cflat_services.runtime.pauses import switch_threads_often
 from cflat_services.runtime.turns import SlicedTask
 from cflat_services.transport.bus import WORKERS, Bus
 from cflat_services.transport.inbox import StreamEntry, execute_all
-from cflat_services.transport.messages import parse_question, to_json
+from cflat_services.transport.messages import parse_queued, to_json
+from cflat_services.watches.registry import Registry
+from cflat_services.worker.enrolment import Enrolment
 from cflat_services.worker.intake import LAST_TRY, STUCK_S, Batch, Intake, LaneSettings
 from cflat_services.worker.matrix_parts import SharedMatrices
 
@@ -58,6 +60,7 @@ class SlowLane:
         self._bus, self._replica = bus, replica
         self.intake = Intake(bus, bus.keys.slow_requests, settings)
         self._matrices = SharedMatrices(bus, self.intake)
+        self._enrolment = Enrolment(Registry(bus), self.intake, is_slow=True)
         self._usual_s = 0.0  # what the last few entries took
         self._begun: list[_Begun] = []  # the oldest first
         self._turn_began_s = self._left_for_new_s = 0.0
@@ -225,9 +228,11 @@ class SlowLane:
         if entry.part:
             self._matrices.go_on(pipe, entry, engine, version_of(engine, traffic))
             return
-        message = parse_question(entry.body)
+        message = parse_queued(entry.body)
         if isinstance(message, Reply):
             self.intake.send(pipe, [(entry, self.intake.refuse(pipe, entry, message))])
+        elif isinstance(message, Cancel) or (isinstance(message, Request) and message.watch):
+            self._enrolment.answer(pipe, engine, traffic, entry, message)
         elif not (
             isinstance(message, MatrixRequest)
             and self._matrices.share(pipe, entry, engine, message)
