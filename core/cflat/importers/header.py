@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 SEPARATORS = ",;\t|"
 SEARCHED_LINES = 100
+FORMS_NAMED = 5
 SEARCHED_CHARACTERS = 100_000  # below the csv module's limit on one cell
 
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\s]*', re.I)
@@ -50,6 +51,7 @@ class Layout(NamedTuple):
     unnamed: Sequence[Unnamed] = ()  # narrowest first; the first with room for the rows applies
     named: Mapping[str, str] = {}  # from a title that the user gave to its column's name
     remedy: str = ""  # for a header that lacks a column
+    prose: Sequence[str] = ()  # the columns that hold running text
 
     def names(self, titles: Sequence[str]) -> list[str]:
         """A title that the user gave puts aside the one that would have had its name."""
@@ -60,6 +62,13 @@ class Layout(NamedTuple):
             self.named.get(key, "" if name in taken else name)
             for key, name in zip(keys, usual, strict=True)
         ]
+
+    def is_met_by(self, names: Sequence[str]) -> bool:
+        return any(set(form) <= set(names) for form in self.forms)
+
+    def is_in_sheet(self, text: str) -> bool:
+        lines = text[:SEARCHED_CHARACTERS].split("\n")[:SEARCHED_LINES]
+        return any(self.is_met_by(self.names(_split(line, ","))) for line in lines)
 
     def with_titles(self, titles: Mapping[str, str]) -> "Layout":
         """Take the user's titles for some columns, by any of the columns' names."""
@@ -113,8 +122,10 @@ def find_header(source: Source, text: str, layout: Layout) -> Header:
         for separator in separators:
             titles = _split(content, separator)
             names = layout.names(titles)
-            if any(set(form) <= set(names) for form in layout.forms):
+            if layout.is_met_by(names):
                 _report_lines_above(source, above)
+                if separator not in content and names[0] in layout.prose:
+                    separator = "\t"  # so the commas in a lone column of addresses part nothing
                 # Whatever stands beside a sheet's table is in a column without a title.
                 width = len(next(csv.reader([content]))) if is_sheet else 0
                 untitled = [""] * (width - len(titles))
@@ -177,7 +188,7 @@ def _report_lines_above(source: Source, above: dict[int, str]) -> None:
 
 
 def _missing_header(source: Source, seen: dict[int, str], layout: Layout) -> InputError:
-    wanted = f"a header with the columns {' or '.join(map(','.join, layout.forms))}"
+    wanted = f"a header with the columns {' or '.join(map(','.join, layout.forms[:FORMS_NAMED]))}"
     if not seen:
         bare = f", or only rows of {','.join(layout.unnamed[0].names)}" if layout.unnamed else ""
         return InputError(f"{source}: the file is empty; it needs {wanted}, and rows{bare}")

@@ -23,6 +23,7 @@ from cflat.importers import spelling
 from cflat.importers.header import Header, Layout, find_header
 from cflat.importers.rows import Array, Rows, line_batches, split_lines
 from cflat.importers.text import Readable, Source, malformed, quoted, read_blocks, read_text
+from cflat.importers.workbook import SheetText
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +41,10 @@ def parse_table(
     source: Source, text: str, layout: Layout | Sequence[str], *, lenient: bool = False
 ) -> "Table":
     """Return a table of at least one row. A layout may be just the columns that are required."""
-    header = find_header(source, text, layout if isinstance(layout, Layout) else Layout([layout]))
+    layout = layout if isinstance(layout, Layout) else Layout([layout])
+    if isinstance(text, SheetText):
+        text = text.or_later(source, layout.is_in_sheet)
+    header = find_header(source, text, layout)
     lines = split_lines(text)[header.line :]
     table = Table(source, header, Rows(lines, header.line + 1, header), lenient=lenient)
     if len(table) == 0:

@@ -58,7 +58,9 @@ def read_blocks(path: Readable) -> Iterator[str]:
         blocks = _gathered(_chunks_of(file, Limit(path, is_streamed=True)))
         opening = next(blocks)
         if opening.startswith(WORKBOOK_MAGIC):
-            text = sheet_text(path, joined_within_limit(path, chain([opening], blocks)))
+            text = sheet_text(path, joined_within_limit(path, chain([opening], blocks))).or_later(
+                path, bool
+            )
             yield from (text[at : at + BLOCK_BYTES] for at in range(0, len(text), BLOCK_BYTES))
             return
         _refuse_binary(path, opening)

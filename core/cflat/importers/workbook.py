@@ -11,6 +11,9 @@ import logging
 import subprocess
 import sys
 import zipfile
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from cflat.errors import InputError
@@ -24,7 +27,7 @@ MAGIC = ZIP, COMPOUND_FILE
 
 # What the child may take, beside so much for each byte of the file
 SPARE_BYTES, SPARE_S, S_PER_BYTE = 2**29, 5, 5e-6
-SHEETS_NAMED = 10
+SHEETS_NAMED, SHEETS_TRIED = 10, 5
 
 _CONVERTER = Path(__file__).with_name("sheet_to_csv.py")
 _MAIN_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -33,6 +36,19 @@ _REMEDY = "save it again, or as a CSV"
 
 class SheetText(str):
     """Its cells cannot have slipped, as those of a CSV do at a stray separator."""
+
+    name = ""
+    choices: Sequence[str] = ()  # the workbook's visible sheets, unless the user has named one
+    read: Callable[[str], "SheetText"]
+
+    def or_later(self, source: object, suits: Callable[[str], bool]) -> "SheetText":
+        """Return the first sheet that suits, as one may be a cover. If none does, it is this."""
+        if len(self.choices) < 2:
+            return self
+        later = self.choices[self.choices.index(self.name) + 1 :][:SHEETS_TRIED]
+        chosen = next(filter(suits, chain([self], map(self.read, later))), self)
+        log.warning("%s: read the sheet %r, of %s", source, chosen.name[:40], _listed(self.choices))
+        return chosen
 
 
 def sheet_text(source: object, content: bytes, sheet: str | None = None) -> SheetText:
@@ -59,9 +75,10 @@ def sheet_text(source: object, content: bytes, sheet: str | None = None) -> Shee
     chosen, sheets = outcome["chosen"], outcome["sheets"]
     if sheet is not None and chosen is None:
         raise InputError(f"{source}: there is no sheet {sheet!r}; it has {_listed(sheets)}")
-    if sheet is None and chosen and len(sheets) > 1:
-        log.warning("%s: read the sheet %r, of %s", source, chosen[:40], _listed(sheets))
-    return SheetText(text)
+    result = SheetText(text)
+    result.name, result.read = chosen or "", partial(sheet_text, source, content)
+    result.choices = sheets if sheet is None and chosen else ()
+    return result
 
 
 def _unpacked_bytes(source: object, content: bytes) -> int:
@@ -77,6 +94,6 @@ def _unpacked_bytes(source: object, content: bytes) -> int:
     return sum(part.file_size for part in parts)
 
 
-def _listed(sheets: list[str]) -> str:
+def _listed(sheets: Sequence[str]) -> str:
     more = ", ..." if len(sheets) > SHEETS_NAMED else ""
     return ", ".join(repr(name[:40]) for name in sheets[:SHEETS_NAMED]) + more

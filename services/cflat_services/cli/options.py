@@ -35,7 +35,7 @@ LogFrom = Annotated[
 
 SheetName = Annotated[
     str | None,
-    typer.Option("--sheet", help="Of a workbook. By default, the first.", metavar="NAME"),
+    typer.Option("--sheet", help="Of a workbook. By default, the first that fits.", metavar="NAME"),
 ]
 ColumnTitles = Annotated[
     str | None,

@@ -48,13 +48,14 @@ def test_an_error_or_a_rounded_id_is_a_fault(write):
 
 
 @either
-def test_the_first_visible_sheet_with_cells_is_read_unless_one_is_named(
+def test_the_first_visible_sheet_that_suits_is_read_unless_one_is_named(
     write, workbook, refusal, caplog
 ):
-    path = write(workbook(Empty=[], _old=[["old"]], Monday=[["mon"]], Tuesday=[["tue"]]))
+    path = write(workbook(Empty=[], _old=[["old"]], Monday=[["mon"]], Tuesday=[["tue"], [2]]))
     assert read_text(path) == "mon\n"
-    assert "read the sheet 'Monday', of 'Empty', 'Monday', 'Tuesday'" in caplog.text
-    assert read_text(path, sheet="tuesday") == "tue\n"
+    assert read_table(path, ["tue"]).texts(0) == ["2"]
+    assert "read the sheet 'Tuesday', of 'Empty', 'Monday', 'Tuesday'" in caplog.text
+    assert read_text(path, sheet="tuesday") == "tue\n2\n"
     assert "no sheet 'Friday'; it has 'Empty', " in refusal(read_text, path, None, "Friday")
 
 
