@@ -12,7 +12,7 @@ from cflat_services.monitoring.request_log import lists_requests, log_request
 
 _OURS = [(b"x-content-type-options", b"nosniff")]
 _ANYONES = [*_OURS, (b"access-control-allow-origin", b"*")]
-_PROBES = "/live", "/ready", "/health", "/metrics"
+_UNLISTED = "/live", "/ready", "/health", "/metrics", "/map/"
 _PREFLIGHT = {"Access-Control-Allow-Methods": "GET, POST", "Access-Control-Max-Age": "7200"}
 
 
@@ -40,7 +40,7 @@ class Front:
                 call = getattr(scope.get("route"), "operation_id", None) or "other"
                 status, duration_s = message["status"], time.perf_counter() - began_s
                 self._metrics.count(call, status, duration_s)
-                if lists_requests() and scope["path"] not in _PROBES:
+                if lists_requests() and not scope["path"].startswith(_UNLISTED):
                     log_request(duration_s, method=scope["method"], call=call, status=status)
             await send(message)
 
