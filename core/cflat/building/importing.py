@@ -6,7 +6,7 @@ from contextlib import suppress
 from cflat.building.inputs import StoredFile, name_of
 from cflat.building.journal import update_journal
 from cflat.building.learned import carry_over
-from cflat.building.places import put_places
+from cflat.building.places import put_places, put_water
 from cflat.building.settings import Options, Sources, keep, options_in, values_of
 from cflat.errors import InputError, StoreError
 from cflat.graph.roads import Roads
@@ -123,6 +123,7 @@ def _put(
     shared = networks[default].map_arrays()
     blob = store.put(pack_arrays(shared))
     places = put_places(store, networks[default], vehicles[default])
+    water = put_water(store, vehicles[default])
     for name, network in networks.items():
         roads, own = vehicles[name], network.metric_arrays()
         info = NetworkInfo(
@@ -134,6 +135,7 @@ def _put(
             has_coordinates=network.has_coordinates,
             timezone=timezone,
             places=places,
+            water=water,
             vehicle=name,
             metric=store.put(pack_arrays(own)),
             vertices=network.vertex_count,

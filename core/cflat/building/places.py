@@ -1,4 +1,4 @@
-"""The gazetteer's part of an import."""
+"""The part of an import that is for finding places: the gazetteer, and the water."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from cflat.graph.ways import ArcWays, Ways, pack_texts
 from cflat.metric.network import Network
 from cflat.runtime.arrays import pack_arrays
 from cflat.store.checks.places import check_places
+from cflat.store.checks.water import check_water
 from cflat.store.manifest import Blob
 from cflat.store.store import Store
 
@@ -21,6 +22,13 @@ def put_places(store: Store, network: Network, roads: Roads) -> Blob | None:
 
     arrays = build_tables(road_map, roads.features).arrays()
     check_places(arrays, network.arc_count)  # as every process will that loads it
+    return store.put(pack_arrays(arrays))
+
+
+def put_water(store: Store, roads: Roads) -> Blob | None:
+    if not (roads.features and roads.features.water):
+        return None
+    check_water(arrays := roads.features.water._asdict())
     return store.put(pack_arrays(arrays))
 
 

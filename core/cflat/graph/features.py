@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cflat.graph.water import Water
 from cflat.runtime.jit import Array
 
 MAX_NAME_LENGTH = 255  # OpenStreetMap's own limit. The rest of a longer one is not searched.
@@ -66,3 +67,4 @@ class Features(NamedTuple):
     settlements: Sequence[Settlement] = ()
     boundaries: Sequence[Boundary] = ()
     regions: Sequence[str] = ()  # what an address may end in, like a state or a country
+    water: Water | None = None  # which is stored beside the gazetteer

@@ -39,9 +39,9 @@ class MapInfo(FrozenModel):
     junctions: int  # before format 5, the vertices
     has_coordinates: bool
     timezone: str
-    places: Blob | None = (
-        None  # the gazetteer, from format 6 on, if there are names and coordinates
-    )
+    # From format 6 on
+    places: Blob | None = None  # the gazetteer, if there are names and coordinates
+    water: Blob | None = None
 
 
 class MetricInfo(FrozenModel):
@@ -268,7 +268,8 @@ class Manifest(FrozenModel):
 
     @property
     def network_blobs(self) -> tuple[Blob, ...]:
-        blobs = self.map.blob, *(each.metric for each in self.vehicles), self.map.places
+        metrics = (each.metric for each in self.vehicles)
+        blobs = self.map.blob, *metrics, self.map.places, self.map.water
         return tuple(filter(None, blobs))
 
     @property

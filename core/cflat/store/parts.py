@@ -10,6 +10,7 @@ import numpy as np
 
 from cflat.errors import StoreError
 from cflat.graph.turn_graph import TurnGraph
+from cflat.graph.water import Water
 from cflat.oracle.summaries.layout import LAYOUT_FORMAT
 from cflat.runtime.arrays import pack_arrays, view_arrays
 from cflat.runtime.jit import Array
@@ -52,6 +53,15 @@ def read_places(store: Store, blob: Blob, map_arcs: int) -> bytes:
     with blaming(store, blob_name(blob.sha256)):
         check_places(arrays_in(content), map_arcs)
     return content
+
+
+def read_water(store: Store, blob: Blob) -> Water:
+    from cflat.store.checks.water import check_water
+
+    content = store.get(blob)
+    with blaming(store, blob_name(blob.sha256)):
+        check_water(arrays := arrays_in(content))
+    return Water(**arrays)
 
 
 def read_hierarchies(store: Store, blob: Blob, turns: TurnGraph) -> bytes | None:

@@ -21,6 +21,7 @@ from cflat.store.parts import (
     read_patches,
     read_places,
     read_shard,
+    read_water,
 )
 from cflat.store.store import PINS, Store, manifest_name
 
@@ -101,6 +102,8 @@ class Inspection:
         if blob := manifest.map.places:
             read = partial(read_places, store, blob, manifest.map.arcs)
             damage += self._once(blob, _attempt("network", read))
+        if blob := manifest.map.water:
+            damage += self._once(blob, _attempt("network", partial(read_water, store, blob)))
         return damage
 
     def _of_vehicle(self, manifest: Manifest, vehicle: VehicleInfo) -> list[Damage]:
@@ -162,6 +165,8 @@ class Inspection:
                 self._turns(info)
             if staged.map.places:
                 read_places(self._store, staged.map.places, staged.map.arcs)
+            if staged.map.water:
+                read_water(self._store, staged.map.water)
             for blob in staged.input_blobs:
                 self._store.get(blob)
 

@@ -20,17 +20,19 @@ from cflat.importers.osm.rules import Access, Rules
 from cflat.importers.osm.source import Source
 from cflat.importers.osm.streets import Streets, read_streets
 from cflat.importers.osm.travel import with_travel_times
+from cflat.importers.osm.water import Shores
 from cflat.importers.osm.ways import pack_ways
 
 
 def read_map(source: Source, profiles: Mapping[str, Profile]) -> dict[str, Roads]:
     """Return each vehicle's roads at free flow, all on the same nodes, arcs and ways."""
     vehicles = {name: Rules(profile) for name, profile in profiles.items()}
-    listing = Listing(source)
-    positions = Positions(source, listing.node_ids)
+    listing, shores = Listing(source), Shores(source)
+    positions = Positions(source, np.append(listing.node_ids, shores.node_ids))
     streets = read_streets(source, list(vehicles.values()), positions)
     features = listing.features(streets.ways, positions.of_others)
-    del listing, positions
+    features = features._replace(water=shores.water(streets, positions.of_others(shores.node_ids)))
+    del listing, shores, positions
     # Early, since a barrier forbids a turn for each pair of its arcs.
     check_degrees(np.bincount(streets.arcs.head), streets.node_id)
     shared = replace(_shared_roads(streets), features=features)

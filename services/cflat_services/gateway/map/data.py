@@ -3,12 +3,14 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Response
+from fastapi.responses import JSONResponse
 
 from cflat.graph.adjacency import NO_NODE
 from cflat.graph.clock import EARLIEST_S, LATEST_S, now_s
 from cflat.metric.disruption import Matched
 from cflat.store.errors import UnknownVehicleError
 from cflat.store.store import Store
+from cflat_services.gateway.map.districts import District
 from cflat_services.gateway.map.labels import Label, labels
 from cflat_services.gateway.map.scene import Conditions, Scene, Stage
 from cflat_services.gateway.map.tiles import MAX_ZOOM, Tiles
@@ -55,6 +57,8 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
             "is_generated": scene.info.source.startswith(GENERATED),
             "is_openstreetmap": bool(scene.network.ways and scene.network.ways.is_openstreetmap),
             "has_ways": scene.network.ways is not None,
+            "has_water": scene.info.water is not None,
+            "has_districts": scene.info.places is not None,
             "coverage": scene.learned and scene.learned.coverage,
             "vehicles": [each.vehicle for each in scene.vehicles],
             "bounds": scene.tiles and scene.tiles.bounds,
@@ -82,6 +86,16 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
     def names(key: str, zoom: Zoom, x: Place, y: Place) -> list[Label]:
         scene, tiles = drawn(key)
         return labels(scene.network, tiles.tile(zoom, x, y))
+
+    @router.get("/{key}/water/{zoom}/{x}/{y}")
+    def water(key: str, zoom: Zoom, x: Place, y: Place) -> Response:
+        waters = drawn(key)[0].waters
+        return JSONResponse(waters.tile(zoom, x, y) if waters else [[], []])
+
+    @router.get("/{key}/districts")
+    def districts(key: str, south: float, west: float, north: float, east: float) -> list[District]:
+        known = drawn(key)[0].districts
+        return known.within(south, west, north, east) if known else []
 
     @router.get("/{key}/traffic/{zoom}/{x}/{y}")
     def traffic(

@@ -3,23 +3,29 @@
 import threading
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from cflat.metric.in_force import Traffic
 from cflat.metric.network import Network
+from cflat.names.layout import Tables
 from cflat.runtime.jit import Array
 from cflat.store.errors import UnknownVehicleError
 from cflat.store.manifest import Learned, NetworkInfo
+from cflat.store.parts import arrays_in, read_places, read_water
 from cflat.store.snapshot import load_network
 from cflat.store.store import Store
 from cflat_schemas.places import MAX_POINTS
 from cflat_services.gateway.map.congestion import levels, times
+from cflat_services.gateway.map.districts import Districts
 from cflat_services.gateway.map.tiles import Tiles
 from cflat_services.gateway.roads import LatestNetwork
 from cflat_services.replica.live import TrafficReplica
 from cflat_services.transport.bus import Bus
+
+if TYPE_CHECKING:
+    from cflat_services.gateway.map.waters import Waters
 
 
 class Scene:
@@ -38,6 +44,21 @@ class Scene:
         self.key = "".join(blob.sha256[:8] for blob in self.info.blobs)
         self.tiles = Tiles(network) if network.has_coordinates else None
         self.first_stops = self._first_stops(self.tiles) if self.tiles else []
+
+    @cached_property
+    def waters(self) -> "Waters | None":
+        from cflat_services.gateway.map.waters import Waters  # shapely is slow to import
+
+        if not (self.info.water and self.tiles):
+            return None
+        return Waters(read_water(self._store, self.info.water), self.tiles)
+
+    @cached_property
+    def districts(self) -> Districts | None:
+        if not (self.info.places and self.tiles):
+            return None
+        content = read_places(self._store, self.info.places, self.network.arc_count)
+        return Districts(Tables.of(arrays_in(content)), self.tiles)
 
     def network_of(self, vehicle: str) -> Network:
         infos = {each.vehicle: each for each in self.vehicles}

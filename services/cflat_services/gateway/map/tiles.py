@@ -47,7 +47,7 @@ class Tiles:
         self._meridian = network.nodes.lon.item(0)
         lat, lon = network.nodes.lat, self.unwrapped(network.nodes.lon)
         self.bounds = [[lat.min().item(), lon.min().item()], [lat.max().item(), lon.max().item()]]
-        points = _project(lat, lon)
+        points = project(lat, lon)
         self._tail = points[:, graph.arc_tail[self._arcs[:, 0]]]
         self._head = points[:, graph.arc_head[self._arcs[:, 0]]]
         self._low, self._high = (pick(self._tail, self._head) for pick in (np.minimum, np.maximum))
@@ -60,7 +60,7 @@ class Tiles:
 
     def pick(self, zoom: int, lat: float, lon: float) -> list[int]:
         """Return the arcs of the line that a click means. Roads that don't show have no say."""
-        place = _project(np.array(lat), self.unwrapped(np.array(lon))) * _tiles_across(zoom)
+        place = project(np.array(lat), self.unwrapped(np.array(lon))) * tiles_across(zoom)
         lines, arcs = self.tile(zoom, *np.floor(place).astype(int).tolist())
         ends_px = lines[:, :4] / UNITS_PER_PX
         along, click = ends_px[:, 2:] - ends_px[:, :2], place % 1 * TILE_PX - ends_px[:, :2]
@@ -73,7 +73,7 @@ class Tiles:
         return [arc for arc in arcs[best].tolist() if arc != NO_ARC]
 
     def _cut(self, zoom: int, x: int, y: int) -> Tile:
-        across, count, corner = _tiles_across(zoom), self._shown(zoom), np.array([[x], [y]])
+        across, count, corner = tiles_across(zoom), self._shown(zoom), np.array([[x], [y]])
         margin = MARGIN_PX / TILE_PX
         is_near = self._high[:, :count] >= (corner - margin) / across
         is_near &= self._low[:, :count] <= (corner + 1 + margin) / across
@@ -87,7 +87,7 @@ class Tiles:
 
     def _count_shown(self, zoom: int) -> int:
         """Return how many lines show at a zoom. They are in order of rank."""
-        across = _tiles_across(zoom)
+        across = tiles_across(zoom)
         column, row = np.floor(self._tail * across).astype(np.int64)
         tile = np.unique((column << 32) + row, return_inverse=True)[1]
         steps = (self._high - self._low).sum(axis=0) * across * TILE_PX * UNITS_PER_PX / GRID_UNITS
@@ -99,11 +99,11 @@ class Tiles:
         return counts[0]
 
 
-def _tiles_across(zoom: int) -> float:
+def tiles_across(zoom: int) -> float:
     return 256 * 2**zoom / TILE_PX
 
 
-def _project(lat: Array, lon: Array) -> Array:
+def project(lat: Array, lon: Array) -> Array:
     north = np.arcsinh(np.tan(np.radians(np.clip(lat, -MAX_LATITUDE, MAX_LATITUDE))))
     return np.stack([lon / 360 + 0.5, 0.5 - north / (2 * np.pi)])
 

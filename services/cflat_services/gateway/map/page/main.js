@@ -1,6 +1,7 @@
 // Start the page. Each part watches the state, and knows little of the others.
 
 import { keepAddress, readAddress } from "./address.js";
+import { drawBackdrop } from "./backdrop.js";
 import { showChart } from "./chart.js";
 import { offerClosing } from "./closing.js";
 import { showDisruptions } from "./disruptions.js";
@@ -28,6 +29,7 @@ if (about.bounds) {
   openMap(about);
   if (location.hash) map.fitBounds(state.stops.map(latLng), { padding: [70, 70], maxZoom: 16, animate: false });
   drawRoads(about);
+  drawBackdrop(about);
   showStops();
   showOptions(about);
   showTimeline(about);
