@@ -124,6 +124,7 @@ class Reading:
     ) -> None:
         for number, event in enumerate(events, 1):
             given = id_of(event)
+            given = int(given) if isinstance(given, float) and given.is_integer() else given
             name = (str(given).strip() if type(given) in (str, int) else "") or None
             place = f"event {name[:256]!r}" if name else f"event number {number}"
             self.add(name, place, partial(read, event))

@@ -120,3 +120,13 @@ def test_a_vendors_key_is_in_no_id_error_or_status(poller, server, path):
         poller.poll(f"No access to {url}", status=403)
     source = origin_at(url, (), Limits(1, 1)).source
     assert key not in f"{caught.value} {source} {poller.bus.redis.hgetall('cflat:feeds')}"
+
+
+def test_a_flow_goes_by_its_shape_alone():
+    renamed = flow(**OPEN)
+    renamed["results"][0]["location"] |= {"description": "High St", "length": 286}
+    assert read(renamed).events == read(flow(**SHUT)).events
+
+
+def test_an_id_may_have_been_saved_as_a_decimal():
+    assert read(waze(jams=[{"uuid": 7.0, "speed": 1}])).events == {"7"}

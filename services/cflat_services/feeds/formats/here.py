@@ -1,6 +1,7 @@
 """HERE Traffic 7, flow and incidents, with `locationReferencing=shape`. Speeds are in m/s."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -112,7 +113,11 @@ def _id(result: object) -> object:
     """An incident's `id` changes with each update. A flow has none, and goes by its place."""
     if details := field(result, "incidentdetails"):
         return field(details, "originalid") or field(details, "id")
-    return digest_id(field(result, "location")) if isinstance(result, dict) else None
+    if not isinstance(result, dict):
+        return None
+    with suppress(ValueError, Unplaced):  # reading the event will tell what is wrong
+        return digest_id(Location.model_validate(field(result, "location")).lines())
+    return digest_id(field(result, "location"))
 
 
 def _disruptions(reading: Reading, at: datetime, given: object, name: str) -> list[Disruption]:

@@ -76,8 +76,9 @@ def _read(document: Document, reading: Reading) -> None:
 def _id(incident: object) -> object:
     """It has one only if the request's `fields` asked for it."""
     properties, geometry = field(incident, "properties"), field(incident, "geometry")
+    coordinates = field(geometry, "coordinates")
     own = field(properties, "id")
-    return own or (geometry and digest_id([field(properties, "iconcategory"), geometry]))
+    return own or (coordinates and digest_id([field(properties, "iconcategory"), coordinates]))
 
 
 def _disruptions(reading: Reading, given: object, name: str) -> Iterator[Disruption]:
