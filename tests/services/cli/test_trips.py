@@ -108,7 +108,7 @@ def test_a_window_is_on_the_trips_own_day(street, run, depart, window, leaves, l
         ("--via 2@25:00-", "and '25:00'"),
         ("--via 2@2027-01-05T10:00..2027-01-05T09:00", "via.0: latest is before earliest"),
         ("--via 2@2027-03-28T02:30..", "via.0: 2027-03-28T02:30:00 never occurs"),
-        ("--via here", "--via is 'here'"),
+        ("--via here", "via.0: 'here' is not a node id or a position"),
         ("--open-end origin", "needs --reorder"),
         ("--reorder --open-end both", "'origin' or 'destination'"),
         ("--avoid hills", "give tolls, ferries or motorways"),
