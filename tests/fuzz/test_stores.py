@@ -111,8 +111,8 @@ def search(opened, chance):
         trip | {"include": ["geometry", "steps"], "alternatives": 1},
         {"type": "matrix", "origins": stops, "destinations": stops},
         {"type": "nearest", "position": stops[2], "number": 3},
-        {"type": "search", "text": "mill bridge 3 & a", "near": stops[0]},
-        trip | {"origin": {"place": "Mill Bridge"}},
+        {"type": "search", "text": "main st 12 & mill bridge", "near": stops[0]},
+        trip | {"origin": {"place": "16 Main St, Ashby"}},
     ]
     parsed = [parse_question(json.dumps(each).encode()) for each in questions]
     for reply in answer_questions(engine, parsed, 0):
@@ -125,7 +125,8 @@ def search(opened, chance):
 
 
 @pytest.mark.parametrize(
-    ("name", "count"), [("1", 60), ("2", 60), ("3", 50), ("4", 30), ("5", 30), ("city", 15)]
+    ("name", "count"),
+    [("1", 60), ("2", 60), ("3", 50), ("4", 30), ("5", 30), ("6", 30), ("city", 15)],
 )
 def test_stores(fuzz, name, count, city_store, tmp_path, monkeypatch):
     monkeypatch.setenv("CFLAT_NOW", NOW)

@@ -13,6 +13,7 @@ import cflat
 from cflat import StoreError
 from cflat.store import snapshot
 from cflat.store.garbage import collect
+from cflat.store.parts import read_water
 from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat.store.verification import Inspection
@@ -187,6 +188,20 @@ def test_a_store_of_format_5_opens_whole(cold_cache, written):
         plain = ask(landmarks=2)
         assert plain.exact.mean() < 0.7
         assert (plain.duration_s / exact_s).mean() == pytest.approx(1, abs=0.02)
+
+
+def test_a_store_of_format_6_opens_whole(cold_cache):
+    """It was written once, from a drawn map with houses, places and a lake."""
+    folder = Path(__file__).parent / "format-6"
+    store, router = Store(folder), cflat.open(folder)
+    assert (router.vehicles, Inspection(store).of_store()) == (["car", "truck"], [])
+    assert len(read_water(store, store.current().map.water).ring_points) == 5
+    for vehicle, *stops, depart_s, exact_s, labels in json.loads(
+        (folder / "trips.json").read_bytes()
+    ):
+        route = router.route(*stops, datetime.fromtimestamp(depart_s, UTC), vehicle=vehicle)
+        assert [place.label for place in route.places.values()] == labels
+        assert route.duration_s == pytest.approx(exact_s, abs=0.01)
 
 
 def test_a_path_that_is_not_utf_8_opens(own_store, cold_cache, tmp_path):
