@@ -112,11 +112,14 @@ def disrupt(
     content = read_whole(file) if file else b""
     bus = connect(redis, prefix)
     zone = zone_named(timezone) if timezone else announced_zone(bus)
-    if not file:  # only the receipt tells what the names were taken for
-        file, wait = Path("--street"), True
-        content = closure.message(
-            lambda: datetime.fromtimestamp(now_s(), zone or await_zone(bus, timeout)).date()
+    if not file:
+        report = closure.report(
+            lambda: datetime.fromtimestamp(now_s(), zone or await_zone(bus, timeout)).date(),
+            source=source,
+            repeats=repeats,
         )
+        _show_closure(bus.client(timeout).disrupt([report])[0], as_json)
+        return
     reading = read_disruptions(file, content, Context(now_s(), source, zone))
     if repeats:
         _give_hours(reading, repeats)
@@ -140,6 +143,14 @@ def disrupt(
         _show_tally(reading, receipts, as_json)
     if faults:
         raise typer.Exit(SOME_REFUSED)
+
+
+def _show_closure(receipt: Receipt, as_json: bool) -> None:
+    _show_receipts([receipt], as_json)
+    if receipt.error:
+        raise InputError(printable(receipt.error.message))
+    for warning in receipt.warnings:
+        say(f"note: {printable(warning)}")
 
 
 def _give_hours(reading: "Reading", repeats: str) -> None:

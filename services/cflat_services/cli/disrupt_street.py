@@ -8,8 +8,10 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from cflat.errors import InputError
+from cflat_schemas import Receipt
 from cflat_services.cli.departures import dated, parse_departure
 from cflat_services.cli.trip_options import parse_stop
+from cflat_services.transport.messages import Report, parse_report
 
 MAX_ID_CHARACTERS = 256
 
@@ -47,7 +49,7 @@ class StreetClosure(NamedTuple):
     description: str | None
     id: str | None
 
-    def message(self, today: Callable[[], date]) -> bytes:
+    def report(self, today: Callable[[], date], **more: str | None) -> Report:
         direction = self.direction and self.direction.lower().removesuffix("bound")
         where: dict[str, Any] = {"street": self.street, "from": self.from_street}
         where |= {"to": self.to_street, "direction": direction}
@@ -59,8 +61,15 @@ class StreetClosure(NamedTuple):
             try:
                 moment = dated(parse_departure(text), today) if text else None
             except ValueError as error:
-                raise InputError(f"--{field.replace('_', '-')} {text!r} {error}") from None
+                fault = str(error).replace("a departure", "a time")
+                raise InputError(f"--{field.replace('_', '-')} {text!r} {fault}") from None
             if text and not moment and field == "ends_at":
                 raise InputError("--ends-at is now; lift it with `cflat disruptions --lift ID`")
             fields[field] = moment.isoformat() if moment else None
-        return json.dumps(fields | {"description": self.description}).encode()
+        report = parse_report(
+            json.dumps(fields | more | {"description": self.description}).encode()
+        )
+        if isinstance(report, Receipt):
+            assert report.error
+            raise InputError(report.error.message)
+        return report

@@ -1,5 +1,6 @@
 """The arcs that a place comes to, and what can be said of them."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ class Selection(NamedTuple):
     # The groups of segments that each share a delay: one per direction, or per way into an area
     passages: list[list[Segment]]
     warnings: tuple[str, ...] = ()  # about the parts of a place that were left out
+    passage_m: float = math.inf  # the length of one, where it has lanes side by side
 
     def delays_s(self, network: Network, delay_s: float) -> tuple[float, ...]:
         """Share a delay among the segments, so that each passage costs all of it."""
@@ -25,9 +27,9 @@ class Selection(NamedTuple):
         delays_s = dict.fromkeys(self.arcs, 0.0)
         for passage in self.passages:
             weights = [sizes.item(self.arcs[segment]) for segment in passage]
-            total = sum(weights)
+            total = min(sum(weights), self.passage_m)
             for segment, weight in zip(passage, weights, strict=True):
-                share = weight / total if total else 1 / len(passage)
+                share = min(weight / total, 1.0) if total else 1 / len(passage)
                 delays_s[segment] = max(delays_s[segment], delay_s * share)
         return tuple(delays_s.values())
 

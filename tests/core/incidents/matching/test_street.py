@@ -139,6 +139,9 @@ def test_a_side_lane_of_the_same_name_is_taken_and_a_dead_end_is_not(drawn):
         "RS",
     }
     assert len(segments(town, "High Road")) == 12
+    where = street("High Road", "First Road", "Last Road", "east")
+    delays_s = town.match(where, {"type": "delay", "seconds": 60}).delays_s
+    assert sum(delays_s) == pytest.approx(2 * 60, abs=1)  # each lane costs all of it
 
 
 def test_it_goes_on_beyond_a_roundabout_or_a_gap_and_leaves_those_open(drawn):

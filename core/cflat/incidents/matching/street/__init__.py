@@ -2,4 +2,5 @@
 
 `naming` chooses among the streets that the names may mean. `layout` joins one street's pieces,
 `crossings` finds where another meets it, and `stretches` what lies between and which way it runs.
+`taking` makes the selection.
 """

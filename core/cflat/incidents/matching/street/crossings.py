@@ -14,6 +14,7 @@ from cflat.runtime.jit import Array
 ONE_CROSSING_M, MEDIAN_M = 80.0, 250.0
 # A street that ends at a square meets those that it points at, and any that is very near.
 ACROSS_SQUARE_M, BESIDE_END_M, POINTING_RAD = 120.0, 25.0, np.radians(60)
+ON_SQUARE_M = 60.0  # from its middle
 
 
 def crossings(street: Layout, other: Layout) -> list[Array]:
@@ -29,6 +30,13 @@ def crossings(street: Layout, other: Layout) -> list[Array]:
         nodes = np.append(_ends_towards(street, other)[0], at_tips)
     groups = grouped(street, np.unique(nodes))
     return [each for each in groups if is_shared[each].any()] or groups
+
+
+def crossing_at(street: Layout, place: complex) -> list[Array]:
+    """Of a square or a street that nobody may drive, only the middle is known."""
+    point = shapely.points(as_pairs(np.array([place])))
+    arcs = shapely.STRtree(street.segments).query_nearest(point, ON_SQUARE_M, all_matches=False)[1]
+    return grouped(street, _nearer_ends(street, arcs, point[: len(arcs)]))
 
 
 def grouped(street: Layout, nodes: Array) -> list[Array]:

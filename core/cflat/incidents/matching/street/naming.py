@@ -12,24 +12,22 @@ import numpy as np
 import shapely
 
 from cflat.errors import InputError
-from cflat.incidents.matching.area import MAX_SEGMENTS
 from cflat.incidents.matching.nearby import Plane, as_pairs
 from cflat.incidents.matching.refusals import (
     DoubtfulError,
     NoMatchError,
     TooLargeError,
-    WrongWayError,
 )
-from cflat.incidents.matching.selection import Selection, by_segment, stretch
-from cflat.incidents.matching.street.crossings import crossings, grouped
+from cflat.incidents.matching.selection import Selection
+from cflat.incidents.matching.street.crossings import crossing_at, crossings, grouped
 from cflat.incidents.matching.street.layout import Layout
 from cflat.incidents.matching.street.stretches import (
     END_M,
     Stretch,
     stretches,
     whole_street,
-    without_roundabouts,
 )
+from cflat.incidents.matching.street.taking import take, take_whole
 from cflat.metric.network import Network
 from cflat.names.choice import MAX_CANDIDATES, listed
 from cflat.names.gazetteer import Gazetteer, Street
@@ -40,7 +38,6 @@ from cflat_schemas.places import NamedStreet
 
 MOST_NAMES, MOST_CROSSINGS = 8, 12
 MOST_STREET_ARCS = 200_000
-GAP_TO_TELL_M = 150.0
 
 Rated = list[tuple[float, Street]]
 
@@ -64,31 +61,22 @@ def match_street(
     naming = _Naming(network, gazetteer, where)
     direction = None if both_directions else where.direction
     if where.from_ or where.to:
-        return _selection(naming.between(), direction)
+        option = naming.between()
+        return take(option.stretch, option.place.name, direction, option.warnings)
     found = naming.whole()
-    street = naming.layout([found])
-    is_taken = without_roundabouts(street, np.ones(len(street.arcs), bool))
-    _limit(is_taken.sum())
-    whole = whole_street(street, 0)
-    onward, back = whole.directions()
-    is_branch = is_taken & ~onward & ~back
-    if not direction:
-        masks = onward, back, is_branch
-        return stretch(by_segment(network, street.arcs[each]) for each in masks)
-    branches_m = (street.length_m / (2 - street.is_one_way))[is_branch].sum()
-    if branches_m > whole.length_m / 2:
-        raise DoubtfulError(f"{found.place.name} branches or loops; give `from` and `to`")
-    warning = f"{branches_m:,.0f} m of the street branch off its course, and are left out"
-    return _selection(
-        Option(0, found.place, whole, (warning,) * bool(branches_m > END_M)), direction
-    )
+    return take_whole(naming.layout([found]), found.place.name, direction)
 
 
 class _Naming:
     def __init__(self, network: Network, gazetteer: Gazetteer, where: NamedStreet) -> None:
         self._network, self._gazetteer, self._where = network, gazetteer, where
         self._near = (where.near.lat, where.near.lon) if where.near else None
-        self._streets = self._likely("street", where.street, self._near)
+        likely = self._likely("street", where.street, self._near)
+        self._streets = [pair for pair in likely if len(pair[1].arcs)]
+        self._footways = [each for _, each in _contenders(likely) if not len(each.arcs)]
+        # A footpath's name must not close a road that is called nearly so.
+        if not (self._streets and _is_close(self._streets[0][0], likely[0][0])):
+            raise _for_pedestrians(likely[0][1], self._streets)
         self._plane = Plane(self._streets[0][1].place.lat, self._streets[0][1].place.lon)
 
     def layout(self, streets: Sequence[Street]) -> Layout:
@@ -99,13 +87,16 @@ class _Naming:
 
     def whole(self) -> Street:
         streets = [each for _, each in _contenders(self._streets)]
+        names = {fold(each.place.name) for each in streets}
+        streets += [each for each in self._footways if fold(each.place.name) in names]
         if self._near and len(streets) > 1:
-            lines = [shapely.multilinestrings(self.layout([each]).segments) for each in streets]
-            streets = [streets[at] for at in self._nearest(lines)]
+            streets = [streets[at] for at in self._nearest(list(map(self._shape, streets)))]
         if len(streets) > 1:
             places = [each.place for each in streets]
             remedy = "add its town after a comma, or give `from`, `to` or `near`"
             raise _ambiguous("street", self._where.street, places, remedy)
+        if not len(streets[0].arcs):
+            raise _for_pedestrians(streets[0], self._streets)
         return streets[0]
 
     def between(self) -> Option:
@@ -180,9 +171,9 @@ class _Naming:
         likely = self._likely(field, text, near)
         names = {fold(each.place.name) for each in own}
         others = [pair for pair in likely if fold(pair[1].place.name) not in names]
-        met = [(*pair, crossings(street, self.layout([pair[1]]))) for pair in others]
+        met = [(*pair, self._meetings(street, pair[1])) for pair in others]
         if not (met := [each for each in met if each[2]]):
-            fault = f"{likely[0][1].place.name} does not meet {own[0].place.name}"
+            fault = f"no street called {text!r} meets {own[0].place.name}"
             raise UnfitStreetError(f"{field}: {fault}", field=field)
         met = [each for each in met if _is_close(each[0], met[0][0])]
         found = grouped(street, np.unique(np.concatenate([n for each in met for n in each[2]])))
@@ -192,20 +183,26 @@ class _Naming:
             raise DoubtfulError(f"{field}: {text!r} meets the street {len(found):,} times")
         return found
 
+    def _meetings(self, street: Layout, other: Street) -> list[Array]:
+        if len(other.arcs):
+            return crossings(street, self.layout([other]))
+        return crossing_at(street, complex(self._plane.project(other.place.lat, other.place.lon)))
+
     def _likely(self, field: str, text: str, near: tuple[float, float] | None) -> Rated:
         """A name that the map has as it is typed is never taken for a slip."""
         rated = self._gazetteer.streets(text, near)
         is_known = bool(rated) and rated[0][0] <= SAME
-        likely = [pair for pair in rated if pair[0] < (SLIP if is_known else LIKELY)]
-        if drivable := [pair for pair in likely if len(pair[1].arcs)]:
-            return drivable
-        if likely:
-            message = f"{field}: {listed([likely[0][1].place])} is open to none of the vehicles"
-            raise UnfitStreetError(message, field=field)
+        if likely := [pair for pair in rated if pair[0] < (SLIP if is_known else LIKELY)]:
+            return likely
         places = [each.place for _, each in rated[:MAX_CANDIDATES]]
         places = places or self._gazetteer.search(text, near, MAX_CANDIDATES, "street")
         hint = f"did you mean {listed(places)}?" if places else "check the spelling"
         raise UnknownPlaceError(f"{field}: the map has no street {text!r}; {hint}", places, field)
+
+    def _shape(self, street: Street) -> shapely.Geometry:
+        if len(street.arcs):
+            return shapely.multilinestrings(self.layout([street]).segments)
+        return shapely.points(as_pairs(self._plane.project(street.place.lat, street.place.lon)))
 
     def _nearest(self, shapes: Sequence[shapely.Geometry]) -> list[int]:
         """Return which are not clearly further from `near` than another."""
@@ -220,40 +217,6 @@ class _Naming:
         lat, lon = self._plane.position(option.stretch.middle)
         extent = f"{option.stretch.length_m:,.0f} m around {lat:.4f},{lon:.4f}"
         return replace(option.place, lat=lat, lon=lon, warning=extent, distance_m=None)
-
-
-def _selection(option: Option, direction: str | None) -> Selection:
-    found, name = option.stretch, option.place.name
-    street, masks, warnings = found.street, found.directions(), list(option.warnings)
-    if not (masks[0] | masks[1]).any():
-        raise NoMatchError(f"no road between those crossings is called {name}")
-    is_own = street.arcs_along(found.spine) | street.arcs_along(found.spine[::-1])
-    own_m = (street.length_m / (2 - street.is_one_way))[is_own].sum()
-    if (gaps_m := found.length_m - own_m) > GAP_TO_TELL_M:
-        warnings.append(f"for {gaps_m:,.0f} m the road is not called {name}, and is left out")
-    chosen = list(masks)
-    if direction:
-        if not (sense := found.sense(direction)):
-            raise DoubtfulError(f"{name} runs neither {direction} nor the opposite way there")
-        chosen = [masks[sense < 0]]
-        if not chosen[0].any():
-            raise WrongWayError(f"{name} is one-way there, and does not lead {direction}")
-    _limit(sum(each.sum() for each in chosen))
-    arcs = (_in_order(found, street.arcs, each) for each in chosen)
-    return stretch(by_segment(street.network, each) for each in arcs)._replace(
-        warnings=tuple(warnings)
-    )
-
-
-def _in_order(found: Stretch, arcs: Array, chosen: Array) -> Array:
-    street = found.street
-    tails_m, heads_m = (found.positions_m(ends[chosen]) for ends in (street.tail, street.head))
-    return arcs[chosen][np.argsort((tails_m + heads_m) * np.sign((heads_m - tails_m).sum()))]
-
-
-def _limit(segments: int) -> None:
-    if segments > MAX_SEGMENTS:
-        raise TooLargeError(f"it takes more than {MAX_SEGMENTS:,} road segments; send it in parts")
 
 
 def _is_close(mismatch: float, least: float) -> bool:
@@ -288,6 +251,11 @@ def _share_a_crossing(options: Sequence[Option]) -> bool:
 def _owner(streets: Sequence[Street], found: Stretch) -> Place:
     arcs = found.street.arcs[np.isin(found.street.tail, found.spine)]
     return max(streets, key=lambda each: np.isin(arcs, each.arcs).sum()).place
+
+
+def _for_pedestrians(street: Street, others: Rated) -> InputError:
+    message = f"street: {listed([street.place])} is open to none of the vehicles"
+    return UnfitStreetError(message, [each.place for _, each in others[:MAX_CANDIDATES]], "street")
 
 
 def _ambiguous(field: str, text: str, places: Sequence[Place], remedy: str) -> InputError:
