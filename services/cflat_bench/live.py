@@ -24,6 +24,7 @@ from cflat_bench.searches import measure_searches
 from cflat_bench.trips import read_trips
 from cflat_bench.under_feed import measure_feed
 from cflat_bench.watching import measure_watching, measure_watching_a_feed
+from cflat_bench.watching_tours import measure_watching_tours
 from cflat_bench.yardstick import Yardstick
 from cflat_services.runtime.supervisor import all_roles
 from cflat_services.transport.bus import Bus
@@ -75,6 +76,8 @@ class LiveBench:
                 return measure_feed(bus, store, network, self._feeds(), self._scale, seed)
             if part == "watching-feed":
                 return measure_watching_a_feed(bus, network, self._feeds(), self._scale, seed)
+            if part == "watching-tours":
+                return measure_watching_tours(bus, network, seed, self._count(1000))
             if part == "replay" and self._trips:
                 return measure_replay(bus, store, self._reports, self._trips)
             if part == "closures":

@@ -47,7 +47,7 @@ def measure_watching(bus: Bus, network: Network, seed: int, trips: int = TRIPS) 
 
     No other disruption may be in force, and the services must have this process's clock.
     """
-    app, begins_s = _App(bus), round(now_s())
+    app, begins_s = App(bus), round(now_s())
     closes_s = begins_s + CLOSES_IN_S
     lifted = Cleared(id=app.name, source="bench", cleared=True)
     requests = _requests(network, trips, seed, begins_s)
@@ -97,7 +97,7 @@ def measure_watching_a_feed(
     Some are put off until after the last feed, and then held against `exact`. An app that was last
     told of a noticeably different arrival has missed an update, or a better way.
     """
-    app, (watcher,), every_s = _App(bus), running(bus, "watcher"), FEED_EVERY_S * min(scale, 1)
+    app, (watcher,), every_s = App(bus), running(bus, "watcher"), FEED_EVERY_S * min(scale, 1)
     app.report(next(feeds))
     requests = _requests(network, max(round(TRIPS * scale), 1), seed, round(now_s()), 300)
     app.ask(requests)
@@ -165,7 +165,7 @@ def _enters_s(network: Network, reply: Reply, segment: Segment) -> float:
     return depart_s + clock_s - depart_clock_s
 
 
-class _App:
+class App:
     """Its methods return what has arrived, and the seconds until the last of it."""
 
     def __init__(self, bus: Bus) -> None:

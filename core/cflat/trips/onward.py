@@ -12,11 +12,13 @@ from cflat.trips.drive import Drive, Planner
 
 def arrival(drive: Drive, stop: Stop) -> Stop | None:
     """Return a drive's last stop with the direction in which it is reached, if it goes anywhere."""
-    path = drive.path
-    if not len(driven := np.flatnonzero(path.shares() > 0)):
+    arcs, start_share, share = drive.path
+    last = len(arcs) - 1
+    if last > 0 and share == 0:  # nothing of the last arc is driven
+        last, share = last - 1, 1.0
+    if last < 0 or (last == 0 and share <= start_share):
         return None
-    share = path.end_share if driven[-1] == len(path.arcs) - 1 else 1.0
-    return Stop(stop.node, path.arcs.item(driven[-1]), NO_ARC, share)
+    return Stop(stop.node, arcs.item(last), NO_ARC, share)
 
 
 def drive_on(

@@ -32,6 +32,7 @@ class Part(StrEnum):
     FEED = "feed"
     PATCHING = "patching"
     WATCHING = "watching"
+    WATCHING_TOURS = "watching-tours"
     WATCHING_FEED = "watching-feed"
 
 
@@ -147,6 +148,16 @@ def _watching(figures: Figures) -> Rows:
     return {f"{figures['trips']:,} watched trips": row.format(**figures)}
 
 
+def _watching_tours(figures: Figures) -> Rows:
+    work = "{updates:,} updates in {last_update_s:.1f} s, and {cpu_s:.1f} s of CPU in all"
+    check = "{missed} of {checked} missed one, and a stop is at most {gap_s:.0f} s off"
+    rows = {"{tours:,} watched tours".format(**figures): "of {stops} stops".format(**figures)}
+    for change in ("closed", "lifted"):
+        rows[f"  blocks {change}"] = work.format(**figures[change])
+        rows[f"    {change}, against exact"] = check.format(**figures[change])
+    return rows
+
+
 def _watching_feed(figures: Figures) -> Rows:
     work = "at most {cpu_s:.1f} s of CPU and {updates:,} updates, in {last_update_s:.1f} s"
     check = "{missed} of {checked} trips missed an update or a better way"
@@ -168,5 +179,6 @@ ROWS: dict[Part, Callable[[Figures], Rows]] = {
     Part.FEED: _feed,
     Part.PATCHING: _patching,
     Part.WATCHING: _watching,
+    Part.WATCHING_TOURS: _watching_tours,
     Part.WATCHING_FEED: _watching_feed,
 }

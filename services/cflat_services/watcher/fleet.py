@@ -266,11 +266,13 @@ class Fleet:
         ):
             if obstacles[number].is_clear:
                 continue
-            is_fresh = leg.traffic == self._traffic and not leg.flaws.is_missing
+            # A later departure may find a route where this very traffic has left none.
+            has_waited = leg.flaws.is_missing and timetable.depart_s < present_s - SAME_S
+            is_fresh = leg.traffic == self._traffic and not has_waited
             is_driven = 0 < timetable.first_ahead(present_s) == len(timetable.passages)
             if number < first or is_driven or not leg.searched:
                 obstacles[number] = CLEAR
-            elif is_fresh and not surveyor.hindrances:
+            elif is_fresh and not (surveyor.hindrances or leg.flaws.is_missing):
                 obstacles[number] = CLEAR  # its path is the answer to these very speeds
             else:
                 where = by_the_clock(engine, watch, present_s, number)

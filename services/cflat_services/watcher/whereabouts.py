@@ -13,12 +13,11 @@ from cflat.incidents.matching.tolerance import tolerance
 from cflat.metric.network import Network
 from cflat.stops.snapping import DECIMALS, RoadPoint, Snap, Stop
 from cflat.trips.engine import Engine
-from cflat.trips.kept import KeptLeg
 from cflat.trips.query import RouteQuery
 from cflat.trips.timetable import PASSAGE, Timetable, retimed
 from cflat_schemas import Node, Position, Request, routes
 from cflat_services.replies.routes import query_of
-from cflat_services.watches.watch import Flaws, Watch
+from cflat_services.watches.watch import Watch
 
 # Timing the rest of an arc anew differs by less than this, unless its traffic has changed.
 DRIFT_S = 1.0
@@ -73,7 +72,11 @@ def trip_ahead(
     query = query_of(request, engine.network.zone, present_s)._replace(snapped=snapped)
     if where.is_standing and watch.can_move_departure(present_s):
         return request, query
-    kept = [_kept(watch, leg) for leg in range(where.leg, len(watch.timetables))]
+    may_keep = request.mode != "exact"  # which only a search can vouch for
+    kept = [
+        watch.path_of(leg) if may_keep and watch.obstacles[leg].is_clear else None
+        for leg in range(where.leg, len(watch.timetables))
+    ]
     kept[0] = kept[0] if where.is_standing else None
     return request, query._replace(
         is_arrival=False, instant_s=where.depart_s, arrived=where.arrived, kept=kept
@@ -118,14 +121,6 @@ def _rest_of(watch: Watch, leg: int) -> Request:
         return request
     changes = {"origin": request.via[leg - 1].stop, "via": request.via[leg:]}
     return request.model_copy(update=changes)
-
-
-def _kept(watch: Watch, number: int) -> KeptLeg | None:
-    """Only a search can tell that a route is exact, or word a warning about it."""
-    leg, timetable = watch.told.legs[number], watch.timetables[number]
-    is_plain = leg.flaws == Flaws() and not timetable.driving_out
-    may_keep = is_plain and watch.obstacles[number].is_clear and watch.told.request.mode != "exact"
-    return KeptLeg(timetable.path, leg.searched) if may_keep and leg.searched else None
 
 
 def _found_again(network: Network, old: Network, stop: routes.Stop) -> routes.Stop:

@@ -77,7 +77,7 @@ def _legs_with_a_route(plan: Plan, traffic: int) -> list[Leg]:
         visits=query.visits[:count],
         order=query.order and query.order[:count],
         snapped=[*ends[:count], (last, last)],
-        kept=query.kept and [*query.kept[:count], None],
+        kept=[*map(plan.watch.path_of, range(count)), None],
     )
     outcome, version = find_route(plan.engine, query), version_of(plan.engine, traffic)
     return reply_fields(plan.engine, request, outcome, version).get("legs", [])[:count]

@@ -12,7 +12,7 @@ from cflat.store.manifest import NetworkInfo
 from cflat.store.migrations.manifest import network_from_stored
 from cflat.store.snapshot import Snapshot
 from cflat.trips.drive import NO_ARCS, Drive
-from cflat.trips.kept import Searched
+from cflat.trips.kept import KeptLeg, Searched
 from cflat.trips.query import Ends
 from cflat.trips.timetable import Timetable
 from cflat.trips.visits import Visit
@@ -149,6 +149,13 @@ class Watch(NamedTuple):
 
     def arrives_s(self, leg: int) -> float:
         return math.inf if self.told.legs[leg].flaws.is_missing else self.timetables[leg].arrive_s
+
+    def path_of(self, leg: int) -> KeptLeg | None:
+        """Offer a leg's path to keep, unless it comes with a warning, which only a search words."""
+        told, timetable = self.told.legs[leg], self.timetables[leg]
+        if told.searched is None or any(told.flaws) or timetable.driving_out:
+            return None
+        return KeptLeg(timetable.path, told.searched)
 
     def is_tracked(self, present_s: float) -> bool:
         return self.trail is not None and present_s - self.trail.seen_s <= FRESH_S
