@@ -2,17 +2,20 @@
 
 import io
 import json
+from contextlib import suppress
 from datetime import date
 from zipfile import ZipFile
 
 import pytest
+import typer
 
 from cflat.oracle.landmarks.names import format_name, parse_name
-from cflat_schemas import Reply
+from cflat_schemas import MatrixRequest, Reply, Via
 from cflat_services.cli import trip_options
 from cflat_services.cli.departures import dated, parse_departure
 from cflat_services.cli.inputs import read_batch
 from cflat_services.cli.stop_table import read_stops
+from cflat_services.cli.tour_table import read_tour
 from cflat_services.transport.messages import parse_question, to_json
 from tests.support.workbooks import xlsx, zipped
 
@@ -80,6 +83,20 @@ def test_batches(fuzz, tmp_path):
     fuzz(read, BATCHES, 700)
 
 
+def test_tables_of_tours(fuzz, tmp_path):
+    def read(data):
+        (tmp_path / "tour").write_bytes(data)
+        with suppress(typer.Exit):  # after naming the bad rows
+            for stop, stay_s, window in read_tour(
+                tmp_path / "tour", None, {}, [None] * 2, ()
+            ).visits:
+                assert Via(stop=stop.fields, stay_s=stay_s).stay_s >= 0
+                window.dated(today, today)
+
+    rows = '1;"Via Po 1";Rho;10min;8:00;mon 9:30\n2;Duomo;;0:05;;tomorrow 10am\n3;Scala;;;;\n'
+    fuzz(read, [f"id;address;town;stay;earliest;latest\n{rows}"], 300)
+
+
 def test_workbooks(fuzz, tmp_path):
     """Few, since each starts a process. Damage to the archive alone would stop at its checksum."""
 
@@ -97,7 +114,7 @@ def test_tables_of_stops(fuzz, tmp_path):
     def read(data):
         (tmp_path / "stops").write_bytes(data)
         for stop, _, _, fault in read_stops((tmp_path / "stops", None))[0]:
-            assert fault or "node" in stop or (abs(stop["lat"]) <= 90 and abs(stop["lon"]) <= 180)
+            assert fault or MatrixRequest(origins=[stop])
 
     samples = ['name;lat;lon;heading\n"a; b";52,5;13,4;90\nc;52,6;13,5;\n', "id,node\na,1\nb,2\n"]
     fuzz(read, samples, 400)

@@ -4,13 +4,13 @@ import csv
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import StrEnum
 from itertools import chain, islice
 from typing import Any
 
 from cflat.errors import InputError
-from cflat_schemas import Reply
+from cflat_schemas import Leg, Reply, Snapped
 from cflat_services.monitoring.terminal import printable, verbatim_output
 from cflat_services.transport.messages import to_json
 
@@ -46,6 +46,7 @@ COLUMNS = {
     "eta_p50_s": ("eta", "p50_s"),
     "eta_p90_s": ("eta", "p90_s"),
 }
+LEG_COLUMNS = "duration_s", "distance_m", "early_s", "late_s"
 
 # From 12 digits on, a spreadsheet shows and saves a number as 1.23457E+11.
 _SHORT_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,10}")
@@ -83,6 +84,30 @@ def write_csv(replies: Iterable[Reply]) -> None:
     write_row = begin_csv(COLUMNS)
     for reply in replies:
         write_row(csv_cell(name, value) for name, value in _flat(reply).items())
+
+
+def write_timetable(reply: Reply, labels: Sequence[str]) -> None:
+    """Write a row for each stop that has a label, with the figures of the leg that leads to it."""
+    legs: Sequence[Leg | Reply] = reply.legs or [reply]
+    snapped = reply.snapped or Snapped()
+    via = snapped.via or [None] * (len(legs) - 1)
+    via = [via[index] for index in reply.order or range(len(via))]
+    write_row = begin_csv(["id", "arrive_at", "depart_at", *LEG_COLUMNS, "road"])
+    points = snapped.origin, *via, snapped.destination
+    for label, point, before, after in zip(
+        labels, points, [None, *legs], [*legs, None], strict=True
+    ):
+        if not label:
+            continue
+        times = before and before.arrive_at, after and after.depart_at
+        write_row(
+            [
+                csv_cell("id", label),
+                *(time and time.isoformat(timespec="seconds") for time in times),
+                *(getattr(before, name, None) for name in LEG_COLUMNS),
+                csv_cell("road", point and point.name),
+            ]
+        )
 
 
 def write_geojson(replies: Iterable[Reply]) -> None:

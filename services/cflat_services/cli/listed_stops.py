@@ -2,7 +2,12 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
+
+import typer
+
+from cflat_services.cli import MISTAKE
+from cflat_services.monitoring.terminal import printable, say
 
 _OPENING = re.compile(r"^[^\s:]+")
 
@@ -12,6 +17,14 @@ class ListedStop(NamedTuple):
     label: str  # its own id or name, if any
     source: str  # the option, or the file and the line
     fault: str | None = None  # why it cannot be in a request
+
+
+def refuse(faults: Iterable[str]) -> NoReturn:
+    """Name each bad stop once, below any results, and end the command."""
+    print(end="", flush=True)
+    for fault in dict.fromkeys(faults):
+        say(f"cflat: {printable(fault)}")
+    raise typer.Exit(MISTAKE)
 
 
 def in_users_terms(messages: Iterable[str], stops: Mapping[str, ListedStop]) -> list[str]:

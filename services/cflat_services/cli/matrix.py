@@ -1,6 +1,6 @@
 """`cflat matrix`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from functools import cache
 from itertools import count, product
@@ -12,11 +12,10 @@ import typer
 from cflat.errors import InputError
 from cflat_schemas import MatrixReply, Problem
 from cflat_schemas.tables import BadStop, Side
-from cflat_services.cli import MISTAKE
 from cflat_services.cli.departures import dated
 from cflat_services.cli.disrupt import SourceName
 from cflat_services.cli.formats import begin_csv, csv_cell
-from cflat_services.cli.listed_stops import ListedStop, in_users_terms
+from cflat_services.cli.listed_stops import ListedStop, in_users_terms, refuse
 from cflat_services.cli.options import (
     AsJson,
     ColumnTitles,
@@ -109,7 +108,7 @@ def matrix(
     sides: Sides = {"origins": starts, "destinations": ends or starts}
     sent = {side: [stop for stop in stops if not stop.fault] for side, stops in sides.items()}
     if not all(sent.values()):
-        _fail(f"{stop.source}: {stop.fault}" for stop in starts + ends if stop.fault)
+        refuse(f"{stop.source}: {stop.fault}" for stop in starts + ends if stop.fault)
     set_approach((stop.fields for stop in starts + ends), approach)
     fields = {
         "origins": [stop.fields for stop in sent["origins"]],
@@ -173,15 +172,7 @@ def _report(reply: MatrixReply, sides: Sides, square: Square | None, as_json: bo
         else:
             _write_cells(reply, *labels)
     if bad_stops:
-        _fail(f"{sides[bad.side][bad.position].source}: {bad.error.message}" for bad in bad_stops)
-
-
-def _fail(faults: Iterator[str]) -> None:
-    """A stop that is on both sides is named once."""
-    print(end="", flush=True)
-    for fault in dict.fromkeys(faults):
-        say(f"cflat: {printable(fault)}")
-    raise typer.Exit(MISTAKE)
+        refuse(f"{sides[bad.side][bad.position].source}: {bad.error.message}" for bad in bad_stops)
 
 
 def _labels(stops: Stops) -> list[Any]:

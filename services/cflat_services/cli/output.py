@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from cflat_schemas import Eta, Lane, Leg, Place, Reply, RoadPoint, Snapped
 from cflat_services.monitoring.terminal import printable
@@ -44,7 +44,8 @@ def place_lines(places: Mapping[str, Place] | None) -> Iterator[str]:
             yield printable(f"place   {text!r} is {place.label}")
 
 
-def route_lines(reply: Reply) -> Iterator[str]:
+def route_lines(reply: Reply, labels: Sequence[str] = ()) -> Iterator[str]:
+    """Any `labels` are those of all stops in driving order, and empty for one to leave out."""
     yield f"{headline(reply)} ({reply.method})"
     yield from place_lines(reply.places)
     for label, point in (("from", "origin"), ("to", "destination")):
@@ -75,10 +76,10 @@ def route_lines(reply: Reply) -> Iterator[str]:
         yield "no alternative"
     if reply.legs:
         yield ""
-        yield from _timetable_lines(reply, reply.legs)
+        yield from _timetable_lines(reply, reply.legs, labels)
 
 
-def _timetable_lines(reply: Reply, legs: list[Leg]) -> Iterator[str]:
+def _timetable_lines(reply: Reply, legs: list[Leg], labels: Sequence[str]) -> Iterator[str]:
     """A time has its weekday if the trip runs past midnight."""
     form = "%H:%M:%S" if legs[0].depart_at.date() == legs[-1].arrive_at.date() else "%a %H:%M:%S"
     snapped = reply.snapped or Snapped()
@@ -97,6 +98,9 @@ def _timetable_lines(reply: Reply, legs: list[Leg]) -> Iterator[str]:
         km = "" if leg.distance_m is None else f"{leg.distance_m / 1000:.1f}"
         drive = span(leg.duration_s), km
         rows.append([label, *drive, f"{leg.arrive_at:{form}}", wait, late, leave, _road(point)])
+    for row, label in zip(rows[1:], labels, strict=False):
+        row[0] = printable(label)
+    rows = [row for row in rows if row[0]]
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]
     for cells in zip(*columns, strict=True):

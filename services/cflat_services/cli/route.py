@@ -3,7 +3,7 @@
 import json
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, datetime
 from functools import cache, partial
 from pathlib import Path
@@ -19,7 +19,7 @@ from cflat_schemas import MatchRequest, NearestRequest, Reply, Request, SearchRe
 from cflat_schemas.routes import MAX_ALTERNATIVES
 from cflat_services.cli.departures import Departure, dated, parse_departure
 from cflat_services.cli.disrupt import SourceName
-from cflat_services.cli.formats import WRITERS, Format
+from cflat_services.cli.formats import WRITERS, Format, write_timetable
 from cflat_services.cli.inputs import (
     Batch,
     judge_disruptions,
@@ -37,7 +37,7 @@ from cflat_services.cli.options import (
     Timeout,
     outranks,
 )
-from cflat_services.cli.output import route_lines
+from cflat_services.cli.output import place_lines, route_lines
 from cflat_services.cli.trace_files import named_columns
 from cflat_services.cli.trip_options import (
     ApproachSide,
@@ -112,8 +112,15 @@ def route(
             "Repeatable."
         ),
     ] = None,
+    stop_table: Annotated[
+        Path | None,
+        typer.Option(
+            "--stops",
+            help="A CSV or workbook of a tour's stops. Its first and last are the default ends.",
+        ),
+    ] = None,
     reorder: Annotated[
-        bool, typer.Option("--reorder", help="Visit the stops of --via in the best order.")
+        bool, typer.Option("--reorder", help="Visit --via or --stops in the best order.")
     ] = False,
     open_end: Annotated[
         str | None,
@@ -170,6 +177,8 @@ def route(
         raise InputError("a batch carries its own trips; leave out --arrive, --via, --alternatives")
     if batch and (reorder or open_end):
         raise InputError("a batch carries its own trips; leave out --reorder and --open-end")
+    if stop_table and (batch or via):
+        raise InputError("--stops has all the stops on the way; leave out --batch and --via")
     if open_end and not reorder:
         raise InputError("--open-end needs --reorder")
     if arrive and depart != "now":
@@ -181,8 +190,17 @@ def route(
     if annotations and not (output or batch):
         raise InputError("--annotations needs --json")
     typed = list(map(parse_via, via or ()))
+    flags = ("--from", origin), ("--to", destination)
+    ends, tour = [None if text is None else parse_stop(flag, text) for flag, text in flags], None
+    if stop_table:
+        from cflat_services.cli.tour_table import read_tour  # which loads numpy
+
+        fixed_ends = {"origin", "destination"} - {open_end} if reorder else ()
+        tour = read_tour(stop_table, sheet, named_columns(columns), ends, fixed_ends)
+        ends = [dict(tour.origin.fields), dict(tour.destination.fields)]
+        typed = [({"stop": at.stop.fields, "stay_s": at.stay_s}, at.window) for at in tour.visits]
     stops = [stop for stop, _ in typed]
-    single = None if batch else _request(origin, destination, stops, heading, radius, approach)
+    single = None if batch else _request(ends, stops, heading, radius, approach)
     if single and reorder:
         single = _parsed(**single.model_dump(exclude_unset=True), reorder=True, open_end=open_end)
     moment = parse_moment("--arrive", arrive) if arrive else parse_moment("--depart", depart)
@@ -213,8 +231,11 @@ def route(
         )
         own = {"arrive_by" if arrive else "depart_at": when, "via": timed}
         options = {"include": include, "alternatives": alternatives}
-        (reply,) = answer([single.model_copy(update={**own, **options})])
-        _show(reply, output)
+        (reply,) = answer([request := single.model_copy(update={**own, **options})])
+        if tour and output is not Format.JSON:
+            reply = tour.explained(request, reply, answer)
+        labels = tour.labels(reply.order, open_end) if tour and not reply.error else ()
+        _show(reply, output, labels)
     elif batch:
         trips = read_batch(batch, cache(backend.today), sheet, named_columns(columns))
         if trips.is_table and output is None:
@@ -339,16 +360,15 @@ def _only_a_route(trip: Question | Reply) -> Request | Reply:
 
 
 def _request(
-    origin: str | None,
-    destination: str | None,
+    ends: list[dict[str, Any] | None],
     on_the_way: list[dict[str, Any]],
     heading_deg: float | None,
     radius_m: float | None,
     approach: str | None,
 ) -> Request:
-    if origin is None or destination is None:
-        raise InputError("give --from and --to, or --batch")
-    start, end = parse_stop("--from", origin), parse_stop("--to", destination)
+    start, end = ends
+    if start is None or end is None:
+        raise InputError("give --from and --to, or --stops, or --batch")
     if heading_deg is not None:
         if "node" in start:
             raise InputError("--heading needs a position; give --from as LAT,LON")
@@ -378,15 +398,20 @@ def parse_moment(option: str, text: str) -> Departure:
         raise InputError(f"{option} {text!r} {error}") from None
 
 
-def _show(reply: Reply, output: Format | None) -> None:
-    if output:
+def _show(reply: Reply, output: Format | None, labels: Sequence[str] = ()) -> None:
+    is_timetable = bool(labels) and output is Format.CSV
+    if is_timetable:
+        for line in place_lines(reply.places):
+            say(line)
+        write_timetable(reply, labels)
+    elif output:
         WRITERS[output]([reply])
     if reply.error and reply.status == "no_route":
         say(f"cflat: {printable(reply.error.message)}")
         raise typer.Exit(NO_ROUTE)
     if reply.error:
         raise InputError(printable(reply.error.message))
+    for warning in reply.warnings if is_timetable or not output else ():
+        say(f"note: {printable(warning)}")
     if not output:
-        for warning in reply.warnings:
-            say(f"note: {printable(warning)}")
-        print(*route_lines(reply), sep="\n")
+        print(*route_lines(reply, labels), sep="\n")

@@ -1,4 +1,4 @@
-"""A table of stops: `lat,lon` or `node`, and perhaps `id`, `heading` and `approach`."""
+"""A table of stops: `lat,lon`, `node` or `place`, and perhaps `id`, `heading` and `approach`."""
 
 import io
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from cflat.importers.text import quoted, read_stream
 from cflat_services.cli.inputs import read_whole, source_of
 from cflat_services.cli.listed_stops import ListedStop
 from cflat_services.cli.time_columns import cell_texts
-from cflat_services.cli.trip_options import parse_approach
+from cflat_services.cli.trip_options import parse_approach, parse_place
 
 NAMES = {
     "id": "stop stop_id",
@@ -20,13 +20,24 @@ NAMES = {
     "node": "node_id",
     "lat": "latitude y stop_lat",
     "lon": "lng long longitude x stop_lon",
+    "place": "",
+    "address": "",
+    "town": "",
+    "city": "",
     "heading": "heading_deg bearing",
     "approach": "",
 }
+
+
+def aliases_of(names: Mapping[str, str]) -> dict[str, str]:
+    return {alias: name for name, aliases in names.items() for alias in [name, *aliases.split()]}
+
+
 LAYOUT = Layout(
-    [("lat", "lon"), ("node",)],
-    {alias: name for name, aliases in NAMES.items() for alias in [name, *aliases.split()]},
-    remedy="name yours like --columns lat=TITLE,lon=TITLE,id=TITLE",
+    [("lat", "lon"), ("node",), ("place",), ("address",)],
+    aliases_of(NAMES),
+    remedy="name yours like --columns lat=TITLE,lon=TITLE,id=TITLE, or place=TITLE",
+    prose=("place", "address"),
 )
 
 
@@ -52,7 +63,11 @@ def read_stops(
 
 def stops_of(table: Table) -> list[ListedStop]:
     """A bad row keeps its place."""
-    fields = _positions(table) if "lat" in table and "lon" in table else _nodes(table)
+    places = _places(table)
+    if "lat" in table and "lon" in table:
+        fields = _with_options(table, _positions(table, places))
+    else:
+        fields = _nodes(table) if "node" in table else _with_options(table, _named(table, places))
     labels = cell_texts(table, "id" if "id" in table else "name")
     return [
         ListedStop(
@@ -70,13 +85,48 @@ def _nodes(table: Table) -> list[dict[str, Any]]:
     return [{} if row in table.faults else {"node": node} for row, node in enumerate(nodes)]
 
 
-def _positions(table: Table) -> list[dict[str, Any]]:
+def _places(table: Table) -> list[str]:
+    """A town in a column of its own follows the address."""
+    places = cell_texts(table, "address" if "address" in table else "place")
+    towns = cell_texts(table, "town" if "town" in table else "city")
+    return [
+        f"{place}, {town}" if place and town and not place.endswith(f", {town}") else place
+        for place, town in zip(places, towns, strict=True)
+    ]
+
+
+def _named(table: Table, places: list[str]) -> list[dict[str, Any]]:
+    return [_place_in(table, row, place) for row, place in enumerate(places)]
+
+
+def _place_in(table: Table, row: int, text: str) -> dict[str, Any]:
+    try:
+        return parse_place(text)
+    except ValueError as error:
+        table.reject(row, f"{quoted(text)} {error}" if text else "it has no place; fill it in")
+        return {}
+
+
+def _positions(table: Table, places: list[str]) -> list[dict[str, Any]]:
+    """A row without coordinates may have a place."""
     stops: list[dict[str, Any]] = []
-    degrees = table.numbers([table.column("lat"), table.column("lon")], small=True)
-    for row, (lat, lon) in enumerate(degrees.tolist()):
-        if not (abs(lat) <= 90 and abs(lon) <= 180):
+    columns = [table.column("lat"), table.column("lon")]
+    degrees = table.numbers(columns, small=True, optional=True).tolist()
+    for row, ((lat, lon), *texts) in enumerate(
+        zip(degrees, *map(table.texts, columns), strict=True)
+    ):
+        if places[row] and not any(texts):
+            stops.append(_place_in(table, row, places[row]))
+            continue
+        if not all(texts):
+            table.reject(row, "it needs a latitude and a longitude; fill them in")
+        elif not (abs(lat) <= 90 and abs(lon) <= 180):
             table.reject(row, f"{lat},{lon} is not a position; give degrees")
         stops.append({"lat": lat, "lon": lon})
+    return stops
+
+
+def _with_options(table: Table, stops: list[dict[str, Any]]) -> list[dict[str, Any]]:
     options = ("heading", "heading_deg", _heading_deg), ("approach", "approach", parse_approach)
     for name, field, parse in options:
         if name in table:

@@ -9,12 +9,14 @@ import typer
 
 from cflat.errors import InputError
 from cflat.graph.position import APPROACHES
+from cflat.names.place import MAX_TEXT_LENGTH
 from cflat.trips.options import Size
 from cflat_services.cli.departures import DAYS_AHEAD, Departure, Undated, dated, parse_departure
 
 AVOIDABLE = ("tolls", "ferries", "motorways")
 UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600}
 _TIME_OF_DAY = r"\s*([0-9]{1,2}:[0-9:]+\s*(?:[ap]m)?)?\s*"
+_NO_NAME = re.compile(r"[-+\d.,]+e[-+]?\d+|#[\w/]+[!?]?|n/?a|nan|null|none|-?inf(inity)?", re.I)
 
 VehicleName = Annotated[
     str | None, typer.Option("--vehicle", help="One of the store's. By default, its first.")
@@ -45,6 +47,20 @@ def parse_stop(option: str, text: str) -> dict[str, Any]:
     if any(map(str.isalpha, text)):
         return {"place": text.strip()}
     raise InputError(f"{option} is {text!r}; give a name, LAT,LON or a node id")
+
+
+def parse_place(text: str) -> dict[str, Any]:
+    """Read a table's cell. A ValueError's text is the rest of a sentence."""
+    if not is_name(text):
+        raise ValueError("is not a name or an address")
+    if len(text) > MAX_TEXT_LENGTH:
+        raise ValueError(f"is a name of over {MAX_TEXT_LENGTH} characters; shorten it")
+    return {"place": text}
+
+
+def is_name(text: str) -> bool:
+    """Tell a name from a number, also a rounded one, and from a sign that a value is missing."""
+    return any(map(str.isalpha, text)) and not _NO_NAME.fullmatch(text)
 
 
 def parse_approach(text: str) -> str:

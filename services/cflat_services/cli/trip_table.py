@@ -20,7 +20,7 @@ from cflat.importers.text import Source, quoted
 from cflat_schemas import Reply, Request
 from cflat_services.cli.departures import Departure, dated
 from cflat_services.cli.time_columns import cell_texts, parse_times
-from cflat_services.cli.trip_options import parse_approach
+from cflat_services.cli.trip_options import is_name, parse_approach, parse_place
 from cflat_services.monitoring.terminal import say
 from cflat_services.transport.messages import parse_request, refusal
 
@@ -31,6 +31,8 @@ END_NAMES = {
 }
 PART_NAMES = {
     "": "node node_id id",
+    "_place": "place",
+    "_address": "address",
     "_lat": "lat latitude y",
     "_lon": "lon lng long longitude x",
     "_heading": "heading heading_deg bearing",
@@ -72,11 +74,16 @@ def _aliases() -> Iterator[tuple[str, str]]:
         yield from ((other, name) for other in [name, *others.split()])
 
 
+def _forms(parts: list[tuple[str, ...]]) -> list[list[str]]:
+    return [
+        [f"from{part}" for part in origin] + [f"to{part}" for part in destination]
+        for origin, destination in product(parts, repeat=2)
+    ]
+
+
+_USUAL_PARTS: list[tuple[str, ...]] = [("_lat", "_lon"), ("",)]
 LAYOUT = Layout(
-    forms=[
-        [*origin, *destination]
-        for origin, destination in product(*([[f"{end}_lat", f"{end}_lon"], [end]] for end in ENDS))
-    ],
+    forms=_forms(_USUAL_PARTS) + _forms([("_place",), ("_address",), *_USUAL_PARTS]),
     aliases={
         spelt: name for alias, name in _aliases() for spelt in (alias, alias.replace("_", ""))
     },
@@ -133,6 +140,7 @@ def _columns(table: Table) -> Columns:
     parsers |= dict.fromkeys(("approach", "from_approach", "to_approach"), parse_approach)
     for end in ENDS:
         parsers |= {f"{end}_{part}": _degrees for part in ("lat", "lon", "heading")}
+        parsers |= {f"{end}_{part}": str for part in ("place", "address")}
         if end in table and not _is_label(table, end):
             texts = filter(None, table.texts(table.column(end)))
             parsers[end] = partial(_stop, three_decimals=spelling.may_have_three_decimals(texts))
@@ -180,9 +188,11 @@ def _degrees(text: str) -> float:
     return spelling.parse_number(text, "," if "," in text else ".")
 
 
-def _stop(text: str, three_decimals: bool) -> dict[str, float]:
+def _stop(text: str, three_decimals: bool) -> dict[str, Any]:
     if position := _POSITION.fullmatch(text):
         return {"lat": float(position[1]), "lon": float(position[2])}
+    if is_name(text):
+        return parse_place(text)
     return {"node": spelling.parse_id(text, three_decimals)}
 
 
@@ -193,17 +203,28 @@ def _fields(cells: dict[str, Any]) -> dict[str, Any]:
     for name, field in (("depart", "depart_at"), ("arrive", "arrive_by")):
         fields[field] = cells[name] and cells[name].isoformat()
     for end, name in ENDS.items():
-        stop = cells.get(end) or {part: cells.get(f"{end}_{part}") for part in ("lat", "lon")}
+        stop = _stop_at(end, cells)
         heading_deg, approach = cells.get(f"{end}_heading"), cells.get(f"{end}_approach")
-        if None in stop.values():
-            raise InputError(
-                f"the {name} is incomplete; give a latitude and a longitude, or a node"
-            )
-        if "lat" in stop:
-            stop = stop | {"heading_deg": heading_deg, "radius_m": cells.get("radius")}
-            stop["approach"] = approach or cells.get("approach")
+        if "node" not in stop:
+            stop = stop | {
+                "heading_deg": heading_deg,
+                "approach": approach or cells.get("approach"),
+            }
+            stop |= {"radius_m": cells.get("radius")} if "lat" in stop else {}
         elif heading_deg is not None or approach:
             lacking = "side" if approach else "heading"
             raise InputError(f"the {name} is a node, which has no {lacking}; give its position")
         fields[name] = stop
     return fields
+
+
+def _stop_at(end: str, cells: dict[str, Any]) -> dict[str, Any]:
+    """A node or coordinates outrank an address, which outranks a name under `from` or `to`."""
+    stop = cells.get(end) or {part: cells.get(f"{end}_{part}") for part in ("lat", "lon")}
+    address = cells.get(f"{end}_address") or cells.get(f"{end}_place")
+    if address and ("place" in stop or set(stop.values()) == {None}):
+        return {"place": address}
+    if None in stop.values():
+        remedy = "give a latitude and a longitude, a node or a place"
+        raise InputError(f"the {ENDS[end]} is incomplete; {remedy}")
+    return stop

@@ -5,6 +5,8 @@ from datetime import date, time
 
 import pytest
 
+from cflat_services.cli.stop_table import read_stops
+from cflat_services.cli.trip_table import read_trips
 from tests.support.workbooks import ods, xlsx
 
 CUSTOMERS = [
@@ -87,3 +89,79 @@ def test_a_recorded_arrival_beside_a_departure_is_no_deadline(run, street):
     text = b"from,to,departure_time,arrival_time\n1,4,08:00,08:10\n"
     (reply,) = run("route", "--batch", "-", "--json", stdin=text).json()
     assert reply["arrive_at"] == "2027-01-05T08:01:20+01:00"
+
+
+TOUR = [
+    ["id", "node", "Sosta", "earliest", "latest"],
+    ["depot", 1],
+    ["007", 2, 10, time(9), time(9, 30)],
+    ["B", 3, "0,5", None, time(9, 5)],
+    ["yard", 4],
+]
+FROM_A_TABLE = "route", "--stops", "-", "--columns", "stay_min=Sosta", "--depart", "wed 08:00"
+
+
+def test_a_tours_timetable_has_the_tables_own_ids(run, street):
+    header, *rows = cells(run(*FROM_A_TABLE, "--format", "csv", stdin=xlsx(A=TOUR)))
+    assert [(row[0], row[1][8:19], row[2][11:19], row[header.index("late_s")]) for row in rows] == [
+        ("depot", "", "08:00:00", ""),
+        ("'007", "06T08:00:30", "09:10:00", "0.0"),
+        ("B", "06T09:10:45", "09:11:15", "345.0"),
+        ("yard", "06T09:11:20", "", "0.0"),
+    ]
+
+
+def test_a_reordered_tour_lists_its_stops_as_they_are_visited(run, street):
+    result = run(*FROM_A_TABLE, "--reorder", stdin=ods(A=TOUR))
+    assert [line.split()[0] for line in result.out.splitlines()[-4:]] == [
+        "depot",
+        "B",
+        "007",
+        "yard",
+    ]
+
+
+def test_the_window_of_the_last_row_is_kept(run, street):
+    result = run(*FROM_A_TABLE, stdin=xlsx(A=TOUR[:4]))
+    assert [line.split()[0] for line in result.out.splitlines()[-3:]] == ["depot", "007", "B"]
+    assert "it is late at stop 'B', by 345 s" in result.err
+
+
+@pytest.mark.parametrize(
+    ("text", "faults"),
+    [
+        (
+            "node,stay\n1,\n2,10\n3,0:10\nx,\n",
+            ["3: '10' in column 'stay' has no unit", "5: 'x' in"],
+        ),
+        ("id,node\na,1\nb,8\nc,2\nd,9\n", ["3, stop 'b': node 8 is", "5, stop 'd': node 9 is"]),
+    ],
+)
+def test_every_bad_stop_of_a_tour_is_named(run, street, text, faults):
+    result = run("route", "--stops", "-", stdin=text.encode())
+    assert (result.status, result.out) == (2, "")
+    for line, fault in zip(result.err.splitlines(), faults, strict=True):
+        assert line.startswith(f"cflat: standard input, line {fault}")
+
+
+@pytest.mark.parametrize(
+    ("text", "stops"),
+    [
+        ("Address\nVia Po 1, Milano\n#N/A\n", [{"place": "Via Po 1, Milano"}, {}]),
+        (
+            "lat,lon,address,city\n1,2,Via Po,Rho\n,,Via Po,Rho\n",
+            [{"lat": 1, "lon": 2}, {"place": "Via Po, Rho"}],
+        ),
+    ],
+)
+def test_a_stop_without_coordinates_goes_by_its_address(tmp_path, text, stops):
+    (path := tmp_path / "stops.csv").write_text(text)
+    assert [stop.fields for stop in read_stops((path, None))[0]] == stops
+
+
+def test_a_trips_ends_may_be_names():
+    text = "from,to,Destination address\nVia Po 1,Shop,Via Roma 2\n7,8,Via Roma 2\n1.2E+11,8,\n"
+    named, nodes, rounded = (trip for _, trip in read_trips("a.csv", text, date.today))
+    assert (named.origin.place, named.destination.place) == ("Via Po 1", "Via Roma 2")
+    assert nodes.destination.node == 8
+    assert "may have rounded" in rounded.error.message

@@ -60,7 +60,7 @@ def test_one_plain_date_settles_the_others():
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        ("x,Home,2,,,,", "'Home' in column 'from' is not an id"),
+        ("x,1-2,2,,,,", "'1-2' in column 'from' is not an id"),
         ("x,,2,,,,", "the origin is incomplete"),
         ("x,1,2", "the header has 7 cells"),
         ("x,1,99,,,,", "node 99 is not in the network"),
