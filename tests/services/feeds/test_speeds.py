@@ -43,6 +43,11 @@ def test_live_speeds_keyed_by_openlr_go_in_small_messages(header):
     assert (reading.reports[1].openlr, len(reading.faults)) == ([(keys[-1], 30)], 1)
 
 
+def test_the_column_of_references_may_come_last():
+    key = straight_reference((50, 8), (50.001, 8))
+    assert read(f"km/h;OpenLR\n30,5;{key}\n").reports[0].openlr == [(key, 30.5)]
+
+
 def test_bad_rows_are_named_by_line_and_the_others_count():
     reading = read("1,2,30\n2,3,-5\n3,4,nan\nx,5,20\n5,6,900\n6,7,40\n7,8")
     assert [fault.place for fault in reading.faults] == [f"line {n}" for n in (2, 3, 4, 5, 7)]

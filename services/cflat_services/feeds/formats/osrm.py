@@ -28,7 +28,9 @@ _COLUMNS = {
     "speed_mph": "mph",
 }
 _HEADER = re.compile(r'^[ "]*from\w*[ "]*[,;\t|][ "]*to', re.M | re.I)
-_KEYED = re.compile(rf'^[ "]*(?:(?i:open_?lr\w*)|{OPENLR_LINE.pattern})[ "]*[,;\t|]', re.M)
+_KEYED = re.compile(
+    rf'^[ "]*{OPENLR_LINE.pattern}[ "]*[,;\t|]|(?:^|[,;\t|])[ "]*(?i:open_?lr(?:_id)?)\b', re.M
+)
 _UNNAMED = [
     Unnamed(["from", "to", "speed_kmh"], SPARE_CELLS),
     Unnamed(["openlr", "speed_kmh"], SPARE_CELLS, OPENLR_LINE),
