@@ -80,6 +80,8 @@ SAMPLES = {
         datex.flow(f1=("CwWwWyOOORtgAAGQAAAbGA==", {"averageSpeed": 17})),
     ],
     "open511": [
+        feeds.open511_xml(),
+        feeds.open511(description="From 6:00 PM to 6:00 AM PDT, weekdays and Sunday. Road closed."),
         feeds.open511(("CLOSED", "E"), ("SOME_LANES_CLOSED", "W"), timezone="Europe/London"),
         feeds.open511(
             description="Road closed.",
@@ -91,6 +93,7 @@ SAMPLES = {
         ),
     ],
     "vendors": [
+        feeds.waze_xml(feeds.waze([{"type": "ACCIDENT", "magvar": 90}], [{"speedKMH": 9.5}])),
         feeds.here(feeds.here_result(currentFlow={"subSegments": SUB_SEGMENTS})),
         feeds.here(feeds.here_result(incidentDetails={"id": "1", "roadClosed": True})),
         feeds.tomtom(iconCategory=6, delay=60, roadNumbers=["A4"], events=[{"code": 101}]),

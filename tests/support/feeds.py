@@ -137,6 +137,43 @@ def waze(alerts=(), jams=()):
     }
 
 
+def waze_xml(feed):
+    def item(title, event):
+        places = {"location": "georss:point", "line": "georss:line"}
+        inner = f"<title>{title}</title>"
+        for name, value in event.items():
+            tag = places.get(name, f"linqmap:{name}")
+            if name in places:
+                points = value if name == "line" else [value]
+                value = " ".join(f"{each['y']} {each['x']}" for each in points)
+            inner += f"<{tag}>{value}</{tag}>"
+        return f"<item>{inner}</item>"
+
+    items = "".join(item(title, each) for title in ("alert", "jam") for each in feed[f"{title}s"])
+    spaces = 'xmlns:georss="http://www.georss.org/georss" xmlns:linqmap="http://www.linqmap.com"'
+    return f'<rss {spaces} version="2.0"><channel><title>GeoRSS</title>{items}</channel></rss>'
+
+
+GML_LINE = (
+    '<gml:LineString srsName="urn:ogc:def:crs:EPSG::4326">'
+    "<gml:posList>50 8 50 8.002 50 8.004</gml:posList></gml:LineString>"
+)
+
+
+def open511_xml(geography=GML_LINE, name="city.example/1", more=""):
+    """Main St is closed eastwards on Monday nights."""
+    return f"""<open511 xmlns:gml="http://www.opengis.net/gml" version="v1"><events><event>
+    <link rel="self" href="/events/{name}"/><id>{name}</id><status>ACTIVE</status>
+    <headline>Paving</headline><headline xml:lang="fr">Pavage</headline>
+    <event_type>CONSTRUCTION</event_type><geography>{geography}</geography>
+    <roads><road><name>Main St</name><direction>E</direction><state>CLOSED</state></road></roads>
+    <schedule><recurring_schedules><recurring_schedule>
+        <start_date>2027-01-04</start_date><days><day>1</day></days>
+        <daily_start_time>22:00</daily_start_time><daily_end_time>05:00</daily_end_time>
+    </recurring_schedule></recurring_schedules></schedule>
+    </event></events>{more}</open511>"""
+
+
 def open511(*roads, name="city.example/1", **fields):
     """Each road is a state and a direction."""
     event = {

@@ -108,7 +108,7 @@ def faults_of(reading: "Reading", receipts: Sequence[Receipt] = ()) -> list[str]
 
 def say_skips(reading: "Reading") -> None:
     for cause, count in reading.skips.most_common():
-        say(f"note: skipped {count:,}: {cause}")
+        say(f"note: skipped {count:,}: {reading.with_example(cause)}")
     for note, events in reading.notes.items():
         say(f"note: {len(events):,} event(s): {note}")
 

@@ -20,7 +20,7 @@ LIMIT_SUFFIX = "/limit"  # of the speed limit of an event that has another effec
 # Causes for which several formats leave an event out
 LANES_OPEN = "all lanes stay open"
 NO_EFFECT = "no effect on traffic is stated"
-SOME_VEHICLES = "it holds only for some vehicles"
+SOME_VEHICLES = "it holds only for some vehicles, and is applied to none, not even to trucks"
 ONLY_A_RISK = "it is only a risk"
 NOT_MEASURED = "its speed is not from live measurements"
 AN_AREA = "its place is an area, which names no stretch of road"

@@ -28,7 +28,9 @@ def next_page(document: Document, events_before: int = 0) -> tuple[NextPage | No
     """Return what a page tells of the next one, and how many events have come with it."""
     with suppress(InputError):  # whoever reads its events will say what is wrong
         if document.is_xml and _NEXT.search(document.text):
-            links = (each for each in document.xml().findall("link") if each.get("rel") == "next")
+            root = document.xml()
+            listed = root.findall("link") + root.findall("pagination/link")
+            links = (each for each in listed if each.get("rel") == "next")
             return next((NextPage(each.get("href")) for each in links), None), events_before
         if document.top_keys & _WRAPPERS:
             whole = document.json()

@@ -21,6 +21,8 @@ class Outbox:
     def __init__(self, bus: Bus, source: str) -> None:
         self._bus, self._source = bus, source
         self._memory = bus.keys.feed(source, "sent")
+        # Apart from the rest, which an earlier release must be able to read after a rollback
+        self._groups = bus.keys.feed(source, "groups")
         self._restored = bus.keys.feed(source, "restored")
 
     def sent(self) -> dict[Key, Sent]:
@@ -36,16 +38,27 @@ class Outbox:
         for entry in changes.to_send:
             fields = {"body": to_json(entry.report), "reply_to": reply_to}
             pipe.xadd(self._bus.keys.disruptions, fields)  # type: ignore[arg-type]
-        for key, sent in changes.to_remember.items():
-            pipe.hset(self._memory, json.dumps(key), json.dumps(sent))
+        self._remember(pipe, changes.to_remember)
         for key in changes.to_forget:
             pipe.hdel(self._memory, json.dumps(key))
+            pipe.hdel(self._groups, json.dumps(key))
         pipe.execute()
         return reply_to
 
     def _remembered(self) -> dict[Key, Sent]:
-        stored = self._bus.redis.hgetall(self._memory)
-        return {tuple(json.loads(key)): Sent(*json.loads(each)) for key, each in stored.items()}
+        stored, groups = map(self._bus.redis.hgetall, (self._memory, self._groups))
+        return {
+            tuple(json.loads(key)): Sent(*json.loads(each))._replace(
+                group=groups.get(key, b"").decode()
+            )
+            for key, each in stored.items()
+        }
+
+    def _remember(self, pipe: Pipeline, memory: dict[Key, Sent]) -> None:
+        for key, sent in memory.items():
+            pipe.hset(self._memory, json.dumps(key), json.dumps(sent[:-1]))
+            if sent.group:
+                pipe.hset(self._groups, json.dumps(key), sent.group)
 
     def _remember_anew(self, restored: bytes) -> None:
         from cflat.metric.disruption import Matched  # numba is slow to import
@@ -60,6 +73,5 @@ class Outbox:
                 known = memory.get(key, Sent(event_of(entry.id), [], 0))
                 memory[key] = Sent(known.event, [], entry.ends_s, group=known.group)
         pipe = self._bus.redis.pipeline()
-        for key, sent in memory.items():
-            pipe.hset(self._memory, json.dumps(key), json.dumps(sent))
+        self._remember(pipe, memory)
         pipe.set(self._restored, restored).execute()

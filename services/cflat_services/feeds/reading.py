@@ -62,6 +62,10 @@ class Unplaced(Skip):
     """An event matters, but doesn't say where it is in a way that we can use."""
 
 
+class ForSomeVehicles(Skip):
+    """An event matters to some vehicles, and a disruption would hold for all."""
+
+
 @dataclass
 class Reading:
     name: str  # of the document
@@ -72,6 +76,7 @@ class Reading:
     skips: Counter[str] = field(default_factory=Counter)
     skipped_events: set[str] = field(default_factory=set)
     unplaced: dict[str, list[str]] = field(default_factory=dict)  # skipped events, by cause
+    for_some_vehicles: dict[str, list[str]] = field(default_factory=dict)  # likewise
     updated_at: dict[str, datetime | None] = field(default_factory=dict)  # by event, if skipped too
     # By note, the events that were not taken at their word, or whose meaning was unclear
     notes: dict[str, list[str]] = field(default_factory=dict)
@@ -109,8 +114,9 @@ class Reading:
         except Skip as cause:
             self.skips[str(cause)] += 1
             self.skipped_events.add(event or "")
-            if isinstance(cause, Unplaced):
-                self.unplaced.setdefault(str(cause), []).append(event or "")
+            if isinstance(cause, Unplaced | ForSomeVehicles):
+                named = self.unplaced if isinstance(cause, Unplaced) else self.for_some_vehicles
+                named.setdefault(str(cause), []).append(event or "")
         except ValidationError as error:
             self.faults.append(Fault(event, place, _first_problem(error)))
         except (ValueError, OverflowError) as error:
@@ -128,6 +134,11 @@ class Reading:
             name = (str(given).strip() if type(given) in (str, int) else "") or None
             place = f"event {name[:256]!r}" if name else f"event number {number}"
             self.add(name, place, partial(read, event))
+
+    def with_example(self, cause: str) -> str:
+        """Name one of the events that were skipped for a cause, if they matter."""
+        events = self.unplaced.get(cause) or self.for_some_vehicles.get(cause)
+        return f"{cause}, like event {events[0][:256]!r}" if events else cause
 
     def note(self, event: str, text: str) -> None:
         self.notes.setdefault(text, []).append(event)

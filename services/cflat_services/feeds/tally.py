@@ -41,18 +41,20 @@ class Tally:
             self._count(*min(pairs, key=lambda pair: list(OUTCOMES).index(pair[1].status)))
 
     def facts(self) -> dict[str, Any]:
+        reading = self._reading
+        named = {"unplaced": reading.unplaced, "for_some_vehicles": reading.for_some_vehicles}
         return {
-            "format": self._reading.title,
+            "format": reading.title,
             "matched": self.outcomes["in_force"],
             **{name: self.outcomes[name] for name in ("over", "outdated", "lifted", "unknown")},
             "partly": len(self.partly),
             "arcs": self.arcs,
             "speeds": self.speeds,
             "unmatched": dict(self.unmatched.most_common()),
-            "skipped": dict(self._reading.skips.most_common()),
-            **({"unplaced": self._reading.unplaced} if self._reading.unplaced else {}),
-            "notes": {note: len(events) for note, events in self._reading.notes.items()},
-            "malformed": len(self._reading.faults),
+            "skipped": dict(reading.skips.most_common()),
+            **{name: events for name, events in named.items() if events},
+            "notes": {note: len(events) for note, events in reading.notes.items()},
+            "malformed": len(reading.faults),
             "warnings": self.warnings,
         }
 
@@ -72,10 +74,7 @@ class Tally:
         for code, count in self.unmatched.most_common():
             yield f"{count:7,} unmatched: {code}, like {self.examples[code]}"
         for cause, count in reading.skips.most_common():
-            example = "".join(
-                f", like event {each!r}" for each in reading.unplaced.get(cause, [])[:1]
-            )
-            yield f"{count:7,} skipped: {cause}{example}"
+            yield f"{count:7,} skipped: {reading.with_example(cause)}"
         for note, events in reading.notes.items():
             yield f"{len(events):7,} noted: {note}, like event {events[0]!r}"
         for warning in self.warnings:

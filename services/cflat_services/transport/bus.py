@@ -55,7 +55,7 @@ class Keys(wire.Keys):
     def watch_latest(self, trip: bytes) -> bytes:
         return f"{self.prefix}:watch:latest:".encode() + trip
 
-    def feed(self, source: str, part: Literal["poller", "sent", "restored"]) -> str:
+    def feed(self, source: str, part: Literal["poller", "sent", "groups", "restored"]) -> str:
         return f"{self.prefix}:feed:{source}:{part}"
 
     def matrix(self, name: str) -> str:

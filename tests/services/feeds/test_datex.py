@@ -1,6 +1,7 @@
 """What DATEX II records mean, and where they are."""
 
 import gzip
+import json
 
 import pytest
 
@@ -22,6 +23,8 @@ from tests.support.datex import (
 from tests.support.feeds import outcome, read
 
 WORKS = {"measure": "", "kind": "MaintenanceWorks"}
+CRASH = {"measure": "", "kind": "Accident"}
+NO_LANE = tags(numberOfLanesRestricted=2, numberOfOperationalLanes=0)
 BLOCKED = tags(trafficConstrictionType="roadBlocked")
 ANY = tags(vehicleType="anyVehicle")
 HIGH = tags(heightCharacteristic=tags(comparisonOperator="greaterThan", vehicleHeight=4))
@@ -45,6 +48,8 @@ def line_of(where):
         ({"forVehiclesWithCharacteristicsOf": [HIGH, ANY]}, "closed"),
         ({"forVehiclesWithCharacteristicsOf": ANY + HIGH}, "it holds only for some vehicles"),
         ({"forVehiclesWithCharacteristicsOf": tags(vehicleType="lorry")}, "it holds only for some"),
+        ({"forVehiclesWithCharacteristicsOf": tags(vehicleType=["car", "lorry"])}, "closed"),
+        ({"forVehiclesWithCharacteristicsOf": tags(vehicleType="car") + HIGH}, "it holds only"),
         ({"applicableForTrafficType": "throughTraffic"}, "slowdown 3.0"),
         ({"where": gml() + described("cycleTrack")}, "it is on a cycle track"),
         ({"where": gml() + described(lanes=["leftLane"])}, "slowdown 1.5"),
@@ -68,6 +73,13 @@ def line_of(where):
         (WORKS | {"impact": tags(delays=tags(delayTimeValue=420))}, "delay 420.0"),
         ({"measure": "", "kind": "Accident", "where": point()}, "delay 180.0"),
         ({"measure": "", "kind": "SpeedManagement", "temporarySpeedLimit": 30}, "speed 30.0 True"),
+        ({"measure": "", "kind": "SpeedManagement", "temporarySpeedLimit": 1}, "its speed limit"),
+        (CRASH | {"trafficConstrictionType": "roadBlocked"}, "closed both"),
+        (CRASH | {"trafficConstrictionType": "carriagewayBlocked"}, "closed"),
+        (CRASH | {"trafficConstrictionType": "lanesBlocked"}, "slowdown 2.0"),
+        (CRASH | {"trafficConstrictionType": "lanesBlocked", "impact": NO_LANE}, "closed"),
+        (WORKS | {"impact": NO_LANE}, "slowdown 1.5"),
+        ({"measure": "", "kind": "Conditions", "drivingConditionType": "impossible"}, "closed"),
         ({"measure": "", "kind": "PublicEvent"}, "no effect"),
         ({"probabilityOfOccurrence": "riskOf"}, "it is only a risk"),
         ({"operatorActionStatus": "requested"}, "it is only requested"),
@@ -175,6 +187,14 @@ def test_an_itinerary_gives_each_of_its_stretches_and_a_diversion_none():
     assert line_of(itinerary(point(50, 8), point(50, 8.004))) == [(50, 8), (50, 8.004)]
 
 
+def test_a_point_that_marks_a_line_is_no_second_place():
+    def places(lon):
+        where = tags(locationContainedInGroup=[gml(), point(50, lon, bearing=90)])
+        return outcome(read(document(record(where=where))))
+
+    assert (places(8.00001), places(8.01)) == ("closed", "closed, closed")
+
+
 def test_openlr_is_passed_on_as_it_is_written():
     points = datex.openlr_points() + tags(openlrOffsets=tags(openlrPositiveOffset=40))
     where = tags(openlrLinear=tags(firstDirection=points, oppositeDirection=datex.openlr_points()))
@@ -197,6 +217,24 @@ def test_what_has_no_place_is_named():
     tally = Tally(read(document(record(where=alert_c()))), [], [])
     assert "ALERT-C, which needs a location table, like event 'r1'" in list(tally.lines())[1]
     assert list(tally.facts()["unplaced"].values()) == [["r1"]]
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"forVehiclesWithCharacteristicsOf": HIGH}, {"measure": "weightRestrictionInOperation"}],
+)
+def test_what_holds_only_for_some_vehicles_is_named(fields):
+    tally = Tally(read(document(record(**fields))), [], [])
+    assert list(tally.lines())[1].endswith("not even to trucks, like event 'r1'")
+    assert list(tally.facts()["for_some_vehicles"].values()) == [["r1"]]
+
+
+def test_what_was_sent_is_kept_in_the_four_fields_that_every_release_reads(poller):
+    poller.poll(document(record()))
+    (sent,) = poller.bus.redis.hvals("cflat:feed:city:sent")
+    assert len(json.loads(sent)) == 4
+    poller.poll(datex.version_2(situation()))
+    assert not poller.bus.redis.exists("cflat:feed:city:sent", "cflat:feed:city:groups")
 
 
 def test_a_snapshot_lifts_what_it_lacks_and_an_update_only_what_it_ends(poller):

@@ -1,8 +1,9 @@
 import pytest
 
-from tests.support.feeds import open511, outcome, read, windows
+from tests.support.feeds import GML_LINE, open511, open511_xml, outcome, read, windows
 
 CLOSED = ("CLOSED", "BOTH")
+WEIGHT = {"restriction_type": "WEIGHT", "value": 9000}
 POINT = {"type": "Point", "coordinates": [8.002, 50]}
 NIGHTS = {"start_date": "2027-01-04", "end_date": "2027-01-08", "days": [1, 3, 5]}
 NIGHTS |= {"daily_start_time": "22:00", "daily_end_time": "05:00"}
@@ -18,6 +19,15 @@ NIGHTS |= {"daily_start_time": "22:00", "daily_end_time": "05:00"}
         (open511(("SINGLE_LANE_ALTERNATING", "BOTH")), "slowdown 2.0 both"),
         (open511(("CLOSED", "N")), "it closes one direction, and its place doesn't tell which"),
         (open511(("SHUT", "E")), "state: 'shut' is not one that Open511 defines"),
+        (
+            open511(roads=[{"state": "CLOSED", "impacted_systems": ["SIDEWALK", "BIKELANE"]}]),
+            "all lanes stay open",
+        ),
+        (open511(roads=[{"state": "CLOSED", "impacted_systems": ["ROAD"]}]), "closed both"),
+        (
+            open511(roads=[{"state": "ALL_LANES_OPEN", "restrictions": [WEIGHT]}]),
+            "it holds only for some vehicles, and is applied to none, not even to trucks",
+        ),
         (open511(CLOSED, status="ARCHIVED"), "lifted"),
         (open511(CLOSED, certainty="POSSIBLE"), "it is only a risk"),
         (open511(description="Landslide. Road closed. Detour via Elm St."), "closed both"),
@@ -92,6 +102,56 @@ def test_a_line_is_turned_to_its_roads_direction():
 def test_schedules(schedule, timezone, expected):
     feed = open511(CLOSED, schedule=schedule, timezone=timezone)
     assert windows(read(feed, zone="Europe/Berlin")) == expected
+
+
+@pytest.mark.parametrize(
+    ("description", "expected"),
+    [
+        ("Paving. Road closure.", ["Fri 08 08:30-Sun 14:30"]),
+        ("Detour open from 8:30 AM to 9:30 AM PST, every day.", ["Fri 08 08:30-Sun 14:30"]),
+        (
+            "Paving. From 8:30 AM to 2:30 PM PST, every day. Road closure.",
+            ["Fri 08 08:30-Fri 14:30", "Sat 09 08:30-Sat 14:30", "Sun 10 08:30-Sun 14:30"],
+        ),
+        (
+            "From 9:00 PM to 5:00 AM PST the next day, Monday, Tuesday, and Thursday to Friday.",
+            ["Fri 08 21:00-Sat 05:00"],
+        ),
+        (
+            "All day, weekdays. Until 12:00 PM PST, Sunday.",
+            ["Fri 08 08:30-Sat 00:00", "Sun 10 00:00-Sun 12:00"],
+        ),
+    ],
+)
+def test_drivebcs_intervals_are_in_utc_and_its_hours_in_words(description, expected):
+    schedule = {"intervals": ["2027-01-08T16:30/2027-01-10T22:30"]}
+    feed = open511(CLOSED, name="drivebc.ca/1", schedule=schedule, description=description)
+    assert windows(read(feed, zone="America/Los_Angeles")) == expected
+
+
+@pytest.mark.parametrize(
+    "gml",
+    [
+        GML_LINE,
+        f"<gml:MultiCurve><gml:curveMember>{GML_LINE}</gml:curveMember></gml:MultiCurve>",
+        '<gml:LineString srsName="EPSG:4326">'
+        "<gml:coordinates>8,50 8.002,50 8.004,50</gml:coordinates></gml:LineString>",
+        "<gml:Point><gml:pos>50 8.002</gml:pos></gml:Point>",
+    ],
+)
+def test_xml_gives_what_json_gives(gml):
+    nights = NIGHTS | {"days": [1], "end_date": None}
+    fields = {"headline": "Paving", "schedule": {"recurring_schedules": [nights]}}
+    feed = open511(("CLOSED", "E"), **fields | ({"geography": POINT} if "Point" in gml else {}))
+    assert windows(read(open511_xml(gml))) == ["Mon 04 22:00-Tue 05:00"]
+    assert read(open511_xml(gml)).reports == read(feed).reports
+
+
+def test_xml_has_its_next_page_under_pagination(poller, server):
+    more = '<pagination><offset>0</offset><link rel="next" href="/events?offset=1"/></pagination>'
+    pages = open511_xml(more=more), open511_xml(name="city.example/2")
+    server.answer = lambda request: request.reply(pages["offset" in request.path])
+    assert poller.poll() == ["city.example/1", "city.example/2"]
 
 
 def test_pages_are_followed_with_the_key_which_is_never_shown(poller, server, caplog):

@@ -4,13 +4,13 @@ import pytest
 
 from cflat.errors import InputError
 from cflat_services.feeds.origins import Limits, PollError, origin_at
-from tests.support.feeds import here, here_result, outcome, read, tomtom, waze
+from tests.support.feeds import here, here_result, outcome, read, tomtom, waze, waze_xml
 
 OPEN = {"speed": 5, "confidence": 0.9, "traversability": "open"}
 SHUT = {"jamFactor": 10, "traversability": "closed"}
 BLOCKED = {"level": 5, "delay": -1, "speed": 0, "blockingAlertUuid": "a0"}
 GUESSED = "its speed is not from live measurements"
-SOME = "it holds only for some vehicles"
+SOME = "it holds only for some vehicles, and is applied to none, not even to trucks"
 NO_DIRECTION = "it closes one direction, and its place doesn't tell which"
 
 
@@ -92,11 +92,21 @@ def test_an_incident_keeps_its_id_through_updates():
 
 
 @pytest.mark.parametrize(
-    "empty", [here(), {"incidents": []}, {"startTimeMillis": 1}, {"events": []}]
+    "empty", [here(), {"incidents": []}, {"startTimeMillis": 1}, {"events": []}, waze_xml(waze())]
 )
 def test_a_feed_with_nothing_to_report_lifts_all(poller, empty):
     poller.poll(tomtom(id="t1", iconCategory=8))
     assert poller.poll(empty) == ["-t1"]
+
+
+def test_wazes_georss_gives_what_its_json_gives():
+    alerts = [{"type": "ROAD_CLOSED"}, {"type": "ACCIDENT", "magvar": 90, "reportDescription": "A"}]
+    feed = waze(alerts, [BLOCKED, {"level": 3, "speed": 2.5, "speedKMH": 9.1}])
+    del feed["endTimeMillis"]
+    assert outcome(read(waze_xml(feed))) == "delay 180.0, closed, speed 9.1 600.0"
+    assert read(waze_xml(feed)).reports == read(feed).reports
+    cut_short = read(waze_xml(feed).replace(" 8.004<", "<", 1))
+    assert [each.event for each in cut_short.faults] == ["1"]
 
 
 def test_wazes_other_feed_is_not_taken_for_an_empty_one():

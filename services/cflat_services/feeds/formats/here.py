@@ -22,7 +22,7 @@ from cflat_services.feeds.impacts import (
     part_id,
 )
 from cflat_services.feeds.places import Point, joined, place, road_hint, split, traced
-from cflat_services.feeds.reading import Format, Reading, Skip, Timing, Unplaced
+from cflat_services.feeds.reading import Format, ForSomeVehicles, Reading, Skip, Timing, Unplaced
 
 LIVE_CONFIDENCE = 0.7  # up to this, a speed is historical or the speed limit
 NO_SHAPE = "it has no shape; ask for locationReferencing=shape"
@@ -138,7 +138,7 @@ def _incident(
 ) -> Iterator[Disruption]:
     reading.updated_at[name] = incident.entry_time
     if incident.vehicle_restrictions:
-        raise Skip(SOME_VEHICLES)
+        raise ForSomeVehicles(SOME_VEHICLES)
     impact = Impact.CLOSED if incident.road_closed else IMPACTS.get(incident.type)
     if impact is None:
         raise Skip(NO_EFFECT)

@@ -1,9 +1,10 @@
-"""Open511 events, as JSON: one geography, and a state for each road and direction on it."""
+"""Open511 events: one geography, and a state for each road and direction on it."""
 
 import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, Any
+from xml.etree.ElementTree import Element
 
 from pydantic import AfterValidator, Field
 
@@ -13,8 +14,10 @@ from cflat.importers.text import quoted
 from cflat_schemas import Cleared, Line, Spot
 from cflat_services.feeds.document import Document
 from cflat_services.feeds.fields import Fields, Stamp, Text, Word, field
+from cflat_services.feeds.formats import drivebc
 from cflat_services.feeds.formats.schedules_open511 import Schedule
 from cflat_services.feeds.formats.wording_511 import hints_at_hours
+from cflat_services.feeds.formats.xml_open511 import as_json
 from cflat_services.feeds.impacts import (
     AN_AREA,
     EITHER_WAY,
@@ -23,6 +26,7 @@ from cflat_services.feeds.impacts import (
     NO_EFFECT,
     ON_A_RAMP,
     ONLY_A_RISK,
+    SOME_VEHICLES,
     UNREAD_HOURS,
     Impact,
     part_id,
@@ -40,7 +44,7 @@ from cflat_services.feeds.places import (
     place,
     road_hint,
 )
-from cflat_services.feeds.reading import Format, Reading, Skip, Unplaced
+from cflat_services.feeds.reading import Format, ForSomeVehicles, Reading, Skip, Unplaced
 from cflat_services.transport.messages import Report
 
 MAX_ROADS = 100
@@ -69,10 +73,16 @@ _CLOSED = re.compile(
 _LANE_CLOSED = re.compile(r"\blanes? (?:is |are )?(?:closed|closures?|blocked)\b")
 
 
+class Restriction(Fields):
+    restriction_type: Word = ""
+
+
 class Road(Fields):
     name: str = ""
     direction: Annotated[Word, AfterValidator(lambda word: _DIRECTIONS.get(word, word))] = ""
     state: Word = ""
+    impacted_systems: tuple[Word, ...] = ("road",)  # or only its sidewalk, bike lane or parking
+    restrictions: tuple[Restriction, ...] = ()
 
 
 class Event(Fields):
@@ -91,18 +101,26 @@ class Event(Fields):
 
 
 def _recognises(document: Document) -> bool:
+    if document.is_xml:
+        return bool(re.search(r"<(\w+:)?open511[\s/>]", document.opening))
     return "events" in document.top_keys
 
 
 def _read(document: Document, reading: Reading) -> None:
-    events = document.member("events")
-    if not isinstance(events, list):
+    events = document.xml().find("events") if document.is_xml else document.member("events")
+    if not isinstance(events, list | Element):
         raise document.error("Open511 needs a list of `events`, and this has none")
-    reading.add_events(events, lambda each: field(each, "id"), partial(_reports, reading))
+    reading.add_events(events, _id, partial(_reports, reading))
+
+
+def _id(event: object) -> object:
+    return event.findtext("id") if isinstance(event, Element) else field(event, "id")
 
 
 def _reports(reading: Reading, given: object, name: str) -> Iterator[Report]:
-    event, notes = Event.model_validate(given), list[str]()
+    event = Event.model_validate(as_json(given) if isinstance(given, Element) else given)
+    event.schedule = drivebc.with_stated_hours(event.schedule, event.description)
+    notes = list[str]()
     reading.updated_at[name] = event.updated
     if event.status == "archived":
         yield Cleared(id=name, source=reading.source, cleared=True, updated_at=event.updated)
@@ -116,7 +134,7 @@ def _reports(reading: Reading, given: object, name: str) -> Iterator[Report]:
         raise ValueError(
             f"timezone: {quoted(event.timezone)} is not like America/Toronto"
         ) from None
-    timing = event.schedule.timing(clock, reading, name)
+    timing = event.schedule.timing(clock, drivebc.clock_of_intervals(name), reading, name)
     for index, (where, is_both, impact) in enumerate(_places(event, impacts, notes)):
         yield reading.disruption(
             part_id(name, index),
@@ -149,6 +167,10 @@ def _by_direction(event: Event, notes: list[str]) -> dict[str, Impact]:
         if impact and (direction not in found or impact is Impact.CLOSED):
             found[direction] = impact
     if not found:
+        if {each.restriction_type for road in event.roads for each in road.restrictions} - {
+            "speed"
+        }:
+            raise ForSomeVehicles(SOME_VEHICLES)
         raise Skip(LANES_OPEN if any(road.state for road in event.roads) else NO_EFFECT)
     if len(set(found.values())) == 1 and sorted(COMPASS_DEG.get(each, -1) for each in found) in (
         [heading, heading + 180] for heading in COMPASS_DEG.values()
@@ -158,17 +180,18 @@ def _by_direction(event: Event, notes: list[str]) -> dict[str, Impact]:
 
 
 def _impact(event: Event, road: Road, notes: list[str]) -> Impact | None:
+    if "road" not in road.impacted_systems:
+        return None
     if road.state:
         if road.state not in STATES:
             raise ValueError(f"state: {quoted(road.state)} is not one that Open511 defines")
         return STATES[road.state]
-    # DriveBC gives no state, and says it in set phrases.
+    # DriveBC may give no state, and then says it in set phrases.
     text = event.description.lower()
     if says_traffic_alternates(text):
         return Impact.ALTERNATING
     if _CLOSED.search(text) and not any(each.state for each in event.roads):
-        has_hours = event.schedule.recurring_schedules or len(event.schedule.intervals) > 1
-        if has_hours or not hints_at_hours(text):
+        if event.schedule.has_hours or not hints_at_hours(text):
             return Impact.LOCAL_ACCESS if "local traffic only" in text else Impact.CLOSED
         notes.append(UNREAD_HOURS)
         return Impact.LANES_CLOSED

@@ -30,12 +30,18 @@ class Schedule(Fields):
     recurring_schedules: tuple[Recurring, ...] = Field(default=(), max_length=schedule.MAX_PERIODS)
     exceptions: Listed = ()
 
-    def timing(self, clock: tzinfo | None, reading: Reading, event: str) -> Timing:
+    @property
+    def has_hours(self) -> bool:
+        return bool(self.recurring_schedules) or len(self.intervals) > 1
+
+    def timing(
+        self, clock: tzinfo | None, of_intervals: tzinfo | None, reading: Reading, event: str
+    ) -> Timing:
         """`clock` is the event's time zone. Where both kinds are given, both must hold."""
         context = reading.context
-        intervals = [_interval(each, clock) for each in self.intervals]
+        intervals = [_interval(each, clock or of_intervals) for each in self.intervals]
         whole = intervals[0] if len(intervals) == 1 else Timing()
-        if not self.recurring_schedules and len(intervals) <= 1:
+        if not self.has_hours:
             return whole
         spans = [
             (schedule.local(begins or EARLIEST, context), schedule.local(ends or LATEST, context))

@@ -18,7 +18,7 @@ from cflat_services.feeds.impacts import (
     part_id,
 )
 from cflat_services.feeds.places import geojson_lines, joined, road_hint, traced
-from cflat_services.feeds.reading import Format, Reading, Skip, Timing, Unplaced
+from cflat_services.feeds.reading import Format, ForSomeVehicles, Reading, Skip, Timing, Unplaced
 
 # By `iconCategory`. The others are fog, rain, wind and the unknown.
 IMPACTS = {
@@ -115,7 +115,7 @@ def _impact(event: Properties, codes: set[int]) -> Impact:
     if impact is None:
         raise Skip(NO_EFFECT)
     if impact is Impact.CLOSED and codes & FOR_HEAVY_VEHICLES:
-        raise Skip(SOME_VEHICLES)
+        raise ForSomeVehicles(SOME_VEHICLES)
     if impact is Impact.CLOSED and codes & NO_THROUGH_TRAFFIC:
         return Impact.LOCAL_ACCESS
     return JAMS.get(event.magnitude_of_delay, impact) if impact is Impact.JAM else impact

@@ -1,4 +1,4 @@
-"""Waze for Cities, as JSON: drivers' alerts at points, and jams along lines.
+"""Waze for Cities, as JSON or GeoRSS: drivers' alerts at points, and jams along lines.
 
 A closure comes as both. Its alert stands at the junction where the closed segment starts, mostly
 without a heading, and its jam has the line.
@@ -6,7 +6,9 @@ without a heading, and its jam has the line.
 
 from datetime import datetime
 from functools import partial
+from itertools import zip_longest
 from typing import Any
+from xml.etree.ElementTree import Element
 
 from cflat_schemas import Closed, Disruption, LatLon, Line, Spot
 from cflat_services.feeds.document import Document
@@ -26,6 +28,8 @@ from cflat_services.feeds.reading import Format, Reading, Skip, Timing, Unplaced
 BLOCKED_LEVEL, BLOCKED_DELAY = 5, -1
 PAST_THE_JUNCTION_M = 10
 TOLD_BY_A_JAM = "the feed's jams tell of it more exactly"
+
+Listing = tuple[list[Any], list[Any], datetime | None]  # alerts, jams and when it was written
 
 
 class Position(Fields):
@@ -53,19 +57,44 @@ class Jam(Fields):
 
 def _recognises(document: Document) -> bool:
     """With nothing to report, it has only its times."""
+    if document.is_xml:
+        return "linqmap" in document.opening
     return bool(document.top_keys & {"alerts", "jams", "starttimemillis", "endtimemillis"})
 
 
 def _read(document: Document, reading: Reading) -> None:
+    alerts, jams, at = _from_xml(document) if document.is_xml else _from_json(document)
+    blocking = {str(field(jam, "blockingalertuuid")) for jam in jams}
+    reading.add_events(alerts, _id, partial(_alert, reading, blocking if jams else None))
+    reading.add_events(jams, _id, partial(_jam, reading, at or reading.context.written))
+
+
+def _from_json(document: Document) -> Listing:
     alerts, jams = document.member("alerts") or [], document.member("jams") or []
     if not (isinstance(alerts, list) and isinstance(jams, list)):
         raise document.error("Waze needs lists of `alerts` and `jams`, and this has others")
     if document.member("routes") is not None:
         raise document.error("this is Waze's Traffic View; give the feed of alerts and jams")
-    at = parse_stamp(document.member("endtimemillis")) or reading.context.written
-    blocking = {str(field(jam, "blockingalertuuid")) for jam in jams}
-    reading.add_events(alerts, _id, partial(_alert, reading, blocking if jams else None))
-    reading.add_events(jams, _id, partial(_jam, reading, at))
+    return alerts, jams, parse_stamp(document.member("endtimemillis"))
+
+
+def _from_xml(document: Document) -> Listing:
+    channel = document.xml().find("channel")
+    if channel is None:
+        raise document.error("Waze's GeoRSS needs a <channel>, and this has none")
+    items = [(each.findtext("title", "").strip(), each) for each in channel.findall("item")]
+    alerts, jams = (
+        [_fields(item) for title, item in items if title == kind] for kind in ("alert", "jam")
+    )
+    return alerts, jams, None
+
+
+def _fields(item: Element) -> dict[str, Any]:
+    """They have the names of JSON's. A `point` and a `line` list latitudes and longitudes."""
+    fields = {each.tag: (each.text or "").strip() for each in item}
+    numbers = (fields.get("point") or fields.get("line", "")).split()
+    points = [{"y": lat, "x": lon} for lat, lon in zip_longest(numbers[::2], numbers[1::2])]
+    return fields | {"location": next(iter(points), None), "line": points}
 
 
 def _id(event: object) -> Any:

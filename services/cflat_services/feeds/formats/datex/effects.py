@@ -15,12 +15,13 @@ from cflat_services.feeds.impacts import (
     UNREAD_HOURS,
     Impact,
 )
-from cflat_services.feeds.reading import Skip, Unplaced
+from cflat_services.feeds.reading import ForSomeVehicles, Skip, Unplaced
 
 A_DIVERSION = "a diversion changes no travel time"
 NOT_FOR_CARS = "it is on a cycle track or a footpath"
 CROSSES_OVER = "its carriageway is closed, but traffic crosses to the other, so it is only slowed"
 SOME_LANES_LEFT = "it is given as closed, but not in all of its lanes, so it is only slowed"
+NO_LANE_LEFT = "no lane is fully open, but it is not given as closed, so it is only slowed"
 TOLD_ELSEWHERE = (
     "it is given as blocked, but another record tells for whom and when, so it is only slowed"
 )
@@ -74,6 +75,7 @@ _MEASURE_TYPES = (
     "networkmanagementtype",  # version 1's, as TomTom writes it
 )
 _ALL_LANES = "alllanescompletecarriageway"
+_CARS = {"anyvehicle", "car", "passengercar", "carorlightvehicle"}
 _NOT_FOR_DRIVING = {
     *("hardshoulder", "emergencylane", "verge", "centralreservation", "layby", "escapelane"),
     *("buslane", "busstop", "cyclelane", "setdownarea"),
@@ -106,24 +108,34 @@ def measure(record: Element) -> str:
 
 
 def constriction(record: Element) -> str:
-    return word(child(record, "impact"), "trafficconstrictiontype")
+    """Version 2 has it in the record's `impact`, and version 3 beside that."""
+    return word(record, "trafficconstrictiontype")
 
 
 def require_all_vehicles(record: Element) -> None:
     """Each `forVehiclesWithCharacteristicsOf` is a group, and all within one must be met."""
     groups = record.findall("forvehicleswithcharacteristicsof")
-    demands = ({(each.text or "").strip() for each in group.iter()} for group in groups)
-    is_for_all = not groups or any(each <= {"", "anyVehicle"} for each in demands)
+    is_for_all = not groups or any(map(_has_every_car, groups))
     traffic = words(record, "applicablefortraffictype")
     if not is_for_all or (traffic and "throughtraffic" not in traffic):
-        raise Skip(SOME_VEHICLES)
+        raise ForSomeVehicles(SOME_VEHICLES)
     carriageways = words(location_of(record), "carriageway")
     if carriageways and carriageways <= {"cycletrack", "footpath"}:
         raise Skip(NOT_FOR_CARS)
 
 
+def _has_every_car(group: Element) -> bool:
+    """Its types are alternatives. Where no car may go, a van or a lorry hardly may."""
+    types = words(group, "vehicletype")
+    others = (each for each in group if each.tag != "vehicletype")
+    is_narrowed = any("".join(each.itertext()).strip() for each in others)
+    return not is_narrowed and (not types or bool(types & _CARS))
+
+
 def impact(record: Element, siblings: Siblings, note: Callable[[str], None]) -> Impact:
     stated = _stated(record)
+    if stated is Impact.LANES_CLOSED and _leaves_no_lane(record):
+        note(NO_LANE_LEFT)
     if stated is not Impact.CLOSED:
         return stated
     if doubt := _doubt(record, siblings):
@@ -139,13 +151,16 @@ def _stated(record: Element) -> Impact:
     is_off_the_road = bool(lanes) and lanes <= _NOT_FOR_DRIVING and not restricted
     if action in ("donotuseentry", "donotuseexit") and not is_beside(location_of(record)):
         raise Unplaced(ON_A_RAMP)
-    if action == "laneclosures" and number(figures, "numberofoperationallanes") == 0 != restricted:
+    shuts_lanes = action == "laneclosures" or constriction(record) == "lanesblocked"
+    if shuts_lanes and _leaves_no_lane(record):
         return Impact.CLOSED
     if action == "donotusespecifiedlanesorcarriageways" and _ALL_LANES in lanes:
         return Impact.CLOSED
     if kind(record) == "reroutingmanagement" and action not in MEASURES:
         raise Skip(A_DIVERSION)
-    if action not in MEASURES and constriction(record) in ("roadblocked", "carriagewayblocked"):
+    is_blocked = constriction(record) in ("roadblocked", "carriagewayblocked")
+    is_impassable = word(record, "drivingconditiontype") == "impossible"
+    if action not in MEASURES and (is_blocked or is_impassable):
         return Impact.CLOSED
 
     found = MEASURES.get(action) or _by_kind(record)
@@ -158,9 +173,18 @@ def _stated(record: Element) -> Impact:
         found = LANES_OPEN
     if isinstance(found, Impact):
         return found
-    if found != SOME_VEHICLES and number(figures, "delaytimevalue"):
+    if found == SOME_VEHICLES:
+        raise ForSomeVehicles(found)
+    if number(figures, "delaytimevalue"):
         return Impact.JAM
     raise Skip(found)
+
+
+def _leaves_no_lane(record: Element) -> bool:
+    """A lane that is only narrowed doesn't count as operational either."""
+    figures = child(record, "impact")
+    restricted = number(figures, "numberoflanesrestricted")
+    return number(figures, "numberofoperationallanes") == 0 and restricted != 0
 
 
 def _by_kind(record: Element) -> Impact | str:

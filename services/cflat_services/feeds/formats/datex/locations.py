@@ -26,6 +26,7 @@ from cflat_services.feeds.reading import Unplaced
 ONLY_ALERT_C = "its place is given only by ALERT-C, which needs a location table"
 NO_COORDINATES = "its place is given only by a reference, such as kilometre posts"
 
+SAME_PLACE_M = 10
 BOTH_WAYS = {"both", "bothways", "alldirections"}
 MAIN_CARRIAGEWAYS = {"maincarriageway", "unspecifiedcarriageway", "roundabout"}
 
@@ -83,6 +84,9 @@ def locations(reference: Element, stated: set[str]) -> tuple[list[Location], int
     if len(found) == 1 and len(lacking) == 1 and (twin := words(lacking[0], *_DIRECTIONS)):
         # The Netherlands repeat a place by ALERT-C, and only that has the direction.
         return [found[0]._replace(directions=found[0].directions | twin)], 0
+    if len(found) == 2:
+        # Luxembourg repeats a line's start as a point, which may lie on the segment before it.
+        found = [each for each, other in (found, found[::-1]) if not _marks(each, other)]
     spots = [each.where for each in found if isinstance(each.where, Spot) and not each.is_rough]
     if steps and len(spots) == len(parts) > 1:
         line = place([(each.point.lat, each.point.lon) for each in spots], road=spots[0].road)
@@ -97,6 +101,13 @@ def is_beside(location: Element) -> bool:
     return bool(
         words(location, "locationdescriptor", "infrastructuredescriptor") & _OFF_THE_MAIN_ROAD
     )
+
+
+def _marks(spot: Location, line: Location) -> bool:
+    if not (isinstance(spot.where, Spot) and isinstance(line.where, Line)):
+        return False
+    point = spot.where.point.lat, spot.where.point.lon
+    return any(length_m([point, (at.lat, at.lon)]) < SAME_PLACE_M for at in line.where.line)
 
 
 def _index(step: Element) -> int:

@@ -36,6 +36,8 @@ from cflat_services.feeds.impacts import (
 from cflat_services.feeds.reading import Format, Reading, Skip, Unplaced
 from cflat_services.transport.messages import Report
 
+LOWEST_LIMIT_KMH = 5  # Spain writes 1 for motorways
+NO_REAL_LIMIT = f"its speed limit is under {LOWEST_LIMIT_KMH} km/h, which no sign shows"
 NOT_REAL = "it is a test or an exercise"
 NOT_APPROVED = "it is only requested or planned"
 SUPERSEDED = "the document has a newer version of it"
@@ -181,6 +183,8 @@ def _limit(record: Element) -> Speed | None:
     limit_kmh = number(record, "temporaryspeedlimit") or 0
     if limit_kmh <= 0 or word(record, "complianceoption") == "advisory":
         raise Skip(NO_EFFECT)
+    if limit_kmh < LOWEST_LIMIT_KMH:
+        raise Skip(NO_REAL_LIMIT)
     return Speed(type="speed", kmh=limit_kmh, limit=True)
 
 
