@@ -3,7 +3,7 @@
 import io
 import json
 from contextlib import suppress
-from datetime import date
+from datetime import date, datetime, time
 from zipfile import ZipFile
 
 import pytest
@@ -91,7 +91,7 @@ def test_tables_of_tours(fuzz, tmp_path):
                 tmp_path / "tour", None, {}, [None] * 2, ()
             ).visits:
                 assert Via(stop=stop.fields, stay_s=stay_s).stay_s >= 0
-                window.dated(today, today)
+                window.dated(today, lambda: datetime.combine(today(), time(23)), is_arrival=False)
 
     rows = '1;"Via Po 1";Rho;10min;8:00;mon 9:30\n2;Duomo;;0:05;;tomorrow 10am\n3;Scala;;;;\n'
     fuzz(read, [f"id;address;town;stay;earliest;latest\n{rows}"], 300)

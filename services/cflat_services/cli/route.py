@@ -79,12 +79,12 @@ class Backend(NamedTuple):
         return reply
 
     def today(self) -> date:
-        return datetime.fromtimestamp(now_s(), self.zone()).date()
+        return self.on_local_clock(None).date()
 
-    def day_of(self, moment: datetime | None) -> date:
-        if moment is None:
-            return self.today()
-        return (moment.astimezone(self.zone()) if moment.tzinfo else moment).date()
+    def on_local_clock(self, moment: datetime | None) -> datetime:
+        """None is now."""
+        moment = moment or datetime.fromtimestamp(now_s(), self.zone())
+        return (moment.astimezone(self.zone()) if moment.tzinfo else moment).replace(tzinfo=None)
 
 
 def route(
@@ -224,9 +224,11 @@ def route(
         # A long route's nodes would overflow a spreadsheet's cell.
         include = () if output is Format.CSV else ("nodes",)
         when = dated(moment, backend.today)
-        days = cache(backend.today), cache(partial(backend.day_of, when))
+        days = cache(backend.today), cache(partial(backend.on_local_clock, when))
         timed = tuple(
-            each.model_copy(update=window.dated(*days)) if any(window) else each
+            each.model_copy(update=window.dated(*days, is_arrival=bool(arrive)))
+            if any(window)
+            else each
             for each, (_, window) in zip(single.via, typed, strict=True)
         )
         own = {"arrive_by" if arrive else "depart_at": when, "via": timed}

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Annotated, Any, NamedTuple
 
 import typer
@@ -15,7 +15,8 @@ from cflat_services.cli.departures import DAYS_AHEAD, Departure, Undated, dated,
 
 AVOIDABLE = ("tolls", "ferries", "motorways")
 UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600}
-_TIME_OF_DAY = r"\s*([0-9]{1,2}:[0-9:]+\s*(?:[ap]m)?)?\s*"
+HALF_A_DAY = timedelta(hours=12)
+_TIME_OF_DAY = r"\s*([0-9]{1,2}(?::[0-9:]+\s*(?:[ap]m)?|\s*[ap]m))?\s*"
 _NO_NAME = re.compile(r"[-+\d.,]+e[-+]?\d+|#[\w/]+[!?]?|n/?a|nan|null|none|-?inf(inity)?", re.I)
 
 VehicleName = Annotated[
@@ -91,18 +92,35 @@ class Window(NamedTuple):
     latest: Departure = None
     counts_from_today: bool = False  # it says "tomorrow", or the like
 
-    def dated(self, today: Callable[[], date], trip_day: Callable[[], date]) -> dict[str, Any]:
-        """One like 22:00-02:00 runs past midnight."""
+    def dated(
+        self, today: Callable[[], date], trip_at: Callable[[], datetime], *, is_arrival: bool
+    ) -> dict[str, Any]:
+        """`trip_at` is on the local clock. A window like 22:00-02:00 runs past midnight."""
         earliest, latest = self.earliest, self.latest
-        day = today if self.counts_from_today else trip_day
-        if (
-            isinstance(earliest, Undated)
-            and isinstance(latest, Undated)
-            and latest == Undated(latest.since_midnight)
-        ):
+        day = today if self.counts_from_today else lambda: trip_at().date()
+        if isinstance(earliest, Undated) and isinstance(latest, Undated) and _is_bare(latest):
             overnight = timedelta(days=latest.since_midnight < earliest.since_midnight)
             latest = earliest._replace(since_midnight=latest.since_midnight + overnight)
-        return {"earliest": dated(earliest, day), "latest": dated(latest, day)}
+        ends = {"earliest": dated(earliest, day), "latest": dated(latest, day)}
+        if self.counts_from_today or not all(map(_is_bare, filter(None, self[:2]))):
+            return ends
+        days = _days_off(trip_at(), *ends.values(), is_arrival=is_arrival)
+        return {name: end and end + timedelta(days) for name, end in ends.items()}
+
+
+def _is_bare(end: object) -> bool:
+    return isinstance(end, Undated) and end == Undated(end.since_midnight)
+
+
+def _days_off(
+    trip_at: datetime, earliest: datetime | None, latest: datetime | None, *, is_arrival: bool
+) -> int:
+    """A night's tour means the window across midnight, not one that it misses by half a day."""
+    if is_arrival:
+        return -1 if earliest and earliest - trip_at > HALF_A_DAY else 0
+    if latest and latest - timedelta(days=1) > trip_at:
+        return -1
+    return 1 if latest and trip_at - latest > HALF_A_DAY else 0
 
 
 def parse_via(text: str) -> tuple[dict[str, Any], Window]:

@@ -86,6 +86,9 @@ def test_a_timetable_has_the_stops_numbers_in_the_best_order(street, run):
         ("2027-01-06T23:30Z", "01:00-", "2027-01-07T01:00:00+01:00", 0),
         ("tomorrow 08:00", "tomorrow 09:00..10:00", "2027-01-06T09:00:00+01:00", 0),
         ("fri 23:00", "22:00-02:00", "2027-01-08T23:00:30+01:00", 0),
+        ("fri 23:00", "00:30-01:30", "2027-01-09T00:30:00+01:00", 0),
+        ("fri 01:00", "22:00-02:00", "2027-01-08T01:00:30+01:00", 0),
+        ("fri 11:00", "9am-10am", "2027-01-08T11:00:30+01:00", 3630),
         ("fri 23:00", "sat 01:00..02:00", "2027-01-09T01:00:00+01:00", 0),
         ("08:00", "..2027-01-05T07:00Z", "2027-01-05T08:00:30+01:00", 30),
     ],
@@ -94,6 +97,12 @@ def test_a_window_is_on_the_trips_own_day(street, run, depart, window, leaves, l
     trip = "--from", "1", "--to", "3", "--depart", depart, "--via", f"2@{window}"
     reply = json.loads(run("route", *trip, "--json").out)
     assert (reply["legs"][1]["depart_at"], reply["late_s"]) == (leaves, late_s)
+
+
+def test_a_window_may_be_on_the_evening_before_the_arrival(street, run):
+    trip = "--from", "1", "--to", "3", "--arrive", "sat 02:00", "--via", "2@23:00-23:30"
+    reply = json.loads(run("route", *trip, "--json").out)
+    assert (reply["depart_at"], reply["late_s"]) == ("2027-01-08T23:29:30+01:00", 0)
 
 
 @pytest.mark.parametrize(
