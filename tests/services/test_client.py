@@ -11,10 +11,12 @@ from pathlib import Path
 
 import pytest
 import redis
+import typer
 
 import cflat
 from cflat_client import AsyncClient, Client, NoAnswerError
 from cflat_schemas import Cleared, Disruption, Request
+from cflat_services.cli import watching
 from cflat_services.consumer.service import Consumer
 from cflat_services.transport.bus import connect
 from cflat_services.worker.service import Worker
@@ -180,6 +182,25 @@ def test_a_watch_yields_updates_until_it_is_closed(bus, real_redis, city, city_s
     assert update.nodes != first.nodes
     assert [each.nodes for each in again] == [first.nodes, update.nodes]
     assert refusal.error.code == "unknown_node"
+
+
+def test_the_command_line_watches_a_tour(bus, real_redis, city, city_store, run, monkeypatch):
+    def close_the_bridge_then_stop(reply):
+        show(reply)
+        if reply.update:
+            raise typer.Exit
+        blocked = closure(city.bridges[0].nodes, "07:50", None, description="Burst main")
+        Client(real_redis).disrupt(Disruption(**blocked))
+
+    show = watching._show_in_words
+    monkeypatch.setattr(watching, "_show_in_words", close_the_bridge_then_stop)
+    tour = "route", "--watch", "--from", city.home, "--via", f"{city.work}@5min", "--to", city.home
+    with running(*(kind(bus, city_store) for kind in (Worker, Consumer, Watcher))):
+        result = run(*tour, "--redis", real_redis)
+        eventually(lambda: not bus.redis.exists("cflat:watch:records"))
+    assert 'update: the disruption "bridge" (Burst main)' in result.out
+    assert re.search(r"\n  depart +07:50:00\n  stop 1 +08:.*\n  arrive +08:", result.out)
+    assert "--watch needs --redis" in run(*tour, "--store", city_store.root).err
 
 
 def test_the_manuals_examples_run(bus, real_redis, city_store, capsys):

@@ -146,6 +146,12 @@ def route(
     ] = None,
     approach: ApproachSide = None,
     exact: Annotated[bool, typer.Option("--exact", help="Search exactly.")] = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="With --redis, go on to print updates until it is over.")
+    ] = False,
+    vehicle_id: Annotated[
+        str | None, typer.Option(help="With --watch, the vehicle whose positions move the trip.")
+    ] = None,
     batch: Annotated[
         Path | None,
         typer.Option(help="JSON requests, or a CSV or workbook of trips; - is standard input."),
@@ -187,6 +193,10 @@ def route(
         raise InputError(f"--json contradicts --format {output}; leave one out")
     output = Format.JSON if as_json else output
     _check_format(output, alternatives, steps or annotations)
+    if watch and (alternatives or output not in (None, Format.JSON)):
+        raise InputError(f"--watch has no room for {output or '--alternatives'}; leave one out")
+    if vehicle_id is not None and (batch or not watch):
+        raise InputError("--vehicle-id needs --watch, and a batch has its trips' own ids")
     if annotations and not (output or batch):
         raise InputError("--annotations needs --json")
     typed = list(map(parse_via, via or ()))
@@ -218,8 +228,21 @@ def route(
     if avoided := parse_avoid(avoid, avoid_area):
         changes["avoid"] = _parsed(origin=_ANY_STOP, destination=_ANY_STOP, avoid=avoided).avoid
 
-    backend = backend_for(context, store, redis, prefix, timeout, disruptions, source)
-    answer = _amending(backend.answer, changes, [part for part in parts if parts[part]])
+    if vehicle_id is not None:
+        named = _parsed(origin=_ANY_STOP, destination=_ANY_STOP, vehicle_id=vehicle_id)
+        changes["vehicle_id"] = named.vehicle_id
+    if watch and (disruptions or not redis):
+        raise InputError("--watch needs --redis, and a watcher such as that of `cflat serve`")
+
+    backend = backend_for(
+        context, None if watch else store, redis, prefix, timeout, disruptions, source
+    )
+    amending = partial(_amending, changes=changes, parts=[part for part in parts if parts[part]])
+    answer = amending(backend.answer)
+    if watch:
+        from cflat_services.cli.watching import Watching  # so that a first route comes sooner
+
+        watching = Watching(redis or "", prefix, timeout, amending(iter))
     if single:
         # A long route's nodes would overflow a spreadsheet's cell.
         include = () if output is Format.CSV else ("nodes",)
@@ -233,13 +256,20 @@ def route(
         )
         own = {"arrive_by" if arrive else "depart_at": when, "via": timed}
         options = {"include": include, "alternatives": alternatives}
-        (reply,) = answer([request := single.model_copy(update={**own, **options})])
+        request = single.model_copy(update={**own, **options})
+        if watch:
+            watching.trip(request, is_json=output is not None)
+            return
+        (reply,) = answer([request])
         if tour and output is not Format.JSON:
             reply = tour.explained(request, reply, answer)
         labels = tour.labels(reply.order, open_end) if tour and not reply.error else ()
         _show(reply, output, labels)
     elif batch:
         trips = read_batch(batch, cache(backend.today), sheet, named_columns(columns))
+        if watch:
+            watching.batch(trips)
+            return
         if trips.is_table and output is None:
             _check_format(Format.CSV, alternatives, steps or annotations)
         _run_batch(trips, answer, output)

@@ -93,7 +93,7 @@ def least_gain_s(watch: Watch, first_leg: int) -> float:
         if (arrive_s := watch.arrives_s(number)) < math.inf:
             least_s = min(least_s, NOTICEABLE_S - (leg.arrive_s - arrive_s))
             if _is_late(leg, leg.arrive_s):
-                least_s = min(least_s, leg.visit.late_s(arrive_s) - ROUNDING_S)
+                least_s = min(least_s, leg.visit.late_s(arrive_s))
     return least_s
 
 
@@ -165,7 +165,7 @@ def _is_news(watch: Watch, leg: ToldLeg, arrive_s: float) -> bool:
 
 
 def _is_late(leg: ToldLeg, arrive_s: float) -> bool:
-    return arrive_s > leg.visit.latest_s + ROUNDING_S
+    return leg.visit.late_s(arrive_s) > 0
 
 
 def _is_beaten(watch: Watch, first_leg: int, other: Watch) -> bool:

@@ -185,3 +185,24 @@ def test_trips_that_numbered_copies_go_on_and_keep_a_begun_restriction(
         "begun": ("CDF", "08:01:10"),
         "later": ("ABCDFH", "08:06:20"),
     }
+
+
+def test_tours_of_record_format_3_go_on(watching, tmp_path):
+    """On the same map, DG is closed. That makes a tour, which stands at B, late at G.
+
+    Another trip is to arrive at G by 08:30.
+    """
+    root = shutil.copytree(HERE / "format-4", tmp_path / "store", ignore=lambda *_: ["notes"])
+    shutil.copytree(HERE / "notes-3", root / "notes")
+    town = watching(Store(root), node_id)
+    town.set_clock("08:00:30")
+    town.consumer.step()
+    assert (town.updates(), town.watcher.facts()["trips"]) == ([], 2)
+    town.lift("DG")
+    (tour,) = town.updates()
+    arrivals = [(each["index"], each["arrive_at"][11:19], each["late_s"]) for each in tour["stops"]]
+    assert arrivals == [(1, "08:01:40", 0), (2, "08:02:15", 0)]
+    assert [each["description"] for each in tour["causes"]] == ["Burst main"]
+    town.close("CD", starts="08:20", effect={"type": "delay", "seconds": 100})
+    (trip,) = town.updates()
+    assert (trip["id"], trip["arrive_at"][11:19]) == ("in time", "08:30:00")

@@ -7,6 +7,7 @@ import pytest
 
 from cflat.store.snapshot import load
 from cflat_bench.watching import measure_watching
+from cflat_bench.watching_tours import measure_watching_tours
 from cflat_services.runtime.embedded import embedded_redis
 from cflat_services.runtime.presence import processes
 from cflat_services.runtime.supervisor import Supervisor
@@ -21,6 +22,9 @@ def test_one_closure_updates_every_touched_trip_and_no_other(city_store, real_re
     with Supervisor(roles, city_store, real_redis, DEFAULT_PREFIX) as services:
         services.await_ready()
         figures = measure_watching(services.bus, load(city_store).network, seed=1, trips=600)
+        tours = measure_watching_tours(services.bus, load(city_store).network, seed=1, count=6)
+    for change in (tours["closed"], tours["lifted"]):
+        assert (change["updates"] > 0, change["missed"], change["unexplained"]) == (True, 0, 0)
     assert 0 < figures["updates"] == figures["touched"] < figures["on_the_road"]
     assert (figures["missed"], figures["needless"], figures["still_closed"]) == (0, 0, 0)
     assert figures["lifted"]["updates"] > figures["lifted"]["needless"] == 0
