@@ -26,7 +26,6 @@ from cflat.runtime.jit import Array
 from cflat.store.errors import DamagedError
 from cflat.store.manifest import Blob
 from cflat.trips.engine import Engine
-from cflat.trips.kept import SAME_S
 from cflat_services.runtime.leader import PoisonError
 from cflat_services.transport.messages import InternalError, refusal
 from cflat_services.transport.positions import Sighting
@@ -35,8 +34,7 @@ from cflat_services.watcher.following import follow_vehicle
 from cflat_services.watcher.index import ArcIndex
 from cflat_services.watcher.obstacles import Surveyor
 from cflat_services.watcher.review import Revision
-from cflat_services.watcher.whereabouts import by_the_clock
-from cflat_services.watches.watch import CLEAR, Key, Watch
+from cflat_services.watches.watch import Key, Watch
 
 log = logging.getLogger(__name__)
 
@@ -256,36 +254,17 @@ class Fleet:
         self._resurvey_s.pop(key, None)
         if (engine := self._engine_of(watch)) not in self._surveyors:
             self._surveyors[engine] = Surveyor(engine)
-        surveyor, first = self._surveyors[engine], watch.leg_at(present_s)
-        least_s, obstacles, gain_s = review.least_gain_s(watch, first), list(watch.obstacles), 0.0
-        least_s = max(least_s, SAME_S)
-        # Small gains on several legs add up.
-        least_per_leg_s = least_s if first == len(obstacles) - 1 else SAME_S
-        for number, (leg, timetable) in enumerate(
-            zip(watch.told.legs, watch.timetables, strict=True)
-        ):
-            if obstacles[number].is_clear:
-                continue
-            # A later departure may find a route where this very traffic has left none.
-            has_waited = leg.flaws.is_missing and timetable.depart_s < present_s - SAME_S
-            is_fresh = leg.traffic == self._traffic and not has_waited
-            is_driven = 0 < timetable.first_ahead(present_s) == len(timetable.passages)
-            if number < first or is_driven or not leg.searched:
-                obstacles[number] = CLEAR
-            elif is_fresh and not (surveyor.hindrances or leg.flaws.is_missing):
-                obstacles[number] = CLEAR  # its path is the answer to these very speeds
-            else:
-                where = by_the_clock(engine, watch, present_s, number)
-                obstacles[number] = surveyor.obstacles(least_per_leg_s, watch, where)
-                gain_s += 0.0 if is_fresh else obstacles[number].gain_s
-        watch = self._watches[key] = watch._replace(obstacles=tuple(obstacles))
-        self._obstacles.put(key, np.concatenate([each.arcs for each in obstacles]))
+        first = watch.leg_at(present_s)
+        least_s = review.least_gain_s(watch, first)
+        obstacles, gain_s = self._surveyors[engine].survey(watch, self._traffic, least_s, present_s)
+        watch = self._watches[key] = watch._replace(obstacles=obstacles)
+        self._obstacles.put(key, np.concatenate([each.arcs for each in obstacles[first:]]))
 
         may_leave_later = review.may_leave_later(watch, present_s)
-        doubtful_from_s = (
-            -math.inf if may_leave_later else min(o.doubtful_from_s for o in obstacles)
-        )
-        if doubtful_from_s < math.inf:
+        doubtful_from_s = min(each.doubtful_from_s for each in obstacles[first:])
+        if may_leave_later:
+            self._resurvey_s[key] = present_s + RESURVEY_S
+        elif doubtful_from_s < math.inf:
             self._resurvey_s[key] = max(doubtful_from_s, present_s + RESURVEY_S)
         if may_leave_later or gain_s >= least_s:
             return review.better_way(engine, self._traffic, watch, present_s)

@@ -22,17 +22,19 @@ from cflat.stops.snapping import snap_trip, spot
 from cflat.trips.avoid import sized
 from cflat.trips.engine import Engine
 from cflat.trips.query import locator
+from cflat.trips.timetable import Progress
 from cflat_schemas import Position
 from cflat_services.replies.fields import size_of, waypoint_of
 from cflat_services.transport.positions import Sighting
-from cflat_services.watcher.whereabouts import Whereabouts, at_start_of
+from cflat_services.watcher.whereabouts import Whereabouts, at_start_of, on_path
 from cflat_services.watches.watch import FRESH_S, Trail, Watch
 
 ON_ROUTE_M, ON_TIME_S = 25.0, 10.0
 ASTRAY_M = 1000.0  # a vehicle that is further from a route is on another trip
-AT_STOP_M = 40.0
-LAST_STRETCH_S = 60.0  # a route that has more left only passes its stop, say to turn round
+AT_STOP_M, LEFT_STOP_M = 40.0, 100.0  # between the two, it may be looking for a place to park
+HALT_S = 15.0
 STANDS_S = 45.0, 90.0  # half a stop's stay counts as standing there, within these bounds
+M_PER_S_OFF = 0.2  # where a path passes twice, what a second off the timetable counts as
 MAX_SKIPPED = 2  # stops in a row
 HASTE = 2.0  # no vehicle is more times as quick as its timetable
 EARLY_S, EARLY_SHARE = 300.0, 0.25  # nor, unseen, further ahead of it
@@ -47,8 +49,9 @@ class _OnLeg(NamedTuple):
     """The nearest point of a leg's path."""
 
     leg: int
-    arc: int
+    progress: Progress
     due_s: float
+    left_m: float  # of the leg
 
 
 def follow_vehicle(engine: Engine, watch: Watch, sighting: Sighting, present_s: float) -> Followed:
@@ -93,10 +96,14 @@ class _Sighted:
             return self._found_again(point)
 
         is_at_start = self._watch.told.is_at_stop and self._is_at(0)
-        if is_at_start and self._seen_s <= self._watch.departs_s(0):
-            return Followed(self._trail)
-        if self._is_at(1) and self._has_arrived(on.get(0)):
+        if self._is_at(1) and self._has_arrived(on.get(0), is_at_start):
             return self._standing_at(1)
+        moves_off_s = self._watch.timetables[0].depart_s  # after any turning round
+        is_staying = self._watch.told.is_at_stop and self._seen_s < moves_off_s + ON_TIME_S
+        if is_staying and self._place_m[0] <= LEFT_STOP_M:
+            return Followed(self._trail)
+        if self._is_at(1) and (is_at_start or 0 not in on):
+            return Followed(self._trail)  # the next positions will tell
         if 0 not in on and not is_at_start:
             self._trail = self._trail._replace(has_strayed=True)
         if self._trail.has_strayed and (beyond := self._past_the_next_stop(on)):
@@ -104,10 +111,8 @@ class _Sighted:
         if point and point.leg == 0 and abs(point.due_s - self._seen_s) < ON_TIME_S:
             return Followed(self._trail)
         if is_at_start:
-            is_late = self._watch.arrives_s(0) < math.inf and (
-                self._seen_s >= self._watch.departs_s(0) + ON_TIME_S
-            )
-            where = at_start_of(self._watch, 0, self._seen_s) if is_late else None
+            has_route = self._watch.arrives_s(0) < math.inf
+            where = at_start_of(self._watch, 0, self._seen_s) if has_route else None
             return Followed(self._trail, where)
         return self._driving(point.leg if point else 0, point)
 
@@ -146,16 +151,23 @@ class _Sighted:
                     return self._driving(leg + 1, on[leg + 1], skipped)
         return None
 
-    def _has_arrived(self, point: _OnLeg | None) -> bool:
-        is_passing = point and self._watch.arrives_s(0) - point.due_s > LAST_STRETCH_S
-        return not is_passing or self._seen_s - self._trail.since_s >= STANDS_S[0]
+    def _has_arrived(self, point: _OnLeg | None, is_at_start: bool) -> bool:
+        """Its route may pass the stop before it gets there, or the last stop may be as near."""
+        stood_s = self._seen_s - self._trail.since_s
+        if is_at_start:
+            stood_s = min(stood_s, self._seen_s - self._watch.departs_s(0))
+        if point or is_at_start:
+            is_there = point is not None and point.left_m <= ON_ROUTE_M
+            return (is_there and stood_s >= 0) or stood_s >= STANDS_S[0]
+        is_waypoint = len(self._legs) > 1 and self._legs[0].visit.stay_s < STANDS_S[0]
+        return is_waypoint or stood_s >= HALT_S
 
     def _standing_at(self, place: int, skipped: tuple[int, ...] = ()) -> Followed:
         watch, leg, seen_s = self._watch, self._legs[place - 1], self._seen_s
         trail = self._trail._replace(has_strayed=False, touched=None)
         if place == len(self._legs):
             return Followed(trail, Whereabouts(place - 1, leg.ends[1], seen_s, skipped=skipped))
-        arrive_s = trail.since_s
+        arrive_s = max(trail.since_s, min(watch.departs_s(0), seen_s))
         if self._last_seen_s <= watch.arrives_s(place - 1) <= arrive_s + ON_TIME_S:
             arrive_s = watch.arrives_s(place - 1)  # nothing says that it was not on time
         where = at_start_of(watch, place, max(leg.visit.leave_s(arrive_s), seen_s))
@@ -163,10 +175,15 @@ class _Sighted:
 
     def _driving(self, leg: int, point: _OnLeg | None, skipped: tuple[int, ...] = ()) -> Followed:
         network, position, request = self._network, self._position, self._watch.told.request
-        if point:  # one that stands in a queue has no heading of its own
-            position = position.model_copy(update={"heading_deg": heading_deg(network, point.arc)})
-        goal = waypoint_of(request.via[leg].stop if leg < len(request.via) else request.destination)
-        start, _ = snap_trip(network, Place(**vars(position)), locator(network, [goal])(goal))
+        if point:
+            start = on_path(network, self._watch, leg, point.progress)
+            # One that stands in a queue has no heading of its own.
+            heading = {"heading_deg": heading_deg(network, start.stop.arc)}
+            position = position.model_copy(update=heading)
+        else:
+            stop = request.via[leg].stop if leg < len(request.via) else request.destination
+            goal = waypoint_of(stop)
+            start, _ = snap_trip(network, Place(**vars(position)), locator(network, [goal])(goal))
         trail = self._trail._replace(has_strayed=False, touched=None) if leg else self._trail
         return Followed(
             trail, Whereabouts(leg, start, self._seen_s, False, None, position, skipped)
@@ -189,11 +206,8 @@ class _Sighted:
         return due_s < math.inf and driving_s <= HASTE * elapsed_s + ON_TIME_S
 
     def _on_leg(self, leg: int) -> _OnLeg | None:
-        timetable, nodes, graph = (
-            self._watch.timetables[leg],
-            self._network.nodes,
-            self._network.graph,
-        )
+        timetable = self._watch.timetables[leg]
+        nodes, graph = self._network.nodes, self._network.graph
         if not len(arcs := timetable.passages["arc"]):
             return None
         ends = np.stack([graph.arc_tail[arcs], graph.arc_head[arcs]])
@@ -206,10 +220,16 @@ class _Sighted:
         if (heading := self._position.heading_deg) is not None:
             ahead = 1j * np.exp(-1j * np.radians(heading))
             away_m[(along * ahead.conjugate()).real <= abs(along) / 2] = np.inf
-        if away_m[passage := int(away_m.argmin())] > ON_ROUTE_M:
+        if away_m.min() > ON_ROUTE_M:
             return None
-        from_s, until_s = timetable.leaves_s(passage - 1), timetable.leaves_s(passage)
-        return _OnLeg(leg, arcs.item(passage), from_s + share.item(passage) * (until_s - from_s))
+        marks_s = timetable.depart_s + np.append(0.0, timetable.passages["leave_s"])
+        due_s = marks_s[:-1] + share * np.diff(marks_s)
+        misfit_m = away_m + M_PER_S_OFF * abs(due_s - self._seen_s)
+        passage = int(np.where(away_m <= ON_ROUTE_M, misfit_m, np.inf).argmin())
+        (first, last), done = timetable.shares(passage), share.item(passage)
+        lengths_m = abs(end - start)[passage:]
+        progress = Progress(passage, min(first + done * (last - first), last))
+        return _OnLeg(leg, progress, due_s.item(passage), lengths_m.sum() - done * lengths_m[0])
 
     def _distances_to_places_m(self) -> Array:
         """A vehicle may stand on the road, or in the yard that a stop's position is in."""

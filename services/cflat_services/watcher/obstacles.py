@@ -22,14 +22,15 @@ from cflat.runtime.jit import Array
 from cflat.trips.avoid import sized
 from cflat.trips.drive import NO_ARCS, Drive, Planner
 from cflat.trips.engine import Engine
+from cflat.trips.kept import SAME_S
 from cflat.trips.onward import arrival, drive_on
 from cflat.trips.timetable import ROUNDING_S, hindering_arcs
 from cflat_schemas import Request
 from cflat_services.replies.fields import avoid_of, size_of
 from cflat_services.watcher.causes import is_speed
-from cflat_services.watcher.whereabouts import Whereabouts
+from cflat_services.watcher.whereabouts import Whereabouts, by_the_clock
 from cflat_services.watches.planning import known_of
-from cflat_services.watches.watch import Flaws, Obstacles, Watch
+from cflat_services.watches.watch import CLEAR, Flaws, Obstacles, Watch
 
 MAX_ROUNDS = 8  # each but the first may take an exact search
 ENGINES_KEPT = 16
@@ -42,13 +43,38 @@ class Surveyor:
         self._engine = engine
         entries = engine.traffic.disruptions
         self.speeds = {id(each): each.ends_s for each in entries if is_speed(each)}
-        self.hindrances = {
+        self._hindrances = {
             number: each
             for number, each in enumerate(entries)
             if isinstance(each, Matched) and not is_speed(each)
         }
         # Many trips go round the same few disruptions.
         self._engine_with = lru_cache(ENGINES_KEPT)(partial(_with_only, engine))
+
+    def survey(
+        self, watch: Watch, traffic: int, least_gain_s: float, present_s: float
+    ) -> tuple[tuple[Obstacles, ...], float]:
+        """Survey the legs ahead that are in doubt. Also return what routing them may gain."""
+        found, first, gain_s = list(watch.obstacles), watch.leg_at(present_s), 0.0
+        if first < len(found) - 1:
+            least_gain_s = SAME_S  # small gains on several legs add up
+        for number in range(first, len(found)):
+            if found[number].is_clear:
+                continue
+            leg, timetable = watch.told.legs[number], watch.timetables[number]
+            # A later departure may find a route where this very traffic has left none.
+            has_waited = leg.flaws.is_missing and timetable.depart_s < present_s - SAME_S
+            is_fresh = leg.traffic == traffic and not has_waited
+            is_driven = 0 < timetable.first_ahead(present_s) == len(timetable.passages)
+            if is_driven or not leg.searched:
+                found[number] = CLEAR
+            elif is_fresh and not (self._hindrances or leg.flaws.is_missing):
+                found[number] = CLEAR  # its path is the answer to these very speeds
+            else:
+                where = by_the_clock(self._engine, watch, present_s, number)
+                found[number] = self.obstacles(least_gain_s, watch, where)
+                gain_s += 0.0 if is_fresh else found[number].gain_s
+        return tuple(found), gain_s
 
     def obstacles(self, least_gain_s: float, watch: Watch, where: Whereabouts) -> Obstacles:
         """Survey one leg, from where it is ahead. A way that gains less counts as no better."""
@@ -67,7 +93,7 @@ class Surveyor:
             hindering = hindering_arcs(self._engine, drive.timetable(max_wait_s))
             arcs, more = np.union1d(arcs, hindering), self._hindrances_on(hindering) - chosen
             chosen |= more
-            if not more or len(chosen) == len(self.hindrances):
+            if not more or len(chosen) == len(self._hindrances):
                 break
         else:
             doubtful_from_s = -math.inf
@@ -80,16 +106,18 @@ class Surveyor:
         if not drive.is_found and (traffic.standing or len(traffic.layer.standstills)):
             doubtful_from_s = where.depart_s  # what bars it may end without any report
         # What has gone is remembered until the leg is routed again, since it is then the cause.
-        known = known_of(map(self.hindrances.__getitem__, chosen), watch.obstacles[where.leg].known)
+        known = known_of(
+            map(self._hindrances.__getitem__, chosen), watch.obstacles[where.leg].known
+        )
         return Obstacles(arcs, gain_s, doubtful_from_s, known)
 
     def _next_end_s(self, number: int, instant_s: float) -> float:
-        window = self.hindrances[number].next_window(self._engine.network.zone, instant_s)
-        return window[1] if window else self.hindrances[number].ends_s
+        window = self._hindrances[number].next_window(self._engine.network.zone, instant_s)
+        return window[1] if window else self._hindrances[number].ends_s
 
     def _hindrances_on(self, arcs: Array) -> set[int]:
         events = self._engine.traffic.overlay.events
-        return self.hindrances.keys() & events["disruption"][np.isin(events["arc"], arcs)].tolist()
+        return self._hindrances.keys() & events["disruption"][np.isin(events["arc"], arcs)].tolist()
 
 
 def _planner(engine: Engine, request: Request) -> Planner:

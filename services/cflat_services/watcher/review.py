@@ -94,7 +94,7 @@ def least_gain_s(watch: Watch, first_leg: int) -> float:
             least_s = min(least_s, NOTICEABLE_S - (leg.arrive_s - arrive_s))
             if _is_late(leg, leg.arrive_s):
                 least_s = min(least_s, leg.visit.late_s(arrive_s))
-    return least_s
+    return max(least_s, SAME_S)
 
 
 def may_leave_later(watch: Watch, present_s: float) -> bool:

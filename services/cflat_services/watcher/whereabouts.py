@@ -14,7 +14,7 @@ from cflat.metric.network import Network
 from cflat.stops.snapping import DECIMALS, RoadPoint, Snap, Stop
 from cflat.trips.engine import Engine
 from cflat.trips.query import RouteQuery
-from cflat.trips.timetable import PASSAGE, Timetable, retimed
+from cflat.trips.timetable import PASSAGE, Progress, Timetable, retimed
 from cflat_schemas import Node, Position, Request, routes
 from cflat_services.replies.routes import query_of
 from cflat_services.watches.watch import Watch
@@ -37,8 +37,8 @@ class Whereabouts(NamedTuple):
 
 def by_the_clock(engine: Engine, watch: Watch, present_s: float, leg: int) -> Whereabouts:
     """Return from where a leg is ahead. Of one that should be over, only its end is left."""
-    timetable, searched = watch.timetables[leg], watch.told.legs[leg].searched
-    if not (searched and (progress := timetable.progress(present_s))):
+    timetable = watch.timetables[leg]
+    if not (progress := timetable.progress(present_s)):
         return at_start_of(watch, leg, max(watch.departs_s(leg), present_s))
     (passage, share), depart_s = progress, present_s
     arc, last_share = timetable.passages["arc"].item(passage), timetable.shares(passage)[1]
@@ -48,9 +48,15 @@ def by_the_clock(engine: Engine, watch: Watch, present_s: float, leg: int) -> Wh
     rest = Timetable(present_s, timetable.max_wait_s, share, last_share, passages)
     if abs(retimed(engine, rest, present_s).arrive_s - leaves_s) > DRIFT_S:
         share, depart_s = last_share, leaves_s
-    start = _on_arc(engine.network, arc, share)
-    vertex = _vertex_ahead(engine.network, searched.left, timetable, passage)
-    return Whereabouts(leg, start._replace(stop=start.stop._replace(vertex=vertex)), depart_s)
+    return Whereabouts(leg, on_path(engine.network, watch, leg, Progress(passage, share)), depart_s)
+
+
+def on_path(network: Network, watch: Watch, leg: int, progress: Progress) -> Snap:
+    timetable, searched = watch.timetables[leg], watch.told.legs[leg].searched
+    assert searched
+    start = _on_arc(network, timetable.passages["arc"].item(progress.passage), progress.share)
+    vertex = _vertex_ahead(network, searched.left, timetable, progress.passage)
+    return start._replace(stop=start.stop._replace(vertex=vertex))
 
 
 def at_start_of(watch: Watch, leg: int, depart_s: float) -> Whereabouts:
