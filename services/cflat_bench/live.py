@@ -11,6 +11,7 @@ from typing import Any
 from cflat.errors import InputError
 from cflat.graph.clock import now_s
 from cflat.incidents.ledger import with_reports
+from cflat.metric.in_force import Entry
 from cflat.runtime import machine
 from cflat.store.manifest import Temporal
 from cflat.store.snapshot import load
@@ -25,6 +26,7 @@ from cflat_bench.trips import read_trips
 from cflat_bench.under_feed import measure_feed
 from cflat_bench.watching import measure_watching, measure_watching_a_feed
 from cflat_bench.watching_tours import measure_watching_tours
+from cflat_bench.worst_errors import measure_errors, random_closures
 from cflat_bench.yardstick import Yardstick
 from cflat_services.runtime.supervisor import all_roles
 from cflat_services.transport.bus import Bus
@@ -66,6 +68,8 @@ class LiveBench:
             return measure_patching(self._snapshot, self._count(1000), seed)
         if part == "searches":
             return self._searches()
+        if part == "errors":
+            return self._errors()
         roles = {
             "replay": _summarizers(),
             "feed": ["consumer", "worker"],
@@ -85,14 +89,25 @@ class LiveBench:
             return measure_watching(bus, network, seed, self._count(10_000))
 
     def _searches(self) -> dict[str, Any]:
-        snapshot = self._snapshot
-        feed = list(with_reports({}, [next(self._feeds())], snapshot.network, now_s()).values())
+        snapshot, feed = self._snapshot, self._feed()
         traffics = {"a feed": feed}
         if self._reports:
             with self._services(_summarizers()) as (bus, store):
                 entries, snapshot = summarize(bus, store, self._reports), load(store)
             traffics |= {"disruptions": entries, "both": [*feed, *entries]}
         return measure_searches(snapshot, traffics, self._count(5000), self._seed)
+
+    def _errors(self) -> dict[str, Any]:
+        at_s, feed = now_s(), self._feed()
+        reports = self._reports or random_closures(self._snapshot, self._seed)
+        with self._services(_summarizers()) as (bus, store):
+            closures, patched = summarize(bus, store, reports), load(store)
+        count = self._count(50_000)
+        return measure_errors(self._snapshot, patched, closures, feed, at_s, count, self._seed)
+
+    def _feed(self) -> list[Entry]:
+        network = self._snapshot.network
+        return list(with_reports({}, [next(self._feeds())], network, now_s()).values())
 
     def _count(self, usual: int) -> int:
         return max(math.ceil(usual * self._scale), 1)

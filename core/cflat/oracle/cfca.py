@@ -17,7 +17,7 @@ from cflat.runtime.heap import push
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
 from cflat.search.dijkstra import search, set_out
-from cflat.search.directed import LOOSENESS, Pause, init_potentials, search_toward
+from cflat.search.directed import LOOSENESS, Pause, init_potentials, never, search_toward
 from cflat.search.hierarchy.gains import Gains
 from cflat.search.hierarchy.potentials import Hierarchies
 from cflat.search.potential import (
@@ -44,6 +44,8 @@ EXACT, STEERED = 0, -1
 # How a route was found: by step 1 alone under bounds or under estimates, or by all three steps
 EXACTLY, BY_ESTIMATES, BY_LANDMARKS = range(3)
 WIDE_WEIGHT = 0.5  # which keeps the best way from running ahead of the others
+# Live estimates need the arrival, to tell where the speeds fade. A late guess errs on the low side.
+MOST_GUESSES, GOOD_GUESS_S = 3, 20.0
 
 
 class Steering(NamedTuple):
@@ -53,6 +55,9 @@ class Steering(NamedTuple):
     # Step 1 is widened if the route takes this share longer than it promised.
     doubt: float
     live_doubt: float  # live estimates are cautious
+    live_caution: float  # 0 takes each shortcut at its middle, and 1 at its best
+    # Traffic is too changeable for estimates where a route takes this many times its plain bound.
+    changeable: float
 
 
 class Oracle(NamedTuple):
@@ -95,12 +100,18 @@ def live_cfca(
     oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, from_s: float
 ) -> tuple[float, int]:
     """Steer by the live estimates, and take only the landmarks reached from a clock time on."""
-    roadway, estimates = oracle.roadway, live_estimates(oracle.gains, trip, oracle.steering.weight)
+    roadway, steering, guess_s = oracle.roadway, oracle.steering, trip.clock_s + USUAL_TRIP_S
     set_out(roadway.metric, overlay, work, trip)
-    guess_s = init_potentials(roadway, estimates, overlay, work, trip, trip.clock_s + USUAL_TRIP_S)
-    if guess_s == np.inf:
-        return np.inf, EXACTLY
-    init_potentials(roadway, estimates, overlay, work, trip, guess_s)
+    for _ in range(MOST_GUESSES):
+        estimates = live_estimates(
+            oracle.gains, trip, guess_s, steering.weight, steering.live_caution
+        )
+        promised_s = init_potentials(roadway, estimates, overlay, work, trip)
+        if promised_s == np.inf:
+            return np.inf, EXACTLY
+        if promised_s < guess_s + GOOD_GUESS_S and guess_s < promised_s + 3 * GOOD_GUESS_S:
+            break
+        guess_s = promised_s + GOOD_GUESS_S
     return _under_traffic(oracle, estimates, overlay, work, trip, _pause(oracle, from_s))
 
 
@@ -109,11 +120,12 @@ def wide_cfca(
     oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, from_s: float, deadline_s: float
 ) -> tuple[float, int]:
     """Take a landmark on every way that could arrive by a deadline. `from_s` is as above."""
-    roadway, estimates = oracle.roadway, live_estimates(oracle.gains, trip, WIDE_WEIGHT)
+    roadway, caution = oracle.roadway, oracle.steering.live_caution
+    estimates = live_estimates(oracle.gains, trip, deadline_s, WIDE_WEIGHT, caution)
     if from_s <= trip.clock_s:
         estimates = snapshot_estimates(oracle.hierarchies, trip, deadline_s, WIDE_WEIGHT)
     set_out(roadway.metric, overlay, work, trip)
-    init_potentials(roadway, estimates, overlay, work, trip, deadline_s)
+    init_potentials(roadway, estimates, overlay, work, trip)
     pause = Pause(oracle.summaries.landmark_at, from_s, 0, deadline_s)
     return _under_traffic(oracle, estimates, overlay, work, trip, pause)
 
@@ -128,7 +140,7 @@ def _under_traffic(
     pause: Pause,
 ) -> tuple[float, int]:
     """What step 1 meets is no matter for the patches."""
-    if search_toward(oracle.roadway, estimates, overlay, work, trip, pause, np.inf):
+    if search_toward(oracle.roadway, estimates, overlay, work, trip, pause):
         return clock_at(work, work.state[0]["goal"]), BY_ESTIMATES
     forget_met(work.state[0])
     mark_routes(oracle, work, trip, len(oracle.patches.detours) > 0)
@@ -147,20 +159,19 @@ def find_landmarks(
             roadway, overlay, work, trip, oracle.summaries.landmark_at, landmarks, False
         )
         return EXACTLY if is_over else BY_LANDMARKS
-    bounds = window_bounds(roadway.metric, typical, trip, USUAL_TRIP_S, 1.0, 0.0)
-    least_s = init_potentials(roadway, bounds, overlay, work, trip, 0.0) - trip.clock_s
+    bounds = window_bounds(typical, trip, USUAL_TRIP_S, 1.0, 0.0, np.inf)
+    least_s = init_potentials(roadway, bounds, overlay, work, trip) - trip.clock_s
     if least_s == np.inf:
         return EXACTLY
     if least_s <= steering.exact_within_s:
-        if search_toward(
-            roadway, bounds, overlay, work, trip, _pause(oracle, np.inf), bounds.until_s
-        ):
+        if search_toward(roadway, bounds, overlay, work, trip, never(roadway)):
             return EXACTLY
         set_out(roadway.metric, overlay, work, trip)
+    work.state[0]["least_s"] = least_s
     arrival_s = trip.clock_s + LOOSENESS * least_s
     estimates = snapshot_estimates(typical, trip, arrival_s, steering.weight)
-    init_potentials(roadway, estimates, overlay, work, trip, arrival_s)
-    is_over = search_toward(roadway, estimates, overlay, work, trip, _pause(oracle, 0.0), np.inf)
+    init_potentials(roadway, estimates, overlay, work, trip)
+    is_over = search_toward(roadway, estimates, overlay, work, trip, _pause(oracle, 0.0))
     return BY_ESTIMATES if is_over else BY_LANDMARKS
 
 

@@ -5,6 +5,9 @@ driven under the traffic. If that makes hardly a difference, no detour can be mu
 does, and the temporal summaries know of all that the trip meets, their detours are searched too.
 Whatever remains is searched exactly.
 
+Where typical times jump from hour to hour, neither estimates nor summaries follow them. There the
+guard proves that no route is much quicker.
+
 Live speeds are on too many roads for that, and may be quicker than typical. But they soon fade. So
 step 1 runs under the traffic until they have, and the summaries take over from there.
 """
@@ -27,14 +30,15 @@ from cflat.oracle.cfca import (
 )
 from cflat.oracle.drive import Found, drive
 from cflat.runtime.jit import kernel
-from cflat.search.directed import search_exactly
-from cflat.search.potential import has_estimates
+from cflat.search.directed import search_between, search_exactly
+from cflat.search.potential import has_estimates, timed_until_s
 from cflat.search.trip import Trip
-from cflat.search.workspace import Workspace
+from cflat.search.workspace import Workspace, clock_at
 
 # By what share of its duration disruptions may change a route before it is looked for anew
 GUARD_TOLERANCE = 0.002
 WORTH_WIDENING = 0.005  # the share that another way must be able to gain
+PROVEN = 0.009  # the most error that a proof leaves
 FEW_SETTLED = 200  # where step 1 arrives with so few vertices, the exact search is quick too
 ROUNDING_S = 1e-3
 
@@ -111,13 +115,35 @@ def _guarded(
     if usual_s == np.inf:
         return False
     is_delayed = abs(arrival_s - usual_s) > GUARD_TOLERANCE * (usual_s - trip.clock_s)
-    if how == BY_ESTIMATES:
-        return not is_delayed
-    if is_delayed and not _by_detours(oracle, overlay, work, trip, landmarks, met_at_s, found):
+    if is_delayed and (
+        how == BY_ESTIMATES
+        or not _by_detours(oracle, overlay, work, trip, landmarks, met_at_s, found)
+    ):
         return False
     if landmarks != STEERED or answer["exact"]:
         return True
-    return _confirm(oracle, overlay, work, trip, trip.clock_s, oracle.steering.doubt, found)
+    doubt, changeable = oracle.steering.doubt, oracle.steering.changeable
+    if how == BY_LANDMARKS and not _confirm(
+        oracle, overlay, work, trip, trip.clock_s, doubt, found
+    ):
+        return False
+    is_steady = usual_s - trip.clock_s <= changeable * work.state[0]["least_s"]
+    return is_steady or usual_s > timed_until_s(trip) or _prove(oracle, overlay, work, trip, found)
+
+
+@kernel(inline=True)
+def _prove(oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, found: Found) -> bool:
+    """Show that no route is much quicker, or else find the best. Return whether there is one."""
+    deadline_s = trip.clock_s + found.answer["duration_s"] / (1 + PROVEN)
+    if deadline_s == np.inf:
+        return False
+    roadway, typical = oracle.roadway, oracle.hierarchies
+    if search_between(roadway, typical, overlay, work, trip, deadline_s, deadline_s):
+        arrival_s = clock_at(work, work.state[0]["goal"])
+        if arrival_s < np.inf:
+            drive(oracle, overlay, work, trip, arrival_s, found)
+            found.answer["exact"], found.answer["patched"] = True, False
+    return True
 
 
 @kernel()

@@ -3,7 +3,7 @@
 LLVM vectorizes a loop only where it sees fit, and then guards each with checks that cost more than
 32 lanes of work. These operations state the vectors outright. LLVM splits them into what the
 machine has: two registers of AVX-512, four of AVX2, or eight of NEON. A *quad* is a value of
-four lanes, which any of them holds in one register.
+four lanes, which any of them holds in one register, and an *octet* one of eight.
 
 Lanes hold uint32, float32 or bool. Operators work lane by lane, and a number beside lanes takes
 their type. Each function's body is what it means in numpy. Its compiled form follows it.
@@ -21,7 +21,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from cflat.runtime.jit import Array
 
-LANES, QUAD = 32, 4
+LANES, OCTET, QUAD = 32, 8, 4
 CACHE_LINE_BYTES = 64
 Lanes = Array
 Emit = Callable[..., Any]  # takes numba's context, an IR builder, the signature and the arguments
@@ -72,19 +72,30 @@ def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def load_quad(array: Array, at: int) -> Lanes:
-    """Do the same for four. Those of uint16 become uint32."""
-    quad = array.reshape(-1)[at : at + QUAD]
-    return quad.astype(np.uint32 if quad.dtype == np.uint16 else quad.dtype)
+    """Do the same for four. Integers of any width become uint32."""
+    return _widened(array.reshape(-1)[at : at + QUAD])
 
 
-@_compiles(
-    load_quad,
-    lambda array, at: LanesType(types.uint32 if array.dtype == types.uint16 else array.dtype, QUAD),
-)
-def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    quad = _load(builder, _address(context, builder, signature, arguments, count=QUAD), QUAD)
-    is_short = signature.args[0].dtype == types.uint16
-    return builder.zext(quad, ir.VectorType(INT, QUAD)) if is_short else quad
+def load_octet(array: Array, at: int) -> Lanes:
+    return _widened(array.reshape(-1)[at : at + OCTET])
+
+
+def _widened(lanes: Lanes) -> Lanes:
+    return lanes.astype(lanes.dtype if lanes.dtype.kind == "f" else np.uint32)
+
+
+def _widening_load(function: Callable[[Array, int], Lanes], count: int) -> None:
+    def result_of(array: Any, at: Any) -> LanesType:
+        return LanesType(types.float32 if array.dtype == types.float32 else types.uint32, count)
+
+    @_compiles(function, result_of)
+    def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = _load(builder, _address(context, builder, signature, arguments, count=count), count)
+        return lanes if _is_float(lanes) else builder.zext(lanes, ir.VectorType(INT, count))
+
+
+_widening_load(load_quad, QUAD)
+_widening_load(load_octet, OCTET)
 
 
 def store(array: Array, at: int, lanes: Lanes) -> None:
@@ -104,7 +115,7 @@ def gather(table: Array, at: int, index: Lanes) -> Lanes:
     return table[at + index.astype(np.int64)]
 
 
-@_compiles(gather, lambda table, at, index: LanesType(table.dtype))
+@_compiles(gather, lambda table, at, index: LanesType(table.dtype, index.count))
 def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address = _address(context, builder, signature, arguments, arguments[2])
     return _gather(builder, address, arguments[2])
@@ -157,19 +168,6 @@ def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.fptosi(arguments[0], ir.VectorType(INT, LANES))
 
 
-def quad_of(first: int, second: int, third: int, fourth: int) -> Lanes:
-    return np.array([first, second, third, fourth], np.uint32)
-
-
-@_compiles(quad_of, lambda first, second, third, fourth: LanesType(types.uint32, QUAD))
-def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    quad = ir.VectorType(INT, QUAD)(ir.Undefined)
-    for lane, (value, kind) in enumerate(zip(arguments, signature.args, strict=True)):
-        number = context.cast(builder, value, kind, types.uint32)
-        quad = builder.insert_element(quad, number, INT(lane))
-    return quad
-
-
 def lane_of(lanes: Lanes, index: int) -> Any:
     return lanes[index]
 
@@ -208,6 +206,20 @@ def total(lanes: Lanes) -> int:
 
 def lowest(lanes: Lanes) -> int:
     return int(lanes.min())
+
+
+def least_of(lanes: Lanes) -> float:
+    """Take floats, none of which is NaN."""
+    return float(lanes.min())
+
+
+@_compiles(least_of, lambda lanes: types.float32)
+def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    lanes = arguments[0]
+    while half := lanes.type.count // 2:
+        low, high = (_shuffle(builder, lanes, lanes, range(at, at + half)) for at in (0, half))
+        lanes = _choice("<")(builder, low, high)
+    return builder.extract_element(lanes, INT(0))
 
 
 def _reduction(function: Callable[[Lanes], int], name: str) -> None:
@@ -297,7 +309,7 @@ def _address(
     if context.enable_boundscheck:
         steps = [INT(0), INT(count - 1)]
         if index is not None:
-            steps = [builder.extract_element(index, INT(lane)) for lane in range(LANES)]
+            steps = [builder.extract_element(index, INT(lane)) for lane in range(index.type.count)]
         for step in steps:
             place = builder.add(at, builder.sext(step, at.type))
             cgutils.do_boundscheck(context, builder, place, array.nitems)
@@ -306,12 +318,12 @@ def _address(
 
 def _load(builder: Any, address: Any, count: int) -> Any:
     kind = ir.VectorType(address.type.pointee, count)
-    return builder.load(builder.bitcast(address, kind.as_pointer()), align=2)
+    return builder.load(builder.bitcast(address, kind.as_pointer()), align=1)
 
 
 def _gather(builder: Any, address: Any, index: Any) -> Any:
-    lanes = ir.VectorType(address.type.pointee, LANES)(ir.Undefined)
-    for lane in map(INT, range(LANES)):
+    lanes = ir.VectorType(address.type.pointee, index.type.count)(ir.Undefined)
+    for lane in map(INT, range(index.type.count)):
         element = builder.load(builder.gep(address, [builder.extract_element(index, lane)]))
         lanes = builder.insert_element(lanes, element, lane)
     return lanes

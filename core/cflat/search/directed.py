@@ -27,14 +27,26 @@ from cflat.search.dijkstra import (
 from cflat.search.hierarchy.customization import MARGIN
 from cflat.search.hierarchy.gains import Gains
 from cflat.search.hierarchy.potentials import (
+    NO_ROW,
     Hierarchies,
+    Hierarchy,
+    Potentials,
     add_target,
     climb,
     forget,
-    interpolate_lanes,
     potential_s,
+    weigh_lanes,
 )
-from cflat.search.potential import USUAL_TRIP_S, Potential, bounds_for
+from cflat.search.potential import (
+    USUAL_TRIP_S,
+    Potential,
+    bounds_for,
+    in_window,
+    snapshot_estimates,
+    timed_bounds,
+    timed_until_s,
+    typical_until_s,
+)
 from cflat.search.roadway import Roadway
 from cflat.search.trip import Trip, gates_of
 from cflat.search.workspace import (
@@ -47,7 +59,11 @@ from cflat.search.workspace import (
     set_label,
 )
 
-LOOSENESS = 1.05  # a trip mostly takes this much longer than its bounds say
+LOOSENESS = 1.05  # a trip mostly takes this much longer than its plain bounds say
+SHORT_TRIP_S = 240.0  # plain bounds are tight enough for it
+# Timed bounds are first taken for an arrival within this share of the estimate. Each later try is
+# for a later span, which is so many times as long.
+FIRST_SPAN, GROWTH, TRIES = 0.01, 8, 3
 
 
 class Pause(NamedTuple):
@@ -70,33 +86,100 @@ def search_exactly(
     trip: Trip,
 ) -> float:
     """Return the earliest arrival. A trip that outlasts its bounds starts again with others."""
-    never, duration_s = Pause(roadway.way_out, np.inf, 0, np.inf), USUAL_TRIP_S
+    duration_s, limit_s = USUAL_TRIP_S, min(typical_until_s(gains, trip), timed_until_s(trip))
     while True:
-        bounds = bounds_for(roadway.metric, hierarchies, gains, overlay, trip, duration_s)
+        bounds = bounds_for(hierarchies, gains, overlay, trip, duration_s)
         set_out(roadway.metric, overlay, work, trip)
         duration_s = LOOSENESS * (
-            init_potentials(roadway, bounds, overlay, work, trip, 0.0) - trip.clock_s
+            init_potentials(roadway, bounds, overlay, work, trip) - trip.clock_s
         )
-        if not bounds.until_s < trip.clock_s + duration_s < np.inf:
-            if search_toward(roadway, bounds, overlay, work, trip, never, bounds.until_s):
+        if duration_s > SHORT_TRIP_S and trip.clock_s + duration_s < limit_s:
+            if _by_timed_bounds(roadway, hierarchies, overlay, work, trip, duration_s, limit_s):
+                return clock_at(work, work.state[0]["goal"])
+            limit_s = -np.inf
+        elif not bounds.until_s < trip.clock_s + duration_s < np.inf:
+            if search_toward(roadway, bounds, overlay, work, trip, never(roadway)):
                 return clock_at(work, work.state[0]["goal"])
             duration_s = LOOSENESS * (bounds.until_s - trip.clock_s) + 1
 
 
-@kernel()
-def init_potentials(
+@kernel(inline=True)
+def _by_timed_bounds(
     roadway: Roadway,
-    potential: Potential,
+    hierarchies: Hierarchies,
     overlay: Overlay,
     work: Workspace,
     trip: Trip,
-    arrival_s: float,
+    guess_s: float,
+    limit_s: float,
+) -> bool:
+    """Go on from `set_out`, with a guess at the duration. Return whether the search is over."""
+    estimates = snapshot_estimates(hierarchies, trip, trip.clock_s + guess_s, 1.0)
+    arrival_s = init_potentials(roadway, estimates, overlay, work, trip)
+    span_s = 2 * FIRST_SPAN * (arrival_s - trip.clock_s)
+    from_s = arrival_s - span_s / 2
+    for _ in range(TRIES):
+        if not from_s + span_s < limit_s:
+            break
+        if search_between(roadway, hierarchies, overlay, work, trip, from_s, from_s + span_s):
+            return True
+        from_s, span_s = from_s + span_s, GROWTH * span_s
+    return False
+
+
+@kernel()
+def search_between(
+    roadway: Roadway,
+    hierarchies: Hierarchies,
+    overlay: Overlay,
+    work: Workspace,
+    trip: Trip,
+    from_s: float,
+    until_s: float,
+) -> bool:
+    """Find the best route, or else return False if none arrives by the second time.
+
+    It is quickest for a route that arrives between the two. No road may be quicker than typical.
+    """
+    bounds = timed_bounds(hierarchies, trip, from_s, until_s)
+    set_out(roadway.metric, overlay, work, trip)
+    init_potentials(roadway, bounds, overlay, work, trip)
+    return search_toward(roadway, bounds, overlay, work, trip, never(roadway))
+
+
+@kernel(inline=True)
+def never(roadway: Roadway) -> Pause:
+    return Pause(roadway.way_out, np.inf, 0, np.inf)
+
+
+@kernel()
+def init_potentials(
+    roadway: Roadway, potential: Potential, overlay: Overlay, work: Workspace, trip: Trip
 ) -> float:
-    """Return the arrival that they promise, unweighted. Estimates need a guess at it."""
-    hierarchy, potentials, heap = potential.hierarchy, work.potentials, work.heap
+    """Return the arrival that they promise, unweighted."""
+    hierarchy, heap, arrival_s = potential.hierarchy, work.heap, np.inf
+    if hierarchy.lanes[0] != NO_ROW:
+        weigh_lanes(work.potentials, potential.blend)
+    _set_targets(roadway, hierarchy, work.potentials, overlay, work, trip)
+    if potential.later_s < np.inf:
+        later = in_window(hierarchy, potential.later_window)
+        _set_targets(roadway, later, work.later_potentials, overlay, work, trip)
+    for place in range(heap.size[0]):
+        way_s = _way_from(potential, work, heap.item[place]) / potential.weight
+        arrival_s = min(arrival_s, heap.key[place] + way_s)
+    return arrival_s
+
+
+@kernel(inline=True)
+def _set_targets(
+    roadway: Roadway,
+    hierarchy: Hierarchy,
+    potentials: Potentials,
+    overlay: Overlay,
+    work: Workspace,
+    trip: Trip,
+) -> None:
     forget(potentials)
-    if len(hierarchy.rises) > 0:
-        interpolate_lanes(potentials, potential.instants_s, arrival_s)
     metric, junction = roadway.metric, trip.destination.junction
     first, end = (0, 0) if junction == NO_JUNCTION else vertices_at(metric.turns, junction)
     for vertex in range(first, end):
@@ -110,11 +193,6 @@ def init_potentials(
                 add_target(hierarchy, potentials, gate, least_to_s(metric, overlay, edge, point))
                 _open_dead_end(roadway, work, gate)
     climb(hierarchy, potentials)
-    arrival_s = np.inf
-    for place in range(heap.size[0]):
-        way_s = _way_from(potential, work, heap.item[place]) / potential.weight
-        arrival_s = min(arrival_s, heap.key[place] + way_s)
-    return arrival_s
 
 
 @kernel(inline=True)
@@ -138,13 +216,13 @@ def search_toward(
     work: Workspace,
     trip: Trip,
     pause: Pause,
-    until_s: float,
 ) -> bool:
     """Settle and mark vertices from the origin. Return whether the search is over.
 
-    It gives up once no route can arrive by a time. It pauses once it has settled enough landmarks,
-    if the way that has come nearest the destination passes one. A landmark that is reached by way
-    of another is counted but not noted: the trees of the first hold every route through both.
+    It gives up once no route can arrive while the potential holds. It pauses once it has settled
+    enough landmarks, if the way that has come nearest the destination passes one. A landmark that
+    is reached by way of another is counted but not noted: the trees of the first hold every route
+    through both.
 
     Potentials are not quite consistent, so now and then a settled vertex is reached sooner, and is
     settled again. Its key has then fallen, so the search stops only before its highest key.
@@ -153,7 +231,8 @@ def search_toward(
     landmarks, nearest_s, is_nearest_behind, highest, goal_s = 0, np.inf, False, 0, np.inf
     goals, gates, other_gates = goal_vertices(roadway.metric, trip.destination)
     generation, vertex_mask = state["generation"], _mask_for(len(labels))
-    last_word = _word(until_s - trip.clock_s, vertex_mask, vertex_mask)
+    first_word = _word(max(potential.from_s - trip.clock_s, 0.0), vertex_mask, vertex_mask)
+    last_word = _word(potential.until_s - trip.clock_s, vertex_mask, vertex_mask)
     size = _take_over(roadway, potential, work, trip, 0)
     uncovered = size  # how many vertices are queued that lie behind no landmark
     unweighting = 1 / potential.weight
@@ -161,7 +240,7 @@ def search_toward(
     while size > 0:
         if heap[0] > highest:
             highest = heap[0]
-            if goal_s < np.inf:
+            if goal_s < np.inf and highest > first_word:
                 break
             if highest > last_word:
                 return False
@@ -220,7 +299,7 @@ def search_toward(
         if within(gates, tail) or within(other_gates, tail):
             leave_gate(roadway.metric, overlay, work, trip, tail, clock_s)
             size = _take_over(roadway, potential, work, trip, size)
-    return not until_s < goal_s < np.inf
+    return not potential.until_s < goal_s < np.inf
 
 
 @kernel()
@@ -251,8 +330,10 @@ def _way_from(potential: Potential, work: Workspace, vertex: int) -> float:
 
 @kernel(inline=True)
 def _way_s(potential: Potential, work: Workspace, rank: int, clock_s: float) -> float:
-    lane = potential.lane if clock_s < potential.later_s else potential.later_lane
-    way_s = potential_s(potential.hierarchy, work.potentials, rank, lane)
+    window, potentials = potential.hierarchy.window, work.potentials
+    if clock_s >= potential.later_s:
+        window, potentials = potential.later_window, work.later_potentials
+    way_s = potential_s(in_window(potential.hierarchy, window), potentials, rank)
     return max(potential.weight * way_s - potential.slack_s, 0.0)
 
 

@@ -58,6 +58,23 @@ class Cutoff(NamedTuple):
 
     rank: Array  # per vertex, or empty if none is too late
     lateness_s: Array  # at every LANES-th place, by rank: how late it would be at the departure
+    from_s: float  # the clock time before which none is too late
+
+
+class Ball(NamedTuple):
+    """The beginning of a tree, which is set aside to be grown on later."""
+
+    state: Array  # empty for none
+    open: Array
+    reached: Array
+    # Per reached vertex
+    clock_s: Array
+    last_edge: Array
+
+
+NO_BALL = Ball(
+    np.empty(0, STATE), np.empty(0, uint32), np.empty(0, uint32), np.empty(0), np.empty(0, np.int32)
+)
 
 
 class Tree(NamedTuple):
@@ -99,7 +116,7 @@ def _new_tree(edge_best_s: Array, vertices: int) -> Tree:
     state["usual_edge_s"] = np.median(edge_best_s[:: edges // 1000 + 1])
     return Tree(
         state,
-        Cutoff(no_hierarchies().rank, np.empty(0, np.float32)),
+        Cutoff(no_hierarchies().rank, np.empty(0, np.float32), np.inf),
         clock_s=np.full(vertices, np.inf),
         last_edge=np.empty(vertices, np.int32),
         is_open=np.zeros(vertices, np.bool_),
@@ -118,6 +135,24 @@ def _new_tree(edge_best_s: Array, vertices: int) -> Tree:
 def plant(metric: Metric, overlay: Overlay, tree: Tree, trip: Trip) -> None:
     """Clear the last search away, and begin another. The trip's destination doesn't count."""
     _begin(metric, overlay, tree, trip, max(tree.state[0]["usual_edge_s"], LEAST_STRIDE_S))
+
+
+def set_aside(tree: Tree) -> Ball:
+    (state,) = tree.state
+    reached, still_open = tree.reached[: state["reached"]].copy(), tree.open[: state["open"]].copy()
+    labels = tree.clock_s.take(reached), tree.last_edge.take(reached)
+    return Ball(tree.state.copy(), still_open, reached, *labels)
+
+
+@kernel()
+def resume(tree: Tree, ball: Ball) -> None:
+    _clear(tree)
+    tree.state[0] = ball.state[0]
+    for index, vertex in enumerate(ball.reached):
+        tree.reached[index] = vertex
+        tree.clock_s[vertex], tree.last_edge[vertex] = ball.clock_s[index], ball.last_edge[index]
+    for index, vertex in enumerate(ball.open):
+        tree.open[index], tree.is_open[vertex] = vertex, True
 
 
 @kernel()
@@ -174,7 +209,7 @@ def grow(roadway: Roadway, overlay: Overlay, tree: Tree, trip: Trip, until_s: fl
 
 
 @kernel()
-def _begin(metric: Metric, overlay: Overlay, tree: Tree, trip: Trip, stride_s: float) -> None:
+def _clear(tree: Tree) -> None:
     state = tree.state[0]
     for index in range(state["open"]):
         tree.is_open[tree.open[index]] = False
@@ -184,6 +219,12 @@ def _begin(metric: Metric, overlay: Overlay, tree: Tree, trip: Trip, stride_s: f
     else:
         for vertex in range(len(tree.clock_s)):
             tree.clock_s[vertex] = np.inf
+
+
+@kernel()
+def _begin(metric: Metric, overlay: Overlay, tree: Tree, trip: Trip, stride_s: float) -> None:
+    _clear(tree)
+    state = tree.state[0]
     state["final_s"] = state["horizon_s"] = trip.clock_s
     state["stride_s"] = stride_s
     counts = uint64(0), uint64(0)
@@ -219,14 +260,14 @@ def _take_due(tree: Tree) -> tuple[uint64, float]:
 
 @kernel(inline=True)
 def _drop_late(tree: Tree, trip: Trip, due: uint64) -> uint64:
-    (rank, lateness_s), kept = tree.cutoff, uint64(0)
+    (rank, lateness_s, from_s), kept = tree.cutoff, uint64(0)
     for index in range(due):
         prefetch(lateness_s, LANES * signed(rank[tree.due[index]]))
     for index in range(due):
         vertex = tree.due[index]
         tree.is_open[vertex], tree.due[kept] = False, vertex
-        late_s = lateness_s[uint64(LANES * signed(rank[vertex]))]
-        kept += uint64(tree.clock_s[vertex] - trip.clock_s + late_s <= 0)
+        clock_s, late_s = tree.clock_s[vertex], lateness_s[uint64(LANES * signed(rank[vertex]))]
+        kept += uint64((clock_s - trip.clock_s + late_s <= 0) | (clock_s < from_s))
     return kept
 
 

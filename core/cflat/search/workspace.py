@@ -45,6 +45,7 @@ STATE = np.dtype(
         ("last_landmark_s", "f8"),  # the latest arrival at one of them
         ("settled", "i8"),  # how many vertices
         ("promised_s", "f8"),  # the arrival by the best way of a search that has paused
+        ("least_s", "f8"),  # the trip's duration by plain bounds, if step 1 is steered
         *MET,
         ("queued", "i8"),
         ("frontier", "i8"),  # its length
@@ -65,6 +66,7 @@ class Workspace(NamedTuple):
     frontier: Array
     frontier_labels: Array
     potentials: Potentials
+    later_potentials: Potentials  # once live speeds have faded
     # Per noted landmark
     landmark: Array
     landmark_clock_s: Array
@@ -89,6 +91,7 @@ def new_workspace(roadway: Roadway, hierarchies: Hierarchies) -> Workspace:
         frontier_labels=np.empty(heap_size, LABEL),
         queue=np.empty(vertices, np.int32),
         potentials=new_potentials(len(hierarchies.rank)),
+        later_potentials=new_potentials(len(hierarchies.rank)),
         landmark=np.empty(MAX_SETTLED_LANDMARKS, np.int32),
         landmark_clock_s=np.empty(MAX_SETTLED_LANDMARKS),
         last_detour=np.zeros(MAX_SETTLED_LANDMARKS, np.int64),

@@ -19,7 +19,11 @@ from cflat.store.errors import DamagedError
 from cflat.store.manifest import Blob, Manifest, NetworkInfo
 from cflat.store.store import Store
 
-OLDER_HIERARCHIES = {"hierarchy_at", "holds_s", "first", "arcs"}
+# The arrays of each older layout
+OLDER_HIERARCHIES = (
+    {"hierarchy_at", "holds_s", "first", "arcs"},
+    {"rank", "parent", "first", "head", "windows", "holds_s", "least", "snapshots", "snapshot_at"},
+)
 
 
 def read_map(store: Store, info: NetworkInfo) -> bytes:
@@ -65,12 +69,12 @@ def read_water(store: Store, blob: Blob) -> Water:
 
 
 def read_hierarchies(store: Store, blob: Blob, turns: TurnGraph) -> bytes | None:
-    """Return None for those of an older layout, which have no order and must be made again."""
+    """Return None for those of an older layout, which must be made again."""
     from cflat.store.checks.hierarchies import check_hierarchies
 
     content = store.get(blob)
     with blaming(store, blob_name(blob.sha256)):
-        if (arrays := arrays_in(content)).keys() == OLDER_HIERARCHIES:
+        if (arrays := arrays_in(content)).keys() in OLDER_HIERARCHIES:
             return None
         check_hierarchies(arrays, turns)
     return content

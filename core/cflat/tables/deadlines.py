@@ -1,28 +1,44 @@
 """Keep a matrix's trees to the roads that can matter.
 
-The typical estimates give each cell a *deadline*. Its bounds then say how late each vertex may
+The typical estimates give each cell a *deadline*. Timed bounds then say how late each vertex may
 be reached on a route that meets any deadline of the row, and the tree leaves out what is later.
 A cell that meets its deadline is exact, whatever the estimates are worth.
+
+Neither knows of live speeds. So each tree first grows whole until those have faded, and the
+estimates start from the rim of that *ball*.
 """
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import NO_ARC, NO_JUNCTION
-from cflat.graph.points import Point, first_point, last_point, share_between
+from cflat.graph.adjacency import NO_JUNCTION
+from cflat.graph.points import Point, first_point, share_between
 from cflat.graph.turn_graph import NO_EDGE, edge_onto, vertices_at
 from cflat.metric.costs import Metric
 from cflat.metric.functions import typical_s
 from cflat.metric.overlay import Overlay
+from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.pages import aligned_zeros
 from cflat.runtime.vectors import LANES, lesser, load, store
 from cflat.search.directed import least_to_s
-from cflat.search.hierarchy.gains import Gains
+from cflat.search.hierarchy.following import LONG_TRIP_S
+from cflat.search.hierarchy.gains import MOST_SLACK_S
 from cflat.search.hierarchy.potentials import HOUR_S, Hierarchies
-from cflat.search.hierarchy.sweeps import open_rows, sweep_back, sweep_forward
-from cflat.search.potential import bounds_for, snapshot_estimates
-from cflat.search.tree import Cutoff
-from cflat.search.trip import first_vertex, gates_of, place_of, trip_of
+from cflat.search.hierarchy.sweeps import (
+    ABOVE_END,
+    ABOVE_START,
+    CLOSED,
+    open_rows,
+    sweep_back,
+    sweep_forward,
+)
+from cflat.search.potential import snapshot_estimates, timed_bounds, window_bounds
+from cflat.search.tree import Ball, Cutoff, borrowed_tree
+from cflat.search.trip import gates_of, place_of, trip_of
+from cflat.tables.rows import ball_of
 from cflat.trips.engine import Engine
 
 # What a cell may take beyond its estimate. Under typical traffic, one in thousands takes longer.
@@ -30,61 +46,106 @@ ALLOWANCE, ALLOWANCE_S = 0.005, 3.0
 ROUNDING, ROUNDING_S = 1e-5, 0.01  # of sums in float32
 # A vertex that is a stop, or whose edge leads to one, with the time from there
 WAY_IN = np.dtype([("stop", "i8"), ("vertex", "i8"), ("usual_s", "f8"), ("least_s", "f8")])
+START = np.dtype([("lane", "i4"), ("vertex", "i4"), ("after_s", "f8")])  # of the estimates
 
 
-def set_deadlines(
-    engine: Engine, questions: Array, stops: Array, is_asked: Array
-) -> tuple[Array, list[Cutoff]]:
-    """Take up to LANES questions that leave together, and which stops each lane asks for.
+class Reach(NamedTuple):
+    """Typical bounds, less a slack, hold between these times after the departure."""
 
-    Return the longest durations by stop and lane, and each question's cutoff.
-    """
-    metric, typical = engine.network.metric, engine.snapshot.hierarchies
-    overlay = engine.traffic.overlay_at(questions["depart_s"][0])
-    ways_in = _ways_in(metric, overlay, stops, questions["clock_s"][0])
-    rows = aligned_zeros(LANES * len(typical.rank), np.float32)
-    given = metric, typical, questions, ways_in, rows, np.empty(len(typical.rank), np.bool_)
+    from_s: float
+    until_s: float
+    slack_s: float
 
-    estimates_s = np.full(is_asked.shape, np.inf, np.float32)
-    _estimate(*given, estimates_s)
-    deadlines_s = (1 + ALLOWANCE) * estimates_s + ALLOWANCE_S
-    longest_s = float(deadlines_s.max(initial=0, where=is_asked & (deadlines_s < np.inf)))
-    offers_s = np.where(is_asked, -(1 + ROUNDING) * deadlines_s - ROUNDING_S, np.inf)
-    _bound(*given, engine.gains, overlay, offers_s, longest_s)
-    return deadlines_s, [Cutoff(typical.rank, rows[lane:]) for lane in range(len(questions))]
+
+class Plan(NamedTuple):
+    """For one row."""
+
+    ball: Ball
+    cutoff: Cutoff
+    deadlines_s: Array  # the longest duration for each stop
+
+
+def reach_of(engine: Engine, depart_s: float) -> Reach:
+    gains, faded_s = engine.gains, engine.traffic.overlay_at(depart_s).live.ends_s
+    if depart_s >= gains.until_s:
+        return Reach(0.0, np.inf, 0.0)
+    if depart_s + LONG_TRIP_S <= gains.from_s:
+        return Reach(0.0, gains.from_s - depart_s, 0.0)
+    if gains.until_s > faded_s and gains.slack_s <= MOST_SLACK_S:
+        return Reach(max(faded_s - depart_s, 0.0), np.inf, gains.slack_s)
+    return Reach(gains.until_s - depart_s, np.inf, 0.0)
+
+
+class Deadlines:
+    """For the rows that leave at one time. Each block's plans last until the next is planned."""
+
+    def __init__(self, engine: Engine, question: Array, stops: Array) -> None:
+        self._metric, self._typical = engine.network.metric, engine.snapshot.hierarchies
+        depart_s, self._clock_s = question["depart_s"].item(), float(question["clock_s"][0])
+        overlay, ranks = engine.traffic.overlay_at(depart_s), len(self._typical.rank)
+        self._question, self._reach = question, reach_of(engine, depart_s)
+        self._ways_in, self._stops = (
+            _ways_in(self._metric, overlay, stops, self._clock_s),
+            len(stops),
+        )
+        self._rows, self._uses = aligned_zeros(LANES * ranks, np.float32), np.empty(ranks, np.uint8)
+
+    def plan(self, block: Sequence[tuple[Engine, Array, Array]]) -> list[Plan]:
+        """Take up to LANES rows, each as its engine, its question and the stops it asks for."""
+        is_asked, balls, starts = np.zeros((self._stops, LANES), np.bool_), [], []
+        estimates_s = np.full(is_asked.shape, np.inf, np.float32)
+        for lane, (engine, question, ends) in enumerate(block):
+            is_asked[ends, lane] = True
+            ball, rim = self._begin(engine, question, estimates_s[:, lane])
+            rim["lane"] = lane
+            balls.append(ball)
+            starts.append(rim)
+        given = self._metric, self._typical, self._question, self._ways_in, self._rows, self._uses
+
+        _estimate(*given, np.concatenate(starts), estimates_s)
+        deadlines_s = np.minimum((1 + ALLOWANCE) * estimates_s + ALLOWANCE_S, self._reach.until_s)
+        offers_s = np.where(is_asked, -(1 + ROUNDING) * deadlines_s - ROUNDING_S, np.inf)
+        longest_s = -float(offers_s.min(initial=0, where=offers_s > -np.inf))
+        _bound(*given, offers_s, longest_s, self._reach.slack_s)
+        rank, from_s = self._typical.rank, self._clock_s + self._reach.from_s
+        return [
+            Plan(ball, Cutoff(rank, self._rows[lane:], from_s), deadlines_s[:, lane])
+            for lane, ball in enumerate(balls)
+        ]
+
+    def _begin(self, engine: Engine, question: Array, estimates_s: Array) -> tuple[Ball, Array]:
+        """Return a row's ball and the vertices on its rim. Estimate the stops within it."""
+        checkpoint()
+        overlay, ways = engine.traffic.overlay_at(question["depart_s"][0]), self._ways_in
+        with borrowed_tree(engine.network) as tree:
+            ball = ball_of(engine.snapshot.roadway, overlay, tree, question, self._reach.from_s)
+            within_s = tree.clock_s[ways["vertex"]] - self._clock_s + ways["usual_s"]
+            np.minimum.at(estimates_s, ways["stop"], within_s.astype(np.float32))
+            rim = np.empty(len(ball.open), START)
+            rim["vertex"], rim["after_s"] = ball.open, tree.clock_s[ball.open] - self._clock_s
+        return ball, rim
 
 
 @kernel()
 def _estimate(
     metric: Metric,
     typical: Hierarchies,
-    questions: Array,
+    question: Array,
     ways_in: Array,
     rows: Array,
-    is_open: Array,
+    uses: Array,
+    starts: Array,
     durations_s: Array,
 ) -> None:
-    trip = trip_of(metric, questions[0])
-    potential = snapshot_estimates(typical, trip, trip.clock_s + HOUR_S, 1.0)
-    estimates, turns = potential.hierarchy, metric.turns
-    is_open[:] = False
-    for lane in range(len(questions)):
-        origin = place_of(metric, questions[lane]["origin"])
-        if origin.junction != NO_JUNCTION:
-            rank = open_rows(estimates, rows, is_open, signed(turns.first_vertex[origin.junction]))
-            rows[LANES * rank + lane] = 0
-        for point in origin.points:
-            if point.arc != NO_ARC:
-                rank = open_rows(estimates, rows, is_open, first_vertex(metric, origin, point))
-                last = last_point(metric.graph, metric.graph.arc_link[point.arc])
-                rows[LANES * rank + lane] = _typical_s(metric, point, last, trip.clock_s)
+    trip = trip_of(metric, question[0])
+    estimates = snapshot_estimates(typical, trip, trip.clock_s + HOUR_S, 1.0).hierarchy
+    uses[:] = CLOSED
     for way in ways_in:
-        open_rows(estimates, rows, is_open, way["vertex"])
-
-    one_s, two_s, three_s, four_s = potential.instants_s
-    zero_s = trip.clock_s
-    instants_s = one_s - zero_s, two_s - zero_s, three_s - zero_s, four_s - zero_s
-    sweep_forward(estimates, instants_s, rows, is_open)
+        open_rows(estimates, rows, uses, way["vertex"], ABOVE_END)
+    for start in starts:
+        rank = open_rows(estimates, rows, uses, start["vertex"], ABOVE_START)
+        rows[LANES * rank + start["lane"]] = start["after_s"]
+    sweep_forward(estimates, -(trip.clock_s % HOUR_S), rows, uses)
     for way in ways_in:
         at, rank = LANES * way["stop"], signed(estimates.rank[way["vertex"]])
         arrival_s = load(rows, LANES * rank) + way["usual_s"]
@@ -95,22 +156,24 @@ def _estimate(
 def _bound(
     metric: Metric,
     typical: Hierarchies,
-    questions: Array,
+    question: Array,
     ways_in: Array,
     rows: Array,
-    is_open: Array,
-    gains: Gains,
-    overlay: Overlay,
+    uses: Array,
     offers_s: Array,
     longest_s: float,
+    slack_s: float,
 ) -> None:
-    bounds = bounds_for(metric, typical, gains, overlay, trip_of(metric, questions[0]), longest_s)
-    is_open[:] = False
+    trip = trip_of(metric, question[0])
+    bounds = timed_bounds(typical, trip, trip.clock_s, trip.clock_s + longest_s).hierarchy
+    if slack_s > 0:
+        bounds = window_bounds(typical, trip, longest_s, 1.0, slack_s, np.inf).hierarchy
+    uses[:] = CLOSED
     for way in ways_in:
-        at = LANES * open_rows(bounds.hierarchy, rows, is_open, way["vertex"])
-        offer_s = load(offers_s, LANES * way["stop"]) + (way["least_s"] - bounds.slack_s)
+        at = LANES * open_rows(bounds, rows, uses, way["vertex"], ABOVE_END)
+        offer_s = load(offers_s, LANES * way["stop"]) + (way["least_s"] - slack_s)
         store(rows, at, lesser(load(rows, at), offer_s))
-    sweep_back(bounds.hierarchy, bounds.lane, bounds.weight, rows, is_open)
+    sweep_back(bounds, -(trip.clock_s % HOUR_S), rows, uses)
 
 
 @kernel(allocates=True)

@@ -11,18 +11,53 @@ from cflat.runtime.jit import Array, Row, kernel, signed
 from cflat.runtime.prefetch import prefetch
 from cflat.search.roadway import Roadway
 from cflat.search.stretches import length_m
-from cflat.search.tree import Tree, arrival_by_gate, drive_from_origin, grow, plant
+from cflat.search.tree import (
+    NO_BALL,
+    Ball,
+    Tree,
+    arrival_by_gate,
+    drive_from_origin,
+    grow,
+    plant,
+    resume,
+    set_aside,
+)
 from cflat.search.trip import FROM_ORIGIN, Trip, place_of, trip_of
 
 CELL = np.dtype([("duration_s", "f8"), ("distance_m", "f8")])  # infinite without a route
 WALKER = np.dtype([("cell", "i4"), ("vertex", "i4")])
 
 
-def row_of(roadway: Roadway, overlay: Overlay, tree: Tree, question: Array, ends: Array) -> Array:
+def row_of(
+    roadway: Roadway,
+    overlay: Overlay,
+    tree: Tree,
+    question: Array,
+    ends: Array,
+    ball: Ball = NO_BALL,
+) -> Array:
     """Return a cell per end. Take an array of one question, whose destination doesn't count."""
     cells = np.empty(len(ends), CELL)
-    _fill(roadway, overlay, tree, question, ends, np.empty(len(ends), WALKER), cells)
+    _fill(roadway, overlay, tree, ball, question, ends, np.empty(len(ends), WALKER), cells)
     return cells
+
+
+def ball_of(
+    roadway: Roadway, overlay: Overlay, tree: Tree, question: Array, radius_s: float
+) -> Ball:
+    """Begin a row's tree. Its labels are final for so long after the departure."""
+    _grow_ball(roadway, overlay, tree, question, radius_s)
+    return set_aside(tree)
+
+
+@kernel()
+def _grow_ball(
+    roadway: Roadway, overlay: Overlay, tree: Tree, question: Array, radius_s: float
+) -> None:
+    trip = trip_of(roadway.metric, question[0])
+    plant(roadway.metric, overlay, tree, trip)
+    if radius_s > 0:
+        grow(roadway, overlay, tree, trip, trip.clock_s + radius_s)
 
 
 @kernel()
@@ -30,13 +65,17 @@ def _fill(
     roadway: Roadway,
     overlay: Overlay,
     tree: Tree,
+    ball: Ball,
     question: Array,
     ends: Array,
     walkers: Array,
     cells: Array,
 ) -> None:
     metric, trip, state = roadway.metric, trip_of(roadway.metric, question[0]), tree.state[0]
-    plant(metric, overlay, tree, trip)
+    if len(ball.state) > 0:
+        resume(tree, ball)
+    else:
+        plant(metric, overlay, tree, trip)
     for index in range(len(ends)):
         while True:
             arrival_s, vertex, rest_m = _arrival(metric, overlay, tree, trip, ends[index])

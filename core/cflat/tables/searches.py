@@ -10,8 +10,8 @@ import numpy as np
 from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
 from cflat.runtime.vectors import LANES
-from cflat.search.tree import Cutoff, borrowed_tree
-from cflat.tables.deadlines import set_deadlines
+from cflat.search.tree import NO_BALL, borrowed_tree
+from cflat.tables.deadlines import Deadlines, Plan, reach_of
 from cflat.tables.rows import CELL, row_of
 from cflat.trips.engine import Engine
 
@@ -21,8 +21,9 @@ LEAST_COVER = 4
 # and reach this many vertices for each destination.
 LEAST_SPARSITY = 500
 MOST_SWEPT_VERTICES = 2_000_000  # each takes 128 bytes
-# Estimates know of no disruption or live speed. So deadlines are given up once their trees, and
-# the whole ones for cells that missed them, reach this share of what whole trees alone would.
+MOST_RADIUS = 0.7  # of the balls, as a share of the median cell
+# Estimates know of no disruption. So deadlines are given up once their trees, and the whole ones
+# for cells that missed them, reach this share of what whole trees alone would.
 MOST_SHARE, FIRST_JUDGED = 0.6, 4
 
 
@@ -45,43 +46,47 @@ def search_all(engine: Engine, stops: Array, searches: Iterator[Search]) -> None
     may_sweep = 0 < vertices <= MOST_SWEPT_VERTICES
     for search in searches:
         whole = _search(search, stops)
-        is_sparse = whole > LEAST_SPARSITY * len(search.ends)
-        while may_sweep and is_sparse and (block := list(islice(searches, LANES))):
+        if not (may_sweep and whole > LEAST_SPARSITY * len(search.ends)):
+            continue
+        radius_s = reach_of(engine, search.question["depart_s"].item()).from_s
+        if radius_s > MOST_RADIUS * np.median(search.row["duration_s"][search.columns]):
+            continue
+        deadlines = Deadlines(engine, search.question, stops)
+        while may_sweep and (block := list(islice(searches, LANES))):
             if len(block) * whole >= LEAST_COVER * vertices:
-                block = _within_deadlines(engine, stops, block, whole)
+                block = _within_deadlines(deadlines, stops, block, whole)
             may_sweep = not block
             for each in block:
                 _search(each, stops)
 
 
 def _within_deadlines(
-    engine: Engine, stops: Array, block: list[Search], whole: int
+    deadlines: Deadlines, stops: Array, block: list[Search], whole: int
 ) -> list[Search]:
     """Return the searches that are left, if deadlines turn out not to pay."""
-    is_asked, reached = np.zeros((len(stops), LANES), np.bool_), 0
-    for lane, each in enumerate(block):
-        is_asked[each.ends, lane] = True
-    questions = np.concatenate([each.question for each in block])
-    deadlines_s, cutoffs = set_deadlines(engine, questions, stops, is_asked)
-    for lane, (each, cutoff) in enumerate(zip(block, cutoffs, strict=True)):
+    plans, reached = deadlines.plan([each[:3] for each in block]), 0
+    for lane, (each, plan) in enumerate(zip(block, plans, strict=True)):
         if lane >= FIRST_JUDGED and reached > MOST_SHARE * lane * whole:
             return block[lane:]
-        reached += _search(each, stops, cutoff)
-        is_missed = each.row["duration_s"][each.columns] > deadlines_s[each.ends, lane]
+        reached += _search(each, stops, plan)
+        is_missed = each.row["duration_s"][each.columns] > plan.deadlines_s[each.ends]
         if is_missed.any():
             reached += _search(each.only(is_missed), stops)
     return []
 
 
-def _search(search: Search, stops: Array, cutoff: Cutoff | None = None) -> int:
+def _search(search: Search, stops: Array, plan: Plan | None = None) -> int:
     """Fill in the cells. Return how many vertices a tree reached."""
     checkpoint()
     engine, question, ends, row, columns = search
-    if len(ends) > FEW_DESTINATIONS or cutoff:
-        overlay = engine.traffic.overlay_at(question["depart_s"][0])
+    if len(ends) > FEW_DESTINATIONS or plan:
+        roadway, overlay = (
+            engine.snapshot.roadway,
+            engine.traffic.overlay_at(question["depart_s"][0]),
+        )
         with borrowed_tree(engine.network) as tree:
-            tree = tree._replace(cutoff=cutoff or tree.cutoff)
-            row[columns] = row_of(engine.snapshot.roadway, overlay, tree, question, stops[ends])
+            tree, ball = (tree._replace(cutoff=plan.cutoff), plan.ball) if plan else (tree, NO_BALL)
+            row[columns] = row_of(roadway, overlay, tree, question, stops[ends], ball)
             return tree.state["reached"].item()
     questions = question.repeat(len(ends))
     questions["destination"] = stops[ends]

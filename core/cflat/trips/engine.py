@@ -31,7 +31,15 @@ __all__ = ["EXACT", "STEERED", "Answers", "Engine", "Stops"]
 # CFCA's N where no hierarchy steers it. A map's main roads are one-way carriageways, so half of the
 # landmarks on them face away.
 DEFAULT_LANDMARKS, DEFAULT_LANDMARKS_ON_A_MAP = 4, 8
-STEERING = Steering(weight=0.98, landmarks=1, exact_within_s=240.0, doubt=0.008, live_doubt=0.02)
+STEERING = Steering(
+    weight=0.98,
+    landmarks=1,
+    exact_within_s=240.0,
+    doubt=0.008,
+    live_doubt=0.02,
+    live_caution=0.7,
+    changeable=1.15,
+)
 # Trips per call into compiled code: enough to hide its cost, and few enough for Ctrl-C to work.
 CHUNK = 128
 SPEED_WARNINGS = {

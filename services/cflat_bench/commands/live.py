@@ -29,6 +29,7 @@ class Part(StrEnum):
     BYSTANDERS = "bystanders"
     CLOSURES = "closures"
     SEARCHES = "searches"
+    ERRORS = "errors"
     FEED = "feed"
     PATCHING = "patching"
     WATCHING = "watching"
@@ -39,7 +40,7 @@ class Part(StrEnum):
 def bench_live(
     store: StorePath,
     disruptions: Annotated[
-        Path | None, typer.Option(help="For `searches`, and to replay with --queries.")
+        Path | None, typer.Option(help="For `searches` and `errors`, and to replay with --queries.")
     ] = None,
     queries: Annotated[Path | None, typer.Option(help="Trips under them, as for `bench`.")] = None,
     feed: FeedFile = None,
@@ -118,6 +119,13 @@ def _searches(figures: Figures) -> Rows:
     return rows
 
 
+def _errors(figures: Figures) -> Rows:
+    row = "errs by {mean:.4%} on average and {max:.2%} at worst; {over_limit} over 1%"
+    return {"errors": "of {trips:,} trips each, with {closures} closures".format(**figures)} | {
+        f"  under {name}": row.format(**each) for name, each in figures["under"].items()
+    }
+
+
 def _feed(figures: Figures) -> Rows:
     rate = "{per_s:,.0f} a second, {ratio:.0%} of route_many's {route_many_per_s:,.0f}"
     rate += "; by CPU time, with Redis's, {cpu_ratio:.0%}"
@@ -176,6 +184,7 @@ ROWS: dict[Part, Callable[[Figures], Rows]] = {
     Part.BYSTANDERS: _bystanders,
     Part.CLOSURES: _closures,
     Part.SEARCHES: _searches,
+    Part.ERRORS: _errors,
     Part.FEED: _feed,
     Part.PATCHING: _patching,
     Part.WATCHING: _watching,

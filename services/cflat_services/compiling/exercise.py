@@ -27,12 +27,11 @@ from cflat.metric.speeds import SpeedBatch
 from cflat.oracle.affected import affected_landmarks
 from cflat.oracle.summaries.layout import BLOCK_WORDS, HEADER_BYTES
 from cflat.runtime.arrays import view_arrays
-from cflat.runtime.vectors import LANES
 from cflat.store.checks.patches import checked_patch
 from cflat.store.migrations import summaries as older
 from cflat.store.snapshot import Snapshot, load
 from cflat.store.store import Store
-from cflat.tables.deadlines import set_deadlines
+from cflat.tables.deadlines import Deadlines
 from cflat.tours.estimates import Estimates
 from cflat.traces.probes.passes import Sections
 from cflat.trips.drive import drives
@@ -132,7 +131,9 @@ def _follow_traffic(snapshot: Snapshot, reports: Reports) -> None:
     live = Engine(snapshot, in_force, typical)
     questions = typical.questions(network.require(START), network.require(END), np.array([now_s]))
     questions["keep_path"] = True
-    set_deadlines(live, questions, questions["destination"].copy(), np.ones((1, LANES), bool))
+    Deadlines(live, questions, questions["destination"].copy()).plan(
+        [(live, questions, np.arange(1))]
+    )
     hindering_arcs(live, drives(typical, questions)[0].timetable(0))
     if speeds_s := [each.starts_s for each in in_force if isinstance(each, SpeedBatch)]:
         measured = live.questions(

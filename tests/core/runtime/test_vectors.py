@@ -19,9 +19,11 @@ def exercise(ints, floats, shorts, index, out_ints, out_floats):
     v.store(out_ints, 32, (v.to_int(x * 100.0) << 2 ^ v.repeat(9)) * 3)
     v.store(out_floats, 0, (v.lesser(x, y) - v.greater(x, 0.5)) / (y + v.repeat(2.0)))
     v.store(out_floats, 32, v.to_float(near) + v.to_float(x >= y))
-    quad = v.load_quad(shorts, 3) + v.quad_of(shorts[0], 2, index[0], 4)
+    quad = v.load_quad(shorts, 3) + v.load_quad(index, 2)
     v.store(out_floats, 64, v.as_floats(quad << 14) * v.load_quad(floats, 1))
     v.store(out_ints, 64, quad + v.lane_of(quad, 2) + v.bits(quad < 9000))
+    octet = v.gather(floats, 2, v.load_octet(shorts.view(np.uint8), 1) & 63)
+    v.store(out_floats, 68, octet * v.load_octet(floats, 7) + v.least_of(octet))
     return v.bits(a < b), v.bits((a > b) & (x < y)), v.total(a >> 8), v.lowest(a)
 
 
@@ -31,7 +33,7 @@ def test_compiled_operations_agree_with_numpy():
     shorts = random.integers(1000, 20_000, 8, np.uint16)
     index, results = random.permutation(32).astype(np.uint32), []
     for function in (exercise, numba.njit(exercise)):
-        outs = np.zeros(68, np.uint32), np.zeros(68, np.float32)
+        outs = np.zeros(68, np.uint32), np.zeros(76, np.float32)
         results.append(
             (function(ints, floats, shorts, index, *outs), *(out.tolist() for out in outs))
         )

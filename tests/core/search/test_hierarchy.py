@@ -6,12 +6,14 @@ from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 import cflat
 from cflat.graph.adjacency import owners
+from cflat.graph.period import DAY_S, WEEK_S
 from cflat.metric.disruption import Matched
 from cflat.metric.prepare import prepare
 from cflat.runtime.jit import frozen
 from cflat.search.hierarchy.customization import Customization
-from cflat.search.hierarchy.gains import LANES
 from cflat.search.hierarchy.potentials import (
+    NO_LANES,
+    NO_ROW,
     Hierarchy,
     add_target,
     climb,
@@ -20,7 +22,8 @@ from cflat.search.hierarchy.potentials import (
     no_hierarchies,
     potential_s,
 )
-from cflat.search.hierarchy.shortcuts import find_shortcuts, parents, rank_vertices
+from cflat.search.hierarchy.shortcuts import UP, find_shortcuts, parents, rank_vertices
+from cflat.search.hierarchy.typical import hourly_ratios, least_ratios_within
 from cflat.store.snapshot import load
 from cflat.trips.engine import EXACT, Engine
 from tests.support.networks import make_store, random_roads, roads_of
@@ -39,10 +42,10 @@ def test_the_bounds_are_the_distances_under_any_four_metrics(seed):
     customization = Customization(shortcuts := find_shortcuts(turns, rank))
     customization.sweep(edges_s)
     customization.keep_needed()
-    arcs, no_rises = customization.arcs(), np.empty((0, 0), np.uint8)
-    hierarchy = frozen(Hierarchy(rank, parents(shortcuts), *arcs, no_rises, LANES))
-    potentials = new_potentials(count)
-    for lane in LANES:
+    (first, head, times), potentials = customization.arcs(), new_potentials(count)
+    for lane in range(4):
+        arcs = rank, parents(shortcuts), first, head, times[lane::4].copy()
+        hierarchy = frozen(Hierarchy(*arcs, np.empty((0, 0), np.uint8), NO_LANES, NO_ROW, 1.0))
         weights = np.full((count, count), np.inf)
         np.minimum.at(weights, (owners(turns.first_out), turns.edge_head), edges_s[:, lane])
         distances_s = dijkstra(csgraph_from_dense(weights, null_value=np.inf))
@@ -51,7 +54,7 @@ def test_the_bounds_are_the_distances_under_any_four_metrics(seed):
             for target in (targets := random.integers(count, size=size)):
                 add_target(hierarchy, potentials, target, 0.0)
             climb(hierarchy, potentials)
-            found_s = [potential_s(hierarchy, potentials, each, lane) for each in rank.tolist()]
+            found_s = [potential_s(hierarchy, potentials, each) for each in rank.tolist()]
             expected_s = distances_s[:, targets].min(axis=1)
             assert (found_s <= expected_s).all()
             assert found_s == pytest.approx(expected_s, rel=6e-4)
@@ -67,15 +70,67 @@ def test_the_order_ends_with_the_bridge_between_two_towns():
     assert network.nodes.id[rank_vertices(network.turns).argmax()] in (155, 255)
 
 
-def test_the_directed_search_agrees_with_dijkstra_all_day(city_store):
-    snapshot, random = load(city_store), np.random.default_rng(0)
-    assert len(snapshot.hierarchies.windows) > 1
+def assert_agrees_with_dijkstra(store):
+    snapshot, random = load(store), np.random.default_rng(0)
+    assert snapshot.hierarchies.holds_s.shape[1] > 1
     directed, plain = Engine(snapshot), Engine(replace(snapshot, hierarchies=no_hierarchies()))
     stops = random.integers(snapshot.network.node_count, size=(2, 1500))
-    questions = directed.questions(*stops, MONDAY_S + random.uniform(0, 86_400, 1500))
+    departures_s = MONDAY_S + random.uniform(0, snapshot.network.period_s, 1500)
+    questions = directed.questions(*stops, departures_s)
+    fast_s = directed.answer(questions).rows["duration_s"]
     questions["landmarks"] = EXACT
     found_s, expected_s = (each.answer(questions).rows["duration_s"] for each in (directed, plain))
     assert found_s == pytest.approx(expected_s, abs=1e-6)
+    assert (fast_s <= 1.01 * expected_s).all()
+
+
+def test_the_directed_search_agrees_with_dijkstra_all_day(city_store):
+    assert_agrees_with_dijkstra(city_store)
+
+
+@pytest.mark.parametrize("period_s", [DAY_S, WEEK_S])
+def test_it_does_so_where_times_jump_within_and_between_hours(tmp_path, period_s):
+    assert_agrees_with_dijkstra(make_store(tmp_path, random_roads(1, 14, period_s), "R4"))
+
+
+def test_a_way_that_is_best_only_between_two_metrics_keeps_its_shortcut():
+    """The road from 1 to 4 is best only while the ways over 2 and 3 are both slow."""
+    arcs = [
+        (1, 4, 11),
+        (1, 2, 10),
+        (2, 4, 0),
+        (1, 3, 10),
+        (3, 4, 0),
+        (4, 1, 1),
+        (2, 3, 99),
+        (3, 2, 99),
+    ]
+    network = prepare(roads_of(arcs))
+    turns, vertex = network.turns, dict(enumerate(network.require([1, 2, 3, 4]).tolist(), 1))
+    rank = np.argsort([vertex[node] for node in (1, 4, 2, 3)]).astype(np.int32)
+    edges_s = network.metric.edge_best_s.astype(np.float32)[:, None].repeat(4, axis=1)
+
+    def is_kept(most_s):
+        edges_s[network.metric.edge_best_s == 10, 1] = most_s
+        customization = Customization(find_shortcuts(turns, rank))
+        customization.sweep(edges_s)
+        customization.keep_possible()
+        first, head, _ = customization.arcs()
+        return 1 in head[first[UP, 0] : first[UP, 1]]
+
+    assert (is_kept(20), is_kept(10.5)) == (True, False)
+
+
+def test_hourly_ratios_give_lines_below_the_functions():
+    functions = prepare(random_roads(2)).functions
+    hourly, clocks_s = hourly_ratios(functions), np.arange(7.0, DAY_S, 300)
+    hours_s = np.arange(25) * HOUR_S
+    true = least_ratios_within(functions, np.column_stack([clocks_s, clocks_s]))
+    lines = np.array([np.interp(clocks_s, hours_s, [*each, each[0]]) for each in hourly.T]).T
+    assert (lines <= true + 1e-6).all()
+    is_hourly = np.append(np.diff(functions.first_point) == 25, True)
+    assert 1 < is_hourly.sum() < len(is_hourly)
+    assert lines[:, is_hourly] == pytest.approx(true[:, is_hourly], abs=1e-6)
 
 
 def two_roads(folder, approach_s):

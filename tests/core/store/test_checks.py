@@ -111,6 +111,7 @@ def test_a_network_of_another_type_or_shape(opened):
         ("rank", slice(2), 0, "rank[0] is given twice"),
         ("holds_s", (0, -1), 9, "has no window that always holds"),
         ("snapshot_at", 5, 99, "snapshot_at[5] is not from 0"),
+        ("scale", 2, np.nan, "scale[2] is not from 1"),
     ],
 )
 def test_hierarchies(opened, name, place, value, fault):

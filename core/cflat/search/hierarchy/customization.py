@@ -5,8 +5,8 @@ its least time by any way. Where that is less in every lane, no search needs the
 
 What is kept is an *arc*: the rank that it leads to, and four *short floats*. Those are bits 12 to
 27 of a float32 in units of `UNIT_S`, rounded down: eleven bits of precision, from 4 ms to 97 days.
-So a shift makes them numbers again. An estimate may be coarser, and is one byte: its *rise* above
-a short float, in steps of under 1%, up to eightfold.
+So a shift makes them numbers again. Searches keep only the least of an arc's times so. Each other
+takes one byte: its *rise* above that, rounded down to steps of under 1.2%, up to eightfold.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from numpy import uint64
 
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.pages import aligned_zeros
-from cflat.runtime.vectors import QUAD, Lanes, as_floats, bits, lesser, load_quad, store
+from cflat.runtime.vectors import OCTET, QUAD, Lanes, as_floats, bits, lesser, load_quad, store
 from cflat.search.hierarchy.shortcuts import DOWN, LOOP, UP, Shortcuts
 
 EXPONENT = 118
@@ -27,7 +27,7 @@ ALL_LANES = (1 << QUAD) - 1
 
 
 class Customization:
-    """Take every metric's `sweep` and `keep_needed` first. The arcs are those that any has kept."""
+    """Take a `sweep` and keep its shortcuts first. Later sweeps give those arcs other times."""
 
     def __init__(self, shortcuts: Shortcuts) -> None:
         self._shortcuts, count = shortcuts, 2 * len(shortcuts.head)
@@ -44,15 +44,24 @@ class Customization:
         _shorten(self._times_s, self._short)
 
     def keep_needed(self) -> None:
+        """Keep those that a shortest way takes in some lane."""
         _sweep_down(self._shortcuts, self._times_s, self._place)
         _mark_needed(self._times_s, self._short, self._is_needed)
+
+    def keep_possible(self) -> None:
+        """Keep those that it may take where edges lie anywhere between their first two lanes."""
+        _sweep_down(self._shortcuts, self._times_s, self._place)
+        least = self._short[::QUAD]
+        least_s = (least.astype(np.uint32) << SHIFT).view(np.float32) * np.float32(UNIT_S)
+        self._is_needed[:] = (least_s <= self._times_s[1::QUAD]) & (least != NO_WAY)
 
     def arcs(self) -> tuple[Array, Array, Array]:
         """Return where each rank's begin in each direction, their heads, and the latest times.
 
-        Those of the direction UP are driven from their rank, and those of DOWN towards it.
+        Those of the direction UP are driven from their rank, and those of DOWN towards it. Some
+        more belong to no rank, so that an octet can be read from any arc on.
         """
-        count, first = int(self._is_needed.sum()), np.empty((2, len(self._place)), np.int32)
+        count, first = int(self._is_needed.sum()) + OCTET, np.empty((2, len(self._place)), np.int32)
         head, times = aligned_zeros(count, np.int32), aligned_zeros(count, np.uint64)
         _gather(self._shortcuts, self._is_needed, self._short.view(np.uint64), first, head, times)
         return first, head, times.view(np.uint16)
@@ -64,13 +73,12 @@ def write_rises(times: Array, least: Array, rises: Array) -> None:
     for lane in range(len(rises)):
         for arc in range(len(least)):
             above = signed(times[uint64(QUAD * arc + lane)]) - signed(least[arc])
-            rises[lane, arc] = min(max((above + RISE_STEP // 2) // RISE_STEP, 0), 255)
+            rises[lane, arc] = min(max(above // RISE_STEP, 0), 255)
 
 
 @kernel(inline=True)
-def widened(short: Array, place: int) -> Lanes:
-    """Read a quad of short floats, in units of UNIT_S."""
-    return as_floats(load_quad(short, QUAD * place) << SHIFT)
+def seconds(short: Lanes) -> Lanes:
+    return as_floats(short << SHIFT) * UNIT_S
 
 
 @kernel()
@@ -128,8 +136,8 @@ def _shorten(times_s: Array, short: Array) -> None:
 @kernel()
 def _mark_needed(times_s: Array, short: Array, is_needed: Array) -> None:
     for place in range(len(is_needed)):
-        is_beaten = bits(load_quad(times_s, QUAD * place) < widened(short, place) * UNIT_S)
-        is_needed[place] |= (is_beaten != ALL_LANES) & (short[QUAD * place] != NO_WAY)
+        is_beaten = bits(load_quad(times_s, QUAD * place) < seconds(load_quad(short, QUAD * place)))
+        is_needed[place] = (is_beaten != ALL_LANES) & (short[QUAD * place] != NO_WAY)
 
 
 @kernel()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from cflat.metric.costs import Metric
-from cflat.metric.functions import typical_s
+from cflat.metric.functions import CONSTANT, typical_s
 from cflat.metric.live import NO_COST, Live, live_cost_s, speeds_on
 from cflat.metric.network import Network
 from cflat.metric.overlay import Overlay
@@ -15,13 +15,13 @@ from cflat.runtime.pages import aligned_zeros
 from cflat.runtime.vectors import QUAD, load_quad, store
 from cflat.search.hierarchy.customization import Customization, write_rises
 from cflat.search.hierarchy.gains import (
+    ALWAYS,
     BOUNDED_WITHIN_S,
     ESTIMATED_AT_S,
     FIRST_DEPARTURE_S,
-    LANES,
     LiveHierarchy,
 )
-from cflat.search.hierarchy.potentials import Hierarchies, Hierarchy
+from cflat.search.hierarchy.potentials import HOUR_S, NO_LANES, NO_ROW, Hierarchies, Hierarchy
 from cflat.search.hierarchy.shortcuts import Shortcuts
 from cflat.search.hierarchy.typical import least_ratios_within
 
@@ -42,13 +42,16 @@ def make_estimates(source: Source, shortcuts: Shortcuts, anchor_s: float) -> Liv
     _estimate(network.metric, source.overlay.live, anchor_s, instants_s, clocks_s, arcs_s)
     # A low estimate only costs time, so a disruption counts in every lane that it touches.
     spans_s = np.column_stack([[anchor_s, *instants_s[:-1]], [*instants_s[1:], np.inf]])
-    first, head, times = _customized(source, shortcuts, arcs_s, spans_s)
-    least, rises = aligned_zeros(len(head), np.uint16), aligned_zeros(len(times), np.uint8)
-    np.minimum(times[::QUAD], times[1::QUAD], out=least)
-    for lane in range(2, QUAD):
-        np.minimum(least, times[lane::QUAD], out=least)
-    write_rises(times, least, rises := rises.reshape(QUAD, len(head)))
-    hierarchy = Hierarchy(*source.typical[:2], first, head, least, rises, LANES)
+    _lower_by_quick_events(source.quick, arcs_s, spans_s)
+    customization = Customization(shortcuts)
+    customization.sweep(_edges_s(network, arcs_s))
+    customization.keep_needed()
+    first, head, times = customization.arcs()
+    # A way may meet quick roads before the speeds fade, and jammed ones only after.
+    np.minimum(arcs_s[:, 0], arcs_s[:, 1], out=arcs_s[:, 0])
+    customization.sweep(_edges_s(network, arcs_s))
+    risen = _as_rises(times, customization.arcs()[2][::QUAD])
+    hierarchy = Hierarchy(*source.typical[:2], first, head, *risen, (0, 1, 2, 3), NO_ROW, 1.0)
     return LiveHierarchy(frozen(hierarchy), anchor_s, np.inf)
 
 
@@ -60,45 +63,60 @@ def make_bounds(source: Source, shortcuts: Shortcuts, anchor_s: float) -> LiveHi
     spans_s = np.vstack([anchor_s + BOUNDED_WITHIN_S, (-np.inf, np.inf)])
     arcs_s = aligned_zeros(QUAD * network.arc_count, np.float32).reshape(-1, QUAD)
     _bound(network.metric, source.overlay.live, spans_s, ratios, arcs_s)
-    arcs = _customized(source, shortcuts, arcs_s, spans_s)
-    hierarchy = Hierarchy(*source.typical[:2], *arcs, np.empty((0, 0), np.uint8), LANES)
+    _lower_by_quick_events(source.quick, arcs_s, spans_s)
+    customization = Customization(shortcuts)
+    customization.sweep(_edges_s(network, arcs_s))
+    customization.keep_needed()
+    first, head, times = customization.arcs()
+    risen = _as_rises(times, times[ALWAYS::QUAD])
+    hierarchy = Hierarchy(*source.typical[:2], first, head, *risen, NO_LANES, ALWAYS, 1.0)
     return LiveHierarchy(frozen(hierarchy), anchor_s, first_s + change_s - clock_s)
 
 
-def _customized(
-    source: Source, shortcuts: Shortcuts, arcs_s: Array, spans_s: Array
-) -> tuple[Array, Array, Array]:
+def _lower_by_quick_events(quick: Array, arcs_s: Array, spans_s: Array) -> None:
     for lane, (from_s, until_s) in enumerate(spans_s):
-        own = source.quick[
-            (source.quick["starts_s"] <= until_s) & (source.quick["ends_s"] > from_s)
-        ]
+        own = quick[(quick["starts_s"] <= until_s) & (quick["ends_s"] > from_s)]
         np.minimum.at(arcs_s[:, lane], own["arc"], own["least_s"])
-    edges_s = aligned_zeros(QUAD * source.network.edge_count, np.float32).reshape(-1, QUAD)
-    _add_up(source.network.metric, arcs_s, edges_s)
-    customization = Customization(shortcuts)
-    customization.sweep(edges_s)
-    customization.keep_needed()
-    return customization.arcs()
+
+
+def _as_rises(times: Array, floor: Array) -> tuple[Array, Array]:
+    """Take the arcs' quads. Return the least of each and a floor, and a row of rises per lane."""
+    least, rises = aligned_zeros(len(floor), np.uint16), aligned_zeros(len(times), np.uint8)
+    least[:] = floor
+    for lane in range(QUAD):
+        np.minimum(least, times[lane::QUAD], out=least)
+    write_rises(times, least, rises := rises.reshape(QUAD, len(least)))
+    return least, rises
+
+
+def _edges_s(network: Network, arcs_s: Array) -> Array:
+    edges_s = aligned_zeros(QUAD * network.edge_count, np.float32).reshape(-1, QUAD)
+    _add_up(network.metric, arcs_s, edges_s)
+    return edges_s
 
 
 @kernel()
 def _estimate(
     metric: Metric, live: Live, anchor_s: float, instants_s: Array, clocks_s: Array, arcs_s: Array
 ) -> None:
-    """Where a speed bends or jumps between two lanes, they are lowered to stay below it."""
+    """Where a time bends or jumps between two lanes, they are lowered to stay below it."""
+    zero_s, period_s = instants_s[0] - clocks_s[0], metric.functions.period_s
+    full_hour_s = anchor_s + (zero_s - anchor_s) % HOUR_S
     for arc in range(len(arcs_s)):
         speeds, lanes_s = live.speeds[speeds_on(live, arc)], arcs_s[arc]
         for lane in range(QUAD):
             lanes_s[lane] = _cost_s(metric, live, arc, instants_s[lane], clocks_s[lane])
+        if metric.functions.arc_function[arc] != CONSTANT:
+            for at_s in (anchor_s, full_hour_s, min(full_hour_s + HOUR_S, instants_s[-1])):
+                cost_s = _cost_s(metric, live, arc, at_s, (at_s - zero_s) % period_s)
+                _stay_below(lanes_s, instants_s, at_s, cost_s)
         for index in range(len(speeds)):
             window = live.windows[uint64(speeds[index]["slot"])]
             starts_s, fades_s, ends_s = window["starts_s"], window["fades_s"], window["ends_s"]
             for at_s in (max(starts_s, anchor_s), starts_s - 1e-3, fades_s - 1e-3, ends_s):
                 if at_s >= anchor_s:
-                    clock_s = (clocks_s[0] + at_s - instants_s[0]) % metric.functions.period_s
-                    _stay_below(
-                        lanes_s, instants_s, at_s, _cost_s(metric, live, arc, at_s, clock_s)
-                    )
+                    cost_s = _cost_s(metric, live, arc, at_s, (at_s - zero_s) % period_s)
+                    _stay_below(lanes_s, instants_s, at_s, cost_s)
 
 
 @kernel(inline=True)

@@ -4,9 +4,14 @@ After Strasser and Zeitz's CH-Potentials. A shortest way goes up the hierarchy a
 climb from the destination finds all ways down, and a vertex's potential follows from those of its
 ancestors.
 
-With *bounds*, an arc's four lanes are separate metrics, and a potential is a quad. With
-*estimates*, they are its times at four instants. Given the trip's arrival, the potential of an
-arc's far end says when it is driven, and its time is interpolated between the lanes.
+Plain *bounds* give an arc its least time within a window. Otherwise it has four *lanes*, which are
+its times at four instants. Given the trip's arrival, the potential of the arc's far end says when
+it is driven. An *estimate* interpolates between the lanes at the middle of that time. A *timed
+bound* gives each lane the least weight that it has during that time, and the weight that is then
+missing goes to the window. Each edge of the arc takes at least that blend of its own times, so the
+arc does too.
+
+Most arcs belong to ranks that have dozens, so they are priced an octet at a time.
 """
 
 from typing import NamedTuple
@@ -18,28 +23,30 @@ from cflat.runtime.jit import Array, frozen, kernel, signed
 from cflat.runtime.pages import aligned_zeros
 from cflat.runtime.prefetch import prefetch
 from cflat.runtime.vectors import (
+    OCTET,
     QUAD,
     Lanes,
-    as_floats,
+    gather,
     greater,
-    lane_of,
+    least_of,
     lesser,
-    load_quad,
-    quad_of,
+    load_octet,
     store,
 )
-from cflat.search.hierarchy.customization import RISE_STEP, SHIFT, UNIT_S, widened
+from cflat.search.hierarchy.customization import RISE_STEP, seconds
 from cflat.search.hierarchy.shortcuts import DOWN, NO_PARENT, UP
 
-LAYOUT = 3  # names the hosts' cached copies
+LAYOUT = 5  # names the hosts' cached copies
 HOUR_S = 3600
 LAST_STAMP = 0xFFFE
-STATE = np.dtype([("stamp", "i8"), ("stacked", "i8"), ("is_abrupt", "?")], align=True)
-# A lane's weight in an estimate is the lesser of two lines over the time that is left, or else 0.
-RISING, FALLING, SLOPE = 0, 2 * QUAD, QUAD
-UNREACHED = np.full(QUAD, np.inf, np.float32)
-
-Instants = tuple[float, float, float, float]
+STATE = np.dtype([("stamp", "i8"), ("stacked", "i8")])
+# A lane's weight is the lesser of a rising and a falling line, or else 0. Each has a height, and a
+# slope by the time that is left beyond an arc and by the arc's own.
+LINE = np.dtype([("height", "f4"), ("by_beyond", "f4"), ("by_own", "f4")])
+BEYOND_END = np.array([0, np.inf], np.float32).repeat(OCTET)  # hides the surplus of an octet
+MOST_SCALE = 8.0
+NO_ROW = -1
+NO_LANES = NO_ROW, NO_ROW, NO_ROW, NO_ROW
 
 
 class Hierarchy(NamedTuple):
@@ -49,62 +56,75 @@ class Hierarchy(NamedTuple):
     parent: Array  # per rank
     first: Array
     head: Array
-    times: Array  # per arc, a quad of bounds, or else the time from which its estimates rise
-    rises: Array  # in rows of one for each arc. Bounds have none.
-    rows: tuple[int, int, int, int]  # those of the lanes
+    times: Array  # per arc, the least time, from which all others rise
+    rises: Array  # in rows of one for each arc
+    lanes: tuple[int, int, int, int]  # their rows, or NO_LANES for plain bounds
+    window: int  # its row, or NO_ROW for estimates
+    scale: float  # from the lanes to estimates
 
 
 class Hierarchies(NamedTuple):
-    """Those of typical traffic, which have the same arcs."""
+    """Those of typical traffic. They have every arc that a quickest route may take at any time."""
 
     rank: Array
     parent: Array
     first: Array
     head: Array
-    # A *window* has the edges' least times in some hours. They go from tightest to always.
-    windows: Array  # a row of quads for every four
-    holds_s: Array  # per equal step of the period and window: for how long from the step's start
-    # A *snapshot* has their times at a full hour.
     least: Array
-    snapshots: Array  # a row of rises for each
-    snapshot_at: Array  # per hour of the period
+    # A row for each *window*, which has the edges' least times in some hours. These go from
+    # tightest to always. Then one for each *snapshot*, which has their times at some full hours, or
+    # less, so that a line from one hour's to the next is never too high.
+    rises: Array
+    # Per hour of the period
+    holds_s: Array  # and per window: for how long from that hour
+    snapshot_at: Array  # its row
+    scale: Array  # by how much the edges then take longer than the snapshot says, on average
+
+
+class Blend(NamedTuple):
+    """How the lanes count for one trip."""
+
+    instants_s: tuple[float, ...]  # of the four, between the two at which their weights reach 0
+    # Per gap between those, over what share of an arc's time the least weight is taken
+    cautions: tuple[float, ...]
+    # The trip arrives between these
+    first_s: float
+    last_s: float
 
 
 class Potentials(NamedTuple):
     """Those for one destination, worked out as they are asked for."""
 
     state: Array  # one element
-    lines: Array
+    lines: Array  # two for each lane
+    octet: Array
     # Per rank
-    times: Array  # a quad, in units of UNIT_S
+    times_s: Array
     stamps: Array  # the state's once it is known; one less while it is only that of the way down
     stack: Array
 
 
 def no_hierarchies() -> Hierarchies:
     none, first = np.empty(0, np.int32), np.empty((2, 0), np.int32)
-    windows = np.empty((0, 0), np.uint16), np.empty((0, 0))
-    snapshots = np.empty(0, np.uint16), np.empty((0, 0), np.uint8), none
-    return frozen(Hierarchies(none, none, first, none, *windows, *snapshots))
+    times = np.empty(0, np.uint16), np.empty((0, 0), np.uint8)
+    return frozen(Hierarchies(none, none, first, none, *times, np.empty((0, 0)), none, np.empty(0)))
 
 
 def new_potentials(ranks: int) -> Potentials:
-    state, lines = np.zeros(1, STATE), np.zeros(4 * QUAD, np.float32)
-    times, stamps = aligned_zeros(QUAD * ranks, np.float32), np.zeros(ranks, np.uint16)
-    return Potentials(state, lines, times, stamps, np.empty(ranks, np.int32))
+    small = np.zeros(1, STATE), np.zeros(2 * QUAD, LINE), np.zeros(OCTET, np.float32)
+    times_s, stamps = aligned_zeros(ranks, np.float32), np.zeros(ranks, np.uint16)
+    return Potentials(*small, times_s, stamps, np.empty(ranks, np.int32))
 
 
 @kernel(inline=True)
-def window_for(
-    hierarchies: Hierarchies, period_s: float, from_s: float, until_s: float
-) -> tuple[int, float]:
+def window_for(hierarchies: Hierarchies, from_s: float, until_s: float) -> tuple[int, float]:
     """Return the tightest window that holds between two clock times, and until when it does."""
-    steps, windows = hierarchies.holds_s.shape
-    step, window = min(int(from_s / period_s * steps), steps - 1), 0
-    start_s = step * period_s / steps
-    while window < windows - 1 and start_s + hierarchies.holds_s[step, window] < until_s:
+    hours, windows = hierarchies.holds_s.shape
+    hour, window = signed(from_s / HOUR_S), 0
+    start_s, holds_s = hour * HOUR_S, hierarchies.holds_s[hour % hours]
+    while window < windows - 1 and start_s + holds_s[window] < until_s:
         window += 1
-    return window, start_s + hierarchies.holds_s[step, window]
+    return window, start_s + holds_s[window]
 
 
 @kernel(inline=True)
@@ -117,62 +137,68 @@ def forget(potentials: Potentials) -> None:
 
 
 @kernel()
-def interpolate_lanes(potentials: Potentials, instants_s: Instants, arrival_s: float) -> None:
-    """Say for which instants the lanes of estimates stand, and when the trip arrives."""
-    potentials.state[0]["is_abrupt"] = instants_s[1] - instants_s[0] < HOUR_S
+def weigh_lanes(potentials: Potentials, blend: Blend) -> None:
+    instants_s, cautions, first_s, last_s = blend
     for lane in range(QUAD):
-        for line, other in ((RISING, lane - 1), (FALLING, lane + 1)):
-            height, slope = 1.0, 0.0
-            if 0 <= other < QUAD:
-                span_s = instants_s[lane] - instants_s[other]
-                height, slope = (arrival_s - instants_s[other]) / span_s, -UNIT_S / span_s
-            potentials.lines[line + lane], potentials.lines[line + SLOPE + lane] = height, slope
+        for side, other, arrival_s, into_arc in (
+            (0, lane, first_s, 0.5 + 0.5 * cautions[lane]),
+            (1, lane + 2, last_s, 0.5 - 0.5 * cautions[lane + 1]),
+        ):
+            line, span_s = (
+                potentials.lines[2 * lane + side],
+                instants_s[lane + 1] - instants_s[other],
+            )
+            line["height"] = (arrival_s - instants_s[other]) / span_s
+            line["by_beyond"], line["by_own"] = -1 / span_s, -into_arc / span_s
 
 
 @kernel()
 def add_target(hierarchy: Hierarchy, potentials: Potentials, vertex: int, left_s: float) -> None:
     """Say how far the destination is from a vertex. Stack its new ancestors, each above its own."""
-    state, _, times, stamps, stack = potentials
+    state, _, _, times_s, stamps, stack = potentials
     rank = target = signed(hierarchy.rank[vertex])
     bottom = top = state[0]["stacked"]
     stamp = state[0]["stamp"] - 1
     while rank != NO_PARENT and stamps[uint64(rank)] != stamp:
         _expect(hierarchy, DOWN, rank)
         stamps[uint64(rank)], stack[uint64(top)], top = stamp, rank, top + 1
-        store(times, QUAD * rank, load_quad(UNREACHED, 0))
+        times_s[uint64(rank)] = np.inf
         rank = signed(hierarchy.parent[uint64(rank)])
     for low in range(bottom, (bottom + top) // 2):
         high = bottom + top - 1 - low
         stack[low], stack[high] = stack[high], stack[low]
-    store(times, QUAD * target, lesser(load_quad(times, QUAD * target), left_s / UNIT_S))
+    times_s[target] = min(times_s[target], left_s)
     state[0]["stacked"] = top
 
 
 @kernel()
 def climb(hierarchy: Hierarchy, potentials: Potentials) -> None:
     """Go up from the targets, against the direction of travel."""
-    first, times, state = hierarchy.first[DOWN], potentials.times, potentials.state[0]
-    for place in range(state["stacked"] - 1, -1, -1):
-        rank = signed(potentials.stack[uint64(place)])
-        if times[uint64(QUAD * rank)] < np.inf:
-            own = load_quad(times, QUAD * rank)
-            for arc in range(first[uint64(rank)], first[uint64(rank + 1)]):
-                at = QUAD * signed(hierarchy.head[uint64(arc)])
-                through = _through(hierarchy, potentials, arc, own)
-                store(times, at, lesser(load_quad(times, at), through))
+    state, _, octet, times_s, _, stack = potentials
+    first = hierarchy.first[DOWN]
+    for place in range(state[0]["stacked"] - 1, -1, -1):
+        rank = signed(stack[uint64(place)])
+        own_s, end = times_s[uint64(rank)], signed(first[uint64(rank + 1)])
+        if own_s < np.inf:
+            beyond_s = load_octet(BEYOND_END, 0) + own_s
+            for arc in range(signed(first[uint64(rank)]), end, OCTET):
+                store(octet, 0, _through(hierarchy, potentials.lines, arc, beyond_s))
+                for step in range(min(end - arc, OCTET)):
+                    at = uint64(hierarchy.head[uint64(arc + step)])
+                    times_s[at] = min(times_s[at], octet[uint64(step)])
 
 
 @kernel(inline=True)
-def potential_s(hierarchy: Hierarchy, potentials: Potentials, rank: int, lane: int) -> float:
+def potential_s(hierarchy: Hierarchy, potentials: Potentials, rank: int) -> float:
     """Return infinity where the destination cannot be reached."""
     if potentials.stamps[uint64(rank)] != potentials.state[0]["stamp"]:
         _work_out(hierarchy, potentials, rank)
-    return potentials.times[uint64(QUAD * rank + lane)] * UNIT_S
+    return float(potentials.times_s[uint64(rank)])
 
 
 @kernel(inline=True)
 def _work_out(hierarchy: Hierarchy, potentials: Potentials, rank: int) -> None:
-    state, _, times, stamps, stack = potentials
+    state, lines, _, times_s, stamps, stack = potentials
     first, stamp, size = hierarchy.first[UP], state[0]["stamp"], 0
     while rank != NO_PARENT and stamps[uint64(rank)] != stamp:
         _expect(hierarchy, UP, rank)
@@ -180,51 +206,78 @@ def _work_out(hierarchy: Hierarchy, potentials: Potentials, rank: int) -> None:
         rank = signed(hierarchy.parent[uint64(rank)])
     while size > 0:
         size -= 1
-        rank, least = signed(stack[uint64(size)]), load_quad(UNREACHED, 0)
-        if stamps[uint64(rank)] == stamp - 1:
-            least = load_quad(times, QUAD * rank)
-        for arc in range(first[uint64(rank)], first[uint64(rank + 1)]):
-            above = load_quad(times, QUAD * signed(hierarchy.head[uint64(arc)]))
-            least = lesser(least, _through(hierarchy, potentials, arc, above))
-        store(times, QUAD * rank, least)
-        stamps[uint64(rank)] = stamp
+        rank = signed(stack[uint64(size)])
+        down_s = times_s[uint64(rank)] if stamps[uint64(rank)] == stamp - 1 else np.float32(np.inf)
+        arc, end = signed(first[uint64(rank)]), signed(first[uint64(rank + 1)])
+        least_s = load_octet(BEYOND_END, 0) + down_s
+        while arc < end:
+            beyond_s = gather(times_s, 0, load_octet(hierarchy.head, arc))
+            hidden = load_octet(BEYOND_END, max(arc + OCTET - end, 0))
+            least_s = lesser(least_s, _through(hierarchy, lines, arc, beyond_s) + hidden)
+            arc += OCTET
+        times_s[uint64(rank)], stamps[uint64(rank)] = least_of(least_s), stamp
 
 
 @kernel(inline=True)
-def _through(hierarchy: Hierarchy, potentials: Potentials, arc: int, beyond: Lanes) -> Lanes:
-    """Return the potential of driving an arc and then going on. Estimates fill all lanes alike."""
-    rises, rows, at = hierarchy.rises, hierarchy.rows, uint64(arc)
-    if len(rises) == 0:
-        return beyond + widened(hierarchy.times, arc)
-    steps = quad_of(
-        rises[uint64(rows[0]), at],
-        rises[uint64(rows[1]), at],
-        rises[uint64(rows[2]), at],
-        rises[uint64(rows[3]), at],
+def floor_s(hierarchy: Hierarchy, arc: int) -> Lanes:
+    """Return the bounds of an octet of arcs in the window, or without one their least times."""
+    if hierarchy.window == NO_ROW:
+        return seconds(load_octet(hierarchy.times, arc))
+    return _row_s(hierarchy, hierarchy.window, arc)
+
+
+@kernel(inline=True)
+def lanes_s(hierarchy: Hierarchy, arc: int, least_s: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Return the times of an octet of arcs in each lane. None is below the floor that is given."""
+    one, two, three, four = hierarchy.lanes
+    return (
+        greater(_row_s(hierarchy, one, arc), least_s),
+        greater(_row_s(hierarchy, two, arc), least_s),
+        greater(_row_s(hierarchy, three, arc), least_s),
+        greater(_row_s(hierarchy, four, arc), least_s),
     )
-    own = as_floats(steps * (RISE_STEP << SHIFT) + (signed(hierarchy.times[at]) << SHIFT))
-    time = _interpolated(potentials.lines, own, beyond + lane_of(own, 1) * np.float32(0.5))
-    if potentials.state[0]["is_abrupt"]:  # a jam near a long arc's end may be gone on arrival
-        time = min(time, _interpolated(potentials.lines, own, beyond))
-    return beyond + time
 
 
 @kernel(inline=True)
-def _interpolated(lines: Array, own: Lanes, left: Lanes) -> float:
-    """Return an arc's time when so much of the trip is left."""
-    rising = load_quad(lines, RISING) + load_quad(lines, RISING + SLOPE) * left
-    falling = load_quad(lines, FALLING) + load_quad(lines, FALLING + SLOPE) * left
-    parts = own * greater(lesser(rising, falling), 0.0)  # which is 0 for NaN, too
-    return lane_of(parts, 0) + lane_of(parts, 1) + (lane_of(parts, 2) + lane_of(parts, 3))
+def longest_s(times_s: tuple[Lanes, Lanes, Lanes, Lanes]) -> Lanes:
+    """A way that takes longer than this is above any blend, so its weights don't matter."""
+    return greater(greater(times_s[0], times_s[1]), greater(times_s[2], times_s[3]))
+
+
+@kernel(inline=True)
+def _row_s(hierarchy: Hierarchy, row: int, arc: int) -> Lanes:
+    rise = load_octet(hierarchy.rises, row * len(hierarchy.head) + arc) * RISE_STEP
+    return seconds(load_octet(hierarchy.times, arc) + rise)
+
+
+@kernel(inline=True)
+def _through(hierarchy: Hierarchy, lines: Array, arc: int, beyond_s: Lanes) -> Lanes:
+    """Return the potentials of driving each of an octet of arcs and then going on."""
+    total_s = least_s = floor_s(hierarchy, arc)
+    if hierarchy.lanes[0] == NO_ROW:
+        return beyond_s + least_s
+    times_s = lanes_s(hierarchy, arc, least_s)
+    own_s = times_s[1] if hierarchy.window == NO_ROW else longest_s(times_s)
+    for lane in range(QUAD):
+        total_s = total_s + (times_s[lane] - least_s) * _weight(lines, lane, beyond_s, own_s)
+    return beyond_s + total_s * hierarchy.scale
+
+
+@kernel(inline=True)
+def _weight(lines: Array, lane: int, beyond_s: Lanes, own_s: Lanes) -> Lanes:
+    one, other = lines[uint64(2 * lane)], lines[uint64(2 * lane + 1)]
+    rising = beyond_s * one["by_beyond"] + (own_s * one["by_own"] + one["height"])
+    falling = beyond_s * other["by_beyond"] + (own_s * other["by_own"] + other["height"])
+    return greater(lesser(rising, falling), 0.0)  # which is 0 for NaN, too
 
 
 @kernel(inline=True)
 def _expect(hierarchy: Hierarchy, direction: int, rank: int) -> None:
-    arc = signed(hierarchy.first[direction, uint64(rank)])
+    arc, count = signed(hierarchy.first[direction, uint64(rank)]), len(hierarchy.head)
     prefetch(hierarchy.head, arc)
-    if len(hierarchy.rises) == 0:
-        prefetch(hierarchy.times, QUAD * arc)
-    else:
-        prefetch(hierarchy.times, arc)
-        for row in hierarchy.rows:
-            prefetch(hierarchy.rises, row * len(hierarchy.head) + arc)
+    prefetch(hierarchy.times, arc)
+    if hierarchy.window != NO_ROW:
+        prefetch(hierarchy.rises, hierarchy.window * count + arc)
+    if hierarchy.lanes[0] != NO_ROW:
+        for row in hierarchy.lanes:
+            prefetch(hierarchy.rises, row * count + arc)

@@ -12,88 +12,99 @@ from cflat.runtime.vectors import (
     LANES,
     QUAD,
     Lanes,
-    as_floats,
     bits,
     greater,
     lane_of,
     lesser,
     load,
-    quad_of,
     repeat,
     store,
 )
-from cflat.search.hierarchy.customization import RISE_STEP, SHIFT, UNIT_S
-from cflat.search.hierarchy.potentials import Hierarchy, Instants
+from cflat.search.hierarchy.potentials import HOUR_S, NO_ROW, Hierarchy, floor_s, lanes_s, longest_s
 from cflat.search.hierarchy.shortcuts import DOWN, NO_PARENT, UP
+
+# A rank's row is in use if it is an ancestor of a tree's vertex, or of a destination.
+CLOSED, ABOVE_START, ABOVE_END = range(3)
+SHORT_S = 30.0  # the window's bound is good enough for an arc that takes less
 
 
 @kernel()
-def open_rows(hierarchy: Hierarchy, rows: Array, is_open: Array, vertex: int) -> int:
-    """Clear the rows of a vertex and its ancestors, unless they are open. Return its rank."""
+def open_rows(hierarchy: Hierarchy, rows: Array, uses: Array, vertex: int, use: int) -> int:
+    """Clear the rows of a vertex and its ancestors, unless they are in use. Return its rank."""
     rank = own = signed(hierarchy.rank[vertex])
-    while rank != NO_PARENT and not is_open[rank]:
-        is_open[rank] = True
+    while rank != NO_PARENT and uses[rank] == CLOSED:
+        uses[rank] = use
         store(rows, LANES * rank, repeat(np.inf))
         rank = signed(hierarchy.parent[rank])
     return own
 
 
 @kernel()
-def sweep_forward(estimates: Hierarchy, instants_s: Instants, rows: Array, is_open: Array) -> None:
-    """Turn the times at which some ranks are left into estimated arrivals at all open ones."""
+def sweep_forward(estimates: Hierarchy, hour_s: float, rows: Array, uses: Array) -> None:
+    """Turn the times at which some ranks are left into estimated arrivals at the ends.
+
+    The hierarchy's lanes are an hour apart, from `hour_s` on.
+    """
     first, head = estimates.first, estimates.head
-    for rank in range(len(is_open)):
-        if is_open[rank] and bits(load(rows, LANES * rank) < np.inf):
+    for rank in range(len(uses)):
+        if uses[rank] != CLOSED and bits(load(rows, LANES * rank) < np.inf):
             own_s = load(rows, LANES * rank)
             for arc in range(first[UP, rank], first[UP, rank + 1]):
                 at = LANES * signed(head[uint64(arc)])
-                store(rows, at, lesser(load(rows, at), _drive(estimates, instants_s, arc, own_s)))
-    for rank in range(len(is_open) - 1, -1, -1):
-        if is_open[rank]:
+                store(rows, at, lesser(load(rows, at), _drive(estimates, hour_s, arc, own_s)))
+    for rank in range(len(uses) - 1, -1, -1):
+        if uses[rank] == ABOVE_END:
             own_s = load(rows, LANES * rank)
             for arc in range(first[DOWN, rank], first[DOWN, rank + 1]):
                 above_s = load(rows, LANES * signed(head[uint64(arc)]))
-                own_s = lesser(own_s, _drive(estimates, instants_s, arc, above_s))
+                own_s = lesser(own_s, _drive(estimates, hour_s, arc, above_s))
             store(rows, LANES * rank, own_s)
 
 
 @kernel()
-def sweep_back(bounds: Hierarchy, lane: int, weight: float, rows: Array, is_open: Array) -> None:
-    """Give every rank the least, over the open ones, of its time to there plus their row."""
-    first, head, unit_s = bounds.first, bounds.head, np.float32(weight * UNIT_S)
-    for rank in range(len(is_open)):
-        if is_open[rank]:
+def sweep_back(bounds: Hierarchy, hour_s: float, rows: Array, uses: Array) -> None:
+    """Turn the deadlines of some ranks into the latest time at which each rank can meet any.
+
+    Rows hold the negatives of those times.
+    """
+    first, head = bounds.first, bounds.head
+    for rank in range(len(uses)):
+        if uses[rank] != CLOSED:
             own_s = load(rows, LANES * rank)
             for arc in range(first[DOWN, rank], first[DOWN, rank + 1]):
                 at = LANES * signed(head[uint64(arc)])
-                store(rows, at, lesser(load(rows, at), own_s + unit_s * _least(bounds, arc, lane)))
-    for rank in range(len(is_open) - 1, -1, -1):
-        own_s = load(rows, LANES * rank) if is_open[rank] else repeat(np.inf)
+                store(rows, at, lesser(load(rows, at), _drive_back(bounds, hour_s, arc, own_s)))
+    for rank in range(len(uses) - 1, -1, -1):
+        own_s = load(rows, LANES * rank) if uses[rank] != CLOSED else repeat(np.inf)
         for arc in range(first[UP, uint64(rank)], first[UP, uint64(rank + 1)]):
             above_s = load(rows, LANES * signed(head[uint64(arc)]))
-            own_s = lesser(own_s, above_s + unit_s * _least(bounds, arc, lane))
+            own_s = lesser(own_s, _drive_back(bounds, hour_s, arc, above_s))
         store(rows, LANES * rank, own_s)
 
 
 @kernel(inline=True)
-def _least(bounds: Hierarchy, arc: int, lane: int) -> np.float32:
-    return np.uint32(bounds.times[uint64(QUAD * arc + lane)] << SHIFT).view(np.float32)
+def _drive(estimates: Hierarchy, hour_s: float, arc: int, enter_s: Lanes) -> Lanes:
+    """Interpolate between an arc's four times, at the moment when it is half driven."""
+    times_s, scale = lanes_s(estimates, arc, floor_s(estimates, arc)), np.float32(estimates.scale)
+    hours = (enter_s + (0.5 * lane_of(times_s[1], 0) - hour_s)) * (1 / HOUR_S)
+    leave_s = enter_s + scale * lane_of(times_s[0], 0)
+    for lane in range(QUAD - 1):
+        rise_s = scale * lane_of(times_s[lane + 1] - times_s[lane], 0)
+        leave_s = leave_s + lesser(greater(hours - lane, 0.0), 1.0) * rise_s
+    return leave_s
 
 
 @kernel(inline=True)
-def _drive(estimates: Hierarchy, instants_s: Instants, arc: int, enter_s: Lanes) -> Lanes:
-    """Interpolate between an arc's four times, at the moment when it is half driven."""
-    rises, rows, at = estimates.rises, estimates.rows, uint64(arc)
-    steps = quad_of(
-        rises[uint64(rows[0]), at],
-        rises[uint64(rows[1]), at],
-        rises[uint64(rows[2]), at],
-        rises[uint64(rows[3]), at],
-    )
-    own = as_floats(steps * (RISE_STEP << SHIFT) + (signed(estimates.times[at]) << SHIFT)) * UNIT_S
-    times_s = lane_of(own, 0), lane_of(own, 1), lane_of(own, 2), lane_of(own, 3)
-    halfway_s, leave_s = enter_s + 0.5 * times_s[1], enter_s + times_s[0]
-    for step in range(QUAD - 1):
-        along = (halfway_s - instants_s[step]) * (1 / (instants_s[step + 1] - instants_s[step]))
-        leave_s = leave_s + lesser(greater(along, 0.0), 1.0) * (times_s[step + 1] - times_s[step])
-    return leave_s
+def _drive_back(bounds: Hierarchy, hour_s: float, arc: int, beyond_s: Lanes) -> Lanes:
+    """Add an arc's timed bound, as `potentials` has it, to the negative of when it is left."""
+    least_s = floor_s(bounds, arc)
+    before_s = beyond_s + lane_of(least_s, 0)
+    if lane_of(least_s, 0) < SHORT_S or bounds.lanes[0] == NO_ROW:
+        return before_s
+    times_s = lanes_s(bounds, arc, least_s)
+    ahead = (beyond_s + hour_s) * (1 / HOUR_S)  # the negative of when it is left, in hours
+    entered = (ahead + lane_of(longest_s(times_s), 0) * np.float32(1 / HOUR_S)) * -1.0
+    for lane in range(QUAD):
+        weight = greater(lesser(entered + (1 - lane), ahead + (1 + lane)), 0.0)
+        before_s = before_s + weight * lane_of(times_s[lane] - least_s, 0)
+    return before_s

@@ -9,13 +9,12 @@ from cflat.metric.functions import Functions, ratio_at
 from cflat.runtime.jit import Array, frozen, kernel
 from cflat.runtime.vectors import QUAD
 from cflat.search.hierarchy.customization import Customization, write_rises
-from cflat.search.hierarchy.potentials import HOUR_S, Hierarchies
+from cflat.search.hierarchy.potentials import HOUR_S, MOST_SCALE, Hierarchies
 from cflat.search.hierarchy.shortcuts import find_shortcuts, parents, rank_vertices
 
-STEP_S = 1800
-# The trips that leave in one hour want a window of so many steps, and so much.
-WANTED = {5: 1.0, 12: 0.03}
-MOST_WINDOWS, MOST_SNAPSHOTS = 3 * QUAD, 24
+WANTED = {3: 1.0, 6: 0.03}  # the trips that leave in one hour want a window of so many, and so much
+MOST_WINDOWS, MOST_SNAPSHOTS = 12, 24
+ROUNDING = 1.003  # what a rise loses, on average
 ALIKE = 0.005  # hours whose times differ by less, at the root mean square, share a snapshot
 JUDGES = 1000  # about so many functions stand for all, while hours are grouped
 
@@ -30,8 +29,10 @@ def build_hierarchies(
     # How much each function weighs in the network's travel times, and last CONSTANT
     count = len(functions.first_time) + 1
     weight = np.bincount(functions.arc_function % count, functions.arc_worst_s, count)
-    bounds, holds_s = _choose_windows(functions, weight)
-    ratios, snapshot_at = _choose_snapshots(functions, weight)
+    hourly = hourly_ratios(functions)
+    windows, holds_s = _choose_windows(hourly, weight)
+    snapshots, snapshot_at = _choose_snapshots(hourly, weight)
+    ratios = np.concatenate([windows, snapshots])
     customization = Customization(shortcuts)
 
     def sweep(some: Array) -> None:
@@ -40,24 +41,68 @@ def build_hierarchies(
         edges_s = [per_edge_s(metric, each) for each in arcs_s]
         customization.sweep(np.stack((edges_s * QUAD)[:QUAD], 1, dtype=np.float32))
 
-    def times_of(some: Array) -> Array:
+    most = np.maximum.reduceat(np.append(functions.ratio, np.float32(1)), functions.first_point)
+    sweep(np.array([windows[-1], most]))
+    customization.keep_possible()
+    first, head, times = customization.arcs()
+    least, rises = times[::QUAD].copy(), np.empty((len(ratios), len(head)), np.uint8)
+    for some, rows in zip(_in_fours(ratios), _in_fours(rises), strict=True):
         sweep(some)
-        return customization.arcs()[2]
+        write_rises(customization.arcs()[2], least, rows)
 
-    # Sweeping twice saves holding the times of all shortcuts under all metrics.
-    for some in (*_in_fours(bounds), *_in_fours(ratios)):
-        sweep(some)
-        customization.keep_needed()
-    first, head, _ = customization.arcs()
-    windows = np.array([times_of(some) for some in _in_fours(bounds)])
-    least, snapshots = (
-        windows[-1, QUAD - 1 :: QUAD].copy(),
-        np.empty((len(ratios), len(head)), np.uint8),
-    )
-    for some, rises in zip(_in_fours(ratios), _in_fours(snapshots), strict=True):
-        write_rises(times_of(some), least, rises)
-    arcs = rank, parents(shortcuts), first, head
-    return frozen(Hierarchies(*arcs, windows, holds_s, least, snapshots, snapshot_at))
+    hours_s = np.arange(0.0, functions.period_s, HOUR_S)
+    true_s = [
+        each @ weight for each in least_ratios_within(functions, np.column_stack([hours_s] * 2))
+    ]
+    said_s = np.array([each @ weight for each in snapshots])[snapshot_at]
+    scale = np.clip(ROUNDING * np.divide(true_s, np.maximum(said_s, 1e-9)), 1, MOST_SCALE)
+    arcs = rank, parents(shortcuts), first, head, least, rises
+    return frozen(Hierarchies(*arcs, holds_s, snapshot_at + len(windows), scale))
+
+
+@kernel(allocates=True)
+def hourly_ratios(functions: Functions) -> Array:
+    """Return a value per full hour and function, and last CONSTANT's, for lines that stay below it.
+
+    A function that bends only at full hours keeps its own.
+    """
+    hours = round(functions.period_s / HOUR_S)
+    ratios = np.ones((hours, len(functions.first_time) + 1), np.float32)
+    for function in range(len(functions.first_time)):
+        ratios[:, function] = np.inf
+        for hour in range(hours):
+            line = _line_below(functions, function, float(hour * HOUR_S))
+            for end, at in enumerate((hour, (hour + 1) % hours)):
+                ratios[at, function] = min(ratios[at, function], line[end])
+    return ratios
+
+
+@kernel(inline=True)
+def _line_below(functions: Functions, function: int, start_s: float) -> tuple[float, float]:
+    """Return the ends of an hour's line. The lower one is the function's least in that hour."""
+    end_s = start_s + HOUR_S
+    least = _least_within(functions, function, start_s, end_s)
+    is_rising = ratio_at(functions, function, start_s)[0] <= ratio_at(functions, function, end_s)[0]
+    clock_s, rise = start_s, np.inf
+    while True:
+        ratio, left_s = ratio_at(functions, function, clock_s)
+        along = (clock_s - start_s if is_rising else end_s - clock_s) / HOUR_S
+        if along > 0:
+            rise = min(rise, (ratio - least) / along)
+        if clock_s >= end_s:
+            return (least, least + rise) if is_rising else (least + rise, least)
+        clock_s = min(clock_s + max(left_s, 1e-3), end_s)
+
+
+@kernel(inline=True)
+def _least_within(functions: Functions, function: int, clock_s: float, end_s: float) -> float:
+    least = np.inf
+    while True:
+        ratio, left_s = ratio_at(functions, function, clock_s)
+        least = min(least, ratio)
+        if clock_s >= end_s:
+            return least
+        clock_s = min(clock_s + max(left_s, 1e-3), end_s)
 
 
 @kernel(allocates=True)
@@ -66,13 +111,8 @@ def least_ratios_within(functions: Functions, spans_s: Array) -> Array:
     least = np.ones((len(spans_s), len(functions.first_time) + 1), np.float32)
     for function in range(len(functions.first_time)):
         for span in range(len(spans_s)):
-            clock_s, end_s = spans_s[span, 0], spans_s[span, 1]
-            while True:
-                ratio, left_s = ratio_at(functions, function, clock_s)
-                least[span, function] = min(least[span, function], ratio)
-                if clock_s >= end_s:
-                    break
-                clock_s = min(clock_s + max(left_s, 1e-3), end_s)
+            from_s, until_s = spans_s[span, 0], spans_s[span, 1]
+            least[span, function] = _least_within(functions, function, from_s, until_s)
     return least
 
 
@@ -84,48 +124,44 @@ def _judges(weight: Array) -> slice:
     return slice(None, None, max(len(weight) // JUDGES, 1))
 
 
-def _choose_snapshots(functions: Functions, weight: Array) -> tuple[Array, Array]:
-    """Return each snapshot's ratio of every function, and `snapshot_at`."""
+def _choose_snapshots(hourly: Array, weight: Array) -> tuple[Array, Array]:
+    """Return each snapshot's ratio of every function, and each hour's snapshot."""
     from scipy.cluster.hierarchy import fcluster, linkage  # slow to import
 
-    hours_s, judges = np.arange(0.0, functions.period_s, HOUR_S), _judges(weight)
-    ratios = least_ratios_within(functions, np.column_stack([hours_s, hours_s]))
+    judges = _judges(weight)
     tree = linkage(
-        ratios[:, judges] * np.sqrt(weight[judges] / (weight[judges].sum() or 1)), "ward"
+        hourly[:, judges] * np.sqrt(weight[judges] / (weight[judges].sum() or 1)), "ward"
     )
     alike = max(ALIKE, tree[-MOST_SNAPSHOTS, 2] if len(tree) >= MOST_SNAPSHOTS else 0)
     group = fcluster(tree, alike, "distance").astype(np.int32) - 1
-    return np.array([ratios[group == each].mean(axis=0) for each in range(group.max() + 1)]), group
+    return np.array([hourly[group == each].min(axis=0) for each in range(group.max() + 1)]), group
 
 
-def _choose_windows(functions: Functions, weight: Array) -> tuple[Array, Array]:
+def _choose_windows(hourly: Array, weight: Array) -> tuple[Array, Array]:
     """Return each window's least ratio of every function, and `holds_s`."""
-    steps = round(functions.period_s / STEP_S)
-    starts_s = np.arange(steps) * float(STEP_S)
-    least = least_ratios_within(functions, np.column_stack([starts_s, starts_s + STEP_S]))
-    judges = _judges(weight)
+    least, judges = np.minimum(hourly, np.roll(hourly, -1, axis=0)), _judges(weight)
     *groups, always = (least[each].min(axis=0) for each in _group(least[:, judges], weight[judges]))
     groups.sort(key=lambda each: -float(each @ weight))
-    ratios = np.array([*groups, *[always] * (QUAD - len(groups) % QUAD)])
+    ratios, hours = np.array([*groups, always]), len(hourly)
 
-    holds_s = np.full((steps, len(ratios)), np.inf)
+    holds_s = np.full((hours, len(ratios)), np.inf)
     for window, each in enumerate(ratios):
         if len(fails := np.flatnonzero((least < each).any(axis=1))):
-            holds_s[:, window] = ((fails - np.arange(steps)[:, None]) % steps).min(axis=1) * STEP_S
+            holds_s[:, window] = ((fails - np.arange(hours)[:, None]) % hours).min(axis=1) * HOUR_S
     return ratios, holds_s
 
 
 def _group(least: Array, weight: Array) -> Array:
-    """Return a row of the steps that each window holds for. The last has all.
+    """Return a row of the hours that each window holds for. The last has all.
 
     Each hour starts with windows of its own, and the two that lose least by it are merged until few
     enough are left. So hours with like traffic share a window, on whatever day they lie.
     """
-    steps = np.arange(len(least))
-    spans = [(steps - start) % len(steps) < length for length in WANTED for start in steps[::2]]
-    has_step = np.array([*spans, steps >= 0])
-    trips = np.append(np.repeat(list(WANTED.values()), len(steps[::2])), 1e-3)
-    times = np.array([least[each].min(axis=0) * weight for each in has_step])
+    hours = np.arange(len(least))
+    spans = [(hours - start) % len(hours) < length for length in WANTED for start in hours]
+    has_hour = np.array([*spans, hours >= 0])
+    trips = np.append(np.repeat(list(WANTED.values()), len(hours)), 1e-3)
+    times = np.array([least[each].min(axis=0) * weight for each in has_hour])
 
     def losses_with(one: int) -> Array:
         both = np.minimum(times, times[one]).sum(axis=1)
@@ -136,8 +172,8 @@ def _group(least: Array, weight: Array) -> Array:
     while np.count_nonzero(trips) > MOST_WINDOWS or losses.min() <= 0:
         gone, kept = sorted(divmod(int(losses.argmin()), len(trips)))
         times[kept] = np.minimum(times[kept], times[gone])
-        has_step[kept] |= has_step[gone]
+        has_hour[kept] |= has_hour[gone]
         trips[kept], trips[gone] = trips[kept] + trips[gone], 0
         losses[gone] = losses[:, gone] = np.inf
         losses[kept] = losses[:, kept] = losses_with(kept)
-    return has_step[trips > 0]
+    return has_hour[trips > 0]
