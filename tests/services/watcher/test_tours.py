@@ -199,6 +199,16 @@ def test_the_order_that_was_found_stays(town):
     assert (update["order"], [stop["index"] for stop in update["stops"]]) == (order, [*order, 3])
 
 
+def test_an_open_end_is_one_more_stop(town):
+    pytest.importorskip("pyvrp")
+    first = town.watch("A", "B", via=[via("D"), via("C")], reorder=True, open_end="destination")
+    assert first["order"] == [2, 1, 0]
+    town.close("BC")
+    assert list(map(stops, town.updates())) == [
+        ["2 08:01:00", "1 08:02:40", "0 08:03:40", "3 08:03:40"]
+    ]
+
+
 @pytest.mark.parametrize("tour", [[], [via("B")]], ids=["plain", "with a stop"])
 def test_arrive_by_moves_the_departure_and_then_says_how_late_it_is(town, tour):
     def told():

@@ -145,8 +145,8 @@ def test_others_get_their_turn_however_many_long_ones_came_first(
 
 
 def test_long_ones_that_wait_for_a_place_are_not_begun_again_and_again(pair, city, monkeypatch):
-    begun, parse = [], slow_lane.parse_question
-    monkeypatch.setattr(slow_lane, "parse_question", lambda body: begun.append(body) or parse(body))
+    begun, parse = [], slow_lane.parse_queued
+    monkeypatch.setattr(slow_lane, "parse_queued", lambda body: begun.append(body) or parse(body))
     for number in range(6):
         pair.send(tour(city, id=number))
     for _ in range(40):

@@ -171,7 +171,7 @@ def test_a_stopping_worker_hands_back_a_slow_request(bus, start, monkeypatch):
     monkeypatch.setattr("cflat_services.worker.slow_lane.LEAVE_S", 0)
     send(bus.redis, "requests", MATRIX)
     with monkeypatch.context() as patch:
-        patch.setattr("cflat_services.worker.slow_lane.parse_question", hang)
+        patch.setattr("cflat_services.worker.slow_lane.parse_queued", hang)
         with running(start()):
             assert begun.wait(PATIENCE_S)
     start().step()
