@@ -9,6 +9,7 @@ from cflat.names.spelling import Words, fold
 from cflat.stops.distances import apart_m
 
 MAX_GAP_M = 400.0  # between two houses, for a number to be estimated from them
+MAX_NUMBERS_OFF = 10  # a house that is further off is no better than the middle of the street
 
 
 class House(NamedTuple):
@@ -34,17 +35,25 @@ def find_house(tables: Tables, street: int, number: Words) -> House | None:
         return best._replace(warning=f"the map has no number {typed}; this is {best.number}")
 
     same_side = np.flatnonzero(values % 2 == value % 2)
-    if not 0 < (after := int(values[same_side].searchsorted(value))) < len(same_side):
+    if 0 < (after := int(values[same_side].searchsorted(value))) < len(same_side):
+        pair = same_side[after - 1 : after + 1]
+        low, high = map(house, pair.tolist())
+        if apart_m((low.lat, low.lon), (high.lat, high.lon)) <= MAX_GAP_M:
+            low_value, high_value = values[pair].tolist()
+            share = (value - low_value) / (high_value - low_value)
+            lat, lon = (
+                one + share * (other - one) for one, other in zip(low[1:3], high[1:3], strict=True)
+            )
+            warning = (
+                f"the map has no number {typed}; this is between {low.number} and {high.number}"
+            )
+            return House(typed, lat, lon, warning)
+
+    numbers_off = abs(values - value)
+    if numbers_off.min(initial=MAX_NUMBERS_OFF + 1) > MAX_NUMBERS_OFF:
         return None
-    pair = same_side[after - 1 : after + 1]
-    low, high = map(house, pair.tolist())
-    low_value, high_value = values[pair].tolist()
-    if apart_m((low.lat, low.lon), (high.lat, high.lon)) > MAX_GAP_M:
-        return None
-    share = (value - low_value) / (high_value - low_value)
-    lat, lon = low.lat + share * (high.lat - low.lat), low.lon + share * (high.lon - low.lon)
-    warning = f"the map has no number {typed}; this is between {low.number} and {high.number}"
-    return House(typed, lat, lon, warning)
+    nearest = house(int(numbers_off.argmin()))
+    return nearest._replace(warning=f"the map has no number {typed}; this is {nearest.number}")
 
 
 def written(number: Words) -> str:

@@ -18,20 +18,21 @@ _PRECEDENCE = {"town": 0, "street": 0, "address": 0, "crossing": 0, "district": 
 class Found(NamedTuple):
     place: Place
     mismatch: float
-    is_exact: bool  # as in `Match`, like the next
+    is_exact: bool  # as in `Match`, like the next two
+    is_plain: bool
     demerits: int
     rank_cost: float  # by which a search orders them
     arcs: Array  # of the street on which a stop is to be; none if any road will do
 
 
-def choose(text: str, found: Sequence[Found], what: str = "place") -> Found:
+def choose(text: str, found: Sequence[Found]) -> Found:
     """Return the one that a text means."""
     found = sorted(found, key=lambda each: each.rank_cost)
     likely = [each for each in found if each.mismatch <= LIKELY]
     if not likely:
         places = [each.place for each in found[:MAX_CANDIDATES]]
         hint = f"did you mean {listed(places)}?" if places else "check the spelling"
-        raise UnknownPlaceError(f"the map has no {what} {text!r}; {hint}", places)
+        raise UnknownPlaceError(f"the map has no place {text!r}; {hint}", places)
     if exact := [each for each in likely if each.is_exact]:
         least = min(map(_standing, exact))
         contenders = [each for each in exact if _standing(each) == least]

@@ -19,7 +19,7 @@ from cflat.names.place import (
     NamedStop,
     Place,
 )
-from cflat.names.spelling import SLIP
+from cflat.names.spelling import SAME
 from cflat.runtime.jit import Array
 
 CHOICES_KEPT = 12_000  # more than a matrix has stops
@@ -28,12 +28,13 @@ CHOICES_KEPT = 12_000  # more than a matrix has stops
 class Street(NamedTuple):
     place: Place
     arcs: Array  # of both directions and all vehicles; none for a street that nobody may drive
+    is_plain: bool  # the text leaves no doubt that all of this street is meant
 
 
 class Located(NamedTuple):
     position: Position  # where a vehicle is to stop
     place: Place  # what the name was taken for
-    has_slip: bool
+    is_as_typed: bool  # with no slip, no word left out, and in the town that was named
 
 
 class Gazetteer:
@@ -42,7 +43,7 @@ class Gazetteer:
     def __init__(self, road_map: RoadMap, tables: Tables) -> None:
         self._finder, self.tables = PlaceFinder(road_map, tables), tables
         # Each part of a large matrix has all its destinations, and a fleet has regular stops.
-        self._choices: dict[tuple[str, Kind | None], Found] = {}
+        self._choices: dict[str, Found] = {}
 
     @classmethod
     def of(cls, road_map: RoadMap) -> Self:
@@ -73,34 +74,29 @@ class Gazetteer:
 
     def place(self, text: str) -> Place:
         """Return the one place that a text means, or raise a `PlaceError`."""
-        return self._choose(text, None).place
+        return self._choose(text).place
 
     def locate(self, network: Network, stop: NamedStop) -> Located:
-        found = self._choose(stop.place, None)
+        found = self._choose(stop.place)
         place, within_m = found.place, ANY_WALK_M if found.place.kind == "street" else MAX_WALK_M
         lat, lon = on_street(network, found.arcs, place.lat, place.lon, within_m)
         position = Position(lat, lon, stop.heading_deg, approach=stop.approach)
-        return Located(position, place, has_slip=found.mismatch >= SLIP)
-
-    def street(self, text: str) -> Street:
-        """Return the one street that a text means, or raise a `PlaceError`."""
-        found = self._choose(text, "street")
-        return Street(found.place, found.arcs)
+        return Located(position, place, is_as_typed=found.mismatch <= SAME)
 
     def streets(self, text: str, near: LatLon | None = None) -> list[tuple[float, Street]]:
         """Return the streets that a text may mean, each after its mismatch, the least first."""
         found = self._finder.find(text, near, MAX_PLACES, "street", is_unfinished=False)
         found.sort(key=lambda each: each.mismatch)
-        return [(each.mismatch, Street(each.place, each.arcs)) for each in found]
+        return [(each.mismatch, Street(each.place, each.arcs, each.is_plain)) for each in found]
 
-    def _choose(self, text: str, kind: Kind | None) -> Found:
-        if known := self._choices.get((text, kind)):
+    def _choose(self, text: str) -> Found:
+        if known := self._choices.get(text):
             return known
-        found = self._finder.find(text, None, DEFAULT_PLACES, kind, is_unfinished=False)
+        found = self._finder.find(text, None, DEFAULT_PLACES, None, is_unfinished=False)
         if not found:  # what it may be the beginning of is only offered
-            begun = self._finder.find(text, None, DEFAULT_PLACES, kind, is_unfinished=True)
+            begun = self._finder.find(text, None, DEFAULT_PLACES, None, is_unfinished=True)
             found = [each._replace(mismatch=math.inf) for each in begun]
         if len(self._choices) >= CHOICES_KEPT:
             self._choices.clear()
-        self._choices[text, kind] = chosen = choose(text, found, kind or "place")
+        self._choices[text] = chosen = choose(text, found)
         return chosen

@@ -32,6 +32,7 @@ from cflat.names.spelling import (
     Words,
     fold,
     is_minor,
+    lacks_only_given_names,
     mismatch,
 )
 
@@ -52,6 +53,7 @@ class Match(NamedTuple):
     name_mismatch: float
     place: int
     house: Words  # like ("12", "a")
+    is_plain: bool  # the text is its name and where it lies, with nothing forgiven but given names
 
     @property
     def cost(self) -> float:
@@ -78,9 +80,6 @@ class _Rest(NamedTuple):
             self.is_by_next_town or other.is_by_next_town,
             self.has_street or other.has_street,
         )
-
-
-_UNEXPLAINED = _Rest(math.inf)
 
 
 class Query:
@@ -119,13 +118,15 @@ class Query:
         )
         leading = next((at for at in range(count) if not spare >> at & 1), count)
         trailing = next((at for at in range(count, 0, -1) if not spare >> at - 1 & 1), 0)
-        befores = {0: _Rest()}
+        befores = [(0, _Rest())]
         for first in range(1, min(leading + 1, count)):
-            befores[first] = self._rests(0, first, within)[0]
+            befores += [(first, rest) for start, rest in self._rests(0, first, within) if not start]
         afters = self._rests(trailing, count, within)
-        for (first, before), (end, after) in product(befores.items(), afters.items()):
+        for (first, before), (end, after) in product(befores, afters):
             if end <= first or (rest := before.joined(after)).cost == math.inf:
                 continue
+            if kind == STREET and before.has_street:
+                continue  # only a label names a street by another, and that after its own name
             name_cost = self._name_cost(first, end, spelling)
             if kind < STREET and MAJOR_WORD < name_cost < SLIP:
                 name_cost *= TOWN_SHARE
@@ -138,7 +139,11 @@ class Query:
                 total += STRAY_WORD
             if total < math.inf:
                 demerits = is_other + rest.is_by_next_town + before.has_street + bool(rest.house)
-                yield Match(total, demerits, name_cost, place, rest.house)
+                is_whole = name_cost < MAJOR_WORD or lacks_only_given_names(
+                    self.words[first:end], self._spelled(spelling)
+                )
+                is_plain = is_whole and total < SLIP and not (rest.house or rest.is_by_next_town)
+                yield Match(total, demerits, name_cost, place, rest.house, is_plain)
 
     def _name_cost(self, first: int, end: int, spelling: int) -> float:
         if (key := (first, end, spelling)) not in self._name_costs:
@@ -156,17 +161,22 @@ class Query:
     def _spelled(self, spelling: int) -> Words:
         return tuple(self._tables.spellings.at(spelling).split())
 
-    def _rests(self, first: int, end: int, within: list[int]) -> dict[int, _Rest]:
-        """Explain the words from each start on as a house number, a postcode, a town or such."""
-        best = {end: _Rest()}
+    def _rests(self, first: int, end: int, within: list[int]) -> list[tuple[int, _Rest]]:
+        """Explain the words from each start on as a house number, a postcode, a town or such.
+
+        Each start has its best reading with a house number and its best without, since the number
+        may yet be found further left.
+        """
+        best = [(end, _Rest())]
         for start in reversed(range(first, end)):
-            options = (
+            options = sorted(
                 head.joined(tail)
-                for cut, tail in best.items()
-                if tail.cost < math.inf and cut - start <= LONGEST_CONTEXT
+                for cut, tail in best
+                if cut - start <= LONGEST_CONTEXT
                 for head in self._explanations(start, cut, within)
             )
-            best[start] = min(options, default=_UNEXPLAINED)
+            least = {bool(each.house): each for each in reversed(options) if each.cost < math.inf}
+            best += [(start, each) for each in least.values()]
         return best
 
     def _explanations(self, first: int, end: int, within: list[int]) -> Iterator[_Rest]:

@@ -70,21 +70,6 @@ def spellings(name: str) -> list[Words]:
     return [words for words in dict.fromkeys(map(fold, forms)) if words]
 
 
-def closest(text: str, names: Iterable[str]) -> list[tuple[float, str]]:
-    """Return the names that resemble a text, each after its mismatch, the best first."""
-    typed = fold(text)
-    pairs = (
-        (min((mismatch(typed, words) for words in spellings(name)), default=math.inf), name)
-        for name in set(names)
-    )
-    return sorted(pair for pair in pairs if pair[0] < math.inf)
-
-
-def is_clear(best: float, runner_up: float = math.inf) -> bool:
-    """Tell from the two least mismatches whether the first name is the one that was meant."""
-    return best <= SAME < runner_up or (best <= LIKELY and runner_up - best >= CLEAR_LEAD)
-
-
 def mismatch(typed: Words, name: Words, is_unfinished: bool = False) -> float:
     """Return 0 for the same words, and infinity for unrelated ones.
 
@@ -93,6 +78,11 @@ def mismatch(typed: Words, name: Words, is_unfinished: bool = False) -> float:
     if typed == name:
         return 0.0 if typed else math.inf
     return min(_as_a_whole(typed, name), _word_by_word(typed, name, is_unfinished))
+
+
+def lacks_only_given_names(typed: Words, name: Words) -> bool:
+    """Everyone says Via Verdi for Via Giuseppe Verdi, but Shell Road is not Shell Bark Road."""
+    return name[0] in STREET_TYPES and name[-1] in typed
 
 
 def allowed_slips(letters: int) -> int:
@@ -159,8 +149,8 @@ def _word_by_word(typed: Words, name: Words, is_unfinished: bool) -> float:
         return math.inf
     order = [partner[at] for at in sorted(partner)]
     total += REORDERED * (order != sorted(order))
-    if not (shared or is_unfinished or all(map(is_minor, name))):
-        total += STRAY_WORD  # "Via" names no street
+    if not (shared or is_unfinished or PARTICLES.issuperset(missing)):
+        total += STRAY_WORD  # "Via" names no street, nor "Corso" the Galleria del Corso
     total += sum(MAJOR_WORD if word in PARTICLES else STRAY_WORD for word in strays)
     if _lacks_number(typed, name) and not is_unfinished:
         total += STRAY_WORD

@@ -19,13 +19,15 @@ class NamedStops:
         """An error begins with the `field` that holds the stop."""
         if stop not in self._positions:
             try:
-                position, place, has_slip = self._locate(stop)
+                position, place, is_as_typed = self._locate(stop)
             except PlaceError as error:
                 message = f"{field}: {error}" if field else str(error)
                 raise type(error)(message, error.candidates) from None
             self._positions[stop], self.places[stop.place] = position, place
-            self.warnings += [f"{stop.place!r} is taken for {place.label!r}"] * has_slip
-            self.warnings += [f"{stop.place!r}: {place.warning}"] * bool(place.warning)
+            if not is_as_typed:
+                self.warnings.append(f"{stop.place!r} is taken for {place.label!r}")
+            if place.warning:
+                self.warnings.append(f"{stop.place!r}: {place.warning}")
         return self._positions[stop]
 
     def found_again(self, place: Place) -> Position:

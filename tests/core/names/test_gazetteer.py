@@ -8,13 +8,14 @@ import pytest
 import cflat
 from cflat.building.importing import import_network
 from cflat.building.settings import Sources
-from cflat.names.spelling import LIKELY, closest, fold
+from cflat.names.spelling import LIKELY, fold
 from cflat.stops.distances import apart_m
 from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat_bench.searching import SLIPS, measure_search, with_slip
 from tests.support.osm import OsmMap, tags_of
 from tests.support.places import VILLAGES
+from tests.support.spelling import closest
 
 WHEN = datetime(2027, 1, 4, 8)  # noqa: DTZ001
 SHARED = Path(__file__).parents[4] / "shared" / "data" / "osm"
@@ -47,6 +48,8 @@ def router(tmp_path_factory):
         ("12 Main St", "address", "Main Street 12, Ashby"),
         ("Main Street 20 A, 10115 Ashby, GB", "address", "Main Street 20a, Ashby"),
         ("12 Main St Apt 4, Ashby, NY 10002", "address", "Main Street 12, Ashby"),
+        ("12 Main St, 10002", "address", "Main Street 12, Ashby"),
+        ("Via Verdi 4, 20094", "address", "Via Giuseppe Verdi 4, Brook End"),
         ("Via Verdi 4", "address", "Via Giuseppe Verdi 4, Brook End"),
         ("Main St & Mühlweg", "crossing", "Main Street & Mühlweg, Ashby"),
         ("corner of verdi and main", "crossing", "Via Giuseppe Verdi & Main Street, Brook End"),
@@ -136,6 +139,25 @@ def test_a_missing_number_is_estimated_and_the_route_says_so(router):
     assert (estimate.kind, street.kind) == ("address", "street")
     assert "between 12 and 20" in route.warnings[0]
     assert "no number 7" in route.warnings[1]
+
+
+def test_a_number_beyond_the_known_ones_takes_the_nearest_if_that_is_near(router):
+    near, far = (router.search(f"Main Street {number}, Ashby")[0] for number in (9, 90))
+    assert apart_m((near.lat, near.lon), VILLAGES.position("H")) < 0.1
+    assert (near.warning, far.kind) == ("the map has no number 9; this is 12", "street")
+
+
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        ("back ln", None),
+        ("Bcak Lane", "Back Lane, Ashby"),
+        ("Giuseppe", "Via Giuseppe Verdi, Brook End"),
+    ],
+)
+def test_a_route_says_what_it_made_of_a_name_that_is_not_as_typed(router, text, label):
+    warnings = router.route("Mühlweg", text, WHEN).warnings
+    assert list(warnings) == ([f"{text!r} is taken for {label!r}"] if label else [])
 
 
 def test_tables_take_names(router):

@@ -1,8 +1,13 @@
+import hashlib
 import math
+from itertools import product
+from string import ascii_lowercase
 
 import pytest
 
-from cflat.names.spelling import LIKELY, SAME, closest, fold, is_clear, mismatch
+from cflat.names.lexicon import readings
+from cflat.names.spelling import LIKELY, SAME, fold, mismatch, spellings
+from tests.support.spelling import closest
 
 
 def apart(text: str, name: str) -> float:
@@ -69,6 +74,7 @@ def test_a_slip_and_words_left_out_are_forgiven(text, name):
         ("Viale Roma", "Via Roma"),
         ("Main Road", "Main Street"),
         ("Via", "Via Roma"),
+        ("Corso", "Galleria del Corso"),
         ("中山路", "中川路"),
         ("", "Via Roma"),
     ],
@@ -88,14 +94,13 @@ def test_only_the_last_word_may_be_unfinished():
     assert mismatch(fold("bue aires"), name, is_unfinished=True) > LIKELY
 
 
-def test_a_choice_is_clear_only_without_a_rival():
-    names = ["Corso Garibaldi", "Via Giuseppe Garibaldi", "Via Roma", "Via Rota"]
-
-    def choice(text: str) -> str | None:
-        found = closest(text, names)
-        return found[0][1] if is_clear(*(cost for cost, _ in found[:2])) else None
-
-    assert choice("corso garibaldi") == "Corso Garibaldi"
-    assert choice("via roma") == "Via Roma"
-    assert choice("garibaldi") is None
-    assert choice("via rosa") is None
+def test_names_are_indexed_as_the_stores_of_format_6_have_them():
+    """A store holds these spellings and readings. To change one takes a new format."""
+    names = ["C.so 22º Marzo", "St Mark's 5th", "Große Mühl-Straße", "улица", "中山路", "ถนนสุขุมวิท"]
+    # Unicode has had these blocks complete for decades, so Python's version does not matter.
+    blocks = (0x20, 0x250), (0x300, 0x370), (0x391, 0x3CF), (0x400, 0x500), (0x621, 0x66A)
+    names += [f"a{chr(code)}b" for block in blocks for code in range(*block)]
+    words = ["".join(each) for size in (1, 2, 3) for each in product(ascii_lowercase, repeat=size)]
+    words += ["hauptstr", "marktpl", "blvd", "xxiv", "ул"]
+    indexed = [*map(spellings, names), *(sorted(readings(word)) for word in words)]
+    assert hashlib.sha256(ascii(indexed).encode()).hexdigest()[:16] == "50bb0e9d8b662ac3"

@@ -70,5 +70,5 @@ def _clipped(
 
 def _crossing(covered_m: Array, spans: Array, leg: complex) -> int:
     """Count the segments of a cross street by which a path sidesteps to the line's very end."""
-    count = int((abs(np.angle(spans / leg)) < CROSSING_RAD).argmax())
+    count = int((abs(np.angle(spans * np.conj(leg))) < CROSSING_RAD).argmax())
     return count if covered_m[:count].sum() <= CROSSING_M else 0

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -76,7 +77,7 @@ def match(
 
 
 def warm_up(network: Network) -> None:
-    """Load the kernels, so that the first report waits no longer than the others."""
+    """Load the kernels and scipy, so that the first report waits no longer than the others."""
     ends = [network.graph.arc_tail[0], network.graph.arc_head[0]]
     match_nodes(network, network.nodes.id[ends].tolist(), both_directions=False)
     if not network.has_coordinates:
@@ -88,6 +89,8 @@ def warm_up(network: Network) -> None:
         lon[1] += 1e-4  # so that the line has a length, whatever the arc has
         match_line(network, lat, lon, both_directions=False, strict=True)
     decoder_of(network).warm_up()
+    if network.ways:
+        import_module("cflat.incidents.matching.street.naming")
     with suppress(InputError):  # a refusal has a kernel of its own
         match_point(network, -lat[0], lon[0] - 90, None, both_directions=False, strict=True)
 

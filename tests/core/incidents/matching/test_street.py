@@ -80,6 +80,61 @@ def test_a_refusal_names_its_field_and_its_candidates(grid):
     assert {each.name for each in error.candidates} == {"Via Rosa", "Via Rossa"}
 
 
+@pytest.fixture
+def suburb(drawn):
+    names = named(
+        ABC="Calgary Court", DE="South Ritters Lane", FG="Via Giuseppe Verdi", PB="Shell Bark Road"
+    )
+    return drawn("  P\nA-B-C\n\nD-E\n\nF-G", ways=names, spacing_m=50)
+
+
+@pytest.mark.parametrize(
+    ("text", "candidate"),
+    [
+        ("Calvary Court", "Calgary Court"),
+        ("Calgary Court N", "Calgary Court"),
+        ("Calgary Court 12", "Calgary Court"),
+        ("10-40 Calgary Court", "Calgary Court"),
+        ("Ritters Lane", "South Ritters Lane"),
+        ("Shell Road", "Shell Bark Road"),
+        ("Via Giuseppe", "Via Giuseppe Verdi"),
+    ],
+)
+def test_a_whole_street_is_not_closed_by_a_guess(suburb, text, candidate):
+    error = refusal(suburb, text)
+    assert (error.code, error.field) == ("unknown_place", "street")
+    (place,) = error.candidates
+    assert place.name == candidate
+    near = {"lat": place.lat, "lon": place.lon}
+    assert segments(suburb, text, near=near) == segments(suburb, place.label)
+
+
+def test_a_receipt_says_what_was_made_of_a_name(suburb):
+    assert suburb.match(street("calgary ct")).warnings == ()
+    assert suburb.match(street("Via Verdi")).warnings == (
+        "'Via Verdi' is taken for 'Via Giuseppe Verdi'",
+    )
+    assert suburb.match(street("Calvary Court", "Shell Road", None, "east")).warnings == (
+        "'Calvary Court' is taken for 'Calgary Court'",
+        "'Shell Road' is taken for 'Shell Bark Road'",
+    )
+
+
+def test_a_doubt_about_a_street_does_not_close_one_with_a_longer_name(drawn):
+    town = drawn(
+        """
+        P Q R
+        A-B-C
+
+        D-E
+        """,
+        ways=named(ABC="Main Street", DE="Old Main Street", PAD="First Road")
+        | named(QBE="Mill Lane", RC="Mill Road"),
+        spacing_m=100,
+    )
+    assert refusal(town, "Main Street", "First Road", "Mill").field == "to"
+
+
 def test_each_direction_costs_the_whole_delay(grid):
     delayed = grid.match(street("D12", "Via Rosa", "5th Avenue"), {"type": "delay", "seconds": 60})
     assert delayed.delays_s == pytest.approx([30] * 4, abs=0.1)

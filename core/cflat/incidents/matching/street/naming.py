@@ -1,6 +1,7 @@
 """From a street's name and its crossings' to one stretch, or to a refusal with the candidates.
 
 The names settle each other: of the streets that one may mean, only those count that meet the rest.
+Nothing settles a name that stands alone, so a slip in that is refused.
 """
 
 from collections import defaultdict
@@ -32,12 +33,13 @@ from cflat.metric.network import Network
 from cflat.names.choice import MAX_CANDIDATES, listed
 from cflat.names.gazetteer import Gazetteer, Street
 from cflat.names.place import AmbiguousPlaceError, Place, PlaceError, UnknownPlaceError
-from cflat.names.spelling import CLEAR_LEAD, LIKELY, SAME, SLIP, fold
+from cflat.names.spelling import CLEAR_LEAD, LIKELY, MAJOR_WORD, SAME, SLIP, fold
 from cflat.runtime.jit import Array
 from cflat_schemas.places import NamedStreet
 
 MOST_NAMES, MOST_CROSSINGS = 8, 12
 MOST_STREET_ARCS = 200_000
+ON_STREET_M = 30.0  # so near, `near` confirms a street
 
 Rated = list[tuple[float, Street]]
 
@@ -63,8 +65,9 @@ def match_street(
     if where.from_ or where.to:
         option = naming.between()
         return take(option.stretch, option.place.name, direction, option.warnings)
-    found = naming.whole()
-    return take_whole(naming.layout([found]), found.place.name, direction)
+    mismatch, found = naming.whole()
+    taken = take_whole(naming.layout([found]), found.place.name, direction)
+    return taken._replace(warnings=(*_taken_for(where.street, mismatch, found), *taken.warnings))
 
 
 class _Naming:
@@ -85,7 +88,7 @@ class _Naming:
             raise TooLargeError(f"{name} has over {MOST_STREET_ARCS:,} segments; give a line")
         return Layout(self._network, self._plane, [each.arcs for each in streets])
 
-    def whole(self) -> Street:
+    def whole(self) -> tuple[float, Street]:
         streets = [each for _, each in _contenders(self._streets)]
         names = {fold(each.place.name) for each in streets}
         streets += [each for each in self._footways if fold(each.place.name) in names]
@@ -95,12 +98,21 @@ class _Naming:
             places = [each.place for each in streets]
             remedy = "add its town after a comma, or give `from`, `to` or `near`"
             raise _ambiguous("street", self._where.street, places, remedy)
-        if not len(streets[0].arcs):
-            raise _for_pedestrians(streets[0], self._streets)
-        return streets[0]
+        (street,) = streets
+        if not len(street.arcs):
+            raise _for_pedestrians(street, self._streets)
+        is_pointed_at = self._near and self._away_m([self._shape(street)])[0] <= ON_STREET_M
+        if not (street.is_plain or is_pointed_at):
+            raise UnknownPlaceError(
+                f"street: the map has no street {self._where.street!r}; for all of "
+                f"{street.place.label!r} give that name, and for a part `from` and `to`",
+                [street.place],
+                "street",
+            )
+        return next(pair for pair in self._streets if pair[1] is street)
 
     def between(self) -> Option:
-        options, refusals = list[Option](), list[InputError]()
+        options, refusals = list[Option](), list[tuple[float, InputError]]()
         names = _by_name(self._streets)[:MOST_NAMES]
         # Like East and West 42nd Street, for a stretch that has some of each
         tied = [_contenders(self._streets)] if len(names) > 1 else []
@@ -109,10 +121,14 @@ class _Naming:
                 try:
                     options += self._options(rated)
                 except InputError as error:
-                    refusals.append(error)
+                    refusals.append((rated[0][0], error))
         if not options:
-            raise refusals[0]
+            raise refusals[0][1]
         least = min(each.mismatch for each in options)
+        for mismatch, refusal in refusals:  # a doubt about one street is no reason to take another
+            is_doubt = isinstance(refusal, AmbiguousPlaceError | DoubtfulError)
+            if is_doubt and _is_close(mismatch, least):
+                raise refusal
         options = [each for each in options if _is_close(each.mismatch, least)]
         where = self._where
         if where.direction and len({id(each.stretch.street) for each in options}) == 1:
@@ -133,11 +149,12 @@ class _Naming:
         """Take the streets of one name as one, since a street goes on into the next town."""
         where, mismatch, streets = self._where, rated[0][0], [each for _, each in rated]
         street, name = self.layout(streets), streets[0].place.name
-        starts, ends = (
-            self._crossings(street, streets, field, text) if text else []
+        (starts, start_warnings), (ends, end_warnings) = (
+            self._crossings(street, streets, field, text) if text else ([], ())
             for field, text in (("from", where.from_), ("to", where.to))
         )
-        warnings = tuple(
+        warnings = (*_taken_for(where.street, *rated[0]), *start_warnings, *end_warnings)
+        warnings += tuple(
             f"{text!r} meets the street more than once; the crossing nearest the other is taken"
             for text, own, others in ((where.from_, starts, ends), (where.to, ends, starts))
             if where.from_ != where.to and _reached(street, own, others) > 1
@@ -166,7 +183,10 @@ class _Naming:
                 found += [each for each in stretches(street, *pair) if each.length_m > END_M]
         return found
 
-    def _crossings(self, street: Layout, own: list[Street], field: str, text: str) -> list[Array]:
+    def _crossings(
+        self, street: Layout, own: list[Street], field: str, text: str
+    ) -> tuple[list[Array], tuple[str, ...]]:
+        """Return each crossing's nodes, and a warning if the name is not as it was typed."""
         near = self._near or (own[0].place.lat, own[0].place.lon)
         likely = self._likely(field, text, near)
         names = {fold(each.place.name) for each in own}
@@ -181,7 +201,7 @@ class _Naming:
             raise _ambiguous(field, text, [each.place for _, each, _ in met], "say which")
         if len(found) > MOST_CROSSINGS:
             raise DoubtfulError(f"{field}: {text!r} meets the street {len(found):,} times")
-        return found
+        return found, _taken_for(text, *met[0][:2])
 
     def _meetings(self, street: Layout, other: Street) -> list[Array]:
         if len(other.arcs):
@@ -206,11 +226,12 @@ class _Naming:
 
     def _nearest(self, shapes: Sequence[shapely.Geometry]) -> list[int]:
         """Return which are not clearly further from `near` than another."""
-        assert self._near
-        away_m = shapely.distance(
-            shapely.points(as_pairs(self._plane.project(*self._near))), shapes
-        )
+        away_m = self._away_m(shapes)
         return np.flatnonzero(away_m <= 2 * away_m.min() + 1).tolist()
+
+    def _away_m(self, shapes: Sequence[shapely.Geometry]) -> Array:
+        assert self._near
+        return shapely.distance(shapely.points(as_pairs(self._plane.project(*self._near))), shapes)
 
     def _middle(self, option: Option) -> Place:
         """Its position tells it from the others, as `near`."""
@@ -222,6 +243,11 @@ class _Naming:
 def _is_close(mismatch: float, least: float) -> bool:
     """The name itself has no rivals but its namesakes."""
     return mismatch <= SAME if least <= SAME else mismatch < least + CLEAR_LEAD
+
+
+def _taken_for(text: str, mismatch: float, street: Street) -> tuple[str, ...]:
+    is_as_typed = street.is_plain and mismatch < MAJOR_WORD
+    return () if is_as_typed else (f"{text!r} is taken for {street.place.label!r}",)
 
 
 def _contenders(rated: Rated) -> Rated:
