@@ -7,12 +7,14 @@ from datetime import UTC
 from typing import NamedTuple
 
 from cflat_schemas import Cleared, LiveSpeeds, Restored
+from cflat_schemas.disruptions import MAX_REFERENCED_SPEEDS
 from cflat_services.feeds.impacts import event_of
 from cflat_services.feeds.reading import EventReport, Reading
 from cflat_services.transport.messages import Report
 
 # A time without an offset is taken for UTC here, and no zone is further from that.
 ZONE_MARGIN_S = 86_400
+MESSAGE_WORK = 4  # a message takes the consumer about as long as so many speeds by OpenLR
 
 Key = tuple[str, str]  # a message's source and id
 
@@ -81,6 +83,26 @@ def changes(
             to_send.append(EventReport(sent.event, f"event {sent.event!r}", lifting))
             to_forget.append((source, name))
     return Changes(to_send, to_remember, to_forget, unchanged)
+
+
+def portions(changes: Changes) -> list[Changes]:
+    """Split them in order. A key is remembered or forgotten along with its last message."""
+    parts, room = [list[EventReport]()], MAX_REFERENCED_SPEEDS
+    last_part: dict[Key, int] = {}
+    for entry in changes.to_send:
+        report = entry.report
+        work = max(len(report.openlr) if isinstance(report, LiveSpeeds) else 0, MESSAGE_WORK)
+        if work > room:
+            parts.append([])
+            room = MAX_REFERENCED_SPEEDS
+        parts[-1].append(entry)
+        last_part[report.source, report.id], room = len(parts) - 1, room - work
+    found = [Changes(each, {}, [], 0) for each in parts]
+    for key, sent in changes.to_remember.items():
+        found[last_part[key]].to_remember[key] = sent
+    for key in changes.to_forget:
+        found[last_part.get(key, 0)].to_forget.append(key)
+    return found
 
 
 def withdrawn(reading: Reading, in_force: Iterable[Key]) -> Iterator[EventReport]:

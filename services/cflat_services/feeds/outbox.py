@@ -7,14 +7,23 @@ it has dropped meanwhile is lifted.
 """
 
 import json
+import threading
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 from redis.client import Pipeline
 
-from cflat_services.feeds.changes import Changes, Key, Sent
+from cflat_services.feeds.changes import Changes, Key, Sent, portions
 from cflat_services.feeds.impacts import event_of
+from cflat_services.runtime.presence import processes
 from cflat_services.transport.bus import Bus
 from cflat_services.transport.feed_senders import new_reply_to, sender_named
 from cflat_services.transport.messages import to_json
+
+LONGEST_WAIT_S, LOOK_EVERY_S = 10.0, 0.02  # after the first, the rest is queued at once
+
+Pipelines = Callable[[], AbstractContextManager[Pipeline]]  # fenced, but for a single poll
 
 
 class Outbox:
@@ -31,9 +40,23 @@ class Outbox:
             self._remember_anew(restored)
         return self._remembered()
 
-    def send(self, pipe: Pipeline, changes: Changes) -> bytes:
-        """Return the name of the list to which the receipts go."""
-        reply_to = new_reply_to(self._source)
+    def send(self, pipeline: Pipelines, changes: Changes, stop: threading.Event) -> bytes:
+        """Return the name of the list to which the receipts go.
+
+        Each portion waits until the consumer has had the one before, so that a closure from
+        elsewhere never queues behind all of a large feed.
+        """
+        reply_to, last_id = new_reply_to(self._source), None
+        is_paced = bool(processes(self._bus, "consumer"))
+        for portion in portions(changes):
+            if is_paced and last_id:
+                is_paced = self._await_consumer(last_id, stop)
+            with pipeline() as pipe:
+                last_id = self._send_portion(pipe, portion, reply_to)
+        return reply_to
+
+    def _send_portion(self, pipe: Pipeline, changes: Changes, reply_to: bytes) -> bytes | None:
+        """Return the id of the last entry."""
         pipe.multi()
         for entry in changes.to_send:
             fields = {"body": to_json(entry.report), "reply_to": reply_to}
@@ -42,8 +65,16 @@ class Outbox:
         for key in changes.to_forget:
             pipe.hdel(self._memory, json.dumps(key))
             pipe.hdel(self._groups, json.dumps(key))
-        pipe.execute()
-        return reply_to
+        results = pipe.execute()
+        return results[len(changes.to_send) - 1] if changes.to_send else None
+
+    def _await_consumer(self, entry_id: bytes, stop: threading.Event) -> bool:
+        """Tell whether it has dealt with an entry in time, which it then deletes."""
+        until_s = time.monotonic() + LONGEST_WAIT_S
+        while self._bus.redis.xrange(self._bus.keys.disruptions, entry_id, entry_id):
+            if stop.wait(LOOK_EVERY_S) or time.monotonic() > until_s:
+                return False
+        return True
 
     def _remembered(self) -> dict[Key, Sent]:
         stored, groups = map(self._bus.redis.hgetall, (self._memory, self._groups))

@@ -4,8 +4,6 @@ import logging
 import random
 import threading
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -15,7 +13,7 @@ from cflat.graph.clock import now_s
 from cflat_services.feeds.changes import changes
 from cflat_services.feeds.formats import read_document
 from cflat_services.feeds.origins import Origin, PollError
-from cflat_services.feeds.outbox import Outbox
+from cflat_services.feeds.outbox import Outbox, Pipelines
 from cflat_services.feeds.pages import Pages, fetch_pages
 from cflat_services.feeds.poll_log import PollLog
 from cflat_services.feeds.reading import Context, Reading
@@ -30,8 +28,6 @@ log = logging.getLogger(__name__)
 
 LONGEST_BACK_OFF_S = 900.0
 LONGEST_RETRY_AFTER_S = 6 * 3600.0
-
-Pipelines = Callable[[], AbstractContextManager[Any]]  # fenced, but for a single poll
 
 
 class Settings(NamedTuple):
@@ -164,8 +160,7 @@ class Feed(Service):
             if not doubt and len(careful.to_forget) < len(found.to_forget):
                 doubt = f"{reading.name}: an event has lost its id, and may be one that is missing"
             found = careful
-        with pipeline() as pipe:
-            self._poll_log.add(reading, found, self._outbox.send(pipe, found))
+        self._poll_log.add(reading, found, self._outbox.send(pipeline, found, self.stop))
         if not doubt:
             health.nameless, health.events = nameless, len({each.event for each in reading.entries})
         return doubt

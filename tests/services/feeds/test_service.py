@@ -47,6 +47,28 @@ def test_a_log_of_changes_sends_only_its_new_lines(poller):
     assert poller.poll(lines(closure([1, 2]), {"id": "bridge", "cleared": True})) == ["-bridge"]
 
 
+@pytest.mark.parametrize(
+    ("body", "portions"),
+    [
+        (lines(*(closure([1, 2]) | {"id": str(at)} for at in range(1100))), [500, 500, 100]),
+        ("".join(f"CwRbWyNG9RpsCQCb/jsbtAT/6/+j{at:04},30\n" for at in range(4100)), [1, 1, 1]),
+    ],
+    ids=["events", "openlr"],
+)
+def test_a_large_poll_leaves_room_for_closures_from_elsewhere(poller, monkeypatch, body, portions):
+    queued = []
+
+    def consume(_):
+        queued.append(len(poller.sent()))
+        poller.bus.redis.delete("cflat:disruptions")
+
+    monkeypatch.setattr("cflat_services.feeds.outbox.processes", lambda *_: ["a consumer"])
+    monkeypatch.setattr(poller.feed.stop, "wait", consume)
+    last = poller.poll(body)
+    assert [*queued, len(last)] == portions
+    assert poller.poll() == []
+
+
 def test_an_event_that_has_become_malformed_is_not_lifted(poller, caplog):
     poller.poll(wzdx(A, B))
     assert poller.poll(wzdx(work_zone("a", end_date="soon"))) == ["-b"]
