@@ -19,7 +19,7 @@ from cflat.router import Router
 from cflat.stops.snapping import snap_trip
 from cflat.store.blobs import compress
 from cflat.store.manifest import SummariesInfo
-from cflat.store.snapshot import load_network, summary_bytes
+from cflat.store.snapshot import load, load_network, summary_bytes
 from cflat.store.store import Store
 from cflat_bench.starts import Start, route_start, worker_start
 from cflat_bench.trips import Trips, errors, random_trips, read_trips
@@ -43,6 +43,7 @@ def measure(
     queries: Path | None,
     count: int,
     seed: int,
+    city: int | None,
     redis: str | None,
     say: Callable[[str], None],
 ) -> Figures:
@@ -51,7 +52,7 @@ def measure(
     if summaries is None:
         raise InputError(f"the store has no summaries; run: cflat build --store {store.location}")
     network = load_network(store, manifest.network)
-    trips = read_trips(queries, network) if queries else random_trips(network, count, seed)
+    trips = read_trips(queries, network) if queries else random_trips(network, count, seed, city)
     router, yardstick = Router(store.location), Yardstick(network)
     route_all = partial(router.route_many, *trips[:3])
     count, yardsticks_s = len(trips.origins), list[float]()
@@ -116,10 +117,24 @@ def measure(
             "mapped": summary_bytes(store, manifest) / cells,
             "stored": manifest.stored_bytes / cells,
         },
+        "mapped_bytes_per_node": _mapped_bytes_per_node(store),
         "build": manifest.build_cost and manifest.build_cost.model_dump(),
         "queue": queue,
         "warm_start": starts,
     }
+
+
+def _mapped_bytes_per_node(store: Store) -> Figures:
+    """Of all that a worker maps for the default vehicle beyond the network."""
+    snapshot = load(store, patches=False)
+    parts = {
+        "summaries": [snapshot.summaries.records],
+        "hierarchies": snapshot.hierarchies,
+        "links": snapshot.roadway[1:],
+    }
+    nodes = snapshot.network.node_count
+    shares = {name: sum(each.nbytes for each in arrays) / nodes for name, arrays in parts.items()}
+    return shares | {"all": sum(shares.values())}
 
 
 def _snapping_s(network: Network, trips: Trips, seed: int) -> float:

@@ -230,6 +230,11 @@ def test_the_benchmark_reports_each_figure(city_store, real_redis):
         figures["bytes_per_node_and_landmark"]["mapped"]
         > figures["bytes_per_node_and_landmark"]["stored"]
     )
+    per_node, landmarks = figures["mapped_bytes_per_node"], len(city_store.current().landmarks)
+    assert per_node["summaries"] == pytest.approx(
+        figures["bytes_per_node_and_landmark"]["mapped"] * landmarks
+    )
+    assert per_node["all"] > per_node["summaries"] + per_node["hierarchies"]
     assert set(figures["queue"]) == {"per_s", "route_many_per_s", "ratio"}
     for start in map(figures["warm_start"].get, ("route", "worker")):
         assert set(start) == {"time_s", "in_s", "private_bytes"}

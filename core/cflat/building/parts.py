@@ -2,17 +2,23 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+import numpy as np
 
 from cflat.building.progress import Recipe
-from cflat.errors import InputError
+from cflat.errors import InputError, StoreError
+from cflat.graph.turn_graph import TurnGraph
 from cflat.metric.network import Network
 from cflat.oracle.summaries.ctrap import Ctrap
 from cflat.runtime.arrays import pack_arrays
+from cflat.runtime.jit import Array
 from cflat.search.hierarchy.typical import build_hierarchies
 from cflat.store.blobs import SHARD_ZSTD_LEVEL
 from cflat.store.checks.manifest import check_manifest
 from cflat.store.manifest import Blob, Manifest
+from cflat.store.parts import arrays_in, read_hierarchies
+from cflat.store.snapshot import load_network
 from cflat.store.store import Store
 
 
@@ -38,7 +44,9 @@ class Maker:
         between_steps()
         vehicle, landmarks = self.recipe.parts[part]
         if not landmarks:
-            return put_hierarchies(self._store, self._networks[vehicle], between_steps)
+            network = self._networks[vehicle]
+            rank = _known_rank(self._store, network.turns)
+            return put_hierarchies(self._store, network, between_steps, rank)
         settings, summaries = self.recipe.summaries[vehicle], []
         with self._borrowed(vehicle) as ctrap:
             for landmark in landmarks:
@@ -60,8 +68,25 @@ class Maker:
 
 
 def put_hierarchies(
-    store: Store, network: Network, between_steps: Callable[[], object] = lambda: None
+    store: Store,
+    network: Network,
+    between_steps: Callable[[], object] = lambda: None,
+    rank: Array | None = None,
 ) -> Blob | None:
     """A network that is unlike roads has none."""
-    hierarchies = build_hierarchies(network.metric, between_steps)
+    hierarchies = build_hierarchies(network.metric, between_steps, rank)
     return hierarchies and store.put(pack_arrays(hierarchies._asdict()))
+
+
+def _known_rank(store: Store, turns: TurnGraph) -> Array | None:
+    """Return the current version's order of the same turn graph. Speeds have no part in it."""
+    with suppress(StoreError):  # a build must be able to replace what is damaged
+        current = store.current()
+        for vehicle in current.vehicles:
+            if vehicle.hierarchies and vehicle.edges == len(turns.edge_head):
+                theirs = load_network(store, current.network_of(vehicle)).turns
+                is_same = np.array_equal(theirs.first_out, turns.first_out)
+                is_same &= np.array_equal(theirs.edge_head, turns.edge_head)
+                if is_same and (content := read_hierarchies(store, vehicle.hierarchies, turns)):
+                    return arrays_in(content)["rank"].copy()
+    return None

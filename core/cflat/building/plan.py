@@ -30,7 +30,10 @@ from cflat.store.store import Store
 AUTO = "auto"  # names the default set of landmarks
 SLOPE_TREES = 8
 TRIAL_LANDMARKS = 3
-# With no count given, a build takes at most this long and this share of the memory.
+# With no count given, a vehicle's summaries take so many bytes for each node of the map, so that
+# their size and their build grow in step with it. A smaller map than a large city may take as much.
+DEFAULT_NODE_BYTES, DEFAULT_BYTES = 105, 27_000_000
+# Nor does the build take longer than this, or more of the memory.
 DEFAULT_BUILD_S = 900
 DEFAULT_MEMORY_SHARE = 0.25
 MAX_MEMORY_SHARE = 0.75
@@ -119,7 +122,9 @@ def plan_build(
         asked, most = asked or begun, total(begun)
     if asked is None:
         affordable = min(DEFAULT_BUILD_S * per_s, DEFAULT_MEMORY_SHARE * memory / each_mapped)
-        count = _round_down(min(2.5 * math.sqrt(eligible), affordable, most))
+        budget = max(DEFAULT_NODE_BYTES * infos[0].nodes, DEFAULT_BYTES)
+        useful = min(2.5 * math.sqrt(eligible), budget / max(mapped))
+        count = _round_down(min(useful, affordable, most))
         asked = [Quota(DEFAULT_POLICY, count)]
     quotas = shrink(asked, max(most, 1))
     count = total(quotas)
@@ -177,6 +182,6 @@ def _cost(ctrap: Ctrap, root: int, epsilon: float, slope: float) -> tuple[float,
 
 
 def _round_down(count: float) -> int:
-    """Keep one significant digit."""
-    step = 10 ** int(math.log10(max(count, 1)))
+    """Keep two significant digits."""
+    step = 10 ** int(math.log10(max(count / 10, 1)))
     return max(int(count // step * step), 1)

@@ -55,16 +55,16 @@ def affected_landmarks(
     if starts_s <= first_s and ends_s - slowest_s.max() >= last_s:
         return dict.fromkeys(range(len(landmarks)), departures)
 
-    ball, roots = _ball(network), np.unique(tails)
-    grow_ball(ball, roots, True, ends_s - first_s, network.vertex_count)
+    ball, is_planned = _ball(network), starts_s > first_s
+    if is_planned:
+        # The way to any of the edges is no slower than that through the nearest and the first.
+        across_s = (_between_s(ball, worst_s, tails, False) + along_s).max()
+        onward_s = _between_s(ball, worst_s, tails, True) + across_s
+    grow_ball(ball, np.unique(tails), True, ends_s - first_s, network.vertex_count)
     near = np.flatnonzero(np.isfinite(ball.distance_s[vertices]))
     closes_s = np.minimum(ends_s - ball.distance_s[vertices[near]], last_s)
-    if starts_s > first_s:
-        # The way to any of the edges is no slower than that through the nearest and the first.
-        local, onward_s = _ball(network), np.full(network.vertex_count, np.inf)
-        across_s = (_between_s(local, worst_s, tails, False) + along_s).max()
-        onward_s[tails] = _between_s(local, worst_s, tails, True) + across_s
-        slowest_s = np.minimum(slowest_s, _slowest_s(ball, worst_s, onward_s)[vertices])
+    if is_planned:
+        slowest_s = np.minimum(slowest_s, _slowest_s(ball, worst_s, tails, onward_s, vertices))
 
     opens_s = np.maximum(starts_s - slowest_s[near], first_s)
     windows = zip(near.tolist(), opens_s.tolist(), closes_s.tolist(), strict=True)
@@ -92,9 +92,9 @@ def _worst_s(network: Network) -> Array:
 @lru_cache(VEHICLES_KEPT)
 def _hub(network: Network, vertex: int) -> tuple[Array, Array]:
     """Bound the times from every vertex to one, and from that one to every vertex."""
-    ball, worst_s, everything = _ball(network), _worst_s(network), network.vertex_count
-    to_hub_s = _around_s(ball, worst_s, vertex, True, everything)
-    return to_hub_s, _around_s(ball, worst_s, vertex, False, everything)
+    ball, worst_s, each = _ball(network), _worst_s(network), np.arange(network.vertex_count)
+    to_hub_s = _around_s(ball, worst_s, vertex, True, len(each), each)
+    return to_hub_s, _around_s(ball, worst_s, vertex, False, len(each), each)
 
 
 def _ball(network: Network) -> Ball:
@@ -104,23 +104,28 @@ def _ball(network: Network) -> Ball:
 def _between_s(ball: Ball, worst_s: Array, tails: Array, backward: bool) -> Array:
     """Bound the times between the first tail and each. Those far from it get no bound."""
     for most in BALL_VERTICES:
-        bounds_s = _around_s(ball, worst_s, tails[0], backward, most)[tails]
+        bounds_s = _around_s(ball, worst_s, tails[0], backward, most, tails)
         if np.isfinite(bounds_s).all():
             break
     return bounds_s
 
 
-def _around_s(ball: Ball, worst_s: Array, root: int, backward: bool, most: int) -> Array:
-    grow_ball(ball, np.array([root], np.int64), backward, np.inf, most)
-    slowest_s = np.full(len(ball.order), np.inf)
-    slowest_s[root] = 0.0
-    return _slowest_s(ball, worst_s, slowest_s)
+def _around_s(ball: Ball, worst_s: Array, root: int, backward: bool, most: int, at: Array) -> Array:
+    roots = np.array([root], np.int64)
+    grow_ball(ball, roots, backward, np.inf, most)
+    return _slowest_s(ball, worst_s, roots, np.zeros(1), at)
+
+
+def _slowest_s(ball: Ball, worst_s: Array, roots: Array, roots_s: Array, at: Array) -> Array:
+    """Extend the times at a ball's roots to some vertices, with all edges at their worst."""
+    slowest_s = np.empty(len(ball.order))  # only the ball's part is touched
+    slowest_s[roots] = roots_s
+    _extend(ball, worst_s, slowest_s)
+    return np.where(np.isfinite(ball.distance_s[at]), slowest_s[at], np.inf)
 
 
 @kernel()
-def _slowest_s(ball: Ball, worst_s: Array, slowest_s: Array) -> Array:
-    """Extend the times at a ball's roots along its routes, with all edges at their worst."""
+def _extend(ball: Ball, worst_s: Array, slowest_s: Array) -> None:
     for vertex in ball.order[: ball.size[0]]:
         if ball.edge[vertex] != NO_EDGE:
             slowest_s[vertex] = worst_s[ball.edge[vertex]] + slowest_s[ball.parent[vertex]]
-    return slowest_s

@@ -61,6 +61,10 @@ def bench(
         typer.Option(help="A CSV of origin,destination,depart_s and, if known, exact_duration_s."),
     ] = None,
     trips: Annotated[int, typer.Option(help="Without --queries, how many to draw.", min=1)] = 1000,
+    city: Annotated[
+        int | None,
+        typer.Option(help="Draw them among so many nodes of the densest area.", min=2),
+    ] = None,
     seed: Annotated[int, typer.Option(help="For the random trips.", min=0)] = 0,
     redis: MaybeRedis = None,
     as_json: AsJson = False,
@@ -84,6 +88,8 @@ def bench(
     """
     if not experiments:
         _refuse_flags(context, FOR_EXPERIMENTS, "an experiment's name, like `all`")
+    if city and (experiments or queries):
+        raise InputError("--city draws its own trips; give it without --queries or an experiment")
     if network is None:
         _refuse_flags(context, FOR_A_FILE, "--network")
     elif is_flag(context, "store"):
@@ -114,7 +120,7 @@ def bench(
         else:
             from cflat_bench.measure import measure
 
-            figures = measure(built, queries, trips, seed, redis, say)
+            figures = measure(built, queries, trips, seed, city, redis, say)
             text = _table(figures)
             if out:
                 write_figures(out, figures, text)
@@ -167,6 +173,10 @@ def _table(figures: dict[str, Any]) -> str:
         "CTRAP per landmark": f"{ctrap['time_s'] * 1e3:.0f} ms = {ctrap['in_s']:.1f} S, one core",
         "summary": "{mapped:.2f} bytes per node and landmark, {stored:.2f} stored".format(
             **figures["bytes_per_node_and_landmark"]
+        ),
+        "mapped beyond the network": "{all:.0f} bytes per node: {summaries:.0f} of summaries, "
+        "{hierarchies:.0f} of hierarchies, {links:.0f} of links".format(
+            **figures["mapped_bytes_per_node"]
         ),
         "one worker through Redis": NO_REDIS
         if queue is None

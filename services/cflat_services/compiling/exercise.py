@@ -57,7 +57,7 @@ def exercise(folder: Path) -> None:
         store = Store(location := folder / str(number))
         import_roads(store, roads, "sample")
         _ask(cflat.open(location))
-        build(store, plan_build(store, "BC4+SR2+IR2"))
+        build(store, plan_build(store, "BC2+PC2+SR2+IR2"))
         snapshot, router = load(store, patches=True), cflat.open(location)
         reports = _reports(snapshot)
         _ask(router)

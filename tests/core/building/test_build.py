@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -8,6 +9,7 @@ from cflat.building.importing import import_roads
 from cflat.building.plan import plan_build
 from cflat.oracle.landmarks.names import total
 from cflat.runtime import machine
+from cflat.search.hierarchy import shortcuts
 from tests.support.networks import make_store, random_roads, roads_of
 
 
@@ -38,6 +40,27 @@ def test_the_count_suits_the_memory(city_store, monkeypatch):
     assert "this machine's memory" in asked.note
     assert 100_000 < asked.mapped_bytes <= 150_000
     assert plan_build(city_store, threads=8).threads == 1
+
+
+def test_the_default_summaries_fill_a_budget_for_each_node(city_store, monkeypatch):
+    monkeypatch.setattr("cflat.building.plan.DEFAULT_BYTES", 0)
+    for node_bytes in (15, 45):
+        monkeypatch.setattr("cflat.building.plan.DEFAULT_NODE_BYTES", node_bytes)
+        plan = plan_build(city_store, "auto")
+        assert 0.7 * node_bytes < plan.mapped_bytes / plan.infos[0].nodes <= node_bytes
+
+
+def test_other_speeds_keep_the_order_and_other_roads_do_not(tmp_path, monkeypatch):
+    roads = random_roads(0)
+    slower = replace(roads, travel_s=roads.travel_s + 30)
+    afresh = make_store(tmp_path / "afresh", slower, "R2").current()
+    store, dissected, dissect = make_store(tmp_path / "used", roads, "R2"), [], shortcuts.dissect
+    monkeypatch.setattr(shortcuts, "dissect", lambda *given: dissected.append(1) or dissect(*given))
+    import_roads(store, slower, "slower")
+    assert (build(store, plan_build(store)).vehicles, dissected) == (afresh.vehicles, [])
+    import_roads(store, replace(roads, tail=roads.head, head=roads.tail), "reversed")
+    build(store, plan_build(store))
+    assert dissected == [1]
 
 
 def test_the_count_suits_the_disk(city_store, monkeypatch):

@@ -188,7 +188,7 @@ def test_a_build_keeps_its_landmarks_epsilon_and_seed(do):
     assert (built.name, built.epsilon, built.seed) == ("R2", 0.25, 7)
     do("build --landmarks auto --seed 0")
     built = current().summaries
-    assert (built.name[:2], built.epsilon, built.seed) == ("BC", 0.25, 0)
+    assert (built.name[:2], built.epsilon, built.seed) == ("PC", 0.25, 0)
 
 
 @pytest.mark.parametrize(

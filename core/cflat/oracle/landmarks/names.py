@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from cflat.errors import InputError
 
-POLICIES = ("R", "SR", "IR", "SK", "KC", "BC", "KB")
+POLICIES = ("R", "SR", "IR", "SK", "KC", "BC", "KB", "PC")
 PARTITIONING = ("SK", "KC", "KB")
-DEFAULT_POLICY = "BC"
+DEFAULT_POLICY = "PC"
+UNNAMED_POLICY = "BC"  # of a count that stands alone
 
 
 class Quota(NamedTuple):
@@ -33,9 +34,9 @@ def parse_name(name: str) -> list[Quota]:
         if not is_available(match[1]):
             raise InputError(
                 f"the policy {match[1]} needs the partitioner KaHIP; install cflat's extra "
-                "`kahip` (pip install kahip), or choose another policy, like BC"
+                "`kahip` (pip install kahip), or choose another policy, like PC"
             )
-        quotas.append(Quota(match[1] or DEFAULT_POLICY, int(match[2]) * (1000 if match[3] else 1)))
+        quotas.append(Quota(match[1] or UNNAMED_POLICY, int(match[2]) * (1000 if match[3] else 1)))
     return quotas
 
 

@@ -7,6 +7,8 @@ All but R are *sparse*: a landmark keeps others out of its ball, the vertices ne
 * BC ranks them by how many shortest routes run through them.
 * SK partitions the network into a cell per landmark, and ranks the cells' boundaries at random.
 * KC and KB take one vertex from each of those cells: a random one, or the best by BC's ranking.
+
+PC is not the paper's, and needs no balls. See `path_cover`.
 """
 
 import numpy as np
@@ -16,6 +18,7 @@ from cflat.metric.network import Network
 from cflat.oracle.landmarks.importance import betweenness, is_important
 from cflat.oracle.landmarks.names import Quota
 from cflat.oracle.landmarks.partition import on_boundary, partition
+from cflat.oracle.landmarks.path_cover import cover_routes
 from cflat.runtime.jit import Array
 
 # A landmark's ball, as a multiple of its even share of the vertices. Balls overlap. These are in
@@ -47,6 +50,15 @@ class _Chooser:
         self.chosen: list[int] = []
 
     def add(self, policy: str, count: int) -> None:
+        if policy == "PC":
+            picked = cover_routes(self._network, self._eligible, count, self.chosen, self._random)
+            self.chosen += picked
+            if len(picked) < count:  # every sampled route begins at a landmark
+                self._add_ranked("R", count - len(picked))
+        else:
+            self._add_ranked(policy, count)
+
+    def _add_ranked(self, policy: str, count: int) -> None:
         network, turns = self._network, self._network.turns
         ball_size = max(int(BALL_SHARES[policy] * len(self._eligible) / count), 1)
         shuffled = ranking = self._random.permutation(self._eligible)

@@ -54,6 +54,8 @@ DEFAULT_EPSILON = 0.5
 SLOPE_STEP_S = 800  # between the departures that the slope is estimated from
 # Of the vertices' steepest slopes. One behind a ferry shouldn't make all the others sample finely.
 SLOPE_QUANTILE = 0.999
+# Rows of labels per vertex to begin with. Only a small town's balls are so large as to need more.
+USUAL_ROWS = 3
 
 
 class Ctrap:
@@ -108,7 +110,7 @@ class Ctrap:
         self._scratch = new_scratch(self._conditions.metric.turns)
         self._samples = Samples(
             rows=new_rows(self._vertices),
-            labels=aligned_rows(WIDEST_TICKS * self._vertices + 1),
+            labels=aligned_rows(USUAL_ROWS * self._vertices + 1),
             first_row=np.zeros(WIDEST_TICKS, np.int64),
             row_count=np.zeros(WIDEST_TICKS, np.int64),
             beyond=np.zeros(WIDEST_TICKS, np.int64),
@@ -117,15 +119,15 @@ class Ctrap:
 
     def _sample_days(self, root: int, epsilon: float, slope: float) -> tuple[Array, Array]:
         """Return each vertex's first slot, and the rows of its changes."""
-        samples, needed_s_per_tick = self._samples, (1 + 1 / epsilon) * slope * TICK_S
-        samples.passing[:] = passing_labels(needed_s_per_tick)
+        needed_s_per_tick = (1 + 1 / epsilon) * slope * TICK_S
+        self._samples.passing[:] = passing_labels(needed_s_per_tick)
         self._sample_day(root, self._days[0], needed_s_per_tick, slope)
-        first_slot, changes = slots_at(samples, 0), [find_changes(samples, 0)]
+        first_slot, changes = slots_at(self._samples, 0), [find_changes(self._samples, 0)]
         for place, day in enumerate(self._days[1:], 1):
-            closing = slots_at(samples, INTERVALS)
+            closing = slots_at(self._samples, INTERVALS)
             self._sample_day(root, day, needed_s_per_tick, slope)
-            changes.append(_seam(closing, slots_at(samples, 0), place * DAY_TICKS))
-            changes.append(find_changes(samples, place * DAY_TICKS))
+            changes.append(_seam(closing, slots_at(self._samples, 0), place * DAY_TICKS))
+            changes.append(find_changes(self._samples, place * DAY_TICKS))
         return first_slot, np.concatenate(changes)
 
     def _sample_day(self, root: int, day: int, needed_s_per_tick: float, slope: float) -> None:
@@ -139,13 +141,21 @@ class Ctrap:
     def _grow(
         self, graph: LaneGraph, root: int, depart_s: Array, offset: int, radius_s: float
     ) -> None:
+        first = self._samples.first_row[offset] = self._samples.row_count[:offset].sum()
+        self._make_room(first)
         samples = self._samples
-        first = samples.first_row[offset] = samples.row_count[:offset].sum()
         trees = Trees(in_lanes(depart_s % graph.period_s), samples.rows, samples.labels[first:])
         samples.beyond[offset] = first_label_at(radius_s)
         samples.row_count[offset] = grow_trees(
             graph, self._conditions, self._scratch, trees, root, radius_s
         )
+
+    def _make_room(self, used: int) -> None:
+        """Keep the rows in use, and let the next search label every vertex."""
+        if used + self._vertices >= len(self._samples.labels):
+            labels = aligned_rows(min(2 * used + self._vertices, WIDEST_TICKS * self._vertices) + 1)
+            labels[:used] = self._samples.labels[:used]
+            self._samples = self._samples._replace(labels=labels)
 
 
 def _seam(closing: Array, opening: Array, tick: int) -> Array:

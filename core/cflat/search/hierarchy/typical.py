@@ -20,10 +20,13 @@ JUDGES = 1000  # about so many functions stand for all, while hours are grouped
 
 
 def build_hierarchies(
-    metric: Metric, between_steps: Callable[[], object] = lambda: None
+    metric: Metric, between_steps: Callable[[], object] = lambda: None, rank: Array | None = None
 ) -> Hierarchies | None:
-    """Return None for a graph that is unlike roads. `between_steps` may wait, or raise."""
-    rank, functions = rank_vertices(metric.turns), metric.functions
+    """Return None for a graph that is unlike roads. `between_steps` may wait, or raise.
+
+    `rank` is that of other hierarchies on the same turn graph, which saves dissecting it again.
+    """
+    rank, functions = rank_vertices(metric.turns) if rank is None else rank, metric.functions
     if rank is None or not (shortcuts := find_shortcuts(metric.turns, rank)):
         return None
     # How much each function weighs in the network's travel times, and last CONSTANT

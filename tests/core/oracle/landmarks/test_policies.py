@@ -3,12 +3,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from cflat import InputError
 from cflat.graph.adjacency import owners
 from cflat.importers import read_network
 from cflat.metric.prepare import prepare
+from cflat.oracle.landmarks import path_cover
 from cflat.oracle.landmarks.names import POLICIES, format_name, parse_name, shrink
 from cflat.oracle.landmarks.policies import candidates, choose_landmarks
 from cflat.store.snapshot import load, load_network
@@ -105,6 +108,37 @@ def test_betweenness_finds_the_bottleneck(draw):
     """)
     (landmark,) = choose_landmarks(town.network, parse_name("BC1"), 0)
     assert chr(town.network.nodes.id[landmark]) == "X"
+
+
+def test_a_path_cover_is_what_plain_greedy_choice_takes(network, monkeypatch):
+    monkeypatch.setattr(path_cover, "ROUTES_PER_LEVEL", 128)
+    eligible, taken = candidates(network), choose_landmarks(network, parse_name("BC2"), 0)
+    routes = path_cover._sample_routes(network, eligible, np.random.default_rng(0))
+    spares = np.zeros((len(routes.weight), network.vertex_count))
+    for route, path in enumerate(np.split(routes.vertex, routes.first[1:-1])):
+        spares[route, path] = np.arange(len(path), 0, -1) * routes.weight[route]
+    chosen = list(taken)
+    for _ in range(12):
+        totals = np.maximum(spares[:, eligible], spares[:, chosen].max(1, keepdims=True)).sum(0)
+        chosen.append(eligible[totals.argmax()])
+    found = path_cover.cover_routes(network, eligible, 12, taken, np.random.default_rng(0))
+    assert taken + found == chosen
+
+
+def test_routes_meet_a_path_cover_sooner_than_the_busiest_junctions(network):
+    turns, random = network.turns, np.random.default_rng(5)
+    graph = csr_array((network.metric.edge_best_s, turns.edge_head, turns.first_out))
+    ends = random.choice(candidates(network), (2, 300))
+    onward = dijkstra(graph.T, indices=ends[1], return_predecessors=True)[1]
+
+    def steps_to_landmarks(name):
+        landmarks, steps = set(choose_landmarks(network, parse_name(name), 0)), 0
+        for vertex, after in zip(ends[0], onward, strict=True):
+            while vertex >= 0 and vertex not in landmarks:
+                vertex, steps = after[vertex], steps + 1
+        return steps
+
+    assert steps_to_landmarks("PC20") < 0.9 * steps_to_landmarks("BC20")
 
 
 @pytest.fixture(scope="module")

@@ -126,3 +126,12 @@ def test_a_summary_owes_nothing_to_the_one_before():
     ctrap = Ctrap(network)
     for root in range(0, network.junction_count, 5):
         assert ctrap.summarize(root, 2.0, 0.1) == ctrap.twin().summarize(root, 2.0, 0.1)
+
+
+def test_labels_that_outgrow_their_room_give_the_same_summary(monkeypatch):
+    network = prepare(random_roads(3, side=8))
+    grown, root = Ctrap(network), int(network.mainland.has_vertex.argmax())
+    summary = grown.summarize(root, 0.1, 1.0)
+    assert grown.label_bytes() > 10 * network.vertex_count * 128
+    monkeypatch.setattr("cflat.oracle.summaries.ctrap.USUAL_ROWS", 32)
+    assert summary == Ctrap(network).summarize(root, 0.1, 1.0)
