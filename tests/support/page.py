@@ -3,6 +3,8 @@
 import numpy as np
 from playwright.sync_api import expect
 
+PHONE = {"viewport": {"width": 390, "height": 760}, "has_touch": True, "is_mobile": True}
+
 
 def visit(page, url, stops, more=""):
     page.goto(f"{url}/#stops={';'.join(f'{lat},{lon}' for lat, lon in stops)}{more}")
@@ -12,6 +14,14 @@ def visit(page, url, stops, more=""):
 def centre(locator):
     box = locator.bounding_box()
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def set_place(page, name, text):
+    """Type over a stop, and take the first place on offer."""
+    field = page.get_by_label(f"Place of {name}")
+    field.fill(text if isinstance(text, str) else "{}, {}".format(*text))
+    field.press("Enter")
+    expect(field).to_have_attribute("aria-expanded", "false")
 
 
 def marker(page, name):

@@ -13,12 +13,15 @@ from cflat.store.store import Store
 from cflat_services.gateway.map.districts import District
 from cflat_services.gateway.map.labels import Label, labels
 from cflat_services.gateway.map.scene import Conditions, Scene, Stage
+from cflat_services.gateway.map.side_streets import side_streets
 from cflat_services.gateway.map.tiles import MAX_ZOOM, Tiles
 from cflat_services.transport.bus import Bus
 
 Zoom = Annotated[int, Path(ge=1, le=MAX_ZOOM)]
 Place = Annotated[int, Path(ge=-(2**MAX_ZOOM), le=2**MAX_ZOOM)]
 NodeId = Annotated[int, Query(ge=-(2**63), lt=2**64)]
+Latitude = Annotated[float, Query(ge=-90, le=90)]
+Longitude = Annotated[float, Query(ge=-180, le=180)]
 GENERATED = "generated city"  # how the source of the demo's network begins
 
 
@@ -78,6 +81,10 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
             and any(each.windows(scene.network.zone, at_s, at_s + 1))
         ]
 
+    @router.get("/side-streets")
+    def sides(name: str, lat: Latitude, lon: Longitude) -> list[str]:
+        return side_streets(stage.scene().network, name, lat, lon)
+
     @router.get("/{key}/roads/{zoom}/{x}/{y}")
     def roads(key: str, zoom: Zoom, x: Place, y: Place) -> Response:
         return _binary(drawn(key)[1].tile(zoom, x, y).lines.tobytes())
@@ -115,8 +122,8 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
     def road(
         key: str,
         zoom: Zoom,
-        lat: Annotated[float, Query(ge=-90, le=90)],
-        lon: Annotated[float, Query(ge=-180, le=180)],
+        lat: Latitude,
+        lon: Longitude,
         at_s: Instant,
         vehicle: str | None = None,
     ) -> list[dict[str, Any]]:

@@ -1,28 +1,17 @@
 """The page closes the road that was meant, once, can undo that, and says what is out of order."""
 
-import threading
 import time
-from contextlib import ExitStack, suppress
 from dataclasses import replace
 
-import httpx
 import pytest
 from playwright.sync_api import expect
 
 from cflat.importers import read_network
-from cflat_services.consumer.service import Consumer
-from cflat_services.gateway.relay import Relay
-from cflat_services.gateway.server import Gateway
-from cflat_services.resummarizer.service import Resummarizer
-from cflat_services.runtime.address import listen, url_of
-from cflat_services.runtime.embedded import embedded_redis, real_server
-from cflat_services.transport.bus import UnavailableError, connect
-from cflat_services.worker.service import Worker
 from tests.support.networks import make_store
 from tests.support.osm import OsmMap, node_id
-from tests.support.page import centre, marker, visit
-from tests.support.system import PATIENCE_S, closure, eventually
-from tests.support.watcher import Watcher
+from tests.support.page import PHONE, centre, marker, set_place, visit
+from tests.support.system import closure, eventually
+from tests.support.threaded import services_for
 
 AVENUE = "highway=primary, oneway=yes, name="
 CORRIDOR = OsmMap(
@@ -42,64 +31,25 @@ CORRIDOR = OsmMap(
 # Its blocks are 1.6 km long, so the three roads lie within three pixels when the page opens.
 CORRIDOR.cells = {name: (200 * column, row) for name, (column, row) in CORRIDOR.cells.items()}
 HUGE = 2**62  # added to each id, which a JavaScript number then can't hold
-PHONE = {"viewport": {"width": 390, "height": 760}, "has_touch": True, "is_mobile": True}
 on_both_devices = pytest.mark.parametrize(
     "page", [{}, PHONE], ids=["mouse", "touch"], indirect=True
 )
 
 
-class Services(ExitStack):
-    """Each in a thread, so that one can be stopped at once."""
-
-    def start(self, store, queue):
-        self.bus, self._running, listener = connect(queue), {}, listen("127.0.0.1", 0)
-        self.store, self.url = store, url_of(listener)
-        self.http = httpx.Client(base_url=self.url, timeout=PATIENCE_S, trust_env=False)
-        self.enter_context(self.http)
-        self.callback(lambda: self.stop(*self._running))
-        for kind in (Worker, Consumer, Watcher, Resummarizer):
-            self._run(kind.role, kind(self.bus, store).run)
-        gateway = Gateway(listener, Relay(queue, "cflat", PATIENCE_S, 100), self.bus, store, None)
-        self._run("gateway", gateway.run_until)
-        eventually(lambda: not self.http.get("/v1/status").json()["warnings"])
-
-    def stop(self, *roles):
-        for role in roles:
-            self._running[role][1].set()
-        for role in roles:
-            self._running.pop(role)[0].join()
-
-    def report(self, *messages):
-        return self.http.post("/v1/disruptions", json=messages).raise_for_status().json()
-
-    def in_force(self):
-        return self.http.get("/v1/disruptions").json()["disruptions"]
-
-    def closed(self):
-        """Return the roads of each disruption, in letters."""
-        return [
-            sorted(
-                "".join(chr(node - HUGE - node_id("\0")) for node in run) for run in each["nodes"]
-            )
-            for each in self.in_force()
-        ]
-
-    def _run(self, role, run):
-        stop = threading.Event()
-        self._running[role] = threading.Thread(target=run, args=[stop], daemon=True), stop
-        self._running[role][0].start()
+def closed(services):
+    """Return the roads of each disruption, in letters."""
+    return [
+        sorted("".join(chr(node - HUGE - node_id("\0")) for node in run) for run in each["nodes"])
+        for each in services.in_force()
+    ]
 
 
 @pytest.fixture
 def services(browser, tmp_path, monkeypatch):
-    if not real_server():
-        pytest.skip("needs redis-server or valkey-server on PATH")
     monkeypatch.setenv("CFLAT_NOW", "2027-01-04T07:50:00Z")  # a Monday, 08:50 in Berlin
     roads = read_network(CORRIDOR.write(tmp_path / "corridor.osm"))
     roads = replace(roads, node_id=roads.node_id + HUGE)
-    # A test may shut Redis down.
-    with suppress(UnavailableError), embedded_redis() as queue, Services() as services:
-        services.start(make_store(tmp_path / "store", roads, "BC2", "Europe/Berlin"), queue)
+    with services_for(make_store(tmp_path / "store", roads, "BC2", "Europe/Berlin")) as services:
         yield services
 
 
@@ -169,25 +119,24 @@ def test_a_press_on_the_route_closes_its_own_road_and_direction(page, services):
                 expect(page.get_by_role("dialog")).to_have_count(0)
         press(page, centre(named(page, "Close it now")))
         expect(page.locator("#changes")).to_contain_text(f"Closed {name}")
-    assert sorted(services.closed()) == [["BC"], ["KF"]]
+    assert sorted(closed(services)) == [["BC"], ["KF"]]
 
 
 def test_on_a_two_way_road_the_route_s_direction_is_offered_and_undo_reopens_it(page, services):
     services.report(on("KF"))
     drive(page, services, "LKFE")
-    page.get_by_label("Position of A").fill("{}, {}".format(*CORRIDOR.position("I", "H", 100)))
-    page.get_by_label("Position of B").fill("{}, {}".format(*CORRIDOR.position("H", "I", 100)))
-    page.keyboard.press("Enter")
+    set_place(page, "A", CORRIDOR.position("I", "H", 100))
+    set_place(page, "B", CORRIDOR.position("H", "I", 100))
     expect(page.locator(".headline")).to_contain_text("1.4 km")
     press(page, along(page, 0.25, 3))
     expect(page.get_by_role("dialog")).to_contain_text("Going west, as the route does")
     named(page, "Close it now").click()
     expect(page.locator("#changes")).to_contain_text("Closed Side Street, going west")
     expect(page.locator("#changes .warning")).to_have_count(0)
-    assert sorted(services.closed()) == [["IH"], ["KF"]]
+    assert sorted(closed(services)) == [["IH"], ["KF"]]
     named(page, "Undo").click()
     expect(page.locator("#changes")).to_contain_text("Undone")
-    assert services.closed() == [["KF"]]
+    assert closed(services) == [["KF"]]
 
 
 @pytest.mark.parametrize(
@@ -197,7 +146,7 @@ def test_a_slow_double_click_on_the_map_presses_nothing_that_has_moved_under_it(
     drive(page, services, "ABCD")
     # With the road near the top, the map moves to make room, and the popup comes under the pointer.
     x, y = along(page, 0.5)
-    press(page, (x, y))
+    press(page, (x, y), time.time() - 5)  # well before the dated presses below
     expect(page.get_by_role("dialog")).to_be_visible()
     along(page, 0)
     aim = centre(named(page, "Close it now"))
@@ -234,7 +183,7 @@ def test_a_slow_double_click_lifts_one_and_undo_brings_it_back_whole(page, servi
     before = services.in_force()
     drive(page, services, "LKFE")
     page.get_by_role("tab", name="Disruptions").click()
-    page.get_by_role("button", name="Lift CD").scroll_into_view_if_needed()
+    named(page, "Lift").evaluate("(button) => button.scrollIntoView({block: 'center'})")
     aim = centre(named(page, "Lift"))
     first_s = time.time() - 1
     press(page, aim, first_s)
@@ -244,7 +193,7 @@ def test_a_slow_double_click_lifts_one_and_undo_brings_it_back_whole(page, servi
     page.get_by_role("button", name="Lift CD").press("Enter")
     expect(page.locator("#changes")).to_contain_text("1 earlier change")
     expect(page.locator("#disruptions li")).to_have_count(2)
-    assert services.closed() == [["AB"], ["BC"]]
+    assert closed(services) == [["AB"], ["BC"]]
 
     press(page, centre(named(page, "Undo")))
     expect(page.locator("#disruptions li")).to_have_count(3)
@@ -267,7 +216,7 @@ def test_lost_replies_make_one_closure_and_leave_a_lifting_undoable(page, servic
 
     page.get_by_role("dialog").press("Escape")
     expect(page.get_by_role("dialog")).to_have_count(0)
-    expect(page.locator("#route")).to_contain_text("closure-")
+    expect(page.locator("#answer")).to_contain_text("A lies inside the closure of East Avenue")
     press(page, along(page, 0.25))
     expect(page.get_by_role("dialog")).to_contain_text("closed")
     page.get_by_label("How long").select_option("until lifted")
@@ -303,7 +252,8 @@ def test_the_light_says_what_won_t_work_as_each_service_goes(page, services):
         if role == "consumer":
             press(page, along(page, 0.5))
             named(page, "Close it now").click()
-            expect(page.get_by_role("dialog")).to_contain_text("No consumer is running")
+            expect(page.get_by_role("dialog")).to_contain_text("No consumer is running.")
+            expect(page.locator("body")).not_to_contain_text("cflat serve")
             expect(page.locator("#changes")).to_be_hidden()
 
     page.route("**/v1/status", lambda route: route.abort("timedout"))  # as when Redis hangs
@@ -326,14 +276,14 @@ def test_a_repeating_closure_shows_its_hours_and_whether_it_holds_then(page, ser
     drive(page, services, "ABCD")
     page.get_by_role("tab", name="Disruptions").click()
     hours, idle = page.locator(".hours"), page.locator(".sign-post.idle")
-    expect(hours).to_have_text("Only Mo 10:00-12:00 · Doesn't hold at 08:50")
+    expect(hours).to_have_text("Only Mon 10:00\N{EN DASH}12:00 · Doesn't hold at 08:50")
     expect(idle).to_have_count(1)
     page.get_by_label("Time of day").fill(str(10 * 3600))
     expect(hours).to_contain_text("Holds at 10:00")
     expect(idle).to_have_count(0)
-    page.get_by_label("Day", exact=True).fill("2027-07-05")
+    page.get_by_label("Day of the trip").fill("2027-07-05")
     expect(hours).to_contain_text("Holds at Mon 5 Jul, 10:00")
-    page.get_by_label("Day", exact=True).fill("2027-07-06")
+    page.get_by_label("Day of the trip").fill("2027-07-06")
     expect(hours).to_contain_text("Doesn't hold at Tue 6 Jul, 10:00")
     named(page, "Lift").click()
     named(page, "Undo").click()
@@ -350,4 +300,4 @@ def test_a_change_that_the_store_lacks_counts_and_is_said_to_be_unsafe(page, ser
     named(page, "Close it now").click()
     expect(page.locator("#changes")).to_contain_text("not yet safe")
     expect(page.locator("#outage")).to_contain_text("changes count, but may not be safe")
-    assert services.closed() == [["BC"]]
+    assert closed(services) == [["BC"]]

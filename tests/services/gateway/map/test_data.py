@@ -10,9 +10,13 @@ from fastapi.testclient import TestClient
 from scipy.spatial import KDTree
 
 from cflat.building.importing import import_roads
+from cflat.importers import read_network
 from cflat.importers.city.plan import RoadClass
+from cflat.store.snapshot import load
 from cflat_services.gateway.map import routes
+from cflat_services.gateway.map.side_streets import side_streets
 from tests.support.networks import make_store, roads_of
+from tests.support.osm import OsmMap
 from tests.support.page import pixel
 from tests.support.system import closure
 
@@ -225,3 +229,28 @@ def test_leaflet_is_served_as_its_makers_published_it(viewer, npm_packages):
     for name, theirs in ("leaflet.js", "leaflet-src.esm.js"), ("leaflet.css", "leaflet.css"):
         published = (npm_packages / "leaflet" / "dist" / theirs).read_bytes()
         assert viewer.http.get(f"/map/files/{name}").content == published
+
+
+def test_side_streets_come_in_order_along_the_street_and_a_bridge_is_none(tmp_path):
+    ways = {
+        "ABCD": "Main",
+        "EC": "Second",
+        "FD": "First",
+        "GB": "Third",
+        "HI": "Bridge",
+        "EF": "Back",
+    }
+    town = OsmMap(
+        """
+          A
+        H-|-I
+        G-B
+          C-E
+          D-F
+        """,
+        {way: f"name={name}" for way, name in ways.items()},
+    )
+    store = make_store(tmp_path / "store", read_network(town.write(tmp_path / "town.osm")))
+    network = load(store).network
+    assert side_streets(network, "Main", *town.position("B")) == ["First", "Second", "Third"]
+    assert side_streets(network, "Main", 0, 0) == []

@@ -5,6 +5,7 @@ These tests share a browser and its servers. test_changes.py has closing, liftin
 
 import re
 import threading
+from datetime import datetime, timedelta
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -16,7 +17,7 @@ from playwright.sync_api import expect
 
 from tests.support.networks import make_store, roads_of
 from tests.support.osm import OsmMap
-from tests.support.page import centre, marker, visit
+from tests.support.page import centre, marker, set_place, visit
 from tests.support.system import closure, eventually, running
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -70,8 +71,9 @@ def commute(city):
 
 
 def stops_on(page):
-    fields = page.get_by_label("Position of").all()
-    return [dict(zip(["lat", "lon"], f.input_value().split(", "), strict=True)) for f in fields]
+    """Ask the page's own state, since the address may lag by a moment."""
+    stops = page.evaluate("import('./map/files/state.js').then(({state}) => state.stops)")
+    return [{"lat": stop["lat"], "lon": stop["lon"]} for stop in stops]
 
 
 def answer(site, page, time="07:50", **fields):
@@ -86,10 +88,22 @@ def minutes(seconds):
     return f"{round(seconds / 60)} min"
 
 
+def clock_times(reply):
+    depart, arrive = (datetime.fromisoformat(reply[key]) for key in ("depart_at", "arrive_at"))
+    return [each.replace(second=0, microsecond=0) for each in (depart, arrive + timedelta(0, 30))]
+
+
+def shown_s(reply):
+    """A headline's minutes are those between its clock times."""
+    depart, arrive = clock_times(reply)
+    return (arrive - depart).total_seconds()
+
+
 def expect_route(page, reply):
-    expect(page.locator("#duration")).to_have_text(minutes(reply["duration_s"]))
-    times = f"{reply['depart_at'][11:16]} → {reply['arrive_at'][11:16]}"
-    expect(page.locator(".headline")).to_contain_text(f"{times}{reply['distance_m'] / 1000:.1f} km")
+    times = "{:%H:%M} → {:%H:%M}".format(*clock_times(reply))
+    expect(page.locator(".headline")).to_have_text(
+        f"{minutes(shown_s(reply))}{times}{reply['distance_m'] / 1000:.1f} km"
+    )
 
 
 def drag(page, locator, to):
@@ -122,7 +136,7 @@ def test_it_opens_with_a_trip_whose_stops_move_by_mouse_and_keys(page, site):
     assert all(stop not in first for stop in stops_on(page))
     expect_route(page, reply := answer(site, page))
 
-    expect(page).to_have_url(re.compile(stops_on(page)[1]["lat"]))
+    expect(page).to_have_url(re.compile("{lat},{lon}".format(**stops_on(page)[1])))
     page.reload()
     expect_route(page, reply)
     assert all(url.startswith(site.url) for url in asked)
@@ -149,7 +163,7 @@ def test_the_time_changes_the_route_and_the_congestion(page, site, commute):
     assert len(read_s) == 97
     assert read_s[[12, 32]] == pytest.approx([night["duration_s"], rush["duration_s"]], rel=0.02)
     page.locator("#chart").click(position={"x": float(points[36].split(",")[0]), "y": 30})
-    expect(page.locator("#clock")).to_have_text("09:00")
+    expect(page.get_by_label("Time of the trip")).to_have_value("09:00")
     page.get_by_label("What the time means").select_option("Arrive by")
     expect_route(page, answer(site, page, arrive_by="2027-01-04T09:00:00Z"))
 
@@ -165,8 +179,11 @@ def test_a_closed_road_shows_the_detour_beside_the_old_route_until_lifted(
     page.get_by_role("button", name="Close from 08:00").click()
     expect(page.locator("#comparison")).to_be_visible()
     expect_route(page, detour := answer(site, page, "08:00", include=["nodes"]))
-    lost = minutes(detour["duration_s"] - usual["duration_s"])
-    expect(page.locator("#comparison")).to_contain_text(f"{lost} longer than the old route")
+    lost = minutes(shown_s(detour) - shown_s(usual))
+    expect(page.locator("#comparison")).to_contain_text(
+        re.compile(f"{lost} longer than the old route, because of the .*{city.bridges[0].name}")
+    )
+    expect(page.locator("#changes")).to_contain_text("The trip on show goes round it")
     assert not set(span) <= set(detour["nodes"])
     assert len(page.locator(".line.before").get_attribute("d").split("L")) == len(
         old_line.split("L")
@@ -187,16 +204,19 @@ def test_what_others_report_shows_unasked_and_as_text(page, site, city, commute)
     report = closure(city.bridges[0].nodes, "07:00", id=f"../{MARKUP}", source=MARKUP)
     report |= {"description": MARKUP, "effect": {"type": "delay", "seconds": 60}}
     (receipt,) = site.post("/v1/disruptions", json=report).json()
-    expect(page.locator("#route")).to_contain_text(f"Meets ../{MARKUP}")
+    expect(page.locator("#answer")).to_contain_text(
+        f"Meets the delay on {city.bridges[0].name} ({MARKUP})"
+    )
     page.locator(".sign-post").click()
     expect(page.locator("#disruptions h2")).to_have_text(f"1 min delay: {city.bridges[0].name}")
-    expect(page.locator("#disruptions li")).to_contain_text(f"{MARKUP} · ../{MARKUP} · {MARKUP}")
+    expect(page.locator("#disruptions li")).to_contain_text(f"from {MARKUP} · ../{MARKUP}")
     expect(page.locator("img")).to_have_count(0)
-    page.get_by_role("tab", name="Disruptions").press("ArrowRight")
+    page.get_by_role("tab", name="Disruptions").press("End")
     (worker,) = site.get("/v1/status").json()["workers"]
     expect(page.locator("#system")).to_contain_text(f"Traffic{receipt['traffic']}")
     expect(page.locator("#system")).to_contain_text(worker["name"])
-    page.keyboard.press("ArrowLeft")
+    page.keyboard.press("Home")
+    page.keyboard.press("ArrowRight")
     page.get_by_role("button", name="Lift").click()
     expect(page.locator("#disruptions")).to_contain_text("None is in force")
 
@@ -226,14 +246,14 @@ def test_alternatives_and_an_area_to_avoid(page, site, city, commute):
 
 def test_further_stops_their_matrix_and_the_reach_of_the_first(page, site, commute):
     visit(page, site.url, commute)
-    page.get_by_role("button", name="Add a stop").click()
+    page.mouse.click(*centre(page.locator("#map")))
+    page.get_by_role("button", name="Stop here").click()
+    page.get_by_role("button", name="Add a stay or a window at B").click()
     page.get_by_label("Minutes spent at B").fill("20")
     page.keyboard.press("Enter")
     stops = stops_on(page)
     expect_route(page, answer(site, page, via=[{"stop": stops[1], "stay_s": 1200}]))
-    expect(page.locator("#route h2")).to_have_text(
-        [re.compile("A to B.*stay 20 min"), re.compile("B to C")]
-    )
+    expect(page.locator("#steps h2")).to_have_text(["A to B", "B to C"])
 
     page.get_by_role("tab", name="Matrix").click()
     c_to_a = answer(site, page, origin=stops[2], destination=stops[0], mode="exact")
@@ -252,13 +272,12 @@ def test_mistakes_and_outages_are_told_plainly_on_a_small_screen(page, site, com
     page.set_viewport_size({"width": 360, "height": 640})
     page.goto(f"{site.url}/#stops=1,2;x&depart=never&area=1")
     expect(page.locator("#duration")).to_be_visible()
-    page.get_by_label("Position of A").fill("31, -40")
-    page.keyboard.press("Enter")
-    expect(page.locator("#route .problem")).to_contain_text("km from the network")
+    expect(page.locator(".headline")).to_be_in_viewport(ratio=1)
+    set_place(page, "A", (31, -40))
+    expect(page.locator("#answer .problem")).to_contain_text("A is 108.3 km from the network")
     expect(page.locator(".line")).to_have_count(0)
     page.context.set_offline(True)
-    page.get_by_label("Position of A").fill("{}, {}".format(*commute[0]))
-    page.keyboard.press("Enter")
+    set_place(page, "A", commute[0])
     expect(page.locator("#outage")).to_contain_text("The server doesn't answer")
     page.context.set_offline(False)
     expect_route(page, answer(site, page))
@@ -271,6 +290,7 @@ def test_a_real_map_is_credited_and_closing_by_keyboard_asks_for_the_token(page,
     expect(page.locator("#credits")).to_contain_text("modelled · © OpenStreetMap contributors")
     expect(page.locator(".steps")).to_contain_text(MARKUP)
     page.get_by_label("Tolls").check()
+    page.get_by_text("Directions").click()
     expect(page.locator(".steps")).to_contain_text("Low Lane")
     expect(page.get_by_label("Lane 2 of 2 from the left").locator(".valid")).to_have_text("→")
     page.get_by_label("Tolls").uncheck()
@@ -295,15 +315,30 @@ def test_a_real_map_is_credited_and_closing_by_keyboard_asks_for_the_token(page,
 
 def test_times_are_the_network_s_on_a_day_that_lacks_an_hour(page, town):
     visit(page, town, [TOWN.point(1, 0), TOWN.point(13, 0)])
-    expect(page.locator("#timeline")).to_contain_text("12:00")
-    page.get_by_label("Day", exact=True).fill("2027-03-28")
+    expect(page.get_by_label("Time of the trip")).to_have_value("12:00")
+    page.get_by_label("Day of the trip").fill("2027-03-28")
     expect(page).to_have_url(re.compile("depart=2027-03-28T10:00"))
     page.get_by_label("Time of day").fill(str(2 * 3600 - 300))
-    expect(page.locator("#clock")).to_have_text("01:55")
+    expect(page.get_by_label("Time of the trip")).to_have_value("01:55")
     page.get_by_label("Time of day").press("ArrowRight")
     expect(page.locator("#times")).to_contain_text("03:00 →")
     page.get_by_label("Time of day").press("End")
-    expect(page.locator("#clock")).to_have_text("23:55")
+    expect(page.get_by_label("Time of the trip")).to_have_value("23:55")
+
+    time = page.get_by_label("Time of the trip")
+    for typed, day, instant in [
+        ("130", "Sun 28 Mar", "03-28T00:30"),
+        ("2.30", "Sun 28 Mar", "03-28T01:30"),  # which the clocks skip
+        ("tue 5 pm", "Tue 30 Mar", "03-30T15:00"),
+    ]:
+        time.fill(typed)
+        time.press("Enter")
+        expect(page).to_have_url(re.compile(f"depart=2027-{instant}"))
+        expect(page.locator("#when .day")).to_have_text(day)
+    time.fill("25:00")
+    time.press("Enter")
+    expect(time).to_have_js_property("validationMessage", "Give a time like 8:30, or Tue 8:30.")
+    expect(page.locator("#times")).to_contain_text("17:00 →")
 
 
 def test_a_network_without_coordinates_or_workers_says_so(page, served, tmp_path):

@@ -7,9 +7,9 @@ export const NO_ANSWER = "The server doesn't answer.";
 
 /** Its message is fit to show. After one that `isUnsure`, a change may have been made all the same. */
 class Refusal extends Error {
-  constructor(message, isUnsure = false) {
+  constructor(message, isUnsure = false, { code, field, candidates = [] } = {}) {
     super(message);
-    this.isUnsure = isUnsure;
+    Object.assign(this, { isUnsure, code, field, candidates });
   }
 }
 
@@ -78,7 +78,11 @@ async function send(path, { body, headers = {}, signal, read = readJson, timeout
   }
   const said = await response.json().catch(() => null);
   const message = said?.error?.message ?? `the server answered ${response.status}`;
-  throw new Refusal(sentence(message), response.status >= 500 && !message.startsWith("no consumer is running"));
+  throw new Refusal(
+    sentence(message),
+    response.status >= 500 && !message.startsWith("no consumer is running"),
+    said?.error,
+  );
 }
 
 /** A node's id may have more digits than a number holds. It is then kept as text. */

@@ -2,6 +2,7 @@
 
 import { ask, latest } from "./api.js";
 import { awaited, byId, fill, svg } from "./dom.js";
+import { inPageWords } from "./messages.js";
 import { ends, instantS, moment, options } from "./question.js";
 import { shownS, state, TRIP, watch } from "./state.js";
 import { shownDay, slideTo } from "./timeline.js";
@@ -44,8 +45,8 @@ export function showChart() {
 async function load() {
   const { startS, endS } = shownDay();
   const question = { ...ends(), ...options(), earliest: moment(startS), latest: moment(endS) };
-  const stops = state.stops.length;
-  const key = JSON.stringify([question, state.revision, stops]);
+  const [stops, returns] = [state.stops.length, state.returns];
+  const key = JSON.stringify([question, state.revision, stops, returns]);
   if (key === asked) return;
   let caption;
   try {
@@ -55,14 +56,14 @@ async function load() {
     const { best } = reply;
     const isFlat = duration(worstS) === duration(best.duration_s);
     caption = listed(
-      stops > 2 && `A to ${letter(stops - 1)} without stops`,
+      (stops > 2 || returns) && `A to ${letter(stops - 1)} without stops`,
       isFlat && `${duration(worstS)} all day`,
       !isFlat && `Quickest ${duration(best.duration_s)} at ${clock(instantS(best.depart_at))}`,
       !isFlat && `slowest ${duration(worstS)} at ${clock(worstAtS)}`,
     );
     asked = key;
   } catch (error) {
-    [trips, asked, caption] = [[], "", error.message];
+    [trips, asked, caption] = [[], "", inPageWords(error.message)];
   }
   byId("chart-caption").textContent = byId("chart-caption").title = caption;
   draw();

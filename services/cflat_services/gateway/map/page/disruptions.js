@@ -1,72 +1,58 @@
-// The disruptions in force: a list, signs on the map, and lifting one.
+// The disruptions in force: a list, signs on the map, and changing or lifting one.
 
 import * as L from "./leaflet.js";
-import { getJson, latest } from "./api.js";
-import { lift } from "./changes.js";
-import { awaited, button, byId, el, fill, warnings } from "./dom.js";
-import { instantS, shownQuery } from "./question.js";
+import { latest } from "./api.js";
+import { impactLine, lift } from "./changes.js";
+import { changeClosure, draftClosure } from "./closure.js";
+import { byId, el, fill, slowButton, warnings } from "./dom.js";
+import { hoursInWords } from "./hours.js";
+import { instantS } from "./question.js";
 import { shownS, state, update, watch } from "./state.js";
 import { needsToken } from "./system.js";
 import { tokenField } from "./token.js";
+import { holdingAt, keyOf, refreshTraffic, title, traffic, when } from "./traffic.js";
 import { latLngs, map, show } from "./view.js";
-import { counted, distance, duration, listed, number } from "./words.js";
+import { counted, distance, listed, number } from "./words.js";
 import { dayAndClock } from "./zone.js";
 
 // A feed can hold thousands. The roads' colours show them all, and the search finds any.
 const MOST_LISTED = 50;
 const MOST_SIGNS = 200;
 const SEARCH_FROM = 8;
+const BY_PEOPLE = ["map", "manual"]; // any other source would send its own version again
 
-let traffic = { disruptions: [], speeds: [] };
 let holding = null; // of those that repeat, the keys of those that hold, and at which instant
+let impacts = [];
 let signs = [];
 let pinned = null; // the one whose sign was clicked
 
-export function showDisruptions() {
-  const refresh = latest(async () => {
-    traffic = await getJson("v1/disruptions").catch(() => traffic); // the page reports an outage
-    list();
-    if (map) postSigns();
-    checkHours();
-  });
+export function showDisruptions(about) {
   const checkHours = latest(async () => {
     if (!traffic.disruptions.some((each) => each.repeats)) return;
     const atS = shownS();
-    const found = await getJson(`map/holding?${shownQuery()}`).catch(() => null);
-    holding = found && { atS, keys: new Set(found.map(([source, id]) => keyOf({ source, id }))) };
+    const keys = await holdingAt(atS).catch(() => null);
+    holding = keys && { atS, keys };
     list();
     dimSigns();
   });
-  watch(["revision"], refresh);
+  watch(["revision"], refreshTraffic);
+  watch(["listings"], () => (list(), map && postSigns(), checkHours()));
+  watch(["answers", "tab"], () => state.tab === "disruptions" && tellImpacts());
   watch(["atS", "minute"], () => (dimSigns(), checkHours()));
   watch(["status"], () => {
     const holder = byId("disruptions-token");
     if (needsToken() && !holder.firstChild) fill(holder, tokenField());
   });
+  byId("close-street").hidden = !(map && about.has_ways);
+  byId("close-street").addEventListener("click", () => draftClosure());
   byId("disruptions-filter").addEventListener("input", list);
   map?.on("moveend", () => traffic.disruptions.length > MOST_SIGNS && postSigns());
-}
-
-const keyOf = ({ source, id }) => JSON.stringify([source, id]);
-
-const title = (each) => `${effect(each.effect)}: ${each.roads.slice(0, 3).join(", ") || each.id}`;
-
-function effect({ type, factor, kmh, limit, seconds }) {
-  if (type === "closed") return "Closed";
-  if (type === "slowdown") return `${number(factor)} times slower`;
-  if (type === "speed") return `${limit ? "At most " : ""}${Math.round(kmh)} km/h`;
-  return `${duration(seconds)} delay`;
-}
-
-function when({ starts_at, ends_at }) {
-  const from = dayAndClock(instantS(starts_at), state.nowS);
-  return ends_at ? `${from} to ${dayAndClock(instantS(ends_at), instantS(starts_at))}` : `From ${from} until lifted`;
 }
 
 function hours(each) {
   const verdict = holding?.keys.has(keyOf(each)) ? "Holds" : "Doesn't hold";
   const then = holding && `${verdict} at ${dayAndClock(holding.atS, state.nowS)}`;
-  return el("p", { class: "hours" }, listed(`Only ${each.repeats}`, then));
+  return el("p", { class: "hours" }, listed(`Only ${hoursInWords(each.repeats)}`, then));
 }
 
 function list() {
@@ -74,11 +60,16 @@ function list() {
   const filter = byId("disruptions-filter");
   const wanted = filter.value.trim().toLowerCase();
   const found = disruptions
-    .filter((each) => listed(title(each), each.id, each.source, each.description, ...each.roads).toLowerCase().includes(wanted))
+    .filter((each) =>
+      listed(title(each), each.id, each.source, each.description, ...each.roads)
+        .toLowerCase()
+        .includes(wanted),
+    )
     .sort((a, b) => (keyOf(b) === pinned) - (keyOf(a) === pinned));
   filter.hidden = disruptions.length < SEARCH_FROM && !wanted;
   byId("count").textContent = disruptions.length ? number(disruptions.length) : "";
-  const nothing = wanted ? "None matches." : `None is in force.${map ? " Click a road to close it." : ""}`;
+  const nothing = wanted ? "None matches." : `None is in force.${map ? " Click a road on the map to close it." : ""}`;
+  impacts = [];
   fill(
     byId("disruptions-list"),
     found.length ? el("ul", {}, found.slice(0, MOST_LISTED).map(row)) : el("p", { class: "quiet" }, nothing),
@@ -88,38 +79,60 @@ function list() {
       return el("p", {}, `Live speeds from ${source} on ${counted(segments, "segment")}, as of ${measured}.`);
     }),
   );
+  if (state.tab === "disruptions") tellImpacts();
 }
 
 function row(each) {
-  const key = keyOf(each);
+  const [key, name] = [keyOf(each), each.source === "map" ? title(each) : each.id];
   const length = each.length_m && distance(each.length_m);
   const points = () => latLngs(each.geometry.coordinates.flat());
+  const action = (verb, act) =>
+    slowButton(verb, () => attempt(act), { "aria-label": `${verb} ${name}`, "data-key": `${verb} ${key}` });
+  const impact = impactLine(key);
+  impacts.push(impact);
   return el(
     "li",
-    { class: "row" },
+    {},
+    el("h2", {}, title(each)),
+    el("p", {}, listed(when(each), each.description)),
+    each.repeats && hours(each),
+    el(
+      "p",
+      { class: "quiet" },
+      listed(
+        length,
+        each.source !== "map" && `from ${each.source}`,
+        each.source !== "map" && each.roads.length && each.id,
+      ),
+    ),
+    impact.element,
+    warnings(each),
     el(
       "div",
-      {},
-      el("h2", {}, title(each)),
-      el("p", {}, when(each)),
-      each.repeats && hours(each),
-      el("p", { class: "quiet" }, listed(length, each.source, each.roads.length && each.id, each.description)),
-      warnings(each),
+      { class: "row" },
+      each.geometry && action("Show", () => show(points())),
+      BY_PEOPLE.includes(each.source) && action("Change", () => changeClosure(each)),
+      action("Lift", () => liftOne(each)),
     ),
-    each.geometry && button("Show", () => show(points()), { "aria-label": `Show ${each.id}`, "data-key": `show ${key}` }),
-    button("Lift", ({ target }) => target.hasAttribute("aria-busy") || awaited(target, liftOne(each)), { "aria-label": `Lift ${each.id}`, "data-key": `lift ${key}` }),
   );
 }
 
-async function liftOne(each) {
-  byId("disruptions-problem").textContent = "";
+const tellImpacts = () => impacts.forEach((impact) => impact.refresh());
+
+async function attempt(act) {
+  const told = byId("disruptions-problem");
+  told.textContent = "";
   try {
-    await lift(each, `Lifted “${title(each)}”`);
-    document.querySelector('[aria-controls="disruptions"]').focus();
+    await act();
   } catch (error) {
-    byId("disruptions-problem").textContent = error.message;
-    byId("disruptions-problem").scrollIntoView({ block: "nearest" });
+    told.textContent = error.message;
+    told.scrollIntoView({ block: "nearest" });
   }
+}
+
+async function liftOne(each) {
+  await lift(each, `Lifted “${title(each)}”`);
+  document.querySelector('[aria-controls="disruptions"]').focus({ preventScroll: true });
 }
 
 function postSigns() {
@@ -141,7 +154,7 @@ function postSigns() {
 }
 
 function middle({ geometry }) {
-  const [line] = geometry.coordinates;
+  const line = geometry.coordinates.reduce((longest, each) => (each.length > longest.length ? each : longest));
   const half = (line.length - 1) / 2;
   return L.latLngBounds(latLngs([line[Math.floor(half)], line[Math.ceil(half)]])).getCenter();
 }

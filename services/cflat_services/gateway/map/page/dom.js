@@ -18,8 +18,18 @@ export const button = (label, click, attributes = {}) =>
 
 export const problem = (error) => el("p", { class: "problem", role: "alert" }, error.message);
 
-export const warnings = (reply) =>
-  (reply.warnings ?? []).map((text) => el("p", { class: "warning" }, sentence(text)));
+export const warning = (text) => el("p", { class: "warning" }, text);
+
+/** The map's credits already say if the speeds are modelled. */
+export const worthTelling = (reply) => (reply.warnings ?? []).filter((text) => !text.startsWith("travel times are"));
+
+export const warnings = (reply) => worthTelling(reply).map(sentence).map(warning);
+
+/** A button whose action takes a while, and which does nothing meanwhile. */
+export function slowButton(label, act, attributes) {
+  const element = button(label, () => element.hasAttribute("aria-busy") || awaited(element, act()), attributes);
+  return element;
+}
 
 /** Replace an element's content. The focus stays on what has the same `data-key`. */
 export function fill(parent, ...children) {

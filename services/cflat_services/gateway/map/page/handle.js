@@ -32,6 +32,10 @@ export class Handle {
     if (!this.#isHeld) this.#marker.setLatLng(latLng(at));
   }
 
+  mark(name, isOn) {
+    this.#marker.getElement().classList.toggle(name, isOn);
+  }
+
   remove() {
     this.#marker.remove();
   }

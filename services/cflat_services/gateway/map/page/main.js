@@ -2,22 +2,23 @@
 
 import { keepAddress, readAddress } from "./address.js";
 import { drawBackdrop } from "./backdrop.js";
+import { showChanges } from "./changes.js";
 import { showChart } from "./chart.js";
-import { offerClosing } from "./closing.js";
 import { showDisruptions } from "./disruptions.js";
 import { byId } from "./dom.js";
 import { showMatrix } from "./matrix.js";
 import { showOptions } from "./options.js";
+import { offerClosing, offerSearch } from "./popup.js";
 import { watchPresses } from "./presses.js";
 import { showReach } from "./reach.js";
 import { drawRoads } from "./roads.js";
-import { showRoute } from "./route.js";
-import { state, update } from "./state.js";
-import { showStops } from "./stops.js";
+import { fitTrip, keepTripInView, showRoute } from "./route.js";
+import { update } from "./state.js";
 import { connect, showSystem } from "./system.js";
 import { showTabs } from "./tabs.js";
 import { showTimeline } from "./timeline.js";
-import { latLng, map, openMap } from "./view.js";
+import { showTour } from "./tour.js";
+import { openMap } from "./view.js";
 import { setZone } from "./zone.js";
 
 const about = await connect();
@@ -27,10 +28,11 @@ watchPresses();
 if (about.bounds) {
   readAddress(about);
   openMap(about);
-  if (location.hash) map.fitBounds(state.stops.map(latLng), { padding: [70, 70], maxZoom: 16, animate: false });
+  if (location.hash) fitTrip({ padding: [70, 70], animate: false });
   drawRoads(about);
   drawBackdrop(about);
-  showStops();
+  offerSearch(about);
+  showTour();
   showOptions(about);
   showTimeline(about);
   showRoute();
@@ -38,12 +40,13 @@ if (about.bounds) {
   showReach();
   showMatrix();
   offerClosing(about);
-  keepAddress(about);
+  keepAddress(about, keepTripInView);
 } else {
   document.querySelectorAll("[data-drawn]").forEach((part) => (part.hidden = true));
   byId("no-coordinates").hidden = false;
   update({ tab: "system" });
 }
-showDisruptions();
+showDisruptions(about);
+showChanges();
 showSystem();
 showTabs();

@@ -1,7 +1,8 @@
 // The matrix: from each stop to each other.
 
 import { ask, latest } from "./api.js";
-import { awaited, byId, el, fill, problem, table, warnings } from "./dom.js";
+import { awaited, byId, el, fill, table, warning } from "./dom.js";
+import { tripProblem, warningsOf } from "./messages.js";
 import { departure, instantS, options, position } from "./question.js";
 import { shownS, state, TRIP, watch } from "./state.js";
 import { distance, duration, letter } from "./words.js";
@@ -11,7 +12,7 @@ export function showMatrix() {
   const refresh = latest(async () => {
     if (state.tab !== "matrix") return;
     const question = { origins: state.stops.map(position), ...departure(), ...options() };
-    fill(byId("matrix"), await awaited(byId("matrix"), ask("matrix", question)).then(tabulated, problem));
+    fill(byId("matrix"), await awaited(byId("matrix"), ask("matrix", question)).then(tabulated, tripProblem));
   });
   watch([...TRIP, "tab", "isArrival"], refresh);
   watch(["departS"], () => state.isArrival && refresh());
@@ -29,6 +30,6 @@ function tabulated(reply) {
   const headings = ["From", ...rows.map(([name]) => `to ${name}`)];
   return [
     el("div", { class: "wide", tabindex: 0 }, table(headings, rows, `Each trip leaves at ${leaving}.`)),
-    warnings(reply),
+    warningsOf(reply).map(warning),
   ];
 }

@@ -3,7 +3,7 @@
 import * as L from "./leaflet.js";
 import { byId, el, fill } from "./dom.js";
 import { Handle } from "./handle.js";
-import { state, update, watch } from "./state.js";
+import { state, tour, update, watch } from "./state.js";
 import { latLng, map, place } from "./view.js";
 import { capital } from "./words.js";
 
@@ -13,10 +13,9 @@ const HALF_AREA_PX = 45;
 export function showOptions(about) {
   const alternatives = byId("alternatives");
   alternatives.addEventListener("change", () => update({ alternatives: alternatives.checked }));
-  watch(["alternatives", "stops"], () => {
-    alternatives.disabled = state.stops.length > 2;
-    alternatives.checked = state.alternatives && !alternatives.disabled;
-    alternatives.parentElement.title = alternatives.disabled ? "Only for a trip with two stops" : "";
+  watch(["alternatives", "stops", "returns"], () => {
+    alternatives.checked = state.alternatives;
+    alternatives.parentElement.hidden = tour().length > 2;
   });
 
   const box = (name) => byId("avoid").querySelector(`[name=${name}]`);
@@ -47,7 +46,7 @@ function offerVehicles(known) {
     const names = [...new Set([...known, state.vehicle].filter(Boolean))];
     fill(chooser, names.map((name) => el("option", { value: name }, capital(name))));
     chooser.value = state.vehicle ?? names[0];
-    chooser.hidden = names.length < 2;
+    chooser.parentElement.hidden = names.length < 2;
   });
 }
 

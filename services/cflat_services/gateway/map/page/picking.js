@@ -4,8 +4,10 @@ import * as L from "./leaflet.js";
 import { getJson } from "./api.js";
 import { shownQuery } from "./question.js";
 import { drawnRoutes } from "./route.js";
+import { segmentsOf } from "./timetable.js";
 import { latLngs, map, place } from "./view.js";
 
+const COMPASS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"];
 const ON_ROUTE_PX = 8;
 const ON_ROUTE_BY_TOUCH_PX = 16;
 
@@ -19,7 +21,9 @@ export async function roadAt(about, point, isTouch) {
     .filter(({ awayPx }) => awayPx <= reachPx)
     .sort((a, b) => a.awayPx + a.layer - (b.awayPx + b.layer));
   const { lat, lon } = place(point);
-  const path = hit ? `segment?tail=${hit.tail}&head=${hit.head}` : `road/${Math.round(map.getZoom())}?lat=${lat}&lon=${lon}`;
+  const path = hit
+    ? `segment?tail=${hit.tail}&head=${hit.head}`
+    : `road/${Math.round(map.getZoom())}?lat=${lat}&lon=${lon}`;
   const directions = await getJson(`map/${about.key}/${path}&${shownQuery()}`);
   const driven = new Set((hit?.segments ?? routes[0] ?? []).map(({ tail, head }) => `${tail} ${head}`));
   return directions.map((each) => {
@@ -28,21 +32,17 @@ export async function roadAt(about, point, isTouch) {
   });
 }
 
-function segmentsOf(route) {
-  return (route.legs ?? [route]).flatMap(({ geometry, annotations: { nodes } }) => {
-    const points = latLngs(geometry.coordinates).map((each) => map.project(each));
-    return points
-      .slice(1)
-      .map((to, index) => ({ from: points[index], to, tail: nodes[index], head: nodes[index + 1] }))
-      .filter(({ from, to }) => !from.equals(to));
-  });
+/** Where a road leads at the place that was picked: further on, it may bend or come full circle. */
+export function heading({ coordinates, picked }) {
+  const [from, to] = latLngs(coordinates.slice(picked, picked + 2)).map((end) => map.project(end, 20));
+  return COMPASS.at(Math.round((4 * Math.atan2(to.x - from.x, from.y - to.y)) / Math.PI));
 }
 
 function nearest(segments, point) {
   const click = map.project(point);
   return segments.reduce(
-    (best, { from, to, tail, head }) => {
-      const awayPx = L.LineUtil.pointToSegmentDistance(click, from, to);
+    (best, { ends, tail, head }) => {
+      const awayPx = L.LineUtil.pointToSegmentDistance(click, ...latLngs(ends).map((end) => map.project(end)));
       return awayPx < best.awayPx ? { awayPx, tail, head } : best;
     },
     { awayPx: Infinity },

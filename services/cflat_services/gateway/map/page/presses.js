@@ -9,8 +9,14 @@ const CONTROLS = "button, select, input, a, [role=dialog], #map";
 /** The press under way, or null for the keyboard. */
 export let press = null;
 
+/** Counts what the user does. A whole drag is one gesture, and so is a run of arrow keys. */
+export let gesture = 0;
+
 export function watchPresses() {
   const early = { capture: true };
+  for (const type of ["pointerdown", "click", "focusin"]) addEventListener(type, () => gesture++, early);
+  addEventListener("keydown", ({ key }) => key?.startsWith("Arrow") || gesture++, early);
+  addEventListener("change", ({ target }) => target.type === "range" || gesture++, early);
   addEventListener("pointerdown", (event) => (press = follow(press, event)), early);
   addEventListener("keydown", () => (press = null), early);
   for (const type of ["mousedown", "click"]) addEventListener(type, swallowStray, early);
@@ -21,7 +27,8 @@ function follow(last, { clientX: x, clientY: y, timeStamp: atMs, pointerType, ta
     last !== null && atMs - last.atMs < WITHIN_MS && Math.hypot(x - last.x, y - last.y) <= WITHIN_PX[pointerType];
   const control = target.closest(CONTROLS);
   const meant = isRepeat ? last.meant : control;
-  return { x, y, atMs, meant, isRepeat, isStray: control !== meant, isTouch: pointerType === "touch" };
+  const isStray = control !== meant && control?.role !== "combobox"; // which only takes the focus
+  return { x, y, atMs, meant, isRepeat, isStray, isTouch: pointerType === "touch" };
 }
 
 function swallowStray(event) {

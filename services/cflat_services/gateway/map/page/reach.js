@@ -2,7 +2,8 @@
 
 import * as L from "./leaflet.js";
 import { ask, latest } from "./api.js";
-import { awaited, byId, el, fill, problem, warnings } from "./dom.js";
+import { awaited, byId, el, fill, warning } from "./dom.js";
+import { tripProblem, warningsOf } from "./messages.js";
 import { departure, ends, instantS, options } from "./question.js";
 import { shownS, state, TRIP, watch } from "./state.js";
 import { latLngs, map } from "./view.js";
@@ -27,8 +28,12 @@ export function showReach() {
     fill(
       result,
       el("ul", { id: "bands", class: "row" }, keys.toReversed()),
-      el("p", { class: "quiet" }, `Where a ${state.vehicle ?? state.status?.vehicles[0] ?? "car"} gets to if it leaves A at ${leaving}.`),
-      warnings(reply),
+      el(
+        "p",
+        { class: "quiet" },
+        `Where a ${state.vehicle ?? state.status?.vehicles[0] ?? "car"} gets to if it leaves A at ${leaving}.`,
+      ),
+      warningsOf(reply).map(warning),
     );
   }
 
@@ -40,7 +45,7 @@ export function showReach() {
       render(await awaited(result, ask("isochrone", question)));
     } catch (error) {
       layers.clearLayers();
-      fill(result, problem(error));
+      fill(result, tripProblem(error));
     }
   });
   minutes.addEventListener("change", refresh);

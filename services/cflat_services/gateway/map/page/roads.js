@@ -18,6 +18,7 @@ const NAMES_FROM_ZOOM = 15;
 const WIDTH_PX = [2.6, 1.9, 1.3, 0.8, 0.5]; // by rank, at zoom 13
 // From the bottom, each with the least level that it takes: a percent of free-flow speed
 const SHADES = [["barred", 127], ["free", 80], ["busy", 60], ["slow", 40], ["jammed", 1], ["closed", 0]];
+const STREET_SHADES = { free: "street", busy: "busy-street" }; // paler, so that the main roads stand out
 const COVERAGE_SHADES = [["street"], ["driven"]];
 const SHADE_OF = Uint8Array.from({ length: 256 }, (_, level) =>
   SHADES.findIndex(([, least]) => level % LIVE >= least),
@@ -124,7 +125,7 @@ class Tile {
     if (!isCoverage) stroke(live, "live", 4 + 2.5 * growth);
     (isCoverage ? COVERAGE_SHADES : SHADES).forEach(([shade], index) => {
       for (let rank = RANKS - 1; rank >= 0; rank--) {
-        const colour = shade === "free" && rank > 2 ? "street" : shade;
+        const colour = (rank > 2 && STREET_SHADES[shade]) || shade;
         const leastPx = shade === "closed" ? 2.5 : 0;
         stroke(groups[index * RANKS + rank], colour, Math.max(WIDTH_PX[rank] * growth, leastPx));
       }

@@ -1,98 +1,67 @@
-// The stops, as markers and as a list.
+// Changes to the stops, and what each is called.
 
-import { button, byId, el, fill } from "./dom.js";
-import { Handle } from "./handle.js";
-import { state, update, watch } from "./state.js";
-import { latLng, map, place } from "./view.js";
-import { letter } from "./words.js";
+import { ask } from "./api.js";
+import { position } from "./question.js";
+import { state, update } from "./state.js";
 
 export const MAX_STOPS = 26;
-const MAX_STAY_MIN = 7 * 24 * 60;
-
-export function showStops() {
-  let shown = [];
-  watch(["stops"], () => {
-    const { stops } = state;
-    if (stops.length !== shown.length) {
-      shown.forEach(({ handle }) => handle.remove());
-      shown = stops.map((_, index) => makeStop(index));
-      fill(byId("stops"), shown.map(({ row }) => row));
-    }
-    shown.forEach(({ set }, index) => set(stops[index]));
-    byId("add-stop").disabled = stops.length >= MAX_STOPS;
-  });
-  byId("add-stop").addEventListener("click", () => {
-    const [from, to] = state.stops.slice(-2).map((stop) => map.project(latLng(stop)));
-    addStop(place(map.unproject(from.add(to).divideBy(2))));
-  });
-  byId("reverse").addEventListener("click", () => update({ stops: state.stops.toReversed() }));
-}
+export const MAX_STAY_MIN = 7 * 24 * 60;
+const NEAR_SEGMENTS = 20;
 
 export function changeStop(index, changes) {
   update({ stops: state.stops.with(index, { ...state.stops.at(index), ...changes }) });
 }
 
-/** It comes just before the destination. */
-export function addStop(at) {
-  update({ stops: state.stops.toSpliced(-1, 0, { ...at, stayS: 0 }) });
+/** It keeps its stay and its window, and has a name only if the new place does. */
+export const placeStop = (index, at) => changeStop(index, stopAt(at));
+
+export function insertStop(index, at) {
+  if (state.stops.length < MAX_STOPS) update({ stops: state.stops.toSpliced(index, 0, stopAt(at)) });
 }
 
-/** Read "lat, lon", or return null. */
-export function parsePlace(text) {
-  const numbers = text.trim().split(/[\s,]+/).map((word) => (word ? Number(word) : NaN));
-  const [lat, lon] = numbers;
-  return numbers.length === 2 && Math.abs(lat) <= 90 && Math.abs(lon) <= 180 ? { lat, lon } : null;
+/** It comes just before the tour's end. */
+export const stopOnTheWay = (at) => insertStop(state.stops.length - (state.returns ? 0 : 1), at);
+
+export function endAt(at) {
+  if (state.returns && state.stops.length < MAX_STOPS) update({ stops: [...state.stops, stopAt(at)], returns: false });
+  else placeStop(-1, at);
 }
 
-function makeStop(index) {
-  const name = letter(index);
-  const isVia = index > 0 && index < state.stops.length - 1;
-  const kind = isVia ? "stop via" : "stop";
-  const handle = new Handle({
-    at: state.stops[index],
-    text: name,
-    kind,
-    label: `Stop ${name}`,
-    sizePx: 30,
-    moved: (at) => changeStop(index, at),
-  });
-  const where = el("input", {
-    "aria-label": `Position of ${name}`,
-    spellcheck: "false",
-    input: () => where.setCustomValidity(""),
-    change() {
-      const at = parsePlace(where.value);
-      where.setCustomValidity(at ? "" : "Give a latitude and a longitude, like 45.464, 9.190");
-      if (!where.reportValidity()) return;
-      changeStop(index, at);
-      map.panInside(latLng(at), { padding: [48, 48] });
-    },
-  });
-  const stay = el("input", {
-    type: "number",
-    min: 0,
-    max: MAX_STAY_MIN,
-    step: "any",
-    "aria-label": `Minutes spent at ${name}`,
-    change: () => stay.reportValidity() && changeStop(index, { stayS: 60 * stay.value }),
-  });
-  const remove = () => {
-    update({ stops: state.stops.toSpliced(index, 1) });
-    byId("add-stop").focus();
-  };
-  const row = el(
-    "li",
-    { class: "row" },
-    el("span", { class: kind, "aria-hidden": "true" }, name),
-    where,
-    isVia && el("label", { class: "stay quiet" }, "stay", stay, "min"),
-    isVia && button("×", remove, { class: "plain", "aria-label": `Remove ${name}` }),
-  );
-  function set(stop) {
-    handle.moveTo(stop);
-    where.value = `${stop.lat}, ${stop.lon}`;
-    where.setCustomValidity("");
-    stay.value = stop.stayS / 60;
-  }
-  return { handle, row, set };
+export const removeStop = (index) => update({ stops: state.stops.toSpliced(index, 1) });
+
+export function moveStop(from, to) {
+  update({ stops: state.stops.toSpliced(from, 1).toSpliced(to, 0, state.stops[from]) });
 }
+
+/** A round trip keeps its start. */
+export function reverseStops() {
+  const [first, ...others] = state.stops;
+  update({ stops: state.returns ? [first, ...others.toReversed()] : state.stops.toReversed() });
+}
+
+/** Undefined until its street is known. */
+export const nameOf = (stop) => stop.name || state.streets[keyOf(stop)];
+
+/** Name the stops by the roads on which a reply has put them, or else by the nearest that have a name. */
+export async function learnStreets(stops, snapped) {
+  const points = snapped ? [snapped.origin, ...(snapped.via ?? []), snapped.destination] : [];
+  const streetOf = async (stop, index) =>
+    points[index]?.name || state.streets[keyOf(stop)] || (!stop.name && (await streetNear(stop)));
+  const names = await Promise.all(stops.map(streetOf));
+  update({ streets: Object.fromEntries(stops.map((stop, index) => [keyOf(stop), names[index]])) });
+}
+
+async function streetNear(stop) {
+  const question = { position: position(stop), number: NEAR_SEGMENTS, vehicle: state.vehicle };
+  const { points = [] } = await ask("nearest", question).catch(() => ({}));
+  const named = points.find((point) => point.name);
+  return named ? `${named === points[0] ? "" : "Near "}${named.name}` : `${stop.lat}, ${stop.lon}`;
+}
+
+/** A place has a warning if the map lacks its house number, and the stop's name goes on saying so. */
+function stopAt({ lat, lon, name = null, kind, warning }) {
+  const caveat = kind === "street" ? "mid-street" : "roughly";
+  return { lat: Number(lat.toFixed(6)), lon: Number(lon.toFixed(6)), name: warning ? `${name} (${caveat})` : name };
+}
+
+const keyOf = ({ lat, lon }) => `${lat},${lon}`;

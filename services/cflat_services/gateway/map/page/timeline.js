@@ -1,8 +1,9 @@
-// Choosing the time: the day, the slider, and whether it is a departure or an arrival.
+// Choosing the time: typing it, the slider, and whether it is a departure or an arrival.
 
 import { byId } from "./dom.js";
+import { momentField } from "./fields.js";
 import { shownS, state, update, watch } from "./state.js";
-import { clock, dayOf, daySpan, sameClockOn } from "./zone.js";
+import { clock, dayOf, daySpan } from "./zone.js";
 
 const STEP_S = 300;
 const ARRIVAL_IN_S = 3600;
@@ -28,12 +29,11 @@ export function slideTo(instantS) {
 export const followClock = () => update({ atS: null, isArrival: false });
 
 export function showTimeline(about) {
-  const [slider, day, means, now] = ["slider", "day", "time-means", "now"].map(byId);
+  const [slider, means, now] = ["slider", "time-means", "now"].map(byId);
+  const time = momentField("the trip", shownS(), (atS) => update({ atS }));
+  means.after(time.element);
   byId("zone").textContent = about.timezone.replaceAll("_", " ");
   slider.addEventListener("input", () => slideTo(shownDay().startS + slider.valueAsNumber));
-  day.addEventListener("change", () => {
-    if (day.validity.valid) update({ atS: sameClockOn(day.value, shownS()) });
-  });
   means.addEventListener("change", () => {
     const soonS = Math.ceil((state.nowS + ARRIVAL_IN_S) / STEP_S) * STEP_S;
     update({ isArrival: means.value === "arrive", atS: state.atS ?? soonS });
@@ -45,8 +45,7 @@ export function showTimeline(about) {
     slider.max = endS - startS;
     slider.value = shownS() - startS;
     slider.setAttribute("aria-valuetext", clock(shownS()));
-    byId("clock").value = clock(shownS());
-    if (day.value !== shownDay().day) day.value = shownDay().day;
+    time.set(shownS());
     means.value = state.isArrival ? "arrive" : "depart";
     now.setAttribute("aria-pressed", state.atS === null);
   });

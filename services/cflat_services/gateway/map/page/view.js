@@ -47,20 +47,49 @@ export function place(point) {
   return { lat: Number(lat.toFixed(5)), lon: Number(lng.toFixed(5)) };
 }
 
+export function fit(points, options) {
+  map.fitBounds(L.latLngBounds(points), { padding: [48, 48], maxZoom: 16, ...options });
+}
+
+export const isInView = (points) => map.getBounds().pad(-0.02).contains(L.latLngBounds(points));
+
+export const fillsView = (points) => map.getBoundsZoom(L.latLngBounds(points)) < map.getZoom() + 2;
+
+/** On a phone, the map may have been scrolled away. */
 export function show(points) {
-  map.fitBounds(L.latLngBounds(points), { padding: [48, 48], maxZoom: 16 });
+  fit(points);
   byId("map").scrollIntoView({ block: "nearest" });
+}
+
+/** Pick out some lines, until the result is removed. */
+export const markRoad = (lines) =>
+  L.polyline(lines, { pane: "disruptions", className: "picked", interactive: false }).addTo(map);
+
+/** Put a button under those for zooming. */
+export function addButton(element) {
+  const control = L.control({ position: "topright" });
+  control.onAdd = () => element;
+  control.addTo(map);
+  L.DomEvent.disableClickPropagation(element);
 }
 
 function credits(about) {
   const link = { href: "https://www.openstreetmap.org/copyright", target: "_blank", rel: "noopener" };
   const parts = [
-    about.is_generated && `A generated city, with ${about.speeds === "learned" ? "generated traces" : "modelled traffic"}`,
+    about.is_generated &&
+      `A generated city, with ${about.speeds === "learned" ? "generated traces" : "modelled traffic"}`,
     SPEEDS[about.speeds],
     about.is_openstreetmap && el("a", link, "© OpenStreetMap contributors"),
     "Drawn with Leaflet",
   ];
-  const line = el("p", { id: "credits" }, parts.filter(Boolean).flatMap((part) => [" · ", part]).slice(1));
+  const line = el(
+    "p",
+    { id: "credits" },
+    parts
+      .filter(Boolean)
+      .flatMap((part) => [" · ", part])
+      .slice(1),
+  );
   L.DomEvent.disableClickPropagation(line);
   return line;
 }

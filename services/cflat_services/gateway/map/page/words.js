@@ -7,6 +7,11 @@ export function duration(seconds) {
   return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
 }
 
+/** For the time between two readings of the clock. */
+export const minutes = (seconds) => (seconds < 60 ? "under 1 min" : duration(seconds));
+
+export const lateness = (seconds) => `${minutes(seconds)} late`;
+
 export function distance(metres) {
   if (metres < 995) return `${Math.round(metres / 10) * 10 || Math.round(metres)} m`;
   return `${(metres / 1000).toFixed(metres < 99_950 ? 1 : 0)} km`;

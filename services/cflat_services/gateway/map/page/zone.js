@@ -1,15 +1,25 @@
 // Instants, in Unix seconds, on the network's clock. The browser's own time zone never shows.
 
 const DAY_S = 86_400;
+export const WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
 let fields, weekdays;
 
 export function setZone(timeZone) {
   const digits = "2-digit";
   fields = new Intl.DateTimeFormat("en-GB", {
-    timeZone, hourCycle: "h23", year: "numeric", month: digits, day: digits, hour: digits, minute: digits,
+    timeZone,
+    hourCycle: "h23",
+    year: "numeric",
+    month: digits,
+    day: digits,
+    hour: digits,
+    minute: digits,
   });
   weekdays = new Intl.DateTimeFormat("en-GB", {
-    timeZone, weekday: "short", day: "numeric", month: "short",
+    timeZone,
+    weekday: "short",
+    day: "numeric",
+    month: "short",
   });
 }
 
@@ -29,12 +39,15 @@ export function dayOf(instantS) {
   return `${year}-${month}-${day}`;
 }
 
+/** Like Mon 4 Jan, with its year unless that is the year of `besideS`. */
+export function dayName(instantS, besideS) {
+  const { year } = read(instantS);
+  return weekdays.format(instantS * 1000) + (year === read(besideS).year ? "" : ` ${year}`);
+}
+
 /** The time, with its day unless that is the day of `besideS`. */
 export function dayAndClock(instantS, besideS) {
-  const [day, other] = [dayOf(instantS), dayOf(besideS)];
-  if (day === other) return clock(instantS);
-  const year = day.slice(0, 4) === other.slice(0, 4) ? "" : ` ${day.slice(0, 4)}`;
-  return `${weekdays.format(instantS * 1000)}${year}, ${clock(instantS)}`;
+  return dayOf(instantS) === dayOf(besideS) ? clock(instantS) : `${dayName(instantS, besideS)}, ${clock(instantS)}`;
 }
 
 /** Return a day's first instant and the next day's. They may be 23 or 25 hours apart. */
@@ -46,15 +59,43 @@ export function daySpan(day) {
   ];
 }
 
-/** Return the instant on another day at which the clock reads the same, or next after that. */
-export function sameClockOn(day, instantS) {
-  const [startS, endS] = daySpan(day);
-  const wanted = clock(instantS);
-  for (let atS = startS; atS < endS; atS += 300) {
-    if (clock(atS) >= wanted) return atS;
-  }
-  return endS - 300;
+export const addDays = (day, days) => new Date(Date.parse(day) + 1000 * days * DAY_S).toISOString().slice(0, 10);
+
+/** Like Mon. */
+export const weekdayOf = (day) => WEEKDAYS[(new Date(day).getUTCDay() + 6) % 7].slice(0, 3);
+
+/** How far the clock is ahead of UTC. */
+export const offsetS = (instantS) => wallS(dayOf(instantS), clock(instantS)) - 60 * Math.floor(instantS / 60);
+
+/** Return the first instant of a day at which the clock reads a time. One that it skips comes as much later. */
+export function instantOn(day, time) {
+  const utcS = wallS(day, time);
+  const byOffset = [utcS - DAY_S, utcS + DAY_S].map((nearS) => utcS - offsetS(nearS));
+  return byOffset.find((atS) => clock(atS) === time) ?? byOffset[0];
 }
+
+/** Read a time of day as people type it, like 8, 830, 8.30 or 8:30 pm. Return it like 08:30, or null. */
+export function parseClock(text) {
+  const [, hours, minutes = "00", half] = text.trim().match(/^(\d\d??)[:.,h ]?(\d\d)?\s*(?:([ap])\.?m?\.?)?$/i) ?? [];
+  const hour = half ? (hours % 12) + (half.toLowerCase() === "p" ? 12 : 0) : Number(hours);
+  return hours < (half ? 13 : 24) && minutes < 60 ? `${String(hour).padStart(2, "0")}:${minutes}` : null;
+}
+
+/** Read a time that may follow a weekday, like "Tue 8:30". That is the next such day from `today`. */
+export function parseDayAndClock(text, today) {
+  const [, word, rest] = text
+    .trim()
+    .toLowerCase()
+    .match(/^([a-z]*)[,. ]*(.*)$/);
+  const week = WEEKDAYS.map((_, days) => addDays(today, days));
+  const nameOf = (day) => WEEKDAYS.find((name) => name.startsWith(weekdayOf(day))).toLowerCase();
+  const day =
+    { today, tomorrow: week[1] }[word] ?? (word.length > 1 && week.find((each) => nameOf(each).startsWith(word)));
+  const time = parseClock(rest);
+  return time && (day || !word) ? { day, time } : null;
+}
+
+const wallS = (day, time) => Date.parse(`${day}T${time}Z`) / 1000;
 
 /** Bisect within a day of an instant. Some zones skip midnight, so it cannot be computed. */
 function firstMinute(nearS, holds) {

@@ -1,27 +1,48 @@
-// A click on a road: how fast it is, stops there, and closing it for a while.
+// A place that was clicked or searched for: stops there, how fast its road is, and closing that for a while.
 
 import * as L from "./leaflet.js";
-import { close } from "./changes.js";
+import { newId } from "./changes.js";
+import { closeRoad, draftClosure, startS } from "./closure.js";
 import { awaited, button, byId, el, fill, problem } from "./dom.js";
-import { roadAt } from "./picking.js";
+import { heading, roadAt } from "./picking.js";
 import { press } from "./presses.js";
-import { moment, setsOutS } from "./question.js";
-import { refreshRoute } from "./route.js";
+import { keepTripInView } from "./route.js";
+import { placeLines, SearchField, stoppingAt } from "./search.js";
 import { state, watch } from "./state.js";
-import { addStop, changeStop, MAX_STOPS } from "./stops.js";
+import { endAt, MAX_STOPS, placeStop, stopOnTheWay } from "./stops.js";
 import { needsToken } from "./system.js";
-import { followClock } from "./timeline.js";
 import { tokenField } from "./token.js";
-import { latLngs, map, place } from "./view.js";
+import { latLng, latLngs, map, markRoad, place } from "./view.js";
 import { distance } from "./words.js";
 import { dayAndClock } from "./zone.js";
 
-const SPANS = [["for 15 min", 900], ["for 1 hour", 3600], ["for 4 hours", 14_400], ["until lifted", 0]];
-const COMPASS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"];
-const ROUTE_TIMEOUT_MS = 1000;
+const SPANS = [
+  ["for 15 min", 900],
+  ["for 1 hour", 3600],
+  ["for 4 hours", 14_400],
+  ["until lifted", 0],
+];
+const ZOOM_OF = { town: 12, district: 14, street: 15 };
+const CLOSE_ZOOM = 16;
 // The ids of closures that got no answer, by road, direction and start. Another try takes the same.
 const unanswered = new Map();
 let sending = 0;
+
+export function offerSearch(about) {
+  byId("finding").hidden = !about.has_ways;
+  const label = "Search for a street, address or place";
+  const field = new SearchField({ label, placeholder: label, chosen: (found) => (field.show(""), openPlace(found)) });
+  fill(byId("finding"), field.element);
+}
+
+async function openPlace(found) {
+  const stop = await stoppingAt(found);
+  const [name, kind] = placeLines(found);
+  map.setView(latLng(found), ZOOM_OF[found.kind] ?? CLOSE_ZOOM, { animate: false });
+  const closeIt =
+    found.kind === "street" && button("Close this street…", () => (leave(), draftClosure({ street: found })));
+  open(latLng(found), [el("h2", {}, name), el("p", {}, kind), stopButtons(stop, keepTripInView), closeIt]);
+}
 
 export function offerClosing(about) {
   const area = map.getContainer();
@@ -50,11 +71,19 @@ export function offerClosing(about) {
 
 function open(point, content) {
   const box = el("div", { role: "dialog", "aria-label": "This place", tabindex: -1 }, content);
-  const options = { minWidth: 270, maxWidth: 270, autoPanPaddingTopLeft: [8, 44], autoPanPaddingBottomRight: [8, coveredPx()] };
+  const options = {
+    minWidth: 270,
+    maxWidth: 270,
+    autoPanPaddingTopLeft: [8, legendPx()],
+    autoPanPaddingBottomRight: [8, coveredPx()],
+  };
   const popup = L.popup(options).setLatLng(point).setContent(box).openOn(map);
   box.focus({ preventScroll: true });
   return popup;
 }
+
+/** A small screen hides the legend while a popup is open. */
+const legendPx = () => (matchMedia("(max-width: 760px), (max-height: 480px)").matches ? 6 : 44);
 
 /** How much of the map's foot lies under the list of changes. */
 function coveredPx() {
@@ -69,11 +98,7 @@ function leave() {
 
 function openRoad(point, directions) {
   const [road] = directions;
-  const mark = L.polyline(latLngs(road.coordinates), {
-    pane: "disruptions",
-    className: "picked",
-    interactive: false,
-  });
+  const mark = markRoad([latLngs(road.coordinates)]);
   const content = [
     el("h2", {}, road.name ?? "Unnamed road", " ", el("span", { class: "quiet" }, distance(road.length_m))),
     directions.map((each) => el("p", { class: "speed" }, `${going(each)}: `, speed(each))),
@@ -81,16 +106,9 @@ function openRoad(point, directions) {
     closingForm(directions),
   ];
   open(point, content).on("remove", () => mark.remove());
-  mark.addTo(map);
 }
 
 const going = (road) => `Going ${heading(road)}${road.isDriven ? ", as the route does" : ""}`;
-
-/** At the place that was picked: further on, the road may bend or come full circle. */
-function heading({ coordinates, picked }) {
-  const [from, to] = latLngs(coordinates.slice(picked, picked + 2)).map((end) => map.project(end, 20));
-  return COMPASS.at(Math.round((4 * Math.atan2(to.x - from.x, from.y - to.y)) / Math.PI));
-}
 
 function speed(road) {
   if (road.is_barred) return el("strong", {}, "not for this vehicle");
@@ -102,21 +120,16 @@ function speed(road) {
   ];
 }
 
-function stopButtons(at) {
+function stopButtons(at, then = () => {}) {
   const action = (label, act, disabled = false) =>
-    button(label, () => (act(), leave()), { disabled: disabled && "" });
+    button(label, () => (act(), leave(), then()), { disabled: disabled && "" });
   return el(
     "div",
     { class: "row even" },
-    action("Start here", () => changeStop(0, at)),
-    action("Stop here", () => addStop(at), state.stops.length >= MAX_STOPS),
-    action("End here", () => changeStop(-1, at)),
+    action("Start here", () => placeStop(0, at)),
+    action("Stop here", () => stopOnTheWay(at), state.stops.length >= MAX_STOPS),
+    action("End here", () => endAt(at)),
   );
-}
-
-/** A closure begins when the trip on show does. Null is now, which also stands in for the past. */
-function startS() {
-  return setsOutS() > state.nowS ? Math.floor(setsOutS()) : null;
 }
 
 function closingForm(directions) {
@@ -127,7 +140,9 @@ function closingForm(directions) {
     "select",
     { "aria-label": "Direction", hidden: !isTwoWay && "" },
     el("option", { value: "" }, "Both ways"),
-    directions.map((each, index) => el("option", { value: index, selected: isPreset(each) && "" }, `Going ${heading(each)}`)),
+    directions.map((each, index) =>
+      el("option", { value: index, selected: isPreset(each) && "" }, `Going ${heading(each)}`),
+    ),
   );
   const span = el(
     "select",
@@ -137,18 +152,25 @@ function closingForm(directions) {
   const fromS = startS();
   const label = fromS ? `Close from ${dayAndClock(fromS, state.nowS)}` : "Close it now";
   const confirm = el("button", { class: "danger" }, label);
+  const chosen = () => ({ road: directions[Number(ways.value)], bothWays: isTwoWay && !ways.value });
+  const spanS = () => Number(span.value);
+  const more = button(
+    "Other times, or a reason…",
+    () => (leave(), draftClosure({ picked: chosen(), spanS: spanS() })),
+    { class: "link" },
+  );
   const outcome = el("div");
   let id = null; // one for the form, however often it is sent and whatever is chosen meanwhile
 
   async function submit(event) {
     event.preventDefault();
     if (confirm.hasAttribute("aria-busy")) return;
-    const [road, bothWays] = [directions[Number(ways.value)], isTwoWay && !ways.value];
+    const { road, bothWays } = chosen();
     const what = JSON.stringify([bothWays ? road.nodes.toSorted() : road.nodes, bothWays, fromS]);
-    id ??= unanswered.get(what) ?? `closure-${crypto.getRandomValues(new Uint32Array(1))[0].toString(36)}`;
+    id ??= unanswered.get(what) ?? newId();
     sending++;
     try {
-      await awaited(confirm, closeRoad(id, road, bothWays, fromS, Number(span.value)));
+      await awaited(confirm, closeRoad(id, chosen(), fromS, spanS()));
       unanswered.forEach((each, key) => each === id && unanswered.delete(key));
       if (confirm.isConnected) leave();
     } catch (error) {
@@ -158,21 +180,5 @@ function closingForm(directions) {
     sending--;
   }
   const choices = el("div", { class: "row even" }, ways, span);
-  return el("form", { submit }, choices, needsToken() && tokenField(), outcome, confirm);
-}
-
-async function closeRoad(id, road, bothWays, fromS, spanS) {
-  if (fromS === null && !(state.atS > state.nowS)) followClock();
-  // That is then the old route, beside the detour. A closure doesn't wait long for it.
-  await Promise.race([refreshRoute(), new Promise((resolve) => setTimeout(resolve, ROUTE_TIMEOUT_MS))]);
-  const closure = {
-    id,
-    source: "map",
-    where: { nodes: road.nodes },
-    both_directions: bothWays,
-    starts_at: fromS && moment(fromS),
-    ends_at: spanS ? moment((fromS ?? state.nowS) + spanS) : null,
-    effect: { type: "closed" },
-  };
-  await close(closure, `Closed ${road.name ?? "an unnamed road"}, ${bothWays ? "both ways" : `going ${heading(road)}`}`);
+  return el("form", { submit }, choices, needsToken() && tokenField(), outcome, confirm, more);
 }
