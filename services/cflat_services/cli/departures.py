@@ -12,7 +12,7 @@ from typing import NamedTuple
 from cflat_services.text import dates
 
 DAYS_AHEAD = {"": 0, "today": 0, "tomorrow": 1, "yesterday": -1}
-UNREADABLE = "is not a departure; write it like 08:30, mon 08:30 or 2027-01-04T08:00Z"
+UNREADABLE = "is not a time; write it like 08:30, mon 08:30 or 2027-01-04T08:00Z"
 
 _SERIAL_NUMBER = re.compile(r"\d{5}([.,]\d+)?|0[.,]\d{3,}")
 

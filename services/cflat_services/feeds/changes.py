@@ -7,14 +7,13 @@ from datetime import UTC
 from typing import NamedTuple
 
 from cflat_schemas import Cleared, LiveSpeeds, Restored
-from cflat_schemas.disruptions import MAX_REFERENCED_SPEEDS
 from cflat_services.feeds.impacts import event_of
-from cflat_services.feeds.reading import EventReport, Reading
+from cflat_services.feeds.reading import MESSAGES_AT_ONCE, REFERENCES_AT_ONCE, EventReport, Reading
 from cflat_services.transport.messages import Report
 
 # A time without an offset is taken for UTC here, and no zone is further from that.
 ZONE_MARGIN_S = 86_400
-MESSAGE_WORK = 4  # a message takes the consumer about as long as so many speeds by OpenLR
+MESSAGE_WORK = REFERENCES_AT_ONCE // MESSAGES_AT_ONCE
 
 Key = tuple[str, str]  # a message's source and id
 
@@ -87,14 +86,14 @@ def changes(
 
 def portions(changes: Changes) -> list[Changes]:
     """Split them in order. A key is remembered or forgotten along with its last message."""
-    parts, room = [list[EventReport]()], MAX_REFERENCED_SPEEDS
+    parts, room = [list[EventReport]()], REFERENCES_AT_ONCE
     last_part: dict[Key, int] = {}
     for entry in changes.to_send:
         report = entry.report
         work = max(len(report.openlr) if isinstance(report, LiveSpeeds) else 0, MESSAGE_WORK)
-        if work > room:
+        if work > room and parts[-1]:
             parts.append([])
-            room = MAX_REFERENCED_SPEEDS
+            room = REFERENCES_AT_ONCE
         parts[-1].append(entry)
         last_part[report.source, report.id], room = len(parts) - 1, room - work
     found = [Changes(each, {}, [], 0) for each in parts]

@@ -40,6 +40,10 @@ class Timing(NamedTuple):
     repeats: str | None = None
 
 
+# What the consumer is given at once, which takes it well under a second
+REFERENCES_AT_ONCE, MESSAGES_AT_ONCE = 500, 250
+
+
 class EventReport(NamedTuple):
     """A message, of which one event may give several."""
 

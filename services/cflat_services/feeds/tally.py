@@ -17,6 +17,7 @@ OUTCOMES = {
     "unknown": "not in force before",
 }
 EXAMPLE_CHARACTERS = 200
+WARNINGS_SHOWN = 6  # each message of a large file may have some
 
 
 class Tally:
@@ -77,8 +78,10 @@ class Tally:
             yield f"{count:7,} skipped: {reading.with_example(cause)}"
         for note, events in reading.notes.items():
             yield f"{len(events):7,} noted: {note}, like event {events[0]!r}"
-        for warning in self.warnings:
+        for warning in self.warnings[:WARNINGS_SHOWN]:
             yield f"{'':8}{warning}"
+        if len(self.warnings) > WARNINGS_SHOWN:
+            yield f"{'':8}and {len(self.warnings) - WARNINGS_SHOWN:,} more warnings"
 
     def _count(self, entry: EventReport, receipt: Receipt) -> None:
         self.outcomes[receipt.status] += 1

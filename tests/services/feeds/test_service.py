@@ -50,8 +50,8 @@ def test_a_log_of_changes_sends_only_its_new_lines(poller):
 @pytest.mark.parametrize(
     ("body", "portions"),
     [
-        (lines(*(closure([1, 2]) | {"id": str(at)} for at in range(1100))), [500, 500, 100]),
-        ("".join(f"CwRbWyNG9RpsCQCb/jsbtAT/6/+j{at:04},30\n" for at in range(4100)), [1, 1, 1]),
+        (lines(*(closure([1, 2]) | {"id": str(at)} for at in range(600))), [250, 250, 100]),
+        ("".join(f"CwRbWyNG9RpsCQCb/jsbtAT/6/+j{at:04},30\n" for at in range(1100)), [1, 1, 1]),
     ],
     ids=["events", "openlr"],
 )

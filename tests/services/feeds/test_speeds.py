@@ -37,9 +37,9 @@ def test_speed_files_are_read_however_they_are_saved(text):
 
 @pytest.mark.parametrize("header", ["", "OpenLR,speed\n"])
 def test_live_speeds_keyed_by_openlr_go_in_small_messages(header):
-    keys = [straight_reference((50, 8 + at / 1e4), (50.001, 8)) for at in range(2001)]
+    keys = [straight_reference((50, 8 + at / 1e4), (50.001, 8)) for at in range(501)]
     reading = read(header + "".join(f"{key},30\n" for key in [*keys, "Cw=="]))
-    assert [len(each.openlr) for each in reading.reports] == [2000, 1]
+    assert [len(each.openlr) for each in reading.reports] == [500, 1]
     assert (reading.reports[1].openlr, len(reading.faults)) == ([(keys[-1], 30)], 1)
 
 

@@ -9,11 +9,11 @@ from datetime import timedelta
 
 from cflat.importers.header import OPENLR_LINE, Unnamed
 from cflat_schemas import LiveSpeeds
-from cflat_schemas.disruptions import MAX_KMH, MAX_REFERENCED_SPEEDS
+from cflat_schemas.disruptions import MAX_KMH
 from cflat_schemas.places import MAX_REFERENCE
 from cflat_services.feeds.document import Document
 from cflat_services.feeds.fields import KMH_PER_MPH
-from cflat_services.feeds.reading import EventReport, Format, Reading
+from cflat_services.feeds.reading import REFERENCES_AT_ONCE, EventReport, Format, Reading
 from cflat_services.feeds.tables import note_faults, read_rows
 
 # A row takes at most 70 bytes of JSON, so these stay below the limit on a message.
@@ -56,7 +56,7 @@ def _read(document: Document, reading: Reading) -> None:
         field, most = "speeds", ROWS_PER_MESSAGE
     else:
         segments = [table.parse(table.column("openlr"), _openlr_line, "")]
-        field, most = "openlr", MAX_REFERENCED_SPEEDS
+        field, most = "openlr", REFERENCES_AT_ONCE
     unit, scale = ("speed_kmh", 1.0) if "speed_kmh" in table else ("speed_mph", KMH_PER_MPH)
     given = table.numbers([table.column(unit)], small=True)[:, 0].tolist()
     speeds_kmh = [speed * scale for speed in given]  # numpy would warn of an overflow

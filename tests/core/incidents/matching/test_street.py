@@ -109,6 +109,11 @@ def test_a_whole_street_is_not_closed_by_a_guess(suburb, text, candidate):
     assert segments(suburb, text, near=near) == segments(suburb, place.label)
 
 
+def test_a_roads_number_is_not_a_house_on_another(drawn):
+    town = drawn("A-B\n\nC-D", ways=named(AB="EM 540", CD="EM"), spacing_m=50)
+    assert segments(town, "EM 540") == {"AB", "BA"}
+
+
 def test_a_receipt_says_what_was_made_of_a_name(suburb):
     assert suburb.match(street("calgary ct")).warnings == ()
     assert suburb.match(street("Via Verdi")).warnings == (

@@ -90,13 +90,15 @@ class _Naming:
 
     def whole(self) -> tuple[float, Street]:
         streets = [each for _, each in _contenders(self._streets)]
+        if self._streets[0][0] <= SAME:  # Route 9 is not number 9 of a street called Route
+            streets = [each for each in streets if each.is_plain] or streets
         names = {fold(each.place.name) for each in streets}
         streets += [each for each in self._footways if fold(each.place.name) in names]
         if self._near and len(streets) > 1:
             streets = [streets[at] for at in self._nearest(list(map(self._shape, streets)))]
         if len(streets) > 1:
             places = [each.place for each in streets]
-            remedy = "add its town after a comma, or give `from`, `to` or `near`"
+            remedy = "say which, or give `from`, `to` or `near`"
             raise _ambiguous("street", self._where.street, places, remedy)
         (street,) = streets
         if not len(street.arcs):
