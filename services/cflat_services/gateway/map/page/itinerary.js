@@ -34,7 +34,7 @@ const doorToDoor = ({ p10_s, p50_s, p90_s }) =>
 
 export function summary(route, reply, timetable) {
   const { departS, arriveS, durationS, clocksChange } = spanOf(route);
-  const met = (route.disruptions ?? []).map((id) => named(id) ?? `live speeds (${id})`);
+  const met = (route.disruptions ?? []).flatMap((id) => named(id) ?? []); // the others are live speeds
   const late = timetable.flatMap(({ lateS }, index) =>
     lateS === null ? [] : `${letterAt(index)} (${lateness(lateS)})`,
   );

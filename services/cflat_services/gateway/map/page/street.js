@@ -4,11 +4,19 @@ import { getJson } from "./api.js";
 import { button, el, fill } from "./dom.js";
 import { position } from "./question.js";
 import { findPlaces, placeLines, SearchField } from "./search.js";
+import { latLng, map } from "./view.js";
 import { capital } from "./words.js";
 
 const DIRECTIONS = ["north", "east", "south", "west"];
 
 const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+
+/** Among namesakes, the one in view is the likeliest. */
+function nearestFirst(places) {
+  const awayM = (each) => map.getCenter().distanceTo(latLng(each));
+  const rank = ({ name }) => places.findIndex((each) => each.name === name);
+  return places.toSorted((a, b) => rank(a) - rank(b) || awayM(a) - awayM(b));
+}
 
 export function streetFields(given = {}) {
   let near = given.near ?? null; // tells the street from its namesakes in other towns
@@ -53,7 +61,7 @@ export function streetFields(given = {}) {
     const fault = candidates.length
       ? `Which do you mean by “${text(part)}”?`
       : capital(message.replace(`${part}: `, ""));
-    fill(doubt, el("p", { class: "warning", role: "alert" }, `Nothing has changed. ${fault}`), candidates.map(pick));
+    fill(doubt, el("p", { class: "warning", role: "alert" }, `Nothing has changed. ${fault}`), nearestFirst(candidates).map(pick));
     (doubt.querySelector("button") ?? fields[part].input).focus();
     return true;
   }
@@ -65,8 +73,8 @@ export function streetFields(given = {}) {
       row("Street", fields.street.element),
       row("Between", fields.from.element),
       row("and", fields.to.element),
-      doubt,
       el("p", { class: "hint inset" }, "Without these, the whole street closes."),
+      doubt,
       el("label", { class: "field" }, "Direction", direction),
     ),
     get: () => ({
