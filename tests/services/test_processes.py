@@ -202,7 +202,8 @@ def test_the_live_benchmark_reports_each_figure(city, city_store, real_redis, tm
     files = "--disruptions", disruptions, "--queries", queries
     clock = os.environ | {"CFLAT_NOW": "2027-01-04T07:50:00Z"}
     parts = [
-        f"--only={part}" for part in ("replay", "bystanders", "closures", "patching", "searches")
+        f"--only={part}"
+        for part in ("replay", "bystanders", "closures", "patching", "searches", "errors")
     ]
     options = "--store", city_store.root, "--scale", 0.01, *files, *parts
     rows = cflat("bench-live", *options, env=clock).stdout
@@ -210,6 +211,7 @@ def test_the_live_benchmark_reports_each_figure(city, city_store, real_redis, tm
     assert re.search(r"before .* 1 exact\n.*\n.*after .* 0 exact", rows)
     assert all(words in rows for words in ("meets no closure", "at p99", "affected landmarks"))
     assert re.search(r"fast under both .* 0\.0\d+% on average .*\n *exact under both +S/", rows)
+    assert re.search(r"under patched closures +errs by 0\.0\d+% on average .* 0 over 1%", rows)
     assert city_store.current().version == 2
 
 

@@ -28,7 +28,6 @@ from cflat.search.potential import (
     window_bounds,
 )
 from cflat.search.roadway import Roadway
-from cflat.search.stretches import forget_met
 from cflat.search.trip import Trip, last_vertices
 from cflat.search.workspace import (
     Workspace,
@@ -139,10 +138,8 @@ def _under_traffic(
     trip: Trip,
     pause: Pause,
 ) -> tuple[float, int]:
-    """What step 1 meets is no matter for the patches."""
     if search_toward(oracle.roadway, estimates, overlay, work, trip, pause):
         return clock_at(work, work.state[0]["goal"]), BY_ESTIMATES
-    forget_met(work.state[0])
     mark_routes(oracle, work, trip, len(oracle.patches.detours) > 0)
     return search_marked(oracle, overlay, work, trip), BY_LANDMARKS
 

@@ -5,8 +5,9 @@ driven under the traffic. If that makes hardly a difference, no detour can be mu
 does, and the temporal summaries know of all that the trip meets, their detours are searched too.
 Whatever remains is searched exactly.
 
-Where typical times jump from hour to hour, neither estimates nor summaries follow them. There the
-guard proves that no route is much quicker.
+A route that takes longer than the estimates promised may have missed a detour between two samples.
+And where typical times jump from hour to hour, neither estimates nor summaries follow them. In both
+cases the guard proves that no route is much quicker.
 
 Live speeds are on too many roads for that, and may be quicker than typical. But they soon fade. So
 step 1 runs under the traffic until they have, and the summaries take over from there.
@@ -122,13 +123,16 @@ def _guarded(
         return False
     if landmarks != STEERED or answer["exact"]:
         return True
-    doubt, changeable = oracle.steering.doubt, oracle.steering.changeable
+    state, doubt = work.state[0], oracle.steering.doubt
+    is_steady = usual_s - trip.clock_s <= oracle.steering.changeable * state["least_s"]
+    trusted_s = (1 + doubt) * (state["promised_s"] - trip.clock_s) if is_steady else 0.0
     if how == BY_LANDMARKS and not _confirm(
         oracle, overlay, work, trip, trip.clock_s, doubt, found
     ):
         return False
-    is_steady = usual_s - trip.clock_s <= changeable * work.state[0]["least_s"]
-    return is_steady or usual_s > timed_until_s(trip) or _prove(oracle, overlay, work, trip, found)
+    if answer["duration_s"] <= trusted_s or usual_s > timed_until_s(trip):
+        return True
+    return _prove(oracle, overlay, work, trip, found)
 
 
 @kernel(inline=True)

@@ -48,6 +48,7 @@ from cflat.search.potential import (
     typical_until_s,
 )
 from cflat.search.roadway import Roadway
+from cflat.search.stretches import forget_met
 from cflat.search.trip import Trip, gates_of
 from cflat.search.workspace import (
     NO_LANDMARK,
@@ -222,7 +223,7 @@ def search_toward(
     It gives up once no route can arrive while the potential holds. It pauses once it has settled
     enough landmarks, if the way that has come nearest the destination passes one. A landmark that
     is reached by way of another is counted but not noted: the trees of the first hold every route
-    through both.
+    through both. Only what it meets behind a landmark is a matter for the patches.
 
     Potentials are not quite consistent, so now and then a settled vertex is reached sooner, and is
     settled again. Its key has then fallen, so the search stops only before its highest key.
@@ -236,6 +237,7 @@ def search_toward(
     size = _take_over(roadway, potential, work, trip, 0)
     uncovered = size  # how many vertices are queued that lie behind no landmark
     unweighting = 1 / potential.weight
+    forget_met(state)
 
     while size > 0:
         if heap[0] > highest:
@@ -274,6 +276,7 @@ def search_toward(
             state["promised_s"] = clock_s + left_s * unweighting
             nearest_s, is_nearest_behind = left_s, is_behind | is_landmark
 
+        met = state["summarized_until_s"], state["needs_round"]
         is_crowded = size >= len(roadway.edges)  # the heap then has room for each edge only once
         end = signed(labels[uint64(tail + 1)]["first_edge"])
         for edge in range(signed(label["first_edge"]), end):
@@ -299,6 +302,8 @@ def search_toward(
         if within(gates, tail) or within(other_gates, tail):
             leave_gate(roadway.metric, overlay, work, trip, tail, clock_s)
             size = _take_over(roadway, potential, work, trip, size)
+        if not (is_behind | is_landmark):
+            state["summarized_until_s"], state["needs_round"] = met
     return not potential.until_s < goal_s < np.inf
 
 

@@ -16,6 +16,7 @@ from cflat.tables.rows import CELL, row_of
 from cflat.trips.engine import Engine
 
 FEW_DESTINATIONS = 6  # for which a directed search to each is quicker than a tree
+FEW_MISSED = 20  # the same for a large tree. Under live speeds, those searches need new bounds.
 # Sweeps pass over the whole map. They pay where a block's trees would cover it this many times,
 LEAST_COVER = 4
 # and reach this many vertices for each destination.
@@ -71,15 +72,16 @@ def _within_deadlines(
         reached += _search(each, stops, plan)
         is_missed = each.row["duration_s"][each.columns] > plan.deadlines_s[each.ends]
         if is_missed.any():
-            reached += _search(each.only(is_missed), stops)
+            is_live = plan.cutoff.from_s > each.question["clock_s"].item()
+            reached += _search(each.only(is_missed), stops, None, 0 if is_live else FEW_MISSED)
     return []
 
 
-def _search(search: Search, stops: Array, plan: Plan | None = None) -> int:
+def _search(search: Search, stops: Array, plan: Plan | None = None, few: int | None = None) -> int:
     """Fill in the cells. Return how many vertices a tree reached."""
     checkpoint()
     engine, question, ends, row, columns = search
-    if len(ends) > FEW_DESTINATIONS or plan:
+    if plan or len(ends) > (FEW_DESTINATIONS if few is None else few):
         roadway, overlay = (
             engine.snapshot.roadway,
             engine.traffic.overlay_at(question["depart_s"][0]),

@@ -34,6 +34,7 @@ def checked(ask, request, monkeypatch):
         monkeypatch.setattr(searches, "LEAST_COVER", 0)
         monkeypatch.setattr(searches, "LEAST_SPARSITY", 0)
         monkeypatch.setattr(searches, "MOST_SHARE", np.inf)
+        monkeypatch.setattr(searches, "MOST_RADIUS", 1e9)
 
     def checked(town, stops, departures=None, distances=True, **fields):
         departures = departures or [at("08:00")]
@@ -152,9 +153,10 @@ def test_positions_in_a_city_at_two_departures(city, city_store, checked):
 @pytest.mark.parametrize("is_live", [False, True])
 @pytest.mark.parametrize("threads", [1, 2])
 def test_deadlines_shrink_the_trees_and_change_no_cell(city_store, monkeypatch, is_live, threads):
+    """The speeds fade within the first two minutes, which are a ball's."""
     monkeypatch.setenv("CFLAT_NOW", datetime.fromtimestamp(NOW_S, UTC).isoformat())
     snapshot, reached, search = load(city_store), [], searches._search
-    engine = Engine(snapshot, [feed(snapshot.network, 3)] if is_live else [])
+    engine = Engine(snapshot, [feed(snapshot.network, 3, 60, 60)] if is_live else [])
     stops = np.random.default_rng(1).choice(snapshot.network.node_count, 80).tolist()
 
     def counted(*given):
@@ -169,7 +171,7 @@ def test_deadlines_shrink_the_trees_and_change_no_cell(city_store, monkeypatch, 
     monkeypatch.setattr(searches, "_search", counted)
     (whole, in_whole), (pruned, in_pruned) = cells_with(np.inf), cells_with(0)
     assert pruned["duration_s"] == pytest.approx(whole["duration_s"], abs=1e-6)
-    assert in_pruned < (1.2 if is_live else 0.6) * in_whole
+    assert in_pruned < 0.6 * in_whole
 
 
 def test_a_bad_stop_is_named_by_its_place(tmp_path, ask):

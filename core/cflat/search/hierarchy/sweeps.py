@@ -25,7 +25,7 @@ from cflat.search.hierarchy.shortcuts import DOWN, NO_PARENT, UP
 
 # A rank's row is in use if it is an ancestor of a tree's vertex, or of a destination.
 CLOSED, ABOVE_START, ABOVE_END = range(3)
-SHORT_S = 30.0  # the window's bound is good enough for an arc that takes less
+SHORT_S = 60.0  # the window's bound is good enough for an arc that takes less
 
 
 @kernel()

@@ -73,7 +73,9 @@ def test_the_guard_keeps_quality_until_patches_take_over(city_store, closure):
     assert before["exact"].mean() > 0.95
     assert after["patched"].mean() > 0.9
     for rows in (before, after):
-        assert 0 <= (rows["duration_s"] / best_s[hit] - 1).mean() < 0.001
+        error = rows["duration_s"] / best_s[hit] - 1
+        assert 0 <= error.mean() < 0.001
+        assert error.max() < 0.01
 
 
 def test_patches_count_only_for_the_disruption_and_the_departures_that_they_cover(
