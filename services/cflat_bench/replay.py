@@ -20,6 +20,7 @@ from cflat.trips.engine import EXACT, Engine
 from cflat_bench.trips import MIDNIGHT_S, Trips, errors, random_trips
 from cflat_bench.yardstick import timed_s
 from cflat_services.replica.live import traffic_in
+from cflat_services.transport.affected import AffectedReplica
 from cflat_services.transport.bus import Bus, UnavailableError
 from cflat_services.transport.messages import Report
 
@@ -96,8 +97,16 @@ def summarize(bus: Bus, store: Store, reports: Sequence[Report]) -> list[Entry]:
             raise InputError(f"disruption {receipt.id!r} is refused: {receipt.error.message}")
     entries = list(traffic_in(bus).in_force.values())
     fingerprints = {e.fingerprint for e in entries if isinstance(e, Matched) and e.is_lasting}
-    until_s = time.monotonic() + PATIENCE_S
-    while (temporal := store.current().temporal).behind or fingerprints - temporal.covers.keys():
+    until_s, affected = time.monotonic() + PATIENCE_S, AffectedReplica(bus)
+
+    def is_done() -> bool:
+        """One that no landmark can meet gets no cover."""
+        affected.catch_up()
+        needless = {key for key, each in affected.in_force.items() if len(each.windows) == 0}
+        temporal = store.current().temporal
+        return not temporal.behind and fingerprints <= needless | temporal.covers.keys()
+
+    while not is_done():
         if time.monotonic() > until_s:
             raise UnavailableError(f"the disruptions were not summarized within {PATIENCE_S} s")
         time.sleep(0.25)

@@ -28,7 +28,8 @@ from cflat.store.snapshot import load_networks
 from cflat.store.store import Store
 
 AUTO = "auto"  # names the default set of landmarks
-SLOPE_TREES = 8
+# A large map takes fewer trees for the slope, which have so many vertices between them.
+SLOPE_TREES, SLOPE_VERTICES = 8, 16_000_000
 TRIAL_LANDMARKS = 3
 # With no count given, a vehicle's summaries take so many bytes for each node of the map, so that
 # their size and their build grow in step with it. A smaller map than a large city may take as much.
@@ -164,7 +165,8 @@ def _begun(
 
 def _try_out(network: Network, epsilon: float, seed: int) -> _Trial:
     eligible, ctrap = candidates(network), Ctrap(network)
-    roots = np.random.default_rng(seed).permutation(eligible)[:SLOPE_TREES].tolist()
+    trees = min(max(SLOPE_VERTICES // network.vertex_count, TRIAL_LANDMARKS), SLOPE_TREES)
+    roots = np.random.default_rng(seed).permutation(eligible)[:trees].tolist()
     slope = ctrap.steepest_slope(roots)
     costs = [_cost(ctrap, root, epsilon, slope) for root in roots[:TRIAL_LANDMARKS]]
     times_s, mapped, stored, labels = zip(*costs, strict=True)
