@@ -6,7 +6,7 @@ compiled kernels are loaded, which takes the same second or two for a map of any
 
 import multiprocessing
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
@@ -16,18 +16,17 @@ from typing import Any, NamedTuple, TypeVar
 
 import osmium
 
-from cflat.building.importing import import_roads
+from cflat.building.estimate import estimate_import
+from cflat.building.importing import import_network
+from cflat.building.settings import Sources
 from cflat.errors import InputError
-from cflat.importers import read_network
 from cflat.importers.osm.source import Source, binary_source
-from cflat.importers.osm.zone import zone_at
 from cflat.runtime.machine import peak_bytes
 from cflat.store.manifest import NetworkInfo
 from cflat.store.store import Store
+from cflat_bench.map_copies import write_copies
 from cflat_bench.yardstick import timed_s
 
-COPIES = 10
-REPEATS = 3
 ONE_ROAD = """<osm version="0.6">
   <node id="1" lat="0" lon="0"/><node id="2" lat="0" lon="0.001"/>
   <way id="1"><nd ref="1"/><nd ref="2"/><tag k="highway" v="residential"/></way>
@@ -47,21 +46,23 @@ def require_pbf(path: Path) -> None:
             raise InputError(f"{path}: this is not a plain PBF file; make one with `osmium cat`")
 
 
-def measure_import(path: Path, say: Callable[[str], None]) -> dict[str, Any]:
+def measure_import(
+    path: Path, say: Callable[[str], None], count: int, repeats: int
+) -> dict[str, Any]:
     say("importing once, which compiles the kernels")
     network = in_fresh_process(_import, path)
     say("measuring the map")
-    given = _measure(path)
+    given = _measure(path, repeats)
     with tempfile.TemporaryDirectory(prefix="cflat-") as folder:
-        say(f"writing {COPIES} copies of it")
+        say(f"writing {count} copies of it")
         copies = Path(folder, "copies.osm.pbf")
-        in_fresh_process(write_copies, path, copies, COPIES)
+        in_fresh_process(write_copies, path, copies, count)
         say("measuring those")
-        enlarged = _measure(copies)
+        enlarged = _measure(copies, repeats)
     return {
         **network.model_dump(include={"source", "nodes", "arcs"}),
         "map": given,
-        "copies": enlarged | {"count": COPIES},
+        "copies": enlarged | {"count": count},
         "growth": {
             "time": enlarged["import_s"] / given["import_s"],
             "memory": enlarged["peak_bytes"] / given["peak_bytes"],
@@ -69,38 +70,16 @@ def measure_import(path: Path, say: Callable[[str], None]) -> dict[str, Any]:
     }
 
 
-def write_copies(path: Path, target: Path, count: int) -> None:
-    """Write a map of `count` copies, side by side from west to east, each with ids of its own."""
-    id_span = 2 * max(abs(element.id) for element in _elements(path)) + 1
-    lons = [node.lon for node in _elements(path, osmium.osm.NODE) if node.location.valid()]
-    width_deg = max(lons) - min(lons)
-    with osmium.SimpleWriter(target) as writer:
-        for kind in (osmium.osm.NODE, osmium.osm.WAY, osmium.osm.RELATION):
-            for copy in range(count):
-                for element in _elements(path, kind):
-                    writer.add(_shifted(element, copy * id_span, copy * width_deg))
-
-
-def _shifted(element: Any, by_id: int, east_deg: float) -> Any:
-    changes: dict[str, Any] = {}
-    if element.is_way():
-        changes["nodes"] = [node.ref + by_id for node in element.nodes]
-    elif element.is_relation():
-        changes["members"] = [(each.type, each.ref + by_id, each.role) for each in element.members]
-    elif element.location.valid():
-        changes["location"] = (element.lon + east_deg + 180) % 360 - 180, element.lat
-    return element.replace(id=element.id + by_id, **changes)
-
-
-def _measure(path: Path) -> dict[str, float]:
+def _measure(path: Path, repeats: int) -> dict[str, float]:
     """The three take turns, so that a busy spell of the machine slows them alike."""
     turns = [
         [in_fresh_process(run, path) for run in (_python_pass, _native_pass, _warm_import)]
-        for _ in range(REPEATS)
+        for _ in range(repeats)
     ]
     python_s, native_s, import_s = (
         median(cost.time_s for cost in costs) for costs in zip(*turns, strict=True)
     )
+    estimate = _estimate(path)
     return {
         "file_bytes": path.stat().st_size,
         "python_pass_s": python_s,
@@ -109,6 +88,8 @@ def _measure(path: Path) -> dict[str, float]:
         "in_python_passes": import_s / python_s,
         "in_native_passes": import_s / native_s,
         "peak_bytes": max(importing.peak_bytes for *_, importing in turns),
+        "estimated_s": estimate.time_s,
+        "estimated_bytes": estimate.peak_bytes,
     }
 
 
@@ -147,17 +128,19 @@ def _warm_import(path: Path) -> _Cost:
 
 
 def _import(path: Path) -> NetworkInfo:
-    roads = read_network(path)
     with tempfile.TemporaryDirectory(prefix="cflat-") as folder:
-        return import_roads(Store(folder), roads, path.name, zone_at(roads))
+        return import_network(Store(folder), Sources.of(path))
+
+
+def _estimate(path: Path) -> _Cost:
+    sources = Sources.of(path)
+    estimate = estimate_import(sources.file, sources.profiles({}))
+    assert estimate
+    return _Cost(estimate.duration_s, estimate.peak_bytes)
 
 
 def _cost_of(work: Callable[[], object]) -> _Cost:
     return _Cost(timed_s(work), peak_bytes())
-
-
-def _elements(path: Path, kinds: osmium.osm.osm_entity_bits = osmium.osm.ALL) -> Iterator[Any]:
-    return iter(osmium.FileProcessor(_pbf(path), kinds))
 
 
 def _pbf(path: Path) -> osmium.io.File:

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 
+from cflat.building.estimate import Estimate, estimate_import
 from cflat.building.inputs import StoredFile, name_of
 from cflat.building.journal import update_journal
 from cflat.building.learned import carry_over
-from cflat.building.places import put_places, put_water
+from cflat.building.places import put_places, put_water, with_names
 from cflat.building.settings import Options, Sources, keep, options_in, values_of
 from cflat.errors import InputError, StoreError
 from cflat.graph.roads import Roads
 from cflat.importers.osm.zone import reaches_into, zone_at
-from cflat.metric.prepare import prepare_vehicles
+from cflat.metric.prepare import each_network
 from cflat.runtime.arrays import pack_arrays
+from cflat.runtime.machine import trim_heap
+from cflat.runtime.steps import Begin, Step, unwatched
 from cflat.store.checks.network import check_map, check_metric_on
 from cflat.store.errors import DamagedError
 from cflat.store.history import read_versions
@@ -22,17 +26,20 @@ from cflat.store.snapshot import load_network
 from cflat.store.store import Store
 
 Tell = Callable[[str], None]
+Watch = Callable[[Estimate | None], Begin]  # is told what lies ahead, and then each step
 
 
-def import_network(store: Store, sources: Sources, tell: Tell = lambda _: None) -> NetworkInfo:
+def import_network(
+    store: Store, sources: Sources, tell: Tell = lambda _: None, watch: Watch = lambda _: unwatched
+) -> NetworkInfo:
     """Import a file. A setting that is not named stays as the store's latest import had it."""
     latest = latest_import(store)
     earlier = latest and (latest.settings or _unrecorded_settings(store, latest, sources))
     kept = options_in(store, earlier) if earlier else Options()
-    vehicles = _read(sources, kept, tell)
+    vehicles, begin = _read(sources, kept, tell, watch)
     options = kept | sources.named
     timezone = _zone(next(iter(vehicles.values())), options.get("timezone"), latest, tell)
-    infos = _put(store, vehicles, name_of(sources.file.path), timezone)
+    infos = _put(store, vehicles, name_of(sources.file.path), timezone, begin)
     infos, learned = _with_learned_speeds(store, infos, latest, tell)
     settings = keep(store, sources.file, options)
 
@@ -61,7 +68,7 @@ def import_roads(
     latest = latest_import(store)
     if timezone is None:
         timezone = latest.network.timezone if latest else "UTC"
-    infos = _put(store, {CAR: roads} if isinstance(roads, Roads) else roads, source, timezone)
+    infos = _put(store, {CAR: roads} if isinstance(roads, Roads) else dict(roads), source, timezone)
     infos, learned = _with_learned_speeds(store, infos, latest, lambda _: None)
     publish_networks(store, infos, None, learned)
     return infos[0]
@@ -87,11 +94,14 @@ def _unrecorded_settings(store: Store, latest: Manifest, sources: Sources) -> Im
     return recover(latest.network, network, sources.file.is_map, sources.named)
 
 
-def _read(sources: Sources, kept: Options, tell: Tell) -> dict[str, Roads]:
+def _read(
+    sources: Sources, kept: Options, tell: Tell, watch: Watch
+) -> tuple[dict[str, Roads], Begin]:
     used = values_of(sources.in_use(kept))
     unnamed = {key: values for key, values in used.items() if values and key not in sources.named}
     try:
-        vehicles = sources.read(kept)
+        begin = partial(_begin, watch(estimate_import(sources.file, sources.profiles(kept))))
+        vehicles = sources.read(kept, begin)
     except InputError as error:
         for key, values in unnamed.items():
             if any(isinstance(each, StoredFile) and str(each) in str(error) for each in values):
@@ -102,7 +112,12 @@ def _read(sources: Sources, kept: Options, tell: Tell) -> dict[str, Roads]:
     for note in dict.fromkeys(note for roads in vehicles.values() for note in roads.notes):
         about = [name for name, roads in vehicles.items() if note in roads.notes]
         tell(note if len(about) == len(vehicles) else f"{', '.join(about)}: {note}")
-    return vehicles
+    return vehicles, begin
+
+
+def _begin(watching: Begin, step: Step) -> None:
+    trim_heap()  # the gaps that a step leaves are too small for the next one's arrays
+    watching(step)
 
 
 def _zone(roads: Roads, named: str | None, latest: Manifest | None, tell: Tell) -> str:
@@ -116,38 +131,39 @@ def _zone(roads: Roads, named: str | None, latest: Manifest | None, tell: Tell) 
 
 
 def _put(
-    store: Store, vehicles: Mapping[str, Roads], source: str, timezone: str
+    store: Store, vehicles: dict[str, Roads], source: str, timezone: str, begin: Begin = unwatched
 ) -> list[NetworkInfo]:
-    networks, infos = prepare_vehicles(vehicles, timezone), list[NetworkInfo]()
-    default = next(iter(networks))
-    shared = networks[default].map_arrays()
-    blob = store.put(pack_arrays(shared))
-    places = put_places(store, networks[default], vehicles[default])
-    water = put_water(store, vehicles[default])
-    for name, network in networks.items():
-        roads, own = vehicles[name], network.metric_arrays()
+    """Empty `vehicles`. Each network is stored and freed before the next is made."""
+    speeds, infos = {name: roads.speeds for name, roads in vehicles.items()}, list[NetworkInfo]()
+    features = next(iter(vehicles.values())).features
+    with_arc_names = next(iter(vehicles.values())) if features and features.arc_names else None
+    for name, network in each_network(vehicles, timezone, begin):
+        begin(Step.STORE)
+        shared, own = network.map_arrays(), network.metric_arrays()
         info = NetworkInfo(
-            blob=blob,
+            blob=infos[0].blob if infos else store.put(pack_arrays(shared)),
             source=source,
-            nodes=len(roads.node_id),
-            arcs=len(roads.tail),
+            nodes=network.node_count,
+            arcs=network.arc_count,
             junctions=network.junction_count,
             has_coordinates=network.has_coordinates,
             timezone=timezone,
-            places=places,
-            water=water,
             vehicle=name,
             metric=store.put(pack_arrays(own)),
             vertices=network.vertex_count,
             edges=network.edge_count,
-            period_s=roads.period_s,
-            speeds=roads.speeds,
+            period_s=int(network.period_s),
+            speeds=speeds[name],
         )
         if not infos:
             check_map(shared, info)  # as every process will that loads it
+            road_map = with_names(network, with_arc_names)
         check_metric_on(shared, own, info)
         infos.append(info)
-    return infos
+        del network, own
+    begin(Step.PLACES)
+    blobs = {"places": put_places(store, road_map, features), "water": put_water(store, features)}
+    return [info.model_copy(update=blobs) for info in infos]
 
 
 def _with_learned_speeds(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cflat.graph.features import Features
 from cflat.graph.road_map import RoadMap
 from cflat.graph.roads import Roads
 from cflat.graph.ways import ArcWays, Ways, pack_texts
@@ -13,28 +14,27 @@ from cflat.store.manifest import Blob
 from cflat.store.store import Store
 
 
-def put_places(store: Store, network: Network, roads: Roads) -> Blob | None:
+def put_places(store: Store, road_map: RoadMap, features: Features | None) -> Blob | None:
     """A network without coordinates or without names has none."""
-    road_map = _with_names(network, roads)
-    if not (network.has_coordinates and road_map.ways):
+    if not (len(road_map.nodes.lat) and road_map.ways):
         return None
     from cflat.names.building.tables import build_tables  # shapely is slow to import
 
-    arrays = build_tables(road_map, roads.features).arrays()
-    check_places(arrays, network.arc_count)  # as every process will that loads it
+    arrays = build_tables(road_map, features).arrays()
+    check_places(arrays, len(road_map.graph.arc_head))  # as every process will that loads it
     return store.put(pack_arrays(arrays))
 
 
-def put_water(store: Store, roads: Roads) -> Blob | None:
-    if not (roads.features and roads.features.water):
+def put_water(store: Store, features: Features | None) -> Blob | None:
+    if not (features and features.water):
         return None
-    check_water(arrays := roads.features.water._asdict())
+    check_water(arrays := features.water._asdict())
     return store.put(pack_arrays(arrays))
 
 
-def _with_names(network: Network, roads: Roads) -> RoadMap:
+def with_names(network: Network, roads: Roads | None) -> RoadMap:
     """Make a way of each name in a table of edges. They have no class, so are not stored."""
-    if not (roads.features and roads.features.arc_names):
+    if not (roads and roads.features and roads.features.arc_names):
         return network.road_map
     numbers = {"": 0}
     name = np.array([numbers.setdefault(each, len(numbers)) for each in roads.features.arc_names])

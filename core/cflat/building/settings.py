@@ -13,6 +13,7 @@ from cflat.graph.roads import Roads
 from cflat.importers.network import NetworkFile
 from cflat.importers.osm import BUILT_IN_VEHICLES
 from cflat.importers.speeds.sources import FREE_FLOW, MODELLED, apply_speeds
+from cflat.runtime.steps import Begin, Step, unwatched
 from cflat.store.manifest import CAR, ImportSettings
 from cflat.store.store import Store
 
@@ -76,13 +77,19 @@ class Sources:
             used["speeds"] = [each for each in kept.get("speeds", ()) if each != "modelled"]
         return used | self.named
 
-    def read(self, kept: Options) -> dict[str, Roads]:
+    def profiles(self, kept: Options) -> dict[str, Profile]:
+        """By vehicle, the default first."""
+        return {vehicle_of(each): each for each in self.in_use(kept).get("profile") or [CAR]}
+
+    def read(self, kept: Options, begin: Begin = unwatched) -> dict[str, Roads]:
         """Return each vehicle's roads, the default's first."""
         used = self.in_use(kept)
-        profiles = {vehicle_of(each): each for each in used.get("profile") or [CAR]}
-        vehicles = self.file.read_vehicles(used.get("nodes"), profiles)
+        vehicles = self.file.read_vehicles(used.get("nodes"), self.profiles(kept), begin)
         speeds = used.get("speeds") or (["modelled"] if self.file.is_map else [])
-        return {name: apply_speeds(each, speeds) for name, each in vehicles.items()}
+        for name in vehicles:
+            begin(Step.SPEEDS)
+            vehicles[name] = apply_speeds(vehicles[name], speeds)
+        return vehicles
 
 
 def vehicle_of(profile: Profile) -> str:

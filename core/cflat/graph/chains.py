@@ -27,8 +27,9 @@ def contract(tail: Array, head: Array, order: Array, kept: Array, kind: Array) -
     The `kept` nodes are junctions in any case, and so are those where the `kind` of arc changes.
     """
     is_junction, next_arc = _find_chains(tail, head, len(order), kept, kind)
-    nodes = order[np.argsort(~is_junction[order], kind="stable")]
-    number = np.argsort(nodes).astype(np.int32)
+    nodes = order[np.argsort(~is_junction[order], kind="stable")].astype(np.int32)
+    number = np.empty_like(nodes)
+    number[nodes] = np.arange(len(nodes), dtype=np.int32)
     openers = np.flatnonzero(is_junction[tail])
     openers = openers[np.argsort(number[tail[openers]], kind="stable")]
     arcs, first_arc = _follow_chains(openers, next_arc)
@@ -40,9 +41,10 @@ def _find_chains(
     tail: Array, head: Array, node_count: int, kept: Array, kind: Array
 ) -> tuple[Array, Array]:
     """Return whether each node is a junction, and for each arc the one that continues it."""
-    in_degree = np.bincount(head, minlength=node_count)
-    out_degree = np.bincount(tail, minlength=node_count)
+    in_degree = np.bincount(head, minlength=node_count).astype(np.int32)
+    out_degree = np.bincount(tail, minlength=node_count).astype(np.int32)
     nodes = np.flatnonzero((in_degree == out_degree) & (in_degree >= 1) & (in_degree <= 2))
+    nodes = nodes.astype(np.int32)
     # On a one-way road, a and b are the same arc.
     in_a, in_b = _outer_arcs(head, tail, in_degree, nodes)
     out_a, out_b = _outer_arcs(tail, head, out_degree, nodes)
@@ -53,10 +55,10 @@ def _find_chains(
 
     is_junction = np.ones(node_count, bool)
     is_junction[nodes[inner]] = False
-    next_arc = np.full(len(tail), NO_ARC, np.int64)
+    next_arc = np.full(len(tail), NO_ARC, np.int32)
     next_arc[in_a[inner]] = out_b[inner]
     next_arc[in_b[inner]] = out_a[inner]
-    _break_rings(tail.astype(np.int64), next_arc, is_junction)
+    _break_rings(np.array(tail, np.int32), next_arc, is_junction)
     next_arc[is_junction[head]] = NO_ARC
     return is_junction, next_arc
 
@@ -64,7 +66,7 @@ def _find_chains(
 @kernel(allocates=True)
 def _follow_chains(openers: Array, next_arc: Array) -> tuple[Array, Array]:
     """Return all arcs, chain after chain, and where each chain starts among them."""
-    order = np.empty(len(next_arc), np.int64)
+    order = np.empty(len(next_arc), np.int32)
     first_arc = np.zeros(len(openers) + 1, np.int32)
     count = 0
     for chain, arc in enumerate(openers):
@@ -78,7 +80,7 @@ def _follow_chains(openers: Array, next_arc: Array) -> tuple[Array, Array]:
 
 def _outer_arcs(near: Array, far: Array, degree: Array, nodes: Array) -> tuple[Array, Array]:
     """Return each node's arcs to its lowest and its highest neighbour."""
-    by_node = np.lexsort((far, near))
+    by_node = np.lexsort((far, near)).astype(np.int32)
     end = np.cumsum(degree)[nodes]
     return by_node[end - degree[nodes]], by_node[end - 1]
 

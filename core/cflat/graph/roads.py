@@ -8,6 +8,7 @@ import numpy as np
 from cflat.graph.features import Features
 from cflat.graph.geometry import ground_m, unit_vectors
 from cflat.graph.period import DAY_S
+from cflat.graph.postings import Postings
 from cflat.graph.timed_rules import TimedRules
 from cflat.graph.ways import Ways
 from cflat.runtime.jit import Array
@@ -76,8 +77,7 @@ class Roads:
     is_local: Array | None = None  # per arc: only for trips that start or end there
     is_private: Array | None = None  # per arc: local, and only for a stop on or behind it
     private_gates: Array | None = None  # nodes that open only for a stop behind them
-    is_toll: Array | None = None  # per arc
-    size_limits: Array | None = None  # per arc, a row as in Postings
+    postings: Postings | None = None
     restrictions: tuple[Restriction, ...] = ()
     rules: TimedRules | None = None
     turn_costs: TurnCosts | None = None
@@ -98,7 +98,7 @@ class Roads:
     def lengths_m(self) -> Array:
         """Return the given lengths, or else those between the nodes, or else NaN."""
         if self.length_m is not None:
-            return self.length_m.astype(np.float64)
+            return self.length_m.astype(np.float64, copy=False)
         if self.lat is None or self.lon is None:
             return np.full(len(self.tail), np.nan)
         points = unit_vectors(self.lat, self.lon)

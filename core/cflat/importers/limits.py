@@ -14,15 +14,20 @@ MAX_EXPANSION = 200
 
 def most_bytes() -> int:
     """Return the limit on what is held whole."""
-    if not (text := os.environ.get(SETTING)):
-        return MAX_BYTES
+    return setting_bytes(SETTING) or MAX_BYTES
+
+
+def setting_bytes(variable: str) -> int | None:
+    """Read megabytes from the environment."""
+    if not (text := os.environ.get(variable)):
+        return None
     try:
         megabytes = float(text)
     except ValueError:
         megabytes = math.nan
     if not 0 < megabytes <= 1e9:
-        raise InputError(f"{SETTING} is {text[:60]!r}; give a number of megabytes, like 4000")
-    return round(megabytes * 1e6)
+        raise InputError(f"{variable} is {text[:60]!r}; give a number of megabytes, like 4000")
+    return max(round(megabytes * 1e6), 1)
 
 
 class Limit:

@@ -14,6 +14,7 @@ from cflat.importers.osm import DEFAULT_VEHICLE
 from cflat.importers.osm.source import Source, binary_source, xml_source
 from cflat.importers.text import OPENING_BYTES, Readable, read_text
 from cflat.importers.tpgr import parse_tpgr
+from cflat.runtime.steps import Begin, Step, unwatched
 
 _REMEDY = "give an OpenStreetMap file (PBF or XML), a .tpgr or an edges CSV"
 _OTHER_FORMATS = {
@@ -29,19 +30,19 @@ class NetworkFile:
 
     def __init__(self, path: Path) -> None:
         self.path, self._text = path, ""
-        self._map = binary_source(path)
-        if self._map is None:
+        self.map = binary_source(path)
+        if self.map is None:
             text = read_text(path)
-            self._map = xml_source(path, text)
-            if self._map is None:  # a map has its own copy, and its XML is large
+            self.map = xml_source(path, text)
+            if self.map is None:  # a map has its own copy, and its XML is large
                 self._text = text
                 _refuse_other_formats(path, self._opening)
-        self.is_map = self._map is not None
+        self.is_map = self.map is not None
 
     @cached_property
     def sha256(self) -> str:
         """Of what is parsed, so the same however the file is compressed."""
-        content = self._map.content if self._map else self._text.encode()
+        content = self.map.content if self.map else self._text.encode()
         if content is not None:
             return hashlib.sha256(content).hexdigest()
         with self.path.open("rb") as file:
@@ -52,17 +53,21 @@ class NetworkFile:
         return roads
 
     def read_vehicles(
-        self, nodes: Readable | None, vehicles: Mapping[str, Readable | str]
+        self,
+        nodes: Readable | None,
+        vehicles: Mapping[str, Readable | str],
+        begin: Begin = unwatched,
     ) -> dict[str, Roads]:
         """Read it once for all vehicles, or else for a car. A text names a built-in profile."""
-        if self._map:
-            return _read_map(self._map, nodes, vehicles or {DEFAULT_VEHICLE: DEFAULT_VEHICLE})
+        if self.map:
+            return _read_map(self.map, nodes, vehicles or {DEFAULT_VEHICLE: DEFAULT_VEHICLE}, begin)
         if others := [each for each in vehicles.values() if each != DEFAULT_VEHICLE]:
             what = "vehicle" if isinstance(others[0], str) else "profile"
             raise InputError(
                 f"{self.path}: a {what} is only for OpenStreetMap, and this file has its own "
                 f"travel times; leave the {what} out"
             )
+        begin(Step.WAYS)
         parse = parse_tpgr if _is_tpgr(self.path, self._opening) else parse_edges
         return {DEFAULT_VEHICLE: parse(self.path, self._text, Nodes(nodes) if nodes else None)}
 
@@ -80,7 +85,7 @@ def _refuse_other_formats(path: Path, opening: str) -> None:
 
 
 def _read_map(
-    source: Source, nodes: Readable | None, vehicles: Mapping[str, Readable | str]
+    source: Source, nodes: Readable | None, vehicles: Mapping[str, Readable | str], begin: Begin
 ) -> dict[str, Roads]:
     # Imported late, so that the other formats don't wait for osmium.
     from cflat.importers.osm.profile_files import read_profile
@@ -90,7 +95,7 @@ def _read_map(
         raise InputError(
             f"{source.path}: OpenStreetMap has its own coordinates; leave the nodes file out"
         )
-    return read_map(source, {name: read_profile(each) for name, each in vehicles.items()})
+    return read_map(source, {name: read_profile(each) for name, each in vehicles.items()}, begin)
 
 
 def _is_tpgr(path: Path, opening: str) -> bool:

@@ -1,6 +1,9 @@
 """From roads to networks: contract the chains, renumber for locality, and make each metric."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,12 +22,24 @@ from cflat.graph.spatial import NO_ROAD, build_index
 from cflat.graph.splitting.assemble import split_junctions
 from cflat.graph.splitting.turns import turning_nodes
 from cflat.graph.stopping import arc_stopping
+from cflat.graph.timed_rules import TimedRules
 from cflat.graph.ways import ArcWays, Trait, Ways
 from cflat.metric.costs import Metric
 from cflat.metric.fitting import fit_functions
-from cflat.metric.functions import least_ratios
+from cflat.metric.functions import Functions, least_ratios
 from cflat.metric.network import Network
 from cflat.runtime.jit import Array
+from cflat.runtime.steps import Begin, Step, unwatched
+
+
+class _Vehicle(NamedTuple):
+    """Its roads as far as its turn graph needs them, and the rest in the network's numbering."""
+
+    roads: Roads
+    functions: Functions
+    postings: Postings | None
+    rules: TimedRules | None
+    top_kmh: Array | None
 
 
 def prepare(roads: Roads, timezone: str = "UTC") -> Network:
@@ -33,33 +48,57 @@ def prepare(roads: Roads, timezone: str = "UTC") -> Network:
 
 def prepare_vehicles(vehicles: Mapping[str, Roads], timezone: str = "UTC") -> dict[str, Network]:
     """Their roads must have the same nodes and arcs, and their networks share one map."""
+    return dict(each_network(dict(vehicles), timezone))
+
+
+def each_network(
+    vehicles: dict[str, Roads], timezone: str, begin: Begin = unwatched
+) -> Iterator[tuple[str, Network]]:
+    """Yield them one by one. `vehicles` is emptied, so that what is done with can be freed."""
+    begin(Step.MAP)
     zone, default = zone_named(timezone), next(iter(vehicles.values()))
     if len(default.head) == 0:
         raise InputError("the network has no arcs")
     chains = _chains(default, vehicles.values())
-    functions = {name: fit_functions(roads, chains.arcs) for name, roads in vehicles.items()}
-    road_map = _road_map(default, chains, next(iter(functions.values())).arc_worst_s)
+    road_map = _road_map(default, chains)
+    chains = chains._replace(tail=road_map.graph.arc_tail, head=road_map.graph.arc_head)
+    del default
+    waiting = {name: _renumbered(vehicles.pop(name), chains) for name in list(vehicles)}
+    road_map = _indexed(road_map, next(iter(waiting.values())).functions.arc_worst_s)
+    for name in list(waiting):
+        begin(Step.TURNS)
+        made = [_network(waiting.pop(name), chains, road_map, zone)]
+        if not waiting:
+            del chains
+        yield name, made.pop()  # which the caller alone then holds
 
-    networks, graph = {}, road_map.graph
-    for name, roads in vehicles.items():
-        own = functions[name]
-        link_best_s = per_link(graph, own.arc_worst_s * least_ratios(own)[own.arc_function])
-        turns, turn_s, timed_turns, privacy = split_junctions(roads, chains, graph, link_best_s)
-        metric = Metric(graph, turns, own, turn_s, link_best_s[turns.edge_link] + turn_s)
-        stopping = arc_stopping(graph, road_map.ways, road_map.arc_ways, privacy)
-        mainland = find_mainland(graph, turns, minor_arcs(road_map, stopping))
-        postings = _postings(roads, chains.arcs)
-        rules = roads.rules.renumbered(chains.number, chains.arcs) if roads.rules else None
-        top_kmh = None if roads.top_speed_kmh is None else roads.top_speed_kmh[chains.arcs]
-        networks[name] = Network(
-            road_map, metric, mainland, timed_turns, stopping, zone, postings, rules, top_kmh
-        )
-    return networks
+
+def _renumbered(roads: Roads, chains: Chains) -> _Vehicle:
+    return _Vehicle(
+        replace(
+            roads, lat=None, lon=None, length_m=None, shape=None, scale=None, top_speed_kmh=None
+        ),
+        fit_functions(roads, chains.arcs),
+        _postings(roads, chains.arcs),
+        roads.rules.renumbered(chains.number, chains.arcs) if roads.rules else None,
+        None if roads.top_speed_kmh is None else roads.top_speed_kmh[chains.arcs],
+    )
+
+
+def _network(vehicle: _Vehicle, chains: Chains, road_map: RoadMap, zone: ZoneInfo) -> Network:
+    graph, own = road_map.graph, vehicle.functions
+    link_best_s = per_link(graph, own.arc_worst_s * least_ratios(own)[own.arc_function])
+    turns, turn_s, timed_turns, privacy = split_junctions(vehicle.roads, chains, graph, link_best_s)
+    stopping = arc_stopping(graph, road_map.ways, road_map.arc_ways, privacy)
+    mainland = find_mainland(graph, turns, minor_arcs(road_map, stopping))
+    metric = Metric(graph, turns, own, turn_s, link_best_s[turns.edge_link] + turn_s)
+    posted = vehicle.postings, vehicle.rules, vehicle.top_kmh
+    return Network(road_map, metric, mainland, timed_turns, stopping, zone, *posted)
 
 
 def _chains(default: Roads, vehicles: Collection[Roads]) -> Chains:
     """A link ends wherever anything changes for any vehicle."""
-    kept, kind = [np.empty(0, np.int64)], np.zeros(len(default.tail), np.int64)
+    kept, kind = [np.empty(0, np.int64)], np.zeros(len(default.tail), np.int32)
     for roads in vehicles:
         kept.append(np.array(turning_nodes(roads.restrictions), np.int64))
         if roads.turn_costs is not None:
@@ -68,20 +107,23 @@ def _chains(default: Roads, vehicles: Collection[Roads]) -> Chains:
             kept.append(roads.private_gates)
         for flags in (roads.is_open, roads.is_local, roads.is_private):
             if flags is not None:
-                kind = np.unique(2 * kind + flags, return_inverse=True)[1]
-        if roads.size_limits is not None:  # so that a larger vehicle is kept off whole links
-            limited = np.flatnonzero(np.isfinite(roads.size_limits).any(axis=1))
-            alike = np.column_stack([kind[limited], roads.size_limits[limited]])
+                kind = 2 * kind + flags
+                kind = (np.cumsum(np.bincount(kind) > 0, dtype=np.int32) - 1)[kind]
+        if roads.postings:  # so that a larger vehicle is kept off whole links
+            _, limited, limits = roads.postings
+            alike = np.column_stack([kind[limited], limits])
             kind[limited] = kind.max() + 1 + np.unique(alike, axis=0, return_inverse=True)[1]
     return contract(default.tail, default.head, _near_together(default), np.concatenate(kept), kind)
 
 
 def _postings(roads: Roads, arcs: Array) -> Postings | None:
-    if roads.is_toll is None or roads.size_limits is None:
+    if roads.postings is None:
         return None
-    limited = np.flatnonzero(np.isfinite(roads.size_limits[arcs]).any(axis=1)).astype(np.int32)
-    toll_arcs = np.flatnonzero(roads.is_toll[arcs]).astype(np.int32)
-    return Postings(toll_arcs, limited, roads.size_limits[arcs[limited]])
+    number = np.empty(len(arcs), np.int32)
+    number[arcs] = np.arange(len(arcs), dtype=np.int32)
+    toll_arcs, limited, limits = roads.postings
+    order = np.argsort(number[limited])
+    return Postings(np.sort(number[toll_arcs]), number[limited[order]], limits[order])
 
 
 def _near_together(roads: Roads) -> Array:
@@ -93,18 +135,24 @@ def _near_together(roads: Roads) -> Array:
     )
 
 
-def _road_map(roads: Roads, chains: Chains, worst_s: Array) -> RoadMap:
+def _road_map(roads: Roads, chains: Chains) -> RoadMap:
     order, arcs = chains.nodes, chains.arcs
-    length_m, node_id = roads.lengths_m()[arcs], roads.node_id[order]
+    length_m, node_id = roads.lengths_m()[arcs].astype(np.float32), roads.node_id[order]
     graph = graph_of(chains.junction_count, len(order), chains.tail, chains.head, length_m)
     lat, lon = (np.empty(0) if each is None else each[order] for each in (roads.lat, roads.lon))
-    arc_ways = road = None
+    arc_ways = None
     if roads.ways and roads.way is not None and roads.is_forward is not None:
         arc_ways = ArcWays(roads.way[arcs].astype(np.int32), roads.is_forward[arcs])
-        road = _roads_to_stop_on(roads.ways, arc_ways.way)
-    index = build_index(graph, lat, lon, worst_s, road) if len(lat) else None
     nodes = Nodes(node_id, np.argsort(node_id, kind="stable"), lat, lon)
-    return RoadMap(graph, nodes, roads.ways, arc_ways, index)
+    return RoadMap(graph, nodes, roads.ways, arc_ways)
+
+
+def _indexed(road_map: RoadMap, worst_s: Array) -> RoadMap:
+    graph, nodes, ways, arc_ways, _ = road_map
+    if len(nodes.lat) == 0:
+        return road_map
+    road = _roads_to_stop_on(ways, arc_ways.way) if ways and arc_ways else None
+    return road_map._replace(index=build_index(graph, nodes.lat, nodes.lon, worst_s, road))
 
 
 def _roads_to_stop_on(ways: Ways, way: Array) -> Array:

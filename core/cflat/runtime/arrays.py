@@ -17,10 +17,10 @@ ALIGNMENT = 64
 
 
 def pack_arrays(arrays: Mapping[str, Array]) -> bytes:
-    table, parts, offset = {}, [], 0
+    table, parts, offset = {}, list[bytes | memoryview](), 0
     for name, array in arrays.items():
         table[name] = [dtype_to_descr(array.dtype), array.shape, offset]
-        parts += [array.tobytes(), bytes(-array.nbytes % ALIGNMENT)]
+        parts += [np.ravel(array).view(np.uint8).data, bytes(-array.nbytes % ALIGNMENT)]
         offset += array.nbytes + len(parts[-1])
     header = json.dumps(table).encode()
     header += b" " * (-(8 + len(header)) % ALIGNMENT)

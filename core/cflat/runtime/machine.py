@@ -1,5 +1,6 @@
 """What this process may use of the machine, a container's limits included."""
 
+import ctypes
 import math
 import os
 import resource
@@ -36,6 +37,12 @@ def peak_bytes() -> int:
     """Return the most memory that this process has held."""
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def trim_heap() -> None:
+    """Give the system the freed pages that glibc would keep. Other allocators have no such call."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(ctypes.c_size_t(0))
 
 
 def _limits(controller: str, files: list[str]) -> Iterator[list[int]]:

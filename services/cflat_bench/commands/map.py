@@ -15,6 +15,8 @@ from cflat_services.monitoring.terminal import say
 def bench_map(
     path: Annotated[Path, typer.Argument(help="An OpenStreetMap PBF file.", metavar="MAP")],
     timing: Annotated[bool, typer.Option(help="Time the import.")] = True,
+    copies: Annotated[int, typer.Option(help="How many the large map has.", min=2)] = 10,
+    repeats: Annotated[int, typer.Option(help="How often each run is timed.", min=1)] = 3,
     osrm: Annotated[bool, typer.Option("--osrm", help="Compare routes with OSRM's.")] = False,
     trips: Annotated[int, typer.Option(help="With --osrm, how many to draw.", min=1)] = 2000,
     seed: Annotated[int, typer.Option(help="For the random trips.", min=0)] = 0,
@@ -31,7 +33,7 @@ def bench_map(
         require_osrm()
     figures, rows = {}, []
     if timing:
-        figures["import"] = measure_import(path, say)
+        figures["import"] = measure_import(path, say, copies, repeats)
         rows += _import_rows(figures["import"])
     if osrm:
         figures["osrm"] = compare_with_osrm(path, trips, seed, say)
@@ -57,6 +59,7 @@ def _cost_rows(cost: dict[str, Any]) -> list[tuple[str, str]]:
         ("  bare pass in C++", f"{cost['native_pass_s']:.2f} s"),
         ("  import", f"{cost['import_s']:.2f} s = {passes.format(**cost)}"),
         ("  its peak memory", size(cost["peak_bytes"])),
+        ("  its estimate", f"{cost['estimated_s']:.0f} s and {size(cost['estimated_bytes'])}"),
     ]
 
 

@@ -47,10 +47,12 @@ def import_network(
     """Read a road network into a store. Settings that are not given stay as the store has them."""
     from cflat.building import importing
     from cflat.building.settings import Sources
+    from cflat_services.cli.import_progress import import_progress
 
     unwind_on_sigterm()
     target, sources = Store(store), Sources.of(network, nodes, speeds, profile, timezone)
-    info = importing.import_network(target, sources, say)
+    with import_progress() as watch:
+        info = importing.import_network(target, sources, say, watch)
     print(f"imported {info.nodes:,} nodes ({info.junctions:,} junctions) and {info.arcs:,} arcs")
     if target.staged():
         say(f"version {target.pointer().version} serves until `cflat build` publishes this network")

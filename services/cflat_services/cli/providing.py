@@ -104,9 +104,12 @@ def _import_unless_superseded(
                 + _way_back(store, sources)
             )
             return False
+    from cflat_services.cli.import_progress import import_progress  # rich is slow to import
+
     say(f"importing {path} into {store.location}")
     try:
-        import_network(store, sources, say)
+        with import_progress() as watch:
+            import_network(store, sources, say, watch)
     except UnrecordedError as error:
         if not (latest and latest.map.source == path.name):
             raise

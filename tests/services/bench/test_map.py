@@ -7,8 +7,8 @@ import pytest
 
 from cflat.errors import InputError
 from cflat.importers import read_network
-from cflat_bench import importing
 from cflat_bench.commands.map import bench_map
+from cflat_bench.map_copies import write_copies
 from cflat_bench.osrm import NO_ROUTE, agreement
 from tests.support.osm import OsmMap, restriction
 
@@ -31,19 +31,18 @@ def pbf(tmp_path):
 
 
 def test_copies_lie_side_by_side_each_with_its_own_roads_and_restrictions(pbf, tmp_path):
-    importing.write_copies(pbf, tmp_path / "copies.osm.pbf", 3)
+    write_copies(pbf, tmp_path / "copies.osm.pbf", 3)
     one, three = read_network(pbf), read_network(tmp_path / "copies.osm.pbf")
     assert (len(three.node_id), len(three.restrictions)) == (18, 3)
     assert three.length_m == pytest.approx(np.tile(one.length_m, 3), abs=0.02)
     assert np.ptp(three.lon) == pytest.approx(3 * np.ptp(one.lon))
 
 
-def test_the_import_is_measured_at_both_sizes(pbf, monkeypatch, capsys):
-    monkeypatch.setattr(importing, "REPEATS", 1)
-    bench_map(pbf, as_json=True)
+def test_the_import_is_measured_at_both_sizes(pbf, capsys):
+    bench_map(pbf, copies=4, repeats=1, as_json=True)
     figures = json.loads(capsys.readouterr().out)["import"]
     given, copies = figures["map"], figures["copies"]
-    assert (figures["nodes"], figures["arcs"], copies["count"]) == (6, 14, 10)
+    assert (figures["nodes"], figures["arcs"], copies["count"]) == (6, 14, 4)
     assert copies["file_bytes"] > given["file_bytes"]
     assert figures["growth"]["memory"] == copies["peak_bytes"] / given["peak_bytes"]
 

@@ -30,7 +30,29 @@ class Turns(NamedTuple):
     link_stopping: Array  # see `stopping`
 
 
+class _Split(NamedTuple):
+    """A turn graph whose vertices and edges are in no order yet."""
+
+    edges: Edges
+    turn_s: Array
+    link_stopping: Array
+    is_start: Array
+    timed_bans: list[tuple[int, list[int]]]
+
+
 def split_junctions(roads: Roads, chains: Chains, graph: Graph, link_best_s: Array) -> Turns:
+    edges, turn_s, link_stopping, is_start, timed_bans = _split(roads, chains, graph, link_best_s)
+    if roads.turn_costs is not None and roads.restrictions:
+        link_stopping[need_a_u_turn(graph, edges, turn_s)] |= U_TURN
+    check_degrees(np.bincount(edges.head), roads.node_id[chains.nodes[edges.junction]])
+
+    turns, order = _in_order(edges, is_start, chains.junction_count, len(link_best_s))
+    timed = [(edge, rule) for rule, ban in timed_bans for edge in _last_edges(graph, turns, ban)]
+    timed_edges = np.array(sorted(timed), np.int32).reshape(-1, 2)
+    return Turns(turns, turn_s[order], timed_edges, link_stopping)
+
+
+def _split(roads: Roads, chains: Chains, graph: Graph, link_best_s: Array) -> _Split:
     first, last = chains.first_arc[:-1], chains.first_arc[1:] - 1
     opening, closing = chains.arcs[first], chains.arcs[last]  # as the roads number them
     links = (
@@ -54,22 +76,17 @@ def split_junctions(roads: Roads, chains: Chains, graph: Graph, link_best_s: Arr
     edges = keep_through_traffic_out(
         edges, is_local[edges.link] | passing_gates(edges, graph, gates)
     )
+    del links, junctions, last, u_turns
     turn_s = np.zeros(len(edges.link), np.float32)
     if (costs := roads.turn_costs) is not None:
         edges, turn_s = charge_turns(
-            edges, len(junctions), lambda before, after: costs(closing[before], opening[after])
+            edges,
+            chains.junction_count,
+            lambda before, after: costs(closing[before], opening[after]),
         )
     length = counted_lengths(graph, is_local[graph.arc_link])
     edges, model, is_start, stopping = keep_strangers_out(edges, graph, is_private, gates, length)
-    if roads.turn_costs is not None and roads.restrictions:
-        stopping = stopping | U_TURN * need_a_u_turn(graph, edges, turn_s[model])
-    degrees = np.bincount(edges.head, minlength=edges.vertex_count)
-    check_degrees(degrees, roads.node_id[chains.nodes[edges.junction]])
-
-    turns, order = _in_order(edges, is_start, len(junctions), len(first))
-    timed = [(edge, rule) for rule, ban in timed_bans for edge in _last_edges(graph, turns, ban)]
-    timed_edges = np.array(sorted(timed), np.int32).reshape(-1, 2)
-    return Turns(turns, turn_s[model[order]], timed_edges, stopping)
+    return _Split(edges, turn_s[model], stopping, is_start, timed_bans)
 
 
 def check_degrees(in_degree: Array, node_id: Array) -> None:
@@ -82,14 +99,15 @@ def check_degrees(in_degree: Array, node_id: Array) -> None:
 
 def _in_order(edges: Edges, is_start: Array, junctions: int, links: int) -> tuple[TurnGraph, Array]:
     """Number the vertices by junction and the edges by tail. Also return the edges' old numbers."""
-    number = np.argsort(np.argsort(edges.junction, kind="stable")).astype(np.int32)
-    order = np.argsort(number[edges.tail], kind="stable")
+    number = np.empty(edges.vertex_count, np.int32)
+    number[np.argsort(edges.junction, kind="stable")] = np.arange(len(number), dtype=np.int32)
+    order = np.argsort(number[edges.tail], kind="stable").astype(np.int32)
     tail, head, link = number[edges.tail[order]], number[edges.head[order]], edges.link[order]
     first_in = offsets(head, edges.vertex_count)
     # Low slots take the least room in a summary, and no tree passes a vertex that nothing enters.
     in_edge = np.lexsort((np.diff(first_in)[tail] == 0, head)).astype(np.int32)
     slot = np.empty(len(order), np.uint8)
-    slot[in_edge] = np.arange(len(order)) - first_in[head[in_edge]]
+    slot[in_edge] = np.arange(len(order), dtype=np.int32) - first_in[head[in_edge]]
     link_edge = np.full(links, NO_EDGE, np.int32)
     for starting in edges.tail[order] < junctions, is_start[order]:
         link_edge[link[starting]] = np.flatnonzero(starting)
@@ -100,7 +118,7 @@ def _in_order(edges: Edges, is_start: Array, junctions: int, links: int) -> tupl
         in_edge=in_edge,
         in_tail=tail[in_edge],
         edge_head=head,
-        edge_link=link.astype(np.int32),
+        edge_link=link,
         edge_slot=slot,
         link_edge=link_edge,
     )

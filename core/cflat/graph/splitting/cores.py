@@ -22,10 +22,12 @@ def counted_lengths(graph: Graph, is_minor: Array | bool) -> Array:
 def find_cores(graph: Graph, edges: Edges, length: Array, island: Array | None = None) -> Array:
     """Mark their vertices. Given each vertex's `island`, every island's longest part counts."""
     part, tail, link = edges.parts(), edges.tail, edges.link
-    inside = np.flatnonzero(part[tail] == part[edges.head])
-    inside = inside[np.unique(link[inside], return_index=True)[1]]  # each link once
+    inside = part[tail] == part[edges.head]
+    link_part = np.full(len(length), -1, np.int32)
+    link_part[link[inside][::-1]] = part[tail[inside]][::-1]  # each link once, by its first edge
+    links = np.flatnonzero(link_part >= 0)
     part_length, part_arcs = (
-        np.bincount(part[tail[inside]], weights[link[inside]], len(part))[part]
+        np.bincount(link_part[links], weights[links], len(part))[part]
         for weights in (length, np.diff(graph.first_arc))
     )
     island, longest = np.zeros_like(part) if island is None else island, np.zeros(len(part))

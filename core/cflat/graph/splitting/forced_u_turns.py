@@ -11,7 +11,7 @@ def need_a_u_turn(graph: Graph, edges: Edges, turn_s: Array) -> Array:
     """Mark those links. A turn that takes time has a vertex of its own, and so one link into it."""
     tail, head, link, count = edges.tail, edges.head, edges.link, edges.vertex_count
     first, last = graph.first_arc[:-1], graph.first_arc[1:] - 1
-    came_from = np.full(count, -1)
+    came_from = np.full(count, -1, np.int32)
     came_from[head] = graph.arc_tail[last[link]]
     goes_on = (graph.arc_head[first[link]] != came_from[tail]) | (turn_s == 0)
     part = connected_parts(tail[goes_on], head[goes_on], count)
@@ -21,9 +21,11 @@ def need_a_u_turn(graph: Graph, edges: Edges, turn_s: Array) -> Array:
         leads_there = reached_from(head[used], tail[used], is_core)[head]
         comes_from_there = reached_from(tail[used], head[used], is_core)[tail] & used
         sides = leads_there, comes_from_there
-        return np.array([np.bincount(link, side, len(first)) > 0 for side in sides])
+        return np.array([np.bincount(link[side], minlength=len(first)) > 0 for side in sides])
 
     needs_one = joined_to_the_core(np.ones(len(link), bool)) & ~joined_to_the_core(goes_on)
     out = graph.arc_tail[first].astype(np.int64) << 32 | graph.arc_head[first]
     back = graph.arc_head[last].astype(np.int64) << 32 | graph.arc_tail[last]
-    return needs_one.any(axis=0) & ~np.isin(out, back[link])
+    is_forced = needs_one[0] | needs_one[1]
+    is_forced[is_forced] = ~np.isin(out[is_forced], back[np.flatnonzero(np.bincount(link))])
+    return is_forced

@@ -29,12 +29,12 @@ def keep_through_traffic_out(edges: Edges, is_local: Array) -> Edges:
     opens_on_zone[edges.tail[in_zone]] = True
     # Where no zone can be entered, it makes no difference whether a trip has left its own.
     is_gate = (opens_on_zone & is_through)[edges.head]
-    zoned, to_gate = in_zone.tolist(), is_gate.tolist()
+    zoned, to_gate = in_zone.data, is_gate.data
     # Near a restriction, the vertex at which a local road ends is not a through one. Yet the
     # through roads that leave it are no more part of the zone than elsewhere.
     from_through, to_through = is_through[edges.tail], is_through[edges.head]
     is_through_road = np.isin(edges.link, edges.link[from_through & to_through & ~is_local])
-    is_outside = (from_through | (to_through & is_through_road)).tolist()
+    is_outside = (from_through | (to_through & is_through_road)).data
 
     def step(stage: Stage, edge: int) -> Stage | None:
         if stage is Stage.ARRIVING:
@@ -43,7 +43,7 @@ def keep_through_traffic_out(edges: Edges, is_local: Array) -> Edges:
             return Stage.ARRIVING
         return Stage.THROUGH if to_gate[edge] else Stage.LEAVING
 
-    return unfold(edges, Stage.LEAVING, step, np.flatnonzero(is_gate).tolist())
+    return unfold(edges, Stage.LEAVING, step, np.flatnonzero(is_gate).data)
 
 
 def _through_vertices(edges: Edges, is_local: Array) -> Array:

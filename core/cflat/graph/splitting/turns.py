@@ -70,11 +70,11 @@ class _Roads:
 
     def __init__(self, edges: Edges, chains: Chains, restrictions: Sequence[Restriction]) -> None:
         self.edges, self.number = edges, chains.number
-        self.head = edges.head.tolist()
+        self.head = edges.head.data
         first, end = chains.first_arc[edges.link], chains.first_arc[edges.link + 1]
-        self.arc_count = (end - first).tolist()
-        self.second_node = chains.head[first].tolist()
-        self.last_but_one = chains.tail[end - 1].tolist()
+        self.arc_count = (end - first).data
+        self.second_node = chains.head[first].data
+        self.last_but_one = chains.tail[end - 1].data
         self.entering: dict[tuple[int, int], list[int]] = defaultdict(list)  # by their last arc
         vias = chains.number[turning_nodes(restrictions)]
         for edge in np.flatnonzero(np.isin(edges.head, vias)).tolist():
@@ -125,8 +125,8 @@ def _u_turn_bans(roads: _Roads, bans: set[Turn], rules: UTurns) -> set[Turn]:
     somewhere: at the first fork that is so far away that going round the block is quicker. On a
     fast road, nowhere will do.
     """
-    part, best_s = roads.edges.parts(), rules.best_s.tolist()
-    leads_on = ((part[roads.edges.tail] == part[roads.edges.head]) & ~rules.is_local).tolist()
+    part, best_s = roads.edges.parts(), rules.best_s.data
+    leads_on = ((part[roads.edges.tail] == part[roads.edges.head]) & ~rules.is_local).data
     seeds = {
         edge
         for ban in bans

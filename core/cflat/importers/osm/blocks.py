@@ -1,8 +1,8 @@
-"""What a PBF file unpacks to, read off the sizes that its blocks state and that osmium enforces."""
+"""A PBF file's blocks, read off the sizes that they state and that osmium enforces."""
 
 import os
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from cflat.importers.limits import Limit
 
@@ -13,18 +13,30 @@ FIXED_BYTES = {1: 8, 5: 4}
 MAX_BLOCK_BYTES = 2**25  # the format's own limit
 
 
+class Block(NamedTuple):
+    start: int  # in the file
+    end: int
+    unpacked_bytes: int
+
+
 def check_unpacked_size(file: BinaryIO, limit: Limit) -> None:
-    """Damage ends the count, and is left for osmium to explain."""
-    size_bytes, unpacked_bytes = file.seek(0, os.SEEK_END), 0
-    limit.check(size_bytes)
-    file.seek(0)
+    limit.check(file.seek(0, os.SEEK_END))
+    unpacked_bytes = 0
+    for block in each_block(file):
+        unpacked_bytes += block.unpacked_bytes
+        limit.check(block.end, unpacked_bytes)
+
+
+def each_block(file: BinaryIO) -> Iterator[Block]:
+    """The first is the file's header. Damage ends the list, and is left for osmium to explain."""
+    size_bytes, start = file.seek(0, os.SEEK_END), file.seek(0)
     while header_bytes := int.from_bytes(file.read(4), "big"):
         header = dict(_numbers(file, min(file.tell() + header_bytes, size_bytes)))
         if DATA_SIZE not in header:
             return
         blob = dict(_numbers(file, min(file.tell() + header[DATA_SIZE], size_bytes)))
-        unpacked_bytes += min(blob.get(RAW_SIZE, header[DATA_SIZE]), MAX_BLOCK_BYTES)
-        limit.check(file.tell(), unpacked_bytes)
+        yield Block(start, file.tell(), min(blob.get(RAW_SIZE, header[DATA_SIZE]), MAX_BLOCK_BYTES))
+        start = file.tell()
 
 
 def _numbers(file: BinaryIO, end: int) -> Iterator[tuple[int, int]]:

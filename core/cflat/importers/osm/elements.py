@@ -14,14 +14,17 @@ and any order, and holds only the nodes of roads.
 import ctypes
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from array import array
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import osmium
+from osmium.filter import IdFilter
 
 from cflat.errors import InputError
 from cflat.importers.osm.source import Source
@@ -30,6 +33,7 @@ from cflat.runtime.jit import Array
 
 _BLOCK_BYTES = 2**22
 _TAGS_KEPT = 2**16
+_MAX_FILTERED_ID = 2**31  # osmium's filter takes a bit for each id up to the largest
 _KINDS = {"node": osmium.osm.NODE, "way": osmium.osm.WAY, "relation": osmium.osm.RELATION}
 _NODE_ROW = np.dtype(
     [("id", "i8"), ("version", "i8"), ("state", "S2"), ("lon", "f8"), ("lat", "f8")]
@@ -64,27 +68,51 @@ class Element(NamedTuple):
 
 def read_elements(source: Source, kind: str, *wanted: osmium.BaseFilter) -> list[Element]:
     """Return the elements of a kind that pass a filter, once each, in order of id."""
-    elements = {each.id: each for each in each_element(source, kind, *wanted, versions={})}
-    return [elements[id_] for id_ in sorted(elements)]
+    return _in_order(each_element(source, kind, *wanted))
 
 
-def each_element(
-    source: Source, kind: str, *wanted: osmium.BaseFilter, versions: dict[int, str] | None = None
-) -> Iterator[Element]:
-    """Yield them as the file has them. With `versions` to fill, refuse a history file."""
-    parse_tag = lru_cache(_TAGS_KEPT)(_parse_tag)  # most tags come again and again
+def read_ways_by_id(source: Source, ids: Collection[int]) -> list[Element]:
+    if not ids:
+        return []
+    filters = [IdFilter(ids)] if min(ids) >= 0 and max(ids) < _MAX_FILTERED_ID else []
+    with _listing(source, "way", *filters) as lines:
+        wanted = (line for line in lines if int(line[1 : line.index(b" ")]) in ids)
+        return _in_order(_parse_elements(source, "way", wanted))
+
+
+def each_element(source: Source, kind: str, *wanted: osmium.BaseFilter) -> Iterator[Element]:
+    """Yield them as the file has them."""
     with _listing(source, kind, *wanted) as lines:
-        for line in lines:
-            name, version, state, listed_tags, parts = (
-                line[:-1].decode(errors="replace").split(" ", 4)
-            )
-            id_ = int(name[1:])
-            if versions is not None and version != "v0":  # noqa: SIM102
-                if versions.setdefault(id_, version) != version:
-                    raise _history_error(source)
-            if state == "dV" and (kind, id_) not in source.deleted:
-                tags = dict(map(parse_tag, listed_tags[1:].split(",")))
-                yield Element(id_, tags, parts[1:])
+        yield from _parse_elements(source, kind, lines)
+
+
+def sample_elements(
+    source: Source, kind: str, most: int, *wanted: osmium.BaseFilter
+) -> tuple[list[Element], int]:
+    """Return about `most` of them, evenly spread, and how many each one stands for."""
+    with _listing(source, kind, *wanted) as lines:
+        count = sum(1 for _ in lines)
+        lines.seek(0)
+        step = count // most + 1
+        return list(_parse_elements(source, kind, islice(lines, 0, None, step))), step
+
+
+def _in_order(elements: Iterable[Element]) -> list[Element]:
+    by_id = {each.id: each for each in elements}
+    return [by_id[id_] for id_ in sorted(by_id)]
+
+
+def _parse_elements(source: Source, kind: str, lines: Iterable[bytes]) -> Iterator[Element]:
+    parse_tag = lru_cache(_TAGS_KEPT)(_parse_tag)  # most tags come again and again
+    ids, versions = array("q"), array("q")
+    for line in lines:
+        name, version, state, listed_tags, parts = line[:-1].decode(errors="replace").split(" ", 4)
+        ids.append(id_ := int(name[1:]))
+        versions.append(int(version[1:]))
+        if state == "dV" and (kind, id_) not in source.deleted:
+            yield Element(id_, dict(map(parse_tag, listed_tags[1:].split(","))), parts[1:])
+    distinct, element = np.unique(ids, return_inverse=True)
+    _note_versions(source, np.zeros(len(distinct), np.int64), element, np.array(versions))
 
 
 def node_ids_of(ways: Sequence[Element]) -> tuple[Array, Array]:
@@ -98,37 +126,43 @@ class Positions:
     """Reads those of the roads' nodes, and in the same pass those of some others."""
 
     def __init__(self, source: Source, other_ids: Array) -> None:
-        self._source, self._other_ids = source, np.unique(other_ids)
-        self._others = np.empty((0, 2))
+        self._source, self._ids = source, _distinct(other_ids)
+        self._lat = self._lon = np.empty(0)
 
     def read(self, node_id: Array) -> tuple[Array, Array]:
-        ids = np.union1d(node_id, self._other_ids)
-        lat, lon = read_positions(self._source, ids)
-        roads, others = ids.searchsorted(node_id), ids.searchsorted(self._other_ids)
-        self._others = np.column_stack([lat[others], lon[others]])
-        return lat[roads], lon[roads]
+        self._ids = _distinct(np.append(node_id, self._ids))
+        self._lat, self._lon = read_positions(self._source, self._ids)
+        roads = self._ids.searchsorted(node_id)
+        return self._lat[roads], self._lon[roads]
 
     def of_others(self, node_id: Array) -> Array:
         """Return (lat, lon) rows, once `read` has been called."""
-        return self._others[self._other_ids.searchsorted(node_id)]
+        others = self._ids.searchsorted(node_id)
+        return np.column_stack([self._lat[others], self._lon[others]])
 
 
 def read_positions(source: Source, node_id: Array) -> tuple[Array, Array]:
     """Return `lat` and `lon` for sorted ids, with NaN where the map lacks a node."""
-    found = [np.empty(0, _NODE_ROW)]
+    lat, lon = np.full((2, len(node_id)), np.nan)
+    versions = np.zeros(len(node_id), np.int64)
     with _listing(source, "node") as lines:
         while block := lines.read(_BLOCK_BYTES) + lines.readline():
             rows = _parse_nodes(block)
-            found.append(rows[positions_in(node_id, rows["id"]) >= 0])
-    rows = np.concatenate(found)
-    node = positions_in(node_id, rows["id"])
-    _check_single_versions(source, node, rows["version"])
-    is_deleted = np.isin(rows["id"], [id_ for kind, id_ in source.deleted if kind == "node"])
-    is_deleted |= rows["state"] == b"dD"
-    is_valid = (abs(rows["lat"]) <= 90) & (abs(rows["lon"]) <= 180) & ~is_deleted
-    lat, lon = np.full((2, len(node_id)), np.nan)
-    lat[node[is_valid]], lon[node[is_valid]] = rows["lat"][is_valid], rows["lon"][is_valid]
+            node = positions_in(node_id, rows["id"])
+            node, rows = node[node >= 0], rows[node >= 0]
+            _note_versions(source, versions, node, rows["version"])
+            is_valid = (abs(rows["lat"]) <= 90) & (abs(rows["lon"]) <= 180)
+            is_valid &= rows["state"] != b"dD"
+            lat[node[is_valid]], lon[node[is_valid]] = rows["lat"][is_valid], rows["lon"][is_valid]
+    deleted = positions_in(node_id, [id_ for kind, id_ in source.deleted if kind == "node"])
+    lat[deleted[deleted >= 0]] = lon[deleted[deleted >= 0]] = np.nan
     return lat, lon
+
+
+def _distinct(ids: Array) -> Array:
+    """`np.unique` would fill a hash table, of several times their size."""
+    ids = np.sort(ids)
+    return np.delete(ids, np.flatnonzero(ids[1:] == ids[:-1]))
 
 
 def positions_in(sorted_ids: Array, ids: Array | Sequence[int]) -> Array:
@@ -201,12 +235,11 @@ def _parse_nodes(block: bytes) -> Array:
     return np.loadtxt(lines, _NODE_ROW, comments=None, delimiter=" ", usecols=columns, ndmin=1)
 
 
-def _check_single_versions(source: Source, node: Array, version: Array) -> None:
-    """A node may come twice, as from Overpass, where one copy may have no version."""
-    node, version = node[version > 0], version[version > 0]
-    some_version = np.zeros(node.max(initial=0) + 1, np.int64)
-    some_version[node] = version
-    if (some_version[node] != version).any():
+def _note_versions(source: Source, known: Array, element: Array, version: Array) -> None:
+    """Refuse a history file. An element may come twice, as from Overpass, once with no version."""
+    element, version = element[version > 0], version[version > 0]
+    known[element] = np.where(known[element] > 0, known[element], version)
+    if (known[element] != version).any():
         raise _history_error(source)
 
 

@@ -5,11 +5,13 @@ both. Only a few nodes of each building are kept, and houses are held in columns
 """
 
 import re
+import sys
 from array import array
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
-from osmium.filter import IdFilter, KeyFilter
+from osmium.filter import KeyFilter
 
 from cflat.graph.features import (
     MAX_NAME_LENGTH,
@@ -21,7 +23,8 @@ from cflat.graph.features import (
     Poi,
     Settlement,
 )
-from cflat.importers.osm.elements import Element, each_element, read_elements
+from cflat.importers.osm.columns import Interner
+from cflat.importers.osm.elements import Element, each_element, positions_in, read_ways_by_id
 from cflat.importers.osm.source import Source
 from cflat.importers.osm.values import Tags
 from cflat.runtime.jit import Array
@@ -54,9 +57,46 @@ Locate = Callable[[Array], Array]  # from node ids to (lat, lon) rows, with NaN 
 
 
 def names_of(tags: Tags) -> Names:
-    others = (value.split(";") for key, value in tags.items() if _OTHER_NAME.fullmatch(key))
+    others = (value.split(";") for key, value in tags.items() if _is_other_name(key))
     names = [tags.get("name", ""), *(name for listed in others for name in listed)]
     return tuple(dict.fromkeys(filter(None, (name.strip()[:MAX_NAME_LENGTH] for name in names))))
+
+
+@lru_cache(2**12)
+def _is_other_name(key: str) -> bool:
+    return bool(_OTHER_NAME.fullmatch(key))
+
+
+class _Highways:
+    """The named ways that have a `highway`, until it is known which of them are roads."""
+
+    def __init__(self) -> None:
+        self._ids, self._names = array("q"), Interner[Names]()
+        self._is_way, self._first_node, self.node_ids = array("b"), array("q", [0]), array("q")
+
+    def add(self, kind: str, element: Element, node_ids: list[int]) -> None:
+        self._ids.append(element.id)
+        self._is_way.append(kind == "w")
+        self._names.extend([names_of(element.tags)])
+        self.node_ids.extend(node_ids)
+        self._first_node.append(len(self.node_ids))
+
+    def split(self, road_ids: Array, locate: Locate) -> tuple[dict[int, Names], list[Footway]]:
+        """Return the roads' other names, by their positions in `road_ids`, and the footways."""
+        ids, is_way, names = np.array(self._ids), np.array(self._is_way, bool), self._names.column()
+        road = np.where(is_way, positions_in(road_ids, ids), -1)
+        others = names.map(lambda own: own[1:])
+        other_names = {road.item(row): own for row, own in others.items() if road[row] >= 0}
+        rows = np.flatnonzero(road < 0)
+        _, once = np.unique([is_way[rows], ids[rows]], return_index=True, axis=1)
+        first = self._first_node
+        footways = (
+            Footway(
+                names[row], _known(locate(np.array(self.node_ids[first[row] : first[row + 1]])))
+            )
+            for row in rows[np.sort(once)].tolist()
+        )
+        return other_names, [each for each in footways if len(each.points)]
 
 
 class Listing:
@@ -69,7 +109,7 @@ class Listing:
         self._texts, self._houses = {"": 0}, array("i")  # rows of number, street, town and site
         self._pois: list[tuple[Names, str, str, int]] = []
         self._settlements: list[tuple[Names, str, float, int]] = []
-        self._highways: dict[int, tuple[Names, array[int]]] = {}
+        self._highways = _Highways()
         self._boundaries: list[tuple[Names, int, list[Array]]] = []
         self._regions: set[str] = set()
         self._street_of: dict[tuple[str, int], str] = {}  # as relations give it
@@ -85,27 +125,20 @@ class Listing:
     def node_ids(self) -> Array:
         """Those whose positions are needed."""
         lines = (line for *_, lines in self._boundaries for line in lines)
-        highways = b"".join(nodes for _, nodes in self._highways.values())
-        return np.concatenate([self._outline_node, np.frombuffer(highways, np.int64), *lines])
+        return np.concatenate([self._outline_node, self._highways.node_ids, *lines])
 
-    def features(self, roads: Sequence[Element], locate: Locate) -> Features:
+    def features(self, road_ids: Array, locate: Locate) -> Features:
         sites = self._sites(locate)
         is_known = (abs(sites[:, 0]) <= 90) & (abs(sites[:, 1]) <= 180)
         houses = np.array(self._houses).reshape(-1, 4)
         number, street, town, site = houses[is_known[houses[:, 3]]].T
-        road_ids = {way.id for way in roads}
-        footways = (
-            Footway(names, _known(locate(np.array(nodes))))
-            for id_, (names, nodes) in self._highways.items()
-            if id_ not in road_ids
-        )
-        names = (self._highways.get(way.id, [()])[0] for way in roads)
+        other_names, footways = self._highways.split(road_ids, locate)
         return Features(
-            other_names={way: own[1:] for way, own in enumerate(names) if own[1:]},
-            footways=[each for each in footways if len(each.points)],
+            other_names=other_names,
+            footways=footways,
             houses=Houses(list(self._texts), number, street, town, *sites[site].T),
             pois=[
-                Poi(names, category, sites[site, 0], sites[site, 1], street)
+                Poi(names, category, sites.item(site, 0), sites.item(site, 1), street)
                 for names, category, street, site in self._pois
                 if is_known[site]
             ],
@@ -130,11 +163,9 @@ class Listing:
             elif kind in ("boundary", "multipolygon"):
                 ways = [each.id for each in relation.members() if each.kind == "w"]
                 areas.append((relation._replace(parts=""), ways))
-        # osmium's filter takes no negative ids, which only an editor's own file has.
-        ids = {id_ for _, ways in areas for id_ in ways}
-        filters = [IdFilter(ids)] if min(ids, default=0) >= 0 else []
-        members = read_elements(source, "way", *filters) if ids else []
-        nodes = {way.id: np.array(way.node_ids(), np.int64) for way in members if way.id in ids}
+        members = read_ways_by_id(source, {id_ for _, ways in areas for id_ in ways})
+        nodes = {way.id: np.array(way.node_ids(), np.int64) for way in members}
+        del members
         for relation, ways in areas:
             lines = [nodes[id_] for id_ in ways if id_ in nodes]
             if relation.tags.get("boundary") == "administrative":
@@ -155,8 +186,7 @@ class Listing:
             self._add(kind, element, outline=_spread(nodes[1:] or nodes, OUTLINE_NODES))
         if tags.get("highway") not in (None, *_NO_FOOTWAYS) and tags.get("name"):
             points = nodes[len(nodes) // 2 :][:1] + _spread(nodes, FOOTWAY_NODES) + nodes[-1:]
-            key = element.id if kind == "w" else element.id + 2**64  # apart from the ways' ids
-            self._highways[key] = names_of(tags), array("q", points)
+            self._highways.add(kind, element, points)
 
     def _add_boundary(self, tags: Tags, lines: list[Array]) -> None:
         level = _number(tags.get("admin_level", ""))
@@ -188,7 +218,7 @@ class Listing:
         elif place in _REGIONS:
             self._regions.update(names)
         elif names and (category := _category(tags)):
-            self._pois.append((names, category, street, site))
+            self._pois.append((names, sys.intern(category), sys.intern(street), site))
         elif not numbers:
             return
         self._site_position.extend(position)

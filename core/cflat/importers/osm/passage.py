@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import product
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from cflat.graph.roads import Restriction
 from cflat.graph.timed_rules import Effect, Hours
+from cflat.importers.osm.columns import Interned
 from cflat.importers.osm.conditional.judge import Varying
 from cflat.importers.osm.conditional.rulebook import Rulebook
 from cflat.importers.osm.notes import Tally
@@ -19,7 +21,6 @@ from cflat.runtime.jit import Array
 
 
 class Passage(NamedTuple):
-    verdicts: list[Verdict]  # per way
     access: Array  # per arc, an Access, by its way and the gates at its ends
     blocked: list[Restriction]  # the turns past barriers
     private_gates: Array  # nodes
@@ -31,29 +32,27 @@ class Passage(NamedTuple):
 
 def find_passage(streets: Streets, rules: Rules, book: Rulebook, tally: Tally) -> Passage:
     arcs = streets.arcs
-    verdicts = [rules.way(way.tags) for way in streets.ways]
-    access = arcs.of_ways(np.array([verdict.access for verdict in verdicts], np.int8))
+    verdicts = streets.ways.tags.map(rules.way)
+    access = arcs.of_ways(verdicts.map(lambda verdict: verdict.access), np.int8)
     is_open = access != Access.CLOSED
     has_way = np.bincount(arcs.way[is_open], minlength=len(verdicts)) > 0
     has_node = np.zeros(len(streets.node_id), bool)
     has_node[arcs.tail[is_open]] = has_node[arcs.head[is_open]] = True
 
     tally.read.update(way=int(has_way.sum()), node=int(has_node.sum()))
-    tally.ways_left_out = rules.reasons_left_out(way.tags for way in streets.candidates)
+    tally.ways_left_out = rules.reasons_left_out(streets.candidates.tags.counts())
     unlaid = len(streets.candidates) - tally.ways_left_out.total() - int(has_way.sum())
     tally.ways_left_out["without a segment in the map"] = unlaid
     tally.ways_cut = int((streets.is_cut & has_way).sum())
-    judged = (rules.way(way.tags).varying for way in streets.candidates)
-    tally.doubtful["way"] = sum(varying.is_doubtful for varying in judged if varying)
+    judged = streets.candidates.tags.map(lambda tags: rules.way(tags).varying).counts()
+    tally.doubtful["way"] = sum(count for each, count in judged if each and each.is_doubtful)
     _time_ways(streets, verdicts, is_open, book, tally)
 
     gate = np.full(len(streets.node_id), Access.OPEN, np.int8)
-    timed_gates = {}
-    for node, tags in streets.marks.items():
-        if has_node[node]:
-            gate[node], varying = rules.barrier(tags)
-            if varying:
-                timed_gates[node] = varying
+    marks = streets.marks.take(np.flatnonzero(has_node[streets.marks.node]))
+    gates = marks.tags.map(rules.barrier)
+    gate[marks.node] = gates.map(itemgetter(0)).array(np.int8)
+    timed_gates = {marks.node.item(row): each for row, each in gates.map(itemgetter(1)).items()}
     barriers = np.flatnonzero(gate == Access.CLOSED).tolist()
     blocked = _turns_through(barriers, arcs.tail[is_open], arcs.head[is_open])
     tally.read["blocking barrier"] = len({turn.nodes[1] for turn in blocked})
@@ -61,15 +60,13 @@ def find_passage(streets: Streets, rules: Rules, book: Rulebook, tally: Tally) -
     private_gates = np.flatnonzero(gate == Access.PRIVATE)
     gate[gate < Access.LOCAL] = Access.OPEN  # up to it
     access = np.min([access, gate[arcs.tail], gate[arcs.head]], axis=0)
-    return Passage(verdicts, access, blocked, private_gates)
+    return Passage(access, blocked, private_gates)
 
 
 def _time_ways(
-    streets: Streets, verdicts: list[Verdict], is_open: Array, book: Rulebook, tally: Tally
+    streets: Streets, verdicts: Interned[Verdict], is_open: Array, book: Rulebook, tally: Tally
 ) -> None:
-    for way, verdict in enumerate(verdicts):
-        if not (varying := verdict.varying):
-            continue
+    for way, varying in verdicts.map(attrgetter("varying")).items():
         for side in range(len(DIRECTIONS)):
             arcs = streets.arcs.on_way(way, side)
             for effect, hours in _restricted(varying, side):

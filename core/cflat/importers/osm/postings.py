@@ -6,10 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cflat.graph.postings import Postings
 from cflat.importers.osm import values
+from cflat.importers.osm.conditional.judge import with_conditional
+from cflat.importers.osm.elements import positions_in
 from cflat.importers.osm.rules import Rules, speaks_of_the_road
 from cflat.importers.osm.sizes import MEASURES
-from cflat.importers.osm.streets import Streets
+from cflat.importers.osm.streets import Arcs, Streets
 from cflat.importers.osm.values import DIRECTIONS, Tags
 from cflat.runtime.jit import Array
 
@@ -19,33 +22,55 @@ _COMPARISON = re.compile(rf"({'|'.join(MEASURES)})(?:rating)?\s*[<>]=?\s*([\d.,]
 _VALUE = re.compile(r"(?:^|;)([^@;]+)@")
 
 
-def find_tolls(streets: Streets, rules: Rules) -> Array:
+def posted_keys(rules: Rules) -> set[str]:
+    """Return the keys that are read here."""
+    return with_conditional(rules.node_keys).union(*_toll_keys(rules))
+
+
+def find_postings(streets: Streets, rules: Rules, is_open: Array) -> Postings:
+    toll_arcs = np.flatnonzero(_find_tolls(streets, rules) & is_open)
+    return Postings(toll_arcs, *_find_size_limits(streets, rules, is_open))
+
+
+def _find_tolls(streets: Streets, rules: Rules) -> Array:
     """Mark the arcs on which the vehicle pays."""
-    vehicle = rules.profile.vehicle
-    classes = [name for name, least_t in _CLASSES_T.items() if vehicle.weight_t > least_t]
-    stems = [f"toll:{mode}" for mode in (*classes[:1], *vehicle.modes)] + ["toll"]
-    toll_keys = [[key for stem in stems for key in (f"{stem}:{d}", stem)] for d in DIRECTIONS]
+    toll_keys = _toll_keys(rules)
 
     def has_toll(tags: Tags) -> list[bool]:
         return [next(filter(None, map(tags.get, keys)), "no") != "no" for keys in toll_keys]
 
-    return streets.arcs.of_ways(streets.by_way(set[str]().union(*toll_keys), has_toll))
+    return streets.arcs.of_ways(streets.ways.read(set[str]().union(*toll_keys), has_toll), bool)
 
 
-def find_size_limits(streets: Streets, rules: Rules, is_open: Array) -> Array:
-    """Return a row of MEASURES for each arc. A limit at a node holds on the arcs into it."""
+def _find_size_limits(streets: Streets, rules: Rules, is_open: Array) -> tuple[Array, Array]:
+    """Return the limited arcs, and their MEASURES. A limit at a node holds on the arcs into it."""
 
     def both_limits(tags: Tags) -> list[list[float]]:
         return [_limits(tags, direction, rules) for direction in DIRECTIONS]
 
-    arcs = streets.arcs
-    keys = rules.node_keys | {f"{key}:conditional" for key in rules.node_keys}
-    limits = arcs.of_ways(np.array(streets.by_way(keys, both_limits), np.float32))
-    at_nodes = np.full((len(streets.node_id), len(MEASURES)), np.inf, np.float32)
-    for node, tags in streets.marks.items():
-        if speaks_of_the_road(tags) and not keys.isdisjoint(tags):
-            at_nodes[node] = np.min(both_limits({k: tags[k] for k in keys & tags.keys()}), axis=0)
-    return np.where(is_open[:, None], np.minimum(limits, at_nodes[arcs.head]), np.float32(np.inf))
+    def at_node(tags: Tags) -> Array:
+        return np.min(both_limits({key: tags[key] for key in keys & tags.keys()}), axis=0)
+
+    arcs, keys = streets.arcs, with_conditional(rules.node_keys)
+    of_ways = streets.ways.read(keys, both_limits)
+    marks = streets.marks.where(lambda tags: speaks_of_the_road(tags) and keys & tags.keys())
+    is_posted = of_ways.map(lambda both: min(map(min, both)) < math.inf).array(bool)
+    posted = np.flatnonzero(is_open & (is_posted[arcs.way] | np.isin(arcs.head, marks.node)))
+    arcs = Arcs(*(each[posted] for each in arcs))
+    limits = arcs.of_ways(of_ways, np.float32)
+    if len(marks.node):
+        mark, at_nodes = positions_in(marks.node, arcs.head), marks.tags.map(at_node)
+        np.minimum(limits, at_nodes.array(np.float32)[mark], out=limits, where=mark[:, None] >= 0)
+    is_limited = np.isfinite(limits).any(axis=1)
+    return posted[is_limited], limits[is_limited]
+
+
+def _toll_keys(rules: Rules) -> list[list[str]]:
+    """For each direction, the most specific first."""
+    vehicle = rules.profile.vehicle
+    classes = [name for name, least_t in _CLASSES_T.items() if vehicle.weight_t > least_t]
+    stems = [f"toll:{mode}" for mode in (*classes[:1], *vehicle.modes)] + ["toll"]
+    return [[key for stem in stems for key in (f"{stem}:{d}", stem)] for d in DIRECTIONS]
 
 
 def _limits(tags: Tags, direction: str, rules: Rules) -> list[float]:

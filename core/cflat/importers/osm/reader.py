@@ -13,30 +13,41 @@ from cflat.importers.osm.elements import Positions
 from cflat.importers.osm.features import Listing
 from cflat.importers.osm.notes import Tally
 from cflat.importers.osm.passage import find_passage
-from cflat.importers.osm.postings import find_size_limits, find_tolls
+from cflat.importers.osm.postings import find_postings, posted_keys
 from cflat.importers.osm.profile import Profile
 from cflat.importers.osm.restrictions import read_restrictions
 from cflat.importers.osm.rules import Access, Rules
 from cflat.importers.osm.source import Source
 from cflat.importers.osm.streets import Streets, read_streets
-from cflat.importers.osm.travel import with_travel_times
+from cflat.importers.osm.travel import speed_keys, with_travel_times
 from cflat.importers.osm.water import Shores
-from cflat.importers.osm.ways import pack_ways
+from cflat.importers.osm.ways import STORED_KEYS, pack_ways
+from cflat.runtime.steps import Begin, Step, unwatched
 
 
-def read_map(source: Source, profiles: Mapping[str, Profile]) -> dict[str, Roads]:
+def read_map(
+    source: Source, profiles: Mapping[str, Profile], begin: Begin = unwatched
+) -> dict[str, Roads]:
     """Return each vehicle's roads at free flow, all on the same nodes, arcs and ways."""
     vehicles = {name: Rules(profile) for name, profile in profiles.items()}
-    listing, shores = Listing(source), Shores(source)
+    begin(Step.NAMES)
+    listing = Listing(source)
+    begin(Step.SHORES)
+    shores = Shores(source)
     positions = Positions(source, np.append(listing.node_ids, shores.node_ids))
-    streets = read_streets(source, list(vehicles.values()), positions)
-    features = listing.features(streets.ways, positions.of_others)
+    keys = STORED_KEYS.union(*(posted_keys(each) | speed_keys(each) for each in vehicles.values()))
+    streets = read_streets(source, list(vehicles.values()), positions, keys, begin)
+    features = listing.features(streets.ways.id, positions.of_others)
     features = features._replace(water=shores.water(streets, positions.of_others(shores.node_ids)))
     del listing, shores, positions
     # Early, since a barrier forbids a turn for each pair of its arcs.
     check_degrees(np.bincount(streets.arcs.head), streets.node_id)
     shared = replace(_shared_roads(streets), features=features)
-    return {name: _roads_for(rules, streets, shared) for name, rules in vehicles.items()}
+    roads = {}
+    for name, rules in vehicles.items():
+        begin(Step.RULES)
+        roads[name] = _roads_for(rules, streets, shared)
+    return roads
 
 
 def _shared_roads(streets: Streets) -> Roads:
@@ -74,8 +85,7 @@ def _roads_for(rules: Rules, streets: Streets, shared: Roads) -> Roads:
         is_local=np.isin(passage.access, (Access.PRIVATE, Access.LOCAL)),
         is_private=passage.access == Access.PRIVATE,
         private_gates=passage.private_gates,
-        is_toll=find_tolls(streets, rules) & passage.is_open,
-        size_limits=find_size_limits(streets, rules, passage.is_open),
+        postings=find_postings(streets, rules, passage.is_open),
         restrictions=tuple(sorted({*turns, *passage.blocked})),
         u_turn_clearance_s=rules.profile.delays.u_turn_clearance_s,
         notes=tally.notes(),

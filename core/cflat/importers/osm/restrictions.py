@@ -1,7 +1,7 @@
 """From `restriction` relations to turns, as sequences of nodes."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import product, takewhile
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from cflat.graph.roads import OFF_MAP, Restriction
 from cflat.graph.timed_rules import Hours
 from cflat.importers.osm import values
+from cflat.importers.osm.columns import Way, WayTable
 from cflat.importers.osm.conditional.rulebook import Rulebook
 from cflat.importers.osm.elements import Element, positions_in
 from cflat.importers.osm.notes import Tally
@@ -45,7 +46,7 @@ def relation_types(rules: Rules) -> list[tuple[str, str]]:
 
 def read_restrictions(
     relations: Sequence[Element],
-    candidates: Sequence[Element],
+    candidates: WayTable,
     node_id: Array,
     rules: Rules,
     book: Rulebook,
@@ -55,7 +56,6 @@ def read_restrictions(
 
     `candidates` has the ways that were left out too, since they still show where a turn runs.
     """
-    ways = {way.id: way for way in candidates if way.parts}
     restrictions = []
     types = relation_types(rules)
     for relation in relations:
@@ -66,7 +66,7 @@ def read_restrictions(
             located = {
                 kind: [
                     found
-                    for turn in _turns(relation, kind, ways, rules)
+                    for turn in _turns(relation, kind, candidates, rules)
                     if (found := _locate(turn, kind, node_id))
                 ]
                 for kind in kinds
@@ -133,7 +133,7 @@ def _is_turn(kind: str) -> bool:
     return kind.startswith(("no_", "only_")) and not kind.endswith("_on_red")
 
 
-def _turns(relation: Element, kind: str, ways: Mapping[int, Element], rules: Rules) -> list[_Turn]:
+def _turns(relation: Element, kind: str, candidates: WayTable, rules: Rules) -> list[_Turn]:
     ids, members = defaultdict(list), dict.fromkeys(relation.members())
     if len(members) > MAX_MEMBERS:
         raise _UnusableError(_TOO_LARGE)
@@ -148,7 +148,9 @@ def _turns(relation: Element, kind: str, ways: Mapping[int, Element], rules: Rul
     if kind.startswith("only_") and kind != "only_u_turn" and sources == targets and not via_ways:
         raise _UnusableError(_AMBIGUOUS)
 
-    via = [ways[way].node_ids() for way in via_ways if way in ways]
+    found_ways = candidates.find(sources + via_ways + targets)
+    ways = {id_: way for id_, way in found_ways.items() if way.node_ids}
+    via = [ways[way].node_ids for way in via_ways if way in ways]
     is_cut = len(via) < len(via_ways)
     known = [ways[way] for way in sources + targets if way in ways]
     roads = {way.id: way for way in known if not rules.way(way.tags).left_out}
@@ -167,9 +169,9 @@ def _turns(relation: Element, kind: str, ways: Mapping[int, Element], rules: Rul
     return turns
 
 
-def _routes(source: Element, via: list[list[int]], rules: Rules) -> list[list[int]]:
+def _routes(source: Way, via: list[list[int]], rules: Rules) -> list[list[int]]:
     """Return each way to drive all via ways, end to end, starting on the `from` way."""
-    node_ids = source.node_ids()
+    node_ids = source.node_ids
     if not via:
         # They are all off the map. Only on a one-way is it clear at which end they were.
         forward, backward = rules.way(source.tags).access
@@ -187,7 +189,7 @@ def _routes(source: Element, via: list[list[int]], rules: Rules) -> list[list[in
 
 
 def _join(
-    source: Element, route: list[int], target: Element | None, kind: str, rules: Rules
+    source: Way, route: list[int], target: Way | None, kind: str, rules: Rules
 ) -> list[_Turn]:
     if target is source and len(route) == 1 and kind.endswith("_u_turn"):
         return [_Turn([node, *route], node) for node in _neighbours(source, route[0]).values()]
@@ -196,13 +198,13 @@ def _join(
     return [_Turn([entry, *route], exit_id) for entry, exit_id in product(entries, exits)]
 
 
-def _side(way: Element, junction: int, rules: Rules, *, is_leaving: bool) -> list[int]:
+def _side(way: Way, junction: int, rules: Rules, *, is_leaving: bool) -> list[int]:
     """Return the node next to a junction on a way, or both where the way is a loop from there.
 
     A way should end at the junction. One that runs through is clear only if it is one-way.
     """
     neighbours = _neighbours(way, junction)
-    node_ids = way.node_ids()
+    node_ids = way.node_ids
     if len(neighbours) < 2 or junction in (node_ids[0], node_ids[-1]):
         return list(neighbours.values())
     forward, backward = rules.way(way.tags).access
@@ -211,8 +213,8 @@ def _side(way: Element, junction: int, rules: Rules, *, is_leaving: bool) -> lis
     return [neighbours["after" if bool(forward) == is_leaving else "before"]]
 
 
-def _neighbours(way: Element, junction: int) -> dict[str, int]:
-    node_ids = _without_repeats(way.node_ids())
+def _neighbours(way: Way, junction: int) -> dict[str, int]:
+    node_ids = _without_repeats(way.node_ids)
     neighbours = {}
     # A way that ends on itself is there twice, and a relation means its end.
     ends = [place for place in (0, len(node_ids) - 1) if node_ids[place] == junction]

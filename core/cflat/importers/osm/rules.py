@@ -55,7 +55,7 @@ class Rules:
             for direction in ("", ":forward", ":backward")
         }
         self.node_keys = with_conditional(access_keys | self.limits.keys)
-        self._way_keys = self.node_keys | with_conditional(self._other_keys_read_on_ways())
+        self.way_keys = self.node_keys | with_conditional(self._other_keys_read_on_ways())
         self._verdicts: dict[tuple[tuple[str, str], ...], Verdict] = {}
 
     def road_tags(self) -> list[tuple[str, str]]:
@@ -66,13 +66,18 @@ class Rules:
 
     def way(self, tags: Tags) -> Verdict:
         """Names apart, most ways are alike."""
-        telling = tuple([tag for tag in tags.items() if tag[0] in self._way_keys])
+        telling = tuple([tag for tag in tags.items() if tag[0] in self.way_keys])
         if telling not in self._verdicts:
             self._verdicts[telling] = self._judge_at_all_times(dict(telling))
         return self._verdicts[telling]
 
-    def reasons_left_out(self, ways: Iterable[Tags]) -> Counter[str]:
-        return Counter(reason for tags in ways if (reason := self.way(tags).left_out))
+    def reasons_left_out(self, ways: Iterable[tuple[Tags, int]]) -> Counter[str]:
+        """Take tags, each with the number of ways that have them."""
+        reasons = Counter[str]()
+        for tags, count in ways:
+            if reason := self.way(tags).left_out:
+                reasons[reason] += count
+        return reasons
 
     def barrier(self, tags: Tags) -> tuple[Access, Varying | None]:
         """Return who may pass a node at the best of times, and how that varies."""
@@ -97,7 +102,7 @@ class Rules:
 
     def _judge_at_all_times(self, tags: Tags) -> Verdict:
         plain = self._judge(tags)
-        if not (cases := self.conditional.cases(tags, self._way_keys)):
+        if not (cases := self.conditional.cases(tags, self.way_keys)):
             return plain
         varying = graded(cases, lambda then: self._judge(then).access, Access.LOCAL)
         access = tuple(Access(int(each)) for each in varying.best)

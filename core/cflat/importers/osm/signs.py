@@ -1,9 +1,11 @@
 """Signposts, exit numbers and turn lanes, per way and direction, in the form of OSRM's API."""
 
+from array import array
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from cflat.importers.osm.columns import in_batches
 from cflat.importers.osm.streets import Streets
 from cflat.importers.osm.values import Tags
 from cflat.runtime.jit import Array
@@ -23,33 +25,40 @@ _ARROWS |= {"none": "none", "through": "straight", "reverse": "uturn"}
 _GENERAL_TRAFFIC = ("motorcar", "motor_vehicle", "vehicle", "access")  # the narrowest first
 _OTHER_TRAFFIC = ("bicycle", "bus", "psv", "taxi")
 _OPEN = ("yes", "designated", "permissive", "destination")
+# All that are read here
+SIGNPOST_KEYS = {*_SIGN_KEYS, "highway", "oneway", "junction"} | {
+    f"{mode}:lanes{direction}"
+    for mode in (*_GENERAL_TRAFFIC, *_OTHER_TRAFFIC)
+    for direction in ("", ":forward", ":backward")
+}
 
 
 def read_signs(streets: Streets, numbered: Callable[[list[str]], Array]) -> Array:
     """Return `Ways.signs`. `numbered` gives texts their numbers."""
-    rows = dict(_signed(streets))
-    texts = numbered([text for row in rows.values() for text in row]).reshape(-1, 3)
-    return np.column_stack([list(rows), texts]).astype(np.int32)
+    table = array("i")
+    for rows in in_batches(_signed(streets)):
+        texts = numbered([text for _, row in rows for text in row]).reshape(-1, 3)
+        table.extend(np.column_stack([[key for key, _ in rows], texts]).ravel().tolist())
+    return np.array(table).reshape(-1, 4)
 
 
 def _signed(streets: Streets) -> Iterator[tuple[int, tuple[str, str, str]]]:
-    exits = {
-        streets.node_id.item(node): tags
-        for node, tags in streets.marks.items()
-        if tags.get("highway") == "motorway_junction"
-    }
-    for position, way in enumerate(streets.ways):
-        is_link = way.tags.get("highway", "").endswith("_link")
-        if not is_link and _SIGN_KEYS.isdisjoint(way.tags):
-            continue
-        nodes = way.node_ids()
-        for is_backward, start in enumerate((nodes[0], nodes[-1])):
+    junctions = streets.marks.of_highway("motorway_junction")
+    exits = {streets.node_id.item(junctions.node[row]): t for row, t in junctions.tags.items()}
+    may_have = streets.ways.tags.map(lambda tags: _is_link(tags) or _SIGN_KEYS & tags.keys())
+    for position in may_have.nonzero().tolist():
+        way = streets.ways[position]
+        for is_backward, start in enumerate((way.node_ids[0], way.node_ids[-1])):
             tags = _facing(way.tags, "backward" if is_backward else "forward")
-            node = exits.get(start, {}) if is_link else {}
+            node = exits.get(start, {}) if _is_link(way.tags) else {}
             number = tags.get("junction:ref") or node.get("ref") or node.get("name", "")
             destinations = _destinations(tags) or ", ".join(_items(node.get("exit_to", "")))
             if any(row := (destinations, "; ".join(_items(number)), _lanes(tags))):
                 yield 2 * position + is_backward, row
+
+
+def _is_link(tags: Tags) -> bool:
+    return tags.get("highway", "").endswith("_link")
 
 
 def _facing(tags: Tags, direction: str) -> Tags:

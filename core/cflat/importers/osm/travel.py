@@ -1,12 +1,16 @@
 """How long a vehicle takes on empty roads: along each arc, and from one arc onto the next."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from cflat.graph.roads import Roads
 from cflat.graph.timed_rules import Effect
 from cflat.importers.density import built_up
+from cflat.importers.osm.columns import Interned
 from cflat.importers.osm.conditional.judge import Grades, Varying, graded, with_conditional
 from cflat.importers.osm.conditional.rulebook import Rulebook
 from cflat.importers.osm.driving.layout import Layout
@@ -15,7 +19,7 @@ from cflat.importers.osm.driving.turns import price_turns
 from cflat.importers.osm.driving.waits import waits_s
 from cflat.importers.osm.notes import Tally
 from cflat.importers.osm.rules import Rules
-from cflat.importers.osm.streets import Streets
+from cflat.importers.osm.streets import Arcs, Streets
 from cflat.importers.osm.values import DIRECTIONS, Tags
 from cflat.runtime.jit import Array
 
@@ -25,32 +29,53 @@ def with_travel_times(
 ) -> Roads:
     """Only the open arcs bear on the times, so they don't depend on a store's other vehicles."""
     arcs, profile = streets.arcs, rules.profile
-    best, varying = _speeds_of_ways(streets, rules)
-    country_kmh, city_kmh, cap_kmh, top_kmh = arcs.of_ways(best).T
-    usual_h_per_km = 1 / country_kmh + built_up(roads) * (1 / city_kmh - 1 / country_kmh)
-    travel_s = 3.6 * arcs.length_m * np.maximum(usual_h_per_km, 1 / cap_kmh)
-
-    crossing_s = arcs.of_ways(streets.crossing_s)
-    run = 2 * arcs.way + arcs.is_forward
-    share = arcs.length_m / np.bincount(run, arcs.length_m)[run]
-    travel_s = np.where(crossing_s > 0, crossing_s * share, travel_s)
+    speeds = _speeds_of_ways(streets, rules)
+    best = speeds.map(lambda each: np.reshape(each[0], (len(DIRECTIONS), -1)))
+    travel_s = _driving_s(roads, streets, best)
 
     layout = Layout(roads)
-    wait_s = np.zeros(len(travel_s))
-    wait_s[layout.arcs] = waits_s(layout, streets.marks, profile.delays)
-    _time_limits(roads, streets, varying, wait_s, book, tally)
-    signals = [n for n, tags in streets.marks.items() if tags.get("highway") == "traffic_signals"]
+    wait_s = np.bincount(layout.arcs, waits_s(layout, streets.marks, profile.delays), len(travel_s))
+    _time_limits(roads, streets, speeds.map(itemgetter(1)).items(), wait_s, book, tally)
+    signals = streets.marks.of_highway("traffic_signals").node
     tally.read["traffic signal"] = int(np.isin(signals, layout.head).sum())
+    travel_s += wait_s
+    del wait_s
+    turn_costs = price_turns(roads, layout, streets.marks, profile.delays)
+    del layout
     return replace(
         roads,
-        scale=travel_s + wait_s,
-        top_speed_kmh=top_kmh.astype(np.float32),
-        turn_costs=price_turns(roads, layout, streets.marks, profile.delays),
+        scale=travel_s,
+        top_speed_kmh=_kmh(arcs, best, "top_kmh", np.float32),
+        turn_costs=turn_costs,
     )
 
 
-def _speeds_of_ways(streets: Streets, rules: Rules) -> tuple[Array, dict[int, Varying]]:
-    """Return each way's `Speed` in both directions at the best of times, and how some vary."""
+def speed_keys(rules: Rules) -> set[str]:
+    return with_conditional(Speeds(rules.profile).keys)
+
+
+def _driving_s(roads: Roads, streets: Streets, best: Interned[Array]) -> Array:
+    arcs, h_per_km = streets.arcs, built_up(roads)
+    country_h_per_km = 1 / _kmh(arcs, best, "country_kmh")
+    h_per_km *= 1 / _kmh(arcs, best, "city_kmh") - country_h_per_km
+    h_per_km += country_h_per_km
+    travel_s = 3.6 * arcs.length_m * np.maximum(h_per_km, 1 / _kmh(arcs, best, "cap_kmh"))
+
+    on_ferry = np.flatnonzero(streets.is_ferry[arcs.way])
+    way, side, length_m = arcs.way[on_ferry], arcs.side[on_ferry], arcs.length_m[on_ferry]
+    crossing_s, run = streets.crossing_s[way, side], 2 * way + side
+    share = length_m / np.bincount(run, length_m)[run]
+    travel_s[on_ferry] = np.where(crossing_s > 0, crossing_s * share, travel_s[on_ferry])
+    return travel_s
+
+
+def _kmh(arcs: Arcs, speeds: Interned[Array], field: str, dtype: DTypeLike = float) -> Array:
+    """Return one field of each arc's `Speed`."""
+    return arcs.of_ways(speeds.map(lambda both: both[:, Speed._fields.index(field)]), dtype)
+
+
+def _speeds_of_ways(streets: Streets, rules: Rules) -> Interned[tuple[Grades, Varying | None]]:
+    """Return each way's `Speed` in both directions at the best of times, and how that varies."""
     speeds = Speeds(rules.profile)
 
     def in_a_row(tags: Tags) -> Grades:
@@ -62,21 +87,19 @@ def _speeds_of_ways(streets: Streets, rules: Rules) -> tuple[Array, dict[int, Va
         varying = graded(cases, in_a_row)
         return varying.best, varying
 
-    found = streets.by_way(with_conditional(speeds.keys), at_all_times)
-    best = np.array([grades for grades, _ in found]).reshape(len(found), len(DIRECTIONS), -1)
-    return best, {way: varying for way, (_, varying) in enumerate(found) if varying}
+    return streets.ways.read(speed_keys(rules), at_all_times)
 
 
 def _time_limits(
     roads: Roads,
     streets: Streets,
-    ways: dict[int, Varying],
+    ways: Iterable[tuple[int, Varying]],
     wait_s: Array,
     book: Rulebook,
     tally: Tally,
 ) -> None:
     assert roads.is_open is not None
-    for way, varying in ways.items():
+    for way, varying in ways:
         for side in range(len(DIRECTIONS)):
             arcs = streets.arcs.on_way(way, side)
             arcs = arcs[roads.is_open[arcs]]

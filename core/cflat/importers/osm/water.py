@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 import shapely
-from osmium.filter import IdFilter, TagFilter
+from osmium.filter import TagFilter
 
 from cflat.graph.water import PER_DEGREE, Water
-from cflat.importers.osm.elements import Element, node_ids_of, read_elements
+from cflat.importers.osm.elements import Element, node_ids_of, read_elements, read_ways_by_id
 from cflat.importers.osm.shores import Frame, Geometry
 from cflat.importers.osm.source import Source
 from cflat.importers.osm.streets import Streets
@@ -21,7 +21,6 @@ AREAS = {
 }
 LINES = {("waterway", "river"), ("waterway", "canal")}
 COAST = "natural", "coastline"
-MAX_ID = 2**40  # osmium's filter takes memory by the largest
 
 # In degrees of latitude: about 2 m, and a pond of 15 m by 15 m
 TOLERANCE, LEAST_AREA = 2e-5, 2e-8
@@ -38,10 +37,7 @@ class Shores:
         ]
         self._members = {member.id for members in self._lakes for member in members}
         ways = _in_the_open(read_elements(source, "way", TagFilter(*AREAS, *LINES, COAST)))
-        if absent := {id_ for id_ in self._members - {way.id for way in ways} if 0 < id_ < MAX_ID}:
-            ways += [
-                way for way in read_elements(source, "way", IdFilter(absent)) if way.id in absent
-            ]
+        ways += read_ways_by_id(source, self._members - {way.id for way in ways})
         self._ways = ways
         self.node_ids, self._way_of_node = node_ids_of(ways)
 
@@ -56,7 +52,9 @@ class Shores:
         def tagged(tags: set[tuple[str, str]]) -> list[Element]:
             return [way for way in self._ways if tags & way.tags.items()]
 
-        on_land = np.unique(streets.arcs.tail[~streets.is_ferry[streets.arcs.way]])
+        on_land = np.flatnonzero(
+            np.bincount(streets.arcs.tail[~streets.is_ferry[streets.arcs.way]])
+        )
         roads = _points(streets.lat, streets.lon, streets)
         frame = Frame(roads[on_land] if len(on_land) > 1 else roads)
         # Islands alone, with the outline beyond the extract, are not taken for lakes.

@@ -1,10 +1,13 @@
 """What is stored of each way, for all vehicles alike."""
 
+from functools import partial
+from operator import eq
+
 import numpy as np
 
 from cflat.graph.ways import Trait, Ways, pack_texts
 from cflat.importers.osm.driving.side import drives_on_left
-from cflat.importers.osm.signs import read_signs
+from cflat.importers.osm.signs import SIGNPOST_KEYS, read_signs
 from cflat.importers.osm.streets import Streets
 from cflat.importers.osm.values import Tags
 from cflat.runtime.jit import Array
@@ -15,6 +18,7 @@ _TRAIT_KEYS = {
     "toll": Trait.TOLL,
     "motorroad": Trait.MOTORROAD,
 }
+STORED_KEYS = {*_TRAIT_KEYS, "junction", "layer", "driving_side", *SIGNPOST_KEYS}
 
 
 def pack_ways(streets: Streets) -> Ways:
@@ -23,16 +27,18 @@ def pack_ways(streets: Streets) -> Ways:
     def numbered(texts: list[str]) -> Array:
         return np.array([numbers.setdefault(text, len(numbers)) for text in texts], np.int32)
 
-    road_class = numbered(streets.road_class)
-    name = numbered([way.tags.get("name", "") for way in streets.ways])
-    ref = numbered([way.tags.get("ref", "") for way in streets.ways])
+    ways = streets.ways
+    road_class, name, ref = (
+        numbered(texts.distinct)[texts.number]
+        for texts in (streets.road_class, ways.name, ways.ref)
+    )
     signs = read_signs(streets, numbered)
-    traits = np.array(streets.by_way({*_TRAIT_KEYS, "junction"}, _traits), np.uint8)
+    traits = ways.read({*_TRAIT_KEYS, "junction"}, _traits).array(np.uint8)
     traits[streets.is_ferry] |= Trait.FERRY.value
     traits[_keeps_left(streets)] |= Trait.LEFT_HAND_TRAFFIC.value
     return Ways(
-        np.array([way.id for way in streets.ways], np.int64),
-        np.array(streets.by_way({"layer"}, _layer), np.int8),
+        ways.id,
+        ways.read({"layer"}, _layer).array(np.int8),
         traits,
         road_class,
         name,
@@ -45,9 +51,10 @@ def pack_ways(streets: Streets) -> Ways:
 def _keeps_left(streets: Streets) -> Array:
     node = np.empty(len(streets.ways), np.int64)
     node[streets.arcs.way] = streets.arcs.tail
-    side = np.array([way.tags.get("driving_side", "")[:6] for way in streets.ways])
+    side = streets.ways.read({"driving_side"}, lambda tags: tags.get("driving_side"))
+    is_left, is_right = (side.map(partial(eq, each)).array(bool) for each in ("left", "right"))
     is_usual = drives_on_left(streets.lat[node], streets.lon[node])
-    return (side == "left") | (is_usual & (side != "right"))
+    return is_left | (is_usual & ~is_right)
 
 
 def _layer(tags: Tags) -> int:

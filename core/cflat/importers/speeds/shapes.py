@@ -80,7 +80,8 @@ class Retiming:
 
     def finish(self) -> Roads:
         """Return the roads, without unused shapes, and with a week's period if one needs it."""
-        used, shape = np.unique(self._shape, return_inverse=True)
+        is_used = np.bincount(self._shape) > 0
+        used, shape = np.flatnonzero(is_used), (np.cumsum(is_used, dtype=np.int32) - 1)[self._shape]
         period_s = max(part.period_s for part in self._parts)
         first = 0
         for index, part in enumerate(self._parts):

@@ -1,5 +1,6 @@
 """Joins the ways of one name that lie together into a street, and finds the street of a house."""
 
+from array import array
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -24,6 +25,7 @@ CELL_M = 60.0  # a way is represented by one point in each cube of this size
 HOUSE_REACH_M = 1_000.0  # from its street
 MISSPELT_REACH_M = 200.0  # and from one whose name its address has otherwise
 NEIGHBOURS = 24
+ARCS_AT_ONCE = 2**17
 
 
 class Part(NamedTuple):
@@ -82,14 +84,19 @@ class Streets:
         if not (ways and arc_ways):
             return np.empty(0, np.int64), np.empty(0, np.int64)
         text = cache(lambda number: ways.text(number)[:MAX_NAME_LENGTH])
-        parts, part_way = list[Part](), list[int]()
-        for way in np.flatnonzero(ways.traits & Trait.FERRY == 0).tolist():
+
+        @cache  # so that the ways of a street share their parts
+        def parts_of(name: int, refs: int, other_names: Names) -> list[Part]:
+            own = [Part((ref.strip(),), True) for ref in text(refs).split(";") if ref.strip()]
+            return own + ([Part((text(name), *other_names))] if text(name) else [])
+
+        parts, part_way = list[Part](), array("q")
+        for way in np.flatnonzero(ways.traits & Trait.FERRY == 0).data:
             checkpoint()  # for a store of an older format, a worker does this within a request
-            name, refs = text(ways.name.item(way)), text(ways.ref.item(way))
-            own = [Part((ref.strip(),), True) for ref in refs.split(";") if ref.strip()]
-            own += [Part((name, *features.other_names.get(way, ())))] if name else []
+            other_names = features.other_names.get(way, ())
+            own = parts_of(ways.name.item(way), ways.ref.item(way), other_names)
             parts += own
-            part_way += [way] * len(own)
+            part_way.extend([way] * len(own))
         by_way = np.argsort(arc_ways.way, kind="stable")
         at, counts = ranges(offsets(arc_ways.way, len(ways.id)), np.array(part_way, np.int64))
         part, arcs = np.repeat(np.arange(len(parts)), counts), by_way[at]
@@ -161,7 +168,12 @@ class Streets:
         is_bare = np.bincount(self.arc_street, minlength=count)[self._street] == 0
         position = np.concatenate([_along(road_map, self.arcs, 0.5), self._position[is_bare]])
         street = np.append(self.arc_street, self._street[is_bare])
-        away_m = np.linalg.norm(points_m(*position.T) - centre[street], axis=1)
+        away_m = np.empty(len(street))
+        for first in range(0, len(street), ARCS_AT_ONCE):
+            some = slice(first, first + ARCS_AT_ONCE)
+            away_m[some] = np.linalg.norm(
+                points_m(*position[some].T) - centre[street[some]], axis=1
+            )
         lat, lon = position[np.lexsort((away_m, street))[offsets(street, count)[:-1]]].T
         radius_m = np.zeros(count)
         reach_m = np.linalg.norm(points - points_m(lat, lon)[self._street], axis=1)
@@ -192,7 +204,14 @@ def _cells(points: Array, group: Array, size_m: float) -> tuple[Array, Array]:
 
 
 def _road_samples(road_map: RoadMap, part: Array, arcs: Array) -> tuple[Array, Array]:
-    """Take points along the arcs, also between nodes that are far apart."""
+    """Take points along the arcs, also between nodes that are far apart. `part` is sorted."""
+    cuts = np.unique(part.searchsorted(part[ARCS_AT_ONCE::ARCS_AT_ONCE]))
+    some = zip(np.split(part, cuts), np.split(arcs, cuts), strict=True)
+    parts, positions = zip(*(_some_samples(road_map, *each) for each in some), strict=True)
+    return np.concatenate(parts), np.concatenate(positions)
+
+
+def _some_samples(road_map: RoadMap, part: Array, arcs: Array) -> tuple[Array, Array]:
     counts = np.clip(road_map.graph.arc_length_m[arcs] / CELL_M, 1, 50).astype(np.int64)
     step = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     share = (step + 0.5) / np.repeat(counts, counts)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cflat.graph.adjacency import ranges
 from cflat.graph.chains import contract
 from cflat.graph.roads import Roads
 from cflat.graph.ways import Trait
@@ -43,31 +44,29 @@ class Layout:
         assert roads.ways
         assert roads.way is not None
         assert roads.is_forward is not None
-        self.arcs = arcs = roads.open_arcs()  # their positions in the roads
+        self.arcs = arcs = roads.open_arcs().astype(np.int32)  # their positions in the roads
         ways, way, self.is_forward = roads.ways, roads.way[arcs], roads.is_forward[arcs]
-        self.tail, self.head = roads.tail[arcs].astype(np.int64), roads.head[arcs].astype(np.int64)
+        self.tail, self.head = roads.tail[arcs], roads.head[arcs]
         self.length_m, self.node_count = roads.lengths_m()[arcs], len(roads.node_id)
-        self.is_two_way = np.bincount(way, self.is_forward)[way] * 2 == np.bincount(way)[way]
+        self.is_two_way = (np.bincount(way, self.is_forward) * 2 == np.bincount(way))[way]
 
         classes, road_class = np.unique(ways.road_class, return_inverse=True)
         ranks = [RANKS.get(ways.text(each).removesuffix("_link"), 0) for each in classes]
-        self.rank = np.array(ranks)[road_class[way]]
+        self.rank = np.array(ranks, np.int8)[road_class][way]
         self.is_link = ways.are_of_class(lambda name: name.endswith("_link"))[way]
         self.is_ferry, self.is_roundabout, self.is_left_hand = (
             ways.traits[way] & trait != 0
             for trait in (Trait.FERRY, Trait.ROUNDABOUT, Trait.LEFT_HAND_TRAFFIC)
         )
-        self.priority = np.select(
-            [self.is_roundabout, self.is_link], [ROUNDABOUT_PRIORITY, LINK_PRIORITY], self.rank
-        )
+        self.priority = self.rank.astype(np.float32)
+        self.priority[self.is_link] = LINK_PRIORITY
+        self.priority[self.is_roundabout] = ROUNDABOUT_PRIORITY
 
         first, last = self._follow_chains(roads)
         # From an arc that enters a junction to one that leaves it, without turning back
-        turns = self._pair(last, self._arriving, first, self.tail, self._leaving)
-        self.turns = _where(turns, self.tail[turns.one] != self.head[turns.other])
+        self.turns = self._pair(last, first, self.tail, self.head, self._leaving)
         # Two arcs that enter a junction
-        rivals = self._pair(last, self._arriving, last, self.head, self._arriving)
-        self.rivals = _where(rivals, self.tail[rivals.one] != self.tail[rivals.other])
+        self.rivals = self._pair(last, last, self.head, self.tail, self._arriving)
         straightest = np.lexsort((abs(self.turns.degrees), self.turns.other))
         exits, chosen = np.unique(self.turns.other[straightest], return_index=True)
         self.previous[exits] = self.turns.one[straightest[chosen]]
@@ -80,18 +79,23 @@ class Layout:
 
     def _follow_chains(self, roads: Roads) -> tuple[Array, Array]:
         """Measure the roads between junctions. Return the first and the last arc of each."""
-        nodes, alike = np.arange(self.node_count), np.zeros(len(self.tail), bool)
-        chains = contract(self.tail, self.head, nodes, np.empty(0, np.int64), alike)
-        arcs, starts, ends = chains.arcs, chains.first_arc[:-1], chains.first_arc[1:]
-        chain = np.repeat(np.arange(len(starts)), ends - starts)
+        arcs, starts, ends = self._chains()
         along_m = np.concatenate([[0], np.cumsum(self.length_m[arcs])])
-        place = np.argsort(arcs)
 
-        # From the junction behind to the arc's head, and from there to the junction ahead
-        self.behind_m = (along_m[1:] - along_m[starts][chain])[place]
-        self.ahead_m = (along_m[ends][chain] - along_m[1:])[place]
-        self.last = arcs[ends - 1][chain][place]  # the arc into the junction ahead
-        self.previous = np.roll(arcs, 1)[place]  # the straightest way onto the arc, or -1
+        def per_arc(along_chains: Array) -> Array:
+            values = np.empty_like(along_chains)
+            values[arcs] = along_chains
+            return values
+
+        # From the arc's head to the junction ahead, and whether that is nearer than the one behind
+        ahead_m = along_m[ends].repeat(ends - starts) - along_m[1:]
+        self.is_past_middle = per_arc(
+            ahead_m <= along_m[1:] - along_m[starts].repeat(ends - starts)
+        )
+        self.ahead_m = per_arc(ahead_m)
+        del ahead_m
+        self.last = per_arc(arcs[ends - 1].repeat(ends - starts))  # the arc into the junction ahead
+        self.previous = per_arc(np.roll(arcs, 1))  # the straightest way onto the arc, or -1
         self.previous[arcs[starts]] = -1
 
         ahead = np.clip(np.searchsorted(along_m, along_m[starts] + SIGHT_M) - 1, starts, ends - 1)
@@ -103,11 +107,20 @@ class Layout:
         self.bend_degrees[first] = self._angles(first, self._leaving, self._arriving)
         return first, last
 
+    def _chains(self) -> tuple[Array, Array, Array]:
+        """Return the arcs chain by chain, and where each chain starts and ends among them."""
+        nodes, alike = np.arange(self.node_count, dtype=np.int32), np.zeros(len(self.tail), bool)
+        chains = contract(self.tail, self.head, nodes, nodes[:0], alike)
+        return chains.arcs, chains.first_arc[:-1], chains.first_arc[1:]
+
     def _pair(
-        self, entering: Array, heading: Array, others: Array, node: Array, other_heading: Array
+        self, entering: Array, others: Array, near: Array, far: Array, heading: Array
     ) -> Pairs:
-        one, other = join(self.head[entering], node[others])
-        degrees = self._angles(entering[one], heading[one], other_heading[other])
+        """Pair each with the others whose `near` end it leads to, from elsewhere than `far`."""
+        one, other = join(self.head[entering], near[others])
+        is_apart = self.tail[entering][one] != far[others][other]
+        one, other = one[is_apart], other[is_apart]
+        degrees = self._angles(entering[one], self._arriving[one], heading[other])
         return Pairs(entering[one], others[other], degrees)
 
     def _angles(self, arcs: Array, heading: Array, new_heading: Array) -> Array:
@@ -117,14 +130,9 @@ class Layout:
 
 def join(keys: Array, other_keys: Array) -> tuple[Array, Array]:
     """Return the positions of all pairs with equal keys."""
-    order = np.argsort(other_keys, kind="stable")
+    order = np.argsort(other_keys, kind="stable").astype(np.int32)
     first, end = (np.searchsorted(other_keys[order], keys, side) for side in ("left", "right"))
-    one = np.repeat(np.arange(len(keys)), end - first)
-    return one, order[np.arange(len(one)) + (end - np.cumsum(end - first))[one]]
-
-
-def _where(pairs: Pairs, is_kept: Array) -> Pairs:
-    return Pairs(*(each[is_kept] for each in pairs))
+    return np.repeat(np.arange(len(keys), dtype=np.int32), end - first), order[ranges(first, end)]
 
 
 def _headings(roads: Roads, start: Array, end: Array) -> Array:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cflat.graph.roads import Roads
+from cflat.importers.osm.columns import Marks
 from cflat.importers.osm.driving.layout import ONCOMING_DEGREES, RANKS, TRAFFIC, Layout, join
-from cflat.importers.osm.driving.waits import Marks
 from cflat.importers.osm.profile import Delays
 from cflat.runtime.jit import Array
 
@@ -52,30 +52,37 @@ def price_turns(roads: Roads, layout: Layout, marks: Marks, delays: Delays) -> M
         + is_paid * abs(rank[one] - rank[other]) * delays.class_change_s
         + is_ramp * delays.ramp_s
     )
+    del corners, oncoming
     is_sharp = (is_steered & (abs(degrees) > U_TURN_DEGREES)) | _crosses_a_median(layout)
     turn_s = np.maximum(turn_s, is_sharp * delays.sharp_turn_s)
     # Where two carriageways join, there is no more room to turn round than in the road.
     is_joint = ~layout.is_two_way[one] & ~layout.is_two_way[other] & (degrees > JOINT_DEGREES)
     turn_s[is_steered & is_joint] = delays.u_turn_s
 
-    keys = layout.arcs[one] * len(roads.tail) + layout.arcs[other]
+    keys = layout.arcs[one].astype(np.int64) * len(roads.tail) + layout.arcs[other]
+    keys, turn_s = keys[turn_s != 0], turn_s[turn_s != 0].astype(np.float32)
     order = np.argsort(keys)
-    keys, turn_s = np.append(keys[order], np.iinfo(np.int64).max), np.append(turn_s[order], 0.0)
-    places = [node for node, tags in marks.items() if tags.get("highway") in TURNING_PLACES]
-    u_turn_s = np.full(layout.node_count, float(delays.u_turn_s))
+    keys, turn_s = (
+        np.append(keys[order], np.iinfo(np.int64).max),
+        np.append(turn_s[order], np.float32(0)),
+    )
+    places = marks.of_highway(*TURNING_PLACES).node
+    u_turn_s = np.full(layout.node_count, delays.u_turn_s, np.float32)
     u_turn_s[places] = min(delays.sharp_turn_s, delays.u_turn_s)
-    return MapTurnCosts(roads.tail, roads.head, keys, turn_s, u_turn_s, np.array(places, np.int64))
+    return MapTurnCosts(roads.tail, roads.head, keys, turn_s, u_turn_s, places)
 
 
 def _keeps_to_the_main_road(layout: Layout) -> Array:
     """Mark the turns beside which every other road of the junction is a lesser one."""
     one, other, degrees = layout.turns
-    entering, leaving = (np.flatnonzero(np.bincount(arcs)) for arcs in (one, other))
+    entering, leaving = (
+        np.flatnonzero(np.bincount(arcs)).astype(np.int32) for arcs in (one, other)
+    )
     arcs = np.concatenate([entering, leaving])
     node = np.concatenate([layout.head[entering], layout.tail[leaving]])
     neighbour = np.concatenate([layout.tail[entering], layout.head[leaving]])
     # A junction has a leg towards each neighbour. Sort the legs by junction, the greatest first.
-    _, legs = np.unique(node * layout.node_count + neighbour, return_index=True)
+    _, legs = np.unique(node.astype(np.int64) * layout.node_count + neighbour, return_index=True)
     legs = legs[np.lexsort((-layout.priority[arcs[legs]], node[legs]))]
     third = legs[np.arange(len(legs)) - np.searchsorted(node[legs], node[legs]) == 2]
     to_beat = np.full(layout.node_count, -1.0)

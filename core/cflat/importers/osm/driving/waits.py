@@ -4,10 +4,9 @@ A wait is part of the arc on which the queue stands. So it grows in the rush hou
 speed, which holds the real wait, replaces it.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
+from cflat.importers.osm.columns import Marks
 from cflat.importers.osm.driving.layout import ONCOMING_DEGREES, TRAFFIC, Layout
 from cflat.importers.osm.profile import Delays
 from cflat.importers.osm.values import DIRECTIONS, Tags
@@ -15,8 +14,6 @@ from cflat.runtime.jit import Array
 
 CROSSING_M = 45.0  # signals or signs that follow each other so closely belong to one crossing
 MERGE_DEGREES = 35.0
-
-Marks = Mapping[int, Tags]  # by node
 
 
 def waits_s(layout: Layout, marks: Marks, delays: Delays) -> Array:
@@ -34,32 +31,30 @@ def waits_s(layout: Layout, marks: Marks, delays: Delays) -> Array:
     traffic[is_controlled | _follows(layout, traffic > 0, is_controlled)] = 0
 
     barrier_s, is_ashore = np.zeros(layout.node_count), np.zeros(layout.node_count, bool)
-    barrier_s[list(marks)] = [
-        delays.barriers_s.get(t.get("barrier", ""), 0) for t in marks.values()
-    ]
+    barriers = marks.tags.map(lambda tags: delays.barriers_s.get(tags.get("barrier", ""), 0))
+    barrier_s[marks.node] = barriers.array(float)
     is_ashore[layout.head[~layout.is_ferry]] = True
-    signs_s = signal * delays.signal_s + stop * delays.stop_s + give_way * delays.give_way_s
-    return (
-        signs_s * ~is_signalled
-        + traffic * delays.give_way_s
-        + barrier_s[layout.head]
-        + (layout.is_ferry & is_ashore[layout.tail]) * delays.ferry_s
-    )
+    wait_s = signal * float(delays.signal_s)
+    wait_s[stop] += delays.stop_s
+    wait_s[give_way] += delays.give_way_s
+    wait_s[is_signalled] = 0
+    wait_s += traffic * delays.give_way_s
+    wait_s += barrier_s[layout.head]
+    wait_s[layout.is_ferry & is_ashore[layout.tail]] += delays.ferry_s
+    return wait_s
 
 
 def _faced_by(layout: Layout, marks: Marks, control: str, unless_told: Array | bool) -> Array:
     """Mark the arcs that a kind of node holds up at their head."""
-    facings = {
-        node: _facing(tags, control)
-        for node, tags in marks.items()
-        if tags.get("highway") == control
-    }
+    marks = marks.of_highway(control)
+    facings = marks.tags.map(lambda tags: _facing(tags, control)).array(str)
     faced: dict[str, Array | bool] = {"both": True}
     faced |= {"forward": layout.is_forward, "backward": ~layout.is_forward}
     is_faced = np.zeros(len(layout.arcs), bool)
-    for facing in set(facings.values()):
-        nodes = [node for node, each in facings.items() if each == facing]
-        is_faced |= np.isin(layout.head, nodes) & faced.get(facing, unless_told)
+    for facing in np.unique(facings):
+        is_at = np.zeros(layout.node_count, bool)
+        is_at[marks.node[facings == facing]] = True
+        is_faced |= is_at[layout.head] & faced.get(facing, unless_told)
     return is_faced
 
 
@@ -79,7 +74,7 @@ def _is_minor_approach(layout: Layout) -> Array:
     one, other, _ = layout.rivals
     lead = layout.priority[one] - layout.priority[other]
     is_major = (layout.most(one, lead) > 0) & (layout.most(one, -lead) == 0)
-    return ~is_major & ((layout.ahead_m <= layout.behind_m) | ~layout.is_two_way)
+    return ~is_major & (layout.is_past_middle | ~layout.is_two_way)
 
 
 def _traffic_with_right_of_way(layout: Layout) -> Array:
