@@ -2,7 +2,8 @@
 
 Each leg knows the disruptions that it meets or goes round. A cause is one of those that has since
 been changed or lifted, or another that the leg's old path now meets. So it doesn't matter in which
-steps the traffic has changed, or whether this watcher has seen them.
+steps the traffic has changed. But what a leg has gone round from the start is known only to the
+watcher that has surveyed it.
 """
 
 import math
@@ -73,6 +74,12 @@ def speeds_along(plan: Plan) -> list[Cause]:
 def is_speed(entry: Entry) -> bool:
     """Only these can make a road quicker than is typical."""
     return not isinstance(entry, Matched) or (entry.speed_kmh is not None and not entry.is_limit)
+
+
+def lifted_speeds(earlier: Traffic, later: Traffic) -> list[Entry]:
+    names = {(each.source, each.id) for each in later.disruptions}
+    gone = (each for each in earlier.disruptions if (each.source, each.id) not in names)
+    return list(filter(is_speed, gone))
 
 
 def _along_old_path(

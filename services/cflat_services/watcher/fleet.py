@@ -20,6 +20,7 @@ import numpy as np
 from redis import RedisError
 
 from cflat.errors import CflatError, StoreError
+from cflat.metric.in_force import Entry
 from cflat.metric.network import Network
 from cflat.runtime.budget import OverBudgetError, checking, processor_s
 from cflat.runtime.jit import Array
@@ -30,6 +31,7 @@ from cflat_services.runtime.leader import PoisonError
 from cflat_services.transport.messages import InternalError, refusal
 from cflat_services.transport.positions import Sighting
 from cflat_services.watcher import review
+from cflat_services.watcher.causes import lifted_speeds
 from cflat_services.watcher.following import follow_vehicle
 from cflat_services.watcher.index import ArcIndex
 from cflat_services.watcher.obstacles import Surveyor
@@ -70,6 +72,8 @@ class Fleet:
         self._to_review, self._to_survey = Queue(), Queue()
         self._to_sweep, self._has_new_speeds, self._next_sweep_s = Queue(), False, 0.0
         self._speeds_end_s = -math.inf  # of all that have come or gone
+        # The speeds that went before the latest sweep began, and those since, to be named as causes
+        self._lifted_before, self._lifted = list[Entry](), list[Entry]()
         self._by_vehicle: dict[str | None, set[Key]] = {}
         self._sightings: dict[Key, Sighting] = {}  # for their trips' next reviews
         self._elsewhere = set[Blob]()  # other networks that trips are on
@@ -131,7 +135,11 @@ class Fleet:
         earlier, self._engine, self._traffic = self._engine, engine, traffic
         if engine is earlier:
             return
-        earlier_surveyor, self._surveyors = self._surveyors[earlier], {engine: Surveyor(engine)}
+        if not self.backlog:
+            self._lifted_before, self._lifted = [], []
+        self._lifted += lifted_speeds(earlier.traffic, engine.traffic)
+        earlier_surveyor = self._surveyors[earlier]
+        self._surveyors = {engine: self._new_surveyor(engine)}
         is_renamed = engine.snapshot.manifest.names != earlier.snapshot.manifest.names
         if engine.network is not earlier.network or is_renamed:
             for key, watch in list(self._watches.items()):
@@ -159,15 +167,17 @@ class Fleet:
             self.add(key, self._watches[key])
         if self._has_new_speeds and not self._to_sweep and self._next_sweep_s <= time.monotonic():
             self._to_sweep, self._has_new_speeds = Queue.fromkeys(self._watches), False
+            self._lifted_before, self._lifted = self._lifted, []
             stops = sum(len(watch.timetables) - 1 for watch in self._watches.values())
             pause_s = SWEEP_S_PER_TRIP * len(self._watches) + SWEEP_S_PER_VIA * stops
             self._next_sweep_s = time.monotonic() + pause_s
         while self.is_busy:
             key, task = self._next_task()
             watch = self._watches[key]
+            is_on = present_s < watch.ends_s or key in self._sightings
             try:
                 with self._attempt(key, task.__name__), checking(_Budget().check):
-                    revision = task(key, watch, present_s) if present_s < watch.ends_s else None
+                    revision = task(key, watch, present_s) if is_on else None
             except RedisError:
                 raise
             except Exception as error:
@@ -181,6 +191,9 @@ class Fleet:
 
     def _engine_of(self, watch: Watch) -> Engine:
         return self._engine.for_vehicle(watch.told.request.vehicle)
+
+    def _new_surveyor(self, engine: Engine) -> Surveyor:
+        return Surveyor(engine, [*self._lifted_before, *self._lifted])
 
     def _next_task(self) -> tuple[Key, Callable[[Key, Watch, float], Revision | None]]:
         self._tasks_since_sweeping += 1
@@ -253,7 +266,7 @@ class Fleet:
     def _survey(self, key: Key, watch: Watch, present_s: float) -> Revision | None:
         self._resurvey_s.pop(key, None)
         if (engine := self._engine_of(watch)) not in self._surveyors:
-            self._surveyors[engine] = Surveyor(engine)
+            self._surveyors[engine] = self._new_surveyor(engine)
         first = watch.leg_at(present_s)
         least_s = review.least_gain_s(watch, first)
         obstacles, gain_s = self._surveyors[engine].survey(watch, self._traffic, least_s, present_s)

@@ -12,11 +12,13 @@ Most legs need one round: their own route is as good as any.
 """
 
 import math
-from functools import lru_cache, partial
+from collections.abc import Sequence
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from cflat.metric.disruption import Matched
+from cflat.metric.in_force import Entry
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.runtime.jit import Array
 from cflat.trips.avoid import sized
@@ -37,10 +39,13 @@ ENGINES_KEPT = 16
 
 
 class Surveyor:
-    """Finds obstacles under one engine's traffic."""
+    """Finds obstacles under one engine's traffic.
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    `lifted` are speeds that have lately gone. One that lay on a better way was an obstacle too.
+    """
+
+    def __init__(self, engine: Engine, lifted: Sequence[Entry] = ()) -> None:
+        self._engine, self._lifted = engine, lifted
         entries = engine.traffic.disruptions
         self.speeds = {id(each): each.ends_s for each in entries if is_speed(each)}
         self._hindrances = {
@@ -81,7 +86,7 @@ class Surveyor:
         request, leg = watch.told.request, watch.told.legs[where.leg]
         max_wait_s = watch.timetables[where.leg].max_wait_s
         chosen, arcs, quickest_s = frozenset[int](), NO_ARCS, math.inf
-        doubtful_from_s = math.inf
+        doubtful_from_s, lifted = math.inf, list[Entry]()
         for _ in range(MAX_ROUNDS):
             planner = _planner(self._engine_with(chosen), request)
             ends = where.start.stop, leg.ends[1].stop
@@ -90,6 +95,7 @@ class Surveyor:
             if (gain_s := _gain_s(drive, watch, where.leg)) < least_gain_s:
                 gain_s = 0.0
                 break
+            lifted += self._lifted_on(drive.path.arcs)
             hindering = hindering_arcs(self._engine, drive.timetable(max_wait_s))
             arcs, more = np.union1d(arcs, hindering), self._hindrances_on(hindering) - chosen
             chosen |= more
@@ -106,10 +112,23 @@ class Surveyor:
         if not drive.is_found and (traffic.standing or len(traffic.layer.standstills)):
             doubtful_from_s = where.depart_s  # what bars it may end without any report
         # What has gone is remembered until the leg is routed again, since it is then the cause.
-        known = known_of(
-            map(self._hindrances.__getitem__, chosen), watch.obstacles[where.leg].known
-        )
+        hindrances = map(self._hindrances.__getitem__, chosen)
+        known = known_of([*hindrances, *lifted], watch.obstacles[where.leg].known)
         return Obstacles(arcs, gain_s, doubtful_from_s, known)
+
+    @cached_property
+    def _lifted_at(self) -> Array:
+        """For each arc, the number of the last lifted speed on it, or -1."""
+        network = self._engine.network
+        numbers = np.full(network.arc_count, -1, np.int32)
+        for number, each in enumerate(self._lifted):
+            arcs = each.arcs(network) if isinstance(each, Matched) else each.arcs_on(network)[1]
+            numbers[arcs] = number
+        return numbers
+
+    def _lifted_on(self, arcs: Array) -> list[Entry]:
+        numbers = np.unique(self._lifted_at[arcs]).tolist() if self._lifted else []
+        return [self._lifted[number] for number in numbers if number >= 0]
 
     def _next_end_s(self, number: int, instant_s: float) -> float:
         window = self._hindrances[number].next_window(self._engine.network.zone, instant_s)

@@ -141,7 +141,9 @@ class Watch(NamedTuple):
 
     @property
     def ends_s(self) -> float:
-        return min(self.arrives_s(-1), self.told.give_up_s)
+        """A vehicle that was last seen at a stop may still be there at its next position."""
+        grace_s = FRESH_S if self.trail and self.told.is_at_stop else 0.0
+        return min(self.arrives_s(-1) + grace_s, self.told.give_up_s)
 
     def departs_s(self, leg: int) -> float:
         searched = self.told.legs[leg].searched

@@ -9,6 +9,7 @@ import pytest
 from tests.services.tracker.test_tracker import START_S, Tracked
 from tests.support.osm import AT_36_KMH, letters, node_id
 from tests.support.system import send
+from tests.support.watcher import Watcher
 
 # A block is 400 m by 300 m.
 TOWN = """
@@ -64,7 +65,7 @@ def test_a_van_that_keeps_to_a_round_tour_hears_nothing_until_it_is_back(town):
     town.watch("ACBA")  # it passes its second stop on the way to the first
     assert town.go(*"ABC", 120, "B", 120) == []
     assert town.watcher.facts()["trips"] == 1
-    assert town.go(*"BA", 20, start_s=360) == []
+    assert town.go(*"BA", 30, start_s=360) == []
     assert town.watcher.facts()["trips"] == 0
 
 
@@ -87,6 +88,22 @@ def test_a_long_stay_puts_off_the_stops_after_it(town):
     *_, last = town.go(*"AB", 140)
     assert (ahead(last), last["depart_at"][11:19]) == ([1, 2], "08:02:47")
     assert letters(town.close("BC")["legs"][0]["nodes"]) == "BFGC"
+
+
+@pytest.mark.parametrize("is_taken_over", [False, True])
+def test_a_watch_outlasts_a_stay_though_its_last_leg_fits_between_two_positions(
+    town, is_taken_over
+):
+    town.watch("ABC", stay_s=60)
+    town.go(*"AB", 150, every_s=60)
+    if is_taken_over:
+        town.watcher.leave()
+        town.watcher = Watcher(town.bus, town.store)
+        assert town.updates() == []
+    updates = town.go("B", 70, start_s=240, every_s=60)
+    assert [each["depart_at"][11:19] for each in updates] == ["08:04:02", "08:05:02"]
+    town.go(*"BC", 70, start_s=310, every_s=50)
+    assert town.watcher.facts()["trips"] == 0
 
 
 def test_a_short_stay_brings_them_forward(town):

@@ -12,6 +12,7 @@ from tests.services.watcher.test_archive import restart
 from tests.services.watcher.test_updates import remap
 from tests.support.system import receive, send
 from tests.support.town import at
+from tests.support.watcher import Watcher
 
 
 def via(name, stay_s=0, **window):
@@ -84,6 +85,20 @@ def test_live_speeds_are_named_by_their_source(town, speeds):
     (update,) = town.updates()
     assert [(each["kind"], each["source"]) for each in update["causes"]] == [("speeds", "probes")]
     assert paths(update)[0] == "ABEFCD"
+
+
+@pytest.mark.parametrize("kind", ["speeds", "lifting"])
+def test_a_lifted_speed_is_named_by_a_tour_that_went_round_it_from_the_start(town, kind):
+    for road in ("BC", "GH"):
+        if kind == "speeds":
+            town.report({"id": road, "speeds": [[*map(ord, road), 2]]})
+        else:
+            town.close(road, effect={"type": "speed", "kmh": 2})
+    assert paths(town.watch("A", "A", via=[via("D")]))[0] == "ABEFCD"
+    town.lift("GH")
+    town.lift("BC")
+    (update,) = town.updates()
+    assert (paths(update)[0], causes(update)) == ("ABCD", [f"{kind} BC"])
 
 
 def test_a_stop_that_becomes_late_by_seconds_is_told_though_a_wait_absorbs_the_delay(town):
@@ -278,6 +293,25 @@ def test_a_tour_and_its_causes_survive_the_loss_of_every_process(town):
     town.lift("BC")
     (update,) = town.updates()
     assert (stops(update), causes(update)) == (["1 08:04:00", "2 08:07:00"], ["lifting BC"])
+
+
+def test_a_standby_takes_over_a_tour_in_mid_stay_and_a_departure_that_may_move(town):
+    town.watch("A", "A", via=[via("B", 60), via("D", latest="08:04:10")], id="tour")
+    town.watch("A", "D", via=[via("B", 60)], arrive_by=at("08:30").isoformat(), id="deadline")
+    town.close("BC")
+    assert len(town.updates()) == 2
+    town.redis.set(town.bus.keys.process(town.watcher.name), "{}")
+    first, town.watcher = town.watcher, town.start(Watcher)
+    town.set_clock("08:01:30")
+    town.lift("BC")
+    assert (town.updates(), town.watcher.is_standing_by) == ([], True)
+
+    town.redis.delete(town.bus.keys.process(first.name))
+    told = {u["id"]: (u["depart_at"][11:19], stops(u), causes(u)) for u in town.updates()}
+    assert told == {
+        "tour": ("08:02:00", ["1 08:04:00", "2 08:07:00"], ["lifting BC"]),
+        "deadline": ("08:26:00", ["0 08:27:00", "1 08:30:00"], ["lifting BC"]),
+    }
 
 
 @pytest.mark.parametrize("now", ["08:01:30", "08:02:30"], ids=["at a stop", "on the road"])
