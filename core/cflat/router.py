@@ -19,6 +19,7 @@ from cflat.metric.in_force import Entry
 from cflat.metric.network import Network
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.names import place as names
+from cflat.stops.zone import zone_of, zone_of_first
 from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat.tables.arguments import MAX_DEPARTURES, checked_avoid, instant_of, seconds, some
@@ -141,7 +142,7 @@ class Router:
         """Return the route between two stops, or raise `NoRouteError`.
 
         A stop is a node id, a `(lat, lon)` pair, a `Position`, a name, a `NamedStop` or a `Place`.
-        `depart_at` defaults to now. Without a zone, it is the network's local time.
+        `depart_at` defaults to now. Without a zone, it is the origin's local time.
         With `arrive_by` in its place, the route leaves as late as it can.
         `reorder` visits `via` in the best order, and `open_end` makes that end one more of them.
         `include` may name "geometry", "steps" and "annotations".
@@ -155,11 +156,13 @@ class Router:
         stops = origin, *(each.stop for each in stays), destination
         engine = self._engine_for(vehicle, size)
         named = NamedStops(engine)
+        waypoints = [self._waypoint(named, stop) for stop in stops]
+        zone = zone_of(engine.network, waypoints[0 if arrive_by is None else -1])
         query = RouteQuery(
-            waypoints=[self._waypoint(named, stop) for stop in stops],
-            instant_s=instant_of(self._network, *when),
+            waypoints=waypoints,
+            instant_s=instant_of(zone, *when),
             is_arrival=arrive_by is not None,
-            visits=visits_of(stays, self._network.zone),
+            visits=visits_of(stays, waypoints[1:-1], engine.network),
             alternatives=alternatives,
             avoid=checked_avoid(avoid),
             include={"nodes", *include},
@@ -234,7 +237,6 @@ class Router:
         """
         network, is_single = self._network, isinstance(depart_at, datetime | None)
         moments = [depart_at] if is_single else some("depart_at", depart_at, "datetimes")
-        departures_s = [instant_of(network, "depart_at", each) for each in moments]
         engine = self._engine_for(vehicle, size)
         named = NamedStops(engine)
 
@@ -243,6 +245,8 @@ class Router:
             return located(network, [or_error(waypoint, s) for s in some(side, stops, "stops")])
 
         starts = places("origins", origins)
+        zone = zone_of_first(engine.network, starts)
+        departures_s = [instant_of(zone, "depart_at", each) for each in moments]
         ends = starts if destinations is None else places("destinations", destinations)
         avoid, threads = checked_avoid(avoid), _checked_threads(threads)
         table = matrix(
@@ -250,7 +254,7 @@ class Router:
         )
         return Matrix(
             *columns_of(network, table.cells[0] if is_single else table.cells),
-            departures=list(map(network.local, departures_s)),
+            departures=[datetime.fromtimestamp(each, zone) for each in departures_s],
             origins=table.origins,
             destinations=table.destinations,
             warnings=named.warnings + table.warnings,
@@ -273,18 +277,19 @@ class Router:
     ) -> Departures:
         """Return a trip's duration at each departure of a window, or raise `NoRouteError`."""
         network, engine = self._network, self._engine_for(vehicle, size)
-        span_s = instant_of(network, "earliest", earliest), instant_of(network, "latest", latest)
+        start, end = self._places(named := NamedStops(engine), [origin, destination])
+        zone = zone_of_first(engine.network, [start])
+        span_s = instant_of(zone, "earliest", earliest), instant_of(zone, "latest", latest)
         departures_s = departures_between(*span_s, seconds("step_s", step_s), MAX_DEPARTURES)
         landmarks = engine.settled_landmarks(None, exact=exact)
         planner = Planner(engine, landmarks, DEFAULT_MAX_WAIT_S, checked_avoid(avoid))
-        start, end = self._places(named := NamedStops(engine), [origin, destination])
         window = drive_window(planner, start, end, departures_s)
         if window.best is None:
             raise NoRouteError(f"no route leads from {origin} to {destination}")
         return Departures(
-            list(map(network.local, departures_s)),
+            [datetime.fromtimestamp(each, zone) for each in departures_s],
             *columns_of(network, window.cells),
-            best_depart_at=network.local(departures_s[window.best]),
+            best_depart_at=datetime.fromtimestamp(departures_s[window.best], zone),
             best_duration_s=float(window.cells["duration_s"][window.best]),
             warnings=named.warnings + window.warnings,
             places=named.places,
@@ -303,14 +308,15 @@ class Router:
         """Return the areas that can be reached within each duration."""
         from cflat.tables.isochrones import isochrones  # shapely and scipy are slow to import
 
-        network, engine = self._network, self._engine_for(vehicle, size)
+        engine = self._engine_for(vehicle, size)
         (start,), avoid = self._places(named := NamedStops(engine), [origin]), checked_avoid(avoid)
-        depart_s = instant_of(network, "depart_at", depart_at)
+        zone = zone_of_first(engine.network, [start])
+        depart_s = instant_of(zone, "depart_at", depart_at)
         within_s = [seconds("a duration", s) for s in some("durations_s", durations_s, "numbers")]
         areas = isochrones(engine, start, depart_s, within_s, DEFAULT_MAX_WAIT_S, avoid)
         return Isochrones(
             areas.geojson,
-            network.local(depart_s),
+            datetime.fromtimestamp(depart_s, zone),
             areas.origin.point,
             named.warnings + areas.warnings,
             named.places,

@@ -108,7 +108,7 @@ class Request(Incoming):
     vehicle: Vehicle = None
     size: Size | None = None
     depart_at: Moment | None = Field(
-        default=None, description="Now by default. Without an offset, the network's local time."
+        default=None, description="Now by default. Without an offset, the origin's local time."
     )
     arrive_by: Moment | None = Field(
         default=None, description="In place of depart_at: leave as late as arrives by then"

@@ -19,7 +19,7 @@ MAX_ISOCHRONE_S = 12 * 3600
 
 DepartAt = Annotated[
     Moment | None,
-    Field(description="Now by default. Without an offset, the network's local time."),
+    Field(description="Now by default. Without an offset, the (first) origin's local time."),
 ]
 Stops = Annotated[tuple[Stop, ...], Field(min_length=1, max_length=MAX_MATRIX_STOPS)]
 Side = Literal["origins", "destinations"]

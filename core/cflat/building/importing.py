@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
+import numpy as np
+
 from cflat.building.estimate import Estimate, estimate_import
 from cflat.building.inputs import StoredFile, name_of
 from cflat.building.journal import update_journal
@@ -11,8 +13,11 @@ from cflat.building.learned import carry_over
 from cflat.building.places import put_places, put_water, with_names
 from cflat.building.settings import Options, Sources, keep, options_in, values_of
 from cflat.errors import InputError, StoreError
+from cflat.graph.clock import now_s, zone_named
 from cflat.graph.roads import Roads
-from cflat.importers.osm.zone import reaches_into, zone_at
+from cflat.graph.zones import Zones
+from cflat.importers.osm.zone import NodeZones, reaches_into, zone_at, zones_of_nodes
+from cflat.metric.network import Network
 from cflat.metric.prepare import each_network
 from cflat.runtime.arrays import pack_arrays
 from cflat.runtime.machine import trim_heap
@@ -38,8 +43,8 @@ def import_network(
     kept = options_in(store, earlier) if earlier else Options()
     vehicles, begin = _read(sources, kept, tell, watch)
     options = kept | sources.named
-    timezone = _zone(next(iter(vehicles.values())), options.get("timezone"), latest, tell)
-    infos = _put(store, vehicles, name_of(sources.file.path), timezone, begin)
+    zones = _zones(next(iter(vehicles.values())), options.get("timezone"), latest, tell)
+    infos = _put(store, vehicles, name_of(sources.file.path), zones, begin)
     infos, learned = _with_learned_speeds(store, infos, latest, tell)
     settings = keep(store, sources.file, options)
 
@@ -68,7 +73,8 @@ def import_roads(
     latest = latest_import(store)
     if timezone is None:
         timezone = latest.network.timezone if latest else "UTC"
-    infos = _put(store, {CAR: roads} if isinstance(roads, Roads) else dict(roads), source, timezone)
+    vehicles = {CAR: roads} if isinstance(roads, Roads) else dict(roads)
+    infos = _put(store, vehicles, source, NodeZones([timezone]))
     infos, learned = _with_learned_speeds(store, infos, latest, lambda _: None)
     publish_networks(store, infos, None, learned)
     return infos[0]
@@ -120,25 +126,42 @@ def _begin(watching: Begin, step: Step) -> None:
     watching(step)
 
 
-def _zone(roads: Roads, named: str | None, latest: Manifest | None, tell: Tell) -> str:
-    """A zone that nobody named stays too, unless a map lies wholly elsewhere."""
+def _zones(roads: Roads, named: str | None, latest: Manifest | None, tell: Tell) -> NodeZones:
+    """A main zone that nobody named stays too, unless a map lies wholly elsewhere."""
     usual = latest.network.timezone if latest else "UTC"
     if named or not roads.ways or roads.lat is None or roads.lon is None:
-        return named or usual
+        return NodeZones([named or usual])
     zone = usual if latest and reaches_into(usual, roads.lat, roads.lon) else zone_at(roads)
-    tell(f"the map lies in the time zone {zone}")
-    return zone
+    zones = zones_of_nodes(roads, zone)
+    others = f", and in {', '.join(zones.names[1:])}" if zones.names[1:] else ""
+    tell(f"the map lies in the time zone {zone}{others}")
+    if not Zones.foreseen([*map(zone_named, (zone, *zones.stray))], now_s()).keep_one_time:
+        tell(f"note: its few roads in {', '.join(zones.stray)} follow the clock of {zone}")
+    return zones
+
+
+def _in_zones(network: Network, zones: NodeZones) -> Network:
+    if zones.node_zone is None:
+        return network
+    node_zone = np.empty_like(zones.node_zone)
+    node_zone[network.nodes.by_id] = zones.node_zone
+    return network.in_zones(Zones.foreseen([*map(zone_named, zones.names)], now_s()), node_zone)
 
 
 def _put(
-    store: Store, vehicles: dict[str, Roads], source: str, timezone: str, begin: Begin = unwatched
+    store: Store,
+    vehicles: dict[str, Roads],
+    source: str,
+    zones: NodeZones,
+    begin: Begin = unwatched,
 ) -> list[NetworkInfo]:
     """Empty `vehicles`. Each network is stored and freed before the next is made."""
     speeds, infos = {name: roads.speeds for name, roads in vehicles.items()}, list[NetworkInfo]()
     features = next(iter(vehicles.values())).features
     with_arc_names = next(iter(vehicles.values())) if features and features.arc_names else None
-    for name, network in each_network(vehicles, timezone, begin):
+    for name, network in each_network(vehicles, zones.names[0], begin):
         begin(Step.STORE)
+        network = _in_zones(network, zones)
         shared, own = network.map_arrays(), network.metric_arrays()
         info = NetworkInfo(
             blob=infos[0].blob if infos else store.put(pack_arrays(shared)),
@@ -147,7 +170,8 @@ def _put(
             arcs=network.arc_count,
             junctions=network.junction_count,
             has_coordinates=network.has_coordinates,
-            timezone=timezone,
+            timezone=zones.names[0],
+            other_timezones=tuple(zones.names[1:]),
             vehicle=name,
             metric=store.put(pack_arrays(own)),
             vertices=network.vertex_count,

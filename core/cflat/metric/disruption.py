@@ -4,10 +4,10 @@ import hashlib
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict
 
+from cflat.graph.zones import Zones
 from cflat.metric.network import Network
 from cflat.metric.schedule import YEAR_S, Schedule
 
@@ -55,21 +55,21 @@ class Matched(BaseModel):
         """A speed that fades is a measurement, and the next would come before its patches did."""
         return self.fade_s == 0
 
-    def windows(self, zone: ZoneInfo, from_s: float, until_s: float) -> Iterator[Span]:
+    def windows(self, zones: Zones, from_s: float, until_s: float) -> Iterator[Span]:
         """Yield when it holds, cut to fit a span."""
         from_s, until_s = max(from_s, self.starts_s), min(until_s, self.ends_s)
         if self.repeats:
-            yield from self.repeats.windows(zone, from_s, until_s)
+            yield from self.repeats.windows(zones.named(self.repeats.zone), from_s, until_s)
         elif from_s < until_s:
             yield from_s, until_s
 
-    def next_window(self, zone: ZoneInfo, instant_s: float) -> Span | None:
+    def next_window(self, zones: Zones, instant_s: float) -> Span | None:
         """Return the rest of the present window, or else the next. Its hours are read for a year.
 
         One that lasts longer than that ends with the disruption.
         """
         until_s = max(instant_s, self.starts_s) + YEAR_S if self.repeats else math.inf
-        window = next(self.windows(zone, instant_s, until_s), None)
+        window = next(self.windows(zones, instant_s, until_s), None)
         return (window[0], self.ends_s) if window and window[1] == until_s else window
 
     def arcs(self, network: Network) -> list[int]:

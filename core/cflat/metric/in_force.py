@@ -78,7 +78,7 @@ class Traffic:
             for number, each in enumerate(self.disruptions)
             if isinstance(each, Matched) and each.repeats
         }
-        self._zone = network.zone
+        self._zones = network.zones
         self._schedules = lru_cache(ERAS_KEPT)(
             partial(_schedules, self._repeating, len(self.disruptions), standing)
         )
@@ -88,7 +88,7 @@ class Traffic:
         if not (self._repeating or self.standing):
             return self.overlay
         era = int(min(depart_s, LATEST_S) // ERA_S)
-        schedules = self._schedules(era, era_tables(self._zone, era))
+        schedules = self._schedules(era, era_tables(self._zones, era))
         if self._spared is not None:
             rows = schedules.rows.copy()
             rows[self._spared] = 0

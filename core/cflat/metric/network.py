@@ -15,6 +15,7 @@ from cflat.errors import InputError, UnknownNodeError
 from cflat.graph.adjacency import NO_ARC, NO_NODE, Graph
 from cflat.graph.arcs import arcs_between
 from cflat.graph.local_time import Clocks, read_clocks
+from cflat.graph.period import WEEK_S
 from cflat.graph.postings import Postings
 from cflat.graph.road_map import Mainland, Nodes, RoadMap
 from cflat.graph.spatial import MAINLAND, Finder, Index, Map
@@ -22,8 +23,10 @@ from cflat.graph.stopping import node_privacy
 from cflat.graph.timed_rules import TimedRules
 from cflat.graph.turn_graph import NO_EDGE, TurnGraph, edges_along
 from cflat.graph.ways import ArcWays, Ways
+from cflat.graph.zones import Zones
 from cflat.metric.costs import Metric
 from cflat.metric.functions import Functions, least_ratios
+from cflat.metric.shifting import on_main_clock
 from cflat.runtime.jit import Array, frozen
 
 TEXTS_KEPT = 16_384
@@ -53,7 +56,10 @@ class Network:
         self.arc_stopping = arc_stopping  # see `stopping`
         self.postings = postings  # None unless it was read from OpenStreetMap with them
         self.arc_top_kmh = arc_top_kmh  # the vehicle's own limit, where a profile gave one
-        self.zone, self.period_s = zone, metric.functions.period_s
+        self.zone, self.period_s = zone, metric.functions.period_s  # the main zone
+        self.zones = Zones((zone,))
+        self.node_zone: Array | None = None  # among `zones`, if there are several
+        self.local_functions = self.functions  # each on its road's own clock
         if self.ways:
             self._text = lru_cache(TEXTS_KEPT)(self.ways.text)
         self.node_count, self.arc_count = len(self.nodes.id), len(self.graph.arc_head)
@@ -70,10 +76,18 @@ class Network:
         bundles |= _named(metric=self.metric, postings=self.postings, rules=self.rules)
         if self.arc_top_kmh is not None:
             bundles["top_speed.arcs"] = self.arc_top_kmh
+        if self.node_zone is not None:
+            bundles["zones.node_zone"] = self.node_zone
+            bundles["zones.ahead_s"] = np.array(self.zones.seasons, np.int32)
+        if not self.zones.keep_one_time:
+            bundles |= _named(local=self.local_functions)
+            del bundles["local.arc_worst_s"]
         return bundles | {"timed.turns": self.timed_turns, "stopping.arcs": self.arc_stopping}
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array], period_s: float, zone: ZoneInfo) -> Self:
+    def from_arrays(
+        cls, arrays: Mapping[str, Array], period_s: float, zone: ZoneInfo, *other_zones: ZoneInfo
+    ) -> Self:
         """Take those of the map and of the metric."""
         bundles: dict[str, dict[str, Any]] = {}
         for key, array in arrays.items():
@@ -90,7 +104,30 @@ class Network:
         mainland = Mainland(**bundles["mainland"])
         timed_turns, stopping = arrays["timed.turns"], arrays["stopping.arcs"]
         optional = postings, rules, arrays.get("top_speed.arcs")
-        return cls(road_map, metric, mainland, timed_turns, stopping, zone, *optional)
+        network = cls(road_map, metric, mainland, timed_turns, stopping, zone, *optional)
+        if other_zones:
+            seasons = tuple(map(tuple, arrays["zones.ahead_s"].tolist()))
+            network.zones = Zones((zone, *other_zones), seasons)
+            network.node_zone = arrays["zones.node_zone"]
+        if other_zones and "local" in bundles:
+            local_period_s = float(network.zones.local_period_s(period_s))
+            network.local_functions = functions._replace(
+                period_s=local_period_s, **bundles["local"]
+            )
+        return network
+
+    def in_zones(self, zones: Zones, node_zone: Array | None) -> Self:
+        """Return this network of one zone with each arc on the clock of its tail's zone."""
+        if node_zone is None:
+            return self
+        other = copy.copy(self)
+        other.zones, other.node_zone = zones, node_zone
+        if not zones.keep_one_time:
+            other.functions = on_main_clock(self.functions, zones, node_zone[self.graph.arc_tail])
+            other.metric = self.metric._replace(functions=other.functions)
+            other.period_s = other.functions.period_s
+            vars(other).pop("least_ratios", None)
+        return other
 
     def with_mainland(self, mainland: Mainland) -> Self:
         """Return this network for stops that snap by another mainland."""
@@ -179,10 +216,24 @@ class Network:
         return name or None, ways.id.item(way) or None  # a generated way has no id
 
     def clocks(self, instants_s: Array) -> Clocks:
-        return read_clocks(self.zone, self.period_s, instants_s)
+        return self.zones.clocks(self.period_s, instants_s)
 
-    def local(self, instant_s: float) -> datetime:
-        return datetime.fromtimestamp(instant_s, self.zone)
+    def zone_at(self, node: int) -> ZoneInfo:
+        return self.zone if self.node_zone is None else self.zones.listed[self.node_zone.item(node)]
+
+    def local(self, instant_s: float, node: int | None = None) -> datetime:
+        """Return an instant on a node's clock, or else on the main one."""
+        return datetime.fromtimestamp(instant_s, self.zone if node is None else self.zone_at(node))
+
+    def in_local_week_s(self, instants_s: Array, nodes: Array) -> Array:
+        """Return how long after Monday 00:00 each instant is, on its node's clock."""
+        if self.node_zone is None:
+            return read_clocks(self.zone, WEEK_S, instants_s).clock_s
+        clocks_s, zone = np.empty(len(nodes)), self.node_zone[nodes]
+        for number in np.unique(zone).tolist():
+            own = zone == number
+            clocks_s[own] = read_clocks(self.zones.listed[number], WEEK_S, instants_s[own]).clock_s
+        return clocks_s
 
     @property
     def index(self) -> Index:

@@ -22,6 +22,7 @@ from pydantic import BaseModel, ConfigDict
 from cflat.errors import InputError
 from cflat.graph.local_time import ERA_S, LOOK_AHEAD_S, steady_offsets
 from cflat.graph.period import DAY_S
+from cflat.graph.zones import Zones
 from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
 
@@ -58,7 +59,7 @@ class Schedule(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     hours: str
-    zone: str  # the network's when it was read, for whoever has no network
+    zone: str  # its road's when it was read; a network without that zone takes its main one
     country: str | None = None  # whose public holidays it names
     position: tuple[float, float] | None = None  # where the sun rises and sets, if it names that
 
@@ -116,12 +117,12 @@ def era_span(era: int) -> Span:
 
 
 @lru_cache(maxsize=ERAS_KEPT)
-def era_tables(zone: ZoneInfo, era: int) -> Callable[[Schedule], Array]:
+def era_tables(zones: Zones, era: int) -> Callable[[Schedule], Array]:
     """Each era has a cache of its own, so that trips at far dates never displace today's tables."""
-    return lru_cache(TABLES_KEPT)(partial(_era_windows, zone, era))
+    return lru_cache(TABLES_KEPT)(partial(_era_windows, zones, era))
 
 
-def _era_windows(zone: ZoneInfo, era: int, schedule: Schedule) -> Array:
+def _era_windows(zones: Zones, era: int, schedule: Schedule) -> Array:
     """Return the windows for the trips that set out in an era.
 
     The first that begins later than any trip arrives stands for all the rest, and has no end.
@@ -129,7 +130,7 @@ def _era_windows(zone: ZoneInfo, era: int, schedule: Schedule) -> Array:
     checkpoint()
     (from_s, horizon_s), rows = era_span(era), []
     until_s = horizon_s + YEAR_S
-    for starts_s, ends_s in schedule.windows(zone, from_s, until_s):
+    for starts_s, ends_s in schedule.windows(zones.named(schedule.zone), from_s, until_s):
         is_last = starts_s >= horizon_s or ends_s == until_s
         rows.append((starts_s, math.inf if is_last else ends_s))
         if is_last:

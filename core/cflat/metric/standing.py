@@ -5,6 +5,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Standing:
     """Immutable. Its events are numbered by their rules."""
 
     def __init__(self, network: Network, rules: TimedRules) -> None:
+        rules, self._rule_zone = _split_at_borders(network, rules)
         self._network, self._rules, self._named = network, rules, dict[int, RoadRule]()
         self.count, self.has_areas = len(rules.effect), len(rules.area_node) > 0
         self.has_closures = bool((rules.effect != Effect.SPEED_LIMIT).any())
@@ -109,8 +111,8 @@ class Standing:
         return is_near
 
     @cached_property
-    def _timings(self) -> tuple[list[tuple[Hours, Place]], Array]:
-        """The distinct hours, those of the sun for each place, and which of them each rule has."""
+    def _timings(self) -> tuple[list[tuple[Hours, ZoneInfo, Place]], Array]:
+        """The distinct hours, for each zone and each place of the sun, and each rule's number."""
         rules, listed = self._rules, unpack_hours(self._rules.hours_json)
         numbers: dict[tuple[Hours, Place], int] = {(h, None): n for n, h in enumerate(listed)}
         own, by_sun = rules.hours.astype(np.int64), np.array(list(map(follows_the_sun, listed)))
@@ -118,12 +120,29 @@ class Standing:
             lat, lon = self._network.position(rules.node.item(rule))
             place = round(lat, SUN_DECIMALS), round(lon, SUN_DECIMALS)
             own[rule] = numbers.setdefault((listed[own[rule]], place), len(numbers))
-        (used, own), timings = np.unique(own, return_inverse=True), list(numbers)
-        return [timings[each] for each in used], own
+        zones, timings = self._network.zones.listed, list(numbers)
+        used, own = np.unique(own * len(zones) + self._rule_zone, return_inverse=True)
+        pairs = zip(*np.divmod(used, len(zones)), strict=True)
+        return [(timings[each][0], zones[zone], timings[each][1]) for each, zone in pairs], own
 
     def _schedules(self, era: int) -> Schedules:
-        (timings, own), zone = self._timings, self._network.zone
-        tables = [rule_windows(hours, zone, place, era_span(era)) for hours, place in timings]
+        timings, own = self._timings
+        tables = [rule_windows(*each, era_span(era)) for each in timings]
         firsts = np.cumsum([0, *map(len, tables)])
         windows = np.frombuffer(b"".join(each.data for each in tables), WINDOW)
         return frozen(Schedules(np.column_stack([firsts[own], firsts[own + 1]]), windows))
+
+
+def _split_at_borders(network: Network, rules: TimedRules) -> tuple[TimedRules, Array]:
+    """Give a rule a copy for each further zone that its arcs lie in. Return each rule's zone."""
+    if network.node_zone is None:
+        return rules, np.zeros(len(rules.effect), np.uint8)
+    rule_zone = network.node_zone[rules.node]
+    arc_zone = network.node_zone[network.graph.arc_tail[rules.arc]]
+    is_abroad, arc_rule = arc_zone != rule_zone[rules.arc_rule], rules.arc_rule.copy()
+    pairs = np.column_stack([arc_rule[is_abroad], arc_zone[is_abroad]])
+    copies, copy = np.unique(pairs, axis=0, return_inverse=True)
+    arc_rule[is_abroad] = len(rule_zone) + copy
+    model = np.append(np.arange(len(rule_zone)), copies[:, 0])
+    per_rule = {name: getattr(rules, name)[model] for name in ("hours", "effect", "node")}
+    return rules._replace(arc_rule=arc_rule, **per_rule), np.append(rule_zone, copies[:, 1])

@@ -46,7 +46,7 @@ def affected_landmarks(
     slowest_s = np.minimum(to_hub_s[vertices] + (from_hub_s[tails] + along_s).max(), LONGEST_WAY_S)
     if disruption.repeats:
         # The gaps between the windows within reach hardly ever matter.
-        within = list(disruption.windows(network.zone, first_s, last_s + slowest_s.max() + 1))
+        within = list(disruption.windows(network.zones, first_s, last_s + slowest_s.max() + 1))
         if not within:
             return {}
         starts_s, ends_s = within[0][0], within[-1][1]

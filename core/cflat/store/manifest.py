@@ -42,6 +42,12 @@ class MapInfo(FrozenModel):
     # From format 6 on
     places: Blob | None = None  # the gazetteer, if there are names and coordinates
     water: Blob | None = None
+    # Where some roads lie outside `timezone`, which is the main zone
+    other_timezones: tuple[str, ...] = Field(default=(), exclude_if=lambda names: not names)
+
+    @property
+    def timezones(self) -> tuple[str, ...]:
+        return self.timezone, *self.other_timezones
 
 
 class MetricInfo(FrozenModel):

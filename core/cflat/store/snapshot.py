@@ -161,7 +161,7 @@ def load_networks(store: Store, infos: Sequence[NetworkInfo]) -> list[Network]:
         if blob := info.metric:
             item = _item(store, info, "metric")
             own = view_arrays(_cached(item, lambda: [read_metric(store, info, blob, shared)]))
-        return Network.from_arrays(own | shared, info.period_s, zone_named(info.timezone))
+        return Network.from_arrays(own | shared, info.period_s, *map(zone_named, info.timezones))
 
     return list(map(load_one, infos))
 

@@ -4,20 +4,20 @@ from collections.abc import Iterable
 from datetime import datetime
 from numbers import Real
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from cflat.errors import InputError
 from cflat.graph.clock import instant_s, now_s
-from cflat.metric.network import Network
 from cflat.trips.options import Avoid
 
 MAX_DEPARTURES = 1_000_000
 
 
-def instant_of(network: Network, name: str, moment: object) -> float:
+def instant_of(zone: ZoneInfo, name: str, moment: object) -> float:
     """None is now."""
     if not isinstance(moment, datetime | None):
         raise InputError(f"{name} is {moment!r}; give a datetime")
-    return now_s() if moment is None else instant_s(moment, network.zone)
+    return now_s() if moment is None else instant_s(moment, zone)
 
 
 def some(name: str, given: object, what: str) -> list[Any]:

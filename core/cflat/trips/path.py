@@ -3,12 +3,11 @@
 import math
 from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from cflat.graph.adjacency import Graph
-from cflat.graph.local_time import read_clocks
+from cflat.graph.zones import Zones
 from cflat.metric.costs import Metric
 from cflat.metric.in_force import Entry
 from cflat.metric.live import speed_holds, speeds_on
@@ -52,13 +51,13 @@ class Timing(NamedTuple):
 
 def driver_at(network: Network, instant_s: float, max_wait_s: float) -> tuple[Driver, float]:
     """Return a driver who sets out at an instant, and what their clock reads then."""
-    clock_s, change_s, shift_s = _clocks_at(network.zone, network.period_s, instant_s)
+    clock_s, change_s, shift_s = _clocks_at(network.zones, network.period_s, instant_s)
     return Driver(instant_s - clock_s, float(max_wait_s), change_s, shift_s), clock_s
 
 
 @lru_cache(maxsize=1024)  # each leg of a tour is timed several times from one departure
-def _clocks_at(zone: ZoneInfo, period_s: float, instant_s: float) -> tuple[float, ...]:
-    return tuple(each.item() for each in read_clocks(zone, period_s, np.array([instant_s])))
+def _clocks_at(zones: Zones, period_s: float, instant_s: float) -> tuple[float, ...]:
+    return tuple(each.item() for each in zones.clocks(period_s, np.array([instant_s])))
 
 
 def timed(engine: Engine, path: Path, depart_s: float, max_wait_s: float) -> Timing:

@@ -74,8 +74,8 @@ def route_of(legs: Sequence[Leg], query: RouteQuery, snapped: Snapped) -> Route:
     if query.is_arrival and -TICK_S < query.instant_s - arrive_s < ON_TIME_S:
         arrive_s = round(query.instant_s, 3)
     route = Route(
-        network.local(first.depart_s),
-        network.local(arrive_s),
+        network.local(first.depart_s, legs[0].start.stop.node),
+        network.local(arrive_s, legs[-1].end.stop.node),
         last.depart_s - first.depart_s + last.duration_s,
         distance_m if network.has_lengths else None,
         "exact" if exact else "cfca",
@@ -108,7 +108,7 @@ def _eta(model: EtaModel, legs: Sequence[Leg], visits: Sequence[Visit], route: R
     for first, end in pairwise([0, *stays, len(legs)]):
         run, start = drives[first:end], drives[first]
         duration_s = run[-1].arrive_s - start.depart_s
-        hour = start.live.network.local(start.depart_s).hour
+        hour = start.live.network.local(start.depart_s, legs[first].start.stop.node).hour
         own = model(duration_s, sum(drive.wait_s for drive in run), hour)
         behind_s = [each + more - duration_s for each, more in zip(behind_s, own, strict=True)]
         if end < len(legs):

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple, Protocol
-from zoneinfo import ZoneInfo
 
 from cflat.errors import InputError
 from cflat.graph.clock import instant_s
+from cflat.graph.position import Position
+from cflat.metric.network import Network
+from cflat.stops.zone import zone_of
 
 
 class Visit(NamedTuple):
@@ -46,10 +48,13 @@ class AnyVia(Protocol):
     def latest(self) -> datetime | None: ...
 
 
-def visits_of(via: Iterable[AnyVia], zone: ZoneInfo) -> list[Visit]:
+def visits_of(
+    via: Iterable[AnyVia], stops: Iterable[int | Position], network: Network
+) -> list[Visit]:
     """Times are kept to the millisecond, as in the messages."""
     visits = []
-    for index, each in enumerate(via):
+    for index, (each, stop) in enumerate(zip(via, stops, strict=True)):
+        zone = zone_of(network, stop) if each.earliest or each.latest else network.zone
         try:
             earliest_s = instant_s(each.earliest, zone) if each.earliest else -math.inf
             latest_s = instant_s(each.latest, zone) if each.latest else math.inf

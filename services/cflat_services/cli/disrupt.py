@@ -23,7 +23,7 @@ from cflat_services.cli.inputs import (
 )
 from cflat_services.cli.options import AsJson, Prefix, RedisUrl, Timeout, setting
 from cflat_services.monitoring.terminal import printable, say
-from cflat_services.runtime.announced import announced_zone, await_zone
+from cflat_services.runtime.announced import announced_other_zones, announced_zone, await_zone
 from cflat_services.transport.bus import DEFAULT_PREFIX, Bus, connect
 from cflat_services.transport.messages import to_json
 
@@ -120,7 +120,8 @@ def disrupt(
         )
         _show_closure(bus.client(timeout).disrupt([report])[0], as_json)
         return
-    reading = read_disruptions(file, content, Context(now_s(), source, zone))
+    context = Context(now_s(), source, zone, other_zones=announced_other_zones(bus))
+    reading = read_disruptions(file, content, context)
     if repeats:
         _give_hours(reading, repeats)
     if not (reading.is_strict or reading.is_measured):

@@ -63,7 +63,9 @@ def disruptions(
         _lift(bus, source, name)
     traffic = traffic_in(bus)
     version = traffic.head.version
-    listed, speeds = describe(traffic.in_force.values(), network.zone if network else None, now_s())
+    listed, speeds = describe(
+        traffic.in_force.values(), network.zones if network else None, now_s()
+    )
     if network and output is Listing.GEOJSON:
         features = [_feature(each, network) for each in listed]
         print(json.dumps({"type": "FeatureCollection", "features": features}))

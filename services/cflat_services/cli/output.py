@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
 
 from cflat_schemas import Eta, Lane, Leg, Place, Reply, RoadPoint, Snapped
 from cflat_services.monitoring.terminal import printable
@@ -68,7 +69,8 @@ def route_lines(reply: Reply, labels: Sequence[str] = ()) -> Iterator[str]:
     with_steps = [leg for leg in reply.legs or () if leg.steps]
     for label, parts in (("leg", with_steps), ("alternative", reply.alternatives)):
         for number, part in enumerate(parts or (), 1):
-            times = f"{part.depart_at:%H:%M:%S} to {part.arrive_at:%H:%M:%S}"
+            form = with_offsets("%H:%M:%S", [part.depart_at, part.arrive_at])
+            times = f"{part.depart_at:{form}} to {part.arrive_at:{form}}"
             roads = f", by {printable(part.summary)}" if part.summary else ""
             yield f"{label} {number}: {headline(part)}, {times}{roads}"
             yield from _step_lines(part)
@@ -79,9 +81,15 @@ def route_lines(reply: Reply, labels: Sequence[str] = ()) -> Iterator[str]:
         yield from _timetable_lines(reply, reply.legs, labels)
 
 
+def with_offsets(form: str, moments: Iterable[datetime | None]) -> str:
+    """Add the UTC offset to a format, if some times are on different clocks."""
+    return f"{form} %z" if len({each.utcoffset() for each in moments if each}) > 1 else form
+
+
 def _timetable_lines(reply: Reply, legs: list[Leg], labels: Sequence[str]) -> Iterator[str]:
     """A time has its weekday if the trip runs past midnight."""
     form = "%H:%M:%S" if legs[0].depart_at.date() == legs[-1].arrive_at.date() else "%a %H:%M:%S"
+    form = with_offsets(form, [legs[0].depart_at, *(leg.arrive_at for leg in legs)])
     snapped = reply.snapped or Snapped()
     points = snapped.via or [None] * (len(legs) - 1)
     stops = [(str(index + 1), points[index]) for index in reply.order or range(len(points))]

@@ -99,7 +99,7 @@ def route(
         str,
         typer.Option(
             help="Like 08:30, mon 8:30 pm or 2027-01-04 08:30. "
-            "With no offset, the network's local time."
+            "With no offset, the origin's local time."
         ),
     ] = "now",
     arrive: Annotated[
@@ -307,7 +307,8 @@ def _in_process(store: str, disruptions: Path | None, source: str | None) -> Bac
         from cflat.incidents.ledger import apply_report
         from cflat_services.feeds.reading import Context
 
-        context = Context(present_s, source, snapshot.network.zone)
+        others = frozenset(snapshot.manifest.map.other_timezones)
+        context = Context(present_s, source, snapshot.network.zone, other_zones=others)
         reading = read_disruptions(disruptions, read_whole(disruptions), context)
         apply = partial(
             apply_report,

@@ -8,7 +8,7 @@ from cflat.store.manifest import CAR, Learned, Manifest
 
 def settings_facts(manifest: Manifest) -> dict[str, Any]:
     """Leave out what is only kept for another kind of network, or was not recorded."""
-    facts = manifest.network.model_dump(include={"timezone", "speeds"})
+    facts = manifest.network.model_dump(include={"timezone", "other_timezones", "speeds"})
     facts["vehicles"] = manifest.names
     facts |= dict.fromkeys(("profile", "speed_sources", "nodes_file"))
     if settings := manifest.settings:
@@ -37,4 +37,10 @@ def settings_in_words(facts: dict[str, Any]) -> str:
     )
     speeds = " + ".join(sources or [facts["speeds"].replace("_", "-")])
     named = {"profile": facts["profile"], "nodes": facts["nodes_file"], "speeds": speeds}
-    return ", ".join([*(f"{key} {each}" for key, each in named.items() if each), facts["timezone"]])
+    return ", ".join(
+        [*(f"{key} {each}" for key, each in named.items() if each), zones_in_words(facts)]
+    )
+
+
+def zones_in_words(facts: dict[str, Any]) -> str:
+    return " + ".join([facts["timezone"], *facts.get("other_timezones", ())])

@@ -13,7 +13,12 @@ from cflat.store.store import Store
 from cflat_client.connection import explain_failure
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix
 from cflat_services.cli.output import size, span
-from cflat_services.cli.settings import learned_in_words, settings_facts, settings_in_words
+from cflat_services.cli.settings import (
+    learned_in_words,
+    settings_facts,
+    settings_in_words,
+    zones_in_words,
+)
 from cflat_services.monitoring.secrets import hidden
 from cflat_services.monitoring.terminal import printable
 from cflat_services.runtime.presence import processes
@@ -126,8 +131,8 @@ def _in_words(facts: Facts) -> str:
 
 def _store_rows(facts: Facts) -> Rows:
     yield "version", f"{facts['version']}, published {facts['published_at']}"
-    network = "{source}: {nodes:,} nodes, {junctions:,} junctions, {arcs:,} arcs, {timezone}"
-    yield "network", network.format(**facts)
+    network = "{source}: {nodes:,} nodes, {junctions:,} junctions, {arcs:,} arcs, {zones}"
+    yield "network", network.format(**facts, zones=zones_in_words(facts))
     if facts["speed_sources"] is None:
         yield "settings", "not recorded"
     if len(facts["vehicles"]) > 1:

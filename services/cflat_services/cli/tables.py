@@ -14,7 +14,7 @@ from cflat_schemas import DeparturesReply, Reply
 from cflat_services.cli.departures import Departure, Undated, dated
 from cflat_services.cli.disrupt import SourceName
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout
-from cflat_services.cli.output import place_lines, span
+from cflat_services.cli.output import place_lines, span, with_offsets
 from cflat_services.cli.route import NO_ROUTE, Backend, backend_for, parse_moment
 from cflat_services.cli.trip_options import (
     ApproachSide,
@@ -183,7 +183,8 @@ def _chart(reply: DeparturesReply) -> Iterator[str]:
         bar = "#" * round(BAR_WIDTH * (duration_s or 0) / longest_s)
         yield f"{depart_at:%a %H:%M:%S}  {takes:>12}  {bar}".rstrip()
     best = reply.best
+    form = with_offsets("%H:%M:%S", [best.depart_at, best.arrive_at])
     yield (
         f"best: leave {best.depart_at:%a %Y-%m-%d %H:%M:%S %z}, "
-        f"arrive {best.arrive_at:%H:%M:%S} after {span(best.duration_s)}"
+        f"arrive {best.arrive_at:{form}} after {span(best.duration_s)}"
     )

@@ -12,7 +12,7 @@ from cflat.errors import InputError
 from cflat_client import AsyncClient
 from cflat_schemas import Cause, Reply, Request, StopTime
 from cflat_services.cli.inputs import Batch
-from cflat_services.cli.output import route_lines, span
+from cflat_services.cli.output import route_lines, span, with_offsets
 from cflat_services.monitoring.terminal import printable, say
 from cflat_services.transport.messages import Question, refusal, reworded, to_json
 
@@ -75,22 +75,24 @@ def _show_in_words(reply: Reply) -> None:
 def _update_lines(update: Reply) -> Iterator[str]:
     if update.error:
         yield f"  {printable(update.error.message)}"
+    arrivals = (stop.arrive_at for stop in update.stops or ())
+    form = with_offsets("%H:%M:%S", [update.depart_at, *arrivals])
     if update.depart_at:
-        yield f"  {'depart':12}{update.depart_at:%H:%M:%S}"
+        yield f"  {'depart':12}{update.depart_at:{form}}"
     for index in update.skipped or ():
         yield f"  {f'stop {index + 1}':12}skipped"
     for stop in update.stops or ():
         is_last = update.stops and stop is update.stops[-1]
-        yield f"  {'arrive' if is_last else f'stop {stop.index + 1}':12}{_times(stop)}"
+        yield f"  {'arrive' if is_last else f'stop {stop.index + 1}':12}{_times(stop, form)}"
     yield from (f"  note: {printable(warning)}" for warning in update.warnings)
 
 
-def _times(stop: StopTime) -> str:
+def _times(stop: StopTime, form: str) -> str:
     if stop.arrive_at is None:
         return "unreachable" if stop.unreachable else "no time yet"
     waits = f", waits {span(stop.early_s)}" if stop.early_s and stop.early_s >= 1 else ""
     late = f", {span(math.ceil(stop.late_s))} late" if stop.late_s else ""
-    return f"{stop.arrive_at:%H:%M:%S}{waits}{late}"
+    return f"{stop.arrive_at:{form}}{waits}{late}"
 
 
 def _cause(cause: Cause) -> str:

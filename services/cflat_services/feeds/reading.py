@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from cflat_schemas import Disruption
 from cflat_services.feeds.document import Document
+from cflat_services.feeds.zones import zone_of_event
 from cflat_services.transport.messages import Report
 
 DESCRIPTION_CHARACTERS = 1000
@@ -23,6 +24,7 @@ class Context(NamedTuple):
     source: str | None = None  # by default the format's own
     zone: ZoneInfo | None = None  # the network's, where it is known
     age_s: float = 0.0  # how long ago the document was written
+    other_zones: frozenset[str] = frozenset()  # the network's, if it has several
 
     @property
     def now(self) -> datetime:
@@ -114,7 +116,8 @@ class Reading:
         try:
             if event is None:
                 raise ValueError("it has no id")
-            self.entries += [EventReport(event, place, report) for report in read(event)]
+            reports = self._on_own_clock(event, read)
+            self.entries += [EventReport(event, place, report) for report in reports]
         except Skip as cause:
             self.skips[str(cause)] += 1
             self.skipped_events.add(event or "")
@@ -125,6 +128,17 @@ class Reading:
             self.faults.append(Fault(event, place, _first_problem(error)))
         except (ValueError, OverflowError) as error:
             self.faults.append(Fault(event, place, str(error)))
+
+    def _on_own_clock(self, event: str, read: Callable[[str], Iterable[Report]]) -> list[Report]:
+        """Local hours are read on their road's clock, so an event in another zone is read anew."""
+        reports, context = list(read(event)), self.context
+        if not (context.other_zones and (zone := zone_of_event(reports, context.other_zones))):
+            return reports
+        notes, self.notes, self.context = self.notes, {}, context._replace(zone=zone)
+        try:
+            return list(read(event))
+        finally:
+            self.notes, self.context = notes, context
 
     def add_events(
         self,

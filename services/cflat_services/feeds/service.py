@@ -18,7 +18,11 @@ from cflat_services.feeds.pages import Pages, fetch_pages
 from cflat_services.feeds.poll_log import PollLog
 from cflat_services.feeds.reading import Context, Reading
 from cflat_services.monitoring.terminal import printable
-from cflat_services.runtime.announced import announced_network, announced_zone
+from cflat_services.runtime.announced import (
+    announced_network,
+    announced_other_zones,
+    announced_zone,
+)
 from cflat_services.runtime.feed_health import FeedHealth, read_health, write_health
 from cflat_services.runtime.leader import LeaderLease
 from cflat_services.runtime.service import BLOCK_MS, Service
@@ -44,6 +48,7 @@ class Feed(Service):
         super().__init__(bus)
         self.stop = threading.Event()
         self._origin, self._settings, self._zone = origin, settings, settings.zone
+        self._other_zones = frozenset[str]()
         self._lease = LeaderLease(bus, bus.keys.feed(settings.source, "poller"), self.vitals)
         self._outbox = Outbox(bus, settings.source)
         self._poll_log = PollLog(bus, self._shown)
@@ -131,7 +136,9 @@ class Feed(Service):
         pages, written_s = self._last
         document, *later_pages = pages.documents
         self._zone = self._settings.zone or announced_zone(self.bus) or self._zone
-        context = Context(present_s, self._settings.source, self._zone, present_s - written_s)
+        self._other_zones = announced_other_zones(self.bus) or self._other_zones
+        age_s = present_s - written_s
+        context = Context(present_s, self._settings.source, self._zone, age_s, self._other_zones)
         reading = read_document(document, context, *later_pages)
         if pages.missing:
             reading.missing = str(pages.missing)

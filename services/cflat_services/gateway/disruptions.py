@@ -113,7 +113,7 @@ class TrafficLister:
 
     def _described(self, in_force: Collection[Entry]) -> tuple[list[Facts], list[Facts]]:
         network = self._latest.get()[1] if self._latest else None
-        listed, speeds = listing.describe(in_force, network.zone if network else None, now_s())
+        listed, speeds = listing.describe(in_force, network.zones if network else None, now_s())
         drawn = network if network and network.has_coordinates else None
         for each in listed:
             each["geometry"] = listing.geometry(each, drawn) if drawn else None

@@ -9,6 +9,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from cflat.graph.adjacency import NO_NODE
+from cflat.graph.zones import Zones
 from cflat.incidents.records import Record
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Entry
@@ -20,16 +21,16 @@ Facts = dict[str, Any]
 
 
 def describe(
-    in_force: Collection[Entry], zone: ZoneInfo | None, at_s: float
+    in_force: Collection[Entry], zones: Zones | None, at_s: float
 ) -> tuple[list[Facts], list[Facts]]:
     """Return the facts of each disruption, and of each source's live speeds.
 
     Without the store's zone, times are in UTC.
     """
-    listed = [_facts(each, zone, at_s) for each in in_force if isinstance(each, Matched)]
+    listed = [_facts(each, zones, at_s) for each in in_force if isinstance(each, Matched)]
     listed.sort(key=lambda each: (each["source"], each["id"]))
     batches = [each for each in in_force if isinstance(each, SpeedBatch)]
-    return listed, list(_speed_facts(batches, zone or UTC))
+    return listed, list(_speed_facts(batches, zones.main if zones else UTC))
 
 
 def report_of(record: Record, facts: Facts) -> Facts | None:
@@ -65,9 +66,10 @@ def geometry(facts: Facts, network: Network) -> Facts | None:
     return {"type": "MultiLineString", "coordinates": lines} if lines else None
 
 
-def _facts(matched: Matched, store_zone: ZoneInfo | None, at_s: float) -> Facts:
-    repeats, zone = matched.repeats, store_zone or UTC
-    window = matched.next_window(store_zone or ZoneInfo(repeats.zone if repeats else "UTC"), at_s)
+def _facts(matched: Matched, store_zones: Zones | None, at_s: float) -> Facts:
+    repeats, zone = matched.repeats, store_zones.main if store_zones else UTC
+    zones = store_zones or Zones((ZoneInfo(repeats.zone if repeats else "UTC"),))
+    window = matched.next_window(zones, at_s)
     starts_s, ends_s = window or (math.inf, math.inf)
     state = "active" if starts_s <= at_s else "planned" if at_s < matched.ends_s else "over"
     return {

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING
-from zoneinfo import ZoneInfo
 
 from cflat.errors import CflatError, NoRouteError
 from cflat.graph.clock import instant_s, now_s
+from cflat.metric.network import Network
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.runtime.budget import checkpoint
+from cflat.stops.zone import zone_of
 from cflat.trips.engine import Engine
 from cflat.trips.query import RouteQuery
 from cflat.trips.routes import BETWEEN_NODES, Route, Snapped
@@ -37,12 +38,12 @@ def answer_routes(
     engine: Engine, requests: Sequence[Request], version: Version
 ) -> Iterator[Fields]:
     """Answer in order. A user's mistake gets a refusal."""
-    zone, present_s = engine.network.zone, now_s()
+    network, present_s = engine.network, now_s()
     queries: dict[int, RouteQuery] = {}
     errors: dict[int, CflatError] = {}
     for index, request in enumerate(requests):
         try:
-            queries[index] = in_best_order(engine, request, query_of(request, zone, present_s))
+            queries[index] = in_best_order(engine, request, query_of(request, network, present_s))
         except CflatError as error:
             errors[index] = error
     results = find_routes(engine, [*queries.values()], MAX_SEGMENTS)
@@ -50,14 +51,16 @@ def answer_routes(
         yield reply_fields(engine, request, errors.get(index) or next(results), version)
 
 
-def query_of(request: Request, zone: ZoneInfo, present_s: float) -> RouteQuery:
+def query_of(request: Request, network: Network, present_s: float) -> RouteQuery:
     moment = request.arrive_by or request.depart_at
     stops = request.origin, *(via.stop for via in request.via), request.destination
+    waypoints = list(map(waypoint_of, stops))
+    zone = zone_of(network, waypoints[-1 if request.arrive_by else 0]) if moment else network.zone
     return RouteQuery(
-        waypoints=list(map(waypoint_of, stops)),
+        waypoints=waypoints,
         instant_s=instant_s(moment, zone) if moment else present_s,
         is_arrival=request.arrive_by is not None,
-        visits=visits_of(request.via, zone),
+        visits=visits_of(request.via, waypoints[1:-1], network),
         alternatives=request.alternatives,
         avoid=avoid_of(request.avoid),
         include=request.include,
@@ -115,7 +118,7 @@ def _describe(fields: Fields, route: Route, request: Request, *, is_leg: bool = 
     else:
         arrive_s = shown_arrival_s(depart_s, route.duration_s, 3 if request.via else 0)
     fields["depart_at"] = datetime.fromtimestamp(round(depart_s, 3 if request.via else 6), zone)
-    fields["arrive_at"] = datetime.fromtimestamp(arrive_s, zone)
+    fields["arrive_at"] = datetime.fromtimestamp(arrive_s, route.arrive_at.tzinfo)
     return _add_drive(fields, route, has_windows=any(v.earliest or v.latest for v in request.via))
 
 

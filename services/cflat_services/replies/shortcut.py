@@ -9,6 +9,7 @@ and a batch with a mistake. The replies are those of `routes`, byte for byte.
 import math
 from collections.abc import Iterator
 from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from cflat.metric.in_force import ids_of
 from cflat.metric.network import Network
 from cflat.runtime.jit import Row
 from cflat.stops.snapping import Snap, Stop, snap_trip
+from cflat.stops.zone import zone_of
 from cflat.trips.engine import EXACT, Engine, Stops
 from cflat.trips.line import coordinates
 from cflat.trips.path import Path
@@ -39,9 +41,12 @@ def usual_replies(
     usual = {place: each for place, each in requests.items() if _is_usual(network, each)}
     if not usual:
         return
+    has_zones, end_zone = network.node_zone is not None, zone
     try:
         departures_s = [
-            instant_s(each.depart_at, zone) if each.depart_at else present_s
+            instant_s(at, _origin_zone(network, each) if has_zones else zone)
+            if (at := each.depart_at)
+            else present_s
             for each in usual.values()
         ]
         stops, snaps = _stops(
@@ -61,11 +66,14 @@ def usual_replies(
         if wait_s or duration_s == math.inf or arcs > MAX_SEGMENTS:
             continue
         depart_s = departures_s[row]
+        if has_zones:
+            zone = network.zone_at(questions[row]["origin"]["node"])
+            end_zone = network.zone_at(questions[row]["destination"]["node"])
         fields: Fields = {
             "id": request.id,
             "status": "ok",
             "depart_at": local(depart_s, zone),
-            "arrive_at": local(shown_arrival_s(depart_s, duration_s), zone),
+            "arrive_at": local(shown_arrival_s(depart_s, duration_s), end_zone),
             "duration_s": round(duration_s, 3),
             "distance_m": round(distance_m, 1) if has_lengths else None,
             "wait_s": wait_s,
@@ -94,6 +102,10 @@ def usual_replies(
         fields["disruptions"] = ids_of(answers.disruptions(row)) if met else ()
         fields["warnings"] = warnings
         yield place, fields
+
+
+def _origin_zone(network: Network, request: Request) -> ZoneInfo:
+    return zone_of(network, waypoint_of(request.origin))
 
 
 def _stops(network: Network, given: list[Node | Position | NamedStop]) -> tuple[Stops, list[Ends]]:

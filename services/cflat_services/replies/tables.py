@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from cflat.metric.network import Network
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.runtime.jit import Array
 from cflat.stops.snapping import RoadPoint
+from cflat.stops.zone import zone_of_first
 from cflat.tables.bad_stops import located, or_error
 from cflat.tables.departures import departures_between, drive_window
 from cflat.tables.matrix import matrix
@@ -55,9 +57,15 @@ def answer(engine: Engine, request: Question, version: Version) -> Answer:
     return with_places(kind(id=request.id, version=version, **known(fields)), named)
 
 
+def matrix_zone(engine: Engine, request: MatrixRequest) -> ZoneInfo:
+    """All rows leave at one instant, which is told by the first origin's clock."""
+    return _zone_of_first(engine, request.origins)
+
+
 def _matrix(engine: Engine, request: MatrixRequest, named: NamedStops) -> Fields:
     network = engine.network
-    departures_s = [_instant_s(network, each) for each in request.departures or [request.depart_at]]
+    zone = matrix_zone(engine, request)
+    departures_s = [_instant_s(zone, each) for each in request.departures or [request.depart_at]]
     origins = destinations = _places_or_errors(network, request.origins, named)
     if request.destinations:
         destinations = _places_or_errors(network, request.destinations, named)
@@ -74,7 +82,7 @@ def _matrix(engine: Engine, request: MatrixRequest, named: NamedStops) -> Fields
         {"side": side, "position": position, "error": Problem.of(error)}
         for side, position, error in table.bad_stops
     ]
-    return _columns(network, departures_s, table.cells) | {
+    return _columns(network, zone, departures_s, table.cells) | {
         "origins": list(map(_point, table.origins)),
         "destinations": list(map(_point, table.destinations)),
         "warnings": table.warnings,
@@ -84,7 +92,8 @@ def _matrix(engine: Engine, request: MatrixRequest, named: NamedStops) -> Fields
 
 def _departures(engine: Engine, request: DeparturesRequest, named: NamedStops) -> Fields:
     network = engine.network
-    earliest_s, latest_s = (_instant_s(network, at) for at in (request.earliest, request.latest))
+    zone = _zone_of_first(engine, [request.origin])
+    earliest_s, latest_s = (_instant_s(zone, at) for at in (request.earliest, request.latest))
     departures_s = departures_between(earliest_s, latest_s, request.step_s, MAX_DEPARTURES)
     landmarks = engine.settled_landmarks(None, exact=request.mode == "exact")
     planner = Planner(engine, landmarks, _max_wait_s(request), avoid_of(request.avoid))
@@ -92,7 +101,7 @@ def _departures(engine: Engine, request: DeparturesRequest, named: NamedStops) -
         network, named, origin=request.origin, destination=request.destination
     )
     window = drive_window(planner, origin, destination, departures_s)
-    fields: Fields = _columns(network, departures_s, window.cells) | {
+    fields: Fields = _columns(network, zone, departures_s, window.cells) | {
         "origin": _point(window.origin.point),
         "destination": _point(window.destination.point),
         "warnings": window.warnings,
@@ -104,9 +113,10 @@ def _departures(engine: Engine, request: DeparturesRequest, named: NamedStops) -
             "error": Problem(code=NoRouteError.code, message=fault),
         }
     duration_s = fields["durations_s"][best]
+    arrive_s = shown_arrival_s(departures_s[best], duration_s)
     fields["best"] = {
         "depart_at": fields["departures"][best],
-        "arrive_at": network.local(shown_arrival_s(departures_s[best], duration_s)),
+        "arrive_at": network.local(arrive_s, window.destination.stop.node),
         "duration_s": duration_s,
         "distance_m": fields["distances_m"][best] if network.has_lengths else None,
     }
@@ -116,16 +126,14 @@ def _departures(engine: Engine, request: DeparturesRequest, named: NamedStops) -
 def _isochrones(engine: Engine, request: IsochroneRequest, named: NamedStops) -> Fields:
     from cflat.tables.isochrones import isochrones  # shapely and scipy are slow to import
 
-    network = engine.network
-    (origin,), depart_s = (
-        _places(network, named, origin=request.origin),
-        _instant_s(network, request.depart_at),
-    )
+    (origin,) = _places(engine.network, named, origin=request.origin)
+    zone = zone_of_first(engine.network, [origin])
+    depart_s = _instant_s(zone, request.depart_at)
     areas = isochrones(
         engine, origin, depart_s, request.durations_s, _max_wait_s(request), avoid_of(request.avoid)
     )
     return {
-        "depart_at": network.local(depart_s),
+        "depart_at": datetime.fromtimestamp(depart_s, zone),
         "isochrones": areas.geojson,
         "origin": _point(areas.origin.point),
         "warnings": areas.warnings,
@@ -152,17 +160,26 @@ def _places(network: Network, named: NamedStops, **stops: Stop) -> list[Place]:
     return list(map(locator(network, waypoints), waypoints))
 
 
-def _instant_s(network: Network, moment: datetime | None) -> float:
-    return instant_s(moment, network.zone) if moment else now_s()
+def _zone_of_first(engine: Engine, stops: Sequence[Stop]) -> ZoneInfo:
+    network, named = engine.network, NamedStops(engine)
+    if network.node_zone is None:
+        return network.zone
+    return zone_of_first(network, (_places_or_errors(network, [s], named)[0] for s in stops))
+
+
+def _instant_s(zone: ZoneInfo, moment: datetime | None) -> float:
+    return instant_s(moment, zone) if moment else now_s()
 
 
 def _max_wait_s(request: TableRequest) -> float:
     return DEFAULT_MAX_WAIT_S if request.max_wait_s is None else request.max_wait_s
 
 
-def _columns(network: Network, departures_s: Sequence[float], cells: Array) -> Fields:
+def _columns(
+    network: Network, zone: ZoneInfo, departures_s: Sequence[float], cells: Array
+) -> Fields:
     return {
-        "departures": list(map(network.local, departures_s)),
+        "departures": [datetime.fromtimestamp(each, zone) for each in departures_s],
         "durations_s": _listed(cells["duration_s"], 3),
         "distances_m": _listed(cells["distance_m"], 1) if network.has_lengths else None,
     }

@@ -14,6 +14,12 @@ def announced_zone(bus: Bus) -> ZoneInfo | None:
     return zone_named(names[0]) if len(names) == 1 else None
 
 
+def announced_other_zones(bus: Bus) -> frozenset[str]:
+    """Return the names of the map's zones besides the main one."""
+    workers = processes(bus, "worker")
+    return frozenset(name for each in workers for name in each.get("other_timezones", ()))
+
+
 def await_zone(bus: Bus, timeout_s: float) -> ZoneInfo:
     """Wait for a worker to start."""
     until_s = time.monotonic() + timeout_s

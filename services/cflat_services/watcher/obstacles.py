@@ -131,7 +131,7 @@ class Surveyor:
         return [self._lifted[number] for number in numbers if number >= 0]
 
     def _next_end_s(self, number: int, instant_s: float) -> float:
-        window = self._hindrances[number].next_window(self._engine.network.zone, instant_s)
+        window = self._hindrances[number].next_window(self._engine.network.zones, instant_s)
         return window[1] if window else self._hindrances[number].ends_s
 
     def _hindrances_on(self, arcs: Array) -> set[int]:

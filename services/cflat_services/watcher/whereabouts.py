@@ -75,7 +75,7 @@ def trip_ahead(
     if where.position:
         request = request.model_copy(update={"origin": where.position})
     snapped = [(where.start, legs[0].ends[1]), *(leg.ends for leg in legs[1:])]
-    query = query_of(request, engine.network.zone, present_s)._replace(snapped=snapped)
+    query = query_of(request, engine.network, present_s)._replace(snapped=snapped)
     if where.is_standing and watch.can_move_departure(present_s):
         return request, query
     may_keep = request.mode != "exact"  # which only a search can vouch for
@@ -115,7 +115,7 @@ def trip_on_new_map(
     )
     destination = _found_again(network, old, request.destination)
     request = request.model_copy(update={"origin": origin, "via": via, "destination": destination})
-    query = query_of(request, network.zone, present_s)
+    query = query_of(request, network, present_s)
     if not watch.can_move_departure(present_s):
         query = query._replace(is_arrival=False, instant_s=depart_s)
     return where, request, query

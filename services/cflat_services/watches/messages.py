@@ -43,9 +43,12 @@ def _stops(plan: Plan, legs: Sequence[Leg]) -> list[Fields]:
         stop: Fields = {"index": leg.stop_index}
         stops.append(stop)
         if not leg.flaws.is_missing:
-            stop["arrive_at"] = legs[number].arrive_at if legs else local(round(leg.arrive_s, 3))
+            node = leg.ends[1].stop.node
+            stop["arrive_at"] = (
+                legs[number].arrive_at if legs else local(round(leg.arrive_s, 3), node)
+            )
             if number + 1 < len(watch.timetables):
-                stop["depart_at"] = local(round(watch.departs_s(number + 1), 3))
+                stop["depart_at"] = local(round(watch.departs_s(number + 1), 3), node)
             stop["early_s"] = leg.visit.early_s(leg.arrive_s)
             stop["late_s"] = leg.visit.late_s(leg.arrive_s)
         elif leg.searched:

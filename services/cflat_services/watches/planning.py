@@ -10,6 +10,7 @@ from cflat.graph.clock import instant_s, now_s
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Entry, entries_among
 from cflat.stops.snapping import Stop
+from cflat.stops.zone import zone_of
 from cflat.trips.avoid import sized
 from cflat.trips.drive import Drive
 from cflat.trips.engine import Engine
@@ -22,7 +23,7 @@ from cflat.trips.routing import Outcome, find_route
 from cflat.trips.timetable import PASSAGE, Timetable, hindering_arcs
 from cflat.trips.visits import Visit
 from cflat_schemas import Node, Request
-from cflat_services.replies.fields import size_of
+from cflat_services.replies.fields import size_of, waypoint_of
 from cflat_services.replies.routes import MAX_SEGMENTS, in_best_order, query_of
 from cflat_services.watches.watch import (
     CLEAR,
@@ -52,7 +53,7 @@ def first_plan(
 ) -> Plan:
     """From here on, the stops stay in the order that this gives them."""
     engine = sized(engine, size_of(request.size))
-    query = query_of(request, engine.network.zone, present_s)
+    query = query_of(request, engine.network, present_s)
     if is_under_way:
         query = query._replace(is_arrival=False, instant_s=present_s)
     query = in_best_order(engine, request, query)
@@ -150,7 +151,8 @@ def _routed(
 def _last_visit(engine: Engine, request: Request) -> Visit:
     if not request.arrive_by:
         return Visit()
-    return Visit(latest_s=round(instant_s(request.arrive_by, engine.network.zone), 3))
+    zone = zone_of(engine.network, waypoint_of(request.destination))
+    return Visit(latest_s=round(instant_s(request.arrive_by, zone), 3))
 
 
 def _legs(

@@ -13,6 +13,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json, to_json
@@ -29,6 +30,7 @@ from cflat_schemas import MatrixReply, MatrixRequest, Node, Version
 from cflat_schemas.routes import RequestId
 from cflat_services.replies.places import placed
 from cflat_services.replies.questions import answer_question
+from cflat_services.replies.tables import matrix_zone
 from cflat_services.runtime.presence import processes
 from cflat_services.transport import messages
 from cflat_services.transport.bus import WORKERS, Bus, UnavailableError
@@ -97,6 +99,8 @@ class SharedMatrices:
             return False
         if not (request.departures or request.depart_at):
             request = request.model_copy(update={"depart_at": datetime.fromtimestamp(now_s(), UTC)})
+        if network.node_zone is not None:
+            request = _with_instants(request, matrix_zone(engine, request))
         at_once = min(max(len(processes(self._bus, "worker")), 2), parts)
         ticket = Ticket(
             name=uuid.uuid4().hex, id=request.id, rows=rows, parts=parts, at_once=at_once
@@ -173,9 +177,9 @@ def _will_be_refused(engine: Engine, request: MatrixRequest) -> bool:
     stops = [] if request.skip_bad_stops else [*request.origins, *(request.destinations or ())]
     try:
         engine = engine.for_vehicle(request.vehicle)
-        network, named = engine.network, NamedStops(engine)
+        network, named, zone = engine.network, NamedStops(engine), matrix_zone(engine, request)
         for moment in filter(None, request.departures or [request.depart_at]):
-            instant_s(moment, network.zone)
+            instant_s(moment, zone)
         if ids := [stop.node for stop in stops if isinstance(stop, Node)]:
             network.require(ids)
         for stop in stops:
@@ -185,6 +189,19 @@ def _will_be_refused(engine: Engine, request: MatrixRequest) -> bool:
     except CflatError:
         return True
     return False
+
+
+def _with_instants(request: MatrixRequest, zone: ZoneInfo) -> MatrixRequest:
+    """Or each part would read the departures on its own first origin's clock."""
+
+    def settled(moment: datetime) -> datetime:
+        return moment if moment.tzinfo else moment.replace(tzinfo=zone).astimezone(UTC)
+
+    changes = {
+        "depart_at": request.depart_at and settled(request.depart_at),
+        "departures": request.departures and tuple(map(settled, request.departures)),
+    }
+    return request.model_copy(update={name: each for name, each in changes.items() if each})
 
 
 def _request_for(request: MatrixRequest, part: Part) -> MatrixRequest:

@@ -103,6 +103,8 @@ class Worker(Service):
         version = {"summaries": snapshot.manifest.version, "traffic": self._replica.traffic.version}
         timezone = snapshot.network.zone.key  # for clients that read "08:30"
         facts = {"version": version, "timezone": timezone, "vehicles": snapshot.manifest.names}
+        if others := snapshot.manifest.map.other_timezones:
+            facts["other_timezones"] = others
         return facts | {"fault": self.follower.fault}
 
     def step(self) -> None:

@@ -85,7 +85,7 @@ def obeyed(worker):
 def listed(town):
     replica = TrafficReplica(town.bus)
     replica.catch_up(town.redis.get("cflat:traffic:head"))
-    return describe(replica.in_force.values(), town.worker._replica.engine.network.zone, 0)[0]
+    return describe(replica.in_force.values(), town.worker._replica.engine.network.zones, 0)[0]
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -47,19 +48,19 @@ def match(
     report: Disruption, network: Network, default_start_s: float, gazetteer: OpenGazetteer = None
 ) -> Matched:
     """Raise an InputError, whose code names the cause, for a report that is refused."""
-    starts_s = instant_s(report.starts_at, network.zone) if report.starts_at else default_start_s
-    ends_s = instant_s(report.ends_at, network.zone) if report.ends_at else math.inf
-    if report.starts_at and ends_s <= starts_s:
-        raise InputError("ends_at is not after starts_at")
+    if network.node_zone is None:
+        _span_s(report, network.zone, default_start_s)  # a mistake here needn't wait for the match
     where = _decoded(report.where)
     selection = _select(where, report, network, gazetteer)
+    tail = network.graph.arc_tail.item(next(iter(selection.arcs.values())))
+    zone = network.zone_at(tail)
+    starts_s, ends_s = _span_s(report, zone, default_start_s)
     repeats = None
     if report.repeats:
-        tail = network.graph.arc_tail.item(next(iter(selection.arcs.values())))
         position = network.position(tail) if network.has_coordinates else None
-        repeats = Schedule.read(report.repeats, network.zone, position)
+        repeats = Schedule.read(report.repeats, zone, position)
         if starts_s < ends_s:  # or else it is simply over
-            repeats.require_a_window(network.zone, starts_s, ends_s)
+            repeats.require_a_window(zone, starts_s, ends_s)
     return Matched(
         source=report.source,
         id=report.id,
@@ -93,6 +94,14 @@ def warm_up(network: Network) -> None:
         import_module("cflat.incidents.matching.street.naming")
     with suppress(InputError):  # a refusal has a kernel of its own
         match_point(network, -lat[0], lon[0] - 90, None, both_directions=False, strict=True)
+
+
+def _span_s(report: Disruption, zone: ZoneInfo, default_start_s: float) -> tuple[float, float]:
+    starts_s = instant_s(report.starts_at, zone) if report.starts_at else default_start_s
+    ends_s = instant_s(report.ends_at, zone) if report.ends_at else math.inf
+    if report.starts_at and ends_s <= starts_s:
+        raise InputError("ends_at is not after starts_at")
+    return starts_s, ends_s
 
 
 def _decoded(where: Where) -> Where:

@@ -7,6 +7,7 @@ from cflat.errors import InputError
 from cflat.graph.clock import zone_named
 from cflat.graph.period import DAY_S, WEEK_S
 from cflat.graph.roads import Speeds
+from cflat.graph.zones import MAX_SEASONS
 from cflat.runtime.array_rules import invalid
 from cflat.store.manifest import LEARNED, Manifest, NetworkInfo, SummariesInfo, Temporal
 
@@ -26,15 +27,20 @@ def check_manifest(manifest: Manifest) -> None:
 
 
 def check_network_info(info: NetworkInfo) -> None:
-    is_days = info.period_s in range(DAY_S, WEEK_S + 1, DAY_S)
-    _hold("network.period_s", is_days, "is not from 1 to 7 whole days")
+    days = (2 * MAX_SEASONS if info.other_timezones else 1) * WEEK_S // DAY_S
+    is_days = info.period_s in range(DAY_S, days * DAY_S + 1, DAY_S)
+    _hold("network.period_s", is_days, f"is not from 1 to {days} whole days")
     _hold("network.vertices", 0 < info.vertices <= MOST, f"is not from 1 to {MOST}")
     _hold("network.speeds", info.speeds in (*get_args(Speeds), LEARNED), "is of no known kind")
-    try:
-        zone_named(info.timezone)
-    except InputError:
-        fault = f"network.timezone is {info.timezone[:60]!r}, which this host does not know"
-        raise invalid("manifest", fault, "update its time zone data") from None
+    is_placed = info.has_coordinates or not info.other_timezones
+    _hold("network.other_timezones", is_placed, "needs coordinates")
+    for number, name in enumerate(info.timezones):
+        try:
+            zone_named(name)
+        except InputError:
+            field = "other_timezones has" if number else "timezone is"
+            fault = f"network.{field} {name[:60]!r}, which this host does not know"
+            raise invalid("manifest", fault, "update its time zone data") from None
 
 
 def _check_summaries(info: SummariesInfo, network: NetworkInfo) -> None:

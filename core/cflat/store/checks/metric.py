@@ -16,7 +16,7 @@ LARGEST_RATIO = 1.001  # 1, but for rounding
 def check_metric(rules: Rules, vertices: int, edges: int, period_s: int) -> None:
     _check_edges(rules, vertices, edges)
     _check_links(rules, vertices, edges)
-    arcs, functions = len(rules["graph.arc_head"]), _check_functions(rules, period_s)
+    arcs, functions = len(rules["graph.arc_head"]), check_functions(rules, "functions", period_s)
     rules.between("functions.arc_function", np.int32, CONSTANT, functions - 1, arcs)
     rules.between("functions.arc_worst_s", np.float64, 0, LONGEST_S, arcs)
     rules.between("metric.edge_turn_s", np.float32, 0, LONGEST_S, edges)
@@ -75,18 +75,18 @@ def _check_links(rules: Rules, vertices: int, edges: int) -> None:
     rules.hold("turns.edge_link", link_edge[link] != NO_EDGE, "is a barred link")
 
 
-def _check_functions(rules: Rules, period_s: int) -> int:
+def check_functions(rules: Rules, bundle: str, period_s: int) -> int:
     """`find_leg` walks until a time stops it, so each must span the period. Return how many."""
-    points = len(rules.between("functions.ratio", np.float32, 0, LARGEST_RATIO, ANY))
-    sizes = rules.offsets("functions.first_point", np.int32, ANY, points, least=2)
-    first = rules.typed("functions.first_time", np.int32, len(sizes))
+    points = len(rules.between(f"{bundle}.ratio", np.float32, 0, LARGEST_RATIO, ANY))
+    sizes = rules.offsets(f"{bundle}.first_point", np.int32, ANY, points, least=2)
+    first = rules.typed(f"{bundle}.first_time", np.int32, len(sizes))
     uneven = np.flatnonzero(first != EVENLY_SPACED)
     ends = np.cumsum(sizes[uneven])
     starts = ends - sizes[uneven]
     is_next = first[uneven] == starts
-    rules.hold("functions.first_time", is_next, "does not follow the function before", at=uneven)
+    rules.hold(f"{bundle}.first_time", is_next, "does not follow the function before", at=uneven)
 
-    name = "functions.time_s"
+    name = f"{bundle}.time_s"
     time_s = rules.between(name, np.float64, 0, period_s, int(sizes[uneven].sum()))
     rules.hold(name, time_s[starts] == 0, "does not start the period", at=starts)
     rules.hold(name, time_s[ends - 1] == period_s, "does not end the period", at=ends - 1)

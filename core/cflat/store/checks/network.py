@@ -12,6 +12,7 @@ from cflat.store.checks.graph import REMEDY, check_graph
 from cflat.store.checks.manifest import check_network_info
 from cflat.store.checks.metric import check_metric
 from cflat.store.checks.timed_rules import check_timed_rules
+from cflat.store.checks.zones import check_zones
 from cflat.store.manifest import NetworkInfo
 
 
@@ -21,6 +22,7 @@ def check_network(arrays: Mapping[str, Array], info: NetworkInfo) -> None:
     _check_map(rules, info)
     check_metric(rules, info.vertices, info.edges, info.period_s)
     check_timed_rules(rules)
+    check_zones(rules, info)
     rules.nothing_else()
 
 
@@ -38,6 +40,7 @@ def check_metric_on(
         rules.typed(name, array.dtype, *array.shape)
     check_metric(rules, info.vertices, info.edges, info.period_s)
     check_timed_rules(rules)
+    check_zones(rules, info)
     rules.nothing_else()
 
 

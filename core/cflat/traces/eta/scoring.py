@@ -11,8 +11,7 @@ import shapely
 
 from cflat.errors import CflatError, InputError
 from cflat.graph.geometry import EARTH_RADIUS_M
-from cflat.graph.local_time import read_clocks
-from cflat.graph.period import DAY_S, WEEK_S
+from cflat.graph.period import DAY_S
 from cflat.graph.position import Position
 from cflat.runtime.jit import Array
 from cflat.traces.eta.trips import OFF_THE_MAP, Trip
@@ -50,9 +49,7 @@ def judge(engine: Engine, trips: Iterable[Trip], *, threads: int = 1, follow: bo
     with ThreadPoolExecutor(threads) as pool:
         while batch := list(islice(rest, BATCH * threads)):
             judged += pool.map(run, (batch[at : at + BATCH] for at in range(0, len(batch), BATCH)))
-    rows = np.concatenate(judged)
-    rows["clock_s"] = read_clocks(engine.network.zone, WEEK_S, rows["depart_s"]).clock_s
-    return rows
+    return np.concatenate(judged)
 
 
 def said_s(rows: Array) -> Array:
@@ -121,4 +118,6 @@ def _rows(engine: Engine, trips: Sequence[Trip], follow: bool) -> Iterator[tuple
             route, (start_s, end_s) = outcome.route, trip[[0, -1], 0]
             said = route.duration_s, route.wait_s, route.distance_m or 0.0, *(route.eta or NO_ETA)
             share = followed(trip[:, 1:], route.geometry or []) if follow else np.nan
-            yield start_s, 0.0, end_s - start_s, *said, share
+            origin = np.array([outcome.legs[0].start.stop.node])
+            clock_s = engine.network.in_local_week_s(trip[:1, 0], origin).item()
+            yield start_s, clock_s, end_s - start_s, *said, share

@@ -10,8 +10,6 @@ from operator import add
 
 import numpy as np
 
-from cflat.graph.local_time import read_clocks
-from cflat.graph.period import WEEK_S
 from cflat.runtime.jit import Array
 from cflat.traces.learning.prior import Prior
 from cflat.traces.learning.sums import HOUR_S, HOURS, LEAST_PASSES, Sums, Table, weight_at
@@ -132,7 +130,7 @@ def _sums(
     entered_s = np.interp(link_at, fix_at, time_s)
     entered_s[is_first] = time_s[np.searchsorted(fix_at, link_at[is_first])]
     weight = weight_at(as_of_s - entered_s) * ~prior.is_ferry[link]
-    clock_s = read_clocks(prior.network.zone, WEEK_S, entered_s).clock_s
+    clock_s = prior.network.in_local_week_s(entered_s, graph.arc_tail[graph.first_arc[link]])
     hour = np.rint(clock_s / HOUR_S).astype(np.int64) % HOURS
     passes = weight * between(link_at, end_at, np.diff(fix_at)) / prior.link_s[link]
     link_s = weight * between(link_at, end_at, np.diff(time_s))

@@ -6,8 +6,9 @@ from cflat.graph.adjacency import owners, per_link
 from cflat.graph.period import WEEK_S
 from cflat.graph.turn_graph import NO_EDGE
 from cflat.graph.ways import Trait
-from cflat.metric.functions import EVENLY_SPACED, Functions
+from cflat.metric.functions import Functions
 from cflat.metric.network import Network
+from cflat.metric.shifting import points_of
 from cflat.runtime.jit import Array
 from cflat.traces.learning.sums import HOUR_S, HOURS
 
@@ -17,7 +18,7 @@ NO_TURN = -1
 
 class Prior:
     def __init__(self, network: Network) -> None:
-        graph, functions = network.graph, network.functions
+        graph, functions = network.graph, network.local_functions
         self.network, self.link_count = network, len(graph.first_arc) - 1
         self.arc_s = np.maximum(network.best_s(np.arange(network.arc_count)), LEAST_ARC_S)
         self.link_s = per_link(graph, self.arc_s)  # at free flow, like the arcs'
@@ -55,12 +56,8 @@ def _hourly(functions: Functions, function: int) -> Array:
     """Return its value at each hour of the week, in free-flow times."""
     if function < 0:
         return np.ones(HOURS)
-    first, end = functions.first_point[function : function + 2]
-    ratio, times = functions.ratio[first:end].clip(1e-6), functions.first_time[function]
-    if times == EVENLY_SPACED:
-        time_s = np.linspace(0, functions.period_s, len(ratio))
-    else:
-        time_s = functions.time_s[times : times + len(ratio)]
+    time_s, ratio = points_of(functions, function)
+    ratio = ratio.clip(1e-6)
     return np.interp(np.arange(0, WEEK_S, HOUR_S) % functions.period_s, time_s, ratio / ratio.min())
 
 

@@ -55,7 +55,8 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
     @router.get("/about")
     def about() -> dict[str, Any]:
         scene = stage.scene()
-        return scene.info.model_dump(include={"source", "nodes", "arcs", "timezone", "speeds"}) | {
+        told = {"source", "nodes", "arcs", "timezone", "other_timezones", "speeds"}
+        return scene.info.model_dump(include=told) | {
             "key": scene.key,
             "is_generated": scene.info.source.startswith(GENERATED),
             "is_openstreetmap": bool(scene.network.ways and scene.network.ways.is_openstreetmap),
@@ -78,7 +79,7 @@ def data_routes(store: Store, bus: Bus) -> APIRouter:
             for each in stage.conditions(scene).traffic.disruptions
             if isinstance(each, Matched)
             and each.repeats
-            and any(each.windows(scene.network.zone, at_s, at_s + 1))
+            and any(each.windows(scene.network.zones, at_s, at_s + 1))
         ]
 
     @router.get("/side-streets")

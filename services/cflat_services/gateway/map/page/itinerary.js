@@ -33,7 +33,8 @@ const doorToDoor = ({ p10_s, p50_s, p90_s }) =>
   `${duration(p50_s)} from door to door. 8 in 10 such trips take ${duration(p10_s)} to ${duration(p90_s)}.`;
 
 export function summary(route, reply, timetable) {
-  const { departS, arriveS, durationS, clocksChange } = spanOf(route);
+  const { departS, arriveS, departOwnS, arriveOwnS, durationS, clocksChange } = spanOf(route);
+  const times = [dayAndClock(departS, shownS(), departOwnS), dayAndClock(arriveS, shownS(), arriveOwnS)];
   const met = (route.disruptions ?? []).flatMap((id) => named(id) ?? []); // the others are live speeds
   const late = timetable.flatMap(({ lateS }, index) =>
     lateS === null ? [] : `${letterAt(index)} (${lateness(lateS)})`,
@@ -44,7 +45,7 @@ export function summary(route, reply, timetable) {
       "p",
       { class: "headline" },
       el("strong", { id: "duration" }, minutes(durationS)),
-      el("span", { id: "times" }, `${dayAndClock(departS, shownS())} → ${dayAndClock(arriveS, shownS())}`),
+      el("span", { id: "times" }, times.join(" → ")),
       el("span", { class: "quiet" }, distance(route.distance_m)),
     ),
     el(

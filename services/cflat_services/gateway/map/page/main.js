@@ -19,10 +19,10 @@ import { showTabs } from "./tabs.js";
 import { showTimeline } from "./timeline.js";
 import { showTour } from "./tour.js";
 import { openMap } from "./view.js";
-import { setZone } from "./zone.js";
+import { setZones } from "./zone.js";
 
 const about = await connect();
-setZone(about.timezone);
+setZones(about.timezone, about.other_timezones);
 watchPresses();
 
 if (about.bounds) {

@@ -1,7 +1,7 @@
 // The state in the words of the API.
 
 import { shownS, state, tour } from "./state.js";
-import { addDays, dayOf, instantOn } from "./zone.js";
+import { addDays, clock, dayOf, hasOtherZones, instantOn } from "./zone.js";
 
 const HALF_DAY_S = 43_200;
 
@@ -43,8 +43,10 @@ export function windowOf({ earliest, latest }) {
   return on((closesS ?? opensS) < shownS() - HALF_DAY_S ? 1 : 0);
 }
 
+/** Without an offset, a window is read on its stop's own clock. */
 export function visitTo(stop) {
-  const [earliest, latest] = windowOf(stop).map((atS) => atS && moment(atS));
+  const written = hasOtherZones ? (atS) => `${dayOf(atS)}T${clock(atS)}:00` : moment;
+  const [earliest, latest] = windowOf(stop).map((atS) => atS && written(atS));
   return { stop: position(stop), stay_s: stop.stayS ?? 0, earliest, latest };
 }
 

@@ -67,7 +67,7 @@ export function showSystem() {
   const facts = [
     ["Source", about.source],
     ["Size", `${counted(about.nodes, "node")}, ${counted(about.arcs, "arc")}`],
-    ["Time zone", about.timezone],
+    ["Time zone", [about.timezone, ...(about.other_timezones ?? [])].join(" + ")],
     ["Speeds", SPEEDS[about.is_generated ? "modelled" : about.speeds]],
   ];
   fill(byId("system"), live, table(null, facts, "Network"));

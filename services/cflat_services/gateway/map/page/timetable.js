@@ -2,7 +2,7 @@
 // of two, so the two always agree.
 
 import { instantS, windowOf } from "./question.js";
-import { offsetS } from "./zone.js";
+import { offsetS, ownOffsetS } from "./zone.js";
 
 const nearestMinuteS = (atS) => 60 * Math.round(atS / 60);
 
@@ -12,12 +12,15 @@ export function spanOf(route) {
     60 * Math.floor(instantS(route.depart_at) / 60),
     nearestMinuteS(instantS(route.arrive_at)),
   ];
-  return { departS, arriveS, durationS: arriveS - departS, clocksChange: offsetS(departS) !== offsetS(arriveS) };
+  const [departOwnS, arriveOwnS] = [route.depart_at, route.arrive_at].map(ownOffsetS);
+  const clocksChange = (departOwnS ?? offsetS(departS)) !== (arriveOwnS ?? offsetS(arriveS));
+  return { departS, arriveS, departOwnS, arriveOwnS, durationS: arriveS - departS, clocksChange };
 }
 
 /**
  * Return a call for each stop: when the vehicle gets there, how long it waits for the window, how
- * late it is, when it leaves, and the drive to the next. `lateS` is null if it is on time.
+ * late it is, when it leaves, and the drive to the next. `lateS` is null if it is on time, and
+ * `ownS` if the stop is on the main clock.
  */
 export function timetableOf(route, stops) {
   const [legs, span] = [route.legs ?? [route], spanOf(route)];
@@ -25,10 +28,13 @@ export function timetableOf(route, stops) {
   const arrivesS = (leg) => (leg === legs.at(-1) ? span.arriveS : nearestMinuteS(instantS(leg.arrive_at)));
   return stops.map((stop, index) => {
     const [before, after] = [legs[index - 1], legs[index]];
-    const [opensS, closesS] = before ? windowOf(stop) : [null, null];
+    const ownS = before ? ownOffsetS(before.arrive_at) : span.departOwnS;
+    const onOwnClock = (atS) => (atS && ownS !== null ? atS + offsetS(atS) - ownS : atS);
+    const [opensS, closesS] = before ? windowOf(stop).map(onOwnClock) : [null, null];
     const arriveS = before ? arrivesS(before) : span.departS;
     return {
       arriveS,
+      ownS,
       earlyS: opensS ? Math.max(opensS - arriveS, 0) : 0,
       lateS: closesS && instantS(before.arrive_at) > closesS ? Math.max(arriveS - closesS, 0) : null,
       leaveS: after ? leavesS(after) : arriveS,

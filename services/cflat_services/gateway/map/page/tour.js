@@ -18,7 +18,7 @@ import {
   reverseStops,
 } from "./stops.js";
 import { distance, duration, lateness, letter, listed, minutes } from "./words.js";
-import { clock, dayOf, weekdayOf } from "./zone.js";
+import { clock, dayOf, offsetName, weekdayOf } from "./zone.js";
 
 export function showTour() {
   const adder = new SearchField({
@@ -160,21 +160,22 @@ function windowText({ earliest, latest }) {
   return earliest ? `from ${earliest}` : latest && `by ${latest}`;
 }
 
-function timeOf({ arriveS, wasS, lateS }, verb) {
-  const day = dayOf(arriveS);
+function timeOf({ arriveS, ownS, wasS, lateS }, verb) {
+  const day = dayOf(arriveS, ownS);
   return [
     el("span", { class: "unseen" }, `${verb} `),
     day !== dayOf(shownS()) && el("small", { class: "quiet" }, `${weekdayOf(day)} `),
-    el("strong", { class: lateS !== null && "late" }, clock(arriveS)),
-    wasS && wasS !== arriveS && el("small", { class: "quiet" }, ` was ${clock(wasS)}`),
+    el("strong", { class: lateS !== null && "late" }, clock(arriveS, ownS)),
+    ownS !== null && el("small", { class: "quiet" }, offsetName(ownS)),
+    wasS && wasS !== arriveS && el("small", { class: "quiet" }, ` was ${clock(wasS, ownS)}`),
   ];
 }
 
-function remarksOn({ arriveS, earlyS, lateS, leaveS }) {
+function remarksOn({ arriveS, ownS, earlyS, lateS, leaveS }) {
   return [
     earlyS > 0 && el("span", { class: "tag waits" }, `waits ${minutes(earlyS)}`),
     lateS !== null && el("span", { class: "tag late" }, lateness(lateS)),
-    leaveS !== arriveS && el("span", { class: "quiet" }, `leaves ${clock(leaveS)}`),
+    leaveS !== arriveS && el("span", { class: "quiet" }, `leaves ${clock(leaveS, ownS)}`),
   ];
 }
 

@@ -1,12 +1,19 @@
-// Instants, in Unix seconds, on the network's clock. The browser's own time zone never shows.
+// Instants, in Unix seconds, on the network's main clock, or at the UTC offset `ownS` of a stop in
+// another zone. The browser's own time zone never shows.
 
 const DAY_S = 86_400;
 export const WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
-let fields, weekdays;
+const UTC = formatsOf("UTC");
+let main;
+export let hasOtherZones = false;
 
-export function setZone(timeZone) {
+export function setZones(timeZone, others = []) {
+  [main, hasOtherZones] = [formatsOf(timeZone), others.length > 0];
+}
+
+function formatsOf(timeZone) {
   const digits = "2-digit";
-  fields = new Intl.DateTimeFormat("en-GB", {
+  const fields = new Intl.DateTimeFormat("en-GB", {
     timeZone,
     hourCycle: "h23",
     year: "numeric",
@@ -15,39 +22,56 @@ export function setZone(timeZone) {
     hour: digits,
     minute: digits,
   });
-  weekdays = new Intl.DateTimeFormat("en-GB", {
+  const weekdays = new Intl.DateTimeFormat("en-GB", {
     timeZone,
     weekday: "short",
     day: "numeric",
     month: "short",
   });
+  return { fields, weekdays };
 }
 
-function read(instantS) {
-  const parts = fields.formatToParts(instantS * 1000);
+const formats = (ownS) => (ownS === null ? main : UTC);
+
+function read(instantS, ownS = null) {
+  const parts = formats(ownS).fields.formatToParts((instantS + ownS) * 1000);
   return Object.fromEntries(parts.map(({ type, value }) => [type, value]));
 }
 
-export function clock(instantS) {
-  const { hour, minute } = read(instantS);
+export function clock(instantS, ownS = null) {
+  const { hour, minute } = read(instantS, ownS);
   return `${hour}:${minute}`;
 }
 
 /** Like 2027-01-04. */
-export function dayOf(instantS) {
-  const { year, month, day } = read(instantS);
+export function dayOf(instantS, ownS = null) {
+  const { year, month, day } = read(instantS, ownS);
   return `${year}-${month}-${day}`;
 }
 
 /** Like Mon 4 Jan, with its year unless that is the year of `besideS`. */
-export function dayName(instantS, besideS) {
-  const { year } = read(instantS);
-  return weekdays.format(instantS * 1000) + (year === read(besideS).year ? "" : ` ${year}`);
+export function dayName(instantS, besideS, ownS = null) {
+  const { year } = read(instantS, ownS);
+  return formats(ownS).weekdays.format((instantS + ownS) * 1000) + (year === read(besideS).year ? "" : ` ${year}`);
 }
 
 /** The time, with its day unless that is the day of `besideS`. */
-export function dayAndClock(instantS, besideS) {
-  return dayOf(instantS) === dayOf(besideS) ? clock(instantS) : `${dayName(instantS, besideS)}, ${clock(instantS)}`;
+export function dayAndClock(instantS, besideS, ownS = null) {
+  const time = clock(instantS, ownS) + offsetName(ownS);
+  return dayOf(instantS, ownS) === dayOf(besideS) ? time : `${dayName(instantS, besideS, ownS)}, ${time}`;
+}
+
+/** Return the UTC offset of a reply's time, or null if that is the main clock's. */
+export function ownOffsetS(text) {
+  const atS = Math.floor(Date.parse(text) / 1000);
+  const ownS = Date.parse(`${text.slice(0, 19)}Z`) / 1000 - atS;
+  return hasOtherZones && ownS !== offsetS(atS) ? ownS : null;
+}
+
+/** Like " UTC+9:30", or nothing for the main clock. */
+export function offsetName(ownS) {
+  if (ownS === null) return "";
+  return ` UTC${ownS < 0 ? "−" : "+"}${clock(0, Math.abs(ownS)).replace(/^0|:00$/g, "")}`;
 }
 
 /** Return a day's first instant and the next day's. They may be 23 or 25 hours apart. */
