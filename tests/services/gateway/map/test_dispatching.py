@@ -188,3 +188,51 @@ def test_a_street_is_closed_by_names_changed_and_said_to_miss_the_trip(page, ser
     expect(note).to_contain_text("It misses the trip on show, which doesn't take this road.")
     expect(page.locator("img")).to_have_count(0)
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+
+
+def test_a_closure_is_chosen_without_a_guess_and_judged_by_every_pass(page, services):
+    ends = [TOWN.position("A", "B", 300), TOWN.position("D", "C", 300)]
+    visit(page, services.url, ends, "&return&depart=2027-01-04T07:00:00Z")
+    form, listed = page.locator("#closure"), page.locator("#disruptions-list")
+    page.get_by_role("tab", name="Disruptions").click()
+    named(page, "Close a street").click()
+    enter(page, "Street", "Hihg Street", "Tab")
+    named(page, "Close it").click()
+    expect(form).to_contain_text("The map has no street “Hihg Street”. Do you mean this one?")
+    named(page, "High Street").click()
+    enter(page, "Between", "Mill Lane", "Tab")
+    named(page, "Close it").click()
+    expect(form.locator(".candidate")).to_have_count(2)
+    assert not services.in_force()
+    named(page, re.compile("m to the west")).click()
+    named(page, "Close it").click()
+    expect(listed).to_contain_text("1.2 km")
+
+    # The way out passes before it starts, and only the way back is diverted.
+    named(page, "Change Closed").click()
+    enter(page, "And", "Hill Lane", "Tab")
+    enter(page, "Time of the start", "8:04")
+    expect(listed).to_contain_text("08:04 to 09:00")
+    expect(listed).to_contain_text("The trip on show goes round it.")
+    page.reload()
+    page.get_by_role("tab", name="Disruptions").click()
+    expect(listed).to_contain_text("The trip on show goes round it.")
+    enter(page, "Time of the trip", "Tue 8:00")
+    expect(listed).to_contain_text("which passes at 08:01, after it ends")
+
+
+def test_the_best_order_counts_the_last_stops_window_and_stay(page, services):
+    def tour(*visits):
+        ends = [("A", "B"), ("B", "C"), ("C", "D"), ("D", "H")]
+        places = ["{},{}".format(*TOWN.position(*each, 300)) for each in ends]
+        stops = ";".join(places[index] + words for index, words in visits)
+        page.goto(f"{services.url}/#stops={stops}&depart=2027-01-04T07:00:00Z")
+        named(page, "Best order").click()
+
+    note = page.locator("#order-note")
+    # Serving C first would save a few minutes there, and lose more at D.
+    tour((0, ""), (1, ",2"), (2, ",0,-08:04"), (3, ",0,-08:09"))
+    expect(note).to_contain_text("No better order was found. The last stop stays last.")
+    tour((0, ""), (2, ",30"), (1, ""))
+    named(page, "Let it end anywhere").click()
+    expect(note).to_contain_text(re.compile(r"Reordered: \d min quicker, counting the time at the"))

@@ -60,9 +60,7 @@ function paint(canvas, [areas, lines], zoom) {
 }
 
 function nameDistricts(about) {
-  const pane = map.createPane("districts");
-  pane.style.zIndex = 450; // over the routes, which would hide just the names that matter
-  pane.setAttribute("aria-hidden", "true");
+  map.getPane("districts").setAttribute("aria-hidden", "true");
   const names = L.layerGroup().addTo(map);
   const refresh = latest(async () => {
     const view = map.getBounds().pad(0.2);

@@ -8,30 +8,35 @@ import { dayAndClock } from "./zone.js";
 
 const entries = new WeakMap();
 
-/** Return when a route first enters one of a disruption's roads, or undefined. */
+/** Return each time that a route enters one of a disruption's segments, in order. A tour may pass twice. */
 function passesS(route, { nodes }, isAgainst = false) {
   if (!entries.has(route)) {
-    entries.set(
-      route,
-      new Map(
-        segmentsOf(route)
-          .toReversed()
-          .map(({ tail, head, atS }) => [`${tail} ${head}`, atS]),
-      ),
-    );
+    const bySegment = new Map();
+    for (const { tail, head, atS } of segmentsOf(route)) {
+      bySegment.set(`${tail} ${head}`, [...(bySegment.get(`${tail} ${head}`) ?? []), atS]);
+    }
+    entries.set(route, bySegment);
   }
   const runs = isAgainst ? nodes.map((run) => run.toReversed()) : nodes;
   const timesS = runs.flatMap((run) =>
-    run.slice(1).map((head, index) => entries.get(route).get(`${run[index]} ${head}`)),
+    run.slice(1).flatMap((head, index) => entries.get(route).get(`${run[index]} ${head}`) ?? []),
   );
-  return timesS.filter(Boolean).sort((a, b) => a - b)[0];
+  return timesS.sort((a, b) => a - b);
 }
 
 const isInSpan = ({ starts_at, ends_at }, atS) => atS >= instantS(starts_at) && !(ends_at && atS >= instantS(ends_at));
 
 const meets = (route, each) => Boolean(route.disruptions?.includes(each.id));
 
-const isInTheWay = (route, each) => meets(route, each) || isInSpan(each, passesS(route, each));
+const isInTheWay = (route, each) => meets(route, each) || passesS(route, each).some((atS) => isInSpan(each, atS));
+
+/** Resolves with whether a route passes while a disruption holds. Only the server knows its weekly hours. */
+async function passesWhileItHolds(route, each) {
+  const timesS = passesS(route, each).filter((atS) => isInSpan(each, atS));
+  if (!each.repeats) return timesS.length > 0;
+  const minutesS = new Set(timesS.map((atS) => Math.max(60 * Math.floor(atS / 60), instantS(each.starts_at))));
+  return (await Promise.all([...minutesS].map(holdingAt))).some((keys) => keys.has(keyOf(each)));
+}
 
 const gist = (each) =>
   JSON.stringify([keyOf(each), each.effect, each.starts_at, each.ends_at, each.repeats, each.nodes]);
@@ -60,25 +65,27 @@ export function causes(before, after, routes) {
 }
 
 /**
- * Resolves with what a disruption means for a route. `earlier` are the routes that the same trip
- * had under other traffic, with the `obstacles` that ended each. Unless the disruption `isNew` since the first, it may be why they all
- * keep off its roads.
+ * Resolves with what a disruption means for a route. `earlier` are the routes that the same trip had
+ * under other traffic, with the `obstacles` that ended each. Unless the disruption `isNew` since the
+ * first, it may be why they all keep off its roads, which the `undisturbed` route tells.
  */
-export async function impact(each, { route, earlier, isNew }) {
+export async function impact(each, { route, earlier, isNew, undisturbed }) {
   const misses = (text) => ({ misses: true, text: `It misses the trip on show, ${text}.` });
-  if (route && meets(route, each)) return { text: "The trip on show meets it." };
-  const atS = route && passesS(route, each);
+  if (route && (meets(route, each) || (await passesWhileItHolds(route, each)))) {
+    return { text: "The trip on show meets it." };
+  }
+  const others = earlier.filter((other) => other.obstacles.includes(keyOf(each)));
+  if (route && !isNew) others.push(await undisturbed());
+  const wouldMeet = await Promise.all(others.map((other) => other && passesWhileItHolds(other, each)));
+  if (wouldMeet.includes(true)) return { text: `The trip on show ${route ? "goes round it" : "has no way round it"}.` };
+  if (!route) return null;
+  const [atS] = passesS(route, each);
   if (atS) {
     const passes = `which passes at ${dayAndClock(atS, shownS())}`;
     if (atS < instantS(each.starts_at)) return misses(`${passes}, before it starts`);
-    if (!isInSpan(each, atS)) return misses(`${passes}, after it ends`);
-    if (each.repeats && !(await holdingAt(atS)).has(keyOf(each))) return misses(`${passes}, outside its hours`);
-    return { text: "The trip on show meets it." };
+    return misses(`${passes}, ${isInSpan(each, atS) ? "outside its hours" : "after it ends"}`);
   }
-  const hasDiverted = earlier.some((other) => other.obstacles.includes(keyOf(each)) && isInTheWay(other, each));
-  if (hasDiverted) return { text: `The trip on show ${route ? "goes round it" : "has no way round it"}.` };
-  if (!route) return null;
-  if (passesS(route, each, true))
+  if (passesS(route, each, true).length)
     return isNew ? misses("which drives the other way") : { text: "The trip on show drives the other way." };
   return isNew ? misses("which doesn't take this road") : { text: "The trip on show doesn't take this road." };
 }

@@ -5,8 +5,9 @@ import { button, byId, el, fill, slowButton } from "./dom.js";
 import { tripProblem } from "./messages.js";
 import { tourQuestion, visitTo } from "./question.js";
 import { keepTripInView, refreshRoute } from "./route.js";
-import { state, update, watch } from "./state.js";
+import { state, tour, update, watch } from "./state.js";
 import { moveStop, nameOf } from "./stops.js";
+import { timetableOf } from "./timetable.js";
 import { counted, letter, minutes } from "./words.js";
 
 const DRAG_FROM_PX = 4;
@@ -76,7 +77,7 @@ const tell = (...content) => fill(byId("order-note"), content);
 
 async function takeBestOrder(endsAnywhere) {
   await refreshRoute();
-  const [stops, asked, given] = [state.stops, JSON.stringify(tourQuestion()), state.timetable];
+  const [stops, asked, given] = [state.stops, JSON.stringify(tourQuestion()), outcome()];
   // An open end has no window of its own, so the last stop goes among the others too.
   const movable = stops.slice(1, state.returns || endsAnywhere ? undefined : -1);
   const question = {
@@ -88,25 +89,43 @@ async function takeBestOrder(endsAnywhere) {
   const reply = await ask("route", question).catch((error) => error);
   if (asked !== JSON.stringify(tourQuestion())) return; // the trip has changed meanwhile
   if (reply instanceof Error) return tell(tripProblem(reply));
-  const ordered = stops.toSpliced(1, movable.length, ...reply.order.flatMap((index) => movable[index] ?? []));
+  const proposed = stops.toSpliced(1, movable.length, ...reply.order.flatMap((index) => movable[index] ?? []));
+  // The server knows no window at a fixed end, and may have saved less at the other stops than is lost there.
+  const isEndFixed = !state.returns && !endsAnywhere;
+  const isWorse = isEndFixed && stops.at(-1).latest && given && totalLateS(timetableOf(reply, proposed)) > given.lateS;
+  const ordered = isWorse ? stops : proposed;
   const isSame = ordered.every((stop, index) => stop === stops[index]);
   update({ stops: ordered });
   await keepTripInView();
   if (state.stops !== ordered) return;
+  const verdict = isSame ? "No better order was found." : `Reordered${gains(given, outcome())}.`;
+  const caveat = ` The last stop stays last${state.timetable.at(-1)?.lateS == null ? "" : ", and is reached late"}. `;
   const freeing = slowButton("Let it end anywhere", () => takeBestOrder(true), { class: "link" });
-  const verdict = isSame ? "No better order was found." : `Reordered${gains(given, state.timetable)}.`;
-  tell(
-    el("p", { class: "note" }, verdict, !state.returns && !endsAnywhere && [" The last stop stays last. ", freeing]),
-  );
+  tell(el("p", { class: "note" }, verdict, isEndFixed && [caveat, freeing]));
   if (endsAnywhere) byId("best-order").focus();
 }
 
-/** Compare two timetables. One is empty if there was no route. */
+const totalLateS = (calls) => calls.reduce((totalS, call) => totalS + (call.lateS ?? 0), 0);
+
+/** Sum up the tour on show, or return null if it has no route. */
+function outcome() {
+  const calls = state.timetable;
+  if (!calls.length) return null;
+  // The timetable ends on arrival, but a stay or a wait isn't saved by coming last.
+  const atEndS = calls.at(-1).earlyS + (tour().at(-1).stayS ?? 0);
+  return {
+    durationS: calls.at(-1).arriveS + atEndS - calls[0].leaveS,
+    atEndS,
+    lateS: totalLateS(calls),
+    lateStops: calls.filter((call) => call.lateS !== null).length,
+  };
+}
+
 function gains(before, after) {
-  if (!before.length || !after.length) return "";
-  const [wasS, isS] = [before, after].map((calls) => calls.at(-1).arriveS - calls[0].leaveS);
-  const [wasLate, isLate] = [before, after].map((calls) => calls.filter((call) => call.lateS !== null).length);
-  const time =
-    wasS === isS ? "it takes as long" : `${minutes(Math.abs(wasS - isS))} ${isS < wasS ? "quicker" : "longer"}`;
-  return `: ${time}${wasLate === isLate ? "" : `, and late at ${isLate ? counted(isLate, "stop") : "no stop"} instead of ${wasLate}`}`;
+  if (!before || !after) return "";
+  const savedS = before.durationS - after.durationS;
+  const time = savedS ? `${minutes(Math.abs(savedS))} ${savedS > 0 ? "quicker" : "longer"}` : "it takes as long";
+  const counting = before.atEndS === after.atEndS ? "" : ", counting the time at the last stop";
+  const late = `, and late at ${after.lateStops ? counted(after.lateStops, "stop") : "no stop"} instead of ${before.lateStops}`;
+  return `: ${time}${counting}${before.lateStops === after.lateStops ? "" : late}`;
 }

@@ -11,6 +11,7 @@ import { state, tour, TRIP, update, watch } from "./state.js";
 import { learnStreets } from "./stops.js";
 import { timetableOf } from "./timetable.js";
 import { keyOf, trafficAt } from "./traffic.js";
+import { undisturbedRoute } from "./undisturbed.js";
 import { addButton, fillsView, fit, isInView, latLng, latLngs, map } from "./view.js";
 
 const NOTICEABLE_S = 30;
@@ -75,10 +76,12 @@ export function drawnRoutes() {
 
 /** Resolves with what a disruption means for the trip on show, or null if that isn't known. */
 export async function impactOnTrip(disruption) {
-  const { reply, chosen, earlier, first } = shown;
+  const { asked, reply, chosen, earlier, first } = shown;
   const isAmong = (route) => route?.traffic.disruptions.some((each) => keyOf(each) === keyOf(disruption));
   if (!first || (reply && !isAmong(reply))) return null;
-  return impact(disruption, { route: routesOf(reply)[chosen], earlier, isNew: !isAmong(first) }).catch(() => null);
+  const undisturbed = () => undisturbedRoute(JSON.parse(asked), reply);
+  const trip = { route: routesOf(reply)[chosen], earlier, isNew: !isAmong(first), undisturbed };
+  return impact(disruption, trip).catch(() => null);
 }
 
 const tripPoints = () => [

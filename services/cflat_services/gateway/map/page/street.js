@@ -2,12 +2,15 @@
 
 import { getJson } from "./api.js";
 import { button, el, fill } from "./dom.js";
+import { heading } from "./picking.js";
 import { position } from "./question.js";
 import { findPlaces, placeLines, SearchField } from "./search.js";
 import { latLng, map } from "./view.js";
 import { capital } from "./words.js";
 
 const DIRECTIONS = ["north", "east", "south", "west"];
+
+const STRETCH = /^([\d,]+ m) around /;
 
 const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
@@ -16,6 +19,22 @@ function nearestFirst(places) {
   const awayM = (each) => map.getCenter().distanceTo(latLng(each));
   const rank = ({ name }) => places.findIndex((each) => each.name === name);
   return places.toSorted((a, b) => rank(a) - rank(b) || awayM(a) - awayM(b));
+}
+
+/** The server tells stretches apart by their positions. People do so by how they lie to each other. */
+function byCompass(places) {
+  const mean = (axis) => places.reduce((sum, each) => sum + each[axis], 0) / places.length;
+  return places.map((each) => {
+    const [, length] = each.warning?.match(STRETCH) ?? [];
+    const side = heading({ coordinates: [[mean("lon"), mean("lat")], [each.lon, each.lat]], picked: 0 });
+    return length ? { ...each, warning: `the ${length} to the ${side}`, isStretch: true } : each;
+  });
+}
+
+function faultOf({ code, field, candidates, message }, typed) {
+  if (code === "ambiguous_place") return `Which do you mean by “${typed}”?`;
+  if (code !== "unknown_place" || !candidates.length) return capital(message.replace(`${field}: `, ""));
+  return `The map has no street “${typed}”. Do you mean ${candidates.length > 1 ? "one of these" : "this one"}?`;
 }
 
 export function streetFields(given = {}) {
@@ -33,7 +52,7 @@ export function streetFields(given = {}) {
   }
   function take(part, found) {
     fields[part].show(found.name);
-    if (part === "street") near = found;
+    if (part === "street") [near, chosenAt] = [found, found.isStretch ? crossings() : null];
     fill(doubt);
   }
   const field = (part, label, placeholder, find) =>
@@ -52,16 +71,20 @@ export function streetFields(given = {}) {
   const direction = el("select", {}, ["", ...DIRECTIONS].map(option));
   const doubt = el("div", { class: "stack" });
   const text = (part) => fields[part].input.value.trim() || null;
+  const crossings = () => ["from", "to"].map(text).filter(Boolean);
+  let chosenAt = crossings(); // the crossings for which `near` is on the stretch that the user meant
+
+  /** One crossing leaves a stretch on either side. The street's own position must not choose between them. */
+  const isSideOpen = () => crossings().length === 1 && String(chosenAt) !== String(crossings());
 
   /** Take up a refusal of one of the names, and offer its candidates. The user must then confirm again. */
-  function offer({ field: part, candidates, message }) {
+  function offer(refusal) {
+    const part = refusal.field;
     if (!fields[part]) return false;
     const pick = (found) =>
       button(placeLines(found), () => (take(part, found), fields[part].input.focus()), { class: "candidate" });
-    const fault = candidates.length
-      ? `Which do you mean by “${text(part)}”?`
-      : capital(message.replace(`${part}: `, ""));
-    fill(doubt, el("p", { class: "warning", role: "alert" }, `Nothing has changed. ${fault}`), nearestFirst(candidates).map(pick));
+    const fault = el("p", { class: "warning", role: "alert" }, `Nothing has changed. ${faultOf(refusal, text(part))}`);
+    fill(doubt, fault, nearestFirst(byCompass(refusal.candidates)).map(pick));
     (doubt.querySelector("button") ?? fields[part].input).focus();
     return true;
   }
@@ -83,7 +106,7 @@ export function streetFields(given = {}) {
         from: text("from"),
         to: text("to"),
         direction: direction.value || null,
-        near: near && position(near),
+        near: near && !isSideOpen() ? position(near) : null,
       },
       both_directions: false,
     }),

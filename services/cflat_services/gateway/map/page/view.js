@@ -4,7 +4,8 @@ import * as L from "./leaflet.js";
 import { byId, el } from "./dom.js";
 
 const MAX_ZOOM = 19;
-const PANES = ["reach", "before", "routes", "disruptions"]; // from the bottom
+// From the bottom. The routes would hide just the districts' names that matter.
+const PANES = ["reach", "before", "routes", "districts", "disruptions"];
 const SPEEDS = {
   free_flow: "Free-flow speeds, without traffic",
   modelled: "Speeds are modelled",
