@@ -12,7 +12,8 @@ def visit(page, url, stops, more=""):
 
 
 def centre(locator):
-    box = locator.bounding_box()
+    while not (box := locator.bounding_box()):  # the page has just drawn it anew
+        locator.wait_for()
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
