@@ -109,7 +109,7 @@ def test_the_library_answers_each_as_a_store_of_its_own_would(do):
 def test_the_map_is_stored_and_mapped_once(do):
     do("import town.osm --vehicle car --vehicle truck")
     car, truck = load(Store("store")).per_vehicle
-    assert len(set(car.manifest.network_blobs)) == 3
+    assert len(set(car.manifest.network_blobs)) == 4  # the map, its gazetteer and two metrics
     for name, array in car.network.map_arrays().items():
         assert np.shares_memory(array, truck.network.map_arrays()[name]) or not array.size
 
