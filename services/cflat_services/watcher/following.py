@@ -38,6 +38,7 @@ M_PER_S_OFF = 0.2  # where a path passes twice, what a second off the timetable 
 MAX_SKIPPED = 2  # stops in a row
 HASTE = 2.0  # no vehicle is more times as quick as its timetable
 EARLY_S, EARLY_SHARE = 300.0, 0.25  # nor, unseen, further ahead of it
+EARLY_START_S = 3600.0  # a vehicle that leaves the origin sooner still is on another errand
 
 
 class Followed(NamedTuple):
@@ -56,13 +57,16 @@ class _OnLeg(NamedTuple):
 
 def follow_vehicle(engine: Engine, watch: Watch, sighting: Sighting, present_s: float) -> Followed:
     seen_s, trail = min(sighting.time_s, present_s), watch.trail
-    # The app may have spoken since, or the trip may not have begun.
-    is_early = seen_s < watch.departs_s(0) - 1 and not watch.told.is_at_stop
+    lead_s = 0.0 if watch.told.is_at_stop else watch.departs_s(0) - seen_s
     is_stale = seen_s < present_s - FRESH_S or (trail is not None and seen_s < trail.seen_s)
-    if is_early or is_stale or not engine.network.has_coordinates:
+    if lead_s > EARLY_START_S or is_stale or not engine.network.has_coordinates:
         return Followed(trail)
     engine = sized(engine, size_of(watch.told.request.size))
-    return _Sighted(engine.network, watch, sighting.position, seen_s).followed()
+    sighted = _Sighted(engine.network, watch, sighting.position, seen_s)
+    if lead_s <= 1:
+        return sighted.followed()
+    # Or else the position is from before the app last spoke.
+    return sighted.before_departure() if watch.departs_s(0) > present_s else Followed(trail)
 
 
 class _Sighted:
@@ -84,6 +88,14 @@ class _Sighted:
         has_not_left = not last and self._is_at(0) and position.heading_deg is None
         self._is_tracked = watch.is_tracked(seen_s) or stands or has_not_left
         self._last_seen_s = last.seen_s if last else watch.departs_s(0)
+
+    def before_departure(self) -> Followed:
+        """It has set off early if it was at the origin, and is now on its way to the first stop."""
+        if self._place_m[0] <= LEFT_STOP_M:
+            return Followed(self._trail)
+        if self._watch.trail and ((point := self._on_leg(0)) or self._is_at(1)):
+            return self._driving(0, point)
+        return Followed(self._watch.trail)
 
     def followed(self) -> Followed:
         count = min(len(self._legs), MAX_SKIPPED + 2) if self._is_tracked else len(self._legs)

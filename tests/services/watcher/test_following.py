@@ -21,9 +21,9 @@ TOWN = """
 
 
 class Tour(Tracked):
-    def watch(self, names, stay_s=120):
+    def watch(self, names, stay_s=120, **fields):
         via = [{"stop": {"node": node_id(name)}, "stay_s": stay_s} for name in names[1:-1]]
-        return self.route(names[0] + names[-1], watch=True, id="van", via=via)
+        return self.route(names[0] + names[-1], watch=True, id="van", via=via, **fields)
 
     def go(self, *way, start_s=0, every_s=15):
         """Take nodes to drive to and seconds to stand. Return the updates meanwhile."""
@@ -81,6 +81,25 @@ def test_a_van_that_leaves_its_depot_late_has_not_come_back(town):
     town.watch("ABA", stay_s=0)
     assert {tuple(ahead(each)) for each in town.go("A", 150)} == {(0, 1)}
     assert town.watcher.facts()["trips"] == 1
+
+
+def test_a_van_that_leaves_its_depot_early_is_followed_from_then(town):
+    town.watch("ACDH", stay_s=60, depart_at="2027-01-04T08:20:00Z")
+    assert town.go("A", 60) == []
+    first, *_ = town.go(*"ABC", 60, "D", 30, start_s=60)
+    assert (first["stops"][0]["arrive_at"][11:16], first["causes"]) == (
+        "08:02",
+        [{"kind": "position"}],
+    )
+    assert ahead(town.close("DH")) == [2]
+
+
+@pytest.mark.parametrize(
+    ("way", "departure"), [("BCD", "08:20"), ("AEF", "08:20"), ("ABC", "10:00")]
+)
+def test_a_van_on_another_errand_has_not_begun_its_tour(town, way, departure):
+    town.watch("ACDH", depart_at=f"2027-01-04T{departure}:00Z")
+    assert town.go(*way) == []
 
 
 def test_a_long_stay_puts_off_the_stops_after_it(town):
