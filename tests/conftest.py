@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,8 @@ os.environ["CFLAT_PORT"] = "0"  # so that `cflat serve` takes a free port
 # Without keys and an endpoint, an s3:// URL would lead a test to the host's role and to AWS.
 os.environ["AWS_ACCESS_KEY_ID"] = os.environ["AWS_SECRET_ACCESS_KEY"] = "no-such-key"
 os.environ["AWS_ENDPOINT_URL"] = "http://127.0.0.1:1"
+# A shell's background job ignores Ctrl-C, and so would the programs to which tests send it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -21,6 +21,7 @@ from cflat.errors import InputError
 from cflat.importers.city import generate_city
 from cflat.importers.city.generate import MIN_NODES
 from cflat.incidents.ledger import with_reports
+from cflat.incidents.matching import report
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import warm_up
 from cflat.metric.speeds import SpeedBatch
@@ -117,6 +118,7 @@ def _follow_traffic(snapshot: Snapshot, reports: Reports) -> None:
     """As the consumer, a builder, the watcher, the tracker and the map do."""
     network, landmarks, now_s = snapshot.network, snapshot.manifest.landmarks, MOMENT.timestamp()
     warm_up(network)
+    report.warm_up(network)
     in_force = with_reports({}, reports, network, now_s).values()
     matched = [each for each in in_force if isinstance(each, Matched)]
     for each in matched:
