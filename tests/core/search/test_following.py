@@ -69,6 +69,17 @@ def test_both_searches_follow_a_feed_before_during_and_after_it(snapshot, hold_s
     assert excess.max() < 0.05
 
 
+def test_under_a_feed_no_route_waits_at_a_closure_that_it_could_drive_round(snapshot):
+    network, random = snapshot.network, np.random.default_rng(2)
+    quickest = np.argsort(network.best_s(np.arange(network.arc_count)) / network.graph.arc_length_m)
+    segments = network.segments(random.choice(quickest[: len(quickest) // 8], 40, replace=False))
+    when = {"starts_s": NOW_S, "ends_s": NOW_S + 900}
+    closure = Matched(source="", id="", segments=segments, factor=math.inf, **when)
+    entries, departures_s = [feed(network, 1, 30, 30), closure], np.full(2000, NOW_S)
+    fast_s = rows_of(Engine(snapshot, entries), departures_s, STEERED)["duration_s"]
+    assert fast_s == pytest.approx(by_dijkstra_s(snapshot, entries, departures_s), rel=0.03)
+
+
 @pytest.fixture
 def detour(tmp_path):
     """From 1 to 5, the way over 3 takes 2,400 s and that over 4 takes 100 s more."""
