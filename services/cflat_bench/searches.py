@@ -1,4 +1,4 @@
-"""Speed and error of `fast` and `exact` in one thread, for trips that leave now under traffic."""
+"""Speed and error of `fast`, `exact` and matrices in one thread, for trips that leave now under traffic."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -15,8 +15,11 @@ from cflat.store.snapshot import Snapshot
 from cflat.trips.engine import EXACT, Engine
 from cflat_bench.trips import errors, random_trips
 from cflat_bench.yardstick import Yardstick, timed_s
+from cflat_schemas import MatrixRequest, Node
+from cflat_services.replies.questions import answer_questions
 
 SLICES = 10  # of the trips. S is measured before each, so that a busy spell hits both.
+MATRICES, MATRIX_STOPS = 3, 100
 
 
 def measure_searches(
@@ -41,12 +44,24 @@ def measure_searches(
         figures = {"in_s": median(in_s), "first_in_s": first_s / unit_s}
         return figures, np.concatenate(rows)["duration_s"]
 
-    def measure_both(entries: Sequence[Entry]) -> dict[str, Any]:
+    def matrix_in_s(entries: Sequence[Entry]) -> float:
+        engine, in_s = Engine(snapshot, entries, typical), []
+        engine.answer(exact[:1])  # which waits for the customization
+        for turn in range(MATRICES):
+            trips = random_trips(network, min(MATRIX_STOPS, count), seed + turn)
+            origins, destinations = ([Node(node=n) for n in each.tolist()] for each in trips[:2])
+            request = MatrixRequest(origins=origins, destinations=destinations)
+            ask = partial(answer_questions, engine, [request], 0)
+            in_s.append(timed_s(ask, time.thread_time) / yardstick.measure_s())
+        return median(in_s)
+
+    def measure_all(entries: Sequence[Entry]) -> dict[str, Any]:
         (quick, found_s), (sure, best_s) = measure(entries, fast), measure(entries, exact)
         error = errors(found_s, best_s)
         return {
             "fast": quick | {"error": {"mean": error.mean(), "max": error.max()}},
             "exact": sure,
+            "matrix": {"stops": min(MATRIX_STOPS, count), "in_s": matrix_in_s(entries)},
         }
 
-    return {"trips": count, "under": {name: measure_both(each) for name, each in traffics.items()}}
+    return {"trips": count, "under": {name: measure_all(each) for name, each in traffics.items()}}

@@ -116,6 +116,8 @@ def _searches(figures: Figures) -> Rows:
             f"{speed(each['fast'])}; {error.format(**each['fast']['error'])}"
         )
         rows[f"exact under {name}"] = speed(each["exact"])
+        matrix = "{in_s:.1f} S for {stops} by {stops}".format(**each["matrix"])
+        rows[f"a matrix under {name}"] = matrix
     return rows
 
 
