@@ -1,4 +1,4 @@
-"""Speed and error of `fast`, `exact` and matrices in one thread, for trips that leave now under traffic."""
+"""Speed and error of `fast`, `exact` and matrices in one thread, leaving now under traffic."""
 
 import time
 from collections.abc import Mapping, Sequence
