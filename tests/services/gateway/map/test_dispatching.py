@@ -116,6 +116,7 @@ def test_a_tour_is_typed_timed_reordered_shared_and_undone(page, services):
     expect_stops(page, "Hill Lane", "Depot Lane", "Mill Lane")
     # A whole drag is one change, and its stop goes by the street that it ends on.
     named(page, "Fit the trip").click()
+    page.evaluate("new Promise(requestAnimationFrame)")  # in which Leaflet begins to zoom
     expect(page.locator(".leaflet-zoom-anim, .leaflet-pan-anim")).to_have_count(0)
     page.mouse.move(*centre(marker(page, "A")))
     page.mouse.down()
