@@ -12,6 +12,7 @@ import typer
 from cflat.errors import InputError
 from cflat_schemas import MatrixReply, Problem
 from cflat_schemas.tables import BadStop, Side
+from cflat_services.cli.backend import backend_for
 from cflat_services.cli.departures import dated
 from cflat_services.cli.disrupt import SourceName
 from cflat_services.cli.formats import begin_csv, csv_cell
@@ -26,7 +27,7 @@ from cflat_services.cli.options import (
     Timeout,
 )
 from cflat_services.cli.output import place_lines
-from cflat_services.cli.route import backend_for, parse_moment
+from cflat_services.cli.route import parse_moment
 from cflat_services.cli.tables import STOP, TIME, TIMEOUT_S, Disruptions, MaxWait, ask
 from cflat_services.cli.trace_files import named_columns
 from cflat_services.cli.trip_options import (

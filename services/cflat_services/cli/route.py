@@ -3,29 +3,24 @@
 import json
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import date, datetime
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
-from zoneinfo import ZoneInfo
+from typing import Annotated, Any
 
 import typer
 
 from cflat.errors import InputError
-from cflat.graph.clock import now_s
 from cflat_client.wire import DEFAULT_TIMEOUT_S
 from cflat_schemas import MatchRequest, NearestRequest, Reply, Request, SearchRequest
 from cflat_schemas.routes import MAX_ALTERNATIVES
+from cflat_services.cli.backend import Answerer, backend_for
 from cflat_services.cli.departures import Departure, dated, parse_departure
 from cflat_services.cli.disrupt import SourceName
 from cflat_services.cli.formats import WRITERS, Format, write_timetable
 from cflat_services.cli.inputs import (
     Batch,
-    judge_disruptions,
     read_batch,
-    read_disruptions,
-    read_whole,
 )
 from cflat_services.cli.options import (
     AsJson,
@@ -35,7 +30,6 @@ from cflat_services.cli.options import (
     Prefix,
     SheetName,
     Timeout,
-    outranks,
 )
 from cflat_services.cli.output import place_lines, route_lines
 from cflat_services.cli.trace_files import named_columns
@@ -52,8 +46,7 @@ from cflat_services.cli.trip_options import (
     set_approach,
 )
 from cflat_services.monitoring.terminal import printable, say
-from cflat_services.runtime.announced import await_zone
-from cflat_services.transport.bus import DEFAULT_PREFIX, connect
+from cflat_services.transport.bus import DEFAULT_PREFIX
 from cflat_services.transport.messages import (
     Question,
     parse_request,
@@ -62,29 +55,7 @@ from cflat_services.transport.messages import (
 )
 
 NO_ROUTE = 1
-CHUNK = 256
 _ANY_STOP = {"node": 0}
-
-Answerer = Callable[[list[Question]], Iterable[Any]]  # each gets its own type of reply
-
-
-class Backend(NamedTuple):
-    """An engine in this process, or the workers behind the queue."""
-
-    answer: Answerer
-    zone: Callable[[], ZoneInfo]
-
-    def ask(self, question: Question) -> Any:
-        (reply,) = self.answer([question])
-        return reply
-
-    def today(self) -> date:
-        return self.on_local_clock(None).date()
-
-    def on_local_clock(self, moment: datetime | None) -> datetime:
-        """None is now."""
-        moment = moment or datetime.fromtimestamp(now_s(), self.zone())
-        return (moment.astimezone(self.zone()) if moment.tzinfo else moment).replace(tzinfo=None)
 
 
 def route(
@@ -273,61 +244,6 @@ def route(
         if trips.is_table and output is None:
             _check_format(Format.CSV, alternatives, steps or annotations)
         _run_batch(trips, answer, output)
-
-
-def backend_for(
-    context: typer.Context,
-    store: str | None,
-    redis: str | None,
-    prefix: str,
-    timeout_s: float,
-    disruptions: Path | None,
-    source: str | None,
-) -> Backend:
-    if store and (disruptions or not redis or outranks(context, "store", "redis")):
-        return _in_process(store, disruptions, source)
-    if disruptions:
-        raise InputError("--disruptions needs --store; with --redis, use `cflat disrupt`")
-    if not redis:
-        raise InputError("give --store to answer in process, or --redis to go through the queue")
-    bus = connect(redis, prefix)
-    return Backend(bus.client(timeout_s).ask_each, partial(await_zone, bus, timeout_s))
-
-
-def _in_process(store: str, disruptions: Path | None, source: str | None) -> Backend:
-    from cflat.metric.in_force import Entry
-    from cflat.store.snapshot import load
-    from cflat.store.store import Store
-    from cflat.trips.engine import Engine
-    from cflat_services.replies.questions import answer_questions
-
-    snapshot, present_s = load(Store(store), patches=disruptions is not None), now_s()
-    in_force: dict[str, Entry] = {}
-    if disruptions:
-        from cflat.incidents.ledger import apply_report
-        from cflat_services.feeds.reading import Context
-
-        others = frozenset(snapshot.manifest.map.other_timezones)
-        context = Context(present_s, source, snapshot.network.zone, other_zones=others)
-        reading = read_disruptions(disruptions, read_whole(disruptions), context)
-        apply = partial(
-            apply_report,
-            network=snapshot.network,
-            now_s=present_s,
-            expire=False,
-            stamps={},
-            gazetteer=snapshot.open_gazetteer,
-        )
-        judge_disruptions(reading, [apply(in_force, report) for report in reading.reports])
-    engine = Engine(snapshot, in_force.values())
-
-    def answer(requests: list[Question]) -> Iterator[Any]:
-        for first in range(0, len(requests), CHUNK):
-            yield from answer_questions(
-                engine, requests[first : first + CHUNK], int(bool(in_force))
-            )
-
-    return Backend(answer, lambda: snapshot.network.zone)
 
 
 def _check_format(output: Format | None, alternatives: int, has_details: bool) -> None:

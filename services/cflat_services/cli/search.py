@@ -8,8 +8,8 @@ from cflat.errors import InputError
 from cflat.names.place import DEFAULT_PLACES, KINDS, MAX_PLACES
 from cflat_client.wire import DEFAULT_TIMEOUT_S
 from cflat_schemas import Place
+from cflat_services.cli.backend import backend_for
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout
-from cflat_services.cli.route import backend_for
 from cflat_services.cli.tables import ask
 from cflat_services.cli.trip_options import parse_position
 from cflat_services.monitoring.terminal import printable, say

@@ -11,11 +11,12 @@ import typer
 from cflat.errors import InputError
 from cflat.graph.clock import now_s
 from cflat_schemas import DeparturesReply, Reply
+from cflat_services.cli.backend import Backend, backend_for
 from cflat_services.cli.departures import Departure, Undated, dated
 from cflat_services.cli.disrupt import SourceName
 from cflat_services.cli.options import AsJson, MaybeRedis, MaybeStore, Prefix, Timeout
 from cflat_services.cli.output import place_lines, span, with_offsets
-from cflat_services.cli.route import NO_ROUTE, Backend, backend_for, parse_moment
+from cflat_services.cli.route import NO_ROUTE, parse_moment
 from cflat_services.cli.trip_options import (
     ApproachSide,
     AvoidAreas,

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from cflat_schemas import Reply
-from cflat_services.cli import route
+from cflat_services.cli.backend import Backend
 from cflat_services.cli.formats import write_csv, write_geojson
 from cflat_services.cli.output import route_lines
 
@@ -126,8 +126,8 @@ def test_a_single_route_keeps_its_exit_status_in_every_format(run, street):
 
 def test_the_heading_is_the_origins_and_the_radius_is_for_both(run, street, monkeypatch):
     asked = []
-    backend = route.Backend(lambda requests: asked.extend(requests) or [reply()], None)
-    monkeypatch.setattr(route, "_in_process", lambda *_: backend)
+    backend = Backend(lambda requests: asked.extend(requests) or [reply()], None)
+    monkeypatch.setattr("cflat_services.cli.backend._in_process", lambda *_: backend)
     aims = "--heading", 0, "--radius", 50, "--approach", "Kerb"
     run("route", "--from", "1,2", "--to", "3,4", *aims)
     assert asked[0].origin.approach == asked[0].destination.approach == "curb"
