@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cflat.graph import adjacency
 from cflat.runtime.jit import Array
 
 NO_PLACE = -1
@@ -113,7 +114,7 @@ def ranges(first: Array, owners: Array, most: Array | int | None = None) -> tupl
     counts = first[owners + 1] - starts
     if most is not None:
         counts = np.minimum(counts, most)
-    return np.arange(counts.sum()) + np.repeat(starts - np.cumsum(counts) + counts, counts), counts
+    return adjacency.ranges(starts, starts + counts), counts
 
 
 def offsets(owner: Array, owners: int) -> Array:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cflat.graph.adjacency import ranges
 from cflat.importers.city.plan import RoadClass, Segments
 from cflat.runtime.jit import Array
 
@@ -76,5 +77,4 @@ class Draft:
 
 def spread(counts: Array) -> tuple[Array, Array]:
     """For groups of these sizes, return each member's group and its place in it."""
-    group = np.repeat(np.arange(len(counts)), counts)
-    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+    return np.repeat(np.arange(len(counts)), counts), ranges(np.zeros_like(counts), counts)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from cflat.graph import adjacency
 from cflat.graph.features import MAX_NAME_LENGTH, Features, Houses, Names
 from cflat.graph.road_map import RoadMap
 from cflat.graph.ways import Trait
@@ -213,7 +214,7 @@ def _road_samples(road_map: RoadMap, part: Array, arcs: Array) -> tuple[Array, A
 
 def _some_samples(road_map: RoadMap, part: Array, arcs: Array) -> tuple[Array, Array]:
     counts = np.clip(road_map.graph.arc_length_m[arcs] / CELL_M, 1, 50).astype(np.int64)
-    step = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    step = adjacency.ranges(np.zeros_like(counts), counts)
     share = (step + 0.5) / np.repeat(counts, counts)
     part, position = np.repeat(part, counts), _along(road_map, np.repeat(arcs, counts), share)
     kept, _ = _cells(points_m(*position.T), part, CELL_M)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from cflat.graph.adjacency import owners
 from cflat.graph.water import PER_DEGREE, Water
 from cflat.runtime.jit import Array
 from cflat_services.gateway.map.tiles import MARGIN_PX, TILE_PX, Tiles, project, tiles_across
@@ -29,12 +30,12 @@ class Waters:
             return project(lat, lon + shift).T
 
         rings = shapely.linearrings(
-            projected(water.ring_points), indices=_owners(water.first_ring_point)
+            projected(water.ring_points), indices=owners(water.first_ring_point)
         )
         lines = shapely.linestrings(
-            projected(water.line_points), indices=_owners(water.first_line_point)
+            projected(water.line_points), indices=owners(water.first_line_point)
         )
-        areas = shapely.polygons(rings, indices=_owners(water.first_ring))
+        areas = shapely.polygons(rings, indices=owners(water.first_ring))
         is_crossed = ~shapely.is_valid(areas)  # by rounding
         areas[is_crossed] = shapely.buffer(areas[is_crossed], 0)
         self._areas, self._lines = shapely.STRtree(areas), shapely.STRtree(lines)
@@ -56,7 +57,3 @@ class Waters:
         areas = cut(areas[shapely.area(areas) >= (LEAST_PX * px) ** 2], 2)
         rings = [list(map(listed, shapely.get_rings(area))) for area in areas]
         return WaterTile(rings, list(map(listed, cut(lines, 1))))
-
-
-def _owners(first: Array) -> Array:
-    return np.repeat(np.arange(len(first) - 1), np.diff(first))
