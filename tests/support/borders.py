@@ -3,6 +3,7 @@
 import heapq
 import math
 from datetime import datetime
+from itertools import pairwise, product
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -33,6 +34,17 @@ CORNERS = {
 LISBON, MADRID = ZoneInfo("Europe/Lisbon"), ZoneInfo("Europe/Madrid")
 
 
+def random_speeds(path, ways=WAYS):
+    """Write a table in which each segment has a speed of its own at each hour of the week."""
+    random, rows = np.random.default_rng(0), ["from,to,day,time,speed_kmh"]
+    pairs = [pair for way in ways for run in (way, way[::-1]) for pair in pairwise(run)]
+    days = "mon", "tue", "wed", "thu", "fri", "sat", "sun"
+    for (tail, head), day, hour in product(pairs, days, range(24)):
+        rows.append(f"{node_id(tail)},{node_id(head)},{day},{hour}:00,{random.integers(40, 100)}")
+    path.write_text("\n".join(rows) + "\n")
+    return str(path)
+
+
 class Border:
     def __init__(self, name, folder, ways=(), landmarks=None, relations=(), **options):
         folder.mkdir(exist_ok=True)
@@ -54,8 +66,8 @@ class Border:
 class Reference:
     """Dijkstra on the file's roads, which asks zoneinfo for the time at each road's tail."""
 
-    def __init__(self, file):
-        (roads,) = Sources.of(file, profiles=[str(FREE_TURNS)]).read(Options()).values()
+    def __init__(self, file, **options):
+        (roads,) = Sources.of(file, profiles=[str(FREE_TURNS)], **options).read(Options()).values()
         self.roads = roads
         self.zones = [
             ZoneInfo(each) for each in map(get_tz, roads.lon.tolist(), roads.lat.tolist())
@@ -71,6 +83,19 @@ class Reference:
         )
         return float(travel_s * roads.scale[arc])
 
+    def leave_s(self, arc, at_s):
+        """Where the clocks change meanwhile, on some half hour, it may pay to wait for that."""
+        leave_s = at_s + self.arc_s(arc, at_s)
+        later_s = range(1800 * math.ceil(at_s / 1800), math.ceil(leave_s), 1800)
+        return min([leave_s, *(each + self.arc_s(arc, each) for each in later_s)])
+
+    def along_s(self, node_ids, depart_s):
+        tails, heads = (self.roads.node_id[each] for each in (self.roads.tail, self.roads.head))
+        at_s = depart_s
+        for tail, head in pairwise(node_ids):
+            at_s = self.leave_s(np.argmax((tails == tail) & (heads == head)), at_s)
+        return at_s - depart_s
+
     def duration_s(self, origin, destination, depart_s):
         ids, settled = self.roads.node_id.tolist(), set()
         heap = [(depart_s, ids.index(node_id(origin)))]
@@ -81,5 +106,5 @@ class Reference:
             if node not in settled:
                 settled.add(node)
                 for arc in np.flatnonzero(self.roads.tail == node):
-                    heapq.heappush(heap, (at_s + self.arc_s(arc, at_s), self.roads.head[arc]))
+                    heapq.heappush(heap, (self.leave_s(arc, at_s), self.roads.head[arc]))
         return math.inf

@@ -5,6 +5,10 @@ has no summer time and New Mexico has, so that shift may change through the year
 set of differences from the main clock. Where there are several, the period has a block for each.
 A block repeats the local period for a week more, so that no trip runs out of it, and a change of
 season is a change of the clocks that leads into another block.
+
+Zones may change their clocks one after another, as in the United States. The old reading is then
+right for a zone until its own change, and the new reading from there on. So a trip keeps the old
+one, and each road adds the shift from its own zone's change.
 """
 
 from collections import Counter
@@ -30,10 +34,20 @@ from cflat.runtime.jit import Array
 MAX_ZONES = 256
 MAX_SEASONS = 4
 FORESEEN_S = 730 * DAY_S  # over which seasons are looked for
-# A trip knows of one change. So changes that sweep across the zones within this long count as one.
-SWEEP_S = DAY_S
+# A trip knows of one change of the clocks. Zones that follow within this long share in it.
+STEADY_S = DAY_S
 
 Season = tuple[int, ...]  # per zone, the seconds by which it is ahead of the main one
+
+
+class _Era(NamedTuple):
+    """Its states, in each of which all clocks are steady, and the changes between them."""
+
+    offset_s: Array  # of the main zone, from UTC
+    season: Array
+    until_s: Array  # when the first zone changes, and infinite for the last state
+    changes_s: Array  # by change and zone
+    settled_s: Array  # per change: when the last zone has changed
 
 
 class Zones(NamedTuple):
@@ -45,7 +59,7 @@ class Zones(NamedTuple):
         """Find the seasons from an instant on. Of too many, keep those that last longest."""
         lasts_s = Counter[Season]()
         for first_s, last_s, _, season in _spans(listed, from_s - WEEK_S, from_s + FORESEEN_S):
-            if last_s - first_s >= SWEEP_S:
+            if last_s - first_s >= STEADY_S:
                 lasts_s[season] += round(last_s - first_s)
         return cls(tuple(listed), tuple(sorted(dict(lasts_s.most_common(MAX_SEASONS)))))
 
@@ -68,45 +82,54 @@ class Zones(NamedTuple):
         return period_s / len(self.seasons) - WEEK_S if len(self.seasons) > 1 else period_s
 
     def clocks(self, period_s: float, instants_s: Array) -> Clocks:
-        if len(self.seasons) == 1:
-            return read_clocks(self.listed[0], period_s, instants_s)
+        """While the zones change one after another, it is the old reading with the change due."""
+        if len(self.listed) == 1:
+            return read_clocks(self.main, period_s, instants_s)
         local_period_s = self.local_period_s(period_s)
 
-        def reading_s(at_s: Array, offset_s: Array, season: Array) -> Array:
-            within_s = (at_s + offset_s - FIRST_MONDAY_S) % local_period_s
-            return season * self.block_s(local_period_s) + within_s
+        def reading_s(era: _Era, state: Array, at_s: Array) -> Array:
+            within_s = (at_s + era.offset_s[state] - FIRST_MONDAY_S) % local_period_s
+            return era.season[state] * self.block_s(local_period_s) + within_s
 
         clock_s, change_s, shift_s = np.zeros((3, len(instants_s)))
-        eras = instants_s // ERA_S
-        for era in set(eras.tolist()):
-            own, (from_s, offsets_s, seasons) = np.flatnonzero(eras == era), _states(self, int(era))
-            state = from_s.searchsorted(instants_s[own], "right") - 1
-            clock_s[own] = reading_s(instants_s[own], offsets_s[state], seasons[state])
-            change_s[own] = from_s[state + 1] - instants_s[own] + clock_s[own]
-            changes = state + 1 < len(seasons)
-            own, after = own[changes], state[changes] + 1
-            landing_s = reading_s(from_s[after], offsets_s[after], seasons[after])
-            shift_s[own] = np.round(landing_s - change_s[own]) % period_s
+        numbers = instants_s // ERA_S
+        for number in set(numbers.tolist()):
+            own, era = np.flatnonzero(numbers == number), _era(self, int(number))
+            at_s = instants_s[own]
+            state = era.settled_s.searchsorted(at_s, "right")
+            due_s = np.maximum(era.until_s[state], at_s)
+            clock_s[own] = reading_s(era, state, at_s)
+            change_s[own] = due_s - at_s + clock_s[own]
+            own, state, due_s = (each[due_s < np.inf] for each in (own, state, due_s))
+            shift_s[own] = np.round(reading_s(era, state + 1, due_s) - change_s[own]) % period_s
         return Clocks(clock_s, change_s, shift_s)
+
+    def staggered_changes_s(self, era: int) -> Array:
+        """Return a row of the zones' own instants for each change in which those differ."""
+        own = _era(self, era)
+        return own.changes_s[own.until_s[:-1] < own.settled_s]
+
+    def readings_s(self, period_s: float, instant_s: float) -> Array:
+        """Return the clock time at which each zone's functions stand at an instant."""
+        clock_s, _, shift_s = self.clocks(period_s, np.array([instant_s]))
+        changes_s = self.staggered_changes_s(int(instant_s // ERA_S))
+        under_way = changes_s[instant_s < changes_s.max(axis=1)][:1]
+        return clock_s + shift_s * (under_way <= instant_s).any(axis=0)
 
 
 @lru_cache(maxsize=256)
-def _states(zones: Zones, era: int) -> tuple[Array, Array, Array]:
-    """Return when each state begins and then infinity, its main UTC offset, and its season.
-
-    Differences that no season has, as after a change of the law, get the nearest.
-    """
-    span_s = era * ERA_S - WEEK_S, (era + 1) * ERA_S + LOOK_AHEAD_S
-    from_s, states = list[float](), list[tuple[float, int]]()
-    for first_s, _, offset_s, season in _spans(zones.listed, *span_s):
-        state = offset_s, int(np.abs(np.subtract(zones.seasons, season)).sum(axis=1).argmin())
-        if states and first_s - from_s[-1] < SWEEP_S:
-            states[-1] = state
-        elif not states or state != states[-1]:
-            from_s.append(first_s)
-            states.append(state)
-    offsets_s, seasons = np.array(states).T
-    return np.append(from_s, np.inf), offsets_s, seasons
+def _era(zones: Zones, number: int) -> _Era:
+    """Differences that no season has, as after a change of the law, get the nearest."""
+    spans = list(_spans(zones.listed, number * ERA_S - WEEK_S, (number + 1) * ERA_S + LOOK_AHEAD_S))
+    first_s, last_s, offset_s, ahead_s = map(np.array, zip(*spans, strict=True))
+    steady, own_s = np.flatnonzero(last_s - first_s >= STEADY_S), offset_s[:, None] + ahead_s
+    changes_s = np.empty((len(steady) - 1, len(zones.listed)))
+    for change, (old, new) in enumerate(pairwise(steady)):
+        has_changed = own_s[old + 1 : new + 1] == own_s[new]
+        changes_s[change] = first_s[old + 1 + has_changed.argmax(axis=0)]
+    season = np.abs(ahead_s[steady, None] - np.array(zones.seasons)).sum(axis=2).argmin(axis=1)
+    until_s = np.append(last_s[steady[:-1]], np.inf)
+    return _Era(offset_s[steady], season, until_s, changes_s, first_s[steady[1:]])
 
 
 def _spans(

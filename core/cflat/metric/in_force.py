@@ -24,7 +24,7 @@ from cflat.metric.events import (
 )
 from cflat.metric.live_layer import LiveLayer, least_share, lower_bounds
 from cflat.metric.network import Network
-from cflat.metric.overlay import COVER, EVENT, Overlay, Schedules
+from cflat.metric.overlay import COVER, EVENT, Overlay, Schedules, Staggered
 from cflat.metric.schedule import ERAS_KEPT, WINDOW, Schedule, era_span, era_tables
 from cflat.metric.speeds import SpeedBatch
 from cflat.metric.standing import NO_AREA, RoadRule, Standing
@@ -35,6 +35,7 @@ Cause = Entry | RoadRule
 _UNCOVERED = np.array([(math.inf, -math.inf, 0)], COVER)
 _ALWAYS = np.array([(-math.inf, math.inf)], WINDOW)
 _NO_SCHEDULES = frozen(Schedules(np.empty((0, 2), np.int64), np.empty(0, WINDOW)))
+_UNSTAGGERED = frozen(Staggered(np.empty((0, 1)), np.empty(0, np.uint8)))
 
 
 class Traffic:
@@ -43,7 +44,7 @@ class Traffic:
     `earlier` is the traffic before, on the same network. Only the entries that it lacks are looked
     up, and an entry counts as the same only if it is the same object.
 
-    `overlay` lacks the schedules, so a trip takes `overlay_at` its departure.
+    `overlay` lacks what depends on the date, so a trip takes `overlay_at` its departure.
 
     The map's own timed rules count only if `standing` is given, as it must then be to `earlier`
     too. Their events are numbered after the disruptions'.
@@ -71,33 +72,39 @@ class Traffic:
         covered, live = _covered(self.disruptions, self._count, covers or {}), self.layer.live
         best_s, share = self._gains(network, events, earlier)
         self.overlay: Overlay = frozen(
-            Overlay(*marks, events, covered, _NO_SCHEDULES, live, best_s, share)
+            Overlay(*marks, events, covered, _NO_SCHEDULES, live, best_s, share, _UNSTAGGERED)
         )
         self._repeating = {
             number: each
             for number, each in enumerate(self.disruptions)
             if isinstance(each, Matched) and each.repeats
         }
-        self._zones = network.zones
+        self._zones, self._node_zone = network.zones, network.node_zone
+        self._has_eras = bool(self._repeating or standing) or network.node_zone is not None
         self._schedules = lru_cache(ERAS_KEPT)(
             partial(_schedules, self._repeating, len(self.disruptions), standing)
         )
 
     def overlay_at(self, depart_s: float) -> Overlay:
         """Return the overlay for a trip that sets out at an instant."""
-        if not (self._repeating or self.standing):
+        if not self._has_eras:
             return self.overlay
-        era = int(min(depart_s, LATEST_S) // ERA_S)
+        era, overlay = int(min(depart_s, LATEST_S) // ERA_S), self.overlay
+        if self._node_zone is not None:
+            staggered = Staggered(self._zones.staggered_changes_s(era), self._node_zone)
+            overlay = overlay._replace(staggered=frozen(staggered))
+        if not (self._repeating or self.standing):
+            return overlay
         schedules = self._schedules(era, era_tables(self._zones, era))
         if self._spared is not None:
             rows = schedules.rows.copy()
             rows[self._spared] = 0
             schedules = frozen(Schedules(rows, schedules.windows))
-        return self.overlay._replace(schedules=schedules)
+        return overlay._replace(schedules=schedules)
 
     def new_eras(self, departures_s: Array) -> list[int]:
         """Return the places of the departures that need another overlay than the one before."""
-        if len(departures_s) < 2 or not (self._repeating or self.standing):
+        if len(departures_s) < 2 or not self._has_eras:
             return []
         return (np.flatnonzero(np.diff(departures_s // ERA_S)) + 1).tolist()
 
@@ -206,7 +213,7 @@ class Traffic:
     def _gains(
         self, network: Network, events: Array, earlier: "Traffic | None"
     ) -> tuple[Array, float]:
-        """Return the last two fields of the overlay."""
+        """Return the overlay's `edge_best_s` and `best_share`."""
         live, best_s, typical_s = (
             self.layer.live,
             self.layer.edge_best_s,

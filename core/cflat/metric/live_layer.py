@@ -98,14 +98,14 @@ class LiveLayer:
         speeds, kmh = np.empty(len(arcs), SPEED), batch.speeds_kmh[rows]
         speeds["arc"], speeds["slot"] = arcs, self.slots[batch]
         speeds["live_s"] = np.where(kmh == 0, math.inf, network.at_speed_s(arcs, kmh))
-        _fade_into(network.metric, speeds, network.clocks(np.array([batch.ends_s])).clock_s.item())
+        _fade_into(network.metric, speeds, network.arc_clocks_s(batch.ends_s, arcs))
         return speeds
 
 
 @kernel()
-def _fade_into(metric: Metric, speeds: Array, clock_s: float) -> None:
-    for speed in speeds:
-        speed["faded_s"] = typical_s(metric.functions, speed["arc"], clock_s)
+def _fade_into(metric: Metric, speeds: Array, clocks_s: Array) -> None:
+    for index, speed in enumerate(speeds):
+        speed["faded_s"] = typical_s(metric.functions, speed["arc"], clocks_s[index])
 
 
 @kernel(allocates=True)

@@ -218,6 +218,13 @@ class Network:
     def clocks(self, instants_s: Array) -> Clocks:
         return self.zones.clocks(self.period_s, instants_s)
 
+    def arc_clocks_s(self, instant_s: float, arcs: Array) -> Array:
+        """Return the clock time at which each arc's function stands at an instant."""
+        if self.node_zone is None:
+            return self.clocks(np.array([instant_s])).clock_s.repeat(len(arcs))
+        readings_s = self.zones.readings_s(self.period_s, instant_s)
+        return readings_s[self.node_zone[self.graph.arc_tail[arcs]]]
+
     def zone_at(self, node: int) -> ZoneInfo:
         return self.zone if self.node_zone is None else self.zones.listed[self.node_zone.item(node)]
 

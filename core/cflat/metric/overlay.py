@@ -24,6 +24,7 @@ from cflat.runtime.jit import Array, Row, kernel, signed
 
 DEFAULT_MAX_WAIT_S = 1800.0
 LEAST_STEP_S = 1e-3  # between two entry times that are tried, so that rounding stalls no search
+ROUNDING_S = 1e-3  # more than an instant is off once it has been a clock time
 SLIP_S = 1e-6  # whoever slips in before a change enters this much earlier
 
 # The cost is `factor` times the typical one plus `delay_s`, and at least `least_s`.
@@ -51,6 +52,13 @@ class Schedules(NamedTuple):
     windows: Array  # by schedule, then in order of time
 
 
+class Staggered(NamedTuple):
+    """The changes of the clocks that zones make one after another. Both are empty in one zone."""
+
+    changes_s: Array  # instants, by change and zone
+    node_zone: Array
+
+
 class Overlay(NamedTuple):
     first_event: Array  # per link, or 0 where it has none
     is_disrupted: Array  # per edge
@@ -60,6 +68,7 @@ class Overlay(NamedTuple):
     live: Live
     edge_best_s: Array  # a lower bound at all times, which a speed may put below the metric's
     best_share: float  # no edge's is less than this share of the metric's
+    staggered: Staggered
 
 
 class Driver(NamedTuple):
@@ -67,7 +76,8 @@ class Driver(NamedTuple):
 
     clock_zero_s: float  # the instant at which their clock stood at 0
     max_wait_s: float
-    # Their clock runs on evenly. When it reads this, the local clocks are put forward or back.
+    # Their clock runs on evenly. When it reads this, the local clocks are put forward or back,
+    # in some zones perhaps only later. From then on, only `cross` prices an arc rightly.
     change_s: float = np.inf
     shift_s: float = 0.0  # forward, by less than a period
     edge: int = NO_EDGE  # by which they came onto their link
@@ -92,6 +102,19 @@ def on_edge(driver: Driver, edge: int) -> Driver:
 def on_next_arc(metric: Metric, driver: Driver, arc: int) -> Driver:
     """Follow a path."""
     return on_edge(driver, next_edge(metric.graph, metric.turns, driver.edge, signed(arc)))
+
+
+@kernel()
+def _own_change_s(staggered: Staggered, driver: Driver, node: int) -> float:
+    """Return the clock time at which a node's zone makes the driver's change."""
+    due_s = driver.clock_zero_s + driver.change_s
+    for changes_s in staggered.changes_s:
+        first_s, last_s = np.inf, -np.inf
+        for change_s in changes_s:
+            first_s, last_s = min(first_s, change_s), max(last_s, change_s)
+        if first_s - ROUNDING_S < due_s < last_s:
+            return changes_s[staggered.node_zone[node]] - driver.clock_zero_s
+    return driver.change_s
 
 
 @kernel(inline=True)
@@ -156,6 +179,10 @@ def cross(
     if clock_s == np.inf:
         return clock_s, clock_s, 0.0
     graph, functions, enter_s, wait_s = metric.graph, metric.functions, clock_s, 0.0
+    if len(overlay.staggered.changes_s):
+        change_s = _own_change_s(overlay.staggered, driver, graph.arc_tail[arc])
+        zero_s, max_wait_s, _, shift_s, edge = driver
+        driver = Driver(zero_s, max_wait_s, change_s, shift_s, edge)
     first, end = events_on(graph, overlay, arc)
     windows, speeds = overlay.live.windows, overlay.live.speeds[speeds_on(overlay.live, arc)]
     cost_s, next_s, _ = live_cost_s(windows, speeds, driver.clock_zero_s, clock_s, clock_s)

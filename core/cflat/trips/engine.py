@@ -237,7 +237,8 @@ class Engine:
         return set((starts | ends).nonzero()[0].tolist())
 
     def _answer_chunk(self, questions: Array, rows: Array) -> list[Output]:
-        state, overlay = self._take_state(), self.traffic.overlay_at(questions["depart_s"].item(0))
+        state, depart_s = self._take_state(), questions["depart_s"].item(0)
+        overlay = self.traffic.overlay_at(depart_s)
         most_met = 2 * len(overlay.events) + len(overlay.live.windows)
         output = Output(state.arcs, np.empty(most_met + 16 * CHUNK, np.int32))
         oracle, parts = self.oracle, []
@@ -248,7 +249,7 @@ class Engine:
             done = answer_trips(
                 oracle,
                 overlay,
-                self._no_traffic.overlay,
+                self._no_traffic.overlay_at(depart_s),
                 state.work,
                 questions,
                 rows,

@@ -3,6 +3,8 @@
 import json
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import cache
+from itertools import pairwise, product
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -18,14 +20,17 @@ from cflat.graph.zones import Zones
 from cflat.importers import read_network
 from cflat.importers.osm.zone import zones_of_nodes
 from cflat.metric.functions import typical_s
+from cflat.metric.in_force import Traffic
+from cflat.metric.overlay import cross
 from cflat.metric.prepare import prepare
 from cflat.metric.shifting import points_of
 from cflat.store.checks.network import check_network
 from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat.store.verification import Inspection
+from cflat.trips.path import driver_at
 from cflat_schemas import Disruption
-from tests.support.borders import CORNERS, WAYS, Border, Reference
+from tests.support.borders import CORNERS, WAYS, Border, Reference, random_speeds
 from tests.support.networks import random_roads
 from tests.support.osm import OsmMap, letters, node_id, restriction
 
@@ -41,6 +46,16 @@ def _new_year(monkeypatch):
 
 def naive(text):
     return datetime.fromisoformat(text)
+
+
+@cache
+def changes_in_2027(*zones):
+    """Return the half hours at which any of the zones changes its clocks."""
+    times_s = np.arange(NEW_YEAR_S, NEW_YEAR_S + 365 * DAY_S, 1800)
+    offsets = [
+        [datetime.fromtimestamp(at_s, zone).utcoffset() for zone in zones] for at_s in times_s
+    ]
+    return times_s[1:][[one != other for one, other in pairwise(offsets)]]
 
 
 @pytest.mark.parametrize("name", CORNERS)
@@ -76,40 +91,53 @@ def test_each_road_has_the_rush_hours_of_its_own_clock_all_year(name, tmp_path):
         "America/Denver America/Phoenix America/Los_Angeles",
         "Australia/Sydney Australia/Brisbane Australia/Adelaide",
         "Europe/Madrid Africa/Casablanca Asia/Kathmandu",
+        "America/Chicago America/New_York America/Los_Angeles",
+        "America/Halifax America/St_Johns",
+        "America/New_York America/Havana",
+        "Pacific/Apia Pacific/Pago_Pago Pacific/Auckland",
     ],
 )
 def test_a_trips_clock_reads_each_roads_local_time_through_a_change(names, period_s):
-    """Only where zones change at different instants of one night may a road be an hour out."""
     listed, random = [*map(ZoneInfo, names.split())], np.random.default_rng(2)
     local = prepare(random_roads(3, period_s=period_s), listed[0].key)
     node_zone = random.integers(len(listed), size=local.node_count, dtype=np.uint8)
     network = local.in_zones(Zones.foreseen(listed, NEW_YEAR_S), node_zone)
-
-    def offsets(at_s):
-        return [datetime.fromtimestamp(at_s, zone).utcoffset().total_seconds() for zone in listed]
-
-    departures_s = NEW_YEAR_S + random.uniform(0, 365 * DAY_S, 1500)
-    arcs = random.choice(np.flatnonzero(local.functions.arc_function >= 0), len(departures_s))
-    changed = 0
-    for depart_s, arc, clock_s, change_s, shift_s in zip(
-        departures_s, arcs, *network.clocks(departures_s), strict=True
-    ):
-        at_s = depart_s + (since_s := random.uniform(0, 6 * DAY_S))
-        is_changed = clock_s + since_s >= change_s
-        spans = [offsets(each) for each in (depart_s, at_s - 7200, at_s + 7200)]
-        is_twice = (
-            sum(one != other for one, other in zip(*spans[:2], strict=True))
-            and "Casablanca" in names
+    traffic, arcs = Traffic(network), np.flatnonzero(local.functions.arc_function >= 0)
+    for at_s in random.choice(changes_in_2027(*listed), 150) + random.uniform(-3, 3, 150) * 3600:
+        arc, since_s = (
+            random.choice(arcs),
+            random.choice([0, 3 * 3600, 6 * DAY_S]) * random.random(),
         )
-        if spans[1] != spans[2] or is_twice:
-            continue
-        changed += is_changed
-        local_s = at_s + spans[1][node_zone[local.graph.arc_tail[arc]]] - 4 * DAY_S
+        zone = listed[node_zone[local.graph.arc_tail[arc]]]
+        offset_s = datetime.fromtimestamp(at_s, zone).utcoffset().total_seconds()
         time_s, ratio = points_of(local.functions, local.functions.arc_function[arc])
-        true_s = local.functions.arc_worst_s[arc] * np.interp(local_s % period_s, time_s, ratio)
-        found_s = typical_s(network.functions, arc, clock_s + since_s + shift_s * is_changed)
-        assert found_s == pytest.approx(true_s, rel=1e-5)
-    assert changed > 5 or "Casablanca" in names
+        true = np.interp((at_s + offset_s - 4 * DAY_S) % period_s, time_s, ratio)
+        true_s = pytest.approx(true * local.functions.arc_worst_s[arc], rel=1e-4)
+        (reading_s,) = network.arc_clocks_s(at_s, np.array([arc]))
+        assert typical_s(network.functions, arc, reading_s) == true_s
+
+        # So little of the arc is driven that no wait for the change can pay.
+        driver, clock_s = driver_at(network, at_s - since_s, 0)
+        overlay, clock_s = traffic.overlay_at(at_s - since_s), clock_s + since_s
+        leave_s, *_ = cross(network.metric, overlay, driver, arc, 1e-4, clock_s)
+        assert 1e4 * (leave_s - clock_s) == true_s
+
+
+@pytest.mark.parametrize("name", ["Alabama and Georgia", "South Australia and Victoria"])
+def test_given_speeds_follow_zones_that_change_their_clocks_one_after_another(name, tmp_path):
+    speeds, random = [random_speeds(tmp_path / "speeds.csv")], np.random.default_rng(3)
+    border = Border(name, tmp_path, landmarks="R3", speeds=speeds)
+    reference, router = Reference(border.file, speeds=speeds), cflat.open(border.store.location)
+    for change_s in changes_in_2027(border.zone("A"), border.zone("D")):
+        for depart_s in change_s + random.uniform(-3600, 1800, 2):
+            at, stops = datetime.fromtimestamp(depart_s, UTC), [*map(node_id, "AFDL")]
+            true_s = [reference.duration_s(*trip, depart_s) for trip in product("AFDL", repeat=2)]
+            assert router.matrix(stops, None, at).duration_s.ravel() == pytest.approx(true_s, 1e-5)
+            trips = *zip(*product(stops, repeat=2), strict=True), depart_s
+            assert router.route_many(*trips, exact=True).duration_s == pytest.approx(true_s, 1e-5)
+            fast = router.route_many(*trips)
+            along_s = [reference.along_s(fast.nodes(n), depart_s) for n in range(len(fast))]
+            assert fast.duration_s == pytest.approx(along_s, 1e-5)
 
 
 @pytest.mark.parametrize("name", ["Portugal and Spain", "Arizona and New Mexico"])

@@ -46,9 +46,9 @@ class Sections:
 
     def typical_s(self, arcs: Array, instant_s: float) -> tuple[Array, Array]:
         """Return the time of each arc, and of the turn onto the next."""
-        clock_s = self.network.clocks(np.array([instant_s])).clock_s.item()
+        clocks_s = self.network.arc_clocks_s(instant_s, arcs)
         arc_s, turn_s = np.empty(len(arcs)), np.zeros(len(arcs))
-        _price(self.network.metric, arcs.astype(np.int32), float(clock_s), arc_s, turn_s)
+        _price(self.network.metric, arcs.astype(np.int32), clocks_s, arc_s, turn_s)
         return np.maximum(arc_s, LEAST_ARC_S), turn_s
 
     def passes(self, stride: Stride, present_s: float) -> Array:
@@ -80,11 +80,11 @@ class Sections:
 
 
 @kernel()
-def _price(metric: Metric, arcs: Array, clock_s: float, arc_s: Array, turn_s: Array) -> None:
+def _price(metric: Metric, arcs: Array, clocks_s: Array, arc_s: Array, turn_s: Array) -> None:
     graph, edge = metric.graph, signed(NO_EDGE)
     for place, arc in enumerate(arcs):
         goes_on = place > 0 and graph.arc_head[arcs[place - 1]] == graph.arc_tail[arc]
         edge = next_edge(graph, metric.turns, edge if goes_on else signed(NO_EDGE), signed(arc))
-        arc_s[place] = typical_s(metric.functions, arc, clock_s)
+        arc_s[place] = typical_s(metric.functions, arc, clocks_s[place])
         if goes_on and edge != NO_EDGE and arc == graph.first_arc[graph.arc_link[arc]]:
             turn_s[place - 1] = metric.edge_turn_s[edge]

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.graph.adjacency import NO_ARC
+from cflat.graph.turn_graph import NO_EDGE
 from cflat.metric.costs import Metric
 from cflat.metric.functions import typical_s
 from cflat.metric.network import Network
 from cflat.metric.overlay import Driver, Overlay, cross
-from cflat.runtime.jit import Array, kernel
+from cflat.runtime.jit import Array, kernel, signed
 
 # A line's level is its speed in percent of free flow, from 1 to 100, or else one of these.
 CLOSED = 0
@@ -26,10 +27,9 @@ class Times(NamedTuple):
 
 
 def times(network: Network, overlay: Overlay, arcs: Array, instant_s: float) -> Times:
-    clock_s = network.clocks(np.array([instant_s])).clock_s.item()
-    usual_s, live_s = np.empty((2, len(arcs)))
-    driver = Driver(instant_s - clock_s, 0.0, np.inf, 0.0)
-    _time_arcs(network.metric, overlay, driver, arcs.astype(np.int64), clock_s, usual_s, live_s)
+    clocks_s, (usual_s, live_s) = network.arc_clocks_s(instant_s, arcs), np.empty((2, len(arcs)))
+    arcs = arcs.astype(np.int64)
+    _time_arcs(network.metric, overlay, float(instant_s), arcs, clocks_s, usual_s, live_s)
     return Times(network.best_s(arcs), usual_s, live_s)
 
 
@@ -51,12 +51,13 @@ def levels(network: Network, overlay: Overlay, pairs: Array, instant_s: float) -
 def _time_arcs(
     metric: Metric,
     overlay: Overlay,
-    driver: Driver,
+    instant_s: float,
     arcs: Array,
-    clock_s: float,
+    clocks_s: Array,
     usual_s: Array,
     live_s: Array,
 ) -> None:
-    for index in range(len(arcs)):
+    for index, clock_s in enumerate(clocks_s):
+        driver = Driver(instant_s - clock_s, 0.0, np.inf, 0.0, signed(NO_EDGE))
         usual_s[index] = typical_s(metric.functions, arcs[index], clock_s)
         live_s[index] = cross(metric, overlay, driver, arcs[index], 1.0, clock_s)[0] - clock_s
