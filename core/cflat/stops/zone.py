@@ -1,31 +1,36 @@
-"""The clock of a stop that has not been snapped yet."""
+"""The clock on which a stop's times are read. A stop is a node's id or a position."""
 
-import math
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from cflat.errors import InputError
-from cflat.graph.adjacency import NO_ARC, NO_NODE
+from cflat.graph.clock import instant_s, now_s
 from cflat.graph.position import Position
+from cflat.graph.spatial import INBOUND
 from cflat.metric.network import Network
+from cflat.runtime.budget import checkpoint
+from cflat.stops.snapping import snap_nearest
+
+
+def instant_or_now_s(moment: datetime | None, zone: ZoneInfo) -> float:
+    return now_s() if moment is None else instant_s(moment, zone)
 
 
 def zone_of(network: Network, stop: int | Position) -> ZoneInfo:
-    """Take a node's id or a position. An unknown stop, which is refused later, has the main one."""
+    return zone_of_first(network, [stop])
+
+
+def zone_of_first(network: Network, stops: Iterable[int | Position | InputError]) -> ZoneInfo:
+    """Pass over bad stops, which are refused or skipped later. The main zone stands in for none."""
     if network.node_zone is None:
         return network.zone
-    if not isinstance(stop, Position):
-        node = network.find(stop).item()
-        return network.zone if node == NO_NODE else network.zone_at(node)
-    hit, graph = network.finder.nearest(stop.lat, stop.lon, math.inf), network.graph
-    if hit.arc == NO_ARC:
-        return network.zone
-    return network.zone_at((graph.arc_tail if hit.share < 0.5 else graph.arc_head).item(hit.arc))
-
-
-def zone_of_first(network: Network, places: Iterable[int | Position | InputError]) -> ZoneInfo:
-    """Take nodes' numbers or positions. A table's times are those of its first good origin."""
-    place = next((each for each in places if not isinstance(each, InputError)), None)
-    if place is None:
-        return network.zone
-    return zone_of(network, place) if isinstance(place, Position) else network.zone_at(place)
+    for stop in stops:
+        checkpoint()
+        with suppress(InputError):
+            if isinstance(stop, Position):
+                return network.zone_at(snap_nearest(network, stop, INBOUND)[0].stop.node)
+            if not isinstance(stop, InputError):
+                return network.zone_at(network.require(stop).item())
+    return network.zone

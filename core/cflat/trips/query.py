@@ -1,16 +1,19 @@
 """A request for a route, in the core's terms. Every interface translates its own into this."""
 
 from collections.abc import Callable, Collection, Sequence
+from datetime import datetime
 from typing import NamedTuple
 
 from cflat.graph.adjacency import NO_NODE
+from cflat.graph.clock import instant_s
 from cflat.graph.position import Position
 from cflat.metric.network import Network, unknown_node
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.stops.snapping import Snap, Stop
+from cflat.stops.zone import zone_of
 from cflat.trips.kept import KeptLeg
 from cflat.trips.options import Avoid
-from cflat.trips.visits import Visit
+from cflat.trips.visits import AnyVia, Visit, visits_of
 
 Waypoint = int | Position  # a node by its id
 Place = int | Position  # a node by its number
@@ -54,6 +57,21 @@ class RouteQuery(NamedTuple):
         if leg < len(self.visits):
             return self.visits[leg]
         return Visit(latest_s=round(self.instant_s, 3)) if self.is_arrival else Visit()
+
+
+def timed_query(
+    network: Network,
+    waypoints: Sequence[Waypoint],
+    via: Sequence[AnyVia],
+    depart_at: datetime | None,
+    arrive_by: datetime | None,
+    present_s: float,
+) -> RouteQuery:
+    """Return a query without options. A time without a zone is read on its own stop's clock."""
+    moment, stop = (arrive_by, waypoints[-1]) if arrive_by else (depart_at, waypoints[0])
+    at_s = instant_s(moment, zone_of(network, stop)) if moment else present_s
+    visits = visits_of(via, waypoints[1:-1], network)
+    return RouteQuery(waypoints, at_s, arrive_by is not None, visits)
 
 
 def locator(network: Network, waypoints: Sequence[Waypoint]) -> Callable[[Waypoint], Place]:

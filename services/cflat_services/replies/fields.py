@@ -4,6 +4,7 @@ from typing import Any
 
 import cflat
 from cflat.stops.snapping import RoadPoint
+from cflat.trips.named import GivenStop
 from cflat.trips.query import Waypoint
 from cflat_schemas import Avoid, LineString, NamedStop, Node, Position, Size
 
@@ -13,8 +14,12 @@ ON_THE_SECOND_S = 0.05
 
 
 def waypoint_of(stop: Node | Position | NamedStop) -> Waypoint:
-    """A name must have been `placed` by now."""
+    """A name must have been replaced by its position; see `places`."""
     return stop.node if isinstance(stop, Node) else cflat.Position(**vars(stop))
+
+
+def given_stop(stop: Node | Position | NamedStop) -> GivenStop:
+    return cflat.NamedStop(**vars(stop)) if isinstance(stop, NamedStop) else waypoint_of(stop)
 
 
 def avoid_of(avoid: Avoid | None) -> cflat.Avoid | None:

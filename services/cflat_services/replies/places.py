@@ -11,7 +11,6 @@ from cflat.trips.engine import Engine
 from cflat.trips.named import NamedStops
 from cflat_schemas import (
     NamedStop,
-    Node,
     Place,
     Position,
     Reply,
@@ -21,7 +20,7 @@ from cflat_schemas import (
     Version,
 )
 from cflat_schemas.tables import TableReply
-from cflat_services.replies.fields import known
+from cflat_services.replies.fields import given_stop, known
 
 Answer = TypeVar("Answer", bound=Reply | TableReply)
 
@@ -33,24 +32,21 @@ def search(engine: Engine, request: SearchRequest, version: Version) -> SearchRe
     return SearchReply(id=request.id, status="ok", places=places, version=version, warnings=[])
 
 
-def placed(
-    stop: Node | Position | NamedStop, named: NamedStops, field: str = ""
-) -> Node | Position:
-    if not isinstance(stop, NamedStop):
-        return stop
-    return Position(**vars(named.position(cflat.NamedStop(**vars(stop)), field)))
-
-
 def with_positions(request: Request, named: NamedStops) -> Request:
     if not request.has_names:
         return request
-    changes: dict[str, object] = {"origin": placed(request.origin, named, "origin")}
+    stops = [request.origin, *(via.stop for via in request.via), request.destination]
+    first, *between, last = map(given_stop, stops)
+    origin, *placed, destination = (
+        Position(**vars(waypoint)) if isinstance(stop, NamedStop) else stop
+        for stop, waypoint in zip(stops, named.waypoints(first, between, last), strict=True)
+    )
+    changes: dict[str, object] = {"origin": origin, "destination": destination}
     if request.via:
         changes["via"] = tuple(
-            via.model_copy(update={"stop": placed(via.stop, named, f"via.{index}")})
-            for index, via in enumerate(request.via)
+            via.model_copy(update={"stop": stop})
+            for via, stop in zip(request.via, placed, strict=True)
         )
-    changes["destination"] = placed(request.destination, named, "destination")
     return request.model_copy(update=changes)
 
 

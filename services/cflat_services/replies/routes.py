@@ -5,16 +5,14 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from cflat.errors import CflatError, NoRouteError
-from cflat.graph.clock import instant_s, now_s
+from cflat.graph.clock import now_s
 from cflat.metric.network import Network
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.runtime.budget import checkpoint
-from cflat.stops.zone import zone_of
 from cflat.trips.engine import Engine
-from cflat.trips.query import RouteQuery
+from cflat.trips.query import RouteQuery, timed_query
 from cflat.trips.routes import BETWEEN_NODES, Route, Snapped
 from cflat.trips.routing import Outcome, find_routes
-from cflat.trips.visits import visits_of
 from cflat_schemas import Request, Version
 from cflat_schemas.routes import Leg
 from cflat_services.replies.fields import (
@@ -52,15 +50,9 @@ def answer_routes(
 
 
 def query_of(request: Request, network: Network, present_s: float) -> RouteQuery:
-    moment = request.arrive_by or request.depart_at
     stops = request.origin, *(via.stop for via in request.via), request.destination
-    waypoints = list(map(waypoint_of, stops))
-    zone = zone_of(network, waypoints[-1 if request.arrive_by else 0]) if moment else network.zone
-    return RouteQuery(
-        waypoints=waypoints,
-        instant_s=instant_s(moment, zone) if moment else present_s,
-        is_arrival=request.arrive_by is not None,
-        visits=visits_of(request.via, waypoints[1:-1], network),
+    times = request.via, request.depart_at, request.arrive_by, present_s
+    return timed_query(network, list(map(waypoint_of, stops)), *times)._replace(
         alternatives=request.alternatives,
         avoid=avoid_of(request.avoid),
         include=request.include,

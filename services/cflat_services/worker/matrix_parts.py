@@ -10,27 +10,26 @@ import re
 import uuid
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC
 from functools import lru_cache
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json, to_json
 from redis.client import Pipeline
 
-import cflat
-from cflat.errors import CflatError
-from cflat.graph.clock import instant_s, now_s
+from cflat.errors import CflatError, InputError
 from cflat.runtime.budget import checkpoint, processor_s
 from cflat.stops.snapping import snap_trip
+from cflat.tables.questions import matrix_departures, matrix_places
+from cflat.trips.avoid import sized
 from cflat.trips.engine import Engine
 from cflat.trips.named import NamedStops
-from cflat_schemas import MatrixReply, MatrixRequest, Node, Version
+from cflat_schemas import MatrixReply, MatrixRequest, Version
 from cflat_schemas.routes import RequestId
-from cflat_services.replies.places import placed
+from cflat_services.replies.fields import size_of
 from cflat_services.replies.questions import answer_question
-from cflat_services.replies.tables import matrix_zone
+from cflat_services.replies.tables import given_stops
 from cflat_services.runtime.presence import processes
 from cflat_services.transport import messages
 from cflat_services.transport.bus import WORKERS, Bus, UnavailableError
@@ -95,12 +94,12 @@ class SharedMatrices:
             min(PART_NODES // network.node_count, PART_CELLS // request.shape[2]), LEAST_ROWS
         )
         parts = len(_parts(request, rows))
-        if parts == 1 or _will_be_refused(engine, request):
+        if parts == 1:
             return False
-        if not (request.departures or request.depart_at):
-            request = request.model_copy(update={"depart_at": datetime.fromtimestamp(now_s(), UTC)})
-        if network.node_zone is not None:
-            request = _with_instants(request, matrix_zone(engine, request))
+        try:
+            request = _settled(engine, request)
+        except CflatError:
+            return False
         at_once = min(max(len(processes(self._bus, "worker")), 2), parts)
         ticket = Ticket(
             name=uuid.uuid4().hex, id=request.id, rows=rows, parts=parts, at_once=at_once
@@ -172,36 +171,23 @@ def _parts(request: MatrixRequest, rows: int) -> list[Part]:
     ]
 
 
-def _will_be_refused(engine: Engine, request: MatrixRequest) -> bool:
-    """A part would find a mistake late, and count the stops from its own first."""
-    stops = [] if request.skip_bad_stops else [*request.origins, *(request.destinations or ())]
-    try:
-        engine = engine.for_vehicle(request.vehicle)
-        network, named, zone = engine.network, NamedStops(engine), matrix_zone(engine, request)
-        for moment in filter(None, request.departures or [request.depart_at]):
-            instant_s(moment, zone)
-        if ids := [stop.node for stop in stops if isinstance(stop, Node)]:
-            network.require(ids)
-        for stop in stops:
+def _settled(engine: Engine, request: MatrixRequest) -> MatrixRequest:
+    """Give it instants, or each part would have its own "now" and its own first origin's clock.
+
+    Raise for a mistake, which a part would find late, counting the stops from its own first.
+    """
+    named = NamedStops(sized(engine.for_vehicle(request.vehicle), size_of(request.size)))
+    origins = given_stops(request.origins)
+    departures = matrix_departures(named, origins, request.departures or [request.depart_at])
+    if not request.skip_bad_stops:
+        for place in matrix_places(named, [*origins, *given_stops(request.destinations or ())]):
             checkpoint()
-            if not isinstance(stop, Node):
-                snap_trip(network, *[cflat.Position(**dict(placed(stop, named)))] * 2)
-    except CflatError:
-        return True
-    return False
-
-
-def _with_instants(request: MatrixRequest, zone: ZoneInfo) -> MatrixRequest:
-    """Or each part would read the departures on its own first origin's clock."""
-
-    def settled(moment: datetime) -> datetime:
-        return moment if moment.tzinfo else moment.replace(tzinfo=zone).astimezone(UTC)
-
-    changes = {
-        "depart_at": request.depart_at and settled(request.depart_at),
-        "departures": request.departures and tuple(map(settled, request.departures)),
-    }
-    return request.model_copy(update={name: each for name, each in changes.items() if each})
+            if isinstance(place, InputError):
+                raise place
+            snap_trip(named.engine.network, place, place)
+    instants = tuple(each.astimezone(UTC) for each in departures)
+    changes = {"departures": instants} if request.departures else {"depart_at": instants[0]}
+    return request.model_copy(update=changes)
 
 
 def _request_for(request: MatrixRequest, part: Part) -> MatrixRequest:

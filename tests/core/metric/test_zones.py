@@ -189,10 +189,9 @@ def test_times_are_on_their_own_stops_clocks(iberia):
     for stop, offset in ((A, "+00:00"), (iberia.map.position("D"), "+01:00")):
         at, shown = naive("2027-01-05 08:00"), f"2027-01-05T08:00:00{offset}"
         assert router.route(B, stop, arrive_by=at).arrive_at.isoformat() == shown
-        assert (
-            router.matrix([1, stop, B], None, at, skip_bad_stops=True).departures[0].isoformat()
-            == shown
-        )
+        for bad in (1, (41.0, -20.0), (41.0, 20.0)):  # unknown, and off the map on either side
+            matrix = router.matrix([bad, stop, B], None, at, skip_bad_stops=True)
+            assert matrix.departures[0].isoformat() == shown
         assert router.departures(stop, C, at, at).best_depart_at.isoformat() == shown
         assert router.isochrones(stop, [600], at).depart_at.isoformat() == shown
 
