@@ -80,7 +80,7 @@ def _follow_chains(openers: Array, next_arc: Array) -> tuple[Array, Array]:
 
 def _outer_arcs(near: Array, far: Array, degree: Array, nodes: Array) -> tuple[Array, Array]:
     """Return each node's arcs to its lowest and its highest neighbour."""
-    by_node = np.lexsort((far, near)).astype(np.int32)
+    by_node = np.argsort(near.astype(np.int64) << 32 | far, kind="stable").astype(np.int32)
     end = np.cumsum(degree)[nodes]
     return by_node[end - degree[nodes]], by_node[end - 1]
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.graph.water import Water
+from cflat.runtime.columns import Interned, interned
 from cflat.runtime.jit import Array
 
 MAX_NAME_LENGTH = 255  # OpenStreetMap's own limit. The rest of a longer one is not searched.
@@ -13,14 +14,18 @@ MAX_NAME_LENGTH = 255  # OpenStreetMap's own limit. The rest of a longer one is 
 Names = tuple[str, ...]  # the usual one first
 
 
-class Poi(NamedTuple):
-    """A point of interest: a shop, a station, a park or the like."""
+class Pois(NamedTuple):
+    """Points of interest: shops, stations, parks and the like."""
 
-    names: Names
-    category: str  # as OpenStreetMap has it, like `supermarket`
-    lat: float
-    lon: float
-    street: str = ""  # of its address
+    names: Interned[Names] = interned(())
+    category: Interned[str] = interned(())  # as OpenStreetMap has it, like `supermarket`
+    street: Interned[str] = interned(())  # of its address, or empty
+    lat: Array = np.empty(0)
+    lon: Array = np.empty(0)
+
+    def take(self, rows: Array) -> "Pois":
+        texts = self.names.take(rows), self.category.take(rows), self.street.take(rows)
+        return Pois(*texts, self.lat[rows], self.lon[rows])
 
 
 class Settlement(NamedTuple):
@@ -41,11 +46,13 @@ class Boundary(NamedTuple):
     lines: Sequence[Array]  # of (lon, lat) rows
 
 
-class Footway(NamedTuple):
-    """A named way that no vehicle drives, like a pedestrian street or a square."""
+class Footways(NamedTuple):
+    """Named ways that no vehicle drives, like pedestrian streets and squares."""
 
-    names: Names
-    points: Array  # some (lat, lon) rows, its middle first
+    names: Interned[Names] = interned(())
+    # Some points of each in turn, its middle first
+    footway: Array = np.empty(0, np.int64)
+    position: Array = np.empty((0, 2))  # (lat, lon) rows
 
 
 class Houses(NamedTuple):
@@ -61,9 +68,9 @@ class Houses(NamedTuple):
 class Features(NamedTuple):
     other_names: Mapping[int, Names] = {}  # of roads, by their positions in Ways
     arc_names: Sequence[str] = ()  # per arc, of a network that has no ways
-    footways: Sequence[Footway] = ()
+    footways: Footways = Footways()
     houses: Houses = Houses()
-    pois: Sequence[Poi] = ()
+    pois: Pois = Pois()
     settlements: Sequence[Settlement] = ()
     boundaries: Sequence[Boundary] = ()
     regions: Sequence[str] = ()  # what an address may end in, like a state or a country

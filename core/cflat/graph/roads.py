@@ -14,6 +14,7 @@ from cflat.graph.ways import Ways
 from cflat.runtime.jit import Array
 
 OFF_MAP = ALWAYS = -1
+ARCS_AT_ONCE = 2**15  # whose temporary arrays stay in the processor's cache
 
 # Where the travel times come from. `given` ones are a file's own.
 Speeds = Literal["given", "free_flow", "modelled", "partly_modelled"]
@@ -101,5 +102,9 @@ class Roads:
             return self.length_m.astype(np.float64, copy=False)
         if self.lat is None or self.lon is None:
             return np.full(len(self.tail), np.nan)
-        points = unit_vectors(self.lat, self.lon)
-        return ground_m(np.linalg.norm(points[self.tail] - points[self.head], axis=1))
+        points, length_m = unit_vectors(self.lat, self.lon), np.empty(len(self.tail))
+        for first in range(0, len(length_m), ARCS_AT_ONCE):
+            some = slice(first, first + ARCS_AT_ONCE)
+            chords = points.take(self.tail[some], axis=0) - points.take(self.head[some], axis=0)
+            length_m[some] = ground_m(np.linalg.norm(chords, axis=1))
+        return length_m

@@ -87,9 +87,9 @@ def build_index(
     arcs = np.flatnonzero(road != NO_ROAD)
     arcs = _pair_up(graph, arcs, worst_s, road[arcs])
     ends = np.stack([graph.arc_tail[arcs[:, 0]], graph.arc_head[arcs[:, 0]]])
-    points = np.stack([lat[ends], lon[ends]], axis=-1)
-    order = hilbert_order(*points.mean(axis=0).T)
-    arcs, low, high = arcs[order], points.min(axis=0)[order], points.max(axis=0)[order]
+    order = hilbert_order(lat[ends].mean(axis=0), lon[ends].mean(axis=0))
+    points = np.column_stack([lat, lon]).take(ends.take(order, axis=1), axis=0)
+    arcs, low, high = arcs.take(order, axis=0), points.min(axis=0), points.max(axis=0)
 
     levels: list[Array] = []
     while not levels or len(low) > 1:
@@ -104,10 +104,18 @@ def _pair_up(graph: Graph, arcs: Array, worst_s: Array, road: Array) -> Array:
     """Return the arc each way between two nodes. Of parallel ones, take the quickest."""
     tail, head = graph.arc_tail[arcs], graph.arc_head[arcs]
     pair = np.minimum(tail, head).astype(np.int64) << 32 | np.maximum(tail, head)
-    order = np.lexsort((-worst_s[arcs], road, pair))
-    is_new = (np.diff(pair[order], prepend=-1) != 0) | (np.diff(road[order], prepend=-1) != 0)
-    both = np.full((is_new.sum(), 2), NO_ARC, np.int32)
-    both[np.cumsum(is_new) - 1, (tail > head)[order].astype(int)] = arcs[order]  # the last holds
+    order = np.argsort(pair, kind="stable")
+    # Sorting by one key after the other is quick, since the second finds nearly all in order.
+    key = np.cumsum(np.diff(pair[order], prepend=-1) != 0) << 32 | road[order]
+    by_road = np.argsort(key, kind="stable")
+    order, segment = order[by_road], np.cumsum(np.diff(key[by_road], prepend=-1) != 0) - 1
+    del pair, key, by_road
+    arcs, side = arcs[order], 2 * segment + (tail > head)[order]
+    both = np.full((segment[-1] + 1, 2), NO_ARC, np.int32)
+    least_s = np.full(both.size, np.inf, worst_s.dtype)
+    np.minimum.at(least_s, side, worst_s[arcs])
+    is_quickest = worst_s[arcs] == least_s[side]
+    both.ravel()[side[is_quickest]] = arcs[is_quickest]
     return np.where(both[:, :1] == NO_ARC, both[:, ::-1], both)
 
 

@@ -115,8 +115,3 @@ def ranges(first: Array, owners: Array, most: Array | int | None = None) -> tupl
     if most is not None:
         counts = np.minimum(counts, most)
     return adjacency.ranges(starts, starts + counts), counts
-
-
-def offsets(owner: Array, owners: int) -> Array:
-    """Return where each owner's items begin, once they are in order of their owners."""
-    return np.append(0, np.cumsum(np.bincount(owner, minlength=owners)))

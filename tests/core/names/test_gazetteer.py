@@ -204,6 +204,15 @@ def test_a_table_of_edges_may_name_its_streets(tmp_path):
         imported(tmp_path, edges, nodes="none").search("elm")
 
 
+def test_a_name_that_a_later_row_replaces_is_no_street(tmp_path):
+    edges, nodes = tmp_path / "edges.csv", tmp_path / "nodes.csv"
+    edges.write_text("from,to,seconds,name\n1,2,9,Elm St\n1,2,8,Ash Lane\n2,3,9,Oak Ave\n")
+    nodes.write_text("id,lat,lon\n1,50,8\n2,50,8.001\n3,50.001,8.001\n")
+    router = imported(tmp_path, edges, nodes=str(nodes))
+    assert router.search("elm") == []
+    assert router.search("ash lane")[0].lon == pytest.approx(8.0005)
+
+
 @pytest.mark.parametrize("name", ["format-2", "format-5"])
 def test_a_store_of_an_older_format_has_its_streets(name):
     opened = load(Store(Path(__file__).parents[1] / "store" / name))

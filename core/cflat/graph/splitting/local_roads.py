@@ -10,6 +10,7 @@ from enum import Enum, auto
 import numpy as np
 
 from cflat.graph.splitting.unfold import Edges, reached_from, unfold
+from cflat.runtime.columns import distinct
 from cflat.runtime.jit import Array
 
 
@@ -85,8 +86,6 @@ def _in_zones_with_a_short_cut(edges: Edges, is_local: Array, is_through: Array)
         return np.isin(zone, zone[of])
 
     exits = leaves & is_reached
-    gate_zone, _ = np.unique(
-        [np.append(zone[enters], zone[exits]), np.append(tail[enters], head[exits])], axis=1
-    )
-    gates = np.bincount(gate_zone, minlength=alone[-1] + 1)
+    ways_in, ways_out = zone[enters] << 32 | tail[enters], zone[exits] << 32 | head[exits]
+    gates = np.bincount(distinct(np.append(ways_in, ways_out)) >> 32, minlength=alone[-1] + 1)
     return zones(is_local) & zones(enters) & zones(exits) & (gates[zone] > 1)

@@ -4,18 +4,18 @@ Names apart, most ways are alike. So each distinct set of tags is held once, and
 """
 
 from array import array
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from cflat.graph.adjacency import ranges
 from cflat.importers.osm.elements import Element, node_ids_of, positions_in
 from cflat.importers.osm.values import Tags
+from cflat.runtime.columns import Interned, Interner
 from cflat.runtime.jit import Array
 
 BATCH = 2**13  # of elements, which are Python objects until they are in the columns
@@ -23,56 +23,6 @@ BATCH = 2**13  # of elements, which are Python objects until they are in the col
 Pairs = tuple[tuple[str, str], ...]  # tags that can be hashed
 Value = TypeVar("Value")
 Meaning = TypeVar("Meaning")
-Key = TypeVar("Key", bound=Hashable)
-
-
-@dataclass(frozen=True)
-class Interned(Generic[Value]):
-    """A value for each row."""
-
-    distinct: list[Value]  # in order of their first rows
-    number: Array  # per row
-
-    def __len__(self) -> int:
-        return len(self.number)
-
-    def __getitem__(self, row: int) -> Value:
-        return self.distinct[self.number.item(row)]
-
-    def take(self, rows: Array) -> "Interned[Value]":
-        used, first, number = np.unique(self.number[rows], return_index=True, return_inverse=True)
-        order = np.argsort(first)
-        distinct = [self.distinct[each] for each in used[order].tolist()]
-        return Interned(distinct, np.argsort(order).astype(np.int32)[number])
-
-    def map(self, read: Callable[[Value], Meaning]) -> "Interned[Meaning]":
-        return Interned([read(each) for each in self.distinct], self.number)
-
-    def array(self, dtype: DTypeLike) -> Array:
-        return np.array(self.distinct, dtype)[self.number]
-
-    def nonzero(self) -> Array:
-        """Return the rows whose value is true."""
-        return np.flatnonzero(self.map(bool).array(bool))
-
-    def items(self) -> Iterator[tuple[int, Value]]:
-        """Yield those rows, with their values."""
-        return ((row, self[row]) for row in self.nonzero().tolist())
-
-    def counts(self) -> Iterator[tuple[Value, int]]:
-        return zip(self.distinct, np.bincount(self.number).tolist(), strict=True)
-
-
-class Interner(Generic[Key]):
-    def __init__(self) -> None:
-        self._numbers, self._rows = dict[Key, int](), array("i")
-
-    def extend(self, values: Iterable[Key]) -> None:
-        numbers = self._numbers
-        self._rows.extend([numbers.setdefault(value, len(numbers)) for value in values])
-
-    def column(self) -> Interned[Key]:
-        return Interned(list(self._numbers), np.array(self._rows))
 
 
 class Way(NamedTuple):

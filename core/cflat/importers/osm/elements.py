@@ -29,6 +29,7 @@ from osmium.filter import IdFilter
 from cflat.errors import InputError
 from cflat.importers.osm.source import Source
 from cflat.importers.osm.values import Tags
+from cflat.runtime.columns import distinct
 from cflat.runtime.jit import Array
 
 _BLOCK_BYTES = 2**22
@@ -126,11 +127,11 @@ class Positions:
     """Reads those of the roads' nodes, and in the same pass those of some others."""
 
     def __init__(self, source: Source, other_ids: Array) -> None:
-        self._source, self._ids = source, _distinct(other_ids)
+        self._source, self._ids = source, distinct(other_ids)
         self._lat = self._lon = np.empty(0)
 
     def read(self, node_id: Array) -> tuple[Array, Array]:
-        self._ids = _distinct(np.append(node_id, self._ids))
+        self._ids = distinct(np.append(node_id, self._ids))
         self._lat, self._lon = read_positions(self._source, self._ids)
         roads = self._ids.searchsorted(node_id)
         return self._lat[roads], self._lon[roads]
@@ -157,12 +158,6 @@ def read_positions(source: Source, node_id: Array) -> tuple[Array, Array]:
     deleted = positions_in(node_id, [id_ for kind, id_ in source.deleted if kind == "node"])
     lat[deleted[deleted >= 0]] = lon[deleted[deleted >= 0]] = np.nan
     return lat, lon
-
-
-def _distinct(ids: Array) -> Array:
-    """`np.unique` would fill a hash table, of several times their size."""
-    ids = np.sort(ids)
-    return np.delete(ids, np.flatnonzero(ids[1:] == ids[:-1]))
 
 
 def positions_in(sorted_ids: Array, ids: Array | Sequence[int]) -> Array:

@@ -1,11 +1,10 @@
 """Addresses, named places and boundaries, for the gazetteer.
 
 They are listed before the roads are read, so that one pass over the nodes finds the positions of
-both. Only a few nodes of each building are kept, and houses are held in columns.
+both. Only a few nodes of each building are kept, and the numerous kinds are held in columns.
 """
 
 import re
-import sys
 from array import array
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
@@ -13,20 +12,21 @@ from functools import lru_cache
 import numpy as np
 from osmium.filter import KeyFilter
 
+from cflat.graph.adjacency import ranges
 from cflat.graph.features import (
     MAX_NAME_LENGTH,
     Boundary,
     Features,
-    Footway,
+    Footways,
     Houses,
     Names,
-    Poi,
+    Pois,
     Settlement,
 )
-from cflat.importers.osm.columns import Interner
 from cflat.importers.osm.elements import Element, each_element, positions_in, read_ways_by_id
 from cflat.importers.osm.source import Source
 from cflat.importers.osm.values import Tags
+from cflat.runtime.columns import Interner
 from cflat.runtime.jit import Array
 
 OUTLINE_NODES = 4  # from which the middle of a building or a park is taken
@@ -81,7 +81,7 @@ class _Highways:
         self.node_ids.extend(node_ids)
         self._first_node.append(len(self.node_ids))
 
-    def split(self, road_ids: Array, locate: Locate) -> tuple[dict[int, Names], list[Footway]]:
+    def split(self, road_ids: Array, locate: Locate) -> tuple[dict[int, Names], Footways]:
         """Return the roads' other names, by their positions in `road_ids`, and the footways."""
         ids, is_way, names = np.array(self._ids), np.array(self._is_way, bool), self._names.column()
         road = np.where(is_way, positions_in(road_ids, ids), -1)
@@ -89,14 +89,28 @@ class _Highways:
         other_names = {road.item(row): own for row, own in others.items() if road[row] >= 0}
         rows = np.flatnonzero(road < 0)
         _, once = np.unique([is_way[rows], ids[rows]], return_index=True, axis=1)
-        first = self._first_node
-        footways = (
-            Footway(
-                names[row], _known(locate(np.array(self.node_ids[first[row] : first[row + 1]])))
-            )
-            for row in rows[np.sort(once)].tolist()
-        )
-        return other_names, [each for each in footways if len(each.points)]
+        rows, first = rows[np.sort(once)], np.array(self._first_node)
+        position = locate(np.array(self.node_ids)[ranges(first[rows], first[rows + 1])])
+        is_known = ~np.isnan(position[:, 0])
+        rows, footway = np.unique(rows.repeat(np.diff(first)[rows])[is_known], return_inverse=True)
+        return other_names, Footways(names.take(rows), footway, position[is_known])
+
+
+class _Pois:
+    def __init__(self) -> None:
+        self._names, self._category = Interner[Names](), Interner[str]()
+        self._street, self._site = Interner[str](), array("i")
+
+    def add(self, names: Names, category: str, street: str, site: int) -> None:
+        self._names.extend([names])
+        self._category.extend([category])
+        self._street.extend([street])
+        self._site.append(site)
+
+    def located(self, sites: Array, is_known: Array) -> Pois:
+        site = np.array(self._site)
+        texts = self._names.column(), self._category.column(), self._street.column()
+        return Pois(*texts, *sites[site].T).take(np.flatnonzero(is_known[site]))
 
 
 class Listing:
@@ -107,7 +121,7 @@ class Listing:
         self._site_position = array("d")
         self._outline_node, self._outline_site = array("q"), array("i")
         self._texts, self._houses = {"": 0}, array("i")  # rows of number, street, town and site
-        self._pois: list[tuple[Names, str, str, int]] = []
+        self._pois = _Pois()
         self._settlements: list[tuple[Names, str, float, int]] = []
         self._highways = _Highways()
         self._boundaries: list[tuple[Names, int, list[Array]]] = []
@@ -137,11 +151,7 @@ class Listing:
             other_names=other_names,
             footways=footways,
             houses=Houses(list(self._texts), number, street, town, *sites[site].T),
-            pois=[
-                Poi(names, category, sites.item(site, 0), sites.item(site, 1), street)
-                for names, category, street, site in self._pois
-                if is_known[site]
-            ],
+            pois=self._pois.located(sites, is_known),
             settlements=[
                 Settlement(names, category, sites[site, 0], sites[site, 1], population)
                 for names, category, population, site in self._settlements
@@ -218,7 +228,7 @@ class Listing:
         elif place in _REGIONS:
             self._regions.update(names)
         elif names and (category := _category(tags)):
-            self._pois.append((names, sys.intern(category), sys.intern(street), site))
+            self._pois.add(names, category, street, site)
         elif not numbers:
             return
         self._site_position.extend(position)

@@ -10,13 +10,13 @@ import numpy as np
 
 from cflat.graph.roads import Restriction
 from cflat.graph.timed_rules import Effect, Hours
-from cflat.importers.osm.columns import Interned
 from cflat.importers.osm.conditional.judge import Varying
 from cflat.importers.osm.conditional.rulebook import Rulebook
 from cflat.importers.osm.notes import Tally
 from cflat.importers.osm.rules import Access, Rules, Verdict
 from cflat.importers.osm.streets import Arcs, Streets
 from cflat.importers.osm.values import DIRECTIONS
+from cflat.runtime.columns import Interned
 from cflat.runtime.jit import Array
 
 

@@ -9,13 +9,14 @@ from osmium.filter import KeyFilter, TagFilter
 
 from cflat.errors import InputError
 from cflat.graph.geometry import ground_m, unit_vectors
-from cflat.importers.osm.columns import Interned, Marks, WayTable
+from cflat.importers.osm.columns import Marks, WayTable
 from cflat.importers.osm.elements import Element, Positions, each_element, read_elements
 from cflat.importers.osm.ferries import DURATION_KEYS, crossing_times, with_ferry_lines
 from cflat.importers.osm.notes import by_reason
 from cflat.importers.osm.restrictions import relation_types
 from cflat.importers.osm.rules import Rules
 from cflat.importers.osm.source import Source
+from cflat.runtime.columns import Interned
 from cflat.runtime.jit import Array
 from cflat.runtime.steps import Begin, Step, unwatched
 

@@ -10,7 +10,6 @@ from numpy.typing import DTypeLike
 from cflat.graph.roads import Roads
 from cflat.graph.timed_rules import Effect
 from cflat.importers.density import built_up
-from cflat.importers.osm.columns import Interned
 from cflat.importers.osm.conditional.judge import Grades, Varying, graded, with_conditional
 from cflat.importers.osm.conditional.rulebook import Rulebook
 from cflat.importers.osm.driving.layout import Layout
@@ -21,6 +20,7 @@ from cflat.importers.osm.notes import Tally
 from cflat.importers.osm.rules import Rules
 from cflat.importers.osm.streets import Arcs, Streets
 from cflat.importers.osm.values import DIRECTIONS, Tags
+from cflat.runtime.columns import Interned
 from cflat.runtime.jit import Array
 
 

@@ -6,27 +6,32 @@ from functools import lru_cache
 
 import numpy as np
 
+from cflat.graph.adjacency import offsets
 from cflat.graph.features import Names
 from cflat.graph.ways import pack_texts
-from cflat.names.layout import RUN_TOGETHER, Index, Texts, key_of, offsets, with_deletions
+from cflat.names.layout import RUN_TOGETHER, Index, Texts, key_of, ranges, with_deletions
 from cflat.names.lexicon import readings
 from cflat.names.spelling import omission_cost, spellings
 from cflat.runtime.budget import checkpoint
+from cflat.runtime.columns import Interned
 from cflat.runtime.jit import Array
 
 
-def build_index(names: Iterable[Names]) -> tuple[Index, Texts, Texts]:
+def build_index(names: Interned[Names]) -> tuple[Index, Texts, Texts]:
     """Take each place's names. Return the index, and the texts of its spellings and its terms."""
     spelled, numbers, rows = lru_cache(100_000)(spellings), dict[str, int](), array("i")
-    for place, own in enumerate(names):
+    for number, own in enumerate(names.distinct):
         checkpoint()
         found: dict[str, bool] = {}
         for at, name in enumerate(own):
             for words in spelled(name):
                 found.setdefault(" ".join(words), at > 0)
         for text, is_other_name in found.items():
-            rows.extend((numbers.setdefault(text, len(numbers)), place, is_other_name))
-    spelling, places, is_other = np.array(rows).reshape(-1, 3).T
+            rows.extend((numbers.setdefault(text, len(numbers)), number, is_other_name))
+    spelling, of_names, is_other = np.array(rows).reshape(-1, 3).T
+    row, counts = ranges(offsets(of_names, len(names.distinct)), names.number)
+    spelling, is_other = spelling[row], is_other[row]
+    places = np.arange(len(names), dtype=np.int32).repeat(counts)
     by_spelling = np.argsort(spelling, kind="stable")
 
     terms, owner, term = _terms_of(numbers)
@@ -36,21 +41,21 @@ def build_index(names: Iterable[Names]) -> tuple[Index, Texts, Texts]:
         forms = [text] if text.startswith(RUN_TOGETHER) else set(with_deletions(text))
         keys.extend(map(key_of, forms))
         key_term.extend([number] * len(forms))
-    by_key = np.lexsort((key_term, keys))
+    keyed = np.sort(np.array(keys, np.uint64) << 32 | np.array(key_term, np.uint64))
     index = Index(
-        first_place=offsets(spelling, len(numbers)).astype(np.int32),
+        first_place=offsets(spelling, len(numbers)),
         places=places[by_spelling],
         is_other_name=is_other[by_spelling].astype(bool),
-        first_term=offsets(owner, len(numbers)).astype(np.int32),
+        first_term=offsets(owner, len(numbers)),
         terms=term,
-        first_spelling=offsets(term, len(terms)).astype(np.int32),
+        first_spelling=offsets(term, len(terms)),
         spellings=owner[np.argsort(term, kind="stable")],
         omission_cost=np.array(
             [0 if text.startswith(RUN_TOGETHER) else omission_cost(text) for text in terms],
             np.float32,
         ),
-        key=np.array(keys)[by_key],
-        key_term=np.array(key_term)[by_key],
+        key=(keyed >> 32).astype(np.uint32),
+        key_term=keyed.astype(np.int32),
     )
     return index, Texts(*pack_texts(list(numbers))), Texts(*pack_texts(terms))
 

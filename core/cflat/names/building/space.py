@@ -26,7 +26,8 @@ def nearest_in_group(
 
 
 def close_pairs(points: Array, groups: Array, within_m: float) -> Array:
-    return KDTree(_by_group(points, groups)).query_pairs(within_m, output_type="ndarray")
+    tree = KDTree(_by_group(points, groups), leafsize=32, balanced_tree=False)
+    return tree.query_pairs(within_m, output_type="ndarray")
 
 
 def components(count: int, pairs: Array) -> Array:

@@ -1,23 +1,24 @@
 """Joins the ways of one name that lie together into a street, and finds the street of a house."""
 
-from array import array
 from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import NamedTuple
+from functools import cache, cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from cflat.graph import adjacency
+from cflat.graph.adjacency import offsets
 from cflat.graph.features import MAX_NAME_LENGTH, Features, Houses, Names
 from cflat.graph.road_map import RoadMap
-from cflat.graph.ways import Trait
+from cflat.graph.ways import Trait, Ways
 from cflat.names.building.space import close_pairs, components, nearest_in_group, points_m
 from cflat.names.building.towns import Towns
-from cflat.names.layout import NO_PLACE, offsets, ranges
+from cflat.names.layout import NO_PLACE, ranges
 from cflat.names.place import TOWN
 from cflat.names.spelling import LIKELY, fold, mismatch
 from cflat.runtime.budget import checkpoint
+from cflat.runtime.columns import Interned, concatenated, distinct, interned
 from cflat.runtime.jit import Array
 
 GAP_M = 400.0  # that a street may have, as at a square or a railway
@@ -25,83 +26,98 @@ REF_GAP_M = 2_000.0  # and a numbered road, which often loses its number in a to
 CELL_M = 60.0  # a way is represented by one point in each cube of this size
 HOUSE_REACH_M = 1_000.0  # from its street
 MISSPELT_REACH_M = 200.0  # and from one whose name its address has otherwise
-NEIGHBOURS = 24
-ARCS_AT_ONCE = 2**17
-
-
-class Part(NamedTuple):
-    """A way under its name or under one of its refs, or else a house on no known street."""
-
-    names: Names
-    is_ref: bool = False
+NEIGHBOURS = 4, 24  # the samples among which another street is looked for: at first, and at most
+AT_ONCE = 2**15  # arcs or samples, whose temporary arrays stay in the processor's cache
 
 
 class Streets:
-    """`names`, `lat`, `lon`, `radius_m` and `length_m` are per street."""
+    """`names`, `lat`, `lon`, `radius_m` and `length_m` are per street.
+
+    A street is made of *parts*: a way under its name or under one of its refs, or else a house on
+    no known street. *Samples* are points along the parts.
+    """
 
     def __init__(self, road_map: RoadMap, features: Features, towns: Towns) -> None:
         self._keys: dict[str, int] = {}
         self._key_of = cache(lambda name: self._keys.setdefault(_key(name), len(self._keys)))
-        self._parts: list[Part] = []
-        # Samples of the parts
+        self._part_names: Interned[Names] = interned(())
+        self._is_ref = np.empty(0, bool)
+        # Per sample, in order of the parts
         self._part, self._position = np.empty(0, np.int64), np.empty((0, 2))
+        self._points = np.empty((0, 3))
         arc_part, arcs = self._add_roads(road_map, features)
-        self._add([Part(each.names) for each in features.footways], *_footway_samples(features))
+        self._add(*features.footways)
         house_part = self._add_houses(features.houses)
 
         street = self._join(towns)
         self._street = street[self._part]
         self.house_street = np.append(street, NO_PLACE)[house_part]
         self.names = self._names(street)
-        pairs = np.unique(street[arc_part].astype(np.int64) << 32 | arcs)
-        self.arc_street, self.arcs = pairs >> 32, (pairs & 0xFFFFFFFF).astype(np.int32)
+        pairs = distinct(street[arc_part].astype(np.int64) << 32 | arcs)
+        self.arc_street, self.arcs = (pairs >> 32).astype(np.int32), pairs.astype(np.int32)
+        del arc_part, arcs, pairs
         lengths_m = road_map.graph.arc_length_m[self.arcs]
         self.length_m = np.bincount(self.arc_street, lengths_m, len(self.names))
         self.lat, self.lon, self.radius_m = self._extents(road_map)
 
-    def named(self, names: Sequence[str], points: Array) -> Array:
+    def keys(self, names: Interned[Names]) -> Array:
+        """Number the usual names, alike if they differ only in case, accents or spaces."""
+        return names.map(lambda own: self._key_of(own[0])).array(np.int64)
+
+    def named(self, names: Interned[str], points: Array) -> Array:
         """Return the street of each name that is near each point."""
-        keys = np.array([self._key_of(name) for name in names], np.int64)
+        keys = names.map(self._key_of).array(np.int64)
         return np.append(self._street, NO_PLACE)[self._samples_named(keys, points)]
 
-    def nearest(self, points: Array, within_m: float, unlike: Sequence[str] = ()) -> Array:
-        """Return the nearest street to each point, perhaps of another name than the point's own."""
-        is_named = ~np.array([part.is_ref for part in self._parts], bool)[self._part]
-        tree = KDTree(points_m(*self._position[is_named].T))
-        _, near = tree.query(points, [*range(1, NEIGHBOURS + 1)] if unlike else [1], 0, 2, within_m)
-        own = np.array([self._key_of(name) for name in unlike] or [-2])
-        is_other = np.append(self._sample_keys()[is_named], -1)[near] != own[:, None]
-        found = np.append(self._street[is_named], NO_PLACE)[near]
-        return np.where(is_other, found, NO_PLACE)[np.arange(len(points)), is_other.argmax(axis=1)]
+    def nearest(self, points: Array, within_m: float, unlike: Array | None = None) -> Array:
+        """Return the nearest street to each point, perhaps with another key than its own."""
+        found = np.full(len(points), NO_PLACE)
+        for first in range(0, len(points), AT_ONCE):
+            tree, street, key = self._named_samples
+            asked = np.arange(first, min(first + AT_ONCE, len(points)))
+            for count in (1,) if unlike is None else NEIGHBOURS:
+                ranks = [*range(1, count + 1)]
+                _, near = tree.query(points[asked], ranks, distance_upper_bound=within_m)
+                fits = near >= 0 if unlike is None else key[near] != unlike[asked, None]
+                row = np.flatnonzero(fits.any(axis=1))
+                found[asked[row]] = street[near[row, fits[row].argmax(axis=1)]]
+                asked = np.delete(asked, row)
+        return found
 
-    def _add(self, parts: list[Part], part: Array, position: Array) -> None:
-        self._part = np.append(self._part, part + len(self._parts))
+    @cached_property
+    def _named_samples(self) -> tuple[KDTree, Array, Array]:
+        """Their tree, streets and keys. The last street and key are for a miss."""
+        is_named = ~self._is_ref[self._part]
+        street = np.append(self._street[is_named], np.int32(NO_PLACE))
+        key = np.append(self.keys(self._part_names)[self._part[is_named]], -1)
+        return KDTree(self._points[is_named]), street, key
+
+    def _add(
+        self, names: Interned[Names], part: Array, position: Array, is_ref: Array | bool = False
+    ) -> None:
+        if not len(names):
+            return
+        self._part = np.append(self._part, part + len(self._part_names))
         self._position = np.concatenate([self._position, position])
-        self._parts += parts
+        points = (points_m(*position[some].T) for some in _batches(part))
+        self._points = np.concatenate([self._points, *points])
+        self._part_names = concatenated(self._part_names, names)
+        self._is_ref = np.append(self._is_ref, np.broadcast_to(is_ref, len(names)))
 
     def _add_roads(self, road_map: RoadMap, features: Features) -> tuple[Array, Array]:
         """Return pairs of a part and one of its arcs."""
         ways, arc_ways = road_map.ways, road_map.arc_ways
         if not (ways and arc_ways):
             return np.empty(0, np.int64), np.empty(0, np.int64)
-        text = cache(lambda number: ways.text(number)[:MAX_NAME_LENGTH])
-
-        @cache  # so that the ways of a street share their parts
-        def parts_of(name: int, refs: int, other_names: Names) -> list[Part]:
-            own = [Part((ref.strip(),), True) for ref in text(refs).split(";") if ref.strip()]
-            return own + ([Part((text(name), *other_names))] if text(name) else [])
-
-        parts, part_way = list[Part](), array("q")
-        for way in np.flatnonzero(ways.traits & Trait.FERRY == 0).data:
-            checkpoint()  # for a store of an older format, a worker does this within a request
-            other_names = features.other_names.get(way, ())
-            own = parts_of(ways.name.item(way), ways.ref.item(way), other_names)
-            parts += own
-            part_way.extend([way] * len(own))
-        by_way = np.argsort(arc_ways.way, kind="stable")
-        at, counts = ranges(offsets(arc_ways.way, len(ways.id)), np.array(part_way, np.int64))
-        part, arcs = np.repeat(np.arange(len(parts)), counts), by_way[at]
-        self._add(parts, *_road_samples(road_map, part, arcs))
+        first_arc = offsets(arc_ways.way, len(ways.id))
+        roads = np.flatnonzero((ways.traits & Trait.FERRY == 0) & (np.diff(first_arc) > 0))
+        part_way, names, is_ref = _parts_of(ways, roads, features)
+        at, counts = ranges(first_arc, part_way)
+        arcs = np.argsort(arc_ways.way, kind="stable").astype(np.int32)[at]
+        part = np.arange(len(names), dtype=np.int32).repeat(counts)
+        samples = (_road_samples(road_map, part[some], arcs[some]) for some in _batches(part))
+        sample_part, position = map(np.concatenate, zip(*samples, strict=True))
+        self._add(names, sample_part, position, is_ref)
         return part, arcs
 
     def _add_houses(self, houses: Houses) -> Array:
@@ -110,76 +126,121 @@ class Streets:
         keys = np.array([self._key_of(houses.texts[each]) for each in texts], np.int64)[text]
         points = points_m(houses.lat, houses.lon)
         part = np.append(self._part, NO_PLACE)[self._samples_named(keys, points)]
+        if len(lost := np.flatnonzero(part == NO_PLACE)):
+            names = [houses.texts[each] for each in houses.street[lost]]
+            part[lost] = list(self._parts_resembling(names, points[lost]))
         lost = np.flatnonzero(part == NO_PLACE)
-        names = [houses.texts[each] for each in houses.street[lost]]
-        part[lost] = list(self._parts_resembling(names, points[lost]))
-        lost = np.flatnonzero(part == NO_PLACE)
-        part[lost] = len(self._parts) + np.arange(len(lost))
-        parts = [Part((houses.texts[each],)) for each in houses.street[lost]]
+        part[lost] = len(self._part_names) + np.arange(len(lost))
+        own_names: Interned[Names] = interned((houses.texts[each],) for each in houses.street[lost])
         position = np.column_stack([houses.lat[lost], houses.lon[lost]])
-        self._add(parts, np.arange(len(lost)), position)
+        self._add(own_names, np.arange(len(lost)), position)
         return part
 
     def _parts_resembling(self, names: Sequence[str], points: Array) -> Iterator[int]:
         """An address may have Via Verdi where the street is Via Giuseppe Verdi."""
-        tree = KDTree(points_m(*self._position.T))
+        tree, names_of = KDTree(self._points, balanced_tree=False), self._part_names
         apart = cache(lambda one, other: mismatch(fold(one), fold(other)))
         for name, point in zip(names, points, strict=True):
             near = self._part[tree.query_ball_point(point, MISSPELT_REACH_M)].tolist()
-            costs = ((min(apart(name, own) for own in self._parts[n].names), n) for n in set(near))
+            costs = ((min(apart(name, own) for own in names_of[n]), n) for n in set(near))
             cost, part = min(costs, default=(np.inf, NO_PLACE))
             yield part if cost <= LIKELY else NO_PLACE
 
-    def _sample_keys(self) -> Array:
-        return np.array([self._key_of(part.names[0]) for part in self._parts], np.int64)[self._part]
-
     def _samples_named(self, keys: Array, points: Array) -> Array:
-        samples = points_m(*self._position.T)
-        return nearest_in_group(samples, self._sample_keys(), points, keys, HOUSE_REACH_M)
+        if not len(keys):
+            return keys
+        sample_keys = self.keys(self._part_names)[self._part]
+        return nearest_in_group(self._points, sample_keys, points, keys, HOUSE_REACH_M)
 
     def _join(self, towns: Towns) -> Array:
         """Return each part's street. A street ends at its town's boundary, but a ref goes on."""
-        count, part = len(self._parts), self._part
-        is_ref = np.array([each.is_ref for each in self._parts], bool)
-        middle = np.column_stack([_means(part, each, count) for each in self._position.T])
-        town = np.where(is_ref, NO_PLACE, towns.bounding(TOWN, *middle.T))
-        keys = self._sample_keys() * (len(towns.areas) + 1) + town[part]
-        points, group = points_m(*self._position.T), np.unique(keys, return_inverse=True)[1]
-        numbered = np.flatnonzero(is_ref[part])
-        pairs = [
-            _links(points, group, GAP_M),
-            numbered[_links(points[numbered], group[numbered], REF_GAP_M)],
-        ]
-        return components(count, part[np.concatenate(pairs)])
+        count, first_sample = len(self._is_ref), offsets(self._part, len(self._is_ref))
+        middle = (_means(self._part, each, count) for each in self._position.T)
+        town = np.where(self._is_ref, NO_PLACE, towns.bounding(TOWN, *middle))
+        group = self.keys(self._part_names) * (len(towns.areas) + 1) + town + 1
+        by_group, pairs = np.argsort(group, kind="stable"), []
+        for parts, gap_m in ((by_group, GAP_M), (by_group[self._is_ref[by_group]], REF_GAP_M)):
+            samples, counts = ranges(first_sample, parts)
+            groups = group[parts].repeat(counts)
+            for some in _batches(groups):
+                links = _links(self._points.take(samples[some], axis=0), groups[some], gap_m)
+                linked = self._part[samples[some]][links]
+                pairs.append(linked[linked[:, 0] != linked[:, 1]])
+        return components(count, np.concatenate(pairs))
 
-    def _names(self, street: Array) -> list[Names]:
+    def _names(self, street: Array) -> Interned[Names]:
         """The usual name is the one that most of the street has."""
-        votes: list[dict[str, int]] = [{} for _ in range(street.max(initial=-1) + 1)]
-        sizes = np.bincount(self._part, minlength=len(street)).tolist()
-        for part, number, size in zip(self._parts, street.tolist(), sizes, strict=True):
-            for at, name in enumerate(part.names):
-                votes[number][name] = votes[number].get(name, 0) + (0 if at else size)
-        return [tuple(sorted(each, key=each.__getitem__, reverse=True)) for each in votes]
+        names, count = self._part_names, street.max(initial=-1) + 1
+        number = np.empty(count, np.int32)
+        number[street] = names.number
+        is_mixed = np.zeros(count, bool)
+        is_mixed[street[number[street] != names.number]] = True
+
+        votes: dict[int, dict[str, int]] = {}
+        sizes = np.bincount(self._part, minlength=len(street))
+        for part in np.flatnonzero(is_mixed[street]).data:
+            own = votes.setdefault(street.item(part), {})
+            for at, name in enumerate(names[part]):
+                own[name] = own.get(name, 0) + (0 if at else sizes.item(part))
+        number[list(votes)] = len(names.distinct) + np.arange(len(votes))
+        voted = [tuple(sorted(own, key=own.__getitem__, reverse=True)) for own in votes.values()]
+        return Interned(names.distinct + voted, number).take(np.arange(count))
 
     def _extents(self, road_map: RoadMap) -> tuple[Array, Array, Array]:
         """A street's position is the point on it that is nearest to its centre."""
-        count, points = len(self.names), points_m(*self._position.T)
-        centre = np.column_stack([_means(self._street, each, count) for each in points.T])
+        count, street = len(self.names), self._street
+        centre = np.column_stack([_means(street, each, count) for each in self._points.T])
         # The middle of an arc lies on no other street. Only a street without any takes a sample.
-        is_bare = np.bincount(self.arc_street, minlength=count)[self._street] == 0
-        position = np.concatenate([_along(road_map, self.arcs, 0.5), self._position[is_bare]])
-        street = np.append(self.arc_street, self._street[is_bare])
-        away_m = np.empty(len(street))
-        for first in range(0, len(street), ARCS_AT_ONCE):
-            some = slice(first, first + ARCS_AT_ONCE)
-            away_m[some] = np.linalg.norm(
-                points_m(*position[some].T) - centre[street[some]], axis=1
-            )
-        lat, lon = position[np.lexsort((away_m, street))[offsets(street, count)[:-1]]].T
-        radius_m = np.zeros(count)
-        reach_m = np.linalg.norm(points - points_m(lat, lon)[self._street], axis=1)
-        np.maximum.at(radius_m, self._street, reach_m + 2 * CELL_M)
-        return lat, lon, radius_m
+        bare = np.flatnonzero(np.bincount(self.arc_street, minlength=count)[street] == 0)
+        bare, position = bare[np.argsort(street[bare], kind="stable")], np.empty((count, 2))
+        _put_nearest(centre, street[bare], self._position[bare], position)
+        for some in _batches(self.arc_street):
+            middles = _along(road_map, self.arcs[some], 0.5)
+            _put_nearest(centre, self.arc_street[some], middles, position)
+
+        radius_m, points = np.zeros(count), points_m(*position.T)
+        for some in _batches(self._part):
+            reach_m = np.linalg.norm(self._points[some] - points.take(street[some], axis=0), axis=1)
+            np.maximum.at(radius_m, street[some], reach_m + 2 * CELL_M)
+        return position[:, 0], position[:, 1], radius_m
+
+
+def _parts_of(ways: Ways, roads: Array, features: Features) -> tuple[Array, Interned[Names], Array]:
+    """Return each part's way, its names, and whether they are a ref."""
+    others = np.zeros(len(ways.id), np.int32)
+    others[list(features.other_names)] = interned(features.other_names.values()).number + 1
+    # Ways that have all their texts in common are read once.
+    labels = ways.name[roads].astype(np.int64) << 32 | ways.ref[roads]
+    labels = np.unique(labels, return_inverse=True)[1] << 32 | others[roads]
+    _, models, label = np.unique(labels, return_index=True, return_inverse=True)
+
+    names, is_ref, first = list[Names](), list[bool](), [0]
+    for way in roads[models].data:
+        checkpoint()  # for a store of an older format, a worker does this within a request
+        name, listed = (ways.text(each[way])[:MAX_NAME_LENGTH] for each in (ways.name, ways.ref))
+        refs = [(ref.strip(),) for ref in listed.split(";") if ref.strip()]
+        own = [tuple(dict.fromkeys((name, *features.other_names.get(way, ()))))] if name else []
+        names += [*refs, *own]
+        is_ref += [True] * len(refs) + [False] * len(own)
+        first.append(len(names))
+    rows, counts = ranges(np.array(first), label)
+    return roads.repeat(counts), interned(names).take(rows), np.array(is_ref, bool)[rows]
+
+
+def _batches(owner: Array) -> Iterator[slice]:
+    """Cut rows that are in order of their owners, but only between two owners."""
+    cuts = np.unique(owner.searchsorted(owner[AT_ONCE::AT_ONCE]))
+    for first, end in pairwise([0, *cuts, len(owner)]):
+        checkpoint()
+        yield slice(first, end)
+
+
+def _put_nearest(centre: Array, street: Array, position: Array, nearest: Array) -> None:
+    """Of each street's positions, which lie in a row, take the one nearest to its centre."""
+    away_m = np.linalg.norm(points_m(*position.T) - centre.take(street, axis=0), axis=1)
+    streets, first, counts = np.unique(street, return_index=True, return_counts=True)
+    least = np.flatnonzero(away_m == np.minimum.reduceat(away_m, first).repeat(counts))
+    nearest[streets] = position[least[least.searchsorted(first)]]
 
 
 def _key(name: str) -> str:
@@ -205,14 +266,7 @@ def _cells(points: Array, group: Array, size_m: float) -> tuple[Array, Array]:
 
 
 def _road_samples(road_map: RoadMap, part: Array, arcs: Array) -> tuple[Array, Array]:
-    """Take points along the arcs, also between nodes that are far apart. `part` is sorted."""
-    cuts = np.unique(part.searchsorted(part[ARCS_AT_ONCE::ARCS_AT_ONCE]))
-    some = zip(np.split(part, cuts), np.split(arcs, cuts), strict=True)
-    parts, positions = zip(*(_some_samples(road_map, *each) for each in some), strict=True)
-    return np.concatenate(parts), np.concatenate(positions)
-
-
-def _some_samples(road_map: RoadMap, part: Array, arcs: Array) -> tuple[Array, Array]:
+    """Take points along the arcs, also between nodes that are far apart."""
     counts = np.clip(road_map.graph.arc_length_m[arcs] / CELL_M, 1, 50).astype(np.int64)
     step = adjacency.ranges(np.zeros_like(counts), counts)
     share = (step + 0.5) / np.repeat(counts, counts)
@@ -221,17 +275,16 @@ def _some_samples(road_map: RoadMap, part: Array, arcs: Array) -> tuple[Array, A
     return part[kept], position[kept]
 
 
-def _footway_samples(features: Features) -> tuple[Array, Array]:
-    lines = [each.points for each in features.footways]
-    part = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
-    return part, np.concatenate([np.empty((0, 2)), *lines])
-
-
 def _along(road_map: RoadMap, arcs: Array, share: Array | float) -> Array:
     nodes, tail, head = road_map.nodes, road_map.graph.arc_tail[arcs], road_map.graph.arc_head[arcs]
     lat = nodes.lat[tail] + share * (nodes.lat[head] - nodes.lat[tail])
-    lon = nodes.lon[tail] + share * ((nodes.lon[head] - nodes.lon[tail] + 180) % 360 - 180)
-    return np.column_stack([lat, (lon + 180) % 360 - 180])
+    lon = nodes.lon[tail] + share * _wrapped(nodes.lon[head] - nodes.lon[tail])
+    return np.column_stack([lat, _wrapped(lon)])
+
+
+def _wrapped(lon: Array) -> Array:
+    from_date_line = lon + 180
+    return from_date_line - 360 * np.floor(from_date_line / 360) - 180  # quicker than `%`
 
 
 def _means(owner: Array, values: Array, owners: int) -> Array:

@@ -1,12 +1,13 @@
 """Numbers the towns, the streets and the points of interest as places, and packs them."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from cflat.graph.features import Features, Houses, Poi
+from cflat.graph.adjacency import offsets
+from cflat.graph.features import Features, Houses, Pois
+from cflat.graph.geometry import hilbert_order
 from cflat.graph.road_map import RoadMap
 from cflat.graph.ways import pack_texts
 from cflat.names.building.index import build_index
@@ -23,11 +24,12 @@ from cflat.names.layout import (
     Places,
     Tables,
     Texts,
-    offsets,
+    ranges,
 )
 from cflat.names.lexicon import NAMED_AFTER_OTHERS, STATIONS
 from cflat.names.place import DISTRICT, POI, STATION, STREET, TOWN
 from cflat.names.spelling import fold
+from cflat.runtime.columns import Interned, concatenated, distinct, interned
 from cflat.runtime.jit import Array
 
 SAME_SITE_M = 150.0  # like the stops on both sides of a road, or a shop and its building
@@ -44,62 +46,66 @@ def build_tables(road_map: RoadMap, features: Features | None = None) -> Tables:
     street_place = np.append(len(areas) + np.argsort(by_length), NO_PLACE)
     first_poi = len(areas) + len(by_length)
 
-    def column(of_areas: Iterable[object], of_streets: Array, of_pois: Iterable[object]) -> Array:
-        return np.concatenate([[*of_areas], of_streets[by_length], [*of_pois]])
+    def column(of_areas: Iterable[object], of_streets: Array, of_pois: Array) -> Array:
+        return np.concatenate([[*of_areas], of_streets[by_length], of_pois])
 
-    names = [each.names for each in areas] + [streets.names[each] for each in by_length]
-    names += [each.names for each in pois]
-    lat = column((each.lat for each in areas), streets.lat, (each.lat for each in pois))
-    lon = column((each.lon for each in areas), streets.lon, (each.lon for each in pois))
-    kind = column((a.kind for a in areas), np.full(len(by_length), STREET), map(_kind, pois))
+    area_names = interned(each.names for each in areas)
+    names = concatenated(area_names, streets.names.take(by_length), pois.names)
+    lat = column((each.lat for each in areas), streets.lat, pois.lat)
+    lon = column((each.lon for each in areas), streets.lon, pois.lon)
+    of_pois = pois.category.map(_kind).array(int)
+    kind = column((each.kind for each in areas), np.full(len(by_length), STREET), of_pois)
     of_streets = 0.4 + 0.1 * np.minimum(np.log1p(streets.length_m) / 10, 1)
-    prominence = column((a.prominence for a in areas), of_streets, map(_prominence, pois))
+    of_pois = pois.category.map(_prominence).array(float)
+    prominence = column((each.prominence for each in areas), of_streets, of_pois)
 
     within = np.full((len(names), 4), NO_PLACE, np.int32)
     within[:, IN_DISTRICT], within[:, IN_TOWN], within[:, BY_TOWN] = towns.around(lat, lon)
     within[kind == TOWN] = within[kind == DISTRICT, IN_DISTRICT] = NO_PLACE
-    radius_m = column((a.radius_m for a in areas), streets.radius_m, [0] * len(pois))
+    radius_m = column((a.radius_m for a in areas), streets.radius_m, np.zeros_like(pois.lat))
     within[radius_m > DISTRICT_SPAN_M, IN_DISTRICT] = NO_PLACE
     house_place = street_place[streets.house_street]
     _follow_addresses(within, towns, features.houses, house_place)
     points, is_addressed = points_m(lat, lon), np.zeros(len(names), bool)
-    own = streets.named([each.street for each in pois], points[first_poi:])
+    own = streets.named(pois.street, points[first_poi:])
     is_addressed[first_poi:] = own != NO_PLACE
     nearest = streets.nearest(points[first_poi:], BY_STREET_M)
     within[first_poi:, ON_STREET] = street_place[np.where(own != NO_PLACE, own, nearest)]
-    if twins := _twins(
-        ["".join(fold(each[0])) for each in names], within, range(len(areas), first_poi)
-    ):
-        beside = streets.nearest(points[twins], 10 * BY_STREET_M, [names[n][0] for n in twins])
-        within[twins, ON_STREET] = street_place[beside]
+    keys = streets.keys(streets.names)[by_length]
+    if len(twins := _twins(keys, within[len(areas) : first_poi])):
+        twins = twins[hilbert_order(lat[len(areas) + twins], lon[len(areas) + twins])]  # for speed
+        beside = streets.nearest(points[len(areas) + twins], 10 * BY_STREET_M, keys[twins])
+        within[len(areas) + twins, ON_STREET] = street_place[beside]
 
     texts = {"": 0}
 
     def numbered(some: Iterable[str]) -> Array:
         return np.array([texts.setdefault(text, len(texts)) for text in some], np.int32)
 
-    categories = [each.category for each in areas] + [""] * len(by_length)
-    arc_place = street_place[streets.arc_street]
+    of_areas = interned(each.category for each in areas)
+    categories = concatenated(of_areas, Interned([""], np.zeros_like(by_length)), pois.category)
+    arc_rows, _ = ranges(offsets(streets.arc_street, len(by_length)), by_length)
     owner, number, value, position = _houses(features.houses, house_place)
-    distinct, number = np.unique(number, return_inverse=True)
+    numbers, number = np.unique(number, return_inverse=True)
     places = Places(
         kind=kind.astype(np.uint8),
-        name=numbered(each[0] for each in names),
-        category=numbered(categories + [each.category for each in pois]),
+        name=numbered(each[0] for each in names.distinct)[names.number],
+        category=numbered(categories.distinct)[categories.number],
         lat=lat,
         lon=lon,
         prominence=prominence.astype(np.float32),
         radius_m=radius_m.astype(np.float32),
         within=within,
         is_addressed=is_addressed,
-        first_arc=offsets(arc_place, len(names)),
-        arcs=streets.arcs[np.argsort(arc_place, kind="stable")],
-        first_house=offsets(owner, len(names)),
-        house_number=numbered(features.houses.texts[each] for each in distinct)[number],
+        first_arc=offsets(street_place[streets.arc_street], len(names)).astype(np.int64),
+        arcs=streets.arcs[arc_rows],
+        first_house=offsets(owner, len(names)).astype(np.int64),
+        house_number=numbered(features.houses.texts[each] for each in numbers)[number],
         house_value=value,
         house_position=position,
         regions=numbered(_regions(features.regions, towns)),
     )
+    del streets, arc_rows  # before the index, which takes as much
     return Tables(places, Texts(*pack_texts(list(texts))), *build_index(names))
 
 
@@ -109,22 +115,22 @@ def _regions(names: Iterable[str], towns: Towns) -> list[str]:
     return sorted(" ".join(words) for words in set(map(fold, names)) - taken if words)
 
 
-def _kind(poi: Poi) -> int:
-    return STATION if poi.category in STATIONS else POI
+def _kind(category: str) -> int:
+    return STATION if category in STATIONS else POI
 
 
-def _prominence(poi: Poi) -> float:
-    return 0.4 if poi.category in STATIONS else 0.0 if poi.category in NAMED_AFTER_OTHERS else 0.2
+def _prominence(category: str) -> float:
+    return 0.4 if category in STATIONS else 0.0 if category in NAMED_AFTER_OTHERS else 0.2
 
 
-def _distinct(pois: Sequence[Poi]) -> list[Poi]:
+def _distinct(pois: Pois) -> Pois:
     """Of those that have one name and one site, keep the most prominent, or that with a street."""
-    pois = sorted(pois, key=lambda each: (-_prominence(each), not each.street))
-    numbers: dict[str, int] = {}
-    name = np.array([numbers.setdefault(each.names[0].casefold(), len(numbers)) for each in pois])
-    points = points_m([each.lat for each in pois], [each.lon for each in pois])
-    site = components(len(pois), close_pairs(points, name, SAME_SITE_M))
-    return [pois[each] for each in np.sort(np.unique(site, return_index=True)[1])]
+    has_street = pois.street.map(bool).array(bool)
+    order = np.lexsort((~has_street, -pois.category.map(_prominence).array(float)))
+    name = interned(each[0].casefold() for each in pois.names.distinct).number[pois.names.number]
+    points = points_m(pois.lat[order], pois.lon[order])
+    site = components(len(order), close_pairs(points, name[order], SAME_SITE_M))
+    return pois.take(order[np.sort(np.unique(site, return_index=True)[1])])
 
 
 def _follow_addresses(within: Array, towns: Towns, houses: Houses, house_place: Array) -> None:
@@ -133,7 +139,7 @@ def _follow_addresses(within: Array, towns: Towns, houses: Houses, house_place: 
     for number, area in enumerate(towns.areas):
         for words in set(map(fold, area.names)) if area.kind == TOWN else ():
             namesakes.setdefault(words, []).append(number)
-    named = {text: namesakes.get(fold(houses.texts[text]), []) for text in np.unique(houses.town)}
+    named = {text: namesakes.get(fold(houses.texts[text]), []) for text in distinct(houses.town)}
     pairs, votes = np.unique((house_place << 32 | houses.town)[houses.town > 0], return_counts=True)
     guesses = within.copy()
     for pair in pairs[np.argsort(votes, kind="stable")].tolist():  # the most votes come last
@@ -149,24 +155,19 @@ def _follow_addresses(within: Array, towns: Towns, houses: Houses, house_place: 
             within[place, IN_DISTRICT:] = NO_PLACE, given[0], guess
 
 
-def _twins(names: Sequence[str], within: Array, places: range) -> list[int]:
-    """Return the places that their district and their town don't tell from a namesake."""
-    keys = [(names[place], within.item(place, IN_TOWN)) for place in places]
-    districts = within[places.start : places.stop, IN_DISTRICT].tolist()
-    anywhere, in_town = Counter(name for name, _ in keys), Counter(keys)
-    in_district = Counter(zip(keys, districts, strict=True))
-    return [
-        place
-        for place, key, district in zip(places, keys, districts, strict=True)
-        if (in_town[key] if district == NO_PLACE else in_district[key, district]) > 1
-        or (key[1] == NO_PLACE and anywhere[key[0]] > 1)
-    ]
+def _twins(name: Array, within: Array) -> Array:
+    """Return the streets that their district and their town don't tell from a namesake."""
+    town, district = within[:, IN_TOWN], within[:, IN_DISTRICT]
+    _, by_town, in_town = np.unique(name << 32 | town + 1, return_inverse=True, return_counts=True)
+    _, by_district = np.unique(by_town << 32 | district + 1, return_inverse=True)
+    alike = np.where(district == NO_PLACE, in_town[by_town], np.bincount(by_district)[by_district])
+    return np.flatnonzero((alike > 1) | ((town == NO_PLACE) & (np.bincount(name)[name] > 1)))
 
 
 def _houses(houses: Houses, place: Array) -> tuple[Array, Array, Array, Array]:
     """Return the street, number, value and position of each, in order, and each number once."""
     values = np.full(len(houses.texts), -1, np.int32)
-    for text in np.unique(houses.number):
+    for text in distinct(houses.number):
         if digits := re.search("[0-9]{1,9}", " ".join(fold(houses.texts[text]))):
             values[text] = int(digits[0])
     value = values[houses.number]

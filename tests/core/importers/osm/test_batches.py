@@ -8,10 +8,12 @@ import pytest
 from cflat.building.importing import import_network
 from cflat.building.settings import Sources
 from cflat.errors import InputError
+from cflat.graph import roads
 from cflat.graph.splitting import turn_costs
 from cflat.importers import read_network
 from cflat.importers.osm import columns, elements, streets
 from cflat.names.building import streets as named_streets
+from cflat.runtime.columns import Interner, concatenated, interned
 from cflat.store.store import Store
 from tests.support.osm import OsmMap
 
@@ -26,7 +28,8 @@ def test_the_store_is_the_same_whatever_their_size(shared_data, tmp_path, monkey
     monkeypatch.setattr(elements, "_BLOCK_BYTES", 1000)
     monkeypatch.setattr(streets, "_SEGMENTS_AT_ONCE", 7)
     monkeypatch.setattr(turn_costs, "TURNS_AT_ONCE", 7)
-    monkeypatch.setattr(named_streets, "ARCS_AT_ONCE", 7)
+    monkeypatch.setattr(named_streets, "AT_ONCE", 7)
+    monkeypatch.setattr(roads, "ARCS_AT_ONCE", 7)
     assert imported("pieces") == whole
 
 
@@ -39,7 +42,12 @@ def test_a_node_s_second_version_is_noticed_in_a_later_piece(write, monkeypatch)
 
 
 def test_rows_keep_their_values_and_the_first_to_come_is_numbered_first():
-    names = columns.Interner()
+    names = Interner()
     names.extend("abcab")
     some = names.column().take(np.array([2, 4, 1]))
     assert (some.distinct, [some[row] for row in range(3)]) == (["c", "b"], ["c", "b", "b"])
+
+
+def test_columns_in_a_row_share_their_values():
+    whole = concatenated(interned("ab"), interned(""), interned("cba"))
+    assert (whole.distinct, whole.number.tolist()) == (["a", "b", "c"], [0, 1, 2, 1, 0])
