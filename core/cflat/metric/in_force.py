@@ -14,6 +14,7 @@ from cflat.graph.local_time import ERA_S
 from cflat.graph.turn_graph import NO_EDGE
 from cflat.metric.cover import Cover
 from cflat.metric.disruption import Matched, harmless
+from cflat.metric.edge_bounds import edges_onto
 from cflat.metric.events import (
     GONE,
     disruption_events,
@@ -22,9 +23,10 @@ from cflat.metric.events import (
     narrow_to_windows,
     standstill_events,
 )
-from cflat.metric.live_layer import LiveLayer, least_share, lower_bounds
+from cflat.metric.live_layer import LiveLayer
 from cflat.metric.network import Network
 from cflat.metric.overlay import COVER, EVENT, Overlay, Schedules, Staggered
+from cflat.metric.revisions import Revision
 from cflat.metric.schedule import ERAS_KEPT, WINDOW, Schedule, era_span, era_tables
 from cflat.metric.speeds import SpeedBatch
 from cflat.metric.standing import NO_AREA, RoadRule, Standing
@@ -65,12 +67,15 @@ class Traffic:
         batches = {each: n for n, each in enumerate(self.disruptions) if type(each) is SpeedBatch}
         self.layer: LiveLayer = LiveLayer(network, batches, earlier.layer if earlier else None)
         events = self._events(network, earlier)
+        self._unmarked: tuple[Revision, Revision] = (
+            earlier._unmarked if earlier else _no_marks(network)
+        )
         if earlier and events is earlier.overlay.events:
             marks = earlier.overlay.first_event, earlier.overlay.is_disrupted
         else:
-            marks = _marks(network, events)
+            marks = self._marks(network, events)
         covered, live = _covered(self.disruptions, self._count, covers or {}), self.layer.live
-        best_s, share = self._gains(network, events, earlier)
+        best_s, share = self._gains(network, events)
         self.overlay: Overlay = frozen(
             Overlay(*marks, events, covered, _NO_SCHEDULES, live, best_s, share, _UNSTAGGERED)
         )
@@ -188,7 +193,8 @@ class Traffic:
         barred["arc"], barred["least_s"] = arcs, 0.0 if costs_s is None else costs_s
         events = merge_events(self.overlay.events, np.arange(count + 1), barred)
         other.closures = self.closures
-        (first_event, is_disrupted), covers = _marks(network, events), _UNCOVERED.repeat(count + 1)
+        first_event, is_disrupted = self._marks(network, events)
+        covers = _UNCOVERED.repeat(count + 1)
         other.overlay = frozen(
             self.overlay._replace(
                 first_event=first_event, is_disrupted=is_disrupted, events=events, covers=covers
@@ -210,26 +216,27 @@ class Traffic:
         events = self.overlay.events[1:-1]
         return events["arc"][self._renumbered(other)[events["disruption"]] == GONE]
 
-    def _gains(
-        self, network: Network, events: Array, earlier: "Traffic | None"
-    ) -> tuple[Array, float]:
+    def _gains(self, network: Network, events: Array) -> tuple[Array, float]:
         """Return the overlay's `edge_best_s` and `best_share`."""
-        live, best_s, typical_s = (
-            self.layer.live,
-            self.layer.edge_best_s,
-            network.metric.edge_best_s,
-        )
-        quick = events[1:-1][events["factor"][1:-1] < 1]
+        bounds, quick = self.layer.bounds, events[1:-1][events["factor"][1:-1] < 1]
         arcs_s = np.maximum(quick["least_s"], quick["factor"] * network.best_s(quick["arc"]))
         if (arcs_s < network.best_s(quick["arc"])).any():
-            (arcs, firsts), best_s = np.unique(quick["arc"], return_index=True), best_s.copy()
-            arcs_s = np.minimum.reduceat(arcs_s, firsts)
-            lower_bounds(network.metric, network.least_ratios, live, arcs, arcs_s, best_s)
-            best_s.setflags(write=False)
-        if earlier and best_s is earlier.overlay.edge_best_s:
-            return best_s, earlier.overlay.best_share
-        share = 1.0 if best_s is typical_s else least_share(best_s, typical_s)
-        return typical_s if share == 1 else best_s, share
+            arcs, firsts = np.unique(quick["arc"], return_index=True)
+            arcs_s, live = np.minimum.reduceat(arcs_s, firsts), self.layer.live
+            bounds = bounds.lowered(network.metric, network.least_ratios, live, arcs, arcs_s)
+        share = float(bounds.shares.min())
+        return network.metric.edge_best_s if share == 1 else bounds.best_s.array, share
+
+    def _marks(self, network: Network, events: Array) -> tuple[Array, Array]:
+        """Return an overlay's `first_event` and `is_disrupted`."""
+        by_link, by_edge = self._unmarked
+        if len(events) > 2:
+            events.setflags(write=False)
+            links = network.graph.arc_link[events["arc"][1:-1]]
+            by_link = by_link.revised(links)
+            by_edge = by_edge.revised(edges_onto(network.metric, links))
+            mark_events(network.metric, events, by_link.array, by_edge.array)
+        return by_link.array, by_edge.array
 
     def _events(self, network: Network, earlier: "Traffic | None") -> Array:
         if earlier:
@@ -256,13 +263,9 @@ class Traffic:
         return merge_events(old, renumbered, new[np.argsort(new["arc"], kind="stable")])
 
 
-def _marks(network: Network, events: Array) -> tuple[Array, Array]:
-    """Return an overlay's `first_event` and `is_disrupted`."""
-    marks = np.zeros(len(network.turns.link_edge), np.int32), np.zeros(network.edge_count, bool)
-    if len(events) > 2:
-        events.setflags(write=False)
-        mark_events(network.metric, events, *marks)
-    return marks
+def _no_marks(network: Network) -> tuple[Revision, Revision]:
+    links = len(network.turns.link_edge)
+    return Revision.zeros(links, np.int32), Revision.zeros(network.edge_count, bool)
 
 
 def warm_up(network: Network) -> None:

@@ -39,8 +39,8 @@ class Live(NamedTuple):
     """Its arrays are empty where nothing is measured."""
 
     windows: Array  # per slot. `disruption` is the number of its series' first batch.
-    first: Array  # per arc, and one more, into the speeds
-    speeds: Array
+    first: Array  # per arc, into the speeds. Its own go on for as long as they name it.
+    speeds: Array  # also outdated ones, to which no arc leads
     edges: Array
     ends_s: float  # when the last speed has faded
 
@@ -65,7 +65,10 @@ def has_speeds(live: Live) -> bool:
 def speeds_on(live: Live, arc: int) -> slice:
     if not has_speeds(live):
         return slice(0, 0)
-    return slice(signed(live.first[uint64(arc)]), signed(live.first[uint64(arc + 1)]))
+    end = first = signed(live.first[uint64(arc)])
+    while live.speeds[uint64(end)]["arc"] == arc:
+        end += 1
+    return slice(first, end)
 
 
 @kernel(inline=True)

@@ -78,7 +78,7 @@ def obeyed(worker):
     worker.step()
     engine = worker._replica.engine
     overlay = engine.traffic.overlay
-    arcs = [*overlay.events["arc"][1:-1], *overlay.live.speeds["arc"]]
+    arcs = [*overlay.events["arc"][1:-1], *overlay.live.first.nonzero()[0]]
     return set(map(letters, engine.network.segments(arcs))) if arcs else set()
 
 
