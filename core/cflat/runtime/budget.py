@@ -27,6 +27,7 @@ class OverBudgetError(InputError):
 
 class _Thread(threading.local):
     checks: tuple[Callable[[], None], ...] = ()
+    foreseen_s = 0.0
     compiling_s = 0.0
     compiling_depth = 0
 
@@ -73,6 +74,15 @@ def checkpoint() -> None:
         check()
 
 
+def foresee(work_s: float) -> None:
+    """Be a checkpoint before work that cannot be stopped. Limits count it as done."""
+    _thread.foreseen_s = work_s
+    try:
+        checkpoint()
+    finally:
+        _thread.foreseen_s = 0.0
+
+
 @contextmanager
 def checking(check: Callable[[], None]) -> Iterator[None]:
     """Have this thread's checkpoints call a function, which may wait, or raise to stop the work."""
@@ -89,7 +99,7 @@ def limited(limit_s: float, error: Callable[[], BaseException]) -> AbstractConte
     until_s = processor_s() + limit_s
 
     def check() -> None:
-        if processor_s() > until_s:
+        if processor_s() + _thread.foreseen_s > until_s:
             raise error()
 
     return checking(check)

@@ -23,6 +23,7 @@ from cflat.search.hierarchy.gains import NO_GAINS, Gains
 from cflat.search.roadway import most_arcs
 from cflat.search.workspace import MAX_SETTLED_LANDMARKS, Workspace, new_workspace
 from cflat.stops.snapping import Stop
+from cflat.store.customizing import THIS_HOST
 from cflat.store.snapshot import Snapshot
 from cflat.trips.eta import EtaModel
 
@@ -118,8 +119,9 @@ class Engine:
             self._free_states = earlier._free_states
             self._live = earlier._live.following(self.traffic.overlay)
         else:
-            customizer = Customizer(self.network, snapshot.hierarchies, self._background)
-            self._free_states, self._live = [], LiveHierarchies(customizer, self.traffic.overlay)
+            customizer = Customizer(self.network, snapshot.hierarchies, self._background, THIS_HOST)
+            self._free_states = []
+            self._live = LiveHierarchies.first(customizer, self.traffic.overlay)
         self.warnings = SPEED_WARNINGS.get(snapshot.vehicle.speeds, ())
         self._usual_landmarks = self.settled_landmarks(None, exact=False)
         learned = snapshot.manifest.learned

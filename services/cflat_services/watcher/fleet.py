@@ -24,6 +24,7 @@ from cflat.metric.in_force import Entry
 from cflat.metric.network import Network
 from cflat.runtime.budget import OverBudgetError, checking, processor_s
 from cflat.runtime.jit import Array
+from cflat.search.hierarchy.following import content_with_estimates
 from cflat.store.errors import DamagedError
 from cflat.store.manifest import Blob
 from cflat.trips.engine import Engine
@@ -43,6 +44,7 @@ log = logging.getLogger(__name__)
 RESURVEY_S = 60.0  # for a trip whose obstacles are in doubt
 POSTPONED_S = 5.0
 SWEEP_S_PER_TRIP, SWEEP_S_PER_VIA = 0.002, 0.0005  # from the start of one sweep to the next's
+SWEEP_S_PER_EDGE = 1e-6  # at least, since each sweep begins with a customization
 REVIEWS_PER_SURVEY = 256  # so that a flood of changes doesn't starve the surveys
 TASKS_PER_SWEPT = 8  # nor a sweep
 TASK_S = 5.0  # of processor time, after which a trip is given up
@@ -71,6 +73,7 @@ class Fleet:
         self._routes, self._obstacles = ArcIndex[Key](), ArcIndex[Key]()
         self._to_review, self._to_survey = Queue(), Queue()
         self._to_sweep, self._has_new_speeds, self._next_sweep_s = Queue(), False, 0.0
+        self._swept_at_s = math.inf  # when the latest sweep began
         self._speeds_end_s = -math.inf  # of all that have come or gone
         # The speeds that went before the latest sweep began, and those since, to be named as causes
         self._lifted_before, self._lifted = list[Entry](), list[Entry]()
@@ -170,13 +173,19 @@ class Fleet:
             self._lifted_before, self._lifted = self._lifted, []
             stops = sum(len(watch.timetables) - 1 for watch in self._watches.values())
             pause_s = SWEEP_S_PER_TRIP * len(self._watches) + SWEEP_S_PER_VIA * stops
-            self._next_sweep_s = time.monotonic() + pause_s
+            least_s = SWEEP_S_PER_EDGE * self._engine.network.edge_count if self._watches else 0.0
+            self._swept_at_s = time.monotonic()
+            self._next_sweep_s = self._swept_at_s + max(pause_s, least_s)
         while self.is_busy:
             key, task = self._next_task()
             watch = self._watches[key]
             is_on = present_s < watch.ends_s or key in self._sightings
             try:
-                with self._attempt(key, task.__name__), checking(_Budget().check):
+                with (
+                    self._attempt(key, task.__name__),
+                    checking(_Budget().check),
+                    content_with_estimates(self._swept_at_s),  # newer speeds get their own sweep
+                ):
                     revision = task(key, watch, present_s) if is_on else None
             except RedisError:
                 raise

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -10,6 +11,7 @@ import pytest
 
 from cflat.metric.disruption import Matched
 from cflat.metric.speeds import SpeedBatch
+from cflat.runtime.budget import limited
 from cflat.search.hierarchy import following
 from cflat.search.hierarchy.potentials import no_hierarchies
 from cflat.store.snapshot import load
@@ -180,3 +182,49 @@ def test_trips_are_answered_rightly_while_the_potentials_catch_up(snapshot, made
         after = rows_of(engine, now_s, landmarks)
         assert (len(made), after["exact"].any()) == (seed, landmarks == EXACT)
         assert after["duration_s"].sum() == pytest.approx(best_s.sum(), rel=0.001)
+
+
+@pytest.fixture
+def large_map(monkeypatch):
+    for name, value in {"FEW_EDGES": 0, "MANY_EDGES": 0, "PAUSE_S": 0, "DUTY": 1}.items():
+        monkeypatch.setattr(following, name, value)
+
+
+def test_on_a_large_map_no_fast_trip_waits_for_estimates(snapshot, made, large_map):
+    engine, now_s = Engine(snapshot, background=True), np.full(100, NOW_S)
+    for seed in (1, 2):
+        made.may_finish.clear()
+        engine = Engine(snapshot, entries := [feed(snapshot.network, seed)], engine)
+        meanwhile, best_s = rows_of(engine, now_s, STEERED), by_dijkstra_s(snapshot, entries, now_s)
+        assert len(made) == seed - 1
+        assert not meanwhile["exact"].any()
+        assert (meanwhile["duration_s"] >= best_s - 1e-3).all()
+        assert meanwhile["duration_s"].sum() < 1.2 * best_s.sum()
+
+        made.may_finish.set()
+        engine._live.customizer.thread.join()
+        after_s = rows_of(engine, now_s, STEERED)["duration_s"]
+        assert (len(made), after_s.sum()) == (seed, pytest.approx(best_s.sum(), rel=0.001))
+
+
+def test_on_a_large_map_an_exact_trip_waits_only_where_it_has_time(snapshot, large_map):
+    entries, now_s = [feed(snapshot.network, 1)], np.full(20, NOW_S)
+    engine = Engine(snapshot, entries, background=True)
+    with pytest.raises(TimeoutError), limited(0.09, TimeoutError):
+        rows_of(engine, now_s, EXACT)
+    best_s = by_dijkstra_s(snapshot, entries, now_s)
+    assert rows_of(engine, now_s, EXACT)["duration_s"] == pytest.approx(best_s, abs=1e-3)
+    engine._live.customizer.thread.join()
+    assert not engine._live.customizer.shortcuts.head.flags.owndata  # the host's cache has them
+
+
+def test_a_thread_may_be_content_with_estimates_that_were_current_at_some_time(
+    snapshot, made, large_map
+):
+    now_s, began_s = np.full(3, NOW_S), time.monotonic()
+    rows_of(engine := Engine(snapshot, [feed(snapshot.network, 1)]), now_s, STEERED)
+    engine = Engine(snapshot, [feed(snapshot.network, 2)], engine)
+    for since_s, count in ((began_s, 1), (time.monotonic(), 2)):
+        with following.content_with_estimates(since_s):
+            rows_of(engine, now_s, STEERED)
+        assert len(made) == count

@@ -24,6 +24,7 @@ RISE_STEP = 24
 LONGEST_S = 1e7  # of an edge, so that only a missing way is infinite
 MARGIN = 1 - 2e-5  # for the rounding of sums in float32
 ALL_LANES = (1 << QUAD) - 1
+NO_FLOOR = np.empty(0, np.uint16)
 
 
 class Customization:
@@ -36,20 +37,29 @@ class Customization:
         self._times_s = aligned_zeros(QUAD * count, np.float32)
         self._short = aligned_zeros(QUAD * count, np.uint16)
         self._is_needed = aligned_zeros(count, np.bool_)
+        self._is_shortened = False
 
     def sweep(self, edges_s: Array) -> None:
         """Take four times for each edge."""
         _lay_edges(self._shortcuts, edges_s, self._times_s)
         _sweep_up(self._shortcuts, self._times_s, self._place)
-        _shorten(self._times_s, self._short)
+        self._is_shortened = False
+
+    def first_lane(self) -> Array:
+        """Return the latest times of all shortcuts, as a floor for `into_rises`."""
+        short = aligned_zeros(len(self._is_needed), np.uint16)
+        _shorten_first_lane(self._times_s, short)
+        return short
 
     def keep_needed(self) -> None:
         """Keep those that a shortest way takes in some lane."""
+        self._shorten()
         _sweep_down(self._shortcuts, self._times_s, self._place)
         _mark_needed(self._times_s, self._short, self._is_needed)
 
     def keep_possible(self) -> None:
         """Keep those that it may take where edges lie anywhere between their first two lanes."""
+        self._shorten()
         _sweep_down(self._shortcuts, self._times_s, self._place)
         least = self._short[::QUAD]
         least_s = (least.astype(np.uint32) << SHIFT).view(np.float32) * np.float32(UNIT_S)
@@ -61,10 +71,36 @@ class Customization:
         Those of the direction UP are driven from their rank, and those of DOWN towards it. Some
         more belong to no rank, so that an octet can be read from any arc on.
         """
-        count, first = int(self._is_needed.sum()) + OCTET, np.empty((2, len(self._place)), np.int32)
-        head, times = aligned_zeros(count, np.int32), aligned_zeros(count, np.uint64)
+        self._shorten()
+        first, head = self._room_for_arcs()
+        times = aligned_zeros(len(head), np.uint64)
         _gather(self._shortcuts, self._is_needed, self._short.view(np.uint64), first, head, times)
         return first, head, times.view(np.uint16)
+
+    def into_rises(self, floor: Array = NO_FLOOR) -> tuple[Array, Array, Array, Array]:
+        """Like `arcs`, but with each arc's least time and a row of rises per lane.
+
+        No least time is above the floor. This ends the customization, whose memory it frees first.
+        """
+        self._shorten()
+        del self._times_s
+        first, head = self._room_for_arcs()
+        least, rises = (
+            aligned_zeros(len(head), np.uint16),
+            aligned_zeros(QUAD * len(head), np.uint8),
+        )
+        arcs = first, head, least, rises.reshape(QUAD, len(head))
+        _gather_rises(self._shortcuts, self._is_needed, self._short, floor, *arcs)
+        return arcs
+
+    def _shorten(self) -> None:
+        if not self._is_shortened:
+            _shorten(self._times_s, self._short)
+            self._is_shortened = True
+
+    def _room_for_arcs(self) -> tuple[Array, Array]:
+        first = aligned_zeros(2 * len(self._place), np.int32).reshape(2, -1)
+        return first, aligned_zeros(int(np.count_nonzero(self._is_needed)) + OCTET, np.int32)
 
 
 @kernel()
@@ -72,8 +108,7 @@ def write_rises(times: Array, least: Array, rises: Array) -> None:
     """Give each lane of the arcs' times a row of rises."""
     for lane in range(len(rises)):
         for arc in range(len(least)):
-            above = signed(times[uint64(QUAD * arc + lane)]) - signed(least[arc])
-            rises[lane, arc] = min(max(above // RISE_STEP, 0), 255)
+            rises[lane, arc] = _rise(times[uint64(QUAD * arc + lane)], least[arc])
 
 
 @kernel(inline=True)
@@ -128,9 +163,20 @@ def _sweep_down(shortcuts: Shortcuts, times_s: Array, place: Array) -> None:
 @kernel()
 def _shorten(times_s: Array, short: Array) -> None:
     for at in range(len(short)):
-        whole = np.float32(times_s[at] * np.float32(MARGIN)).view(np.int32)
-        word = min(signed(whole >> SHIFT) - EXPONENT * SMALLEST, NO_WAY - 1)
-        short[at] = NO_WAY if times_s[at] == np.inf else word * (word >= SMALLEST)
+        short[at] = _short_float(times_s[at])
+
+
+@kernel()
+def _shorten_first_lane(times_s: Array, short: Array) -> None:
+    for place in range(len(short)):
+        short[place] = _short_float(times_s[uint64(QUAD * place)])
+
+
+@kernel(inline=True)
+def _short_float(time_s: float) -> int:
+    whole = np.float32(time_s * np.float32(MARGIN)).view(np.int32)
+    word = min(signed(whole >> SHIFT) - EXPONENT * SMALLEST, NO_WAY - 1)
+    return NO_WAY if time_s == np.inf else word * (word >= SMALLEST)
 
 
 @kernel()
@@ -154,6 +200,42 @@ def _gather(
                     head[count], times[count] = shortcuts.head[uint64(shortcut)], quads[place]
                     count += uint64(1)
         first[direction, -1] = count
+
+
+@kernel()
+def _gather_rises(
+    shortcuts: Shortcuts,
+    is_needed: Array,
+    short: Array,
+    floor: Array,
+    first: Array,
+    head: Array,
+    least: Array,
+    rises: Array,
+) -> None:
+    count = uint64(0)
+    for direction in (UP, DOWN):
+        for rank in range(len(shortcuts.first) - 1):
+            first[direction, rank] = count
+            for shortcut in range(shortcuts.first[rank], shortcuts.first[rank + 1]):
+                place = 2 * shortcut + direction
+                lowest = signed(floor[uint64(place)]) if len(floor) > 0 else NO_WAY
+                for lane in range(QUAD):
+                    lowest = min(lowest, signed(short[uint64(QUAD * place + lane)]))
+                for lane in range(QUAD):
+                    rises[lane, count] = _rise(short[uint64(QUAD * place + lane)], lowest)
+                # All are written and only some counted, since no processor could guess which.
+                head[count], least[count] = shortcuts.head[uint64(shortcut)], lowest
+                count += uint64(is_needed[uint64(place)])
+        first[direction, -1] = count
+    head[count] = least[count] = rises[:, count] = 0
+
+
+@kernel(inline=True)
+def _rise(short: int, least: int) -> int:
+    return signed(
+        min(uint64(max(signed(short) - signed(least), 0)) // uint64(RISE_STEP), uint64(255))
+    )
 
 
 @kernel(inline=True)

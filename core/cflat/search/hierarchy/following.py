@@ -3,14 +3,19 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from cflat.graph.clock import now_s
+from cflat.graph.turn_graph import TurnGraph
 from cflat.metric.network import Network
 from cflat.metric.overlay import Overlay
+from cflat.runtime.budget import foresee
 from cflat.runtime.jit import Array
 from cflat.search.hierarchy.gains import (
     FIRST_DEPARTURE_S,
@@ -21,7 +26,7 @@ from cflat.search.hierarchy.gains import (
     Gains,
     LiveHierarchy,
 )
-from cflat.search.hierarchy.live import Source, make_bounds, make_estimates
+from cflat.search.hierarchy.live import Source, make_bounds, make_estimates, typical_estimates
 from cflat.search.hierarchy.potentials import Hierarchies
 from cflat.search.hierarchy.shortcuts import Shortcuts, find_shortcuts
 
@@ -33,25 +38,99 @@ FEW_TRIPS = 8  # more of them take longer under loose bounds than customizing do
 # Estimates that were current this recently go on serving while new ones are made, for at most this
 # share of a core. On a large map, that takes longer.
 STALE_S, DUTY = 2.0, 0.1
+# Beyond these, a map is *large*: a customization or a search under loose bounds takes seconds.
+MANY_EDGES = 2_000_000
+LEAST_WAIT_S = 0.1
+# There a feed comes as many messages. Estimates wait for so long a pause in those, up to a limit.
+PAUSE_S, MOST_DELAY_S = 1.0, 15.0
 
 Maker = Callable[[Source, Shortcuts, float], LiveHierarchy]
+
+
+class Host(NamedTuple):
+    """How processes on one host share the work for a large map."""
+
+    shortcuts: Callable[[TurnGraph, Array], Shortcuts | None]
+    turn: Callable[[], AbstractContextManager[None]]
+
+
+ALONE = Host(find_shortcuts, nullcontext)
+
+
+class _Thread(threading.local):
+    content_since_s = math.inf
+
+
+_thread = _Thread()
+
+
+@contextmanager
+def content_with_estimates(since_s: float) -> Iterator[None]:
+    """Spare this thread the wait for new ones, if the last were current at some monotonic time."""
+    outer, _thread.content_since_s = _thread.content_since_s, since_s
+    try:
+        yield
+    finally:
+        _thread.content_since_s = outer
 
 
 class Customizer:
     """What outlasts a change of the traffic. In the `background`, it keeps few trips waiting."""
 
-    def __init__(self, network: Network, typical: Hierarchies, background: bool) -> None:
+    def __init__(
+        self, network: Network, typical: Hierarchies, background: bool, host: Host
+    ) -> None:
         self.network, self.typical = network, typical
-        self.background = background and network.edge_count > FEW_EDGES
-        self.lock = threading.Lock()  # one customization at a time, which bounds the memory
+        self.is_quick, self.is_large = (
+            network.edge_count <= FEW_EDGES,
+            network.edge_count > MANY_EDGES,
+        )
+        self.background = background and not self.is_quick
         self.estimates = NOT_MADE  # the latest
         self.current_at_s = -math.inf  # when they last were, on the monotonic clock
         self.rest_s, self.rests_until_s = 0.0, -math.inf
         self.thread: threading.Thread | None = None
+        self._host, self._lock = host if self.is_large else ALONE, threading.Lock()
+        self._newest: Callable[[], LiveHierarchies | None] = lambda: None
+        self._changed_at_s = -math.inf
 
     @cached_property
     def shortcuts(self) -> Shortcuts | None:
-        return find_shortcuts(self.network.turns, self.typical.rank)
+        return self._host.shortcuts(self.network.turns, self.typical.rank)
+
+    @contextmanager
+    def exclusively(self) -> Iterator[None]:
+        """One customization at a time bounds the memory."""
+        with self._lock, self._host.turn():
+            yield
+
+    def start(self, work: Callable[[], object]) -> None:
+        """Do nothing while earlier work goes on."""
+        if not (self.thread and self.thread.is_alive()):
+            self.thread = threading.Thread(target=work, name="customizer", daemon=True)
+            self.thread.start()
+
+    def note_change(self, newest: "LiveHierarchies") -> None:
+        """On a large map no trip waits for estimates, so they are made before one asks."""
+        self._newest, self._changed_at_s = weakref.ref(newest), time.monotonic()
+        if newest.gains.until_s == -math.inf:
+            self.estimates = NOT_MADE
+        elif self.background and self.is_large and len(self.typical.rank) > 0:
+            self.start(self.follow)
+
+    def follow(self) -> None:
+        """Make estimates for the newest speeds, until there are no newer."""
+        seen_s = math.nan
+        while seen_s != self._changed_at_s:
+            time.sleep(max(self.rests_until_s - time.monotonic(), 0))
+            latest_s = time.monotonic() + MOST_DELAY_S
+            while (left_s := min(self._changed_at_s + PAUSE_S, latest_s) - time.monotonic()) > 0:
+                time.sleep(left_s)
+            with self.exclusively():
+                seen_s, newest = self._changed_at_s, self._newest()
+                if newest and newest.gains.until_s > now_s():
+                    newest.customize(make_estimates, newest.anchor_s(now_s()))
+                del newest  # with its speeds, which the next rest would keep in memory
 
 
 class LiveHierarchies:
@@ -72,19 +151,27 @@ class LiveHierarchies:
             slack_s=float((network.functions.arc_worst_s[quick["arc"]] - quick["least_s"]).sum()),
         )
 
+    @classmethod
+    def first(cls, customizer: Customizer, overlay: Overlay) -> "LiveHierarchies":
+        customizer.note_change(first := cls(customizer, overlay))
+        return first
+
     def following(self, overlay: Overlay) -> "LiveHierarchies":
         """Return those for the next traffic, which are these unless a speed has changed."""
         other = LiveHierarchies(self.customizer, overlay)
         mine, theirs = self._source, other._source
         is_same = mine.overlay.live.edges is overlay.live.edges
-        return self if is_same and mine.quick.tobytes() == theirs.quick.tobytes() else other
+        if is_same and mine.quick.tobytes() == theirs.quick.tobytes():
+            return self
+        self.customizer.note_change(other)
+        return other
 
     def for_trips(self, departures_s: Array, is_exact: Array) -> Gains:
         """Return the gains with the hierarchies that some trips need, as far as they are made."""
         gains, live = self.gains, self._source.overlay.live
         if len(self.customizer.typical.rank) == 0:
             return gains
-        anchor_s = self._anchor_s(now_s())
+        anchor_s = self.anchor_s(now_s())
         may_gain = (departures_s < gains.until_s) & (departures_s > gains.from_s - LONG_TRIP_S)
         since_s = departures_s - anchor_s
         is_fast = ~is_exact & (since_s >= FIRST_DEPARTURE_S) & (since_s <= LAST_DEPARTURE_S)
@@ -95,13 +182,28 @@ class LiveHierarchies:
             bounds=self._get(make_bounds, anchor_s, int(exact.sum())),
         )
 
-    def _anchor_s(self, present_s: float) -> float:
+    def anchor_s(self, present_s: float) -> float:
         """That is the start of the newest speeds that hold, or else of the next, or the last."""
         starts_s = self._starts_s[self._ends_s > present_s]
         if len(current_s := starts_s[starts_s <= present_s + AHEAD_S]):
             newest_s = max(float(current_s.max()), 0.0)
             return newest_s + max(present_s - newest_s, 0) // ANCHOR_STEP_S * ANCHOR_STEP_S
         return float(starts_s.min() if len(starts_s) else max(self._starts_s.max(), 0))
+
+    def customize(self, make: Maker, anchor_s: float) -> LiveHierarchy:
+        """The caller has the customizer `exclusively`."""
+        shared = self.customizer
+        if (made := self._made.get(make, NOT_MADE)).anchor_s == anchor_s or not shared.shortcuts:
+            return made
+        if make is make_estimates and not shared.background:
+            shared.estimates = NOT_MADE  # their memory is wanted
+        began_s = time.thread_time()
+        made = self._made[make] = make(self._source, shared.shortcuts, anchor_s)
+        if make is make_estimates:
+            shared.rest_s = (time.thread_time() - began_s) * (1 / DUTY - 1)
+            shared.estimates, shared.current_at_s = made, time.monotonic()
+            shared.rests_until_s = shared.current_at_s + shared.rest_s
+        return made
 
     def _get(self, make: Maker, anchor_s: float, trips: int) -> LiveHierarchy:
         shared, made = self.customizer, self._made.get(make, NOT_MADE)
@@ -111,30 +213,29 @@ class LiveHierarchies:
             if made is shared.estimates:
                 shared.current_at_s = time.monotonic()
             return made
-        has_earlier = (
-            make is make_estimates
-            and time.monotonic() - shared.current_at_s < max(STALE_S, 2 * shared.rest_s)
-            and abs(shared.estimates.anchor_s - anchor_s) <= -FIRST_DEPARTURE_S
-        )
-        if not shared.background or (trips > FEW_TRIPS and not has_earlier):
-            return self._make(make, anchor_s)
-        is_resting = has_earlier and time.monotonic() < shared.rests_until_s
-        if not (is_resting or (shared.thread and shared.thread.is_alive())):
-            shared.thread = threading.Thread(target=self._make, args=(make, anchor_s), daemon=True)
-            shared.thread.start()
-        return shared.estimates if has_earlier else NOT_MADE
+        earlier = shared.estimates
+        fits = make is make_estimates and abs(earlier.anchor_s - anchor_s) <= -FIRST_DEPARTURE_S
+        if not shared.background:
+            is_content = fits and shared.current_at_s >= _thread.content_since_s
+            return earlier if is_content and not shared.is_quick else self._await(make, anchor_s)
+        if shared.is_large and make is make_estimates:
+            shared.start(shared.follow)
+            return earlier if fits else typical_estimates(self._source, anchor_s)
+        if shared.is_large:
+            foresee(LEAST_WAIT_S)  # so a worker moves the trip out of the others' way
+            return self._await(make, anchor_s)
 
-    def _make(self, make: Maker, anchor_s: float) -> LiveHierarchy:
-        shared = self.customizer
-        with shared.lock:
-            if (made := self._made.get(make, NOT_MADE)).anchor_s != anchor_s and shared.shortcuts:
-                began_s = time.thread_time()
-                made = self._made[make] = make(self._source, shared.shortcuts, anchor_s)
-                if shared.background and make is make_estimates:
-                    shared.rest_s = (time.thread_time() - began_s) * (1 / DUTY - 1)
-                    shared.estimates, shared.current_at_s = made, time.monotonic()
-                    shared.rests_until_s = shared.current_at_s + shared.rest_s
-        return made
+        is_recent = time.monotonic() - shared.current_at_s < max(STALE_S, 2 * shared.rest_s)
+        has_earlier = fits and is_recent
+        if trips > FEW_TRIPS and not has_earlier:
+            return self._await(make, anchor_s)
+        if not (has_earlier and time.monotonic() < shared.rests_until_s):
+            shared.start(lambda: self._await(make, anchor_s))
+        return earlier if has_earlier else NOT_MADE
+
+    def _await(self, make: Maker, anchor_s: float) -> LiveHierarchy:
+        with self.customizer.exclusively():
+            return self.customize(make, anchor_s)
 
 
 def _quick_events(network: Network, overlay: Overlay) -> Array:
