@@ -1,9 +1,18 @@
 """The road segments in a box, by the spatial index."""
 
+import numpy as np
+
 from cflat.graph.spatial import FAN, Index
 from cflat.runtime.jit import Array, kernel
 
 Box = tuple[float, float, float, float]  # as the index has them
+
+
+def segments_around(index: Index, box: Box) -> Array:
+    """Return all in a box and some beside it."""
+    found = np.empty(len(index.arcs), np.int32)
+    lat, lon, half_height, half_width = map(float, box)
+    return found[: segments_in(index, (lat, lon, half_height, half_width), found)]
 
 
 @kernel()

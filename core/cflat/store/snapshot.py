@@ -132,9 +132,7 @@ def load_version(
         default, *others = map(load_vehicle, manifest.vehicles, networks, earlier.per_vehicle)
     else:
         networks = load_networks(store, manifest.networks)
-        gazetteer = _gazetteer_opener(
-            networks[0], _map_places(store, manifest.network, networks[0])
-        )
+        gazetteer = _gazetteer_opener(networks[0], map_places(store, manifest.network, networks[0]))
         default, *others = map(load_vehicle, manifest.vehicles, networks, repeat(None))
     return replace(default, others=tuple(others))
 
@@ -187,7 +185,7 @@ def summary_bytes(store: Store, manifest: Manifest) -> int:
     return len(_summary_buffer(store, manifest, manifest.vehicles[0], turns))
 
 
-def _map_places(store: Store, info: NetworkInfo, network: Network) -> Array | None:
+def map_places(store: Store, info: NetworkInfo, network: Network) -> Array | None:
     """They are mapped at once, since `gc` may delete their blob before anyone searches."""
     if not (blob := info.places):
         return None

@@ -10,6 +10,7 @@ from shapely.affinity import translate
 from shapely.geometry.polygon import orient
 
 from cflat.errors import InputError
+from cflat.graph.boxes import segments_around
 from cflat.graph.position import Position
 from cflat.graph.spatial import DEGREE_M, INBOUND
 from cflat.graph.ways import Trait
@@ -133,22 +134,21 @@ class _Plane:
     def __init__(self, network: Network, lat: float, lon: float) -> None:
         self._network, self._centre = network, np.array([lon, lat])
         self._degree_m = np.array([DEGREE_M * max(math.cos(math.radians(lat)), 0.01), DEGREE_M])
-        east = network.nodes.lon - lon
-        east -= 360 * np.rint(east / 360)
-        # A pair is gathered faster as one complex number than as a row.
-        self._nodes = east * self._degree_m[0] + 1j * (network.nodes.lat - lat) * DEGREE_M
 
     def lines(self, arcs: Array) -> Array:
-        graph = self._network.graph
-        ends = self._nodes[np.column_stack([graph.arc_tail[arcs], graph.arc_head[arcs]])]
-        return ends.view(float).reshape(-1, 2, 2)
+        graph, nodes = self._network.graph, self._network.nodes
+        ends = np.column_stack([graph.arc_tail[arcs], graph.arc_head[arcs]])
+        east = nodes.lon[ends] - self._centre[0]
+        east -= 360 * np.rint(east / 360)
+        north = nodes.lat[ends] - self._centre[1]
+        return np.stack([east * self._degree_m[0], north * DEGREE_M], axis=-1)
 
     def arcs_near(self, lines: Array) -> Array:
-        graph, ((west, south), (east, north), _) = self._network.graph, frame_around(lines)
-        x, y = self._nodes.real, self._nodes.imag
-        is_near = (west <= x) & (x <= east) & (south <= y) & (y <= north)
-        arcs = np.flatnonzero(is_near[graph.arc_tail] | is_near[graph.arc_head])
-        return arcs[_is_on_land(self._network, arcs)]
+        """Return one for each segment. The index has no ferries."""
+        index, (low, high, _) = self._network.index, frame_around(lines)
+        lon, lat = (low + high) / 2 / self._degree_m + self._centre
+        half_width, half_height = (high - low) / 2 / self._degree_m
+        return index.arcs[segments_around(index, (lat, lon, half_height, half_width)), 0]
 
     def in_degrees(self, area: Shape) -> Shape:
         return shapely.transform(area, lambda points: points / self._degree_m + self._centre)

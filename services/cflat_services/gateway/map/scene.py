@@ -10,16 +10,17 @@ import numpy as np
 from cflat.metric.in_force import Traffic
 from cflat.metric.network import Network
 from cflat.names.layout import Tables
+from cflat.runtime.arrays import view_arrays
 from cflat.runtime.jit import Array
 from cflat.store.errors import UnknownVehicleError
 from cflat.store.manifest import Learned, NetworkInfo
-from cflat.store.parts import arrays_in, read_places, read_water
-from cflat.store.snapshot import load_network
+from cflat.store.parts import read_water
+from cflat.store.snapshot import load_network, map_places
 from cflat.store.store import Store
 from cflat_schemas.places import MAX_POINTS
 from cflat_services.gateway.map.congestion import levels, times
 from cflat_services.gateway.map.districts import Districts
-from cflat_services.gateway.map.tiles import Tiles
+from cflat_services.gateway.map.tiles import MOST_COUNTED, Tiles
 from cflat_services.gateway.roads import LatestNetwork
 from cflat_services.replica.live import TrafficReplica
 from cflat_services.transport.bus import Bus
@@ -55,10 +56,10 @@ class Scene:
 
     @cached_property
     def districts(self) -> Districts | None:
-        if not (self.info.places and self.tiles):
+        places = map_places(self._store, self.info, self.network)
+        if places is None or not self.tiles:
             return None
-        content = read_places(self._store, self.info.places, self.network.arc_count)
-        return Districts(Tables.of(arrays_in(content)), self.tiles)
+        return Districts(Tables.of(view_arrays(places)), self.tiles)
 
     def network_of(self, vehicle: str) -> Network:
         infos = {each.vehicle: each for each in self.vehicles}
@@ -82,8 +83,9 @@ class Scene:
 
     def _first_stops(self, tiles: Tiles) -> list[dict[str, float]]:
         """Return a trip across town, for the page to open with."""
-        nodes, on_mainland = self.network.nodes, self.network.on_mainland
-        known = np.flatnonzero(on_mainland) if on_mainland.any() else [0]
+        nodes, stride = self.network.nodes, self.network.node_count // MOST_COUNTED + 1
+        on_mainland = self.network.on_mainland[::stride]
+        known = stride * np.flatnonzero(on_mainland) if on_mainland.any() else [0]
         places = np.column_stack([nodes.lat[known], tiles.unwrapped(nodes.lon[known])])
         aims = np.quantile(places, [0.2, 0.8], axis=0)
         ends = (known[((places - aim) ** 2).sum(axis=1).argmin()] for aim in aims)

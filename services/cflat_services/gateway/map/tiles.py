@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.graph.adjacency import NO_ARC, per_link
+from cflat.graph.boxes import Box, segments_around
 from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 
@@ -23,6 +24,7 @@ MARGIN_PX = 16  # a wide line shows in the next tile too, and can be picked from
 UNITS_PER_PX = 8
 GRID_UNITS = 4
 CROWDED_LINES = 22_000
+MOST_COUNTED = 500_000
 TILES_KEPT = 256
 REACH_PX = 12
 MAX_LATITUDE = 85.0511
@@ -40,19 +42,16 @@ class Tile(NamedTuple):
 
 class Tiles:
     def __init__(self, network: Network) -> None:
-        graph, arcs = network.graph, network.index.arcs
-        ranks = _ranks(network, arcs[:, 0])
-        order = np.argsort(ranks, kind="stable")
-        self._arcs, self._ranks = arcs[order], ranks[order]
-        self._meridian = network.nodes.lon.item(0)
-        lat, lon = network.nodes.lat, self.unwrapped(network.nodes.lon)
+        self._network, self._index = network, network.index
+        self._ranks, self._meridian = (
+            _ranks(network, self._index.arcs[:, 0]),
+            network.nodes.lon.item(0),
+        )
+        lat, lon = network.nodes.lat, network.nodes.lon
+        lon = self.unwrapped(lon) if np.ptp(lon) > 180 else lon
         self.bounds = [[lat.min().item(), lon.min().item()], [lat.max().item(), lon.max().item()]]
-        points = project(lat, lon)
-        self._tail = points[:, graph.arc_tail[self._arcs[:, 0]]]
-        self._head = points[:, graph.arc_head[self._arcs[:, 0]]]
-        self._low, self._high = (pick(self._tail, self._head) for pick in (np.minimum, np.maximum))
         self.tile = lru_cache(TILES_KEPT)(self._cut)
-        self._shown = lru_cache(None)(self._count_shown)
+        self._shown = lru_cache(None)(self._last_rank_shown)
 
     def unwrapped(self, lon: Array) -> Array:
         """Return longitudes on the network's side of the date line."""
@@ -73,30 +72,44 @@ class Tiles:
         return [arc for arc in arcs[best].tolist() if arc != NO_ARC]
 
     def _cut(self, zoom: int, x: int, y: int) -> Tile:
-        across, count, corner = tiles_across(zoom), self._shown(zoom), np.array([[x], [y]])
-        margin = MARGIN_PX / TILE_PX
-        is_near = self._high[:, :count] >= (corner - margin) / across
-        is_near &= self._low[:, :count] <= (corner + 1 + margin) / across
-        near = np.flatnonzero(is_near[0] & is_near[1])
-        tail, head = (ends[:, near] * across - corner for ends in (self._tail, self._head))
+        across, corner, margin = tiles_across(zoom), np.array([[x], [y]]), MARGIN_PX / TILE_PX
+        sides = (corner + np.array([-margin, 1 + margin])) / across
+        near = segments_around(self._index, _box(*sides))
+        near = np.sort(near[self._ranks[near] <= self._shown(zoom)])
+        near = near[np.argsort(self._ranks[near], kind="stable")]
+        tail, head = (each * across - corner for each in self._ends(near))
+        is_near = (np.maximum(tail, head) >= -margin) & (np.minimum(tail, head) <= 1 + margin)
         ends, is_inside = _clip(tail, head, -margin, 1 + margin)
         ends = np.round(ends * (TILE_PX * UNITS_PER_PX / GRID_UNITS)) * GRID_UNITS
-        kept = is_inside & (ends[:2] != ends[2:]).any(axis=0)
+        kept = is_near.all(axis=0) & is_inside & (ends[:2] != ends[2:]).any(axis=0)
         lines = np.column_stack([*ends[:, kept], self._ranks[near[kept]]]).astype("<i2")
-        return Tile(lines, self._arcs[near[kept]])
+        return Tile(lines, self._index.arcs[near[kept]])
 
-    def _count_shown(self, zoom: int) -> int:
-        """Return how many lines show at a zoom. They are in order of rank."""
-        across = tiles_across(zoom)
-        column, row = np.floor(self._tail * across).astype(np.int64)
-        tile = np.unique((column << 32) + row, return_inverse=True)[1]
-        steps = (self._high - self._low).sum(axis=0) * across * TILE_PX * UNITS_PER_PX / GRID_UNITS
+    def _ends(self, segments: Array) -> list[Array]:
+        """Return the points of their tails and those of their heads."""
+        graph, nodes, arcs = self._network.graph, self._network.nodes, self._index.arcs[segments, 0]
+        ends = graph.arc_tail[arcs], graph.arc_head[arcs]
+        return [project(nodes.lat[each], self.unwrapped(nodes.lon[each])) for each in ends]
+
+    def _last_rank_shown(self, zoom: int) -> int:
+        """On a large map, some segments stand for their neighbours."""
+        across, stride = tiles_across(zoom), len(self._ranks) // MOST_COUNTED + 1
+        tail, head = self._ends(counted := np.arange(0, len(self._ranks), stride))
+        column, row = np.floor(tail * across).astype(np.int64)
+        tile, ranks = np.unique((column << 32) + row, return_inverse=True)[1], self._ranks[counted]
+        steps = abs(head - tail).sum(axis=0) * across * TILE_PX * UNITS_PER_PX / GRID_UNITS
         survives = np.minimum(steps, 1)  # the chance that its ends snap to different points
-        counts = np.searchsorted(self._ranks, np.unique(self._ranks), "right").tolist()
-        for count in reversed(counts[1:]):
-            if np.bincount(tile[:count], survives[:count]).max() <= CROWDED_LINES:
-                return count
-        return counts[0]
+        greatest, *others = np.unique(ranks).tolist()
+        for rank in reversed(others):
+            if stride * np.bincount(tile, survives * (ranks <= rank)).max() <= CROWDED_LINES:
+                return rank
+        return greatest
+
+
+def _box(x: Array, y: Array) -> Box:
+    """Take a part of the world's square, as its least and greatest of each coordinate."""
+    north, south = np.degrees(np.arctan(np.sinh(2 * np.pi * (0.5 - y.clip(-1, 2)))))
+    return (north + south) / 2, 360 * (x.mean() - 0.5), (north - south) / 2, 180 * np.ptp(x)
 
 
 def tiles_across(zoom: int) -> float:
@@ -123,7 +136,7 @@ def _ranks(network: Network, arcs: Array) -> Array:
     if ways and network.arc_ways:
         texts, road_class = np.unique(ways.road_class, return_inverse=True)
         ranks = [RANKS.get(ways.text(each).removesuffix("_link"), STREET) for each in texts]
-        return np.array(ranks, np.int8)[road_class[network.arc_ways.way[arcs]]]
+        return np.array(ranks, np.int8)[road_class][network.arc_ways.way[arcs]]
     best_s = per_link(graph, network.best_s(np.arange(network.arc_count)))
     speed_kmh = 3.6 * per_link(graph, graph.arc_length_m) / np.maximum(best_s, 1e-3)
     return np.digitize(speed_kmh[graph.arc_link[arcs]], RANK_ABOVE_KMH).astype(np.int8)
