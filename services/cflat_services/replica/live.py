@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 LIFTED = b""
 FOLLOWS = b"follows"
+TRIES = 3
 
 
 class Head(NamedTuple):
@@ -95,7 +96,7 @@ class TrafficReplica:
     def catch_up(self, head: bytes | None) -> None:
         """Reach the given head or a later one. A failure leaves the replica as it was."""
         if head != self.in_redis.text:
-            self.note(self._changed_to(head) or self._read_whole())
+            self.note(self._changed_to(head) or self._changed_to_newest() or self._read_whole())
 
     def note(self, in_redis: TrafficState) -> None:
         self.in_redis, self.state = in_redis, newest(in_redis, self._kept)
@@ -124,6 +125,12 @@ class TrafficReplica:
                     return None  # a later batch has taken the place of some of it
                 changes[key] = content
         return TrafficState(head, self._changed(before.records, changes))
+
+    def _changed_to_newest(self) -> TrafficState | None:
+        """A feed's later messages replace batches as they are read, and the whole may be large."""
+        redis, keys = self._bus
+        tries = (self._changed_to(redis.get(keys.traffic_head)) for _ in range(TRIES))
+        return next(filter(None, tries), None) if self.in_redis.text else None
 
     def _read_whole(self) -> TrafficState:
         """Not in a transaction, which a Redis that is out of memory would refuse."""
