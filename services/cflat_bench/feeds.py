@@ -12,6 +12,7 @@ from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 from cflat_schemas import LiveSpeeds
 from cflat_schemas.disruptions import MAX_KMH
+from cflat_services.feeds.formats.osrm import ROWS_PER_MESSAGE
 
 SOURCE = "bench"
 MAIN_SHARE = 0.27  # of the arcs, the quickest
@@ -23,10 +24,20 @@ Speeds = Sequence[tuple[int, int, float]]
 
 
 def feeds(network: Network, seed: int, given: Speeds = ()) -> Iterator[LiveSpeeds]:
+    """Yield each feed as one message."""
+    return map(_message, feed_rows(network, seed, given))
+
+
+def messages_of(rows: Array) -> Iterator[LiveSpeeds]:
+    """Cut a feed up as `cflat feed` does."""
+    return map(_message, np.split(rows, range(ROWS_PER_MESSAGE, len(rows), ROWS_PER_MESSAGE)))
+
+
+def feed_rows(network: Network, seed: int, given: Speeds = ()) -> Iterator[Array]:
     """Yield the given speeds, or else generated ones, and then ever new variations of those."""
     if not network.has_coordinates:
         raise InputError("a feed needs coordinates; import the network with --nodes")
-    random = np.random.default_rng(seed)
+    random, graph = np.random.default_rng(seed), network.graph
     if given:
         tails, heads, speeds_kmh = zip(*given, strict=True)
         rows, arcs = network.arcs_of(tails, heads)
@@ -34,12 +45,17 @@ def feeds(network: Network, seed: int, given: Speeds = ()) -> Iterator[LiveSpeed
     else:
         arcs = _main_arcs(network)
         first_kmh = _typical_kmh(network, arcs) * _factors(network, arcs, random, DISTRICTS, ROADS)
-    segments, kmh = network.segments(arcs), first_kmh
+    ids, kmh = network.nodes.id, first_kmh
     while True:
-        pairs = zip(segments, kmh.clip(0, MAX_KMH).round(1).tolist(), strict=True)
-        speeds = [(*segment, each) for segment, each in pairs]
-        yield LiveSpeeds.model_construct(source=SOURCE, speeds=speeds)
+        rows = np.empty(len(arcs), [("tail", ids.dtype), ("head", ids.dtype), ("kmh", float)])
+        rows["tail"], rows["head"] = ids[graph.arc_tail[arcs]], ids[graph.arc_head[arcs]]
+        rows["kmh"] = kmh.clip(0, MAX_KMH).round(1)
+        yield rows
         kmh = first_kmh * _factors(network, arcs, random, DRIFT, DRIFT)
+
+
+def _message(rows: Array) -> LiveSpeeds:
+    return LiveSpeeds.model_construct(source=SOURCE, speeds=rows.tolist())
 
 
 def _main_arcs(network: Network) -> Array:
@@ -53,7 +69,10 @@ def _main_arcs(network: Network) -> Array:
 
 def _typical_kmh(network: Network, arcs: Array) -> Array:
     clock_s = network.clocks(np.array([now_s()])).clock_s.item()
-    times_s = np.array([typical_s(network.functions, arc, clock_s) for arc in arcs.tolist()])
+    functions, worst_s = network.functions, np.maximum(network.functions.arc_worst_s[arcs], 1e-9)
+    _, firsts, function = np.unique(functions.arc_function[arcs], True, True)
+    ratios = [typical_s(functions, arc, clock_s) for arc in arcs[firsts].tolist()] / worst_s[firsts]
+    times_s = worst_s * ratios[function]
     return np.maximum(3.6 * network.graph.arc_length_m[arcs] / np.maximum(times_s, 0.01), 1)
 
 

@@ -1,5 +1,6 @@
 """Requests at a steady rate, however slowly they are answered."""
 
+import bisect
 import json
 import math
 import threading
@@ -20,6 +21,7 @@ TRIPS = 20_000
 TICK_S = 0.001
 PATIENCE_S = 30  # for the last replies
 AT_ONCE = 1000
+LOCAL_DEG = 0.1  # a local trip stays in a square of this side
 
 
 def request_bodies(network: Network, seed: int, count: int = TRIPS) -> list[str]:
@@ -29,6 +31,26 @@ def request_bodies(network: Network, seed: int, count: int = TRIPS) -> list[str]
         json.dumps({"origin": {"node": start}, "destination": {"node": end}})
         for start, end in zip(origins.tolist(), destinations.tolist(), strict=True)
     ]
+
+
+def fleet_bodies(network: Network, seed: int, count: int = TRIPS) -> list[str]:
+    """Return trips between positions: one across the map, then one within a town, and so on."""
+    if not network.has_coordinates:
+        return request_bodies(network, seed, count)
+    random, nodes = np.random.default_rng(seed), network.nodes
+    drawn = random.integers(network.node_count, size=count)
+    square = 10_000 * (nodes.lat[drawn] // LOCAL_DEG) + nodes.lon[drawn] // LOCAL_DEG
+    order = np.argsort(square, kind="stable")
+    firsts = np.flatnonzero(np.diff(square[order]) == 0)
+    firsts = random.choice(firsts, count // 2)
+    ends = random.integers(network.node_count, size=(count // 2, 4))
+    ends[:, 2], ends[:, 3] = drawn[order[firsts]], drawn[order[firsts + 1]]
+
+    def stop(node: int) -> dict[str, float]:
+        return {"lat": round(nodes.lat.item(node), 6), "lon": round(nodes.lon.item(node), 6)}
+
+    trips = ends.reshape(-1, 2).tolist()
+    return [json.dumps({"origin": stop(start), "destination": stop(end)}) for start, end in trips]
 
 
 def numbered(bodies: list[str], number: int) -> str:
@@ -43,6 +65,7 @@ class Load:
         self._name, self._began_s = uuid.uuid4().hex, time.monotonic()
         self._latencies_s: list[float] = []  # by request; infinite until it has a good reply
         self._waiting: set[int] = set()
+        self._firsts = [(-1, 0.0)]  # each higher version of the traffic, and when a reply had it
 
     @property
     def sent(self) -> int:
@@ -52,6 +75,15 @@ class Load:
     def failed(self) -> int:
         """Count the requests that got an error, or no reply."""
         return self._latencies_s.count(math.inf)
+
+    @property
+    def all_latencies_s(self) -> Array:
+        return np.array(self._latencies_s)
+
+    def first_under_s(self, traffic: int) -> float:
+        """Return when a reply first had some version or a later one, on the monotonic clock."""
+        later = self._firsts[bisect.bisect_left(self._firsts, (traffic,)) :]
+        return self._began_s + later[0][1] if later else math.inf
 
     def latencies_s(self, from_s: float, until_s: float) -> Array:
         """Of the requests that were due between two readings of the monotonic clock."""
@@ -95,3 +127,5 @@ class Load:
                 if number in self._waiting and reply["status"] != "error":
                     self._latencies_s[number] = came_s - (number + 1) / self._per_s
                 self._waiting.discard(number)
+                if (traffic := reply.get("version", {}).get("traffic", -1)) > self._firsts[-1][0]:
+                    self._firsts.append((traffic, came_s))

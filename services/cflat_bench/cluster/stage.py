@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,9 +13,11 @@ from cflat.runtime import machine
 from cflat.runtime.cache import cache_folder
 from cflat.store.snapshot import load
 from cflat.store.store import Store
-from cflat_bench.cluster.endurance import measure_endurance
-from cflat_bench.cluster.load import Load, request_bodies
+from cflat_bench.cluster.endurance import Pace, measure_endurance
+from cflat_bench.cluster.gauges import Gauges
+from cflat_bench.cluster.load import Load, fleet_bodies, request_bodies
 from cflat_bench.cluster.publishing import build_others, measure_publishing
+from cflat_bench.cluster.reporting import Script
 from cflat_bench.cluster.scaling import measure_scaling
 from cflat_bench.feeds import Speeds
 from cflat_bench.own_services import own_services
@@ -29,9 +32,12 @@ ENDURANCE_SHARE = 0.25  # of the rate, which leaves the builders some of the mac
 
 
 class ClusterBench:
-    def __init__(self, store: Store, per_s: float, speeds: Speeds, scale: float, seed: int) -> None:
+    def __init__(
+        self, store: Store, per_s: float, speeds: Speeds, feed_every_s: int, scale: float, seed: int
+    ) -> None:
         self._store, self._per_s, self._scale, self._seed = store, per_s, scale, seed
-        self._speeds, self._snapshot = speeds, load(store, patches=False)
+        self._speeds, self._feed_every_s = speeds, feed_every_s
+        self._snapshot = load(store, patches=False)
         if not self._snapshot.manifest.landmarks:
             raise InputError(
                 f"the store has no summaries; run: cflat build --store {store.location}"
@@ -53,18 +59,16 @@ class ClusterBench:
                 with _services(workers, store, cache) as bus:
                     steady, calm_s = Load(bus, self._bodies, self._per_s), CALM_S * self._scale
                     return measure_publishing(bus, store, steady, others, max(calm_s, 0.5))
-            with _services(all_roles(self._workers), store, cache) as bus:
-                steady = Load(bus, self._bodies, self._per_s * ENDURANCE_SHARE)
-                return measure_endurance(
-                    bus,
-                    store,
-                    unpacked,
-                    self._snapshot,
-                    steady,
-                    RUN_S * self._scale,
-                    self._speeds,
-                    self._seed,
-                )
+            return self._endurance(store, cache)
+
+    def _endurance(self, store: Store, cache: Path) -> dict[str, Any]:
+        pace = Pace(RUN_S * self._scale, self._per_s * ENDURANCE_SHARE, self._feed_every_s)
+        script = Script(self._snapshot, pace.ticks, self._speeds, self._seed)
+        bodies, began_s = fleet_bodies(self._snapshot.network, self._seed), time.monotonic()
+        with _services(all_roles(self._workers), store, cache) as bus:
+            start = {"start_s": time.monotonic() - began_s}
+            gauges = Gauges(bus, Path(store.location), cache / "stores")
+            return start | measure_endurance(bus, store, gauges, script, bodies, pace)
 
 
 @contextmanager

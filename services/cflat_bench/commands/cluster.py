@@ -27,8 +27,11 @@ class Part(StrEnum):
 def bench_cluster(
     store: StorePath,
     only: Annotated[list[Part] | None, typer.Option(help="By default, all parts.")] = None,
-    rate: Annotated[int, typer.Option(help="Requests a second, while publishing.", min=10)] = 2000,
+    rate: Annotated[
+        int, typer.Option(help="Requests a second; a quarter in the long run.", min=10)
+    ] = 2000,
     feed: FeedFile = None,
+    feed_every: Annotated[int, typer.Option(help="Seconds between two feeds.", min=1)] = 30,
     scale: Annotated[float, typer.Option(help="Of each part's length.", min=0.001, max=100)] = 1,
     seed: Annotated[int, typer.Option(help="For all that is random.", min=0)] = 0,
     as_json: AsJson = False,
@@ -36,7 +39,8 @@ def bench_cluster(
     """Measure scaling, publishing under load, and a run of 20 minutes, on a copy of the store."""
     from cflat_bench.cluster.stage import ClusterBench
 
-    bench, figures = ClusterBench(Store(store), rate, read_speeds(feed), scale, seed), {}
+    bench = ClusterBench(Store(store), rate, read_speeds(feed), feed_every, scale, seed)
+    figures = {}
     for part in only or Part:
         say(f"measuring: {part}")
         figures[part] = bench.measure(part)
@@ -68,10 +72,42 @@ def _publishing(figures: Figures) -> Rows:
 
 def _endurance(figures: Figures) -> Rows:
     work = "{reports:,} reports, {refused} refused; {versions:,} versions".format(**figures)
-    return {f"a run of {span(figures['run_s'])}": f"{_failed(figures)}; {work}"} | {
+    error, together = figures["error"], figures["together"]
+    rows = {
+        f"a run of {span(figures['run_s'])}": f"{_failed(figures)}; {work}",
+        "  start, with an empty cache": span(figures["start_s"]),
+        "  requests a second": "{per_s:,.0f}, and {full_queue_per_s:,.0f} from a full queue".format(
+            **figures
+        ),
+        "  trips across the map": _quantiles(figures["latency"]["across"]),
+        "  local trips": _quantiles(figures["latency"]["local"]),
+        **{
+            f"  a {name} is obeyed in": _quantiles(each) for name, each in figures["obeyed"].items()
+        },
+        "  a feed has": "{speeds:,} speeds; watched trips got {updates:,} updates".format(
+            **figures
+        ),
+        "  error against exact": "mean {mean:.3%}, worst {max:.2%}, of {trips} trips".format(
+            **error
+        ),
+    }
+    for role, own in figures["roles"].items():
+        name = role if own["processes"] == 1 else f"each of {own['processes']} {role}s"
+        rows[f"  {name}"] = f"{_memory(own)}, {own['cores']:.0%} of a core"
+    rows["  all together"] = _memory(together)
+    return rows | {
         f"  {name}, by quarter": ", ".join(map(size, quarters))
         for name, quarters in figures["bytes_by_quarter"].items()
     }
+
+
+def _quantiles(times: Figures) -> str:
+    return ", ".join(f"{name[:-2]} {time_s * 1e3:,.1f} ms" for name, time_s in times.items())
+
+
+def _memory(own: Figures) -> str:
+    usual, peak, mapped = (size(own[f"{name}_bytes"]) for name in ("private", "peak", "mapped"))
+    return f"{usual} private, at most {peak}; {mapped} mapped"
 
 
 def _times(figures: Figures) -> str:

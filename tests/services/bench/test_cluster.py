@@ -9,7 +9,6 @@ from cflat_services.transport.bus import connect
 
 def test_each_part_reports_its_figures(run, city_store, real_redis, monkeypatch):
     monkeypatch.setattr("cflat_bench.cluster.scaling.TURNS", 1)
-    monkeypatch.setattr("cflat_bench.cluster.endurance.TICKS", 40)
     done = run("bench-cluster", "--store", city_store.root, "--scale", 0.002, "--rate", 200)
     rows = {line[:32].strip(): line[32:] for line in done.out.splitlines()}
     assert done.status == 0
@@ -17,6 +16,9 @@ def test_each_part_reports_its_figures(run, city_store, real_redis, monkeypatch)
     assert rows["publishing a full version"].startswith("0 of ")
     assert "0 refused" in done.out
     assert rows["store, by quarter"].count("MB") == 4
+    assert rows["error against exact"].startswith("mean 0.")
+    assert {"a feed is obeyed in", "local trips", "redis", "all together"} <= rows.keys()
+    assert "nan" not in done.out
     assert city_store.current().version == 2
 
 
