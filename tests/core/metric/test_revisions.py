@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pytest
 
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Traffic
