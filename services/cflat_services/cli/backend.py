@@ -1,16 +1,18 @@
 """Who answers a command's questions."""
 
 from collections.abc import Callable, Iterable, Iterator
-from datetime import date, datetime
-from functools import partial
+from contextlib import suppress
+from datetime import date, datetime, tzinfo
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
+from typing import Any, NamedTuple, Self
 
 import typer
+from pydantic import ValidationError
 
 from cflat.errors import InputError
 from cflat.graph.clock import now_s
+from cflat_schemas import Request
 from cflat_services.cli.inputs import (
     judge_disruptions,
     read_disruptions,
@@ -19,7 +21,7 @@ from cflat_services.cli.inputs import (
 from cflat_services.cli.options import (
     outranks,
 )
-from cflat_services.runtime.announced import await_zone
+from cflat_services.runtime.announced import announced_other_zones, await_zone
 from cflat_services.transport.bus import connect
 from cflat_services.transport.messages import (
     Question,
@@ -34,11 +36,27 @@ class Backend(NamedTuple):
     """An engine in this process, or the workers behind the queue."""
 
     answer: Answerer
-    zone: Callable[[], ZoneInfo]
+    zone: Callable[[], tzinfo]
+    has_other_zones: Callable[[], bool] = lambda: False
 
     def ask(self, question: Question) -> Any:
         (reply,) = self.answer([question])
         return reply
+
+    def at(self, stop: object) -> Self:
+        """Return this backend with a stop's present clock. A bad stop keeps the main one."""
+
+        @cache
+        def zone() -> tzinfo:
+            main = self.zone()
+            if self.has_other_zones():
+                with suppress(ValidationError):
+                    standing = Request.model_validate({"origin": stop, "destination": stop})
+                    if present := self.ask(standing).depart_at:
+                        return present.tzinfo
+            return main
+
+        return self._replace(zone=zone)
 
     def today(self) -> date:
         return self.on_local_clock(None).date()
@@ -65,7 +83,8 @@ def backend_for(
     if not redis:
         raise InputError("give --store to answer in process, or --redis to go through the queue")
     bus = connect(redis, prefix)
-    return Backend(bus.client(timeout_s).ask_each, partial(await_zone, bus, timeout_s))
+    zone = partial(await_zone, bus, timeout_s)
+    return Backend(bus.client(timeout_s).ask_each, zone, lambda: bool(announced_other_zones(bus)))
 
 
 def _in_process(store: str, disruptions: Path | None, source: str | None) -> Backend:
@@ -76,12 +95,12 @@ def _in_process(store: str, disruptions: Path | None, source: str | None) -> Bac
     from cflat_services.replies.questions import answer_questions
 
     snapshot, present_s = load(Store(store), patches=disruptions is not None), now_s()
+    others = frozenset(snapshot.manifest.map.other_timezones)
     in_force: dict[str, Entry] = {}
     if disruptions:
         from cflat.incidents.ledger import apply_report
         from cflat_services.feeds.reading import Context
 
-        others = frozenset(snapshot.manifest.map.other_timezones)
         context = Context(present_s, source, snapshot.network.zone, other_zones=others)
         reading = read_disruptions(disruptions, read_whole(disruptions), context)
         apply = partial(
@@ -101,4 +120,4 @@ def _in_process(store: str, disruptions: Path | None, source: str | None) -> Bac
                 engine, requests[first : first + CHUNK], int(bool(in_force))
             )
 
-    return Backend(answer, lambda: snapshot.network.zone)
+    return Backend(answer, lambda: snapshot.network.zone, lambda: bool(others))

@@ -121,7 +121,7 @@ def matrix(
         "max_wait_s": max_wait,
     }
     backend = backend_for(context, store, redis, prefix, timeout, disruptions, source)
-    today = cache(backend.today)
+    today = cache(backend.at(sent["origins"][0].fields).today)
     departures = [dated(each, today) for each in moments if each] or None
     reply = ask(backend, as_json, type="matrix", departures=departures, **fields)
     by_place = {f"{side}.{at}": stop for side in sent for at, stop in enumerate(sent[side])}

@@ -89,7 +89,7 @@ def with_offsets(form: str, moments: Iterable[datetime | None]) -> str:
 def _timetable_lines(reply: Reply, legs: list[Leg], labels: Sequence[str]) -> Iterator[str]:
     """A time has its weekday if the trip runs past midnight."""
     form = "%H:%M:%S" if legs[0].depart_at.date() == legs[-1].arrive_at.date() else "%a %H:%M:%S"
-    form = with_offsets(form, [legs[0].depart_at, *(leg.arrive_at for leg in legs)])
+    form = with_offsets(form, (at for leg in legs for at in (leg.depart_at, leg.arrive_at)))
     snapped = reply.snapped or Snapped()
     points = snapped.via or [None] * (len(legs) - 1)
     stops = [(str(index + 1), points[index]) for index in reply.order or range(len(points))]

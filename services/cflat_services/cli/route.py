@@ -217,8 +217,9 @@ def route(
     if single:
         # A long route's nodes would overflow a spreadsheet's cell.
         include = () if output is Format.CSV else ("nodes",)
-        when = dated(moment, backend.today)
-        days = cache(backend.today), cache(partial(backend.on_local_clock, when))
+        local = backend.at(single.destination if arrive else single.origin)
+        when = dated(moment, local.today)
+        days = cache(local.today), cache(partial(local.on_local_clock, when))
         timed = tuple(
             each.model_copy(update=window.dated(*days, is_arrival=bool(arrive)))
             if any(window)

@@ -86,7 +86,8 @@ def departures(
         "max_wait_s": max_wait,
     }
     backend = backend_for(context, store, redis, prefix, timeout, disruptions, source)
-    reply = _ask(backend, as_json, type="departures", **_window(backend, first, last), **fields)
+    window = _window(backend.at(start), first, last)
+    reply = _ask(backend, as_json, type="departures", **window, **fields)
     if not as_json:
         print(*_chart(reply), sep="\n")
 
@@ -123,7 +124,7 @@ def isochrone(
         "max_wait_s": max_wait,
     }
     backend = backend_for(context, store, redis, prefix, timeout, disruptions, source)
-    depart_at = dated(moment, backend.today)
+    depart_at = dated(moment, backend.at(start).today)
     reply = _ask(backend, as_json, type="isochrone", depart_at=depart_at, **fields)
     if not as_json:
         print(to_json(reply.isochrones))

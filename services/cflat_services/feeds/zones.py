@@ -12,19 +12,14 @@ from cflat_services.transport.messages import Report
 
 
 def zone_of_event(reports: Iterable[Report], among: Collection[str]) -> ZoneInfo | None:
-    """Return the zone that an event with local times begins in, if that is one of some."""
+    """Return the zone that an event begins in, if that is one of some."""
     from tzfpy import get_tz  # it holds the outlines of all zones
 
     for each in reports:
-        if isinstance(each, Disruption) and _has_local_times(each) and (at := _start(each.where)):
+        if isinstance(each, Disruption) and (at := _start(each.where)):
             name = get_tz(at.lon, at.lat)
             return ZoneInfo(name) if name in among else None
     return None
-
-
-def _has_local_times(report: Disruption) -> bool:
-    moments = filter(None, (report.starts_at, report.ends_at))
-    return bool(report.repeats) or any(each.tzinfo is None for each in moments)
 
 
 def _start(where: Where | Reference) -> LatLon | None:

@@ -54,6 +54,9 @@ def first_plan(
     """From here on, the stops stay in the order that this gives them."""
     engine = sized(engine, size_of(request.size))
     query = query_of(request, engine.network, present_s)
+    if request.depart_at and not request.depart_at.tzinfo:  # later origins may have other clocks
+        zone = zone_of(engine.network, query.waypoints[0])
+        request = request.model_copy(update={"depart_at": request.depart_at.replace(tzinfo=zone)})
     if is_under_way:
         query = query._replace(is_arrival=False, instant_s=present_s)
     query = in_best_order(engine, request, query)

@@ -1,18 +1,19 @@
 """The services and the command line on a map in two time zones."""
 
 import json
-from datetime import datetime
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import pytest
 
+from cflat.graph.clock import instant_s
 from cflat_services.feeds.document import Document
 from cflat_services.feeds.formats import read_document
 from cflat_services.feeds.reading import Context
 from cflat_services.runtime.announced import announced_other_zones
-from tests.support.borders import Border
+from tests.support.borders import LISBON, MADRID, Border
 from tests.support.feeds import as_bytes, open511, spans
-from tests.support.osm import node_id
+from tests.support.osm import letters, node_id
 
 A, B, C, D = ({"node": node_id(each)} for each in "ABCD")
 EIGHT = "2027-01-05T08:00:00"
@@ -83,6 +84,18 @@ def test_a_watched_tour_keeps_each_stops_clock(served):
     assert served.worker.facts()["other_timezones"] == served.store.current().map.other_timezones
 
 
+def test_a_watched_tour_goes_on_from_a_zone_that_skips_the_hour_of_its_departure(
+    served, monkeypatch
+):
+    monkeypatch.setenv("CFLAT_NOW", "2027-03-28T00:20:00Z")
+    via = [{"stop": B, "stay_s": 7200}]
+    served.watch("C", "A", via=via, depart_at="2027-03-28T01:30:00")
+    monkeypatch.setenv("CFLAT_NOW", "2027-03-28T01:30:00Z")
+    served.close("BA", starts=None)
+    (update,) = served.updates()
+    assert letters(update["nodes"]) == "BFEA"
+
+
 def test_the_workers_tell_feeds_of_the_other_zones(served, monkeypatch):
     monkeypatch.setattr(
         "cflat_services.runtime.announced.processes", lambda *_: [served.worker.facts()]
@@ -110,6 +123,37 @@ def test_a_feeds_hours_are_converted_to_their_roads_clock(iberia, road, zone, ho
     )
     (report,) = read_document(Document("feed", as_bytes(feed)), context).reports
     assert [begins.hour for begins, _ in spans(report, "2027-01-05", 2, zone)] == [hour] * 2
+
+
+def test_a_feeds_time_is_not_settled_by_a_change_of_the_main_clock(iberia):
+    """Half past two occurs twice in Spain, and once in Portugal."""
+    line = {"type": "LineString", "coordinates": [iberia.map.position(each)[::-1] for each in "AB"]}
+    feed = open511(
+        ("CLOSED", "BOTH"), geography=line, schedule={"intervals": ["2027-10-31T02:30/"]}
+    )
+    context = Context(0.0, None, MADRID, other_zones=frozenset([LISBON.key]))
+    (report,) = read_document(Document("feed", as_bytes(feed)), context).reports
+    assert (
+        instant_s(report.starts_at, LISBON) == datetime(2027, 10, 31, 2, 30, 0, 0, UTC).timestamp()
+    )
+
+
+@pytest.mark.parametrize(("origin", "day"), [(A, "2027-01-05"), (D, "2027-01-06")])
+def test_a_time_without_a_date_is_on_the_origins_day(iberia, run, monkeypatch, origin, day):
+    monkeypatch.setenv("CFLAT_NOW", "2027-01-05T23:30:00Z")
+    start = "--store", iberia.store.location, "--json", "--from", origin["node"]
+    trip = *start, "--to", B["node"]
+
+    def reply(*arguments):
+        return json.loads(run(*arguments).out)
+
+    times = [
+        reply("route", *trip, "--depart", "23:45")["depart_at"],
+        reply("matrix", *trip, "--depart", "23:45")["departures"][0],
+        reply("isochrone", *start, "--within", "5min", "--depart", "23:45")["depart_at"],
+        reply("departures", *trip, "--latest", "23:45")["departures"][-1],
+    ]
+    assert {each[:16] for each in times} == {f"{day}T23:45"}
 
 
 def test_the_command_line_shows_the_zones(iberia, run):
