@@ -116,14 +116,17 @@ class Network:
             )
         return network
 
-    def in_zones(self, zones: Zones, node_zone: Array | None) -> Self:
-        """Return this network of one zone with each arc on the clock of its tail's zone."""
+    def in_zones(self, zones: Zones, node_zone: Array | None, *, by_link: bool = False) -> Self:
+        """Return this network of one zone with each arc on its tail's clock, or on its link's."""
         if node_zone is None:
             return self
         other = copy.copy(self)
         other.zones, other.node_zone = zones, node_zone
         if not zones.keep_one_time:
-            other.functions = on_main_clock(self.functions, zones, node_zone[self.graph.arc_tail])
+            arc_zone = node_zone[self.graph.arc_tail]
+            if by_link:
+                arc_zone = arc_zone[self.graph.first_arc[self.graph.arc_link]]
+            other.functions = on_main_clock(self.functions, zones, arc_zone)
             other.metric = self.metric._replace(functions=other.functions)
             other.period_s = other.functions.period_s
             vars(other).pop("least_ratios", None)

@@ -243,6 +243,24 @@ def test_speeds_are_learned_by_each_roads_own_hour(name, tmp_path, monkeypatch):
             assert np.argmax(durations_s) == 2
 
 
+def test_a_link_across_the_border_is_slow_when_its_traces_were(tmp_path, monkeypatch):
+    monkeypatch.setenv("CFLAT_NOW", "2027-08-01T00:00:00Z")
+    ways = {"ABCD": "highway=primary"}
+    border = Border("Portugal and Spain", tmp_path, ways, speeds=["free-flow"])
+    midnight, rows = datetime(2027, 7, 6, tzinfo=UTC), ["trip_id,time,lat,lon"]
+    for number, hour in product(range(10), range(6, 19)):
+        kmh, start_s = 50 if hour == 12 else 72, midnight.timestamp() + 3600 * hour + number
+        for metres in range(100, 72_000, 1000):
+            lat, lon = border.map.position("A", "D", metres)
+            rows.append(f"{hour}-{number},{start_s + 3.6 * metres / kmh:.1f},{lat:.6f},{lon:.6f}")
+    (tmp_path / "traces.csv").write_text("\n".join(rows) + "\n")
+    learn(border.store, [tmp_path / "traces.csv"])
+    router, hours = cflat.open(border.store.location), np.arange(9, 16)
+    for road in ((A, B), (C, D)):
+        durations_s = router.route_many(*road, midnight.timestamp() + 3600 * hours).duration_s
+        assert hours[durations_s.argmax()] == 12
+
+
 def test_a_named_zone_holds_for_all_roads(tmp_path):
     border = Border("Portugal and Spain", tmp_path, timezone="Europe/Madrid")
     opened = load(border.store)

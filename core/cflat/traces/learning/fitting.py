@@ -161,6 +161,6 @@ def _retimed(prior: Prior, times: _Times, slots: Array, edge_turn_s: Array) -> N
     arrays |= {f"functions.{name}": getattr(functions, name) for name in Functions._fields[1:]}
     arrays["metric.edge_turn_s"] = turn_s
     arrays["metric.edge_best_s"] = best_s[network.turns.edge_link] + turn_s
-    return Network.from_arrays(arrays, WEEK_S, network.zone).in_zones(
-        network.zones, network.node_zone
-    )
+    # A link that crosses a border has one curve too, by the hours of the zone in which it begins.
+    local = Network.from_arrays(arrays, WEEK_S, network.zone)
+    return local.in_zones(network.zones, network.node_zone, by_link=True)
