@@ -14,7 +14,7 @@ from cflat.graph.local_time import ERA_S
 from cflat.graph.turn_graph import NO_EDGE
 from cflat.metric.cover import Cover
 from cflat.metric.disruption import Matched, harmless
-from cflat.metric.edge_bounds import edges_onto
+from cflat.metric.edge_gains import edges_onto, with_quicker_arcs
 from cflat.metric.events import (
     GONE,
     disruption_events,
@@ -25,7 +25,7 @@ from cflat.metric.events import (
 )
 from cflat.metric.live_layer import LiveLayer
 from cflat.metric.network import Network
-from cflat.metric.overlay import COVER, EVENT, Overlay, Schedules, Staggered
+from cflat.metric.overlay import COVER, EVENT, WHOLE_GAIN, Overlay, Schedules, Staggered
 from cflat.metric.revisions import Revision
 from cflat.metric.schedule import ERAS_KEPT, WINDOW, Schedule, era_span, era_tables
 from cflat.metric.speeds import SpeedBatch
@@ -75,9 +75,9 @@ class Traffic:
         else:
             marks = self._marks(network, events)
         covered, live = _covered(self.disruptions, self._count, covers or {}), self.layer.live
-        best_s, share = self._gains(network, events)
+        gains, share = self._gains(network, events)
         self.overlay: Overlay = frozen(
-            Overlay(*marks, events, covered, _NO_SCHEDULES, live, best_s, share, _UNSTAGGERED)
+            Overlay(*marks, events, covered, _NO_SCHEDULES, live, gains, share, _UNSTAGGERED)
         )
         self._repeating = {
             number: each
@@ -217,15 +217,17 @@ class Traffic:
         return events["arc"][self._renumbered(other)[events["disruption"]] == GONE]
 
     def _gains(self, network: Network, events: Array) -> tuple[Array, float]:
-        """Return the overlay's `edge_best_s` and `best_share`."""
-        bounds, quick = self.layer.bounds, events[1:-1][events["factor"][1:-1] < 1]
+        """Return the overlay's `edge_gains` and `best_share`."""
+        layer, quick = self.layer, events[1:-1][events["factor"][1:-1] < 1]
+        gains, most = layer.gains, layer.most_gain
         arcs_s = np.maximum(quick["least_s"], quick["factor"] * network.best_s(quick["arc"]))
         if (arcs_s < network.best_s(quick["arc"])).any():
             arcs, firsts = np.unique(quick["arc"], return_index=True)
-            arcs_s, live = np.minimum.reduceat(arcs_s, firsts), self.layer.live
-            bounds = bounds.lowered(network.metric, network.least_ratios, live, arcs, arcs_s)
-        share = float(bounds.shares.min())
-        return network.metric.edge_best_s if share == 1 else bounds.best_s.array, share
+            given = network.metric, network.least_ratios, layer.live
+            gains = with_quicker_arcs(gains, *given, arcs, np.minimum.reduceat(arcs_s, firsts))
+            most = int(gains.array.max())
+        gains.array.setflags(write=False)
+        return gains.array if most else gains.array[:0], 1 - most / WHOLE_GAIN
 
     def _marks(self, network: Network, events: Array) -> tuple[Array, Array]:
         """Return an overlay's `first_event` and `is_disrupted`."""

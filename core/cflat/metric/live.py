@@ -41,7 +41,8 @@ class Live(NamedTuple):
     windows: Array  # per slot. `disruption` is the number of its series' first batch.
     first: Array  # per arc, into the speeds. Its own go on for as long as they name it.
     speeds: Array  # also outdated ones, to which no arc leads
-    edges: Array
+    edge_record: Array  # 0 for one that was never measured
+    records: Array
     ends_s: float  # when the last speed has faded
 
 
@@ -50,7 +51,8 @@ NO_SPEEDS = frozen(
         windows=np.empty(0, BATCH_WINDOW),
         first=np.empty(0, np.int32),
         speeds=np.empty(0, SPEED),
-        edges=np.empty(0, LIVE_EDGE),
+        edge_record=np.empty(0, np.int32),
+        records=np.empty(0, LIVE_EDGE),
         ends_s=-np.inf,
     )
 )
@@ -72,11 +74,16 @@ def speeds_on(live: Live, arc: int) -> slice:
 
 
 @kernel(inline=True)
+def record_of(live: Live, edge: int) -> Row:
+    return live.records[uint64(live.edge_record[uint64(edge)])]
+
+
+@kernel(inline=True)
 def is_measured(live: Live, edge: int, zero_s: float, clock_s: float) -> bool:
     """Tell whether a speed may count on an edge. `zero_s` is when the clock stood at 0."""
     if clock_s >= live.ends_s - zero_s:
         return False
-    return clock_s < live.windows[signed(live.edges[uint64(edge)]["slot"])]["ends_s"] - zero_s
+    return clock_s < live.windows[signed(record_of(live, edge)["slot"])]["ends_s"] - zero_s
 
 
 @kernel(inline=True)
@@ -85,7 +92,7 @@ def live_arrival_s(live: Live, edge: int, zero_s: float, clock_s: float) -> floa
 
     Waiting cannot pay for a vehicle that arrives before its costs next jump or bend.
     """
-    record = live.edges[uint64(edge)]
+    record = record_of(live, edge)
     window = live.windows[signed(record["slot"])]
     fades_s = window["fades_s"] - zero_s
     if clock_s < fades_s:

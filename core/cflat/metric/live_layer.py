@@ -1,6 +1,7 @@
 """Lay batches of live speeds out for the searches. A change costs only its own links."""
 
 import math
+import threading
 from collections.abc import Mapping
 from itertools import count
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from cflat.graph.turn_graph import NO_EDGE, edge_onto, vertices_before
 from cflat.metric.costs import Metric
-from cflat.metric.edge_bounds import EdgeBounds, arc_gain_s, edges_onto
+from cflat.metric.edge_gains import arc_gain_s, as_gain, edges_onto
 from cflat.metric.functions import typical_s
 from cflat.metric.live import (
     BATCH_WINDOW,
@@ -20,6 +21,7 @@ from cflat.metric.live import (
     UNMEASURED,
     Live,
     fade_slope,
+    record_of,
     speeds_on,
 )
 from cflat.metric.network import Network
@@ -27,11 +29,33 @@ from cflat.metric.revisions import Revision
 from cflat.metric.speed_log import ORDER, ArcSpeeds
 from cflat.metric.speeds import SpeedBatch
 from cflat.runtime.jit import Array, frozen, kernel, signed
+from cflat.runtime.pages import aligned_zeros
+
+
+class _RecordNumbers:
+    """An edge keeps the one that it gets when it is first measured, so layers can share these.
+
+    In a layer from before that, its record is still zeros.
+    """
+
+    def __init__(self, edge_count: int) -> None:
+        self._numbers, self._count = aligned_zeros(edge_count, np.int32), 1
+        self._lock, self.by_edge = threading.Lock(), self._numbers.view()
+        self.by_edge.setflags(write=False)
+
+    def of(self, edges: Array) -> Array:
+        """Take distinct ones."""
+        with self._lock:
+            new = edges[self._numbers[edges] == 0]
+            self._numbers[new] = np.arange(self._count, self._count + len(new))
+            self._count += len(new)
+        return self._numbers[edges]
 
 
 class _Tables(NamedTuple):
     by_arc: ArcSpeeds
-    by_edge: Revision
+    numbers: _RecordNumbers
+    records: Revision
 
 
 class LiveLayer:
@@ -46,11 +70,12 @@ class LiveLayer:
         self.slots: dict[SpeedBatch, int] = {}
         self.live, self.numbers = NO_SPEEDS, batches
         self.standstills: Array = NO_SPEEDS.speeds
-        self.bounds: EdgeBounds
+        self.gains: Revision  # per edge
+        self.most_gain = 0
         self._tables: _Tables | None = None
         if not batches:
             alike = earlier if earlier and not earlier.slots else None
-            self.bounds = alike.bounds if alike else EdgeBounds.typical(network.metric)
+            self.gains = alike.gains if alike else Revision.zeros(network.edge_count, np.uint8)
             return
         before = earlier or LiveLayer(network, {}, None)
         self.slots = {each: slot for each, slot in before.slots.items() if each in batches}
@@ -60,8 +85,8 @@ class LiveLayer:
         if not fresh and len(taken) == len(before.slots):
             is_same = np.array_equal(windows, before.live.windows)
             self.live = before.live if is_same else frozen(before.live._replace(windows=windows))
-            self.bounds, self.standstills = before.bounds, before.standstills
-            self._tables = before._tables
+            self.gains, self.most_gain = before.gains, before.most_gain
+            self.standstills, self._tables = before.standstills, before._tables
             return
 
         new = np.concatenate([self.standstills, *(self._speeds(network, b) for b in fresh)])
@@ -72,9 +97,10 @@ class LiveLayer:
         order = self._order(max(len(windows), len(before.live.windows)))
         order["is_kept"][list(taken)] = True
         most = sum(len(each.arcs_on(network)[1]) for each in batches)
-        by_arc, by_edge = before._tables or (
+        by_arc, numbers, records = before._tables or (
             ArcSpeeds.none(network.arc_count),
-            Revision.zeros(network.edge_count, LIVE_EDGE),
+            _RecordNumbers(network.edge_count),
+            Revision.zeros(network.edge_count + 1, LIVE_EDGE),
         )
         by_arc = by_arc.changed(arcs, new, order, most)
         halted = np.append(before.standstills["arc"], new["arc"][new["live_s"] == math.inf])
@@ -82,13 +108,15 @@ class LiveLayer:
 
         metric, links = network.metric, network.graph.arc_link[arcs]
         edges = edges_onto(metric, links)
-        by_edge, best_s = by_edge.revised(edges), before.bounds.best_s.revised(edges)
+        records, self.gains = records.revised(numbers.of(edges)), before.gains.revised(edges)
         ends_s = windows["ends_s"].item(MIXED) if most else -math.inf
-        live = Live(windows, by_arc.first.array, by_arc.speeds, by_edge.array, ends_s)
+        live = Live(
+            windows, by_arc.first.array, by_arc.speeds, numbers.by_edge, records.array, ends_s
+        )
         clock_s = network.clocks(np.array([max(b.starts_s for b in batches)])).clock_s.item()
-        _price_links(metric, network.least_ratios, live, links, clock_s, best_s.array)
-        self.live, self._tables = frozen(live), _Tables(by_arc, by_edge)
-        self.bounds = before.bounds.changed_to(metric, best_s, edges)
+        _price_links(metric, network.least_ratios, live, links, clock_s, self.gains.array)
+        self.live, self._tables = frozen(live), _Tables(by_arc, numbers, records)
+        self.most_gain = int(self.gains.array.max(initial=0))
 
     def _windows(self) -> Array:
         windows = np.empty(max(self.slots.values()) + 2, BATCH_WINDOW)
@@ -131,9 +159,9 @@ def _price_links(
     live: Live,
     links: Array,
     clock_s: float,
-    edge_best_s: Array,
+    gains: Array,
 ) -> None:
-    """Write the records and the bounds of some links' edges. The links are in order."""
+    """Write the records and the gains of some links' edges. The links are in order."""
     graph, turns = metric.graph, metric.turns
     for index in range(len(links)):
         link = signed(links[index])
@@ -157,10 +185,10 @@ def _price_links(
         for vertex in range(first, end):
             edge = edge_onto(turns, vertex, link)
             if edge != NO_EDGE:
-                record, turn_s = live.edges[edge], metric.edge_turn_s[edge]
+                record, turn_s = record_of(live, edge), metric.edge_turn_s[edge]
                 record["slot"], record["live_s"] = slot, live_s + turn_s
                 record["fade_s"], record["fade_slope"] = fade_s + turn_s * turn_growth, growth - 1
-                edge_best_s[edge] = max(metric.edge_best_s[edge] - gain_s, 0.0)
+                gains[edge] = as_gain(metric, edge, gain_s)
 
 
 @kernel(inline=True)

@@ -14,6 +14,7 @@ count among the costs of which the worst holds.
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
 from cflat.graph.adjacency import Graph, junction_count
 from cflat.graph.turn_graph import NO_EDGE, next_edge
@@ -25,6 +26,7 @@ from cflat.runtime.jit import Array, Row, kernel, signed
 DEFAULT_MAX_WAIT_S = 1800.0
 LEAST_STEP_S = 1e-3  # between two entry times that are tried, so that rounding stalls no search
 ROUNDING_S = 1e-3  # more than an instant is off once it has been a clock time
+WHOLE_GAIN = 255
 SLIP_S = 1e-6  # whoever slips in before a change enters this much earlier
 
 # The cost is `factor` times the typical one plus `delay_s`, and at least `least_s`.
@@ -66,8 +68,8 @@ class Overlay(NamedTuple):
     covers: Array  # per disruption
     schedules: Schedules
     live: Live
-    edge_best_s: Array  # a lower bound at all times, which a speed may put below the metric's
-    best_share: float  # no edge's is less than this share of the metric's
+    edge_gains: Array  # by how much a speed may beat the metric's best; empty if none does
+    best_share: float  # no edge takes less than this share of that
     staggered: Staggered
 
 
@@ -120,6 +122,15 @@ def _own_change_s(staggered: Staggered, driver: Driver, node: int) -> float:
 @kernel(inline=True)
 def local_s(driver: Driver, clock_s: float) -> float:
     return clock_s + driver.shift_s if clock_s >= driver.change_s else clock_s
+
+
+@kernel(inline=True)
+def edge_least_s(metric: Metric, overlay: Overlay, edge: int) -> float:
+    """Return a lower bound at all times."""
+    best_s = metric.edge_best_s[uint64(edge)]
+    if len(overlay.edge_gains) == 0:
+        return best_s
+    return best_s - best_s * overlay.edge_gains[uint64(edge)] * (1 / WHOLE_GAIN)
 
 
 @kernel(inline=True)

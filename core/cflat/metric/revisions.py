@@ -29,16 +29,10 @@ class Revision:
         self.array, self._stamps, self._spare = array, stamps, spare
 
     @classmethod
-    def of(cls, array: Array, stamp: int | None = None) -> Self:
-        """Begin with an array that never changes."""
-        stamps = np.full(len(array) // PAGE + 1, next(_stamps) if stamp is None else stamp)
-        return cls(array, stamps, deque(maxlen=1))
-
-    @classmethod
     def zeros(cls, length: int, dtype: DTypeLike) -> Self:
         array = np.zeros(length, dtype)
         array.setflags(write=False)
-        return cls.of(array, ZEROS)
+        return cls(array, np.full(length // PAGE + 1, ZEROS), deque(maxlen=1))
 
     def revised(self, places: Array) -> Self:
         """Return a copy that may be written at some places, and at no others."""

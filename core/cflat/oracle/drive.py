@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from cflat.metric.live import is_measured, live_arrival_s, speed_holds, speeds_on
+from cflat.metric.live import is_measured, live_arrival_s, record_of, speed_holds, speeds_on
 from cflat.metric.overlay import Overlay, cross, events_on, holds, on_next_arc
 from cflat.oracle.cfca import Oracle
 from cflat.runtime.jit import Array, Row, kernel
@@ -58,7 +58,7 @@ def drive(
             if is_measured(live, driver.edge, zero_s, clock_s):
                 left_s = live_arrival_s(live, driver.edge, zero_s, clock_s)
                 if left_s < np.inf:
-                    window = live.windows[live.edges[edge]["slot"]]
+                    window = live.windows[record_of(live, driver.edge)["slot"]]
                     met_count = _meet_series(found.met, met_count, window)
                     met_at_s, clock_s, driven = min(met_at_s, clock_s), left_s, beyond
                     continue

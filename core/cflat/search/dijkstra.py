@@ -8,7 +8,7 @@ from cflat.graph.points import Point, first_point, in_order, last_point
 from cflat.graph.turn_graph import NO_EDGE, edge_onto, vertex_count
 from cflat.metric.costs import Metric
 from cflat.metric.live import is_measured, live_arrival_s
-from cflat.metric.overlay import Overlay
+from cflat.metric.overlay import Overlay, edge_least_s
 from cflat.runtime.heap import pop, push
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
@@ -107,7 +107,7 @@ def edge_arrival_s(
         arrival_s = typical_arrival_s(roadway, record, clock_s)
         if arrival_s < trip.driver.change_s:
             return arrival_s
-    if clock_s + overlay.edge_best_s[edge] >= clock_at(work, signed(record["head"])):
+    if clock_s + edge_least_s(metric, overlay, edge) >= clock_at(work, signed(record["head"])):
         return np.inf
     link = metric.turns.edge_link[edge]
     first, last = first_point(metric.graph, link), last_point(metric.graph, link)

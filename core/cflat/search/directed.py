@@ -12,7 +12,7 @@ from cflat.graph.adjacency import NO_JUNCTION
 from cflat.graph.points import Point
 from cflat.graph.turn_graph import NO_EDGE, NO_VERTEX, edge_onto, vertices_at
 from cflat.metric.costs import Metric
-from cflat.metric.overlay import Overlay
+from cflat.metric.overlay import Overlay, edge_least_s
 from cflat.runtime.heap import pop
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
@@ -203,7 +203,7 @@ def least_to_s(metric: Metric, overlay: Overlay, edge: int, point: Point) -> flo
     if point.arc == first_arc[link] and point.share == 0:
         return 0.0  # not even the turn is made
     worst_s = metric.functions.arc_worst_s
-    least_s = MARGIN * overlay.edge_best_s[edge] + point.share * worst_s[point.arc]
+    least_s = MARGIN * edge_least_s(metric, overlay, edge) + point.share * worst_s[point.arc]
     for arc in range(point.arc, first_arc[link + 1]):
         least_s -= worst_s[arc]
     return max(least_s, 0.0)

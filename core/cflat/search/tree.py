@@ -23,7 +23,7 @@ from cflat.graph.turn_graph import NO_EDGE, NO_VERTEX, edge_onto
 from cflat.metric.costs import Metric
 from cflat.metric.functions import CONSTANT
 from cflat.metric.live import has_speeds, is_measured, live_arrival_s
-from cflat.metric.overlay import Overlay
+from cflat.metric.overlay import Overlay, edge_least_s
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
 from cflat.runtime.vectors import LANES
@@ -296,7 +296,7 @@ def _keep_promising(roadway: Roadway, overlay: Overlay, tree: Tree, count: uint6
     """Keep the edges that would improve a label at their quickest."""
     for index in range(count):
         edge = tree.edges[index]
-        soonest_s = tree.enter_s[index] + overlay.edge_best_s[edge]
+        soonest_s = tree.enter_s[index] + edge_least_s(roadway.metric, overlay, signed(edge))
         tree.is_promising[index] = soonest_s < tree.clock_s[roadway.edges[edge]["head"]]
     kept = uint64(0)
     for index in range(count):
@@ -345,7 +345,9 @@ def _relax(roadway: Roadway, overlay: Overlay, tree: Tree, trip: Trip, count: ui
     for index in range(count if has_events else uint64(0)):
         prefetch(overlay.is_disrupted, tree.edges[index])
     for index in range(count if has_speeds(live) else uint64(0)):
-        prefetch(live.edges, tree.edges[index])
+        prefetch(live.edge_record, tree.edges[index])
+    for index in range(count if has_speeds(live) else uint64(0)):
+        prefetch(live.records, live.edge_record[tree.edges[index]])
     counts = state["open"], state["reached"]
     for index in range(count):
         edge, leave_s = tree.edges[index], tree.leave_s[index]
@@ -363,7 +365,8 @@ def _relax(roadway: Roadway, overlay: Overlay, tree: Tree, trip: Trip, count: ui
             counts = _reach(tree, head, leave_s, signed(edge), counts)
             prefetch(edges, metric.turns.first_out[head])
             prefetch(edges, metric.turns.first_out[head] + 2)
-            prefetch(overlay.edge_best_s, metric.turns.first_out[head])
+            prefetch(metric.edge_best_s, metric.turns.first_out[head])
+            prefetch(overlay.edge_gains, metric.turns.first_out[head])
     state["open"], state["reached"] = counts
     return True
 

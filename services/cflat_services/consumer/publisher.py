@@ -61,7 +61,7 @@ class Publisher:
     def follow(self) -> None:
         """Keep a standby's memory fresh."""
         self._is_first = False
-        self._replica.catch_up(self._bus.redis.get(self._bus.keys.traffic_head))
+        self._replica.catch_up_with_newest()
         self.divergence.restart(self.state.head.version)
         if self.writer.overlooked:  # by now that is its successor's work
             self.writer.allow_for(self.writer.overlooked.state.head.version)
@@ -186,7 +186,7 @@ class Publisher:
     def _learn(self, saved: SavedTraffic) -> None:
         if saved.fault:
             log.error("%s", saved.fault)
-        self._replica.catch_up(self._bus.redis.get(self._bus.keys.traffic_head))
+        self._replica.catch_up_with_newest()
         self._replica.offer(saved.state)
         if self.state.head.lineage in ("", saved.state.head.lineage):
             self.stamps.learn(saved.stamps)

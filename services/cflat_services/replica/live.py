@@ -98,6 +98,9 @@ class TrafficReplica:
         if head != self.in_redis.text:
             self.note(self._changed_to(head) or self._changed_to_newest() or self._read_whole())
 
+    def catch_up_with_newest(self) -> None:
+        self.catch_up(self._bus.redis.get(self._bus.keys.traffic_head))
+
     def note(self, in_redis: TrafficState) -> None:
         self.in_redis, self.state = in_redis, newest(in_redis, self._kept)
         if self.state is in_redis:
@@ -163,7 +166,7 @@ class TrafficReplica:
 def traffic_in(bus: Bus) -> TrafficState:
     """Read it once, for a process that keeps no replica."""
     replica = TrafficReplica(bus)
-    replica.catch_up(bus.redis.get(bus.keys.traffic_head))
+    replica.catch_up_with_newest()
     return replica.state
 
 

@@ -55,7 +55,7 @@ class Replica:
         """See `Engine` for `background`."""
         self.follower, self.traffic = Follower(store, patches=True), TrafficReplica(bus)
         self._snapshots, self._lock = SnapshotStore(store, bus.keys.prefix), threading.Lock()
-        self._start_traffic(bus)
+        self._start_traffic()
         snapshot = self.follower.snapshot
         self._carrier, self._state = Carrier(snapshot), self.traffic.state
         self._next: tuple[Carrier, threading.Thread] | None = None
@@ -75,6 +75,7 @@ class Replica:
             is_due = is_new or now_s > self._looked_s + LOOK_AGAIN_S
             if (is_lost and is_due) or now_s > self._seen_s + UNSEEN_S:
                 # It may have missed the last changes before a loss, or the loss itself.
+                traffic.catch_up_with_newest()  # or the snapshot would be read for being ahead
                 saved = self._snapshots.read_in_time(unless=traffic.state.head)
                 traffic.offer(saved.state if saved else traffic.state)
                 self._looked_s = time.monotonic()
@@ -105,11 +106,11 @@ class Replica:
         self._carrier, self._next = self._next[0], None
         return True
 
-    def _start_traffic(self, bus: Bus) -> None:
+    def _start_traffic(self) -> None:
         """Redis may have lost the traffic, and no consumer may have put it back yet."""
         until_s = time.monotonic() + REPAIR_S
         while True:
-            self.traffic.catch_up(bus.redis.get(bus.keys.traffic_head))
+            self.traffic.catch_up_with_newest()
             saved = self._snapshots.read(unless=self.traffic.state.head)
             self.traffic.offer(saved.state)
             if not saved.fault or self.traffic.in_redis.text:

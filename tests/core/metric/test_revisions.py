@@ -32,8 +32,8 @@ def content(traffic, arcs):
     speeds = [sorted(each["live_s"].tolist()) for each in runs]
     return (
         speeds,
-        np.flatnonzero(live.edges["slot"]).tolist(),
-        overlay.edge_best_s.tolist(),
+        np.flatnonzero(live.records["slot"][live.edge_record]).tolist(),
+        overlay.edge_gains.tolist(),
         overlay.best_share,
         overlay.is_disrupted.tolist(),
         np.flatnonzero(overlay.first_event).tolist(),

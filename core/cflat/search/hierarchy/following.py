@@ -38,8 +38,8 @@ FEW_TRIPS = 8  # more of them take longer under loose bounds than customizing do
 # Estimates that were current this recently go on serving while new ones are made, for at most this
 # share of a core. On a large map, that takes longer.
 STALE_S, DUTY = 2.0, 0.1
-# Beyond these, a map is *large*: a customization or a search under loose bounds takes seconds.
-MANY_EDGES = 2_000_000
+# Beyond these a map is *large*: a customization, or a search under loose bounds, stalls a worker.
+MANY_EDGES = 1_000_000
 LEAST_WAIT_S = 0.1
 # There a feed comes as many messages. Estimates wait for so long a pause in those, up to a limit.
 PAUSE_S, MOST_DELAY_S = 1.0, 15.0
@@ -160,7 +160,7 @@ class LiveHierarchies:
         """Return those for the next traffic, which are these unless a speed has changed."""
         other = LiveHierarchies(self.customizer, overlay)
         mine, theirs = self._source, other._source
-        is_same = mine.overlay.live.edges is overlay.live.edges
+        is_same = mine.overlay.live.records is overlay.live.records
         if is_same and mine.quick.tobytes() == theirs.quick.tobytes():
             return self
         self.customizer.note_change(other)
