@@ -31,6 +31,9 @@ from cflat.metric.network import Network
 from cflat.runtime.jit import Array
 from cflat.runtime.steps import Begin, Step, unwatched
 
+# Arcs, edges and shortcuts are numbered in 32 bits. Roads have two or three shortcuts to an edge.
+MOST_ARCS, MOST_EDGES = 1 << 30, 300_000_000
+
 
 class _Vehicle(NamedTuple):
     """Its roads as far as its turn graph needs them, and the rest in the network's numbering."""
@@ -59,6 +62,7 @@ def each_network(
     zone, default = zone_named(timezone), next(iter(vehicles.values()))
     if len(default.head) == 0:
         raise InputError("the network has no arcs")
+    _hold_to_limit(len(default.head), MOST_ARCS, "arcs")
     chains = _chains(default, vehicles.values())
     road_map = _road_map(default, chains)
     chains = chains._replace(tail=road_map.graph.arc_tail, head=road_map.graph.arc_head)
@@ -71,6 +75,14 @@ def each_network(
         if not waiting:
             del chains
         yield name, made.pop()  # which the caller alone then holds
+
+
+def _hold_to_limit(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise InputError(
+            f"the network has {count:,} {what}, and the limit is {most:,}; "
+            "cut the map into regions, and give each its own store"
+        )
 
 
 def _renumbered(roads: Roads, chains: Chains) -> _Vehicle:
@@ -89,6 +101,7 @@ def _network(vehicle: _Vehicle, chains: Chains, road_map: RoadMap, zone: ZoneInf
     graph, own = road_map.graph, vehicle.functions
     link_best_s = per_link(graph, own.arc_worst_s * least_ratios(own)[own.arc_function])
     turns, turn_s, timed_turns, privacy = split_junctions(vehicle.roads, chains, graph, link_best_s)
+    _hold_to_limit(len(turn_s), MOST_EDGES, "edges in its turn graph")
     stopping = arc_stopping(graph, road_map.ways, road_map.arc_ways, privacy)
     mainland = find_mainland(graph, turns, minor_arcs(road_map, stopping))
     metric = Metric(graph, turns, own, turn_s, link_best_s[turns.edge_link] + turn_s)

@@ -8,9 +8,10 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import repeat
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -45,6 +46,8 @@ if TYPE_CHECKING:
     from cflat.names.gazetteer import Gazetteer
 
 CACHE = "stores"
+
+_item_of = WeakKeyDictionary[Network, Callable[[str, str], Item]]()  # those from a store
 
 
 @dataclass(frozen=True)
@@ -159,9 +162,22 @@ def load_networks(store: Store, infos: Sequence[NetworkInfo]) -> list[Network]:
         if blob := info.metric:
             item = _item(store, info, "metric")
             own = view_arrays(_cached(item, lambda: [read_metric(store, info, blob, shared)]))
-        return Network.from_arrays(own | shared, info.period_s, *map(zone_named, info.timezones))
+        zones = map(zone_named, info.timezones)
+        network = Network.from_arrays(own | shared, info.period_s, *zones)
+        _item_of[network] = partial(_item, store, info)
+        return network
 
     return list(map(load_one, infos))
+
+
+def derived(
+    network: Network, part: str, layout: int, make: Callable[[Network], Mapping[str, Array]]
+) -> Mapping[str, Array]:
+    """Return arrays that follow from a network alone. A stored one's are made once per host."""
+    if not (item := _item_of.get(network)):
+        return make(network)
+    packed = _cached(item(part, f"in layout {layout}"), lambda: [pack_arrays(make(network))])
+    return view_arrays(packed)
 
 
 def is_unpacked(store: Store, manifest: Manifest) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array
 from cflat.runtime.vectors import LANES
+from cflat.search.hierarchy.following import MANY_EDGES
 from cflat.search.tree import NO_BALL, borrowed_tree
 from cflat.tables.deadlines import Deadlines, Plan, reach_of
 from cflat.tables.rows import CELL, row_of
@@ -77,11 +78,17 @@ def _within_deadlines(
     return []
 
 
+def _few_destinations(search: Search) -> int:
+    """On a large map, trees are done sooner than the bounds for live speeds."""
+    is_live = search.question["depart_s"].item() < search.engine.gains.until_s
+    return 0 if is_live and search.engine.network.edge_count > MANY_EDGES else FEW_DESTINATIONS
+
+
 def _search(search: Search, stops: Array, plan: Plan | None = None, few: int | None = None) -> int:
     """Fill in the cells. Return how many vertices a tree reached."""
     checkpoint()
     engine, question, ends, row, columns = search
-    if plan or len(ends) > (FEW_DESTINATIONS if few is None else few):
+    if plan or len(ends) > (_few_destinations(search) if few is None else few):
         roadway, overlay = (
             engine.snapshot.roadway,
             engine.traffic.overlay_at(question["depart_s"][0]),

@@ -73,3 +73,10 @@ def test_the_hilbert_order_never_jumps():
 def test_a_node_with_too_many_incoming_arcs_is_named():
     with pytest.raises(InputError, match=r"node 0 has 255 incoming arcs.*254"):
         prepare(roads_of([(tail, 0, 1) for tail in range(1, 256)]))
+
+
+@pytest.mark.parametrize(("limit", "what"), [("MOST_ARCS", "arcs"), ("MOST_EDGES", "edges")])
+def test_a_network_beyond_the_reach_of_the_indexes_is_refused(monkeypatch, limit, what):
+    monkeypatch.setattr(f"cflat.metric.prepare.{limit}", 2)
+    with pytest.raises(InputError, match=f"has 3 {what}.*the limit is 2; cut the map into regions"):
+        prepare(roads_of([(1, 2, 10), (1, 3, 10), (1, 4, 10)]))

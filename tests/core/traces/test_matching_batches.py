@@ -1,5 +1,6 @@
 """Batches of generated traces in a generated city, and on a real map."""
 
+import copy
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,7 +11,7 @@ from cflat.importers import read_network
 from cflat.metric.prepare import prepare
 from cflat.runtime.budget import checking
 from cflat.store.snapshot import load
-from cflat.traces.matching import batch
+from cflat.traces.matching import batch, line_graph
 from cflat.traces.matching.batch import match_traces
 from cflat.traces.trace import Traces
 from cflat_bench.matching.generated import draw_drive, traces_of
@@ -113,3 +114,12 @@ def test_traces_that_run_backwards_break_no_rule_of_a_real_map(shared_data):
     for arcs in parts_of(match_traces(network, backwards)):
         route = [network.segments(arcs)[0][0], *(head for _, head in network.segments(arcs))]
         assert (code.wrong_way_steps(route), code.broken_relations(route)) == ([], set())
+
+
+def test_a_host_makes_a_stored_networks_line_graph_once(city_store, network, monkeypatch):
+    line_graph.line_graph_of(network)
+    monkeypatch.setattr(line_graph, "AT_ONCE", 100)
+    own = line_graph.line_graph_of(copy.copy(network))
+    monkeypatch.setattr(line_graph, "_own_arrays", None)
+    mapped = line_graph.line_graph_of(load(city_store).network)
+    assert all(map(np.array_equal, own[1:], mapped[1:]))

@@ -15,7 +15,10 @@ from cflat.graph.spatial import DEGREE_M, Index
 from cflat.graph.turn_graph import NO_EDGE
 from cflat.metric.network import Network
 from cflat.runtime.jit import Array, frozen
+from cflat.store.snapshot import derived
 
+LAYOUT = 1  # names the hosts' cached copies
+AT_ONCE = 1 << 18  # approaches whose turns are measured together, which bounds the memory
 NO_APPROACH = -1
 FAST_QUANTILE = 0.9  # of the links' speeds; a link that is slower than that is less likely
 
@@ -61,55 +64,74 @@ _graphs: WeakKeyDictionary[Network, LineGraph] = WeakKeyDictionary()
 
 def line_graph_of(network: Network) -> LineGraph:
     if network not in _graphs:
-        _graphs[network] = frozen(_line_graph(network))
+        graph, nodes = network.graph, network.nodes
+        given = network.index, nodes.lat, nodes.lon, graph.inner_arcs
+        arcs = graph.arc_tail, graph.arc_head, graph.arc_link
+        own = {**derived(network, "line graph", LAYOUT, _own_arrays)}
+        own["approaches"] = own["approaches"].view(APPROACH)  # a file forgets that it is aligned
+        _graphs[network] = frozen(LineGraph(*given, *arcs, first_arc=graph.first_arc, **own))
     return _graphs[network]
 
 
-def _line_graph(network: Network) -> LineGraph:
-    graph, turns, lat, lon = network.graph, network.turns, network.nodes.lat, network.nodes.lon
-    tail, head, first, end = (
-        graph.arc_tail,
-        graph.arc_head,
-        graph.first_arc[:-1],
-        graph.first_arc[1:],
-    )
-    east = ((lon[head] - lon[tail] + 180) % 360 - 180) * np.cos(np.radians(lat[tail]))
-    span = DEGREE_M * (east + 1j * (lat[head] - lat[tail]))
-    arc_m = abs(span)
-    start_m, link_m = np.cumsum(arc_m) - arc_m, per_link(graph, arc_m)
-    pace = per_link(graph, network.best_s(np.arange(len(tail)))) / np.maximum(link_m, 0.1)
-
+def _own_arrays(network: Network) -> dict[str, Array]:
+    graph, turns, span = network.graph, network.turns, _spans(network)
     keys = turns.edge_link.astype(np.int64) * network.vertex_count + turns.edge_head
     keys, edge_approach = np.unique(keys, return_inverse=True)
-    link, vertex = np.divmod(keys, network.vertex_count)
-    last = end[link] - 1
-    # The edge of a link that may be entered but not left leads back to its own tail.
-    leads_on = np.searchsorted(turns.first_vertex, vertex, "right") - 1 == head[last]
-    counts = np.diff(turns.first_out)[vertex] * leads_on
-    approaches = np.zeros(len(keys), APPROACH)
-    approaches["lat"], approaches["lon"] = lat[head[last]], lon[head[last]]
-    approaches["link"], approaches["length_m"] = link, link_m[link]
-    approaches["pace_s_m"] = pace[link]
-    fast_pace = np.quantile(pace[link], 1 - FAST_QUANTILE)
-    approaches["slowness"] = (1 - (fast_pace + 1e-9) / (pace[link] + 1e-9)).clip(0, 1)
-    approaches["first_turn"], approaches["end_turn"] = counts.cumsum() - counts, counts.cumsum()
-    approaches["is_final"] = ~leads_on | ~network.mainland.has_vertex[vertex]
+    link, vertex = (each.astype(np.int32) for each in np.divmod(keys, network.vertex_count))
+    edge_approach, arc_m = edge_approach.astype(np.int32), abs(span)
+    del keys
+    approaches = _approaches(network, link, vertex, per_link(graph, arc_m))
 
-    edges = ranges(turns.first_out[vertex], turns.first_out[vertex] + counts)
-    before, after = np.repeat(last, counts), first[turns.edge_link[edges]]
-    bend = 1 - np.cos(np.angle(span[after] * span[before].conj()))
-    own_turns = np.zeros(len(edges), TURN)
-    own_turns["onto"] = edge_approach[edges]
-    own_turns["bend"] = np.where(head[after] == tail[before], U_TURN, bend)
+    own_turns = np.zeros(approaches["end_turn"][-1], TURN)
+    for start in range(0, len(approaches), AT_ONCE):
+        some, first = approaches[start:][:AT_ONCE], turns.first_out[vertex[start:][:AT_ONCE]]
+        counts = some["end_turn"] - some["first_turn"]
+        edges, own = ranges(first, first + counts), own_turns[some["first_turn"][0] :]
+        before = np.repeat(graph.first_arc[some["link"] + 1] - 1, counts)
+        after = graph.first_arc[turns.edge_link[edges]]
+        bend = 1 - np.cos(np.angle(span[after] * span[before].conj()))
+        is_u_turn = graph.arc_head[after] == graph.arc_tail[before]
+        own["onto"][: len(edges)] = edge_approach[edges]
+        own["bend"][: len(edges)] = np.where(is_u_turn, U_TURN, bend)
+    del span
 
+    start_m = np.cumsum(arc_m) - arc_m
+    start_m -= start_m[graph.first_arc[:-1]][graph.arc_link]
     starting = np.where(turns.link_edge == NO_EDGE, NO_APPROACH, edge_approach[turns.link_edge])
-    return LineGraph(
-        *(network.index, lat, lon, graph.inner_arcs, tail, head, graph.arc_link),
-        arc_start_m=(start_m - start_m[first][graph.arc_link]).astype(np.float32),
-        arc_length_m=arc_m.astype(np.float32),
-        first_arc=graph.first_arc,
-        first_approach=offsets(link, len(first)),
-        link_approach=starting.astype(np.int32),
-        approaches=approaches,
-        turns=own_turns,
+    return {
+        "arc_start_m": start_m.astype(np.float32),
+        "arc_length_m": arc_m.astype(np.float32),
+        "first_approach": offsets(link, len(turns.link_edge)),
+        "link_approach": starting.astype(np.int32),
+        "approaches": approaches,
+        "turns": own_turns,
+    }
+
+
+def _spans(network: Network) -> Array:
+    """Return each arc's metres to the east and to the north, as a complex number."""
+    (tail, head), nodes = (network.graph.arc_tail, network.graph.arc_head), network.nodes
+    east = (nodes.lon[head] - nodes.lon[tail] + 180) % 360 - 180
+    east *= np.cos(np.radians(nodes.lat))[tail]
+    return DEGREE_M * (east + 1j * (nodes.lat[head] - nodes.lat[tail]))
+
+
+def _approaches(network: Network, link: Array, vertex: Array, link_m: Array) -> Array:
+    graph, turns, nodes = network.graph, network.turns, network.nodes
+    link_s = per_link(graph, network.best_s(np.arange(network.arc_count)))
+    pace, end = (
+        (link_s / np.maximum(link_m, 0.1))[link],
+        graph.arc_head[graph.first_arc[link + 1] - 1],
     )
+    # The edge of a link that may be entered but not left leads back to its own tail.
+    leads_on = np.searchsorted(turns.first_vertex, vertex, "right") - 1 == end
+    counts = np.diff(turns.first_out)[vertex] * leads_on
+    approaches = np.zeros(len(link), APPROACH)
+    approaches["lat"], approaches["lon"] = nodes.lat[end], nodes.lon[end]
+    approaches["link"], approaches["length_m"], approaches["pace_s_m"] = link, link_m[link], pace
+    fast_pace = np.quantile(pace, 1 - FAST_QUANTILE)
+    approaches["slowness"] = (1 - (fast_pace + 1e-9) / (pace + 1e-9)).clip(0, 1)
+    approaches["end_turn"] = counts.cumsum()
+    approaches["first_turn"] = approaches["end_turn"] - counts
+    approaches["is_final"] = ~leads_on | ~network.mainland.has_vertex[vertex]
+    return approaches
