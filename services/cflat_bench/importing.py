@@ -16,7 +16,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import osmium
 
-from cflat.building.estimate import estimate_import
 from cflat.building.importing import import_network
 from cflat.building.settings import Sources
 from cflat.errors import InputError
@@ -133,9 +132,7 @@ def _import(path: Path) -> NetworkInfo:
 
 
 def _estimate(path: Path) -> _Cost:
-    sources = Sources.of(path)
-    estimate = estimate_import(sources.file, sources.profiles({}))
-    assert estimate
+    estimate = Sources.of(path).estimate({})
     return _Cost(estimate.duration_s, estimate.peak_bytes)
 
 

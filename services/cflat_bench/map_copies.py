@@ -11,10 +11,14 @@ import osmium
 _NUMBER = re.compile(
     rb"(?m)((?:^| N| M|,)[nwr](?=-?\d+(?:[ ,@]|$))| x(?=[-\d]))([-.\d]+)",
 )
+_NAME = re.compile(rb"([T,](?:name|addr:street|addr:city)=[^, \n]*)")
 
 
 def write_copies(path: Path, target: Path, count: int) -> None:
-    """Write a map of `count` copies, side by side from west to east, each with ids of its own."""
+    """Write a map of `count` copies, side by side from west to east, each with ids of its own.
+
+    Their names differ too, as those of a real country do.
+    """
     kinds = [
         _Template(path, kind) for kind in (osmium.osm.NODE, osmium.osm.WAY, osmium.osm.RELATION)
     ]
@@ -24,8 +28,14 @@ def write_copies(path: Path, target: Path, count: int) -> None:
         for kind in kinds:
             for copy in range(count):
                 text = kind.shifted(copy * id_span, copy * width_deg)
+                text = _NAME.sub(rb"\1" + _letters(copy), text)
                 with osmium.io.Reader(osmium.io.FileBuffer(text, "opl")) as reader:
                     osmium.apply(reader, writer)
+
+
+def _letters(number: int) -> bytes:
+    """Return none for 0. Digits would be a word of their own, which the names would share."""
+    return bytes(ord("a") + int(digit) for digit in str(number)) if number else b""
 
 
 class _Template:

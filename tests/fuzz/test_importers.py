@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import math
+from dataclasses import astuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,10 +15,14 @@ import zstandard
 from cflat.errors import StoreError
 from cflat.graph.timed_rules import Hours
 from cflat.importers import read_network
+from cflat.importers.census import Census
+from cflat.importers.network import NetworkFile
+from cflat.importers.nodes import count_nodes
 from cflat.importers.osm import values
 from cflat.importers.osm.conditional.syntax import Subject, read_clauses
 from cflat.importers.osm.profile_files import profile_text
 from cflat.importers.speeds import apply_speeds
+from cflat.importers.speeds.census import count_speeds
 from cflat.importers.text import read_bytes, read_text
 from cflat.metric.prepare import prepare
 from cflat.metric.rule_windows import rule_windows
@@ -86,6 +91,16 @@ def assert_loadable(roads):
         check_network(network.map_arrays() | network.metric_arrays(), info)
     except StoreError as error:
         raise AssertionError(error) from None
+
+
+def test_censuses(fuzz, saved):
+    def count(data):
+        path = saved(data)
+        found = count_speeds(path, len(data), 100) + Census(nodes=count_nodes(path, len(data)))
+        assert all(0 <= each < math.inf for each in astuple(found))
+        assert 0 <= NetworkFile(path).census({"car": "car"}).arcs <= len(data)
+
+    fuzz(count, [TPGR, *EDGES, *SPEEDS], 80)
 
 
 def test_tpgr(fuzz, saved):

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from cflat.building.estimate import Estimate, estimate_import
+from cflat.building.estimate import Estimate
 from cflat.building.inputs import StoredFile, name_of
 from cflat.building.journal import update_journal
 from cflat.building.learned import carry_over
@@ -31,7 +31,7 @@ from cflat.store.snapshot import load_network
 from cflat.store.store import Store
 
 Tell = Callable[[str], None]
-Watch = Callable[[Estimate | None], Begin]  # is told what lies ahead, and then each step
+Watch = Callable[[Estimate], Begin]  # is told what lies ahead, and then each step
 
 
 def import_network(
@@ -67,14 +67,19 @@ def import_network(
 
 
 def import_roads(
-    store: Store, roads: Roads | Mapping[str, Roads], source: str, timezone: str | None = None
+    store: Store,
+    roads: Roads | Mapping[str, Roads],
+    source: str,
+    timezone: str | None = None,
+    begin: Begin = unwatched,
 ) -> NetworkInfo:
     """Import roads that come from no file, or each vehicle's. With no zone, the store's holds."""
     latest = latest_import(store)
     if timezone is None:
         timezone = latest.network.timezone if latest else "UTC"
     vehicles = {CAR: roads} if isinstance(roads, Roads) else dict(roads)
-    infos = _put(store, vehicles, source, NodeZones([timezone]))
+    del roads  # so that they can be freed, unless the caller holds them
+    infos = _put(store, vehicles, source, NodeZones([timezone]), partial(_begin, begin))
     infos, learned = _with_learned_speeds(store, infos, latest, lambda _: None)
     publish_networks(store, infos, None, learned)
     return infos[0]
@@ -106,8 +111,9 @@ def _read(
     used = values_of(sources.in_use(kept))
     unnamed = {key: values for key, values in used.items() if values and key not in sources.named}
     try:
-        begin = partial(_begin, watch(estimate_import(sources.file, sources.profiles(kept))))
-        vehicles = sources.read(kept, begin)
+        estimate = sources.estimate(kept)
+        begin = partial(_begin, watch(estimate))
+        vehicles = sources.read(kept, begin, estimate.check_speeds)
     except InputError as error:
         for key, values in unnamed.items():
             if any(isinstance(each, StoredFile) and str(each) in str(error) for each in values):
@@ -153,7 +159,7 @@ def _put(
     vehicles: dict[str, Roads],
     source: str,
     zones: NodeZones,
-    begin: Begin = unwatched,
+    begin: Begin,
 ) -> list[NetworkInfo]:
     """Empty `vehicles`. Each network is stored and freed before the next is made."""
     speeds, infos = {name: roads.speeds for name, roads in vehicles.items()}, list[NetworkInfo]()

@@ -31,6 +31,11 @@ class GivenFile:
     def __str__(self) -> str:
         return str(self._path)
 
+    @property
+    def size_bytes(self) -> int | None:
+        """None for a pipe."""
+        return self._stamp[1] if self._stamp else None
+
     @cached_property
     def sha256(self) -> str | None:
         """None for a pipe, which a look would use up, and for a file that cannot be read."""
@@ -70,6 +75,7 @@ class StoredFile:
 
     def __init__(self, store: Store, kept: KeptFile) -> None:
         self._store, self._kept, self.name, self.sha256 = store, kept, kept.name, kept.sha256
+        self.size_bytes = sum(piece.unpacked_bytes for piece in kept.pieces)
 
     def __str__(self) -> str:
         return f"the store's {self._kept.name}"
@@ -79,6 +85,9 @@ class StoredFile:
 
     def keep(self, _: Store) -> KeptFile:
         return self._kept
+
+
+File = GivenFile | StoredFile
 
 
 def name_of(path: Path) -> str:

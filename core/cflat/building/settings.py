@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any, Literal, Self, TypedDict
 
-from cflat.building.inputs import GivenFile, StoredFile
+from cflat.building.estimate import Estimate, estimate_import
+from cflat.building.inputs import File, GivenFile, StoredFile
 from cflat.errors import InputError
 from cflat.graph.clock import zone_named
 from cflat.graph.roads import Roads
 from cflat.importers.network import NetworkFile
 from cflat.importers.osm import BUILT_IN_VEHICLES
+from cflat.importers.speeds.files import Check, unchecked
 from cflat.importers.speeds.sources import FREE_FLOW, MODELLED, apply_speeds
 from cflat.runtime.steps import Begin, Step, unwatched
 from cflat.store.manifest import CAR, ImportSettings
@@ -19,7 +21,6 @@ from cflat.store.store import Store
 
 NONE = "none"
 
-File = GivenFile | StoredFile
 Profile = File | str  # one that is built in, by name
 SpeedSource = File | Literal["modelled", "free-flow"]
 
@@ -81,14 +82,23 @@ class Sources:
         """By vehicle, the default first."""
         return {vehicle_of(each): each for each in self.in_use(kept).get("profile") or [CAR]}
 
-    def read(self, kept: Options, begin: Begin = unwatched) -> dict[str, Roads]:
+    def estimate(self, kept: Options) -> Estimate:
+        """Refuse a network that won't fit."""
+        used = self.in_use(kept)
+        return estimate_import(
+            self.file, self.profiles(kept), used.get("nodes"), used.get("speeds", ())
+        )
+
+    def read(
+        self, kept: Options, begin: Begin = unwatched, check: Check = unchecked
+    ) -> dict[str, Roads]:
         """Return each vehicle's roads, the default's first."""
         used = self.in_use(kept)
         vehicles = self.file.read_vehicles(used.get("nodes"), self.profiles(kept), begin)
         speeds = used.get("speeds") or (["modelled"] if self.file.is_map else [])
         for name in vehicles:
             begin(Step.SPEEDS)
-            vehicles[name] = apply_speeds(vehicles[name], speeds)
+            vehicles[name] = apply_speeds(vehicles[name], speeds, check)
         return vehicles
 
 

@@ -10,11 +10,13 @@ import numpy as np
 from cflat.errors import InputError
 from cflat.graph.features import Features
 from cflat.graph.roads import Roads
+from cflat.importers.census import Census, count_lines, faults_ignored
 from cflat.importers.nodes import Nodes
 from cflat.importers.profiles import checked
+from cflat.importers.rows import split_lines
 from cflat.importers.spelling import parse_time_of_day
 from cflat.importers.table import Table, parse_table
-from cflat.importers.text import quoted
+from cflat.importers.text import BLOCK_BYTES, quoted
 from cflat.runtime.jit import Array
 
 ENDS = ("from", "to")
@@ -49,6 +51,22 @@ def parse_edges(path: Path, text: str, nodes: Nodes | None) -> Roads:
         features=Features(arc_names=table.texts(*name_columns)) if name_columns else None,
     )
     return checked(roads, path, table.line)
+
+
+def count_edges(path: Path, text: str) -> Census:
+    with faults_ignored():
+        opening = "".join(split_lines(text[:BLOCK_BYTES])[:-1]) if len(text) > BLOCK_BYTES else text
+        table = parse_table(path, opening, ENDS, lenient=True)
+        arcs = count_lines(text) * len(table) / max(count_lines(opening), 1)
+        has_texts = "name" in table or table.header.separator == ";" or not table.rows.is_plain
+        return Census(
+            characters=len(text),
+            arcs=arcs,
+            points=arcs * len(_time_columns(table)),
+            text_cells=arcs * len(table.header.titles) * has_texts,
+            names=arcs * ("name" in table),
+        )
+    return Census(characters=len(text))
 
 
 def _time_columns(table: Table) -> dict[float, int]:

@@ -8,13 +8,19 @@ from pathlib import Path
 
 from cflat.errors import InputError
 from cflat.graph.roads import Roads
-from cflat.importers.edges import parse_edges
+from cflat.importers.census import Census
+from cflat.importers.edges import count_edges, parse_edges
+from cflat.importers.limits import Limit, setting_bytes
 from cflat.importers.nodes import Nodes
 from cflat.importers.osm import DEFAULT_VEHICLE
 from cflat.importers.osm.source import Source, binary_source, xml_source
 from cflat.importers.text import OPENING_BYTES, Readable, read_text
-from cflat.importers.tpgr import parse_tpgr
+from cflat.importers.tpgr import count_tpgr, parse_tpgr
+from cflat.runtime import machine
 from cflat.runtime.steps import Begin, Step, unwatched
+
+MEMORY_SETTING = "CFLAT_IMPORT_MEMORY_MB"
+LEAST_COPIES = 3  # no import of a text takes less than so many times its size
 
 _REMEDY = "give an OpenStreetMap file (PBF or XML), a .tpgr or an edges CSV"
 _OTHER_FORMATS = {
@@ -32,7 +38,7 @@ class NetworkFile:
         self.path, self._text = path, ""
         self.map = binary_source(path)
         if self.map is None:
-            text = read_text(path)
+            text = read_text(path, _LimitInMemory(path))
             self.map = xml_source(path, text)
             if self.map is None:  # a map has its own copy, and its XML is large
                 self._text = text
@@ -47,6 +53,20 @@ class NetworkFile:
             return hashlib.sha256(content).hexdigest()
         with self.path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def census(
+        self, vehicles: Mapping[str, Readable | str], *, is_thorough: bool = False
+    ) -> Census:
+        if not self.map:
+            count = count_tpgr if _is_tpgr(self.path, self._opening) else count_edges
+            return count(self.path, self._text)
+        # Imported late, so that the other formats don't wait for osmium.
+        from cflat.importers.osm.census import take_census
+        from cflat.importers.osm.profile_files import read_profile
+        from cflat.importers.osm.rules import Rules
+
+        rules = [Rules(read_profile(each)) for each in vehicles.values()]
+        return take_census(self.map, rules, is_thorough=is_thorough)
 
     def read(self, nodes: Readable | None = None, profile: Readable | None = None) -> Roads:
         (roads,) = self.read_vehicles(nodes, {DEFAULT_VEHICLE: profile} if profile else {}).values()
@@ -74,6 +94,33 @@ class NetworkFile:
     @cached_property
     def _opening(self) -> str:
         return self._text.lstrip()[:OPENING_BYTES]
+
+
+def memory_limit_bytes() -> int:
+    return setting_bytes(MEMORY_SETTING) or machine.memory_bytes()
+
+
+def too_large_for_memory(what: str, needed_bytes: int, limit_bytes: int, remedy: str) -> InputError:
+    return InputError(
+        f"{what} would take about {needed_bytes / 1e6:,.0f} MB of memory, and there are "
+        f"{limit_bytes / 1e6:,.0f} MB; give it more memory, or {remedy}. To try anyway, as with "
+        f"swap, raise {MEMORY_SETTING}"
+    )
+
+
+class _LimitInMemory(Limit):
+    """A text is read whole before its import can be estimated, which must not be what kills it."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._memory_bytes = memory_limit_bytes()
+
+    def check(self, packed_bytes: int, unpacked_bytes: int = 0) -> None:
+        super().check(packed_bytes, unpacked_bytes)
+        needed_bytes = LEAST_COPIES * max(packed_bytes, unpacked_bytes)
+        if needed_bytes > self._memory_bytes:
+            what, remedy = f"{self._source}: even reading it", "import a smaller extract"
+            raise too_large_for_memory(what, needed_bytes, self._memory_bytes, remedy)
 
 
 def _refuse_other_formats(path: Path, opening: str) -> None:

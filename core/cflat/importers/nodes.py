@@ -5,11 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from cflat.errors import InputError
+from cflat.importers.census import count_lines, faults_ignored
 from cflat.importers.table import read_table
-from cflat.importers.text import Readable
+from cflat.importers.text import Readable, read_opening
 from cflat.runtime.jit import Array
 
 COLUMNS = ("id", "lat", "lon")
+
+
+def count_nodes(path: Readable, size_bytes: int) -> float:
+    with faults_ignored():
+        text, share = read_opening(path, size_bytes)
+        return count_lines(text) / share
+    return 0
 
 
 class Nodes:

@@ -48,8 +48,8 @@ class Rows:
         self.line: Sequence[int] = range(first_line, first_line + len(lines))
         self.is_unterminated = bool(lines) and not lines[-1].endswith(("\n", "\r"))
         self._header, self._first_line, self._lines = header, first_line, lines
-        self._is_plain = _is_plain(lines, header)
-        if not self._is_plain:
+        self.is_plain = _is_plain(lines, header)
+        if not self.is_plain:
             self.cells = self._split()
 
     @cached_property
@@ -63,7 +63,7 @@ class Rows:
         """Return columns as numbers, or None unless every cell is written as a program would."""
         separator = self._header.separator
         with suppress(ValueError, OverflowError):
-            if self._is_plain:
+            if self.is_plain:
                 lines = self._lines
                 if decimal_commas and separator != ",":
                     lines = [line.replace(",", ".") for line in lines]

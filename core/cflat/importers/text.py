@@ -68,6 +68,25 @@ def read_blocks(path: Readable) -> Iterator[str]:
         yield from codecs.iterdecode(chain([opening], blocks), encoding, _AS_WINDOWS_1252)
 
 
+def read_opening(path: Readable, size_bytes: int) -> tuple[str, float]:
+    """Return the first few megabytes' lines, and what share they are of a file of that size."""
+    taken_bytes = 0
+
+    def note_size(packed_bytes: int, _: int) -> None:
+        nonlocal taken_bytes
+        taken_bytes = packed_bytes
+
+    with _explained(path), path.open("rb") as file:
+        opening = next(_gathered(unpacked_chunks(file, note_size)))
+    _refuse_binary(path, opening)
+    if len(opening) < BLOCK_BYTES:
+        return decode(opening), 1.0
+    text = decode(opening[:BLOCK_BYTES])
+    end = max(text.rfind("\n"), text.rfind("\r")) + 1 or len(text)
+    kept = end / len(text) * BLOCK_BYTES / len(opening)
+    return text[:end], kept * taken_bytes / size_bytes
+
+
 def read_bytes(path: Readable, limit: Limit | None = None) -> bytes:
     """Return a file's content, decompressed."""
     with _explained(path), path.open("rb") as file:

@@ -12,9 +12,10 @@ import numpy as np
 from cflat.errors import InputError
 from cflat.graph.period import DAY_S
 from cflat.graph.roads import Roads
+from cflat.importers.census import Census, faults_ignored
 from cflat.importers.nodes import Nodes
 from cflat.importers.profiles import checked
-from cflat.importers.text import malformed, quoted
+from cflat.importers.text import OPENING_BYTES, malformed, quoted
 from cflat.importers.words import Words
 from cflat.runtime.jit import Array, kernel
 
@@ -44,6 +45,15 @@ def parse_tpgr(path: Path, text: str, nodes: Nodes | None) -> Roads:
         lat, lon = nodes.coordinates(range(header.nodes))
     roads = Roads(np.arange(header.nodes), tail, head, first_point, point_s, travel_s, lat, lon)
     return checked(roads, path, lambda arc: file.words.line(starts[arc]))
+
+
+def count_tpgr(path: Path, text: str) -> Census:
+    """Believe the header, unless the text is too short for it."""
+    with faults_ignored():
+        header = _File(path, Words(text[:OPENING_BYTES])).header()
+        if 2 * (ARC_WORDS * header.arcs + 2 * header.points) <= len(text):
+            return Census(characters=len(text), arcs=header.arcs, points=header.points)
+    return Census(characters=len(text))
 
 
 class _File:

@@ -1,10 +1,14 @@
 """Turn arcs' points into functions, stored once however many arcs have the same shape."""
 
+import hashlib
+
 import numpy as np
 
 from cflat.graph.roads import Roads
 from cflat.metric.functions import CONSTANT, EVENLY_SPACED, Functions
 from cflat.runtime.jit import Array, frozen
+
+POINTS_AT_ONCE = 2**18
 
 
 def fit_functions(roads: Roads, order: Array) -> Functions:
@@ -12,7 +16,8 @@ def fit_functions(roads: Roads, order: Array) -> Functions:
     first, counts = roads.first_point[:-1], np.diff(roads.first_point)
     worst_s = np.maximum.reduceat(roads.travel_s, first)
     scale_s = np.repeat(np.where(worst_s > 0, worst_s, 1.0), counts)
-    ratio = (roads.travel_s / scale_s).astype(np.float32)
+    ratio = np.divide(roads.travel_s, scale_s, out=scale_s).astype(np.float32)
+    del scale_s
     least_ratio = np.minimum.reduceat(ratio, first)
     shapes = order if roads.shape is None else roads.shape[order]
     varying = shapes[(least_ratio[shapes] < 1) & (worst_s[shapes] > 0)]
@@ -23,18 +28,36 @@ def fit_functions(roads: Roads, order: Array) -> Functions:
     for shape in dict.fromkeys(varying.tolist()):
         own = slice(first[shape], first[shape] + counts[shape])
         content = roads.point_s[own].tobytes() + ratio[own].tobytes()
-        function[shape] = known.setdefault(content, len(known))
+        function[shape] = known.setdefault(hashlib.sha256(content).digest(), len(known))
         if len(known) > len(models):
             models.append(shape)
-    points = _close(roads, ratio, first[models], counts[models])
+    del known
+    points = _gather(roads, ratio, first[models], counts[models])
     worst_s = worst_s[shapes] * (1.0 if roads.scale is None else roads.scale[order])
     return frozen(Functions(float(roads.period_s), *points, function[shapes], worst_s))
+
+
+def _gather(
+    roads: Roads, all_ratios: Array, first: Array, counts: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Take a few functions at a time, since closing them needs several times their memory."""
+    cuts = np.flatnonzero(np.diff(np.cumsum(counts) // POINTS_AT_ONCE)) + 1
+    batches = zip(np.split(first, cuts), np.split(counts, cuts), strict=True)
+    closed = (_close(roads, all_ratios, *batch) for batch in batches)
+    counts, uneven, ratio, time_s = map(np.concatenate, zip(*closed, strict=True))
+    first_point = np.append(0, np.cumsum(counts))
+    first_time = np.where(uneven, np.cumsum(counts * uneven) - counts, EVENLY_SPACED)
+    return first_point.astype(np.int32), first_time.astype(np.int32), ratio, time_s
 
 
 def _close(
     roads: Roads, all_ratios: Array, first: Array, counts: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """Gather the functions' points, and add those at the period's start and end."""
+    """Add points at the period's start and end.
+
+    Return each function's count of points and whether they are unevenly spaced, then all their
+    ratios, and the times of the uneven ones.
+    """
     period_s = float(roads.period_s)
     ends = np.cumsum(counts)
     starts = ends - counts
@@ -56,5 +79,4 @@ def _close(
     even_s = (np.arange(len(owner)) - first_point[owner]) * period_s / (counts[owner] - 1)
     uneven = np.zeros(len(counts), bool)
     uneven[owner[np.abs(time_s - even_s) > 1e-6]] = True
-    first_time = np.where(uneven, np.cumsum(counts * uneven) - counts, EVENLY_SPACED)
-    return first_point.astype(np.int32), first_time.astype(np.int32), ratio, time_s[uneven[owner]]
+    return counts, uneven, ratio, time_s[uneven[owner]]

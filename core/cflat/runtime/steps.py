@@ -5,6 +5,7 @@ from enum import Enum
 
 
 class Step(Enum):
+    GENERATE = "generating roads"
     NAMES = "reading addresses and places"
     SHORES = "reading water"
     WAYS = "reading roads"

@@ -4,15 +4,11 @@ from typing import Annotated
 
 import typer
 
-from cflat.errors import InputError
 from cflat.store.store import Store
 from cflat_services.cli.options import StorePath
-from cflat_services.cli.output import size
 from cflat_services.monitoring.terminal import say
 
 CITY_NODES, COUNTRY_NODES = 12_000, 1_000_000
-# Peak memory for each node, while it is imported
-CITY_BYTES, COUNTRY_BYTES = 2_200, 1_000
 
 
 def generate(
@@ -27,22 +23,21 @@ def generate(
     seed: Annotated[int, typer.Option(help="Another gives other roads.")] = 1,
 ) -> None:
     """Put a generated city or country of any size into a store, to try cflat or to measure it."""
+    from cflat.building.estimate import CITY, COUNTRY, estimate_generating
     from cflat.building.importing import import_roads
     from cflat.importers.city import generate_city
     from cflat.importers.country import generate_country
-    from cflat.runtime import machine
+    from cflat.runtime.steps import Step
+    from cflat_services.cli.import_progress import import_progress
 
     if nodes is None:
         nodes = COUNTRY_NODES if country else CITY_NODES
-    target = Store(store)
-    most = machine.memory_bytes() // (COUNTRY_BYTES if country else CITY_BYTES)
-    if nodes > most:
-        memory = size(machine.memory_bytes())
-        raise InputError(
-            f"{nodes:,} nodes do not fit in {memory} of memory; ask for up to {most:,}"
-        )
-    roads = generate_country(seed, nodes).roads if country else generate_city(seed, nodes).roads
-    info = import_roads(target, roads, f"generated {'country' if country else 'city'} {seed}")
+    target, source = Store(store), f"generated {'country' if country else 'city'} {seed}"
+    lay_out = generate_country if country else generate_city
+    with import_progress() as watch:
+        begin = watch(estimate_generating(COUNTRY if country else CITY, nodes))
+        begin(Step.GENERATE)
+        info = import_roads(target, lay_out(seed, nodes).roads, source, begin=begin)
     print(f"generated {info.nodes:,} nodes ({info.junctions:,} junctions) and {info.arcs:,} arcs")
     if target.staged():
         say(f"version {target.pointer().version} serves until `cflat build` publishes this network")

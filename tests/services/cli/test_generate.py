@@ -15,8 +15,15 @@ def test_a_city_of_an_impossible_size_is_refused(run, tmp_path, nodes, cause):
     assert not (tmp_path / "store").exists()
 
 
+def test_the_setting_for_memory_holds_for_a_generated_country(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("CFLAT_IMPORT_MEMORY_MB", "500")
+    refused = run("generate", "--store", tmp_path, "--country")
+    assert (refused.status, "do not fit in 500 MB" in refused.err) == (2, True)
+
+
 def test_a_generated_country_is_labelled_so_and_can_be_crossed(run, tmp_path):
     assert run("generate", "--store", tmp_path, "--country", "--nodes", 30_000).status == 0
     assert "generated country 1" in run("status", "--store", tmp_path).out
     (reply,) = run("route", "--store", tmp_path, "--from", 0, "--to", 25_000, "--json").json()
     assert reply["distance_m"] > 5_000
+    assert reply["speeds"] == "modelled"

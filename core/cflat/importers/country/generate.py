@@ -53,6 +53,7 @@ def generate_country(seed: int = 1, nodes: int = 1_000_000) -> Country:
         tail=arcs.tail,
         head=arcs.head,
         **model_traffic(rng, position_m, arcs, towns)._asdict(),
+        speeds="modelled",
         lat=lat,
         lon=lon,
         ways=_named(rng, np.concatenate(draft.way_class)),

@@ -4,11 +4,11 @@ import io
 import math
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import BinaryIO
 
 from osmium.filter import KeyFilter, TagFilter
 
+from cflat.importers.census import Census
 from cflat.importers.osm.blocks import Block, each_block
 from cflat.importers.osm.elements import sample_elements
 from cflat.importers.osm.rules import Rules
@@ -19,17 +19,6 @@ LEAST_BLOCKS, MOST_BLOCKS, BLOCKS_PER_SAMPLE = 128, 1000, 8
 THOROUGH_BLOCKS = 5000
 # So many elements of a kind are parsed in all, but at least so many in each block.
 ELEMENTS, LEAST_ELEMENTS = 20_000, 250
-
-
-@dataclass
-class Census:
-    unpacked_bytes: float = 0  # of a PBF, or of a PBF that takes as long to read as this XML
-    # Of the roads that any of the vehicles may use
-    ways: float = 0
-    arcs: float = 0
-    # Elements other than roads
-    addresses: float = 0
-    names: float = 0
 
 
 def take_census(source: Source, vehicles: Sequence[Rules], *, is_thorough: bool = False) -> Census:

@@ -4,6 +4,7 @@ A file is read a batch at a time. Of Mapbox's wide rows only the simplified shap
 rows of other formats are kept as a few bytes each until the end, since any may bear on any arc.
 """
 
+from collections.abc import Callable
 from itertools import chain
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from cflat.errors import InputError
 from cflat.graph.period import DAY_S
 from cflat.graph.roads import Roads
+from cflat.importers.census import Census
 from cflat.importers.speeds.fitting import fit_shapes
 from cflat.importers.speeds.formats import (
     LAYOUT,
@@ -36,10 +38,19 @@ BATCH_ARCS = 256  # whose grids take a few megabytes
 MIN_LENGTH_M = 0.001  # so that any arc's former time can be put as a pace
 
 
+Check = Callable[
+    [Readable, Census], None
+]  # is told how much is kept of a file so far, and may raise
+
+
+def unchecked(_path: Readable, _kept: Census) -> None:
+    """A `Check` that lets any file pass."""
+
+
 class SpeedFile:
     """What a file says of a network. The arcs that it closes are still open in `roads`."""
 
-    def __init__(self, roads: Roads, path: Readable) -> None:
+    def __init__(self, roads: Roads, path: Readable, check: Check = unchecked) -> None:
         self.is_matched, self.is_closed, self._is_repaired = np.zeros((3, len(roads.tail)), bool)
         self._length_m = np.maximum(_lengths_m(roads, path), MIN_LENGTH_M)
         self._top_kmh = np.full(len(roads.tail), np.inf)
@@ -48,19 +59,24 @@ class SpeedFile:
         self._former_shapes = Shapes.of(roads)
         self._former_shape, self._former_scale = shape_and_scale(roads)
         self._retiming = Retiming(roads)
-        report = self._read(path, roads)
+        report = self._read(path, roads, check)
         self.roads = self._retiming.finish()
         self.notes = report.notes(
             *(int(arcs.sum()) for arcs in (self.is_matched, self.is_closed, self._is_repaired))
         )
 
-    def _read(self, path: Readable, roads: Roads) -> Report:
+    def _read(self, path: Readable, roads: Roads, check: Check) -> Report:
         tables = read_batches(path, LAYOUT)
         opening = next(tables)
         file_format = format_of(opening)
         report, collector = Report(path, file_format.value), Collector()
         references = ReferenceMatcher(roads, opening) if is_keyed_by_openlr(opening) else None
         matcher, ids_of = (references, references.ids) if references else (Matcher(roads), read_ids)
+
+        def check_size() -> None:
+            rows, segments = collector.counts
+            check(path, Census(readings=rows, segments=segments, points=self._retiming.new_points))
+
         for table in chain([opening], tables):
             readings = read_readings(table, file_format, report, ids_of)
             segments, is_matched = matcher.match(readings.segment, readings.line, report)
@@ -70,6 +86,7 @@ class SpeedFile:
                 self._give_weeks(arcs, readings.speed_kmh[rows])
                 readings = readings._replace(speed_kmh=np.empty(0))
             collector.add(readings)
+            check_size()
         report.require_a_match()
 
         readings, segments = collector.finish()
@@ -82,6 +99,7 @@ class SpeedFile:
             averaged = file_format is Format.UBER
             for arcs, pace in grids(readings, *matcher.arcs(segments), BATCH_ARCS, averaged):
                 self._give_paces(arcs, pace)
+                check_size()
         return report
 
     def _give_constants(self, arcs: Array, speed_kmh: Array) -> None:

@@ -28,19 +28,47 @@ class Collector:
     """Numbers the distinct segments, since a file may have thousands of rows for each."""
 
     def __init__(self) -> None:
-        self._numbers: dict[bytes, int] = {}
-        self._batches: list[Readings] = []
+        self._segments = np.empty((0, 4), np.int32)  # by number
+        self._numbered: list[Readings] = []
+        self._waiting: list[Readings] = []
+        self._rows = self._waiting_rows = 0
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """The rows so far, and at least half of their segments."""
+        return self._rows, len(self._segments)
 
     def add(self, readings: Readings) -> None:
-        keys = readings.segment.view("V16")[:, 0].tolist()
-        numbers = [self._numbers.setdefault(key, len(self._numbers)) for key in keys]
-        self._batches.append(readings._replace(segment=np.array(numbers, np.int32)))
+        self._waiting.append(readings)
+        self._rows += len(readings.line)
+        self._waiting_rows += len(readings.line)
+        if self._waiting_rows >= len(self._segments):  # which are then sorted again with them
+            self._number_waiting()
 
     def finish(self) -> tuple[Readings, Array]:
         """Return the readings, and the segments by their numbers."""
-        readings = Readings(*map(np.concatenate, zip(*self._batches, strict=True)))
-        self._batches.clear()
-        return readings, np.frombuffer(bytearray().join(self._numbers), np.int32).reshape(-1, 4)
+        self._number_waiting()
+        readings = Readings(*map(np.concatenate, zip(*self._numbered, strict=True)))
+        self._numbered.clear()
+        return readings, self._segments
+
+    def _number_waiting(self) -> None:
+        """Numbers follow the segments' first rows, so those given earlier hold."""
+        segments = np.concatenate([self._segments, *(each.segment for each in self._waiting)])
+        keys = segments.view(np.int64)
+        order = np.lexsort(keys.T)
+        is_first = np.ones(len(order), bool)
+        is_first[1:] = np.diff(keys.take(order, axis=0), axis=0).any(axis=1)
+        is_model = np.zeros(len(order), bool)
+        is_model[order[is_first]] = True
+        number = np.empty(len(order), np.int32)
+        number[order] = (np.cumsum(is_model) - 1)[order[is_first]][np.cumsum(is_first) - 1]
+        first, self._segments = len(self._segments), segments[is_model]
+        for readings in self._waiting:
+            own = number[first : first + len(readings.line)].copy()
+            self._numbered.append(readings._replace(segment=own))
+            first += len(own)
+        self._waiting, self._waiting_rows = [], 0
 
 
 def report_repeats(readings: Readings, report: Report) -> None:

@@ -63,6 +63,7 @@ class Retiming:
         self._parts = [Shapes.of(roads)]  # shapes are numbered through all parts
         self._own_count = len(roads.first_point) - 1
         self._numbers: dict[tuple[int, bytes], int] = {}
+        self.new_points = 0
 
     def assign(self, arcs: Array, shapes: Shapes, shape: Array, scale: Array) -> None:
         """Give each arc one of the shapes, at a scale."""
@@ -76,6 +77,7 @@ class Retiming:
         )
         distinct, models = np.unique(numbers, return_index=True)
         self._parts.append(shapes.take(models[distinct >= first_new], shapes.period_s))
+        self.new_points += len(self._parts[-1].point_s)
         self._shape[arcs], self._scale[arcs] = numbers[shape], scale
 
     def finish(self) -> Roads:

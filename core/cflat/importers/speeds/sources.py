@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cflat.graph.roads import Roads, Speeds
-from cflat.importers.speeds.files import SpeedFile
+from cflat.importers.speeds.files import Check, SpeedFile, unchecked
 from cflat.importers.speeds.model import with_rush_hours
 from cflat.importers.speeds.shapes import free_flow_s
 from cflat.importers.text import Readable
@@ -15,7 +15,9 @@ from cflat.importers.text import Readable
 MODELLED, FREE_FLOW = ("modelled", "modeled"), "free-flow"
 
 
-def apply_speeds(roads: Roads, sources: Sequence[str | Readable]) -> Roads:
+def apply_speeds(
+    roads: Roads, sources: Sequence[str | Readable], check: Check = unchecked
+) -> Roads:
     """Return the roads with typical speeds, and with a report on each file in their notes.
 
     A source is `modelled`, `free-flow` or a file of speeds. Where two give an arc a speed, the
@@ -23,7 +25,7 @@ def apply_speeds(roads: Roads, sources: Sequence[str | Readable]) -> Roads:
     """
     if FREE_FLOW in sources:  # which gives every arc a speed
         later = sources[len(sources) - sources[::-1].index(FREE_FLOW) :]
-        return apply_speeds(_at_free_flow(roads), later)
+        return apply_speeds(_at_free_flow(roads), later, check)
     if not sources:
         return roads
     own_free_flow_s = free_flow_s(roads)
@@ -40,7 +42,7 @@ def apply_speeds(roads: Roads, sources: Sequence[str | Readable]) -> Roads:
                     "name `modelled` first to keep them"
                 )
         else:
-            file = SpeedFile(roads, Path(source) if isinstance(source, str) else source)
+            file = SpeedFile(roads, Path(source) if isinstance(source, str) else source, check)
             roads, has_files = file.roads, True
             is_closed = np.where(file.is_matched, file.is_closed, is_closed)
             notes += file.notes

@@ -2,7 +2,6 @@
 
 from array import array
 from collections.abc import Iterable
-from functools import lru_cache
 
 import numpy as np
 
@@ -19,12 +18,12 @@ from cflat.runtime.jit import Array
 
 def build_index(names: Interned[Names]) -> tuple[Index, Texts, Texts]:
     """Take each place's names. Return the index, and the texts of its spellings and its terms."""
-    spelled, numbers, rows = lru_cache(100_000)(spellings), dict[str, int](), array("i")
+    numbers, rows = dict[str, int](), array("i")
     for number, own in enumerate(names.distinct):
         checkpoint()
         found: dict[str, bool] = {}
         for at, name in enumerate(own):
-            for words in spelled(name):
+            for words in spellings(name):
                 found.setdefault(" ".join(words), at > 0)
         for text, is_other_name in found.items():
             rows.extend((numbers.setdefault(text, len(numbers)), number, is_other_name))
@@ -34,7 +33,9 @@ def build_index(names: Interned[Names]) -> tuple[Index, Texts, Texts]:
     places = np.arange(len(names), dtype=np.int32).repeat(counts)
     by_spelling = np.argsort(spelling, kind="stable")
 
-    terms, owner, term = _terms_of(numbers)
+    texts = list(numbers)
+    del numbers, rows
+    terms, owner, term = _terms_of(texts)
     keys, key_term = array("I"), array("i")
     for number, text in enumerate(terms):
         checkpoint()
@@ -43,10 +44,10 @@ def build_index(names: Interned[Names]) -> tuple[Index, Texts, Texts]:
         key_term.extend([number] * len(forms))
     keyed = np.sort(np.array(keys, np.uint64) << 32 | np.array(key_term, np.uint64))
     index = Index(
-        first_place=offsets(spelling, len(numbers)),
+        first_place=offsets(spelling, len(texts)),
         places=places[by_spelling],
         is_other_name=is_other[by_spelling].astype(bool),
-        first_term=offsets(owner, len(numbers)),
+        first_term=offsets(owner, len(texts)),
         terms=term,
         first_spelling=offsets(term, len(terms)),
         spellings=owner[np.argsort(term, kind="stable")],
@@ -57,7 +58,7 @@ def build_index(names: Interned[Names]) -> tuple[Index, Texts, Texts]:
         key=(keyed >> 32).astype(np.uint32),
         key_term=keyed.astype(np.int32),
     )
-    return index, Texts(*pack_texts(list(numbers))), Texts(*pack_texts(terms))
+    return index, Texts(*pack_texts(texts)), Texts(*pack_texts(terms))
 
 
 def _terms_of(texts: Iterable[str]) -> tuple[list[str], Array, Array]:

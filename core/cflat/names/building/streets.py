@@ -38,8 +38,8 @@ class Streets:
     """
 
     def __init__(self, road_map: RoadMap, features: Features, towns: Towns) -> None:
-        self._keys: dict[str, int] = {}
-        self._key_of = cache(lambda name: self._keys.setdefault(_key(name), len(self._keys)))
+        keys: dict[str, int] = {}
+        self._key_of = cache(lambda name: keys.setdefault(_key(name), len(keys)))
         self._part_names: Interned[Names] = interned(())
         self._is_ref = np.empty(0, bool)
         # Per sample, in order of the parts

@@ -105,8 +105,10 @@ def build_tables(road_map: RoadMap, features: Features | None = None) -> Tables:
         house_position=position,
         regions=numbered(_regions(features.regions, towns)),
     )
+    packed = Texts(*pack_texts(list(texts)))
+    texts.clear()
     del streets, arc_rows  # before the index, which takes as much
-    return Tables(places, Texts(*pack_texts(list(texts))), *build_index(names))
+    return Tables(places, packed, *build_index(names))
 
 
 def _regions(names: Iterable[str], towns: Towns) -> list[str]:

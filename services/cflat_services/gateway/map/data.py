@@ -22,7 +22,7 @@ Place = Annotated[int, Path(ge=-(2**MAX_ZOOM), le=2**MAX_ZOOM)]
 NodeId = Annotated[int, Query(ge=-(2**63), lt=2**64)]
 Latitude = Annotated[float, Query(ge=-90, le=90)]
 Longitude = Annotated[float, Query(ge=-180, le=180)]
-GENERATED = "generated city"  # how the source of the demo's network begins
+GENERATED = "generated city", "generated country"  # how the source of such a network begins
 
 
 async def _instant_s(

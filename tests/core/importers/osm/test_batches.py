@@ -12,6 +12,7 @@ from cflat.graph import roads
 from cflat.graph.splitting import turn_costs
 from cflat.importers import read_network
 from cflat.importers.osm import columns, elements, streets
+from cflat.metric import fitting
 from cflat.names.building import streets as named_streets
 from cflat.runtime.columns import Interner, concatenated, interned
 from cflat.store.store import Store
@@ -30,6 +31,7 @@ def test_the_store_is_the_same_whatever_their_size(shared_data, tmp_path, monkey
     monkeypatch.setattr(turn_costs, "TURNS_AT_ONCE", 7)
     monkeypatch.setattr(named_streets, "AT_ONCE", 7)
     monkeypatch.setattr(roads, "ARCS_AT_ONCE", 7)
+    monkeypatch.setattr(fitting, "POINTS_AT_ONCE", 7)
     assert imported("pieces") == whole
 
 

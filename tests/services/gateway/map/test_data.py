@@ -13,6 +13,7 @@ from cflat.building.importing import import_roads
 from cflat.importers import read_network
 from cflat.importers.city.plan import RoadClass
 from cflat.store.snapshot import load
+from cflat.store.store import Store
 from cflat_services.gateway.map import routes
 from cflat_services.gateway.map.side_streets import side_streets
 from tests.support.networks import make_store, roads_of
@@ -200,6 +201,12 @@ def test_a_page_of_a_replaced_network_gets_no_tiles_of_the_new_one(system, tmp_p
     assert viewer.get("roads/1/0/0").status_code == 404
     viewer.about = viewer.http.get("/map/about").json()
     assert (viewer.about["source"], viewer.get("roads/1/0/0").status_code) == ("other", 200)
+
+
+@pytest.mark.parametrize("source", ["generated city 1", "generated country 1", "generated.csv"])
+def test_a_generated_network_is_labelled_so(system, tmp_path, source):
+    import_roads(store := Store(tmp_path / "labelled"), roads_of([(1, 2, 60)]), source)
+    assert Viewer(store, system.bus).about["is_generated"] == (source != "generated.csv")
 
 
 def test_a_place_or_time_out_of_range_is_refused(viewer):

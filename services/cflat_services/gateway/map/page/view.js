@@ -76,10 +76,10 @@ export function addButton(element) {
 
 function credits(about) {
   const link = { href: "https://www.openstreetmap.org/copyright", target: "_blank", rel: "noopener" };
+  const traffic = about.speeds === "learned" ? "generated traces" : "modelled traffic";
   const parts = [
-    about.is_generated &&
-      `A generated city, with ${about.speeds === "learned" ? "generated traces" : "modelled traffic"}`,
-    SPEEDS[about.speeds],
+    about.is_generated && `A generated ${about.source.split(" ")[1]}, with ${traffic}`,
+    !(about.is_generated && about.speeds === "modelled") && SPEEDS[about.speeds],
     about.is_openstreetmap && el("a", link, "© OpenStreetMap contributors"),
     "Drawn with Leaflet",
   ];
