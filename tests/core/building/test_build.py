@@ -9,7 +9,7 @@ from cflat.building.importing import import_roads
 from cflat.building.plan import plan_build
 from cflat.oracle.landmarks.names import total
 from cflat.runtime import machine
-from cflat.search.hierarchy import shortcuts
+from cflat.search.hierarchy.ordering import dissection
 from tests.support.networks import make_store, random_roads, roads_of
 
 
@@ -54,8 +54,10 @@ def test_other_speeds_keep_the_order_and_other_roads_do_not(tmp_path, monkeypatc
     roads = random_roads(0)
     slower = replace(roads, travel_s=roads.travel_s + 30)
     afresh = make_store(tmp_path / "afresh", slower, "R2").current()
-    store, dissected, dissect = make_store(tmp_path / "used", roads, "R2"), [], shortcuts.dissect
-    monkeypatch.setattr(shortcuts, "dissect", lambda *given: dissected.append(1) or dissect(*given))
+    store, dissected, dissect = make_store(tmp_path / "used", roads, "R2"), [], dissection.dissect
+    monkeypatch.setattr(
+        dissection, "dissect", lambda *given: dissected.append(1) or dissect(*given)
+    )
     import_roads(store, slower, "slower")
     assert (build(store, plan_build(store)).vehicles, dissected) == (afresh.vehicles, [])
     import_roads(store, replace(roads, tail=roads.head, head=roads.tail), "reversed")

@@ -11,6 +11,7 @@ from cflat.metric.disruption import Matched
 from cflat.metric.prepare import prepare
 from cflat.runtime.jit import frozen
 from cflat.search.hierarchy.customization import Customization
+from cflat.search.hierarchy.ordering.dissection import rank_vertices
 from cflat.search.hierarchy.potentials import (
     NO_LANES,
     NO_ROW,
@@ -22,7 +23,7 @@ from cflat.search.hierarchy.potentials import (
     no_hierarchies,
     potential_s,
 )
-from cflat.search.hierarchy.shortcuts import UP, find_shortcuts, parents, rank_vertices
+from cflat.search.hierarchy.shortcuts import UP, find_shortcuts, parents
 from cflat.search.hierarchy.typical import hourly_ratios, least_ratios_within
 from cflat.store.snapshot import load
 from cflat.trips.engine import EXACT, Engine

@@ -1,6 +1,6 @@
 """A*'s potentials, from a customizable contraction hierarchy.
 
-`dissection` orders the vertices, and `shortcuts` joins them for that order. Both depend on the turn
+`ordering` ranks the vertices, and `shortcuts` joins them for that order. Both depend on the turn
 graph alone. `customization` then takes any travel times in a fraction of a second: the `typical`
 ones at a build, and the `live` ones after each feed. `potentials` reads the result.
 """

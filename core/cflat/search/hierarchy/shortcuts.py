@@ -13,12 +13,18 @@ from numpy import uint64
 from cflat.graph.adjacency import offsets, owners
 from cflat.graph.turn_graph import TurnGraph
 from cflat.runtime.jit import Array, frozen, kernel
-from cflat.search.hierarchy.dissection import Neighbours, dissect
 
 UP, DOWN = 0, 1
 NO_PARENT = LOOP = -1
 # Roads need two to ten shortcuts for each edge. A graph that needs far more has no hierarchy.
 ROOM_PER_EDGE = 40
+
+
+class Neighbours(NamedTuple):
+    """Each vertex's are `other[first[vertex] : first[vertex + 1]]`."""
+
+    first: Array
+    other: Array
 
 
 class Shortcuts(NamedTuple):
@@ -30,26 +36,18 @@ class Shortcuts(NamedTuple):
     edge_place: Array  # per edge, twice its shortcut plus its direction, or LOOP
 
 
-def rank_vertices(turns: TurnGraph) -> Array | None:
-    """Return None for a graph that is unlike roads."""
-    tail, head = owners(turns.first_out), turns.edge_head
-    both = _adjacency(np.append(tail, head), np.append(head, tail), len(turns.first_out) - 1)
-    order = dissect(both, int((2 * _room(turns)) ** 0.5))
-    return None if order is None else np.argsort(order).astype(np.int32)
-
-
 def find_shortcuts(turns: TurnGraph, rank: Array) -> Shortcuts | None:
     """Return None if there are too many."""
     tail, head = rank[owners(turns.first_out)], rank[turns.edge_head]
-    edges = _adjacency(np.maximum(tail, head), np.minimum(tail, head), len(rank))
-    parent, first = _elimination_tree(edges), np.zeros(len(rank) + 1, np.int32)
+    edges = neighbours(np.maximum(tail, head), np.minimum(tail, head), len(rank))
+    parent, first = elimination_tree(edges), np.zeros(len(rank) + 1, np.int32)
     nothing = np.empty(0, np.int32)
-    first_below = _follow_tree(edges, parent, _room(turns), first[1:], nothing, nothing)
+    first_below = _follow_tree(edges, parent, most_shortcuts(turns), first[1:], nothing, nothing)
     if first_below[-1] < 0:
         return None
     first = np.cumsum(first, dtype=np.int32)
     heads, below = np.empty(first[-1], np.int32), np.empty((first[-1], 2), np.int32)
-    _follow_tree(edges, parent, _room(turns), first[:-1].copy(), heads, below.reshape(-1))
+    _follow_tree(edges, parent, most_shortcuts(turns), first[:-1].copy(), heads, below.reshape(-1))
     below[:, 1] = first[below[:, 1] + 1]
     return frozen(Shortcuts(first, first_below, heads, below, _places(first, heads, tail, head)))
 
@@ -59,11 +57,11 @@ def parents(shortcuts: Shortcuts) -> Array:
     return np.where(np.diff(shortcuts.first) > 0, lowest, np.int32(NO_PARENT))
 
 
-def _room(turns: TurnGraph) -> int:
+def most_shortcuts(turns: TurnGraph) -> int:
     return min(ROOM_PER_EDGE * len(turns.edge_head) + 1024, 1 << 30)
 
 
-def _adjacency(tail: Array, head: Array, count: int) -> Neighbours:
+def neighbours(tail: Array, head: Array, count: int) -> Neighbours:
     """Leave out loops, and all but one of parallel edges."""
     pairs = np.sort((tail.astype(np.int64) << 32 | head)[tail != head])
     pairs = pairs[np.diff(pairs, prepend=-1) > 0]
@@ -71,7 +69,7 @@ def _adjacency(tail: Array, head: Array, count: int) -> Neighbours:
 
 
 @kernel(allocates=True)
-def _elimination_tree(edges: Neighbours) -> Array:
+def elimination_tree(edges: Neighbours) -> Array:
     """Take each rank's edges to lower ones, and hang the trees that they lead to below it."""
     parent = np.full(len(edges.first) - 1, NO_PARENT, np.int32)
     ancestor = parent.copy()

@@ -9,8 +9,9 @@ from cflat.metric.functions import Functions, ratio_at
 from cflat.runtime.jit import Array, frozen, kernel
 from cflat.runtime.vectors import QUAD
 from cflat.search.hierarchy.customization import Customization, write_rises
+from cflat.search.hierarchy.ordering.dissection import rank_vertices
 from cflat.search.hierarchy.potentials import HOUR_S, MOST_SCALE, Hierarchies
-from cflat.search.hierarchy.shortcuts import find_shortcuts, parents, rank_vertices
+from cflat.search.hierarchy.shortcuts import find_shortcuts, parents
 
 WANTED = {3: 1.0, 6: 0.03}  # the trips that leave in one hour want a window of so many, and so much
 MOST_WINDOWS, MOST_SNAPSHOTS = 12, 24
@@ -26,7 +27,8 @@ def build_hierarchies(
 
     `rank` is that of other hierarchies on the same turn graph, which saves dissecting it again.
     """
-    rank, functions = rank_vertices(metric.turns) if rank is None else rank, metric.functions
+    functions = metric.functions
+    rank = rank_vertices(metric.turns, between_steps) if rank is None else rank
     if rank is None or not (shortcuts := find_shortcuts(metric.turns, rank)):
         return None
     # How much each function weighs in the network's travel times, and last CONSTANT
