@@ -17,12 +17,18 @@ from cflat.runtime.heap import push
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
 from cflat.search.dijkstra import search, set_out
-from cflat.search.directed import LOOSENESS, Pause, init_potentials, never, search_toward
+from cflat.search.directed import (
+    Pause,
+    guess_duration_s,
+    init_potentials,
+    never,
+    only_before,
+    search_toward,
+)
 from cflat.search.hierarchy.gains import Gains
-from cflat.search.hierarchy.potentials import Hierarchies
+from cflat.search.hierarchy.layout import Hierarchies
 from cflat.search.potential import (
-    USUAL_TRIP_S,
-    Potential,
+    cut_off,
     live_estimates,
     snapshot_estimates,
     window_bounds,
@@ -42,7 +48,6 @@ from cflat.search.workspace import (
 EXACT, STEERED = 0, -1
 # How a route was found: by step 1 alone under bounds or under estimates, or by all three steps
 EXACTLY, BY_ESTIMATES, BY_LANDMARKS = range(3)
-WIDE_WEIGHT = 0.5  # which keeps the best way from running ahead of the others
 # Live estimates need the arrival, to tell where the speeds fade. A late guess errs on the low side.
 MOST_GUESSES, GOOD_GUESS_S = 3, 20.0
 
@@ -51,12 +56,12 @@ class Steering(NamedTuple):
     weight: float  # of step 1's estimates. At 1, it would settle only the route that looks best.
     landmarks: int  # that it settles
     exact_within_s: float  # a trip that is so short is searched exactly, which is as quick
-    # Step 1 is widened if the route takes this share longer than it promised.
-    doubt: float
+    doubt: float  # a route that takes this share longer than step 1 promised is checked
     live_doubt: float  # live estimates are cautious
     live_caution: float  # 0 takes each shortcut at its middle, and 1 at its best
     # Traffic is too changeable for estimates where a route takes this many times its plain bound.
     changeable: float
+    long_changeable: float  # over an hour, their errors mostly cancel out
 
 
 class Oracle(NamedTuple):
@@ -99,49 +104,46 @@ def live_cfca(
     oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, from_s: float
 ) -> tuple[float, int]:
     """Steer by the live estimates, and take only the landmarks reached from a clock time on."""
-    roadway, steering, guess_s = oracle.roadway, oracle.steering, trip.clock_s + USUAL_TRIP_S
+    roadway, steering = oracle.roadway, oracle.steering
     set_out(roadway.metric, overlay, work, trip)
+    guess_s = trip.clock_s + guess_duration_s(roadway, oracle.hierarchies, overlay, work, trip)
+    if guess_s == np.inf:
+        return np.inf, EXACTLY
     for _ in range(MOST_GUESSES):
         estimates = live_estimates(
             oracle.gains, trip, guess_s, steering.weight, steering.live_caution
         )
         promised_s = init_potentials(roadway, estimates, overlay, work, trip)
-        if promised_s == np.inf:
-            return np.inf, EXACTLY
         if promised_s < guess_s + GOOD_GUESS_S and guess_s < promised_s + 3 * GOOD_GUESS_S:
             break
         guess_s = promised_s + GOOD_GUESS_S
-    return _under_traffic(oracle, estimates, overlay, work, trip, _pause(oracle, from_s))
-
-
-@kernel()
-def wide_cfca(
-    oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, from_s: float, deadline_s: float
-) -> tuple[float, int]:
-    """Take a landmark on every way that could arrive by a deadline. `from_s` is as above."""
-    roadway, caution = oracle.roadway, oracle.steering.live_caution
-    estimates = live_estimates(oracle.gains, trip, deadline_s, WIDE_WEIGHT, caution)
-    if from_s <= trip.clock_s:
-        estimates = snapshot_estimates(oracle.hierarchies, trip, deadline_s, WIDE_WEIGHT)
-    set_out(roadway.metric, overlay, work, trip)
-    init_potentials(roadway, estimates, overlay, work, trip)
-    pause = Pause(oracle.summaries.landmark_at, from_s, 0, deadline_s)
-    return _under_traffic(oracle, estimates, overlay, work, trip, pause)
-
-
-@kernel()
-def _under_traffic(
-    oracle: Oracle,
-    estimates: Potential,
-    overlay: Overlay,
-    work: Workspace,
-    trip: Trip,
-    pause: Pause,
-) -> tuple[float, int]:
-    if search_toward(oracle.roadway, estimates, overlay, work, trip, pause):
+    if search_toward(roadway, estimates, overlay, work, trip, _pause(oracle, from_s)):
         return clock_at(work, work.state[0]["goal"]), BY_ESTIMATES
     mark_routes(oracle, work, trip, len(oracle.patches.detours) > 0)
     return search_marked(oracle, overlay, work, trip), BY_LANDMARKS
+
+
+@kernel()
+def steer_whole_way(
+    oracle: Oracle,
+    overlay: Overlay,
+    work: Workspace,
+    trip: Trip,
+    is_live: bool,
+    guess_s: float,
+    deadline_s: float,
+) -> float:
+    """Run step 1 without landmarks, on the ways that could arrive before a deadline."""
+    roadway, steering = oracle.roadway, oracle.steering
+    estimates = snapshot_estimates(oracle.hierarchies, trip, guess_s, steering.weight)
+    if is_live:
+        estimates = live_estimates(
+            oracle.gains, trip, guess_s, steering.weight, steering.live_caution
+        )
+    set_out(roadway.metric, overlay, work, trip)
+    init_potentials(roadway, estimates, overlay, work, trip)
+    search_toward(roadway, estimates, overlay, work, trip, only_before(roadway, deadline_s))
+    return clock_at(work, work.state[0]["goal"])
 
 
 @kernel(inline=True)
@@ -156,16 +158,17 @@ def find_landmarks(
             roadway, overlay, work, trip, oracle.summaries.landmark_at, landmarks, False
         )
         return EXACTLY if is_over else BY_LANDMARKS
-    bounds = window_bounds(typical, trip, USUAL_TRIP_S, 1.0, 0.0, np.inf)
-    least_s = init_potentials(roadway, bounds, overlay, work, trip) - trip.clock_s
-    if least_s == np.inf:
+    duration_s = guess_duration_s(roadway, typical, overlay, work, trip)
+    if duration_s == np.inf:
         return EXACTLY
-    if least_s <= steering.exact_within_s:
+    if duration_s <= steering.exact_within_s:
+        bounds = window_bounds(typical, trip, 2 * duration_s, 1.0, 0.0, np.inf)
+        bounds = cut_off(bounds, trip, trip.clock_s + 2 * duration_s)
+        init_potentials(roadway, bounds, overlay, work, trip)
         if search_toward(roadway, bounds, overlay, work, trip, never(roadway)):
             return EXACTLY
         set_out(roadway.metric, overlay, work, trip)
-    work.state[0]["least_s"] = least_s
-    arrival_s = trip.clock_s + LOOSENESS * least_s
+    arrival_s = trip.clock_s + duration_s
     estimates = snapshot_estimates(typical, trip, arrival_s, steering.weight)
     init_potentials(roadway, estimates, overlay, work, trip)
     is_over = search_toward(roadway, estimates, overlay, work, trip, _pause(oracle, 0.0))

@@ -5,11 +5,13 @@ driven under the traffic. If that makes hardly a difference, no detour can be mu
 does, and the temporal summaries know of all that the trip meets, their detours are searched too.
 Whatever remains is searched exactly.
 
-A route that takes longer than the estimates promised may have missed a detour between two samples.
-And where typical times jump from hour to hour, neither estimates nor summaries follow them. In both
-cases the guard proves that no route is much quicker.
+A route that takes longer than the estimates promised may have missed a detour. And where typical
+times jump from hour to hour, neither estimates nor summaries follow them. In both cases the guard
+proves that no route is much quicker. On a long trip the bounds are too loose for that, so unless
+times jump, step 1 goes the whole way under the estimates instead. It also stands in for the exact
+search there.
 
-Live speeds are on too many roads for that, and may be quicker than typical. But they soon fade. So
+Live speeds are on too many roads for patches, and may be quicker than typical. But they soon fade. So
 step 1 runs under the traffic until they have, and the summaries take over from there.
 """
 
@@ -27,19 +29,22 @@ from cflat.oracle.cfca import (
     cfca,
     live_cfca,
     repeat_with_detours,
-    wide_cfca,
+    steer_whole_way,
 )
 from cflat.oracle.drive import Found, drive
 from cflat.runtime.jit import kernel
 from cflat.search.directed import search_between, search_exactly
-from cflat.search.potential import has_estimates, timed_until_s
+from cflat.search.hierarchy.layout import HOUR_S
+from cflat.search.potential import has_estimates
 from cflat.search.trip import Trip
 from cflat.search.workspace import Workspace, clock_at
 
 # By what share of its duration disruptions may change a route before it is looked for anew
 GUARD_TOLERANCE = 0.002
-WORTH_WIDENING = 0.005  # the share that another way must be able to gain
+WORTH_SEEKING = 0.003  # the share that another way must be able to gain, by the estimates
 PROVEN = 0.009  # the most error that a proof leaves
+LONG_S = 2 * HOUR_S
+USUAL_DELAY = 0.02  # the share by which a doubtful trip is first taken to be late
 FEW_SETTLED = 200  # where step 1 arrives with so few vertices, the exact search is quick too
 ROUNDING_S = 1e-3
 
@@ -82,16 +87,17 @@ def _under_speeds(
     """If the patches don't know of all that step 3 meets, step 1 goes the whole way."""
     from_s = oracle.gains.until_s - trip.driver.clock_zero_s
     from_s = from_s if trip.origin.vertex == NO_VERTEX else np.inf
-    while True:
-        arrival_s, how = live_cfca(oracle, overlay, work, trip, from_s)
-        is_patched = how == BY_LANDMARKS and work.state[0]["summarized_until_s"] < np.inf
-        if how != BY_LANDMARKS or (arrival_s < np.inf and _patches_suffice(oracle, work, trip)):
-            drive(oracle, overlay, work, trip, arrival_s, found)
-            doubt = oracle.steering.doubt if is_patched else oracle.steering.live_doubt
-            if how != BY_LANDMARKS or _confirm(oracle, overlay, work, trip, from_s, doubt, found):
-                found.answer["exact"], found.answer["patched"] = arrival_s == np.inf, is_patched
-                return
-        from_s = np.inf
+    arrival_s, how = live_cfca(oracle, overlay, work, trip, from_s)
+    state, answer, steering = work.state[0], found.answer, oracle.steering
+    drive(oracle, overlay, work, trip, arrival_s, found)
+    if how == BY_LANDMARKS:
+        answer["patched"] = state["summarized_until_s"] < np.inf
+        doubt = steering.doubt if answer["patched"] else steering.live_doubt
+        is_known = _patches_suffice(oracle, work, trip)
+        answer["patched"] &= is_known
+        if not (is_known and _is_as_promised(work, trip, doubt, found)):
+            _seek_quicker(oracle, overlay, work, trip, True, state["promised_s"], found)
+    answer["exact"] = answer["duration_s"] == np.inf
 
 
 @kernel(inline=True)
@@ -115,34 +121,42 @@ def _guarded(
         return answer["exact"]
     if usual_s == np.inf:
         return False
-    is_delayed = abs(arrival_s - usual_s) > GUARD_TOLERANCE * (usual_s - trip.clock_s)
-    if is_delayed and (
+    steering, usual_duration_s = oracle.steering, usual_s - trip.clock_s
+    changeable = steering.changeable if usual_duration_s < HOUR_S else steering.long_changeable
+    is_steady = usual_duration_s <= changeable * work.state[0]["least_s"]
+    is_long = landmarks == STEERED and is_steady and usual_duration_s > LONG_S
+    if abs(arrival_s - usual_s) > GUARD_TOLERANCE * usual_duration_s and (
         how == BY_ESTIMATES
         or not _by_detours(oracle, overlay, work, trip, landmarks, met_at_s, found)
     ):
-        return False
+        answer["patched"] = False
+        return is_long and _seek_quicker(oracle, overlay, work, trip, False, usual_s, found)
     if landmarks != STEERED or answer["exact"]:
         return True
-    state, doubt = work.state[0], oracle.steering.doubt
-    is_steady = usual_s - trip.clock_s <= oracle.steering.changeable * state["least_s"]
-    trusted_s = (1 + doubt) * (state["promised_s"] - trip.clock_s) if is_steady else 0.0
-    if how == BY_LANDMARKS and not _confirm(
-        oracle, overlay, work, trip, trip.clock_s, doubt, found
-    ):
-        return False
-    if answer["duration_s"] <= trusted_s or usual_s > timed_until_s(trip):
+    if is_steady and _is_as_promised(work, trip, steering.doubt, found):
         return True
-    return _prove(oracle, overlay, work, trip, found)
+    promised_s = work.state[0]["promised_s"]
+    if is_long:
+        return _seek_quicker(oracle, overlay, work, trip, False, promised_s, found)
+    return _prove(oracle, overlay, work, trip, promised_s, found)
 
 
 @kernel(inline=True)
-def _prove(oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, found: Found) -> bool:
+def _is_as_promised(work: Workspace, trip: Trip, doubt: float, found: Found) -> bool:
+    promised_s = work.state[0]["promised_s"] - trip.clock_s
+    return found.answer["duration_s"] <= (1 + doubt) * promised_s
+
+
+@kernel(inline=True)
+def _prove(
+    oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, promised_s: float, found: Found
+) -> bool:
     """Show that no route is much quicker, or else find the best. Return whether there is one."""
     deadline_s = trip.clock_s + found.answer["duration_s"] / (1 + PROVEN)
     if deadline_s == np.inf:
         return False
-    roadway, typical = oracle.roadway, oracle.hierarchies
-    if search_between(roadway, typical, overlay, work, trip, deadline_s, deadline_s):
+    roadway, from_s = oracle.roadway, min(_somewhat_late_s(trip, promised_s), deadline_s)
+    if search_between(roadway, oracle.hierarchies, overlay, work, trip, from_s, deadline_s):
         arrival_s = clock_at(work, work.state[0]["goal"])
         if arrival_s < np.inf:
             drive(oracle, overlay, work, trip, arrival_s, found)
@@ -151,31 +165,29 @@ def _prove(oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, found:
 
 
 @kernel()
-def _confirm(
+def _seek_quicker(
     oracle: Oracle,
     overlay: Overlay,
     work: Workspace,
     trip: Trip,
-    from_s: float,
-    doubt: float,
+    is_live: bool,
+    promised_s: float,
     found: Found,
 ) -> bool:
-    """A route that takes longer than promised may have left the origin by the wrong way.
-
-    So try all that could be quicker. Return whether the best route stands.
-    """
+    """Try all the ways that the estimates give a chance. Return whether there is a route."""
     duration_s = found.answer["duration_s"]
-    if duration_s <= (1 + doubt) * (work.state[0]["promised_s"] - trip.clock_s):
-        return True
-    deadline_s = trip.clock_s + (1 - WORTH_WIDENING) * duration_s
-    if deadline_s == np.inf:
-        return False
-    arrival_s, how = wide_cfca(oracle, overlay, work, trip, from_s, deadline_s)
-    if how == BY_LANDMARKS and not _patches_suffice(oracle, work, trip):
-        return False
+    deadline_s = trip.clock_s + (1 - WORTH_SEEKING) * duration_s
+    guess_s = min(_somewhat_late_s(trip, promised_s), deadline_s)
+    arrival_s = steer_whole_way(oracle, overlay, work, trip, is_live, guess_s, deadline_s)
     if arrival_s < trip.clock_s + duration_s - ROUNDING_S:
         drive(oracle, overlay, work, trip, arrival_s, found)
-    return True
+        found.answer["patched"] = False
+    return found.answer["duration_s"] < np.inf
+
+
+@kernel(inline=True)
+def _somewhat_late_s(trip: Trip, promised_s: float) -> float:
+    return promised_s + USUAL_DELAY * (promised_s - trip.clock_s)
 
 
 @kernel(inline=True)

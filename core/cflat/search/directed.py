@@ -26,10 +26,9 @@ from cflat.search.dijkstra import (
 )
 from cflat.search.hierarchy.customization import MARGIN
 from cflat.search.hierarchy.gains import Gains
+from cflat.search.hierarchy.layout import HOUR_S, Hierarchies, Hierarchy
+from cflat.search.hierarchy.meeting import drive_way, meet
 from cflat.search.hierarchy.potentials import (
-    NO_ROW,
-    Hierarchies,
-    Hierarchy,
     Potentials,
     add_target,
     climb,
@@ -37,15 +36,16 @@ from cflat.search.hierarchy.potentials import (
     potential_s,
     weigh_lanes,
 )
+from cflat.search.hierarchy.shortcuts import DOWN, UP
 from cflat.search.potential import (
-    USUAL_TRIP_S,
     Potential,
     bounds_for,
+    cut_off,
     in_window,
     snapshot_estimates,
     timed_bounds,
-    timed_until_s,
     typical_until_s,
+    window_bounds,
 )
 from cflat.search.roadway import Roadway
 from cflat.search.stretches import forget_met
@@ -60,7 +60,9 @@ from cflat.search.workspace import (
     set_label,
 )
 
+USUAL_TRIP_S = 2700.0  # for the window of the first guess
 LOOSENESS = 1.05  # a trip mostly takes this much longer than its plain bounds say
+DETOUR, DETOUR_S = 1.5, 60.0  # plain bounds are first cut off at so many times the guess, and more
 SHORT_TRIP_S = 240.0  # plain bounds are tight enough for it
 # Timed bounds are first taken for an arrival within this share of the estimate. Each later try is
 # for a later span, which is so many times as long.
@@ -73,8 +75,7 @@ class Pause(NamedTuple):
     landmark_at: Array
     from_s: float  # the clock time from which landmarks count
     landmarks: int  # how many must be settled
-    # If this is finite, it takes only the ways that could arrive sooner, until each has passed one.
-    deadline_s: float
+    deadline_s: float  # it takes only the ways that could arrive sooner
 
 
 @kernel(inline=True)
@@ -87,21 +88,54 @@ def search_exactly(
     trip: Trip,
 ) -> float:
     """Return the earliest arrival. A trip that outlasts its bounds starts again with others."""
-    duration_s, limit_s = USUAL_TRIP_S, min(typical_until_s(gains, trip), timed_until_s(trip))
+    set_out(roadway.metric, overlay, work, trip)
+    duration_s, limit_s = (
+        guess_duration_s(roadway, hierarchies, overlay, work, trip),
+        typical_until_s(gains, trip),
+    )
+    if duration_s == np.inf:
+        return np.inf
+    if SHORT_TRIP_S < duration_s < limit_s - trip.clock_s and _by_timed_bounds(
+        roadway, hierarchies, overlay, work, trip, duration_s, limit_s
+    ):
+        return clock_at(work, work.state[0]["goal"])
+    cut_s = trip.clock_s + DETOUR * duration_s + DETOUR_S
     while True:
-        bounds = bounds_for(hierarchies, gains, overlay, trip, duration_s)
+        bounds = cut_off(bounds_for(hierarchies, gains, overlay, trip, duration_s), trip, cut_s)
         set_out(roadway.metric, overlay, work, trip)
-        duration_s = LOOSENESS * (
-            init_potentials(roadway, bounds, overlay, work, trip) - trip.clock_s
-        )
-        if duration_s > SHORT_TRIP_S and trip.clock_s + duration_s < limit_s:
-            if _by_timed_bounds(roadway, hierarchies, overlay, work, trip, duration_s, limit_s):
-                return clock_at(work, work.state[0]["goal"])
-            limit_s = -np.inf
-        elif not bounds.until_s < trip.clock_s + duration_s < np.inf:
+        promised_s = init_potentials(roadway, bounds, overlay, work, trip)
+        duration_s, cut_s = LOOSENESS * (promised_s - trip.clock_s), np.inf
+        if not bounds.until_s < trip.clock_s + duration_s < np.inf:
             if search_toward(roadway, bounds, overlay, work, trip, never(roadway)):
                 return clock_at(work, work.state[0]["goal"])
             duration_s = LOOSENESS * (bounds.until_s - trip.clock_s) + 1
+
+
+@kernel()
+def guess_duration_s(
+    roadway: Roadway, typical: Hierarchies, overlay: Overlay, work: Workspace, trip: Trip
+) -> float:
+    """Go on from `set_out`, and guess the duration under typical traffic. Note its plain bound.
+
+    Both are infinite if there is no route at any time.
+    """
+    bounds = window_bounds(typical, trip, USUAL_TRIP_S, 1.0, 0.0, np.inf).hierarchy
+    forward, backward, direct_s = work.later_potentials, work.potentials, np.inf
+    _set_targets(roadway, bounds, backward, np.inf, overlay, work, trip)
+    forget(forward, np.inf)
+    for place in range(work.heap.size[0]):
+        vertex, after_s = work.heap.item[place], work.heap.key[place] - trip.clock_s
+        if vertex < len(work.labels) - 1:
+            add_target(bounds, forward, UP, vertex, after_s)
+        else:
+            direct_s = min(direct_s, after_s)
+    top, least_s = meet(bounds, forward, backward)
+    work.state[0]["least_s"] = min(least_s, direct_s)
+    if not least_s < direct_s:
+        return direct_s
+    hours = snapshot_estimates(typical, trip, trip.clock_s + DETOUR * least_s, 1.0).hierarchy
+    past_hour_s = trip.clock_s % HOUR_S
+    return drive_way(bounds, hours, forward, backward, top, past_hour_s) - past_hour_s
 
 
 @kernel(inline=True)
@@ -149,8 +183,13 @@ def search_between(
 
 
 @kernel(inline=True)
+def only_before(roadway: Roadway, deadline_s: float) -> Pause:
+    return Pause(roadway.way_out, np.inf, 1, deadline_s)
+
+
+@kernel(inline=True)
 def never(roadway: Roadway) -> Pause:
-    return Pause(roadway.way_out, np.inf, 0, np.inf)
+    return only_before(roadway, np.inf)
 
 
 @kernel()
@@ -159,41 +198,44 @@ def init_potentials(
 ) -> float:
     """Return the arrival that they promise, unweighted."""
     hierarchy, heap, arrival_s = potential.hierarchy, work.heap, np.inf
-    if hierarchy.lanes[0] != NO_ROW:
-        weigh_lanes(work.potentials, potential.blend)
-    _set_targets(roadway, hierarchy, work.potentials, overlay, work, trip)
+    if len(hierarchy.lanes) > 0:
+        weigh_lanes(work.potentials, potential.blend, len(hierarchy.lanes))
+    _set_targets(roadway, hierarchy, work.potentials, potential.horizon_s, overlay, work, trip)
+    climb(hierarchy, work.potentials)
     if potential.later_s < np.inf:
-        later = in_window(hierarchy, potential.later_window)
-        _set_targets(roadway, later, work.later_potentials, overlay, work, trip)
+        later, potentials = in_window(hierarchy, potential.later_window), work.later_potentials
+        _set_targets(roadway, later, potentials, potential.horizon_s, overlay, work, trip)
+        climb(later, potentials)
     for place in range(heap.size[0]):
         way_s = _way_from(potential, work, heap.item[place]) / potential.weight
         arrival_s = min(arrival_s, heap.key[place] + way_s)
     return arrival_s
 
 
-@kernel(inline=True)
+@kernel()
 def _set_targets(
     roadway: Roadway,
     hierarchy: Hierarchy,
     potentials: Potentials,
+    horizon_s: float,
     overlay: Overlay,
     work: Workspace,
     trip: Trip,
 ) -> None:
-    forget(potentials)
+    forget(potentials, horizon_s)
     metric, junction = roadway.metric, trip.destination.junction
     first, end = (0, 0) if junction == NO_JUNCTION else vertices_at(metric.turns, junction)
     for vertex in range(first, end):
-        add_target(hierarchy, potentials, vertex, 0.0)
+        add_target(hierarchy, potentials, DOWN, vertex, 0.0)
         _open_dead_end(roadway, work, vertex)
     for point in trip.destination.points:
         first, end = gates_of(metric, point)
         for gate in range(first, end):
             edge = edge_onto(metric.turns, gate, signed(metric.graph.arc_link[point.arc]))
             if edge != NO_EDGE:
-                add_target(hierarchy, potentials, gate, least_to_s(metric, overlay, edge, point))
+                left_s = least_to_s(metric, overlay, edge, point)
+                add_target(hierarchy, potentials, DOWN, gate, left_s)
                 _open_dead_end(roadway, work, gate)
-    climb(hierarchy, potentials)
 
 
 @kernel(inline=True)
@@ -235,7 +277,6 @@ def search_toward(
     first_word = _word(max(potential.from_s - trip.clock_s, 0.0), vertex_mask, vertex_mask)
     last_word = _word(potential.until_s - trip.clock_s, vertex_mask, vertex_mask)
     size = _take_over(roadway, potential, work, trip, 0)
-    uncovered = size  # how many vertices are queued that lie behind no landmark
     unweighting = 1 / potential.weight
     forget_met(state)
 
@@ -247,8 +288,6 @@ def search_toward(
             if highest > last_word:
                 return False
             has_enough = is_nearest_behind and landmarks >= pause.landmarks
-            if pause.deadline_s < np.inf:
-                has_enough = uncovered == 0
             if has_enough and not within(goals, highest & vertex_mask):
                 _leave_frontier(work, size, vertex_mask)
                 return False
@@ -264,7 +303,6 @@ def search_toward(
         label["settled_in"] = generation
         state["settled"] += 1
         clock_s, is_behind = label["clock_s"], label["is_behind_landmark"]
-        uncovered -= not is_behind
         is_landmark = clock_s >= pause.from_s and pause.landmark_at[uint64(tail)] != NO_LANDMARK
         if is_landmark and not is_marked(work, tail):
             landmarks += 1
@@ -292,9 +330,6 @@ def search_toward(
                 prefetch(roadway.edges, ahead["first_edge"] + 2)
                 way_s = _way_s(potential, work, signed(ahead["rank"]), arrival_s)
                 if arrival_s + way_s * unweighting < pause.deadline_s:
-                    is_queued = (known_s < np.inf) & (ahead["settled_in"] != generation)
-                    uncovered -= is_queued & (not ahead["is_behind_landmark"])
-                    uncovered += not (is_behind | is_landmark)
                     set_label(work, head, arrival_s, edge)
                     ahead["settled_in"], ahead["is_behind_landmark"] = 0, is_behind | is_landmark
                     key_s = arrival_s - trip.clock_s + way_s

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.metric.overlay import Overlay, local_s
-from cflat.runtime.jit import kernel, signed
+from cflat.runtime.jit import Array, frozen, kernel, signed
 from cflat.search.hierarchy.gains import (
     ALWAYS,
     BOUNDED_WITHIN_S,
@@ -18,21 +18,23 @@ from cflat.search.hierarchy.gains import (
     SOON,
     Gains,
 )
-from cflat.search.hierarchy.potentials import (
+from cflat.search.hierarchy.layout import (
     HOUR_S,
-    NO_LANES,
+    MOST_LANES,
     NO_ROW,
-    Blend,
     Hierarchies,
     Hierarchy,
     window_for,
 )
+from cflat.search.hierarchy.potentials import Blend
 from cflat.search.trip import Trip
 
-USUAL_TRIP_S = 2700.0  # the first guess
 FAR_S = 1e12  # a lane whose weight takes this long to fall holds for good
-AT_MIDDLE, THROUGHOUT = (0.0,) * 5, (1.0,) * 5  # cautions
-NO_BLEND = Blend((0.0,) * 6, AT_MIDDLE, 0.0, 0.0)
+# Estimates reach so many times as far as the trip is thought to take, and so much more.
+HORIZON, LIVE_HORIZON, HORIZON_S = 1.3, 2.0, 60.0
+# Cautions. An arc of some hours takes the mean of those hours, more or less.
+AT_MIDDLE, THROUGHOUT, ON_AVERAGE = 0.0, 1.0, -0.55
+HOURS_S, LIVE_INSTANTS_S = frozen((HOUR_S * np.arange(float(MOST_LANES)), np.array(ESTIMATED_AT_S)))
 
 
 class Potential(NamedTuple):
@@ -47,6 +49,7 @@ class Potential(NamedTuple):
     until_s: float
     later_window: int  # which takes over at `later_s`
     later_s: float
+    horizon_s: float  # the hierarchy's times are cut off here
 
 
 @kernel(inline=True)
@@ -63,38 +66,42 @@ def window_bounds(
     needed_s = arrival_s if arrival_s <= trip.driver.change_s else np.inf
     window, until_s = window_for(typical, trip.clock_s, needed_s)
     until_s = min(until_s, limit_s, trip.driver.change_s if until_s < np.inf else np.inf)
-    hierarchy = _hierarchy(typical, NO_LANES, window, 1.0)
-    return Potential(hierarchy, NO_BLEND, weight, slack_s, -np.inf, until_s, NO_ROW, np.inf)
+    hierarchy = _hierarchy(typical, typical.bound_at[:0], window, 1.0)
+    return _plain(hierarchy, weight, slack_s, until_s, NO_ROW, np.inf)
 
 
 @kernel()
 def timed_bounds(typical: Hierarchies, trip: Trip, from_s: float, until_s: float) -> Potential:
     """Return those of typical traffic for an arrival between two clock times."""
     if until_s + HOUR_S > trip.driver.change_s:
-        return window_bounds(typical, trip, np.inf, 1.0, 0.0, until_s)
-    lanes, instants_s = _snapshots(typical, trip, HOUR_S, HOUR_S)
+        return cut_off(window_bounds(typical, trip, np.inf, 1.0, 0.0, until_s), trip, until_s)
+    lanes, zero_s = _hourly(typical, typical.bound_at, trip, until_s)
     hierarchy = _hierarchy(typical, lanes, window_for(typical, trip.clock_s, until_s)[0], 1.0)
-    blend = Blend(instants_s, THROUGHOUT, from_s, until_s)
-    return Potential(hierarchy, blend, 1.0, 0.0, from_s, until_s, NO_ROW, np.inf)
+    blend = Blend(zero_s, HOURS_S, float(HOUR_S), THROUGHOUT, THROUGHOUT, from_s, until_s)
+    bounds = Potential(hierarchy, blend, 1.0, 0.0, from_s, until_s, NO_ROW, np.inf, np.inf)
+    return cut_off(bounds, trip, until_s)
 
 
 @kernel(inline=True)
-def timed_until_s(trip: Trip) -> float:
-    """Return the latest arrival for which timed bounds pay. Past their lanes, they are plain."""
-    return trip.clock_s // HOUR_S * HOUR_S + 3.5 * HOUR_S
+def cut_off(bounds: Potential, trip: Trip, arrival_s: float) -> Potential:
+    """Return bounds that are quicker to work out, and give up on arrivals after a clock time."""
+    hierarchy, blend, weight, slack_s, from_s, until_s, later_window, later_s, _ = bounds
+    until_s = min(until_s, arrival_s)
+    horizon_s = (arrival_s - trip.clock_s + slack_s + 1) / weight
+    return Potential(
+        hierarchy, blend, weight, slack_s, from_s, until_s, later_window, later_s, horizon_s
+    )
 
 
 @kernel()
 def snapshot_estimates(
     typical: Hierarchies, trip: Trip, arrival_s: float, weight: float
 ) -> Potential:
-    """Take four full hours at even steps, which span the trip if it arrives as guessed."""
-    step_s = HOUR_S * (1 + (arrival_s - trip.clock_s // HOUR_S * HOUR_S) // (3 * HOUR_S))
-    lanes, instants_s = _snapshots(typical, trip, step_s, FAR_S)
+    """Take the full hours that span the trip if it arrives as guessed."""
+    lanes, zero_s = _hourly(typical, typical.estimate_at, trip, arrival_s)
     scale = typical.scale[_hour_at(typical, trip, (trip.clock_s + arrival_s + HOUR_S) / 2)]
-    hierarchy = _hierarchy(typical, lanes, NO_ROW, scale)
-    blend = Blend(instants_s, AT_MIDDLE, arrival_s, arrival_s)
-    return Potential(hierarchy, blend, weight, 0.0, -np.inf, np.inf, NO_ROW, np.inf)
+    blend = Blend(zero_s, HOURS_S, FAR_S, ON_AVERAGE, ON_AVERAGE, arrival_s, arrival_s)
+    return _estimates(_hierarchy(typical, lanes, NO_ROW, scale), blend, weight, trip, HORIZON)
 
 
 @kernel()
@@ -119,13 +126,13 @@ def bounds_for(
             window, later_window, until_s = first, later, last_s - zero_s
     later_s = anchor_s + BOUNDED_WITHIN_S[FADED, 0] - zero_s if later_window == FADED else np.inf
     hierarchy = in_window(hierarchy, window)
-    return Potential(hierarchy, NO_BLEND, 1.0, 0.0, -np.inf, until_s, later_window, later_s)
+    return _plain(hierarchy, 1.0, 0.0, until_s, later_window, later_s)
 
 
 @kernel(inline=True)
 def in_window(hierarchy: Hierarchy, window: int) -> Hierarchy:
-    rank, parent, first, head, times, rises, lanes, _, scale = hierarchy
-    return Hierarchy(rank, parent, first, head, times, rises, lanes, window, scale)
+    rank, parent, spans, head, times, rises, lanes, _, scale = hierarchy
+    return Hierarchy(rank, parent, spans, head, times, rises, lanes, window, scale)
 
 
 @kernel(inline=True)
@@ -146,37 +153,48 @@ def live_estimates(
 ) -> Potential:
     """`caution` is for the gap in which speeds fade by default."""
     hierarchy, anchor_s, _ = gains.estimates
-    at_s = anchor_s - trip.driver.clock_zero_s
-    one_s, two_s, three_s, four_s = ESTIMATED_AT_S
-    instants_s = -FAR_S, at_s + one_s, at_s + two_s, at_s + three_s, at_s + four_s, FAR_S
-    blend = Blend(instants_s, (0.0, caution, 0.0, 0.0, 0.0), arrival_s, arrival_s)
-    return Potential(hierarchy, blend, weight, 0.0, -np.inf, np.inf, NO_ROW, np.inf)
+    zero_s = anchor_s - trip.driver.clock_zero_s
+    blend = Blend(zero_s, LIVE_INSTANTS_S, FAR_S, caution, AT_MIDDLE, arrival_s, arrival_s)
+    return _estimates(hierarchy, blend, weight, trip, LIVE_HORIZON)
 
 
 @kernel(inline=True)
-def _hierarchy(
-    typical: Hierarchies, lanes: tuple[int, int, int, int], window: int, scale: float
-) -> Hierarchy:
-    rank, parent, first, head, least, rises = typical[:6]
-    return Hierarchy(rank, parent, first, head, least, rises, lanes, window, scale)
+def _estimates(
+    hierarchy: Hierarchy, blend: Blend, weight: float, trip: Trip, horizon: float
+) -> Potential:
+    horizon_s = horizon * (blend.last_s - trip.clock_s) + HORIZON_S
+    return Potential(hierarchy, blend, weight, 0.0, -np.inf, np.inf, NO_ROW, np.inf, horizon_s)
 
 
 @kernel(inline=True)
-def _snapshots(
-    typical: Hierarchies, trip: Trip, step_s: float, margin_s: float
-) -> tuple[tuple[int, int, int, int], tuple[float, ...]]:
-    """Return the rows of four, from the hour of the departure on, and their blend's instants."""
-    one_s = trip.clock_s // HOUR_S * HOUR_S
-    two_s, three_s, four_s = one_s + step_s, one_s + 2 * step_s, one_s + 3 * step_s
-    rows = (
-        signed(typical.snapshot_at[_hour_at(typical, trip, one_s)]),
-        signed(typical.snapshot_at[_hour_at(typical, trip, two_s)]),
-        signed(typical.snapshot_at[_hour_at(typical, trip, three_s)]),
-        signed(typical.snapshot_at[_hour_at(typical, trip, four_s)]),
+def _plain(
+    hierarchy: Hierarchy,
+    weight: float,
+    slack_s: float,
+    until_s: float,
+    later_window: int,
+    later_s: float,
+) -> Potential:
+    blend = Blend(0.0, HOURS_S, FAR_S, AT_MIDDLE, AT_MIDDLE, 0.0, 0.0)
+    return Potential(
+        hierarchy, blend, weight, slack_s, -np.inf, until_s, later_window, later_s, np.inf
     )
-    return rows, (one_s - margin_s, one_s, two_s, three_s, four_s, four_s + margin_s)
+
+
+@kernel(inline=True)
+def _hierarchy(typical: Hierarchies, lanes: Array, window: int, scale: float) -> Hierarchy:
+    rank, parent, spans, head, least, rises = typical[:6]
+    return Hierarchy(rank, parent, spans, head, least, rises, lanes, window, scale)
+
+
+@kernel(inline=True)
+def _hourly(typical: Hierarchies, row_at: Array, trip: Trip, until_s: float) -> tuple[Array, float]:
+    """Return the rows from the departure's hour to that after a time, and the first's instant."""
+    zero_s, hour = trip.clock_s // HOUR_S * HOUR_S, _hour_at(typical, trip, trip.clock_s)
+    count = signed(min(max(until_s - zero_s, 0) / HOUR_S + 2, MOST_LANES))
+    return row_at[hour : hour + count], zero_s
 
 
 @kernel(inline=True)
 def _hour_at(typical: Hierarchies, trip: Trip, clock_s: float) -> int:
-    return signed(local_s(trip.driver, clock_s) / HOUR_S) % len(typical.snapshot_at)
+    return signed(local_s(trip.driver, clock_s) / HOUR_S) % len(typical.scale)

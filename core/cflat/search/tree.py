@@ -27,7 +27,7 @@ from cflat.metric.overlay import Overlay, edge_least_s
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
 from cflat.runtime.vectors import LANES
-from cflat.search.hierarchy.potentials import no_hierarchies
+from cflat.search.hierarchy.layout import no_hierarchies
 from cflat.search.roadway import INDIRECT, Roadway, typical_arrival_s
 from cflat.search.stretches import MET, drive_stretch
 from cflat.search.trip import FROM_ORIGIN, Trip, first_vertex, gates_of

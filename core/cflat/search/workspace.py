@@ -10,7 +10,8 @@ from cflat.runtime.heap import Heap, new_heap
 from cflat.runtime.jit import Array, kernel
 from cflat.runtime.pages import aligned_zeros
 from cflat.runtime.word_heap import PADDING
-from cflat.search.hierarchy.potentials import Hierarchies, Potentials, new_potentials
+from cflat.search.hierarchy.layout import Hierarchies
+from cflat.search.hierarchy.potentials import Potentials, new_potentials
 from cflat.search.roadway import Roadway
 from cflat.search.stretches import MET, forget_met
 
@@ -45,7 +46,7 @@ STATE = np.dtype(
         ("last_landmark_s", "f8"),  # the latest arrival at one of them
         ("settled", "i8"),  # how many vertices
         ("promised_s", "f8"),  # the arrival by the best way of a search that has paused
-        ("least_s", "f8"),  # the trip's duration by plain bounds, if step 1 is steered
+        ("least_s", "f8"),  # the trip's duration by plain bounds
         *MET,
         ("queued", "i8"),
         ("frontier", "i8"),  # its length
@@ -66,7 +67,9 @@ class Workspace(NamedTuple):
     frontier: Array
     frontier_labels: Array
     potentials: Potentials
-    later_potentials: Potentials  # once live speeds have faded
+    later_potentials: (
+        Potentials  # once live speeds have faded, or else for the climb from the origin
+    )
     # Per noted landmark
     landmark: Array
     landmark_clock_s: Array

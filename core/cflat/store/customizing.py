@@ -13,7 +13,7 @@ from cflat.runtime.arrays import pack_arrays, view_arrays
 from cflat.runtime.cache import cache_folder
 from cflat.runtime.jit import Array
 from cflat.search.hierarchy.following import Host
-from cflat.search.hierarchy.potentials import LAYOUT
+from cflat.search.hierarchy.layout import LAYOUT
 from cflat.search.hierarchy.shortcuts import Shortcuts, find_shortcuts
 from cflat.store.snapshot import CACHE
 from cflat.store.unpacked import Item, mapped, taking_turns

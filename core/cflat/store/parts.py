@@ -23,6 +23,7 @@ from cflat.store.store import Store
 OLDER_HIERARCHIES = (
     {"hierarchy_at", "holds_s", "first", "arcs"},
     {"rank", "parent", "first", "head", "windows", "holds_s", "least", "snapshots", "snapshot_at"},
+    {"rank", "parent", "first", "head", "least", "rises", "holds_s", "snapshot_at", "scale"},
 )
 
 

@@ -24,8 +24,8 @@ from cflat.oracle.summaries.patches import Patches, join_patches, patch_of
 from cflat.runtime.arrays import pack_arrays, view_arrays
 from cflat.runtime.cache import cache_folder
 from cflat.runtime.jit import Array
-from cflat.search.hierarchy.potentials import LAYOUT as HIERARCHY_LAYOUT
-from cflat.search.hierarchy.potentials import Hierarchies, no_hierarchies
+from cflat.search.hierarchy.layout import LAYOUT as HIERARCHY_LAYOUT
+from cflat.search.hierarchy.layout import Hierarchies, no_hierarchies
 from cflat.search.roadway import LAYOUT, Roadway, lay_out
 from cflat.store import unpacked
 from cflat.store.checks.manifest import CHECKS, check_manifest

@@ -26,7 +26,7 @@ from cflat.runtime.vectors import LANES, lesser, load, store
 from cflat.search.directed import least_to_s
 from cflat.search.hierarchy.following import LONG_TRIP_S
 from cflat.search.hierarchy.gains import MOST_SLACK_S
-from cflat.search.hierarchy.potentials import HOUR_S, Hierarchies
+from cflat.search.hierarchy.layout import HOUR_S, Hierarchies
 from cflat.search.hierarchy.sweeps import (
     ABOVE_END,
     ABOVE_START,
@@ -138,7 +138,7 @@ def _estimate(
     durations_s: Array,
 ) -> None:
     trip = trip_of(metric, question[0])
-    estimates = snapshot_estimates(typical, trip, trip.clock_s + HOUR_S, 1.0).hierarchy
+    estimates = snapshot_estimates(typical, trip, trip.clock_s + 2 * HOUR_S, 1.0).hierarchy
     uses[:] = CLOSED
     for way in ways_in:
         open_rows(estimates, rows, uses, way["vertex"], ABOVE_END)

@@ -35,11 +35,12 @@ DEFAULT_LANDMARKS, DEFAULT_LANDMARKS_ON_A_MAP = 4, 8
 STEERING = Steering(
     weight=0.98,
     landmarks=1,
-    exact_within_s=220.0,  # by its plain bound, so about four minutes
+    exact_within_s=240.0,
     doubt=0.006,
     live_doubt=0.02,
     live_caution=0.7,
     changeable=1.15,
+    long_changeable=1.5,
 )
 # Trips per call into compiled code: enough to hide its cost, and few enough for Ctrl-C to work.
 CHUNK = 128

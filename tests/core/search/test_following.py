@@ -13,7 +13,7 @@ from cflat.metric.disruption import Matched
 from cflat.metric.speeds import SpeedBatch
 from cflat.runtime.budget import limited
 from cflat.search.hierarchy import following
-from cflat.search.hierarchy.potentials import no_hierarchies
+from cflat.search.hierarchy.layout import no_hierarchies
 from cflat.store.snapshot import load
 from cflat.trips.engine import EXACT, STEERED, Engine
 from tests.support.networks import make_store, roads_of

@@ -11,20 +11,12 @@ from cflat.metric.disruption import Matched
 from cflat.metric.prepare import prepare
 from cflat.runtime.jit import frozen
 from cflat.search.hierarchy.customization import Customization
+from cflat.search.hierarchy.hours import fitted_ratios, hourly_ratios, least_ratios_within
+from cflat.search.hierarchy.layout import NO_LANES, NO_ROW, Hierarchy, no_hierarchies, spans_of
+from cflat.search.hierarchy.meeting import meet
+from cflat.search.hierarchy.potentials import add_target, climb, forget, new_potentials, potential_s
+from cflat.search.hierarchy.shortcuts import DOWN, UP, find_shortcuts, parents
 from cflat.search.hierarchy.ordering.dissection import rank_vertices
-from cflat.search.hierarchy.potentials import (
-    NO_LANES,
-    NO_ROW,
-    Hierarchy,
-    add_target,
-    climb,
-    forget,
-    new_potentials,
-    no_hierarchies,
-    potential_s,
-)
-from cflat.search.hierarchy.shortcuts import UP, find_shortcuts, parents
-from cflat.search.hierarchy.typical import hourly_ratios, least_ratios_within
 from cflat.store.snapshot import load
 from cflat.trips.engine import EXACT, Engine
 from tests.support.networks import make_store, random_roads, roads_of
@@ -33,6 +25,12 @@ from tests.support.reference import MONDAY_S
 HOUR_S = 3600
 # The first road is slow from 06:00 to 20:00, and its last arc is the quicker outside those hours.
 DAYTIME = {5 * HOUR_S: 100, 6 * HOUR_S: 900, 19.5 * HOUR_S: 900, 20 * HOUR_S: 100}
+
+
+def aim(hierarchy, potentials, direction, vertices, horizon_s=np.inf):
+    forget(potentials, horizon_s)
+    for vertex in vertices:
+        add_target(hierarchy, potentials, direction, vertex, 0.0)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -44,21 +42,26 @@ def test_the_bounds_are_the_distances_under_any_four_metrics(seed):
     customization.sweep(edges_s)
     customization.keep_needed()
     (first, head, times), potentials = customization.arcs(), new_potentials(count)
+    forward = new_potentials(count)
     for lane in range(4):
-        arcs = rank, parents(shortcuts), first, head, times[lane::4].copy()
-        hierarchy = frozen(Hierarchy(*arcs, np.empty((0, 0), np.uint8), NO_LANES, NO_ROW, 1.0))
+        arcs = rank, parents(shortcuts), spans_of(first), head, times[lane::4].copy()
+        hierarchy = frozen(Hierarchy(*arcs, np.zeros((0, 8), np.uint8), NO_LANES, NO_ROW, 1.0))
         weights = np.full((count, count), np.inf)
         np.minimum.at(weights, (owners(turns.first_out), turns.edge_head), edges_s[:, lane])
         distances_s = dijkstra(csgraph_from_dense(weights, null_value=np.inf))
-        for size in (1, 1, 2, 5):
-            forget(potentials)
-            for target in (targets := random.integers(count, size=size)):
-                add_target(hierarchy, potentials, target, 0.0)
+        for size, horizon_s in ((1, np.inf), (1, 20.0), (2, 100.0), (5, np.inf)):
+            starts, targets = random.integers(count, size=(2, size))
+            expected_s = distances_s[:, targets].min(axis=1)
+            aim(hierarchy, potentials, DOWN, targets, horizon_s)
             climb(hierarchy, potentials)
             found_s = [potential_s(hierarchy, potentials, each) for each in rank.tolist()]
-            expected_s = distances_s[:, targets].min(axis=1)
             assert (found_s <= expected_s).all()
-            assert found_s == pytest.approx(expected_s, rel=6e-4)
+            assert found_s == pytest.approx(expected_s.clip(max=horizon_s), rel=6e-4)
+
+            aim(hierarchy, potentials, DOWN, targets)
+            aim(hierarchy, forward, UP, starts)
+            least_s = meet(hierarchy, forward, potentials)[1]
+            assert least_s == pytest.approx(expected_s[starts].min(), rel=6e-4)
 
 
 def test_the_order_ends_with_the_bridge_between_two_towns():
@@ -132,6 +135,18 @@ def test_hourly_ratios_give_lines_below_the_functions():
     is_hourly = np.append(np.diff(functions.first_point) == 25, True)
     assert 1 < is_hourly.sum() < len(is_hourly)
     assert lines[:, is_hourly] == pytest.approx(true[:, is_hourly], abs=1e-6)
+
+
+def test_fitted_ratios_keep_each_functions_mean():
+    functions = prepare(random_roads(2)).functions
+    clocks_s = np.arange(0.0, DAY_S, 20)
+    true = least_ratios_within(functions, np.column_stack([clocks_s, clocks_s]))
+    fitted, is_hourly = (
+        fitted_ratios(functions),
+        np.append(np.diff(functions.first_point) == 25, True),
+    )
+    assert fitted.mean(axis=0) == pytest.approx(true.mean(axis=0), rel=1e-3)
+    assert fitted[:, is_hourly] == pytest.approx(true[:: HOUR_S // 20, is_hourly], abs=1e-5)
 
 
 def two_roads(folder, approach_s):

@@ -110,7 +110,9 @@ def test_a_network_of_another_type_or_shape(opened):
         ("parent", 3, 3, "parent[3] is not higher"),
         ("rank", slice(2), 0, "rank[0] is given twice"),
         ("holds_s", (0, -1), 9, "has no window that always holds"),
-        ("snapshot_at", 5, 99, "snapshot_at[5] is not from 0"),
+        ("bound_at", 5, 99, "bound_at[5] is not from 0"),
+        ("spans", (1, 4), (0, 2, 1), "spans[1, 4] has more usual arcs"),
+        ("spans", (0, 4), (10**6, 1, 1), "spans[0, 4] ends after the last arc"),
         ("scale", 2, np.nan, "scale[2] is not from 1"),
     ],
 )

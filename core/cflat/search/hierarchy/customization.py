@@ -65,6 +65,13 @@ class Customization:
         least_s = (least.astype(np.uint32) << SHIFT).view(np.float32) * np.float32(UNIT_S)
         self._is_needed[:] = (least_s <= self._times_s[1::QUAD]) & (least != NO_WAY)
 
+    def are_needed(self) -> Array:
+        """Tell for each of the arcs that are kept whether `keep_needed` would keep it now."""
+        self._shorten()
+        _sweep_down(self._shortcuts, self._times_s, self._place)
+        _mark_needed(self._times_s, self._short, is_needed := np.empty_like(self._is_needed))
+        return np.concatenate([is_needed[way::2][self._is_needed[way::2]] for way in (UP, DOWN)])
+
     def arcs(self) -> tuple[Array, Array, Array]:
         """Return where each rank's begin in each direction, their heads, and the latest times.
 

@@ -26,8 +26,8 @@ from cflat.search.hierarchy.gains import (
     Gains,
     LiveHierarchy,
 )
+from cflat.search.hierarchy.layout import Hierarchies
 from cflat.search.hierarchy.live import Source, make_bounds, make_estimates, typical_estimates
-from cflat.search.hierarchy.potentials import Hierarchies
 from cflat.search.hierarchy.shortcuts import Shortcuts, find_shortcuts
 
 ANCHOR_STEP_S = 1200.0  # by which it moves on, under speeds that last

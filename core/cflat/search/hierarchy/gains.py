@@ -10,7 +10,7 @@ import numpy as np
 
 from cflat.runtime.jit import frozen
 from cflat.runtime.vectors import QUAD
-from cflat.search.hierarchy.potentials import NO_LANES, NO_ROW, Hierarchy, no_hierarchies
+from cflat.search.hierarchy.layout import NO_LANES, NO_ROW, Hierarchy, no_hierarchies
 
 # These count from the anchor. A feed's speeds hold for 10 minutes by default, and fade in 10 more.
 FIRST_DEPARTURE_S, LAST_DEPARTURE_S = -600.0, 2700.0

@@ -22,10 +22,11 @@ from cflat.search.hierarchy.gains import (
     FIRST_DEPARTURE_S,
     LiveHierarchy,
 )
-from cflat.search.hierarchy.potentials import HOUR_S, NO_LANES, NO_ROW, Hierarchies, Hierarchy
+from cflat.search.hierarchy.hours import least_ratios_within
+from cflat.search.hierarchy.layout import HOUR_S, NO_LANES, NO_ROW, Hierarchies, Hierarchy, spans_of
 from cflat.search.hierarchy.shortcuts import Shortcuts
-from cflat.search.hierarchy.typical import least_ratios_within
 
+ALL_ROWS = np.arange(QUAD, dtype=np.int32)
 NO_TIME = np.zeros(QUAD, np.float32)
 
 
@@ -64,9 +65,8 @@ def make_estimates(source: Source, shortcuts: Shortcuts, anchor_s: float) -> Liv
     customization.sweep(edges_s)
     del edges_s, floors_s
     customization.keep_needed()
-    arcs = customization.into_rises(floor)
-    hierarchy = Hierarchy(*source.typical[:2], *arcs, (0, 1, 2, 3), NO_ROW, 1.0)
-    return LiveHierarchy(frozen(hierarchy), anchor_s, np.inf)
+    hierarchy = _hierarchy(source, customization.into_rises(floor), ALL_ROWS, NO_ROW)
+    return LiveHierarchy(hierarchy, anchor_s, np.inf)
 
 
 def make_bounds(source: Source, shortcuts: Shortcuts, anchor_s: float) -> LiveHierarchy:
@@ -82,17 +82,24 @@ def make_bounds(source: Source, shortcuts: Shortcuts, anchor_s: float) -> LiveHi
     customization.sweep(edges_s)
     del edges_s
     customization.keep_needed()
-    hierarchy = Hierarchy(*source.typical[:2], *customization.into_rises(), NO_LANES, ALWAYS, 1.0)
-    return LiveHierarchy(frozen(hierarchy), anchor_s, first_s + change_s - clock_s)
+    hierarchy = _hierarchy(source, customization.into_rises(), NO_LANES, ALWAYS)
+    return LiveHierarchy(hierarchy, anchor_s, first_s + change_s - clock_s)
 
 
 def typical_estimates(source: Source, anchor_s: float) -> LiveHierarchy:
     """Return estimates that know of no speeds. They cost nothing, and stand in for the others."""
     typical, instants_s = source.typical, np.add(anchor_s, ESTIMATED_AT_S)
     hours = np.rint(source.network.clocks(instants_s).clock_s / HOUR_S).astype(int)
-    one, two, three, four = typical.snapshot_at.take(hours, mode="wrap").tolist()
-    hierarchy = Hierarchy(*typical[:6], (one, two, three, four), NO_ROW, 1.0)
-    return LiveHierarchy(hierarchy, anchor_s, np.inf)
+    hierarchy = Hierarchy(*typical[:6], typical.estimate_at[hours], NO_ROW, 1.0)
+    return LiveHierarchy(frozen(hierarchy), anchor_s, np.inf)
+
+
+def _hierarchy(
+    source: Source, arcs: tuple[Array, Array, Array, Array], lanes: Array, window: int
+) -> Hierarchy:
+    first, head, least, rises = arcs
+    rank, parent = source.typical[:2]
+    return frozen(Hierarchy(rank, parent, spans_of(first), head, least, rises, lanes, window, 1.0))
 
 
 def _quads(network: Network) -> Array:

@@ -10,7 +10,6 @@ from numpy import uint64
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.vectors import (
     LANES,
-    QUAD,
     Lanes,
     bits,
     greater,
@@ -20,7 +19,7 @@ from cflat.runtime.vectors import (
     repeat,
     store,
 )
-from cflat.search.hierarchy.potentials import HOUR_S, NO_ROW, Hierarchy, floor_s, lanes_s, longest_s
+from cflat.search.hierarchy.layout import HOUR_S, Hierarchy, arcs_of, floor_s, lane_s, varies
 from cflat.search.hierarchy.shortcuts import DOWN, NO_PARENT, UP
 
 # A rank's row is in use if it is an ancestor of a tree's vertex, or of a destination.
@@ -45,17 +44,17 @@ def sweep_forward(estimates: Hierarchy, hour_s: float, rows: Array, uses: Array)
 
     The hierarchy's lanes are an hour apart, from `hour_s` on.
     """
-    first, head = estimates.first, estimates.head
+    head = estimates.head
     for rank in range(len(uses)):
         if uses[rank] != CLOSED and bits(load(rows, LANES * rank) < np.inf):
             own_s = load(rows, LANES * rank)
-            for arc in range(first[UP, rank], first[UP, rank + 1]):
+            for arc in range(*arcs_of(estimates, UP, rank)):
                 at = LANES * signed(head[uint64(arc)])
                 store(rows, at, lesser(load(rows, at), _drive(estimates, hour_s, arc, own_s)))
     for rank in range(len(uses) - 1, -1, -1):
         if uses[rank] == ABOVE_END:
             own_s = load(rows, LANES * rank)
-            for arc in range(first[DOWN, rank], first[DOWN, rank + 1]):
+            for arc in range(*arcs_of(estimates, DOWN, rank)):
                 above_s = load(rows, LANES * signed(head[uint64(arc)]))
                 own_s = lesser(own_s, _drive(estimates, hour_s, arc, above_s))
             store(rows, LANES * rank, own_s)
@@ -67,16 +66,16 @@ def sweep_back(bounds: Hierarchy, hour_s: float, rows: Array, uses: Array) -> No
 
     Rows hold the negatives of those times.
     """
-    first, head = bounds.first, bounds.head
+    head = bounds.head
     for rank in range(len(uses)):
         if uses[rank] != CLOSED:
             own_s = load(rows, LANES * rank)
-            for arc in range(first[DOWN, rank], first[DOWN, rank + 1]):
+            for arc in range(*arcs_of(bounds, DOWN, rank)):
                 at = LANES * signed(head[uint64(arc)])
                 store(rows, at, lesser(load(rows, at), _drive_back(bounds, hour_s, arc, own_s)))
     for rank in range(len(uses) - 1, -1, -1):
         own_s = load(rows, LANES * rank) if uses[rank] != CLOSED else repeat(np.inf)
-        for arc in range(first[UP, uint64(rank)], first[UP, uint64(rank + 1)]):
+        for arc in range(*arcs_of(bounds, UP, rank)):
             above_s = load(rows, LANES * signed(head[uint64(arc)]))
             own_s = lesser(own_s, _drive_back(bounds, hour_s, arc, above_s))
         store(rows, LANES * rank, own_s)
@@ -84,27 +83,29 @@ def sweep_back(bounds: Hierarchy, hour_s: float, rows: Array, uses: Array) -> No
 
 @kernel(inline=True)
 def _drive(estimates: Hierarchy, hour_s: float, arc: int, enter_s: Lanes) -> Lanes:
-    """Interpolate between an arc's four times, at the moment when it is half driven."""
-    times_s, scale = lanes_s(estimates, arc, floor_s(estimates, arc)), np.float32(estimates.scale)
-    hours = (enter_s + (0.5 * lane_of(times_s[1], 0) - hour_s)) * (1 / HOUR_S)
-    leave_s = enter_s + scale * lane_of(times_s[0], 0)
-    for lane in range(QUAD - 1):
-        rise_s = scale * lane_of(times_s[lane + 1] - times_s[lane], 0)
-        leave_s = leave_s + lesser(greater(hours - lane, 0.0), 1.0) * rise_s
+    """Interpolate between an arc's times, at the moment when it is half driven."""
+    scale, before_s = np.float32(estimates.scale), lane_of(lane_s(estimates, 0, arc), 0)
+    hours = (enter_s + (0.5 * lane_of(lane_s(estimates, 1, arc), 0) - hour_s)) * (1 / HOUR_S)
+    leave_s = enter_s + scale * before_s
+    for lane in range(len(estimates.lanes) - 1 if varies(estimates, arc) else 0):
+        after_s = lane_of(lane_s(estimates, lane + 1, arc), 0)
+        leave_s = leave_s + lesser(greater(hours - lane, 0.0), 1.0) * (scale * (after_s - before_s))
+        before_s = after_s
     return leave_s
 
 
 @kernel(inline=True)
 def _drive_back(bounds: Hierarchy, hour_s: float, arc: int, beyond_s: Lanes) -> Lanes:
     """Add an arc's timed bound, as `potentials` has it, to the negative of when it is left."""
-    least_s = floor_s(bounds, arc)
-    before_s = beyond_s + lane_of(least_s, 0)
-    if lane_of(least_s, 0) < SHORT_S or bounds.lanes[0] == NO_ROW:
+    longest_s = least_s = lane_of(floor_s(bounds, arc), 0)
+    before_s = beyond_s + least_s
+    if least_s < SHORT_S or not varies(bounds, arc):
         return before_s
-    times_s = lanes_s(bounds, arc, least_s)
+    for lane in range(len(bounds.lanes)):
+        longest_s = max(longest_s, lane_of(lane_s(bounds, lane, arc), 0))
     ahead = (beyond_s + hour_s) * (1 / HOUR_S)  # the negative of when it is left, in hours
-    entered = (ahead + lane_of(longest_s(times_s), 0) * np.float32(1 / HOUR_S)) * -1.0
-    for lane in range(QUAD):
+    entered = (ahead + longest_s * np.float32(1 / HOUR_S)) * -1.0
+    for lane in range(len(bounds.lanes)):
         weight = greater(lesser(entered + (1 - lane), ahead + (1 + lane)), 0.0)
-        before_s = before_s + weight * lane_of(times_s[lane] - least_s, 0)
+        before_s = before_s + weight * max(lane_of(lane_s(bounds, lane, arc), 0) - least_s, 0)
     return before_s

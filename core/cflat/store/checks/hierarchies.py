@@ -1,4 +1,4 @@
-"""The hierarchies of `cflat.search.hierarchy.potentials`."""
+"""The hierarchies of `cflat.search.hierarchy.layout`."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from cflat.graph.turn_graph import TurnGraph
 from cflat.runtime.array_rules import ANY, Rules
 from cflat.runtime.jit import Array
 from cflat.runtime.vectors import OCTET
-from cflat.search.hierarchy.potentials import MOST_SCALE
+from cflat.search.hierarchy.layout import MOST_LANES, MOST_SCALE, SPAN
 from cflat.search.hierarchy.shortcuts import NO_PARENT
 
 
@@ -19,12 +19,17 @@ def check_hierarchies(arrays: Mapping[str, Array], turns: TurnGraph) -> None:
     parent = rules.between("parent", np.int32, NO_PARENT, ranks - 1, ranks)
     rules.hold("parent", (parent > np.arange(ranks)) | (parent == NO_PARENT), "is not higher")
     arcs = len(rules.between("head", np.int32, 0, ranks - 1, ANY))
-    first = rules.between("first", np.int32, 0, arcs - OCTET, 2, ranks + 1)
-    rules.hold("first", np.diff(first) >= 0, "opens a range that ends before it begins")
+    spans = rules.typed("spans", SPAN, 2, ranks)
+    rules.hold("spans", spans["usual"] <= spans["all"], "has more usual arcs than arcs")
+    rules.hold("spans", spans["all"] < ranks, "has more arcs than there are ranks")
+    ends = spans["first"].astype(np.int64) + spans["all"]
+    rules.hold("spans", ends <= arcs - OCTET, "ends after the last arc")
     rules.typed("least", np.uint16, arcs)
-    rows = len(rules.typed("rises", np.uint8, ANY, arcs))
-    hours = len(rules.between("snapshot_at", np.int32, 0, rows - 1, ANY))
-    rules.between("scale", np.float64, 1, MOST_SCALE, hours)
+    rows, columns = rules.typed("rises", np.uint8, ANY, ANY).shape
+    rules.hold("rises", OCTET <= columns <= arcs, "does not fit the arcs")
+    hours = len(rules.between("scale", np.float64, 1, MOST_SCALE, ANY))
+    for name in ("bound_at", "estimate_at"):
+        rules.between(name, np.int32, 0, rows - 1, hours + MOST_LANES)
     holds_s = rules.between("holds_s", np.float64, 0, np.inf, hours, ANY)
     rules.hold("holds_s", holds_s.size > 0, "is empty")
     rules.hold("holds_s", holds_s.shape[1] <= rows, "has more windows than there are rises")

@@ -1,0 +1,100 @@
+"""Find the way that plain bounds like best, and say when it would arrive.
+
+Estimates are worked out backwards, so they need the arrival beforehand. Here two climbs, one from
+either end, meet at the top of a way of a dozen arcs, which are then driven forwards.
+"""
+
+import numpy as np
+from numpy import uint64
+
+from cflat.runtime.jit import kernel, signed
+from cflat.runtime.vectors import OCTET, lane_of, store
+from cflat.search.hierarchy.layout import HOUR_S, Hierarchy, arcs_of, floor_s, lane_s
+from cflat.search.hierarchy.potentials import Potentials, lower_heads
+from cflat.search.hierarchy.shortcuts import DOWN, NO_PARENT, UP
+
+PIECE_S = 900.0  # a longer arc is driven in pieces
+
+
+@kernel()
+def meet(bounds: Hierarchy, forward: Potentials, backward: Potentials) -> tuple[int, float]:
+    """Climb from the targets of both. Return the way's top rank and its time, or infinity."""
+    top, least_s = NO_PARENT, np.inf
+    ahead, behind = forward.state[0]["stacked"] - 1, backward.state[0]["stacked"] - 1
+    while ahead >= 0 or behind >= 0:
+        if behind < 0 or (ahead >= 0 and forward.stack[ahead] <= backward.stack[behind]):
+            rank, ahead = signed(forward.stack[uint64(ahead)]), ahead - 1
+            way_s = _visit(bounds, UP, forward, backward, rank, least_s)
+        else:
+            rank, behind = signed(backward.stack[uint64(behind)]), behind - 1
+            way_s = _visit(bounds, DOWN, backward, forward, rank, least_s)
+        if way_s < least_s:
+            top, least_s = rank, way_s
+    return top, least_s
+
+
+@kernel()
+def drive_way(
+    bounds: Hierarchy,
+    estimates: Hierarchy,
+    forward: Potentials,
+    backward: Potentials,
+    top: int,
+    depart_s: float,
+) -> float:
+    """Return the arrival along the way through a top. Times count from the first lane's hour."""
+    ups, first_s = _descend(bounds, UP, forward, top)
+    downs, last_s = _descend(bounds, DOWN, backward, top)
+    clock_s = depart_s + first_s
+    for place in range(ups + downs):
+        arc = forward.stack[ups - 1 - place] if place < ups else backward.stack[place - ups]
+        own_s = _time_s(estimates, arc, clock_s)
+        pieces = 1 + signed(min(own_s / PIECE_S, len(estimates.lanes)))
+        for _ in range(pieces):
+            own_s = _time_s(estimates, arc, clock_s + own_s / (2 * pieces))
+            clock_s += own_s / pieces
+    return clock_s + last_s
+
+
+@kernel(inline=True)
+def _visit(
+    bounds: Hierarchy, direction: int, side: Potentials, other: Potentials, rank: int, most_s: float
+) -> float:
+    """Climb on from a rank, and return the time of the way on which the sides meet there."""
+    own_s = side.times_s[uint64(rank)]
+    if not own_s < most_s:
+        return np.inf
+    first, end = arcs_of(bounds, direction, rank)
+    for arc in range(first, end, OCTET):
+        store(side.arcs_s, arc - first, floor_s(bounds, arc) + own_s)
+    lower_heads(bounds, side, first, end)
+    is_shared = other.stamps[uint64(rank)] == other.state[0]["stamp"] - 1
+    return float(own_s + other.times_s[uint64(rank)]) if is_shared else np.inf
+
+
+@kernel()
+def _descend(bounds: Hierarchy, direction: int, side: Potentials, rank: int) -> tuple[int, float]:
+    """Write the arcs from a rank down over the stack. Return their count, and the target's time."""
+    count, left_s = 0, side.times_s[rank]
+    for place in range(side.state[0]["stacked"]):
+        lower = signed(side.stack[uint64(place)])
+        own_s = side.times_s[uint64(lower)]
+        if lower < rank and own_s <= left_s:
+            arc, end = arcs_of(bounds, direction, lower)
+            while arc < end and bounds.head[uint64(arc)] < rank:
+                arc += 1
+            is_joined = arc < end and bounds.head[uint64(arc)] == rank
+            if is_joined and own_s + lane_of(floor_s(bounds, arc), 0) <= left_s:
+                side.stack[uint64(count)], count, rank, left_s = arc, count + 1, lower, own_s
+    return count, float(left_s)
+
+
+@kernel(inline=True)
+def _time_s(estimates: Hierarchy, arc: int, clock_s: float) -> float:
+    hours = min(clock_s / HOUR_S, len(estimates.lanes) - 1.001)
+    lane = signed(hours)
+    before_s, after_s = (
+        lane_of(lane_s(estimates, lane, arc), 0),
+        lane_of(lane_s(estimates, lane + 1, arc), 0),
+    )
+    return float(estimates.scale * (before_s + (after_s - before_s) * (hours - lane)))
