@@ -33,7 +33,7 @@ from cflat.search.potential import (
     snapshot_estimates,
     window_bounds,
 )
-from cflat.search.roadway import Roadway
+from cflat.search.roadway import SLOTS_AT_HAND, Roadway, expect_times, tail_in_slot
 from cflat.search.trip import Trip, last_vertices
 from cflat.search.workspace import (
     Workspace,
@@ -54,6 +54,7 @@ MOST_GUESSES, GOOD_GUESS_S = 3, 20.0
 
 class Steering(NamedTuple):
     weight: float  # of step 1's estimates. At 1, it would settle only the route that looks best.
+    sure_after_s: float  # on longer trips, the weight tends to 1
     landmarks: int  # that it settles
     exact_within_s: float  # a trip that is so short is searched exactly, which is as quick
     doubt: float  # a route that takes this share longer than step 1 promised is checked
@@ -61,7 +62,7 @@ class Steering(NamedTuple):
     live_caution: float  # 0 takes each shortcut at its middle, and 1 at its best
     # Traffic is too changeable for estimates where a route takes this many times its plain bound.
     changeable: float
-    long_changeable: float  # over an hour, their errors mostly cancel out
+    rough: float  # on a map that is less so, their errors cancel out over an hour
 
 
 class Oracle(NamedTuple):
@@ -169,7 +170,8 @@ def find_landmarks(
             return EXACTLY
         set_out(roadway.metric, overlay, work, trip)
     arrival_s = trip.clock_s + duration_s
-    estimates = snapshot_estimates(typical, trip, arrival_s, steering.weight)
+    weight = 1 - (1 - steering.weight) * min(steering.sure_after_s / max(duration_s, 1), 1)
+    estimates = snapshot_estimates(typical, trip, arrival_s, weight)
     init_potentials(roadway, estimates, overlay, work, trip)
     is_over = search_toward(roadway, estimates, overlay, work, trip, _pause(oracle, 0.0))
     return BY_ESTIMATES if is_over else BY_LANDMARKS
@@ -191,6 +193,7 @@ def mark_routes(oracle: Oracle, work: Workspace, trip: Trip, patched: bool) -> N
         for vertex in range(first, end):
             _enqueue(work, vertex)
     _mark_suggested(oracle, work, trip, 0, patched)
+    _expect_marked(oracle.roadway, work)
 
 
 @kernel(inline=True)
@@ -214,18 +217,20 @@ def _mark_suggested(
     Vertices are marked, not edges, so step 3 may also use an edge that joins two suggestions. Of
     the first `walked` in the queue, the base summaries' predecessors are marked already.
     """
-    turns, patches, state = oracle.roadway.metric.turns, oracle.patches, work.state[0]
+    roadway, patches, state = oracle.roadway, oracle.patches, work.state[0]
     done = 0
     while done < state["queued"]:
         vertex = signed(work.queue[uint64(done)])
-        _expect(oracle, work, vertex)
-        first_in, followed = turns.first_in[uint64(vertex)], NO_SLOT
+        prefetch(roadway.tails_at, SLOTS_AT_HAND * vertex)
+        prefetch(work.labels, vertex)
+        prefetch(work.labels, vertex + 1)
+        followed = NO_SLOT
         for index in range(state["landmarks"]):
             landmark, phase_s = work.landmark[index], work.landmark_phase_s[index]
             if done >= walked:
                 for slot in predecessors(oracle.summaries, landmark, vertex, phase_s):
                     if slot != followed and slot != NO_SLOT:
-                        _enqueue(work, turns.in_tail[uint64(first_in + slot)])
+                        _enqueue(work, tail_in_slot(roadway, vertex, slot))
                         followed = slot
             if patched:
                 step = int((trip.driver.clock_zero_s + work.landmark_clock_s[index]) / STEP_S)
@@ -234,7 +239,7 @@ def _mark_suggested(
                 for at in range(first, end):
                     detour = patches.detours[at]
                     if applies(detour, step):
-                        _enqueue(work, turns.in_tail[first_in + detour["slot"]])
+                        _enqueue(work, tail_in_slot(roadway, vertex, detour["slot"]))
         done += 1
 
 
@@ -252,11 +257,21 @@ def _resume(work: Workspace, node: int) -> None:
         push(work.heap, clock_at(work, node), node)
 
 
-@kernel(inline=True)
-def _expect(oracle: Oracle, work: Workspace, vertex: int) -> None:
-    """The walk waits on memory anyway, so it also calls for what step 3 will read."""
-    first_out = oracle.roadway.metric.turns.first_out
-    first, end = first_out[uint64(vertex)], first_out[uint64(vertex + 1)]
-    prefetch(work.labels, vertex)
-    prefetch(oracle.roadway.edges, first)
-    prefetch(oracle.roadway.edges, end - 1)
+@kernel()
+def _expect_marked(roadway: Roadway, work: Workspace) -> None:
+    """Call for all that step 3 will read. It would wait for each piece in turn."""
+    state, labels = work.state[0], work.labels
+    queue = work.queue[: state["queued"]]
+    for vertex in queue:
+        prefetch(roadway.edges, labels[uint64(vertex)]["first_edge"])
+        prefetch(roadway.edges, labels[uint64(vertex + 1)]["first_edge"] - 1)
+    first_s = max(state["last_landmark_s"], 0.0)
+    clock_s = max(state["promised_s"], first_s)
+    step_s = (clock_s - first_s) / len(queue)
+    for vertex in queue:
+        end = signed(labels[uint64(vertex + 1)]["first_edge"])
+        for edge in range(signed(labels[uint64(vertex)]["first_edge"]), end):
+            if is_marked(work, signed(roadway.edges[uint64(edge)]["head"])):
+                expect_times(roadway, roadway.edges[uint64(edge)], clock_s)
+                prefetch(roadway.spans, edge)
+        clock_s -= step_s

@@ -11,8 +11,8 @@ proves that no route is much quicker. On a long trip the bounds are too loose fo
 times jump, step 1 goes the whole way under the estimates instead. It also stands in for the exact
 search there.
 
-Live speeds are on too many roads for patches, and may be quicker than typical. But they soon fade. So
-step 1 runs under the traffic until they have, and the summaries take over from there.
+Live speeds are on too many roads for patches, and may be quicker than typical. But they soon fade.
+So step 1 runs under the traffic until they have, and the summaries take over from there.
 """
 
 import numpy as np
@@ -122,8 +122,8 @@ def _guarded(
     if usual_s == np.inf:
         return False
     steering, usual_duration_s = oracle.steering, usual_s - trip.clock_s
-    changeable = steering.changeable if usual_duration_s < HOUR_S else steering.long_changeable
-    is_steady = usual_duration_s <= changeable * work.state[0]["least_s"]
+    is_steady = usual_duration_s <= steering.changeable * work.state[0]["least_s"]
+    is_steady |= usual_duration_s > HOUR_S and oracle.hierarchies.roughness[0] < steering.rough
     is_long = landmarks == STEERED and is_steady and usual_duration_s > LONG_S
     if abs(arrival_s - usual_s) > GUARD_TOLERANCE * usual_duration_s and (
         how == BY_ESTIMATES

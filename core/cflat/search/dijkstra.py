@@ -73,15 +73,14 @@ def search(
         if marked_only and label["edge"] >= 0:  # most of these will be the route
             prefetch(metric.graph.arc_length_m, roadway.spans[uint64(label["edge"])]["first_arc"])
 
-        end = signed(metric.turns.first_out[uint64(tail + 1)])
-        for edge in range(signed(metric.turns.first_out[uint64(tail)]), end):
+        end = signed(work.labels[uint64(tail + 1)]["first_edge"])
+        for edge in range(signed(label["first_edge"]), end):
             head = signed(roadway.edges[uint64(edge)]["head"])
             if marked_only and (not is_marked(work, head) or is_settled(work, head)):
                 continue
             if clock_s < clock_at(work, head):
                 arrival_s = edge_arrival_s(roadway, overlay, work, trip, edge, clock_s)
-                if _reach(work, head, arrival_s, edge) and marked_only:
-                    prefetch(roadway.spans, edge)
+                _reach(work, head, arrival_s, edge)
         if within(gates, tail) or within(other_gates, tail):
             leave_gate(metric, overlay, work, trip, tail, clock_s)
 

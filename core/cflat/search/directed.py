@@ -32,6 +32,7 @@ from cflat.search.hierarchy.potentials import (
     Potentials,
     add_target,
     climb,
+    expect_rank,
     forget,
     potential_s,
     weigh_lanes,
@@ -287,10 +288,10 @@ def search_toward(
                 break
             if highest > last_word:
                 return False
-            has_enough = is_nearest_behind and landmarks >= pause.landmarks
-            if has_enough and not within(goals, highest & vertex_mask):
-                _leave_frontier(work, size, vertex_mask)
-                return False
+        has_enough = is_nearest_behind and landmarks >= pause.landmarks and goal_s == np.inf
+        if has_enough and not within(goals, heap[0] & vertex_mask):
+            _leave_frontier(work, size, vertex_mask)
+            return False
         word, size = pop_word(heap, size)
         tail = word & vertex_mask
         if within(goals, tail):
@@ -302,6 +303,7 @@ def search_toward(
             continue
         label["settled_in"] = generation
         state["settled"] += 1
+        prefetch(roadway.spans, label["edge"])
         clock_s, is_behind = label["clock_s"], label["is_behind_landmark"]
         is_landmark = clock_s >= pause.from_s and pause.landmark_at[uint64(tail)] != NO_LANDMARK
         if is_landmark and not is_marked(work, tail):
@@ -318,12 +320,15 @@ def search_toward(
         is_crowded = size >= len(roadway.edges)  # the heap then has room for each edge only once
         end = signed(labels[uint64(tail + 1)]["first_edge"])
         for edge in range(signed(label["first_edge"]), end):
+            prefetch(labels, roadway.edges[uint64(edge)]["head"])
+        for edge in range(signed(label["first_edge"]), end):
             head = signed(roadway.edges[uint64(edge)]["head"])
             ahead = labels[uint64(head)]
             known_s = ahead["clock_s"] if ahead["reached"] == generation else np.inf
             is_final = (ahead["settled_in"] == generation) & is_crowded
             if (ahead["open_in"] < generation) | (known_s <= clock_s) | is_final:
                 continue
+            expect_rank(potential.hierarchy, work.potentials, signed(ahead["rank"]))
             arrival_s = edge_arrival_s(roadway, overlay, work, trip, edge, clock_s)
             if arrival_s < known_s:
                 prefetch(roadway.edges, ahead["first_edge"])

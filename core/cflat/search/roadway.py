@@ -1,6 +1,6 @@
 """A metric, laid out for a search, which spends most of its time waiting for memory.
 
-All that a search asks about an edge is in one record. The functions are in a table with a row per
+All that a search asks about an edge is in one record. The functions are in tables with a row per
 time of day, so that neighbouring roads share cache lines. It is derived, and not stored.
 """
 
@@ -11,15 +11,20 @@ from numpy import uint64
 
 from cflat.graph.adjacency import owners, per_link
 from cflat.graph.dead_ends import find_dead_ends
-from cflat.graph.turn_graph import NO_VERTEX
+from cflat.graph.turn_graph import NO_VERTEX, TurnGraph
 from cflat.metric.costs import Metric, varying_links
 from cflat.metric.functions import CONSTANT, EVENLY_SPACED, Functions, interpolate, ratio_at
 from cflat.runtime.jit import Array, Row, frozen, kernel, signed
+from cflat.runtime.prefetch import prefetch
 
-LAYOUT = 2  # names the hosts' cached copies, so it changes with the layout
-# A `column` is one of the table's, CONSTANT, or else INDIRECT less a number. In an edge, that is
+LAYOUT = 3  # names the hosts' cached copies, so it changes with the layout
+# A `column` is one of a table's, whose number is in its high bits,
+# CONSTANT, or else INDIRECT less a number. In an edge, that is
 # its first piece, and `worst_s` is its turn's time. In a piece, it is a function not in the table.
 INDIRECT = -2
+MOST_TABLES, COLUMN_BITS = 4, 29
+TABLE = np.dtype([("first", "u8"), ("columns", "u8"), ("legs", "u8"), ("legs_per_s", "f8")])
+SLOTS_AT_HAND, FAR = 4, 0
 EDGE = np.dtype([("head", "u4"), ("column", "i4"), ("worst_s", "f8")])
 PIECE = np.dtype([("is_last", "u4"), ("column", "i4"), ("worst_s", "f8")])  # an arc of a link
 SPAN = np.dtype([("tail", "u4"), ("first_arc", "u4"), ("end_arc", "u4"), ("length_m", "f4")])
@@ -30,14 +35,15 @@ class Roadway(NamedTuple):
     edges: Array
     spans: Array  # per edge, what it takes to write a route down
     pieces: Array
-    table: Array  # of ratios: point by function
-    rows_per_s: Array  # one element
+    tables: Array
+    ratios: Array  # theirs, each by point and then by function
+    tails_at: Array  # per vertex and early slot, by how much its tail's number is greater, or FAR
     way_out: Array  # per vertex of a dead end, the next towards its mouth; elsewhere NO_VERTEX
 
 
 def lay_out(metric: Metric) -> Roadway:
     graph, turns, functions = metric.graph, metric.turns, metric.functions
-    table, columns = _tabulate(functions)
+    tables, ratios, columns = _tabulate(functions)
     arcs = np.zeros(len(graph.arc_head), PIECE)
     arcs["column"], arcs["worst_s"] = columns[functions.arc_function], functions.arc_worst_s
     arcs["is_last"][graph.first_arc[1:] - 1] = True
@@ -62,9 +68,8 @@ def lay_out(metric: Metric) -> Roadway:
     dead_ends = find_dead_ends(turns)
     way_out = np.full(len(turns.first_out) - 1, NO_VERTEX, np.int32)
     way_out[dead_ends.head] = dead_ends.tail
-    rows_per_s = np.array([(len(table) - 1) / functions.period_s])
     pieces = arcs[has_pieces[graph.arc_link]]
-    return frozen(Roadway(metric, edges, spans, pieces, table, rows_per_s, way_out))
+    return frozen(Roadway(metric, edges, spans, pieces, tables, ratios, _tails_at(turns), way_out))
 
 
 @kernel()
@@ -77,17 +82,52 @@ def most_arcs(spans: Array) -> int:
     return total + 2 * longest
 
 
-def _tabulate(functions: Functions) -> tuple[Array, Array]:
-    """Table the evenly spaced functions of the commonest length. CONSTANT's column comes last."""
+def _tabulate(functions: Functions) -> tuple[Array, Array, Array]:
+    """Table the evenly spaced functions of the commonest lengths. CONSTANT's column comes last."""
     lengths = np.diff(functions.first_point) * (functions.first_time == EVENLY_SPACED)
-    length = max(int(np.bincount(lengths[lengths > 0], minlength=1).argmax()), 2)
-    is_tabled = lengths == length
-    firsts = functions.first_point[:-1][is_tabled]
-    table = np.empty((length, len(firsts)), np.float32)
-    for point, row in enumerate(table):
-        row[:] = functions.ratio[firsts + point]
-    columns = np.where(is_tabled, np.cumsum(is_tabled) - 1, INDIRECT - np.arange(len(lengths)))
-    return table, np.append(columns, CONSTANT)
+    counts = np.bincount(lengths[lengths > 0])
+    common = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), MOST_TABLES)]
+    tables, ratios = np.zeros(len(common), TABLE), np.empty(common @ counts[common], np.float32)
+    columns, at = np.append(INDIRECT - np.arange(len(lengths)), CONSTANT), 0
+    for number, length in enumerate(common.tolist()):
+        own = np.flatnonzero(lengths == length)
+        columns[own] = (number << COLUMN_BITS) + np.arange(len(own))
+        tables[number] = at, len(own), length - 1, (length - 1) / functions.period_s
+        for point in range(length):
+            ratios[at : at + len(own)] = functions.ratio[functions.first_point[own] + point]
+            at += len(own)
+    return tables, ratios, columns
+
+
+@kernel(allocates=True)
+def _tails_at(turns: TurnGraph) -> Array:
+    steps = np.full((len(turns.first_in) - 1, SLOTS_AT_HAND), FAR, np.int16)
+    for vertex in range(len(steps)):
+        first, end = turns.first_in[vertex], turns.first_in[vertex + 1]
+        for slot in range(min(end - first, SLOTS_AT_HAND)):
+            step = turns.in_tail[first + slot] - vertex
+            steps[vertex, slot] = step if step == np.int16(step) else FAR
+    return steps.ravel()
+
+
+@kernel(inline=True)
+def tail_in_slot(roadway: Roadway, vertex: int, slot: int) -> int:
+    """The turn graph has it too, but a walk back would wait for memory twice at each vertex."""
+    step = roadway.tails_at[uint64(SLOTS_AT_HAND * vertex + slot)] if slot < SLOTS_AT_HAND else FAR
+    turns = roadway.metric.turns
+    return vertex + step if step != FAR else signed(turns.in_tail[turns.first_in[vertex] + slot])
+
+
+@kernel(inline=True)
+def expect_times(roadway: Roadway, edge: Row, clock_s: float) -> None:
+    """Call for what it takes to drive an edge at about a time."""
+    column = edge["column"]
+    if column >= 0:
+        at, next_at, _ = _cells(roadway, column, clock_s)
+        prefetch(roadway.ratios, at)
+        prefetch(roadway.ratios, next_at)
+    elif column != CONSTANT:
+        prefetch(roadway.pieces, INDIRECT - column)
 
 
 @kernel(inline=True)
@@ -112,9 +152,17 @@ def typical_arrival_s(roadway: Roadway, edge: Row, clock_s: float) -> float:
 
 @kernel(inline=True)
 def _tabled(roadway: Roadway, column: int, clock_s: float) -> float:
-    table, place = roadway.table, clock_s * roadway.rows_per_s[0]
+    at, next_at, along = _cells(roadway, column, clock_s)
+    return interpolate(roadway.ratios[at], roadway.ratios[next_at], along)
+
+
+@kernel(inline=True)
+def _cells(roadway: Roadway, column: int, clock_s: float) -> tuple[uint64, uint64, float]:
+    """Return where a column's points around a time are, and how far it lies between them."""
+    table = roadway.tables[uint64(column >> COLUMN_BITS)]
+    place = clock_s * table["legs_per_s"]
     row = uint64(signed(place))
-    if row >= uint64(len(table) - 1):
-        row %= uint64(len(table) - 1)
-    before, after = table[row, uint64(column)], table[row + uint64(1), uint64(column)]
-    return interpolate(before, after, place - np.floor(place))
+    if row >= table["legs"]:
+        row %= table["legs"]
+    at = table["first"] + row * table["columns"] + uint64(column & (1 << COLUMN_BITS) - 1)
+    return at, at + table["columns"], place - np.floor(place)

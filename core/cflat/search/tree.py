@@ -28,7 +28,7 @@ from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
 from cflat.runtime.vectors import LANES
 from cflat.search.hierarchy.layout import no_hierarchies
-from cflat.search.roadway import INDIRECT, Roadway, typical_arrival_s
+from cflat.search.roadway import Roadway, expect_times, typical_arrival_s
 from cflat.search.stretches import MET, drive_stretch
 from cflat.search.trip import FROM_ORIGIN, Trip, first_vertex, gates_of
 
@@ -315,14 +315,8 @@ def _drive_typically(roadway: Roadway, tree: Tree, count: uint64) -> None:
         prefetch(tree.last_edge, edge["head"])
         tree.leave_s[index], tree.varying[varying] = tree.enter_s[index] + edge["worst_s"], index
         varying += uint64(edge["column"] != CONSTANT)
-    table = roadway.table
-    row = int(tree.state[0]["horizon_s"] * roadway.rows_per_s[0]) % (len(table) - 1)
-    before, after = table[row], table[row + 1]
     for index in tree.varying[:varying]:
-        column = roadway.edges[tree.edges[index]]["column"]
-        prefetch(roadway.pieces, max(INDIRECT - column, 0))
-        prefetch(before, max(column, 0))
-        prefetch(after, max(column, 0))
+        expect_times(roadway, roadway.edges[tree.edges[index]], tree.enter_s[index])
     for index in tree.varying[:varying]:
         edge = roadway.edges[tree.edges[index]]
         tree.leave_s[index] = typical_arrival_s(roadway, edge, tree.enter_s[index])

@@ -112,7 +112,7 @@ def reset(work: Workspace) -> None:
             label["open_in"] = ALWAYS_OPEN if label["open_in"] == ALWAYS_OPEN else 0
     state["generation"] += 1
     state["goal"], state["end_share"] = len(work.labels) - 1, 1.0
-    state["last_landmark_s"] = -np.inf
+    state["last_landmark_s"] = state["promised_s"] = -np.inf
     forget_met(state)
     state["landmarks"] = state["queued"] = state["settled"] = 0
     work.heap.size[0] = 0

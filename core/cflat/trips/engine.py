@@ -34,13 +34,14 @@ __all__ = ["EXACT", "STEERED", "Answers", "Engine", "Stops"]
 DEFAULT_LANDMARKS, DEFAULT_LANDMARKS_ON_A_MAP = 4, 8
 STEERING = Steering(
     weight=0.98,
+    sure_after_s=3600.0,
     landmarks=1,
     exact_within_s=240.0,
     doubt=0.006,
     live_doubt=0.02,
     live_caution=0.7,
     changeable=1.15,
-    long_changeable=1.5,
+    rough=0.03,
 )
 # Trips per call into compiled code: enough to hide its cost, and few enough for Ctrl-C to work.
 CHUNK = 128

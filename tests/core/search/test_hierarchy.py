@@ -14,9 +14,9 @@ from cflat.search.hierarchy.customization import Customization
 from cflat.search.hierarchy.hours import fitted_ratios, hourly_ratios, least_ratios_within
 from cflat.search.hierarchy.layout import NO_LANES, NO_ROW, Hierarchy, no_hierarchies, spans_of
 from cflat.search.hierarchy.meeting import meet
+from cflat.search.hierarchy.ordering.dissection import rank_vertices
 from cflat.search.hierarchy.potentials import add_target, climb, forget, new_potentials, potential_s
 from cflat.search.hierarchy.shortcuts import DOWN, UP, find_shortcuts, parents
-from cflat.search.hierarchy.ordering.dissection import rank_vertices
 from cflat.store.snapshot import load
 from cflat.trips.engine import EXACT, Engine
 from tests.support.networks import make_store, random_roads, roads_of

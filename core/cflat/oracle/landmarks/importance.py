@@ -3,10 +3,10 @@
 import numpy as np
 
 from cflat.graph.adjacency import owners, per_link
-from cflat.graph.free_flow import Ball, grow_ball, new_ball
+from cflat.graph.betweenness import count_routes
 from cflat.graph.turn_graph import TurnGraph
 from cflat.metric.network import Network
-from cflat.runtime.jit import Array, kernel
+from cflat.runtime.jit import Array
 
 BETWEENNESS_TREES = 64
 # OpenStreetMap's counterparts of the paper's road categories up to 3. Their ramps count too.
@@ -16,12 +16,7 @@ IMPORTANT_SHARE = 0.1  # of the vertices, where roads have no classes
 
 def betweenness(network: Network, shuffled: Array) -> Array:
     """Count the free-flow routes through each vertex, in the trees of the first few given."""
-    ball = new_ball(network.turns, network.metric.edge_best_s)
-    through = np.zeros(network.vertex_count)
-    for root in shuffled[:BETWEENNESS_TREES]:
-        grow_ball(ball, np.array([root]), False, np.inf, len(through))
-        _count_routes(ball, through)
-    return through
+    return count_routes(network.turns, network.metric.edge_best_s, shuffled[:BETWEENNESS_TREES])
 
 
 def is_important(network: Network, shuffled: Array) -> Array:
@@ -54,13 +49,3 @@ def _best_of_edges(turns: TurnGraph, edge_score: Array) -> Array:
     for end in (owners(turns.first_out), turns.edge_head):
         np.maximum.at(score, end, edge_score.astype(float))
     return score
-
-
-@kernel(allocates=True)
-def _count_routes(ball: Ball, through: Array) -> None:
-    """Add to each vertex the number of a tree's routes that run through it."""
-    below = np.zeros(len(through))
-    for index in range(ball.size[0] - 1, 0, -1):
-        vertex = ball.order[index]
-        through[vertex] += below[vertex]
-        below[ball.parent[vertex]] += below[vertex] + 1

@@ -10,7 +10,7 @@ from cflat.search.hierarchy.layout import HOUR_S, MOST_LANES, MOST_SCALE
 
 WANTED = {3: 1.0, 6: 0.03}  # the trips that leave in one hour want a window of so many, and so much
 MOST_WINDOWS, MOST_SNAPSHOTS = 12, 24
-ROUNDING = 1.003  # what a rise loses, on average
+ROUNDING = 1.002  # what a rise loses, on average
 ALIKE = 0.005  # hours whose times differ by less, at the root mean square, share a snapshot
 JUDGES = 1000  # about so many functions stand for all, while hours are grouped
 
@@ -23,6 +23,7 @@ class Hours(NamedTuple):
     bound_at: Array
     estimate_at: Array
     scale: Array
+    roughness: Array
 
 
 def choose_hours(functions: Functions) -> Hours:
@@ -41,7 +42,17 @@ def choose_hours(functions: Functions) -> Hours:
     true_s, said_s = (np.array([row @ weight for row in each]) for each in (fitted, snapshots))
     scale = np.clip(ROUNDING * true_s / np.maximum(said_s[group], 1e-9), 1, MOST_SCALE)
     rows_at = (np.resize(each, len(group) + MOST_LANES) for each in (bound_at, estimate_at))
-    return Hours(ratios, holds_s, next(rows_at), next(rows_at), scale)
+    roughness = np.array([_roughness(below, fitted, weight) / max(true_s.sum(), 1e-9)])
+    return Hours(ratios, holds_s, next(rows_at), next(rows_at), scale, roughness)
+
+
+def _roughness(below: Array, fitted: Array, weight: Array) -> float:
+    """Add up how far each hour lies off its neighbours' line, and its bounds below that."""
+    total_s = 0.0
+    for hour in range(len(fitted)):
+        before, own, after = fitted[hour - 2], fitted[hour - 1], fitted[hour]
+        total_s += (abs((before + after) / 2 - own) + abs(own - below[hour - 1])) @ weight
+    return total_s
 
 
 @kernel(allocates=True)

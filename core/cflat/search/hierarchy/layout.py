@@ -56,12 +56,15 @@ class Hierarchies(NamedTuple):
     bound_at: Array  # which is so low that a line from one hour's to the next is never too high
     estimate_at: Array  # whose lines are right on average
     scale: Array  # per hour, by how much the edges take longer than that says, on average
+    roughness: Array  # one element: the share by which times jump within an hour or two
 
 
 def no_hierarchies() -> Hierarchies:
     none, spans = np.empty(0, np.int32), np.empty((2, 0), SPAN)
     times = np.empty(0, np.uint16), np.empty((0, 0), np.uint8), np.empty((0, 0))
-    return frozen(Hierarchies(none, none, spans, none, *times, none, none, np.empty(0)))
+    return frozen(
+        Hierarchies(none, none, spans, none, *times, none, none, np.empty(0), np.zeros(1))
+    )
 
 
 def spans_of(first: Array) -> Array:

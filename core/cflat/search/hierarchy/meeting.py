@@ -10,7 +10,7 @@ from numpy import uint64
 from cflat.runtime.jit import kernel, signed
 from cflat.runtime.vectors import OCTET, lane_of, store
 from cflat.search.hierarchy.layout import HOUR_S, Hierarchy, arcs_of, floor_s, lane_s
-from cflat.search.hierarchy.potentials import Potentials, lower_heads
+from cflat.search.hierarchy.potentials import AHEAD, Potentials, expect_arcs, lower_heads
 from cflat.search.hierarchy.shortcuts import DOWN, NO_PARENT, UP
 
 PIECE_S = 900.0  # a longer arc is driven in pieces
@@ -23,11 +23,11 @@ def meet(bounds: Hierarchy, forward: Potentials, backward: Potentials) -> tuple[
     ahead, behind = forward.state[0]["stacked"] - 1, backward.state[0]["stacked"] - 1
     while ahead >= 0 or behind >= 0:
         if behind < 0 or (ahead >= 0 and forward.stack[ahead] <= backward.stack[behind]):
-            rank, ahead = signed(forward.stack[uint64(ahead)]), ahead - 1
-            way_s = _visit(bounds, UP, forward, backward, rank, least_s)
+            rank, way_s = _visit(bounds, UP, forward, backward, ahead, least_s)
+            ahead -= 1
         else:
-            rank, behind = signed(backward.stack[uint64(behind)]), behind - 1
-            way_s = _visit(bounds, DOWN, backward, forward, rank, least_s)
+            rank, way_s = _visit(bounds, DOWN, backward, forward, behind, least_s)
+            behind -= 1
         if way_s < least_s:
             top, least_s = rank, way_s
     return top, least_s
@@ -58,18 +58,25 @@ def drive_way(
 
 @kernel(inline=True)
 def _visit(
-    bounds: Hierarchy, direction: int, side: Potentials, other: Potentials, rank: int, most_s: float
-) -> float:
-    """Climb on from a rank, and return the time of the way on which the sides meet there."""
+    bounds: Hierarchy,
+    direction: int,
+    side: Potentials,
+    other: Potentials,
+    place: int,
+    most_s: float,
+) -> tuple[int, float]:
+    """Climb on from a stacked rank. Return it, and the time of the way that has its top there."""
+    rank = signed(side.stack[uint64(place)])
     own_s = side.times_s[uint64(rank)]
     if not own_s < most_s:
-        return np.inf
+        return rank, np.inf
+    expect_arcs(bounds, side, direction, signed(side.stack[max(place - AHEAD, 0)]))
     first, end = arcs_of(bounds, direction, rank)
     for arc in range(first, end, OCTET):
         store(side.arcs_s, arc - first, floor_s(bounds, arc) + own_s)
     lower_heads(bounds, side, first, end)
     is_shared = other.stamps[uint64(rank)] == other.state[0]["stamp"] - 1
-    return float(own_s + other.times_s[uint64(rank)]) if is_shared else np.inf
+    return rank, float(own_s + other.times_s[uint64(rank)]) if is_shared else np.inf
 
 
 @kernel()

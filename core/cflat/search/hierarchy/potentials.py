@@ -38,7 +38,8 @@ from cflat.search.hierarchy.shortcuts import DOWN, NO_PARENT, UP
 LAST_STAMP = 0xFFFE
 FEW_LANES = 4  # more than these are an hour apart
 USUAL_RISE = 1.25  # over an arc's floor, while it is only chosen which lanes to read
-SCATTERED_RANKS = 32  # a vertex's later ancestors mostly lie side by side
+SCATTERED_RANKS = 32  # a vertex's later ancestors are called for only a few ranks ahead
+AHEAD, LINE_ARCS = 3, 16
 STATE = np.dtype(
     [
         ("stamp", "i8"),
@@ -128,7 +129,7 @@ def add_target(
     stamp = state[0]["stamp"] - 1
     while rank != NO_PARENT and stamps[uint64(rank)] != stamp:
         if top - bottom < SCATTERED_RANKS:
-            _expect(hierarchy, potentials, direction, rank)
+            expect_arcs(hierarchy, potentials, direction, rank)
         stamps[uint64(rank)], stack[uint64(top)], top = stamp, rank, top + 1
         times_s[uint64(rank)] = np.inf
         rank = signed(hierarchy.parent[uint64(rank)])
@@ -147,10 +148,12 @@ def climb(hierarchy: Hierarchy, potentials: Potentials) -> None:
         rank = signed(stack[uint64(place)])
         own_s = times_s[uint64(rank)]
         if own_s < state["horizon_s"]:
+            expect_arcs(hierarchy, potentials, DOWN, signed(stack[max(place - AHEAD, 0)]))
             first, end = arcs_of(hierarchy, DOWN, rank)
             beyond_s, lanes = load_octet(BEYOND_END, 0) + own_s, (0, 0)
             if len(hierarchy.lanes) > 0 and varies(hierarchy, first):
                 lanes = _lanes_before(hierarchy, potentials, first, end, own_s)
+                state["first_lane"], state["end_lane"] = lanes
             for arc in range(first, end, OCTET):
                 through_s = _through(hierarchy, potentials, lanes, arc, beyond_s)
                 store(potentials.arcs_s, arc - first, through_s)
@@ -184,11 +187,14 @@ def _work_out(hierarchy: Hierarchy, potentials: Potentials, rank: int) -> None:
     state, _, _, times_s, stamps, stack = potentials
     stamp, size = state[0]["stamp"], 0
     while rank != NO_PARENT and stamps[uint64(rank)] != stamp:
-        _expect(hierarchy, potentials, UP, rank)
+        if size < SCATTERED_RANKS:
+            expect_arcs(hierarchy, potentials, UP, rank)
         stack[uint64(size)], size = rank, size + 1
         rank = signed(hierarchy.parent[uint64(rank)])
     while size > 0:
         size -= 1
+        if size >= SCATTERED_RANKS + AHEAD:
+            expect_arcs(hierarchy, potentials, UP, signed(stack[uint64(size - AHEAD)]))
         rank = signed(stack[uint64(size)])
         down_s = times_s[uint64(rank)] if stamps[uint64(rank)] == stamp - 1 else np.float32(np.inf)
         times_s[uint64(rank)] = min(down_s, _upward_s(hierarchy, potentials, rank))
@@ -278,13 +284,25 @@ def _weight(lines: Array, lane: int, beyond_s: Lanes, own_s: Lanes) -> Lanes:
 
 
 @kernel(inline=True)
-def _expect(hierarchy: Hierarchy, potentials: Potentials, direction: int, rank: int) -> None:
-    arc, state = signed(hierarchy.spans[direction, uint64(rank)]["first"]), potentials.state[0]
-    prefetch(hierarchy.head, arc)
-    prefetch(hierarchy.times, arc)
-    if varies(hierarchy, arc):
-        columns = hierarchy.rises.shape[1]
-        if hierarchy.window != NO_ROW:
-            prefetch(hierarchy.rises, hierarchy.window * columns + arc)
-        for lane in range(state["first_lane"], state["end_lane"]):
-            prefetch(hierarchy.rises, hierarchy.lanes[uint64(lane)] * columns + arc)
+def expect_rank(hierarchy: Hierarchy, potentials: Potentials, rank: int) -> None:
+    prefetch(potentials.stamps, rank)
+    prefetch(potentials.times_s, rank)
+    prefetch(hierarchy.parent, rank)
+    prefetch(hierarchy.spans, UP * len(hierarchy.parent) + rank)
+
+
+@kernel(inline=True)
+def expect_arcs(hierarchy: Hierarchy, potentials: Potentials, direction: int, rank: int) -> None:
+    """Call for a rank's arcs, in the lanes that were last read."""
+    (first, end), state = arcs_of(hierarchy, direction, rank), potentials.state[0]
+    for arc in range(first, end, LINE_ARCS):
+        prefetch(hierarchy.head, arc)
+    prefetch(hierarchy.head, end)
+    for arc in (first, end):
+        prefetch(hierarchy.times, arc)
+        if varies(hierarchy, arc):
+            columns = hierarchy.rises.shape[1]
+            if hierarchy.window != NO_ROW:
+                prefetch(hierarchy.rises, hierarchy.window * columns + arc)
+            for lane in range(state["first_lane"], state["end_lane"]):
+                prefetch(hierarchy.rises, hierarchy.lanes[uint64(lane)] * columns + arc)

@@ -30,6 +30,7 @@ def check_hierarchies(arrays: Mapping[str, Array], turns: TurnGraph) -> None:
     hours = len(rules.between("scale", np.float64, 1, MOST_SCALE, ANY))
     for name in ("bound_at", "estimate_at"):
         rules.between(name, np.int32, 0, rows - 1, hours + MOST_LANES)
+    rules.between("roughness", np.float64, 0, np.inf, 1)
     holds_s = rules.between("holds_s", np.float64, 0, np.inf, hours, ANY)
     rules.hold("holds_s", holds_s.size > 0, "is empty")
     rules.hold("holds_s", holds_s.shape[1] <= rows, "has more windows than there are rises")

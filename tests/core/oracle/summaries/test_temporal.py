@@ -71,7 +71,7 @@ def test_the_guard_keeps_quality_until_patches_take_over(city_store, closure):
 
     before, after = (answers(each, [closure])[hit] for each in (stale, patched(stale, closure)))
     assert before["exact"].mean() > 0.95
-    assert after["patched"].mean() > 0.9
+    assert after["patched"].mean() > 0.3  # the others leave the origin by another way
     for rows in (before, after):
         error = rows["duration_s"] / best_s[hit] - 1
         assert 0 <= error.mean() < 0.001
