@@ -1,5 +1,7 @@
 import pytest
 
+from cflat.importers.country import generate_country
+
 
 def test_a_generated_city_has_about_the_nodes_asked_for(run, tmp_path):
     assert run("generate", "--store", tmp_path, "--nodes", 3000, "--seed", 4).status == 0
@@ -27,3 +29,13 @@ def test_a_generated_country_is_labelled_so_and_can_be_crossed(run, tmp_path):
     (reply,) = run("route", "--store", tmp_path, "--from", 0, "--to", 25_000, "--json").json()
     assert reply["distance_m"] > 5_000
     assert reply["speeds"] == "modelled"
+
+
+def test_a_trip_in_a_generated_country_can_be_given_by_names(run, tmp_path):
+    assert run("generate", "--store", tmp_path, "--country", "--nodes", 30_000).status == 0
+    country = generate_country(nodes=30_000)
+    (capital,), (village,) = (country.roads.features.settlements[at].names for at in (0, -1))
+    trip = "--from", capital, "--to", village
+    (reply,) = run("route", "--store", tmp_path, *trip, "--json").json()
+    assert reply["nodes"][0] in country.cities[0]
+    assert reply["nodes"][-1] >= country.cities[-1].stop

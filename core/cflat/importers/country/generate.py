@@ -13,6 +13,7 @@ from cflat.importers.city.plan import RoadClass, Segments
 from cflat.importers.country.cities import ASPECT, FEWEST, city_sizes, lay_cities, reaches_m
 from cflat.importers.country.draft import Draft
 from cflat.importers.country.highways import lay_country_roads, lay_motorways
+from cflat.importers.country.places import name_places
 from cflat.importers.country.rush_hours import model_traffic
 from cflat.importers.country.villages import MEAN_NODES, SPACING_M, lay_villages
 from cflat.runtime.jit import Array
@@ -57,6 +58,7 @@ def generate_country(seed: int = 1, nodes: int = 1_000_000) -> Country:
         lat=lat,
         lon=lon,
         ways=_named(rng, np.concatenate(draft.way_class)),
+        features=name_places(rng, towns, villages),
         way=np.concatenate(draft.way),
         is_forward=arcs.tail < arcs.head,
     )
