@@ -20,6 +20,7 @@ from cflat.graph.arcs import arcs_between
 from cflat.incidents.matching.reference import segment_decoder_of
 from cflat.metric.in_force import Entry
 from cflat.metric.network import Network
+from cflat.metric.segments import nodes_of_segments
 from cflat.metric.speeds import SpeedBatch
 from cflat.openlr.decoder import MisfitError
 from cflat.runtime.jit import Array
@@ -48,8 +49,7 @@ def batch_of(
         tails, heads, speeds_kmh, warnings = _referenced(report.openlr, network)
         rows, arcs = arcs_between(network.graph, tails, heads)
     else:
-        tail_ids, head_ids, speeds_kmh = _columns(report.speeds)
-        tails, heads = (network.find(ids).astype(np.int64) for ids in (tail_ids, head_ids))
+        (tails, heads), speeds_kmh = _nodes_and_speeds(report.speeds, network)
         rows, arcs = arcs_between(network.graph, tails, heads)
         warnings = _misses(report, network, tails, heads, rows)
     if len(rows) == 0:
@@ -94,10 +94,13 @@ def add_batch(
             newer_s = batch.starts_s
 
 
-def _columns(rows: Sequence[tuple[int, int, float]] | Array) -> list[Any]:
+def _nodes_and_speeds(
+    rows: Sequence[tuple[int, int, float]] | Array, network: Network
+) -> tuple[Array, Any]:
     if isinstance(rows, np.ndarray):
-        return [rows[name] for name in ("tail", "head", "kmh")]
-    return [list(map(itemgetter(column), rows)) for column in range(3)]
+        return nodes_of_segments(network, rows["tail"], rows["head"]), rows["kmh"]
+    *ends, speeds_kmh = (list(map(itemgetter(column), rows)) for column in range(3))
+    return np.array([network.find(ids) for ids in ends], np.int64), speeds_kmh
 
 
 def _referenced(

@@ -266,8 +266,8 @@ class Traffic:
 
 
 def _no_marks(network: Network) -> tuple[Revision, Revision]:
-    links = len(network.turns.link_edge)
-    return Revision.zeros(links, np.int32), Revision.zeros(network.edge_count, bool)
+    by_link = Revision.zeros(len(network.turns.link_edge), np.int32, is_sparse=True)
+    return by_link, Revision.zeros(network.edge_count, bool, is_sparse=True)
 
 
 def warm_up(network: Network) -> None:

@@ -8,7 +8,9 @@ from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
+from cflat.graph.arcs import arcs_between
 from cflat.metric.network import Network
+from cflat.metric.segments import nodes_of_segments
 from cflat.runtime.arrays import pack_arrays, view_arrays
 from cflat.runtime.jit import Array
 
@@ -52,7 +54,8 @@ class SpeedBatch:
         """Return two rows: the positions of the speeds that are on roads, and their arcs."""
         known = _found.get(self)
         if known is None or known[0]() is not network.graph.arc_tail:
-            found = network.arcs_of(self.tails, self.heads).astype(np.int32, order="C")
+            ends = nodes_of_segments(network, self.tails, self.heads)
+            found = arcs_between(network.graph, *ends).astype(np.int32, order="C")
             known = _found[self] = ref(network.graph.arc_tail), found
         return known[1]
 

@@ -26,6 +26,7 @@ from cflat_services.monitoring.secrets import keep_secrets_of
 from cflat_services.runtime.children import start_child, stop_children
 
 MOMENT = datetime(2027, 1, 4, 8, tzinfo=UTC)
+NEARBY_NODES = 300_000  # the first so many lie together
 
 
 def done_mark() -> Path | None:
@@ -53,11 +54,15 @@ def precompiling(store: Store) -> Iterator[None]:
 
 def precompile(store: Store) -> None:
     """Ask in the order in which the map's page does."""
+    from cflat.search.hierarchy.following import MANY_EDGES
     from cflat.store.snapshot import load
 
     router, network = cflat.open(store.location), load(store, patches=False).network
-    stops = network.nodes.id[[network.node_count * third // 3 for third in range(3)]].tolist()
-    trace = [network.position(0)] * 2 if network.has_coordinates else []
+    among = min(network.node_count, NEARBY_NODES)
+    stops = network.nodes.id[[among * third // 3 for third in range(3)]].tolist()
+    # The matcher's graph of a large map takes gigabytes, which few who don't match would spend.
+    may_match = network.has_coordinates and network.edge_count <= MANY_EDGES
+    trace = [network.position(0)] * 2 if may_match else []
     route = partial(router.route, stops[0], stops[1])
     for ask in (
         partial(route, MOMENT, include=["geometry", "steps", "annotations"]),
