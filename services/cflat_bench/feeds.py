@@ -28,9 +28,10 @@ def feeds(network: Network, seed: int, given: Speeds = ()) -> Iterator[LiveSpeed
     return map(_message, feed_rows(network, seed, given))
 
 
-def messages_of(rows: Array) -> Iterator[LiveSpeeds]:
+def messages_of(rows: Array | Speeds) -> Iterator[LiveSpeeds]:
     """Cut a feed up as `cflat feed` does."""
-    return map(_message, np.split(rows, range(ROWS_PER_MESSAGE, len(rows), ROWS_PER_MESSAGE)))
+    firsts = range(0, len(rows), ROWS_PER_MESSAGE)
+    return (_message(rows[first : first + ROWS_PER_MESSAGE]) for first in firsts)
 
 
 def feed_rows(network: Network, seed: int, given: Speeds = ()) -> Iterator[Array]:
@@ -54,8 +55,9 @@ def feed_rows(network: Network, seed: int, given: Speeds = ()) -> Iterator[Array
         kmh = first_kmh * _factors(network, arcs, random, DRIFT, DRIFT)
 
 
-def _message(rows: Array) -> LiveSpeeds:
-    return LiveSpeeds.model_construct(source=SOURCE, speeds=rows.tolist())
+def _message(rows: Array | Speeds) -> LiveSpeeds:
+    speeds = rows.tolist() if isinstance(rows, np.ndarray) else list(rows)
+    return LiveSpeeds.model_construct(source=SOURCE, speeds=speeds)
 
 
 def _main_arcs(network: Network) -> Array:

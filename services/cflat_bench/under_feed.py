@@ -13,6 +13,7 @@ from cflat.metric.network import Network
 from cflat.store.store import Store
 from cflat_bench.cluster.load import request_bodies
 from cflat_bench.cluster.scaling import drain
+from cflat_bench.feeds import messages_of
 from cflat_bench.trips import random_trips
 from cflat_bench.usage import cpu_s, folder_bytes, private_bytes, redis_bytes, running
 from cflat_bench.yardstick import timed_s
@@ -52,7 +53,9 @@ def measure_feed(
     empty_bytes, delays_s, memories = folder_bytes(store.root), [], []
     memories.append(memory())
     for feed in itertools.islice(feeds, max(round(FEEDS * scale), 2)):
-        delays_s.append(_until_obeyed_s(client, feed, probes, PROBING_S * pace))
+        delays_s.append(
+            _until_obeyed_s(client, [*messages_of(feed.speeds)], probes, PROBING_S * pace)
+        )
         if len(delays_s) == 1:
             memories.append(memory())
     memories.append(memory())
@@ -73,7 +76,7 @@ def measure_feed(
     for turn in range(max(round(SMALL_BATCHES * pace), 1)):
         rows = feed.speeds[turn :: max(len(feed.speeds) // SMALL_BATCH, SMALL_BATCHES)]
         small = LiveSpeeds(source="fleet", speeds=rows)
-        small_s.append(_until_obeyed_s(client, small, probes, PROBING_S * pace / 3))
+        small_s.append(_until_obeyed_s(client, [small], probes, PROBING_S * pace / 3))
     return {
         "speeds": len(feed.speeds),
         "feeds": len(delays_s),
@@ -90,13 +93,12 @@ def measure_feed(
 
 
 def _until_obeyed_s(
-    client: Client, feed: LiveSpeeds, probes: list[Request], probing_s: float
+    client: Client, feed: list[LiveSpeeds], probes: list[Request], probing_s: float
 ) -> tuple[float, float]:
-    """Return the time until a reply obeys a message, and until replies come at their full speed."""
+    """Return the time until a reply obeys them, and until replies come at their full speed."""
     sent_s = time.monotonic()
-    (receipt,) = client.disrupt([feed])
-    if receipt.error:
-        raise UnavailableError(f"the feed was refused: {receipt.error.message}")
+    if error := next((each.error for each in client.disrupt(feed) if each.error), None):
+        raise UnavailableError(f"the feed was refused: {error.message}")
     client.ask(probes[0])
     obeyed_s, rounds = time.monotonic() - sent_s, list[tuple[float, float]]()
     while len(rounds) < 3 or time.monotonic() < sent_s + obeyed_s + probing_s:

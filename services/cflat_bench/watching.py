@@ -12,6 +12,7 @@ import numpy as np
 from cflat.graph.clock import now_s
 from cflat.metric.functions import typical_s
 from cflat.metric.network import Network
+from cflat_bench.feeds import messages_of
 from cflat_bench.trips import random_trips
 from cflat_bench.usage import cpu_s, private_bytes, running
 from cflat_schemas import (
@@ -98,13 +99,13 @@ def measure_watching_a_feed(
     told of a noticeably different arrival has missed an update, or a better way.
     """
     app, (watcher,), every_s = App(bus), running(bus, "watcher"), FEED_EVERY_S * min(scale, 1)
-    app.report(next(feeds))
+    app.report(*messages_of(next(feeds).speeds))
     requests = _requests(network, max(round(TRIPS * scale), 1), seed, round(now_s()), 300)
     app.ask(requests)
 
     def send_feed() -> tuple[list[Reply], float, float]:
         feed, began_s, began_cpu_s = next(feeds), time.monotonic(), cpu_s(watcher)
-        updates, last_s = app.report(feed)
+        updates, last_s = app.report(*messages_of(feed.speeds))
         time.sleep(max(began_s + every_s - time.monotonic(), 0))
         return updates, last_s, cpu_s(watcher) - began_cpu_s
 
@@ -176,9 +177,9 @@ class App:
         self._send(messages)
         return self._collect(began_s, lambda count: count >= len(messages) and self._is_idle(0))
 
-    def report(self, report: Report) -> tuple[list[Reply], float]:
+    def report(self, *reports: Report) -> tuple[list[Reply], float]:
         began_s = time.monotonic()
-        (receipt,) = self._bus.client().disrupt([report])
+        *_, receipt = self._bus.client().disrupt(reports)
         return self._collect(began_s, lambda _: self._is_idle(receipt.traffic or 0))
 
     def _send(self, messages: Iterable[Request | Cancel]) -> None:

@@ -5,7 +5,7 @@ Most links have one. A *turn* leads from one approach to the next. Unlike an edg
 before it, and so its own angle.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -67,7 +67,7 @@ def line_graph_of(network: Network) -> LineGraph:
         graph, nodes = network.graph, network.nodes
         given = network.index, nodes.lat, nodes.lon, graph.inner_arcs
         arcs = graph.arc_tail, graph.arc_head, graph.arc_link
-        own = {**derived(network, "line graph", LAYOUT, _own_arrays)}
+        own: dict[str, Any] = {**derived(network, "line graph", LAYOUT, _own_arrays)}
         own["approaches"] = own["approaches"].view(APPROACH)  # a file forgets that it is aligned
         _graphs[network] = frozen(LineGraph(*given, *arcs, first_arc=graph.first_arc, **own))
     return _graphs[network]
