@@ -1,14 +1,14 @@
 """Run a plan: choose the landmarks, have the parts made and publish a version."""
 
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 
-from cflat.building.parts import Maker, put_hierarchies
+from cflat.building.costs import require_memory
+from cflat.building.parts import put_hierarchies
 from cflat.building.plan import Plan
-from cflat.building.progress import SAVE_S, Progress, Recipe, in_groups, unfinished
+from cflat.building.progress import Progress, Recipe, in_groups, unfinished
+from cflat.building.threads import Threads
 from cflat.errors import StoreError
 from cflat.metric.network import Network
 from cflat.oracle.landmarks.names import format_name
@@ -16,7 +16,6 @@ from cflat.oracle.landmarks.policies import choose_landmarks
 from cflat.runtime import machine
 from cflat.store.manifest import (
     FORMAT,
-    Blob,
     BuildCost,
     Manifest,
     SummariesInfo,
@@ -39,11 +38,20 @@ def in_shards(network: Network, landmarks: list[int]) -> list[list[int]]:
     return in_groups(landmarks, _shard_landmarks(network))
 
 
-def build(store: Store, plan: Plan, on_landmark: Callable[[], None] = lambda: None) -> Manifest:
-    return finish(begin(store, plan), on_threads(plan, on_landmark))
+def build(
+    store: Store,
+    plan: Plan,
+    on_landmark: Callable[[], None] = lambda: None,
+    on_begun: Callable[[Progress], None] = lambda _: None,
+) -> Manifest:
+    """Make the parts on this process's threads."""
+    with Threads(store, plan, on_landmark) as threads:
+        progress = begin(store, plan, threads.start_hierarchies)
+        on_begun(progress)
+        return finish(progress, threads.make_missing)
 
 
-def begin(store: Store, plan: Plan) -> Progress:
+def begin(store: Store, plan: Plan, before_choosing: Callable[[], None] = lambda: None) -> Progress:
     """Carry on with an unfinished build of the same settings, or else choose the landmarks."""
     began_s = time.monotonic()
 
@@ -69,6 +77,7 @@ def begin(store: Store, plan: Plan) -> Progress:
     if earlier := next(alike, None):
         landmarks, spent_s = [each.landmarks for each in earlier.recipe.summaries], earlier.spent_s
     else:
+        before_choosing()
         landmarks = [tuple(choose_landmarks(n, plan.quotas, plan.seed)) for n in plan.networks]
         spent_s = time.monotonic() - began_s
     progress = Progress(store, recipe_for(landmarks), spent_s)
@@ -94,44 +103,10 @@ def finish(progress: Progress, workforce: Workforce) -> Manifest:
     )
 
 
-def on_threads(plan: Plan, on_landmark: Callable[[], None]) -> Workforce:
-    def make_missing(progress: Progress) -> int:
-        maker, abandoned = Maker(progress.store, progress.recipe, plan.networks), threading.Event()
-        running: dict[Future[Blob | None], int] = {}
-
-        def make(part: int) -> Blob | None:
-            return progress.done.get(part) or maker.make(part, go_on, on_landmark)
-
-        def go_on() -> None:
-            if abandoned.is_set():
-                raise CancelledError
-
-        def take_in_what_is_done() -> None:
-            for future in [each for each in running if each.done() and not each.exception()]:
-                progress.add(running.pop(future), future.result())
-
-        try:
-            with ThreadPoolExecutor(plan.threads) as pool:
-                try:
-                    running |= {pool.submit(make, part): part for part in progress.missing}
-                    while running:
-                        ended, _ = wait(running, SAVE_S, FIRST_EXCEPTION)
-                        for future in ended:
-                            future.result()
-                        take_in_what_is_done()
-                        progress.save_if_due()
-                finally:
-                    abandoned.set()
-        finally:
-            take_in_what_is_done()
-        return plan.threads
-
-    return make_missing
-
-
 def rebuild_hierarchies(store: Store) -> Manifest:
     """Make the current version's hierarchies again, and keep its summaries."""
     before = store.current()
+    require_memory(before.networks)
     made = [put_hierarchies(store, each) for each in load_networks(store, before.networks)]
 
     def revise(current: Manifest | None) -> Manifest | None:

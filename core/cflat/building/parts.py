@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from cflat.building.costs import require_memory
 from cflat.building.progress import Recipe
 from cflat.errors import InputError, StoreError
 from cflat.graph.turn_graph import TurnGraph
@@ -16,7 +17,7 @@ from cflat.runtime.jit import Array
 from cflat.search.hierarchy.typical import build_hierarchies
 from cflat.store.blobs import SHARD_ZSTD_LEVEL
 from cflat.store.checks.manifest import check_manifest
-from cflat.store.manifest import Blob, Manifest
+from cflat.store.manifest import Blob, Manifest, NetworkInfo
 from cflat.store.parts import arrays_in, read_hierarchies
 from cflat.store.snapshot import load_network
 from cflat.store.store import Store
@@ -44,9 +45,8 @@ class Maker:
         between_steps()
         vehicle, landmarks = self.recipe.parts[part]
         if not landmarks:
-            network = self._networks[vehicle]
-            rank = _known_rank(self._store, network.turns)
-            return put_hierarchies(self._store, network, between_steps, rank)
+            info, network = self.recipe.networks[vehicle], self._networks[vehicle]
+            return make_hierarchies(self._store, info, network, between_steps)
         settings, summaries = self.recipe.summaries[vehicle], []
         with self._borrowed(vehicle) as ctrap:
             for landmark in landmarks:
@@ -67,6 +67,16 @@ class Maker:
         idle.append(ctrap)
 
 
+def make_hierarchies(
+    store: Store, info: NetworkInfo, network: Network, between_steps: Callable[[], object]
+) -> Blob | None:
+    """Take from the current version whatever still holds: all of them, or else their order."""
+    if known := _known_hierarchies(store, info, network.turns):
+        return known
+    require_memory([info])  # a builder may have less than the machine that planned the build
+    return put_hierarchies(store, network, between_steps, _known_rank(store, network.turns))
+
+
 def put_hierarchies(
     store: Store,
     network: Network,
@@ -78,9 +88,20 @@ def put_hierarchies(
     return hierarchies and store.put(pack_arrays(hierarchies._asdict()))
 
 
+def _known_hierarchies(store: Store, info: NetworkInfo, turns: TurnGraph) -> Blob | None:
+    """Return the current version's of the same network. Landmarks have no part in them."""
+    with suppress(StoreError):  # a build must be able to replace what is damaged
+        current = store.current()
+        for vehicle in current.vehicles:
+            is_same = current.network_of(vehicle).is_same(info)
+            if is_same and (blob := vehicle.hierarchies) and read_hierarchies(store, blob, turns):
+                return blob
+    return None
+
+
 def _known_rank(store: Store, turns: TurnGraph) -> Array | None:
     """Return the current version's order of the same turn graph. Speeds have no part in it."""
-    with suppress(StoreError):  # a build must be able to replace what is damaged
+    with suppress(StoreError):
         current = store.current()
         for vehicle in current.vehicles:
             if vehicle.hierarchies and vehicle.edges == len(turns.edge_head):

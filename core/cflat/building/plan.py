@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cflat.building import costs
 from cflat.building.progress import unfinished
 from cflat.errors import InputError
 from cflat.metric.network import Network
@@ -58,6 +59,7 @@ class Plan:
     threads: int
     # Estimates, for all together
     duration_s: float
+    peak_bytes: int  # at most
     mapped_bytes: float
     stored_bytes: float  # at most: a trial is compressed alone, and a shard's landmarks together
     note: str | None  # why there are fewer landmarks than were asked for
@@ -104,10 +106,10 @@ def plan_build(
         *map(sum, (times_s, mapped, stored)),
     )
 
-    memory = machine.memory_bytes()
-    threads_that_fit = max(memory // 2 // (THREAD_HEADROOM * max(labels)), 1)
-    threads = min(threads or machine.cores(), threads_that_fit)
-    per_s = min(threads, machine.cores()) / each_s
+    memory, thread_bytes = machine.memory_bytes(), THREAD_HEADROOM * max(labels)
+    threads = costs.threads_that_fit(infos, threads or machine.cores(), thread_bytes)
+    cores = min(threads, machine.cores())
+    per_s = cores / each_s
     limits = [
         (eligible, "the network's junctions"),
         (int(MAX_MEMORY_SHARE * memory / each_mapped), "this machine's memory"),
@@ -140,7 +142,8 @@ def plan_build(
         epsilon=epsilon,
         seed=seed,
         threads=threads,
-        duration_s=count / per_s,
+        duration_s=costs.duration_s(infos, cores, count * each_s),
+        peak_bytes=costs.peak_bytes(infos, threads, thread_bytes),
         mapped_bytes=count * each_mapped,
         stored_bytes=count * each_stored,
         note=note if count < total(asked) else None,

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cflat.building.build import begin, finish, on_threads, rebuild_hierarchies
+from cflat.building.build import build, rebuild_hierarchies
 from cflat.building.importing import import_roads
 from cflat.building.learning import learn
 from cflat.building.plan import plan_build
@@ -90,7 +90,7 @@ def _learn(location: str, traces: Path) -> Figures:
 def _build(store: Store, landmarks: str | None) -> Figures:
     """The time is the processor's, so that a busy machine changes it little."""
     plan, start_s = plan_build(store, landmarks, None, None, None), time.process_time()
-    manifest = finish(begin(store, plan), on_threads(plan, lambda: None))
+    manifest = build(store, plan)
     build_s, router = time.process_time() - start_s, Router(store.location)
     trips = random_trips(load_network(store, manifest.network), RANDOM_TRIPS, seed=0)[:3]
     fast_s, exact_s = (router.route_many(*trips, exact=each).duration_s for each in (False, True))

@@ -67,6 +67,7 @@ SINGLE_SERVICES = {
 }
 BENCHMARKS = {
     "bench": "bench.bench",
+    "bench-build": "build.bench_build",
     "bench-cluster": "cluster.bench_cluster",
     "bench-faults": "faults.bench_faults",
     "bench-feeds": "feeds.bench_feeds",

@@ -2,9 +2,6 @@
 
 import signal
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,8 +27,6 @@ from cflat_services.transport.bus import DEFAULT_PREFIX, Bus, connect
 
 if TYPE_CHECKING:
     from cflat.store.manifest import Manifest
-
-REPORT_S = 10
 
 
 def import_network(
@@ -111,18 +106,23 @@ def build_store(
     bus: Bus | None = None,
 ) -> "Manifest":
     """With a bus, its builders do the work."""
-    from cflat.building.build import begin, finish, on_threads
+    from cflat.building.build import begin, build, finish
+    from cflat.building.costs import memory_limit_bytes, require_memory
     from cflat.building.plan import plan_build
-    from cflat.oracle.landmarks.names import format_name, total
+    from cflat.oracle.landmarks.names import format_name
+    from cflat_services.cli.build_progress import BuildDisplay
 
     unwind_on_sigterm()
     if bus:
         refuse_another_store(bus, store)
+    else:
+        require_memory((store.staged() or store.current()).networks)
     plan = plan_build(store, landmarks, epsilon, threads, seed)
     if plan.note:
         say(f"note: {plan.note}")
     here = (
-        f"{plan.threads} thread{'s' * (plan.threads > 1)}: about {span(max(plan.duration_s, 1))},"
+        f"{plan.threads} thread{'s' * (plan.threads > 1)}: about {span(max(plan.duration_s, 1))} "
+        f"and up to {size(plan.peak_bytes)} of memory, for"
     )
     names = ", ".join(each.vehicle for each in plan.infos)
     which = format_name(plan.quotas) + (f" for each of {names}" if len(plan.infos) > 1 else "")
@@ -130,43 +130,17 @@ def build_store(
         f"building {which} on {'the builders:' if bus else here} "
         f"{size(plan.mapped_bytes)} mapped and up to {size(plan.stored_bytes)} stored"
     )
-    progress, count = begin(store, plan), total(plan.quotas) * len(plan.infos)
-    if progress.done:
-        say(f"resuming: {progress.landmarks_done:,} of {count:,} landmarks are done")
-    try:
-        with _progress(count, progress.landmarks_done) as advance:
-            if bus:
-                from cflat_services.jobs.spreading import on_builders
+    if not bus and plan.peak_bytes > memory_limit_bytes():
+        say(f"note: the memory is {size(memory_limit_bytes())}, so it may run out")
+    with BuildDisplay(plan) as display:
+        if not bus:
+            return build(store, plan, display.advance, display.begin)
+        from cflat_services.jobs.spreading import on_builders
 
-                return finish(progress, on_builders(bus, advance, say))
-            return finish(progress, on_threads(plan, advance))
-    except (KeyboardInterrupt, SystemExit):
-        say(f"{progress.landmarks_done:,} of {count:,} landmarks are kept; build again to resume")
-        raise
+        display.begin(progress := begin(store, plan))
+        return finish(progress, on_builders(bus, display.advance, say))
 
 
 def unwind_on_sigterm() -> None:
     """Leave by an exception, so that what is finished is noted."""
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-
-
-@contextmanager
-def _progress(landmarks: int, done: int) -> Iterator[Callable[[], None]]:
-    """Show a bar on a terminal, and now and then a line in a log."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    console, report_at_s = Console(stderr=True), time.monotonic() + REPORT_S
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
-        task = bar.add_task("landmarks", total=landmarks, completed=done)
-
-        def advance() -> None:
-            nonlocal report_at_s
-            if not bar.finished:  # a part may be made twice
-                bar.advance(task)
-            if bar.disable and time.monotonic() > report_at_s:
-                report_at_s = time.monotonic() + REPORT_S
-                say(f"summarized {bar.tasks[0].completed:,} of {landmarks:,} landmarks")
-
-        yield advance

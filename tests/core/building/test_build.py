@@ -1,15 +1,21 @@
+import threading
+import time
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
 import cflat
+from cflat.building import costs, parts
 from cflat.building.build import build
 from cflat.building.importing import import_roads
 from cflat.building.plan import plan_build
 from cflat.oracle.landmarks.names import total
+from cflat.oracle.landmarks.policies import choose_landmarks
 from cflat.runtime import machine
 from cflat.search.hierarchy.ordering import dissection
+from cflat.store.blobs import blob_name
 from tests.support.networks import make_store, random_roads, roads_of
 
 
@@ -63,6 +69,68 @@ def test_other_speeds_keep_the_order_and_other_roads_do_not(tmp_path, monkeypatc
     import_roads(store, replace(roads, tail=roads.head, head=roads.tail), "reversed")
     build(store, plan_build(store))
     assert dissected == [1]
+
+
+def test_other_landmarks_keep_the_hierarchies_unless_they_are_damaged(tmp_path, monkeypatch):
+    store, made = make_store(tmp_path, random_roads(0), "R2"), []
+    before, make = store.current().vehicles[0].hierarchies, parts.build_hierarchies
+    monkeypatch.setattr(parts, "build_hierarchies", lambda *all_: made.append(1) or make(*all_))
+    assert (build(store, plan_build(store, "R3")).vehicles[0].hierarchies, made) == (before, [])
+    (store.root / blob_name(before.sha256)).write_bytes(b"damaged")
+    assert (build(store, plan_build(store, "R4")).vehicles[0].hierarchies, made) == (before, [1])
+    assert store.get(before)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_spare_thread_makes_the_hierarchies_while_the_landmarks_are_chosen(
+    tmp_path, monkeypatch, threads
+):
+    store, began, seen = make_store(tmp_path, random_roads(0)), threading.Semaphore(0), []
+    make = parts.build_hierarchies
+
+    def choose(*given):
+        seen.append(began.acquire(timeout=30 if threads > 1 else 0.05))
+        return choose_landmarks(*given)
+
+    monkeypatch.setattr(parts, "build_hierarchies", lambda *all_: began.release() or make(*all_))
+    monkeypatch.setattr("cflat.building.build.choose_landmarks", choose)
+    assert build(store, plan_build(store, "R2", threads=threads)).vehicles[0].hierarchies
+    assert seen == [threads > 1]
+    assert began.acquire(blocking=False) == (threads == 1)  # so they were made once
+
+
+def test_an_interrupt_while_the_landmarks_are_chosen_ends_the_hierarchies(tmp_path, monkeypatch):
+    store, began, ended = make_store(tmp_path, random_roads(0)), threading.Event(), []
+
+    def endless(_metric, between_steps, _rank):
+        began.set()
+        with pytest.raises(CancelledError):  # noqa: PT012
+            for _ in range(3000):
+                between_steps()
+                time.sleep(0.01)
+        ended.append(True)
+
+    def interrupt(*_):
+        began.wait(30)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(parts, "build_hierarchies", endless)
+    monkeypatch.setattr("cflat.building.build.choose_landmarks", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        build(store, plan_build(store, "R2", threads=2))
+    assert ended
+
+
+def test_threads_are_taken_only_as_far_as_they_fit_beside_the_hierarchies(city_store, monkeypatch):
+    three, four = (plan_build(city_store, threads=count) for count in (3, 4))
+    monkeypatch.setenv("CFLAT_BUILD_MEMORY_MB", str((three.peak_bytes + four.peak_bytes) / 2e6))
+    assert plan_build(city_store, threads=8).threads == 3
+
+
+def test_hierarchies_that_outlast_the_summaries_set_the_estimate(city_store):
+    infos = city_store.current().networks
+    one, two, many = (costs.duration_s(infos, cores, 1e-3) for cores in (1, 2, 64))
+    assert one > two == many == costs.HIERARCHIES_S * infos[0].edges
 
 
 def test_the_count_suits_the_disk(city_store, monkeypatch):

@@ -7,9 +7,10 @@ from dataclasses import replace
 import pytest
 
 from cflat import StoreError
-from cflat.building.build import begin, build, finish, on_threads
+from cflat.building.build import begin, build, finish
 from cflat.building.importing import import_roads
 from cflat.building.plan import AUTO, plan_build
+from cflat.building.threads import Threads
 from cflat.runtime import machine
 from cflat.store import garbage
 from cflat.store.blobs import blob_name
@@ -68,7 +69,7 @@ def test_a_full_store_ends_a_build_that_resumes_once_there_is_room(own_store, wh
         disk.setattr(Store, "put", put_while_there_is_room)
         with pytest.raises(StoreError, match="no space"):
             build_counting(own_store, threads=1)
-    assert build_counting(own_store) == (whole, 32)
+    assert build_counting(own_store) == (whole, 16)  # the hierarchies were there, and took no room
 
 
 def test_a_network_that_is_whole_only_in_this_hosts_cache_is_not_published(own_store):
@@ -145,8 +146,13 @@ def test_the_default_count_stays_what_it_was_when_the_build_began(own_store, mon
 def test_two_builds_at_once_publish_one_version(own_store, whole):
     plan = replace(plan_build(own_store, SET), threads=1)
     begun = [begin(Store(own_store.root), plan) for _ in range(3)]
+
+    def finish_on_threads(progress):
+        with Threads(progress.store, plan) as threads:
+            return finish(progress, threads.make_missing)
+
     with ThreadPoolExecutor() as pool:
-        first, second = pool.map(finish, begun[:2], [on_threads(plan, lambda: None)] * 2)
-    late = finish(begun[2], on_threads(plan, lambda: None))
+        first, second = pool.map(finish_on_threads, begun[:2])
+    late = finish_on_threads(begun[2])
     assert first == second == late == own_store.current()
     assert (first.summaries, first.previous, own_store.note_names()) == (whole, 2, [])

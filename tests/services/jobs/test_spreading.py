@@ -10,7 +10,7 @@ from dataclasses import replace
 import pytest
 
 from cflat import CflatError, StoreError
-from cflat.building.build import begin, build, finish, on_threads
+from cflat.building.build import begin, build, finish
 from cflat.building.importing import import_roads
 from cflat.building.parts import Maker
 from cflat.building.plan import plan_build
@@ -111,7 +111,7 @@ def test_either_way_of_building_finishes_what_the_other_began(system, local):
     spread.work(), spread.work()
     spread.progress.save()
     assert set(spread.progress.done) == {-1, 0, 1}
-    last = finish(begin(system.store, plan), on_threads(plan, lambda: made.append(1)))
+    last = build(system.store, plan, lambda: made.append(1))
     assert (last.summaries, len(made)) == (local, 8)
 
 
