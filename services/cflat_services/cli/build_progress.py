@@ -10,9 +10,10 @@ from rich.progress import Progress as Bar
 from cflat.building.plan import Plan
 from cflat.building.progress import Progress
 from cflat.oracle.landmarks.names import total
+from cflat_services.cli.output import REPORT_S
 from cflat_services.monitoring.terminal import say
 
-REPORT_S, TICK_S = 10, 0.25
+TICK_S = 0.25
 
 
 class BuildDisplay:

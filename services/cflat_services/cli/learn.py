@@ -10,7 +10,7 @@ import typer
 
 from cflat.errors import InputError
 from cflat.store.store import Store
-from cflat_services.cli.building import REPORT_S, unwind_on_sigterm
+from cflat_services.cli.building import unwind_on_sigterm
 from cflat_services.cli.options import AsJson, Prefix, StorePath, setting
 from cflat_services.cli.score import error_words
 from cflat_services.cli.settings import learned_facts, learned_in_words

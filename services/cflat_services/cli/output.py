@@ -16,6 +16,8 @@ SPEEDS = {
     "partly_modelled": "partly modelled",
 }
 
+REPORT_S = 10  # between a long command's lines of progress in a log
+
 
 def span(seconds: float) -> str:
     minutes, rest_s = divmod(round(seconds), 60)
