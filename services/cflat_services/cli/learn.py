@@ -12,6 +12,7 @@ from cflat.errors import InputError
 from cflat.store.store import Store
 from cflat_services.cli.building import unwind_on_sigterm
 from cflat_services.cli.options import AsJson, Prefix, StorePath, setting
+from cflat_services.cli.output import REPORT_S
 from cflat_services.cli.score import error_words
 from cflat_services.cli.settings import learned_facts, learned_in_words
 from cflat_services.cli.trace_files import ColumnNames, TimeFormat, causes, named_columns
