@@ -16,6 +16,7 @@ from cflat.runtime import machine
 from cflat.store.manifest import Temporal
 from cflat.store.snapshot import load
 from cflat.store.store import Store
+from cflat_bench.closure_work import measure_closure_work
 from cflat_bench.feeds import Speeds, feeds
 from cflat_bench.latency import measure_closures
 from cflat_bench.own_services import own_services
@@ -66,6 +67,8 @@ class LiveBench:
             return measure_bystanders(self._snapshot, self._count(1000), seed)
         if part == "patching":
             return measure_patching(self._snapshot, self._count(1000), seed)
+        if part == "closure-work":
+            return measure_closure_work(self._snapshot, self._count(10), seed)
         if part == "searches":
             return self._searches()
         if part == "errors":

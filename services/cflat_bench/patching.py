@@ -14,7 +14,7 @@ import numpy as np
 from cflat.errors import InputError
 from cflat.metric.disruption import Matched
 from cflat.metric.network import Network
-from cflat.oracle.affected import affected_landmarks
+from cflat.oracle.affected import BackwardSearch
 from cflat.runtime.jit import Array
 from cflat.store.blobs import compress
 from cflat.store.snapshot import Snapshot
@@ -36,17 +36,19 @@ def measure_patching(snapshot: Snapshot, count: int, seed: int) -> dict[str, Any
         raise InputError("the store has no summaries; run: cflat build")
     network, random = snapshot.network, np.random.default_rng(seed)
     patcher, yardstick, figures = Patcher(snapshot), Yardstick(network, time.thread_time), {}
+    landmarks = snapshot.vehicle.landmarks
+    search = BackwardSearch(network, snapshot.summaries, snapshot.hierarchies, landmarks)
     for kind, arcs in (
         ("random_arcs", random.integers(network.arc_count, size=count)),
         ("route_arcs", arcs_of_routes(snapshot, max(count // 20, min(count, 20)), seed)),
     ):
         starts_s = MIDNIGHT_S + random.uniform(0, network.period_s, len(arcs))
-        closures = [_closure(network, *each) for each in zip(arcs, starts_s, strict=True)]
+        closures = [closure_of(network, *each) for each in zip(arcs, starts_s, strict=True)]
         for closure in closures:  # until the kernels are loaded
-            if _summarize(snapshot, patcher, closure)["searched"]:
+            if _summarize(search, patcher, closure)["searched"]:
                 break
         tree_s, began_s = yardstick.measure_s(), time.thread_time()
-        totals = sum((_summarize(snapshot, patcher, each) for each in closures), Counter[str]())
+        totals = sum((_summarize(search, patcher, each) for each in closures), Counter[str]())
         time_s, disruptions = time.thread_time() - began_s, max(len(closures), 1)
         figures[kind] = {
             "disruptions": len(closures),
@@ -64,10 +66,10 @@ def measure_patching(snapshot: Snapshot, count: int, seed: int) -> dict[str, Any
     return figures
 
 
-def _summarize(snapshot: Snapshot, patcher: Patcher, closure: Matched) -> Counter[str]:
+def _summarize(search: BackwardSearch, patcher: Patcher, closure: Matched) -> Counter[str]:
     """Count the landmarks that are affected, those that aren't skipped, and the patches' bytes."""
     departures = closure.starts_s, closure.ends_s
-    windows = affected_landmarks(snapshot.network, snapshot.vehicle.landmarks, closure, departures)
+    windows = search.affected_landmarks(closure, departures)
     patcher.prepare([(closure, 0)])
     patches = patcher.patch({landmark: Task(window) for landmark, window in windows.items()})
     searched = {landmark: patch for landmark, patch in patches.items() if patch.knots}
@@ -78,20 +80,28 @@ def _summarize(snapshot: Snapshot, patcher: Patcher, closure: Matched) -> Counte
 
 def arcs_of_routes(snapshot: Snapshot, count: int, seed: int) -> Array:
     """Draw one arc from each of some random trips, less those that have no route."""
-    network, engine, random = snapshot.network, Engine(snapshot), np.random.default_rng(seed)
+    random = np.random.default_rng(seed)
+    return np.array(
+        [random.choice(arcs) for arcs in random_routes(snapshot, count, seed) if len(arcs)]
+    )
+
+
+def random_routes(snapshot: Snapshot, count: int, seed: int) -> list[Array]:
+    network, engine = snapshot.network, Engine(snapshot)
     origins, destinations, departures_s, _ = random_trips(network, count, seed)
     questions = engine.questions(network.find(origins), network.find(destinations), departures_s)
     questions["keep_path"] = True
-    routes = map(engine.answer(questions).arcs, range(count))
-    return np.array([random.choice(arcs) for arcs in routes if len(arcs)])
+    return list(map(engine.answer(questions).arcs, range(count)))
 
 
-def _closure(network: Network, arc: int, starts_s: float) -> Matched:
+def closure_of(
+    network: Network, arc: int, starts_s: float, duration_s: float = DURATION_S
+) -> Matched:
     return Matched(
         source="bench",
         id=str(arc),
         segments=tuple(network.segments([arc])),
         starts_s=starts_s,
-        ends_s=starts_s + DURATION_S,
+        ends_s=starts_s + duration_s,
         factor=math.inf,
     )

@@ -201,13 +201,12 @@ def test_the_live_benchmark_reports_each_figure(city, city_store, real_redis, tm
     queries.write_text(f"origin,destination,depart_s\n{city.home},{city.work},28800\n")
     files = "--disruptions", disruptions, "--queries", queries
     clock = os.environ | {"CFLAT_NOW": "2027-01-04T07:50:00Z"}
-    parts = [
-        f"--only={part}"
-        for part in ("replay", "bystanders", "closures", "patching", "searches", "errors")
-    ]
+    names = "replay", "bystanders", "closures", "patching", "closure-work", "searches", "errors"
+    parts = [f"--only={name}" for name in names]
     options = "--store", city_store.root, "--scale", 0.01, *files, *parts
     rows = cflat("bench-live", *options, env=clock).stdout
     assert "1 disruptions delay 1 of 1 trips" in rows
+    assert re.search(r"arterial, open-ended .* to find 60 landmarks", rows)
     assert re.search(r"before .* 1 exact\n.*\n.*after .* 0 exact", rows)
     assert all(words in rows for words in ("meets no closure", "at p99", "affected landmarks"))
     assert re.search(r"fast under both .* 0\.0\d+% on average .*\n *exact under both +S/", rows)

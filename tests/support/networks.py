@@ -11,6 +11,7 @@ from cflat.building.plan import plan_build
 from cflat.graph.period import DAY_S
 from cflat.graph.roads import Roads
 from cflat.metric.disruption import Matched
+from cflat.oracle.affected import BackwardSearch
 from cflat.store.store import Store
 
 
@@ -86,6 +87,11 @@ def random_disruptions(roads, seed, around_s, count):
         )
         for index in range(count)
     ]
+
+
+def backward_search(snapshot):
+    indexes = snapshot.summaries, snapshot.hierarchies
+    return BackwardSearch(snapshot.network, *indexes, snapshot.vehicle.landmarks)
 
 
 def make_store(folder, roads, landmarks=None, timezone="UTC", **options):

@@ -1,74 +1,118 @@
 """Which landmarks a disruption affects, and for which departures: backward free-flow Dijkstra.
 
+The search stops at a ball of a fixed size. The hierarchy bounds the way from the landmarks beyond
+it from below, and their own trees from above, so the work does not grow with the map.
+
 Most of a feed's events need no search. They are planned for long after the last departure, or they
-have begun and go on long after it. A bound on the way from any landmark tells which.
+have begun and go on long after it. A bound on the way from any landmark, by a hub, tells which.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from cflat.graph.adjacency import ranges
-from cflat.graph.free_flow import Ball, grow_ball, new_ball
+from cflat.graph.free_flow import grow_ball, new_ball
 from cflat.graph.period import DAY_S
-from cflat.graph.turn_graph import NO_EDGE
-from cflat.metric.costs import per_edge_s
+from cflat.graph.turn_graph import NO_SLOT
+from cflat.metric.costs import Metric
 from cflat.metric.disruption import Matched, Span
 from cflat.metric.network import Network
-from cflat.runtime.jit import Array, kernel
+from cflat.oracle.summaries.lanes import NO_ROW, Rows, clear, enrol, new_rows
+from cflat.oracle.summaries.layout import Summaries, predecessors
+from cflat.runtime.jit import Array, kernel, signed
+from cflat.search.hierarchy.layout import NO_LANES, Hierarchies, Hierarchy
+from cflat.search.hierarchy.potentials import (
+    Potentials,
+    add_target,
+    climb,
+    forget,
+    new_potentials,
+    potential_s,
+)
+from cflat.search.hierarchy.shortcuts import DOWN
 
 LONGEST_WAY_S = DAY_S  # no tree reaches further
-# The balls that are tried for joining a disruption's own edges
-BALL_VERTICES = 256, 4096
-VEHICLES_KEPT = 4  # whose bounds are remembered
+BALL_VERTICES = 4096  # besides the disruption's own
+HUB = 0  # a landmark
 
 
-def affected_landmarks(
-    network: Network, landmarks: Sequence[int], disruption: Matched, departures: Span
-) -> dict[int, Span]:
-    """Return, by landmark, the departures from it that can meet the disruption.
+class BackwardSearch:
+    """Serves one vehicle's landmarks, for one disruption after another in the same memory."""
 
-    A window closes when even free flow to the nearest disrupted edge would arrive too late. It
-    opens when the way to the farthest, at its slowest of the period, would arrive at the start.
-    """
-    first_s, last_s = departures
-    starts_s, ends_s = disruption.starts_s, disruption.ends_s
-    if len(landmarks) == 0 or starts_s - LONGEST_WAY_S > last_s:
-        return {}
-    vertices, worst_s = np.array(landmarks, np.int64), _worst_s(network)
-    edges, tails = _disrupted_edges(network, disruption, vertices)
-    if len(edges) == 0:
-        return {}
-    along_s = worst_s[edges]
+    def __init__(
+        self,
+        network: Network,
+        summaries: Summaries,
+        hierarchies: Hierarchies,
+        landmarks: Sequence[int],
+    ) -> None:
+        self._network, self._summaries, self._hierarchies = network, summaries, hierarchies
+        self._roots, self._all = np.array(landmarks, np.int64), np.arange(len(landmarks))
+        self._ball = new_ball(network.turns, network.metric.edge_best_s)
+        self._potentials = new_potentials(len(hierarchies.rank))
+        self._rows, self._row_s = new_rows(network.vertex_count), np.empty(network.vertex_count)
+        hub = self._roots[HUB : HUB + 1]
+        self._to_hub_s = self._slowest_s(self._all, hub, np.zeros(len(hub)), np.inf)
 
-    to_hub_s, from_hub_s = _hub(network, landmarks[0])
-    slowest_s = np.minimum(to_hub_s[vertices] + (from_hub_s[tails] + along_s).max(), LONGEST_WAY_S)
-    if disruption.repeats:
-        # The gaps between the windows within reach hardly ever matter.
-        within = list(disruption.windows(network.zones, first_s, last_s + slowest_s.max() + 1))
-        if not within:
+    def affected_landmarks(self, disruption: Matched, departures: Span) -> dict[int, Span]:
+        """Return, by landmark, the departures from it that can meet the disruption.
+
+        A window closes when even free flow to the nearest disrupted edge would arrive too late. It
+        opens when the way to the farthest, at its slowest of the period, would arrive at the start.
+        """
+        network, (first_s, last_s) = self._network, departures
+        starts_s, ends_s = disruption.starts_s, disruption.ends_s
+        if len(self._roots) == 0 or starts_s - LONGEST_WAY_S > last_s:
             return {}
-        starts_s, ends_s = within[0][0], within[-1][1]
-    if starts_s - slowest_s.max() > last_s:
-        return {}
-    if starts_s <= first_s and ends_s - slowest_s.max() >= last_s:
-        return dict.fromkeys(range(len(landmarks)), departures)
+        edges, tails = _disrupted_edges(network, disruption, self._roots)
+        if len(edges) == 0:
+            return {}
+        along_s = _worst_s(network.metric, edges)
 
-    ball, is_planned = _ball(network), starts_s > first_s
-    if is_planned:
-        # The way to any of the edges is no slower than that through the nearest and the first.
-        across_s = (_between_s(ball, worst_s, tails, False) + along_s).max()
-        onward_s = _between_s(ball, worst_s, tails, True) + across_s
-    grow_ball(ball, np.unique(tails), True, ends_s - first_s, network.vertex_count)
-    near = np.flatnonzero(np.isfinite(ball.distance_s[vertices]))
-    closes_s = np.minimum(ends_s - ball.distance_s[vertices[near]], last_s)
-    if is_planned:
-        slowest_s = np.minimum(slowest_s, _slowest_s(ball, worst_s, tails, onward_s, vertices))
+        from_hub_s = self._slowest_s(np.array([HUB]), tails, along_s, np.inf).item()
+        longest_s = min(self._to_hub_s.max() + from_hub_s, LONGEST_WAY_S)
+        if disruption.repeats:
+            # The gaps between the windows within reach hardly ever matter.
+            within = list(disruption.windows(network.zones, first_s, last_s + longest_s + 1))
+            if not within:
+                return {}
+            starts_s, ends_s = within[0][0], within[-1][1]
+        if starts_s - longest_s > last_s:
+            return {}
+        if starts_s <= first_s and ends_s - longest_s >= last_s:
+            return dict.fromkeys(self._all.tolist(), departures)
 
-    opens_s = np.maximum(starts_s - slowest_s[near], first_s)
-    windows = zip(near.tolist(), opens_s.tolist(), closes_s.tolist(), strict=True)
-    return {landmark: (opens, closes) for landmark, opens, closes in windows if opens <= closes}
+        quickest_s = self._quickest_s(np.unique(tails), ends_s - first_s)
+        near = np.flatnonzero(np.isfinite(quickest_s) & (quickest_s <= ends_s - first_s))
+        opens_s, closes_s = (
+            np.full(len(near), first_s),
+            np.minimum(ends_s - quickest_s[near], last_s),
+        )
+        if starts_s > first_s:
+            opens_s = np.maximum(starts_s - self._slowest_s(near, tails, along_s, -np.inf), first_s)
+        windows = zip(near.tolist(), opens_s.tolist(), closes_s.tolist(), strict=True)
+        return {landmark: (opens, closes) for landmark, opens, closes in windows if opens <= closes}
+
+    def _quickest_s(self, tails: Array, radius_s: float) -> Array:
+        """Bound each landmark's way to the nearest tail. Beyond the radius, it may be infinite."""
+        ball, most = self._ball, len(tails) + BALL_VERTICES
+        grow_ball(ball, tails, True, radius_s, most)
+        quickest_s = ball.distance_s[self._roots]
+        beyond = np.flatnonzero(np.isinf(quickest_s) & (ball.size[0] == most))
+        if len(beyond) > 0:
+            quickest_s[beyond] = ball.distance_s[ball.order[most - 1]]
+        if len(self._hierarchies.rank) > 0:
+            least_s = _least_s(self._hierarchies, self._potentials, self._roots[beyond], tails)
+            quickest_s[beyond] = np.maximum(quickest_s[beyond], least_s)
+        return quickest_s
+
+    def _slowest_s(
+        self, landmarks: Array, tails: Array, along_s: Array, unreached_s: float
+    ) -> Array:
+        """Bound each landmark's way to the end of any of some edges, by driving its tree."""
+        trees = self._network.metric, self._summaries, self._rows, self._row_s
+        return _drive_trees(*trees, landmarks, self._roots, tails, along_s, unreached_s)
 
 
 def _disrupted_edges(network: Network, disruption: Matched, roots: Array) -> tuple[Array, Array]:
@@ -84,48 +128,71 @@ def _disrupted_edges(network: Network, disruption: Matched, roots: Array) -> tup
     return edges[is_disrupted], np.repeat(tails, end - first)[is_disrupted]
 
 
-@lru_cache(VEHICLES_KEPT)
-def _worst_s(network: Network) -> Array:
-    return per_edge_s(network.metric, network.functions.arc_worst_s)
+@kernel(allocates=True)
+def _least_s(typical: Hierarchies, potentials: Potentials, origins: Array, targets: Array) -> Array:
+    """Bound the way from each origin to the nearest target, at any hour."""
+    rank, parent, spans, head, least, rises = typical[:6]
+    always = typical.holds_s.shape[1] - 1
+    bounds = Hierarchy(rank, parent, spans, head, least, rises, NO_LANES, always, 1.0)
+    forget(potentials, np.inf)
+    for target in targets:
+        add_target(bounds, potentials, DOWN, target, 0.0)
+    climb(bounds, potentials)
+    return np.array([potential_s(bounds, potentials, signed(rank[each])) for each in origins])
 
 
-@lru_cache(VEHICLES_KEPT)
-def _hub(network: Network, vertex: int) -> tuple[Array, Array]:
-    """Bound the times from every vertex to one, and from that one to every vertex."""
-    ball, worst_s, each = _ball(network), _worst_s(network), np.arange(network.vertex_count)
-    to_hub_s = _around_s(ball, worst_s, vertex, True, len(each), each)
-    return to_hub_s, _around_s(ball, worst_s, vertex, False, len(each), each)
+@kernel(allocates=True)
+def _drive_trees(
+    metric: Metric,
+    summaries: Summaries,
+    rows: Rows,
+    row_s: Array,
+    landmarks: Array,
+    roots: Array,
+    tails: Array,
+    along_s: Array,
+    unreached_s: float,
+) -> Array:
+    """A tail that a tree lacks counts as `unreached_s`."""
+    slowest_s = np.full(len(landmarks), -np.inf)
+    for place, landmark in enumerate(landmarks):
+        clear(rows)
+        row_s[enrol(rows, roots[landmark])] = 0.0
+        for index, tail in enumerate(tails):
+            way_s = _drive_to(metric, summaries, rows, row_s, landmark, tail) + along_s[index]
+            slowest_s[place] = max(slowest_s[place], way_s if way_s < np.inf else unreached_s)
+    return slowest_s
 
 
-def _ball(network: Network) -> Ball:
-    return new_ball(network.turns, network.metric.edge_best_s)
+@kernel(inline=True)
+def _drive_to(
+    metric: Metric, summaries: Summaries, rows: Rows, row_s: Array, landmark: int, vertex: int
+) -> float:
+    """Return what the route in a landmark's first tree takes, with every edge at its worst.
+
+    The rows hold the vertices whose times are known, and gain those of the route.
+    """
+    turns, known = metric.turns, rows.size[0]
+    while rows.row_of[vertex] == NO_ROW:
+        row, slot = enrol(rows, vertex), predecessors(summaries, landmark, vertex, 0.0)[0]
+        row_s[row] = np.inf
+        if slot != NO_SLOT:
+            row_s[row] = _edge_worst_s(metric, turns.in_edge[turns.first_in[vertex] + slot])
+            vertex = signed(turns.in_tail[turns.first_in[vertex] + slot])
+    way_s = row_s[rows.row_of[vertex]]
+    for row in range(rows.size[0] - 1, known - 1, -1):
+        row_s[row] = way_s = way_s + row_s[row]
+    return way_s
 
 
-def _between_s(ball: Ball, worst_s: Array, tails: Array, backward: bool) -> Array:
-    """Bound the times between the first tail and each. Those far from it get no bound."""
-    for most in BALL_VERTICES:
-        bounds_s = _around_s(ball, worst_s, tails[0], backward, most, tails)
-        if np.isfinite(bounds_s).all():
-            break
-    return bounds_s
+@kernel(allocates=True)
+def _worst_s(metric: Metric, edges: Array) -> Array:
+    return np.array([_edge_worst_s(metric, edge) for edge in edges])
 
 
-def _around_s(ball: Ball, worst_s: Array, root: int, backward: bool, most: int, at: Array) -> Array:
-    roots = np.array([root], np.int64)
-    grow_ball(ball, roots, backward, np.inf, most)
-    return _slowest_s(ball, worst_s, roots, np.zeros(1), at)
-
-
-def _slowest_s(ball: Ball, worst_s: Array, roots: Array, roots_s: Array, at: Array) -> Array:
-    """Extend the times at a ball's roots to some vertices, with all edges at their worst."""
-    slowest_s = np.empty(len(ball.order))  # only the ball's part is touched
-    slowest_s[roots] = roots_s
-    _extend(ball, worst_s, slowest_s)
-    return np.where(np.isfinite(ball.distance_s[at]), slowest_s[at], np.inf)
-
-
-@kernel()
-def _extend(ball: Ball, worst_s: Array, slowest_s: Array) -> None:
-    for vertex in ball.order[: ball.size[0]]:
-        if ball.edge[vertex] != NO_EDGE:
-            slowest_s[vertex] = worst_s[ball.edge[vertex]] + slowest_s[ball.parent[vertex]]
+@kernel(inline=True)
+def _edge_worst_s(metric: Metric, edge: int) -> float:
+    link, worst_s = metric.turns.edge_link[edge], np.float64(metric.edge_turn_s[edge])
+    for arc in range(metric.graph.first_arc[link], metric.graph.first_arc[link + 1]):
+        worst_s += metric.functions.arc_worst_s[arc]
+    return worst_s

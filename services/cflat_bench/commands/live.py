@@ -32,6 +32,7 @@ class Part(StrEnum):
     ERRORS = "errors"
     FEED = "feed"
     PATCHING = "patching"
+    CLOSURE_WORK = "closure-work"
     WATCHING = "watching"
     WATCHING_TOURS = "watching-tours"
     WATCHING_FEED = "watching-feed"
@@ -153,6 +154,17 @@ def _patching(figures: Figures) -> Rows:
     }
 
 
+def _closure_work(figures: Figures) -> Rows:
+    rows = {"one closure": "the mean of {closures}, on {nodes:,} nodes".format(**figures)}
+    for kind, each in figures["kinds"].items():
+        rows[f"  {kind}"] = (
+            f"{each['finding_s'] * 1e3:.1f} ms to find {each['affected']:.0f} landmarks, "
+            f"{each['patching_s'] * 1e3:.0f} ms to patch {each['patched']:.0f}, "
+            f"{each['publishing_s'] * 1e3:.1f} ms to publish {each['bytes'] / 1e3:,.0f} kB"
+        )
+    return rows
+
+
 def _watching(figures: Figures) -> Rows:
     row = "{touched:,} touched, {missed} missed and {needless} needless, in {last_update_s:.1f} s"
     return {f"{figures['trips']:,} watched trips": row.format(**figures)}
@@ -189,6 +201,7 @@ ROWS: dict[Part, Callable[[Figures], Rows]] = {
     Part.ERRORS: _errors,
     Part.FEED: _feed,
     Part.PATCHING: _patching,
+    Part.CLOSURE_WORK: _closure_work,
     Part.WATCHING: _watching,
     Part.WATCHING_TOURS: _watching_tours,
     Part.WATCHING_FEED: _watching_feed,

@@ -119,7 +119,8 @@ class Builder(Service):
             self._patcher.prepare(disruptions)
             self._round = order.round
 
-        patches = self._patcher.patch(order.tasks)
+        present = self._patcher.read_present(self._store, order.tasks)
+        patches = self._patcher.patch(order.tasks, present)
         needed = {landmark: patch for landmark, patch in patches.items() if patch.knots}
         with self._noting_faults():
             blob = self._store.put(pack_patches(needed)) if needed else None

@@ -25,7 +25,7 @@ from cflat.incidents.matching import report
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import warm_up
 from cflat.metric.speeds import SpeedBatch
-from cflat.oracle.affected import affected_landmarks
+from cflat.oracle.affected import BackwardSearch
 from cflat.oracle.summaries.layout import BLOCK_WORDS, HEADER_BYTES
 from cflat.runtime.arrays import view_arrays
 from cflat.store.checks.patches import checked_patch
@@ -121,8 +121,9 @@ def _follow_traffic(snapshot: Snapshot, reports: Reports) -> None:
     report.warm_up(network)
     in_force = with_reports({}, reports, network, now_s).values()
     matched = [each for each in in_force if isinstance(each, Matched)]
+    search = BackwardSearch(network, snapshot.summaries, snapshot.hierarchies, landmarks)
     for each in matched:
-        affected_landmarks(network, landmarks, each, (now_s - 3600, now_s + 3600))
+        search.affected_landmarks(each, (now_s - 3600, now_s + 3600))
 
     patcher = Patcher(snapshot)
     patcher.prepare((each, 0) for each in matched)

@@ -10,7 +10,7 @@ from redis import RedisError
 from cflat.graph.clock import now_s
 from cflat.incidents.records import Map
 from cflat.metric.disruption import Matched, Span
-from cflat.oracle.affected import affected_landmarks
+from cflat.oracle.affected import BackwardSearch
 from cflat.store.snapshot import Snapshot
 from cflat_services.replica.live import TrafficState
 from cflat_services.runtime.leader import LeaderLease
@@ -26,6 +26,31 @@ MAX_SUMMARIZED = 2000
 NO_REACH = "", 0.0
 
 
+class LandmarkSearch:
+    """Serves one base, with all its vehicles."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.base = snapshot.manifest.base
+        self._searches = {
+            each.landmarks: BackwardSearch(
+                each.network, each.summaries, each.hierarchies, each.vehicle.landmarks
+            )
+            for each in snapshot.per_vehicle
+        }
+
+    def affected_by(self, disruption: Matched, from_s: float | None = None) -> Affected:
+        """Take the departures within the horizon, by default from now."""
+        from_s = now_s() if from_s is None else from_s
+        departures = from_s, from_s + HORIZON_S
+        windows: dict[int, Span] = {}
+        for numbers, search in self._searches.items():
+            own = search.affected_landmarks(disruption, departures)
+            windows |= {numbers[landmark]: span for landmark, span in own.items()}
+        return Affected(
+            disruption=disruption, base=self.base, departures=departures, windows=windows
+        )
+
+
 class LandmarkFinder:
     """It begins with what Redis has, so whatever that has lost is found again."""
 
@@ -36,17 +61,20 @@ class LandmarkFinder:
         # By fingerprint, with the state of the traffic and the map that they were picked for
         self._summarized: tuple[object, dict[str, Matched]] = None, {}
         self._fatal: set[str] = set()
+        self._search: LandmarkSearch | None = None
         self._note(read_affected(bus))
 
     def work(self, snapshot: Snapshot, traffic: TrafficState, for_s: float) -> bool:
         """Return whether there may be more to do."""
         in_force = self._to_summarize(traffic, Map.of(snapshot))
+        if self._search is None or self._search.base != snapshot.manifest.base:
+            self._search = LandmarkSearch(snapshot)
         gone = self._reach.keys() - in_force.keys()
         fresh, until_s = [], time.monotonic() + for_s
         for disruption in self._due(in_force, snapshot.manifest.base):
             try:
                 with self._lease.attempt(disruption.fingerprint):
-                    fresh.append(affected_by(snapshot, disruption))
+                    fresh.append(self._search.affected_by(disruption))
             except RedisError:
                 raise
             except Exception:
@@ -84,16 +112,3 @@ class LandmarkFinder:
     def _note(self, affected: list[Affected]) -> None:
         for each in affected:
             self._reach[each.disruption.fingerprint] = each.base, each.departures[1]
-
-
-def affected_by(snapshot: Snapshot, disruption: Matched) -> Affected:
-    manifest, present_s = snapshot.manifest, now_s()
-    departures = present_s, present_s + HORIZON_S
-    windows: dict[int, Span] = {}
-    for each in snapshot.per_vehicle:
-        own = affected_landmarks(each.network, each.vehicle.landmarks, disruption, departures)
-        numbers = each.landmarks
-        windows |= {numbers[landmark]: span for landmark, span in own.items()}
-    return Affected(
-        disruption=disruption, base=manifest.base, departures=departures, windows=windows
-    )

@@ -19,7 +19,7 @@ from cflat.store.store import Store
 from cflat_services.consumer import parsing
 from cflat_services.consumer.batch import ReportBatch
 from cflat_services.consumer.changes import log_changes
-from cflat_services.consumer.landmarks import LandmarkFinder, affected_by
+from cflat_services.consumer.landmarks import LandmarkFinder, LandmarkSearch
 from cflat_services.consumer.liftings import Liftings
 from cflat_services.consumer.publisher import Publisher
 from cflat_services.consumer.receipts import HeldReceipts
@@ -187,6 +187,6 @@ class Consumer(Service):
     def _warm_up(self) -> None:
         """Load the kernels now, so that they don't delay the second report."""
         snapshot = self._follower.snapshot
-        affected_by(snapshot, harmless(snapshot.network))
+        LandmarkSearch(snapshot).affected_by(harmless(snapshot.network))
         warm_up(snapshot.network)
         parsing.warm_up()

@@ -14,7 +14,7 @@ import numpy as np
 
 from cflat.errors import StoreError
 from cflat.metric.checks import check_windows
-from cflat.metric.disruption import Matched
+from cflat.metric.disruption import Matched, Span
 from cflat.oracle.summaries.patches import STEP_S
 from cflat.runtime.jit import Array
 from cflat.store.manifest import Blob, Manifest, PatchFile, Temporal
@@ -38,6 +38,7 @@ class Held(NamedTuple):
     blob: Blob
     signature: str
     knots: Knots
+    knew_round: int = NO_ROUND  # the last that it was good for, once a lifting has spoiled it
 
 
 class Backlog:
@@ -122,7 +123,7 @@ class Backlog:
         step = np.floor(due_s / STEP_S)
         order = np.lexsort((self._roots, self._vehicles, self._served_round, step))
         return {
-            each: Task((opens_s.item(each), closes_s.item(each)), self._good_for.item(each))
+            each: self._task(each, (opens_s.item(each), closes_s.item(each)))
             for each in order[np.isfinite(due_s[order])].tolist()
         }
 
@@ -166,6 +167,15 @@ class Backlog:
 
     def note_published(self, temporal: Temporal) -> None:
         self._published, self._covers, self.has_news = temporal, dict(temporal.covers), False
+
+    def _task(self, landmark: int, departures: Span) -> Task:
+        good_for, held = self._good_for.item(landmark), self._held.get(landmark)
+        if held and good_for != NO_ROUND:
+            return Task(departures, good_for, held.blob)
+        if held and held.knew_round != NO_ROUND:
+            knew_round = min(held.knew_round, self._published.round)
+            return Task(departures, knew_round, held.blob, is_spoiled=True)
+        return Task(departures, good_for)
 
     def _usable(self, in_force: Mapping[str, Affected]) -> dict[str, Affected]:
         """One that no landmark can meet yet needs no cover, and so its lifting costs no trust."""
@@ -231,10 +241,12 @@ class Backlog:
 
     def _check(self, landmark: int) -> None:
         """Detours around a lifted disruption do no harm, unless they are also another's."""
-        knots = [each for each in self._held[landmark].knots if self._covers.keys() & each]
+        held, good_for = self._held[landmark], self._good_for.item(landmark)
+        knots = [each for each in held.knots if self._covers.keys() & each]
         if not knots:
             self._release(landmark)
-        elif any(not self._lifted.isdisjoint(knot) for knot in knots):
+        elif good_for != NO_ROUND and any(not self._lifted.isdisjoint(knot) for knot in knots):
+            self._held[landmark] = held._replace(knew_round=good_for)
             self._good_for[landmark] = NO_ROUND
 
     def _release(self, landmark: int) -> None:

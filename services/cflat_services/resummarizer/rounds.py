@@ -13,6 +13,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from cflat.metric.disruption import Matched
+from cflat.oracle.summaries.temporal import SUBTREE_VERTICES
 from cflat.store.manifest import Manifest
 from cflat_services.jobs.dispatch import Dispatcher, JobReport, JobState
 from cflat_services.jobs.orders import Order, Result, SharedTraffic
@@ -26,7 +27,7 @@ log = logging.getLogger(__name__)
 ROUND_S = 5.0
 STRAGGLER_S = 10.0
 FIRST_RESULT_S = 300.0  # a builder's first job may have to compile the kernels
-# A job's landmarks have about this many vertices between them: at most a second or two of work.
+# A job searches about this many vertices for all its landmarks: at most a second or two of work.
 JOB_VERTICES = 2_000_000
 MAX_JOB_LANDMARKS = 32
 MAX_JOBS = 128
@@ -45,7 +46,8 @@ class Round:
         self._jobs, self._transaction = Dispatcher(bus, TEMPORAL), transaction
         self._traffic = SharedTraffic(bus, disruptions)
         self._began_s, self._has_results, self._is_running = time.monotonic(), False, False
-        size = min(max(JOB_VERTICES // manifest.vehicles[0].vertices, 1), MAX_JOB_LANDMARKS)
+        vertices = min(SUBTREE_VERTICES * max(len(disruptions), 1), manifest.vehicles[0].vertices)
+        size = min(max(JOB_VERTICES // vertices, 1), MAX_JOB_LANDMARKS)
         base, items = manifest.base, list(tasks.items())[: size * MAX_JOBS]
         orders = (
             Order(round=self._traffic.name, base=base, tasks=dict(items[first : first + size]))

@@ -16,10 +16,9 @@ from cflat.incidents.records import Anchor, Map, Record, encoded
 from cflat.metric.in_force import Traffic
 from cflat.metric.overlay import Driver, cross
 from cflat.metric.prepare import prepare
-from cflat.oracle.affected import affected_landmarks
 from cflat.store.snapshot import load
 from cflat_schemas import Disruption
-from tests.support.networks import make_store, random_roads, roads_of
+from tests.support.networks import backward_search, make_store, random_roads, roads_of
 from tests.support.town import at
 
 BERLIN, HOUR, DAY = ZoneInfo("Europe/Berlin"), timedelta(hours=1), timedelta(days=1)
@@ -245,17 +244,25 @@ def test_one_that_never_holds_is_refused(town, repeats, ends_at):
         cflat.open(town.store.root).under([closure("BC", repeats, ends_at=ends_at)])
 
 
-def test_it_affects_landmarks_like_the_window_that_is_near(town):
+def test_it_affects_landmarks_like_the_window_that_is_near(draw):
+    town = draw(
+        """
+        A---B---C---D---G
+            |   |
+            H   I
+        """,
+        landmarks="R9",
+    )
     network, now_s = town.network, at("08:00").timestamp() + 700 * 86_400
-    landmarks = network.require(list(map(ord, "ABC"))).tolist()
+    affected_landmarks = backward_search(town.snapshot).affected_landmarks
     weekly = match(closure("CD", "Mo 08:05-08:15"), network, 0)
     single = weekly.model_copy(
         update={"repeats": None, "starts_s": now_s + 300, "ends_s": now_s + 900}
     )
-    for later_s, count in ((0, 3), (-7200, 0), (1800, 0), (86_400, 0)):
+    for later_s, count in ((0, len(town.snapshot.landmarks)), (-7200, 0), (1800, 0), (86_400, 0)):
         departures = now_s + later_s, now_s + later_s + 3600
-        found = affected_landmarks(network, landmarks, weekly, departures)
-        assert found == affected_landmarks(network, landmarks, single, departures)
+        found = affected_landmarks(weekly, departures)
+        assert found == affected_landmarks(single, departures)
         assert len(found) == count
 
 

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from cflat.oracle.summaries.patches import patch_of
+from cflat.oracle.summaries.temporal import TemporalCtrap
+from cflat.store.blobs import blob_name
 from cflat.store.snapshot import load
 from cflat.store.store import Store
 from cflat_services.builder.service import Builder
@@ -306,6 +308,50 @@ class TestLifting:
         system.resummarizer.step()
         assert sorted(cover.since for cover in temporal(system).covers.values()) == [1, 1, 2]
         assert (temporal(system).behind, system.jobs()) == ({0: -1}, 1)
+
+    @pytest.mark.parametrize(
+        ("change", "searched", "way"),
+        [
+            (closure((20, 22), id="new"), {(20, 21), (20, 22)}, (13, 23)),
+            ({"id": "second", "cleared": True}, {(10, 11)}, (12, 22)),
+        ],
+    )
+    def test_only_the_knot_that_has_changed_is_searched_again(
+        self, system, monkeypatch, change, searched, way
+    ):
+        network, patch, links = load(system.store).network, TemporalCtrap.patch, []
+
+        def noting(*given):
+            found = patch(*given)
+            links.extend(link for knot in found.knots for link in knot)
+            return found
+
+        monkeypatch.setattr(TemporalCtrap, "patch", noting)
+        system.report(change)
+        system.resummarize()
+        assert set(network.segments(network.graph.first_arc[links])) == searched
+        replies = [system.ask(trip(0, end, include=["nodes"])) for end in (119, 129)]
+        assert [(each["method"], each["nodes"][2]) for each in replies] == [
+            ("cfca", n) for n in way
+        ]
+
+    def test_one_that_comes_back_before_its_patch_is_redone_leaves_nothing_behind(self, system):
+        system.report({"id": "second", "cleared": True})
+        system.resummarizer.step()
+        system.report(closure((10, 12), id="second"))
+        system.resummarize()
+        system.resummarize()
+        assert (len(temporal(system).covers), temporal(system).behind) == (3, {})
+        assert system.ask(trip(0, 119, include=["nodes"]))["nodes"][2] == 13
+
+    def test_a_patch_that_cannot_be_read_is_made_afresh(self, system):
+        (file,) = temporal(system).patches
+        system.report(closure((20, 22), id="new"))
+        system.resummarizer.step()
+        (system.store.root / blob_name(file.blob.sha256)).write_bytes(b"damaged")
+        system.resummarize()
+        reply = system.ask(trip(0, 119, include=["nodes"]))
+        assert (reply["method"], reply["nodes"][2]) == ("cfca", 13)
 
     def test_a_road_that_neither_trees_nor_detours_use_costs_no_new_patch(self, system):
         before = temporal(system)

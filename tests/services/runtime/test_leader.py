@@ -110,7 +110,9 @@ def test_deaths_during_other_messages_condemn_none(system, city, monkeypatch):
 
 
 def test_a_closure_whose_landmarks_are_poison_holds_without_them(system, city, monkeypatch):
-    poison(monkeypatch, landmarks, "affected_landmarks", lambda *given: given[2].id == "poison")
+    poison(
+        monkeypatch, landmarks.LandmarkSearch, "affected_by", lambda _, each: each.id == "poison"
+    )
     for number, name in enumerate(["poison", "sound"]):
         send(system.redis, "disruptions", closure(city.bridges[number].nodes, id=name))
     assert deaths_until_it_works(system, Consumer) == 1 + leader.MAX_DEATHS

@@ -107,7 +107,7 @@ class Ctrap:
         return int(self._samples.row_count.sum()) * self._samples.labels[0].nbytes
 
     def _take_memory(self) -> None:
-        self._scratch = new_scratch(self._conditions.metric.turns)
+        self._scratch = new_scratch(self._vertices, len(self._conditions.metric.edge_best_s))
         self._samples = Samples(
             rows=new_rows(self._vertices),
             labels=aligned_rows(USUAL_ROWS * self._vertices + 1),

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cflat.graph.adjacency import ranges
-from cflat.metric.costs import Metric, varying_links
+from cflat.metric.costs import Metric
 from cflat.metric.functions import CONSTANT, EVENLY_SPACED, find_leg
 from cflat.oracle.summaries.labels import steps_of
-from cflat.runtime.jit import Array, Row, frozen, kernel
+from cflat.runtime.jit import Array, Row, frozen, kernel, signed
 from cflat.runtime.prefetch import prefetch
 from cflat.runtime.vectors import (
     LANES,
@@ -33,6 +32,7 @@ EDGE = np.dtype([("head", "u4"), ("onward", "u4"), ("step", "u4"), ("first_arc",
 ARC = np.dtype(
     [("worst_s", "f4"), ("legs", "u4"), ("first_point", "u4"), ("first_time", "i4")], align=True
 )
+MOST_SAMPLED = 1 << 20  # edges, for their median
 
 
 class LaneGraph(NamedTuple):
@@ -48,47 +48,69 @@ class LaneGraph(NamedTuple):
 
 
 def lane_graph(metric: Metric, left_out: Array | None = None) -> LaneGraph:
-    turns, functions = metric.turns, metric.functions
+    turns = metric.turns
     is_kept = np.ones(len(turns.edge_head), bool)
     if left_out is not None:
         is_kept[left_out] = False
     number = np.flatnonzero(is_kept).astype(np.int32)
     first_out = np.searchsorted(number, turns.first_out).astype(np.int32)
-    edges = np.zeros(len(number) + 1, EDGE)
-    edges["head"][:-1] = turns.edge_head[number]
-    edges["onward"] = first_out[edges["head"]]
-    edges["step"][:-1] = steps_of(metric.edge_best_s[number], turns.edge_slot[number])
+    return with_edges(empty_graph(metric), metric, first_out, number, turns.edge_head[number])
 
-    link = turns.edge_link[number]
-    first, varies = metric.graph.first_arc[link], varying_links(metric)[link]
-    sizes = (metric.graph.first_arc[link + 1] - first) * varies
-    has_turn = varies & (metric.edge_turn_s[number] > 0)
-    edges["first_arc"][1:] = np.cumsum(sizes + has_turn)
-    turn_arcs = np.zeros(has_turn.sum(), ARC)
-    turn_arcs["worst_s"] = metric.edge_turn_s[number[has_turn]]
-    arcs = _pack_arcs(metric, ranges(first, first + sizes))
-    return frozen(
-        LaneGraph(
-            first_out=first_out,
-            edges=edges,
-            number=number,
-            arcs=np.insert(arcs, (np.cumsum(sizes) - sizes + 1)[has_turn], turn_arcs),
-            ratio=_padded(functions.ratio),
-            time_s=_padded(functions.time_s.astype(np.float32)),
-            period_s=float(functions.period_s),
-            usual_s=float(np.median(metric.edge_best_s)),
-        )
+
+def empty_graph(metric: Metric) -> LaneGraph:
+    """Return the functions alone, which graphs of any part of the network can share."""
+    functions, none = metric.functions, np.empty(0, np.int32)
+    sampled_s = metric.edge_best_s[:: 1 + len(metric.edge_best_s) // MOST_SAMPLED]
+    return LaneGraph(
+        first_out=np.zeros(1, np.int32),
+        edges=np.zeros(1, EDGE),
+        number=none,
+        arcs=np.zeros(1, ARC),
+        ratio=_padded(functions.ratio),
+        time_s=_padded(functions.time_s.astype(np.float32)),
+        period_s=float(functions.period_s),
+        usual_s=float(np.median(sampled_s)),
     )
 
 
-def _pack_arcs(metric: Metric, numbers: Array) -> Array:
-    arcs, functions = np.zeros(len(numbers) + 1, ARC), metric.functions
-    arcs["worst_s"][:-1] = functions.arc_worst_s[numbers]
-    varying = np.flatnonzero(functions.arc_function[numbers] != CONSTANT)
-    function = functions.arc_function[numbers[varying]]
-    arcs["legs"][varying] = np.diff(functions.first_point)[function] - 1
-    arcs["first_point"][varying] = functions.first_point[function]
-    arcs["first_time"][varying] = functions.first_time[function]
+def with_edges(
+    graph: LaneGraph, metric: Metric, first_out: Array, number: Array, head: Array
+) -> LaneGraph:
+    """Take some of the turn graph's edges, between vertices that may be numbered anew."""
+    edges = np.zeros(len(number) + 1, EDGE)
+    edges["head"][:-1], edges["onward"][:-1] = head, first_out[head]
+    edges["step"][:-1] = steps_of(metric.edge_best_s[number], metric.turns.edge_slot[number])
+    arcs = _pack_arcs(metric, number, edges)
+    return frozen(graph._replace(first_out=first_out, edges=edges, number=number, arcs=arcs))
+
+
+@kernel(allocates=True)
+def _pack_arcs(metric: Metric, number: Array, edges: Array) -> Array:
+    """Return the arcs of the edges that vary, and set each edge's `first_arc`."""
+    functions, first_arc, count = metric.functions, metric.graph.first_arc, 0
+    for place, edge in enumerate(number):
+        link, varies = metric.turns.edge_link[edge], False
+        for arc in range(first_arc[link], first_arc[link + 1]):
+            varies |= functions.arc_function[arc] != CONSTANT
+        if varies:
+            count += signed(first_arc[link + 1] - first_arc[link]) + (metric.edge_turn_s[edge] > 0)
+        edges[place + 1]["first_arc"] = count
+
+    arcs = np.zeros(count + 1, ARC)
+    for place, edge in enumerate(number):
+        at, end = signed(edges[place]["first_arc"]), signed(edges[place + 1]["first_arc"])
+        arc, turn_s = signed(first_arc[metric.turns.edge_link[edge]]), metric.edge_turn_s[edge]
+        while at < end:
+            packed, function = arcs[at], functions.arc_function[arc]
+            packed["worst_s"] = functions.arc_worst_s[arc]
+            if function != CONSTANT:
+                packed["first_point"] = first = functions.first_point[function]
+                packed["legs"] = functions.first_point[function + 1] - first - 1
+                packed["first_time"] = functions.first_time[function]
+            at, arc = at + 1, arc + 1
+            if turn_s > 0:
+                arcs[at]["worst_s"] = turn_s
+                at, turn_s = at + 1, 0.0
     return arcs
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32, uint64
 
-from cflat.graph.turn_graph import NO_SLOT, TurnGraph
+from cflat.graph.turn_graph import NO_SLOT
 from cflat.metric.costs import Metric
 from cflat.metric.overlay import Driver, Overlay, cross, on_edge
 from cflat.oracle.summaries.labels import (
@@ -58,7 +58,6 @@ class Trees(NamedTuple):
     depart_s: Array  # per lane, a clock time
     rows: Rows
     labels: Array  # row by lane
-    is_confined: bool = False  # the search enters no vertex without a row
 
 
 class Conditions(NamedTuple):
@@ -83,9 +82,9 @@ def new_rows(vertices: int) -> Rows:
     return Rows(np.zeros(1, np.int64), row_of, np.empty(vertices + 1, np.int32))
 
 
-def new_scratch(turns: TurnGraph) -> Scratch:
-    key, waiting, due = np.full((3, len(turns.first_out)), NOT_WAITING, np.int32)
-    offers, steady, varying = np.empty((3, len(turns.edge_head) + USUAL_DEGREE), OFFER)
+def new_scratch(vertices: int, edges: int) -> Scratch:
+    key, waiting, due = np.full((3, vertices + 1), NOT_WAITING, np.int32)
+    offers, steady, varying = np.empty((3, edges + USUAL_DEGREE), OFFER)
     return Scratch(key, waiting, due, offers, steady, varying, np.empty(LANES, np.float32))
 
 
@@ -134,8 +133,7 @@ def grow_trees(
     while waiting:
         due, waiting = _take_due(scratch, waiting, round_width)
         offers = _list_offers(graph, scratch, trees.rows, due)
-        offers, last_row = _find_heads(graph, scratch, trees, offers)
-        used = _open_rows(trees, used, last_row)
+        used = _open_rows(trees, used, _find_heads(graph, scratch, trees.rows, offers))
         steady, varying = _sift(graph, conditions.overlay, scratch, trees.labels, offers)
         for offer in scratch.varying[:varying]:
             prefetch_function(graph, signed(offer["edge"]))
@@ -184,25 +182,17 @@ def _list_offers(graph: LaneGraph, scratch: Scratch, rows: Rows, due: int) -> in
 
 
 @kernel(inline=True)
-def _find_heads(graph: LaneGraph, scratch: Scratch, trees: Trees, count: int) -> tuple[int, int]:
-    """Give the offers their heads' rows. Return how many have one, and the last of those rows."""
-    kept = last_row = 0
+def _find_heads(graph: LaneGraph, scratch: Scratch, rows: Rows, count: int) -> int:
+    """Give the offers their heads' rows, and return the last of those."""
+    last_row = 0
     for offer in scratch.offers[:count]:
         edge = graph.edges[offer["edge"]]
-        if trees.is_confined and trees.rows.row_of[edge["head"]] == NO_ROW:
-            continue
         prefetch(graph.first_out, edge["head"])
         prefetch(graph.edges, edge["onward"])
         prefetch(graph.edges, edge["onward"] + USUAL_DEGREE)
-        row = enrol(trees.rows, edge["head"])
-        target = scratch.offers[uint64(kept)]
-        target["edge"], target["tail_row"], target["head_row"] = (
-            offer["edge"],
-            offer["tail_row"],
-            row,
-        )
-        kept, last_row = kept + 1, max(last_row, row)
-    return kept, last_row
+        offer["head_row"] = row = enrol(rows, edge["head"])
+        last_row = max(last_row, row)
+    return last_row
 
 
 @kernel(inline=True)

@@ -2,11 +2,12 @@
 
 A disruption makes travel times jump, so no bound on the slope holds, and the error test would
 halve every interval down to its floor. Temporal CTRAP therefore samples at one fine step. It
-searches only the region that the disruptions can change, so its cost follows that region's size.
+searches only the region around the disruptions, so its time and memory follow that region's size.
 """
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,74 +16,116 @@ from cflat.metric.disruption import Span
 from cflat.metric.network import Network
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S, Driver, Overlay
 from cflat.oracle.summaries.labels import SLOT_MASK
-from cflat.oracle.summaries.lane_graph import lane_graph
-from cflat.oracle.summaries.lanes import Conditions, Trees, grow_trees, in_lanes, new_scratch
+from cflat.oracle.summaries.lane_graph import LaneGraph, empty_graph, with_edges
+from cflat.oracle.summaries.lanes import (
+    NO_ROW,
+    Conditions,
+    Trees,
+    grow_trees,
+    in_lanes,
+    new_rows,
+    new_scratch,
+)
 from cflat.oracle.summaries.layout import Summaries, phase_of, predecessors
 from cflat.oracle.summaries.patches import DETOUR, STEP_MASK, STEP_S
 from cflat.oracle.summaries.subtrees import (
     NO_KNOT,
     Samples,
     add_approaches,
+    edges_within,
     find_subtrees,
     new_region,
+    note_detours,
     tie_knots,
 )
 from cflat.runtime.jit import Array, kernel
 from cflat.runtime.vectors import LANES, aligned_rows
 
+SUBTREE_VERTICES = 16_384  # where the subtrees below one disruption are cut
 LONGEST_STEPS = 7 * LANES  # of one detour, which counts them in a byte
+NO_DETOURS = np.empty(0, DETOUR)
+
+
+class Patched(NamedTuple):
+    detours: Array
+    knots: list[list[int]]  # the disrupted links that shape what was searched
 
 
 class TemporalCtrap:
-    """Patches one landmark after another in the same memory."""
+    """Patches one landmark after another."""
 
     def __init__(self, network: Network, summaries: Summaries) -> None:
         self._network, self._summaries = network, summaries
-        self._graph, self._scratch = lane_graph(network.metric), new_scratch(network.turns)
+        self._functions = empty_graph(network.metric)
         self._region = new_region(network.vertex_count)
-        self._labels = aligned_rows(network.vertex_count)
 
-    def patch(self, root: int, windows: Iterable[Span], overlay: Overlay) -> Array:
-        """Return the detours from the landmark at a vertex, for departures in the windows."""
-        steps, parts = _steps(windows), [np.empty(0, DETOUR)]
+    def patch(
+        self,
+        root: int,
+        windows: Iterable[Span],
+        overlay: Overlay,
+        earlier: Array = NO_DETOURS,
+        is_new: Array | None = None,
+    ) -> Patched:
+        """Find the detours from the landmark at a vertex, for departures in the windows.
+
+        `earlier` detours are right for all disruptions but those marked as new. They are kept
+        outside the region of those, unless they are over.
+        """
+        metric, region, steps = self._network.metric, self._region, _steps(windows)
+        if len(steps) == 0:
+            return Patched(earlier, [])
+        earlier, samples = earlier[_last_until(earlier, steps[0])], self._samples(root, steps)
+        room = SUBTREE_VERTICES * (np.ones(len(overlay.covers), bool) if is_new is None else is_new)
+        note_detours(region, earlier)
+        try:
+            below = find_subtrees(metric, self._summaries, overlay, samples, region, room)
+            if below == 0:
+                return Patched(earlier, [])
+            add_approaches(metric.turns, self._summaries, samples, region, root)
+            graph = with_edges(self._functions, metric, *edges_within(metric.turns, region.rows))
+            knot = tie_knots(metric.turns, self._summaries, overlay, samples, region, graph, below)
+        finally:
+            region.detoured[earlier["junction"]] = 0
+
+        parts = [earlier[region.rows.row_of[earlier["junction"]] == NO_ROW]]
         for span in _batches(steps, LONGEST_STEPS):
-            found = [self._search(root, batch, overlay) for batch in _batches(span, LANES)]
+            found = [self._search(graph, root, batch, overlay) for batch in _batches(span, LANES)]
             parts.append(_joined(np.concatenate(found)) if len(found) > 1 else found[0])
         detours = np.concatenate(parts)
-        return detours[np.argsort(detours["junction"], kind="stable")]
+        detours = detours[np.argsort(detours["junction"], kind="stable")]
+        return Patched(detours, self._links_by_knot(knot, overlay))
 
-    def knots(self, root: int, windows: Iterable[Span], overlay: Overlay) -> list[list[int]]:
-        """Return the disrupted links that shape that patch, by knot. It takes no search."""
-        metric, samples = self._network.metric, self._samples(root, _steps(windows))
-        find_subtrees(metric, self._summaries, overlay, samples, self._region)
-        knot = tie_knots(metric.turns, overlay, self._region)
+    def _links_by_knot(self, knot: Array, overlay: Overlay) -> list[list[int]]:
         events = np.flatnonzero(knot != NO_KNOT)
-        links = metric.graph.arc_link[overlay.events["arc"][events]]
-        knots: dict[int, list[int]] = {}
+        links = self._network.graph.arc_link[overlay.events["arc"][events]]
+        knots: dict[int, dict[int, None]] = {}
         for leader, link in zip(knot[events].tolist(), links.tolist(), strict=True):
-            knots.setdefault(leader, []).append(link)
-        return list(knots.values())
+            knots.setdefault(leader, {})[link] = None
+        return list(map(list, knots.values()))
 
     def _samples(self, root: int, steps: Array) -> Samples:
         clocks_s = self._network.clocks(steps * float(STEP_S)).clock_s
         landmark = int(self._summaries.landmark_at[root])
         return Samples(landmark, steps, _phases_s(self._summaries, clocks_s))
 
-    def _search(self, root: int, steps: Array, overlay: Overlay) -> Array:
-        metric, summaries, region = self._network.metric, self._summaries, self._region
-        samples = self._samples(root, steps)
-        below = find_subtrees(metric, summaries, overlay, samples, region)
-        if below == 0:
-            return np.empty(0, DETOUR)
-        add_approaches(metric.turns, summaries, samples, region, root)
-
+    def _search(self, graph: LaneGraph, root: int, steps: Array, overlay: Overlay) -> Array:
+        """The graph's vertices are the region's rows."""
+        network, region, size = self._network, self._region.rows, len(graph.first_out) - 1
         instants_s = steps * float(STEP_S)
-        zero_s = float(instants_s[0] - self._network.clocks(instants_s[:1]).clock_s[0])
-        trees = Trees(in_lanes(instants_s - zero_s), region.rows, self._labels, is_confined=True)
-        conditions = Conditions(metric, overlay, Driver(zero_s, DEFAULT_MAX_WAIT_S))
-        labelled = grow_trees(self._graph, conditions, self._scratch, trees, root, np.inf)
-        vertices = region.rows.vertex[: min(below, labelled)]
-        return _detours(summaries, samples, vertices, self._labels)
+        zero_s = float(instants_s[0] - network.clocks(instants_s[:1]).clock_s[0])
+        trees = Trees(in_lanes(instants_s - zero_s), new_rows(size), aligned_rows(size))
+        conditions = Conditions(network.metric, overlay, Driver(zero_s, DEFAULT_MAX_WAIT_S))
+        scratch = new_scratch(size, len(graph.number))
+        labelled = grow_trees(graph, conditions, scratch, trees, int(region.row_of[root]), np.inf)
+        vertices = region.vertex[trees.rows.vertex[:labelled]]
+        return _detours(self._summaries, self._samples(root, steps), vertices, trees.labels)
+
+
+def _last_until(detours: Array, step: int) -> Array:
+    """Mark those that apply at a step or later."""
+    last_step = detours["first_step"].astype(np.int64) + detours["steps"] - 1
+    return (last_step - step) & STEP_MASK <= STEP_MASK // 2
 
 
 def _batches(steps: Array, size: int) -> list[Array]:
@@ -117,10 +160,22 @@ def _phases_s(summaries: Summaries, clocks_s: Array) -> Array:
 def _detours(summaries: Summaries, samples: Samples, vertices: Array, labels: Array) -> Array:
     detours, count = np.empty(8 * LANES, DETOUR), 0
     for row, vertex in enumerate(vertices):
+        if _are_usual(summaries, samples, vertex, labels[row]):
+            continue
         if count + LANES > len(detours):
             detours = np.concatenate((detours, detours))
         count += _add_detours(summaries, samples, vertex, labels[row], detours[count:])
     return detours[:count]
+
+
+@kernel(inline=True)
+def _are_usual(summaries: Summaries, samples: Samples, vertex: int, labels: Array) -> bool:
+    """Most are. This loop writes nothing, so the compiler has it read the vertex's block once."""
+    are_usual = True
+    for lane, phase_s in enumerate(samples.phase_s):
+        before, after = predecessors(summaries, samples.landmark, vertex, phase_s)
+        are_usual &= (labels[lane] & SLOT_MASK == before) | (labels[lane] & SLOT_MASK == after)
+    return are_usual
 
 
 @kernel(inline=True)

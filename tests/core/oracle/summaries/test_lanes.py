@@ -26,9 +26,8 @@ def grow(network, root, clocks_s, disruptions=(), radius_s=np.inf):
     trees = Trees(in_lanes(clocks_s), new_rows(count), aligned_rows(count))
     overlay, driver = Traffic(network, disruptions).overlay, Driver(float(MONDAY_S), np.inf)
     conditions = Conditions(metric, overlay, driver)
-    used = grow_trees(
-        lane_graph(metric), conditions, new_scratch(metric.turns), trees, root, radius_s
-    )
+    scratch = new_scratch(count, network.edge_count)
+    used = grow_trees(lane_graph(metric), conditions, scratch, trees, root, radius_s)
     labels = np.full((count, len(clocks_s)), UNREACHED)
     labels[trees.rows.vertex[:used]] = trees.labels[:used, : len(clocks_s)]
     return labels

@@ -10,12 +10,13 @@ import pytest
 from cflat.metric.cover import Cover
 from cflat.metric.disruption import Matched
 from cflat.metric.in_force import Traffic
-from cflat.oracle.affected import affected_landmarks
+from cflat.oracle.summaries import temporal
 from cflat.oracle.summaries.patches import DETOUR, STEP_S, applies, detours_at, join_patches
 from cflat.oracle.summaries.temporal import TemporalCtrap
 from cflat.store.manifest import Temporal
 from cflat.store.snapshot import load
 from cflat.trips.engine import EXACT, Engine
+from tests.support.networks import backward_search
 from tests.support.town import at
 
 NOW_S = at("08:00").timestamp()
@@ -28,9 +29,12 @@ def patched(snapshot, *disruptions, departures=DEPARTURES):
         TemporalCtrap(network, snapshot.summaries),
         Traffic(network, disruptions).overlay,
     )
-    windows = [affected_landmarks(network, landmarks, each, departures) for each in disruptions]
+    search = backward_search(snapshot)
+    windows = [search.affected_landmarks(each, departures) for each in disruptions]
     patches = {
-        index: ctrap.patch(root, [each[index] for each in windows if index in each], overlay)
+        index: ctrap.patch(
+            root, [each[index] for each in windows if index in each], overlay
+        ).detours
         for index, root in enumerate(landmarks)
     }
     covers = {
@@ -62,7 +66,9 @@ def closure(city):
     )
 
 
-def test_the_guard_keeps_quality_until_patches_take_over(city_store, closure):
+@pytest.mark.parametrize("cut_at", [10**6, 300])
+def test_the_guard_keeps_quality_until_patches_take_over(city_store, closure, monkeypatch, cut_at):
+    monkeypatch.setattr(temporal, "SUBTREE_VERTICES", cut_at)
     stale = load(city_store)
     best_s = answers(stale, [closure], exact=True)["duration_s"]
     usual = answers(stale, [])  # of which the shortest are searched exactly in any case
@@ -103,8 +109,8 @@ def test_a_landmark_whose_trees_never_use_the_road_has_an_empty_patch(draw):
     ctrap = TemporalCtrap(town.network, town.snapshot.summaries)
     overlay = Traffic(town.network, town.disruptions).overlay
     a, c, d = town.network.require(list(map(ord, "ACD"))).tolist()
-    assert ctrap.patch(a, [DEPARTURES], overlay)["junction"].tolist() == [c]
-    assert len(ctrap.patch(d, [DEPARTURES], overlay)) == 0
+    assert ctrap.patch(a, [DEPARTURES], overlay).detours["junction"].tolist() == [c]
+    assert len(ctrap.patch(d, [DEPARTURES], overlay).detours) == 0
 
 
 def test_lifting_one_disruption_outdates_the_detours_of_the_others(city, city_store, closure):
