@@ -49,7 +49,8 @@ class Threads:
 
         try:
             for part in progress.missing:
-                running[self._started.pop(part, None) or self._pool.submit(make, part)] = part
+                started = self._started.pop(part, None)
+                running[started or self._pool.submit(make, part)] = part
             while running:
                 ended, _ = wait(running, SAVE_S, FIRST_EXCEPTION)
                 for future in ended:

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import pytest
 
@@ -7,12 +8,16 @@ from cflat.importers.country import MIN_NODES
 from cflat.store.store import Store
 from cflat_bench.commands import build as command
 from cflat_bench.commands.build import bench_build
+from tests.support.networks import random_roads
+
+
+def tiny_country(seed=1, nodes=MIN_NODES):
+    return SimpleNamespace(roads=random_roads(seed, side=6 * nodes // MIN_NODES))
 
 
 def test_two_countries_are_built_compared_and_kept(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("cflat_bench.growth.in_fresh_process", lambda work, *given: work(*given))
-    monkeypatch.setattr("cflat.building.plan.DEFAULT_BYTES", 0)
-    monkeypatch.setattr("cflat.building.plan.DEFAULT_NODE_BYTES", 5)
+    monkeypatch.setattr("cflat_bench.growth.generate_country", tiny_country)
     bench_build(MIN_NODES, factor=2, keep=tmp_path, as_json=True)
     figures = json.loads(capsys.readouterr().out)
     for size in ("small", "large"):
