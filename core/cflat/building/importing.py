@@ -10,7 +10,7 @@ from cflat.building.estimate import Estimate
 from cflat.building.inputs import StoredFile, name_of
 from cflat.building.journal import update_journal
 from cflat.building.learned import carry_over
-from cflat.building.places import put_places, put_water, with_names
+from cflat.building.places import known_places, put_places, put_water, with_names
 from cflat.building.settings import Options, Sources, keep, options_in, values_of
 from cflat.errors import InputError, StoreError
 from cflat.graph.clock import now_s, zone_named
@@ -44,7 +44,8 @@ def import_network(
     vehicles, begin = _read(sources, kept, tell, watch)
     options = kept | sources.named
     zones = _zones(next(iter(vehicles.values())), options.get("timezone"), latest, tell)
-    infos = _put(store, vehicles, name_of(sources.file.path), zones, begin)
+    same_map = _of_same_map(latest, sources)
+    infos = _put(store, vehicles, name_of(sources.file.path), zones, begin, same_map)
     infos, learned = _with_learned_speeds(store, infos, latest, tell)
     settings = keep(store, sources.file, options)
 
@@ -94,6 +95,14 @@ def latest_import(store: Store) -> Manifest | None:
         return store.current()
     whole = [each for each in read_versions(store) if each.base]  # if only the pointer is lost
     return store.version(whole[-1].number) if whole else None
+
+
+def _of_same_map(latest: Manifest | None, sources: Sources) -> NetworkInfo | None:
+    """Return the default vehicle's network as it was last imported, if that was from this map."""
+    settings = latest.settings if latest else None
+    if latest and settings and settings.is_map and settings.source_sha256 == sources.file.sha256:
+        return latest.learned.priors[0] if latest.learned else latest.network
+    return None
 
 
 def _unrecorded_settings(store: Store, latest: Manifest, sources: Sources) -> ImportSettings | None:
@@ -160,6 +169,7 @@ def _put(
     source: str,
     zones: NodeZones,
     begin: Begin,
+    earlier: NetworkInfo | None = None,
 ) -> list[NetworkInfo]:
     """Empty `vehicles`. Each network is stored and freed before the next is made."""
     speeds, infos = {name: roads.speeds for name, roads in vehicles.items()}, list[NetworkInfo]()
@@ -192,7 +202,8 @@ def _put(
         infos.append(info)
         del network, own
     begin(Step.PLACES)
-    blobs = {"places": put_places(store, road_map, features), "water": put_water(store, features)}
+    places = known_places(store, earlier, infos[0]) or put_places(store, road_map, features)
+    blobs = {"places": places, "water": put_water(store, features)}
     return [info.model_copy(update=blobs) for info in infos]
 
 

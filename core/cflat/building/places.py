@@ -1,5 +1,7 @@
 """The part of an import that is for finding places: the gazetteer, and the water."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from cflat.graph.features import Features
@@ -10,8 +12,22 @@ from cflat.metric.network import Network
 from cflat.runtime.arrays import pack_arrays
 from cflat.store.checks.places import check_places
 from cflat.store.checks.water import check_water
-from cflat.store.manifest import Blob
+from cflat.store.errors import DamagedError
+from cflat.store.manifest import Blob, NetworkInfo
+from cflat.store.parts import read_places
 from cflat.store.store import Store
+
+
+def known_places(store: Store, earlier: NetworkInfo | None, info: NetworkInfo) -> Blob | None:
+    """Return those of an earlier import of the same file, if only the travel times differ.
+
+    An import that changes nothing makes them afresh, since that is how a store is mended.
+    """
+    if earlier and earlier.places and earlier.blob == info.blob and earlier.metric != info.metric:
+        with suppress(DamagedError):
+            read_places(store, earlier.places, info.arcs)
+            return earlier.places
+    return None
 
 
 def put_places(store: Store, road_map: RoadMap, features: Features | None) -> Blob | None:
