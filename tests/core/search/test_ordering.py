@@ -128,7 +128,8 @@ def test_the_first_cut_is_a_minimum_one_and_later_ones_are_sparser(seed):
         is_near = np.zeros(count, bool)
         sparsities.append(sparsest_cut(network, ends, np.inf, 1000, is_near))
         widths.append(capacity[is_near[tail] & ~is_near[graph.other]].sum())
-        assert sparsities[-1] == widths[-1] / (is_near.sum() * (~is_near).sum())
+        product = is_near.sum() * (~is_near).sum()
+        assert sparsities[-1] == pytest.approx(widths[-1] / product**1.25)
     most = maximum_flow(csr_array((capacity, graph.other, graph.first)), 0, count - 1)
     assert widths[0] == most.flow_value
     assert sparsities[1] < sparsities[0]

@@ -2,7 +2,8 @@
 
 Each side has *terminals*, and *reaches* the nodes that the residual network joins to them. Once the
 flow is maximal, the lighter side makes terminals of all that it reaches, and *pierces* its cut with
-one more. A cut's *sparsity* is its width over the product of its sides' weights.
+one more. A cut's *sparsity* is its width over the product of its sides' weights, to the power of
+1.25. That little more balance makes elimination trees shallower.
 """
 
 from typing import NamedTuple
@@ -72,16 +73,23 @@ def sparsest_cut(
         node, added = _piercing_node(flow, side), 0
         if node == NONE or flow.came_by[1 - side, node] != NONE:  # the next cut is wider
             for each in range(2):
-                sparsity = width / (counts[each, WEIGHT] * (total - counts[each, WEIGHT]))
+                sparsity = _sparsity(width, counts[each, WEIGHT], total)
                 if sparsity < least:
                     least = sparsity
                     for other in range(len(is_near)):
                         is_near[other] = (flow.came_by[each, other] != NONE) == (each == SOURCES)
             most = min(total / 2, total - counts[1 - side, TERMINAL_WEIGHT])
-            if node == NONE or left == 0 or (width + 1) / (most * (total - most)) >= least:
+            if node == NONE or left == 0 or _sparsity(width + 1, most, total) >= least:
                 return least
             added, left = _augment(network, flow, 1 - side, flow.came_by[1 - side, node]), left - 1
         _add_terminal(network, flow, side, node)
+
+
+@kernel(inline=True)
+def _sparsity(width: int, weight: float, total: float) -> float:
+    """Square roots are rounded alike on all machines, and other powers are not."""
+    product = weight * (total - weight)
+    return float(width / (product * np.sqrt(np.sqrt(product))))
 
 
 @kernel(allocates=True)
