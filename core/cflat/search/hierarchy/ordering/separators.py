@@ -26,6 +26,9 @@ MOST_CLUSTER_DEGREE = 30  # on average. Those of roads have six neighbours, like
 RIVAL_SPARSITY = 1.5  # times the best coarse cut's, up to which others are refined too
 # The shares of a cell on either side of a cut: to choose among rivals, and to improve the winner
 NARROW_CORRIDOR, WIDE_CORRIDOR = 0.025, 0.25
+# A wider corridor takes more searches to fill with flow, so in a huge cell it holds only so many
+# vertices, times the square root of the cell's size.
+CORRIDOR_PER_ROOT = 70
 WIDE_ROUNDS, LEAST_GAIN = 3, 0.03
 CELL_PIERCINGS, CORRIDOR_PIERCINGS = 64, 16  # each searches all of it
 
@@ -107,8 +110,9 @@ def _cut_coarsely(cell: Neighbours, weight: Array, widest: int) -> Array:
             found = _refine(cell, weight, is_near, NARROW_CORRIDOR, least, widest)
             if found < least:
                 best, least = is_near, found
+    share = min(WIDE_CORRIDOR, CORRIDOR_PER_ROOT / np.sqrt(size))
     for _ in range(WIDE_ROUNDS if least < np.inf else 0):
-        before, least = least, _refine(cell, weight, best, WIDE_CORRIDOR, least, widest)
+        before, least = least, _refine(cell, weight, best, share, least, widest)
         if least > (1 - LEAST_GAIN) * before:
             break
     return best
