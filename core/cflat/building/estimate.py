@@ -106,6 +106,7 @@ class Estimate(NamedTuple):
     vehicles: int = 1
     # At most. How many of the files' rows are on the map, and how many alike, shows only later.
     speeds_bytes: int = 0
+    is_map: bool = False
 
     @property
     def duration_s(self) -> float:
@@ -148,7 +149,7 @@ def estimate_import(
     for step, time_s in _step_s(MICROSECONDS_FOR_SPEEDS, of_speeds).items():
         step_s[step] = step_s.get(step, 0) + time_s
     speeds_bytes = _speeds_bytes(of_speeds, len(profiles))
-    return Estimate(peak_bytes, limit_bytes, step_s, len(profiles), speeds_bytes)
+    return Estimate(peak_bytes, limit_bytes, step_s, len(profiles), speeds_bytes, file.is_map)
 
 
 def estimate_generating(costs: Costs, nodes: int) -> Estimate:

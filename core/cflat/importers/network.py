@@ -20,7 +20,7 @@ from cflat.runtime import machine
 from cflat.runtime.steps import Begin, Step, unwatched
 
 MEMORY_SETTING = "CFLAT_IMPORT_MEMORY_MB"
-LEAST_COPIES = 3  # no import of a text takes less than so many times its size
+LEAST_COPIES = 3  # no import of a file that is held whole takes less than so many times its size
 
 _REMEDY = "give an OpenStreetMap file (PBF or XML), a .tpgr or an edges CSV"
 _OTHER_FORMATS = {
@@ -36,9 +36,10 @@ class NetworkFile:
 
     def __init__(self, path: Path) -> None:
         self.path, self._text = path, ""
-        self.map = binary_source(path)
+        limit = _LimitInMemory(path)
+        self.map = binary_source(path, limit)
         if self.map is None:
-            text = read_text(path, _LimitInMemory(path))
+            text = read_text(path, limit)
             self.map = xml_source(path, text)
             if self.map is None:  # a map has its own copy, and its XML is large
                 self._text = text
@@ -109,7 +110,7 @@ def too_large_for_memory(what: str, needed_bytes: int, limit_bytes: int, remedy:
 
 
 class _LimitInMemory(Limit):
-    """A text is read whole before its import can be estimated, which must not be what kills it."""
+    """For a file that is read whole before its import can be estimated."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)

@@ -31,11 +31,13 @@ def import_progress() -> Iterator[Watch]:
 
 
 def _announce(estimate: Estimate) -> None:
-    more = f", and up to {size(estimate.speeds_bytes)} more for the speeds"
-    say(
-        f"the import takes about {span(max(estimate.duration_s, 1))} "
-        f"and {size(estimate.peak_bytes)} of memory{more if estimate.speeds_bytes >= 1e6 else ''}"
-    )
+    """Of a network that is no map, an import of under a second is not worth a line."""
+    if estimate.is_map or estimate.duration_s >= 1:
+        more = f", and up to {size(estimate.speeds_bytes)} more for the speeds"
+        say(
+            f"the import takes about {span(max(estimate.duration_s, 1))} "
+            f"and {size(estimate.peak_bytes)} of memory{more * (estimate.speeds_bytes >= 1e6)}"
+        )
     if estimate.peak_bytes + estimate.speeds_bytes > estimate.limit_bytes:
         say(f"note: the memory is {size(estimate.limit_bytes)}, so it may run out")
 

@@ -1,3 +1,4 @@
+import bz2
 import re
 import time
 
@@ -70,7 +71,7 @@ def test_a_log_hears_of_a_step_while_it_lasts(monkeypatch):
     with import_progress.import_progress() as watch:
         watch(estimate.Estimate(1, 2, {Step.WAYS: 0.01, Step.MAP: 0.03}))(Step.WAYS)
         give_up_s = time.monotonic() + 30
-        while lines[-1] != "25% done; reading roads":
+        while lines[-1:] != ["25% done; reading roads"]:
             assert time.monotonic() < give_up_s
 
 
@@ -98,6 +99,23 @@ def test_a_network_of_any_format_is_refused_before_it_is_parsed(
     (network := tmp_path / name).write_text("\n".join([header, *[row] * 90_000, ""]))
     monkeypatch.setenv("CFLAT_IMPORT_MEMORY_MB", str(limit_mb))
     with pytest.raises(InputError, match=f"{name}: {cause} would take"):
+        run(network=network)
+
+
+@pytest.mark.parametrize(("microseconds", "is_told"), [(1, False), (2e6, True)])
+def test_a_table_gets_an_estimate_unless_it_is_done_at_once(
+    run, monkeypatch, capsys, tmp_path, microseconds, is_told
+):
+    monkeypatch.setitem(estimate.TEXT.microseconds, Step.MAP, {"arcs": microseconds})
+    (edges := tmp_path / "edges.csv").write_text("from,to,seconds\n1,2,5\n")
+    run(network=edges)
+    assert ("takes about 2 s" in capsys.readouterr().err) == is_told
+
+
+def test_a_packed_map_is_refused_before_it_fills_the_memory(run, monkeypatch, tmp_path):
+    (network := tmp_path / "map.osm.bz2").write_bytes(bz2.compress(b"<osm>" + b" " * 10**6))
+    monkeypatch.setenv("CFLAT_IMPORT_MEMORY_MB", "2")
+    with pytest.raises(InputError, match="even reading it would take"):
         run(network=network)
 
 

@@ -29,8 +29,11 @@ class Source(NamedTuple):
     deleted: frozenset[tuple[str, int]] = frozenset()  # like ("way", 17)
 
 
-def binary_source(path: Path) -> Source | None:
-    """Recognise PBF, and a map in bzip2. Faults of other files are left to the reader of text."""
+def binary_source(path: Path, limit: Limit | None = None) -> Source | None:
+    """Recognise PBF, and a map in bzip2. Faults of other files are left to the reader of text.
+
+    The limit is on one that must be held whole.
+    """
     try:
         if not path.is_file():  # a look into a pipe would use it up
             return None
@@ -44,9 +47,9 @@ def binary_source(path: Path) -> Source | None:
     if _PBF.match(packed):
         return _pbf_source(path)
     if _PBF.match(opening):
-        return _pbf_source(path, read_bytes(path))
+        return _pbf_source(path, read_bytes(path, limit))
     if _BZIP2.match(packed):
-        content = joined(_bzip2_chunks(path))
+        content = joined(_bzip2_chunks(path, limit or Limit(path)))
         if _PBF.match(content):
             return _pbf_source(path, content)
         return xml_source(path, decode(content))
@@ -85,8 +88,7 @@ def _deleted_in_josm(text: str) -> frozenset[tuple[str, int]]:
     return frozenset((kind, int(id_[1])) for kind, rest in marked if (id_ := _ID.search(rest)))
 
 
-def _bzip2_chunks(path: Path) -> Iterator[bytes]:
-    limit = Limit(path)
+def _bzip2_chunks(path: Path, limit: Limit) -> Iterator[bytes]:
     try:
         with bz2.open(path) as file:
             while chunk := file.read(BLOCK_BYTES):
