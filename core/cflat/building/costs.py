@@ -14,9 +14,9 @@ from cflat.store.manifest import NetworkInfo
 MEMORY_SETTING = "CFLAT_BUILD_MEMORY_MB"
 START_BYTES = 200_000_000  # Python and the kernels
 # A country's hierarchies take the least, and those of a dense city the most.
-LEAST_HIERARCHY_BYTES, MOST_HIERARCHY_BYTES = 250, 460
+LEAST_HIERARCHY_BYTES, MOST_HIERARCHY_BYTES = 250, 500
 LANE_GRAPH_BYTES = 100  # which CTRAP's threads share
-CHOOSING_S, HIERARCHIES_S = 2e-6, 3.5e-6  # of one core
+CHOOSING_S, HIERARCHIES_S = 2e-6, 5e-6  # of one core
 
 
 def memory_limit_bytes() -> int:
