@@ -23,6 +23,7 @@ from cflat.oracle.summaries.layout import Summaries, predecessors
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.search.hierarchy.layout import NO_LANES, Hierarchies, Hierarchy
 from cflat.search.hierarchy.potentials import (
+    ANY_RANK,
     Potentials,
     add_target,
     climb,
@@ -137,7 +138,7 @@ def _least_s(typical: Hierarchies, potentials: Potentials, origins: Array, targe
     forget(potentials, np.inf)
     for target in targets:
         add_target(bounds, potentials, DOWN, target, 0.0)
-    climb(bounds, potentials)
+    climb(bounds, potentials, ANY_RANK)
     return np.array([potential_s(bounds, potentials, signed(rank[each])) for each in origins])
 
 

@@ -27,8 +27,12 @@ from cflat.search.directed import (
 )
 from cflat.search.hierarchy.gains import Gains
 from cflat.search.hierarchy.layout import Hierarchies
+from cflat.search.hierarchy.meeting import highest_within
+from cflat.search.hierarchy.potentials import ANY_RANK
+from cflat.search.hierarchy.shortcuts import NO_PARENT
 from cflat.search.potential import (
     cut_off,
+    first_estimates,
     live_estimates,
     snapshot_estimates,
     window_bounds,
@@ -48,6 +52,7 @@ from cflat.search.workspace import (
 EXACT, STEERED = 0, -1
 # How a route was found: by step 1 alone under bounds or under estimates, or by all three steps
 EXACTLY, BY_ESTIMATES, BY_LANDMARKS = range(3)
+NEARLY_BEST = 1.03  # step 1 leaves out the ranks of ways whose bounds exceed the guess by more
 # Live estimates need the arrival, to tell where the speeds fade. A late guess errs on the low side.
 MOST_GUESSES, GOOD_GUESS_S = 3, 20.0
 
@@ -56,7 +61,9 @@ class Steering(NamedTuple):
     weight: float  # of step 1's estimates. At 1, it would settle only the route that looks best.
     sure_after_s: float  # on longer trips, the weight tends to 1
     landmarks: int  # that it settles
-    exact_within_s: float  # a trip that is so short is searched exactly, which is as quick
+    # A trip is as quickly searched exactly if it is so short, or if step 1 arrives with so few.
+    exact_within_s: float
+    exact_vertices: int
     doubt: float  # a route that takes this share longer than step 1 promised is checked
     live_doubt: float  # live estimates are cautious
     live_caution: float  # 0 takes each shortcut at its middle, and 1 at its best
@@ -162,16 +169,19 @@ def find_landmarks(
     duration_s = guess_duration_s(roadway, typical, overlay, work, trip)
     if duration_s == np.inf:
         return EXACTLY
-    if duration_s <= steering.exact_within_s:
+    most_s = NEARLY_BEST * max(duration_s, work.state[0]["least_s"])
+    highest = highest_within(work.later_potentials, work.potentials, most_s)
+    if duration_s <= steering.exact_within_s or highest == NO_PARENT:
         bounds = window_bounds(typical, trip, 2 * duration_s, 1.0, 0.0, np.inf)
         bounds = cut_off(bounds, trip, trip.clock_s + 2 * duration_s)
         init_potentials(roadway, bounds, overlay, work, trip)
         if search_toward(roadway, bounds, overlay, work, trip, never(roadway)):
             return EXACTLY
         set_out(roadway.metric, overlay, work, trip)
-    arrival_s = trip.clock_s + duration_s
+    if highest == NO_PARENT or len(overlay.events) > 2:
+        highest = ANY_RANK
     weight = 1 - (1 - steering.weight) * min(steering.sure_after_s / max(duration_s, 1), 1)
-    estimates = snapshot_estimates(typical, trip, arrival_s, weight)
+    estimates = first_estimates(typical, trip, trip.clock_s + duration_s, weight, highest)
     init_potentials(roadway, estimates, overlay, work, trip)
     is_over = search_toward(roadway, estimates, overlay, work, trip, _pause(oracle, 0.0))
     return BY_ESTIMATES if is_over else BY_LANDMARKS

@@ -45,7 +45,6 @@ WORTH_SEEKING = 0.003  # the share that another way must be able to gain, by the
 PROVEN = 0.009  # the most error that a proof leaves
 LONG_S = 2 * HOUR_S
 USUAL_DELAY = 0.02  # the share by which a doubtful trip is first taken to be late
-FEW_SETTLED = 200  # where step 1 arrives with so few vertices, the exact search is quick too
 ROUNDING_S = 1e-3
 
 
@@ -113,7 +112,7 @@ def _guarded(
     """Return whether CFCA has found a route that stands."""
     answer = found.answer
     usual_s, how = cfca(oracle, no_traffic, work, trip, landmarks, False)
-    if how == BY_ESTIMATES and work.state[0]["settled"] <= FEW_SETTLED:
+    if how == BY_ESTIMATES and work.state[0]["settled"] <= oracle.steering.exact_vertices:
         return False
     arrival_s, met_at_s = drive(oracle, overlay, work, trip, usual_s, found)
     if how == EXACTLY:

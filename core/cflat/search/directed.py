@@ -202,11 +202,11 @@ def init_potentials(
     if len(hierarchy.lanes) > 0:
         weigh_lanes(work.potentials, potential.blend, len(hierarchy.lanes))
     _set_targets(roadway, hierarchy, work.potentials, potential.horizon_s, overlay, work, trip)
-    climb(hierarchy, work.potentials)
+    climb(hierarchy, work.potentials, potential.highest)
     if potential.later_s < np.inf:
         later, potentials = in_window(hierarchy, potential.later_window), work.later_potentials
         _set_targets(roadway, later, potentials, potential.horizon_s, overlay, work, trip)
-        climb(later, potentials)
+        climb(later, potentials, potential.highest)
     for place in range(heap.size[0]):
         way_s = _way_from(potential, work, heap.item[place]) / potential.weight
         arrival_s = min(arrival_s, heap.key[place] + way_s)

@@ -26,7 +26,7 @@ from cflat.search.hierarchy.layout import (
     Hierarchy,
     window_for,
 )
-from cflat.search.hierarchy.potentials import Blend
+from cflat.search.hierarchy.potentials import ANY_RANK, Blend
 from cflat.search.trip import Trip
 
 FAR_S = 1e12  # a lane whose weight takes this long to fall holds for good
@@ -50,6 +50,7 @@ class Potential(NamedTuple):
     later_window: int  # which takes over at `later_s`
     later_s: float
     horizon_s: float  # the hierarchy's times are cut off here
+    highest: int  # and its ranks here
 
 
 @kernel(inline=True)
@@ -78,18 +79,29 @@ def timed_bounds(typical: Hierarchies, trip: Trip, from_s: float, until_s: float
     lanes, zero_s = _hourly(typical, typical.bound_at, trip, until_s)
     hierarchy = _hierarchy(typical, lanes, window_for(typical, trip.clock_s, until_s)[0], 1.0)
     blend = Blend(zero_s, HOURS_S, float(HOUR_S), THROUGHOUT, THROUGHOUT, from_s, until_s)
-    bounds = Potential(hierarchy, blend, 1.0, 0.0, from_s, until_s, NO_ROW, np.inf, np.inf)
+    bounds = Potential(
+        hierarchy, blend, 1.0, 0.0, from_s, until_s, NO_ROW, np.inf, np.inf, ANY_RANK
+    )
     return cut_off(bounds, trip, until_s)
 
 
 @kernel(inline=True)
 def cut_off(bounds: Potential, trip: Trip, arrival_s: float) -> Potential:
     """Return bounds that are quicker to work out, and give up on arrivals after a clock time."""
-    hierarchy, blend, weight, slack_s, from_s, until_s, later_window, later_s, _ = bounds
+    hierarchy, blend, weight, slack_s, from_s, until_s, later_window, later_s = bounds[:8]
     until_s = min(until_s, arrival_s)
     horizon_s = (arrival_s - trip.clock_s + slack_s + 1) / weight
     return Potential(
-        hierarchy, blend, weight, slack_s, from_s, until_s, later_window, later_s, horizon_s
+        hierarchy,
+        blend,
+        weight,
+        slack_s,
+        from_s,
+        until_s,
+        later_window,
+        later_s,
+        horizon_s,
+        ANY_RANK,
     )
 
 
@@ -102,6 +114,25 @@ def snapshot_estimates(
     scale = typical.scale[_hour_at(typical, trip, (trip.clock_s + arrival_s + HOUR_S) / 2)]
     blend = Blend(zero_s, HOURS_S, FAR_S, ON_AVERAGE, ON_AVERAGE, arrival_s, arrival_s)
     return _estimates(_hierarchy(typical, lanes, NO_ROW, scale), blend, weight, trip, HORIZON)
+
+
+@kernel(inline=True)
+def first_estimates(
+    typical: Hierarchies, trip: Trip, arrival_s: float, weight: float, highest: int
+) -> Potential:
+    """Return some that are quicker to work out, and know only of ways that are nearly the best."""
+    estimates = snapshot_estimates(typical, trip, arrival_s, weight)
+    hierarchy, is_level = estimates.hierarchy, True
+    for row in hierarchy.lanes:
+        is_level &= row == hierarchy.lanes[0]
+    if is_level:
+        hierarchy = _hierarchy(
+            typical, hierarchy.lanes[:0], signed(hierarchy.lanes[0]), hierarchy.scale
+        )
+    blend, horizon_s = estimates.blend, estimates.horizon_s
+    return Potential(
+        hierarchy, blend, weight, 0.0, -np.inf, np.inf, NO_ROW, np.inf, horizon_s, highest
+    )
 
 
 @kernel()
@@ -163,7 +194,9 @@ def _estimates(
     hierarchy: Hierarchy, blend: Blend, weight: float, trip: Trip, horizon: float
 ) -> Potential:
     horizon_s = horizon * (blend.last_s - trip.clock_s) + HORIZON_S
-    return Potential(hierarchy, blend, weight, 0.0, -np.inf, np.inf, NO_ROW, np.inf, horizon_s)
+    return Potential(
+        hierarchy, blend, weight, 0.0, -np.inf, np.inf, NO_ROW, np.inf, horizon_s, ANY_RANK
+    )
 
 
 @kernel(inline=True)
@@ -177,7 +210,7 @@ def _plain(
 ) -> Potential:
     blend = Blend(0.0, HOURS_S, FAR_S, AT_MIDDLE, AT_MIDDLE, 0.0, 0.0)
     return Potential(
-        hierarchy, blend, weight, slack_s, -np.inf, until_s, later_window, later_s, np.inf
+        hierarchy, blend, weight, slack_s, -np.inf, until_s, later_window, later_s, np.inf, ANY_RANK
     )
 
 

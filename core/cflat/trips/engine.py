@@ -37,6 +37,7 @@ STEERING = Steering(
     sure_after_s=3600.0,
     landmarks=1,
     exact_within_s=240.0,
+    exact_vertices=40,
     doubt=0.006,
     live_doubt=0.02,
     live_caution=0.7,

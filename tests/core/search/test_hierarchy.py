@@ -53,7 +53,7 @@ def test_the_bounds_are_the_distances_under_any_four_metrics(seed):
             starts, targets = random.integers(count, size=(2, size))
             expected_s = distances_s[:, targets].min(axis=1)
             aim(hierarchy, potentials, DOWN, targets, horizon_s)
-            climb(hierarchy, potentials)
+            climb(hierarchy, potentials, count)
             found_s = [potential_s(hierarchy, potentials, each) for each in rank.tolist()]
             assert (found_s <= expected_s).all()
             assert found_s == pytest.approx(expected_s.clip(max=horizon_s), rel=6e-4)

@@ -7,7 +7,7 @@ either end, meet at the top of a way of a dozen arcs, which are then driven forw
 import numpy as np
 from numpy import uint64
 
-from cflat.runtime.jit import kernel, signed
+from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.vectors import OCTET, lane_of, store
 from cflat.search.hierarchy.layout import HOUR_S, Hierarchy, arcs_of, floor_s, lane_s
 from cflat.search.hierarchy.potentials import AHEAD, Potentials, expect_arcs, lower_heads
@@ -34,6 +34,17 @@ def meet(bounds: Hierarchy, forward: Potentials, backward: Potentials) -> tuple[
 
 
 @kernel()
+def highest_within(forward: Potentials, backward: Potentials, most_s: float) -> int:
+    """Return the highest rank at which the climbs have met on a way that takes at most so long."""
+    highest, stamp = NO_PARENT, forward.state[0]["stamp"] - 1
+    for rank in backward.stack[: backward.state[0]["stacked"]]:
+        way_s = forward.times_s[uint64(rank)] + backward.times_s[uint64(rank)]
+        if rank > highest and way_s <= most_s and forward.stamps[uint64(rank)] == stamp:
+            highest = signed(rank)
+    return highest
+
+
+@kernel()
 def drive_way(
     bounds: Hierarchy,
     estimates: Hierarchy,
@@ -46,8 +57,8 @@ def drive_way(
     ups, first_s = _descend(bounds, UP, forward, top)
     downs, last_s = _descend(bounds, DOWN, backward, top)
     clock_s = depart_s + first_s
-    for place in range(ups + downs):
-        arc = forward.stack[ups - 1 - place] if place < ups else backward.stack[place - ups]
+    for place in range(-len(ups), len(downs)):
+        arc = ups[-1 - place] if place < 0 else downs[place]
         own_s = _time_s(estimates, arc, clock_s)
         pieces = 1 + signed(min(own_s / PIECE_S, len(estimates.lanes)))
         for _ in range(pieces):
@@ -80,10 +91,10 @@ def _visit(
 
 
 @kernel()
-def _descend(bounds: Hierarchy, direction: int, side: Potentials, rank: int) -> tuple[int, float]:
-    """Write the arcs from a rank down over the stack. Return their count, and the target's time."""
-    count, left_s = 0, side.times_s[rank]
-    for place in range(side.state[0]["stacked"]):
+def _descend(bounds: Hierarchy, direction: int, side: Potentials, rank: int) -> tuple[Array, float]:
+    """Write the arcs from a rank down after the stack. Return them, and the target's time."""
+    count, left_s, stacked = 0, side.times_s[rank], side.state[0]["stacked"]
+    for place in range(stacked):
         lower = signed(side.stack[uint64(place)])
         own_s = side.times_s[uint64(lower)]
         if lower < rank and own_s <= left_s:
@@ -92,8 +103,8 @@ def _descend(bounds: Hierarchy, direction: int, side: Potentials, rank: int) -> 
                 arc += 1
             is_joined = arc < end and bounds.head[uint64(arc)] == rank
             if is_joined and own_s + lane_of(floor_s(bounds, arc), 0) <= left_s:
-                side.stack[uint64(count)], count, rank, left_s = arc, count + 1, lower, own_s
-    return count, float(left_s)
+                side.stack[stacked + count], count, rank, left_s = arc, count + 1, lower, own_s
+    return side.stack[stacked : stacked + count], float(left_s)
 
 
 @kernel(inline=True)

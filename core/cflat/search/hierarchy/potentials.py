@@ -36,6 +36,7 @@ from cflat.search.hierarchy.layout import (
 from cflat.search.hierarchy.shortcuts import DOWN, NO_PARENT, UP
 
 LAST_STAMP = 0xFFFE
+ANY_RANK = 1 << 31
 FEW_LANES = 4  # more than these are an hour apart
 USUAL_RISE = 1.25  # over an arc's floor, while it is only chosen which lanes to read
 SCATTERED_RANKS = 32  # a vertex's later ancestors are called for only a few ranks ahead
@@ -89,7 +90,7 @@ def new_potentials(ranks: int) -> Potentials:
     state, lines = np.zeros(1, STATE), np.zeros(2 * MOST_LANES, LINE)
     arcs_s = aligned_zeros(min(ranks, 1 << 16) + OCTET, np.float32)
     times_s, stamps = aligned_zeros(ranks, np.float32), aligned_zeros(ranks, np.uint16)
-    return Potentials(state, lines, arcs_s, times_s, stamps, np.empty(ranks, np.int32))
+    return Potentials(state, lines, arcs_s, times_s, stamps, np.empty(2 * ranks, np.int32))
 
 
 @kernel(inline=True)
@@ -141,13 +142,15 @@ def add_target(
 
 
 @kernel()
-def climb(hierarchy: Hierarchy, potentials: Potentials) -> None:
-    """Go up from the targets, against the direction of travel."""
+def climb(hierarchy: Hierarchy, potentials: Potentials, highest: int) -> None:
+    """Go up from the targets, against the direction of travel, but not above a rank."""
     state, (times_s, stamps, stack) = potentials.state[0], potentials[3:]
     for place in range(state["stacked"] - 1, -1, -1):
         rank = signed(stack[uint64(place)])
         own_s = times_s[uint64(rank)]
-        if own_s < state["horizon_s"]:
+        if rank > highest:
+            times_s[uint64(rank)] = np.inf
+        elif own_s < state["horizon_s"]:
             expect_arcs(hierarchy, potentials, DOWN, signed(stack[max(place - AHEAD, 0)]))
             first, end = arcs_of(hierarchy, DOWN, rank)
             beyond_s, lanes = load_octet(BEYOND_END, 0) + own_s, (0, 0)
@@ -211,7 +214,7 @@ def _upward_s(hierarchy: Hierarchy, potentials: Potentials, rank: int) -> float:
         beyond_s = beyond_s + load_octet(BEYOND_END, max(arc + OCTET - end, 0))
         store(potentials.arcs_s, arc - first, beyond_s)
         nearest_s = lesser(nearest_s, beyond_s)
-        floors_s = lesser(floors_s, beyond_s + floor_s(hierarchy, arc))
+        floors_s = lesser(floors_s, beyond_s + floor_s(hierarchy, arc) * hierarchy.scale)
     if len(hierarchy.lanes) == 0 or not varies(hierarchy, first):
         return least_of(floors_s)
     lanes = 0, len(hierarchy.lanes)
@@ -259,7 +262,7 @@ def _through(
     """Return the potentials of driving each of an octet of arcs and then going on."""
     least_s, (first, end) = floor_s(hierarchy, arc), lanes
     if first == end:
-        return beyond_s + least_s
+        return beyond_s + least_s * hierarchy.scale
     own_s = lane_s(hierarchy, (first + end - 1) >> 1, arc)
     if hierarchy.window != NO_ROW:
         # A way that takes longer than this is above any blend, so its weights don't matter.
