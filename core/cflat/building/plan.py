@@ -34,7 +34,7 @@ SLOPE_TREES, SLOPE_VERTICES = 8, 16_000_000
 TRIAL_LANDMARKS = 3
 # With no count given, a vehicle's summaries take so many bytes for each node of the map, so that
 # their size and their build grow in step with it. A smaller map than a large city may take as much.
-DEFAULT_NODE_BYTES, DEFAULT_BYTES = 105, 27_000_000
+DEFAULT_NODE_BYTES, DEFAULT_BYTES = 135, 27_000_000
 # Nor does the build take longer than this, or more of the memory.
 DEFAULT_BUILD_S = 900
 DEFAULT_MEMORY_SHARE = 0.25

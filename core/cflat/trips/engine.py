@@ -33,7 +33,7 @@ __all__ = ["EXACT", "STEERED", "Answers", "Engine", "Stops"]
 # landmarks on them face away.
 DEFAULT_LANDMARKS, DEFAULT_LANDMARKS_ON_A_MAP = 4, 8
 STEERING = Steering(
-    weight=0.98,
+    weight=0.99,
     sure_after_s=3600.0,
     landmarks=1,
     exact_within_s=240.0,
