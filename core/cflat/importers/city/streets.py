@@ -51,6 +51,7 @@ def _grids(rng: np.random.Generator, land: Land) -> Array:
     hubs_m = land.centre_m + NEIGHBOURHOOD_M * (x + 1j * y + jitter)
     hubs_m = hubs_m[land.is_in_town(hubs_m, margin_m=NEIGHBOURHOOD_M)]
     hub_tree = KDTree(xy(hubs_m))
+    _, neighbours = hub_tree.query(xy(hubs_m), [*range(2, min(len(hubs_m), 7) + 1)])
 
     grids = []
     for grid, hub_m in enumerate(hubs_m):
@@ -62,9 +63,14 @@ def _grids(rng: np.random.Generator, land: Land) -> Array:
         # A square bends a grid and keeps its right angles.
         bend = suburbia(from_centre_m) * rng.uniform(-1, 1) / (4 * NEIGHBOURHOOD_M)
         position_m = hub_m + (flat_m + bend * flat_m**2) * np.exp(2j * np.pi * rng.random())
-        corners = np.rec.fromarrays([position_m, np.full_like(row, grid), row, column], CORNER)
-        grids.append(np.asarray(corners)[hub_tree.query(xy(position_m))[1] == grid])
-    return np.concatenate(grids)
+        # Most lie clearly beyond the middle towards a neighbour, which is quicker to tell.
+        towards_m = hubs_m[neighbours[grid], None] - hub_m
+        near = np.flatnonzero((((position_m - hub_m) / towards_m).real < 0.501).all(axis=0))
+        grids.append((position_m[near], np.full_like(near, grid), row[near], column[near]))
+    corners = np.asarray(
+        np.rec.fromarrays([*map(np.concatenate, zip(*grids, strict=True))], CORNER)
+    )
+    return corners[hub_tree.query(xy(corners["position_m"]))[1] == corners["grid"]]
 
 
 def _has_room(rng: np.random.Generator, land: Land, main: MainRoads, position_m: Array) -> Array:
