@@ -12,7 +12,7 @@ from cflat.runtime import machine
 from cflat.store.manifest import NetworkInfo
 
 MEMORY_SETTING = "CFLAT_BUILD_MEMORY_MB"
-START_BYTES = 200_000_000  # Python and the kernels
+START_BYTES = 270_000_000  # Python and the kernels
 # A country's hierarchies take the least, and those of a dense city the most.
 LEAST_HIERARCHY_BYTES, MOST_HIERARCHY_BYTES = 250, 500
 LANE_GRAPH_BYTES = 100  # which CTRAP's threads share

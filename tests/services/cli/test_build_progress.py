@@ -42,7 +42,7 @@ def test_the_log_tells_what_a_build_is_waiting_for(store, monkeypatch):
 def test_a_build_that_cannot_fit_is_refused_before_its_trial(store, monkeypatch):
     monkeypatch.setenv("CFLAT_BUILD_MEMORY_MB", "100")
     monkeypatch.setattr("cflat.building.plan.plan_build", lambda *_: pytest.fail("planned"))
-    with pytest.raises(InputError, match=r"at least 200 MB.*there are 100 MB.*BUILD_MEMORY_MB"):
+    with pytest.raises(InputError, match=r"at least 270 MB.*there are 100 MB.*BUILD_MEMORY_MB"):
         build_store(store)
 
 
