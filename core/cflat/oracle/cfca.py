@@ -65,7 +65,10 @@ class Steering(NamedTuple):
     exact_within_s: float
     exact_vertices: int
     doubt: float  # a route that takes this share longer than step 1 promised is checked
-    live_doubt: float  # live estimates are cautious
+    worth_seeking: float  # the share that another route must then be able to gain
+    # Live estimates are rougher, and cautious.
+    live_weight: float
+    live_doubt: float
     live_caution: float  # 0 takes each shortcut at its middle, and 1 at its best
     # Traffic is too changeable for estimates where a route takes this many times its plain bound.
     changeable: float
@@ -119,7 +122,7 @@ def live_cfca(
         return np.inf, EXACTLY
     for _ in range(MOST_GUESSES):
         estimates = live_estimates(
-            oracle.gains, trip, guess_s, steering.weight, steering.live_caution
+            oracle.gains, trip, guess_s, steering.live_weight, steering.live_caution
         )
         promised_s = init_potentials(roadway, estimates, overlay, work, trip)
         if promised_s < guess_s + GOOD_GUESS_S and guess_s < promised_s + 3 * GOOD_GUESS_S:

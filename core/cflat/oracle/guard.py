@@ -41,8 +41,7 @@ from cflat.search.workspace import Workspace, clock_at
 
 # By what share of its duration disruptions may change a route before it is looked for anew
 GUARD_TOLERANCE = 0.002
-WORTH_SEEKING = 0.003  # the share that another way must be able to gain, by the estimates
-PROVEN = 0.009  # the most error that a proof leaves
+PROVEN = 0.009  # the most error that a proof leaves in a route that is as promised
 LONG_S = 2 * HOUR_S
 USUAL_DELAY = 0.02  # the share by which a doubtful trip is first taken to be late
 ROUNDING_S = 1e-3
@@ -132,12 +131,14 @@ def _guarded(
         return is_long and _seek_quicker(oracle, overlay, work, trip, False, usual_s, found)
     if landmarks != STEERED or answer["exact"]:
         return True
-    if is_steady and _is_as_promised(work, trip, steering.doubt, found):
+    is_as_promised = _is_as_promised(work, trip, steering.doubt, found)
+    if is_steady and is_as_promised:
         return True
     promised_s = work.state[0]["promised_s"]
     if is_long:
         return _seek_quicker(oracle, overlay, work, trip, False, promised_s, found)
-    return _prove(oracle, overlay, work, trip, promised_s, found)
+    error = PROVEN if is_as_promised else steering.worth_seeking
+    return _prove(oracle, overlay, work, trip, promised_s, error, found)
 
 
 @kernel(inline=True)
@@ -148,10 +149,16 @@ def _is_as_promised(work: Workspace, trip: Trip, doubt: float, found: Found) -> 
 
 @kernel(inline=True)
 def _prove(
-    oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, promised_s: float, found: Found
+    oracle: Oracle,
+    overlay: Overlay,
+    work: Workspace,
+    trip: Trip,
+    promised_s: float,
+    error: float,
+    found: Found,
 ) -> bool:
     """Show that no route is much quicker, or else find the best. Return whether there is one."""
-    deadline_s = trip.clock_s + found.answer["duration_s"] / (1 + PROVEN)
+    deadline_s = trip.clock_s + found.answer["duration_s"] / (1 + error)
     if deadline_s == np.inf:
         return False
     roadway, from_s = oracle.roadway, min(_somewhat_late_s(trip, promised_s), deadline_s)
@@ -175,7 +182,7 @@ def _seek_quicker(
 ) -> bool:
     """Try all the ways that the estimates give a chance. Return whether there is a route."""
     duration_s = found.answer["duration_s"]
-    deadline_s = trip.clock_s + (1 - WORTH_SEEKING) * duration_s
+    deadline_s = trip.clock_s + (1 - oracle.steering.worth_seeking) * duration_s
     guess_s = min(_somewhat_late_s(trip, promised_s), deadline_s)
     arrival_s = steer_whole_way(oracle, overlay, work, trip, is_live, guess_s, deadline_s)
     if arrival_s < trip.clock_s + duration_s - ROUNDING_S:
