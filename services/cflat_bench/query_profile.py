@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.metric.overlay import Overlay
-from cflat.oracle.cfca import BY_LANDMARKS, Oracle, find_landmarks, mark_routes, search_marked
+from cflat.oracle.cfca import BY_LANDMARKS, find_landmarks
+from cflat.oracle.indexes import Oracle
+from cflat.oracle.marking import mark_routes, search_marked
 from cflat.runtime.jit import Array, kernel
 from cflat.search.trip import trip_of
 from cflat.search.workspace import Workspace, new_workspace

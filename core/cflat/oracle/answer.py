@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cflat.metric.overlay import Overlay
-from cflat.oracle.cfca import Oracle
 from cflat.oracle.drive import Found
 from cflat.oracle.guard import route
+from cflat.oracle.indexes import Oracle
 from cflat.runtime.jit import Array, kernel
 from cflat.search.trip import STOP, trip_of
 from cflat.search.workspace import Workspace

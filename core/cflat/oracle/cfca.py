@@ -4,29 +4,15 @@ Plain CFCA(N) takes the N nearest, and errs when all lie on the wrong side. *Ste
 ball towards the destination, so it finds the landmarks that lie on the promising ways out.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy import uint64
 
-from cflat.graph.turn_graph import NO_SLOT
-from cflat.metric.overlay import Overlay, local_s
-from cflat.oracle.summaries.layout import Summaries, phase_of, predecessors
-from cflat.oracle.summaries.patches import STEP_S, Patches, applies, detours_at
-from cflat.runtime.heap import push
-from cflat.runtime.jit import Array, kernel, signed
-from cflat.runtime.prefetch import prefetch
+from cflat.metric.overlay import Overlay
+from cflat.oracle.indexes import Oracle
+from cflat.oracle.marking import mark_routes, search_marked
+from cflat.runtime.jit import kernel
+from cflat.search.aiming import guess_duration_s, init_potentials
 from cflat.search.dijkstra import search, set_out
-from cflat.search.directed import (
-    Pause,
-    guess_duration_s,
-    init_potentials,
-    never,
-    only_before,
-    search_toward,
-)
-from cflat.search.hierarchy.gains import Gains
-from cflat.search.hierarchy.layout import Hierarchies
+from cflat.search.directed import Pause, never, only_before, search_toward
 from cflat.search.hierarchy.meeting import highest_within
 from cflat.search.hierarchy.potentials import ANY_RANK
 from cflat.search.hierarchy.shortcuts import NO_PARENT
@@ -37,14 +23,10 @@ from cflat.search.potential import (
     snapshot_estimates,
     window_bounds,
 )
-from cflat.search.roadway import SLOTS_AT_HAND, Roadway, expect_times, tail_in_slot
-from cflat.search.trip import Trip, last_vertices
+from cflat.search.trip import Trip
 from cflat.search.workspace import (
     Workspace,
     clock_at,
-    is_marked,
-    mark,
-    return_to_frontier,
     save_frontier,
 )
 
@@ -55,34 +37,6 @@ EXACTLY, BY_ESTIMATES, BY_LANDMARKS = range(3)
 NEARLY_BEST = 1.03  # step 1 leaves out the ranks of ways whose bounds exceed the guess by more
 # Live estimates need the arrival, to tell where the speeds fade. A late guess errs on the low side.
 MOST_GUESSES, GOOD_GUESS_S = 3, 20.0
-
-
-class Steering(NamedTuple):
-    weight: float  # of step 1's estimates. At 1, it would settle only the route that looks best.
-    sure_after_s: float  # on longer trips, the weight tends to 1
-    landmarks: int  # that it settles
-    # A trip is as quickly searched exactly if it is so short, or if step 1 arrives with so few.
-    exact_within_s: float
-    exact_vertices: int
-    doubt: float  # a route that takes this share longer than step 1 promised is checked
-    worth_seeking: float  # the share that another route must then be able to gain
-    # Live estimates are rougher, and cautious.
-    live_weight: float
-    live_doubt: float
-    live_caution: float  # 0 takes each shortcut at its middle, and 1 at its best
-    # Traffic is too changeable for estimates where a route takes this many times its plain bound.
-    changeable: float
-    rough: float  # on a map that is less so, their errors cancel out over an hour
-
-
-class Oracle(NamedTuple):
-    roadway: Roadway
-    summaries: Summaries
-    hierarchies: Hierarchies
-    patches: Patches
-    patched_round: Array  # per landmark, the last round of covers that its patch is good for
-    gains: Gains
-    steering: Steering
 
 
 @kernel()
@@ -100,14 +54,6 @@ def cfca(
         save_frontier(work)
     mark_routes(oracle, work, trip, patched)
     return search_marked(oracle, overlay, work, trip), how
-
-
-@kernel()
-def repeat_with_detours(oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip) -> float:
-    """Add the patches' suggestions to the last CFCA's, and redo its step 3 under an overlay."""
-    return_to_frontier(work)
-    _mark_suggested(oracle, work, trip, work.state[0]["queued"], True)
-    return search_marked(oracle, overlay, work, trip)
 
 
 @kernel()
@@ -181,7 +127,7 @@ def find_landmarks(
         if search_toward(roadway, bounds, overlay, work, trip, never(roadway)):
             return EXACTLY
         set_out(roadway.metric, overlay, work, trip)
-    if highest == NO_PARENT or len(overlay.events) > 2:
+    if highest == NO_PARENT or len(overlay.events) > 2:  # a detour may need any
         highest = ANY_RANK
     weight = 1 - (1 - steering.weight) * min(steering.sure_after_s / max(duration_s, 1), 1)
     estimates = first_estimates(typical, trip, trip.clock_s + duration_s, weight, highest)
@@ -194,97 +140,3 @@ def find_landmarks(
 def _pause(oracle: Oracle, from_s: float) -> Pause:
     landmarks = min(oracle.steering.landmarks, len(oracle.patched_round))
     return Pause(oracle.summaries.landmark_at, from_s, landmarks, np.inf)
-
-
-@kernel(inline=True)
-def mark_routes(oracle: Oracle, work: Workspace, trip: Trip, patched: bool) -> None:
-    """Step 2."""
-    for index in range(work.state[0]["landmarks"]):
-        clock_s = local_s(trip.driver, work.landmark_clock_s[index])
-        work.landmark_phase_s[index] = phase_of(oracle.summaries, clock_s)
-    for first, end in last_vertices(oracle.roadway.metric, trip.destination):
-        for vertex in range(first, end):
-            _enqueue(work, vertex)
-    _mark_suggested(oracle, work, trip, 0, patched)
-    _expect_marked(oracle.roadway, work)
-
-
-@kernel(inline=True)
-def search_marked(oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip) -> float:
-    """Step 3 goes on from the marked vertices that step 1 has reached."""
-    work.heap.size[0] = 0
-    for vertex in work.queue[: work.state[0]["queued"]]:
-        _resume(work, vertex)
-    _resume(work, len(work.labels) - 1)
-    landmark_at = oracle.summaries.landmark_at
-    search(oracle.roadway, overlay, work, trip, landmark_at, 0, True)
-    return clock_at(work, work.state[0]["goal"])
-
-
-@kernel()
-def _mark_suggested(
-    oracle: Oracle, work: Workspace, trip: Trip, walked: int, patched: bool
-) -> None:
-    """Walk back from the queue along every landmark's trees, as far as step 1's ball.
-
-    Vertices are marked, not edges, so step 3 may also use an edge that joins two suggestions. Of
-    the first `walked` in the queue, the base summaries' predecessors are marked already.
-    """
-    roadway, patches, state = oracle.roadway, oracle.patches, work.state[0]
-    done = 0
-    while done < state["queued"]:
-        vertex = signed(work.queue[uint64(done)])
-        prefetch(roadway.tails_at, SLOTS_AT_HAND * vertex)
-        prefetch(work.labels, vertex)
-        prefetch(work.labels, vertex + 1)
-        followed = NO_SLOT
-        for index in range(state["landmarks"]):
-            landmark, phase_s = work.landmark[index], work.landmark_phase_s[index]
-            if done >= walked:
-                for slot in predecessors(oracle.summaries, landmark, vertex, phase_s):
-                    if slot != followed and slot != NO_SLOT:
-                        _enqueue(work, tail_in_slot(roadway, vertex, slot))
-                        followed = slot
-            if patched:
-                step = int((trip.driver.clock_zero_s + work.landmark_clock_s[index]) / STEP_S)
-                first, end = detours_at(patches, landmark, vertex, work.last_detour[index])
-                work.last_detour[index] = first
-                for at in range(first, end):
-                    detour = patches.detours[at]
-                    if applies(detour, step):
-                        _enqueue(work, tail_in_slot(roadway, vertex, detour["slot"]))
-        done += 1
-
-
-@kernel(inline=True)
-def _enqueue(work: Workspace, vertex: int) -> None:
-    if not is_marked(work, vertex):
-        mark(work, vertex)
-        work.queue[work.state[0]["queued"]] = vertex
-        work.state[0]["queued"] += 1
-
-
-@kernel(inline=True)
-def _resume(work: Workspace, node: int) -> None:
-    if clock_at(work, node) < np.inf:
-        push(work.heap, clock_at(work, node), node)
-
-
-@kernel()
-def _expect_marked(roadway: Roadway, work: Workspace) -> None:
-    """Call for all that step 3 will read. It would wait for each piece in turn."""
-    state, labels = work.state[0], work.labels
-    queue = work.queue[: state["queued"]]
-    for vertex in queue:
-        prefetch(roadway.edges, labels[uint64(vertex)]["first_edge"])
-        prefetch(roadway.edges, labels[uint64(vertex + 1)]["first_edge"] - 1)
-    first_s = max(state["last_landmark_s"], 0.0)
-    clock_s = max(state["promised_s"], first_s)
-    step_s = (clock_s - first_s) / len(queue)
-    for vertex in queue:
-        end = signed(labels[uint64(vertex + 1)]["first_edge"])
-        for edge in range(signed(labels[uint64(vertex)]["first_edge"]), end):
-            if is_marked(work, signed(roadway.edges[uint64(edge)]["head"])):
-                expect_times(roadway, roadway.edges[uint64(edge)], clock_s)
-                prefetch(roadway.spans, edge)
-        clock_s -= step_s

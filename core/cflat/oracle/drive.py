@@ -7,7 +7,7 @@ from numpy import uint64
 
 from cflat.metric.live import is_measured, live_arrival_s, record_of, speed_holds, speeds_on
 from cflat.metric.overlay import Overlay, cross, events_on, holds, on_next_arc
-from cflat.oracle.cfca import Oracle
+from cflat.oracle.indexes import Oracle
 from cflat.runtime.jit import Array, Row, kernel
 from cflat.search.dijkstra import trace
 from cflat.search.roadway import typical_arrival_s

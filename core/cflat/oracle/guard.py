@@ -8,7 +8,7 @@ Whatever remains is searched exactly.
 A route that takes longer than the estimates promised may have missed a detour. And where typical
 times jump from hour to hour, neither estimates nor summaries follow them. In both cases the guard
 proves that no route is much quicker. On a long trip the bounds are too loose for that, so unless
-times jump, step 1 goes the whole way under the estimates instead. It also stands in for the exact
+times jump, step 1 goes the whole way under the estimates instead. That also stands in for the exact
 search there.
 
 Live speeds are on too many roads for patches, and may be quicker than typical. But they soon fade.
@@ -25,15 +25,15 @@ from cflat.oracle.cfca import (
     EXACT,
     EXACTLY,
     STEERED,
-    Oracle,
     cfca,
     live_cfca,
-    repeat_with_detours,
     steer_whole_way,
 )
 from cflat.oracle.drive import Found, drive
+from cflat.oracle.indexes import Oracle
+from cflat.oracle.marking import repeat_with_detours
 from cflat.runtime.jit import kernel
-from cflat.search.directed import search_between, search_exactly
+from cflat.search.exact import search_between, search_exactly
 from cflat.search.hierarchy.layout import HOUR_S
 from cflat.search.potential import has_estimates
 from cflat.search.trip import Trip

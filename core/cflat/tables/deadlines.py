@@ -23,7 +23,7 @@ from cflat.runtime.budget import checkpoint
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.pages import aligned_zeros
 from cflat.runtime.vectors import LANES, lesser, load, store
-from cflat.search.directed import least_to_s
+from cflat.search.aiming import least_to_s
 from cflat.search.hierarchy.following import LONG_TRIP_S
 from cflat.search.hierarchy.gains import MOST_SLACK_S
 from cflat.search.hierarchy.layout import HOUR_S, Hierarchies

@@ -16,7 +16,8 @@ from cflat.metric.in_force import Entry, Traffic
 from cflat.metric.overlay import DEFAULT_MAX_WAIT_S
 from cflat.metric.standing import Standing
 from cflat.oracle.answer import ANSWER, QUESTION, Output, answer_trips
-from cflat.oracle.cfca import EXACT, STEERED, Oracle, Steering
+from cflat.oracle.cfca import EXACT, STEERED
+from cflat.oracle.indexes import Oracle, Steering
 from cflat.runtime.jit import Array
 from cflat.search.hierarchy.following import Customizer, LiveHierarchies
 from cflat.search.hierarchy.gains import NO_GAINS, Gains

@@ -4,14 +4,14 @@ import pytest
 from cflat.graph.period import DAY_S, WEEK_S
 from cflat.metric.functions import CONSTANT, typical_s
 from cflat.metric.prepare import prepare
-from cflat.search.roadway import INDIRECT, lay_out, typical_arrival_s
+from cflat.search.roadway import FAR, INDIRECT, lay_out, tail_in_slot, typical_arrival_s
 from tests.support.networks import roads_of
 
 
 @pytest.mark.parametrize("period_s", [DAY_S, WEEK_S])
 def test_a_link_takes_what_its_arcs_do_whatever_their_functions(period_s):
     random = np.random.default_rng(0)
-    even = [np.arange(points) * period_s / points for points in (24, 24, 24, 2, 48)]
+    even = [np.arange(points) * period_s / points for points in (24, 24, 24, 2, 48, 6, 12)]
     uneven = [np.append(0, np.arange(1, 24) * period_s / 25), np.array([700, 9000, 50_000])]
     kinds = [*even, *uneven, np.zeros(1)]
 
@@ -24,6 +24,7 @@ def test_a_link_takes_what_its_arcs_do_whatever_their_functions(period_s):
         arcs += [(*pair, travel_time()) for pair in chain]
     metric = prepare(roads_of(arcs, period_s=period_s)).metric
     graph, roadway = metric.graph, lay_out(metric)
+    assert len(roadway.tables) > 1
     for records in (roadway.edges, roadway.pieces):
         assert CONSTANT in records["column"]
         assert records["column"].min() <= INDIRECT < 0 <= records["column"].max()
@@ -36,3 +37,17 @@ def test_a_link_takes_what_its_arcs_do_whatever_their_functions(period_s):
                 expected_s += typical_s(metric.functions, arc, expected_s)
             found_s = typical_arrival_s(roadway, roadway.edges[link], clock_s)
             assert found_s == pytest.approx(expected_s, abs=1e-4)
+
+
+def test_every_slot_gives_its_tail_however_many_there_are_and_however_far():
+    count = 40_000
+    ring = [(node, (node + 1) % count) for node in range(count)]
+    pairs = [*ring, *ring, *((node, 0) for node in (9, 99, 999, 9999, 20_000, 39_000))]
+    metric = prepare(roads_of([(*pair, 10) for pair in pairs])).metric
+    roadway, turns = lay_out(metric), metric.turns
+    in_degree = np.diff(turns.first_in)
+    has_far = (roadway.tails_at.reshape(len(in_degree), -1)[:, :2] == FAR).any(axis=1)
+    assert has_far.any()
+    for vertex in [*np.flatnonzero(has_far).tolist(), int(in_degree.argmax()), 5]:
+        found = [tail_in_slot(roadway, vertex, slot) for slot in range(in_degree[vertex])]
+        assert found == turns.in_tail[slice(*turns.first_in[vertex : vertex + 2])].tolist()

@@ -172,7 +172,9 @@ def test_a_store_of_a_later_format_opens_whole(cold_cache, name):
     assert (plain.duration_s / exact_s).mean() == pytest.approx(1, abs=0.01)
 
 
-@pytest.mark.parametrize("written", ["format-5", "format-5-customizable", "format-5-timed"])
+@pytest.mark.parametrize(
+    "written", ["format-5", "format-5-customizable", "format-5-timed", "format-6-usual"]
+)
 def test_a_store_with_any_layout_of_hierarchies_opens_whole(cold_cache, written):
     """Each was written once, from a drawn map. They differ in the layout of their hierarchies."""
     folder = Path(__file__).parent / written
