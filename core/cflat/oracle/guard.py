@@ -120,8 +120,9 @@ def _guarded(
     if usual_s == np.inf:
         return False
     steering, usual_duration_s = oracle.steering, usual_s - trip.clock_s
-    is_steady = usual_duration_s <= steering.changeable * work.state[0]["least_s"]
-    is_steady |= usual_duration_s > HOUR_S and oracle.hierarchies.roughness[0] < steering.rough
+    evens_out = usual_duration_s > HOUR_S and oracle.hierarchies.roughness[0] < steering.rough
+    changeable = steering.long_changeable if evens_out else steering.changeable
+    is_steady = usual_duration_s <= changeable * work.state[0]["least_s"]
     is_long = landmarks == STEERED and is_steady and usual_duration_s > LONG_S
     if abs(arrival_s - usual_s) > GUARD_TOLERANCE * usual_duration_s and (
         how == BY_ESTIMATES

@@ -23,9 +23,9 @@ class Steering(NamedTuple):
     live_weight: float
     live_doubt: float
     live_caution: float  # 0 takes each shortcut at its middle, and 1 at its best
-    # Traffic is too changeable for estimates where a route takes this many times its plain bound,
-    # unless it takes over an hour and the hierarchies' roughness is below `rough`.
+    # Traffic is too changeable for estimates where a route takes this many times its plain bound.
     changeable: float
+    long_changeable: float  # for one of over an hour, unless the hierarchies are this rough:
     rough: float
 
 

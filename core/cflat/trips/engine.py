@@ -45,6 +45,7 @@ STEERING = Steering(
     live_doubt=0.02,
     live_caution=0.7,
     changeable=1.15,
+    long_changeable=1.4,
     rough=0.03,
 )
 # Trips per call into compiled code: enough to hide its cost, and few enough for Ctrl-C to work.

@@ -42,12 +42,14 @@ def test_a_link_takes_what_its_arcs_do_whatever_their_functions(period_s):
 def test_every_slot_gives_its_tail_however_many_there_are_and_however_far():
     count = 40_000
     ring = [(node, (node + 1) % count) for node in range(count)]
-    pairs = [*ring, *ring, *((node, 0) for node in (9, 99, 999, 9999, 20_000, 39_000))]
+    pairs = [*ring, *ring, *((node, 0) for node in (9, 99, 999, 9999, 20_000))]
+    pairs += list(enumerate(np.random.default_rng(0).permutation(count).tolist()))
     metric = prepare(roads_of([(*pair, 10) for pair in pairs])).metric
     roadway, turns = lay_out(metric), metric.turns
     in_degree = np.diff(turns.first_in)
-    has_far = (roadway.tails_at.reshape(len(in_degree), -1)[:, :2] == FAR).any(axis=1)
+    has_far = (roadway.tails_at.reshape(len(in_degree), -1)[:, :3] == FAR).any(axis=1)
+    has_far &= in_degree >= 3
     assert has_far.any()
-    for vertex in [*np.flatnonzero(has_far).tolist(), int(in_degree.argmax()), 5]:
+    for vertex in [*np.flatnonzero(has_far)[:20].tolist(), int(in_degree.argmax()), 5]:
         found = [tail_in_slot(roadway, vertex, slot) for slot in range(in_degree[vertex])]
         assert found == turns.in_tail[slice(*turns.first_in[vertex : vertex + 2])].tolist()
