@@ -17,11 +17,14 @@ from cflat.search.hierarchy.meeting import highest_within
 from cflat.search.hierarchy.potentials import ANY_RANK
 from cflat.search.hierarchy.shortcuts import NO_PARENT
 from cflat.search.potential import (
+    Potential,
+    Slack,
     cut_off,
     first_estimates,
     live_estimates,
     snapshot_estimates,
     window_bounds,
+    with_slack,
 )
 from cflat.search.trip import Trip
 from cflat.search.workspace import (
@@ -37,6 +40,7 @@ EXACTLY, BY_ESTIMATES, BY_LANDMARKS = range(3)
 NEARLY_BEST = 1.03  # step 1 leaves out the ranks of ways whose bounds exceed the guess by more
 # Live estimates need the arrival, to tell where the speeds fade. A late guess errs on the low side.
 MOST_GUESSES, GOOD_GUESS_S = 3, 20.0
+BRIEF_S = 2400.0  # for live speeds to last
 
 
 @kernel()
@@ -61,15 +65,14 @@ def live_cfca(
     oracle: Oracle, overlay: Overlay, work: Workspace, trip: Trip, from_s: float
 ) -> tuple[float, int]:
     """Steer by the live estimates, and take only the landmarks reached from a clock time on."""
-    roadway, steering = oracle.roadway, oracle.steering
+    roadway = oracle.roadway
     set_out(roadway.metric, overlay, work, trip)
     guess_s = trip.clock_s + guess_duration_s(roadway, oracle.hierarchies, overlay, work, trip)
     if guess_s == np.inf:
         return np.inf, EXACTLY
-    for _ in range(MOST_GUESSES):
-        estimates = live_estimates(
-            oracle.gains, trip, guess_s, steering.live_weight, steering.live_caution
-        )
+    is_long = _outlasts_speeds(oracle, trip, guess_s)
+    for _ in range(1 if is_long else MOST_GUESSES):
+        estimates = _under_speeds(oracle, trip, guess_s, is_long)
         promised_s = init_potentials(roadway, estimates, overlay, work, trip)
         if promised_s < guess_s + GOOD_GUESS_S and guess_s < promised_s + 3 * GOOD_GUESS_S:
             break
@@ -94,9 +97,7 @@ def steer_whole_way(
     roadway, steering = oracle.roadway, oracle.steering
     estimates = snapshot_estimates(oracle.hierarchies, trip, guess_s, steering.weight)
     if is_live:
-        estimates = live_estimates(
-            oracle.gains, trip, guess_s, steering.weight, steering.live_caution
-        )
+        estimates = _under_speeds(oracle, trip, guess_s, _outlasts_speeds(oracle, trip, guess_s))
     set_out(roadway.metric, overlay, work, trip)
     init_potentials(roadway, estimates, overlay, work, trip)
     search_toward(roadway, estimates, overlay, work, trip, only_before(roadway, deadline_s))
@@ -134,6 +135,26 @@ def find_landmarks(
     init_potentials(roadway, estimates, overlay, work, trip)
     is_over = search_toward(roadway, estimates, overlay, work, trip, _pause(oracle, 0.0))
     return BY_ESTIMATES if is_over else BY_LANDMARKS
+
+
+@kernel(inline=True)
+def _outlasts_speeds(oracle: Oracle, trip: Trip, arrival_s: float) -> bool:
+    """Tell whether they soon fade, and the trip goes on past the live estimates' last lane."""
+    faded_s = oracle.gains.until_s - trip.driver.clock_zero_s
+    is_brief = faded_s - trip.clock_s < BRIEF_S
+    return is_brief and arrival_s - trip.clock_s > oracle.steering.live_within_s
+
+
+@kernel()
+def _under_speeds(oracle: Oracle, trip: Trip, arrival_s: float, is_long: bool) -> Potential:
+    """A long trip needs the typical estimates, which are lowered until the speeds have faded."""
+    steering = oracle.steering
+    if not is_long:
+        weight, caution = steering.live_weight, steering.live_caution
+        return live_estimates(oracle.gains, trip, arrival_s, weight, caution)
+    estimates = snapshot_estimates(oracle.hierarchies, trip, arrival_s, steering.weight)
+    faded_s = oracle.gains.until_s - trip.driver.clock_zero_s
+    return with_slack(estimates, Slack(0.0, steering.live_gain, faded_s))
 
 
 @kernel(inline=True)

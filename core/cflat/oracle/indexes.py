@@ -23,6 +23,8 @@ class Steering(NamedTuple):
     live_weight: float
     live_doubt: float
     live_caution: float  # 0 takes each shortcut at its middle, and 1 at its best
+    live_within_s: float  # a longer trip takes the typical ones
+    live_gain: float  # and may then gain this share of the time until the speeds have faded
     # Traffic is too changeable for estimates where a route takes this many times its plain bound.
     changeable: float
     long_changeable: float  # for one of over an hour, unless the hierarchies are this rough:

@@ -69,14 +69,15 @@ def init_potentials(
 ) -> float:
     """Return the arrival that they promise, unweighted."""
     hierarchy, heap, arrival_s = potential.hierarchy, work.heap, np.inf
+    horizon_s, highest = potential.extent
     if len(hierarchy.lanes) > 0:
         weigh_lanes(work.potentials, potential.blend, len(hierarchy.lanes))
-    _set_targets(roadway, hierarchy, work.potentials, potential.horizon_s, overlay, work, trip)
-    climb(hierarchy, work.potentials, potential.highest)
-    if potential.later_s < np.inf:
-        later, potentials = in_window(hierarchy, potential.later_window), work.later_potentials
-        _set_targets(roadway, later, potentials, potential.horizon_s, overlay, work, trip)
-        climb(later, potentials, potential.highest)
+    _set_targets(roadway, hierarchy, work.potentials, horizon_s, overlay, work, trip)
+    climb(hierarchy, work.potentials, highest)
+    if potential.later.from_s < np.inf:
+        later, potentials = in_window(hierarchy, potential.later.window), work.later_potentials
+        _set_targets(roadway, later, potentials, horizon_s, overlay, work, trip)
+        climb(later, potentials, highest)
     for place in range(heap.size[0]):
         way_s = way_s_from(potential, work, heap.item[place]) / potential.weight
         arrival_s = min(arrival_s, heap.key[place] + way_s)
@@ -133,10 +134,11 @@ def way_s_from(potential: Potential, work: Workspace, vertex: int) -> float:
 @kernel(inline=True)
 def way_s_at(potential: Potential, work: Workspace, rank: int, clock_s: float) -> float:
     window, potentials = potential.hierarchy.window, work.potentials
-    if clock_s >= potential.later_s:
-        window, potentials = potential.later_window, work.later_potentials
+    if clock_s >= potential.later.from_s:
+        window, potentials = potential.later.window, work.later_potentials
     way_s = potential_s(in_window(potential.hierarchy, window), potentials, rank)
-    return max(potential.weight * way_s - potential.slack_s, 0.0)
+    fixed_s, share, until_s = potential.slack
+    return max(potential.weight * way_s - fixed_s - share * max(until_s - clock_s, 0.0), 0.0)
 
 
 @kernel(inline=True)

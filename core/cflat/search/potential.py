@@ -37,20 +37,43 @@ AT_MIDDLE, THROUGHOUT, ON_AVERAGE = 0.0, 1.0, -0.4
 HOURS_S, LIVE_INSTANTS_S = frozen((HOUR_S * np.arange(float(MOST_LANES)), np.array(ESTIMATED_AT_S)))
 
 
+class Slack(NamedTuple):
+    """What quick roads may gain: so much, and a share of what is left until a clock time."""
+
+    fixed_s: float
+    share: float
+    until_s: float
+
+
+class Later(NamedTuple):
+    """A window that takes over at a clock time."""
+
+    window: int
+    from_s: float
+
+
+class Extent(NamedTuple):
+    """Where a hierarchy's times and its ranks are cut off."""
+
+    horizon_s: float
+    highest: int
+
+
+NO_SLACK, NO_LATER, WHOLE = Slack(0.0, 0.0, 0.0), Later(NO_ROW, np.inf), Extent(np.inf, ANY_RANK)
+
+
 class Potential(NamedTuple):
-    """It is `weight` times a hierarchy's time to the destination, less `slack_s`."""
+    """It is `weight` times a hierarchy's time to the destination, less the slack."""
 
     hierarchy: Hierarchy
     blend: Blend
     weight: float
-    slack_s: float
+    slack: Slack
+    later: Later
     # It tells which vertices are reached too late for an arrival at any time between these.
     from_s: float
     until_s: float
-    later_window: int  # which takes over at `later_s`
-    later_s: float
-    horizon_s: float  # the hierarchy's times are cut off here
-    highest: int  # and its ranks here
+    extent: Extent
 
 
 @kernel(inline=True)
@@ -68,7 +91,7 @@ def window_bounds(
     window, until_s = window_for(typical, trip.clock_s, needed_s)
     until_s = min(until_s, limit_s, trip.driver.change_s if until_s < np.inf else np.inf)
     hierarchy = _hierarchy(typical, typical.bound_at[:0], window, 1.0)
-    return _plain(hierarchy, weight, slack_s, until_s, NO_ROW, np.inf)
+    return _plain(hierarchy, weight, slack_s, until_s, NO_LATER)
 
 
 @kernel()
@@ -79,29 +102,17 @@ def timed_bounds(typical: Hierarchies, trip: Trip, from_s: float, until_s: float
     lanes, zero_s = _hourly(typical, typical.bound_at, trip, until_s)
     hierarchy = _hierarchy(typical, lanes, window_for(typical, trip.clock_s, until_s)[0], 1.0)
     blend = Blend(zero_s, HOURS_S, float(HOUR_S), THROUGHOUT, THROUGHOUT, from_s, until_s)
-    bounds = Potential(
-        hierarchy, blend, 1.0, 0.0, from_s, until_s, NO_ROW, np.inf, np.inf, ANY_RANK
-    )
+    bounds = Potential(hierarchy, blend, 1.0, NO_SLACK, NO_LATER, from_s, until_s, WHOLE)
     return cut_off(bounds, trip, until_s)
 
 
 @kernel(inline=True)
 def cut_off(bounds: Potential, trip: Trip, arrival_s: float) -> Potential:
     """Return bounds that are quicker to work out, and give up on arrivals after a clock time."""
-    hierarchy, blend, weight, slack_s, from_s, until_s, later_window, later_s = bounds[:8]
-    until_s = min(until_s, arrival_s)
-    horizon_s = (arrival_s - trip.clock_s + slack_s + 1) / weight
+    hierarchy, blend, weight, slack, later, from_s, until_s, _ = bounds
+    extent = Extent((arrival_s - trip.clock_s + slack.fixed_s + 1) / weight, ANY_RANK)
     return Potential(
-        hierarchy,
-        blend,
-        weight,
-        slack_s,
-        from_s,
-        until_s,
-        later_window,
-        later_s,
-        horizon_s,
-        ANY_RANK,
+        hierarchy, blend, weight, slack, later, from_s, min(until_s, arrival_s), extent
     )
 
 
@@ -126,13 +137,18 @@ def first_estimates(
     for row in hierarchy.lanes:
         is_level &= row == hierarchy.lanes[0]
     if is_level:
-        hierarchy = _hierarchy(
-            typical, hierarchy.lanes[:0], signed(hierarchy.lanes[0]), hierarchy.scale
-        )
-    blend, horizon_s = estimates.blend, estimates.horizon_s
+        row = signed(hierarchy.lanes[0])
+        hierarchy = _hierarchy(typical, hierarchy.lanes[:0], row, hierarchy.scale)
+    extent = Extent(estimates.extent.horizon_s, highest)
     return Potential(
-        hierarchy, blend, weight, 0.0, -np.inf, np.inf, NO_ROW, np.inf, horizon_s, highest
+        hierarchy, estimates.blend, weight, NO_SLACK, NO_LATER, -np.inf, np.inf, extent
     )
+
+
+@kernel(inline=True)
+def with_slack(estimates: Potential, slack: Slack) -> Potential:
+    hierarchy, blend, weight, _, later, from_s, until_s, extent = estimates
+    return Potential(hierarchy, blend, weight, slack, later, from_s, until_s, extent)
 
 
 @kernel()
@@ -157,7 +173,7 @@ def bounds_for(
             window, later_window, until_s = first, later, last_s - zero_s
     later_s = anchor_s + BOUNDED_WITHIN_S[FADED, 0] - zero_s if later_window == FADED else np.inf
     hierarchy = in_window(hierarchy, window)
-    return _plain(hierarchy, 1.0, 0.0, until_s, later_window, later_s)
+    return _plain(hierarchy, 1.0, 0.0, until_s, Later(later_window, later_s))
 
 
 @kernel(inline=True)
@@ -193,25 +209,19 @@ def live_estimates(
 def _estimates(
     hierarchy: Hierarchy, blend: Blend, weight: float, trip: Trip, horizon: float
 ) -> Potential:
-    horizon_s = horizon * (blend.last_s - trip.clock_s) + HORIZON_S
-    return Potential(
-        hierarchy, blend, weight, 0.0, -np.inf, np.inf, NO_ROW, np.inf, horizon_s, ANY_RANK
-    )
+    extent = Extent(horizon * (blend.last_s - trip.clock_s) + HORIZON_S, ANY_RANK)
+    return Potential(hierarchy, blend, weight, NO_SLACK, NO_LATER, -np.inf, np.inf, extent)
 
 
 @kernel(inline=True)
 def _plain(
-    hierarchy: Hierarchy,
-    weight: float,
-    slack_s: float,
-    until_s: float,
-    later_window: int,
-    later_s: float,
+    hierarchy: Hierarchy, weight: float, slack_s: float, until_s: float, later: Later
 ) -> Potential:
-    blend = Blend(0.0, HOURS_S, FAR_S, AT_MIDDLE, AT_MIDDLE, 0.0, 0.0)
-    return Potential(
-        hierarchy, blend, weight, slack_s, -np.inf, until_s, later_window, later_s, np.inf, ANY_RANK
+    blend, slack = (
+        Blend(0.0, HOURS_S, FAR_S, AT_MIDDLE, AT_MIDDLE, 0.0, 0.0),
+        Slack(slack_s, 0.0, 0.0),
     )
+    return Potential(hierarchy, blend, weight, slack, later, -np.inf, until_s, WHOLE)
 
 
 @kernel(inline=True)
