@@ -52,6 +52,9 @@ QUICK_BATCH = 256  # while that many fit in a turn
 # A slow batch is answered in turns of about this long, so that new traffic counts before its end.
 TURN_S = 0.03
 FIRST_TURN = 8  # requests
+# After a slow change of traffic, a turn may take so many times as long as that did. Otherwise a
+# large feed's messages would leave hardly any time for the requests.
+SLOW_CHANGE_S, TURN_PER_CHANGE = 0.03, 2
 ABANDONED_MS = 5000
 QUICK_S = 0.02  # of processor time; a request that turns out to need more moves to the slow lane
 
@@ -79,6 +82,7 @@ class Worker(Service):
         self.audit, self._stop = Audit(audit_share), threading.Event()
         self._engine, self._traffic = self._replica.engine, self._replica.traffic.version
         self._head, self._turn, self._turn_s = self._replica.traffic.head, BATCH, 0.0
+        self._per_s, self._least_turn = 0.0, 0  # requests, at the last turn's pace
         self._warm_up()
 
     def run(self, stop: threading.Event) -> None:
@@ -108,7 +112,8 @@ class Worker(Service):
         return facts | {"fault": self.follower.fault}
 
     def step(self) -> None:
-        self._intake.serve(self._answer_in_turns, max(self._turn, BATCH), BLOCK_MS, ABANDONED_MS)
+        count = max(self._turn, self._least_turn, BATCH)
+        self._intake.serve(self._answer_in_turns, count, BLOCK_MS, ABANDONED_MS)
 
     def _keep(self) -> None:
         """Renew the hold on both lanes' requests. Its thread goes on during a kernel."""
@@ -123,7 +128,8 @@ class Worker(Service):
             entries = self._intake.screen(entries, 2 * self._turn_s)
             self._catch_up(head)
             # Each turn has a fixed cost, so a few that would be left over come along.
-            size = len(entries) if len(entries) < 1.5 * self._turn else self._turn
+            size = max(self._turn, self._least_turn)
+            size = len(entries) if len(entries) < 1.5 * size else size
             turn, entries = entries[:size], entries[size:]
             self._take_turn(turn)
             if not entries or self._stop.is_set():  # leaving hands the rest back
@@ -140,13 +146,17 @@ class Worker(Service):
         began_s = time.monotonic()
         self._answer(entries)
         self._turn_s = max(time.monotonic() - began_s, 1e-6)
-        fit = int(len(entries) * TURN_S / self._turn_s)
-        self._turn = min(max(fit, 1), 2 * self._turn, QUICK_BATCH)
+        self._per_s = len(entries) / self._turn_s
+        self._turn = min(max(int(TURN_S * self._per_s), 1), 2 * self._turn, QUICK_BATCH)
 
     def _catch_up(self, head: bytes | None) -> None:
+        began_s = time.monotonic()
+        self._engine, self._traffic = self._replica.catch_up(head)
+        self._least_turn = 0
         if head != self._head:
             self._turn = min(self._turn, FIRST_TURN)  # trips may now need the exact search
-        self._engine, self._traffic = self._replica.catch_up(head)
+            if (took_s := time.monotonic() - began_s) > SLOW_CHANGE_S:
+                self._least_turn = min(int(TURN_PER_CHANGE * took_s * self._per_s), QUICK_BATCH)
         self._head = head
 
     def _answer(self, entries: list[StreamEntry]) -> None:

@@ -178,6 +178,28 @@ def test_a_closure_counts_for_the_rest_of_a_slow_batch(system, city, monkeypatch
     assert [receive(system.redis)["version"]["traffic"] for _ in range(3)] == [0, 1, 1]
 
 
+@pytest.mark.parametrize(("slow_s", "versions"), [(1e9, [0, 1, 2, 3]), (0, [0, 1, 1, 1])])
+def test_changes_that_are_slow_to_take_in_do_not_crowd_out_the_requests(
+    system, city, monkeypatch, slow_s, versions
+):
+    for name, value in {"TURN_S": 0, "SLOW_CHANGE_S": slow_s, "TURN_PER_CHANGE": 1e9}.items():
+        monkeypatch.setattr(f"cflat_services.worker.service.{name}", value)
+    system.ask(trip(1, 2))
+    answer, names = system.worker._answer, iter("abcd")
+
+    def answer_while_reports_come(entries):
+        answer(entries)
+        report = closure(city.bridges[0].nodes) | {"id": next(names)}
+        send(system.redis, "disruptions", report, reply_to=None)
+        system.consumer.step()
+
+    monkeypatch.setattr(system.worker, "_answer", answer_while_reports_come)
+    for _ in versions:
+        send(system.redis, "requests", trip(city.home, city.work))
+    system.worker.step()
+    assert [receive(system.redis)["version"]["traffic"] for _ in versions] == versions
+
+
 def test_a_backlog_that_fills_redis_still_drains(real_redis, city_store):
     bus = connect(real_redis)
     worker = Worker(bus, city_store)
