@@ -199,7 +199,7 @@ def test_on_a_large_map_no_fast_trip_waits_for_estimates(snapshot, made, large_m
         assert len(made) == seed - 1
         assert not meanwhile["exact"].any()
         assert (meanwhile["duration_s"] >= best_s - 1e-3).all()
-        assert meanwhile["duration_s"].sum() < 1.2 * best_s.sum()
+        assert meanwhile["duration_s"].sum() < (1.01 if seed == 1 else 1.2) * best_s.sum()
 
         made.may_finish.set()
         engine._live.customizer.thread.join()
@@ -207,14 +207,25 @@ def test_on_a_large_map_no_fast_trip_waits_for_estimates(snapshot, made, large_m
         assert (len(made), after_s.sum()) == (seed, pytest.approx(best_s.sum(), rel=0.001))
 
 
-def test_on_a_large_map_an_exact_trip_waits_only_where_it_has_time(snapshot, large_map):
-    entries, now_s = [feed(snapshot.network, 1)], np.full(20, NOW_S)
-    engine = Engine(snapshot, entries, background=True)
+def test_on_a_large_map_single_exact_trips_wait_for_no_bounds(snapshot, made, large_map):
+    entries, now_s = [feed(snapshot.network, 1)], np.full(following.FEW_TRIPS, NOW_S)
+    engine, best_s = (
+        Engine(snapshot, entries, background=True),
+        by_dijkstra_s(snapshot, entries, now_s),
+    )
+    engine._live.customizer.thread.join()
     with pytest.raises(TimeoutError), limited(0.09, TimeoutError):
         rows_of(engine, now_s, EXACT)
-    best_s = by_dijkstra_s(snapshot, entries, now_s)
     assert rows_of(engine, now_s, EXACT)["duration_s"] == pytest.approx(best_s, abs=1e-3)
     engine._live.customizer.thread.join()
+    assert made == ["estimates"]
+
+    made.may_finish.clear()
+    assert rows_of(engine, now_s, EXACT)["duration_s"] == pytest.approx(best_s, abs=1e-3)
+    assert made == ["estimates"]
+    made.may_finish.set()
+    engine._live.customizer.thread.join()
+    assert made == ["estimates", "bounds"]
     assert not engine._live.customizer.shortcuts.head.flags.owndata  # the host's cache has them
 
 

@@ -40,7 +40,7 @@ FEW_TRIPS = 8  # more of them take longer under loose bounds than customizing do
 STALE_S, DUTY = 2.0, 0.1
 # Beyond these a map is *large*: a customization, or a search under loose bounds, stalls a worker.
 MANY_EDGES = 1_000_000
-LEAST_WAIT_S = 0.1
+LEAST_SEARCH_S = 0.1  # what such a search is taken to need
 # There a feed comes as many messages. Estimates wait for so long a pause in those, up to a limit.
 PAUSE_S, MOST_DELAY_S = 1.0, 15.0
 
@@ -145,6 +145,7 @@ class LiveHierarchies:
             np.append(windows[name], quick[name]) for name in ("starts_s", "ends_s")
         )
         self._made: dict[Maker, LiveHierarchy] = {}
+        self._unbounded_trips = 0  # that have asked for bounds which were not made
         self.gains = NO_GAINS._replace(
             from_s=float(self._starts_s.min(initial=np.inf)),
             until_s=float(self._ends_s.max(initial=-np.inf)),
@@ -222,8 +223,10 @@ class LiveHierarchies:
             shared.start(shared.follow)
             return earlier if fits else typical_estimates(self._source, anchor_s)
         if shared.is_large:
-            foresee(LEAST_WAIT_S)  # so a worker moves the trip out of the others' way
-            return self._await(make, anchor_s)
+            foresee(LEAST_SEARCH_S)  # so a worker moves the trip out of the others' way
+            self._unbounded_trips += trips
+            if self._unbounded_trips <= FEW_TRIPS:  # the speeds may change before more come
+                return NOT_MADE
 
         is_recent = time.monotonic() - shared.current_at_s < max(STALE_S, 2 * shared.rest_s)
         has_earlier = fits and is_recent

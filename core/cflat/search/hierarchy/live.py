@@ -28,6 +28,7 @@ from cflat.search.hierarchy.shortcuts import Shortcuts
 
 ALL_ROWS = np.arange(QUAD, dtype=np.int32)
 NO_TIME = np.zeros(QUAD, np.float32)
+STAND_IN_SCALE = 0.7  # of typical times, so that a search also tries the roads that may be quicker
 
 
 class _Lanes(NamedTuple):
@@ -90,7 +91,7 @@ def typical_estimates(source: Source, anchor_s: float) -> LiveHierarchy:
     """Return estimates that know of no speeds. They cost nothing, and stand in for the others."""
     typical, instants_s = source.typical, np.add(anchor_s, ESTIMATED_AT_S)
     hours = np.rint(source.network.clocks(instants_s).clock_s / HOUR_S).astype(int)
-    hierarchy = Hierarchy(*typical[:6], typical.estimate_at[hours], NO_ROW, 1.0)
+    hierarchy = Hierarchy(*typical[:6], typical.estimate_at[hours], NO_ROW, STAND_IN_SCALE)
     return LiveHierarchy(frozen(hierarchy), anchor_s, np.inf)
 
 
