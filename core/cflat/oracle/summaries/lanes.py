@@ -4,9 +4,10 @@ Each vertex has a row of labels, one *lane* per departure. Lanes disagree on the
 vertices, so the search corrects labels: it goes by the lanes' mean, and revisits a vertex when
 any lane improves.
 
-As the order need not be exact, there is no heap. Each *round* takes all the waiting vertices that
-are within an edge or two of the nearest, and passes over their edges in stages. A stage is a short
-loop with no branch to guess, whose reads from memory the stage before has set going.
+As the order need not be exact, there is no heap, but a *near* and a *far* list as in delta-stepping.
+Each *round* takes the near vertices, and passes over their edges in stages. A stage is a short loop
+with no branch to guess, whose reads from memory the stage before has set going. Only when no vertex
+is near does the horizon between the lists move on, so a long frontier is seldom read.
 """
 
 from typing import NamedTuple
@@ -35,8 +36,9 @@ from cflat.runtime.vectors import LANES, Lanes, bits, lesser, load, repeat, stor
 
 NO_ROW = -1
 NOT_WAITING = 0x7FFF_FFFF  # as a key
-# A round's width, in usual edges. Wider rounds are fewer, but revisit more vertices.
-ROUND_EDGES = 2
+# From the nearest vertex to the horizon, in usual edges. More make fewer rounds, but more revisits.
+HORIZON_EDGES = 2
+BATCH_ROWS = 256  # that go through the stages together, and stay in the cache meanwhile
 USUAL_DEGREE = 4
 
 OFFER = np.dtype([("edge", "u4"), ("tail_row", "u4"), ("head_row", "u4")], align=True)
@@ -68,13 +70,21 @@ class Conditions(NamedTuple):
 
 class Scratch(NamedTuple):
     key: Array  # per row, the sum of its lanes' times while it waits
-    waiting: Array  # rows
-    due: Array
-    # Edges that this round follows; then those that may improve a label, by whether they vary
+    # Rows. One that has come near since it was far is still listed there, until the horizon moves.
+    near: Array
+    far: Array
+    due: Array  # in this round
+    # Edges that a batch follows; then those that may improve a label, by whether they vary
     offers: Array
     steady: Array
     varying: Array
     cost_s: Array  # per lane
+
+
+class _Queue(NamedTuple):
+    horizon: int  # the least key that is far
+    near: int  # how many rows are listed
+    far: int
 
 
 def new_rows(vertices: int) -> Rows:
@@ -83,9 +93,9 @@ def new_rows(vertices: int) -> Rows:
 
 
 def new_scratch(vertices: int, edges: int) -> Scratch:
-    key, waiting, due = np.full((3, vertices + 1), NOT_WAITING, np.int32)
+    key, near, far, due = np.full((4, vertices + 1), NOT_WAITING, np.int32)
     offers, steady, varying = np.empty((3, edges + USUAL_DEGREE), OFFER)
-    return Scratch(key, waiting, due, offers, steady, varying, np.empty(LANES, np.float32))
+    return Scratch(key, near, far, due, offers, steady, varying, np.empty(LANES, np.float32))
 
 
 def in_lanes(depart_s: Array) -> Array:
@@ -124,25 +134,27 @@ def grow_trees(
     Every label below the radius is final.
     """
     beyond = first_label_at(radius_s)
-    round_width = int(ROUND_EDGES * graph.usual_s * UNITS_PER_S + 1) * LANES
+    width = int(HORIZON_EDGES * graph.usual_s * UNITS_PER_S + 1) * LANES
     row = enrol(trees.rows, root)
     used = _open_rows(trees, 0, row)
     store(trees.labels, row * LANES, repeat(NO_SLOT))
-    scratch.waiting[0], scratch.key[row], waiting = row, 0, 1
+    scratch.far[0], scratch.key[row], queue = row, 0, _Queue(0, 0, 1)
 
-    while waiting:
-        due, waiting = _take_due(scratch, waiting, round_width)
-        offers = _list_offers(graph, scratch, trees.rows, due)
-        used = _open_rows(trees, used, _find_heads(graph, scratch, trees.rows, offers))
-        steady, varying = _sift(graph, conditions.overlay, scratch, trees.labels, offers)
-        for offer in scratch.varying[:varying]:
-            prefetch_function(graph, signed(offer["edge"]))
-        for offer in scratch.steady[:steady]:
-            step = graph.edges[offer["edge"]]["step"]
-            waiting = _accept(scratch, trees.labels, offer, step, beyond, waiting)
-        for offer in scratch.varying[:varying]:
-            steps = _drive(graph, conditions, trees, offer, scratch.cost_s)
-            waiting = _accept(scratch, trees.labels, offer, steps, beyond, waiting)
+    while queue.near or queue.far:
+        due, queue = _take_due(scratch, queue, width)
+        for start in range(0, due, BATCH_ROWS):
+            batch = scratch.due[start : min(start + BATCH_ROWS, due)]
+            offers = _list_offers(graph, scratch, trees, batch)
+            used = _open_rows(trees, used, _find_heads(graph, scratch, trees, offers))
+            steady, varying = _sift(graph, conditions.overlay, scratch, trees.labels, offers)
+            for offer in scratch.varying[:varying]:
+                prefetch_function(graph, signed(offer["edge"]))
+            for offer in scratch.steady[:steady]:
+                step = graph.edges[offer["edge"]]["step"]
+                queue = _accept(scratch, trees.labels, offer, step, beyond, queue)
+            for offer in scratch.varying[:varying]:
+                steps = _drive(graph, conditions, trees, offer, scratch.cost_s)
+                queue = _accept(scratch, trees.labels, offer, steps, beyond, queue)
     return used
 
 
@@ -151,28 +163,33 @@ def grow_trees(
 
 
 @kernel(inline=True)
-def _take_due(scratch: Scratch, waiting: int, width: int) -> tuple[int, int]:
-    """Move the nearest waiting rows to `due`. Return how many are due, and how many still wait."""
+def _take_due(scratch: Scratch, queue: _Queue, width: int) -> tuple[int, _Queue]:
+    """Move the near rows to `due`, or else the nearest of the far. Return how many are due."""
+    if queue.near:
+        for index in range(queue.near):
+            scratch.due[index] = scratch.near[index]
+        return queue.near, _Queue(queue.horizon, 0, queue.far)
     nearest = NOT_WAITING
-    for index in range(waiting):
-        nearest = min(nearest, scratch.key[uint32(scratch.waiting[index])])
-    due = left = 0
-    for index in range(waiting):
-        row = scratch.waiting[index]
-        is_due = scratch.key[uint32(row)] < nearest + width
-        scratch.due[uint64(due)] = scratch.waiting[uint64(left)] = row
-        due += is_due
-        left += not is_due
-    return due, left
+    for row in scratch.far[: queue.far]:
+        nearest = min(nearest, scratch.key[uint32(row)])
+    horizon, due, far = min(nearest + width, NOT_WAITING), 0, 0
+    for row in scratch.far[: queue.far]:
+        key = scratch.key[uint32(row)]
+        scratch.due[uint64(due)] = scratch.far[uint64(far)] = row
+        due += key < horizon
+        far += (key >= horizon) & (key != NOT_WAITING)
+    return due, _Queue(horizon, 0, far)
 
 
 @kernel(inline=True)
-def _list_offers(graph: LaneGraph, scratch: Scratch, rows: Rows, due: int) -> int:
+def _list_offers(graph: LaneGraph, scratch: Scratch, trees: Trees, batch: Array) -> int:
     count = 0
-    for row in scratch.due[:due]:
+    for row in batch:
         scratch.key[uint32(row)] = NOT_WAITING
-        vertex = uint32(rows.vertex[uint32(row)])
+        vertex = uint32(trees.rows.vertex[uint32(row)])
         first = graph.first_out[vertex]
+        prefetch(graph.edges, first)
+        _prefetch_row(trees.labels, row)
         degree = graph.first_out[vertex + uint32(1)] - first
         for index in range(max(degree, USUAL_DEGREE)):
             offer = scratch.offers[uint64(count + index)]
@@ -182,17 +199,26 @@ def _list_offers(graph: LaneGraph, scratch: Scratch, rows: Rows, due: int) -> in
 
 
 @kernel(inline=True)
-def _find_heads(graph: LaneGraph, scratch: Scratch, rows: Rows, count: int) -> int:
+def _find_heads(graph: LaneGraph, scratch: Scratch, trees: Trees, count: int) -> int:
     """Give the offers their heads' rows, and return the last of those."""
+    for offer in scratch.offers[:count]:
+        prefetch(trees.rows.row_of, graph.edges[offer["edge"]]["head"])
     last_row = 0
     for offer in scratch.offers[:count]:
         edge = graph.edges[offer["edge"]]
         prefetch(graph.first_out, edge["head"])
         prefetch(graph.edges, edge["onward"])
         prefetch(graph.edges, edge["onward"] + USUAL_DEGREE)
-        offer["head_row"] = row = enrol(rows, edge["head"])
+        offer["head_row"] = row = enrol(trees.rows, edge["head"])
+        _prefetch_row(trees.labels, row)
         last_row = max(last_row, row)
     return last_row
+
+
+@kernel(inline=True)
+def _prefetch_row(labels: Array, row: int) -> None:
+    prefetch(labels, row * LANES)
+    prefetch(labels, row * LANES + LANES // 2)
 
 
 @kernel(inline=True)
@@ -238,9 +264,12 @@ def _drive(
 
 @kernel(inline=True)
 def _accept(
-    scratch: Scratch, labels: Array, offer: Row, step: Lanes | int, beyond: int, waiting: int
-) -> int:
-    """Keep the better labels, and have the head wait if a time improved. Return how many wait."""
+    scratch: Scratch, labels: Array, offer: Row, step: Lanes | int, beyond: int, queue: _Queue
+) -> _Queue:
+    """Keep the better labels, and have the head wait if a time improved.
+
+    Keys only fall and the horizon only rises, so a row is listed as far once at most.
+    """
     row, offered = offer["head_row"], extend(load(labels, offer["tail_row"] * LANES), step)
     before = load(labels, row * LANES)
     after = lesser(before, offered)
@@ -248,8 +277,11 @@ def _accept(
     improved = bits(offered < lesser(before & TIME_MASK, beyond)) != 0
     key, new_key = scratch.key[row], total(after >> SLOT_BITS)
     scratch.key[row] = key + improved * (new_key - key)
-    scratch.waiting[uint64(waiting)] = row
-    return waiting + (improved & (key == NOT_WAITING))
+    horizon, near, far = queue
+    scratch.near[uint64(near)] = scratch.far[uint64(far)] = row
+    near += improved & (key >= horizon) & (new_key < horizon)
+    far += improved & (key == NOT_WAITING) & (new_key >= horizon)
+    return _Queue(horizon, near, far)
 
 
 @kernel(inline=True)

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
 
 from cflat.graph.period import DAY_S, WEEK_S
 from cflat.metric.in_force import Traffic
@@ -8,6 +10,7 @@ from cflat.metric.prepare import prepare
 from cflat.oracle.summaries.labels import SLOT_MASK, UNREACHED
 from cflat.oracle.summaries.lane_graph import lane_graph
 from cflat.oracle.summaries.lanes import (
+    BATCH_ROWS,
     Conditions,
     Trees,
     grow_trees,
@@ -82,3 +85,16 @@ def test_a_dense_network_is_corrected_until_it_is_right():
     network = prepare(roads_of([(a, b, (b - a) ** 2) for a in range(40) for b in range(a + 1, 40)]))
     labels = grow(network, int(network.require([0])[0]), np.zeros(1))
     assert sorted(labels[:, 0] >> 8) == list(range(0, 4000, 100))
+
+
+def test_a_frontier_of_many_batches_comes_near_and_is_corrected():
+    random, count = np.random.default_rng(0), 4 * BATCH_ROWS
+    # A tree of short arcs makes the frontier wide, and long ones list its vertices as far first.
+    arcs = {(node // 8, node): random.integers(1, 5) for node in range(1, count)}
+    for tail, head in random.integers(count, size=(3 * count, 2)).tolist():
+        arcs.setdefault((tail, head), random.choice([1, 9, 400]))
+    arcs = {ends: float(cost_s) for ends, cost_s in arcs.items() if ends[0] != ends[1]}
+    network = prepare(roads_of([(*ends, cost_s) for ends, cost_s in arcs.items()]))
+    exact_s = dijkstra(coo_array((list(arcs.values()), np.array(list(arcs)).T)), indices=0)
+    labels = grow(network, int(network.require([0])[0]), np.zeros(1))
+    assert ((labels[:, 0] >> 8) / 100 == exact_s[network.nodes.id[: network.junction_count]]).all()
