@@ -12,7 +12,8 @@ from cflat.runtime import machine
 from cflat.store.manifest import NetworkInfo
 
 MEMORY_SETTING = "CFLAT_BUILD_MEMORY_MB"
-START_BYTES = 270_000_000  # Python and the kernels
+# Python and the kernels. Their libraries are mapped, and give way where memory is short.
+LEAST_START_BYTES, MOST_START_BYTES = 120_000_000, 270_000_000
 # A country's hierarchies take the least, and those of a dense city the most.
 LEAST_HIERARCHY_BYTES, MOST_HIERARCHY_BYTES = 250, 500
 LANE_GRAPH_BYTES = 100  # which CTRAP's threads share
@@ -26,7 +27,7 @@ def memory_limit_bytes() -> int:
 def require_memory(infos: Sequence[NetworkInfo]) -> None:
     """Refuse networks whose hierarchies cannot fit, even one at a time with nothing beside them."""
     edges, limit_bytes = max(each.edges for each in infos), memory_limit_bytes()
-    least_bytes = _held_bytes(infos) + LEAST_HIERARCHY_BYTES * edges
+    least_bytes = LEAST_START_BYTES + _metric_bytes(infos) + LEAST_HIERARCHY_BYTES * edges
     if least_bytes > limit_bytes:
         raise InputError(
             f"the build would take at least {least_bytes / 1e6:,.0f} MB of memory, and there are "
@@ -39,10 +40,11 @@ def peak_bytes(infos: Sequence[NetworkInfo], threads: int, thread_bytes: int) ->
     """Return the most that a build is expected to hold, if summarizing takes so much a thread."""
     edges = max(each.edges for each in infos)
     hierarchies, shared = MOST_HIERARCHY_BYTES * edges, LANE_GRAPH_BYTES * edges
+    held = MOST_START_BYTES + _metric_bytes(infos)
     if threads == 1:
-        return _held_bytes(infos) + max(hierarchies, shared + thread_bytes)
+        return held + max(hierarchies, shared + thread_bytes)
     beyond = min(len(infos), threads) * max(hierarchies - thread_bytes, 0)
-    return _held_bytes(infos) + shared + threads * thread_bytes + beyond
+    return held + shared + threads * thread_bytes + beyond
 
 
 def threads_that_fit(infos: Sequence[NetworkInfo], wanted: int, thread_bytes: int) -> int:
@@ -58,6 +60,6 @@ def duration_s(infos: Sequence[NetworkInfo], cores: int, summarizing_s: float) -
     return max(choosing_s + (left_s + summarizing_s) / cores, *hierarchies_s)
 
 
-def _held_bytes(infos: Sequence[NetworkInfo]) -> int:
+def _metric_bytes(infos: Sequence[NetworkInfo]) -> int:
     """The metrics are mapped, but read all the time. Most of the map is not."""
-    return START_BYTES + sum((each.metric or each.blob).unpacked_bytes for each in infos)
+    return sum((each.metric or each.blob).unpacked_bytes for each in infos)

@@ -16,7 +16,8 @@ from cflat.importers.speeds.census import count_speeds
 from cflat.importers.text import Readable
 from cflat.runtime.steps import Step
 
-# No import is expected to take less than this share of its estimate, so none that fits is refused.
+LIBRARY_BYTES = 110e6  # of an estimate. They are mapped, and give way where memory is short.
+# No import is expected to take less than this share of the rest, so none that fits is refused.
 LEAST_SHARE = 0.85
 CLOSE_CALL = 2  # within this factor of the limit, the census is taken again, thoroughly
 ARCS_PER_NODE = 2.5  # for a file of nodes that cannot be counted
@@ -116,7 +117,7 @@ class Estimate(NamedTuple):
     def check_speeds(self, path: Readable, kept: Census) -> None:
         """Refuse a file as soon as what is kept of it leaves no room to finish the import."""
         needed_bytes = self.peak_bytes + _speeds_bytes(kept, self.vehicles)
-        if LEAST_SHARE * needed_bytes > self.limit_bytes:
+        if _least_bytes(needed_bytes) > self.limit_bytes:
             what = f"{path}: with its first {kept.readings:,.0f} rows on the map, the import"
             remedy = "give speeds for fewer roads or fewer times"
             raise too_large_for_memory(what, needed_bytes, self.limit_bytes, remedy)
@@ -138,7 +139,7 @@ def estimate_import(
         peak_bytes += len(file.map.content or b"") if file.map else 0
         if not (file.is_map and 1 / CLOSE_CALL < peak_bytes / limit_bytes < CLOSE_CALL):
             break
-    if LEAST_SHARE * peak_bytes > limit_bytes:
+    if _least_bytes(peak_bytes) > limit_bytes:
         remedy = f"import a smaller extract{' or fewer vehicles' if len(profiles) > 1 else ''}"
         raise too_large_for_memory(f"{file.path}: its import", peak_bytes, limit_bytes, remedy)
 
@@ -155,7 +156,7 @@ def estimate_import(
 def estimate_generating(costs: Costs, nodes: int) -> Estimate:
     """Refuse a city or a country that won't fit."""
     limit_bytes, (cost,) = memory_limit_bytes(), costs.peaks_bytes
-    most = max(int((limit_bytes - costs.start_bytes) / cost["nodes"]), 0)
+    most = max(int((limit_bytes + LIBRARY_BYTES - costs.start_bytes) / cost["nodes"]), 0)
     if nodes > most:
         raise InputError(
             f"{nodes:,} nodes do not fit in {limit_bytes / 1e6:,.0f} MB of memory; "
@@ -163,6 +164,10 @@ def estimate_generating(costs: Costs, nodes: int) -> Estimate:
         )
     census = Census(nodes=max(nodes, 0))
     return Estimate(_peak_bytes(costs, census), limit_bytes, _step_s(costs.microseconds, census))
+
+
+def _least_bytes(estimated_bytes: int) -> float:
+    return LEAST_SHARE * (estimated_bytes - LIBRARY_BYTES)
 
 
 def _count_nodes(file: File, arcs: float) -> float:

@@ -42,8 +42,13 @@ def test_the_log_tells_what_a_build_is_waiting_for(store, monkeypatch):
 def test_a_build_that_cannot_fit_is_refused_before_its_trial(store, monkeypatch):
     monkeypatch.setenv("CFLAT_BUILD_MEMORY_MB", "100")
     monkeypatch.setattr("cflat.building.plan.plan_build", lambda *_: pytest.fail("planned"))
-    with pytest.raises(InputError, match=r"at least 270 MB.*there are 100 MB.*BUILD_MEMORY_MB"):
+    with pytest.raises(InputError, match=r"at least 120 MB.*there are 100 MB.*BUILD_MEMORY_MB"):
         build_store(store)
+
+
+def test_a_small_map_is_built_in_a_container_of_256_mib(store, monkeypatch):
+    monkeypatch.setattr("cflat.runtime.machine.memory_bytes", lambda: 256 << 20)
+    assert len(build_store(store, "R2").landmarks) == 2
 
 
 def test_a_close_call_is_built_on_one_thread_with_a_warning(store, monkeypatch, capsys):

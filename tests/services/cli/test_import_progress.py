@@ -38,7 +38,7 @@ def test_a_map_that_will_not_fit_is_refused_before_the_store_is_touched(run, mon
 
 
 def test_a_map_that_may_just_fit_is_imported_with_a_note(run, monkeypatch, capsys):
-    monkeypatch.setattr(machine, "memory_bytes", lambda: 0.9 * estimate.MAP.start_bytes)
+    monkeypatch.setattr(machine, "memory_bytes", lambda: 192 << 20)
     run()
     assert "so it may run out" in capsys.readouterr().err
 
@@ -91,7 +91,7 @@ def test_a_terminal_gets_a_bar(run, monkeypatch, capsys):
         ("roads.tpgr", "3 90000 90000 864000", "1 2 1 0 5"),
     ],
 )
-@pytest.mark.parametrize(("limit_mb", "cause"), [(150, "its import"), (1, "even reading it")])
+@pytest.mark.parametrize(("limit_mb", "cause"), [(50, "its import"), (1, "even reading it")])
 def test_a_network_of_any_format_is_refused_before_it_is_parsed(
     run, monkeypatch, tmp_path, name, header, row, limit_mb, cause
 ):
