@@ -4,7 +4,7 @@ Each vertex has a row of labels, one *lane* per departure. Lanes disagree on the
 vertices, so the search corrects labels: it goes by the lanes' mean, and revisits a vertex when
 any lane improves.
 
-As the order need not be exact, there is no heap, but a *near* and a *far* list as in delta-stepping.
+As the order need not be exact, there is no heap, but a *near* and a *far* list (delta-stepping).
 Each *round* takes the near vertices, and passes over their edges in stages. A stage is a short loop
 with no branch to guess, whose reads from memory the stage before has set going. Only when no vertex
 is near does the horizon between the lists move on, so a long frontier is seldom read.
