@@ -313,6 +313,7 @@ def _drive_typically(roadway: Roadway, tree: Tree, count: uint64) -> None:
         edge = roadway.edges[tree.edges[index]]
         prefetch(roadway.metric.turns.first_out, edge["head"])
         prefetch(tree.last_edge, edge["head"])
+        prefetch(tree.is_open, edge["head"])
         tree.leave_s[index], tree.varying[varying] = tree.enter_s[index] + edge["worst_s"], index
         varying += uint64(edge["column"] != CONSTANT)
     for index in tree.varying[:varying]:
@@ -338,10 +339,11 @@ def _relax(roadway: Roadway, overlay: Overlay, tree: Tree, trip: Trip, count: ui
     state, has_events = tree.state[0], len(overlay.events) > 2
     for index in range(count if has_events else uint64(0)):
         prefetch(overlay.is_disrupted, tree.edges[index])
-    for index in range(count if has_speeds(live) else uint64(0)):
-        prefetch(live.edge_record, tree.edges[index])
-    for index in range(count if has_speeds(live) else uint64(0)):
-        prefetch(live.records, live.edge_record[tree.edges[index]])
+    if state["final_s"] < live.ends_s - zero_s and has_speeds(live):
+        for index in range(count):
+            prefetch(live.edge_record, tree.edges[index])
+        for index in range(count):
+            prefetch(live.records, live.edge_record[tree.edges[index]])
     counts = state["open"], state["reached"]
     for index in range(count):
         edge, leave_s = tree.edges[index], tree.leave_s[index]

@@ -41,8 +41,8 @@ from cflat.search.trip import gates_of, place_of, trip_of
 from cflat.tables.rows import ball_of
 from cflat.trips.engine import Engine
 
-# What a cell may take beyond its estimate. Under typical traffic, one in thousands takes longer.
-ALLOWANCE, ALLOWANCE_S = 0.0055, 3.0
+# What a cell may take beyond its estimate. Under typical traffic, one in 500 takes longer.
+ALLOWANCE, ALLOWANCE_S = 0.007, 3.0
 ROUNDING, ROUNDING_S = 1e-5, 0.01  # of sums in float32
 # A vertex that is a stop, or whose edge leads to one, with the time from there
 WAY_IN = np.dtype([("stop", "i8"), ("vertex", "i8"), ("usual_s", "f8"), ("least_s", "f8")])

@@ -26,6 +26,8 @@ from cflat.search.trip import FROM_ORIGIN, Trip, place_of, trip_of
 
 CELL = np.dtype([("duration_s", "f8"), ("distance_m", "f8")])  # infinite without a route
 WALKER = np.dtype([("cell", "i4"), ("vertex", "i4")])
+# A tree's radius grows by this share between looks at an end, which cost as much as a small round.
+GROWTH = 0.02
 
 
 def row_of(
@@ -81,7 +83,8 @@ def _fill(
             arrival_s, vertex, rest_m = _arrival(metric, overlay, tree, trip, ends[index])
             if arrival_s <= state["final_s"]:
                 break
-            grow(roadway, overlay, tree, trip, state["final_s"] + state["stride_s"])
+            step_s = max(state["stride_s"], GROWTH * (state["final_s"] - trip.clock_s))
+            grow(roadway, overlay, tree, trip, min(state["final_s"] + step_s, arrival_s))
         cells[index]["duration_s"], cells[index]["distance_m"] = arrival_s - trip.clock_s, rest_m
         walkers[index]["cell"], walkers[index]["vertex"] = index, vertex
     _walk_back(roadway, tree, trip, walkers, cells)
