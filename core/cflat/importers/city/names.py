@@ -101,14 +101,15 @@ def _strokes(position_m: Array, pairs: Array, kinds: Array) -> Array:
     order = np.argsort(pairs.ravel(), kind="stable")
     node, link = pairs.ravel()[order], order // 2
     away = position_m[pairs[:, ::-1].ravel()[order]] - position_m[node]
-    ends = np.arange(len(node))
+    ends, kind = np.arange(len(node)), kinds[link]
     partner, least = ends.copy(), np.full(len(node), STRAIGHT_ON)
     degree = np.bincount(node).max()
-    for step in range(1 - degree, degree):
-        other = (ends + step) % len(ends)
-        bend = abs(np.angle(-away[other] / away))
-        fits = (node[other] == node) & (kinds[link[other]] == kinds[link]) & (bend < least)
-        partner[fits], least[fits] = other[fits], bend[fits]
+    for step in (*range(1 - degree, 0), *range(1, degree)):
+        own = np.flatnonzero((np.roll(node, -step) == node) & (np.roll(kind, -step) == kind))
+        other = (own + step) % len(ends)
+        bend = abs(np.angle(-away[other] / away[own]))
+        fits = bend < least[own]
+        partner[own[fits]], least[own[fits]] = other[fits], bend[fits]
     joins = partner[partner] == ends
     graph = coo_array(
         (np.ones(joins.sum()), (link[joins], link[partner[joins]])), (len(pairs),) * 2

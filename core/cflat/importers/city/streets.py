@@ -46,7 +46,7 @@ def lay_streets(rng: np.random.Generator, land: Land, main: MainRoads) -> tuple[
 def _grids(rng: np.random.Generator, land: Land) -> Array:
     """Return the corners of every grid that are nearer to its hub than to any other."""
     reach = int(1.4 * land.radius_m / NEIGHBOURHOOD_M) + 1
-    x, y = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+    x, y = _square(reach)
     jitter = rng.uniform(-0.3, 0.3, (len(x), 2)) @ [1, 1j]
     hubs_m = land.centre_m + NEIGHBOURHOOD_M * (x + 1j * y + jitter)
     hubs_m = hubs_m[land.is_in_town(hubs_m, margin_m=NEIGHBOURHOOD_M)]
@@ -58,19 +58,25 @@ def _grids(rng: np.random.Generator, land: Land) -> Array:
         from_centre_m = abs(hub_m - land.centre_m)
         spacing_m, stretch = block_m(from_centre_m), rng.uniform(1, 1.25)
         reach = int(NEIGHBOURHOOD_M / spacing_m) + 1
-        row, column = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+        row, column = _square(reach)
         flat_m = spacing_m * (column * stretch + 1j * row / stretch)
         # A square bends a grid and keeps its right angles.
         bend = suburbia(from_centre_m) * rng.uniform(-1, 1) / (4 * NEIGHBOURHOOD_M)
         position_m = hub_m + (flat_m + bend * flat_m**2) * np.exp(2j * np.pi * rng.random())
         # Most lie clearly beyond the middle towards a neighbour, which is quicker to tell.
         towards_m = hubs_m[neighbours[grid], None] - hub_m
-        near = np.flatnonzero((((position_m - hub_m) / towards_m).real < 0.501).all(axis=0))
+        near = np.flatnonzero((((position_m - hub_m) * (1 / towards_m)).real < 0.501).all(axis=0))
         grids.append((position_m[near], np.full_like(near, grid), row[near], column[near]))
     corners = np.asarray(
         np.rec.fromarrays([*map(np.concatenate, zip(*grids, strict=True))], CORNER)
     )
     return corners[hub_tree.query(xy(corners["position_m"]))[1] == corners["grid"]]
+
+
+def _square(reach: int) -> tuple[Array, Array]:
+    """Return the rows and columns of a grid around 0."""
+    row, column = np.divmod(np.arange((2 * reach + 1) ** 2), 2 * reach + 1)
+    return row - reach, column - reach
 
 
 def _has_room(rng: np.random.Generator, land: Land, main: MainRoads, position_m: Array) -> Array:
@@ -90,9 +96,12 @@ def _relative_neighbours(position_m: Array) -> tuple[Array, Array]:
     distance_m, near = KDTree(xy(position_m)).query(xy(position_m), k=8)
     joined = near > np.arange(len(near))[:, None]
     for rank in range(2, near.shape[1]):
+        own = np.flatnonzero(joined[:, rank])
         for nearer in range(1, rank):
-            between_m = abs(position_m[near[:, rank]] - position_m[near[:, nearer]])
-            joined[:, rank] &= between_m >= distance_m[:, rank]
+            between_m = abs(position_m[near[own, rank]] - position_m[near[own, nearer]])
+            own = own[between_m >= distance_m[own, rank]]
+        joined[:, rank] = False
+        joined[own, rank] = True
     return np.nonzero(joined)[0], near[joined]
 
 
