@@ -7,6 +7,7 @@ import numpy as np
 from cflat.graph.turn_graph import NO_EDGE, TurnGraph
 from cflat.runtime.heap import Heap, new_heap, pop, push
 from cflat.runtime.jit import Array, kernel
+from cflat.runtime.prefetch import prefetch
 
 
 class Ball(NamedTuple):
@@ -44,6 +45,7 @@ def grow_ball(ball: Ball, roots: Array, backward: bool, radius_s: float, most: i
     size = 0
     while heap.size[0] > 0:
         so_far_s, vertex = pop(heap)
+        _prefetch_next(ball, backward)
         if so_far_s != distance_s[vertex]:
             continue
         if size == most or so_far_s > radius_s:
@@ -59,3 +61,21 @@ def grow_ball(ball: Ball, roots: Array, backward: bool, radius_s: float, most: i
                 ball.edge[other], ball.parent[other] = edge, vertex
                 push(heap, distance_s[other], other)
     ball.size[0] = size
+
+
+@kernel(inline=True)
+def _prefetch_next(ball: Ball, backward: bool) -> None:
+    """A country's frontier outgrows the cache. Begin to load the heap's top and its children."""
+    turns, heap = ball.turns, ball.heap
+    first = turns.first_in if backward else turns.first_out
+    if heap.size[0] > 0:
+        top = heap.item[0]
+        prefetch(turns.in_tail if backward else turns.edge_head, first[top])
+        prefetch(turns.in_edge, first[top])
+        prefetch(ball.edge_s, turns.first_out[top])  # the edges into it lie near those out of it
+        prefetch(ball.edge, top)
+        prefetch(ball.parent, top)
+    for child in heap.item[1 : min(heap.size[0], 5)]:
+        prefetch(first, child)
+        prefetch(turns.first_out, child)
+        prefetch(ball.distance_s, child)
