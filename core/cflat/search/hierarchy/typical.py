@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy import uint64
 
 from cflat.graph.betweenness import count_routes
-from cflat.metric.costs import Metric, per_edge_s
+from cflat.metric.costs import Metric
 from cflat.runtime.jit import Array, frozen, kernel
 from cflat.runtime.vectors import OCTET, QUAD
 from cflat.search.hierarchy.customization import Customization, write_rises
@@ -30,12 +31,12 @@ def build_hierarchies(
         return None
     functions = metric.functions
     hours, customization = choose_hours(functions), Customization(shortcuts)
+    edges_s = np.empty((len(metric.edge_best_s), QUAD), np.float32)
 
     def sweep(some: Array) -> None:
         between_steps()
-        arcs_s = (functions.arc_worst_s * each[functions.arc_function] for each in some)
-        edges_s = [per_edge_s(metric, each) for each in arcs_s]
-        customization.sweep(np.stack((edges_s * QUAD)[:QUAD], 1, dtype=np.float32))
+        _time_edges(metric, some[np.arange(QUAD) % len(some)].T.copy(), edges_s)
+        customization.sweep(edges_s)
 
     most = np.maximum.reduceat(np.append(functions.ratio, np.float32(1)), functions.first_point)
     sweep(np.array([hours.ratios[hours.holds_s.shape[1] - 1], most]))
@@ -77,6 +78,20 @@ def main_roads_last(metric: Metric, rank: Array) -> Array:
 
 def _in_fours(rows: Array) -> list[Array]:
     return np.split(rows, range(QUAD, len(rows), QUAD))
+
+
+@kernel(allocates=True)
+def _time_edges(metric: Metric, ratios: Array, edges_s: Array) -> None:
+    """Give each edge four times, from four ratios of each function, and last of CONSTANT."""
+    functions, first_arc, link_s = metric.functions, metric.graph.first_arc, np.empty(QUAD)
+    for edge, link in enumerate(metric.turns.edge_link):
+        link_s[:] = 0
+        for arc in range(uint64(first_arc[link]), uint64(first_arc[link + 1])):
+            for lane in range(QUAD):
+                ratio = ratios[functions.arc_function[arc], lane]
+                link_s[lane] += functions.arc_worst_s[arc] * ratio
+        for lane in range(QUAD):
+            edges_s[edge, lane] = link_s[lane] + metric.edge_turn_s[edge]
 
 
 @kernel()
