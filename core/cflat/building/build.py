@@ -14,14 +14,7 @@ from cflat.metric.network import Network
 from cflat.oracle.landmarks.names import format_name
 from cflat.oracle.landmarks.policies import choose_landmarks
 from cflat.runtime import machine
-from cflat.store.manifest import (
-    FORMAT,
-    BuildCost,
-    Manifest,
-    SummariesInfo,
-    Temporal,
-    are_same,
-)
+from cflat.store.manifest import FORMAT, BuildCost, Manifest, SummariesInfo, Temporal, are_same
 from cflat.store.snapshot import load_networks
 from cflat.store.store import Store
 

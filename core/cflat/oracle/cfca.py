@@ -27,11 +27,7 @@ from cflat.search.potential import (
     with_slack,
 )
 from cflat.search.trip import Trip
-from cflat.search.workspace import (
-    Workspace,
-    clock_at,
-    save_frontier,
-)
+from cflat.search.workspace import Workspace, clock_at, save_frontier
 
 # In place of N
 EXACT, STEERED = 0, -1

@@ -14,13 +14,7 @@ from cflat.runtime.prefetch import prefetch
 from cflat.search.dijkstra import search
 from cflat.search.roadway import SLOTS_AT_HAND, Roadway, expect_times, tail_in_slot
 from cflat.search.trip import Trip, last_vertices
-from cflat.search.workspace import (
-    Workspace,
-    clock_at,
-    is_marked,
-    mark,
-    return_to_frontier,
-)
+from cflat.search.workspace import Workspace, clock_at, is_marked, mark, return_to_frontier
 
 
 @kernel()

@@ -20,17 +20,10 @@ from cflat.search.hierarchy.potentials import (
     weigh_lanes,
 )
 from cflat.search.hierarchy.shortcuts import DOWN, UP
-from cflat.search.potential import (
-    Potential,
-    in_window,
-    snapshot_estimates,
-    window_bounds,
-)
+from cflat.search.potential import Potential, in_window, snapshot_estimates, window_bounds
 from cflat.search.roadway import Roadway
 from cflat.search.trip import Trip, gates_of
-from cflat.search.workspace import (
-    Workspace,
-)
+from cflat.search.workspace import Workspace
 
 USUAL_TRIP_S = 2700.0  # for the window of the first guess
 MOST_RISE = 1.5  # of a trip over its plain bound, as far as the guess follows the hours

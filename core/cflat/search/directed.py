@@ -14,29 +14,13 @@ from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.prefetch import prefetch
 from cflat.runtime.word_heap import pop_word, push_word
 from cflat.search.aiming import open_dead_end, way_s_at, way_s_from
-from cflat.search.dijkstra import (
-    edge_arrival_s,
-    goal_vertices,
-    leave_gate,
-    within,
-)
-from cflat.search.hierarchy.potentials import (
-    expect_rank,
-)
-from cflat.search.potential import (
-    Potential,
-)
+from cflat.search.dijkstra import edge_arrival_s, goal_vertices, leave_gate, within
+from cflat.search.hierarchy.potentials import expect_rank
+from cflat.search.potential import Potential
 from cflat.search.roadway import Roadway
 from cflat.search.stretches import forget_met
 from cflat.search.trip import Trip
-from cflat.search.workspace import (
-    NO_LANDMARK,
-    Workspace,
-    is_marked,
-    mark,
-    note_landmark,
-    set_label,
-)
+from cflat.search.workspace import NO_LANDMARK, Workspace, is_marked, mark, note_landmark, set_label
 
 
 class Pause(NamedTuple):

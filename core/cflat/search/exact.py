@@ -5,9 +5,7 @@ import numpy as np
 from cflat.metric.overlay import Overlay
 from cflat.runtime.jit import kernel
 from cflat.search.aiming import guess_duration_s, init_potentials
-from cflat.search.dijkstra import (
-    set_out,
-)
+from cflat.search.dijkstra import set_out
 from cflat.search.directed import never, search_toward
 from cflat.search.hierarchy.gains import Gains
 from cflat.search.hierarchy.layout import Hierarchies
@@ -20,10 +18,7 @@ from cflat.search.potential import (
 )
 from cflat.search.roadway import Roadway
 from cflat.search.trip import Trip
-from cflat.search.workspace import (
-    Workspace,
-    clock_at,
-)
+from cflat.search.workspace import Workspace, clock_at
 
 LOOSENESS = 1.05  # a trip mostly takes this much longer than its plain bounds say
 DETOUR, DETOUR_S = 1.5, 60.0  # plain bounds are first cut off at so many times the guess, and more

@@ -13,19 +13,11 @@ from pydantic import ValidationError
 from cflat.errors import InputError
 from cflat.graph.clock import now_s
 from cflat_schemas import Request
-from cflat_services.cli.inputs import (
-    judge_disruptions,
-    read_disruptions,
-    read_whole,
-)
-from cflat_services.cli.options import (
-    outranks,
-)
+from cflat_services.cli.inputs import judge_disruptions, read_disruptions, read_whole
+from cflat_services.cli.options import outranks
 from cflat_services.runtime.announced import announced_other_zones, await_zone
 from cflat_services.transport.bus import connect
-from cflat_services.transport.messages import (
-    Question,
-)
+from cflat_services.transport.messages import Question
 
 CHUNK = 256
 

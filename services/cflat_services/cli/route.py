@@ -18,10 +18,7 @@ from cflat_services.cli.backend import Answerer, backend_for
 from cflat_services.cli.departures import Departure, dated, parse_departure
 from cflat_services.cli.disrupt import SourceName
 from cflat_services.cli.formats import WRITERS, Format, write_timetable
-from cflat_services.cli.inputs import (
-    Batch,
-    read_batch,
-)
+from cflat_services.cli.inputs import Batch, read_batch
 from cflat_services.cli.options import (
     AsJson,
     ColumnTitles,
@@ -47,12 +44,7 @@ from cflat_services.cli.trip_options import (
 )
 from cflat_services.monitoring.terminal import printable, say
 from cflat_services.transport.bus import DEFAULT_PREFIX
-from cflat_services.transport.messages import (
-    Question,
-    parse_request,
-    refusal,
-    reworded,
-)
+from cflat_services.transport.messages import Question, parse_request, refusal, reworded
 
 NO_ROUTE = 1
 _ANY_STOP = {"node": 0}

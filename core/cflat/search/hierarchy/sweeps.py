@@ -8,17 +8,7 @@ import numpy as np
 from numpy import uint64
 
 from cflat.runtime.jit import Array, kernel, signed
-from cflat.runtime.vectors import (
-    LANES,
-    Lanes,
-    bits,
-    greater,
-    lane_of,
-    lesser,
-    load,
-    repeat,
-    store,
-)
+from cflat.runtime.vectors import LANES, Lanes, bits, greater, lane_of, lesser, load, repeat, store
 from cflat.search.hierarchy.layout import HOUR_S, Hierarchy, arcs_of, floor_s, lane_s, varies
 from cflat.search.hierarchy.shortcuts import DOWN, NO_PARENT, UP
 
