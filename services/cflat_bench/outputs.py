@@ -25,3 +25,10 @@ def write_figures(out: Path, figures: dict[str, Any], text: str) -> None:
 def aligned(rows: Iterable[tuple[str, object]], width: int = 27) -> str:
     """Lay out a benchmark's figures: a name to a line, and its value `width` columns in."""
     return "\n".join(f"{name:<{width}}{value}" for name, value in rows)
+
+
+def in_s_text(share: float) -> str:
+    """Write a time as a multiple of S."""
+    if 0 < share < 1:
+        return f"S/{1 / share:.3g}" if share > 0.01 else f"S/{1 / share:,.0f}"
+    return f"{share:,.1f} S"

@@ -32,8 +32,8 @@ from cflat.search.trip import Trip
 FAR_S = 1e12  # a lane whose weight takes this long to fall holds for good
 # Estimates reach so many times as far as the trip is thought to take, and so much more.
 HORIZON, LIVE_HORIZON, HORIZON_S = 1.3, 2.0, 60.0
-# Cautions. An arc of some hours takes the mean of those hours, more or less.
-AT_MIDDLE, THROUGHOUT, ON_AVERAGE = 0.0, 1.0, -0.4
+# Cautions
+AT_MIDDLE, THROUGHOUT, ON_AVERAGE = 0.0, 1.0, -1.0
 HOURS_S, LIVE_INSTANTS_S = frozen((HOUR_S * np.arange(float(MOST_LANES)), np.array(ESTIMATED_AT_S)))
 
 

@@ -15,7 +15,7 @@ from cflat.errors import InputError
 from cflat.oracle.landmarks.names import format_name, parse_name
 from cflat.store.store import Store
 from cflat_bench.experiments.choices import USUAL_SETTLED, Choices, Experiment
-from cflat_bench.outputs import aligned, make_folder, write_figures
+from cflat_bench.outputs import aligned, in_s_text, make_folder, write_figures
 from cflat_services.cli.building import build_store, unwind_on_sigterm
 from cflat_services.cli.options import (
     AsJson,
@@ -200,4 +200,4 @@ def _table(figures: dict[str, Any]) -> str:
 
 
 def _time(query: dict[str, Any]) -> str:
-    return f"{query['time_s'] * 1e3:.3f} ms = S/{1 / query['in_s']:.3g}"
+    return f"{query['time_s'] * 1e3:.3f} ms = {in_s_text(query['in_s'])}"

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from cflat_bench.experiments.choices import Experiment
+from cflat_bench.outputs import in_s_text
 from cflat_services.monitoring.terminal import printable
 
 TITLES = {
@@ -23,12 +24,6 @@ def _percent(share: float) -> str:
     return f"{share:z.4%}"
 
 
-def _in_s(share: float) -> str:
-    if 0 < share < 1:
-        return f"S/{1 / share:.3g}" if share > 0.01 else f"S/{1 / share:,.0f}"
-    return f"{share:,.1f} S"
-
-
 def _megabytes(size: float) -> str:
     return f"{size / 1e6:,.1f} MB"
 
@@ -41,7 +36,7 @@ COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "threads": ("threads", str),
     "epsilon": ("epsilon", "{:g}".format),
     "time_s": ("time", lambda time_s: f"{time_s * 1e3:,.3f} ms"),
-    "in_s": ("in S", _in_s),
+    "in_s": ("in S", in_s_text),
     "junctions": ("junctions", _whole),
     "error/mean": ("mean error", _percent),
     **{f"error/{name}": (name, _percent) for name in ("p50", "p90", "p95", "p99", "p99.9")},
@@ -51,7 +46,7 @@ COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "unanswered": ("unanswered", _whole),
     "choosing_s": ("choosing", _seconds),
     "work_s": ("on one core", _seconds),
-    "per_landmark_in_s": ("per landmark", _in_s),
+    "per_landmark_in_s": ("per landmark", in_s_text),
     "gain": ("gain", "{:.2f}".format),
     "breakpoints": ("TRAP's points", _whole),
     "mapped_bytes": ("mapped", _megabytes),
@@ -66,9 +61,9 @@ COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "disruptions": ("closures", _whole),
     "affected": ("landmarks affected", "{:,.1f}".format),
     "searched": ("searched", "{:,.1f}".format),
-    "per_disruption/in_s": ("per closure", _in_s),
-    "per_affected/in_s": ("per affected", _in_s),
-    "per_searched/in_s": ("per searched", _in_s),
+    "per_disruption/in_s": ("per closure", in_s_text),
+    "per_affected/in_s": ("per affected", in_s_text),
+    "per_searched/in_s": ("per searched", in_s_text),
 }
 
 

@@ -10,7 +10,7 @@ from cflat.graph.period import DAY_S, WEEK_S
 from cflat.metric.disruption import Matched
 from cflat.metric.prepare import prepare
 from cflat.runtime.jit import frozen
-from cflat.search.hierarchy.customization import Customization
+from cflat.search.hierarchy.customization import SHIFT, UNIT_S, Customization
 from cflat.search.hierarchy.hours import fitted_ratios, hourly_ratios, least_ratios_within
 from cflat.search.hierarchy.layout import NO_LANES, NO_ROW, Hierarchy, no_hierarchies, spans_of
 from cflat.search.hierarchy.meeting import meet
@@ -123,6 +123,22 @@ def test_a_way_that_is_best_only_between_two_metrics_keeps_its_shortcut():
         return 1 in head[first[UP, 0] : first[UP, 1]]
 
     assert (is_kept(20), is_kept(10.5)) == (True, False)
+
+
+@pytest.mark.parametrize(("first_slope", "second_slope"), [(0.2, 0), (0, 0.2), (-0.1, 0.1)])
+def test_a_shortcut_in_motion_meets_each_edge_at_its_own_time(first_slope, second_slope):
+    pairs = [(1, 2), (2, 3), (3, 1), (2, 4), (1, 5), (3, 6)]
+    network = prepare(roads_of([(*pair, 10 + place) for place, pair in enumerate(pairs)]))
+    best_s, order = network.metric.edge_best_s, network.require([4, 5, 6, 2, 1, 3])
+    edges_s = np.full((len(best_s), 4), 2000, np.float32)
+    slopes = (first_slope * (best_s == 10) + second_slope * (best_s == 11)).astype(np.float32)
+    customization = Customization(find_shortcuts(network.turns, np.argsort(order).astype(np.int32)))
+    customization.sweep_in_motion(edges_s, slopes[:, None].repeat(4, axis=1))
+    customization.keep_needed()
+    first, _, times = customization.arcs()
+    found_s = (np.uint32(times[4 * first[UP, 4]]) << SHIFT).view(np.float32) * UNIT_S
+    # The edges' middles come 1,000 s before and after the shortcut's.
+    assert found_s == pytest.approx(4000 + 1000 * (second_slope - first_slope), rel=1e-3)
 
 
 def test_hourly_ratios_give_lines_below_the_functions():

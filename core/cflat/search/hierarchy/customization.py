@@ -14,7 +14,17 @@ from numpy import uint64
 
 from cflat.runtime.jit import Array, kernel, signed
 from cflat.runtime.pages import aligned_zeros
-from cflat.runtime.vectors import OCTET, QUAD, Lanes, as_floats, bits, lesser, load_quad, store
+from cflat.runtime.vectors import (
+    OCTET,
+    QUAD,
+    Lanes,
+    as_floats,
+    bits,
+    greater,
+    lesser,
+    load_quad,
+    store,
+)
 from cflat.search.hierarchy.shortcuts import DOWN, LOOP, UP, Shortcuts
 
 EXPONENT = 118
@@ -23,6 +33,7 @@ SHIFT, SMALLEST, NO_WAY = 12, 1 << 11, 0xFFFF
 RISE_STEP = 24
 LONGEST_S = 1e7  # of an edge, so that only a missing way is infinite
 MARGIN = 1 - 2e-5  # for the rounding of sums in float32
+LEAST_IN_MOTION = 0.75  # of a way's time at one instant. Steep slopes don't last.
 ALL_LANES = (1 << QUAD) - 1
 NO_FLOOR = np.empty(0, np.uint16)
 
@@ -43,6 +54,18 @@ class Customization:
         """Take four times for each edge."""
         _lay_edges(self._shortcuts, edges_s, self._times_s)
         _sweep_up(self._shortcuts, self._times_s, self._place)
+        self._is_shortened = False
+
+    def sweep_in_motion(self, edges_s: Array, slopes: Array) -> None:
+        """Also take how fast each time changes, in seconds a second.
+
+        A shortcut then has its time for a drive whose middle is at the lane's instant. Its early
+        edges are driven before that and its late ones after, which counts to the first order.
+        """
+        own_slopes = aligned_zeros(len(self._times_s), np.float32)
+        _lay_edges(self._shortcuts, edges_s, self._times_s)
+        _lay_slopes(self._shortcuts, edges_s, slopes, self._times_s, own_slopes)
+        _sweep_up_in_motion(self._shortcuts, self._times_s, own_slopes, self._place)
         self._is_shortened = False
 
     def first_lane(self) -> Array:
@@ -144,6 +167,42 @@ def _sweep_up(shortcuts: Shortcuts, times_s: Array, place: Array) -> None:
                 top = signed(place[uint64(shortcuts.head[uint64(long)])])
                 _lower(times_s, _at(top, UP), down + _times(times_s, long, UP))
                 _lower(times_s, _at(top, DOWN), up + _times(times_s, long, DOWN))
+
+
+@kernel()
+def _lay_slopes(
+    shortcuts: Shortcuts, edges_s: Array, edge_slopes: Array, times_s: Array, slopes: Array
+) -> None:
+    for edge, place in enumerate(shortcuts.edge_place):
+        for lane in range(QUAD if place != LOOP else 0):
+            if times_s[QUAD * signed(place) + lane] == edges_s[edge, lane]:
+                slopes[QUAD * signed(place) + lane] = edge_slopes[edge, lane]
+
+
+@kernel()
+def _sweep_up_in_motion(shortcuts: Shortcuts, times_s: Array, slopes: Array, place: Array) -> None:
+    for middle in range(len(shortcuts.first) - 1):
+        _note_places(shortcuts, middle, place)
+        for below in range(shortcuts.first_below[middle], shortcuts.first_below[middle + 1]):
+            side, end = shortcuts.below[uint64(below), 0], shortcuts.below[uint64(below), 1]
+            for long in range(side + 1, end):
+                top = signed(place[uint64(shortcuts.head[uint64(long)])])
+                _link(times_s, slopes, _at(side, DOWN), _at(long, UP), _at(top, UP))
+                _link(times_s, slopes, _at(long, DOWN), _at(side, UP), _at(top, DOWN))
+
+
+@kernel(inline=True)
+def _link(times_s: Array, slopes: Array, first: int, second: int, both: int) -> None:
+    """The first is driven earlier by half of the second's time, and the second likewise later."""
+    first_s, second_s = load_quad(times_s, first), load_quad(times_s, second)
+    first_slope, second_slope = load_quad(slopes, first), load_quad(slopes, second)
+    still_s, known_s = first_s + second_s, load_quad(times_s, both)
+    moving_s = still_s + (second_slope * first_s - first_slope * second_s) * 0.5
+    moving_s = greater(moving_s, still_s * LEAST_IN_MOTION)  # which is infinite for NaN
+    is_better = lesser(greater((known_s - moving_s) * 1e9, 0.0), 1.0)
+    known_slope = load_quad(slopes, both)
+    store(slopes, both, known_slope + (first_slope + second_slope - known_slope) * is_better)
+    store(times_s, both, lesser(moving_s, known_s))
 
 
 @kernel()

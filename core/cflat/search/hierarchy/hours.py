@@ -16,9 +16,10 @@ JUDGES = 1000  # about so many functions stand for all, while hours are grouped
 
 
 class Hours(NamedTuple):
-    """All but the first are as in `Hierarchies`."""
+    """All but the first two are as in `Hierarchies`."""
 
     ratios: Array  # per row of rises and function, and last CONSTANT's
+    trends: Array  # for the last rows, which serve only estimates: by how much they rise in an hour
     holds_s: Array
     bound_at: Array
     estimate_at: Array
@@ -33,17 +34,19 @@ def choose_hours(functions: Functions) -> Hours:
     weight = np.bincount(functions.arc_function % count, functions.arc_worst_s, count)
     below, fitted = hourly_ratios(functions), fitted_ratios(functions)
     windows, holds_s = _choose_windows(below, weight)
-    snapshots, group = _choose_snapshots(below, weight)
-    ratios = np.concatenate([windows, snapshots])
+    snapshots, group = _choose_snapshots(below, weight, MOST_SNAPSHOTS)
+    ratios, trends = np.concatenate([windows, snapshots]), snapshots[:0]
     bound_at = estimate_at = len(windows) + group
     if abs(fitted - below).max() > ALIKE:
-        snapshots, group = _choose_snapshots(fitted, weight)
+        hourly_trends = (np.roll(fitted, -1, axis=0) - np.roll(fitted, 1, axis=0)) / 2
+        snapshots, group = _choose_snapshots(fitted, weight, len(snapshots), hourly_trends)
+        trends = np.array([hourly_trends[group == n].mean(axis=0) for n in range(len(snapshots))])
         ratios, estimate_at = np.concatenate([ratios, snapshots]), len(ratios) + group
     true_s, said_s = (np.array([row @ weight for row in each]) for each in (fitted, snapshots))
     scale = np.clip(ROUNDING * true_s / np.maximum(said_s[group], 1e-9), 1, MOST_SCALE)
     rows_at = (np.resize(each, len(group) + MOST_LANES) for each in (bound_at, estimate_at))
     roughness = np.array([_roughness(below, fitted, weight) / max(true_s.sum(), 1e-9)])
-    return Hours(ratios, holds_s, next(rows_at), next(rows_at), scale, roughness)
+    return Hours(ratios, trends, holds_s, next(rows_at), next(rows_at), scale, roughness)
 
 
 def _roughness(below: Array, fitted: Array, weight: Array) -> float:
@@ -142,15 +145,17 @@ def _judges(weight: Array) -> slice:
     return slice(None, None, max(len(weight) // JUDGES, 1))
 
 
-def _choose_snapshots(hourly: Array, weight: Array) -> tuple[Array, Array]:
-    """Return each snapshot's ratio of every function, and each hour's snapshot."""
+def _choose_snapshots(hourly: Array, weight: Array, most: int, *more: Array) -> tuple[Array, Array]:
+    """Return each snapshot's ratio of every function, and each hour's snapshot.
+
+    Hours that share one are also alike in `more`.
+    """
     from scipy.cluster.hierarchy import fcluster, linkage  # slow to import
 
     judges = _judges(weight)
-    tree = linkage(
-        hourly[:, judges] * np.sqrt(weight[judges] / (weight[judges].sum() or 1)), "ward"
-    )
-    alike = max(ALIKE, tree[-MOST_SNAPSHOTS, 2] if len(tree) >= MOST_SNAPSHOTS else 0)
+    shares = np.sqrt(weight[judges] / (weight[judges].sum() or 1))
+    tree = linkage(np.hstack([each[:, judges] * shares for each in (hourly, *more)]), "ward")
+    alike = max(ALIKE, tree[-most, 2] if len(tree) >= most else 0)
     group = fcluster(tree, alike, "distance").astype(np.int32) - 1
     return np.array([hourly[group == each].min(axis=0) for each in range(group.max() + 1)]), group
 

@@ -39,6 +39,9 @@ LAST_STAMP = 0xFFFE
 ANY_RANK = 1 << 31
 FEW_LANES = 4  # more than these are an hour apart
 USUAL_RISE = 1.25  # over an arc's floor, while it is only chosen which lanes to read
+# The lanes' greatest weights in this share of an arc's time, around its middle, are close to their
+# mean weights during all of it.
+SPREAD_PER_S, MOST_SPREAD = 0.4 / HOUR_S, 1.2
 SCATTERED_RANKS = 32  # a vertex's later ancestors are called for only a few ranks ahead
 AHEAD, LINE_ARCS = 3, 16
 STATE = np.dtype(
@@ -66,7 +69,7 @@ class Blend(NamedTuple):
     instants_s: Array  # of the lanes, from then
     margin_s: float  # in which the weights of the outer lanes fall to 0
     # Over what share of an arc's time the least weight is taken, between the first two lanes and
-    # elsewhere. Below 0, it is the greatest, and the weights are made to add up to 1.
+    # elsewhere. At -1, each lane has about its mean weight.
     first_caution: float
     caution: float
     # The trip arrives between these
@@ -270,8 +273,12 @@ def _through(
         for lane in range(first, end):
             own_s = greater(own_s, lane_s(hierarchy, lane, arc))
     rise_s = weights = load_octet(BEYOND_END, 0)
+    around_s = beyond_s
+    if potentials.state[0]["least_weight"] < 1:
+        spread_s = own_s * lesser(own_s * SPREAD_PER_S, MOST_SPREAD)
+        around_s, own_s = beyond_s + (own_s - spread_s) * 0.5, spread_s
     for lane in range(first, end):
-        weight = _weight(potentials.lines, lane, beyond_s, own_s)
+        weight = _weight(potentials.lines, lane, around_s, own_s)
         rise_s = rise_s + greater(lane_s(hierarchy, lane, arc) - least_s, 0.0) * weight
         weights = weights + weight
     rise_s = rise_s / greater(weights, potentials.state[0]["least_weight"])

@@ -1,6 +1,6 @@
 """Build the hierarchies of typical traffic."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy import uint64
@@ -10,8 +10,8 @@ from cflat.metric.costs import Metric
 from cflat.runtime.jit import Array, frozen, kernel
 from cflat.runtime.vectors import OCTET, QUAD
 from cflat.search.hierarchy.customization import Customization, write_rises
-from cflat.search.hierarchy.hours import choose_hours
-from cflat.search.hierarchy.layout import Hierarchies, spans_of
+from cflat.search.hierarchy.hours import Hours, choose_hours
+from cflat.search.hierarchy.layout import HOUR_S, Hierarchies, spans_of
 from cflat.search.hierarchy.ordering.dissection import rank_vertices
 from cflat.search.hierarchy.shortcuts import find_shortcuts, parents
 
@@ -31,12 +31,19 @@ def build_hierarchies(
         return None
     functions = metric.functions
     hours, customization = choose_hours(functions), Customization(shortcuts)
-    edges_s = np.empty((len(metric.edge_best_s), QUAD), np.float32)
 
-    def sweep(some: Array) -> None:
+    def timed(some: Array) -> Array:
         between_steps()
+        edges_s = np.empty((len(metric.edge_best_s), QUAD), np.float32)
         _time_edges(metric, some[np.arange(QUAD) % len(some)].T.copy(), edges_s)
-        customization.sweep(edges_s)
+        return edges_s
+
+    def sweep(some: Array, trends: Array | None = None) -> None:
+        edges_s = timed(some)
+        if trends is None:
+            customization.sweep(edges_s)
+        else:
+            customization.sweep_in_motion(edges_s, (timed(some + trends) - edges_s) / HOUR_S)
 
     most = np.maximum.reduceat(np.append(functions.ratio, np.float32(1)), functions.first_point)
     sweep(np.array([hours.ratios[hours.holds_s.shape[1] - 1], most]))
@@ -46,8 +53,8 @@ def build_hierarchies(
     is_varying = _of_whole_spans(spans, least != times[1::QUAD])
     is_usual, floors = np.zeros(len(head) - OCTET, np.bool_), least[is_varying]
     rises = np.zeros((len(hours.ratios), len(floors) + OCTET), np.uint8)
-    for some, rows in zip(_in_fours(hours.ratios), _in_fours(rises), strict=True):
-        sweep(some)
+    for some, trends, rows in _in_fours(hours, rises):
+        sweep(some, trends)
         quads = customization.arcs()[2].view(np.uint64)[is_varying]
         write_rises(quads.view(np.uint16), floors, rows)
         is_usual |= customization.are_needed()
@@ -57,7 +64,7 @@ def build_hierarchies(
     for row in rises:
         row[: len(columns)] = row[columns]
     arcs = spans.reshape(2, -1), head[order], least[order], rises
-    return frozen(Hierarchies(rank, parents(shortcuts), *arcs, *hours[1:]))
+    return frozen(Hierarchies(rank, parents(shortcuts), *arcs, *hours[2:]))
 
 
 def main_roads_last(metric: Metric, rank: Array) -> Array:
@@ -76,8 +83,15 @@ def main_roads_last(metric: Metric, rank: Array) -> Array:
     return moved[rank]
 
 
-def _in_fours(rows: Array) -> list[Array]:
-    return np.split(rows, range(QUAD, len(rows), QUAD))
+def _in_fours(hours: Hours, rises: Array) -> Iterator[tuple[Array, Array | None, Array]]:
+    """Yield the ratios of a sweep's lanes, their trends if they have any, and their rises."""
+    still = len(hours.ratios) - len(hours.trends)
+    for first in range(0, still, QUAD):
+        rows = slice(first, min(first + QUAD, still))
+        yield hours.ratios[rows], None, rises[rows]
+    for first in range(0, len(hours.trends), QUAD):
+        rows = slice(still + first, still + first + QUAD)
+        yield hours.ratios[rows], hours.trends[first : first + QUAD], rises[rows]
 
 
 @kernel(allocates=True)
