@@ -11,7 +11,12 @@ from cflat.metric.disruption import Matched
 from cflat.metric.prepare import prepare
 from cflat.runtime.jit import frozen
 from cflat.search.hierarchy.customization import SHIFT, UNIT_S, Customization
-from cflat.search.hierarchy.hours import fitted_ratios, hourly_ratios, least_ratios_within
+from cflat.search.hierarchy.hours import (
+    choose_hours,
+    fitted_ratios,
+    hourly_ratios,
+    least_ratios_within,
+)
 from cflat.search.hierarchy.layout import NO_LANES, NO_ROW, Hierarchy, no_hierarchies, spans_of
 from cflat.search.hierarchy.meeting import meet
 from cflat.search.hierarchy.ordering.dissection import rank_vertices
@@ -194,3 +199,12 @@ def test_a_graph_that_is_unlike_roads_is_searched_without_a_hierarchy(tmp_path, 
     store = make_store(tmp_path, roads_of([(*pair, 10) for pair in pairs]), "R2")
     assert store.current().vehicles[0].hierarchies is None
     assert cflat.open(store.root).route(*pairs[0], exact=True).duration_s == 10
+
+
+def test_hours_that_share_an_estimate_get_their_mean(city):
+    functions = prepare(city.roads).functions
+    hours, fitted = choose_hours(functions), fitted_ratios(functions)
+    rows = hours.estimate_at[: len(fitted)]
+    assert len(set(rows)) < len(rows)
+    assert not set(rows) & set(hours.bound_at)
+    assert hours.ratios[rows].mean(axis=0) == pytest.approx(fitted.mean(axis=0), rel=1e-5)

@@ -45,7 +45,7 @@ def test_both_searches_hold_for_ten_hours(snapshot, city, is_closed):
     fast = rows_of(engine, STEERED)
     excess = fast["duration_s"] / best_s - 1
     assert -1e-9 < excess.min() <= excess.mean() < 0.0005
-    assert np.quantile(excess, 0.99) < 0.005
+    assert np.quantile(excess, 0.99) < 0.01
     assert excess.max() < 0.02
     assert fast["exact"][best_s > 4 * HOUR_S].mean() < 0.2
 

@@ -1,5 +1,6 @@
 """Choose the windows and the snapshots of the period. Each gives every function one ratio."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ WANTED = {3: 1.0, 6: 0.03}  # the trips that leave in one hour want a window of 
 MOST_WINDOWS, MOST_SNAPSHOTS = 12, 24
 ROUNDING = 1.002  # what a rise loses, on average
 ALIKE = 0.005  # hours whose times differ by less, at the root mean square, share a snapshot
+# Estimates must be right on the main roads, which are a small share of all.
+USUAL_ESTIMATES, ESTIMATES_ALIKE = 14, 0.001
 JUDGES = 1000  # about so many functions stand for all, while hours are grouped
 
 
@@ -34,13 +37,15 @@ def choose_hours(functions: Functions) -> Hours:
     weight = np.bincount(functions.arc_function % count, functions.arc_worst_s, count)
     below, fitted = hourly_ratios(functions), fitted_ratios(functions)
     windows, holds_s = _choose_windows(below, weight)
-    snapshots, group = _choose_snapshots(below, weight, MOST_SNAPSHOTS)
+    group = _alike_hours([below], weight, MOST_SNAPSHOTS, ALIKE)
+    snapshots = _by_group(np.min, below, group)
     ratios, trends = np.concatenate([windows, snapshots]), snapshots[:0]
     bound_at = estimate_at = len(windows) + group
     if abs(fitted - below).max() > ALIKE:
         hourly_trends = (np.roll(fitted, -1, axis=0) - np.roll(fitted, 1, axis=0)) / 2
-        snapshots, group = _choose_snapshots(fitted, weight, len(snapshots), hourly_trends)
-        trends = np.array([hourly_trends[group == n].mean(axis=0) for n in range(len(snapshots))])
+        most = max(len(snapshots), USUAL_ESTIMATES)
+        group = _alike_hours([fitted, hourly_trends], weight, most, ESTIMATES_ALIKE)
+        snapshots, trends = (_by_group(np.mean, each, group) for each in (fitted, hourly_trends))
         ratios, estimate_at = np.concatenate([ratios, snapshots]), len(ratios) + group
     true_s, said_s = (np.array([row @ weight for row in each]) for each in (fitted, snapshots))
     scale = np.clip(ROUNDING * true_s / np.maximum(said_s[group], 1e-9), 1, MOST_SCALE)
@@ -145,19 +150,19 @@ def _judges(weight: Array) -> slice:
     return slice(None, None, max(len(weight) // JUDGES, 1))
 
 
-def _choose_snapshots(hourly: Array, weight: Array, most: int, *more: Array) -> tuple[Array, Array]:
-    """Return each snapshot's ratio of every function, and each hour's snapshot.
+def _by_group(join: Callable[..., Array], hourly: Array, group: Array) -> Array:
+    return np.array([join(hourly[group == each], axis=0) for each in range(group.max() + 1)])
 
-    Hours that share one are also alike in `more`.
-    """
+
+def _alike_hours(traits: list[Array], weight: Array, most: int, alike: float) -> Array:
+    """Return each hour's group. A trait has a value per hour and function."""
     from scipy.cluster.hierarchy import fcluster, linkage  # slow to import
 
     judges = _judges(weight)
     shares = np.sqrt(weight[judges] / (weight[judges].sum() or 1))
-    tree = linkage(np.hstack([each[:, judges] * shares for each in (hourly, *more)]), "ward")
-    alike = max(ALIKE, tree[-most, 2] if len(tree) >= most else 0)
-    group = fcluster(tree, alike, "distance").astype(np.int32) - 1
-    return np.array([hourly[group == each].min(axis=0) for each in range(group.max() + 1)]), group
+    tree = linkage(np.hstack([each[:, judges] * shares for each in traits]), "ward")
+    alike = max(alike, tree[-most, 2] if len(tree) >= most else 0)
+    return np.asarray(fcluster(tree, alike, "distance"), np.int32) - 1
 
 
 def _choose_windows(hourly: Array, weight: Array) -> tuple[Array, Array]:
