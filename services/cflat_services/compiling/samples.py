@@ -28,7 +28,8 @@ def networks(folder: Path) -> list[Roads]:
     nodes = ["id,lat,lon", *("{},{},{}".format(node, *position(node)) for node in NODES)]
     edges = ["from,to,00:00,08:00,length_m", *(f"{tail},{head},20,40,220" for tail, head in ARCS)]
     tpgr = [f"{len(NODES)} {len(ARCS)} {2 * len(ARCS)} 86400"]
-    tpgr += (f"{tail} {head} 2 0 20 28800 {30 + tail % 7}" for tail, head in ARCS)
+    peak_s = 30_600  # between full hours, so that estimates get snapshots of their own
+    tpgr += (f"{tail} {head} 2 0 20 {peak_s} {200 + tail % 7}" for tail, head in ARCS)
     by_way = written("ways.csv", ["way,day,time,speed_kmh", "1,mon,08:00,10", "1,mon,09:00,20"])
     by_pair = written("pairs.csv", ["from,to,time,speed_kmh", "1,2,08:00,15"])
     constant = ["from,to,seconds,length_m", *(f"{tail},{head},20,220" for tail, head in ARCS)]
