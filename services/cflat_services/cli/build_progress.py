@@ -10,10 +10,8 @@ from rich.progress import Progress as Bar
 from cflat.building.plan import Plan
 from cflat.building.progress import Progress
 from cflat.oracle.landmarks.names import total
-from cflat_services.cli.output import REPORT_S
+from cflat_services.cli.output import REPORT_S, TICK_S
 from cflat_services.monitoring.terminal import say
-
-TICK_S = 0.25
 
 
 class BuildDisplay:

@@ -11,10 +11,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from cflat.building.estimate import Estimate
 from cflat.building.importing import Watch
 from cflat.runtime.steps import Begin, Step
-from cflat_services.cli.output import size, span
+from cflat_services.cli.output import REPORT_S, TICK_S, size, span
 from cflat_services.monitoring.terminal import say
 
-REPORT_S, TICK_S = 10, 0.25
 MOST_SHARE = 0.99  # that is shown before the end
 
 

@@ -17,6 +17,7 @@ SPEEDS = {
 }
 
 REPORT_S = 10  # between a long command's lines of progress in a log
+TICK_S = 0.25  # between the updates of its bar on a terminal
 
 
 def span(seconds: float) -> str:
